@@ -1,0 +1,3 @@
+"""Directional statistics in JAX and NumPyro."""
+
+__version__ = "0.1.0"
