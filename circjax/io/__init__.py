@@ -1,0 +1,5 @@
+"""Station files in, a wind record out."""
+
+from circjax.io._record import Record
+
+__all__ = ["Record"]
