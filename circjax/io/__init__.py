@@ -1,5 +1,6 @@
 """Station files in, a wind record out."""
 
+from circjax.io._read import read
 from circjax.io._record import Record
 
-__all__ = ["Record"]
+__all__ = ["Record", "read"]

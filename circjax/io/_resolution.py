@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 # Each usual step in degrees, with the chance that a value from a finer, commoner grid lands on it:
 # one 10° value in three is a multiple of 30°, and one whole degree in ten a multiple of 10°.
-# For 1°, 0.1° and 0.01° the rival is exact data, and the chance is the tolerance's share.
+# For 1°, 0.1° and finer the rival is exact data, and the chance is the tolerance's share.
 _STEPS = (
     (45.0, 1 / 9),
     (30.0, 1 / 3),
@@ -22,6 +22,7 @@ _STEPS = (
     (0.5, 1 / 5),
     (0.1, 0.07),
     (0.01, 0.07),
+    (0.001, 0.07),
 )
 _SHARE_OFF_GRID = 0.01
 _LOG_ODDS = math.log(0.9e6)

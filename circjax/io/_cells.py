@@ -1,0 +1,97 @@
+"""What a cell says: a number, a compass point, a word for calm, variable or missing, or nothing."""
+
+import math
+import re
+import unicodedata
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax.io._fields import Cells, as_bytes, distinct
+from circjax.io._record import CALM, MISSING, USED, VARIABLE
+
+# Beyond the four states of a row: a compass point is used, but is in degrees whatever the
+# column's unit, and an unreadable cell is missing, but has to be reported.
+COMPASS, UNREADABLE = 4, 5
+
+_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
+_BEARINGS = {point: 22.5 * index for index, point in enumerate(_POINTS.split())}
+_SPELLED = (("north", "n"), ("east", "e"), ("south", "s"), ("west", "w"))
+_WORDS = (
+    (CALM, re.compile(r"c|calm[aeo]?|clm|windstil(le?)?|still|静风|静穏|靜風|штиль")),
+    (VARIABLE, re.compile(r"v|vrb|vrbl|var|variab(le|el|ile)|umlaufend|veranderlijk")),
+    (MISSING, re.compile(r"[-–—*/?._]*|m|mm|n/?[ad]|<na>|[-+]?nan|nat|null|none|nil|#n/a")),
+    (MISSING, re.compile(r"missing|no ?data|n\.[ad]\.?|\\n")),
+)
+_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
+_WITH_UNIT = re.compile(rf"'?({_NUMBER}) ?(?:[°º˚o]|deg(?:rees?)?\.?|度)?")
+_DATE = re.compile(r"\d{1,4}[-/.年 ]+(\d\d?|[a-z]{3,9})[-/.,月 ]+\d|[a-z]{3,9}\.? \d\d?,? \d{4}")
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?")
+
+
+def parse_cell(cell: str) -> tuple[float, int]:
+    """The number in a cell, NaN if there is none, and the kind of cell."""
+    text = cell.replace("˚", "°").replace("−", "-")
+    text = unicodedata.normalize("NFKC", text).strip().casefold()
+    if match := _WITH_UNIT.fullmatch(text):
+        return float(match[1].replace(",", ".")), USED
+    if text.lstrip("+-") in ("inf", "infinity", "∞"):
+        return math.inf, USED
+    for kind, words in _WORDS:
+        if words.fullmatch(text):
+            return math.nan, kind
+    for word, letter in _SPELLED:
+        text = text.replace(word, letter)
+    point = text.replace("-", "").replace(" ", "")
+    return (_BEARINGS[point], COMPASS) if point in _BEARINGS else (math.nan, UNREADABLE)
+
+
+def parse_cells(cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
+    """`parse_cell` for a column, at the cost of its distinct short cells or of plain numbers."""
+    unique, place = distinct(cells) if cells.itemsize <= 8 else (cells, slice(None))
+    matrix = as_bytes(unique)
+    plain = np.where(matrix == ord(","), np.uint8(ord(".")), matrix)
+    # float() would take "1_0" for ten.
+    plain[matrix == ord("_")] = ord("?")
+    values = np.fromiter(map(_number, plain.view(unique.dtype).ravel().tolist()), np.float64)
+    kinds = np.full(len(values), USED, np.int8)
+    rest = np.flatnonzero(np.isnan(values))
+    if rest.size:
+        words, which = distinct(unique[rest])
+        parsed = np.array([parse_cell(text_of(word)) for word in words.tolist()])
+        values[rest], kinds[rest] = parsed[which].T
+    return values[place], kinds[place]
+
+
+def parse_numbers(cells: Cells) -> NDArray[np.float64]:
+    """The finite numbers of a column, and NaN for everything else."""
+    values, kinds = parse_cells(cells)
+    return np.where((kinds == USED) & np.isfinite(values), values, np.nan)
+
+
+def text_of(cell: bytes) -> str:
+    return cell.decode(errors="replace")
+
+
+def is_number(field: str) -> bool:
+    return _WITH_UNIT.fullmatch(field.lower()) is not None
+
+
+def is_date(field: str) -> bool:
+    return _DATE.match(field.lower()) is not None
+
+
+def is_clock(field: str) -> bool:
+    return _CLOCK.fullmatch(field.lower()) is not None
+
+
+def is_value(field: str) -> bool:
+    """Whether a field is a number, a date or a time of day, as no column name or unit is."""
+    return is_number(field) or is_date(field) or is_clock(field)
+
+
+def _number(cell: bytes) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan

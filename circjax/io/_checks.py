@@ -1,0 +1,120 @@
+"""Signs that a record is not what it seems: a stuck vane, repeated times, mixed resolutions."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax.io._record import USED, Record
+from circjax.io._resolution import detect_resolution, on_grid
+
+_COARSE = math.radians(4)
+# The shortest suspicious run, in rows and in hours. A steady wind stays long in one coarse step.
+_STUCK_FINE = (24, 4)
+_STUCK_COARSE = (48, 24)
+_STRETCHES = 24
+_SHORTEST_STRETCH = 100
+_JUDGED = 2000
+
+
+def stuck_vane(record: Record) -> list[str]:
+    angles, times = record.angles, record.times
+    starts = np.flatnonzero(np.diff(angles, prepend=np.nan) != 0)
+    lengths = np.diff(starts, append=len(angles))
+    rows, hours = _STUCK_COARSE if record.resolution > _COARSE else _STUCK_FINE
+    long = lengths >= rows
+    if not long.any():
+        return []
+    if times is not None:
+        spans = abs(times[starts + lengths - 1] - times[starts])
+        long &= ~(spans < np.timedelta64(hours, "h"))
+    elif len(starts) > 3 and len(np.unique(angles[starts])) >= len(starts) - 1:
+        # Each value comes in one run: the list is sorted or tallied, not a time series.
+        return []
+    if not long.any():
+        return []
+    worst = int(np.argmax(lengths * long))
+    start = starts[worst]
+    since = "" if times is None else f" from {_minute(times[start])}"
+    others = f", the longest of {long.sum():,} such runs" if long.sum() > 1 else ""
+    return [
+        f"the vane may be stuck: it reads {math.degrees(angles[start]):g}° for "
+        f"{lengths[worst]:,} rows in a row{since}{others}; they are still used"
+    ]
+
+
+def duplicate_times(record: Record) -> list[str]:
+    """Among the used rows; rows with different labels may share a time."""
+    times, labels = record.times, record.table.labels
+    if times is None or (times[1:] > times[:-1]).all():
+        return []
+    if labels is None:
+        times = np.sort(times)
+        repeats = times[1:] == times[:-1]
+    else:
+        labels = labels[record.table.status == USED]
+        order = np.lexsort((times, labels))
+        times, labels = times[order], labels[order]
+        repeats = (times[1:] == times[:-1]) & (labels[1:] == labels[:-1])
+    if not repeats.any():
+        return []
+    return [
+        f"duplicate times: {repeats.sum():,} of the used rows repeat an earlier time, first at "
+        f"{_minute(times[repeats.argmax()])}; they are still used"
+    ]
+
+
+def mixed_resolutions(record: Record, files: Sequence[Record]) -> list[str]:
+    """Whether a file, a stretch of time or a large share of rows is coarser than the whole."""
+    angles, whole = record.angles, record.resolution
+    count = min(_STRETCHES, len(angles) // _SHORTEST_STRETCH)
+    stretches = np.array_split(angles, count) if count > 1 else []
+    if len(files) > 1:
+        stretches += [file.angles for file in files]
+    step = max((detect_resolution(stretch[:_JUDGED]) for stretch in stretches), default=0.0)
+    # Finer steps than a degree come and go with significant digits, and change no fit.
+    if step < max(1.5 * whole, math.radians(0.99)):
+        step = _interleaved_step(angles, whole)
+    if not step:
+        return []
+    used = f"in steps of {math.degrees(whole):g}°" if whole else "exact"
+    return [
+        f"mixed resolutions: some directions are in steps of {math.degrees(step):g}° and others "
+        f"are finer; all were taken as {used} (see --resolution)"
+    ]
+
+
+def doubtful_zero(degrees: NDArray[np.float64]) -> list[str]:
+    """Whether 0 looks like a code for calm, in a file with no speeds to settle it."""
+    zeros = int((degrees == 0).sum())
+    if zeros < max(20, 0.01 * len(degrees)):
+        return []
+    near = degrees[(degrees != 0) & (np.abs(degrees - 180) >= 135)]
+    rival = np.unique(near, return_counts=True)[1].max(initial=0)
+    both = (degrees == 360).any() and on_grid(degrees, 10.0).all()
+    if not both and not 0 < 4 * rival < zeros:
+        return []
+    return [
+        f"{zeros:,} rows have direction 0, which was read as north but may mean calm; "
+        "say which with --zero north or --zero calm"
+    ]
+
+
+def _interleaved_step(angles: NDArray[np.float64], whole: float) -> float:
+    """A coarse step that far more rows lie on than the record's own step would put there."""
+    degrees = np.degrees(angles[:: max(1, len(angles) // (10 * _JUDGED))])
+    if len(degrees) < 2 * _SHORTEST_STRETCH or whole > _COARSE:
+        return 0.0
+    for step in (10.0, 22.5):
+        on = on_grid(degrees, step)
+        # By distinct values too, or one stuck reading would pass for a grid.
+        counts = np.unique(degrees[on], return_counts=True)[1]
+        spread = counts.sum() - np.sort(counts)[-3:].sum()
+        if spread / len(degrees) > math.degrees(whole) / step + 0.2:
+            return math.radians(step)
+    return 0.0
+
+
+def _minute(time: np.datetime64) -> str:
+    return str(time.astype("datetime64[m]")).replace("T", " ")

@@ -1,0 +1,203 @@
+"""Which columns of a table hold the direction, the speed, the time and the label."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from circjax._errors import DataError
+from circjax.io import _names as vocabulary
+from circjax.io._cells import is_clock, is_date, is_number
+from circjax.io._formats import HKO, Format, by_header
+from circjax.io._layout import HeaderTest, Layout
+from circjax.io._names import key, stem
+from circjax.io._options import Options
+
+_NAMES_SHOWN = 30
+
+
+class Columns(NamedTuple):
+    direction: tuple[int, ...]  # one column, or the eastward and northward components
+    speed: int | None
+    times: dict[str, int]
+    label: int | None
+
+
+def header_tests(column: str | int | None) -> list[HeaderTest]:
+    """Ways to know a header when one sees it, the surest first."""
+
+    def names_wind(names: list[str]) -> bool:
+        if by_header(names) or vocabulary.component_pairs(names):
+            return True
+        return any(map(vocabulary.is_direction, names))
+
+    def names_angle(names: list[str]) -> bool:
+        # A line of nothing but units is not a header, unless it is the only one.
+        return any(vocabulary.is_angle(n) and not vocabulary.angle_unit(stem(n)) for n in names)
+
+    if column is None or str(column).isdecimal():
+        return [names_wind, names_angle]
+    return [lambda names: bool(_matches(names, str(column))), names_wind, names_angle]
+
+
+def choose(layout: Layout, format: Format, options: Options) -> Columns:
+    """The columns that the options name, and for the rest those that the names point to."""
+    if options.time_column is None:
+        times = dict(format.times) or _times(layout)
+    else:
+        stamp, *clock = _find(layout, options.time_column, "--time-column", most=2)
+        times = {"stamp": stamp, "clock": clock[0]} if clock else _with_clock(layout, stamp)
+    if options.column is None:
+        direction = _direction(layout, format, set(times.values()))
+    else:
+        direction = _find(layout, options.column, "--column", most=2)
+    if options.speed_column is not None:
+        (speed,) = _find(layout, options.speed_column, "--speed-column")
+    else:
+        speed = _speed(layout, format, direction[0]) if len(direction) == 1 else None
+    label = None
+    if options.label_column is not None:
+        (label,) = _find(layout, options.label_column, "the grouping column")
+    return Columns(direction, speed, {} if direction[0] in times.values() else times, label)
+
+
+def _matches(names: list[str], wanted: str) -> list[int]:
+    for form in (str.strip, key, stem):
+        found = [i for i, name in enumerate(names) if form(name) == form(wanted) != ""]
+        if found:
+            return found
+    return []
+
+
+def _find(layout: Layout, wanted: str | int, option: str, most: int = 1) -> tuple[int, ...]:
+    names, text = layout.names, str(wanted).strip()
+    found = _matches(names, text)
+    if len(found) > 1:
+        numbers = " and ".join(str(index + 1) for index in found)
+        raise DataError(f"{option} {text!r} fits columns {numbers}; give the number instead")
+    if found:
+        return (found[0],)
+    if text.isdecimal() and 1 <= int(text) <= len(names):
+        return (int(text) - 1,)
+    if most == 2 and text.count(",") == 1:
+        return tuple(_find(layout, half, option)[0] for half in text.split(","))
+    known = _listed(names) if layout.named else f"it has no header, so give 1 to {len(names)}"
+    raise DataError(f"{option} {text!r} is not among its columns: {known}")
+
+
+def _direction(layout: Layout, format: Format, times: set[int]) -> tuple[int, ...]:
+    names = layout.names
+    stems = [stem(name) for name in names]
+    for name in format.directions:
+        if name in stems:
+            return (stems.index(name),)
+    if format.name == HKO.name:
+        raise DataError("its title does not name a wind direction; --column Value reads it anyway")
+    free = [i for i in range(len(names)) if i not in times and not _is_statistic(layout, i)]
+    found = [i for i in free if vocabulary.is_direction(names[i])]
+    pairs = [] if found else vocabulary.component_pairs(names)
+    if len(pairs) == 1:
+        return pairs[0]
+    if pairs:
+        listed = _listed(f"{names[u]},{names[v]}" for u, v in pairs)
+        raise DataError(f"it has several pairs of components ({listed}); choose one with --column")
+    found = found or [i for i in free if vocabulary.is_angle(names[i])]
+    if not found and (len(names) == 1 or (len(free) == 1 and not layout.named)):
+        found = [i for i in free if not vocabulary.is_other_quantity(names[i])]
+    # Of one direction given both as a number and as a compass point, the number is finer.
+    numeric = [i for i in found if any(map(is_number, _sample(layout, i)))]
+    worded = all(any(_sample(layout, i)) for i in found)
+    if len(found) == 1 or (len(numeric) == 1 and len(found) == 2 and worded):
+        return ((numeric or found)[0],)
+    if found:
+        listed = _listed(names[i] for i in found)
+        raise DataError(f"it has several direction columns ({listed}); choose one with --column")
+    if not layout.named:
+        raise DataError(
+            f"it has {len(names)} columns and no header; give the direction's number with --column"
+        )
+    raise DataError(f"no wind direction is among its columns ({_listed(names)}); use --column")
+
+
+def _is_statistic(layout: Layout, index: int) -> bool:
+    """A logger's processing row marks spreads and extremes, whatever their names."""
+    return bool({"std", "max", "min", "smm"} & set(layout.units[index].lower().split()))
+
+
+def _speed(layout: Layout, format: Format, direction: int) -> int | None:
+    names = layout.names
+    stems = [stem(name) for name in names]
+    if format.directions:
+        if stems[direction] not in format.directions:
+            return None
+        return next((stems.index(name) for name in format.speeds if name in stems), None)
+    if vocabulary.is_decoy(names[direction]):
+        return None
+    found = [
+        index
+        for index, name in enumerate(names)
+        if index != direction and vocabulary.is_speed(name) and not _is_statistic(layout, index)
+    ]
+    level = vocabulary.height(names[direction])
+
+    def distance(index: int) -> tuple[float, int]:
+        own = vocabulary.height(names[index])
+        if level is None or own is None:
+            return (0 if level == own else 1e9), abs(index - direction)
+        return abs(own - level), index
+
+    return min(found, key=distance, default=None)
+
+
+def _times(layout: Layout) -> dict[str, int]:
+    names = layout.names
+    parts = vocabulary.time_parts(names)
+    stamps = [i for i, name in enumerate(names) if vocabulary.is_stamp(name)]
+    dated = [i for i in range(len(names)) if _mostly(layout, i, "date")]
+    dated = [i for i in stamps if i in dated] or dated
+    if "year" in parts and not dated:
+        clocks = [i for i in range(len(names)) if _mostly(layout, i, "clock")]
+        if clocks:
+            parts = {part: i for part, i in parts.items() if part not in ("hour", "minute")}
+            parts["clock"] = clocks[0]
+        return parts
+    # A date may be a number: 20240131, a spreadsheet's 45322.5, or seconds since 1970.
+    numbers = [i for i in stamps if _mostly(layout, i, "number")]
+    worded = [i for i in stamps if _mostly(layout, i, "text")]
+    found = dated or numbers or worded
+    return _with_clock(layout, found[0]) if found else {}
+
+
+def _with_clock(layout: Layout, stamp: int) -> dict[str, int]:
+    """A date's column, with that of the time of day where it has none of its own."""
+    if any(":" in cell for cell in _sample(layout, stamp)):
+        return {"stamp": stamp}
+    others = sorted(range(len(layout.names)), key=lambda index: abs(index - stamp - 0.1))[1:]
+    for index in others:
+        name = layout.names[index]
+        near = vocabulary.is_stamp(name) or abs(index - stamp) == 1
+        if near and _mostly(layout, index, "clock"):
+            return {"stamp": stamp, "clock": index}
+    parts = vocabulary.time_parts(layout.names)
+    if "hour" in parts and all(len(cell) != 10 or is_date(cell) for cell in _sample(layout, stamp)):
+        return {"stamp": stamp, "hour": parts["hour"]}
+    return {"stamp": stamp}
+
+
+def _mostly(layout: Layout, index: int, kind: str) -> bool:
+    cells = [cell for cell in _sample(layout, index)[:20] if cell]
+    tests = {
+        "date": is_date,
+        "clock": is_clock,
+        "number": lambda cell: len(cell.replace(",", ".").split(".")[0]) >= 5 and cell[0].isdigit(),
+        "text": lambda cell: len(cell) > 8 and not is_number(cell) and not is_clock(cell),
+    }
+    return 2 * sum(map(tests[kind], cells)) > len(cells)
+
+
+def _sample(layout: Layout, index: int) -> list[str]:
+    return [row[index] for row in layout.sample if index < len(row)]
+
+
+def _listed(names: Iterable[str]) -> str:
+    shown = [repr(name[:40]) for name in names if name]
+    more = f" and {len(shown) - _NAMES_SHOWN} more" if len(shown) > _NAMES_SHOWN else ""
+    return ", ".join(shown[:_NAMES_SHOWN]) + more

@@ -1,0 +1,141 @@
+"""`read`: one or more station files to one checked record."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._errors import DataError, DataWarning
+from circjax.io._checks import duplicate_times, mixed_resolutions, stuck_vane
+from circjax.io._file import read_file
+from circjax.io._options import Options
+from circjax.io._record import Record, Rows, accounts, checked_resolution
+from circjax.io._resolution import detect_resolution
+from circjax.io._source import Source, display_name
+
+_BLANKS = Rows._make((np.nan, 0, np.datetime64("NaT", "ms"), np.nan, ""))
+
+
+def read(
+    path_or_paths: Source | Iterable[Source],
+    column: str | int | None = None,
+    *,
+    units: str | None = None,
+    resolution: float | None = None,
+    speed_column: str | int | None = None,
+    time_column: str | int | None = None,
+    label_column: str | int | None = None,
+    date_order: str | None = None,
+    calm_below: float | None = None,
+    zero: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    need_times: bool = False,
+) -> Record:
+    """Read wind directions from station files, tables, workbooks or bare numbers.
+
+    The format is recognised by content, and every row is counted as used, calm, variable or
+    missing. A column is given by name, in any case and spacing, or by its number from 1.
+
+    Args:
+        path_or_paths: A path, "-" for standard input, or an open file. Several make one record,
+            in the order given.
+        column: The direction's column, or two wind components as "u,v".
+        units: "degrees" or "radians", where the file does not say.
+        resolution: The step that directions were rounded to, in radians; detected by default.
+        speed_column: The speed's column.
+        time_column: The time's column, or two as "date,time".
+        label_column: A column to keep as text in `record.table.labels`.
+        date_order: "dmy" or "mdy", for dates such as 01/02/2024.
+        calm_below: Rows with a lower speed are calm. In m/s where the file's unit is known.
+        zero: "north" or "calm", to override what direction 0 means in the format.
+        encoding: The text's encoding, where it is not Unicode.
+        sheet: A workbook's sheet, by name or by its number from 1.
+        need_times: Whether absent or ambiguous dates are an error.
+
+    Raises:
+        DataError: If a file cannot be read, is ambiguous or has no usable row. What deserves a
+            look but does not stop the reading is a `DataWarning`, kept in `record.warnings` too.
+    """
+    options = Options(
+        column=column,
+        units=units,
+        speed_column=speed_column,
+        time_column=time_column,
+        label_column=label_column,
+        date_order=date_order,
+        calm_below=calm_below,
+        zero=zero,
+        encoding=encoding,
+        sheet=sheet,
+        need_times=need_times,
+    )
+    step = None if resolution is None else checked_resolution(resolution)
+    files = [_named(source, options) for source in _sources(path_or_paths)]
+    record = _joined(files)
+    if not record.used:
+        notes = "".join(f"; {note}" for note in record.warnings)
+        raise DataError(
+            f"{record.source}: no usable direction in column {record.column!r} "
+            f"({accounts(record)}){notes}"
+        )
+    record = replace(record, resolution=detect_resolution(record.angles) if step is None else step)
+    found = stuck_vane(record) + duplicate_times(record)
+    if step is None:
+        found += mixed_resolutions(record, files)
+    record = replace(record, warnings=(*record.warnings, *found))
+    for message in record.warnings:
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return record
+
+
+def _sources(given: Any) -> list[Source]:
+    def is_source(item: Any) -> bool:
+        return isinstance(item, str | os.PathLike) or hasattr(item, "read")
+
+    sources = [given] if is_source(given) or not isinstance(given, Iterable) else list(given)
+    if not sources:
+        raise DataError("no file was given")
+    for source in sources:
+        if not is_source(source):
+            raise DataError(f"read takes paths or open files, not {type(source).__name__}")
+    return sources
+
+
+def _named(source: Source, options: Options) -> Record:
+    """One file's record, with the file's name in front of every message."""
+    name = display_name(source)
+    try:
+        record = read_file(source, options)
+    except DataError as error:
+        raise DataError(f"{name}: {error}") from None
+    return replace(record, source=name, warnings=tuple(f"{name}: {w}" for w in record.warnings))
+
+
+def _joined(files: list[Record]) -> Record:
+    if len(files) == 1:
+        return files[0]
+    columns: list[NDArray[Any] | None] = []
+    for field, blank in enumerate(_BLANKS):
+        parts = [file.table[field] for file in files]
+        filled = [
+            np.full(file.rows, blank) if part is None else part
+            for file, part in zip(files, parts, strict=True)
+        ]
+        columns.append(None if all(part is None for part in parts) else np.concatenate(filled))
+    notes = [note for file in files for note in file.warnings]
+    units = {file.speed_unit for file in files if file.table.speeds is not None}
+    if len(units) > 1:
+        notes.append("only some files give the unit of their speeds, so the speeds may not agree")
+    return Record(
+        Rows._make(columns),
+        column=", ".join(dict.fromkeys(file.column for file in files)),
+        format=", ".join(dict.fromkeys(file.format for file in files)),
+        source=", ".join(file.source for file in files),
+        speed_unit=units.pop() if len(units) == 1 else None,
+        warnings=tuple(notes),
+    )
