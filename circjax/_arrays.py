@@ -1,0 +1,31 @@
+"""Array conventions shared by every kernel."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+def as_floats(*values: ArrayLike) -> tuple[Array, ...]:
+    """Arrays of one floating type, float32 at least. Python scalars follow the arrays."""
+    arrays = [jnp.asarray(value) for value in values]
+    dtype = jnp.promote_types(jnp.result_type(float, *arrays), jnp.float32)
+    return tuple(array.astype(dtype) for array in arrays)
+
+
+def nan_unless(valid: ArrayLike, value: Array) -> Array:
+    """NaN outside a domain, in the value and, as it is a product, in the derivatives too."""
+    return value * jnp.where(valid, 1.0, jnp.nan)
+
+
+def is_double(value: Array) -> bool:
+    """Whether series need their float64 length."""
+    return value.dtype == jnp.float64
+
+
+def horner(coefficients: tuple[float, ...], x: Array) -> Array:
+    """A polynomial with constant coefficients, lowest power first, as one fusable expression."""
+    total = jnp.full_like(x, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        total = jax.lax.add(jax.lax.mul(total, x), x.dtype.type(coefficient))
+    return total

@@ -1,0 +1,32 @@
+"""Distributions on the circle and the sphere, one module of pure JAX functions a family.
+
+Functions broadcast, follow the input's dtype and work under `jit`, `vmap` and `grad`. A parameter
+outside its domain gives NaN. Weights, NNTS coefficients and mean vectors may miss their norm by
+0.1%, as printed values do, and are then rescaled.
+
+On the circle, angles are radians and any real angle is accepted. `cdf` counts mass from 0
+whatever the mean, with cdf(theta + 2π) = cdf(theta) + 1; `ppf` inverts it on [0, 1]; `sample`
+returns angles in [0, 2π).
+"""
+
+from circjax.distributions import (
+    nnts,
+    uniform,
+    vmf,
+    vmf_mixture,
+    von_mises,
+    von_mises_mixture,
+    wrapped_cauchy,
+    wrapped_normal,
+)
+
+__all__ = [
+    "nnts",
+    "uniform",
+    "vmf",
+    "vmf_mixture",
+    "von_mises",
+    "von_mises_mixture",
+    "wrapped_cauchy",
+    "wrapped_normal",
+]

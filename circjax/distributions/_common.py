@@ -1,0 +1,97 @@
+"""What the families share: domains, sample shapes, random bits and quantiles."""
+
+from collections.abc import Callable, Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from circjax._arrays import nan_unless
+from circjax._trig import TWO_PI
+
+Shape = int | Sequence[int] | None
+
+
+def unit_total(total: Array) -> Array:
+    """A sum that should be 1, or NaN if it is further off than printed digits explain."""
+    return nan_unless(jnp.abs(total - 1) <= 1e-3, total)
+
+
+def checked_weights(weights: Array) -> Array:
+    """Mixture weights on the last axis, rescaled to sum to 1."""
+    weights = nan_unless(weights >= 0, weights)
+    return weights / unit_total(weights.sum(-1, keepdims=True))
+
+
+def log_mix(weights: Array, log_densities: Array) -> Array:
+    """log of the weighted sum over the last axis, with finite gradients at a weight of 0."""
+    top = jnp.max(jnp.where(weights > 0, log_densities, -jnp.inf), axis=-1, keepdims=True)
+    top = jax.lax.stop_gradient(jnp.where(jnp.isfinite(top), top, 0))
+    # Only an unweighted component can lie above the top, and it must not overflow.
+    shifted = jnp.minimum(log_densities - top, 80)
+    return jnp.log(jnp.sum(weights * jnp.exp(shifted), axis=-1)) + top[..., 0]
+
+
+def sample_shape(shape: Shape, *batch_shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape of a sample. As in `jax.random`, the parameters must broadcast to it."""
+    batch = jnp.broadcast_shapes(*batch_shapes)
+    wanted = (shape,) if isinstance(shape, int) else tuple(shape or ())
+    if not wanted:
+        return batch
+    fits = len(batch) <= len(wanted) and all(
+        b in (1, w) for b, w in zip(batch[::-1], wanted[::-1], strict=False)
+    )
+    if not fits:
+        raise ValueError(f"parameters of shape {batch} do not broadcast to shape {wanted}")
+    return wanted
+
+
+def quick_key(key: Array) -> Array:
+    """A Philox key drawn from any key: its bits cost a fraction of the default's on a CPU."""
+    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="philox4x32")
+
+
+def choose(key: Array, weights: Array, shape: tuple[int, ...]) -> Array:
+    """Component indices of the given shape."""
+    edges = jnp.cumsum(weights, axis=-1)
+    u = jax.random.uniform(key, (*shape, 1), weights.dtype) * edges[..., -1:]
+    return jnp.sum(u >= edges[..., :-1], axis=-1)
+
+
+def pick(values: Array, index: Array) -> Array:
+    """values[..., index], for values whose leading axes broadcast to the index."""
+    values = jnp.broadcast_to(values, index.shape + values.shape[-1:])
+    return jnp.take_along_axis(values, index[..., None], axis=-1)[..., 0]
+
+
+def invert_cdf(cdf: Callable[[Array], Array], pdf: Callable[[Array], Array], q: Array) -> Array:
+    """The theta in [0, 2π] with cdf(theta) = q: Newton's method inside a shrinking bracket.
+
+    Derivatives come from the implicit function theorem, not from the iterations.
+    """
+    q = nan_unless((q >= 0) & (q <= 1), q)
+    # The parameters decide the shape too, and an invalid one makes every quantile NaN.
+    q = q + 0 * jax.lax.stop_gradient(cdf(jnp.ones_like(q)))
+    eps = jnp.finfo(q.dtype).eps
+    State = tuple[Array, Array, Array, Array, Array, int]
+
+    def solve(residual: Callable[[Array], Array], start: Array) -> Array:
+        def step(state: State) -> State:
+            theta, low, high, last_move, done, count = state
+            error = residual(theta)
+            low, high = jnp.where(error < 0, theta, low), jnp.where(error > 0, theta, high)
+            move = error / pdf(theta)
+            newton = theta - move
+            trusted = (newton > low) & (newton < high) & (2 * jnp.abs(move) <= last_move)
+            done |= (jnp.abs(error) <= 4 * eps * q) | (newton == theta) | (high - low <= eps * high)
+            following = jnp.where(done, theta, jnp.where(trusted, newton, (low + high) / 2))
+            return following, low, high, jnp.abs(following - theta), done, count + 1
+
+        full = jnp.full_like(start, TWO_PI)
+        state = (start, jnp.zeros_like(start), full, full, ~((q > 0) & (q < 1)), 0)
+        return jax.lax.while_loop(lambda s: ~jnp.all(s[4]) & (s[5] < 200), step, state)[0]
+
+    def tangent_solve(linear: Callable[[Array], Array], y: Array) -> Array:
+        return y / linear(jnp.ones_like(y))
+
+    return jax.lax.custom_root(lambda theta: cdf(theta) - q, TWO_PI * q, solve, tangent_solve)

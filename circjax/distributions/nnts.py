@@ -1,0 +1,84 @@
+"""Nonnegative trigonometric sums: density |sum_k c_k exp(i k theta)|^2, with sum |c_k|^2 = 1/2π.
+
+The M + 1 complex coefficients lie on the last axis; leading axes broadcast with the angles.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from circjax._arrays import as_floats
+from circjax._trig import TWO_PI, cos_sin, wrap
+from circjax.distributions._common import Shape, invert_cdf, sample_shape, unit_total
+
+__all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
+
+
+def _checked(theta: ArrayLike, coefficients: ArrayLike) -> tuple[Array, Array]:
+    c = jnp.atleast_1d(jnp.asarray(coefficients))
+    theta, real, imag = as_floats(theta, c.real, c.imag)
+    norm = jnp.sqrt(unit_total(TWO_PI * jnp.sum(real**2 + imag**2, axis=-1, keepdims=True)))
+    return theta, jax.lax.complex(real / norm, imag / norm)
+
+
+def _series(c: Array, theta: Array) -> Array:
+    """sum_k c_k exp(i k theta), by Horner's rule."""
+    z = jax.lax.complex(*cos_sin(theta))
+    total = c[..., -1] + 0 * z
+    for k in range(c.shape[-1] - 2, -1, -1):
+        total = total * z + c[..., k]
+    return total
+
+
+def _autocorrelation(c: Array) -> Array:
+    """r_k = sum_j c_{j+k} conj(c_j), so that the density is r_0 + 2 Re sum_k r_k exp(ik theta)."""
+    size = c.shape[-1]
+    padded = jnp.concatenate([c, jnp.zeros_like(c)], axis=-1)
+    shifted = padded[..., np.add.outer(np.arange(size), np.arange(size))]
+    return jnp.sum(shifted * jnp.conj(c)[..., None, :], axis=-1)
+
+
+@jax.jit
+def pdf(theta: ArrayLike, coefficients: ArrayLike) -> Array:
+    """The density per radian."""
+    theta, c = _checked(theta, coefficients)
+    total = _series(c, theta)
+    return total.real**2 + total.imag**2
+
+
+def logpdf(theta: ArrayLike, coefficients: ArrayLike) -> Array:
+    """The log-density per radian."""
+    return jnp.log(pdf(theta, coefficients))
+
+
+@jax.jit
+def _log_bin(theta: ArrayLike, width: ArrayLike, coefficients: ArrayLike) -> Array:
+    theta, c = _checked(theta, coefficients)
+    k = jnp.arange(c.shape[-1], dtype=theta.dtype)
+    damped = _autocorrelation(c) * jnp.where(k > 0, 2, 1) * jnp.sinc(k * width / TWO_PI)
+    return jnp.log(jnp.maximum(_series(damped, theta).real, jnp.finfo(theta.dtype).tiny))
+
+
+@jax.jit
+def cdf(theta: ArrayLike, coefficients: ArrayLike) -> Array:
+    """The mass from 0 to theta."""
+    theta, c = _checked(theta, coefficients)
+    k = jnp.arange(c.shape[-1], dtype=theta.dtype)
+    integral = _autocorrelation(c) * jnp.where(k > 0, 2 / jnp.maximum(k, 1), 0)
+    swing = _series(integral, theta).imag - _series(integral, jnp.zeros_like(theta)).imag
+    return theta / TWO_PI + swing
+
+
+@jax.jit
+def ppf(q: ArrayLike, coefficients: ArrayLike) -> Array:
+    """The angle in [0, 2π] with mass q between 0 and it."""
+    q, c = _checked(q, coefficients)
+    return invert_cdf(lambda t: cdf(t, c), lambda t: pdf(t, c), q)
+
+
+def sample(key: Array, coefficients: ArrayLike, shape: Shape = None) -> Array:
+    """Exact draws in [0, 2π), by inversion of the CDF."""
+    zero, c = _checked(0.0, coefficients)
+    return wrap(ppf(jax.random.uniform(key, sample_shape(shape, c.shape[:-1]), zero.dtype), c))

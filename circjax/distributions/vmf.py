@@ -1,0 +1,116 @@
+"""The von Mises-Fisher distribution on the unit sphere in d >= 2 dimensions.
+
+The density per unit of surface is c_d(kappa) exp(kappa mean.x). Vectors lie on the last axis.
+
+>>> import jax.numpy as jnp
+>>> from circjax.distributions import vmf
+>>> pole = jnp.zeros(1000).at[0].set(1)
+>>> round(float(vmf.logpdf(pole, pole, 5.0)), 1)
+2037.0
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from circjax._arrays import as_floats
+from circjax.distributions._common import Shape, sample_shape, unit_total
+from circjax.distributions._vmf_draws import polar_angles
+from circjax.distributions.von_mises import _checked as _checked_kappa
+from circjax.special._logarithm import log_peak
+from circjax.special._ratio import complement, ratio
+from circjax.special._rules import Order, checked_dim
+
+__all__ = ["entropy", "kl_divergence", "logpdf", "mean", "pdf", "sample"]
+
+
+def _checked(mean: Array, kappa: Array) -> tuple[Order, Array, Array]:
+    if mean.ndim == 0 or mean.shape[-1] < 2:
+        raise ValueError(f"the mean needs 2 or more coordinates on its last axis: {mean.shape}")
+    norm = unit_total(jnp.sqrt(jnp.sum(mean * mean, axis=-1, keepdims=True)))
+    order, kappa = checked_dim(mean.shape[-1], _checked_kappa(kappa))
+    return order, mean / norm, kappa
+
+
+def _gap(x: Array, y: Array) -> Array:
+    """1 - x.y for unit vectors, from their distance, which keeps its digits when they are close."""
+    if x.shape[-1:] != y.shape[-1:]:
+        raise ValueError(f"vectors of shapes {x.shape} and {y.shape} differ in dimension")
+    return jnp.sum((x - y) ** 2, axis=-1) / 2
+
+
+@jax.jit
+def logpdf(x: ArrayLike, mean: ArrayLike, kappa: ArrayLike) -> Array:
+    """The log-density at unit vectors x. Only its gradient along the sphere is meaningful."""
+    x, mean, kappa = as_floats(x, mean, kappa)
+    order, mean, kappa = _checked(mean, kappa)
+    return log_peak(order, kappa) - kappa * _gap(x, mean)
+
+
+def pdf(x: ArrayLike, mean: ArrayLike, kappa: ArrayLike) -> Array:
+    """The density at unit vectors x."""
+    return jnp.exp(logpdf(x, mean, kappa))
+
+
+@jax.jit
+def mean(mean: ArrayLike, kappa: ArrayLike) -> Array:
+    """The expected vector, A_d(kappa) times the mean direction."""
+    order, mean, kappa = _checked(*as_floats(mean, kappa))
+    return ratio(order, kappa)[..., None] * mean
+
+
+@jax.jit
+def entropy(mean: ArrayLike, kappa: ArrayLike) -> Array:
+    """The differential entropy, in nats."""
+    order, mean, kappa = _checked(*as_floats(mean, kappa))
+    return kappa * complement(order, kappa) - log_peak(order, kappa) + 0 * mean[..., 0]
+
+
+@jax.jit
+def kl_divergence(
+    mean: ArrayLike, kappa: ArrayLike, other_mean: ArrayLike, other_kappa: ArrayLike
+) -> Array:
+    """KL(vMF(mean, kappa) || vMF(other_mean, other_kappa)). `other_kappa=0` is the uniform."""
+    mean, kappa, other_mean, other_kappa = as_floats(mean, kappa, other_mean, other_kappa)
+    order, mean, kappa = _checked(mean, kappa)
+    _, other_mean, other_kappa = _checked(other_mean, other_kappa)
+    return (
+        (log_peak(order, kappa) - log_peak(order, other_kappa))
+        + (other_kappa - kappa) * complement(order, kappa)
+        + other_kappa * ratio(order, kappa) * _gap(mean, other_mean)
+    )
+
+
+def _tangents(key: Array, mean: Array, shape: tuple[int, ...]) -> Array:
+    """Uniform unit vectors at right angles to the mean, by a reflection from the first axis.
+
+    Projecting noise would be simpler, but its gradient has infinite variance in 3 dimensions.
+    """
+    noise = jax.random.normal(key, (*shape, mean.shape[-1]), mean.dtype).at[..., 0].set(0)
+    noise /= jnp.linalg.norm(noise, axis=-1, keepdims=True)
+    # Of the two mirrors that take the axis to +mean or -mean, use the well-conditioned one.
+    normal = mean.at[..., 0].add(jnp.where(mean[..., 0] < 0, -1, 1))
+    normal /= jnp.linalg.norm(normal, axis=-1, keepdims=True)
+    return noise - 2 * jnp.sum(noise * normal, axis=-1, keepdims=True) * normal
+
+
+@partial(jax.jit, static_argnames="shape")
+def _sample(key: Array, mean: Array, kappa: Array, shape: tuple[int, ...]) -> Array:
+    _, mean, kappa = _checked(mean, kappa)
+    dim = mean.shape[-1]
+    along, across = jax.random.split(key)
+    angle = polar_angles(along, kappa, dim, shape)[..., None]
+    if dim == 2:
+        tangent = jnp.stack([-mean[..., 1], mean[..., 0]], axis=-1)
+    else:
+        tangent = _tangents(across, mean, shape)
+    return jnp.cos(angle) * mean + jnp.sin(angle) * tangent
+
+
+def sample(key: Array, mean: ArrayLike, kappa: ArrayLike, shape: Shape = None) -> Array:
+    """Exact draws of shape (*shape, d), with unbiased gradients in the mean and kappa."""
+    mean, kappa = as_floats(mean, kappa)
+    return _sample(key, mean, kappa, sample_shape(shape, mean.shape[:-1], kappa.shape))

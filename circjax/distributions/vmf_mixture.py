@@ -1,0 +1,50 @@
+"""A finite mixture of von Mises-Fisher distributions.
+
+`weights` and `kappas` have shape (..., H) and `means` (..., H, d). Leading axes broadcast with
+those of the points.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from circjax._arrays import as_floats
+from circjax.distributions import vmf
+from circjax.distributions._common import (
+    Shape,
+    checked_weights,
+    choose,
+    log_mix,
+    pick,
+    sample_shape,
+)
+
+__all__ = ["logpdf", "pdf", "sample"]
+
+
+@jax.jit
+def logpdf(x: ArrayLike, weights: ArrayLike, means: ArrayLike, kappas: ArrayLike) -> Array:
+    """The log-density at unit vectors x, per unit of surface."""
+    x, weights, means, kappas = as_floats(x, weights, means, kappas)
+    return log_mix(checked_weights(weights), vmf.logpdf(x[..., None, :], means, kappas))
+
+
+def pdf(x: ArrayLike, weights: ArrayLike, means: ArrayLike, kappas: ArrayLike) -> Array:
+    """The density at unit vectors x."""
+    return jnp.exp(logpdf(x, weights, means, kappas))
+
+
+def sample(
+    key: Array, weights: ArrayLike, means: ArrayLike, kappas: ArrayLike, shape: Shape = None
+) -> Array:
+    """Exact draws of shape (*shape, d)."""
+    weights, means, kappas = as_floats(weights, means, kappas)
+    _, means, kappas = vmf._checked(means, kappas)
+    weights, kappas, first = jnp.broadcast_arrays(checked_weights(weights), kappas, means[..., 0])
+    which, where = jax.random.split(key)
+    index = choose(which, weights, sample_shape(shape, weights.shape[:-1]))
+    means = means.reshape((1,) * (index.ndim + 2 - means.ndim) + means.shape)
+    chosen = jnp.take_along_axis(means, index[..., None, None], axis=-2)[..., 0, :]
+    spoil = 0 * jnp.sum(weights + kappas + first, axis=-1)
+    return vmf.sample(where, chosen, pick(kappas, index) + spoil)

@@ -1,0 +1,122 @@
+"""The von Mises distribution: density exp(kappa cos(theta - loc)) / (2π I0(kappa)), kappa >= 0.
+
+>>> from circjax.distributions import von_mises
+>>> round(float(von_mises.pdf(0.02, 0.0, 5000.0)), 3)
+10.378
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from circjax._arrays import as_floats, nan_unless
+from circjax._trig import centre, half_sine, versine, wrap
+from circjax.distributions import _symmetric
+from circjax.distributions._common import Shape, invert_cdf, quick_key, sample_shape
+from circjax.distributions._von_mises_draws import centred_draws
+from circjax.special._logarithm import log_peak
+from circjax.special._ratio import complement
+
+__all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
+
+
+def _checked(kappa: Array) -> Array:
+    return nan_unless((kappa >= 0) & (kappa < jnp.inf), kappa)
+
+
+@jax.jit
+def logpdf(theta: ArrayLike, loc: ArrayLike, kappa: ArrayLike) -> Array:
+    """The log-density per radian."""
+    theta, loc, kappa = as_floats(theta, loc, kappa)
+    kappa = _checked(kappa)
+    return log_peak(None, kappa) - kappa * versine(centre(theta - loc))
+
+
+def pdf(theta: ArrayLike, loc: ArrayLike, kappa: ArrayLike) -> Array:
+    """The density per radian."""
+    return jnp.exp(logpdf(theta, loc, kappa))
+
+
+def _tail(kappa: Array, a: Array) -> tuple[Callable[[Array], Array], Array]:
+    """cos(a) - cos(a + t) as a function of t, and the t past which the density is negligible."""
+
+    def fall(t: Array) -> Array:
+        span = 2 * a + t
+        return 2 * half_sine(t) * half_sine(jnp.where(span > math.pi, 2 * math.pi - span, span))
+
+    haversine = jax.lax.stop_gradient(half_sine(a) ** 2 + _symmetric.e_folds(a) / (2 * kappa))
+    end = 2 * jnp.arcsin(jnp.sqrt(jnp.minimum(haversine, 1)))
+    # Where the tail is shorter than the spacing of floats near a, its slope gives its length.
+    steep = _symmetric.e_folds(a) / (kappa * jnp.sin(a))
+    reach = jnp.where((steep > 0) & (steep < 1e-3 * jnp.minimum(a, math.pi - a)), steep, end - a)
+    return fall, jnp.where(haversine < 1, reach, math.pi)
+
+
+@jax.jit
+def _log_mean(kappa: Array, a: Array, length: Array) -> Array:
+    kappa = _checked(kappa)
+    fall, reach = _tail(kappa, a)
+    length = jnp.broadcast_to(length, jnp.broadcast_shapes(length.shape, reach.shape))
+    return logpdf(a, 0, kappa) + _symmetric.log_average(lambda t: -kappa * fall(t), length, reach)
+
+
+@jax.jit
+def _log_bin(theta: ArrayLike, width: ArrayLike, loc: ArrayLike, kappa: ArrayLike) -> Array:
+    theta, width, loc, kappa = as_floats(theta, width, loc, kappa)
+    theta = theta + jnp.zeros_like(kappa)
+    return _symmetric.log_bin(partial(_log_mean, kappa), theta, loc, width)
+
+
+@jax.jit
+def cdf(theta: ArrayLike, loc: ArrayLike, kappa: ArrayLike) -> Array:
+    """The mass from 0 to theta."""
+    theta, loc, kappa = as_floats(theta, loc, kappa)
+    return _symmetric.cdf(partial(_log_mean, kappa), theta, loc)
+
+
+@jax.jit
+def ppf(q: ArrayLike, loc: ArrayLike, kappa: ArrayLike) -> Array:
+    """The angle in [0, 2π] with mass q between 0 and it."""
+    q, loc, kappa = as_floats(q, loc, kappa)
+    return invert_cdf(lambda t: cdf(t, loc, kappa), lambda t: pdf(t, loc, kappa), q)
+
+
+@jax.custom_jvp
+def _follow_kappa(delta: Array, kappa: Array) -> Array:
+    """A centred draw, made to move with kappa so that its quantile stays put."""
+    return delta
+
+
+@_follow_kappa.defjvp
+def _follow_kappa_jvp(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
+    delta, kappa = _follow_kappa(*primals), primals[1]
+    a = jnp.abs(delta)
+    fall, reach = _tail(kappa, a)
+    length = jnp.minimum(jax.lax.stop_gradient(reach), math.pi - a)
+    score = complement(None, kappa) - versine(a)
+    mean = _symmetric.average(lambda t: (score - fall(t)) * jnp.exp(-kappa * fall(t)), length)
+    return delta, jnp.sign(delta) * length * mean * tangents[1]
+
+
+@partial(jax.jit, static_argnames="shape")
+def _centred_sample(key: Array, kappa: Array, shape: tuple[int, ...]) -> Array:
+    kappa = _checked(kappa)
+    return _follow_kappa(centred_draws(quick_key(key), jax.lax.stop_gradient(kappa), shape), kappa)
+
+
+@partial(jax.jit, static_argnames="shape")
+def _sample(key: Array, loc: Array, kappa: Array, shape: tuple[int, ...]) -> Array:
+    return wrap(loc + _centred_sample(key, kappa, shape))
+
+
+def sample(key: Array, loc: ArrayLike, kappa: ArrayLike, shape: Shape = None) -> Array:
+    """Exact draws in [0, 2π), with unbiased (implicit reparameterisation) gradients."""
+    loc, kappa = as_floats(loc, kappa)
+    return _sample(key, loc, kappa, sample_shape(shape, loc.shape, kappa.shape))

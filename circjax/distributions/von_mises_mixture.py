@@ -1,0 +1,77 @@
+"""A finite mixture of von Mises distributions.
+
+Components lie on the last axis of `weights`, `locs` and `kappas`; leading axes broadcast with the
+angles. Weights are nonnegative and sum to 1.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from circjax._arrays import as_floats
+from circjax.distributions import von_mises
+from circjax.distributions._common import (
+    Shape,
+    checked_weights,
+    choose,
+    invert_cdf,
+    log_mix,
+    pick,
+    sample_shape,
+)
+
+__all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
+
+
+def _checked(
+    theta: ArrayLike, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike
+) -> tuple[Array, Array, Array, Array]:
+    theta, *parameters = as_floats(theta, weights, locs, kappas)
+    weights, locs, kappas = jnp.broadcast_arrays(*map(jnp.atleast_1d, parameters))
+    return theta, checked_weights(weights), locs, kappas
+
+
+@jax.jit
+def logpdf(theta: ArrayLike, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike) -> Array:
+    """The log-density per radian."""
+    theta, weights, locs, kappas = _checked(theta, weights, locs, kappas)
+    return log_mix(weights, von_mises.logpdf(theta[..., None], locs, kappas))
+
+
+def pdf(theta: ArrayLike, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike) -> Array:
+    """The density per radian."""
+    return jnp.exp(logpdf(theta, weights, locs, kappas))
+
+
+@jax.jit
+def _log_bin(
+    theta: ArrayLike, width: ArrayLike, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike
+) -> Array:
+    theta, weights, locs, kappas = _checked(theta, weights, locs, kappas)
+    return log_mix(weights, von_mises._log_bin(theta[..., None], width, locs, kappas))
+
+
+@jax.jit
+def cdf(theta: ArrayLike, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike) -> Array:
+    """The mass from 0 to theta."""
+    theta, weights, locs, kappas = _checked(theta, weights, locs, kappas)
+    return jnp.sum(weights * von_mises.cdf(theta[..., None], locs, kappas), axis=-1)
+
+
+@jax.jit
+def ppf(q: ArrayLike, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike) -> Array:
+    """The angle in [0, 2π] with mass q between 0 and it."""
+    q, *parameters = _checked(q, weights, locs, kappas)
+    return invert_cdf(lambda t: cdf(t, *parameters), lambda t: pdf(t, *parameters), q)
+
+
+def sample(
+    key: Array, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike, shape: Shape = None
+) -> Array:
+    """Exact draws in [0, 2π)."""
+    _, weights, locs, kappas = _checked(0.0, weights, locs, kappas)
+    which, where = jax.random.split(key)
+    index = choose(which, weights, sample_shape(shape, weights.shape[:-1]))
+    spoil = 0 * jnp.sum(weights + locs + von_mises._checked(kappas), axis=-1)
+    return von_mises.sample(where, pick(locs, index) + spoil, pick(kappas, index))
