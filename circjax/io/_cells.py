@@ -7,13 +7,15 @@ import unicodedata
 import numpy as np
 from numpy.typing import NDArray
 
-from circjax.io._fields import Cells, as_bytes, distinct
+from circjax.io._blocks import row_blocks
+from circjax.io._fields import Cells, distinct, hash_slots
 from circjax.io._record import CALM, MISSING, USED, VARIABLE
 
 # Beyond the four states of a row: a compass point is used, but is in degrees whatever the
 # column's unit, and an unreadable cell is missing, but has to be reported.
 COMPASS, UNREADABLE = 4, 5
 
+_MEMORY_BITS = 17
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
 _BEARINGS = {point: 22.5 * index for index, point in enumerate(_POINTS.split())}
 _SPELLED = (("north", "n"), ("east", "e"), ("south", "s"), ("west", "w"))
@@ -23,6 +25,8 @@ _WORDS = (
     (MISSING, re.compile(r"[-–—*/?._]*|m|mm|n/?[ad]|<na>|[-+]?nan|nat|null|none|nil|#n/a")),
     (MISSING, re.compile(r"missing|no ?data|n\.[ad]\.?|\\n")),
 )
+# A comma is a decimal sign, and float() would take "1_0" for ten.
+_FOR_FLOAT = bytes.maketrans(b",_", b".?")
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
 _WITH_UNIT = re.compile(rf"'?({_NUMBER}) ?(?:[°º˚o]|deg(?:rees?)?\.?|度)?")
 _DATE = re.compile(r"\d{1,4}[-/.年 ]+(\d\d?|[a-z]{3,9})[-/.,月 ]+\d|[a-z]{3,9}\.? \d\d?,? \d{4}")
@@ -47,20 +51,28 @@ def parse_cell(cell: str) -> tuple[float, int]:
 
 
 def parse_cells(cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
-    """`parse_cell` for a column, at the cost of its distinct short cells or of plain numbers."""
-    unique, place = distinct(cells) if cells.itemsize <= 8 else (cells, slice(None))
-    matrix = as_bytes(unique)
-    plain = np.where(matrix == ord(","), np.uint8(ord(".")), matrix)
-    # float() would take "1_0" for ten.
-    plain[matrix == ord("_")] = ord("?")
-    values = np.fromiter(map(_number, plain.view(unique.dtype).ravel().tolist()), np.float64)
-    kinds = np.full(len(values), USED, np.int8)
-    rest = np.flatnonzero(np.isnan(values))
-    if rest.size:
-        words, which = distinct(unique[rest])
-        parsed = np.array([parse_cell(text_of(word)) for word in words.tolist()])
-        values[rest], kinds[rest] = parsed[which].T
-    return values[place], kinds[place]
+    """`parse_cell` for a column."""
+    if cells.itemsize != 8:
+        return _convert(cells)
+    # Short cells repeat, so what each one says is kept in a hash table, indexed by its bytes.
+    # The table starts out full of blank cells.
+    bits = min(len(cells).bit_length() + 1, _MEMORY_BITS)
+    known, known_values = np.zeros(1 << bits, np.uint64), np.full(1 << bits, np.nan)
+    known_kinds = np.full(1 << bits, MISSING, np.int8)
+    values, kinds = np.empty(len(cells)), np.empty(len(cells), np.int8)
+    for rows in row_blocks(len(cells)):
+        words = cells[rows].view(np.uint64)
+        slots = hash_slots(words, bits)
+        known_values.take(slots, out=values[rows], mode="wrap")
+        known_kinds.take(slots, out=kinds[rows], mode="wrap")
+        new = np.flatnonzero(known.take(slots) != words)
+        unique, place = distinct(cells[rows][new])
+        new_values, new_kinds = _convert(unique)
+        values[rows][new], kinds[rows][new] = new_values[place], new_kinds[place]
+        slots, first = np.unique(hash_slots(unique.view(np.uint64), bits), return_index=True)
+        known[slots] = unique.view(np.uint64)[first]
+        known_values[slots], known_kinds[slots] = new_values[first], new_kinds[first]
+    return values, kinds
 
 
 def parse_numbers(cells: Cells) -> NDArray[np.float64]:
@@ -88,6 +100,23 @@ def is_clock(field: str) -> bool:
 def is_value(field: str) -> bool:
     """Whether a field is a number, a date or a time of day, as no column name or unit is."""
     return is_number(field) or is_date(field) or is_clock(field)
+
+
+def _convert(cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
+    """Plain numbers in bulk, then each distinct other cell on its own."""
+    values, kinds = np.empty(len(cells)), np.full(len(cells), USED, np.int8)
+    for rows in row_blocks(len(cells)):
+        plain = np.frombuffer(cells[rows].tobytes().translate(_FOR_FLOAT), cells.dtype).tolist()
+        try:
+            values[rows] = np.fromiter(map(float, plain), np.float64, len(plain))
+        except ValueError:
+            values[rows] = np.fromiter(map(_number, plain), np.float64, len(plain))
+    rest = np.flatnonzero(np.isnan(values))
+    if rest.size:
+        words, place = distinct(cells[rest])
+        parsed = np.array([parse_cell(text_of(word)) for word in words.tolist()])
+        values[rest], kinds[rest] = parsed[place].T
+    return values, kinds
 
 
 def _number(cell: bytes) -> float:

@@ -20,12 +20,15 @@ _JUDGED = 2000
 
 def stuck_vane(record: Record) -> list[str]:
     angles, times = record.angles, record.times
-    starts = np.flatnonzero(np.diff(angles, prepend=np.nan) != 0)
-    lengths = np.diff(starts, append=len(angles))
     rows, hours = _STUCK_COARSE if record.resolution > _COARSE else _STUCK_FINE
-    long = lengths >= rows
-    if not long.any():
+    repeats = angles[1:] == angles[:-1]
+    # Any long run covers a whole block of half its length, which is quick to look for.
+    half = rows // 2 - 1
+    if not repeats[: len(repeats) // half * half].reshape(-1, half).all(axis=1).any():
         return []
+    starts = np.flatnonzero(np.concatenate([[True], ~repeats]))
+    lengths = np.diff(starts, append=len(angles))
+    long = lengths >= rows
     if times is not None:
         spans = abs(times[starts + lengths - 1] - times[starts])
         long &= ~(spans < np.timedelta64(hours, "h"))
@@ -47,7 +50,7 @@ def stuck_vane(record: Record) -> list[str]:
 def duplicate_times(record: Record) -> list[str]:
     """Among the used rows; rows with different labels may share a time."""
     times, labels = record.times, record.table.labels
-    if times is None or (times[1:] > times[:-1]).all():
+    if times is None or (times.view(np.int64)[1:] > times.view(np.int64)[:-1]).all():
         return []
     if labels is None:
         times = np.sort(times)

@@ -49,6 +49,7 @@ def choose(layout: Layout, format: Format, options: Options) -> Columns:
         direction = _direction(layout, format, set(times.values()))
     else:
         direction = _find(layout, options.column, "--column", most=2)
+    speed: int | None
     if options.speed_column is not None:
         (speed,) = _find(layout, options.speed_column, "--speed-column")
     else:
@@ -100,7 +101,8 @@ def _direction(layout: Layout, format: Format, times: set[int]) -> tuple[int, ..
         listed = _listed(f"{names[u]},{names[v]}" for u, v in pairs)
         raise DataError(f"it has several pairs of components ({listed}); choose one with --column")
     found = found or [i for i in free if vocabulary.is_angle(names[i])]
-    if not found and (len(names) == 1 or (len(free) == 1 and not layout.named)):
+    sole = len(free) == 1 and (not layout.named or stem(names[free[0]]) in ("value", "values"))
+    if not found and (len(names) == 1 or sole):
         found = [i for i in free if not vocabulary.is_other_quantity(names[i])]
     # Of one direction given both as a number and as a compass point, the number is finer.
     numeric = [i for i in found if any(map(is_number, _sample(layout, i)))]
@@ -112,7 +114,8 @@ def _direction(layout: Layout, format: Format, times: set[int]) -> tuple[int, ..
         raise DataError(f"it has several direction columns ({listed}); choose one with --column")
     if not layout.named:
         raise DataError(
-            f"it has {len(names)} columns and no header; give the direction's number with --column"
+            f"it has {len(names)} columns and no header; give the direction's number with --column, "
+            "or put one number on each line if all of them are directions"
         )
     raise DataError(f"no wind direction is among its columns ({_listed(names)}); use --column")
 
@@ -176,6 +179,9 @@ def _with_clock(layout: Layout, stamp: int) -> dict[str, int]:
         near = vocabulary.is_stamp(name) or abs(index - stamp) == 1
         if near and _mostly(layout, index, "clock"):
             return {"stamp": stamp, "clock": index}
+        military = all(cell.isdecimal() and len(cell) <= 4 for cell in _sample(layout, index))
+        if military and stem(name) in ("time", "hhmm", "hrmn"):
+            return {"stamp": stamp, "hour": index}
     parts = vocabulary.time_parts(layout.names)
     if "hour" in parts and all(len(cell) != 10 or is_date(cell) for cell in _sample(layout, stamp)):
         return {"stamp": stamp, "hour": parts["hour"]}

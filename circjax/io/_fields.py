@@ -6,26 +6,29 @@ or reported by its line.
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from circjax._errors import DataError
-from circjax.io._source import MAX_LINE_BYTES
+from circjax.io._blocks import map_blocks
+from circjax.io._source import MAX_LINE_BYTES, check_size, count_lines
 
 Cells = NDArray[np.bytes_]
-Index = NDArray[np.intp]
+Index = NDArray[np.integer]
 Bytes = NDArray[np.uint8]
 
 SPACES = " "  # as a delimiter, any run of blanks
 WHOLE_LINE = "\n"  # as a delimiter, none
 WIDEST_CELL = 128
 
-_BLOCK = 1 << 20
+_BLOCK = 1 << 19
 _FEED, _QUOTE, _SPACE = b'\n" '
 _PADDING = np.isin(np.arange(256), list(b' \t"'))
+_FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], "<u8")
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Fields(NamedTuple):
@@ -54,32 +57,41 @@ def split_table(
     text: bytes, start: int, stop: int, delimiter: str, width: int, wanted: Sequence[int]
 ) -> Fields:
     """The `wanted` columns of the rows in `text[start:stop]`, which is not empty."""
-    pieces = []
-    for offset, line, block in _blocks(text, start, stop):
-        data = np.frombuffer(block + bytes(WIDEST_CELL), np.uint8)
-        feeds = np.flatnonzero(data == _FEED)
-        begins, ends, first, counts = _bounds(block, data, feeds, delimiter, width)
-        columns = []
-        for column in wanted:
-            at = first + np.minimum(column, counts - 1)
-            columns.append(_gather(data, begins[at], np.where(column < counts, ends[at], 0)))
-        heads = begins[first]
-        if counts.max(initial=0) > width:
-            spare = ends[first + counts - 1] - ends[first + np.minimum(width, counts) - 1]
-            counts = np.where(spare == counts - width, width, counts)
-        pieces.append((*columns, counts, line + np.searchsorted(feeds, heads), offset + heads))
-    *columns, counts, lines, offsets = (np.concatenate(part) for part in zip(*pieces, strict=True))
-    return Fields(columns, counts, lines, offsets)
+
+    def split(span: tuple[int, int]) -> tuple[Fields, int]:
+        return _split_block(text[span[0] : span[1]], delimiter, width, wanted)
+
+    # Filling arrays made in advance halves the memory that joining the blocks would take.
+    capacity, rows = count_lines(text), 0
+    check_size(len(text), capacity)
+    columns = [np.empty(capacity, "S8") for _ in wanted]
+    counts, lines, offsets = np.empty((3, capacity), np.uint32)
+    spans, line = _spans(text, start, stop), text.count(b"\n", 0, start) + 1
+    for (offset, _), (piece, feeds) in zip(spans, map_blocks(split, spans), strict=True):
+        part = slice(rows, rows + len(piece.counts))
+        for index, cells in enumerate(piece.columns):
+            if cells.itemsize > columns[index].itemsize:
+                narrow, columns[index] = columns[index], np.empty(capacity, cells.dtype)
+                columns[index][:rows] = narrow[:rows]
+            columns[index][part] = cells
+        counts[part], lines[part] = piece.counts, piece.lines + line
+        offsets[part] = piece.offsets + offset
+        rows, line = part.stop, line + feeds
+    return Fields([cells[:rows] for cells in columns], counts[:rows], lines[:rows], offsets[:rows])
 
 
 def split_words(text: bytes) -> tuple[Cells, Index]:
     """Every blank-separated word of the text, with its line."""
-    cells, lines = [], []
-    for _, line, block in _blocks(text, 0, len(text)):
-        data = np.frombuffer(block + bytes(WIDEST_CELL), np.uint8)
+    cells, lines, line, entries = [], [], 1, 0
+    for start, stop in _spans(text, 0, len(text)):
+        data = _padded(text[start:stop])
+        feeds = np.flatnonzero(data == _FEED)
         begins, ends = _words(data > _SPACE)
-        cells.append(_gather(data, begins, ends))
-        lines.append(line + np.searchsorted(np.flatnonzero(data == _FEED), begins))
+        cells.append(_gather(data, *_stripped(data, begins, ends)))
+        lines.append(line + np.searchsorted(feeds, begins))
+        line += len(feeds)
+        entries += len(begins)
+        check_size(len(text), entries)
     return np.concatenate(cells), np.concatenate(lines)
 
 
@@ -89,25 +101,39 @@ def as_bytes(cells: Cells) -> Bytes:
 
 
 def distinct(cells: Cells) -> tuple[Cells, Index]:
-    """The distinct cells and each cell's place among them, by sorting integers, not strings."""
+    """The distinct cells and each cell's place among them, by hashing: sorting text is slow."""
     size = -(-cells.itemsize // 8)
-    words = cells.astype(f"S{8 * size}").view(np.uint64).reshape(len(cells), size)
-    if (words == words[:1]).all():
-        return cells[:1], np.zeros(len(cells), np.intp)
+    words = np.ascontiguousarray(cells, f"S{8 * size}").view(np.uint64).reshape(len(cells), size)
     key = words[:, 0]
     for word in words.T[1:]:
-        key = (key ^ (key >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + word
-    keys, place = np.unique(key, return_inverse=True)
-    example = np.empty(len(keys), np.intp)
-    example[place] = np.arange(len(cells))
-    if size > 1 and (words[example][place] != words).any():
-        return np.unique(cells, return_inverse=True)
-    return cells[example], place
+        key = key * _SCATTER
+        key ^= (key >> np.uint64(29)) ^ word
+    bits = len(cells).bit_length() or 1
+    slots = hash_slots(key, bits)
+    table = np.full(1 << bits, -1, np.intp)
+    table[slots] = np.arange(len(cells))
+    filled = np.flatnonzero(table >= 0)
+    examples = table[filled]
+    table[filled] = np.arange(len(filled))
+    place = table.take(slots)
+    clashes = np.flatnonzero((words[examples].take(place, axis=0) != words).any(axis=1))
+    if not clashes.size:
+        return cells[examples], place
+    others, other_place = distinct(cells[clashes])
+    place[clashes] = len(examples) + other_place
+    return np.concatenate([cells[examples], others]), place
 
 
-def _blocks(text: bytes, start: int, stop: int) -> Iterator[tuple[int, int, bytes]]:
-    """Runs of whole lines that fit the processor's cache, each with its offset and first line."""
-    line = text.count(b"\n", 0, start) + 1
+def hash_slots(words: NDArray[np.uint64], bits: int) -> Index:
+    """Where each word goes in a table of 2**bits entries."""
+    slots = words * _SCATTER
+    slots >>= np.uint64(64 - bits)
+    return slots.view(np.int64)
+
+
+def _spans(text: bytes, start: int, stop: int) -> list[tuple[int, int]]:
+    """Runs of whole rows, each small enough for the processor's cache."""
+    spans = []
     while start < stop:
         end = text.index(b"\n", min(start + _BLOCK, stop - 1)) + 1
         if end - start > MAX_LINE_BYTES + _BLOCK:
@@ -115,29 +141,55 @@ def _blocks(text: bytes, start: int, stop: int) -> Iterator[tuple[int, int, byte
         if text.find(b'"', start, end) >= 0 and text.count(b'"', start, end) % 2:
             closing = text.find(b'"', end, min(end + _BLOCK, stop))
             end = end if closing < 0 else text.index(b"\n", closing) + 1
-        block = text[start:end]
-        yield start, line, block
-        start, line = end, line + block.count(b"\n")
+        spans.append((start, end))
+        start = end
+    return spans
 
 
-def _bounds(
-    block: bytes, data: Bytes, feeds: Index, delimiter: str, width: int
-) -> tuple[Index, Index, Index, Index]:
-    """Where each field begins and ends, and each non-empty row's first field and field count."""
-    marks = data <= _SPACE if delimiter == SPACES else (data == ord(delimiter)) | (data == _FEED)
+def _padded(block: bytes) -> Bytes:
+    """With room after the last cell to read a cell's full width."""
+    return np.frombuffer(block + bytes(WIDEST_CELL + 8), np.uint8)
+
+
+def _split_block(
+    block: bytes, delimiter: str, width: int, wanted: Sequence[int]
+) -> tuple[Fields, int]:
+    """The block's rows, with lines and offsets counted from 0, and its number of lines."""
+    data = _padded(block)
+    is_feed = data == _FEED
+    feeds = int(np.count_nonzero(is_feed))
+    marks = data <= _SPACE if delimiter == SPACES else (data == ord(delimiter)) | is_feed
     if b'"' in block and delimiter != WHOLE_LINE:
-        marks &= ~_quoted(block, data, marks, feeds, delimiter, width)
+        marks &= ~_quoted(block, data, marks, np.flatnonzero(is_feed), delimiter, width)
     if delimiter == SPACES:
         begins, ends = _words(~marks)
-        after = np.searchsorted(begins, feeds[marks[feeds]])
     else:
         ends = np.flatnonzero(marks)
         begins = np.concatenate([[0], ends[:-1] + 1])
-        after = np.flatnonzero(data[ends] == _FEED) + 1
-    counts = np.diff(after, prepend=0)
-    first, counts = (after - counts)[counts > 0], counts[counts > 0]
-    filled = ends[first + counts - 1] - begins[first] >= counts
-    return begins, ends, first[filled], counts[filled]
+
+    if width > 1 and len(ends) == width * feeds and is_feed.take(ends[width - 1 :: width]).all():
+        # Every line is one full row, as in nearly every block of nearly every file.
+        bounds = [(begins[column::width], ends[column::width]) for column in wanted]
+        counts, lines, heads = np.full(feeds, width, np.int32), np.arange(feeds), begins[::width]
+    else:
+        after = np.searchsorted(begins, np.flatnonzero(marks & is_feed), side="right")
+        counts = np.diff(after, prepend=0)
+        first, counts = (after - counts)[counts > 0], counts[counts > 0]
+        filled = ends[first + counts - 1] - begins[first] >= counts
+        first, counts = first[filled], counts[filled]
+        bounds = []
+        for column in wanted:
+            at = first + np.minimum(column, counts - 1)
+            bounds.append((begins[at], np.where(column < counts, ends[at], begins[at])))
+        spare = ends[first + counts - 1] - ends[first + np.minimum(width, counts) - 1]
+        counts = np.where(spare == counts - width, width, counts).astype(np.int32)
+        heads = begins[first]
+        lines = np.searchsorted(np.flatnonzero(is_feed), heads)
+
+    if b" " in block or b'"' in block or b"\t" in block:
+        bounds = [_stripped(data, *pair) for pair in bounds]
+    columns = [_gather(data, *pair) for pair in bounds]
+    return Fields(columns, counts, lines, heads), feeds
 
 
 def _words(solid: NDArray[np.bool_]) -> tuple[Index, Index]:
@@ -156,7 +208,7 @@ def _quoted(
         beside = np.concatenate([opens[opens > 0] - 1, closes + 1])
         long = np.searchsorted(feeds, opens) != np.searchsorted(feeds, closes)
         if (marks[beside] | _PADDING[data[beside]]).all() and all(
-            block.count(delimiter.encode(), a, b) < width - 1
+            block.count(delimiter.encode(), a, b) < max(width - 1, 2) and not marks[a + 1]
             for a, b in zip(opens[long], closes[long], strict=True)
         ):
             return np.logical_xor.accumulate(is_quote)
@@ -167,18 +219,25 @@ def _quoted(
     return inside
 
 
-def _gather(data: Bytes, begins: Index, ends: Index) -> Cells:
-    begins, ends = begins.copy(), np.maximum(begins, ends)
+def _stripped(data: Bytes, begins: Index, ends: Index) -> tuple[Index, Index]:
+    """The same fields without blanks and quotes at their ends."""
+    begins, ends = begins.copy(), ends.copy()
     for edge, look, step in ((begins, 0, 1), (ends, -1, -1)):
-        rows = np.flatnonzero(_PADDING[data[edge + look]] & (begins < ends))
+        rows = np.flatnonzero(data.take(edge + look) <= _QUOTE)
         for _ in range(WIDEST_CELL):
+            rows = rows[_PADDING[data[edge[rows] + look]] & (begins[rows] < ends[rows])]
             if not rows.size:
                 break
             edge[rows] += step
-            rows = rows[_PADDING[data[edge[rows] + look]] & (begins[rows] < ends[rows])]
-    lengths = np.minimum(ends - begins, WIDEST_CELL).astype(np.uint8)
-    size = max(int(lengths.max(initial=0)), 1)
-    matrix = np.lib.stride_tricks.sliding_window_view(data, size)[begins]
-    if lengths.min(initial=size) < size:
-        matrix *= np.arange(size, dtype=np.uint8) < lengths[:, None]
-    return matrix.view(f"S{size}").ravel()
+    return begins, ends
+
+
+def _gather(data: Bytes, begins: Index, ends: Index) -> Cells:
+    """Copy fields out as whole eight-byte words, and blank what lies past each one's end."""
+    lengths = ends - begins
+    size = min(max(-(-int(lengths.max(initial=0)) // 8), 1), WIDEST_CELL // 8)
+    windows = np.ndarray(len(data) - WIDEST_CELL, f"V{8 * size}" if size > 1 else "<u8", data, 0, 1)
+    words = windows[begins].view("<u8").reshape(len(begins), size)
+    for index in range(int(lengths.min(initial=8 * size)) // 8, size):
+        words[:, index] &= _FIRST_BYTES.take(lengths - 8 * index, mode="clip")
+    return words.view(f"S{8 * size}").ravel()

@@ -62,7 +62,7 @@ DWD_TERMS = replace(DWD, directions=("dkter",), speeds={"fkter": None}, scale=11
 HKO = Format("hko", ("數值value", "数值value", "value"), missing=())
 
 # Each format that has a header, with the names that give it away beside its direction.
-_SIGNATURES = (
+_SIGNATURES: tuple[tuple[Format, set[str]], ...] = (
     (ISD_CSV, {"date"}),
     (LCD, set()),
     (ASOS, {"valid"}),

@@ -14,11 +14,16 @@ from circjax.io._record import CALM, VARIABLE
 HeaderTest = Callable[[list[str]], bool]
 
 _HEAD_LINES = 300
+_ENOUGH_ROWS = 60
+_MOST_UNIT_ROWS = 5
 _HEAD_BYTES = 1 << 20
 _LONGEST_JUDGED = 1 << 16
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|```|%|//\s|sep=.\s*$)')
+_PROSE = re.compile(r"(?i)^[^\d,;]*( (in|at|of|for|the|from|and|on) |wind direction)")
+_DIGITS = re.compile(r"[-+\d\s/.,:TZM]+")
 _SUMMARY = re.compile(
-    r"(?i)(grand |sub)?totals?|sum(me)?|mean|average|avg|median|count|gesamt|m(ax|in)(imum)?|合计|.+:"
+    r"(?i)(grand |sub)?totals?|sum(me)?|mean|average|avg|median|count|gesamt"
+    r"|m(ax|in)(imum)?|合计|\D+:.*"
 )
 
 
@@ -36,7 +41,7 @@ def find_layout(text: bytes, header_tests: Sequence[HeaderTest]) -> Layout:
     """The table whose header passes the earliest of the tests, or else the likeliest table."""
     head = text[: text.index(b"\n", min(_HEAD_BYTES, len(text) - 1))]
     raw = head.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
-    lines = [text_of(line[:_LONGEST_JUDGED]) for line in raw]
+    lines = _until_rows([text_of(line[:_LONGEST_JUDGED]) for line in raw])
     if not any(line.strip(' \t,;"') for line in lines):
         raise DataError("it is empty" if not text.strip(b' \t\n,;"') else "no table is at its top")
     # EnergyPlus files open with lines of numbers that are not data.
@@ -76,6 +81,15 @@ def find_stop(text: bytes, layout: Layout) -> int:
     return stop
 
 
+def stray_footer(text: bytes, stop: int, layout: Layout) -> str | None:
+    """The line right after the data, unless it is plainly no row: blank, a comment or a total."""
+    line = text_of(text[stop : text.find(b"\n", stop)][:_LONGEST_JUDGED])
+    if is_filler(line, layout):
+        return None
+    first = next(filter(None, split_line(line, layout.delimiter)), "")
+    return None if _SUMMARY.fullmatch(first) else line
+
+
 def is_filler(line: str, layout: Layout) -> bool:
     """Whether a line among the rows is blank, a comment or a repeat of the header."""
     blank = not any(split_line(line, layout.delimiter)) and line.strip() != '""'
@@ -86,24 +100,38 @@ def is_comment(line: str) -> bool:
     return _COMMENT.match(line) is not None
 
 
+def _until_rows(lines: list[str]) -> list[str]:
+    """The lines up to the end of the first long run that is mostly digits: enough to judge by."""
+    run = 0
+    for index, line in enumerate(lines):
+        digits = sum(map(line.count, "0123456789"))
+        run = run + 1 if 6 * digits > len(line) and not line.startswith("#") else 0
+        if run == _ENOUGH_ROWS:
+            return lines[: index + 1]
+    return lines
+
+
 def _is_footer(line: str, layout: Layout) -> bool:
-    row = split_line(line, layout.delimiter)
-    filled = [field for field in row if field]
     if is_filler(line, layout):
         return True
-    if not filled or any(row[0] == other[0] != "" for other in layout.sample[:1]):
+    row = split_line(line, layout.delimiter)
+    filled = [field for field in row if field]
+    firsts = [other[0] for other in layout.sample if other != row]
+    # An odd quote closes a cell that began on an earlier line.
+    if not filled or line.count('"') % 2 or any(map(is_date, row[:1])) or filled[0] in firsts:
         return False
     if _SUMMARY.fullmatch(filled[0]):
-        # In a column of labels, "Max" or "Mean" may be one more label.
-        return not any(map(is_date, row))
-    if _is_row(row) and not (layout.delimiter == SPACES and len(row) != len(layout.names)):
+        # Beside a date, "Max" or "Mean" may be one more label.
+        return ":" in filled[0] or not any(map(is_date, row))
+    # What is left of a row that was cut short is not a footer, nor is a row of bad cells.
+    cut = _DIGITS.fullmatch(line) or any(first.startswith(filled[0]) for first in firsts)
+    full = len(filled) == len(row) == len(layout.names)
+    if layout.delimiter == WHOLE_LINE and not layout.named:
         return False
-    # What is left of a row that was cut short is not a footer, nor is a lone bad cell.
-    cut = re.fullmatch(r"[-+\d][-+\d\s/.,:TZM]*", line.strip(' "')) or any(
-        other[0].startswith(row[0]) for other in layout.sample[:1] if row[0]
-    )
-    bad_cell = len(filled) == len(row) == len(layout.names) and " " not in "".join(filled)
-    return not (cut or bad_cell or is_date(row[0]))
+    if layout.delimiter in (SPACES, WHOLE_LINE):
+        mostly_values = 2 * sum(map(is_value, row)) > len(row)
+        return not (cut or mostly_values or (full and len(line.split()) <= 2 * len(row)))
+    return not (cut or full or _is_row(row))
 
 
 def _is_row(row: list[str]) -> bool:
@@ -119,7 +147,8 @@ def _is_row(row: list[str]) -> bool:
     # Nor must a column named "v" or "w".
     words = [field for field in row if len(field) > 1 or field in ("N", "E", "S", "W")]
     kinds = [parse_cell(word)[1] for word in words if word.lower() not in ("se", "var")]
-    return "SE" in row or any(kind in (COMPASS, CALM, VARIABLE) for kind in kinds)
+    plain = {"SE", "NA", "NaN", "nan"} & set(row)
+    return bool(plain) or any(kind in (COMPASS, CALM, VARIABLE) for kind in kinds)
 
 
 def _splittings(lines: list[str]) -> list[tuple[str, list[list[str]]]]:
@@ -128,9 +157,16 @@ def _splittings(lines: list[str]) -> list[tuple[str, list[list[str]]]]:
     for delimiter in ("\t", ";", "|", ",", SPACES, WHOLE_LINE):
         if delimiter == WHOLE_LINE or any(delimiter in line for line in lines):
             rows = [split_line(line, delimiter) for line in lines]
+            if delimiter == SPACES:
+                # A sentence splits into words, but they are not names of columns.
+                rows = [
+                    [line] if _PROSE.search(line) and "  " not in line else row
+                    for line, row in zip(lines, rows, strict=True)
+                ]
             fewest = 1 if delimiter == WHOLE_LINE else 2
+            widths = Counter(len(row) for row in rows if len(row) >= fewest and _is_row(row))
             tables.append((delimiter, rows))
-            scores.append(sum(len(row) >= fewest and _is_row(row) for row in rows))
+            scores.append(max(widths.values(), default=0))
             if delimiter not in (",", SPACES) and scores[-1] > 0.9 * len(lines):
                 break
     # A blank or a comma also occurs inside dates and numbers, so the rarer signs go first.
@@ -170,18 +206,23 @@ def _any_header(rows: list[list[str]]) -> int | None:
         return max(range(len(rows)), key=lambda index: sum(map(bool, rows[index])))
     width = widths.most_common(1)[0][0]
     first = next(i for i, row in enumerate(rows) if len(row) == width and _is_row(row))
+    # Columns may be named by numbers, such as heights, but the dates under them tell.
+    top, below = rows[first], rows[min(first + 1, len(rows) - 1)]
+    if any(is_date(b) and not any(map(str.isdigit, a)) for a, b in zip(top, below, strict=False)):
+        return first
     above = [i for i in range(first) if any(rows[i]) and not _is_row(rows[i])][-3:]
-    above = [i for i in above if len(rows[i]) == width and (width > 1 or _is_name(rows[i][0]))]
+    above = [i for i in above if len(rows[i]) == width and _is_name(rows[i][0])]
     return max(above, key=lambda index: sum(map(bool, rows[index])), default=None)
 
 
 def _is_name(field: str) -> bool:
-    return not is_comment(field) and not field[0].isdigit()
+    return not is_comment(field) and not field[:1].isdigit()
 
 
 def _first_row(lines: list[str], rows: list[list[str]], header: int | None, skip: int) -> int:
     """The first line of data. Under a header, a row may be unreadable and still be a row."""
     begin = skip if header is None else header + 1
+    skipped = []
     for index in range(begin, len(rows)):
         row = rows[index]
         if header is None:
@@ -190,10 +231,16 @@ def _first_row(lines: list[str], rows: list[list[str]], header: int | None, skip
             later = [len(other) for other in rows[index + 1 : index + 4] if any(other)]
             if _is_row(row) and (not words or not later or len(row) in later):
                 return index
+        elif lines[index].strip() in ("-", '""'):
+            # Alone under a header, a dash is a blank unit and a pair of quotes a blank cell.
+            if lines[index].strip() != "-":
+                return index
         elif _is_row(row) or (not is_comment(lines[index]) and _is_bad_row(row, rows[index:])):
             return index
-        elif lines[index].strip() == '""':
-            return index
+        elif any(row) and not is_comment(lines[index]):
+            skipped.append(index)
+            if len(skipped) > _MOST_UNIT_ROWS:
+                return skipped[0]
     return len(rows)
 
 
@@ -202,9 +249,9 @@ def _is_bad_row(row: list[str], below: list[list[str]]) -> bool:
     model = next((other for other in below if _is_row(other)), None)
     if model is None or sum(map(is_value, model)) > 1 or len(row) != len(model):
         return False
-    if any(map(is_date, model)) or not all(row):
+    if any(map(is_date, model)) or not row[0]:
         return False
-    return not any(angle_unit(field) or field[0] in "([" for field in row)
+    return not any(angle_unit(field) or field.startswith(("(", "[")) for field in row)
 
 
 def _aligned(

@@ -12,7 +12,7 @@ _DIRECTION = re.compile(
 )
 _DIRECTION_WORDS = {"dir", "wd", "wdir", "drct", "dirn", "vane"}
 _ANGLE_WORDS = {"angle", "angles", "theta", "bearing", "bearings", "azimuth", "heading", "θ"}
-_ANGLE_UNITS = {"deg", "degrees", "rad", "radians", "wind", "compass", "value", "values"}
+_ANGLE_UNITS = {"deg", "degrees", "rad", "radians", "compass"}
 _SPEED = re.compile(
     r"speed|spd|geschw|snelheid|vitesse|veloci|hastighe|windforce|风速|風速|풍속|скорост"
     r"|^(ff|sknt|sped)$|^ws\d"
@@ -72,9 +72,9 @@ def is_angle(name: str) -> bool:
 
 def is_speed(name: str) -> bool:
     named = _SPEED.search(stem(name)) or _words(_BRACKETS.sub("", name)) & _SPEED_WORDS
-    named = named or ("wind" in _words(name) and speed_factor(name))
+    measured = "wind" in _words(name) and speed_factor(name)
     other = _words(name) & {"rotor", "generator", "ship", "vehicle", "current", "fan", "sound"}
-    return bool(named) and not (other or is_decoy(name) or is_direction(name))
+    return bool(named or measured) and not (other or is_decoy(name) or is_direction(name))
 
 
 def is_decoy(name: str) -> bool:
@@ -86,6 +86,15 @@ def is_decoy(name: str) -> bool:
 
 def is_other_quantity(name: str) -> bool:
     return is_decoy(name) or is_speed(name) or bool(_OTHER_QUANTITY.search(key(name)))
+
+
+def is_towards(name: str) -> bool:
+    """Whether the direction is where the wind goes, as in CF's "wind_to_direction"."""
+    return bool(re.search("windtodir|toward|blowingto", key(name)))
+
+
+def is_tally(name: str) -> bool:
+    return stem(name) in ("count", "counts", "frequency", "freq", "weight", "weights")
 
 
 def is_stamp(name: str) -> bool:
@@ -116,7 +125,7 @@ def time_parts(names: Sequence[str]) -> dict[str, int]:
             if word in spellings and part not in parts:
                 parts[part] = index
                 break
-    if "year" not in parts or not ({"month", "day"} <= parts.keys() or "yearday" in parts):
+    if "year" not in parts or not parts.keys() & {"month", "yearday"}:
         return {"hour": parts["hour"]} if "hour" in parts else {}
     return parts
 

@@ -1,6 +1,7 @@
 """Files of bare numbers with several on a line, and how to tell them from tables."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
@@ -14,7 +15,10 @@ _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?")
 
 def is_list(layout: Layout) -> bool:
     """Whether a headerless file with several fields a line is one list of angles."""
-    rows = [[field.strip("[]") for field in row if field] for row in layout.sample]
+    rows = [
+        [field.split(" #")[0].strip("[]") for field in takewhile(lambda f: f != "#", row) if field]
+        for row in layout.sample
+    ]
     fields = [word for row in rows for field in row for word in field.rstrip(",").split()][:2000]
     unreadable = sum(parse_cell(field)[1] == UNREADABLE for field in fields)
     if not fields or any(map(is_date, fields)) or unreadable > max(1, len(fields) // 10):

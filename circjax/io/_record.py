@@ -68,7 +68,8 @@ class Record:
 
     @cached_property
     def _used_rows(self) -> Rows:
-        return self.table.take(self.table.status == USED)
+        used = self.table.status == USED
+        return self.table if used.all() else self.table.take(used)
 
     def _count(self, status: int) -> int:
         return int(np.count_nonzero(self.table.status == status))
@@ -159,10 +160,11 @@ def accounts(record: Record) -> str:
 
 
 def wrap(values: NDArray[np.float64], turn: float) -> NDArray[np.float64]:
-    """Values in [0, turn). The remainder alone rounds a tiny negative value up to a full turn."""
-    wrapped = np.mod(values, turn)
-    wrapped[wrapped == turn] = 0.0
-    return wrapped
+    """Bring the values into [0, turn), in place."""
+    outside = np.flatnonzero(np.signbit(values) | (values >= turn))
+    # Twice, since the remainder of a tiny negative value rounds up to a full turn.
+    values[outside] = values[outside] % turn % turn
+    return values
 
 
 def checked_resolution(resolution: float) -> float:

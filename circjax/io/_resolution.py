@@ -27,6 +27,7 @@ _STEPS = (
 _SHARE_OFF_GRID = 0.01
 _LOG_ODDS = math.log(0.9e6)
 _FEWEST_VALUES = 3
+_SMALLEST_BLOCK = 4096
 
 
 def detect_resolution(angles: ArrayLike, weights: ArrayLike | None = None) -> float:
@@ -38,20 +39,15 @@ def detect_resolution(angles: ArrayLike, weights: ArrayLike | None = None) -> fl
     >>> round(math.degrees(detect_resolution(np.radians(np.arange(0, 360, 10)))), 6)
     10.0
     """
-    degrees = np.degrees(np.asarray(angles, dtype=np.float64)).ravel()
-    counts = np.ones(degrees.size) if weights is None else np.asarray(weights, float).ravel()
-    keep = np.isfinite(degrees) & (counts > 0)
+    theta = np.asarray(angles, dtype=np.float64).ravel()
+    counts = np.broadcast_to(1.0, theta.shape) if weights is None else np.ravel(weights) * 1.0
+    keep = np.isfinite(theta) if weights is None else np.isfinite(theta) & (counts > 0)
     if not keep.all():
-        degrees, counts = degrees[keep], counts[keep]
+        theta, counts = theta[keep], counts[keep]
     allowed = _SHARE_OFF_GRID * counts.sum() * (1 + 1e-9)
-    head = slice(degrees.size // 25)
     for step, chance in _STEPS:
-        # A wrong step usually uses up its allowance within the first few rows.
-        if counts[head][~on_grid(degrees[head], step)].sum() > allowed:
-            continue
-        on = on_grid(degrees, step)
-        off = counts[~on].sum()
-        if off <= allowed and _beats_chance(_evidence(degrees[on], counts[on], step), off, chance):
+        tally = _tally(theta, counts, step, allowed)
+        if tally is not None and _beats_chance(_evidence(tally[0]), tally[1], chance):
             return math.radians(step)
     return 0.0
 
@@ -68,19 +64,40 @@ def on_grid(degrees: NDArray[np.float64], step: float) -> NDArray[np.bool_]:
     return on
 
 
-def _evidence(degrees: NDArray[np.float64], counts: NDArray[np.float64], step: float) -> float:
-    """How many separate times the data chose this grid.
+def _tally(
+    theta: NDArray[np.float64], counts: NDArray[np.float64], step: float, allowed: float
+) -> tuple[NDArray[np.float64], float] | None:
+    """The rows at each point of the grid and the rows off it; None once too many are off."""
+    size = round(360 / step)
+    cells, off = np.zeros(size), 0.0
+    # A wrong step uses up its allowance in the first block.
+    block = max(len(theta) // 64, _SMALLEST_BLOCK)
+    for start in range(0, len(theta), block):
+        degrees, weights = theta[start:][:block] * (180 / np.pi), counts[start:][:block]
+        on = on_grid(degrees, step)
+        if not on.all():
+            off += float((weights * ~on).sum())
+            if off > allowed:
+                return None
+            degrees, weights = degrees[on], weights[on]
+        points = np.rint(degrees / step)
+        if points.size and not 0 <= points.min() <= points.max() < size:
+            points %= size
+        np.add.at(cells, points.astype(np.intp), weights)
+    return cells, off
+
+
+def _evidence(cells: NDArray[np.float64]) -> float:
+    """How many separate times the data chose the grid that has these rows at its points.
 
     Repeats of a lone value say nothing about the step. They count only as far as a neighbouring
     grid point matches them, since a finer grid would then have filled the space between the two.
     """
-    size = round(360 / step)
-    cells = np.bincount(np.mod(np.rint(degrees / step), size).astype(np.intp), counts, size)
-    filled = cells > 0
-    if filled.sum() < _FEWEST_VALUES:
+    filled = np.flatnonzero(cells > 0)
+    if len(filled) < _FEWEST_VALUES:
         return 0.0
-    neighbour = np.maximum(np.roll(cells, 1), np.roll(cells, -1))
-    return float(np.maximum(np.minimum(cells, neighbour), 1.0)[filled].sum())
+    neighbour = np.maximum(cells[filled - 1], cells[(filled + 1) % len(cells)])
+    return float(np.maximum(np.minimum(cells[filled], neighbour), 1.0).sum())
 
 
 def _beats_chance(on: float, off: float, chance: float) -> bool:

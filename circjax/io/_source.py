@@ -13,7 +13,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from circjax._errors import DataError
+from circjax.io._blocks import row_blocks
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -65,7 +68,13 @@ def check_size(size: int, lines: int = 0) -> None:
     if size > MAX_BYTES:
         raise DataError(f"it is over the limit of {MAX_BYTES / 2**30:g} GiB, once decompressed")
     if lines > MAX_LINES:
-        raise DataError(f"it is over the limit of {MAX_LINES:,} lines")
+        raise DataError(f"it is over the limit of {MAX_LINES:,} rows")
+
+
+def count_lines(data: bytes) -> int:
+    """`data.count(b"\\n")`, several times faster."""
+    codes = np.frombuffer(data, np.uint8)
+    return sum(int(np.count_nonzero(codes[part] == ord("\n"))) for part in row_blocks(len(codes)))
 
 
 @lru_cache(maxsize=1)
@@ -131,7 +140,7 @@ def _inflate(stream: IO[bytes]) -> bytes:
     blocks = []
     size = lines = unbroken = 0
     while block := stream.read(_BLOCK):
-        ends = block.count(b"\n") or block.count(b"\r")
+        ends = count_lines(block) or block.count(b"\r")
         size, lines = size + len(block), lines + ends
         unbroken = 0 if ends else unbroken + len(block)
         check_size(size, lines)

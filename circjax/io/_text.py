@@ -4,7 +4,6 @@ import codecs
 import re
 
 from circjax._errors import DataError
-from circjax.io._source import check_size
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -49,7 +48,6 @@ def normalise(data: bytes | str, encoding: str | None) -> tuple[bytes, bool]:
             data = data.replace(noise, b"")
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    check_size(len(data), data.count(b"\n"))
     return (data if data.endswith(b"\n") else data + b"\n"), guessed
 
 

@@ -5,20 +5,24 @@ are then read from all its cells together, so every spelling is as quick as ISO 
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from circjax._errors import DataError
+from circjax.io._blocks import for_blocks, map_blocks, row_blocks
 from circjax.io._cells import parse_numbers, text_of
 from circjax.io._fields import Bytes, Cells, Index, as_bytes, distinct
 
 Times = NDArray[np.datetime64]
+Durations = NDArray[np.timedelta64]
+Whole = NDArray[np.int32]
 Floats = NDArray[np.float64]
 
 _CLOCK = (
-    r"(?P<hour>00?)(?:[:h.](?P<minute>00?)(?:[:.](?P<second>00)(?:[.,](?P<part>0{1,9}))?)?)?"
+    r"(?P<hour>00?)(?:[:h.](?P<minute>00?)(?:[:.](?P<second>00)(?:[.,](?P<part>0{1,3})0*)?)?)?"
     r" ?(?P<half>[ap])?(?:\.?m\.?)?"
 )
 _ZONE = r" ?(?:[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zone>00?):?(?P<zoneminute>00)?)?"
@@ -34,6 +38,7 @@ _DATES = (
 )
 _STAMPS = [
     *(re.compile(rf"{_WEEKDAY}{date}(?:(?:[t_:]|,? +){_CLOCK})?{_ZONE}") for date in _DATES),
+    re.compile(r"(?P<year>0000)[-/](?P<month>00)"),
     re.compile(
         r"(?P<year>0000)-?(?P<month>00)-?(?P<day>00)"
         rf"(?:[t_ :]?(?P<hour>00)(?::?(?P<minute>00)(?::?(?P<second>00))?)?)?{_ZONE}"
@@ -43,11 +48,34 @@ _CLOCKS = [re.compile(_CLOCK + _ZONE), re.compile(r"(?P<hour>00?)(?P<minute>00)z
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MONTH_NUMBERS = {name: number for number, name in enumerate(_MONTHS.split(), 1)}
 _MONTH_NUMBERS |= {"mrz": 3, "mrt": 3, "mai": 5, "mei": 5, "okt": 10, "dez": 12}
-_DAY = 86_400_000.0
-_SHAPE_OF = np.frombuffer(
-    bytes(range(128)).lower().translate(bytes.maketrans(b"123456789", b"0" * 9)) + b"~" * 128,
-    np.uint8,
-)
+_DAY_FIRST = ("first", "other")
+_DAY = 86_400_000
+_EPOCH = np.datetime64(0, "ms")
+_NO_TIME = np.datetime64("NaT", "ms")
+_NO_DURATION = np.timedelta64("NaT", "ms")
+
+
+class Shape(NamedTuple):
+    """Cells that differ only in their digits."""
+
+    rows: Index | slice
+    match: re.Match[str]
+    matrix: Bytes
+
+    def has(self, group: str) -> bool:
+        return bool(self.match.groupdict().get(group))
+
+    def number(self, group: str) -> Whole:
+        """Each cell's digits in a group of the match, and 0 if it has no such group."""
+        if not self.has(group):
+            return np.zeros(len(self.matrix), np.int32)
+        begin, end = self.match.span(group)
+        number = self.matrix[:, begin].astype(np.int32)
+        for position in range(begin + 1, end):
+            number *= 10
+            number += self.matrix[:, position].astype(np.int32)
+        number -= ord("0") * int("1" * (end - begin))
+        return number
 
 
 class AmbiguousDates(DataError):
@@ -56,63 +84,73 @@ class AmbiguousDates(DataError):
 
 def parse_times(columns: Mapping[str, Cells], order: str | None) -> Times:
     """Times from a "stamp" column or from "year", "month" and so on, NaT where unreadable."""
-    numbers = {
-        part: parse_numbers(cells)
-        for part, cells in columns.items()
-        if part not in ("stamp", "clock")
-    }
+
+    def whole(part: str) -> Whole:
+        numbers = parse_numbers(columns[part])
+        return np.where((numbers >= 0) & (numbers < 10_000), numbers, -1).astype(np.int32)
+
     if "stamp" in columns:
-        ticks = _stamps(columns["stamp"], order)
-    elif "month" in numbers and "day" in numbers:
-        ticks = _midnight(numbers["year"], numbers["month"], numbers["day"])
+        times = _stamps(columns["stamp"], order)
+    elif "month" in columns and ("day" in columns or "yearday" not in columns):
+        month = whole("month")
+        day = whole("day") if "day" in columns else np.ones_like(month)
+        times = _midnight(whole("year"), month, day)
     else:
-        one = np.ones_like(numbers["year"])
-        ticks = _midnight(numbers["year"], one, one) + (numbers["yearday"] - 1) * _DAY
+        days = parse_numbers(columns["yearday"]) - 1
+        one = np.ones(len(days), np.int32)
+        times = _midnight(whole("year"), one, one)
+        times += _duration(np.where((days >= 0) & (days < 366), days * _DAY, np.nan))
     if "clock" in columns:
-        clock = np.full(len(ticks), np.nan)
-        for rows, match, matrix in _shapes(columns["clock"], _CLOCKS):
-            clock[rows] = _time_of_day(match, matrix)
-        ticks += clock
-    elif "hour" in numbers:
-        hour, minute = numbers["hour"], numbers.get("minute", 0.0)
-        if "minute" not in numbers and (hour >= 100).mean() > 0.5:
+        clock = np.full(len(times), _NO_DURATION)
+        for shape in _shapes(columns["clock"], _CLOCKS):
+            clock[shape.rows] = _time_of_day(shape)
+        times += clock
+    elif "hour" in columns:
+        hour = parse_numbers(columns["hour"])
+        minute = parse_numbers(columns["minute"]) if "minute" in columns else np.zeros(len(hour))
+        if "minute" not in columns and (hour >= 100).mean() > 0.5:
             hour, minute = np.divmod(hour, 100)
-        ticks += np.where((hour >= 0) & (hour <= 24), (60 * hour + minute) * 60_000, np.nan)
-    known = np.abs(ticks) < 1e15
-    times = np.rint(np.where(known, ticks, 0)).astype(np.int64).view("datetime64[ms]")
-    times[~known] = np.datetime64("NaT")
+        times += _duration(np.where((hour >= 0) & (hour <= 24), 60 * hour + minute, np.nan) * 60e3)
     return times
 
 
-def _stamps(cells: Cells, order: str | None) -> Floats:
-    """Milliseconds since 1970 on the file's own clock."""
+def _duration(milliseconds: Floats) -> Durations:
+    return np.rint(np.where(abs(milliseconds) < 1e14, milliseconds, np.nan)).astype("m8[ms]")
+
+
+def _stamps(cells: Cells, order: str | None) -> Times:
+    """Times on the file's own clock."""
     if (counted := _counted(cells)) is not None:
-        return counted
-    shapes = list(_shapes(cells, _STAMPS))
+        return _EPOCH + _duration(counted)
+    shapes = _shapes(cells, _STAMPS)
     order = order or _date_order(shapes, cells)
-    ticks, zones = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
-    for rows, match, matrix in shapes:
-        groups = match.groupdict()
-        if groups.get("first"):
-            first, other = _digits(match, matrix, "first"), _digits(match, matrix, "other")
-            day, month = (other, first) if order == "mdy" else (first, other)
+    # Where the offset from UTC changes for summer, every row is put on standard time.
+    standard = min((_offset(shape).min() for shape in shapes if shape.has("zone")), default=0)
+    times = np.full(len(cells), _NO_TIME)
+
+    def fill(shape: Shape) -> None:
+        if shape.has("first"):
+            day, month = map(shape.number, ("other", "first") if order == "mdy" else _DAY_FIRST)
         else:
-            day, month = _digits(match, matrix, "day"), _digits(match, matrix, "month")
-        if groups.get("name"):
-            month += _MONTH_NUMBERS.get(match["name"][:3], 0)
-        ticks[rows] = _midnight(_digits(match, matrix, "year"), month, day)
-        ticks[rows] += _time_of_day(match, matrix)
-        if groups.get("zone"):
-            minutes = 60 * _digits(match, matrix, "zone") + _digits(match, matrix, "zoneminute")
-            zones[rows] = minutes * (60_000 if match["sign"] == "+" else -60_000)
-    if not np.isnan(zones).all():
-        # Where the offset changes for summer, every row is put on standard time.
-        ticks -= np.nan_to_num(zones - np.nanmin(zones))
-    return ticks
+            day, month = shape.number("day") + (not shape.has("day")), shape.number("month")
+        if shape.has("name"):
+            month += _MONTH_NUMBERS.get(shape.match["name"][:3], 0)
+        time = _midnight(shape.number("year"), month, day) + _time_of_day(shape)
+        if shape.has("zone"):
+            time -= (_offset(shape) - standard).astype("timedelta64[m]")
+        times[shape.rows] = time
+
+    for_blocks(fill, shapes)
+    return times
+
+
+def _offset(shape: Shape) -> Whole:
+    minutes = 60 * shape.number("zone") + shape.number("zoneminute")
+    return minutes if shape.match["sign"] == "+" else -minutes
 
 
 def _counted(cells: Cells) -> Floats | None:
-    """Times written as a spreadsheet's days since 1900, or as Unix seconds or milliseconds."""
+    """Milliseconds since 1970, if the cells are a spreadsheet's day numbers or Unix times."""
     sample = parse_numbers(cells[:: max(1, len(cells) // 50)])
     if 2 * np.isnan(sample).sum() >= len(sample):
         return None
@@ -127,42 +165,42 @@ def _counted(cells: Cells) -> Floats | None:
     return None
 
 
-def _shapes(
-    cells: Cells, patterns: list[re.Pattern[str]]
-) -> Iterator[tuple[Index | slice, re.Match[str], Bytes]]:
-    """The rows of each shape that fits a pattern, with the match and the rows' bytes."""
-    matrix = as_bytes(cells)
-    outline = matrix.tobytes().translate(_SHAPE_OF.tobytes())
-    shapes, place = distinct(np.frombuffer(outline, cells.dtype))
-    groups: list[Index | slice] = [slice(None)]
-    if len(shapes) > 1:
-        groups = [*np.split(np.argsort(place, kind="stable"), np.bincount(place).cumsum()[:-1])]
-    for shape, rows in zip(shapes.tolist(), groups, strict=False):
-        if match := next(filter(None, (p.fullmatch(shape.decode()) for p in patterns)), None):
-            yield rows, match, matrix[rows]
+def _shapes(cells: Cells, patterns: list[re.Pattern[str]]) -> list[Shape]:
+    """Each block's rows of each shape that fits a pattern."""
+
+    def split(block: slice) -> list[Shape]:
+        matrix = as_bytes(cells[block])
+        digits = matrix - np.uint8(ord("0"))
+        digits *= digits < 10
+        outline = (matrix - digits).view(cells.dtype).ravel()
+        groups: list[Index | slice] = [block]
+        shapes = outline[:1]
+        if (as_bytes(outline[1:]) != as_bytes(outline[:-1])).any():
+            shapes, place = distinct(outline)
+            order = block.start + np.argsort(place, kind="stable")
+            groups = [*np.split(order, np.bincount(place).cumsum()[:-1])]
+        found = []
+        for shape, rows in zip(shapes.tolist(), groups, strict=True):
+            text = shape.lower().decode("ascii", "replace").replace("\ufffd", "~")
+            if match := next(filter(None, (p.fullmatch(text) for p in patterns)), None):
+                found.append(Shape(rows, match, as_bytes(cells[rows])))
+        return found
+
+    return [shape for found in map_blocks(split, row_blocks(len(cells))) for shape in found]
 
 
-def _digits(match: re.Match[str], matrix: Bytes, group: str) -> Floats:
-    number = np.zeros(len(matrix), np.int32)
-    if match.groupdict().get(group):
-        for position in range(*match.span(group)):
-            number *= 10
-            number += matrix[:, position] & 15
-    return number.astype(np.float64)
-
-
-def _date_order(shapes: list[tuple[Index | slice, re.Match[str], Bytes]], cells: Cells) -> str:
+def _date_order(shapes: list[Shape], cells: Cells) -> str:
     """Day or month first, by which of the two fields ever exceeds 12."""
     day_first = month_first = 0
     example = None
-    for rows, match, matrix in shapes:
-        if match.groupdict().get("first"):
-            first, other = _digits(match, matrix, "first"), _digits(match, matrix, "other")
+    for shape in shapes:
+        if shape.has("first"):
+            first, other = map(shape.number, _DAY_FIRST)
             day_first += int((first > 12).sum())
             month_first += int((other > 12).sum())
             # Nobody writes the month first with dots.
-            if example is None and match["mark"] != "." and (first != other).any():
-                example = text_of(cells[rows][(first != other).argmax()])
+            if example is None and shape.match["mark"] != "." and (first != other).any():
+                example = text_of(cells[shape.rows][(first != other).argmax()])
     if example and day_first == month_first:
         raise AmbiguousDates(
             f"dates such as {example!r} could have the day or the month first; "
@@ -171,26 +209,31 @@ def _date_order(shapes: list[tuple[Index | slice, re.Match[str], Bytes]], cells:
     return "mdy" if month_first > day_first else "dmy"
 
 
-def _time_of_day(match: re.Match[str], matrix: Bytes) -> Floats:
-    hour, minute, second = (_digits(match, matrix, part) for part in ("hour", "minute", "second"))
-    groups = match.groupdict()
-    valid = (hour <= 24) & (minute < 60) & (second <= 60)
-    if groups.get("half"):
-        hour = hour % 12 + (12 if groups["half"] == "p" else 0)
-    if groups.get("part"):
-        second += _digits(match, matrix, "part") / 10 ** len(groups["part"])
-    return np.where(valid, ((60 * hour + minute) * 60 + second) * 1000, np.nan)
+def _time_of_day(shape: Shape) -> Durations:
+    hour, minute, second = map(shape.number, ("hour", "minute", "second"))
+    invalid = (hour > 24) | (minute >= 60) | (second > 60)
+    if shape.has("half"):
+        hour = hour % 12 + (12 if shape.match["half"] == "p" else 0)
+    milliseconds = ((60 * hour + minute) * 60 + second) * 1000
+    if shape.has("part"):
+        milliseconds += shape.number("part") * 10 ** (3 - len(shape.match["part"]))
+    durations = milliseconds.astype(np.int64).view("timedelta64[ms]")
+    durations[invalid] = _NO_DURATION
+    return durations
 
 
-def _midnight(year: Floats, month: Floats, day: Floats) -> Floats:
-    """The start of each day, NaN where the calendar has no such day."""
-    if (year < 100).any():
-        year = np.where(year < 50, year + 2000, np.where(year < 100, year + 1900, year))
-    valid = (year >= 1000) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.intp)
-    earliest = months.min(initial=0)
-    calendar = np.arange(earliest, months.max(initial=0) + 2).astype("datetime64[M]")
-    starts = calendar.astype("datetime64[D]").astype(np.float64)
-    months -= earliest
-    valid &= day <= np.diff(starts)[months]
-    return np.where(valid, (starts[months] + day - 1) * _DAY, np.nan)
+def _midnight(year: Whole, month: Whole, day: Whole) -> Times:
+    """The start of each day, NaT where the calendar has no such day."""
+    if year.min() < 100:
+        century = np.where(year < 50, 2000, 1900).astype(np.int32)
+        year = np.where((year >= 0) & (year < 100), year + century, year)
+    valid = (year >= 1000) & (month >= 1) & (month <= 12) & (day >= 1)
+    months = ((year - 1970) * 12 + month - 1) * valid
+    earliest = months.min()
+    starts = np.arange(earliest, months.max() + 2).astype("M8[M]").astype("M8[D]").view(np.int64)
+    place = (months - earliest).astype(np.intp)
+    days = starts.take(place) + (day - 1)
+    valid &= days < starts[1:].take(place)
+    times = (days * _DAY).view("datetime64[ms]")
+    times[~valid] = _NO_TIME
+    return times

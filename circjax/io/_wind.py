@@ -35,7 +35,7 @@ def directions(
         kinds[np.isinf(values)] = UNREADABLE
         _mark_usual_codes(values, kinds, notes)
         numeric = kinds == USED
-        unit = unit or _plausible_unit(values[numeric], format, notes)
+        unit = unit or _plausible_unit(values, numeric, format, notes)
     else:
         kinds[numeric & ((values < 0) | (values > 360))] = UNREADABLE
         kinds[np.isin(values, format.missing)] = MISSING
@@ -70,11 +70,11 @@ def speeds(cells: Cells, factor: float | None, notes: Notes) -> Floats:
     """Speeds times `factor`, and NaN for codes and words other than calm."""
     values, kinds = parse_cells(cells)
     notes.add((kinds >= COMPASS) | np.isinf(values), "the speed cannot be read and is left blank")
-    scaled = values * (factor or 1.0)
-    possible = (values >= 0) & (values < 999) & (kinds == USED)
-    if factor is not None:
-        possible &= scaled < _FASTEST
-    return np.where(kinds == CALM, 0.0, np.where(possible, scaled, np.nan))
+    limit = 999 if factor is None else min(999, _FASTEST / factor)
+    values[(values < 0) | (values >= limit) | (kinds != USED)] = np.nan
+    values[kinds == CALM] = 0.0
+    values *= factor or 1.0
+    return values
 
 
 def unpack_isd(cells: Cells, notes: Notes) -> tuple[Cells, Cells]:
@@ -120,8 +120,13 @@ def _mark_usual_codes(values: Floats, kinds: Kinds, notes: Notes) -> None:
     notes.add(variable, f"{_VARIABLE_CODE} was taken for the code of a variable wind")
 
 
-def _plausible_unit(values: Floats, format: Format, notes: Notes) -> str:
+def _plausible_unit(
+    values: Floats, numeric: NDArray[np.bool_], format: Format, notes: Notes
+) -> str:
     """Degrees, unless the values of a table that states no unit all look like radians."""
+    if (numeric & (values > 36)).any():
+        return "degrees"
+    values = values[numeric]
     largest = np.abs(values).max(initial=0)
     if largest <= 6.3 and (values != np.rint(values)).any():
         doubt = "every direction is within 2π of 0, so they may be radians"

@@ -1,0 +1,181 @@
+"""From the cells of a table to a record in which every row is accounted for."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._errors import DataError
+from circjax.io import _formats as formats
+from circjax.io import _wind as wind
+from circjax.io._cells import UNREADABLE, parse_cell, parse_numbers, text_of
+from circjax.io._checks import doubtful_zero
+from circjax.io._columns import Columns
+from circjax.io._fields import Cells, distinct
+from circjax.io._formats import Format
+from circjax.io._layout import Layout
+from circjax.io._names import angle_unit, is_tally, is_towards, speed_factor, stem
+from circjax.io._notes import Notes
+from circjax.io._options import Options
+from circjax.io._record import CALM, MISSING, USED, Record, Rows, wrap
+from circjax.io._times import AmbiguousDates, Times, parse_times
+
+Mask = NDArray[np.bool_]
+
+_FEW_UNREADABLE = 3
+_SHARE_UNREADABLE = 0.05
+_STATED_ORDER = re.compile(r"(?i)(d)d?\W?mm?\W?y|mm?\W?dd?\W?y")
+
+
+class Table(NamedTuple):
+    cells: dict[int, Cells]  # by column; blank in damaged rows
+    damaged: Mask
+    layout: Layout
+    format: Format
+    columns: Columns
+
+
+class Wind(NamedTuple):
+    degrees: wind.Floats
+    kinds: wind.Kinds
+    speeds: wind.Floats | None
+    speed_factor: float | None
+    format: str
+
+
+def account(table: Table, options: Options, notes: Notes) -> Record:
+    """The table's rows, oldest first. Calm comes before variable, and variable before missing."""
+    cells, damaged, layout, format, columns = table
+    read = _components if len(columns.direction) == 2 else _vane
+    degrees, status, speeds, factor, format_name = read(table, options, notes)
+    unreadable = status == UNREADABLE
+    _report_unreadable(unreadable, damaged, cells[columns.direction[0]], len(layout.names), notes)
+    status[unreadable] = MISSING
+
+    if speeds is not None:
+        status[(speeds == 0) | (speeds < (options.calm_below or 0))] = CALM
+    elif options.calm_below is not None:
+        raise DataError("--calm-below needs speeds, and none were found; see --speed-column")
+    elif options.zero is None and format.missing is None:
+        notes.messages += doubtful_zero(degrees[status == USED])
+    if not columns.times:
+        for name in filter(is_tally, layout.names):
+            notes.messages.append(f"column {name!r} was not used as weights; each row counts once")
+
+    degrees[status != USED] = np.nan
+    angles = wrap(np.multiply(wrap(degrees, 360.0), np.pi / 180, out=degrees), 2 * np.pi)
+    times = _times(table, options, notes)
+    labels = None if columns.label is None else _labels(cells[columns.label])
+    rows = Rows(angles, status, times, speeds, labels)
+    if times is not None and _is_newest_first(times):
+        rows = rows.take(slice(None, None, -1))
+    return Record(
+        rows,
+        column=",".join(layout.names[index] for index in columns.direction),
+        format=format_name,
+        speed_unit="m/s" if factor else None,
+        warnings=tuple(notes.messages),
+    )
+
+
+def _vane(table: Table, options: Options, notes: Notes) -> Wind:
+    cells, _, layout, format, columns = table
+    (index,) = columns.direction
+    name, angle = layout.names[index], cells[index]
+    speed = None if columns.speed is None else cells[columns.speed]
+    if format is formats.ISD_CSV and stem(name) in format.directions:
+        angle, packed = wind.unpack_isd(angle, notes)
+        speed = packed if columns.speed == index else speed
+    elif format.name == formats.LCD.name:
+        # A trailing "s" marks a value as suspect; the publisher still reports it.
+        angle = np.strings.rstrip(angle, b"s")
+        speed = None if speed is None else np.strings.rstrip(speed, b"s")
+    signed = "°" if "°".encode() in angle[0] else ""
+    unit = options.units or angle_unit(f"{name} {layout.units[index]} {signed}")
+    degrees, kinds = wind.directions(angle, format, unit, options.zero, notes)
+    if is_towards(name):
+        degrees += 180
+        notes.messages.append(f"{name!r} is where the wind blows to, so it was turned by 180°")
+    if speed is None or columns.speed is None:
+        return Wind(degrees, kinds, None, None, format.name)
+    factor = _speed_factor(layout, format, columns.speed)
+    return Wind(degrees, kinds, wind.speeds(speed, factor, notes), factor, format.name)
+
+
+def _components(table: Table, options: Options, notes: Notes) -> Wind:
+    cells, _, layout, format, columns = table
+    east, north = columns.direction
+    degrees, kinds, speeds = wind.from_components(cells[east], cells[north], notes)
+    era5 = layout.names[east].lower() in ("u10", "u100")
+    if options.speed_column is not None and columns.speed is not None:
+        factor = _speed_factor(layout, format, columns.speed)
+        speeds = wind.speeds(cells[columns.speed], factor, notes)
+    else:
+        factor = _speed_factor(layout, format, east) or (1.0 if era5 else None)
+        speeds *= factor or 1.0
+    return Wind(degrees, kinds, speeds, factor, "era5-uv" if era5 else "uv")
+
+
+def _speed_factor(layout: Layout, format: Format, index: int) -> float | None:
+    stated = speed_factor(f"{layout.names[index]} {layout.units[index]}")
+    return format.speeds.get(stem(layout.names[index]), stated)
+
+
+def _report_unreadable(bad: Mask, damaged: Mask, cells: Cells, width: int, notes: Notes) -> None:
+    example = text_of(cells[bad.argmax()])[:40]
+    outside = parse_cell(example)[1] == USED
+    problems = (
+        (bad, f"{example!r} {'is out of range' if outside else 'cannot be read'} as a direction"),
+        (damaged, f"the row is cut short or does not have {width} fields"),
+    )
+    count = int((bad | damaged).sum())
+    if count > max(_FEW_UNREADABLE, _SHARE_UNREADABLE * len(bad)):
+        causes = "; ".join(f"{notes.where(rows)}: {text}" for rows, text in problems if rows.any())
+        hint = "; if this is the wrong column, see --column" if bad.any() and width > 1 else ""
+        raise DataError(f"{count:,} of its {len(bad):,} rows cannot be read ({causes}){hint}")
+    for rows, text in problems:
+        notes.add(rows, f"{text}; counted as missing")
+
+
+def _times(table: Table, options: Options, notes: Notes) -> Times | None:
+    cells, damaged, layout, format, columns = table
+    if not columns.times:
+        if options.need_times:
+            raise DataError("dates are needed, and none were found; see --time-column")
+        return None
+    parts = {part: cells[index] for part, index in columns.times.items()}
+    lead = next(iter(columns.times.values()))
+    stated = _STATED_ORDER.search(f"{layout.names[lead]} {layout.units[lead]}")
+    order = options.date_order or format.date_order or (stated and ("dmy" if stated[1] else "mdy"))
+    try:
+        times = parse_times(parts, order)
+    except AmbiguousDates as error:
+        if options.need_times:
+            raise
+        notes.messages.append(f"its times were left out: {error}")
+        return None
+    if format is formats.EPW:
+        # EnergyPlus counts minutes within the hour that ends at the stated one.
+        times[parse_numbers(parts["minute"]) > 0] -= np.timedelta64(1, "h")
+    unread = np.isnat(times) & ~damaged
+    example = " ".join(text_of(part[unread.argmax()]) for part in parts.values())[:40]
+    if 2 * unread.sum() > len(times):
+        problem = f"{example!r} in column {layout.names[lead]!r} cannot be read as a date"
+        if options.need_times or options.time_column is not None:
+            raise DataError(f"{problem}; see --time-column and --date-order")
+        notes.messages.append(f"its times were left out: {problem} (see --time-column)")
+        return None
+    notes.add(unread, f"{example!r} cannot be read as a date; the row is kept without one")
+    return times
+
+
+def _is_newest_first(times: Times) -> bool:
+    ticks = times.view(np.int64)
+    back, forth = ticks[1:] < ticks[:-1], ticks[1:] > ticks[:-1]
+    return bool(np.count_nonzero(back) > 4 * np.count_nonzero(forth))
+
+
+def _labels(cells: Cells) -> NDArray[np.str_]:
+    unique, place = distinct(cells)
+    return np.array([text_of(cell).replace('""', '"').strip() for cell in unique.tolist()])[place]
