@@ -155,7 +155,7 @@ def _times(table: Table, options: Options, notes: Notes) -> Times | None:
             raise
         notes.messages.append(f"its times were left out: {error}")
         return None
-    if format is formats.EPW:
+    if format is formats.EPW and options.time_column is None:
         # EnergyPlus counts minutes within the hour that ends at the stated one.
         times[parse_numbers(parts["minute"]) > 0] -= np.timedelta64(1, "h")
     unread = np.isnat(times) & ~damaged

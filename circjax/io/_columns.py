@@ -114,8 +114,8 @@ def _direction(layout: Layout, format: Format, times: set[int]) -> tuple[int, ..
         raise DataError(f"it has several direction columns ({listed}); choose one with --column")
     if not layout.named:
         raise DataError(
-            f"it has {len(names)} columns and no header; give the direction's number with --column, "
-            "or put one number on each line if all of them are directions"
+            f"it has {len(names)} columns and no header; give the direction's number with "
+            "--column, or put one number on each line if all of them are directions"
         )
     raise DataError(f"no wind direction is among its columns ({_listed(names)}); use --column")
 

@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._errors import DataError
-from circjax.io._blocks import map_blocks
 from circjax.io._source import MAX_LINE_BYTES, check_size, count_lines
 
 Cells = NDArray[np.bytes_]
@@ -57,17 +56,14 @@ def split_table(
     text: bytes, start: int, stop: int, delimiter: str, width: int, wanted: Sequence[int]
 ) -> Fields:
     """The `wanted` columns of the rows in `text[start:stop]`, which is not empty."""
-
-    def split(span: tuple[int, int]) -> tuple[Fields, int]:
-        return _split_block(text[span[0] : span[1]], delimiter, width, wanted)
-
     # Filling arrays made in advance halves the memory that joining the blocks would take.
     capacity, rows = count_lines(text), 0
     check_size(len(text), capacity)
     columns = [np.empty(capacity, "S8") for _ in wanted]
     counts, lines, offsets = np.empty((3, capacity), np.uint32)
-    spans, line = _spans(text, start, stop), text.count(b"\n", 0, start) + 1
-    for (offset, _), (piece, feeds) in zip(spans, map_blocks(split, spans), strict=True):
+    line = text.count(b"\n", 0, start) + 1
+    for offset, end in _spans(text, start, stop):
+        piece, feeds = _split_block(text[offset:end], delimiter, width, wanted)
         part = slice(rows, rows + len(piece.counts))
         for index, cells in enumerate(piece.columns):
             if cells.itemsize > columns[index].itemsize:

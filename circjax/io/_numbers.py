@@ -10,6 +10,7 @@ from circjax.io._cells import UNREADABLE, is_date, is_number, parse_cell
 from circjax.io._fields import Cells, Index, split_words
 from circjax.io._layout import Layout
 
+_NUMBERS_ONLY = re.compile(r"[-+\d\s.,;|[\]]*(#.*)?")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?")
 
 
@@ -44,7 +45,9 @@ def is_list(layout: Layout) -> bool:
 
 def split_list(text: bytes, layout: Layout) -> tuple[Cells, Index]:
     """Every entry of the list, with its line."""
-    body = b"\n" * len(layout.preamble) + text[layout.start :]
+    # A line that is separated otherwise than the rest may have been taken for a title.
+    above = [line if _NUMBERS_ONLY.fullmatch(line) else "" for line in layout.preamble]
+    body = "".join(f"{line}\n" for line in above).encode() + text[layout.start :]
     body = re.sub(rb"(?m)(?:^|(?<=\s))(?:#(?!N/A)|```).*|[][]", b"", body)
     separator = b"[;|]" if _has_decimal_commas(layout) else b"[;|,]"
     # Nothing between two separators is a missing value.

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._errors import DataError
-from circjax.io._blocks import for_blocks, map_blocks, row_blocks
+from circjax.io._blocks import row_blocks
 from circjax.io._cells import parse_numbers, text_of
 from circjax.io._fields import Bytes, Cells, Index, as_bytes, distinct
 
@@ -127,8 +127,7 @@ def _stamps(cells: Cells, order: str | None) -> Times:
     # Where the offset from UTC changes for summer, every row is put on standard time.
     standard = min((_offset(shape).min() for shape in shapes if shape.has("zone")), default=0)
     times = np.full(len(cells), _NO_TIME)
-
-    def fill(shape: Shape) -> None:
+    for shape in shapes:
         if shape.has("first"):
             day, month = map(shape.number, ("other", "first") if order == "mdy" else _DAY_FIRST)
         else:
@@ -139,8 +138,6 @@ def _stamps(cells: Cells, order: str | None) -> Times:
         if shape.has("zone"):
             time -= (_offset(shape) - standard).astype("timedelta64[m]")
         times[shape.rows] = time
-
-    for_blocks(fill, shapes)
     return times
 
 
@@ -167,8 +164,8 @@ def _counted(cells: Cells) -> Floats | None:
 
 def _shapes(cells: Cells, patterns: list[re.Pattern[str]]) -> list[Shape]:
     """Each block's rows of each shape that fits a pattern."""
-
-    def split(block: slice) -> list[Shape]:
+    found = []
+    for block in row_blocks(len(cells)):
         matrix = as_bytes(cells[block])
         digits = matrix - np.uint8(ord("0"))
         digits *= digits < 10
@@ -179,14 +176,11 @@ def _shapes(cells: Cells, patterns: list[re.Pattern[str]]) -> list[Shape]:
             shapes, place = distinct(outline)
             order = block.start + np.argsort(place, kind="stable")
             groups = [*np.split(order, np.bincount(place).cumsum()[:-1])]
-        found = []
         for shape, rows in zip(shapes.tolist(), groups, strict=True):
             text = shape.lower().decode("ascii", "replace").replace("\ufffd", "~")
             if match := next(filter(None, (p.fullmatch(text) for p in patterns)), None):
                 found.append(Shape(rows, match, as_bytes(cells[rows])))
-        return found
-
-    return [shape for found in map_blocks(split, row_blocks(len(cells))) for shape in found]
+    return found
 
 
 def _date_order(shapes: list[Shape], cells: Cells) -> str:

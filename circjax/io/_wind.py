@@ -84,7 +84,8 @@ def unpack_isd(cells: Cells, notes: Notes) -> tuple[Cells, Cells]:
     for _ in range(4):
         part, _, rest = np.strings.partition(rest, b",")
         parts.append(part)
-    angle, quality, kind, speed = parts
+    # A part that no cell has comes back with a width of zero.
+    angle, quality, kind, speed = (part.astype("S8") for part in parts)
     wrong = np.isin(quality, (b"3", b"7")) & (angle != b"999")
     notes.add(wrong, "directions that the publisher marks as erroneous count as missing")
     angle = np.where(wrong, b"999", angle)
