@@ -14,7 +14,7 @@ import pandas as pd
 from circjax.io import read
 
 SIZES = (100_000, 300_000, 1_000_000)
-REPEATS = 3
+REPEATS = 5
 
 
 def write_minutes(path: Path, rows: int) -> None:
@@ -29,14 +29,15 @@ def write_minutes(path: Path, rows: int) -> None:
             file.write("{},{:.1f},{:.2f}\n".format(*row))
 
 
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    """The best time of a few runs, and the result."""
-    seconds = []
+def timed(*works: Callable[[], Any]) -> list[float]:
+    """The best time of each, taken in turns so that all meet the same load on the machine."""
+    best = [float("inf")] * len(works)
     for _ in range(REPEATS):
-        start = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - start)
-    return min(seconds), result
+        for index, work in enumerate(works):
+            start = time.perf_counter()
+            work()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
 
 
 def peak_mb(work: Callable[[], Any]) -> float:
@@ -55,8 +56,9 @@ def run() -> list[dict[str, Any]]:
         path = Path(folder) / "wind.csv"
         for rows in SIZES:
             write_minutes(path, rows)
-            ours, record = timed(partial(read, path))
-            peer, frame = timed(partial(pd.read_csv, path, parse_dates=["time"]))
+            with_pandas = partial(pd.read_csv, path, parse_dates=["time"])
+            ours, peer = timed(partial(read, path), with_pandas)
+            record, frame = read(path), with_pandas()
             angles = np.radians(frame["wind_direction"].to_numpy() % 360)
             same = np.allclose(record.angles, angles) and (record.times == frame["time"]).all()
             results.append(

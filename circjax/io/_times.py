@@ -120,8 +120,14 @@ def _duration(milliseconds: Floats) -> Durations:
 
 def _stamps(cells: Cells, order: str | None) -> Times:
     """Times on the file's own clock."""
-    if (counted := _counted(cells)) is not None:
-        return _EPOCH + _duration(counted)
+    sample = cells[:: max(1, len(cells) // 50)]
+    numbers = parse_numbers(sample)
+    if 2 * np.isnan(numbers).sum() < len(sample):
+        if (counted := _counted(cells, float(np.nanmedian(numbers)))) is not None:
+            return _EPOCH + _duration(counted)
+        if not np.strings.isdigit(sample).all():
+            # 2024013118 has been through a column of floats, and come out as 2024013118.0.
+            cells = np.nan_to_num(parse_numbers(cells)).clip(0, 1e15).astype(np.int64).astype("S16")
     shapes = _shapes(cells, _STAMPS)
     order = order or _date_order(shapes, cells)
     # Where the offset from UTC changes for summer, every row is put on standard time.
@@ -146,12 +152,8 @@ def _offset(shape: Shape) -> Whole:
     return minutes if shape.match["sign"] == "+" else -minutes
 
 
-def _counted(cells: Cells) -> Floats | None:
+def _counted(cells: Cells, typical: float) -> Floats | None:
     """Milliseconds since 1970, if the cells are a spreadsheet's day numbers or Unix times."""
-    sample = parse_numbers(cells[:: max(1, len(cells) // 50)])
-    if 2 * np.isnan(sample).sum() >= len(sample):
-        return None
-    typical = np.nanmedian(sample)
     if 10_000 <= typical < 80_000:
         return np.rint((parse_numbers(cells) - 25_569) * 86_400) * 1000
     # From 1.85e9 on, ten digits spell a year, a month, a day and an hour.
