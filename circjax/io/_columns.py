@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from circjax._errors import DataError
 from circjax.io import _names as vocabulary
-from circjax.io._cells import is_clock, is_date, is_number
+from circjax.io._cells import is_clock, is_date, is_number, parse_cell
 from circjax.io._formats import HKO, Format, by_header
 from circjax.io._layout import HeaderTest, Layout
 from circjax.io._names import key, stem
@@ -193,8 +193,8 @@ def _mostly(layout: Layout, index: int, kind: str) -> bool:
     tests = {
         "date": is_date,
         "clock": is_clock,
-        "number": lambda cell: len(cell.replace(",", ".").split(".")[0]) >= 5 and cell[0].isdigit(),
-        "text": lambda cell: len(cell) > 8 and not is_number(cell) and not is_clock(cell),
+        "number": lambda cell: parse_cell(cell)[0] >= 10_000,
+        "text": lambda cell: len(cell) > 6 and not is_number(cell) and not is_clock(cell),
     }
     return 2 * sum(map(tests[kind], cells)) > len(cells)
 
