@@ -29,3 +29,12 @@ def horner(coefficients: tuple[float, ...], x: Array) -> Array:
     for coefficient in coefficients[-2::-1]:
         total = jax.lax.add(jax.lax.mul(total, x), x.dtype.type(coefficient))
     return total
+
+
+def settled(value: Array) -> Array:
+    """The same value, computed once.
+
+    XLA's CPU back end copies any arithmetic it thinks cheap, sines and long polynomials included,
+    into every loop that reads the result. It does not copy a division.
+    """
+    return value / jnp.where(value == value, 1, value)

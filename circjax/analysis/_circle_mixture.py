@@ -1,0 +1,172 @@
+"""Von Mises mixtures on the circle, grown one component at a time."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import softmax
+
+from circjax._compute import evaluate, in_float64, pad, seed_key
+from circjax._results import plain
+from circjax.analysis import _binning
+from circjax.analysis._model import CircularFit
+from circjax.analysis._sample import Sample, as_record
+from circjax.analysis._uncertainty import Curvature, Parameters
+from circjax.analysis._vectors import as_angles
+from circjax.distributions import von_mises, von_mises_mixture
+from circjax.estimators import _circle_likelihood, _circle_search
+from circjax.estimators._circle_likelihood import Bins
+from circjax.estimators._newton import Ascent
+from circjax.stats._summaries import Floats, wrap
+
+LARGEST_MIXTURE = 64
+_grow, _climb = jax.jit(_circle_search.grow), jax.jit(_circle_likelihood.climb)
+
+
+def slots_for(size: int) -> int:
+    return 8 * math.ceil(size / 8)
+
+
+class MixtureFit(CircularFit):
+    """A fitted von Mises mixture, with components in order of falling weight."""
+
+    family, _distribution = "mixture", von_mises_mixture
+    _parameter_names = "weights", "locs", "kappas"
+    max_concentration: float = math.inf
+    _free_kappas: int | None = None
+
+    @property
+    def weights(self) -> Floats:
+        return self.parameters["weights"]
+
+    @property
+    def locs(self) -> Floats:
+        return self.parameters["locs"]
+
+    @property
+    def kappas(self) -> Floats:
+        return self.parameters["kappas"]
+
+    @property
+    def means(self) -> Floats:
+        """The locs as (H, 2) unit vectors."""
+        return np.stack([np.cos(self.locs), np.sin(self.locs)], axis=1)
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return len(self.weights)
+
+    @property
+    def parameter_count(self) -> int:  # type: ignore[override]
+        return 2 * self.size - 1 + (self.size if self._free_kappas is None else self._free_kappas)
+
+    def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
+        return tuple(pad(values, slots_for(self.size)) for values in parameters.values())
+
+    def _peaks(self) -> tuple[Floats, Floats]:
+        return self.locs, 1 / np.sqrt(self.kappas + 1e-9)
+
+    def _memberships(self, theta: Floats) -> Floats:
+        kernel, width = (von_mises._log_bin, [self.resolution]) if self.resolution else (von_mises.logpdf, [])
+        logs = [evaluate(kernel, theta, *width, *p) for p in zip(self.locs, self.kappas, strict=True)]
+        return softmax(np.stack(logs, axis=-1) + np.log(np.maximum(self.weights, 1e-300)), axis=-1)
+
+    @property
+    def memberships(self) -> Floats:
+        """(rows, H): each used row's probability of each component."""
+        return self.predict_proba(self._sample.record)
+
+    def predict_proba(self, data: Any) -> Floats:
+        """Memberships of new angles or (n, 2) vectors, taken as rounded like the fitted ones."""
+        if np.ndim(getattr(data, "angles", data)) == 2:
+            data = as_angles(data)
+        record = as_record(data)
+        distinct, index = np.unique(record.angles if record is data else record.table.angles, return_inverse=True)
+        return self._memberships(distinct)[index]
+
+    def predict(self, data: Any) -> NDArray[np.intp]:
+        """The likeliest component of each row; -1 for a missing angle."""
+        shares = self.predict_proba(data)
+        return np.where(np.isnan(shares[:, 0]), -1, shares.argmax(axis=1))
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | plain({"max_concentration": self.max_concentration})
+
+
+def size_obstacle(sample: Sample, size: int) -> str | None:
+    """Why the sample cannot carry this many components, if it cannot."""
+    if len(sample.angles) < size:
+        return f"{size} components need {size} distinct angles, and there are {len(sample.angles)}"
+    if sample.capacity < 3 * size - 1:
+        return f"a mixture of {size} components needs at least {3 * size - 1} rows, and there are {sample.n:g}"
+    return None
+
+
+def _parameters(point: Floats, order: ArrayLike, bound: float) -> Parameters:
+    log_weights, locs, log_kappas = point.reshape(3, -1)[:, order]  # type: ignore[index]
+    kappas = np.where(log_kappas == math.log(bound), bound, np.exp(log_kappas))
+    return {"weights": softmax(log_weights), "locs": locs, "kappas": kappas}
+
+
+def _result(sample: Sample, found: Ascent, size: int, bound: float) -> MixtureFit:
+    parts = np.array(found.point).reshape(3, -1)
+    order, used = np.argsort(-parts[0, :size], kind="stable"), np.arange(parts.shape[1]) < size
+    held = used & (parts[2] > math.log(bound) - 1e-9)
+    parts[1], parts[2] = wrap(parts[1]), np.where(held, math.log(bound), parts[2])
+    parameters = partial(_parameters, order=order, bound=bound)
+    curvature = Curvature(parts.ravel(), found.information, np.r_[used, used, used & ~held], parameters)
+    # Exact angles need no quadrature, so the estimator's own value is already exact.
+    loglik = None if sample.resolution else found.value * sample.n
+    fit = MixtureFit(sample, parameters(parts.ravel()), loglik, found.converged, held.any(), curvature)
+    fit.max_concentration = bound
+    return fit
+
+
+def _finish(bins: Bins, start: Floats, size: int, bound: float) -> Ascent:
+    """To full precision where Newton's method allows, else along a flat valley until it is level."""
+    found = jax.device_get(_climb(bins, start, size, bound, 0, 25, 1e-16))
+    if not found.converged:
+        found = jax.device_get(_climb(bins, found.point, size, bound, 0, 1000, 1e-10))
+    return found
+
+
+def _widened(points: Any, slots: int) -> Floats:
+    parts = np.reshape(points, (len(points), 3, -1))
+    return np.pad(parts, [(0, 0), (0, 0), (0, slots - parts.shape[2])]).reshape(len(points), -1)
+
+
+def _duplicated(smaller: MixtureFit) -> MixtureFit:
+    """The same density with one more component: its heaviest, halved and listed twice."""
+    parameters = {name: np.r_[values[0], values] for name, values in smaller.parameters.items()}
+    parameters["weights"][:2] /= 2
+    order = np.argsort(-parameters["weights"], kind="stable")
+    parameters = {name: values[order] for name, values in parameters.items()}
+    fit = MixtureFit(smaller._sample, parameters, smaller.loglik, smaller.converged, smaller.at_bound)
+    fit.max_concentration = smaller.max_concentration
+    return fit
+
+
+def mixture_path(sample: Sample, largest: int, max_concentration: float | None, seed: int) -> Iterator[MixtureFit]:
+    """Fits of 1 to `largest` components. None depends on how far the path goes on."""
+    bound = _binning.concentration_bound(sample, max_concentration)
+    short, full = _binning.search_bins(sample, bound), _binning.full_bins(sample, bound)
+    beam, last = _circle_search.empty_beam(8, short), None
+
+    @in_float64
+    def step(beam: Any, size: int) -> tuple[Any, Ascent]:
+        beam = beam._replace(points=_widened(beam.points, slots_for(size)))
+        beam = jax.device_get(_grow(seed_key(seed, size), short, beam, size, bound, min(size - 1, 8)))
+        # Only fits that the stand-in cannot tell from the best are worth the whole sample's time.
+        close = beam.values >= beam.values[0] - max(1 / sample.n, 2e-5) * (size > 1)
+        starts = beam.points[close][np.unique(beam.values[close].round(9), return_index=True)[1]]
+        return beam, max((_finish(full, p, size, bound) for p in starts), key=lambda f: f.value)
+
+    for size in range(1, largest + 1):
+        beam, found = step(beam, size)
+        fit = _result(sample, found, size, bound)
+        last = _duplicated(last) if last is not None and fit.loglik < last.loglik else fit
+        yield last

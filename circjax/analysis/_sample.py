@@ -1,0 +1,143 @@
+"""Any circular input, checked and reduced to distinct angles with their counts."""
+
+import math
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from circjax._compute import pad, padded_length
+from circjax._errors import DataError, DataWarning
+from circjax.analysis._dependence import Dependence, estimate_dependence
+from circjax.io import Record
+from circjax.io._record import USED, accounts, checked_resolution
+from circjax.io._resolution import detect_resolution, on_grid
+from circjax.stats._summaries import TWO_PI, Floats, wrap
+
+Data = Record | ArrayLike
+Resolution = float | Literal["auto"] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Distinct angles in rising order and their weights. `record` keeps the rows in theirs."""
+
+    angles: Floats
+    weights: Floats
+    resolution: float
+    record: Record
+    weighted: bool = False
+    independent: bool = False
+
+    @property
+    def n(self) -> float:
+        """The number of rows, or the sum of their weights."""
+        total = float(self.weights.sum())
+        return int(total) if total.is_integer() else total
+
+    @property
+    def capacity(self) -> float:
+        """The rows that a model can rest on, whatever scale the weights are in."""
+        return max(self.n, self.record.used if self.n < len(self.angles) else 0)
+
+    @cached_property
+    def padded(self) -> tuple[Floats, Floats]:
+        """Angles and weights at one of the few lengths that are compiled for."""
+        length = padded_length(len(self.angles))
+        return pad(self.angles, length, "edge"), pad(self.weights, length)
+
+    @cached_property
+    def positions(self) -> NDArray[np.intp]:
+        """For each row, the index of its angle."""
+        middles = (self.angles + np.r_[self.angles[1:], self.angles[0] + TWO_PI]) / 2
+        laps = np.r_[middles[-1] - TWO_PI, middles]
+        return (np.searchsorted(laps, self.record.angles) - 1) % len(self.angles)
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        if self.independent or self.weighted:
+            why = "as asked" if self.independent else "since they are weighted"
+            return Dependence(1.0, self.n, f"Rows were treated as independent, {why}.")
+        vectors = np.exp(1j * self.angles)[self.positions]
+        return estimate_dependence(vectors, self.positions, timed=self.record.times is not None)
+
+
+def _snapped(angles: Floats, weights: Floats, resolution: float) -> Floats:
+    """Remove the noise that would split one bin in two. Angles truly off the grid stay there."""
+    on = on_grid(np.degrees(angles), round(math.degrees(resolution), 9))
+    if weights @ on < 0.9 * weights.sum():
+        return angles
+    nearest = np.round(angles / resolution) * resolution
+    return np.where(on, np.where(np.abs(nearest - TWO_PI) < 1e-7, 0, wrap(nearest)), angles)
+
+
+def as_record(data: Data) -> Record:
+    """A record, from itself or from angles in radians. A Series lends its time index."""
+    if isinstance(data, Record):
+        return data
+    if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
+        raise DataError("expected angles or a record: read a file with circjax.read(path) first")
+    values: Any = data
+    times = None
+    if hasattr(values, "to_numpy") and values.ndim == 1:
+        if getattr(getattr(values, "index", None), "inferred_type", "") == "datetime64":
+            times = values.index.tz_localize(None).to_numpy()
+        values = values.to_numpy(dtype=float, na_value=np.nan)
+    record = Record.from_angles(values, times, resolution=0.0)
+    if record.used > 2:
+        given = np.asarray(values, float)
+        if np.nanmin(given) >= -180 and 10 * TWO_PI < np.nanmax(given) <= 360:
+            message = "these angles look like degrees, but are taken as radians: use np.radians"
+            warnings.warn(message, DataWarning, stacklevel=4)
+    return record
+
+
+def checked_weights(weights: ArrayLike, rows: int) -> Floats:
+    """Frequency weights: one a row, finite, none negative and not all 0."""
+    values = np.asarray(weights, float)
+    if values.shape != (rows,):
+        raise DataError(f"there are {rows} rows, but the weights have shape {values.shape}")
+    bad = ~(np.isfinite(values) & (values >= 0))
+    if bad.any():
+        raise DataError(f"the weight of row {bad.argmax()} is {values[bad.argmax()]}")
+    return values
+
+
+def as_sample(
+    data: Data | Sample,
+    weights: ArrayLike | None = None,
+    resolution: Resolution = "auto",
+    independent: bool = False,
+) -> Sample:
+    """Check the input of an analysis, and count its ties."""
+    if isinstance(data, Sample):
+        return data
+    record = as_record(data)
+    if not record.used:
+        raise DataError(f"no data: there is no direction to analyse ({accounts(record)})")
+    if weights is None:
+        angles, counts = np.unique(record.angles, return_counts=True)
+    else:
+        # The weights of a record go with its used rows, and those of an array with all of it.
+        values = checked_weights(weights, record.used if record is data else record.rows)
+        values = values if record is data else values[record.table.status == USED]
+        if not values.any():
+            raise DataError("no data: every direction has weight 0")
+        angles, counts = _tally(record.angles[values > 0], values[values > 0])
+
+    if resolution is not None and resolution != "auto":
+        step = checked_resolution(resolution)
+    else:
+        step = record.resolution if record is data else detect_resolution(angles, counts)
+    angles, counts = _tally(_snapped(angles, counts, step), counts) if step else (angles, counts)
+    if not math.isclose(step, record.resolution):
+        record = replace(record, resolution=step)
+    return Sample(angles, counts.astype(float), step, record, weights is not None, independent)
+
+
+def _tally(angles: Floats, weights: NDArray[Any]) -> tuple[Floats, NDArray[Any]]:
+    distinct, index = np.unique(angles, return_inverse=True)
+    return distinct, np.bincount(index, weights)

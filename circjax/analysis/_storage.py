@@ -1,0 +1,76 @@
+"""Saved fits: versioned JSON. The format is described in docs/file-formats.md."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from circjax._errors import DataError
+from circjax._results import plain
+from circjax.analysis._circle_mixture import MixtureFit
+from circjax.analysis._dependence import Dependence
+from circjax.analysis._families import UNIMODAL, UniformFit
+from circjax.analysis._general_em import Outcome
+from circjax.analysis._model import CircularFit, Fit
+from circjax.analysis._nnts import NNTSFit
+from circjax.analysis._sample import Sample
+from circjax.analysis._sphere_mixture import SphereMixtureFit
+from circjax.io import Record
+
+_FORMAT, _VERSION = "circjax-fit", 1
+_CLASSES = {c.family: c for c in (UniformFit, MixtureFit, NNTSFit, *(u[0] for u in UNIMODAL.values()))}
+_EXTRAS = {"max_concentration": "max_concentration", "optimality_gap": "optimality_gap", "free_kappas": "_free_kappas"}
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    content = {"format": _FORMAT, "version": _VERSION, **fit._criteria(), "parameters": fit.parameters}
+    content |= {key: getattr(fit, name) for key, name in _EXTRAS.items() if hasattr(fit, name)}
+    if isinstance(fit, CircularFit):
+        content |= {
+            "standard_errors": fit.standard_errors,
+            "dependence": fit.dependence,
+            "resolution": fit.resolution,
+            "angles": fit._sample.angles,
+            "counts": fit._sample.weights,
+        }
+    Path(path).write_text(json.dumps(plain(content), allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _arrays(stored: dict[str, Any]) -> dict[str, Any]:
+    arrays = {name: np.array(value, float)[()] for name, value in stored.items()}
+    return {k: v.view(complex)[:, 0] if k == "coefficients" else v for k, v in arrays.items()}
+
+
+def _rebuilt(content: dict[str, Any]) -> Fit:
+    parameters = _arrays(content["parameters"])
+    state = content["loglik"], content["converged"], content["at_bound"]
+    if "means" in parameters:
+        found = Outcome(*(parameters[k] for k in ("weights", "means", "kappas")), *state, content["max_concentration"])  # type: ignore[call-arg]
+        return SphereMixtureFit(found, content["n"], content["free_kappas"], None)
+    angles, counts = np.array(content["angles"], float), np.array(content["counts"], float)
+    record = Record.from_angles(angles, resolution=content["resolution"])
+    sample = Sample(angles, counts, content["resolution"], record, weighted=True)
+    kind = _CLASSES[content["family"]]
+    fit = kind(sample, {name: parameters[name] for name in kind._parameter_names}, *state)
+    vars(fit).update({name: content[key] for key, name in _EXTRAS.items() if key in content})
+    fit.standard_errors = _arrays(content["standard_errors"])
+    fit.dependence = Dependence(**content["dependence"])
+    return fit
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """A fit written by `fit.save(path)` or `circjax fit --save`, for prediction and sampling."""
+    try:
+        content = json.loads(Path(path).read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise DataError(f"{path} cannot be read as a saved fit: {error}") from None
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise DataError(f"{path} is not a saved circjax fit")
+    if content.get("version") != _VERSION:
+        raise DataError(f"{path} has format version {content.get('version')}: upgrade circjax")
+    try:
+        return _rebuilt(content)
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise DataError(f"the saved fit {path} is damaged: {error!r}") from None

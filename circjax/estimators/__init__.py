@@ -1,0 +1,10 @@
+"""Pure maximum-likelihood fits that run under `jit` and `vmap`.
+
+They check nothing and never raise on values: failure is `converged=False` in the result. They
+compute in the dtype of their input. For checked input and readable results, use the functions at
+the top of the package.
+"""
+
+from circjax.estimators import lfrm, mixture, nnts, von_mises, wrapped_cauchy, wrapped_normal
+
+__all__ = ["lfrm", "mixture", "nnts", "von_mises", "wrapped_cauchy", "wrapped_normal"]

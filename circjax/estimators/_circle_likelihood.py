@@ -1,0 +1,160 @@
+"""The von Mises mixture likelihood of exact or rounded angles, with its EM update and Hessian.
+
+A point is a flat array of log-weights, locs and log-kappas for a fixed number of slots, of which
+the first `size` are in use, so that one program serves every size. Weights are left free and
+their sum is subtracted from the mean log-likelihood, which holds it at 1 at any optimum.
+"""
+
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from circjax._arrays import settled
+from circjax.estimators._concentration import concentration
+from circjax.estimators._newton import Ascent, Local, maximise
+from circjax.special._logarithm import log_peak
+from circjax.special._ratio import complement, slope
+
+_LEAST_LOG_WEIGHT, _LEAST_LOG_KAPPA = -40.0, -14.0
+
+
+class Bins(NamedTuple):
+    """N angles with their shares of the rows, and Q quadrature nodes across a bin."""
+
+    angles: Array  # (N,)
+    shares: Array  # (N,), summing to 1; padding has share 0
+    rows: Array
+    vectors: Array  # (2, N)
+    offsets: Array  # (2, Q): the sine s and versine v of each node's offset; Q = 1 if exact
+    rule: Array  # (5, Q): Gauss-Legendre weights times 1, s, v, s v and v^2
+
+
+def make_bins(angles: ArrayLike, weights: ArrayLike, width: float = 0.0, nodes: int = 1) -> Bins:
+    """Bins of the given width around the angles. NumPy input is prepared without compiling."""
+    xp: Any = np if isinstance(angles, np.ndarray) else jnp
+    points, rule = np.polynomial.legendre.leggauss(nodes)
+    s, v = np.sin(points * width / 2), 2 * np.sin(points * width / 4) ** 2
+    tables = np.stack([s, v]), rule / 2 * np.stack([np.ones(nodes), s, v, s * v, v * v])
+    angles = xp.asarray(angles)
+    vectors = xp.stack([xp.cos(angles), xp.sin(angles)])
+    rows = xp.sum(weights)
+    return Bins(angles, weights / rows, rows, vectors, *(t.astype(angles.dtype) for t in tables))
+
+
+def _moments(bins: Bins, point: Array, used: Array) -> tuple[Array, Array]:
+    """Each bin's log-density, and (5, H, N) posterior moments 1, s, v, s v, v^2 about the locs."""
+    log_weights, locs, log_kappas = point.reshape(3, -1, 1)
+    kappas = jnp.exp(log_kappas)
+    peak = jnp.where(used[:, None], log_weights + log_peak(None, kappas), -jnp.inf)
+    (x, y), cos, sin = bins.vectors, settled(jnp.cos(locs)), settled(jnp.sin(locs))
+    v, s = ((x - cos) ** 2 + (y - sin) ** 2) / 2, y * cos - x * sin
+    c = 1 - v
+    logs = peak - kappas * v
+    if bins.rule.shape[1] == 1:
+        top = reduce(jnp.maximum, logs)
+        m = jnp.exp(logs - top)
+        moments = [m, m * s, m * v, m * s * v, m * v * v]
+    else:
+        sines, versines = bins.offsets[:, :, None, None]
+        # The outer nodes come near enough to the largest term to keep the exponentials in range.
+        top = settled(reduce(jnp.maximum, logs + kappas * (jnp.abs(s) * sines[-1] - c * versines[-1])))
+        joint = jnp.exp(logs - top - kappas * (s * sines + c * versines))
+        m, ms, mv, msv, mvv = jnp.tensordot(bins.rule, joint, 1, precision="highest")
+        # From offsets about the bin's centre to angles about the loc.
+        ds, dv, mss = c * ms - s * mv, s * ms + c * mv, 2 * mv - mvv
+        moments = [
+            m,
+            s * m + ds,
+            v * m + dv,
+            s * v * m + s * dv + v * ds + s * c * (mss - mvv) + (c * c - s * s) * msv,
+            v * v * m + 2 * v * dv + s * s * mss + 2 * s * c * msv + c * c * mvv,
+        ]
+    total = reduce(jnp.add, m)
+    return jnp.log(total) + top, jnp.stack(moments) * (1 / total)
+
+
+def log_density(bins: Bins, point: Array, size: ArrayLike) -> Array:
+    """The log of each bin's mean density."""
+    return _moments(bins, point, jnp.arange(len(point) // 3) < size)[0]
+
+
+def evaluate(bins: Bins, point: Array, size: ArrayLike) -> tuple[Local, Array]:
+    """The mean log-likelihood around a point, and each bin's score."""
+    log_weights, locs, log_kappas = point.reshape(3, -1)
+    used = jnp.arange(len(locs)) < size
+    weights, kappa = jnp.exp(log_weights) * used, jnp.exp(log_kappas)
+    gap = complement(None, kappa)
+
+    # E-step. Being centred on each loc, the moments keep their digits at any kappa.
+    logs, in_bin = _moments(bins, point, used)
+    m, ms, mv, msv, mvv = jnp.matmul(in_bin, bins.shares, precision="highest")
+    k, g = kappa[:, None], gap[:, None]
+    scores = jnp.concatenate([in_bin[0], k * in_bin[1], k * (g * in_bin[0] - in_bin[2])])
+    by_loc, by_kappa = kappa * ms, kappa * (gap * m - mv)
+
+    # The Hessian is a 3 x 3 block for each slot, less the scores' second moment (Louis, 1982).
+    loc_loc = kappa * (kappa * (2 * mv - mvv) - (m - mv))
+    loc_kappa = by_loc + kappa**2 * (gap * ms - msv)
+    variance = settled(kappa**2 * slope(None, kappa))
+    kappa_kappa = by_kappa + kappa**2 * (gap * gap * m - 2 * gap * mv + mvv) - variance * m
+    blocks = jnp.array(
+        [
+            [m - weights - ~used, by_loc, by_kappa],
+            [by_loc, loc_loc - ~used, loc_kappa],
+            [by_kappa, loc_kappa, kappa_kappa - ~used],
+        ]
+    )
+    slots = jnp.eye(len(locs), dtype=point.dtype)[:, None, :]
+    hessian = (blocks.transpose(0, 2, 1)[..., None] * slots).reshape(len(point), len(point))
+    information = jnp.matmul(scores * bins.shares, scores.T, precision="highest") - hessian
+
+    # M-step, in the frame of each slot's current loc.
+    alive = m > 1e-30
+    mass = jnp.where(alive, m, 1)
+    across, short = ms / mass, mv / mass
+    length = jnp.hypot(1 - short, across)
+    update = [
+        jnp.log(mass),
+        locs + jnp.arctan2(across, 1 - short),
+        jnp.log(concentration(None, (short * (2 - short) - across**2) / (1 + length))),
+    ]
+    size_of = jnp.where(used, jnp.maximum(m, weights) + 1e-12, 1)
+    local = Local(
+        value=bins.shares @ logs - weights.sum() + 1,
+        gradient=jnp.concatenate([m - weights, by_loc, by_kappa]),
+        information=information,
+        metric=jnp.concatenate([size_of, size_of * kappa * (1 - gap), size_of * variance]) + 1e-14,
+        safe=jnp.where(jnp.tile(alive, 3), jnp.concatenate(update), point),
+    )
+    return local, scores
+
+
+def climb(
+    bins: Bins,
+    start: Array,
+    size: ArrayLike,
+    bound: ArrayLike,
+    em_steps: ArrayLike,
+    max_steps: ArrayLike,
+    tolerance: ArrayLike,
+) -> Ascent:
+    """EM from a start, then Newton steps, with EM again wherever the Hessian is no guide."""
+
+    def per_block(*values: ArrayLike) -> Array:
+        return jnp.repeat(jnp.array(values, start.dtype), len(start) // 3)
+
+    log_bound = jnp.log(bound)
+    return maximise(
+        lambda point: evaluate(bins, point, size)[0],
+        start,
+        lower=per_block(_LEAST_LOG_WEIGHT, -jnp.inf, jnp.minimum(_LEAST_LOG_KAPPA, log_bound)),
+        upper=per_block(1, jnp.inf, log_bound),
+        radius=per_block(2, 1, 2),
+        max_steps=max_steps,
+        safe_steps=em_steps,
+        tolerance=tolerance,
+    )

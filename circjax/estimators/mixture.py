@@ -1,0 +1,106 @@
+"""Mixtures of von Mises-Fisher distributions by EM, from a batch of starts."""
+
+from functools import partial
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from circjax._arrays import as_floats
+from circjax.distributions._common import quick_key
+from circjax.estimators import _em, _em_search
+from circjax.estimators._rows import Rows
+
+__all__ = ["MixtureEstimate", "fit"]
+
+_NESTED_UP_TO = 8
+
+
+class MixtureEstimate(NamedTuple):
+    weights: Array  # (H,), falling
+    means: Array  # (H, d)
+    kappas: Array  # (H,)
+    loglik: Array
+    converged: Array
+    at_bound: Array  # whether a kappa is held down by the guard or by max_concentration
+
+
+@partial(jax.jit, static_argnames=("components", "starts", "assignment"))
+def _fit(
+    key: Array,
+    x: Array,
+    weights: Array,
+    common: ArrayLike,
+    fixed: Array,
+    bound: ArrayLike | None,
+    max_steps: Array,
+    components: int,
+    starts: int,
+    assignment: _em.Assignment,
+) -> MixtureEstimate:
+    key, x = quick_key(key), jnp.where(weights[:, None] == 0, 1, x)
+    rows = Rows(x / jnp.linalg.norm(x, axis=1, keepdims=True), weights, jnp.zeros(1, x.dtype))
+
+    def rules_at(size: Array) -> _em.Rules:
+        limit = _em_search.guard(rows, size) if bound is None else jnp.asarray(bound, x.dtype)
+        return _em.Rules(size, limit, jnp.asarray(common), fixed)
+
+    def level(size: Array, state: tuple[_em.State, Array]) -> tuple[_em.State, Array]:
+        parent, rules = state[0], rules_at(size)
+        first, second = jax.random.split(jax.random.fold_in(key, size))
+        start = _em_search.search(first, rows, parent.best, rules, starts, 2 + size, assignment)
+        found = _em.run(second, rows, start, rules, max_steps, assignment)
+        if assignment == "soft":
+            equal = jnp.all((fixed == fixed[0]) | jnp.isnan(fixed))
+            parent = parent._replace(loglik=jnp.where(equal, parent.loglik, -jnp.inf))
+            found = _em_search.no_worse(found, parent, rules)
+        return found, rules.bound
+
+    smallest = 1 if components <= _NESTED_UP_TO else components
+    start = _em_search.no_parent(components, x.shape[1], x.dtype), jnp.zeros((), x.dtype)
+    state, limit = jax.lax.fori_loop(jnp.int32(smallest), jnp.int32(components + 1), level, start)
+    best = jax.tree.map(lambda v: v[jnp.argsort(-state.best.weights)], state.best)
+    at_bound = jnp.any((state.best.kappas >= limit * (1 - 1e-6)) & jnp.isnan(fixed))
+    return MixtureEstimate(*best, state.loglik, _em.succeeded(state), at_bound)
+
+
+def fit(
+    key: Array,
+    x: ArrayLike,
+    components: int,
+    weights: ArrayLike | None = None,
+    *,
+    assignment: _em.Assignment = "soft",
+    concentration: Literal["free", "common"] | ArrayLike = "free",
+    max_concentration: ArrayLike | None = None,
+    starts: int = 8,
+    max_iterations: ArrayLike = 2000,
+) -> MixtureEstimate:
+    """Fit (n, d) vectors, which are scaled to unit length, with frequency weights.
+
+    `components`, `starts` and `assignment` are static. `concentration` is "free", "common" or the
+    kappa or kappas to hold fixed. Without `max_concentration`, a guard keeps components from
+    collapsing onto a few rows. Up to 8 components, each size also starts from the fit of the last.
+    """
+    (x,) = as_floats(x)
+    if x.ndim != 2 or x.shape[1] < 2:
+        raise ValueError(f"x must have shape (n, d) with d >= 2, not {x.shape}")
+    if not 1 <= components <= len(x):
+        raise ValueError(f"cannot fit {components} components to {len(x)} rows")
+    _em.check_options(assignment, concentration)
+    named = isinstance(concentration, str)
+    fixed = jnp.asarray(jnp.nan if named else concentration, x.dtype)
+    return _fit(
+        key,
+        x,
+        jnp.broadcast_to(jnp.asarray(1 if weights is None else weights, x.dtype), len(x)),
+        named and concentration == "common",
+        jnp.broadcast_to(fixed, components),
+        max_concentration,
+        max_iterations,
+        components,
+        starts,
+        assignment,
+    )

@@ -1,0 +1,77 @@
+"""Descriptive statistics of distinct, sorted angles in [0, 2π) with frequency weights."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+TWO_PI = 2 * math.pi
+# A mean resultant length below this is rounding, and the mean direction is undefined.
+NO_MEAN = 1e-12
+
+
+def wrap(theta: ArrayLike) -> Floats:
+    """The same direction in [0, 2π). Twice, as a tiny negative remainder rounds up to a turn."""
+    return np.asarray(theta, float) % TWO_PI % TWO_PI
+
+
+def centre(delta: ArrayLike) -> Floats:
+    """The same direction in [-π, π]."""
+    delta = np.asarray(delta, float)
+    return delta - TWO_PI * np.round(delta / TWO_PI)
+
+
+def mean_and_gap(angles: Floats, weights: Floats | None = None) -> tuple[float, float]:
+    """The mean direction, NaN if there is none, and 1 - (mean resultant length)."""
+    # Measured from one of the angles, identical ones give a gap of exactly 0.
+    delta = angles - angles[0]
+    vector = np.average(np.exp(1j * delta), weights=weights)
+    if abs(vector) < NO_MEAN:
+        return math.nan, 1.0
+    shift = np.angle(vector)
+    gap = np.average(2 * np.sin((delta - shift) / 2) ** 2, weights=weights)
+    mean = float(wrap(angles[0] + shift))
+    return (0.0 if TWO_PI - mean < 1e-14 else mean), float(gap)
+
+
+def median(angles: Floats, weights: Floats) -> float:
+    """The direction of least mean arc distance. Of several, their mean; NaN if they have none."""
+    laps = np.concatenate([angles - TWO_PI, angles, angles + TWO_PI])
+    mass = np.concatenate([[0], np.cumsum(np.tile(weights, 3))])
+    moment = np.concatenate([[0], np.cumsum(np.tile(weights, 3) * laps)])
+    low = np.searchsorted(laps, angles - math.pi)
+    here, high = np.arange(len(angles)) + len(angles), low + len(angles)
+    distance = (moment[high] + moment[low] - 2 * moment[here]) - angles * (
+        mass[high] + mass[low] - 2 * mass[here]
+    )
+    return mean_and_gap(angles[distance <= distance.min() + 1e-12 * mass[-1]])[0]
+
+
+def percentiles(angles: Floats, weights: Floats, levels: ArrayLike) -> Floats:
+    """Order statistics clockwise from north, with rank r at level r/(n + 1), as in the papers."""
+    total = np.cumsum(weights)
+    rank = np.clip(np.asarray(levels) / 100 * (total[-1] + 1), 1, total[-1])
+    below, above = (
+        angles[np.minimum(np.searchsorted(total, r - 1e-9), len(angles) - 1)]
+        for r in (np.floor(rank), np.ceil(rank))
+    )
+    return below + (rank % 1) * (above - below)
+
+
+def sector_edges(sectors: int) -> Floats:
+    """The bounds of equal sectors, the first centred on north."""
+    return (np.arange(sectors + 1) - 0.5) * TWO_PI / sectors
+
+
+def sector_shares(angles: Floats, weights: Floats, resolution: float, sectors: int) -> Floats:
+    """The weight in each sector. A bin is shared among the sectors that it overlaps."""
+    place, width = wrap(angles) * sectors / TWO_PI + 0.5, resolution * sectors / TWO_PI
+    if width == 0:
+        return np.bincount(np.floor(place + 1e-9).astype(int) % sectors, weights, sectors)
+    low, totals = place - width / 2, np.zeros(sectors)
+    for step in range(math.ceil(width) + 1):
+        sector = np.floor(low) + step
+        overlap = np.clip(np.minimum(sector + 1, low + width) - np.maximum(sector, low), 0, None)
+        totals += np.bincount(sector.astype(int) % sectors, weights * overlap / width, sectors)
+    return totals
