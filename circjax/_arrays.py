@@ -1,5 +1,7 @@
 """Array conventions shared by every kernel."""
 
+from functools import reduce
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -25,10 +27,15 @@ def is_double(value: Array) -> bool:
 
 def horner(coefficients: tuple[float, ...], x: Array) -> Array:
     """A polynomial with constant coefficients, lowest power first, as one fusable expression."""
-    total = jnp.full_like(x, coefficients[-1])
+    value = jnp.full_like(x, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
-        total = jax.lax.add(jax.lax.mul(total, x), x.dtype.type(coefficient))
-    return total
+        value = jax.lax.add(jax.lax.mul(value, x), x.dtype.type(coefficient))
+    return value
+
+
+def total(values: Array) -> Array:
+    """The sum over the first axis. A short one is written out, so that it fuses and vectorises."""
+    return reduce(jnp.add, values) if len(values) <= 16 else values.sum(0)
 
 
 def settled(value: Array) -> Array:

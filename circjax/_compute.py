@@ -62,13 +62,13 @@ def pad(values: ArrayLike, length: int, mode: Any = "constant") -> NDArray[Any]:
 
 
 @in_float64
-def evaluate(kernel: Callable[..., jax.Array], points: ArrayLike, *parameters: Any) -> Any:
-    """An elementwise kernel at any number of points, as NumPy."""
+def evaluate(kernel: Callable[..., jax.Array], points: ArrayLike, *parameters: Any, block: int = 256) -> Any:
+    """An elementwise kernel at any number of points, as NumPy, a block at a time."""
     points = np.asarray(points, float)
     flat = points.ravel()
-    size = 128 if flat.size <= 4096 else 4096
+    size = block if flat.size <= 16384 else 8192
     if not flat.size:
         return points
     blocks = pad(flat, -(-flat.size // size) * size, "edge").reshape(-1, size)
-    values = np.concatenate([kernel(block, *parameters) for block in blocks])
+    values = np.concatenate([kernel(part, *parameters) for part in blocks])
     return values[: flat.size].reshape(points.shape)[()]

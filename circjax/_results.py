@@ -1,6 +1,8 @@
 """What every result shares: strict JSON values and aligned text tables."""
 
+import csv
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -68,3 +70,16 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
         for first, *rest in lines
     )
+
+
+def write_csv(path: str | os.PathLike[str], rows: list[dict[str, Any]]) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def cell(value: Any) -> Any:
+        risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+        return f"'{value}" if risky else value
+
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        lines = [names, *([row.get(name) for name in names] for row in plain(rows))]
+        csv.writer(file).writerows([cell(value) for value in line] for line in lines)

@@ -44,7 +44,7 @@ def concentration_bound(sample: Sample, max_concentration: float | None) -> floa
 def node_count(width: float, bound: float) -> int:
     """Gauss-Legendre nodes enough for a bin's probability at any kappa up to the bound."""
     sharpness = bound * width**2
-    return 1 if width == 0 else 6 if sharpness <= 12.01 else 16 if sharpness <= 64 else 32
+    return 1 if sharpness < 1e-4 else 6 if sharpness <= 12.01 else 16 if sharpness <= 64 else 32
 
 
 def _padded_bins(angles: Floats, weights: Floats, width: float, nodes: int) -> Bins:
@@ -58,8 +58,10 @@ def full_bins(sample: Sample, bound: float) -> Bins:
     return _padded_bins(sample.angles, sample.weights, width, node_count(width, bound))
 
 
-def _two_points_a_cell(angles: Floats, weights: Floats, variance: float) -> tuple[Floats, Floats]:
+def _two_points_a_cell(angles: Floats, weights: Floats, variance: float) -> tuple[Floats, Floats, Floats]:
     """Gauss's two-point rule in each cell, which keeps the cell's first three moments.
+
+    Returns the points, their weights and the variance of their cells.
 
     Half of the cuts are evenly spaced in angle and half in mass, so tight clusters stay resolved.
     """
@@ -74,16 +76,22 @@ def _two_points_a_cell(angles: Floats, weights: Floats, variance: float) -> tupl
     reach = np.sqrt(second + lean**2)
     tilt = lean / np.maximum(reach, 1e-300)
     points = (mean + lean)[:, None] + reach[:, None] * [-1, 1]
-    return points.ravel(), (total[:, None] * (1 + tilt[:, None] * [1, -1]) / 2).ravel()
+    return points.ravel(), (total[:, None] * (1 + tilt[:, None] * [1, -1]) / 2).ravel(), second.repeat(2)
 
 
-def search_bins(sample: Sample, bound: float) -> Bins:
-    """At most 256 angles whose likelihood has the same optima as the sample's, nearly."""
+def search_bins(sample: Sample, bound: float) -> tuple[Bins, Floats]:
+    """At most 256 angles with nearly the sample's likelihood, and a bound on kappa at each."""
     angles, weights, width = sample.angles, sample.weights, sample.resolution
-    if len(angles) <= (72 if width else 4 * _CELLS):
-        return full_bins(sample, bound)
-    if width < _COARSE:
-        return _padded_bins(*_two_points_a_cell(angles, weights, width**2 / 12), 0.0, 1)
-    origin = angles[np.argmax(weights)]
-    steps, cell = np.unique(np.round((angles - origin + width / 2) % TWO_PI / width - 0.5), return_inverse=True)
-    return _padded_bins(origin + steps * width, np.bincount(cell, weights), width, node_count(width, bound))
+    variances = np.zeros(1)
+    if len(angles) <= (72 if node_count(width, bound) > 1 else 4 * _CELLS):
+        bins = full_bins(sample, bound)
+    elif width < _COARSE:
+        angles, weights, variances = _two_points_a_cell(angles, weights, width**2 / 12)
+        bins = make_bins(pad(angles, 4 * _CELLS, "edge"), pad(weights, 4 * _CELLS))
+    else:
+        origin = angles[np.argmax(weights)]
+        steps = np.floor((angles - origin + width / 2) % TWO_PI / width)
+        steps, cell = np.unique(steps, return_inverse=True)
+        bins = _padded_bins(origin + steps * width, np.bincount(cell, weights), width, node_count(width, bound))
+    # A component narrower than a cell would fit the cell's two points, not its rows.
+    return bins, 1 / np.maximum(pad(variances, len(bins.angles), "edge"), 1 / bound)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 import jax
@@ -20,11 +21,13 @@ from circjax.analysis._vectors import as_angles
 from circjax.distributions import von_mises, von_mises_mixture
 from circjax.estimators import _circle_likelihood, _circle_search
 from circjax.estimators._circle_likelihood import Bins
+from circjax.estimators._circle_search import Beam
 from circjax.estimators._newton import Ascent
 from circjax.stats._summaries import Floats, wrap
 
 LARGEST_MIXTURE = 64
-_grow, _climb = jax.jit(_circle_search.grow), jax.jit(_circle_likelihood.climb)
+_grow = jax.jit(jax.vmap(_circle_search.grow, (None, 0, 0, None, 0, None)))
+_climb = jax.jit(_circle_likelihood.climb)
 
 
 def slots_for(size: int) -> int:
@@ -150,23 +153,40 @@ def _duplicated(smaller: MixtureFit) -> MixtureFit:
     return fit
 
 
-def mixture_path(sample: Sample, largest: int, max_concentration: float | None, seed: int) -> Iterator[MixtureFit]:
-    """Fits of 1 to `largest` components. None depends on how far the path goes on."""
-    bound = _binning.concentration_bound(sample, max_concentration)
-    short, full = _binning.search_bins(sample, bound), _binning.full_bins(sample, bound)
-    beam, last = _circle_search.empty_beam(8, short), None
+@in_float64
+def _searched(searches: list[tuple[Bins, Floats]], beams: list[Beam], size: int, seed: int) -> list[Beam]:
+    """The next beam of each sample. Samples of one shape are searched as one batch."""
+    shapes, grown = [(bins.rule.shape, bins.angles.shape) for bins, _ in searches], list(beams)
+    for shape in dict.fromkeys(shapes):
+        members = [i for i, other in enumerate(shapes) if other == shape]
+        parts = [(*searches[i], beams[i]._replace(points=_widened(beams[i].points, slots_for(size)))) for i in members]
+        bins, bounds, parents = jax.tree.map(lambda *v: np.stack(v), *parts)
+        found = jax.device_get(_grow(seed_key(seed, size), bins, parents, size, bounds, min(size - 1, 8)))
+        for place, i in enumerate(members):
+            grown[i] = Beam(*(values[place] for values in found))
+    return grown
 
-    @in_float64
-    def step(beam: Any, size: int) -> tuple[Any, Ascent]:
-        beam = beam._replace(points=_widened(beam.points, slots_for(size)))
-        beam = jax.device_get(_grow(seed_key(seed, size), short, beam, size, bound, min(size - 1, 8)))
-        # Only fits that the stand-in cannot tell from the best are worth the whole sample's time.
-        close = beam.values >= beam.values[0] - max(1 / sample.n, 2e-5) * (size > 1)
-        starts = beam.points[close][np.unique(beam.values[close].round(9), return_index=True)[1]]
-        return beam, max((_finish(full, p, size, bound) for p in starts), key=lambda f: f.value)
 
+@in_float64
+def _finished(sample: Sample, bins: Bins, beam: Beam, size: int, bound: float, smaller: MixtureFit | None) -> MixtureFit:
+    # Only fits that the search cannot tell from the best are worth the whole sample's time.
+    close = beam.values >= beam.values[0] - max(0.5 / sample.n, 2e-5) * (size > 1)
+    starts = beam.points[close][np.unique(beam.values[close].round(9), return_index=True)[1]]
+    found = max((_finish(bins, start, size, bound) for start in starts), key=lambda f: f.value)
+    fit = _result(sample, found, size, bound)
+    return _duplicated(smaller) if smaller is not None and fit.loglik < smaller.loglik else fit
+
+
+def mixture_paths(
+    samples: list[Sample], largest: int, max_concentration: float | None, seed: int
+) -> Iterator[list[MixtureFit]]:
+    """Each sample's fit of 1 component, then of 2, and so on. None depends on those to come."""
+    bounds = [_binning.concentration_bound(sample, max_concentration) for sample in samples]
+    searches = list(map(_binning.search_bins, samples, bounds))
+    wholes = list(map(_binning.full_bins, samples, bounds))
+    beams = [_circle_search.empty_beam(8, bins) for bins, _ in searches]
+    fits: list[Any] = [None] * len(samples)
     for size in range(1, largest + 1):
-        beam, found = step(beam, size)
-        fit = _result(sample, found, size, bound)
-        last = _duplicated(last) if last is not None and fit.loglik < last.loglik else fit
-        yield last
+        beams = _searched(searches, beams, size, seed)
+        fits = list(map(_finished, samples, wholes, beams, repeat(size), bounds, fits))
+        yield fits

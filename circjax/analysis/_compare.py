@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from circjax._compute import Progress, no_progress, whole_number
 from circjax._errors import DataError, FitWarning
 from circjax._results import Result, number, plain, table
-from circjax.analysis._circle_mixture import LARGEST_MIXTURE, mixture_path, size_obstacle
+from circjax.analysis._circle_mixture import LARGEST_MIXTURE, mixture_paths, size_obstacle
 from circjax.analysis._dependence import Dependence
 from circjax.analysis._families import UNIMODAL, fit_single, require_spread
 from circjax.analysis._mixture import checked_bound
@@ -100,37 +101,95 @@ class Comparison(Result):
     def __str__(self) -> str:
         best = self.best
         parts = [str(self.data), table(*self._ranking_rows()), self._choice(), *self.notes]
-        parts += [f"Best model: {best.name}\n{best._parameter_table()}".strip(), best._mode_table()]
+        parts += [f"Best model: {best.name} (± one standard error)", *best._details()]
         return "\n\n".join(parts)
 
 
-def checked_sizes(sizes: int | Iterable[int], name: str, most: int) -> list[int]:
+Sizes = int | Iterable[int]
+
+
+class Plan(NamedTuple):
+    """The models to fit to one sample."""
+
+    sample: Sample
+    components: list[int]
+    orders: list[int]
+    notes: list[str]
+
+
+def checked_sizes(sizes: Sizes, name: str, most: int) -> list[int]:
     """Distinct sizes, rising."""
     listed = sizes if isinstance(sizes, Iterable) else [sizes]
     return sorted({whole_number(size, name, 1, most) for size in listed})
 
 
-def carried(
-    sample: Sample,
-    sizes: list[int],
-    obstacle: Callable[[Sample, int], str | None],
-    strict: bool,
-    notes: list[str],
-) -> list[int]:
-    """The sizes that the sample can carry. Sizes that the caller chose must all be."""
-    for index, size in enumerate(sizes):
-        if reason := obstacle(sample, size):
-            if strict:
-                raise DataError(f"the data cannot carry the sizes asked for: {reason}")
-            notes.append(f"Sizes from {size} up were left out: {reason}.")
-            return sizes[:index]
-    return sizes
+def plan_for(sample: Sample, components: Sizes, orders: Sizes, lenient: bool = False) -> Plan:
+    """Sizes that the sample cannot carry are an error if the caller chose them."""
+    require_spread(sample)
+    notes = []
+
+    def carried(asked: Sizes, name: str, most: int, obstacle: Callable[[Sample, int], str | None]) -> list[int]:
+        sizes = checked_sizes(asked, name, most)
+        for index, size in enumerate(sizes):
+            if reason := obstacle(sample, size):
+                if asked is not USUAL_SIZES and not lenient:
+                    raise DataError(f"the data cannot carry the sizes asked for: {reason}")
+                notes.append(f"Sizes from {size} up were left out: {reason}.")
+                return sizes[:index]
+        return sizes
+
+    sizes = carried(components, "the number of components", LARGEST_MIXTURE, size_obstacle)
+    return Plan(sample, sizes, carried(orders, "the order", LARGEST_ORDER, order_obstacle), notes)
+
+
+def _comparison(plan: Plan, models: list[CircularFit]) -> Comparison:
+    sample, notes = plan.sample, list(plan.notes)
+    bins = round(2 * np.pi / sample.resolution) if sample.resolution else np.inf
+    if any(fit.parameter_count >= bins for fit in models):
+        notes.append(f"{bins} sectors cannot determine a model of {bins} parameters or more.")
+    if any(fit.at_bound for fit in models):
+        notes.append("'At bound' marks a fit with a component as narrow as is allowed.")
+    if failed := [fit.name for fit in models if not fit.converged]:
+        notes.append(f"These did not converge, and are ranked last: {', '.join(failed)}.")
+        warnings.warn(notes[-1], FitWarning, stacklevel=4)
+    models = sorted(models, key=lambda fit: (fit.size is not None, fit.family == "nnts"))
+    return Comparison(sample.record, models, sample.dependence, notes)
+
+
+def carry_out(plans: list[Plan], max_concentration: float | None, seed: int, progress: Progress) -> list[Comparison]:
+    """Fit the models of every plan."""
+    bound, seed = checked_bound(max_concentration), whole_number(seed, "the seed", 0)
+    models: list[list[CircularFit]] = [[] for _ in plans]
+    total = sum(4 + len(plan.components) + len(plan.orders) for plan in plans)
+
+    def add(index: int, fit: CircularFit) -> None:
+        models[index].append(fit)
+        progress("fitting", sum(map(len, models)), total)
+
+    progress("fitting", 0, total)
+    # Compiling is most of a first call, and the other models can use a second core meanwhile.
+    pool = ThreadPoolExecutor(1)
+    try:
+        jobs: list[tuple[int, Future[Any]]] = []
+        for i, plan in enumerate(plans):
+            jobs += [(i, pool.submit(fit_single, plan.sample, f)) for f in ("uniform", *UNIMODAL)]
+            jobs += [(i, pool.submit(fit_order, plan.sample, order)) for order in plan.orders]
+        largest = max((size for plan in plans for size in plan.components), default=0)
+        for fits in mixture_paths([plan.sample for plan in plans], largest, bound, seed):
+            for i, fit in enumerate(fits):
+                if fit.size in plans[i].components:
+                    add(i, fit)
+        for i, job in jobs:
+            add(i, job.result())
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return list(map(_comparison, plans, models))
 
 
 def compare(
     data: Data,
-    components: int | Iterable[int] = USUAL_SIZES,
-    orders: int | Iterable[int] = USUAL_SIZES,
+    components: Sizes = USUAL_SIZES,
+    orders: Sizes = USUAL_SIZES,
     resolution: Resolution = "auto",
     max_concentration: float | None = None,
     seed: int = 0,
@@ -144,33 +203,5 @@ def compare(
     `orders=()` leaves NNTS out, and `components=()` the mixtures. Default sizes that the data
     cannot carry are left out with a note; sizes that were asked for raise an error.
     """
-    sample, notes = as_sample(data, weights, resolution, independent), list[str]()
-    require_spread(sample)
-    bound, seed = checked_bound(max_concentration), whole_number(seed, "the seed", 0)
-    sizes = checked_sizes(components, "the number of components", LARGEST_MIXTURE)
-    sizes = carried(sample, sizes, size_obstacle, components is not USUAL_SIZES, notes)
-    degrees = checked_sizes(orders, "the order", LARGEST_ORDER)
-    degrees = carried(sample, degrees, order_obstacle, orders is not USUAL_SIZES, notes)
-
-    def fits() -> Iterable[CircularFit]:
-        yield from (fit_single(sample, family) for family in ("uniform", *UNIMODAL))
-        path = mixture_path(sample, max(sizes, default=0), bound, seed)
-        yield from (fit for fit in path if fit.size in sizes)
-        yield from (fit_order(sample, order) for order in degrees)
-
-    models, total = list[CircularFit](), 4 + len(sizes) + len(degrees)
-    progress("fitting", 0, total)
-    for fit in fits():
-        models.append(fit)
-        progress("fitting", len(models), total)
-
-    if sample.resolution:
-        bins = round(2 * np.pi / sample.resolution)
-        if any(fit.parameter_count >= bins for fit in models):
-            notes.append(f"{bins} sectors cannot determine a model of {bins} parameters or more.")
-    if any(fit.at_bound for fit in models):
-        notes.append("'At bound' marks a fit with a component as narrow as is allowed.")
-    if failed := [fit.name for fit in models if not fit.converged]:
-        notes.append(f"These did not converge, and are ranked last: {', '.join(failed)}.")
-        warnings.warn(notes[-1], FitWarning, stacklevel=2)
-    return Comparison(sample.record, models, sample.dependence, notes)
+    plan = plan_for(as_sample(data, weights, resolution, independent), components, orders)
+    return carry_out([plan], max_concentration, seed, progress)[0]

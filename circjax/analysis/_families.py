@@ -15,7 +15,7 @@ from circjax.analysis._model import CircularFit
 from circjax.analysis._sample import Data, Resolution, Sample, as_sample
 from circjax.analysis._uncertainty import Curvature, Parameters
 from circjax.estimators import _single
-from circjax.stats._summaries import Floats, wrap
+from circjax.stats._summaries import Floats, mean_and_gap, wrap
 
 FamilyName = Literal["uniform", "von_mises", "wrapped_normal", "wrapped_cauchy"]
 
@@ -92,8 +92,12 @@ def fit_single(sample: Sample, family: str) -> CircularFit:
         raise DataError(f"family must be uniform or one of {', '.join(UNIMODAL)}, not {family!r}")
     require_spread(sample)
     result, search, scale = UNIMODAL[family]
-    width = np.float64(sample.resolution) if sample.resolution else None
-    best, at_bound = jax.device_get(_single._ascend(search, *sample.padded, width))
+    width = sample.resolution
+    # Bins far narrower than the peak move the optimum by nothing, and cost 64 nodes each.
+    fine = width**2 < 1e-5 * mean_and_gap(sample.angles, sample.weights)[1]
+    best, at_bound = jax.device_get(_single._ascend(search, *sample.padded, None if fine else width))
+    if width and fine and search.spread(best.point[1]) < 100 * width:
+        best, at_bound = jax.device_get(_single._ascend(search, *sample.padded, width))
 
     def parameters(point: Floats) -> Parameters:
         return dict(zip(result._parameter_names, (point[0], scale(point[1])), strict=True))
@@ -102,8 +106,9 @@ def fit_single(sample: Sample, family: str) -> CircularFit:
     # With all rows in two neighbouring bins, ever narrower densities fit ever better.
     arc = np.ptp(np.unwrap(sample.angles)) if len(sample.angles) <= 2 else np.inf
     at_bound = at_bound or arc < 1.5 * sample.resolution
+    loglik = None if width and fine else best.value * sample.n
     curvature = None if at_bound else Curvature(point, best.information, [True, True], parameters)
-    return result(sample, parameters(point), best.value * sample.n, best.converged, at_bound, curvature)
+    return result(sample, parameters(point), loglik, best.converged, at_bound, curvature)
 
 
 def fit_family(

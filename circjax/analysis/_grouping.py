@@ -10,6 +10,7 @@ from circjax._compute import whole_number
 from circjax._errors import DataError
 from circjax.analysis._sample import as_record
 from circjax.io import Record
+from circjax.stats._runs import paper_group_count, run_lengths, sized_runs
 from circjax.stats._summaries import Floats
 
 
@@ -22,22 +23,6 @@ class Groups:
     note: str
     consecutive: bool  # whether the groups are runs of a series
     records: tuple[Record, Record] | None = None
-
-
-def run_lengths(rows: int, groups: int) -> list[int]:
-    """As equal as can be, the longer ones first."""
-    return [rows // groups + (i < rows % groups) for i in range(groups)]
-
-
-def paper_group_count(rows: int) -> int:
-    """The largest divisor p of n with p <= n/p. For a prime n that is 1, so take floor(sqrt n)."""
-    divisor = max(p for p in range(1, math.isqrt(rows) + 1) if rows % p == 0)
-    return divisor if divisor > 1 else math.isqrt(rows)
-
-
-def sized_runs(rows: int, size: int) -> list[int]:
-    """Runs of the given size, and what is left over."""
-    return [size] * (rows // size) + [rows % size] * (rows % size > 0)
 
 
 def _as_matrix(values: Floats, lengths: list[int]) -> Floats:

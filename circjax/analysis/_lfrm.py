@@ -16,6 +16,7 @@ from circjax._errors import DataError, FitWarning
 from circjax._results import Result, in_degrees, plain, table
 from circjax.analysis._grouping import Groups, make_groups
 from circjax.estimators import lfrm
+from circjax.estimators._lfrm_solver import Sums, solve
 from circjax.io import Record
 from circjax.special._ratio import slope
 from circjax.stats._dependence import autocorrelation_time
@@ -52,9 +53,10 @@ class LFRMFit(Result):
     grouping: str
     uncertainty: str
     data: tuple[Record, Record] | None
+    _counts: Floats  # (2, groups)
 
     def to_dict(self) -> dict[str, Any]:
-        values = {k: v for k, v in vars(self).items() if k not in ("data", "directions")}
+        values = {k: v for k, v in vars(self).items() if k not in ("data", "directions", "_counts")}
         values |= {k: in_degrees(values[k], ["alpha"]) for k in ("standard_errors", "intervals")}
         data = self.data and {k: r.to_dict() for k, r in zip("xy", self.data, strict=True)}
         return plain(in_degrees(values, ["alpha"]) | {"data": data})
@@ -81,11 +83,11 @@ class _Solution(NamedTuple):
 
 
 @jax.jit
-def _best_of_starts(sums: lfrm._Sums, ratio: Array | None) -> _Solution:
+def _best_of_starts(sums: Sums, ratio: Array | None) -> _Solution:
     """Where x and y disagree, the X_i may follow either, so several rotations and ratios start."""
     turns, ratios = np.meshgrid(np.arange(6) * math.pi / 3, [1.0, 0.2, 5.0])
     starts = np.stack([turns.ravel(), ratios.ravel()], axis=1)
-    found = jax.lax.map(lambda start: lfrm._estimate(sums, lfrm._solve(sums, start, ratio)), starts)
+    found = jax.lax.map(lambda start: lfrm._estimate(sums, solve(sums, start, ratio)), starts)
     merit = jnp.where(jnp.isnan(found.loglik), jnp.inf, found.loglik + 1e-6 * found.converged)
     best = jax.tree.map(lambda v: v[jnp.argmax(merit)], found)
     corrected = jnp.stack([best.kappa_corrected, best.nu_corrected])
@@ -178,7 +180,7 @@ def fit_lfrm(
     counts = np.array([np.sum(~np.isnan(v), axis=1) for v in (groups.x, groups.y)], float)
     _check_replication(groups, counts, ratio)
     p, rows = vectors.shape[1], counts.sum(1)
-    sums = lfrm._Sums(*(pad(v.T, padded_length(p)).T for v in (vectors.real, vectors.imag, counts)))
+    sums = Sums(*(pad(v.T, padded_length(p)).T for v in (vectors.real, vectors.imag, counts)))
     best, corrected, variances, slopes = jax.device_get(_best_of_starts(sums, ratio and np.float64(ratio)))
     kappas = np.array([best.kappa, best.nu])
     if not np.isfinite(kappas).all():
@@ -226,4 +228,5 @@ def fit_lfrm(
         groups.note,
         note,
         groups.records,
+        counts,
     )

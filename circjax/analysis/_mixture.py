@@ -10,14 +10,14 @@ from scipy import sparse
 from circjax._compute import in_float64, whole_number
 from circjax._errors import DataError
 from circjax.analysis import _binning
-from circjax.analysis._circle_mixture import LARGEST_MIXTURE, MixtureFit, mixture_path, size_obstacle
+from circjax.analysis._circle_mixture import LARGEST_MIXTURE, MixtureFit, mixture_paths, size_obstacle
 from circjax.analysis._families import require_spread
 from circjax.analysis._general_em import Settings, fit_rows
 from circjax.analysis._sample import Resolution, Sample, as_sample
 from circjax.analysis._sphere_mixture import SphereMixtureFit
 from circjax.analysis._vectors import Vectors, as_angles, is_chunked
 from circjax.estimators import _em
-from circjax.estimators._rows import Rows
+from circjax.estimators._rows import rows_of_angles
 from circjax.stats._summaries import wrap
 
 
@@ -46,14 +46,12 @@ def _on_circle(sample: Sample, settings: Settings) -> MixtureFit:
     if obstacle := size_obstacle(sample, size):
         raise DataError(f"the data cannot carry so many components: {obstacle}")
     if settings.assignment == "soft" and not settings.common and settings.fixed is None:
-        return list(mixture_path(sample, size, settings.max_concentration, settings.seed))[-1]
+        return list(mixture_paths([sample], size, settings.max_concentration, settings.seed))[-1][0]
 
     bound = _binning.concentration_bound(sample, settings.max_concentration)
     sharpest = bound if settings.fixed is None else settings.fixed.max()
-    points, rule = np.polynomial.legendre.leggauss(_binning.node_count(sample.resolution, sharpest))
-    angles, weights = sample.padded
-    nodes = (angles[:, None] + points * sample.resolution / 2).ravel()
-    rows = Rows(np.stack([np.cos(nodes), np.sin(nodes)], axis=1), weights, np.log(rule / 2))
+    nodes = _binning.node_count(sample.resolution, sharpest)
+    rows = rows_of_angles(*sample.padded, sample.resolution, nodes)
     found = fit_rows(rows, None, replace(settings, max_concentration=bound))
     locs = wrap(np.arctan2(found.means[:, 1], found.means[:, 0]))
     parameters = {"weights": found.weights, "locs": locs, "kappas": found.kappas}

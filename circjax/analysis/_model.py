@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from functools import cached_property
+from functools import cached_property, partial
 from types import ModuleType
 from typing import Any, ClassVar, Literal
 
@@ -108,12 +108,14 @@ class CircularFit(Fit):
         """Where the density may change quickly, and over what distance."""
         return np.empty(0), np.empty(0)
 
-    def _log_terms(self, parameters: Parameters) -> Floats:
-        """The log-likelihood of each distinct angle."""
+    def _log_terms(self, parameters: Parameters, rough: bool = False) -> Floats:
+        """The log-likelihood of each distinct angle. `rough` ignores bins under a degree wide."""
         family, arguments = self._distribution, self._arguments(parameters)
-        if self.resolution and arguments:
-            return evaluate(family._log_bin, self._sample.angles, self.resolution, *arguments)
-        return evaluate(family.logpdf, self._sample.angles, *arguments)
+        angles = self._sample.angles
+        block = 36 if len(angles) <= 72 else 256
+        if self.resolution > 0.017 * rough and arguments:
+            return evaluate(family._log_bin, angles, self.resolution, *arguments, block=block)
+        return evaluate(family.logpdf, angles, *arguments)
 
     def logpdf(self, theta: ArrayLike) -> Any:
         """The log-density per radian."""
@@ -144,7 +146,8 @@ class CircularFit(Fit):
     @cached_property
     def _grid(self) -> Floats:
         """Angles in [0, 2π) that resolve the density."""
-        locs, widths = (v[self._peaks()[1] < 0.1] for v in self._peaks())
+        locs, widths = self._peaks()
+        locs, widths = locs[widths < 0.1], widths[widths < 0.1]
         local = locs[:, None] + widths[:, None] * np.sinh(np.linspace(-3, 3, 128))
         return np.unique(wrap(np.r_[np.arange(1023) * TWO_PI / 1023, local.ravel()]))
 
@@ -165,7 +168,8 @@ class CircularFit(Fit):
     @cached_property
     def r2(self) -> float:
         """The papers' R^2 between the empirical and fitted CDFs, both counted from north."""
-        return _goodness.r_squared(self._sample.weights, self._upper_cdf)
+        with np.errstate(invalid="ignore"):
+            return float(_goodness.r_squared(self._sample.weights, self._upper_cdf))
 
     def _pairs(self, pairing: Pairing = "quantile", seed: int = 0) -> tuple[Floats, Floats]:
         angles, weights = self._sample.angles, self._sample.weights
@@ -206,7 +210,7 @@ class CircularFit(Fit):
         """One for each of `parameters`, allowing for serial dependence; NaN where undefined."""
         if self._curvature is None:
             return {name: np.full(np.shape(v), np.nan)[()] for name, v in self.parameters.items()}
-        return _uncertainty.standard_errors(self._sample, self._curvature, self._log_terms)
+        return _uncertainty.standard_errors(self._sample, self._curvature, partial(self._log_terms, rough=True))
 
     def to_dict(self) -> dict[str, Any]:
         return plain(
@@ -220,7 +224,7 @@ class CircularFit(Fit):
             }
         )
 
-    def _parameter_table(self) -> str:
+    def _parameter_rows(self) -> tuple[list[str], list[Any]]:
         def cell(name: str, value: Any, error: Any) -> str:
             if name in _ANGLES:
                 return f"{bearing(value)} ± {number(math.degrees(error), '.1f')}"
@@ -232,19 +236,22 @@ class CircularFit(Fit):
             [cell(name, *pair) for pair in zip(*np.atleast_1d(value, self.standard_errors[name]), strict=True)]
             for name, value in self.parameters.items()
         ]
-        return table(list(self.parameters), zip(*columns, strict=True)) if columns else ""
+        return list(self.parameters), list(zip(*columns, strict=True))
 
-    def _mode_table(self) -> str:
+    def _mode_rows(self) -> tuple[list[str], list[Any]]:
         rows = [
             (bearing(m.direction), f"{m.share:.1%}", bearing(m.start), bearing(m.end))
             for m in self.modes
         ]
-        header = "dominant direction", "share of time", "from", "to"
-        return table(header, rows) if rows else "There is no dominant direction."
+        return ["dominant direction", "share of time", "from", "to"], rows
+
+    def _details(self) -> list[str]:
+        modes = table(*self._mode_rows()) if self.modes else "There is no dominant direction."
+        return [table(*self._parameter_rows()), modes] if self.parameters else [modes]
 
     def __str__(self) -> str:
-        parts = [f"{self._headline()}, R² {number(self.r2, '.5f')}", self._parameter_table()]
-        parts += [self._mode_table(), *(f"Caution: {text}." for text in self._cautions())]
+        parts = [f"{self._headline()}, R² {number(self.r2, '.5f')}", *self._details()]
+        parts += [f"Caution: {text}." for text in self._cautions()]
         if self.dependence.autocorrelation_time > 1:
             parts.append(f"{self.dependence} The standard errors (±) allow for that.")
-        return "\n".join(filter(None, parts))
+        return "\n\n".join(parts)

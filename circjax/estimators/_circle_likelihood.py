@@ -142,12 +142,15 @@ def climb(
     max_steps: ArrayLike,
     tolerance: ArrayLike,
 ) -> Ascent:
-    """EM from a start, then Newton steps, with EM again wherever the Hessian is no guide."""
+    """EM from a start, then Newton steps, with EM again wherever the Hessian is no guide.
+
+    `bound` is the largest kappa, for all slots or for each.
+    """
 
     def per_block(*values: ArrayLike) -> Array:
-        return jnp.repeat(jnp.array(values, start.dtype), len(start) // 3)
+        return jnp.stack(jnp.broadcast_arrays(*values, log_bound)[:3]).ravel().astype(start.dtype)
 
-    log_bound = jnp.log(bound)
+    log_bound = jnp.broadcast_to(jnp.log(bound), len(start) // 3)
     return maximise(
         lambda point: evaluate(bins, point, size)[0],
         start,

@@ -19,7 +19,7 @@ from circjax.estimators._circle_likelihood import Bins, climb, log_density
 from circjax.special._logarithm import log_peak
 
 _BEAM, _LANES = 4, 16
-_WIDTHS, _MOST_PLACES = 6, 256
+_WIDTHS = 6
 _EM_STEPS, _STEPS = 3, 20
 # How often each kind of move is made. Tuned on station records; the optimum is flat in all four.
 _SPLIT, _BLIND, _OVERWRITE, _TWICE = 0.3, 0.1, 0.5, 0.5
@@ -54,15 +54,14 @@ def _best_distinct(bins: Bins, fits: Beam) -> Beam:
 
 class _Candidates(NamedTuple):
     locs: Array  # (C,)
-    log_kappas: Array  # (L,)
+    log_kappas: Array  # (L, C)
     densities: Array  # (L, C, N)
 
 
-def _candidates(bins: Bins, bound: ArrayLike) -> _Candidates:
-    locs = bins.angles[:: -(-len(bins.angles) // _MOST_PLACES)]
-    log_bound = jnp.log(bound).astype(locs.dtype)
-    log_kappas = jnp.linspace(jnp.minimum(1, log_bound), log_bound, _WIDTHS)
-    kappas = jnp.exp(log_kappas)[:, None, None]
+def _candidates(bins: Bins, bounds: Array) -> _Candidates:
+    locs = bins.angles
+    log_kappas = jnp.linspace(jnp.minimum(1, jnp.log(bounds)), jnp.log(bounds), _WIDTHS)
+    kappas = jnp.exp(log_kappas)[..., None]
     logs = log_peak(None, kappas) - kappas * versine(centre(bins.angles - locs[:, None]))
     return _Candidates(locs, log_kappas, jnp.exp(logs))
 
@@ -76,6 +75,11 @@ def _prospects(bins: Bins, table: _Candidates, logs: Array) -> tuple[Array, Arra
     gain = excess * weight
     peak = (gain >= jnp.roll(gain, 1, -1)) & (gain >= jnp.roll(gain, -1, -1))
     return jnp.log(jnp.where(peak, gain, 0) + 1e-20), jnp.clip(2 * weight, 1e-4, 0.4)
+
+
+def _total_weight(point: Array, size: Array) -> Array:
+    log_weights = point.reshape(3, -1)[0]
+    return jnp.sum(jnp.exp(log_weights) * (jnp.arange(len(log_weights)) < size))
 
 
 def _start(
@@ -98,7 +102,7 @@ def _start(
     noise = -jnp.log(-jnp.log(u[6:] + 1e-20))
     place = jnp.argmax(jnp.where(blind, 0, gain[width]) + noise)
     share = jnp.where(blind, 0.5 / size, weight[width, place])
-    added = jnp.stack([jnp.log(share), table.locs[place], table.log_kappas[width]])
+    added = jnp.stack([jnp.log(share), table.locs[place], table.log_kappas[width, place]])
 
     # A split moves the halves apart, or makes one narrower than the other, or some of each.
     apart = (2 * u[4] - 1) * jnp.minimum(jnp.exp(-log_kappas[donor] / 2), 1)
@@ -106,8 +110,7 @@ def _start(
     half = parts[:, donor] + jnp.array([-math.log(2), 0, 0.3], point.dtype)
     parts = jnp.where((slots == donor) & split, (half - change)[:, None], parts)
     parts = jnp.where(slots == slot, jnp.where(split, half + change, added)[:, None], parts)
-    total = jnp.sum(jnp.exp(parts[0]) * (slots < size))
-    return parts.at[0].add(-jnp.log(total)).ravel()
+    return parts.at[0].add(-jnp.log(_total_weight(parts, size))).ravel()
 
 
 def _duplicate_heaviest(point: Array, size: ArrayLike) -> Array:
@@ -120,15 +123,26 @@ def _duplicate_heaviest(point: Array, size: ArrayLike) -> Array:
 
 
 def grow(
-    key: Array, bins: Bins, parents: Beam, size: Array, bound: ArrayLike, patience: ArrayLike
+    key: Array, bins: Bins, parents: Beam, size: Array, bounds: Array, patience: ArrayLike
 ) -> Beam:
     """The beam of `size` components, from that of one fewer. Its best is never the worse.
 
-    Rounds of starts go on until `patience` of them in a row have found nothing better.
+    Rounds of starts go on until `patience` of them in a row have found nothing better. `bounds`
+    holds, for each bin, the largest kappa of a component that lies there.
     """
-    table = _candidates(bins, bound)
+    table = _candidates(bins, bounds)
     lanes = jnp.arange(_LANES)
     Search = tuple[Array, Array, Beam]
+
+    def local_bounds(point: Array) -> Array:
+        distances = jnp.abs(centre(point.reshape(3, -1)[1, :, None] - bins.angles))
+        return bounds[jnp.argmin(distances, axis=1)]
+
+    def settle(start: Array, em_steps: Array) -> Beam:
+        point = climb(bins, start, size, local_bounds(start), em_steps, _STEPS, 1e-9).point
+        point = point.reshape(3, -1).at[2].min(jnp.log(local_bounds(point))).ravel()
+        logs = log_density(bins, point, size) - jnp.log(_total_weight(point, size))
+        return Beam(point, bins.shares @ logs, logs)
 
     def one_round(state: Search) -> Search:
         index, idle, beam = state
@@ -152,11 +166,7 @@ def grow(
         # One lane carries on with a fit of the beam, which its round may have cut short.
         resumed = (index > 0) & (lanes == 0)
         starts = jnp.where(resumed[:, None], beam.points[(index - 1) % _BEAM], starts)
-        found = jax.vmap(climb, (None, 0, None, None, 0, None, None))(
-            bins, starts, size, bound, jnp.where(resumed, 0, _EM_STEPS), _STEPS, 1e-9
-        )
-        logs = jax.vmap(log_density, (None, 0, None))(bins, found.point, size)
-        fresh = Beam(found.point, found.value, logs)
+        fresh = jax.vmap(settle)(starts, jnp.where(resumed, 0, _EM_STEPS))
         best = _best_distinct(bins, jax.tree.map(lambda *v: jnp.concatenate(v), beam, fresh))
         useful = best.values[0] - beam.values[0] > jnp.clip(0.1 / bins.rows, 1e-6, 1e-3)
         return index + 1, jnp.where(useful, 0, idle + 1), best

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, get_args
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from circjax._arrays import is_double, settled
 from circjax.estimators._concentration import concentration
@@ -194,7 +195,7 @@ def succeeded(state: State) -> Array:
 
 
 def run(
-    key: Array, rows: Rows, start: Mixture, rules: Rules, max_steps: Array, assignment: Assignment
+    key: Array, rows: Rows, start: Mixture, rules: Rules, max_steps: ArrayLike, assignment: Assignment
 ) -> State:
     """EM on rows in memory."""
 

@@ -1,10 +1,13 @@
 """Starts for EM in any dimension, tried in batches on rows that fit in memory."""
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from circjax.estimators import _em
 from circjax.estimators._concentration import guard_rows
@@ -156,3 +159,27 @@ def no_parent(slots: int, dim: int, dtype: jnp.dtype) -> _em.State:
     """What `search` and `no_worse` take where there is no smaller fit."""
     zeros = jnp.zeros(slots, dtype)
     return _em.begin(Mixture(zeros, jnp.zeros((slots, dim), dtype), zeros))
+
+
+def path(
+    key: Array,
+    rows: Rows,
+    rules_at: Callable[[Array], Rules],
+    sizes: np.ndarray,
+    starts: int,
+    max_steps: ArrayLike,
+    assignment: Assignment,
+) -> tuple[_em.State, Array]:
+    """The fits of consecutive sizes, each grown from the last, and their bounds on kappa."""
+
+    def level(parent: _em.State, size: Array) -> tuple[_em.State, tuple[_em.State, Array]]:
+        rules, (first, second) = rules_at(size), jax.random.split(jax.random.fold_in(key, size))
+        start = search(first, rows, parent.best, rules, starts, 2 + size, assignment)
+        found = _em.run(second, rows, start, rules, max_steps, assignment)
+        if assignment == "soft":
+            alike = jnp.all((rules.fixed == rules.fixed[0]) | jnp.isnan(rules.fixed))
+            found = no_worse(found, parent._replace(loglik=jnp.where(alike, parent.loglik, -jnp.inf)), rules)
+        return found, (found, rules.bound)
+
+    first = no_parent(int(sizes[-1]), rows.dim, rows.weights.dtype)
+    return jax.lax.scan(level, first, sizes.astype(np.int32))[1]

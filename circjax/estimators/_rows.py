@@ -1,9 +1,10 @@
 """Unit vectors as the EM reads them: dense or sparse, weighted, and perhaps grouped into bins."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 
@@ -52,3 +53,11 @@ class Rows(NamedTuple):
         if not isinstance(self.x, Sparse):
             return self.x[index]
         return self.accumulate(jax.nn.one_hot(index, len(self.weights), dtype=self.weights.dtype).T)
+
+
+def rows_of_angles(angles: Any, weights: Any, width: float = 0.0, nodes: int = 1) -> Rows:
+    """Angles as rows, with Gauss-Legendre nodes across the bin that each was rounded to."""
+    xp: Any = np if isinstance(angles, np.ndarray) else jnp
+    points, rule = (v.astype(angles.dtype) for v in np.polynomial.legendre.leggauss(nodes))
+    theta = (angles[:, None] + points * float(width) / 2).ravel()
+    return Rows(xp.stack([xp.cos(theta), xp.sin(theta)], axis=1), weights, xp.log(rule / 2))

@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats
+from circjax._arrays import as_floats, is_double
 from circjax._trig import centre, cos_sin, versine, wrap
 from circjax.estimators._newton import Ascent, Local, maximise
 
 # Once sigma is a sixteenth of a bin, a narrower density gives the bins the same probabilities.
 SHARPEST = 256.0
+_STENCIL = np.array([[0, 0], [1, 0], [0, 1], [1, 1], [-1, 0], [0, -1], [-1, -1]])
 
 
 class Family(NamedTuple):
@@ -25,6 +27,8 @@ class Family(NamedTuple):
     parameter: Callable[[Array], Array]  # the concentration at a place on that scale
     place: Callable[[Array], Array]  # the place at which 1 - (mean resultant length) is a given gap
     least_gap: Callable[[Array], Array]  # the gap past which bins of a width tell nothing more
+    spread: Callable[[Array], Array]  # about the width of the peak at a place
+    starts: int = 1  # a quarter turn apart, for a likelihood that may have several maxima
 
 
 class RhoFit(NamedTuple):
@@ -56,7 +60,7 @@ def mean_and_gap(theta: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def ascend(family: Family, theta: Array, weights: Array, width: Array | None) -> tuple[Ascent, Array]:
-    """The best of four ascents over (loc, place), and whether it ended at the upper bound."""
+    """The best ascent over (loc, place), and whether it ended at the upper bound."""
     shares, eps = weights / weights.sum(), jnp.finfo(theta.dtype).eps
 
     def objective(point: Array) -> Array:
@@ -66,20 +70,23 @@ def ascend(family: Family, theta: Array, weights: Array, width: Array | None) ->
         return jnp.sum(shares * family.distribution._log_bin(theta, width, *parameters))
 
     def evaluate(point: Array) -> Local:
-        def first(at: Array) -> tuple[Array, tuple[Array, Array]]:
-            gradient, value = jax.jacfwd(lambda p: (objective(p),) * 2, has_aux=True)(at)
-            return gradient, (value, gradient)
-
-        hessian, (value, gradient) = jax.jacfwd(first, has_aux=True)(point)
-        metric = jnp.abs(jnp.diag(hessian)) + jnp.abs(gradient) + eps
-        return Local(value, gradient, -hessian, metric, point * jnp.nan)
+        # Differences give eight digits, and compile in a fifth of the time that autodiff takes.
+        spread = jnp.minimum(family.spread(point[1]) + (0 if width is None else width / 4), 1)
+        h = (1e-4 if is_double(theta) else 2e-2) * jnp.stack([spread, jnp.ones_like(spread)])
+        values = jax.vmap(objective)(point + h * _STENCIL.astype(h.dtype))
+        value, up, down = values[0], values[1:4], values[4:]
+        bends = 2 * value - up - down
+        cross = (bends[2] - bends[0] - bends[1]) / 2
+        information = jnp.array([[bends[0], cross], [cross, bends[1]]]) / jnp.outer(h, h)
+        gradient = (up - down)[:2] / (2 * h)
+        metric = jnp.abs(jnp.diag(information)) + jnp.abs(gradient) + 1e3 * eps
+        return Local(value, gradient, information, metric, point * jnp.nan)
 
     loc, gap = mean_and_gap(theta, weights)
     least = jnp.maximum(0 if width is None else family.least_gap(width), 4 * eps).astype(loc.dtype)
-    gaps = jnp.stack([jnp.clip(gap, least, 1 - 1e-6), least, 1 - 4 * eps, 0.6]).astype(loc.dtype)
+    gaps = jnp.stack([jnp.clip(gap, least, 1 - 1e-9), least, 1 - 4 * eps, 0.6]).astype(loc.dtype)
     moment, upper, lower, broad = family.place(gaps)
-    # On data with several modes, the moment estimate may lie by a lesser maximum.
-    turns = jnp.arange(4, dtype=loc.dtype)
+    turns = jnp.arange(family.starts, dtype=loc.dtype)
     starts = jnp.stack([loc + turns * math.pi / 2, jnp.where(turns == 0, moment, broad)], axis=1)
     found = jax.lax.map(
         lambda start: maximise(
@@ -111,6 +118,6 @@ def fit(
     return wrap(best.point[0]), family.parameter(best.point[1]), loglik, best.converged & ~at_bound
 
 
-def rho_family(distribution: ModuleType, least_gap: Callable[[Array], Array]) -> Family:
-    """A family whose parameter is its mean resultant length, searched on the logit scale."""
-    return Family(distribution, jax.nn.sigmoid, lambda gap: jnp.log((1 - gap) / gap), least_gap)
+def logit_rho(gap: Array) -> Array:
+    """The place of a family whose parameter is its mean resultant length."""
+    return jnp.log((1 - gap) / gap)

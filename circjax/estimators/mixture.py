@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -47,20 +48,9 @@ def _fit(
         limit = _em_search.guard(rows, size) if bound is None else jnp.asarray(bound, x.dtype)
         return _em.Rules(size, limit, jnp.asarray(common), fixed)
 
-    def level(size: Array, state: tuple[_em.State, Array]) -> tuple[_em.State, Array]:
-        parent, rules = state[0], rules_at(size)
-        first, second = jax.random.split(jax.random.fold_in(key, size))
-        start = _em_search.search(first, rows, parent.best, rules, starts, 2 + size, assignment)
-        found = _em.run(second, rows, start, rules, max_steps, assignment)
-        if assignment == "soft":
-            equal = jnp.all((fixed == fixed[0]) | jnp.isnan(fixed))
-            parent = parent._replace(loglik=jnp.where(equal, parent.loglik, -jnp.inf))
-            found = _em_search.no_worse(found, parent, rules)
-        return found, rules.bound
-
-    smallest = 1 if components <= _NESTED_UP_TO else components
-    start = _em_search.no_parent(components, x.shape[1], x.dtype), jnp.zeros((), x.dtype)
-    state, limit = jax.lax.fori_loop(jnp.int32(smallest), jnp.int32(components + 1), level, start)
+    sizes = np.arange(1 if components <= _NESTED_UP_TO else components, components + 1)
+    path = _em_search.path(key, rows, rules_at, sizes, starts, max_steps, assignment)
+    state, limit = jax.tree.map(lambda v: v[-1], path)
     best = jax.tree.map(lambda v: v[jnp.argsort(-state.best.weights)], state.best)
     at_bound = jnp.any((state.best.kappas >= limit * (1 - 1e-6)) & jnp.isnan(fixed))
     return MixtureEstimate(*best, state.loglik, _em.succeeded(state), at_bound)

@@ -18,8 +18,9 @@ __all__ = ["VonMisesEstimate", "fit"]
 _FAMILY = _single.Family(
     von_mises,
     jnp.exp,
-    lambda gap: jnp.log(concentration(None, gap)),
+    lambda gap: jnp.log((1 - gap) * (2 - (1 - gap) ** 2) / (gap * (2 - gap))),
     lambda width: width**2 / (2 * _single.SHARPEST),
+    lambda place: jnp.exp(-place / 2),
 )
 
 

@@ -1,5 +1,7 @@
 """Maximum likelihood for the wrapped Cauchy distribution."""
 
+import jax
+import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from circjax.distributions import wrapped_cauchy
@@ -7,7 +9,13 @@ from circjax.estimators import _single
 
 __all__ = ["fit"]
 
-_FAMILY = _single.rho_family(wrapped_cauchy, lambda width: width * 1e-9)
+_FAMILY = _single.Family(
+    wrapped_cauchy,
+    jax.nn.sigmoid,
+    _single.logit_rho,
+    lambda width: width * 1e-6,
+    lambda place: jnp.exp(-place),
+)
 
 
 def fit(

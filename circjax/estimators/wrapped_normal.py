@@ -1,5 +1,7 @@
 """Maximum likelihood for the wrapped normal distribution."""
 
+import jax
+import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from circjax.distributions import wrapped_normal
@@ -7,7 +9,14 @@ from circjax.estimators import _single
 
 __all__ = ["fit"]
 
-_FAMILY = _single.rho_family(wrapped_normal, lambda width: width**2 / (2 * _single.SHARPEST))
+_FAMILY = _single.Family(
+    wrapped_normal,
+    jax.nn.sigmoid,
+    _single.logit_rho,
+    lambda width: width**2 / (2 * _single.SHARPEST),
+    lambda place: jnp.exp(-place / 2),
+    starts=4,
+)
 
 
 def fit(

@@ -17,7 +17,7 @@ from circjax.io._record import Record, Rows, accounts, checked_resolution
 from circjax.io._resolution import detect_resolution
 from circjax.io._source import Source, display_name
 
-_BLANKS = Rows._make((np.nan, 0, np.datetime64("NaT", "ms"), np.nan, ""))
+_BLANKS = Rows._make((np.nan, 0, np.datetime64("NaT", "ms"), np.nan, "", False))
 
 
 def read(

@@ -22,6 +22,7 @@ class Rows(NamedTuple):
     times: NDArray[np.datetime64] | None = None
     speeds: NDArray[np.float64] | None = None
     labels: NDArray[np.str_] | None = None
+    imputed: NDArray[np.bool_] | None = None
 
     def take(self, index: NDArray[Any] | slice) -> "Rows":
         """The rows that a mask, a slice or an array of positions picks."""
@@ -109,6 +110,11 @@ class Record:
     def missing(self) -> int:
         return self._count(MISSING)
 
+    @property
+    def imputed(self) -> int:
+        """How many of the used rows were missing and have been filled in."""
+        return 0 if self.table.imputed is None else int(self.table.imputed.sum())
+
     def __len__(self) -> int:
         return self.used
 
@@ -128,6 +134,7 @@ class Record:
             "calm": self.calm,
             "variable": self.variable,
             "missing": self.missing,
+            "imputed": self.imputed,
             "resolution_deg": round(math.degrees(self.resolution), 9),
             "column": self.column,
             "format": self.format,
@@ -156,7 +163,7 @@ def accounts(record: Record) -> str:
     return (
         f"{record.rows:,} {'row' if record.rows == 1 else 'rows'}: {record.used:,} used, "
         f"{record.calm:,} calm, {record.variable:,} variable, {record.missing:,} missing"
-    )
+    ) + (f" ({record.imputed:,} of the used were imputed)" if record.imputed else "")
 
 
 def wrap(values: NDArray[np.float64], turn: float) -> NDArray[np.float64]:

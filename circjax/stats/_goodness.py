@@ -1,7 +1,7 @@
 """The papers' measures of fit, from distinct sorted angles with frequency weights."""
 
-import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from circjax.stats._summaries import TWO_PI, Floats, centre, wrap
 _MOST_QUANTILES = 4096
 
 
-def r_squared(weights: Floats, fitted: Floats) -> float:
-    """Masseran et al.'s (2013) R^2, from the fitted CDF at each angle or upper bin edge."""
+def r_squared(weights: Any, fitted: Any) -> Any:
+    """Masseran et al.'s (2013) R^2, from the fitted CDF at each angle or upper bin edge.
+
+    It takes NumPy or JAX arrays.
+    """
     shares = weights / weights.sum()
     explained = shares @ (fitted - shares @ fitted) ** 2
-    total = explained + shares @ (np.cumsum(shares) - fitted) ** 2
-    return float(explained / total) if total > 0 else math.nan
+    return explained / (explained + shares @ (shares.cumsum() - fitted) ** 2)
 
 
 def empirical_quantiles(angles: Floats, weights: Floats, most: int) -> tuple[Floats, Floats]:

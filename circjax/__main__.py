@@ -1,0 +1,5 @@
+import sys
+
+from circjax.cli import main
+
+sys.exit(main())

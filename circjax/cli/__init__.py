@@ -1,0 +1,60 @@
+"""The `circjax` command. JAX loads only once the arguments have been understood."""
+
+import importlib
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from circjax._errors import DataError
+from circjax.cli import _arguments, _terminal
+
+__all__ = ["main"]
+
+
+def _use_compilation_cache() -> None:
+    """Keep compiled programs between runs. An empty CIRCJAX_CACHE_DIR turns that off."""
+    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folder = os.environ.get("CIRCJAX_CACHE_DIR", os.path.join(base, "circjax"))
+    if not folder or "JAX_COMPILATION_CACHE_DIR" in os.environ or "jax" in sys.modules:
+        return
+    try:
+        os.makedirs(folder, mode=0o700, exist_ok=True)
+    except OSError:
+        return
+    if os.access(folder, os.W_OK):
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _run(arguments: Any) -> None:
+    _use_compilation_cache()
+    module, name = arguments.handler.split(".")
+    result = getattr(importlib.import_module(f"circjax.cli.{module}"), name)(arguments)
+    if result is not None:
+        as_json = getattr(arguments, "json", False)
+        print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result, flush=True)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0, or 2 for bad input, or 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    arguments = _arguments.parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _terminal.show_warning
+            _run(arguments)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (DataError, OSError) as error:
+        _terminal.say(f"circjax: error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        resumable = getattr(arguments, "checkpoint", None)
+        _terminal.say("circjax: interrupted" + "; the same command resumes the study" * bool(resumable))
+        return 130
+    return 0

@@ -1,0 +1,24 @@
+"""`circjax demo`: the main analyses, on the bundled data."""
+
+import os
+from argparse import Namespace
+
+import circjax
+from circjax.cli._data import write_figures
+from circjax.cli._terminal import ProgressLine
+
+
+def demo(args: Namespace) -> str:
+    os.makedirs(args.output, exist_ok=True)
+    print("== A year of hourly wind at Sand Point, Alaska (NREL) ==", flush=True)
+    comparison = circjax.compare(circjax.datasets.sand_point(), progress=ProgressLine())
+    print(comparison, flush=True)
+    write_figures(comparison, args.output)
+    circjax.report(comparison, os.path.join(args.output, "report.html"))
+
+    print("\n== Two vanes on one mast (BrightWind), in groups of an hour ==", flush=True)
+    print(circjax.fit_lfrm(*circjax.datasets.mast(), group_size=6), flush=True)
+
+    print("\n== The bias study of Moslim et al. ==", flush=True)
+    print(circjax.study.lfrm_bias(progress=ProgressLine()), flush=True)
+    return f"\nThe figures and report.html are in {args.output}"

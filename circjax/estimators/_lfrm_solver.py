@@ -1,0 +1,126 @@
+"""Maximise the LFRM likelihood from group sums.
+
+With the X_i profiled out, two numbers are left: alpha, which takes Newton steps, and x's share
+kappa/(kappa + nu) of the precision, a fixed point that secant steps speed up.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from circjax._arrays import is_double, settled, total
+from circjax._trig import cos_sin
+from circjax.estimators._concentration import concentration
+from circjax.special._ratio import complement, slope
+
+
+class Sums(NamedTuple):
+    """Each field has shape (2, groups): x, then y. A group may be empty."""
+
+    cos: Array
+    sin: Array
+    count: Array
+
+
+class Solution(NamedTuple):
+    cos: Array  # of alpha
+    sin: Array
+    kappas: Array  # (kappa, nu)
+    gaps: Array  # 1 - (mean cosine of the residuals), for x and y
+    converged: Array
+
+
+class _State(NamedTuple):
+    solution: Solution
+    share: Array
+    last_share: Array
+    last_residual: Array
+
+
+def _common_concentration(gaps: Array, rows: Array, lam: Array) -> Array:
+    """(kappa, lam kappa) at the maximum, by Newton's method in 1/kappa."""
+    multiples = jnp.stack([jnp.ones_like(lam), lam])
+    target = total(rows * multiples * gaps)
+
+    def step(_: int, kappa: Array) -> Array:
+        excess = total(rows * multiples * complement(None, multiples * kappa[None])) - target
+        rate = total(rows * multiples**2 * slope(None, multiples * kappa[None]))
+        return kappa / jnp.clip(1 - excess / (rate * kappa), 0.25, 4)
+
+    return multiples * jax.lax.fori_loop(0, 12, step, total(rows) / (2 * target))[None]
+
+
+def _turned(cos: Array, sin: Array, along: Array, across: Array) -> tuple[Array, Array]:
+    """A unit vector, rotated by the angle of (along, across), if that has one."""
+    along = jnp.where((along == 0) & (across == 0), 1, along)
+    cos, sin = cos * along - sin * across, sin * along + cos * across
+    length = jnp.sqrt(cos * cos + sin * sin)
+    return cos / length, sin / length
+
+
+@jax.custom_batching.custom_vmap
+def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
+    """`start` is (a turn of the first guess at alpha, nu/kappa); `lam` holds nu/kappa fixed.
+
+    Every array may have batch axes at its end.
+    """
+    (cx, cy), (sx, sy) = sums.cos, sums.sin
+    real, imag = cx * cy + sx * sy, cx * sy - sx * cy
+    xx, yy = cx * cx + sx * sx, cy * cy + sy * sy
+    rows = jnp.stack([total(count) for count in sums.count])
+    eps, tolerance = jnp.finfo(real.dtype).eps, 1e-8 if is_double(real) else 1e-5
+
+    def step(state: _State) -> _State:
+        old, a, b = state.solution, state.share[None], 1 - state.share[None]
+        along = real * old.cos[None] + imag * old.sin[None]
+        across = imag * old.cos[None] - real * old.sin[None]
+        inverse = 1 / jnp.sqrt(jnp.maximum(a * a * xx + b * b * yy + 2 * a * b * along, 1e-24))
+        pull = settled(total(across * inverse))
+        stiffness = settled(total((along + a * b * (across * inverse) ** 2) * inverse))
+        cosines = [total((a * xx + b * along) * inverse), total((b * yy + a * along) * inverse)]
+        gaps = 1 - jnp.stack([c / n for c, n in zip(cosines, rows, strict=True)])
+        # What is left at this level is rounding: the replicates agree exactly.
+        gaps = jnp.where(gaps < 8 * eps, 0, gaps)
+        kappas = settled(concentration(None, gaps) if lam is None else _common_concentration(gaps, rows, lam))
+
+        residual = kappas[0] / total(kappas) - state.share
+        rate = (state.last_residual - residual) / (state.share - state.last_share)
+        leap = residual / jnp.where((rate > 0.2) & (rate < 2) & (jnp.abs(residual) < 0.05), rate, 1)
+        share = jnp.clip(state.share + leap, state.share / 8, 1 - (1 - state.share) / 8)
+        noise = 16 * eps * (1 + kappas[0] + kappas[1])
+        moving = (jnp.abs(pull) > tolerance * jnp.abs(stiffness)) | (
+            jnp.abs(residual) > (tolerance + noise) * state.share * (1 - state.share) + 4 * eps
+        )
+        solution = Solution(*_turned(old.cos, old.sin, stiffness, pull), kappas, gaps, ~moving)
+        new = _State(solution, share, state.share, residual)
+        # A finished fit stands still, so that no result depends on the rest of its batch.
+        return jax.tree.map(lambda a, b: jnp.where(jnp.broadcast_to(old.converged, a.shape), a, b), state, new)
+
+    one = jnp.ones_like(rows[0])
+    turn = _turned(one, 0 * one, total(real), total(imag))
+    if start is not None:
+        turn, share = _turned(*turn, *cos_sin(start[0])), 1 / (1 + start[1])
+    else:
+        # The scatter within the groups gives the share nearly.
+        x, y = (total(n - jnp.sqrt(s)) / total(jnp.maximum(n - 1, 0)) for n, s in zip(sums.count, (xx, yy), strict=True))
+        share = jnp.where((x > 0) & (y > 0), y / (x + y), 0.5)
+    share = share if lam is None else 1 / (1 + lam)
+    state = _State(Solution(*turn, rows, rows, one < 0), share, share, 0 * one)
+    return jax.lax.while_loop(
+        lambda s: ~jnp.all(s[1].solution.converged) & (s[0] < 500), lambda s: (s[0] + 1, step(s[1])), (0, state)
+    )[1].solution
+
+
+@solve.def_vmap
+def _solve_batch(size: int, batched: Any, *arguments: Any) -> tuple[Solution, Solution]:
+    """Put the batch last, where the CPU vectorises it; a few groups are too short for that."""
+
+    def last(value: Array, has_batch: bool) -> Array:
+        if has_batch:
+            return jnp.moveaxis(value, 0, -1)
+        return jnp.broadcast_to(value[..., None], (*value.shape, size))
+
+    solution = solve(*jax.tree.map(last, list(arguments), batched))
+    return jax.tree.map(lambda v: jnp.moveaxis(v, -1, 0), solution), jax.tree.map(lambda _: True, solution)

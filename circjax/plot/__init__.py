@@ -1,0 +1,19 @@
+"""Figures. Each function draws on `ax`, or on a new figure, and returns the Matplotlib axes.
+
+Angles are shown as compass degrees: north is up and they run clockwise.
+"""
+
+from circjax.plot._circular import cdf, density, histogram, qq, rose
+from circjax.plot._summaries import component_probabilities, criteria, predictive_check, study
+
+__all__ = [
+    "cdf",
+    "component_probabilities",
+    "criteria",
+    "density",
+    "histogram",
+    "predictive_check",
+    "qq",
+    "rose",
+    "study",
+]

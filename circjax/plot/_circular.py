@@ -1,0 +1,149 @@
+"""Figures of directions and of the models fitted to them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from circjax._compute import whole_number
+from circjax._errors import DataError
+from circjax.analysis._compare import Comparison
+from circjax.analysis._model import CircularFit
+from circjax.analysis._sample import Data, Sample, as_sample
+from circjax.plot._axes import DATA_COLOUR, colour, compass, degrees_axis, flat, legend_beside
+from circjax.stats._summaries import TWO_PI, Floats, centre, sector_edges, sector_shares
+
+Fits = CircularFit | Comparison | Sequence[CircularFit]
+
+
+def _listed(fits: Fits) -> list[CircularFit]:
+    """The fits; of a comparison, the best of each of its three best families."""
+    if isinstance(fits, Comparison):
+        firsts: dict[str, CircularFit] = {}
+        for fit in fits.ranking:
+            firsts.setdefault("von_mises" if fit.name == "mixture 1" else fit.family, fit)
+        return list(firsts.values())[:3]
+    listed = [fits] if isinstance(fits, CircularFit) else list(fits)
+    if not listed or not all(isinstance(fit, CircularFit) for fit in listed):
+        raise DataError("this figure takes a fit on the circle, a list of them or a comparison")
+    return listed
+
+
+def _curve(fit: CircularFit) -> Floats:
+    return np.append(fit._grid, TWO_PI)
+
+
+def _bars(sample: Sample, bins: int | None) -> tuple[Floats, Floats]:
+    """Centres and densities of bars that are a whole number of the data's own bins wide."""
+    if bins is None:
+        bins = 72 if sample.n > 5000 else 36 if sample.n > 300 else 18
+        bins = round(TWO_PI / sample.resolution) if sample.resolution > TWO_PI / 40 else bins
+    bins = whole_number(bins, "bins", 2, 3600)
+    shares = sector_shares(sample.angles, sample.weights, sample.resolution, bins) / sample.n
+    return np.arange(bins) * TWO_PI / bins, shares * bins / TWO_PI
+
+
+def _speed_classes(speeds: Floats, edges: Sequence[float] | None) -> dict[str, Any]:
+    if edges is None:
+        edges = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(0, np.nanquantile(speeds, 0.97))[1:-1]
+    ends = [0, *sorted(edge for edge in edges if edge > 0), np.inf]
+    classes = {
+        f"{low:g}–{high:g}" if high < np.inf else f"≥ {low:g}": (speeds >= low) & (speeds < high)
+        for low, high in zip(ends, ends[1:], strict=False)
+    }
+    unknown = ~(speeds >= 0)
+    return classes | ({"unknown": unknown} if unknown.any() else {})
+
+
+def rose(data: Data, sectors: int = 16, *, speeds: Sequence[float] | None = None, ax: Any = None) -> Any:
+    """A wind rose of the used rows, stacked by speed if there are any. `speeds` are class edges."""
+    sample, sectors = as_sample(data), whole_number(sectors, "sectors", 2, 360)
+    record, ax = sample.record, compass(ax)
+    stacked = record.speeds is not None and bool(np.any(record.speeds > 0))
+    classes = _speed_classes(record.speeds, speeds) if stacked else {"": slice(None)}  # type: ignore[arg-type]
+    colours = colormaps["viridis_r"](np.linspace(0.05, 0.95, len(classes))) if stacked else [colour(1)]
+    centres, bottom = sector_edges(sectors)[:-1] + math.pi / sectors, np.zeros(sectors)
+    for (label, rows), fill in zip(classes.items(), colours, strict=True):
+        counts = np.bincount(sample.positions[rows], minlength=len(sample.angles)).astype(float)
+        shares = sector_shares(sample.angles, counts, sample.resolution, sectors) / sample.n
+        fill = DATA_COLOUR if label == "unknown" else fill
+        ax.bar(centres, shares, 0.92 * TWO_PI / sectors, bottom, color=fill, label=label, zorder=1.2)
+        bottom = bottom + shares
+    ax.set_ylim(0, 1.05 * bottom.max())
+    ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
+    ax.yaxis.set_major_formatter(PercentFormatter(1, 0 if bottom.max() > 0.04 else 1))
+    ax.set_rlabel_position(math.degrees(centres[np.argmin(bottom)]))
+    if stacked:
+        legend_beside(ax, title=f"speed ({record.speed_unit})" if record.speed_unit else "speed")
+    if record.calm:
+        ax.set_xlabel(f"calm in {record.calm / (record.rows - record.missing):.1%} of observations")
+    return ax
+
+
+def histogram(fits: Fits, bins: int | None = None, *, ax: Axes | None = None) -> Axes:
+    """The data's histogram under the fitted densities."""
+    listed, ax = _listed(fits), flat(ax)
+    centres, heights = _bars(listed[0]._sample, bins)
+    width, per_degree = 360 / len(centres), math.pi / 180
+    ax.bar(np.r_[np.degrees(centres), 360], np.r_[heights, heights[0]] * per_degree, width, color=DATA_COLOUR, edgecolor="white", linewidth=0.5, label="observed")
+    for i, fit in enumerate(listed):
+        ax.plot(np.degrees(_curve(fit)), fit.pdf(_curve(fit)) * per_degree, color=colour(i), label=fit.name, zorder=9 - i / 10)
+    degrees_axis(ax)
+    ax.set_ylabel("density per degree")
+    ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+def density(fits: Fits, bins: int | None = None, *, ax: Any = None) -> Any:
+    """The fitted densities and the data, drawn outwards from a circle."""
+    listed, ax = _listed(fits), compass(ax)
+    centres, heights = _bars(listed[0]._sample, bins)
+    ax.bar(centres, heights, TWO_PI / len(centres), color=DATA_COLOUR, edgecolor="white", linewidth=0.5, label="observed")
+    for i, fit in enumerate(listed):
+        ax.plot(_curve(fit), fit.pdf(_curve(fit)), color=colour(i), label=fit.name, zorder=9 - i / 10)
+    ax.set_ylim(bottom=0)
+    ax.set_rorigin(-0.5 * ax.get_ylim()[1])
+    ax.yaxis.set_major_locator(MaxNLocator(3, prune="lower"))
+    ax.set_rlabel_position(math.degrees(centres[np.argmin(heights)]))
+    legend_beside(ax, title="density per radian")
+    return ax
+
+
+def cdf(fits: Fits, *, ax: Axes | None = None) -> Axes:
+    """The empirical and fitted CDFs from north. A rounded angle is spread over its bin."""
+    listed, ax = _listed(fits), flat(ax)
+    sample = listed[0]._sample
+    laps = np.concatenate([sample.angles + turn for turn in (-TWO_PI, 0, TWO_PI)])
+    upper = np.cumsum(np.tile(sample.weights, 3)) / sample.n
+    x = (laps[:, None] + np.array([-0.5, 0.5]) * sample.resolution).ravel()
+    y = np.stack([np.r_[0, upper[:-1]], upper], axis=1).ravel()
+    y -= np.interp(0, x, y) if sample.resolution else 1
+    ax.plot(np.degrees(x), y, color=DATA_COLOUR, linewidth=5, label="observed")
+    for i, fit in enumerate(listed):
+        ax.plot(np.degrees(fit._cdf_table[1]), fit._cdf_table[0], color=colour(i), linewidth=1.2, label=fit.name)
+    degrees_axis(ax)
+    ax.set(ylim=(0, 1), ylabel="share from north, clockwise")
+    ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+def qq(fits: Fits, *, ax: Axes | None = None) -> Axes:
+    """Each observed angle against the model's quantile of the same rank."""
+    listed, ax = _listed(fits), flat(ax)
+    ax.axline((0, 0), (360, 360), color="#888888", linewidth=1)
+    for i, fit in enumerate(listed):
+        observed, predicted = fit._pairs()
+        # Tied rows become one point, and each point takes the turn nearest the diagonal.
+        angles, index = np.unique(observed, return_inverse=True)
+        shift = np.bincount(index, centre(predicted - observed)) / np.bincount(index)
+        size = 4 if len(angles) < 200 else 1.5
+        ax.plot(np.degrees(angles + shift), np.degrees(angles), "o", color=colour(i), markersize=size, label=fit.name, zorder=9 - i / 10)
+    degrees_axis(ax, "model quantile")
+    ends = min(-10, ax.dataLim.x0 - 5), max(370, ax.dataLim.x1 + 5)
+    ax.set(xlim=ends, ylim=(-10, 370), yticks=range(0, 361, 45), ylabel="observed direction (°)")
+    ax.legend(frameon=False, fontsize=9, numpoints=3)
+    return ax

@@ -1,0 +1,161 @@
+"""One self-contained HTML page for a wind analysis. All text passes through `escape`."""
+
+import base64
+import io
+import os
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from circjax import __version__
+from circjax._results import bearing
+from circjax.analysis._compare import Comparison
+from circjax.analysis._describe import describe
+from circjax.analysis._edf_tests import watson_test
+from circjax.analysis._groups import GroupComparison
+from circjax.analysis._significance import rayleigh_test
+from circjax.plot import _circular, _summaries
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; background: #fff; margin: 2rem auto;
+  max-width: 64rem; padding: 0 1rem; overflow-wrap: break-word }
+h2 { border-bottom: 1px solid #d5dbe1; margin-top: 2.5rem }
+#finding { background: #eef4f9; border-left: 5px solid #0072b2; padding: .3rem 1.2rem }
+#finding p:first-child { font-size: 1.25rem }
+.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); gap: 1.5rem }
+figure { margin: 0 } img { width: 100% } figcaption, footer { color: #55616e; font-size: .9rem }
+.table { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #e6eaee }
+th:first-child, td:first-child { text-align: left }
+"""
+_WORDS = {
+    "uniform": "the uniform distribution",
+    "von_mises": "a single von Mises distribution",
+    "wrapped_normal": "a wrapped normal distribution",
+    "wrapped_cauchy": "a wrapped Cauchy distribution",
+    "mixture": "a mixture of {} von Mises distributions",
+    "nnts": "a nonnegative trigonometric sum (NNTS) of order {}",
+}
+_LEGEND = (
+    "Best first. k is the number of parameters, and the adjusted BIC allows for serial dependence. "
+    "Chord, distance, MAPE and error compare each angle with the model's quantile of its rank. "
+    "MAPE depends on where north is; the error, in degrees, does not."
+)
+Draw = Callable[..., Any]
+
+
+def _tag(name: str, text: object) -> str:
+    return f"<{name}>{escape(str(text))}</{name}>"
+
+
+def _paragraphs(texts: Iterable[object]) -> str:
+    return "".join(_tag("p", text) for text in texts)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = ["".join(_tag("th", c) for c in header), *("".join(_tag("td", c) for c in row) for row in rows)]
+    return f'<div class="table"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
+
+
+def figures_of(comparison: Comparison) -> dict[str, tuple[str, Draw]]:
+    """The standard figures by file name, each with its caption."""
+    figures: dict[str, tuple[str, Draw]] = {
+        "rose": ("Wind rose: the share of used rows from each sector", partial(_circular.rose, comparison.data)),
+        "density": ("The best model's density around the compass", partial(_circular.density, comparison.best)),
+        "histogram": ("The best model of each leading family", partial(_circular.histogram, comparison)),
+        "cdf": ("Cumulative distributions from north", partial(_circular.cdf, comparison)),
+        "qq": ("Q-Q plot: a good model lies on the diagonal", partial(_circular.qq, comparison)),
+    }
+    for name, title in _summaries._CRITERIA.items() if len(comparison.models) > 4 else ():
+        figures[name] = f"{title} against model size", partial(_summaries.criteria, comparison, name)  # type: ignore[arg-type]
+    return figures
+
+
+def png(name: str, draw: Draw) -> bytes:
+    """A standard figure, drawn without touching pyplot's state."""
+    figure, buffer = Figure((6.4, 4.4), layout="constrained"), io.BytesIO()
+    draw(ax=figure.add_subplot(projection="polar" if name in ("rose", "density") else None))
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def _figures(items: Iterable[tuple[str, tuple[str, Draw]]]) -> str:
+    parts = [
+        f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,'
+        f'{base64.b64encode(png(name, draw)).decode()}">{_tag("figcaption", caption)}</figure>'
+        for name, (caption, draw) in items
+    ]
+    return f'<div class="figures">{"".join(parts)}</div>'
+
+
+def _directions(comparison: Comparison) -> str:
+    modes = [f"{bearing(m.direction)} ({m.share:.0%} of the time)" for m in comparison.best.modes]
+    if not modes:
+        return "the data shows no prevailing wind direction."
+    if len(modes) == 1:
+        return f"the wind has one prevailing direction, from {bearing(comparison.best.modes[0].direction)}."
+    return f"the wind blows mainly from {modes[0]}, then from {' and '.join(modes[1:])}."
+
+
+def _finding(comparison: Comparison, groups: GroupComparison | None) -> list[str]:
+    best, record, opening = comparison.best, comparison.data, _directions(comparison)
+    texts = [opening[0].upper() + opening[1:]]
+    texts += [f"{name}: {_directions(group)}" for name, group in (groups.groups if groups else {}).items()]
+    texts.append(
+        f"Shares are of the {record.used:,} rows that have a direction; {record.calm:,} more were calm. "
+        f"The model chosen is {_WORDS[best.family].format(best.size)}, because of {len(comparison.models)} "
+        f"models it best weighs fit against complexity, by the Bayesian information criterion (BIC). {comparison._choice()}"
+    )
+    return texts + [f"Caution: {text}." for text in best._cautions()]
+
+
+def _group_sections(groups: GroupComparison) -> str:
+    tables = "".join(_tag("h3", title) + _table(*content) for title, content in groups._tables().items())
+    figures = [
+        (kind, (f"{name}: {caption}", draw))
+        for name, group in groups.groups.items()
+        for kind, (caption, draw) in figures_of(group).items()
+        if kind in ("rose", "histogram")
+    ]
+    return _tag("h2", "Groups") + tables + _paragraphs(groups._notes()) + _figures(figures)
+
+
+def report(comparison: Comparison, path: str | os.PathLike[str], groups: GroupComparison | None = None) -> None:
+    """Write the finding, the data's accounts, the figures and the tables as one HTML file."""
+    record, best = comparison.data, comparison.best
+    title = f"Wind report: {record.source}" if record.source else "Wind report"
+    summary = describe(best._sample)  # type: ignore[arg-type]
+    accounts = [(name, f"{getattr(record, name):,}", f"{getattr(record, name) / record.rows:.1%}") for name in ("used", "calm", "variable", "missing", "rows")]
+    sectors = zip(np.arange(16) * np.pi / 8, summary.sectors, best.sector_shares(), strict=True)
+    tests = [rayleigh_test(best._sample), watson_test(best)] if best.n >= 2 else []  # type: ignore[arg-type]
+    body = [
+        _tag("h1", title),
+        f'<section id="finding">{_paragraphs(_finding(comparison, groups))}</section>',
+        _tag("h2", "The data"),
+        _paragraphs([*str(record).splitlines(), *(f"Warning: {text}" for text in record.warnings)]),
+        _table(("rows", "number", "share"), [*accounts[:-1], ("all", *accounts[-1][1:])]),
+        _tag("h2", "Figures"),
+        _figures(figures_of(comparison).items()),
+        _group_sections(groups) if groups else "",
+        _tag("h2", "Models"),
+        _table(*comparison._ranking_rows()),
+        _paragraphs([_LEGEND, *comparison.notes]),
+        _tag("h3", f"The chosen model, {best.name}, with standard errors"),
+        _table(*best._parameter_rows()),
+        _table(*best._mode_rows()) if best.modes else "",
+        _tag("h3", "Tests"),
+        _paragraphs(str(test).splitlines()[0] for test in tests),
+        _tag("h2", "Summaries and sectors"),
+        _table(("summary", "value"), summary._summary_rows()),
+        _table(("sector", "observed", "fitted"), [(bearing(c), f"{o:.1%}", f"{f:.1%}") for c, o, f in sectors]),
+        _tag("footer", f"Made by circjax {__version__}. Directions are those the wind blows from, clockwise from north."),
+    ]
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    page = f'<!doctype html>\n<html lang="en"><head>{head}{_tag("title", title)}<style>{_STYLE}</style></head>\n<body>\n'
+    Path(path).write_text(page + "\n".join(body) + "\n</body></html>\n", encoding="utf-8", errors="replace")

@@ -1,0 +1,38 @@
+"""Simulation studies: any estimator, any number of replicates, any number of devices.
+
+`run` is the engine. The ready studies and the bootstraps are its clients.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from circjax.study._batch import Interval
+from circjax.study._engine import run
+from circjax.study._lfrm import LFRMStudy, lfrm_bias
+from circjax.study._ready import kappa_estimators, mixture_recovery, model_selection, nnts_recovery
+from circjax.study._result import Study
+
+if TYPE_CHECKING:
+    from circjax.study._bootstrap import Bootstrap, bootstrap, likelihood_ratio_test
+
+__all__ = [
+    "Bootstrap",
+    "Interval",
+    "LFRMStudy",
+    "Study",
+    "bootstrap",
+    "kappa_estimators",
+    "lfrm_bias",
+    "likelihood_ratio_test",
+    "mixture_recovery",
+    "model_selection",
+    "nnts_recovery",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # The bootstraps need the analyses and SciPy, which a plain study should not wait for.
+    if name in __all__:
+        return getattr(importlib.import_module("circjax.study._bootstrap"), name)
+    raise AttributeError(f"module 'circjax.study' has no attribute {name!r}")

@@ -1,0 +1,200 @@
+"""Moslim et al.'s bias study of the replicated LFRM."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Unpack
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from circjax._compute import pad, whole_number
+from circjax._errors import DataError
+from circjax._results import number, plain, table
+from circjax.estimators import lfrm
+from circjax.estimators._lfrm_solver import Sums, solve
+from circjax.stats._runs import paper_group_count, run_lengths, sized_runs
+from circjax.study import _fitted_sampler
+from circjax.study._batch import Cell, Interval
+from circjax.study._engine import Scale, run
+from circjax.study._result import Study
+
+Z_95 = 1.959963984540054
+
+
+def _errors(key: Array, cell: Cell, side: Any, row: Array) -> tuple[Array, Array]:
+    """Versines and sines of one row of draws: side 0 is x's errors, 1 is y's, 2 is X - its mean."""
+    key, groups = jax.random.fold_in(key, 3 * row + side), len(cell["counts"])
+    if cell["sampler"] == "fitted":
+        u = _fitted_sampler.quarter_tangents(key, cell["laws"][side], groups)
+    else:
+        from circjax.distributions.von_mises import _centred_sample
+
+        draw = jax.vmap(lambda k: _centred_sample(k, cell["laws"][side], ()))
+        u = jnp.tan(draw(jax.random.split(key, groups)) / 4)
+    return _fitted_sampler.versine_and_sine(u)
+
+
+def _rotated(first: tuple[Any, Any], second: tuple[Any, Any]) -> tuple[Array, Array]:
+    return first[0] * second[0] - first[1] * second[1], first[0] * second[1] + first[1] * second[0]
+
+
+def simulate(key: Array, cell: Cell) -> Sums:
+    """The group sums of one data set. Rows are added as they are drawn, and never stored."""
+    counts, per_row = cell["counts"], cell["x_per"] == "row"
+    zeros = jnp.zeros(len(counts), cell["turns"].dtype)
+
+    def side_sums(side: Array) -> tuple[Array, Array]:
+        def add(row: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+            versine, sine = _errors(key, cell, side, row)
+            if per_row:
+                x_versine, x_sine = _errors(key, cell, 2, row)
+                cos, sine = _rotated((1 - versine, sine), (1 - x_versine, x_sine))
+                versine = 1 - cos
+            return sums[0] + jnp.where(row < counts, versine, 0), sums[1] + jnp.where(row < counts, sine, 0)
+
+        return jax.lax.fori_loop(jnp.int32(0), jnp.where(side == 2, 1, counts.max()), add, (zeros, zeros))
+
+    versines, sines = jax.lax.map(side_sums, jnp.arange(2 if per_row else 3, dtype=jnp.int32))
+    count = jnp.broadcast_to(counts.astype(zeros.dtype), (2, len(counts)))
+    vectors = _rotated((count - versines[:2], sines[:2]), tuple(cell["turns"][..., None]))
+    if not per_row:
+        vectors = _rotated(vectors, (1 - versines[2:], sines[2:]))
+    return Sums(*vectors, count)
+
+
+def estimate(sums: Sums, cell: Cell) -> dict[str, Any]:
+    """The estimates, with the paper's 95% Wald intervals."""
+    fit = lfrm._estimate(sums, solve(sums, None, None))
+    names, values = ["alpha", "kappa", "nu"], [fit.alpha, fit.kappa, fit.nu]
+    reach = Z_95 * jnp.sqrt(fit.variances)
+    found: dict[str, Any] = {n: Interval(v, v - r, v + r) for n, v, r in zip(names, values, reach, strict=True)}
+    if cell["corrected"]:
+        found |= {"kappa_corrected": fit.kappa_corrected, "nu_corrected": fit.nu_corrected}
+    return found | {"converged": fit.converged}
+
+
+@dataclass(frozen=True, repr=False)
+class LFRMStudy(Study):
+    """A study that also gives the paper's Tables 2 to 4, as `cells`."""
+
+    @property
+    def cells(self) -> list[dict[str, Any]]:
+        cells = []
+        for cell, (alpha, *concentrations) in zip(self.conditions, self.figures, strict=True):
+            found = {name: cell[name] for name in ("kappa", "nu", "n", "groups")}
+            found |= {f"alpha_{name}": alpha[name] for name in ("mean", "mean_se", "resultant", "coverage")}
+            found["alpha_distance"] = abs(alpha["bias"])
+            for row in concentrations:
+                keys = {"mean": "mean", "mean_se": "mean_se", "bias": "bias", "ermse": "rmse", "ermse_se": "rmse_se"}
+                found |= {f"{row['quantity']}_{key}": row[name] for key, name in keys.items()}
+            cells.append(found | {"failed": alpha["failed"]})
+        return cells
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | plain({"cells": self.cells})
+
+    def __str__(self) -> str:
+        def block(title: str, name: str, columns: dict[str, str]) -> str:
+            rows = [
+                [f"{c['kappa']:g}", f"{c['nu']:g}", c["n"], *(number(c[f"{name}_{key}"], ".4f") for key in columns), c["failed"]]
+                for c in self.cells
+            ]
+            return f"{title}\n{table(['κ', 'ν', 'n', *columns.values(), 'failed'], rows)}"
+
+        angle = {"mean": "circular mean", "distance": "circular distance", "resultant": "resultant", "coverage": "95% coverage"}
+        linear = {"mean": "mean", "bias": "bias", "mean_se": "MC error", "ermse": "ERMSE"}
+        names = [row["quantity"] for row in self.figures[0][1:]]
+        blocks = [block(f"Bias of {name.replace('_', ', ')}", name, linear) for name in names]
+        title = f"Bias of alpha (true value {self.conditions[0]['alpha']:.4f} radians)"
+        return "\n\n".join([self._headline(), block(title, "alpha", angle), *blocks])
+
+
+def checked_kappas(values: Any, name: str, least: float = 0.0) -> list[float]:
+    """One or more concentrations."""
+    kappas = np.atleast_1d(np.asarray(values, float))
+    if not kappas.size or not np.all((kappas >= least) & (kappas <= 1e12)):
+        raise DataError(f"{name} must be one or more numbers from {least:g} to 1e12, not {values}")
+    return kappas.tolist()
+
+
+def checked_rows(sizes: Any, least: int) -> list[int]:
+    """One or more sample sizes."""
+    return [whole_number(n, "the sample size", least, 10**8) for n in np.ravel(sizes).tolist()]
+
+
+def lfrm_bias(
+    kappas: Sequence[float] = (3, 5, 10, 15),
+    sizes: Sequence[int] = (50, 78, 132, 150),
+    replicates: int = 5000,
+    seed: int = 0,
+    *,
+    nus: Sequence[float] | None = None,
+    alpha: float = math.pi / 4,
+    x_loc: float = 2.0,
+    x_kappa: float = 3.0,
+    x_per: Literal["group", "row"] = "group",
+    group_size: int | None = None,
+    corrected: bool = False,
+    sampler: Literal["fitted", "exact"] = "fitted",
+    **scale: Unpack[Scale],
+) -> LFRMStudy:
+    """The bias of the LFRM's estimates. The defaults are the paper's 16 cells.
+
+    Args:
+        kappas: concentrations of the errors in x.
+        sizes: numbers of rows.
+        replicates: in each cell.
+        seed: of the whole study.
+        nus: those of y, one for each kappa or one for all. By default nu = kappa.
+        alpha: the true rotation.
+        x_loc, x_kappa: the von Mises law of the true direction X; `x_kappa=0` is uniform.
+        x_per: draw X once a "group", as the model says, or once a "row", as pseudo-replicates are.
+        group_size: by default, there are p groups, the largest divisor of n with p <= n/p.
+        corrected: also report the bias-corrected kappa and nu.
+        sampler: a "fitted" inverse CDF, or the "exact" but slower rejection sampler.
+        **scale: `dtype`, `chunk_size`, `memory_mb`, `devices`, `checkpoint`, `progress`: see `run`.
+    """
+    firsts = checked_kappas(kappas, "kappas", 1e-6)
+    seconds = firsts if nus is None else checked_kappas(nus, "nus", 1e-6)
+    if len(seconds) not in (1, len(firsts)):
+        raise DataError(f"give one nu, or one for each of the {len(firsts)} kappas")
+    if x_per not in ("group", "row") or sampler not in ("fitted", "exact"):
+        raise DataError("x_per must be 'group' or 'row', and sampler 'fitted' or 'exact'")
+    if not math.isfinite(alpha + x_loc):
+        raise DataError("alpha and x_loc must be finite")
+    sizes = checked_rows(sizes, 3)
+    runs = {
+        n: run_lengths(n, paper_group_count(n)) if group_size is None else sized_runs(n, whole_number(group_size, "the group size", 2, n))
+        for n in sizes
+    }
+    common = {"alpha": alpha, "x_loc": x_loc, "x_kappa": checked_kappas(x_kappa, "x_kappa")[0], "x_per": x_per}
+    grid = [
+        {"kappa": kappa, "nu": nu, "n": n, "groups": len(runs[n]), "group_size": runs[n][0]} | common
+        for kappa, nu in zip(firsts, seconds * (len(firsts) // len(seconds)), strict=True)
+        for n in sizes
+    ]
+
+    def prepare(cell: Cell) -> Cell:
+        # Sizes are padded alike, and so share a program, unless that would waste much.
+        width = 12 * 2 ** max(0, math.ceil(math.log2(cell["groups"] / 12)))
+        laws = [cell[name] for name in ("kappa", "nu", "x_kappa")]
+        means = np.array([x_loc, x_loc + alpha])
+        return {
+            "counts": pad(runs[cell["n"]], width),
+            "laws": np.array([_fitted_sampler.coefficients(k) if sampler == "fitted" else k for k in laws]),
+            "turns": np.stack([np.cos(means), np.sin(means)]),
+            "x_per": x_per,
+            "sampler": sampler,
+            "corrected": corrected,
+        }
+
+    def truth(cell: Cell) -> Cell:
+        values = {name: cell[name] for name in ("alpha", "kappa", "nu")}
+        return values | {f"{name}_corrected": cell[name] for name in ("kappa", "nu") if corrected}
+
+    name = "LFRM bias" + (", exact sampler" if sampler == "exact" else "")
+    study = run(simulate, estimate, grid, replicates, seed, truth=truth, angles=["alpha"], prepare=prepare, name=name, prng="philox4x32", **scale)
+    return LFRMStudy(**vars(study))

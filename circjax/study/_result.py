@@ -1,0 +1,87 @@
+"""The result of a study, as a tidy table."""
+
+import json
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from circjax._results import Result, number, plain, table, write_csv
+from circjax.stats._summaries import Floats
+
+
+@dataclass(frozen=True, repr=False)
+class Study(Result):
+    """`figures[i]` holds a dict for each quantity in the cell with `conditions[i]`.
+
+    For an angle, `mean` and `sd` are circular, and `bias` and `rmse` are arcs. Each `_se` is a
+    Monte Carlo standard error. Failed replicates are counted in `failed` and in no other figure.
+    `draws[i]`, if kept, holds each replicate's estimates, with NaN for a failed one.
+    """
+
+    name: str
+    seed: int
+    replicates: int
+    dtype: str
+    device: str
+    conditions: list[dict[str, Any]]
+    figures: list[list[dict[str, Any]]]
+    draws: list[dict[str, Floats]] | None
+
+    @property
+    def failed(self) -> int:
+        """The replicates that failed, in all cells."""
+        return sum(rows[0]["failed"] for rows in self.figures)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each cell and quantity. A condition named like a figure gains `cell_`."""
+        return [
+            {(f"cell_{key}" if key in row else key): value for key, value in cell.items()} | row
+            for cell, rows in zip(self.conditions, self.figures, strict=True)
+            for row in rows
+        ]
+
+    def to_pandas(self) -> Any:
+        """`rows` as a DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(self.rows)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `rows`."""
+        write_csv(path, self.rows)
+
+    def to_json(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_dict()`."""
+        Path(path).write_text(json.dumps(self.to_dict(), indent=1) + "\n", encoding="utf-8")
+
+    def to_dict(self) -> dict[str, Any]:
+        names = "name", "seed", "replicates", "dtype", "device", "failed", "rows"
+        return plain({name: getattr(self, name) for name in names})
+
+    def _varying(self) -> list[str]:
+        names = dict.fromkeys(name for cell in self.conditions for name in cell)
+        return [n for n in names if any(c.get(n) != self.conditions[0].get(n) for c in self.conditions)]
+
+    def _headline(self) -> str:
+        return (
+            f"{self.name}: {self.replicates:,} replicates a cell, seed {self.seed}, "
+            f"{self.dtype} on {self.device}; {self.failed:,} failed"
+        )
+
+    def __str__(self) -> str:
+        rows, varying = self.rows, self._varying()
+        shown = [n for n in ("mean", "bias", "rmse", "coverage") if not all(math.isnan(r[n]) for r in rows)]
+
+        def figure(row: dict[str, Any], name: str) -> str:
+            return "-" if math.isnan(row[name]) else f"{row[name]:.4f} ± {number(row[name + '_se'], '.4f')}"
+
+        lines = [
+            [row["quantity"], *(cell.get(n, "") for n in varying), number(row["truth"], ".4g"), *(figure(row, n) for n in shown), row["failed"]]
+            for cell, figures in zip(self.conditions, self.figures, strict=True)
+            for row in figures
+        ]
+        body = table(["quantity", *varying, "truth", *shown, "failed"], lines)
+        return f"{self._headline()}\n\n{body}\n\n± is the Monte Carlo standard error."
