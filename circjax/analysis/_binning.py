@@ -58,7 +58,7 @@ def full_bins(sample: Sample, bound: float) -> Bins:
     return _padded_bins(sample.angles, sample.weights, width, node_count(width, bound))
 
 
-def _two_points_a_cell(angles: Floats, weights: Floats, variance: float) -> tuple[Floats, Floats, Floats]:
+def _two_points_a_cell(angles: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
     """Gauss's two-point rule in each cell, which keeps the cell's first three moments.
 
     Returns the points, their weights and the variance of their cells.
@@ -71,7 +71,6 @@ def _two_points_a_cell(angles: Floats, weights: Floats, variance: float) -> tupl
     total = np.bincount(cell, weights)
     mean = np.bincount(cell, weights * angles) / total
     second, third = (np.bincount(cell, weights * (angles - mean[cell]) ** k) / total for k in (2, 3))
-    second += variance
     lean = third / np.maximum(2 * second, 1e-300)
     reach = np.sqrt(second + lean**2)
     tilt = lean / np.maximum(reach, 1e-300)
@@ -79,14 +78,20 @@ def _two_points_a_cell(angles: Floats, weights: Floats, variance: float) -> tupl
     return points.ravel(), (total[:, None] * (1 + tilt[:, None] * [1, -1]) / 2).ravel(), second.repeat(2)
 
 
+def is_short(sample: Sample, bound: float) -> bool:
+    """Whether the sample needs no stand-in."""
+    return len(sample.angles) <= (72 if node_count(sample.resolution, bound) > 1 else 4 * _CELLS)
+
+
 def search_bins(sample: Sample, bound: float) -> tuple[Bins, Floats]:
     """At most 256 angles with nearly the sample's likelihood, and a bound on kappa at each."""
     angles, weights, width = sample.angles, sample.weights, sample.resolution
     variances = np.zeros(1)
-    if len(angles) <= (72 if node_count(width, bound) > 1 else 4 * _CELLS):
+    if is_short(sample, bound):
         bins = full_bins(sample, bound)
     elif width < _COARSE:
-        angles, weights, variances = _two_points_a_cell(angles, weights, width**2 / 12)
+        angles, weights, variances = _two_points_a_cell(angles, weights)
+        variances += width**2 / 4
         bins = make_bins(pad(angles, 4 * _CELLS, "edge"), pad(weights, 4 * _CELLS))
     else:
         origin = angles[np.argmax(weights)]

@@ -53,10 +53,11 @@ class LFRMFit(Result):
     grouping: str
     uncertainty: str
     data: tuple[Record, Record] | None
-    _counts: Floats  # (2, groups)
+    _sums: Sums
+    _inflation: float  # the most that serial dependence multiplies a variance by
 
     def to_dict(self) -> dict[str, Any]:
-        values = {k: v for k, v in vars(self).items() if k not in ("data", "directions", "_counts")}
+        values = {k: v for k, v in vars(self).items() if k not in ("data", "directions") and k[0] != "_"}
         values |= {k: in_degrees(values[k], ["alpha"]) for k in ("standard_errors", "intervals")}
         data = self.data and {k: r.to_dict() for k, r in zip("xy", self.data, strict=True)}
         return plain(in_degrees(values, ["alpha"]) | {"data": data})
@@ -228,5 +229,6 @@ def fit_lfrm(
         groups.note,
         note,
         groups.records,
-        counts,
+        Sums(vectors.real, vectors.imag, counts),
+        max(1.0, *variances / np.diag(covariance)) if dependent and p >= 5 else 1.0,
     )

@@ -14,6 +14,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._arrays import settled
+from circjax._trig import centre
 from circjax.estimators._concentration import concentration
 from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.special._logarithm import log_peak
@@ -82,8 +83,26 @@ def log_density(bins: Bins, point: Array, size: ArrayLike) -> Array:
     return _moments(bins, point, jnp.arange(len(point) // 3) < size)[0]
 
 
-def evaluate(bins: Bins, point: Array, size: ArrayLike) -> tuple[Local, Array]:
-    """The mean log-likelihood around a point, and each bin's score."""
+def local_bounds(bins: Bins, bounds: Array, point: Array) -> Array:
+    """For each slot, the bound on kappa of the bin nearest to it."""
+    return bounds[jnp.argmin(jnp.abs(centre(point.reshape(3, -1)[1, :, None] - bins.angles)), axis=1)]
+
+
+def _scores(moments: Array, kappa: Array, gap: Array) -> Array:
+    """(3 H, N): the gradient of each bin's log-density."""
+    k, g = kappa[:, None], gap[:, None]
+    return jnp.concatenate([moments[0], k * moments[1], k * (g * moments[0] - moments[2])])
+
+
+def log_density_and_scores(bins: Bins, point: Array, size: ArrayLike) -> tuple[Array, Array]:
+    """`log_density` and its gradient, at a third of the cost of autodiff."""
+    kappa = jnp.exp(point.reshape(3, -1)[2])
+    logs, moments = _moments(bins, point, jnp.arange(len(kappa)) < size)
+    return logs, _scores(moments, kappa, complement(None, kappa))
+
+
+def evaluate(bins: Bins, point: Array, size: ArrayLike) -> Local:
+    """The mean log-likelihood around a point."""
     log_weights, locs, log_kappas = point.reshape(3, -1)
     used = jnp.arange(len(locs)) < size
     weights, kappa = jnp.exp(log_weights) * used, jnp.exp(log_kappas)
@@ -92,8 +111,7 @@ def evaluate(bins: Bins, point: Array, size: ArrayLike) -> tuple[Local, Array]:
     # E-step. Being centred on each loc, the moments keep their digits at any kappa.
     logs, in_bin = _moments(bins, point, used)
     m, ms, mv, msv, mvv = jnp.matmul(in_bin, bins.shares, precision="highest")
-    k, g = kappa[:, None], gap[:, None]
-    scores = jnp.concatenate([in_bin[0], k * in_bin[1], k * (g * in_bin[0] - in_bin[2])])
+    scores = _scores(in_bin, kappa, gap)
     by_loc, by_kappa = kappa * ms, kappa * (gap * m - mv)
 
     # The Hessian is a 3 x 3 block for each slot, less the scores' second moment (Louis, 1982).
@@ -123,14 +141,13 @@ def evaluate(bins: Bins, point: Array, size: ArrayLike) -> tuple[Local, Array]:
         jnp.log(concentration(None, (short * (2 - short) - across**2) / (1 + length))),
     ]
     size_of = jnp.where(used, jnp.maximum(m, weights) + 1e-12, 1)
-    local = Local(
+    return Local(
         value=bins.shares @ logs - weights.sum() + 1,
         gradient=jnp.concatenate([m - weights, by_loc, by_kappa]),
         information=information,
         metric=jnp.concatenate([size_of, size_of * kappa * (1 - gap), size_of * variance]) + 1e-14,
         safe=jnp.where(jnp.tile(alive, 3), jnp.concatenate(update), point),
     )
-    return local, scores
 
 
 def climb(
@@ -152,7 +169,7 @@ def climb(
 
     log_bound = jnp.broadcast_to(jnp.log(bound), len(start) // 3)
     return maximise(
-        lambda point: evaluate(bins, point, size)[0],
+        lambda point: evaluate(bins, point, size),
         start,
         lower=per_block(_LEAST_LOG_WEIGHT, -jnp.inf, jnp.minimum(_LEAST_LOG_KAPPA, log_bound)),
         upper=per_block(1, jnp.inf, log_bound),

@@ -15,7 +15,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._trig import centre, versine
-from circjax.estimators._circle_likelihood import Bins, climb, log_density
+from circjax.estimators._circle_likelihood import Bins, climb, local_bounds, log_density
 from circjax.special._logarithm import log_peak
 
 _BEAM, _LANES = 4, 16
@@ -134,13 +134,9 @@ def grow(
     lanes = jnp.arange(_LANES)
     Search = tuple[Array, Array, Beam]
 
-    def local_bounds(point: Array) -> Array:
-        distances = jnp.abs(centre(point.reshape(3, -1)[1, :, None] - bins.angles))
-        return bounds[jnp.argmin(distances, axis=1)]
-
     def settle(start: Array, em_steps: Array) -> Beam:
-        point = climb(bins, start, size, local_bounds(start), em_steps, _STEPS, 1e-9).point
-        point = point.reshape(3, -1).at[2].min(jnp.log(local_bounds(point))).ravel()
+        point = climb(bins, start, size, local_bounds(bins, bounds, start), em_steps, _STEPS, 1e-9).point
+        point = point.reshape(3, -1).at[2].min(jnp.log(local_bounds(bins, bounds, point))).ravel()
         logs = log_density(bins, point, size) - jnp.log(_total_weight(point, size))
         return Beam(point, bins.shares @ logs, logs)
 

@@ -121,7 +121,7 @@ def _sphere_refit(fit: SphereMixtureFit, n: int) -> Refit:
 
 def _lfrm_refit(fit: LFRMFit) -> Refit:
     def refit(key: Array) -> dict[str, Any]:
-        sides = zip(jax.random.split(key), fit._counts, (0, fit.alpha), (fit.kappa, fit.nu), strict=True)
+        sides = zip(jax.random.split(key), fit._sums.count, (0, fit.alpha), (fit.kappa, fit.nu), strict=True)
         x, y = (
             jnp.where(
                 np.arange(count.max()) < count[:, None],

@@ -20,6 +20,7 @@ from circjax.estimators import _em, _em_search
 from circjax.estimators._rows import Rows, rows_of_angles
 from circjax.special._ratio import slope
 from circjax.stats import _goodness
+from circjax.stats._phase import minimum_phase
 from circjax.study._batch import Cell, Interval
 from circjax.study._engine import Scale, run
 from circjax.study._lfrm import Z_95, checked_kappas, checked_rows
@@ -129,16 +130,6 @@ def model_selection(
     return run(_simulate_mixture, _select, grid, replicates, seed, truth=lambda _: truths, name="model selection", **scale)
 
 
-def _minimum_phase(c: np.ndarray) -> np.ndarray:
-    """The vector of the same density that a fit returns: roots inside the circle are mirrored."""
-    roots = np.roots(c[::-1])
-    factors = [[1, -np.conj(root)] if abs(root) < 1 else [1, -1 / root] for root in roots]
-    result = np.ones(1, complex)
-    for factor in factors:
-        result = np.convolve(result, factor)
-    return np.pad(result, (0, len(c) - len(result))) / np.linalg.norm(result) / math.sqrt(TWO_PI)
-
-
 def _simulate_nnts(key: Array, cell: Cell) -> Array:
     return nnts.sample(key, cell["real"] + 1j * cell["imag"], cell["n"])
 
@@ -161,7 +152,7 @@ def nnts_recovery(
     c = np.ravel(coefficients).astype(complex)
     if len(c) < 2 or not np.isfinite(c).all() or not c.any():
         raise DataError("give 2 or more finite coefficients, not all 0")
-    c = _minimum_phase(c)
+    c = minimum_phase(c)
     grid = [{"n": n, "real": c.real, "imag": c.imag} for n in checked_rows(sizes, 2 * len(c))]
     return run(_simulate_nnts, _recover_nnts, grid, replicates, seed, name="NNTS recovery", **scale)
 

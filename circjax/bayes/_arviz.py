@@ -1,0 +1,70 @@
+"""Every call to ArviZ, whose 0.23 and 1.x differ in containers, arguments and results."""
+
+import os
+import warnings
+from typing import Any
+
+import numpy as np
+
+from circjax import __version__
+from circjax._errors import DataError
+from circjax.stats._summaries import Floats
+
+_VERSION = 1
+
+
+def _az() -> Any:
+    with warnings.catch_warnings():
+        # 0.23 announces its successor on import.
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz
+
+
+def _is_old() -> bool:
+    return _az().__version__.startswith("0.")
+
+
+def container(groups: dict[str, dict[str, Any]], dims: dict[str, list[str]], attrs: dict[str, Any]) -> Any:
+    """An InferenceData or a DataTree. The attributes go on the posterior group."""
+    groups = {name: group for name, group in groups.items() if group}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*[Mm]ore chains|.*chain dimension")
+        made = _az().from_dict(**groups, dims=dims) if _is_old() else _az().from_dict(groups, dims=dims)
+    made.posterior.attrs.update(attrs, circjax_format=_VERSION, circjax_version=__version__)
+    return made
+
+
+def rhat_and_ess(draws: Floats) -> tuple[float, float]:
+    """Rank-normalised split R-hat and the bulk effective sample size of (chains, draws)."""
+    halves = draws if len(draws) > 1 else draws[:, : draws.shape[1] // 2 * 2].reshape(2, -1)
+    return float(_az().rhat(halves)), float(_az().ess(draws))
+
+
+def pointwise_loo(logs: Floats) -> tuple[Floats, Floats]:
+    """PSIS-LOO's log predictive density and Pareto k for each column of (draws, points)."""
+    groups = {"posterior": {"unused": np.zeros((1, len(logs)))}, "log_likelihood": {"row": logs[None]}}
+    with warnings.catch_warnings():
+        # The caller reports k itself, weighted by the rows that each point stands for.
+        warnings.simplefilter("ignore")
+        found = _az().loo(container(groups, {}, {}), pointwise=True, reff=1.0)
+    return np.asarray(found.loo_i if _is_old() else found.elpd_i), np.asarray(found.pareto_k)
+
+
+def save(draws: Any, path: str | os.PathLike[str]) -> None:
+    draws.to_netcdf(os.fspath(path), engine="h5netcdf")
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """The ArviZ container in a file written by `save` or `--save`.
+
+    `posterior.attrs["result"]` holds the result's `to_dict()` as JSON.
+    """
+    try:
+        draws = _az().from_netcdf(os.fspath(path), engine="h5netcdf")
+        version = draws.posterior.attrs["circjax_format"]
+    except (OSError, ValueError, KeyError, AttributeError) as error:
+        raise DataError(f"{path} is not a circjax posterior file: {error}") from None
+    if version != _VERSION:
+        raise DataError(f"{path} has format version {version}: upgrade circjax")
+    return draws

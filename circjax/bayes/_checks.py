@@ -1,0 +1,110 @@
+"""How well a posterior on the circle predicts: predictive checks, PSIS-LOO and the modes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from circjax._compute import in_float64
+from circjax._results import Result, plain, table
+from circjax.analysis._sample import Sample
+from circjax.bayes import _arviz
+from circjax.stats import _edf
+from circjax.stats._summaries import TWO_PI, Floats, sector_shares
+
+_HARMONICS = 4
+
+
+@partial(jax.jit, static_argnums=0)
+def _at_each_draw(kernel: Callable[..., Any], points: Any, parameters: tuple[Any, ...]) -> Any:
+    return jax.lax.map(lambda draw: kernel(points, *draw), parameters, batch_size=20)
+
+
+@in_float64
+def at_each_draw(kernel: Callable[..., Any], points: Any, parameters: tuple[Any, ...]) -> Floats:
+    """(draws, points) values of a kernel, for parameters with the draws on their first axis."""
+    return np.asarray(_at_each_draw(kernel, points, parameters))
+
+
+def thinned(parameters: tuple[Any, ...], count: int) -> tuple[Any, ...]:
+    """At most `count` evenly spaced draws."""
+    index = np.linspace(0, len(parameters[0]) - 1, min(count, len(parameters[0]))).astype(int)
+    return tuple(values[index] for values in parameters)
+
+
+def mode_probabilities(family: Any, parameters: tuple[Any, ...]) -> dict[int, float]:
+    """The share of draws with each number of peaks, as seen on a half-degree grid."""
+    logs = at_each_draw(family.logpdf, np.arange(720) * TWO_PI / 720, thinned(parameters, 2000))
+    peaks = np.sum((logs > np.roll(logs, 1, 1)) & (logs >= np.roll(logs, -1, 1)), axis=1)
+    return {int(k): float(np.mean(peaks == k)) for k in np.unique(peaks)}
+
+
+def loo(logs: Floats, counts: Floats, time: float) -> dict[str, float]:
+    """PSIS-LOO from (draws, points) log-likelihoods, where a point stands for `counts` rows.
+
+    One row is left out at a time, not all the rows tied with it.
+    """
+    logs, counts = logs[:, counts > 0], counts[counts > 0]
+    pointwise, k = _arviz.pointwise_loo(logs)
+    top = logs.max(0)
+    fitted = top + np.log(np.mean(np.exp(logs - top), axis=0))
+    elpd = counts @ pointwise
+    return {
+        "elpd": float(elpd),
+        "se": math.sqrt(time * counts @ (pointwise - elpd / counts.sum()) ** 2),
+        "p_loo": float(counts @ fitted - elpd) / time,
+        "max_pareto_k": float(np.max(k, where=np.isfinite(k), initial=-np.inf)),
+        "unreliable_rows": float(counts[np.isfinite(k) & (k > 0.7)].sum()),
+    }
+
+
+@dataclass(frozen=True, repr=False)
+class PredictiveCheck(Result):
+    """The data beside replicates of its effective size, for "sectors", "moments" and "watson".
+
+    Moments are the means of cos θ, sin θ, cos 2θ and so on. A p-value near 0 shows a misfit.
+    """
+
+    observed: dict[str, Floats]
+    replicated: dict[str, Floats]
+    p_values: dict[str, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        bands = {name: np.quantile(self.replicated[name], [0.025, 0.975], axis=0) for name in ("sectors", "moments")}
+        parts = {name: {"observed": self.observed[name], "low": low, "high": high} for name, (low, high) in bands.items()}
+        return plain({"p_values": self.p_values} | parts)
+
+    def __str__(self) -> str:
+        names = {"sectors": "sector counts", "moments": "trigonometric moments", "watson": "Watson's U²"}
+        return table(("predictive check", "p"), [(names[k], f"{p:.3f}") for k, p in self.p_values.items()])
+
+
+def predictive_check(sample: Sample, family: Any, parameters: tuple[Any, ...], sectors: int, seed: int) -> PredictiveCheck:
+    """Data and replicates are both counted in the data's bins, or in degrees if those are finer."""
+    width = max(sample.resolution, math.radians(1))
+    edges, counts = _edf.bin_counts(sample.angles, sample.weights, width)
+    centres, rows = (edges[1:] + edges[:-1]) / 2, max(round(sample.dependence.effective_rows), 1)
+    chances = np.maximum(np.diff(at_each_draw(family.cdf, edges, thinned(parameters, 500))), 0)
+    chances /= chances.sum(1, keepdims=True)
+    seen, drawn = counts / sample.n, np.random.default_rng(seed).multinomial(rows, chances) / rows
+
+    harmonics = np.exp(1j * np.outer(centres, np.arange(1, _HARMONICS + 1)))
+    features = {
+        "sectors": np.array([sector_shares(np.array([c]), np.ones(1), width, sectors) for c in centres]),
+        "moments": harmonics.view(float),
+    }
+    observed = {name: seen @ feature for name, feature in features.items()}
+    replicated = {name: drawn @ feature for name, feature in features.items()}
+    observed["watson"], replicated["watson"] = (_edf.of_bins(v - chances, chances, rows)["watson"] for v in (seen, drawn))
+    p_values = {}
+    for name, feature in features.items():
+        expected = chances @ feature
+        variance = chances @ feature**2 - expected**2 + 1e-12
+        misfit = [np.sum((v[name] - expected) ** 2 / variance, axis=1) for v in (observed, replicated)]
+        p_values[name] = float(np.mean(misfit[1] >= misfit[0]))
+    p_values["watson"] = float(np.mean(replicated["watson"] >= observed["watson"]))
+    return PredictiveCheck(observed, replicated, p_values)

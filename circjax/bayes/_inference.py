@@ -1,0 +1,173 @@
+"""NUTS, SVI and MAP on a NumPyro model, in coordinates whitened around a starting fit.
+
+The data is an argument of each compiled program, so another data set of the same shape reuses it.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import optax
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from numpyro.infer import SVI, Trace_ELBO, util
+from numpyro.infer.autoguide import AutoMultivariateNormal, AutoNormal
+from numpyro.infer.hmc import hmc
+
+from circjax._compute import in_float64, seed_key, whole_number
+from circjax._errors import DataError
+
+Method = Literal["nuts", "svi", "map"]
+# Past this many coordinates a dense metric costs more than it saves.
+_DENSE = 150
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How to explore a posterior."""
+
+    method: Method = "nuts"
+    chains: int = 4
+    draws: int = 1000
+    warmup: int = 700
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method not in ("nuts", "svi", "map"):
+            raise DataError(f"method must be 'nuts', 'svi' or 'map', not {self.method!r}")
+        for name, least in {"chains": 1, "draws": 10, "warmup": 20, "seed": 0}.items():
+            whole_number(getattr(self, name), name, least)
+
+
+class Model(NamedTuple):
+    """A model function and its static arguments, which follow the data."""
+
+    function: Callable[..., None]
+    static: tuple[Any, ...] = ()
+
+
+class Frame(NamedTuple):
+    """The sampler's y stands for the unconstrained parameters `origin + axes @ y`."""
+
+    data: Any
+    options: dict[str, Any]
+    origin: dict[str, Array]
+    axes: Array  # a matrix, or a diagonal
+
+
+def _unconstrained(frame: Frame, y: Array) -> dict[str, Array]:
+    origin, unravel = ravel_pytree(frame.origin)
+    return unravel(origin + (frame.axes @ y if frame.axes.ndim == 2 else frame.axes * y))
+
+
+def _potential(model: Model, frame: Frame, y: Array) -> Array:
+    with numpyro.validation_enabled(False):
+        return util.potential_energy(model.function, (frame.data, *model.static), frame.options, _unconstrained(frame, y))
+
+
+def _constrained(model: Model, frame: Frame, ys: Array) -> dict[str, Array]:
+    def one(y: Array) -> dict[str, Array]:
+        arguments = frame.data, *model.static
+        return util.constrain_fn(model.function, arguments, frame.options, _unconstrained(frame, y), return_deterministic=True)
+
+    return jax.vmap(one)(ys)
+
+
+@partial(jax.jit, static_argnums=0)
+def _whitened(model: Model, data: Any, options: dict[str, Any], start: dict[str, Array]) -> Frame:
+    """Scale by the curvature at the start, taken from differences of the gradient."""
+    origin = util.unconstrain_fn(model.function, (data, *model.static), options, start)
+    size = len(ravel_pytree(origin)[0])
+    frame = Frame(data, options, origin, jnp.ones(size))
+    if size > _DENSE:
+        return frame._replace(axes=frame.axes / 10)
+    steps = 1e-7 * jnp.concatenate([jnp.eye(size), -jnp.eye(size)])
+    slopes = jax.lax.map(jax.grad(partial(_potential, model, frame)), steps)
+    values, vectors = jnp.linalg.eigh(jnp.nan_to_num(slopes[:size] - slopes[size:]) / 2e-7)
+    return frame._replace(axes=vectors / jnp.sqrt(jnp.maximum(jnp.abs(values), 1)))
+
+
+@partial(jax.jit, static_argnums=(0, 3, 4))
+def _chain(model: Model, frame: Frame, key: Array, warmup: int, draws: int) -> tuple[dict[str, Array], dict[str, Array]]:
+    begin, advance = hmc(partial(_potential, model, frame), algo="NUTS")
+    first, second = jax.random.split(key)
+    start = jax.random.uniform(first, frame.axes.shape[:1], minval=-1)
+    state = begin(start, warmup, step_size=0.3, dense_mass=frame.axes.ndim == 2, target_accept_prob=0.9, max_tree_depth=9, rng_key=second)
+
+    def step(state: Any, _: None) -> tuple[Any, tuple[Array, dict[str, Array]]]:
+        state = advance(state)
+        return state, (state.z, {"diverging": state.diverging, "energy": state.energy, "n_steps": state.num_steps})
+
+    ys, stats = jax.tree.map(lambda v: v[warmup:], jax.lax.scan(step, state, length=warmup + draws)[1])
+    return _constrained(model, frame, ys), stats
+
+
+@partial(jax.jit, static_argnums=(0, 3))
+def _variational(model: Model, frame: Frame, key: Array, draws: int) -> tuple[dict[str, Array], Array]:
+    size, steps = len(frame.axes), 3000
+
+    def whitened_model() -> None:
+        flat = numpyro.distributions.ImproperUniform(numpyro.distributions.constraints.real, (), (size,))
+        numpyro.factor("posterior", -_potential(model, frame, numpyro.sample("y", flat)))  # type: ignore[arg-type]
+
+    family = AutoMultivariateNormal if frame.axes.ndim == 2 else AutoNormal
+    guide = family(whitened_model, init_loc_fn=numpyro.infer.init_to_value(values={"y": jnp.zeros(size)}), init_scale=0.5)
+    optimiser = optax.chain(optax.clip_by_global_norm(100), optax.adam(optax.cosine_decay_schedule(0.03, steps)))
+    svi, (first, second) = SVI(whitened_model, guide, optimiser, Trace_ELBO(4)), jax.random.split(key)
+    state, losses = jax.lax.scan(lambda s, _: svi.stable_update(s), svi.init(first), length=steps)
+    ys = guide.sample_posterior(second, svi.get_params(state), sample_shape=(draws,))["y"]
+    earlier, last = losses[-1000:].reshape(2, -1)
+    return _constrained(model, frame, ys), jnp.abs(earlier.mean() - last.mean()) < 0.5 + 0.3 * last.std()
+
+
+@partial(jax.jit, static_argnums=0)
+def _mode(model: Model, frame: Frame) -> tuple[dict[str, Array], Array]:
+    potential, optimiser = partial(_potential, model, frame), optax.lbfgs()
+
+    def step(carry: tuple[Array, Any]) -> tuple[Array, Any]:
+        y, state = carry
+        value, gradient = optax.value_and_grad_from_state(potential)(y, state=state)
+        update, state = optimiser.update(gradient, state, y, value=value, grad=gradient, value_fn=potential)
+        return y + update, state
+
+    def steepness(state: Any) -> Array:
+        return jnp.where(optax.tree.get(state, "count") == 0, jnp.inf, jnp.abs(optax.tree.get(state, "grad")).max())
+
+    y = jnp.zeros(len(frame.axes))
+    y, state = jax.lax.while_loop(lambda c: (steepness(c[1]) > 1e-5) & (optax.tree.get(c[1], "count") < 1000), step, (y, optimiser.init(y)))
+    return _constrained(model, frame, y[None]), steepness(state) < 1e-3
+
+
+class Draws(NamedTuple):
+    values: dict[str, Any]  # each (chains, draws, ...)
+    stats: dict[str, Any]
+    settled: bool  # whether an optimiser came to rest
+
+
+def side_by_side(function: Callable[[Any], Any], items: Any) -> list[Any]:
+    """Independent runs, one a core, in float64."""
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
+    try:
+        return list(pool.map(in_float64(lambda item: jax.device_get(function(item))), items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@in_float64
+def explore(model: Model, data: Any, options: dict[str, Any], start: dict[str, Any], effort: Effort) -> Draws:
+    """Draws from the posterior, starting at the constrained parameters `start`."""
+    frame = _whitened(model, data, options, start)
+    keys = [seed_key(effort.seed, chain) for chain in range(effort.chains)]
+    if effort.method == "nuts":
+        run = _chain.lower(model, frame, keys[0], effort.warmup, effort.draws).compile()
+        values, stats = jax.tree.map(lambda *v: np.stack(v), *side_by_side(partial(run, frame), keys))
+        return Draws(values, stats, True)
+    found = _mode(model, frame) if effort.method == "map" else _variational(model, frame, keys[0], effort.chains * effort.draws)
+    return Draws({name: np.array(v)[None] for name, v in found[0].items()}, {}, bool(found[1]))

@@ -1,0 +1,214 @@
+"""Posterior draws, with summaries that treat angles as angles."""
+
+import json
+import math
+import os
+import warnings
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circjax._compute import whole_number
+from circjax._errors import DataError, FitWarning
+from circjax._results import Result, in_degrees, number, plain, table
+from circjax.analysis._dependence import Dependence
+from circjax.analysis._sample import Sample
+from circjax.bayes import _arviz, _checks
+from circjax.bayes._inference import Draws
+from circjax.stats._summaries import Floats, centre, mean_and_gap, wrap
+
+_ANGLES = ("locs", "alpha")
+_DIMS = {"means": ["component", "axis"], "real": ["harmonic"], "imag": ["harmonic"]}
+_DIMS |= {name: ["component"] for name in ("weights", "locs", "kappas")}
+_MOST_POINTWISE = 10**7
+
+
+def _unwrapped(angles: Floats) -> Floats:
+    """Within π of their circular mean, where ordinary statistics hold."""
+    mean = np.nan_to_num(np.apply_along_axis(lambda a: mean_and_gap(a)[0], 0, angles.reshape(-1, *angles.shape[2:])))
+    return mean + centre(angles - mean)
+
+
+def _summary(draws: Floats, level: float, diagnose: bool) -> dict[str, float]:
+    low, median, high = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2])
+    moving = diagnose and draws.shape[1] >= 10 and np.ptp(draws) > 0
+    rhat, ess = _arviz.rhat_and_ess(draws) if moving else (math.nan, math.nan)
+    if draws.size == 1:
+        low = high = math.nan
+    sd = draws.std() if draws.size > 1 else math.nan
+    values = {"mean": draws.mean(), "sd": sd, "median": median, "low": low, "high": high, "rhat": rhat, "ess": ess}
+    return {name: float(value) for name, value in values.items()}
+
+
+def summarise_angles(draws: ArrayLike, level: float = 0.95, *, diagnose: bool = True) -> dict[str, float]:
+    """The circular `mean`, `sd` and `median` of (chains, draws) angles, with `rhat` and `ess`.
+
+    The interval runs clockwise from `low` to `high`, and may cross 0.
+
+    >>> round(summarise_angles([3.0, 3.1, -3.1, -2.9])["mean"], 4)
+    3.1664
+    """
+    angles = np.atleast_2d(np.asarray(draws, float))
+    if angles.ndim != 2 or not angles.size or not np.isfinite(angles).all():
+        raise DataError("the draws must be finite angles, of shape (draws,) or (chains, draws)")
+    mean, gap = mean_and_gap(angles.ravel())
+    found = _summary(_unwrapped(angles), level, diagnose)
+    found |= {name: float(wrap(found[name])) for name in ("median", "low", "high")}
+    sd = math.sqrt(-2 * math.log1p(-gap)) if gap < 1 else math.inf
+    return found | {"mean": mean, "sd": sd if angles.size > 1 else math.nan}
+
+
+class Pointwise(NamedTuple):
+    """The log-likelihood of each distinct observation."""
+
+    logs: Callable[[int], Floats]  # at up to so many draws: (draws, points)
+    counts: Floats
+    positions: Any  # each row's point, or None if the points are not the rows' own
+
+
+class OnCircle(NamedTuple):
+    sample: Sample
+    family: Any
+    parameters: tuple[Any, ...]  # as the family's kernels take them, with all draws on one axis
+
+
+class Posterior(Result):
+    """`values` holds each parameter's (chains, draws, ...) array, and `draws` the same for ArviZ.
+
+    In both, an angle's draws lie within π of their circular mean, so they may pass 0 or 2π, and
+    ArviZ's own summaries are right for them. Point estimates are attributes such as `.weights`,
+    `.locs` and `.kappas`: posterior means, and medians for concentrations.
+    """
+
+    def __init__(
+        self, model: str, size: int | None, method: str, found: Draws, dependence: Dependence, pointwise: Pointwise, circle: OnCircle | None = None
+    ) -> None:
+        self.model, self.size, self.method, self.dependence = model, size, method, dependence
+        self.values = {k: _unwrapped(v) if k in _ANGLES else v for k, v in found.values.items()}
+        self._found, self._pointwise, self._circle = found, pointwise, circle
+        self.divergences = int(np.sum(found.stats.get("diverging", 0)))
+
+    @cached_property
+    def summary(self) -> dict[str, dict[str, Any]]:
+        """For each parameter, arrays of `mean`, `sd`, `median`, a 95% interval, `rhat` and `ess`."""
+        summary = {}
+        for name, draws in self.values.items():
+            describe: Any = summarise_angles if name in _ANGLES else _summary
+            columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
+            rows = [describe(column, 0.95, diagnose=self.method == "nuts") for column in columns]
+            summary[name] = {key: np.reshape([row[key] for row in rows], draws.shape[2:])[()] for key in rows[0]}
+        return summary
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "coefficients" and "real" in vars(self).get("values", ()):
+            c = self.real + 1j * self.imag
+            return c / np.linalg.norm(c) / math.sqrt(2 * math.pi)
+        if name not in vars(self).get("values", ()):
+            raise AttributeError(f"a posterior has no attribute {name!r}")
+        estimate = self.summary[name]["median" if name in ("kappas", "kappa", "nu") else "mean"]
+        return estimate / np.linalg.norm(estimate, axis=1, keepdims=True) if name == "means" else estimate
+
+    def _extreme(self, key: str, pick: Any) -> float:
+        return float(pick.reduce(np.concatenate([np.ravel(part[key]) for part in self.summary.values()])))
+
+    @property
+    def max_rhat(self) -> float:
+        """NaN for SVI and MAP, which have no chains."""
+        return self._extreme("rhat", np.fmax)
+
+    @property
+    def min_ess(self) -> float:
+        return self._extreme("ess", np.fmin)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons, in plain words, not to trust these draws."""
+        texts = [] if self._found.settled else [f"The {self.method.upper()} optimiser did not converge."]
+        if self.divergences:
+            texts.append(f"{self.divergences} transitions diverged, so the draws may miss part of the posterior.")
+        if self.max_rhat > 1.01:
+            cause = "Try more draws."
+            if self.model == "mixture" and (self.size or 1) > 1:
+                cause = (
+                    "Usually the components overlap or can be arranged in several ways that fit about equally well, "
+                    "so that the density is better known than any one component. Try fewer components or more draws."
+                )
+            texts.append(f"The chains disagree: R-hat is {self.max_rhat:.3f}, above 1.01. {cause}")
+        elif self.min_ess < 100:
+            texts.append(f"Only {self.min_ess:.0f} draws are effectively independent. Try more draws.")
+        return texts
+
+    def _warn(self) -> None:
+        for text in self.warnings:
+            warnings.warn(text, FitWarning, stacklevel=4)
+
+    @cached_property
+    def draws(self) -> Any:
+        """The installed ArviZ's container.
+
+        It has a row-by-row log-likelihood, for `arviz.loo`, if rows are independent and that is at
+        most ten million numbers. `loo()` has no such limits.
+        """
+        shape, rows = next(iter(self.values.values())).shape[:2], self._pointwise.positions
+        groups = {"posterior": self.values, "sample_stats": self._found.stats}
+        if rows is not None and self.dependence.autocorrelation_time == 1 and len(rows) * math.prod(shape) <= _MOST_POINTWISE:
+            groups["log_likelihood"] = {"rows": self._pointwise.logs(math.prod(shape))[:, rows].reshape(*shape, -1)}
+        return _arviz.container(groups, _DIMS | {"rows": ["row"]}, {"model": self.model, "method": self.method})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `draws` as NetCDF, for `circjax.bayes.load` or ArviZ."""
+        self._save(path, self)
+
+    def _save(self, path: str | os.PathLike[str], result: Result) -> None:
+        self.draws.posterior.attrs["result"] = json.dumps(result.to_dict())
+        _arviz.save(self.draws, path)
+
+    def _needs_draws(self) -> None:
+        if self.method == "map":
+            raise DataError("a MAP estimate has no draws: use method='nuts' or 'svi'")
+
+    def _on_circle(self) -> OnCircle:
+        self._needs_draws()
+        if self._circle is None:
+            raise DataError("this is available for mixtures and NNTS on the circle")
+        return self._circle
+
+    def loo(self) -> dict[str, float]:
+        """PSIS-LOO: `elpd`, `se`, `p_loo`, `max_pareto_k` and `unreliable_rows`. The LFRM's is by group."""
+        self._needs_draws()
+        return _checks.loo(self._pointwise.logs(4000), self._pointwise.counts, self.dependence.autocorrelation_time)
+
+    def mode_probabilities(self) -> dict[int, float]:
+        """The posterior on the number of modes."""
+        return _checks.mode_probabilities(*self._on_circle()[1:])
+
+    def predictive_check(self, sectors: int = 16, seed: int = 0) -> _checks.PredictiveCheck:
+        """Checks on sector counts, trigonometric moments and Watson's U²."""
+        return _checks.predictive_check(*self._on_circle(), whole_number(sectors, "sectors", 2, 360), seed)
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {name: getattr(self, name) for name in ("model", "size", "method", *self.values)}
+        fields |= {name: getattr(self, name) for name in ("max_rhat", "min_ess", "divergences", "warnings", "dependence")}
+        summary = {
+            (f"{name}_deg" if name in _ANGLES else name): {
+                key: np.degrees(v) if name in _ANGLES and key not in ("rhat", "ess") else v for key, v in part.items()
+            }
+            for name, part in self.summary.items()
+        }
+        return plain(in_degrees(fields, _ANGLES) | {"summary": summary})
+
+    def _table(self) -> str:
+        rows = []
+        for name, part in self.to_dict()["summary"].items():
+            for index in list(np.ndindex(np.shape(part["mean"])))[:40]:
+                cell = {key: np.array(v, float)[index] for key, v in part.items()}
+                figures = [number(cell[key], ".4g") for key in ("mean", "sd", "low", "median", "high")]
+                rows.append([f"{name}{list(index) or ''}", *figures, number(cell["rhat"], ".3f"), number(cell["ess"], ".0f")])
+        return table(("", "mean", "sd", "2.5%", "median", "97.5%", "R-hat", "ESS"), rows)
+
+    def __str__(self) -> str:
+        title = f"{self.model} {self.size or ''}".strip() + f", by {self.method.upper()}. {self.dependence}"
+        return "\n\n".join([title, self._table(), *(f"Warning: {text}" for text in self.warnings)])

@@ -1,0 +1,196 @@
+"""The posterior on the number of components, or on the NNTS order."""
+
+import math
+import os
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+
+from circjax._compute import Progress, in_float64, no_progress
+from circjax._errors import DataError, FitWarning
+from circjax._results import Result, plain, table
+from circjax.analysis._circle_mixture import mixture_paths
+from circjax.analysis._compare import Sizes, plan_for
+from circjax.analysis._dependence import Dependence
+from circjax.analysis._nnts import fit_order
+from circjax.analysis._sample import Data, Resolution, Sample, as_sample
+from circjax.bayes import _analyses, _checks, _likelihoods
+from circjax.bayes._evidence import Evidence, evidence
+from circjax.bayes._inference import Effort, side_by_side
+from circjax.bayes._posterior import Posterior
+from circjax.bayes.models import MixturePrior, NNTSPrior
+from circjax.io import Record
+
+_USUAL = range(1, 7)
+SizePrior = Callable[[int], float]
+
+
+@dataclass(frozen=True, repr=False)
+class SizePosterior(Result):
+    """`components` has a dict for each size, and `best` is the NUTS posterior of the likeliest.
+
+    Log evidences are those of the likelihood divided by `dependence.autocorrelation_time`.
+    `independent_size` is what plain BIC, which treats rows as independent, would choose.
+    """
+
+    family: str
+    data: Record
+    components: list[dict[str, Any]]
+    mode_probabilities: dict[int, float]
+    best: Posterior
+    check: _checks.PredictiveCheck
+    dependence: Dependence
+    independent_size: int
+    notes: list[str]
+
+    @property
+    def probabilities(self) -> dict[int, float]:
+        """The posterior probability of each size."""
+        return {row["size"]: row["probability"] for row in self.components}
+
+    @property
+    def draws(self) -> Any:
+        """The best size's draws, in ArviZ's container."""
+        return self.best.draws
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the best size's draws as NetCDF, with this whole result among the attributes."""
+        self.best._save(path, self)
+
+    def to_dict(self) -> dict[str, Any]:
+        modes = [{"count": count, "probability": p} for count, p in self.mode_probabilities.items()]
+        fields = {name: value for name, value in vars(self).items() if name != "mode_probabilities"}
+        return plain(fields | {"data": self.data.to_dict(), "modes": modes})
+
+    def __str__(self) -> str:
+        size = self.best.size or 0
+        modes = max(self.mode_probabilities, key=self.mode_probabilities.__getitem__)
+        what = f"order {size}" if self.family == "nnts" else f"{size} component{'s' * (size > 1)}"
+        finding = (
+            f"The data supports {what}, with probability {self.probabilities[size]:.2f}, "
+            f"and {modes} mode{'s' * (modes != 1)}, with probability {self.mode_probabilities[modes]:.2f}."
+        )
+        rows = [
+            (r["size"], f"{r['probability']:.3f}", f"{r['log_evidence']:.2f} ± {r['log_evidence_se']:.2f}", f"{r['loo']['elpd']:.1f}", f"{r['loo']['p_loo']:.1f}")
+            for r in self.components
+        ]
+        dependence = str(self.dependence)
+        if self.dependence.autocorrelation_time > 1:
+            dependence += f" The posterior allows for that. With independent rows, BIC would choose {self.independent_size}."
+        parts = [
+            str(self.data),
+            finding,
+            table(("size", "probability", "log evidence", "LOO elpd", "p_loo"), rows),
+            table(("modes", "probability"), [(k, f"{p:.3f}") for k, p in self.mode_probabilities.items()]),
+            dependence,
+            self.best._table(),
+            str(self.check),
+        ]
+        return "\n\n".join([*parts, *self.notes, *(f"Warning: {text}" for text in self.best.warnings)])
+
+
+def _cautions(sizes: list[int], found: list[Evidence], chances: Any) -> list[str]:
+    texts = []
+    for size, part, chance in zip(sizes, found, chances, strict=True):
+        if not part.finished:
+            texts.append(f"Tempering did not reach the posterior of size {size}, so its evidence is wrong.")
+        elif part.standard_error > 0.3 and chance * math.exp(min(4 * part.standard_error, 50)) > 0.01:
+            texts.append(f"The evidence for size {size} is uncertain, and more likely too low than too high.")
+    return texts
+
+
+@in_float64
+def _weigh(
+    family: str, sample: Sample, asked: Sizes, prior: Any, size_prior: SizePrior, effort: Effort, precision: float, progress: Progress
+) -> SizePosterior:
+    mixture = family == "mixture"
+    plan = plan_for(sample, asked if mixture else (), () if mixture else asked, lenient=asked is _USUAL)
+    sizes, done = plan.components or plan.orders, Counter[str]()
+    if not sizes:
+        raise DataError(" ".join(["there is no size to weigh.", *plan.notes]))
+    priors = np.array([size_prior(size) for size in sizes], float)
+    if not (np.all(np.isfinite(priors) & (priors > 0)) and precision > 0):
+        raise DataError("the prior of every size, and the precision, must be positive")
+    whole, short = _likelihoods.counts_of(sample, float(sample.dependence.effective_rows))
+
+    def task(size: int) -> Any:
+        """The evidence for a size; task 0 is the maximum-likelihood fits."""
+        if size:
+            result: Any = evidence(family, whole, short, size, prior._filled() if mixture else prior, effort.seed, precision)
+        elif mixture:
+            result = [fits[0] for fits in mixture_paths([sample], sizes[-1], None, effort.seed) if fits[0].size in sizes]
+        else:
+            result = [fit_order(sample, order) for order in sizes]
+        done["steps"] += 1
+        progress("weighing the sizes", done["steps"], len(sizes) + 2)
+        return result
+
+    progress("weighing the sizes", 0, len(sizes) + 2)
+    fits, *found = side_by_side(task, [0, *sizes[::-1]])
+    found.reverse()
+    chances = softmax(np.log(priors) + [part.log_evidence for part in found])
+    logs = _analyses.mixture_logs if mixture else _likelihoods.nnts_logs
+    rows, modes, counts = [], Counter[int](), short or whole
+    for size, part, chance in zip(sizes, found, chances, strict=True):
+        pointwise = _checks.at_each_draw(logs, counts, part.parameters)
+        loo = _checks.loo(pointwise, counts.bins.shares * sample.n, sample.dependence.autocorrelation_time)
+        rows.append({"size": size, "probability": float(chance), "log_evidence": part.log_evidence, "log_evidence_se": part.standard_error, "loo": loo})
+        modes.update({k: float(chance) * p for k, p in _checks.mode_probabilities(fits[0]._distribution, part.parameters).items()})  # type: ignore[misc]
+
+    sampler = _analyses.mixture_posterior if mixture else _analyses.nnts_posterior
+    best = sampler(fits[int(np.argmax(chances))], prior, effort)  # type: ignore[operator]
+    progress("weighing the sizes", len(sizes) + 2, len(sizes) + 2)
+    cautions = _cautions(sizes, found, chances)
+    for text in [*cautions, *best.warnings]:
+        warnings.warn(text, FitWarning, stacklevel=4)
+    edge = ["The largest size tried is the likeliest: a larger one may be likelier still."]
+    notes = plan.notes + cautions + edge * (len(sizes) > 1 and best.size == sizes[-1])
+    independent_size = min(fits, key=lambda fit: fit.bic).size
+    check = best.predictive_check(seed=effort.seed)
+    return SizePosterior(family, sample.record, rows, dict(sorted(modes.items())), best, check, sample.dependence, independent_size, notes)
+
+
+def components(
+    data: Data,
+    components: Sizes = _USUAL,
+    seed: int = 0,
+    *,
+    resolution: Resolution = "auto",
+    weights: ArrayLike | None = None,
+    prior: MixturePrior | None = None,
+    size_prior: SizePrior = lambda size: 1 / math.factorial(size),
+    independent: bool = False,
+    precision: float = 0.05,
+    progress: Progress = no_progress,
+) -> SizePosterior:
+    """The posterior on the number of von Mises components, and on the number of modes.
+
+    `size_prior` gives each size's prior weight, 1/H! by default. Particles are added, up to a
+    limit, until each log evidence has a Monte Carlo standard error under `precision`.
+    """
+    sample = as_sample(data, weights, resolution, independent)
+    return _weigh("mixture", sample, components, prior or MixturePrior(), size_prior, Effort(seed=seed), precision, progress)
+
+
+def orders(
+    data: Data,
+    orders: Sizes = _USUAL,
+    seed: int = 0,
+    *,
+    resolution: Resolution = "auto",
+    weights: ArrayLike | None = None,
+    prior: NNTSPrior | None = None,
+    size_prior: SizePrior = lambda order: 1,
+    independent: bool = False,
+    precision: float = 0.05,
+    progress: Progress = no_progress,
+) -> SizePosterior:
+    """As `components`, for the NNTS order. The orders are equally likely beforehand."""
+    sample = as_sample(data, weights, resolution, independent)
+    return _weigh("nnts", sample, orders, prior or NNTSPrior(), size_prior, Effort(seed=seed), precision, progress)

@@ -1,0 +1,164 @@
+"""The NumPyro models and their priors.
+
+Each model runs under NUTS, SVI and `Predictive`. Given no data, it draws some: `rows` of it.
+`weight` multiplies the log-likelihood; one over the autocorrelation time allows for dependence.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jax.typing import ArrayLike
+from numpyro.distributions import Dirichlet, Distribution, LogNormal
+
+from circjax.analysis._sample import as_sample
+from circjax.bayes import _likelihoods, distributions
+from circjax.bayes._likelihoods import Counts
+from circjax.estimators._lfrm_solver import Sums
+from circjax.estimators.lfrm import _group_sums
+
+__all__ = ["LFRMPrior", "MixturePrior", "NNTSPrior", "lfrm", "mixture", "nnts", "sphere_mixture"]
+
+
+class MixturePrior(NamedTuple):
+    """Dirichlet(`weights`) weights, and a NumPyro distribution for each mean and each kappa.
+
+    By default means are uniform, and kappa ~ LogNormal(log(5 (d - 1)), 1.5) in d dimensions.
+    """
+
+    weights: float = 1.0
+    loc: Distribution | None = None
+    kappa: Distribution | None = None
+
+    def _filled(self, dim: int | None = None) -> "MixturePrior":
+        uniform = distributions.CircularUniform() if dim is None else distributions.VonMisesFisher(np.eye(1, dim)[0], 0.0)
+        kappa = LogNormal(math.log(5 * ((dim or 2) - 1)), 1.5)
+        return MixturePrior(self.weights, uniform if self.loc is None else self.loc, kappa if self.kappa is None else self.kappa)
+
+
+class NNTSPrior(NamedTuple):
+    """The coefficients, with c_0 real, are von Mises-Fisher about those of the uniform density.
+
+    The default `concentration` of 0 makes them uniform on their sphere; more favours flatness.
+    """
+
+    concentration: float = 0.0
+
+
+class LFRMPrior(NamedTuple):
+    """By default alpha is uniform, and kappa and nu are LogNormal(log 10, 2).
+
+    The true directions are von Mises(`x_loc`, `x_kappa`), and uniform by default.
+    """
+
+    alpha: Distribution | None = None
+    kappa: Distribution | None = None
+    nu: Distribution | None = None
+    x_loc: float = 0.0
+    x_kappa: float = 0.0
+
+
+def _counts(angles: Any, counts: ArrayLike | None, resolution: float, weight: float) -> Counts:
+    if isinstance(angles, Counts):
+        return angles
+    sample = as_sample(np.asarray(angles, float), counts, resolution)
+    return _likelihoods.counts_of(sample, sample.n * weight)[0]
+
+
+def _components(size: int, prior: Any, name: str) -> tuple[Any, Any, Any]:
+    weights = numpyro.sample("weights", Dirichlet(jnp.full(size, prior.weights * 1.0))) if size > 1 else numpyro.deterministic("weights", jnp.ones(1))
+    with numpyro.plate("component", size):
+        return weights, numpyro.sample(name, prior.loc), numpyro.sample("kappas", prior.kappa)
+
+
+def _draw(name: str, distribution: Distribution, rows: int) -> None:
+    with numpyro.plate("row", rows):
+        numpyro.sample(name, distribution)
+
+
+def mixture(
+    angles: Any,
+    components: int,
+    *,
+    counts: ArrayLike | None = None,
+    resolution: float = 0.0,
+    weight: float = 1.0,
+    prior: MixturePrior | None = None,
+    rows: int = 1,
+) -> None:
+    """A von Mises mixture, with sites "weights", "locs" and "kappas", and "angles" if drawn.
+
+    The angles are counted once, outside JAX, so they cannot be traced.
+    """
+    weights, locs, kappas = _components(components, (prior or MixturePrior())._filled(), "locs")
+    if angles is None:
+        return _draw("angles", distributions.VonMisesMixture(weights, locs, kappas, resolution=resolution), rows)
+    point = _likelihoods.mixture_point(weights, locs, kappas)
+    numpyro.factor("likelihood", _likelihoods.mixture_loglik(_counts(angles, counts, resolution, weight), point))
+
+
+def sphere_mixture(
+    x: ArrayLike | None,
+    components: int,
+    *,
+    weight: ArrayLike = 1.0,
+    prior: MixturePrior | None = None,
+    rows: int = 1,
+    dim: int = 3,
+) -> None:
+    """A mixture for (n, d) unit vectors, with sites "weights", "means" and "kappas", and "x"."""
+    prior = (prior or MixturePrior())._filled(dim if x is None else jnp.shape(x)[-1])
+    law = distributions.VonMisesFisherMixture(*_components(components, prior, "means"))
+    if x is None:
+        return _draw("x", law, rows)
+    numpyro.factor("likelihood", jnp.sum(weight * law.log_prob(x)))
+
+
+def nnts(
+    angles: Any,
+    order: int,
+    *,
+    counts: ArrayLike | None = None,
+    resolution: float = 0.0,
+    weight: float = 1.0,
+    prior: NNTSPrior | None = None,
+    rows: int = 1,
+) -> None:
+    """NNTS, with sites "direction", the unit vector (c_0, Re c, Im c), and "coefficients"."""
+    law = distributions.VonMisesFisher(np.eye(1, 2 * order + 1)[0], (prior or NNTSPrior()).concentration)
+    direction: Any = numpyro.sample("direction", law)
+    coefficients: Any = numpyro.deterministic("coefficients", _likelihoods.nnts_coefficients(direction))
+    if angles is None:
+        return _draw("angles", distributions.NNTS(coefficients, resolution=resolution), rows)
+    data = _counts(angles, counts, resolution, weight)
+    numpyro.factor("likelihood", data.bins.rows * data.bins.shares @ _likelihoods.nnts_logs(data, coefficients))
+
+
+def lfrm(
+    x: Any,
+    y: Any = None,
+    *,
+    weight: ArrayLike = 1.0,
+    prior: LFRMPrior | None = None,
+    rows: tuple[int, int] = (1, 1),
+) -> None:
+    """The LFRM for (groups, replicates) arrays, with sites "alpha", "kappa" and "nu".
+
+    The true directions are integrated out, so the sampler has three parameters however many groups
+    there are. Given no data, it draws "directions", and "x" and "y" of shape `rows`.
+    """
+    prior, spread = prior or LFRMPrior(), LogNormal(math.log(10), 2.0)
+    alpha: Any = numpyro.sample("alpha", distributions.CircularUniform() if prior.alpha is None else prior.alpha)
+    kappa: Any = numpyro.sample("kappa", spread if prior.kappa is None else prior.kappa)
+    nu: Any = numpyro.sample("nu", spread if prior.nu is None else prior.nu)
+    if x is not None:
+        sums = x if isinstance(x, Sums) else _group_sums(x, y)
+        logs = _likelihoods.lfrm_loglik(sums, alpha, kappa, nu, prior.x_loc, prior.x_kappa)
+        return numpyro.factor("likelihood", jnp.sum(weight * logs))
+    with numpyro.plate("group", rows[0], dim=-2):
+        truth: Any = numpyro.sample("directions", distributions.VonMises(prior.x_loc, prior.x_kappa))
+        with numpyro.plate("replicate", rows[1], dim=-1):
+            numpyro.sample("x", distributions.VonMises(truth, kappa))
+            numpyro.sample("y", distributions.VonMises(truth + alpha, nu))
