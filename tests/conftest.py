@@ -1,9 +1,21 @@
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
-import jax
-import numpy as np
 import pytest
+
+# Compiling is most of the suite's time, so workers and commands share one fresh cache.
+_OWN_CACHE = "JAX_COMPILATION_CACHE_DIR" not in os.environ
+if _OWN_CACHE:
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="circjax-tests-")
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+os.environ["MPLBACKEND"] = "Agg"
+
+
+def pytest_unconfigure():
+    if _OWN_CACHE:
+        shutil.rmtree(os.environ["JAX_COMPILATION_CACHE_DIR"], ignore_errors=True)
 
 
 @pytest.fixture(scope="session")
@@ -17,12 +29,17 @@ def station_files() -> Path:
 
 @pytest.fixture
 def x64():
+    import jax
+
     with jax.enable_x64(True):
         yield
 
 
-@pytest.fixture(params=[np.float32, np.float64])
+@pytest.fixture(params=["float32", "float64"])
 def dtype(request):
     """Each precision, under the JAX setting that a user of it would have."""
-    with jax.enable_x64(request.param == np.float64):
-        yield request.param
+    import jax
+    import numpy as np
+
+    with jax.enable_x64(request.param == "float64"):
+        yield getattr(np, request.param)

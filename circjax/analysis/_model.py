@@ -167,9 +167,14 @@ class CircularFit(Fit):
 
     @cached_property
     def r2(self) -> float:
-        """The papers' R^2 between the empirical and fitted CDFs, both counted from north."""
+        """The papers' R^2 between the empirical and fitted CDFs, both counted from north.
+
+        Rounding hides on which side of north a row of the north bin fell, so both take it whole.
+        """
+        width = self.resolution
+        origin = (self._sample.angles[0] + 1e-9) % width - 1e-9 - width / 2 if width else 0.0
         with np.errstate(invalid="ignore"):
-            return float(_goodness.r_squared(self._sample.weights, self._upper_cdf))
+            return float(_goodness.r_squared(self._sample.weights, self._upper_cdf - self.cdf(origin)))
 
     def _pairs(self, pairing: Pairing = "quantile", seed: int = 0) -> tuple[Floats, Floats]:
         angles, weights = self._sample.angles, self._sample.weights

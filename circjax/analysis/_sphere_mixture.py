@@ -59,7 +59,7 @@ class SphereMixtureFit(Fit):
     def memberships(self) -> Floats:
         """(n, H): each fitted row's probability of each component."""
         if self._data is None:
-            raise DataError("a loaded fit does not hold its rows: pass them to predict_proba")
+            raise DataError("this fit does not hold its rows: pass them to predict_proba")
         return self._shares(self._data)
 
     def predict_proba(self, data: Any) -> Floats:

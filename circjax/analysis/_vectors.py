@@ -83,7 +83,9 @@ class Vectors:
         if isinstance(data, Iterator):
             raise DataError("an iterator can be read only once: pass a function that makes it anew")
         self._data, self._weights, self._chunk_size = data, weights, chunk_size
-        self._streamed = is_chunked(data) or isinstance(data, np.memmap) or chunk_size is not None
+        self._streamed = callable(data) or chunk_size is not None or any(
+            isinstance(part, np.memmap) for part in (data if is_chunked(data) else [data])
+        )
         self._kept: list[tuple[Rows, int]] = []
         self.count = self.dim = 0
         self.n = 0.0

@@ -58,13 +58,14 @@ def _mixture_components(prior: Any, key: Array, shape: tuple[int, ...]) -> Array
     return jnp.stack([gammas, prior.loc.sample(keys[1], shape), jnp.log(prior.kappa.sample(keys[2], shape))], axis=-2)
 
 
-def _mixture_jump(problem: Problem, point: Array, key: Array) -> tuple[Array, Array]:
+def _mixture_jump(problem: Problem, points: Array, key: Array) -> Array:
     """Draw a light component's loc and kappa anew from the prior, so that it can find a new peak."""
-    parts, keys, prior = point.reshape(3, -1), jax.random.split(key, 3), problem.prior
-    slots = jnp.arange(parts.shape[1])
-    slot = jax.random.categorical(keys[0], jnp.where(slots < problem.size, -parts[0], -jnp.inf))
-    fresh = jnp.stack([parts[0, slot], prior.loc.sample(keys[1]), jnp.log(prior.kappa.sample(keys[2]))])
-    return jnp.where(slots == slot, fresh[:, None], parts).ravel(), jnp.zeros(())
+    count, keys, prior = points.shape[1:], jax.random.split(key, 3), problem.prior
+    gammas, locs, log_kappas = points.reshape(3, -1, *count)
+    slots = jnp.arange(len(gammas))[:, None]
+    chosen = slots == jax.random.categorical(keys[0], jnp.where(slots < problem.size, -gammas, -jnp.inf), axis=0)
+    locs = jnp.where(chosen, prior.loc.sample(keys[1], count), locs)
+    return jnp.concatenate([gammas, locs, jnp.where(chosen, jnp.log(prior.kappa.sample(keys[2], count)), log_kappas)])
 
 
 @partial(jax.jit, static_argnums=2)

@@ -108,6 +108,8 @@ class Batch(NamedTuple):
     size: int
     outputs: list[Output]
     memory: int  # bytes on each device
+    # jaxlib's batched LAPACK calls wait inside its thread pool, so two at once can deadlock.
+    runs_alone: bool
 
 
 def arguments(design: Design) -> tuple[Any, ...]:
@@ -122,7 +124,7 @@ def _compiled(design: Design, size: int) -> Batch:
     use = run.memory_analysis()
     # The host copies the results a few times while it sums them.
     memory = use.temp_size_in_bytes + 5 * use.output_size_in_bytes if use else 0
-    return Batch(run, size, outputs, memory)
+    return Batch(run, size, outputs, memory, "lapack" in (run.as_text() or "lapack"))
 
 
 def batch_for(design: Design, replicates: int, chunk_size: int | None, budget: float) -> Batch:

@@ -191,7 +191,7 @@ def run(
         _resumed(store, done, jobs, dtype)
     # XLA spreads one batch poorly over a CPU's cores, so small batches run side by side.
     room = memory_mb * 1e6 // max(1, *(job.batch.memory for job in jobs))
-    alone = len(devices) > 1 or devices[0].platform != "cpu"
+    alone = len(devices) > 1 or devices[0].platform != "cpu" or any(job.batch.runs_alone for job in jobs)
     pool = ThreadPoolExecutor(1 if alone else int(max(1, min(os.cpu_count() or 1, 8, room))))
     kept: list[list[Floats]] = [[] for _ in cells]
     count = sum(c.stop - c.start for c in done)

@@ -1,0 +1,49 @@
+"""The 16-cell LFRM study in vectorised NumPy, from group sums. It runs as a script too."""
+
+import numpy as np
+from scipy.special import i0e, i1e
+
+SHAPES = {50: (5, 10), 78: (6, 13), 132: (11, 12), 150: (10, 15)}
+
+
+def newton(kappa, r):
+    a = i1e(kappa) / i0e(kappa)
+    return kappa - (a - r) / (1 - a / kappa - a * a)
+
+
+def fit(x, y, rows):
+    """From complex group sums of shape (groups, replicates). Finished replicates drop out."""
+    cross, squares = y * x.conj(), np.abs([x, y]) ** 2
+    turn = np.exp(1j * np.angle(cross.sum(0)))
+    r = np.sqrt(squares).sum(1) / rows
+    kappas, live = r * (2 - r * r) / (1 - r * r), np.arange(x.shape[1])
+    for _ in range(100):
+        (k, n), (xx, yy) = kappas[:, live], squares[..., live]
+        w = cross[:, live] * turn[live].conj()
+        inverse = (k * k * xx + n * n * yy + 2 * k * n * w.real) ** -0.5
+        step = (w * inverse).sum(0)
+        turn[live] *= step / np.abs(step)
+        r = (np.array([k * xx + n * w.real, n * yy + k * w.real]) * inverse).sum(1) / rows
+        # One Newton step for the inverse of A in each pass converges with the rest.
+        new = np.maximum(newton(kappas[:, live], r), kappas[:, live] / 2)
+        moving = np.abs(new / kappas[:, live] - 1).max(0) > 1e-8
+        kappas[:, live], live = new, live[moving]
+        if not live.size:
+            break
+    return turn, kappas
+
+
+def study(replicates=5000):
+    rng, cells = np.random.default_rng(0), []
+    for kappa in (3, 5, 10, 15):
+        for rows, (groups, size) in SHAPES.items():
+            errors = rng.vonmises(0, kappa, (size, 2, groups, replicates))
+            truth = np.exp(1j * rng.vonmises(2, 3, (groups, replicates)))
+            x, y = (np.cos(errors).sum(0) + 1j * np.sin(errors).sum(0)) * truth
+            turn, kappas = fit(x, y * np.exp(0.25j * np.pi), rows)
+            cells.append((abs(turn.mean()), *kappas.mean(1), *np.sqrt(np.mean((kappas - kappa) ** 2, axis=1))))
+    return np.array(cells)
+
+
+if __name__ == "__main__":
+    print(study())

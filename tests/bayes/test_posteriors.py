@@ -1,0 +1,132 @@
+import json
+
+import arviz
+import numpy as np
+import pytest
+from numpyro.distributions import LogNormal
+from scipy import special, stats
+
+import calibration
+from circjax import DataError, FitWarning, bayes, plot
+from circjax.bayes._identify import relabelled
+from circjax.cli import main
+from circjax.estimators._rows import rows_of_angles
+from support import REFERENCE, TWO_PI, arc, dependent_winds, reference, rounded, strict_json, two_winds
+
+THETA = rounded(two_winds(np.random.default_rng(0), 400, locs=(0, np.pi), kappas=(9, 5)))
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    return bayes.mixture(THETA, 2)
+
+
+def test_summaries_of_angles_are_circular():
+    found = bayes.summarise_angles([3.0, 3.1, -3.1, -2.9])
+    assert (found["mean"], found["sd"]) == pytest.approx((3.16637258782144, 0.140996651755660))
+    assert 3 < found["low"] < np.pi < found["high"] < 3.4
+
+
+def test_components_at_0_and_180_degrees(posterior):
+    assert posterior.divergences == 0 and posterior.max_rhat < 1.01 and not posterior.warnings
+    assert np.all(arc(posterior.locs, [0, np.pi]) < 0.1)
+    assert posterior.summary["weights"]["sd"][0] == pytest.approx(np.sqrt(0.24 / 400), rel=0.1)
+    assert posterior.mode_probabilities() == {2: 1}
+    assert np.all(arviz.rhat(posterior.draws)["locs"].values < 1.01)
+
+
+def test_loo_is_right_for_tied_rows(posterior):
+    by_row = arviz.loo(posterior.draws)
+    elpd = by_row.elpd if hasattr(by_row, "elpd") else by_row.elpd_loo
+    found = posterior.loo()
+    assert (found["elpd"], found["se"]) == pytest.approx((elpd, by_row.se), abs=0.05)
+    assert found["p_loo"] == pytest.approx(5, abs=1)
+
+
+def test_predictive_checks_pass_the_truth_and_fail_a_misfit(posterior):
+    check = posterior.predictive_check()
+    assert min(check.p_values.values()) > 0.05
+    assert max(bayes.mixture(THETA, 1, method="svi").predictive_check().p_values.values()) < 0.01
+    for kind in ("sectors", "moments"):
+        assert np.array_equal(plot.predictive_check(check, kind).lines[0].get_ydata(), check.observed[kind])
+
+
+@pytest.mark.parametrize("method", ["svi", "map"])
+def test_the_quick_methods_agree_with_nuts(posterior, method):
+    quick = bayes.mixture(THETA, 2, method=method)
+    assert not quick.warnings and np.all(arc(quick.locs, posterior.locs) < 0.01)
+    assert quick.kappas == pytest.approx(posterior.kappas, rel=0.03)
+    json.dumps(quick.to_dict(), allow_nan=False)
+
+
+def test_a_prior_can_be_replaced():
+    prior = bayes.MixturePrior(kappa=LogNormal(np.log(2), 0.001))
+    assert bayes.mixture(THETA, 2, prior=prior, method="map").kappas == pytest.approx(2, rel=0.01)
+
+
+def test_label_switching_is_undone(posterior):
+    swap = np.random.default_rng(0).random((4, 1000, 1)) < 0.5
+    mixed = {name: np.where(swap, v[..., ::-1], v) for name, v in posterior.values.items()}
+    restored = relabelled(mixed, rows_of_angles(THETA, np.ones(400)))
+    assert all(np.array_equal(restored[name], v) for name, v in posterior.values.items())
+
+
+def test_poor_chains_raise_a_warning():
+    with pytest.warns(FitWarning, match="R-hat|diverged|effectively"):
+        bayes.mixture(THETA, 2, chains=1, draws=300, warmup=300, weights=np.full(400, 0.004), resolution=np.radians(10))
+
+
+def test_a_mixture_on_the_sphere():
+    rng = np.random.default_rng(0)
+    x = np.concatenate([stats.vonmises_fisher(m, 20).rvs(n, rng) for m, n in [([-1, 0, 0], 80), ([0, 0, 1], 40)]])
+    found = bayes.mixture(x, 2, chains=2, draws=500, warmup=400)
+    assert found.divergences == 0 and found.max_rhat < 1.02
+    assert np.allclose(found.means, [[-1, 0, 0], [0, 0, 1]], atol=0.1)
+
+
+@pytest.mark.parametrize("model", calibration.MODELS)
+def test_simulation_based_calibration(model):
+    assert calibration.p_values(model, 40).min() > 0.002
+
+
+def test_files_round_trip_and_format_1_still_opens(posterior, tmp_path):
+    posterior.save(tmp_path / "draws.nc")
+    loaded = bayes.load(tmp_path / "draws.nc")
+    assert np.array_equal(loaded.posterior["kappas"].values, posterior.values["kappas"])
+    old = bayes.load(REFERENCE / "formats" / "posterior-1.nc").posterior
+    assert json.loads(old.attrs["result"])["weights"] == pytest.approx(old["weights"].values.mean((0, 1)))
+    with pytest.raises(DataError, match="not a circjax posterior"):
+        bayes.load(REFERENCE / "evidence.json")
+
+
+def test_the_posterior_command_reaches_the_reference_evidence(tmp_path, capsys):
+    expected = reference("evidence")
+    (tmp_path / "angles.txt").write_text("\n".join(map(str, expected["degrees"])))
+    options = ["--components", "1-4", "--independent", "--json", "--save", str(tmp_path / "out.nc")]
+    assert main(["posterior", str(tmp_path / "angles.txt"), *options]) == 0
+    found = strict_json(capsys.readouterr().out)
+    logs = [row["log_evidence"] for row in found["components"]]
+    assert logs == pytest.approx(expected["log_evidence"], abs=0.2)
+    assert all(0 < row["log_evidence_se"] < 0.07 for row in found["components"])
+    assert [row["probability"] for row in found["components"]] == pytest.approx(special.softmax(logs - special.gammaln([2, 3, 4, 5])))
+    assert found["best"]["size"] == 2 and found["best"]["divergences"] == 0
+    assert bayes.load(tmp_path / "out.nc").posterior["locs"].shape == (4, 1000, 2)
+
+
+def test_nnts_evidence_against_prior_draws():
+    rng = np.random.default_rng(0)
+    theta = two_winds(rng, 36, kappas=(2, 2))
+    found = bayes.orders(theta, [1, 2], resolution=0, precision=0.1)
+    for row in found.components:
+        z = rng.normal(size=(300_000, 2 * row["size"] + 1))
+        c = z[:, : row["size"] + 1] + 1j * np.c_[0 * z[:, 0], z[:, row["size"] + 1 :]]
+        amplitude = c @ np.exp(1j * np.outer(np.arange(row["size"] + 1), theta)) / np.linalg.norm(z, axis=1)[:, None]
+        expected = special.logsumexp(np.log(np.abs(amplitude) ** 2 / TWO_PI).sum(1)) - np.log(len(z))
+        assert row["log_evidence"] == pytest.approx(expected, abs=0.15)
+
+
+def test_serial_dependence_does_not_inflate_the_size():
+    found = bayes.components(rounded(dependent_winds(np.random.default_rng(0))), [1, 2, 3], precision=0.3)
+    assert found.best.size == 2 and found.independent_size == 3
+    assert "BIC would choose 3" in str(found)
+    assert sum(bar.get_height() for bar in plot.component_probabilities(found).patches) == pytest.approx(2)

@@ -1,0 +1,63 @@
+"""Run the code in the README, the manual, the docstrings and the examples: `make docs`.
+
+Each `python` block of a page runs in that page's namespace, and each `circjax ...` line of an `sh`
+block runs as a command. Lines for a cluster start otherwise, and are left alone.
+"""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import circjax
+from circjax.cli import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(circjax.datasets.path("sand_point"), "station.csv")
+    shutil.copy(circjax.datasets.path("mast"), "mast.csv")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_page(page):
+    text, namespace = page.read_text(), {}
+    for language, code in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        for line in re.findall(r"^circjax (.*)", code, re.MULTILINE) if language == "sh" else ():
+            assert main(shlex.split(line, comments=True)) == 0, line
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_example(script, capsys):
+    runpy.run_path(str(script))
+    output = capsys.readouterr().out
+    assert output and not re.search(r"\bnan\b|NOT CONVERGED", output)
+
+
+def test_docstrings():
+    names = [m.name for m in pkgutil.walk_packages(circjax.__path__, "circjax.") if "__main__" not in m.name]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(r.attempted for r in results) > 5 and not any(r.failed for r in results)
+
+
+def test_the_api_page_names_everything_public():
+    text = (ROOT / "docs" / "api.md").read_text()
+    modules = circjax, circjax.special, circjax.study, circjax.bayes, circjax.plot
+    assert [name for module in modules for name in module.__all__ if not re.search(rf"\b{name}\b", text)] == []

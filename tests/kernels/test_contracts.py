@@ -1,0 +1,78 @@
+"""What other people's JAX code relies on."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from circjax import distributions as d
+from circjax import estimators, special
+from support import python, rounded, two_winds
+
+KEY, POLE, W = jax.random.key(0), np.array([0.0, 0.6, 0.8]), np.array([0.25, 0.75])
+THETA = rounded(two_winds(np.random.default_rng(0), 30))
+CIRCLE = {
+    d.uniform: lambda x: (),
+    d.von_mises: lambda x: (1.0, x),
+    d.wrapped_normal: lambda x: (1.0, x),
+    d.wrapped_cauchy: lambda x: (1.0, x),
+    d.nnts: lambda x: (jnp.stack([jnp.cos(x), 1j * jnp.sin(x)]) / np.sqrt(2 * np.pi),),
+    d.von_mises_mixture: lambda x: (W, W, x * W),
+}
+
+
+def bessel(x):
+    return [
+        *(f(x, x) for f in (special.log_iv, special.log_ive)),
+        *(f(x, 2 + x) for f in (special.bessel_ratio, special.inverse_bessel_ratio, special.vmf_log_normalizer)),
+    ]
+
+
+def circle(x):
+    return [[f(x, *p(x)) for f in (m.pdf, m.cdf, m.ppf)] + [m.sample(KEY, *p(x), (2,))] for m, p in CIRCLE.items()]
+
+
+def sphere(x):
+    mixture = W, np.stack([POLE, -POLE]), x * W
+    single = [f(POLE, x) for f in (d.vmf.mean, d.vmf.entropy)] + [d.vmf.kl_divergence(POLE, x, -POLE, 1.0)]
+    return [*single, d.vmf.pdf(d.vmf.sample(KEY, POLE, x), POLE, x), d.vmf_mixture.pdf(d.vmf_mixture.sample(KEY, *mixture), *mixture)]
+
+
+def fits(x):
+    theta = THETA + x
+    singles = [m.fit(theta, resolution=0.17) for m in (estimators.wrapped_normal, estimators.wrapped_cauchy)]
+    return [
+        *singles,
+        estimators.von_mises.fit(theta),
+        estimators.nnts.fit(theta, 2),
+        estimators.lfrm.fit(theta.reshape(5, 6), THETA[::-1].reshape(5, 6) / 3),
+        estimators.mixture.fit(KEY, jnp.stack([jnp.cos(theta), jnp.sin(theta)], 1), 2),
+    ]
+
+
+@pytest.mark.parametrize("function", [bessel, circle, sphere, fits])
+def test_jit_and_vmap_compile_once_and_lower_for_cuda(function):
+    traces = []
+    batched = jax.jit(jax.vmap(lambda x: traces.append(x) or function(x)))
+    first, second = batched(jnp.array([0.3, 0.6])), batched(jnp.array([0.6, 0.3]))
+    assert len(traces) == 1
+    for a, b in zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=True):
+        assert np.all(np.isfinite(a)) and np.allclose(a, b[::-1], rtol=1e-4, atol=1e-6)
+    if function is fits:
+        assert all(fit.converged.all() for fit in first)
+        assert all(np.ptp(fit.loglik) < 1e-3 for fit in first)
+    flat = jax.jit(lambda x: jax.tree.leaves(batched(x)))
+    exported = jax.export.export(flat, platforms=["cuda"])(jnp.ones(2))
+    assert exported.platforms == ("cuda",) and "callback" not in exported.mlir_module()
+
+
+def test_importing_the_kernels_is_light():
+    code = """
+import sys, jax
+before = dict(jax.config.values)
+from circjax import special, distributions, estimators
+assert not {"numpyro", "arviz", "pandas", "matplotlib", "scipy.stats"} & set(sys.modules)
+assert all(jax.config.values[name] == value for name, value in before.items())
+"""
+    result = python("-c", code)
+    assert result.returncode == 0, result.stderr

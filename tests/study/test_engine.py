@@ -1,0 +1,115 @@
+import csv
+import shutil
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from circjax import DataError, FitWarning, plot, study
+from support import REFERENCE
+
+
+def simulate(key, cell):
+    return cell["mu"] + jax.random.normal(key, (cell["n"],))
+
+
+def estimate(x, cell):
+    reach = 1.959964 / np.sqrt(cell["n"])
+    interval = study.Interval(x.mean(), x.mean() - reach, x.mean() + reach)
+    return {"mu": interval, "angle": jax.tree.map(lambda v: v % (2 * np.pi), interval), "ends": x[:2]}
+
+
+def truth(cell):
+    return {"mu": cell["mu"], "angle": cell["mu"]}
+
+
+def run(grid=None, replicates=4000, estimator=estimate, **options):
+    grid = grid or {"mu": [0.0, 1e9], "n": 16}
+    return study.run(simulate, estimator, grid, replicates, truth=truth, angles=["angle"], **options)
+
+
+def assert_same(first, second):
+    for a, b in zip(first.rows, second.rows, strict=True):
+        assert a == pytest.approx(b, rel=1e-9, abs=1e-12, nan_ok=True)
+
+
+def test_figures_and_their_errors_match_theory():
+    result = run(chunk_size=700)
+    for mean, angle, first, _ in result.figures:
+        for row in (mean, angle):
+            assert abs(row["bias"]) < 4 * row["bias_se"]
+            assert row["bias_se"] == pytest.approx(0.25 / np.sqrt(4000), rel=0.05)
+            assert row["rmse"] == pytest.approx(0.25, abs=4 * row["rmse_se"])
+            assert row["rmse_se"] == pytest.approx(0.25 / np.sqrt(8000), rel=0.1)
+            assert row["coverage"] == pytest.approx(0.95, abs=4 * row["coverage_se"])
+        assert angle["resultant"] == pytest.approx(np.exp(-1 / 32), abs=4 * angle["resultant_se"])
+        assert first["quantity"] == "ends[0]" and np.isnan(first["bias"])
+
+
+def test_a_replicate_depends_only_on_seed_cell_and_index():
+    whole = run(keep=True)
+    alone = run([{"n": 16, "mu": 1e9}], 100, keep=True, chunk_size=33)
+    assert_allclose(alone.draws[0]["mu"], whole.draws[1]["mu"][:100], rtol=1e-15)
+    assert run(seed=1).rows[0]["mean"] != whole.rows[0]["mean"]
+    for options in ({"chunk_size": 700}, {"memory_mb": 0.2}):
+        assert_same(run({"mu": 0.0, "n": 16}, **options), run({"mu": 0.0, "n": 16}))
+    assert not jax.config.jax_enable_x64
+
+
+def test_failures_are_counted_and_left_out():
+    def fragile(x, _):
+        return {"mu": jnp.where(x[0] > 1, jnp.nan, x[1]), "angle": x[1], "converged": x[1] < 0}
+
+    with pytest.warns(FitWarning, match="failed"):
+        row = run({"mu": 0.0, "n": 2}, estimator=fragile).rows[0]
+    assert row["failed"] / 4000 == pytest.approx(1 - stats.norm.cdf(1) / 2, abs=0.03)
+    assert row["mean"] == pytest.approx(-np.sqrt(2 / np.pi), abs=0.05)
+
+
+def test_tables_and_plots(tmp_path):
+    result = run({"mu": [0.0, 1.0], "n": 16, "label": "=1+1"})
+    result.to_csv(tmp_path / "table.csv")
+    rows = list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))
+    assert [float(row["mean"]) for row in rows] == list(result.to_pandas()["mean"])
+    assert rows[0]["label"] == "'=1+1"
+    assert list(plot.study(result, "mu", "rmse").lines[0].get_ydata()) == [f[0]["rmse"] for f in result.figures]
+
+
+def test_a_torn_checkpoint_loses_one_chunk(tmp_path):
+    first = run(chunk_size=700, checkpoint=tmp_path)
+    torn = sorted(tmp_path.glob("chunk-0-*"))[2]
+    torn.write_bytes(torn.read_bytes()[:99])
+    (tmp_path / "study.json").write_text('{"form')
+    seen = []
+    with pytest.warns(UserWarning, match="damaged"):
+        again = run(chunk_size=700, checkpoint=tmp_path, progress=lambda _, done, total: seen.append(done))
+    assert seen == [7300, 8000] and again.to_dict() == first.to_dict()
+
+
+def test_a_checkpoint_of_another_study_is_refused(tmp_path):
+    run(checkpoint=tmp_path)
+    for options, reason in [
+        ({"seed": 1}, "seed"),
+        ({"replicates": 10}, "replicates"),
+        ({"grid": {"mu": 2.0, "n": 16}}, "grid"),
+        ({"estimator": lambda x, cell: estimate(x[::2], cell)}, "other numbers"),
+    ]:
+        with pytest.raises(DataError, match=reason):
+            run(checkpoint=tmp_path, **options)
+
+
+def test_a_checkpoint_stored_in_format_1_still_resumes(tmp_path):
+    shutil.copytree(REFERENCE / "formats" / "checkpoint-1", tmp_path / "old")
+    seen, grid = [], {"mu": 0.0, "n": 16}
+    resumed = run(grid, checkpoint=tmp_path / "old", progress=lambda _, done, total: seen.append(done))
+    assert seen == [700, 4000]
+    assert_same(resumed, run(grid))
+
+
+@pytest.mark.parametrize("options", [{"replicates": 0}, {"dtype": "int8"}, {"memory_mb": 1e-9}, {"grid": {"mu": []}}])
+def test_bad_settings(options):
+    with pytest.raises(DataError):
+        run(**options)

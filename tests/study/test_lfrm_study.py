@@ -1,0 +1,108 @@
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import jax
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from circjax import study
+from circjax.study import _batch, _engine, _fitted_sampler
+from support import python, reference, strict_json
+
+COMMAND = ["-m", "circjax", "study", "lfrm", "--kappas", "3,10", "--sizes", "50", "--json"]
+
+
+def test_all_16_cells_agree_with_an_independent_implementation():
+    before = _batch._compiled.cache_info().misses
+    cells = study.lfrm_bias().cells
+    assert _batch._compiled.cache_info().misses <= before + 1
+    for cell, expected in zip(cells, reference("lfrm-study")["cells"], strict=True):
+        assert (cell["kappa"], cell["n"], cell["failed"]) == (expected["kappa"], expected["n"], 0)
+        spread = np.sqrt(-2 * np.log(expected["resultant"]))
+        assert cell["alpha_distance"] < 4 * spread / np.sqrt(5000)
+        assert 1 - cell["alpha_resultant"] == pytest.approx(1 - expected["resultant"], rel=0.09)
+        for name in ("kappa", "nu"):
+            assert cell[f"{name}_mean"] == pytest.approx(expected["mean"], abs=4.2 * cell[f"{name}_mean_se"])
+            assert cell[f"{name}_ermse"] == pytest.approx(expected["ermse"], abs=4.2 * cell[f"{name}_ermse_se"])
+
+
+def test_the_fitted_sampler_is_far_below_monte_carlo_error(x64):
+    levels = (np.arange(2**16) + 0.5) / 2**16
+    for kappa in [1e-6, *np.geomspace(0.05, 40, 20), 1e4, 1e12]:
+        delta = 4 * np.arctan(np.asarray(_fitted_sampler.from_bits(np.arange(2**16), _fitted_sampler.coefficients(kappa))))
+        assert np.abs(stats.vonmises.cdf(delta[::7], kappa) - levels[::7]).max() < 1.2e-5
+        gap = 1 - special.i1e(kappa) / special.i0e(kappa) if kappa < 1e6 else 0.5 / kappa
+        assert np.mean(2 * np.sin(delta / 2) ** 2) == pytest.approx(gap, rel=1e-8)
+
+
+def test_other_conditions_against_the_exact_sampler():
+    options = {"nus": [20], "alpha": 0.0, "group_size": 7, "corrected": True}
+    fitted, exact = (study.lfrm_bias([6], [60], 3000, sampler=s, **options) for s in ("fitted", "exact"))
+    for a, b in zip(fitted.rows[1:], exact.rows[1:], strict=True):
+        assert a["mean"] == pytest.approx(b["mean"], abs=5.6 * a["mean_se"])
+    assert all(abs(row["bias"]) < 0.02 * row["truth"] for row in fitted.rows[3:])
+    assert fitted.cells[0]["alpha_distance"] < 0.005
+    # With X drawn for each row, its own spread is taken for error.
+    drifting = study.lfrm_bias([1e4], [150], 3000, x_per="row", x_kappa=5, dtype="float32").cells[0]
+    assert drifting["kappa_mean"] == pytest.approx(5.4, abs=0.2) and drifting["failed"] == 0
+
+
+def test_the_study_lowers_for_cuda(monkeypatch):
+    designs = []
+    monkeypatch.setattr(_engine, "batch_for", lambda design, *rest: designs.append(design) or _batch.batch_for(design, *rest))
+    study.lfrm_bias([3], [50])
+    with jax.enable_x64(True):
+        program = _batch.program(designs[0], 5000, [])
+        text = jax.export.export(program, platforms=["cuda"])(*_batch.arguments(designs[0])).mlir_module()
+    assert "while" in text and "callback" not in text
+
+
+def assert_same_table(output, replicates=5000):
+    expected = study.lfrm_bias([3, 10], [50], replicates, chunk_size=5000).to_dict()["rows"]
+    for a, b in zip(strict_json(output)["rows"], expected, strict=True):
+        assert a == pytest.approx(b, rel=1e-9, abs=1e-12)
+
+
+def test_four_devices_and_odd_chunks_give_the_same_table():
+    flags = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}
+    result = python(*COMMAND, "--chunk-size", 1111, env=flags)
+    assert strict_json(result.stdout)["device"] == "4 × cpu"
+    assert_same_table(result.stdout)
+
+
+def start(*arguments):
+    return subprocess.Popen([sys.executable, *COMMAND, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def test_two_processes_give_the_same_table(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    options = ["--coordinator", address, "--processes", 2, "--checkpoint", tmp_path]
+    processes = [start(*options, "--process-id", i) for i in (0, 1)]
+    try:
+        (first, errors), (second, _) = (process.communicate(timeout=300) for process in processes)
+    finally:
+        for process in processes:
+            process.kill()
+    assert [process.returncode for process in processes] == [0, 0], errors
+    assert second == "" and strict_json(first)["device"] == "2 × cpu"
+    assert_same_table(first)
+
+
+def test_a_study_resumes_after_ctrl_c_and_after_a_kill(tmp_path):
+    options = ["--replicates", 300_000, "--chunk-size", 5000, "--checkpoint", tmp_path]
+    for stop, status in [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)]:
+        process, before = start(*options), len(list(tmp_path.glob("chunk-*.json")))
+        while len(list(tmp_path.glob("chunk-*.json"))) < before + 2 and process.poll() is None:
+            time.sleep(0.005)
+        process.send_signal(stop)
+        errors = process.communicate(timeout=60)[1]
+        assert process.returncode == status and "Traceback" not in errors
+    assert len(list(tmp_path.glob("chunk-*.json"))) < 120
+    assert_same_table(python(*COMMAND, *options).stdout, 300_000)

@@ -1,0 +1,56 @@
+"""Data and tools that several test files use."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import signal, special, stats
+
+REFERENCE = Path(__file__).parent / "reference"
+TWO_PI, STEP = 2 * np.pi, np.radians(10)
+
+
+def reference(name):
+    return json.loads((REFERENCE / f"{name}.json").read_text())
+
+
+def counted(name):
+    """One of the reference sets, with its angles and counts."""
+    found = reference("optima")["sets"][name]
+    return found, np.radians(found["degrees"]), np.array(found["counts"], float)
+
+
+def arc(a, b):
+    return np.abs((np.asarray(a) - b + np.pi) % TWO_PI - np.pi)
+
+
+def rounded(theta, step=STEP):
+    return np.round(theta / step) * step % TWO_PI
+
+
+def two_winds(rng, n, locs=(1.0, 4.0), kappas=(8.0, 4.0), weight=0.6):
+    first = rng.random(n) < weight
+    return rng.vonmises(np.where(first, *locs), np.where(first, *kappas)) % TWO_PI
+
+
+def dependent_winds(rng, n=8760, memory=0.972):
+    """`two_winds` in law, through a Gaussian copula with an autocorrelation time near 50."""
+    noise = rng.normal(size=n + 1000) * np.sqrt(1 - memory**2)
+    levels = special.ndtr(signal.lfilter([1], [1, -memory], noise)[1000:])
+    grid = np.linspace(-0.6, TWO_PI - 0.6, 4001)
+    mass = np.cumsum(0.6 * stats.vonmises.pdf(grid, 8, 1) + 0.4 * stats.vonmises.pdf(grid, 4, 4))
+    return np.interp(levels, mass / mass[-1], grid) % TWO_PI
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
