@@ -19,7 +19,11 @@ def row_by_row(theta):
         locs = numpyro.sample("locs", dist.Uniform(-np.pi, np.pi))
         kappas = numpyro.sample("kappas", dist.LogNormal(np.log(5), 1.5))
     with numpyro.plate("row", len(theta)):
-        numpyro.sample("theta", dist.MixtureSameFamily(dist.Categorical(weights), dist.VonMises(locs, kappas)), obs=theta)
+        numpyro.sample(
+            "theta",
+            dist.MixtureSameFamily(dist.Categorical(weights), dist.VonMises(locs, kappas)),
+            obs=theta,
+        )
 
 
 def peer(theta):
@@ -29,11 +33,29 @@ def peer(theta):
     locs = np.sort(fit.locs)
     gaps = np.diff(locs, append=locs[0] + 2 * np.pi)
     seam = (locs + gaps / 2)[gaps.argmax()]
-    start = {"weights": fit.weights, "locs": (fit.locs - seam) % (2 * np.pi) - np.pi, "kappas": fit.kappas}
+    start = {
+        "weights": fit.weights,
+        "locs": (fit.locs - seam) % (2 * np.pi) - np.pi,
+        "kappas": fit.kappas,
+    }
     with jax.enable_x64(True):
-        mcmc = MCMC(NUTS(row_by_row, dense_mass=True, init_strategy=init_to_value(values=start)), num_warmup=300, num_samples=300, progress_bar=False)
-        seconds, draws = clock(lambda: mcmc.run(jax.random.key(0), (theta - seam) % (2 * np.pi) - np.pi) or mcmc.get_samples())
-    return seconds, min(rhat_and_ess(column[None])[1] for values in draws.values() for column in np.asarray(values).T)
+        mcmc = MCMC(
+            NUTS(row_by_row, dense_mass=True, init_strategy=init_to_value(values=start)),
+            num_warmup=300,
+            num_samples=300,
+            progress_bar=False,
+        )
+        seconds, draws = clock(
+            lambda: (
+                mcmc.run(jax.random.key(0), (theta - seam) % (2 * np.pi) - np.pi)
+                or mcmc.get_samples()
+            )
+        )
+    return seconds, min(
+        rhat_and_ess(column[None])[1]
+        for values in draws.values()
+        for column in np.asarray(values).T
+    )
 
 
 def nuts():
@@ -41,13 +63,29 @@ def nuts():
     theta = chicago()[0]
     whole, sizes = clock(lambda: circjax.bayes.components(theta, independent=True))
     jax.clear_caches()
-    (first, _), (seconds, ours) = (clock(lambda: circjax.bayes.mixture(theta, 4, independent=True)) for _ in range(2))
+    (first, _), (seconds, ours) = (
+        clock(lambda: circjax.bayes.mixture(theta, 4, independent=True)) for _ in range(2)
+    )
     peak, (peer_seconds, peer_ess) = peak_mb(), peer(theta)
     quality = f"R-hat {ours.max_rhat:.3f}, {ours.divergences} divergences; ESS {ours.min_ess:.0f} in {seconds:.1f} s against {peer_ess:.0f} in {peer_seconds:.0f} s"
     error = f"independent rows; largest standard error {max(c['log_evidence_se'] for c in sizes.components):.2f}"
     return [
-        row("an effective NUTS draw, Chicago, H = 4", seconds / ours.min_ess, "row-by-row NumPyro", peer_seconds / peer_ess, quality, first, peak),
-        row("the posterior over H = 1 to 6, compilation included", whole, "that one row-by-row run", peer_seconds, error),
+        row(
+            "an effective NUTS draw, Chicago, H = 4",
+            seconds / ours.min_ess,
+            "row-by-row NumPyro",
+            peer_seconds / peer_ess,
+            quality,
+            first,
+            peak,
+        ),
+        row(
+            "the posterior over H = 1 to 6, compilation included",
+            whole,
+            "that one row-by-row run",
+            peer_seconds,
+            error,
+        ),
     ]
 
 

@@ -37,21 +37,37 @@ def race(work, ours, peer_name, peer, quality, repeats=5, peer_repeats=3):
 
 
 def row(work, ours, peer, peer_seconds, quality="", first=None, peak=None):
-    return {"work": work, "ours_seconds": ours, "peer": peer, "peer_seconds": peer_seconds, "quality": quality, "first_seconds": first, "peak_mb": peak}
+    return {
+        "work": work,
+        "ours_seconds": ours,
+        "peer": peer,
+        "peer_seconds": peer_seconds,
+        "quality": quality,
+        "first_seconds": first,
+        "peak_mb": peak,
+    }
 
 
 def peak_mb():
     """The most memory that this process has held so far."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
 
 
 def process(*arguments, **environment):
     """Wall seconds of a Python process, start-up included."""
     command = [sys.executable, *map(str, arguments)]
-    return clock(lambda: subprocess.run(command, env=os.environ | environment, check=True, capture_output=True))[0]
+    return clock(
+        lambda: subprocess.run(
+            command, env=os.environ | environment, check=True, capture_output=True
+        )
+    )[0]
 
 
 def chicago():
     """The 24,422 directions of three years at O'Hare, shuffled, and their known optima."""
     found = json.loads((HERE.parent / "tests/reference/optima.json").read_text())["sets"]["chicago"]
-    return np.random.default_rng(0).permutation(np.radians(found["degrees"]).repeat(found["counts"])), found
+    return np.random.default_rng(0).permutation(
+        np.radians(found["degrees"]).repeat(found["counts"])
+    ), found

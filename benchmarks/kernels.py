@@ -25,8 +25,22 @@ def bessel():
         return f"agree to {np.max(np.abs(ours - theirs) / np.maximum(1, np.abs(theirs))):.0e}"
 
     return [
-        race("Bessel ratio, a million orders", lambda: ratio(on_device, dims), "SciPy `ive` quotient", lambda: scipy_special.ive(order + 1, x) / scipy_special.ive(order, x), agreement, 15),
-        race("`log_iv`, a million orders", lambda: log_iv(orders, on_device), "log of SciPy `ive`", lambda: np.log(scipy_special.ive(order, x)) + x, agreement, 15),
+        race(
+            "Bessel ratio, a million orders",
+            lambda: ratio(on_device, dims),
+            "SciPy `ive` quotient",
+            lambda: scipy_special.ive(order + 1, x) / scipy_special.ive(order, x),
+            agreement,
+            15,
+        ),
+        race(
+            "`log_iv`, a million orders",
+            lambda: log_iv(orders, on_device),
+            "log of SciPy `ive`",
+            lambda: np.log(scipy_special.ive(order, x)) + x,
+            agreement,
+            15,
+        ),
     ]
 
 
@@ -35,7 +49,17 @@ def draws():
         return f"KS p = {stats.kstest(np.asarray(ours), stats.vonmises(5, np.pi).cdf).pvalue:.2f}"
 
     key = jax.random.key(0)
-    return [race("a million von Mises draws", lambda: von_mises.sample(key, np.pi, 5.0, COUNT), "NumPy", lambda: RNG.vonmises(np.pi, 5, COUNT), fit, 15, 7)]
+    return [
+        race(
+            "a million von Mises draws",
+            lambda: von_mises.sample(key, np.pi, 5.0, COUNT),
+            "NumPy",
+            lambda: RNG.vonmises(np.pi, 5, COUNT),
+            fit,
+            15,
+            7,
+        )
+    ]
 
 
 def em_step():
@@ -48,15 +72,37 @@ def em_step():
     run, key = jax.jit(_em.run, static_argnums=5), jax.random.key(0)
     first, state = clock(lambda: run(key, rows, start, rules, 10, "soft"))
     each = best(lambda: run(key, rows, start, rules, 10, "soft")) / int(state.steps)
-    products, host = jax.jit(lambda x, m, r: (x @ m.T, r.T @ x)), [np.asarray(v) for v in (x, start.means, shares)]
-    floor = min(best(lambda: products(x, start.means, shares), 9), best(lambda: (host[0] @ host[1].T, host[2].T @ host[0]), 9))
+    products, host = (
+        jax.jit(lambda x, m, r: (x @ m.T, r.T @ x)),
+        [np.asarray(v) for v in (x, start.means, shares)],
+    )
+    floor = min(
+        best(lambda: products(x, start.means, shares), 9),
+        best(lambda: (host[0] @ host[1].T, host[2].T @ host[0]), 9),
+    )
 
     def scratch(count):
         part = Rows(x[:count], jnp.ones(count), jnp.zeros(1))
-        return run.lower(key, part, start, rules, 10, "soft").compile().memory_analysis().temp_size_in_bytes / 1e6
+        return (
+            run.lower(key, part, start, rules, 10, "soft")
+            .compile()
+            .memory_analysis()
+            .temp_size_in_bytes
+            / 1e6
+        )
 
     memory = f"scratch {scratch(n // 2):.0f} MB at n/2 and {scratch(n):.0f} MB at n; the data is {x.nbytes / 1e6:.0f} MB"
-    return [row("one EM step, n = 20,000, d = 768, H = 20", each, "its two matrix products", floor, memory, first, peak_mb())]
+    return [
+        row(
+            "one EM step, n = 20,000, d = 768, H = 20",
+            each,
+            "its two matrix products",
+            floor,
+            memory,
+            first,
+            peak_mb(),
+        )
+    ]
 
 
 BENCHMARKS = [bessel, draws, em_step]

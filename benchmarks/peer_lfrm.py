@@ -41,7 +41,13 @@ def study(replicates=5000):
             truth = np.exp(1j * rng.vonmises(2, 3, (groups, replicates)))
             x, y = (np.cos(errors).sum(0) + 1j * np.sin(errors).sum(0)) * truth
             turn, kappas = fit(x, y * np.exp(0.25j * np.pi), rows)
-            cells.append((abs(turn.mean()), *kappas.mean(1), *np.sqrt(np.mean((kappas - kappa) ** 2, axis=1))))
+            cells.append(
+                (
+                    abs(turn.mean()),
+                    *kappas.mean(1),
+                    *np.sqrt(np.mean((kappas - kappa) ** 2, axis=1)),
+                )
+            )
     return np.array(cells)
 
 

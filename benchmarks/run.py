@@ -38,7 +38,11 @@ def line(row):
 def child(*arguments):
     environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     command = [sys.executable, __file__, "--child", *arguments]
-    return json.loads(subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout.splitlines()[-1])
+    return json.loads(
+        subprocess.run(
+            command, env=environment, check=True, stdout=subprocess.PIPE
+        ).stdout.splitlines()[-1]
+    )
 
 
 def main(arguments):
@@ -51,9 +55,18 @@ def main(arguments):
         benchmarks = {f.__name__: f for f in getattr(module, "BENCHMARKS", None) or [module.run]}
         print(json.dumps(benchmarks[arguments[2]]() if arguments[2:] else list(benchmarks)))
     else:
-        packages = ", ".join(f"{name} {version(name)}" for name in ("circjax", "jax", "numpyro", "numpy", "scipy", "pandas", "pycircstat2"))
-        print(f"Device {child('device')}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}.\n")
-        print("| work | circjax | peer | ratio | first call | peak memory | quality |\n" + "|---" * 7 + "|")
+        packages = ", ".join(
+            f"{name} {version(name)}"
+            for name in ("circjax", "jax", "numpyro", "numpy", "scipy", "pandas", "pycircstat2")
+        )
+        print(
+            f"Device {child('device')}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}.\n"
+        )
+        print(
+            "| work | circjax | peer | ratio | first call | peak memory | quality |\n"
+            + "|---" * 7
+            + "|"
+        )
         for group in arguments or GROUPS:
             group, _, only = group.partition(".")
             for name in [only] if only else child(group):

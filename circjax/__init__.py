@@ -46,36 +46,42 @@ __all__ = ["DataError", "DataWarning", "FitWarning"]
 __all__ += list(_HOMES)
 
 if TYPE_CHECKING:
-    from circjax import bayes as bayes, datasets as datasets, distributions as distributions, estimators as estimators, plot as plot, special as special, study as study
-    from circjax.io import Record as Record
-    from circjax.io import read as read
-    from circjax.analysis._describe import describe as describe
-    from circjax.analysis._describe import Description as Description
-    from circjax.analysis._compare import compare as compare
-    from circjax.analysis._compare import Comparison as Comparison
-    from circjax.analysis._families import fit_family as fit_family
-    from circjax.analysis._model import CircularFit as CircularFit
-    from circjax.analysis._mixture import fit_mixture as fit_mixture
+    from circjax import bayes as bayes
+    from circjax import datasets as datasets
+    from circjax import distributions as distributions
+    from circjax import estimators as estimators
+    from circjax import plot as plot
+    from circjax import special as special
+    from circjax import study as study
     from circjax.analysis._circle_mixture import MixtureFit as MixtureFit
-    from circjax.analysis._sphere_mixture import SphereMixtureFit as SphereMixtureFit
-    from circjax.analysis._nnts import fit_nnts as fit_nnts
-    from circjax.analysis._nnts import NNTSFit as NNTSFit
-    from circjax.analysis._lfrm import fit_lfrm as fit_lfrm
-    from circjax.analysis._lfrm import LFRMFit as LFRMFit
-    from circjax.analysis._selection import split as split
-    from circjax.analysis._selection import between as between
-    from circjax.analysis._selection import impute as impute
-    from circjax.analysis._groups import compare_groups as compare_groups
-    from circjax.analysis._groups import GroupComparison as GroupComparison
-    from circjax.analysis._significance import rayleigh_test as rayleigh_test
-    from circjax.analysis._significance import watson_williams_test as watson_williams_test
-    from circjax.analysis._significance import indicator_test as indicator_test
-    from circjax.analysis._significance import nnts_uniformity_test as nnts_uniformity_test
-    from circjax.analysis._significance import Significance as Significance
+    from circjax.analysis._compare import Comparison as Comparison
+    from circjax.analysis._compare import compare as compare
+    from circjax.analysis._describe import Description as Description
+    from circjax.analysis._describe import describe as describe
     from circjax.analysis._edf_tests import kuiper_test as kuiper_test
     from circjax.analysis._edf_tests import watson_test as watson_test
-    from circjax.plot._report import report as report
+    from circjax.analysis._families import fit_family as fit_family
+    from circjax.analysis._groups import GroupComparison as GroupComparison
+    from circjax.analysis._groups import compare_groups as compare_groups
+    from circjax.analysis._lfrm import LFRMFit as LFRMFit
+    from circjax.analysis._lfrm import fit_lfrm as fit_lfrm
+    from circjax.analysis._mixture import fit_mixture as fit_mixture
+    from circjax.analysis._model import CircularFit as CircularFit
+    from circjax.analysis._nnts import NNTSFit as NNTSFit
+    from circjax.analysis._nnts import fit_nnts as fit_nnts
+    from circjax.analysis._selection import between as between
+    from circjax.analysis._selection import impute as impute
+    from circjax.analysis._selection import split as split
+    from circjax.analysis._significance import Significance as Significance
+    from circjax.analysis._significance import indicator_test as indicator_test
+    from circjax.analysis._significance import nnts_uniformity_test as nnts_uniformity_test
+    from circjax.analysis._significance import rayleigh_test as rayleigh_test
+    from circjax.analysis._significance import watson_williams_test as watson_williams_test
+    from circjax.analysis._sphere_mixture import SphereMixtureFit as SphereMixtureFit
     from circjax.analysis._storage import load as load
+    from circjax.io import Record as Record
+    from circjax.io import read as read
+    from circjax.plot._report import report as report
 
 
 def __getattr__(name: str) -> Any:

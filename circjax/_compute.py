@@ -62,7 +62,9 @@ def pad(values: ArrayLike, length: int, mode: Any = "constant") -> NDArray[Any]:
 
 
 @in_float64
-def evaluate(kernel: Callable[..., jax.Array], points: ArrayLike, *parameters: Any, block: int = 256) -> Any:
+def evaluate(
+    kernel: Callable[..., jax.Array], points: ArrayLike, *parameters: Any, block: int = 256
+) -> Any:
     """An elementwise kernel at any number of points, as NumPy, a block at a time."""
     points = np.asarray(points, float)
     flat = points.ravel()

@@ -5,17 +5,26 @@ from typing import Any
 import numpy as np
 
 try:
-    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, DensityMixin, TransformerMixin
+    from sklearn.base import (
+        BaseEstimator,
+        ClassNamePrefixFeaturesOutMixin,
+        DensityMixin,
+        TransformerMixin,
+    )
     from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 except ImportError as error:
-    raise ImportError("circjax.sklearn needs scikit-learn: install circjax's 'sklearn' extra") from error
+    raise ImportError(
+        "circjax.sklearn needs scikit-learn: install circjax's 'sklearn' extra"
+    ) from error
 
 from circjax.analysis._mixture import fit_mixture
 
 __all__ = ["VonMisesFisherMixture"]
 
 
-class VonMisesFisherMixture(ClassNamePrefixFeaturesOutMixin, TransformerMixin, DensityMixin, BaseEstimator):
+class VonMisesFisherMixture(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, DensityMixin, BaseEstimator
+):
     """A mixture for the directions of the rows of X, dense or sparse.
 
     `score` is the mean log-likelihood, so a grid search can choose `n_components`. `transform`

@@ -12,4 +12,6 @@ fit = circjax.fit_mixture(vectors[:2000], 6)
 print(fit)
 
 topic_of = np.argmax(fit.means @ topics.T, axis=1)
-print(f"{np.mean(topic_of[fit.predict(vectors[2000:])] == labels[2000:]):.1%} of new rows are right")
+print(
+    f"{np.mean(topic_of[fit.predict(vectors[2000:])] == labels[2000:]):.1%} of new rows are right"
+)

@@ -10,5 +10,7 @@ for size in range(1, 9):
 print(comparison.best)
 
 plot.criteria(comparison, "r2").figure.savefig("r2_against_h.png")
-plot.histogram([comparison.model("mixture", size) for size in (1, 2, 6)]).figure.savefig("mixtures.png")
+plot.histogram([comparison.model("mixture", size) for size in (1, 2, 6)]).figure.savefig(
+    "mixtures.png"
+)
 plot.density(comparison.best).figure.savefig("circular_density.png")

@@ -9,4 +9,6 @@ print(circjax.describe(record))
 comparison = circjax.compare(record, components=range(1, 5), orders=range(1, 5))
 print(comparison)
 plot.criteria(comparison, "aic").figure.savefig("aic_against_size.png")
-plot.histogram([comparison.model("mixture", 4), comparison.model("nnts", 4)]).figure.savefig("mixture_and_nnts.png")
+plot.histogram([comparison.model("mixture", 4), comparison.model("nnts", 4)]).figure.savefig(
+    "mixture_and_nnts.png"
+)

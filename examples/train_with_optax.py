@@ -31,4 +31,6 @@ optimiser = optax.adam(optax.cosine_decay_schedule(0.03, 1000))
 state = optimiser.init(layers)
 for _ in range(1000):
     layers, state = step(layers, state)
-print(f"loss {loss(layers):.3f}; the truth's entropy is {vmf.entropy(helix, 20 * jnp.exp(t[:, 0])).mean():.3f}")
+print(
+    f"loss {loss(layers):.3f}; the truth's entropy is {vmf.entropy(helix, 20 * jnp.exp(t[:, 0])).mean():.3f}"
+)

@@ -8,16 +8,20 @@ import warnings
 
 import numpy as np
 from scipy import stats
+from support import STEP, TWO_PI, rounded
 
 from circjax import bayes
-from support import STEP, TWO_PI, rounded
 
 AT = np.array([0.5, 2.5, 4.5])
 EFFORT = {"chains": 1, "draws": 300, "warmup": 300, "independent": True}
 
 
 def mixture(rng, seed):
-    weights, locs, kappas = rng.dirichlet([1, 1]), rng.uniform(0, TWO_PI, 2), rng.lognormal(np.log(5), 1.5, 2)
+    weights, locs, kappas = (
+        rng.dirichlet([1, 1]),
+        rng.uniform(0, TWO_PI, 2),
+        rng.lognormal(np.log(5), 1.5, 2),
+    )
     label = rng.choice(2, 36, p=weights)
     theta = rounded(rng.vonmises(locs[label], kappas[label]))
     # The likelihood needs two distinct angles to start from; conditioning on data keeps ranks uniform.
@@ -30,7 +34,9 @@ def mixture(rng, seed):
         return np.c_[density.T, moment, weights.max(-1), np.log(kappas).sum(-1)]
 
     values = bayes.mixture(theta, 2, resolution=STEP, seed=seed, **EFFORT).values
-    return features(weights[None], locs[None], kappas[None]), features(*(v[0] for v in values.values()))
+    return features(weights[None], locs[None], kappas[None]), features(
+        *(v[0] for v in values.values())
+    )
 
 
 def nnts(rng, seed):

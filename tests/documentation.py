@@ -44,7 +44,9 @@ def test_page(page):
         assert (page.parent / link).exists(), link
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
+)
 def test_example(script, capsys):
     runpy.run_path(str(script))
     output = capsys.readouterr().out
@@ -52,7 +54,11 @@ def test_example(script, capsys):
 
 
 def test_docstrings():
-    names = [m.name for m in pkgutil.walk_packages(circjax.__path__, "circjax.") if "__main__" not in m.name]
+    names = [
+        m.name
+        for m in pkgutil.walk_packages(circjax.__path__, "circjax.")
+        if "__main__" not in m.name
+    ]
     results = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(r.attempted for r in results) > 5 and not any(r.failed for r in results)
 
@@ -60,4 +66,6 @@ def test_docstrings():
 def test_the_api_page_names_everything_public():
     text = (ROOT / "docs" / "api.md").read_text()
     modules = circjax, circjax.special, circjax.study, circjax.bayes, circjax.plot
-    assert [name for module in modules for name in module.__all__ if not re.search(rf"\b{name}\b", text)] == []
+    assert [
+        name for module in modules for name in module.__all__ if not re.search(rf"\b{name}\b", text)
+    ] == []

@@ -24,7 +24,9 @@ def _tightest_arc(sample: Sample) -> float:
     needed = min(float(guard_rows(sample.capacity)), sample.capacity)
     ends = np.searchsorted(total, before + needed - 1e-9)
     # Angles that differ only by the noise of a conversion are one angle.
-    ends = np.maximum(ends, np.searchsorted(laps, sample.angles + (0 if sample.resolution else 1e-12)))
+    ends = np.maximum(
+        ends, np.searchsorted(laps, sample.angles + (0 if sample.resolution else 1e-12))
+    )
     return float(np.min(laps[np.minimum(ends, 2 * count - 1)] - sample.angles))
 
 
@@ -70,12 +72,18 @@ def _two_points_a_cell(angles: Floats, weights: Floats) -> tuple[Floats, Floats,
     cell = np.unique(label, return_inverse=True)[1]
     total = np.bincount(cell, weights)
     mean = np.bincount(cell, weights * angles) / total
-    second, third = (np.bincount(cell, weights * (angles - mean[cell]) ** k) / total for k in (2, 3))
+    second, third = (
+        np.bincount(cell, weights * (angles - mean[cell]) ** k) / total for k in (2, 3)
+    )
     lean = third / np.maximum(2 * second, 1e-300)
     reach = np.sqrt(second + lean**2)
     tilt = lean / np.maximum(reach, 1e-300)
     points = (mean + lean)[:, None] + reach[:, None] * [-1, 1]
-    return points.ravel(), (total[:, None] * (1 + tilt[:, None] * [1, -1]) / 2).ravel(), second.repeat(2)
+    return (
+        points.ravel(),
+        (total[:, None] * (1 + tilt[:, None] * [1, -1]) / 2).ravel(),
+        second.repeat(2),
+    )
 
 
 def is_short(sample: Sample, bound: float) -> bool:
@@ -97,6 +105,8 @@ def search_bins(sample: Sample, bound: float) -> tuple[Bins, Floats]:
         origin = angles[np.argmax(weights)]
         steps = np.floor((angles - origin + width / 2) % TWO_PI / width)
         steps, cell = np.unique(steps, return_inverse=True)
-        bins = _padded_bins(origin + steps * width, np.bincount(cell, weights), width, node_count(width, bound))
+        bins = _padded_bins(
+            origin + steps * width, np.bincount(cell, weights), width, node_count(width, bound)
+        )
     # A component narrower than a cell would fit the cell's two points, not its rows.
     return bins, 1 / np.maximum(pad(variances, len(bins.angles), "edge"), 1 / bound)

@@ -74,8 +74,12 @@ class MixtureFit(CircularFit):
         return self.locs, 1 / np.sqrt(self.kappas + 1e-9)
 
     def _memberships(self, theta: Floats) -> Floats:
-        kernel, width = (von_mises._log_bin, [self.resolution]) if self.resolution else (von_mises.logpdf, [])
-        logs = [evaluate(kernel, theta, *width, *p) for p in zip(self.locs, self.kappas, strict=True)]
+        kernel, width = (
+            (von_mises._log_bin, [self.resolution]) if self.resolution else (von_mises.logpdf, [])
+        )
+        logs = [
+            evaluate(kernel, theta, *width, *p) for p in zip(self.locs, self.kappas, strict=True)
+        ]
         return softmax(np.stack(logs, axis=-1) + np.log(np.maximum(self.weights, 1e-300)), axis=-1)
 
     @property
@@ -88,7 +92,9 @@ class MixtureFit(CircularFit):
         if np.ndim(getattr(data, "angles", data)) == 2:
             data = as_angles(data)
         record = as_record(data)
-        distinct, index = np.unique(record.angles if record is data else record.table.angles, return_inverse=True)
+        distinct, index = np.unique(
+            record.angles if record is data else record.table.angles, return_inverse=True
+        )
         return self._memberships(distinct)[index]
 
     def predict(self, data: Any) -> NDArray[np.intp]:
@@ -121,10 +127,14 @@ def _result(sample: Sample, found: Ascent, size: int, bound: float) -> MixtureFi
     held = used & (parts[2] > math.log(bound) - 1e-9)
     parts[1], parts[2] = wrap(parts[1]), np.where(held, math.log(bound), parts[2])
     parameters = partial(_parameters, order=order, bound=bound)
-    curvature = Curvature(parts.ravel(), found.information, np.r_[used, used, used & ~held], parameters)
+    curvature = Curvature(
+        parts.ravel(), found.information, np.r_[used, used, used & ~held], parameters
+    )
     # Exact angles need no quadrature, so the estimator's own value is already exact.
     loglik = None if sample.resolution else found.value * sample.n
-    fit = MixtureFit(sample, parameters(parts.ravel()), loglik, found.converged, held.any(), curvature)
+    fit = MixtureFit(
+        sample, parameters(parts.ravel()), loglik, found.converged, held.any(), curvature
+    )
     fit.max_concentration = bound
     return fit
 
@@ -148,30 +158,42 @@ def _duplicated(smaller: MixtureFit) -> MixtureFit:
     parameters["weights"][:2] /= 2
     order = np.argsort(-parameters["weights"], kind="stable")
     parameters = {name: values[order] for name, values in parameters.items()}
-    fit = MixtureFit(smaller._sample, parameters, smaller.loglik, smaller.converged, smaller.at_bound)
+    fit = MixtureFit(
+        smaller._sample, parameters, smaller.loglik, smaller.converged, smaller.at_bound
+    )
     fit.max_concentration = smaller.max_concentration
     return fit
 
 
 @in_float64
-def _searched(searches: list[tuple[Bins, Floats]], beams: list[Beam], size: int, seed: int) -> list[Beam]:
+def _searched(
+    searches: list[tuple[Bins, Floats]], beams: list[Beam], size: int, seed: int
+) -> list[Beam]:
     """The next beam of each sample. Samples of one shape are searched as one batch."""
     shapes, grown = [(bins.rule.shape, bins.angles.shape) for bins, _ in searches], list(beams)
     for shape in dict.fromkeys(shapes):
         members = [i for i, other in enumerate(shapes) if other == shape]
-        parts = [(*searches[i], beams[i]._replace(points=_widened(beams[i].points, slots_for(size)))) for i in members]
+        parts = [
+            (*searches[i], beams[i]._replace(points=_widened(beams[i].points, slots_for(size))))
+            for i in members
+        ]
         bins, bounds, parents = jax.tree.map(lambda *v: np.stack(v), *parts)
-        found = jax.device_get(_grow(seed_key(seed, size), bins, parents, size, bounds, min(size - 1, 8)))
+        found = jax.device_get(
+            _grow(seed_key(seed, size), bins, parents, size, bounds, min(size - 1, 8))
+        )
         for place, i in enumerate(members):
             grown[i] = Beam(*(values[place] for values in found))
     return grown
 
 
 @in_float64
-def _finished(sample: Sample, bins: Bins, beam: Beam, size: int, bound: float, smaller: MixtureFit | None) -> MixtureFit:
-    # Only fits that the search cannot tell from the best are worth the whole sample's time.
-    close = beam.values >= beam.values[0] - max(0.5 / sample.n, 2e-5) * (size > 1)
-    starts = beam.points[close][np.unique(beam.values[close].round(9), return_index=True)[1]]
+def _finished(
+    sample: Sample, bins: Bins, beam: Beam, size: int, bound: float, smaller: MixtureFit | None
+) -> MixtureFit:
+    starts = beam.points[np.unique(beam.values.round(9), return_index=True)[1]]
+    # The search may have seen only a stand-in, so the sample itself says which fits to finish.
+    values = np.array([_climb(bins, start, size, bound, 0, 1, 1e-16).value for start in starts])
+    starts = starts[values >= values.max() - max(0.5 / sample.n, 2e-5) * (size > 1)]
     found = max((_finish(bins, start, size, bound) for start in starts), key=lambda f: f.value)
     fit = _result(sample, found, size, bound)
     return _duplicated(smaller) if smaller is not None and fit.loglik < smaller.loglik else fit

@@ -71,7 +71,20 @@ class Comparison(Result):
         }
 
     def _ranking_rows(self) -> tuple[list[str], list[list[str]]]:
-        header = ["model", "k", "loglik", "AIC", "BIC", "adj. BIC", "R²", "chord", "distance", "MAPE", "error", ""]
+        header = [
+            "model",
+            "k",
+            "loglik",
+            "AIC",
+            "BIC",
+            "adj. BIC",
+            "R²",
+            "chord",
+            "distance",
+            "MAPE",
+            "error",
+            "",
+        ]
         rows = []
         for fit in self.ranking:
             g = fit.goodness()
@@ -128,7 +141,9 @@ def plan_for(sample: Sample, components: Sizes, orders: Sizes, lenient: bool = F
     require_spread(sample)
     notes = []
 
-    def carried(asked: Sizes, name: str, most: int, obstacle: Callable[[Sample, int], str | None]) -> list[int]:
+    def carried(
+        asked: Sizes, name: str, most: int, obstacle: Callable[[Sample, int], str | None]
+    ) -> list[int]:
         sizes = checked_sizes(asked, name, most)
         for index, size in enumerate(sizes):
             if reason := obstacle(sample, size):
@@ -156,7 +171,9 @@ def _comparison(plan: Plan, models: list[CircularFit]) -> Comparison:
     return Comparison(sample.record, models, sample.dependence, notes)
 
 
-def carry_out(plans: list[Plan], max_concentration: float | None, seed: int, progress: Progress) -> list[Comparison]:
+def carry_out(
+    plans: list[Plan], max_concentration: float | None, seed: int, progress: Progress
+) -> list[Comparison]:
     """Fit the models of every plan."""
     bound, seed = checked_bound(max_concentration), whole_number(seed, "the seed", 0)
     models: list[list[CircularFit]] = [[] for _ in plans]

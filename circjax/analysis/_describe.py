@@ -52,7 +52,11 @@ class Description(Result):
     def __str__(self) -> str:
         centres = np.arange(len(self.sectors)) * 2 * math.pi / len(self.sectors)
         bars = [
-            (bearing(centre), f"{share:.1%}", ("█" * round(30 * share / self.sectors.max())).ljust(30))
+            (
+                bearing(centre),
+                f"{share:.1%}",
+                ("█" * round(30 * share / self.sectors.max())).ljust(30),
+            )
             for centre, share in zip(centres, self.sectors, strict=True)
         ]
         tables = table(("summary", ""), self._summary_rows()), table(("sector", "share", ""), bars)
@@ -88,5 +92,6 @@ def describe(
         _summaries.median(angles, counts),
         float(evaluate(lambda g: inverse_complement(None, g), gap)),
         dict(zip(levels, quartiles.tolist(), strict=True)),
-        _summaries.sector_shares(binned.angles, binned.weights, binned.resolution, sectors) / binned.n,
+        _summaries.sector_shares(binned.angles, binned.weights, binned.resolution, sectors)
+        / binned.n,
     )

@@ -27,19 +27,30 @@ def _refit_basis(fit: CircularFit, edges: Floats, probabilities: Floats) -> Floa
     for name, value in fit.parameters.items():
         values = np.atleast_1d(value)
         for unit in np.kron(np.eye(len(values)), [[1], [1j]] if np.iscomplexobj(values) else 1):
-            step = 1e-7 if name in ("loc", "locs", "coefficients") else 1e-6 * np.maximum(values, 1e-3)
+            step = (
+                1e-7 if name in ("loc", "locs", "coefficients") else 1e-6 * np.maximum(values, 1e-3)
+            )
             step = -1e-6 * (1 - values) * np.sign(values - 0.5 + 1e-9) if name == "rho" else step
             moved = fit.parameters | {name: (values + unit * step).reshape(np.shape(value))}
-            change = np.diff(evaluate(fit._distribution.cdf, edges, *fit._arguments(moved))) - probabilities
-            changes.append(np.where(probabilities > 1e-12, change, 0) / np.sqrt(probabilities + 1e-300))
+            change = (
+                np.diff(evaluate(fit._distribution.cdf, edges, *fit._arguments(moved)))
+                - probabilities
+            )
+            changes.append(
+                np.where(probabilities > 1e-12, change, 0) / np.sqrt(probabilities + 1e-300)
+            )
     if not changes:
         return np.zeros((len(probabilities), 0))
     columns = np.array(changes).T
-    basis, sizes, _ = np.linalg.svd(columns / (np.linalg.norm(columns, axis=0) + 1e-12), full_matrices=False)
+    basis, sizes, _ = np.linalg.svd(
+        columns / (np.linalg.norm(columns, axis=0) + 1e-12), full_matrices=False
+    )
     return basis[:, : min(fit.parameter_count, np.sum(sizes > 1e-4))]
 
 
-def _simulated(fit: CircularFit, name: str, edges: Floats | None, n: int, count: int, seed: int) -> Floats:
+def _simulated(
+    fit: CircularFit, name: str, edges: Floats | None, n: int, count: int, seed: int
+) -> Floats:
     rng, exact = np.random.default_rng(seed), edges is None
     if edges is None:
         edges = np.interp(np.linspace(0, 1, _CELLS + 1), *fit._cdf_table)
@@ -58,8 +69,20 @@ def _simulated(fit: CircularFit, name: str, edges: Floats | None, n: int, count:
     return _edf.of_rows(upper - own * (1 - within), np.full(n, 1 / n), n)[name]
 
 
-def _test(name: str, data: Data | CircularFit, resolution: Resolution, weights: ArrayLike | None, independent: bool, simulations: int, seed: int) -> Significance:
-    fit = data if isinstance(data, CircularFit) else fit_single(as_sample(data, weights, resolution, independent), "uniform")
+def _test(
+    name: str,
+    data: Data | CircularFit,
+    resolution: Resolution,
+    weights: ArrayLike | None,
+    independent: bool,
+    simulations: int,
+    seed: int,
+) -> Significance:
+    fit = (
+        data
+        if isinstance(data, CircularFit)
+        else fit_single(as_sample(data, weights, resolution, independent), "uniform")
+    )
     if getattr(fit, "_free_kappas", None) not in (None, fit.size):
         raise DataError("the test does not cover mixtures with a common or fixed concentration")
     sample, simulations = fit._sample, whole_number(simulations, "simulations", 19)
@@ -70,15 +93,27 @@ def _test(name: str, data: Data | CircularFit, resolution: Resolution, weights: 
         p = np.diff(fit.cdf(edges))
         statistic = float(_edf.of_bins(counts / sample.n - p, p, sample.n)[name])
     else:
-        statistic = float(_edf.of_rows(fit.cdf(sample.angles), sample.weights / sample.n, sample.n)[name])
+        statistic = float(
+            _edf.of_rows(fit.cdf(sample.angles), sample.weights / sample.n, sample.n)[name]
+        )
     scaled = statistic * (n / sample.n) ** (0.5 if name == "kuiper" else 1)
     if edges is None and not fit.parameter_count:
         p_value, method = _edf.limiting_tail(name, scaled), "large-sample series"
     else:
         null = _simulated(fit, name, edges, max(round(n), 2), simulations, seed)
-        p_value, method = (1 + np.sum(null >= scaled - 1e-9)) / (1 + simulations), f"{simulations:,} simulations"
+        p_value, method = (
+            (1 + np.sum(null >= scaled - 1e-9)) / (1 + simulations),
+            f"{simulations:,} simulations",
+        )
     title = "Kuiper's test" if name == "kuiper" else "Watson's U² test"
-    return Significance(title, f"the fitted {fit.name}" if fit.parameter_count else "uniformity", statistic, float(p_value), method, notes)
+    return Significance(
+        title,
+        f"the fitted {fit.name}" if fit.parameter_count else "uniformity",
+        statistic,
+        float(p_value),
+        method,
+        notes,
+    )
 
 
 def kuiper_test(

@@ -95,7 +95,9 @@ def fit_single(sample: Sample, family: str) -> CircularFit:
     width = sample.resolution
     # Bins far narrower than the peak move the optimum by nothing, and cost 64 nodes each.
     fine = width**2 < 1e-5 * mean_and_gap(sample.angles, sample.weights)[1]
-    best, at_bound = jax.device_get(_single._ascend(search, *sample.padded, None if fine else width))
+    best, at_bound = jax.device_get(
+        _single._ascend(search, *sample.padded, None if fine else width)
+    )
     if width and fine and search.spread(best.point[1]) < 100 * width:
         best, at_bound = jax.device_get(_single._ascend(search, *sample.padded, width))
 

@@ -18,7 +18,9 @@ _search = jax.jit(_em_search.search, static_argnames=("starts", "assignment"))
 _run, _e_step, _advance = (
     jax.jit(f, static_argnames="assignment") for f in (_em.run, _em.e_step, _em.advance)
 )
-_guard, _no_worse, _plus = map(jax.jit, (_em_search.guard, _em_search.no_worse, _em.Statistics.plus))
+_guard, _no_worse, _plus = map(
+    jax.jit, (_em_search.guard, _em_search.no_worse, _em.Statistics.plus)
+)
 
 
 @dataclass(frozen=True)
@@ -54,13 +56,22 @@ class Outcome:
 def _run_in_blocks(data: Vectors) -> Callable[..., _em.State]:
     """`_em.run` for data that is more than one block."""
 
-    def run(key: Any, _: None, start: _em.Mixture, rules: _em.Rules, max_steps: int, assignment: _em.Assignment) -> _em.State:
+    def run(
+        key: Any,
+        _: None,
+        start: _em.Mixture,
+        rules: _em.Rules,
+        max_steps: int,
+        assignment: _em.Assignment,
+    ) -> _em.State:
         state = _em.begin(start)
         while not state.converged and state.steps < max_steps:
             step_key = jax.random.fold_in(key, state.steps)
             # Waiting for each block keeps no more than one of them in memory.
             parts = (
-                jax.block_until_ready(_e_step(jax.random.fold_in(step_key, i), rows, state.trial, assignment))
+                jax.block_until_ready(
+                    _e_step(jax.random.fold_in(step_key, i), rows, state.trial, assignment)
+                )
                 for i, (rows, _) in enumerate(data.blocks())
             )
             state = _advance(state, reduce(_plus, parts), rules, assignment)
@@ -87,12 +98,29 @@ def fit_rows(pool: Rows, data: Vectors | None, settings: Settings) -> Outcome:
         mixture = _em.Mixture(*(pad(values, slots) for values in state.best))
         parent = state._replace(trial=mixture, update=mixture, best=mixture)
         bound = settings.max_concentration or float(_guard(pool, level))
-        rules = _em.Rules(np.int32(level), np.float64(bound), np.bool_(settings.common), pad(fixed[:level], slots, "edge"))
-        start = _search(seed_key(settings.seed, level, 0), pool, mixture, rules, settings.starts, 2 + level, kind)
-        state = run(seed_key(settings.seed, level, 1), whole, start, rules, settings.max_iterations, kind)
+        rules = _em.Rules(
+            np.int32(level),
+            np.float64(bound),
+            np.bool_(settings.common),
+            pad(fixed[:level], slots, "edge"),
+        )
+        start = _search(
+            seed_key(settings.seed, level, 0),
+            pool,
+            mixture,
+            rules,
+            settings.starts,
+            2 + level,
+            kind,
+        )
+        state = run(
+            seed_key(settings.seed, level, 1), whole, start, rules, settings.max_iterations, kind
+        )
         state = jax.device_get(_no_worse(state, parent, rules))
 
     order = np.argsort(-state.best.weights[:size], kind="stable")
     weights, means, kappas = (values[order] for values in state.best)
     at_bound = settings.fixed is None and bool(np.any(kappas >= bound * (1 - 1e-9)))
-    return Outcome(weights, means, kappas, float(state.loglik), bool(_em.succeeded(state)), at_bound, bound)
+    return Outcome(
+        weights, means, kappas, float(state.loglik), bool(_em.succeeded(state)), at_bound, bound
+    )

@@ -47,7 +47,9 @@ def _replicates(data: Any, name: str) -> Floats:
 
 def _sizes(matrix: Floats) -> str:
     counts = np.sum(~np.isnan(matrix), axis=1)
-    return f"{counts.min()}" if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
+    return (
+        f"{counts.min()}" if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
+    )
 
 
 def _describe(x: Floats, y: Floats) -> str:
@@ -118,12 +120,23 @@ def make_groups(x: Any, y: Any, group_size: int | None = None, pairs: bool = Fal
         count, rule = math.ceil(rows / group_size), "the size asked for"
     if len(first) != len(second):
         if group_size == 1:
-            raise DataError(f"unreplicated x and y must be in pairs, not {len(first)} and {len(second)} rows")
+            raise DataError(
+                f"unreplicated x and y must be in pairs, not {len(first)} and {len(second)} rows"
+            )
         count = math.isqrt(rows) if group_size is None and count**2 * 4 < rows else count
         rule = f"near-equal runs, as x has {len(first):,} rows and y has {len(second):,}"
     gx, gy = (
-        _as_matrix(v, sized_runs(rows, group_size) if group_size and len(first) == len(second) else run_lengths(len(v), count))
+        _as_matrix(
+            v,
+            sized_runs(rows, group_size)
+            if group_size and len(first) == len(second)
+            else run_lengths(len(v), count),
+        )
         for v in (first, second)
     )
-    note = f"{len(gx):,} unreplicated pairs" if group_size == 1 else f"{_describe(gx, gy)} consecutive rows ({rule})"
+    note = (
+        f"{len(gx):,} unreplicated pairs"
+        if group_size == 1
+        else f"{_describe(gx, gy)} consecutive rows ({rule})"
+    )
     return Groups(gx, gy, note + pairing, True, records)

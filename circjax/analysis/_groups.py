@@ -8,11 +8,24 @@ from circjax._compute import Progress, no_progress
 from circjax._errors import DataError
 from circjax._results import Result, bearing, number, plain, table
 from circjax.analysis._circle_mixture import LARGEST_MIXTURE
-from circjax.analysis._compare import USUAL_SIZES, Comparison, Sizes, carry_out, checked_sizes, plan_for
+from circjax.analysis._compare import (
+    USUAL_SIZES,
+    Comparison,
+    Sizes,
+    carry_out,
+    checked_sizes,
+    plan_for,
+)
 from circjax.analysis._nnts import LARGEST_ORDER
 from circjax.analysis._sample import Data, Resolution, as_sample
 
-_CRITERIA = {"r2": ("R²", ".5f"), "mape": ("MAPE (%)", ".2f"), "aic": ("AIC", ".1f"), "bic": ("BIC", ".1f"), "loglik": ("Log-likelihood", ".1f")}
+_CRITERIA = {
+    "r2": ("R²", ".5f"),
+    "mape": ("MAPE (%)", ".2f"),
+    "aic": ("AIC", ".1f"),
+    "bic": ("BIC", ".1f"),
+    "loglik": ("Log-likelihood", ".1f"),
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,10 +38,14 @@ class GroupComparison(Result):
     def table(self, criterion: str = "r2", family: str = "mixture") -> dict[str, dict[int, float]]:
         """The papers' station-by-H table of "r2", "mape", "aic", "bic" or "loglik"."""
         if criterion not in _CRITERIA:
-            raise DataError(f"the criterion must be one of {', '.join(_CRITERIA)}, not {criterion!r}")
+            raise DataError(
+                f"the criterion must be one of {', '.join(_CRITERIA)}, not {criterion!r}"
+            )
         return {
             name: {
-                fit.size or 0: fit.goodness()["mape"] if criterion == "mape" else getattr(fit, criterion)
+                fit.size or 0: fit.goodness()["mape"]
+                if criterion == "mape"
+                else getattr(fit, criterion)
                 for fit in group.models
                 if fit.family == family
             }
@@ -40,23 +57,43 @@ class GroupComparison(Result):
             "groups": [{"name": name} | group.to_dict() for name, group in self.groups.items()],
             "skipped": dict(self.skipped),
             "tables": {
-                criterion: {name: plain({str(size): v for size, v in row.items()}) for name, row in self.table(criterion).items()}
+                criterion: {
+                    name: plain({str(size): v for size, v in row.items()})
+                    for name, row in self.table(criterion).items()
+                }
                 for criterion in _CRITERIA
             },
         }
 
     def _tables(self) -> dict[str, tuple[list[str], list[list[str]]]]:
         rows = [
-            [name, f"{g.data.used:,}", f"{g.dependence.effective_rows:,.0f}", g.best.name,
-             ", ".join(f"{bearing(m.direction)} ({m.share:.0%})" for m in g.best.modes[:3]) or "none"]
+            [
+                name,
+                f"{g.data.used:,}",
+                f"{g.dependence.effective_rows:,.0f}",
+                g.best.name,
+                ", ".join(f"{bearing(m.direction)} ({m.share:.0%})" for m in g.best.modes[:3])
+                or "none",
+            ]
             for name, g in self.groups.items()
         ]
-        tables = {"Best model of each group": (["group", "rows", "effective", "model", "dominant directions"], rows)}
+        tables = {
+            "Best model of each group": (
+                ["group", "rows", "effective", "model", "dominant directions"],
+                rows,
+            )
+        }
         for criterion in ("r2", "mape", "bic"):
             values, (title, spec) = self.table(criterion), _CRITERIA[criterion]
             if sizes := sorted({size for row in values.values() for size in row}):
-                rows = [[name, *(number(row.get(size), spec) for size in sizes)] for name, row in values.items()]
-                tables[f"{title} by number of components"] = ["group", *(f"H = {size}" for size in sizes)], rows
+                rows = [
+                    [name, *(number(row.get(size), spec) for size in sizes)]
+                    for name, row in values.items()
+                ]
+                tables[f"{title} by number of components"] = (
+                    ["group", *(f"H = {size}" for size in sizes)],
+                    rows,
+                )
         return tables
 
     def _notes(self) -> list[str]:

@@ -16,7 +16,7 @@ from circjax._errors import DataError, FitWarning
 from circjax._results import Result, in_degrees, plain, table
 from circjax.analysis._grouping import Groups, make_groups
 from circjax.estimators import lfrm
-from circjax.estimators._lfrm_solver import Sums, solve
+from circjax.estimators._lfrm_solver import Sums
 from circjax.io import Record
 from circjax.special._ratio import slope
 from circjax.stats._dependence import autocorrelation_time
@@ -57,7 +57,9 @@ class LFRMFit(Result):
     _inflation: float  # the most that serial dependence multiplies a variance by
 
     def to_dict(self) -> dict[str, Any]:
-        values = {k: v for k, v in vars(self).items() if k not in ("data", "directions") and k[0] != "_"}
+        values = {
+            k: v for k, v in vars(self).items() if k not in ("data", "directions") and k[0] != "_"
+        }
         values |= {k: in_degrees(values[k], ["alpha"]) for k in ("standard_errors", "intervals")}
         data = self.data and {k: r.to_dict() for k, r in zip("xy", self.data, strict=True)}
         return plain(in_degrees(values, ["alpha"]) | {"data": data})
@@ -65,10 +67,28 @@ class LFRMFit(Result):
     def __str__(self) -> str:
         alpha, *ends = np.degrees(centre([self.alpha, *self.intervals["alpha"]]))
         error = math.degrees(self.standard_errors["alpha"])
-        rows = [("α (rotation)", f"{alpha:.2f}°", "", f"{error:.2f}°", "{:.2f}° to {:.2f}°".format(*ends))]
+        rows = [
+            (
+                "α (rotation)",
+                f"{alpha:.2f}°",
+                "",
+                f"{error:.2f}°",
+                "{:.2f}° to {:.2f}°".format(*ends),
+            )
+        ]
         for name, label in (("kappa", "κ (error in x)"), ("nu", "ν (error in y)")):
-            values = getattr(self, name), getattr(self, f"{name}_corrected"), self.standard_errors[name]
-            rows.append((label, *(f"{v:.4g}" for v in values), "{:.4g} to {:.4g}".format(*self.intervals[name])))  # type: ignore[arg-type]
+            values = (
+                getattr(self, name),
+                getattr(self, f"{name}_corrected"),
+                self.standard_errors[name],
+            )
+            rows.append(
+                (
+                    label,
+                    *(f"{v:.4g}" for v in values),
+                    "{:.4g} to {:.4g}".format(*self.intervals[name]),
+                )
+            )  # type: ignore[arg-type]
         header = "", "estimate", "corrected", "std. error", f"{self.level:.0%} interval"
         lines = [f"{name}: {record}" for name, record in zip("xy", self.data or (), strict=False)]
         lines += [f"y = x + {math.degrees(self.alpha):.2f}° (mod 360°), from {self.grouping}"]
@@ -84,13 +104,8 @@ class _Solution(NamedTuple):
 
 
 @jax.jit
-def _best_of_starts(sums: Sums, ratio: Array | None) -> _Solution:
-    """Where x and y disagree, the X_i may follow either, so several rotations and ratios start."""
-    turns, ratios = np.meshgrid(np.arange(6) * math.pi / 3, [1.0, 0.2, 5.0])
-    starts = np.stack([turns.ravel(), ratios.ravel()], axis=1)
-    found = jax.lax.map(lambda start: lfrm._estimate(sums, solve(sums, start, ratio)), starts)
-    merit = jnp.where(jnp.isnan(found.loglik), jnp.inf, found.loglik + 1e-6 * found.converged)
-    best = jax.tree.map(lambda v: v[jnp.argmax(merit)], found)
+def _solved(sums: Sums, ratio: Array | None) -> _Solution:
+    best = lfrm._best_estimate(sums, 6, ratio)
     corrected = jnp.stack([best.kappa_corrected, best.nu_corrected])
     if ratio is not None:
         corrected = lfrm._corrected_at_ratio(sums, jnp.stack([best.kappa, best.nu]))
@@ -113,7 +128,9 @@ def _check_replication(groups: Groups, counts: Floats, ratio: float | None) -> N
             )
         first = values[np.arange(len(values)), np.isnan(values).argmin(1), None]
         if np.nanmax(np.abs(centre(values - first))) < 1e-12:
-            raise DataError(f"{name} is identical within every group, so its concentration is infinite")
+            raise DataError(
+                f"{name} is identical within every group, so its concentration is infinite"
+            )
 
 
 def _residuals(values: Floats, directions: Floats) -> Floats:
@@ -133,7 +150,10 @@ def _variances_from_groups(
     information = counts.sum(1) * slopes
     if ratio is not None:
         multiples = np.array([1, ratio])
-        gaps, information = np.outer(multiples, multiples @ gaps), np.full(2, multiples**2 @ information)
+        gaps, information = (
+            np.outer(multiples, multiples @ gaps),
+            np.full(2, multiples**2 @ information),
+        )
     scores = [kappas[1] * sums[1].imag / stiffness, *(gaps / information[:, None])]
     return np.array([s @ s * autocorrelation_time(s)[0] * len(s) / (len(s) - 1) for s in scores])
 
@@ -182,18 +202,22 @@ def fit_lfrm(
     _check_replication(groups, counts, ratio)
     p, rows = vectors.shape[1], counts.sum(1)
     sums = Sums(*(pad(v.T, padded_length(p)).T for v in (vectors.real, vectors.imag, counts)))
-    best, corrected, variances, slopes = jax.device_get(_best_of_starts(sums, ratio and np.float64(ratio)))
+    best, corrected, variances, slopes = jax.device_get(_solved(sums, ratio and np.float64(ratio)))
     kappas = np.array([best.kappa, best.nu])
     if not np.isfinite(kappas).all():
         raise DataError("the rows fit the model exactly, so the concentration is infinite")
 
-    directions = wrap(np.angle(kappas[0] * vectors[0] + kappas[1] * vectors[1] * np.exp(-1j * best.alpha)))
+    directions = wrap(
+        np.angle(kappas[0] * vectors[0] + kappas[1] * vectors[1] * np.exp(-1j * best.alpha))
+    )
     residuals = [_residuals(groups.x, directions), _residuals(groups.y, directions + best.alpha)]
     covariance, spare = np.diag(best.variances), np.maximum(rows - (p + 1) / 2, 1)
     variances = variances * np.r_[1, rows / spare]
     if ratio is not None:
         multiples, spare = np.array([1, ratio]), np.full(2, spare.sum())
-        covariance[1:, 1:] = np.outer(multiples, multiples) / (multiples**2 @ (1 / best.variances[1:]))
+        covariance[1:, 1:] = np.outer(multiples, multiples) / (
+            multiples**2 @ (1 / best.variances[1:])
+        )
         variances[1:] = multiples**2 / (multiples**2 @ (1 / variances[1:]))
 
     freedom, note = float(rows.sum() - p - 1), "The uncertainty takes the errors as independent."
@@ -202,7 +226,10 @@ def fit_lfrm(
     if dependent and p < 5:
         note += " They are not, and the groups are too few to allow for that."
     elif dependent or counts.max() == 1:
-        variances = _variances_from_groups(residuals, kappas, slopes, ratio) * np.r_[1, (rows / np.maximum(rows - (p + 1) / 2, 1)) ** 2]
+        variances = (
+            _variances_from_groups(residuals, kappas, slopes, ratio)
+            * np.r_[1, (rows / np.maximum(rows - (p + 1) / 2, 1)) ** 2]
+        )
         freedom = p - 1
         note = "The errors are serially dependent, so " if dependent else "Without replicates, "
         note += "the uncertainty comes from the scatter between groups."

@@ -10,7 +10,12 @@ from scipy import sparse
 from circjax._compute import in_float64, whole_number
 from circjax._errors import DataError
 from circjax.analysis import _binning
-from circjax.analysis._circle_mixture import LARGEST_MIXTURE, MixtureFit, mixture_paths, size_obstacle
+from circjax.analysis._circle_mixture import (
+    LARGEST_MIXTURE,
+    MixtureFit,
+    mixture_paths,
+    size_obstacle,
+)
 from circjax.analysis._families import require_spread
 from circjax.analysis._general_em import Settings, fit_rows
 from circjax.analysis._sample import Resolution, Sample, as_sample

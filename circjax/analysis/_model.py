@@ -98,7 +98,9 @@ class CircularFit(Fit):
         self._sample, self._curvature, self.parameters = sample, curvature, parameters
         self.n, self.resolution = sample.n, sample.resolution
         self.converged, self.at_bound = bool(converged), bool(at_bound)
-        self.loglik = float(sample.weights @ self._log_terms(parameters) if loglik is None else loglik)
+        self.loglik = float(
+            sample.weights @ self._log_terms(parameters) if loglik is None else loglik
+        )
 
     def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
         """The parameters as the kernels take them."""
@@ -174,7 +176,9 @@ class CircularFit(Fit):
         width = self.resolution
         origin = (self._sample.angles[0] + 1e-9) % width - 1e-9 - width / 2 if width else 0.0
         with np.errstate(invalid="ignore"):
-            return float(_goodness.r_squared(self._sample.weights, self._upper_cdf - self.cdf(origin)))
+            return float(
+                _goodness.r_squared(self._sample.weights, self._upper_cdf - self.cdf(origin))
+            )
 
     def _pairs(self, pairing: Pairing = "quantile", seed: int = 0) -> tuple[Floats, Floats]:
         angles, weights = self._sample.angles, self._sample.weights
@@ -208,14 +212,19 @@ class CircularFit(Fit):
     def adjusted_bic(self) -> float:
         """BIC with the log-likelihood and the rows divided by the autocorrelation time."""
         time = self.dependence.autocorrelation_time
-        return self.parameter_count * math.log(max(self.n / time, min(self.n, 2))) - 2 * self.loglik / time
+        return (
+            self.parameter_count * math.log(max(self.n / time, min(self.n, 2)))
+            - 2 * self.loglik / time
+        )
 
     @cached_property
     def standard_errors(self) -> Parameters:
         """One for each of `parameters`, allowing for serial dependence; NaN where undefined."""
         if self._curvature is None:
             return {name: np.full(np.shape(v), np.nan)[()] for name, v in self.parameters.items()}
-        return _uncertainty.standard_errors(self._sample, self._curvature, partial(self._log_terms, rough=True))
+        return _uncertainty.standard_errors(
+            self._sample, self._curvature, partial(self._log_terms, rough=True)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return plain(
@@ -238,7 +247,10 @@ class CircularFit(Fit):
             return f"{value:.4g} ± {number(error, '.2g')}"
 
         columns = [
-            [cell(name, *pair) for pair in zip(*np.atleast_1d(value, self.standard_errors[name]), strict=True)]
+            [
+                cell(name, *pair)
+                for pair in zip(*np.atleast_1d(value, self.standard_errors[name]), strict=True)
+            ]
             for name, value in self.parameters.items()
         ]
         return list(self.parameters), list(zip(*columns, strict=True))

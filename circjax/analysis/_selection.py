@@ -15,7 +15,12 @@ from circjax.io._record import MISSING, USED
 
 Seasons = Mapping[str, Iterable[int]]
 _PRESETS: dict[str, Seasons] = {
-    "season": {"Dec-Feb": (12, 1, 2), "Mar-May": (3, 4, 5), "Jun-Aug": (6, 7, 8), "Sep-Nov": (9, 10, 11)},
+    "season": {
+        "Dec-Feb": (12, 1, 2),
+        "Mar-May": (3, 4, 5),
+        "Jun-Aug": (6, 7, 8),
+        "Sep-Nov": (9, 10, 11),
+    },
     "monsoon": {"northeast monsoon": (11, 12, 1, 2, 3), "southwest monsoon": (5, 6, 7, 8, 9)},
     "month": {calendar.month_abbr[month]: (month,) for month in range(1, 13)},
 }
@@ -64,7 +69,11 @@ def _masks(record: Record, by: str | Seasons) -> dict[str, NDArray[np.bool_]]:
     times = _times(record)
     known = ~np.isnat(times)
     if by in ("year", "hour"):
-        values = times.astype("M8[Y]").astype(int) + 1970 if by == "year" else times.astype("M8[h]").astype(int) % 24
+        values = (
+            times.astype("M8[Y]").astype(int) + 1970
+            if by == "year"
+            else times.astype("M8[h]").astype(int) % 24
+        )
         spelling = "{}" if by == "year" else "{:02}:00"
         return {spelling.format(v): known & (values == v) for v in np.unique(values[known])}
     months = times.astype("M8[M]").astype(int) % 12 + 1

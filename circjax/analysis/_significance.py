@@ -51,7 +51,9 @@ def effective_rows(sample: Sample, least: int = 2) -> tuple[float, tuple[str, ..
     return max(sample.n / time, least), (str(sample.dependence),) * (time > 1)
 
 
-def rayleigh_test(data: Data, *, weights: ArrayLike | None = None, independent: bool = False) -> Significance:
+def rayleigh_test(
+    data: Data, *, weights: ArrayLike | None = None, independent: bool = False
+) -> Significance:
     """Uniformity against one preferred direction. The statistic is the mean resultant length."""
     sample = as_sample(data, weights, 0.0, independent)
     (n, notes), length = effective_rows(sample), 1 - mean_and_gap(sample.angles, sample.weights)[1]
@@ -61,7 +63,9 @@ def rayleigh_test(data: Data, *, weights: ArrayLike | None = None, independent: 
     return Significance("Rayleigh test", "uniformity", length, p, "large-sample series", notes)
 
 
-def watson_williams_test(groups: Mapping[str, Data] | Sequence[Data], *, independent: bool = False) -> Significance:
+def watson_williams_test(
+    groups: Mapping[str, Data] | Sequence[Data], *, independent: bool = False
+) -> Significance:
     """Equal mean directions, for von Mises samples of one concentration. Warns where they are not.
 
     The correction 1 + 3/(8 kappa) takes Fisher's kappa of all rows together, as R's circular does.
@@ -73,12 +77,19 @@ def watson_williams_test(groups: Mapping[str, Data] | Sequence[Data], *, indepen
     rows, k = np.array([s.n for s in samples]), len(samples)
     effective = np.array([effective_rows(s)[0] for s in samples])
     gaps = np.array([mean_and_gap(s.angles, s.weights)[1] for s in samples])
-    pooled = mean_and_gap(*(np.concatenate([getattr(s, v) for s in samples]) for v in ("angles", "weights")))[1]
+    pooled = mean_and_gap(
+        *(np.concatenate([getattr(s, v) for s in samples]) for v in ("angles", "weights"))
+    )[1]
     within = rows @ gaps
     if within == 0 or pooled == 1:
         raise DataError("the test needs spread within the groups and a mean direction of them all")
     kappa = float(evaluate(lambda r: inverse_bessel_ratio(r, method="fisher"), 1 - pooled))
-    f = (1 + 3 / (8 * kappa)) * (rows.sum() - k) * max(rows.sum() * pooled - within, 0) / ((k - 1) * within)
+    f = (
+        (1 + 3 / (8 * kappa))
+        * (rows.sum() - k)
+        * max(rows.sum() * pooled - within, 0)
+        / ((k - 1) * within)
+    )
     freedom = effective.sum() - k
     p = fdtrc(k - 1, freedom, f * freedom / (rows.sum() - k))
 
@@ -88,19 +99,29 @@ def watson_williams_test(groups: Mapping[str, Data] | Sequence[Data], *, indepen
     faults = []
     if 1 - within / rows.sum() < 0.45:
         faults.append("the groups are too dispersed (mean resultant length under 0.45)")
-    if chdtrc(k - 1, max(bartlett, 0) / (1 + (np.sum(1 / dof) - 1 / dof.sum()) / (3 * k - 3))) < 0.01:
+    if (
+        chdtrc(k - 1, max(bartlett, 0) / (1 + (np.sum(1 / dof) - 1 / dof.sum()) / (3 * k - 3)))
+        < 0.01
+    ):
         faults.append("the groups differ in concentration")
-    notes = [f"Its assumptions fail, so do not trust the p-value: {'; '.join(faults)}."] * bool(faults)
+    notes = [f"Its assumptions fail, so do not trust the p-value: {'; '.join(faults)}."] * bool(
+        faults
+    )
     for note in notes:
         warnings.warn(f"Watson-Williams test: {note}", DataWarning, stacklevel=2)
     if effective.sum() < rows.sum():
         notes.append(f"For serial dependence, {rows.sum():,} rows count as {effective.sum():,.0f}.")
     method = f"F with {k - 1} and {freedom:,.0f} degrees of freedom"
-    return Significance("Watson-Williams test", "equal mean directions", float(f), float(p), method, tuple(notes))
+    return Significance(
+        "Watson-Williams test", "equal mean directions", float(f), float(p), method, tuple(notes)
+    )
 
 
 def indicator_test(
-    first: CircularFit, second: CircularFit, indicator: Literal["chord", "distance"] = "chord", seed: int = 0
+    first: CircularFit,
+    second: CircularFit,
+    indicator: Literal["chord", "distance"] = "chord",
+    seed: int = 0,
 ) -> Significance:
     """Kamisan et al.'s t-test that two fits of one sample have the same mean indicator.
 
@@ -111,13 +132,23 @@ def indicator_test(
     if first.n != second.n or not np.array_equal(first._sample.angles, second._sample.angles):
         raise DataError("the two models must be fitted to the same data")
     effective_rows(first._sample)
-    errors = [_goodness.pair_errors(*fit._pairs("random", 2 * seed + i))[indicator] for i, fit in enumerate((first, second))]
+    errors = [
+        _goodness.pair_errors(*fit._pairs("random", 2 * seed + i))[indicator]
+        for i, fit in enumerate((first, second))
+    ]
     change = errors[0] - errors[1]
     t = change.mean() / change.std(ddof=1) * math.sqrt(len(change))
     note = "Random pairing rewards the more concentrated model, not the better one: rank by BIC."
     hypothesis = f"equal mean {indicator} for {first.name} and {second.name}"
     p = 2 * stdtr(len(change) - 1, -abs(t))
-    return Significance("Paired t-test", hypothesis, float(t), float(p), f"{len(change) - 1:,} degrees of freedom", (note,))
+    return Significance(
+        "Paired t-test",
+        hypothesis,
+        float(t),
+        float(p),
+        f"{len(change) - 1:,} degrees of freedom",
+        (note,),
+    )
 
 
 @lru_cache(maxsize=32)
@@ -127,7 +158,9 @@ def _null_ratios(rows: int, order: int, width: float, seed: int) -> Floats:
     length = padded_length(rows)
     theta = np.random.default_rng(seed).uniform(0, TWO_PI, (999, length))
     theta = np.round(theta / width) * width if width else theta
-    fits = jax.lax.map(lambda t: nnts.fit(t, order, np.arange(length) < rows, width), theta, batch_size=111)
+    fits = jax.lax.map(
+        lambda t: nnts.fit(t, order, np.arange(length) < rows, width), theta, batch_size=111
+    )
     return 2 * (np.asarray(fits.loglik) + rows * math.log(TWO_PI))
 
 
@@ -141,14 +174,27 @@ def nnts_uniformity_test(
     seed: int = 0,
 ) -> Significance:
     """Uniformity against an NNTS density, by the likelihood ratio. It sees up to `order` modes."""
-    sample, order = as_sample(data, weights, resolution, independent), whole_number(order, "the order")
+    sample, order = (
+        as_sample(data, weights, resolution, independent),
+        whole_number(order, "the order"),
+    )
     statistic = max(2 * (fit_nnts(sample, order).loglik + sample.n * math.log(TWO_PI)), 0)  # type: ignore[arg-type]
     n, notes = effective_rows(sample)
     scaled = statistic * n / sample.n
     if n < 50 * order:
         null = _null_ratios(round(n), order, sample.resolution, seed)
-        p, method = (1 + np.sum(null >= scaled - 1e-6)) / (1 + len(null)), f"{len(null)} simulations"
+        p, method = (
+            (1 + np.sum(null >= scaled - 1e-6)) / (1 + len(null)),
+            f"{len(null)} simulations",
+        )
     else:
         freedom = min(2 * order, round(TWO_PI / (sample.resolution or 1e-9)) - 1)
         p, method = chdtrc(freedom, scaled), f"chi-square with {freedom} degrees of freedom"
-    return Significance(f"NNTS likelihood-ratio test, order {order},", "uniformity", statistic, float(p), method, notes)
+    return Significance(
+        f"NNTS likelihood-ratio test, order {order},",
+        "uniformity",
+        statistic,
+        float(p),
+        method,
+        notes,
+    )

@@ -83,7 +83,9 @@ class SphereMixtureFit(Fit):
     def sample(self, size: int, seed: int = 0) -> Floats:
         """(size, d) independent draws."""
         shape = (whole_number(size, "size", 0),)
-        return np.array(vmf_mixture.sample(seed_key(seed), self.weights, self.means, self.kappas, shape))
+        return np.array(
+            vmf_mixture.sample(seed_key(seed), self.weights, self.means, self.kappas, shape)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         extra = {"dim": self.dim, "max_concentration": self.max_concentration}
@@ -91,8 +93,15 @@ class SphereMixtureFit(Fit):
 
     def __str__(self) -> str:
         rows = [
-            (f"{weight:.4f}", f"{kappa:.4g}", " ".join(f"{v:6.3f}" for v in mean[:5]) + " …" * (self.dim > 5))
+            (
+                f"{weight:.4f}",
+                f"{kappa:.4g}",
+                " ".join(f"{v:6.3f}" for v in mean[:5]) + " …" * (self.dim > 5),
+            )
             for weight, kappa, mean in zip(self.weights, self.kappas, self.means, strict=True)
         ]
-        lines = [f"{self._headline()}, in {self.dim} dimensions", table(("weight", "kappa", "mean"), rows)]
+        lines = [
+            f"{self._headline()}, in {self.dim} dimensions",
+            table(("weight", "kappa", "mean"), rows),
+        ]
         return "\n".join(lines + [f"Caution: {text}." for text in self._cautions()])

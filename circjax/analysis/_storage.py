@@ -1,4 +1,4 @@
-"""Saved fits: versioned JSON. The format is described in docs/file-formats.md."""
+"""Saved fits: versioned JSON. The format is described in docs/saved-files.md."""
 
 import json
 import os
@@ -20,12 +20,23 @@ from circjax.analysis._sphere_mixture import SphereMixtureFit
 from circjax.io import Record
 
 _FORMAT, _VERSION = "circjax-fit", 1
-_CLASSES = {c.family: c for c in (UniformFit, MixtureFit, NNTSFit, *(u[0] for u in UNIMODAL.values()))}
-_EXTRAS = {"max_concentration": "max_concentration", "optimality_gap": "optimality_gap", "free_kappas": "_free_kappas"}
+_CLASSES = {
+    c.family: c for c in (UniformFit, MixtureFit, NNTSFit, *(u[0] for u in UNIMODAL.values()))
+}
+_EXTRAS = {
+    "max_concentration": "max_concentration",
+    "optimality_gap": "optimality_gap",
+    "free_kappas": "_free_kappas",
+}
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    content = {"format": _FORMAT, "version": _VERSION, **fit._criteria(), "parameters": fit.parameters}
+    content = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        **fit._criteria(),
+        "parameters": fit.parameters,
+    }
     content |= {key: getattr(fit, name) for key, name in _EXTRAS.items() if hasattr(fit, name)}
     if isinstance(fit, CircularFit):
         content |= {
@@ -47,7 +58,11 @@ def _rebuilt(content: dict[str, Any]) -> Fit:
     parameters = _arrays(content["parameters"])
     state = content["loglik"], content["converged"], content["at_bound"]
     if "means" in parameters:
-        found = Outcome(*(parameters[k] for k in ("weights", "means", "kappas")), *state, content["max_concentration"])  # type: ignore[call-arg]
+        found = Outcome(
+            *(parameters[k] for k in ("weights", "means", "kappas")),
+            *state,
+            content["max_concentration"],
+        )  # type: ignore[call-arg]
         return SphereMixtureFit(found, content["n"], content["free_kappas"], None)
     angles, counts = np.array(content["angles"], float), np.array(content["counts"], float)
     record = Record.from_angles(angles, resolution=content["resolution"])

@@ -30,7 +30,11 @@ def unit_rows(x: Any, offset: int = 0) -> Matrix:
     try:
         if np.iscomplexobj(x):
             raise TypeError("they are complex")
-        x = sparse.csr_array(x, dtype=float, copy=True) if sparse.issparse(x) else np.array(x, float)
+        x = (
+            sparse.csr_array(x, dtype=float, copy=True)
+            if sparse.issparse(x)
+            else np.array(x, float)
+        )
     except (TypeError, ValueError) as error:
         raise DataError(f"the vectors cannot be read: {error}") from None
     if x.ndim != 2 or x.shape[1] < 2:
@@ -83,8 +87,10 @@ class Vectors:
         if isinstance(data, Iterator):
             raise DataError("an iterator can be read only once: pass a function that makes it anew")
         self._data, self._weights, self._chunk_size = data, weights, chunk_size
-        self._streamed = callable(data) or chunk_size is not None or any(
-            isinstance(part, np.memmap) for part in (data if is_chunked(data) else [data])
+        self._streamed = (
+            callable(data)
+            or chunk_size is not None
+            or any(isinstance(part, np.memmap) for part in (data if is_chunked(data) else [data]))
         )
         self._kept: list[tuple[Rows, int]] = []
         self.count = self.dim = 0
@@ -123,7 +129,11 @@ class Vectors:
 
     def blocks(self) -> Iterator[tuple[Rows, int]]:
         """Each block, with its number of rows before padding."""
-        return iter(self._kept) if self._kept else ((as_rows(x, w), len(w)) for x, w in self._matrices())
+        return (
+            iter(self._kept)
+            if self._kept
+            else ((as_rows(x, w), len(w)) for x, w in self._matrices())
+        )
 
     def survey(self, seed: int) -> tuple[Rows, int]:
         """Check every row, and draw those that starts are tried on. Chunking does not change them."""
@@ -132,7 +142,9 @@ class Vectors:
             size = int(np.clip(2**21 // self.dim, 4096, 16384))
             self.n += float(weights.sum())
             if not self._streamed:
-                self._kept.append((as_rows(x, weights, sparse.issparse(x) or len(x) <= size), len(weights)))
+                self._kept.append(
+                    (as_rows(x, weights, sparse.issparse(x) or len(x) <= size), len(weights))
+                )
             held.append((x, weights, np.where(weights > 0, rng.random(len(weights)), np.inf)))
             held = [_lowest(held, size)]
         if not self.n:
@@ -150,5 +162,9 @@ def _lowest(parts: list[tuple[Matrix, Floats, Floats]], size: int) -> tuple[Matr
     tickets = np.concatenate([part[2] for part in parts])
     limit = min(np.sort(tickets)[:size][-1], 1)
     x, weights, tickets = zip(*([v[part[2] <= limit] for v in part] for part in parts), strict=True)
-    stacked = sparse.vstack(list(map(sparse.csr_array, x)), format="csr") if any(map(sparse.issparse, x)) else np.concatenate(x)
+    stacked = (
+        sparse.vstack(list(map(sparse.csr_array, x)), format="csr")
+        if any(map(sparse.issparse, x))
+        else np.concatenate(x)
+    )
     return stacked, np.concatenate(weights), np.concatenate(tickets)

@@ -30,7 +30,9 @@ from circjax.stats._phase import minimum_phase
 
 
 def mixture_logs(counts: Counts, weights: Any, locs: Any, kappas: Any) -> Any:
-    return _likelihoods.mixture_terms(counts, _likelihoods.mixture_point(weights, locs, kappas), len(weights))[0]
+    return _likelihoods.mixture_terms(
+        counts, _likelihoods.mixture_point(weights, locs, kappas), len(weights)
+    )[0]
 
 
 def _flat(values: dict[str, Any], *names: str) -> tuple[Any, ...]:
@@ -42,77 +44,122 @@ def _mixture_start(fit: Any, rows: float, prior: MixturePrior, direction: str) -
     weights = fit.weights + 1 / rows
     kappas = np.clip(fit.kappas, 0.05, None)
     start = {"weights": weights / weights.sum()} if fit.size > 1 else {}
-    return start | {direction: _supported(prior.loc, getattr(fit, direction)), "kappas": _supported(prior.kappa, kappas)}
+    return start | {
+        direction: _supported(prior.loc, getattr(fit, direction)),
+        "kappas": _supported(prior.kappa, kappas),
+    }
 
 
 def _supported(law: Any, value: Any) -> Any:
     if law is None or np.all(law.support(value)):
         return np.asarray(value)
-    return np.asarray(law.sample(jax.random.key(0), np.shape(value)[: np.ndim(value) - law.event_dim]))
+    return np.asarray(
+        law.sample(jax.random.key(0), np.shape(value)[: np.ndim(value) - law.event_dim])
+    )
 
 
 def _on_counts(
-    sample: Sample, model: Model, prior: Any, start: dict[str, Any], effort: Effort, logs: Any, names: tuple[str, ...]
+    sample: Sample,
+    model: Model,
+    prior: Any,
+    start: dict[str, Any],
+    effort: Effort,
+    logs: Any,
+    names: tuple[str, ...],
 ) -> tuple[Draws, Counts, bool]:
     """Sample on the stand-in of a long sample, if its likelihood proves to be the same."""
     whole, short = _likelihoods.counts_of(sample, float(sample.dependence.effective_rows))
     if short is not None and effort.method != "map":
         found = explore(model, short, {"prior": prior}, start, effort)
         some = thinned(_flat(found.values, *names), 40)
-        first, second = (at_each_draw(logs, c, some) @ c.bins.shares * c.bins.rows for c in (whole, short))
+        first, second = (
+            at_each_draw(logs, c, some) @ c.bins.shares * c.bins.rows for c in (whole, short)
+        )
         if np.std(first - second) < 0.1:
             return found, short, False
     return explore(model, whole, {"prior": prior}, start, effort), whole, True
 
 
 def _circle_posterior(
-    fit: MixtureFit | NNTSFit, effort: Effort, found: Draws, counts: Counts, whole: bool, logs: Any, parameters: tuple[Any, ...]
+    fit: MixtureFit | NNTSFit,
+    effort: Effort,
+    found: Draws,
+    counts: Counts,
+    whole: bool,
+    logs: Any,
+    parameters: tuple[Any, ...],
 ) -> Posterior:
     sample = fit._sample
-    own = _likelihoods.counts_of(sample, 1.0)[0] if not whole and len(sample.angles) <= 2500 else counts
+    own = (
+        _likelihoods.counts_of(sample, 1.0)[0]
+        if not whole and len(sample.angles) <= 2500
+        else counts
+    )
     exact = (whole or own is not counts) and not sample.weighted
     pointwise = Pointwise(
-        lambda most: at_each_draw(logs, own, thinned(parameters, most)), own.bins.shares * sample.n, sample.positions if exact else None
+        lambda most: at_each_draw(logs, own, thinned(parameters, most)),
+        own.bins.shares * sample.n,
+        sample.positions if exact else None,
     )
     circle = OnCircle(sample, fit._distribution, parameters)
-    return Posterior(fit.family, fit.size, effort.method, found, sample.dependence, pointwise, circle)
+    return Posterior(
+        fit.family, fit.size, effort.method, found, sample.dependence, pointwise, circle
+    )
 
 
 @in_float64
 def mixture_posterior(fit: MixtureFit, prior: MixturePrior, effort: Effort) -> Posterior:
     sample, names = fit._sample, ("weights", "locs", "kappas")
     start = _mixture_start(fit, sample.dependence.effective_rows, prior, "locs")
-    found, counts, whole = _on_counts(sample, Model(models.mixture, (fit.size,)), prior, start, effort, mixture_logs, names)
+    found, counts, whole = _on_counts(
+        sample, Model(models.mixture, (fit.size,)), prior, start, effort, mixture_logs, names
+    )
     step = -(-len(counts.bins.angles) // 256)
     rows = rows_of_angles(counts.bins.angles[::step], counts.bins.shares[::step])
     found = found._replace(values=relabelled({name: found.values[name] for name in names}, rows))
-    return _circle_posterior(fit, effort, found, counts, whole, mixture_logs, _flat(found.values, *names))
+    return _circle_posterior(
+        fit, effort, found, counts, whole, mixture_logs, _flat(found.values, *names)
+    )
 
 
 @in_float64
 def nnts_posterior(fit: NNTSFit, prior: NNTSPrior, effort: Effort) -> Posterior:
     c, logs = fit.coefficients * math.sqrt(2 * math.pi), _likelihoods.nnts_logs
     start = {"direction": np.r_[c.real, c.imag[1:]]}
-    found, counts, whole = _on_counts(fit._sample, Model(models.nnts, (fit.size,)), prior, start, effort, logs, ("coefficients",))
+    found, counts, whole = _on_counts(
+        fit._sample, Model(models.nnts, (fit.size,)), prior, start, effort, logs, ("coefficients",)
+    )
     c = minimum_phase(found.values["coefficients"])
     found = found._replace(values={"real": c.real, "imag": c.imag})
-    return _circle_posterior(fit, effort, found, counts, whole, logs, (c.reshape(-1, fit.size + 1),))
+    return _circle_posterior(
+        fit, effort, found, counts, whole, logs, (c.reshape(-1, fit.size + 1),)
+    )
 
 
 @in_float64
-def _sphere_posterior(data: Any, size: int, weights: ArrayLike | None, prior: MixturePrior, effort: Effort) -> Posterior:
+def _sphere_posterior(
+    data: Any, size: int, weights: ArrayLike | None, prior: MixturePrior, effort: Effort
+) -> Posterior:
     x, names = unit_rows(data), ("weights", "means", "kappas")
     if not isinstance(x, np.ndarray):
         raise DataError("the Bayesian mixture takes dense vectors")
     counts = np.ones(len(x)) if weights is None else checked_weights(weights, len(x))
     fit = fit_mixture(x, size, weights=counts, seed=effort.seed)
     start = _mixture_start(fit, fit.n, prior, "means")
-    found = explore(Model(models.sphere_mixture, (size,)), x, {"prior": prior, "weight": counts}, start, effort)
+    found = explore(
+        Model(models.sphere_mixture, (size,)), x, {"prior": prior, "weight": counts}, start, effort
+    )
     some = np.random.default_rng(0).permutation(len(x))[:512]
-    found = found._replace(values=relabelled({name: found.values[name] for name in names}, Rows(x[some], counts[some], np.zeros(1))))
+    found = found._replace(
+        values=relabelled(
+            {name: found.values[name] for name in names}, Rows(x[some], counts[some], np.zeros(1))
+        )
+    )
     parameters = _flat(found.values, *names)
     pointwise = Pointwise(
-        lambda most: at_each_draw(distributions.vmf_mixture.logpdf, x, thinned(parameters, most)), counts, np.arange(len(x)) if weights is None else None
+        lambda most: at_each_draw(distributions.vmf_mixture.logpdf, x, thinned(parameters, most)),
+        counts,
+        np.arange(len(x)) if weights is None else None,
     )
     dependence = Dependence(1.0, fit.n, "Rows on the sphere are treated as independent.")
     return Posterior("mixture", size, effort.method, found, dependence, pointwise)
@@ -142,8 +189,12 @@ def mixture(
     if len(shape) == 2 and shape[1] != 2:
         result = _sphere_posterior(data, components, weights, prior, effort)
     else:
-        sample = as_sample(as_angles(data) if len(shape) == 2 else data, weights, resolution, independent)
-        result = mixture_posterior(quietly(fit_mixture, sample, components, seed=seed), prior, effort)
+        sample = as_sample(
+            as_angles(data) if len(shape) == 2 else data, weights, resolution, independent
+        )
+        result = mixture_posterior(
+            quietly(fit_mixture, sample, components, seed=seed), prior, effort
+        )
     result._warn()
     return result
 
@@ -170,8 +221,13 @@ def nnts(
     seed: int = 0,
 ) -> Posterior:
     """The posterior of the minimum-phase NNTS coefficients, as "real" and "imag" parts."""
-    effort, sample = Effort(method, chains, draws, warmup, seed), as_sample(data, weights, resolution, independent)
-    result = nnts_posterior(quietly(fit_nnts, sample, whole_number(order, "the order")), prior or NNTSPrior(), effort)
+    effort, sample = (
+        Effort(method, chains, draws, warmup, seed),
+        as_sample(data, weights, resolution, independent),
+    )
+    result = nnts_posterior(
+        quietly(fit_nnts, sample, whole_number(order, "the order")), prior or NNTSPrior(), effort
+    )
     result._warn()
     return result
 
@@ -204,12 +260,22 @@ def lfrm(
     sums = jax.tree.map(lambda v: pad(v.T, padded_length(fit.groups)).T, fit._sums)
     values = {"alpha": fit.alpha, "kappa": max(fit.kappa, 0.05), "nu": max(fit.nu, 0.05)}
     start = {name: _supported(getattr(prior, name), value) for name, value in values.items()}
-    found = explore(Model(models.lfrm), sums, {"prior": prior, "weight": 1 / fit._inflation}, start, effort)
+    found = explore(
+        Model(models.lfrm), sums, {"prior": prior, "weight": 1 / fit._inflation}, start, effort
+    )
     found = found._replace(values={name: found.values[name] for name in values})
     parameters, data = _flat(found.values, *values), (fit._sums, prior.x_loc, prior.x_kappa)
-    pointwise = Pointwise(lambda most: at_each_draw(_lfrm_logs, data, thinned(parameters, most)), np.ones(fit.groups), np.arange(fit.groups))
+    pointwise = Pointwise(
+        lambda most: at_each_draw(_lfrm_logs, data, thinned(parameters, most)),
+        np.ones(fit.groups),
+        np.arange(fit.groups),
+    )
     note = f"For serial dependence, the log-likelihood was divided by {fit._inflation:.1f}."
-    dependence = Dependence(fit._inflation, fit.n_x / fit._inflation, note if fit._inflation > 1 else "The errors are taken as independent.")
+    dependence = Dependence(
+        fit._inflation,
+        fit.n_x / fit._inflation,
+        note if fit._inflation > 1 else "The errors are taken as independent.",
+    )
     result = Posterior("lfrm", None, method, found, dependence, pointwise)
     result._warn()
     return result

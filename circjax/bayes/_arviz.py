@@ -25,12 +25,18 @@ def _is_old() -> bool:
     return _az().__version__.startswith("0.")
 
 
-def container(groups: dict[str, dict[str, Any]], dims: dict[str, list[str]], attrs: dict[str, Any]) -> Any:
+def container(
+    groups: dict[str, dict[str, Any]], dims: dict[str, list[str]], attrs: dict[str, Any]
+) -> Any:
     """An InferenceData or a DataTree. The attributes go on the posterior group."""
     groups = {name: group for name, group in groups.items() if group}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*[Mm]ore chains|.*chain dimension")
-        made = _az().from_dict(**groups, dims=dims) if _is_old() else _az().from_dict(groups, dims=dims)
+        made = (
+            _az().from_dict(**groups, dims=dims)
+            if _is_old()
+            else _az().from_dict(groups, dims=dims)
+        )
     made.posterior.attrs.update(attrs, circjax_format=_VERSION, circjax_version=__version__)
     return made
 
@@ -43,7 +49,10 @@ def rhat_and_ess(draws: Floats) -> tuple[float, float]:
 
 def pointwise_loo(logs: Floats) -> tuple[Floats, Floats]:
     """PSIS-LOO's log predictive density and Pareto k for each column of (draws, points)."""
-    groups = {"posterior": {"unused": np.zeros((1, len(logs)))}, "log_likelihood": {"row": logs[None]}}
+    groups = {
+        "posterior": {"unused": np.zeros((1, len(logs)))},
+        "log_likelihood": {"row": logs[None]},
+    }
     with warnings.catch_warnings():
         # The caller reports k itself, weighted by the rows that each point stands for.
         warnings.simplefilter("ignore")

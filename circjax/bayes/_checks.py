@@ -74,16 +74,30 @@ class PredictiveCheck(Result):
     p_values: dict[str, float]
 
     def to_dict(self) -> dict[str, Any]:
-        bands = {name: np.quantile(self.replicated[name], [0.025, 0.975], axis=0) for name in ("sectors", "moments")}
-        parts = {name: {"observed": self.observed[name], "low": low, "high": high} for name, (low, high) in bands.items()}
+        bands = {
+            name: np.quantile(self.replicated[name], [0.025, 0.975], axis=0)
+            for name in ("sectors", "moments")
+        }
+        parts = {
+            name: {"observed": self.observed[name], "low": low, "high": high}
+            for name, (low, high) in bands.items()
+        }
         return plain({"p_values": self.p_values} | parts)
 
     def __str__(self) -> str:
-        names = {"sectors": "sector counts", "moments": "trigonometric moments", "watson": "Watson's U²"}
-        return table(("predictive check", "p"), [(names[k], f"{p:.3f}") for k, p in self.p_values.items()])
+        names = {
+            "sectors": "sector counts",
+            "moments": "trigonometric moments",
+            "watson": "Watson's U²",
+        }
+        return table(
+            ("predictive check", "p"), [(names[k], f"{p:.3f}") for k, p in self.p_values.items()]
+        )
 
 
-def predictive_check(sample: Sample, family: Any, parameters: tuple[Any, ...], sectors: int, seed: int) -> PredictiveCheck:
+def predictive_check(
+    sample: Sample, family: Any, parameters: tuple[Any, ...], sectors: int, seed: int
+) -> PredictiveCheck:
     """Data and replicates are both counted in the data's bins, or in degrees if those are finer."""
     width = max(sample.resolution, math.radians(1))
     edges, counts = _edf.bin_counts(sample.angles, sample.weights, width)
@@ -94,17 +108,23 @@ def predictive_check(sample: Sample, family: Any, parameters: tuple[Any, ...], s
 
     harmonics = np.exp(1j * np.outer(centres, np.arange(1, _HARMONICS + 1)))
     features = {
-        "sectors": np.array([sector_shares(np.array([c]), np.ones(1), width, sectors) for c in centres]),
+        "sectors": np.array(
+            [sector_shares(np.array([c]), np.ones(1), width, sectors) for c in centres]
+        ),
         "moments": harmonics.view(float),
     }
     observed = {name: seen @ feature for name, feature in features.items()}
     replicated = {name: drawn @ feature for name, feature in features.items()}
-    observed["watson"], replicated["watson"] = (_edf.of_bins(v - chances, chances, rows)["watson"] for v in (seen, drawn))
+    observed["watson"], replicated["watson"] = (
+        _edf.of_bins(v - chances, chances, rows)["watson"] for v in (seen, drawn)
+    )
     p_values = {}
     for name, feature in features.items():
         expected = chances @ feature
         variance = chances @ feature**2 - expected**2 + 1e-12
-        misfit = [np.sum((v[name] - expected) ** 2 / variance, axis=1) for v in (observed, replicated)]
+        misfit = [
+            np.sum((v[name] - expected) ** 2 / variance, axis=1) for v in (observed, replicated)
+        ]
         p_values[name] = float(np.mean(misfit[1] >= misfit[0]))
     p_values["watson"] = float(np.mean(replicated["watson"] >= observed["watson"]))
     return PredictiveCheck(observed, replicated, p_values)

@@ -38,7 +38,9 @@ def _from_scores(counts: Counts, logs: Array, scores: Array) -> tuple[Array, Arr
 
 
 def _mixture_likelihood(problem: Problem, point: Array) -> tuple[Array, Array, Array]:
-    return _from_scores(problem.counts, *_likelihoods.mixture_terms(problem.counts, point, problem.size))
+    return _from_scores(
+        problem.counts, *_likelihoods.mixture_terms(problem.counts, point, problem.size)
+    )
 
 
 def _log_prob(law: Any, value: Array) -> Array:
@@ -55,7 +57,10 @@ def _mixture_prior(problem: Problem, point: Array) -> tuple[Array, Array]:
 def _mixture_components(prior: Any, key: Array, shape: tuple[int, ...]) -> Array:
     keys = jax.random.split(key, 3)
     gammas = jax.random.loggamma(keys[0], prior.weights * 1.0, shape)
-    return jnp.stack([gammas, prior.loc.sample(keys[1], shape), jnp.log(prior.kappa.sample(keys[2], shape))], axis=-2)
+    return jnp.stack(
+        [gammas, prior.loc.sample(keys[1], shape), jnp.log(prior.kappa.sample(keys[2], shape))],
+        axis=-2,
+    )
 
 
 def _mixture_jump(problem: Problem, points: Array, key: Array) -> Array:
@@ -63,14 +68,20 @@ def _mixture_jump(problem: Problem, points: Array, key: Array) -> Array:
     count, keys, prior = points.shape[1:], jax.random.split(key, 3), problem.prior
     gammas, locs, log_kappas = points.reshape(3, -1, *count)
     slots = jnp.arange(len(gammas))[:, None]
-    chosen = slots == jax.random.categorical(keys[0], jnp.where(slots < problem.size, -gammas, -jnp.inf), axis=0)
+    chosen = slots == jax.random.categorical(
+        keys[0], jnp.where(slots < problem.size, -gammas, -jnp.inf), axis=0
+    )
     locs = jnp.where(chosen, prior.loc.sample(keys[1], count), locs)
-    return jnp.concatenate([gammas, locs, jnp.where(chosen, jnp.log(prior.kappa.sample(keys[2], count)), log_kappas)])
+    return jnp.concatenate(
+        [gammas, locs, jnp.where(chosen, jnp.log(prior.kappa.sample(keys[2], count)), log_kappas)]
+    )
 
 
 @partial(jax.jit, static_argnums=2)
 def _mixture_draws(problem: Problem, key: Array, slots: int) -> Array:
-    return _mixture_components(problem.prior, key, (_ISLANDS, _PARTICLES, slots)).reshape(_ISLANDS, _PARTICLES, -1)
+    return _mixture_components(problem.prior, key, (_ISLANDS, _PARTICLES, slots)).reshape(
+        _ISLANDS, _PARTICLES, -1
+    )
 
 
 def _mixture_parameters(points: Any, size: int) -> tuple[Any, ...]:
@@ -99,7 +110,9 @@ def _nnts_likelihood(problem: Problem, point: Array) -> tuple[Array, Array, Arra
 
 
 def _nnts_prior(problem: Problem, point: Array) -> tuple[Array, Array]:
-    pull = problem.prior.concentration * point[0] / jnp.linalg.norm(point * _used(point, problem.size))
+    pull = (
+        problem.prior.concentration * point[0] / jnp.linalg.norm(point * _used(point, problem.size))
+    )
     return pull - point @ point / 2, jnp.ones_like(point)
 
 
@@ -108,7 +121,9 @@ def _nnts_draws(problem: Problem, key: Array, slots: int) -> Any:
     points = np.array(jax.random.normal(first, (_ISLANDS, _PARTICLES, 2 * slots + 1)))
     if problem.prior.concentration:
         used = _used(points, problem.size)
-        directions = vmf.sample(second, np.eye(1, used.sum())[0], problem.prior.concentration, points.shape[:2])
+        directions = vmf.sample(
+            second, np.eye(1, used.sum())[0], problem.prior.concentration, points.shape[:2]
+        )
         points[..., used] = directions * np.linalg.norm(points[..., used], axis=-1, keepdims=True)
     return points
 
@@ -124,7 +139,11 @@ class Kind(NamedTuple):
 
 
 KINDS = {
-    "mixture": Kind(_smc.Target(_mixture_likelihood, _mixture_prior, _mixture_jump), _mixture_draws, _mixture_parameters),
+    "mixture": Kind(
+        _smc.Target(_mixture_likelihood, _mixture_prior, _mixture_jump),
+        _mixture_draws,
+        _mixture_parameters,
+    ),
     "nnts": Kind(_smc.Target(_nnts_likelihood, _nnts_prior), _nnts_draws, _nnts_parameters),
 }
 
@@ -139,10 +158,20 @@ class Evidence(NamedTuple):
 @partial(jax.jit, static_argnums=0)
 def _logliks(target: _smc.Target, problem: Problem, points: Array) -> Array:
     flat = points.reshape(-1, points.shape[-1])
-    return jax.lax.map(lambda p: target.likelihood(problem, p)[0], flat, batch_size=4).reshape(points.shape[:2])
+    return jax.lax.map(lambda p: target.likelihood(problem, p)[0], flat, batch_size=4).reshape(
+        points.shape[:2]
+    )
 
 
-def evidence(family: str, whole: Counts, short: Counts | None, size: int, prior: Any, seed: int, precision: float) -> Evidence:
+def evidence(
+    family: str,
+    whole: Counts,
+    short: Counts | None,
+    size: int,
+    prior: Any,
+    seed: int,
+    precision: float,
+) -> Evidence:
     """Add batches of islands until the standard error is under `precision`, or there are six.
 
     A long sample is tempered on its stand-in, and the particles reweighted to the sample itself.
@@ -151,13 +180,21 @@ def evidence(family: str, whole: Counts, short: Counts | None, size: int, prior:
     problem, log_weights, points, finished = Problem(short or whole, size, prior), [], [], True
     for batch in range(_MOST_BATCHES):
         start = kind.draws(problem, seed_key(seed, size, batch, 0), slots)
-        found = jax.device_get(_smc.temper(kind.target, problem, seed_key(seed, size, batch, 1), start))
+        found = jax.device_get(
+            _smc.temper(kind.target, problem, seed_key(seed, size, batch, 1), start)
+        )
         correction = 0 * found.loglik
         if short is not None:
-            correction = np.asarray(_logliks(kind.target, problem._replace(counts=whole), found.particles)) - found.loglik
+            correction = (
+                np.asarray(_logliks(kind.target, problem._replace(counts=whole), found.particles))
+                - found.loglik
+            )
         log_weights.append(found.log_evidence[:, None] + correction - math.log(_PARTICLES))
         points.append(found.particles.reshape(-1, found.particles.shape[-1]))
-        islands, finished = logsumexp(np.concatenate(log_weights), axis=1), finished and bool(found.finished)
+        islands, finished = (
+            logsumexp(np.concatenate(log_weights), axis=1),
+            finished and bool(found.finished),
+        )
         # The jackknife stays honest when one island outweighs the rest.
         without = np.array([logsumexp(np.delete(islands, i)) for i in range(len(islands))])
         error = float(without.std() * math.sqrt(len(islands) - 1))

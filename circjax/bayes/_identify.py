@@ -23,7 +23,11 @@ def relabelled(values: dict[str, Any], rows: Rows) -> dict[str, Any]:
     Components then come in order of falling mean weight.
     """
     flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in values.items()}
-    means = flat["means"] if "means" in flat else np.stack([np.cos(flat["locs"]), np.sin(flat["locs"])], -1)
+    means = (
+        flat["means"]
+        if "means" in flat
+        else np.stack([np.cos(flat["locs"]), np.sin(flat["locs"])], -1)
+    )
     shares = np.asarray(_memberships(rows, _em.Mixture(flat["weights"], means, flat["kappas"])))
     shares, draw = shares.swapaxes(1, 2), np.arange(len(shares))[:, None]
     weighted, target, orders = shares * np.asarray(rows.weights), shares[0], np.empty(0)

@@ -69,13 +69,21 @@ def _unconstrained(frame: Frame, y: Array) -> dict[str, Array]:
 
 def _potential(model: Model, frame: Frame, y: Array) -> Array:
     with numpyro.validation_enabled(False):
-        return util.potential_energy(model.function, (frame.data, *model.static), frame.options, _unconstrained(frame, y))
+        return util.potential_energy(
+            model.function, (frame.data, *model.static), frame.options, _unconstrained(frame, y)
+        )
 
 
 def _constrained(model: Model, frame: Frame, ys: Array) -> dict[str, Array]:
     def one(y: Array) -> dict[str, Array]:
         arguments = frame.data, *model.static
-        return util.constrain_fn(model.function, arguments, frame.options, _unconstrained(frame, y), return_deterministic=True)
+        return util.constrain_fn(
+            model.function,
+            arguments,
+            frame.options,
+            _unconstrained(frame, y),
+            return_deterministic=True,
+        )
 
     return jax.vmap(one)(ys)
 
@@ -95,36 +103,69 @@ def _whitened(model: Model, data: Any, options: dict[str, Any], start: dict[str,
 
 
 @partial(jax.jit, static_argnums=(0, 3, 4))
-def _chain(model: Model, frame: Frame, key: Array, warmup: int, draws: int) -> tuple[dict[str, Array], dict[str, Array]]:
+def _chain(
+    model: Model, frame: Frame, key: Array, warmup: int, draws: int
+) -> tuple[dict[str, Array], dict[str, Array]]:
     begin, advance = hmc(partial(_potential, model, frame), algo="NUTS")
     first, second = jax.random.split(key)
     start = jax.random.uniform(first, frame.axes.shape[:1], minval=-1)
-    state = begin(start, warmup, step_size=0.3, dense_mass=frame.axes.ndim == 2, target_accept_prob=0.9, max_tree_depth=9, rng_key=second)
+    state = begin(
+        start,
+        warmup,
+        step_size=0.3,
+        dense_mass=frame.axes.ndim == 2,
+        target_accept_prob=0.9,
+        max_tree_depth=9,
+        rng_key=second,
+    )
 
     def step(state: Any, _: None) -> tuple[Any, tuple[Array, dict[str, Array]]]:
         state = advance(state)
-        return state, (state.z, {"diverging": state.diverging, "energy": state.energy, "n_steps": state.num_steps})
+        return state, (
+            state.z,
+            {"diverging": state.diverging, "energy": state.energy, "n_steps": state.num_steps},
+        )
 
-    ys, stats = jax.tree.map(lambda v: v[warmup:], jax.lax.scan(step, state, length=warmup + draws)[1])
+    ys, stats = jax.tree.map(
+        lambda v: v[warmup:], jax.lax.scan(step, state, length=warmup + draws)[1]
+    )
     return _constrained(model, frame, ys), stats
 
 
 @partial(jax.jit, static_argnums=(0, 3))
-def _variational(model: Model, frame: Frame, key: Array, draws: int) -> tuple[dict[str, Array], Array]:
+def _variational(
+    model: Model, frame: Frame, key: Array, draws: int
+) -> tuple[dict[str, Array], Array]:
     size, steps = len(frame.axes), 3000
 
     def whitened_model() -> None:
-        flat = numpyro.distributions.ImproperUniform(numpyro.distributions.constraints.real, (), (size,))
-        numpyro.factor("posterior", -_potential(model, frame, numpyro.sample("y", flat)))  # type: ignore[arg-type]
+        flat = numpyro.distributions.ImproperUniform(
+            numpyro.distributions.constraints.real, (), (size,)
+        )
+        y: Any = numpyro.sample("y", flat)
+        with numpyro.handlers.block():
+            energy = _potential(model, frame, y)
+        numpyro.factor("posterior", -energy)
 
     family = AutoMultivariateNormal if frame.axes.ndim == 2 else AutoNormal
-    guide = family(whitened_model, init_loc_fn=numpyro.infer.init_to_value(values={"y": jnp.zeros(size)}), init_scale=0.5)
-    optimiser = optax.chain(optax.clip_by_global_norm(100), optax.adam(optax.cosine_decay_schedule(0.03, steps)))
-    svi, (first, second) = SVI(whitened_model, guide, optimiser, Trace_ELBO(4)), jax.random.split(key)
+    guide = family(
+        whitened_model,
+        init_loc_fn=numpyro.infer.init_to_value(values={"y": jnp.zeros(size)}),
+        init_scale=0.5,
+    )
+    optimiser = optax.chain(
+        optax.clip_by_global_norm(100), optax.adam(optax.cosine_decay_schedule(0.03, steps))
+    )
+    svi, (first, second) = (
+        SVI(whitened_model, guide, optimiser, Trace_ELBO(4)),
+        jax.random.split(key),
+    )
     state, losses = jax.lax.scan(lambda s, _: svi.stable_update(s), svi.init(first), length=steps)
     ys = guide.sample_posterior(second, svi.get_params(state), sample_shape=(draws,))["y"]
     earlier, last = losses[-1000:].reshape(2, -1)
-    return _constrained(model, frame, ys), jnp.abs(earlier.mean() - last.mean()) < 0.5 + 0.3 * last.std()
+    return _constrained(model, frame, ys), jnp.abs(
+        earlier.mean() - last.mean()
+    ) < 0.5 + 0.3 * last.std()
 
 
 @partial(jax.jit, static_argnums=0)
@@ -134,14 +175,24 @@ def _mode(model: Model, frame: Frame) -> tuple[dict[str, Array], Array]:
     def step(carry: tuple[Array, Any]) -> tuple[Array, Any]:
         y, state = carry
         value, gradient = optax.value_and_grad_from_state(potential)(y, state=state)
-        update, state = optimiser.update(gradient, state, y, value=value, grad=gradient, value_fn=potential)
+        update, state = optimiser.update(
+            gradient, state, y, value=value, grad=gradient, value_fn=potential
+        )
         return y + update, state
 
     def steepness(state: Any) -> Array:
-        return jnp.where(optax.tree.get(state, "count") == 0, jnp.inf, jnp.abs(optax.tree.get(state, "grad")).max())
+        return jnp.where(
+            optax.tree.get(state, "count") == 0,
+            jnp.inf,
+            jnp.abs(optax.tree.get(state, "grad")).max(),
+        )
 
     y = jnp.zeros(len(frame.axes))
-    y, state = jax.lax.while_loop(lambda c: (steepness(c[1]) > 1e-5) & (optax.tree.get(c[1], "count") < 1000), step, (y, optimiser.init(y)))
+    y, state = jax.lax.while_loop(
+        lambda c: (steepness(c[1]) > 1e-5) & (optax.tree.get(c[1], "count") < 1000),
+        step,
+        (y, optimiser.init(y)),
+    )
     return _constrained(model, frame, y[None]), steepness(state) < 1e-3
 
 
@@ -161,13 +212,21 @@ def side_by_side(function: Callable[[Any], Any], items: Any) -> list[Any]:
 
 
 @in_float64
-def explore(model: Model, data: Any, options: dict[str, Any], start: dict[str, Any], effort: Effort) -> Draws:
+def explore(
+    model: Model, data: Any, options: dict[str, Any], start: dict[str, Any], effort: Effort
+) -> Draws:
     """Draws from the posterior, starting at the constrained parameters `start`."""
     frame = _whitened(model, data, options, start)
     keys = [seed_key(effort.seed, chain) for chain in range(effort.chains)]
     if effort.method == "nuts":
         run = _chain.lower(model, frame, keys[0], effort.warmup, effort.draws).compile()
-        values, stats = jax.tree.map(lambda *v: np.stack(v), *side_by_side(partial(run, frame), keys))
+        values, stats = jax.tree.map(
+            lambda *v: np.stack(v), *side_by_side(partial(run, frame), keys)
+        )
         return Draws(values, stats, True)
-    found = _mode(model, frame) if effort.method == "map" else _variational(model, frame, keys[0], effort.chains * effort.draws)
+    found = (
+        _mode(model, frame)
+        if effort.method == "map"
+        else _variational(model, frame, keys[0], effort.chains * effort.draws)
+    )
     return Draws({name: np.array(v)[None] for name, v in found[0].items()}, {}, bool(found[1]))

@@ -35,7 +35,11 @@ def _kappa_bound(sample: Sample) -> float:
     width = sample.resolution
     if not width:
         return 1e300
-    counts = np.bincount(np.round(sample.angles / width).astype(int) % round(TWO_PI / width), sample.weights, round(TWO_PI / width))
+    counts = np.bincount(
+        np.round(sample.angles / width).astype(int) % round(TWO_PI / width),
+        sample.weights,
+        round(TWO_PI / width),
+    )
     sharp = np.any(counts > 6 * np.minimum(np.roll(counts, 1), np.roll(counts, -1)) + 20)
     return (64 if sharp or width > math.radians(10.5) else 12) / width**2
 
@@ -43,17 +47,23 @@ def _kappa_bound(sample: Sample) -> float:
 def counts_of(sample: Sample, rows: float) -> tuple[Counts, Counts | None]:
     """The sample, and a short stand-in for it if it is long. Both count as `rows` rows."""
     bound = _kappa_bound(sample)
-    whole = Counts(_binning.full_bins(sample, bound)._replace(rows=rows), sample.resolution, np.array([bound]))
+    whole = Counts(
+        _binning.full_bins(sample, bound)._replace(rows=rows), sample.resolution, np.array([bound])
+    )
     if _binning.is_short(sample, bound):
         return whole, None
     bins, bounds = _binning.search_bins(sample, bound)
-    return whole, Counts(bins._replace(rows=rows), sample.resolution * (bins.rule.shape[1] > 1), bounds)
+    return whole, Counts(
+        bins._replace(rows=rows), sample.resolution * (bins.rule.shape[1] > 1), bounds
+    )
 
 
 def mixture_terms(counts: Counts, point: Array, size: ArrayLike) -> tuple[Array, Array]:
     """Each bin's log-density and its gradient, at (log-weights at any scale, locs, log-kappas)."""
     parts, bounds = point.reshape(3, -1), jnp.asarray(counts.bounds, point.dtype)
-    limit = jnp.log(bounds if len(bounds) == 1 else _circle_likelihood.local_bounds(counts.bins, bounds, point))
+    limit = jnp.log(
+        bounds if len(bounds) == 1 else _circle_likelihood.local_bounds(counts.bins, bounds, point)
+    )
     used = jnp.arange(parts.shape[1]) < size
     log_weights = jax.nn.log_softmax(parts[0], where=used)
     held = jnp.stack([jnp.where(used, log_weights, 0), parts[1], jnp.minimum(parts[2], limit)])
@@ -94,12 +104,16 @@ def nnts_logs(counts: Counts, coefficients: Array) -> Array:
     return nnts._log_bin(counts.bins.angles, counts.width, coefficients)
 
 
-def lfrm_loglik(sums: Sums, alpha: Array, kappa: Array, nu: Array, x_loc: Any, x_kappa: Any) -> Array:
+def lfrm_loglik(
+    sums: Sums, alpha: Array, kappa: Array, nu: Array, x_loc: Any, x_kappa: Any
+) -> Array:
     """Each group's log-likelihood, with its von Mises true direction integrated out exactly."""
     cos, sin = jnp.cos(alpha), jnp.sin(alpha)
     (cx, cy), (sx, sy), (m, n) = sums
     east = kappa * cx + nu * (cy * cos + sy * sin) + x_kappa * jnp.cos(x_loc)
     north = kappa * sx + nu * (sy * cos - cy * sin) + x_kappa * jnp.sin(x_loc)
     length = jnp.sqrt(east**2 + north**2 + 1e-30)
-    peaks = log_peak(None, jnp.stack([kappa, nu, x_kappa + 0 * nu])) - jnp.stack([kappa, nu, x_kappa + 0 * nu])
+    peaks = log_peak(None, jnp.stack([kappa, nu, x_kappa + 0 * nu])) - jnp.stack(
+        [kappa, nu, x_kappa + 0 * nu]
+    )
     return m * peaks[0] + n * peaks[1] + peaks[2] + length - log_peak(None, length)

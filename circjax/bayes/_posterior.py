@@ -28,7 +28,9 @@ _MOST_POINTWISE = 10**7
 
 def _unwrapped(angles: Floats) -> Floats:
     """Within π of their circular mean, where ordinary statistics hold."""
-    mean = np.nan_to_num(np.apply_along_axis(lambda a: mean_and_gap(a)[0], 0, angles.reshape(-1, *angles.shape[2:])))
+    mean = np.nan_to_num(
+        np.apply_along_axis(lambda a: mean_and_gap(a)[0], 0, angles.reshape(-1, *angles.shape[2:]))
+    )
     return mean + centre(angles - mean)
 
 
@@ -39,11 +41,21 @@ def _summary(draws: Floats, level: float, diagnose: bool) -> dict[str, float]:
     if draws.size == 1:
         low = high = math.nan
     sd = draws.std() if draws.size > 1 else math.nan
-    values = {"mean": draws.mean(), "sd": sd, "median": median, "low": low, "high": high, "rhat": rhat, "ess": ess}
+    values = {
+        "mean": draws.mean(),
+        "sd": sd,
+        "median": median,
+        "low": low,
+        "high": high,
+        "rhat": rhat,
+        "ess": ess,
+    }
     return {name: float(value) for name, value in values.items()}
 
 
-def summarise_angles(draws: ArrayLike, level: float = 0.95, *, diagnose: bool = True) -> dict[str, float]:
+def summarise_angles(
+    draws: ArrayLike, level: float = 0.95, *, diagnose: bool = True
+) -> dict[str, float]:
     """The circular `mean`, `sd` and `median` of (chains, draws) angles, with `rhat` and `ess`.
 
     The interval runs clockwise from `low` to `high`, and may cross 0.
@@ -84,7 +96,14 @@ class Posterior(Result):
     """
 
     def __init__(
-        self, model: str, size: int | None, method: str, found: Draws, dependence: Dependence, pointwise: Pointwise, circle: OnCircle | None = None
+        self,
+        model: str,
+        size: int | None,
+        method: str,
+        found: Draws,
+        dependence: Dependence,
+        pointwise: Pointwise,
+        circle: OnCircle | None = None,
     ) -> None:
         self.model, self.size, self.method, self.dependence = model, size, method, dependence
         self.values = {k: _unwrapped(v) if k in _ANGLES else v for k, v in found.values.items()}
@@ -99,7 +118,9 @@ class Posterior(Result):
             describe: Any = summarise_angles if name in _ANGLES else _summary
             columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
             rows = [describe(column, 0.95, diagnose=self.method == "nuts") for column in columns]
-            summary[name] = {key: np.reshape([row[key] for row in rows], draws.shape[2:])[()] for key in rows[0]}
+            summary[name] = {
+                key: np.reshape([row[key] for row in rows], draws.shape[2:])[()] for key in rows[0]
+            }
         return summary
 
     def __getattr__(self, name: str) -> Any:
@@ -109,10 +130,16 @@ class Posterior(Result):
         if name not in vars(self).get("values", ()):
             raise AttributeError(f"a posterior has no attribute {name!r}")
         estimate = self.summary[name]["median" if name in ("kappas", "kappa", "nu") else "mean"]
-        return estimate / np.linalg.norm(estimate, axis=1, keepdims=True) if name == "means" else estimate
+        return (
+            estimate / np.linalg.norm(estimate, axis=1, keepdims=True)
+            if name == "means"
+            else estimate
+        )
 
     def _extreme(self, key: str, pick: Any) -> float:
-        return float(pick.reduce(np.concatenate([np.ravel(part[key]) for part in self.summary.values()])))
+        return float(
+            pick.reduce(np.concatenate([np.ravel(part[key]) for part in self.summary.values()]))
+        )
 
     @property
     def max_rhat(self) -> float:
@@ -126,9 +153,15 @@ class Posterior(Result):
     @property
     def warnings(self) -> list[str]:
         """Reasons, in plain words, not to trust these draws."""
-        texts = [] if self._found.settled else [f"The {self.method.upper()} optimiser did not converge."]
+        texts = (
+            []
+            if self._found.settled
+            else [f"The {self.method.upper()} optimiser did not converge."]
+        )
         if self.divergences:
-            texts.append(f"{self.divergences} transitions diverged, so the draws may miss part of the posterior.")
+            texts.append(
+                f"{self.divergences} transitions diverged, so the draws may miss part of the posterior."
+            )
         if self.max_rhat > 1.01:
             cause = "Try more draws."
             if self.model == "mixture" and (self.size or 1) > 1:
@@ -138,7 +171,9 @@ class Posterior(Result):
                 )
             texts.append(f"The chains disagree: R-hat is {self.max_rhat:.3f}, above 1.01. {cause}")
         elif self.min_ess < 100:
-            texts.append(f"Only {self.min_ess:.0f} draws are effectively independent. Try more draws.")
+            texts.append(
+                f"Only {self.min_ess:.0f} draws are effectively independent. Try more draws."
+            )
         return texts
 
     def _warn(self) -> None:
@@ -154,9 +189,17 @@ class Posterior(Result):
         """
         shape, rows = next(iter(self.values.values())).shape[:2], self._pointwise.positions
         groups = {"posterior": self.values, "sample_stats": self._found.stats}
-        if rows is not None and self.dependence.autocorrelation_time == 1 and len(rows) * math.prod(shape) <= _MOST_POINTWISE:
-            groups["log_likelihood"] = {"rows": self._pointwise.logs(math.prod(shape))[:, rows].reshape(*shape, -1)}
-        return _arviz.container(groups, _DIMS | {"rows": ["row"]}, {"model": self.model, "method": self.method})
+        if (
+            rows is not None
+            and self.dependence.autocorrelation_time == 1
+            and len(rows) * math.prod(shape) <= _MOST_POINTWISE
+        ):
+            groups["log_likelihood"] = {
+                "rows": self._pointwise.logs(math.prod(shape))[:, rows].reshape(*shape, -1)
+            }
+        return _arviz.container(
+            groups, _DIMS | {"rows": ["row"]}, {"model": self.model, "method": self.method}
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `draws` as NetCDF, for `circjax.bayes.load` or ArviZ."""
@@ -179,7 +222,9 @@ class Posterior(Result):
     def loo(self) -> dict[str, float]:
         """PSIS-LOO: `elpd`, `se`, `p_loo`, `max_pareto_k` and `unreliable_rows`. The LFRM's is by group."""
         self._needs_draws()
-        return _checks.loo(self._pointwise.logs(4000), self._pointwise.counts, self.dependence.autocorrelation_time)
+        return _checks.loo(
+            self._pointwise.logs(4000), self._pointwise.counts, self.dependence.autocorrelation_time
+        )
 
     def mode_probabilities(self) -> dict[int, float]:
         """The posterior on the number of modes."""
@@ -187,14 +232,20 @@ class Posterior(Result):
 
     def predictive_check(self, sectors: int = 16, seed: int = 0) -> _checks.PredictiveCheck:
         """Checks on sector counts, trigonometric moments and Watson's U²."""
-        return _checks.predictive_check(*self._on_circle(), whole_number(sectors, "sectors", 2, 360), seed)
+        return _checks.predictive_check(
+            *self._on_circle(), whole_number(sectors, "sectors", 2, 360), seed
+        )
 
     def to_dict(self) -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in ("model", "size", "method", *self.values)}
-        fields |= {name: getattr(self, name) for name in ("max_rhat", "min_ess", "divergences", "warnings", "dependence")}
+        fields |= {
+            name: getattr(self, name)
+            for name in ("max_rhat", "min_ess", "divergences", "warnings", "dependence")
+        }
         summary = {
             (f"{name}_deg" if name in _ANGLES else name): {
-                key: np.degrees(v) if name in _ANGLES and key not in ("rhat", "ess") else v for key, v in part.items()
+                key: np.degrees(v) if name in _ANGLES and key not in ("rhat", "ess") else v
+                for key, v in part.items()
             }
             for name, part in self.summary.items()
         }
@@ -205,10 +256,22 @@ class Posterior(Result):
         for name, part in self.to_dict()["summary"].items():
             for index in list(np.ndindex(np.shape(part["mean"])))[:40]:
                 cell = {key: np.array(v, float)[index] for key, v in part.items()}
-                figures = [number(cell[key], ".4g") for key in ("mean", "sd", "low", "median", "high")]
-                rows.append([f"{name}{list(index) or ''}", *figures, number(cell["rhat"], ".3f"), number(cell["ess"], ".0f")])
+                figures = [
+                    number(cell[key], ".4g") for key in ("mean", "sd", "low", "median", "high")
+                ]
+                rows.append(
+                    [
+                        f"{name}{list(index) or ''}",
+                        *figures,
+                        number(cell["rhat"], ".3f"),
+                        number(cell["ess"], ".0f"),
+                    ]
+                )
         return table(("", "mean", "sd", "2.5%", "median", "97.5%", "R-hat", "ESS"), rows)
 
     def __str__(self) -> str:
-        title = f"{self.model} {self.size or ''}".strip() + f", by {self.method.upper()}. {self.dependence}"
+        title = (
+            f"{self.model} {self.size or ''}".strip()
+            + f", by {self.method.upper()}. {self.dependence}"
+        )
         return "\n\n".join([title, self._table(), *(f"Warning: {text}" for text in self.warnings)])

@@ -77,7 +77,13 @@ class SizePosterior(Result):
             f"and {modes} mode{'s' * (modes != 1)}, with probability {self.mode_probabilities[modes]:.2f}."
         )
         rows = [
-            (r["size"], f"{r['probability']:.3f}", f"{r['log_evidence']:.2f} ± {r['log_evidence_se']:.2f}", f"{r['loo']['elpd']:.1f}", f"{r['loo']['p_loo']:.1f}")
+            (
+                r["size"],
+                f"{r['probability']:.3f}",
+                f"{r['log_evidence']:.2f} ± {r['log_evidence_se']:.2f}",
+                f"{r['loo']['elpd']:.1f}",
+                f"{r['loo']['p_loo']:.1f}",
+            )
             for r in self.components
         ]
         dependence = str(self.dependence)
@@ -87,30 +93,50 @@ class SizePosterior(Result):
             str(self.data),
             finding,
             table(("size", "probability", "log evidence", "LOO elpd", "p_loo"), rows),
-            table(("modes", "probability"), [(k, f"{p:.3f}") for k, p in self.mode_probabilities.items()]),
+            table(
+                ("modes", "probability"),
+                [(k, f"{p:.3f}") for k, p in self.mode_probabilities.items()],
+            ),
             dependence,
             self.best._table(),
             str(self.check),
         ]
-        return "\n\n".join([*parts, *self.notes, *(f"Warning: {text}" for text in self.best.warnings)])
+        return "\n\n".join(
+            [*parts, *self.notes, *(f"Warning: {text}" for text in self.best.warnings)]
+        )
 
 
 def _cautions(sizes: list[int], found: list[Evidence], chances: Any) -> list[str]:
     texts = []
     for size, part, chance in zip(sizes, found, chances, strict=True):
         if not part.finished:
-            texts.append(f"Tempering did not reach the posterior of size {size}, so its evidence is wrong.")
-        elif part.standard_error > 0.3 and chance * math.exp(min(4 * part.standard_error, 50)) > 0.01:
-            texts.append(f"The evidence for size {size} is uncertain, and more likely too low than too high.")
+            texts.append(
+                f"Tempering did not reach the posterior of size {size}, so its evidence is wrong."
+            )
+        elif (
+            part.standard_error > 0.3 and chance * math.exp(min(4 * part.standard_error, 50)) > 0.01
+        ):
+            texts.append(
+                f"The evidence for size {size} is uncertain, and more likely too low than too high."
+            )
     return texts
 
 
 @in_float64
 def _weigh(
-    family: str, sample: Sample, asked: Sizes, prior: Any, size_prior: SizePrior, effort: Effort, precision: float, progress: Progress
+    family: str,
+    sample: Sample,
+    asked: Sizes,
+    prior: Any,
+    size_prior: SizePrior,
+    effort: Effort,
+    precision: float,
+    progress: Progress,
 ) -> SizePosterior:
     mixture = family == "mixture"
-    plan = plan_for(sample, asked if mixture else (), () if mixture else asked, lenient=asked is _USUAL)
+    plan = plan_for(
+        sample, asked if mixture else (), () if mixture else asked, lenient=asked is _USUAL
+    )
     sizes, done = plan.components or plan.orders, Counter[str]()
     if not sizes:
         raise DataError(" ".join(["there is no size to weigh.", *plan.notes]))
@@ -122,9 +148,21 @@ def _weigh(
     def task(size: int) -> Any:
         """The evidence for a size; task 0 is the maximum-likelihood fits."""
         if size:
-            result: Any = evidence(family, whole, short, size, prior._filled() if mixture else prior, effort.seed, precision)
+            result: Any = evidence(
+                family,
+                whole,
+                short,
+                size,
+                prior._filled() if mixture else prior,
+                effort.seed,
+                precision,
+            )
         elif mixture:
-            result = [fits[0] for fits in mixture_paths([sample], sizes[-1], None, effort.seed) if fits[0].size in sizes]
+            result = [
+                fits[0]
+                for fits in mixture_paths([sample], sizes[-1], None, effort.seed)
+                if fits[0].size in sizes
+            ]
         else:
             result = [fit_order(sample, order) for order in sizes]
         done["steps"] += 1
@@ -139,9 +177,26 @@ def _weigh(
     rows, modes, counts = [], Counter[int](), short or whole
     for size, part, chance in zip(sizes, found, chances, strict=True):
         pointwise = _checks.at_each_draw(logs, counts, part.parameters)
-        loo = _checks.loo(pointwise, counts.bins.shares * sample.n, sample.dependence.autocorrelation_time)
-        rows.append({"size": size, "probability": float(chance), "log_evidence": part.log_evidence, "log_evidence_se": part.standard_error, "loo": loo})
-        modes.update({k: float(chance) * p for k, p in _checks.mode_probabilities(fits[0]._distribution, part.parameters).items()})  # type: ignore[misc]
+        loo = _checks.loo(
+            pointwise, counts.bins.shares * sample.n, sample.dependence.autocorrelation_time
+        )
+        rows.append(
+            {
+                "size": size,
+                "probability": float(chance),
+                "log_evidence": part.log_evidence,
+                "log_evidence_se": part.standard_error,
+                "loo": loo,
+            }
+        )
+        modes.update(
+            {
+                k: float(chance) * p
+                for k, p in _checks.mode_probabilities(
+                    fits[0]._distribution, part.parameters
+                ).items()
+            }
+        )  # type: ignore[misc]
 
     sampler = _analyses.mixture_posterior if mixture else _analyses.nnts_posterior
     best = sampler(fits[int(np.argmax(chances))], prior, effort)  # type: ignore[operator]
@@ -153,7 +208,17 @@ def _weigh(
     notes = plan.notes + cautions + edge * (len(sizes) > 1 and best.size == sizes[-1])
     independent_size = min(fits, key=lambda fit: fit.bic).size
     check = best.predictive_check(seed=effort.seed)
-    return SizePosterior(family, sample.record, rows, dict(sorted(modes.items())), best, check, sample.dependence, independent_size, notes)
+    return SizePosterior(
+        family,
+        sample.record,
+        rows,
+        dict(sorted(modes.items())),
+        best,
+        check,
+        sample.dependence,
+        independent_size,
+        notes,
+    )
 
 
 def components(
@@ -175,7 +240,16 @@ def components(
     limit, until each log evidence has a Monte Carlo standard error under `precision`.
     """
     sample = as_sample(data, weights, resolution, independent)
-    return _weigh("mixture", sample, components, prior or MixturePrior(), size_prior, Effort(seed=seed), precision, progress)
+    return _weigh(
+        "mixture",
+        sample,
+        components,
+        prior or MixturePrior(),
+        size_prior,
+        Effort(seed=seed),
+        precision,
+        progress,
+    )
 
 
 def orders(
@@ -193,4 +267,13 @@ def orders(
 ) -> SizePosterior:
     """As `components`, for the NNTS order. The orders are equally likely beforehand."""
     sample = as_sample(data, weights, resolution, independent)
-    return _weigh("nnts", sample, orders, prior or NNTSPrior(), size_prior, Effort(seed=seed), precision, progress)
+    return _weigh(
+        "nnts",
+        sample,
+        orders,
+        prior or NNTSPrior(),
+        size_prior,
+        Effort(seed=seed),
+        precision,
+        progress,
+    )

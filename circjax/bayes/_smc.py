@@ -82,13 +82,25 @@ def _particles(target: Target, problem: Any, beta: Array, points: Array) -> _Par
     loglik, gradient, information = jax.vmap(partial(target.likelihood, problem), -1, -1)(points)
     prior = jax.value_and_grad(partial(target.prior, problem), has_aux=True)
     (log_prior, precision), pull = jax.vmap(prior, -1, -1)(points)
-    root, drift = _factorised(beta * information + jnp.eye(len(points))[..., None] * precision, beta * gradient + pull)
+    root, drift = _factorised(
+        beta * information + jnp.eye(len(points))[..., None] * precision, beta * gradient + pull
+    )
     # Far out in a tail, the full drift would overshoot.
     drift /= jnp.maximum(1, jnp.sqrt(jnp.mean(drift**2, axis=0)) / 2)
-    return _Particles(points, jnp.where(jnp.isnan(loglik), -jnp.inf, loglik), log_prior, root, drift)
+    return _Particles(
+        points, jnp.where(jnp.isnan(loglik), -jnp.inf, loglik), log_prior, root, drift
+    )
 
 
-def _move(target: Target, problem: Any, beta: Array, scale: Array, turn: Array, key: Array, old: _Particles) -> tuple[_Particles, Array]:
+def _move(
+    target: Target,
+    problem: Any,
+    beta: Array,
+    scale: Array,
+    turn: Array,
+    key: Array,
+    old: _Particles,
+) -> tuple[_Particles, Array]:
     """Turn 0 only brings the particles up to this temperature, and turn 1 is the jump."""
     keys, jump = jax.random.split(key, 3), target.jump
     u = jax.random.uniform(keys[0], (2, len(old.loglik)))
@@ -96,7 +108,10 @@ def _move(target: Target, problem: Any, beta: Array, scale: Array, turn: Array, 
     step = scale * jnp.exp(-1.2 * u[0] ** 2)
     noise = jax.random.normal(keys[1], old.point.shape)
     shift = _back_substituted(old.root, step * noise + step**2 / 2 * old.drift)
-    points, jumping = jnp.where(turn == 0, old.point, old.point + shift), (turn == 1) & (jump is not None)
+    points, jumping = (
+        jnp.where(turn == 0, old.point, old.point + shift),
+        (turn == 1) & (jump is not None),
+    )
     if jump is not None:
         points = jax.lax.cond(jumping, lambda: jump(problem, old.point, keys[2]), lambda: points)
     new = _particles(target, problem, beta, points)
@@ -147,14 +162,20 @@ def temper(target: Target, problem: Any, key: Array, particles: Array) -> Island
             keys = jax.random.split(jax.random.fold_in(second, turn), islands)
             move = partial(_move, target, problem, following, carry[1], turn)
             moved, accepted = jax.lax.map(lambda island: move(*island), (keys, carry[0]))
-            return moved, jnp.minimum(carry[1] * jnp.exp(jnp.where(turn > 1, accepted.mean() - 0.5, 0)), 2)
+            return moved, jnp.minimum(
+                carry[1] * jnp.exp(jnp.where(turn > 1, accepted.mean() - 0.5, 0)), 2
+            )
 
         blank = _Particles(points, loglik, loglik, jnp.zeros((islands, size, size, count)), points)
-        moved, scale = jax.lax.fori_loop(0, jnp.where(steps == 0, 1, 2 + _MOVES), sweep, (blank, scale))
+        moved, scale = jax.lax.fori_loop(
+            0, jnp.where(steps == 0, 1, 2 + _MOVES), sweep, (blank, scale)
+        )
         log_evidence += logsumexp(log_weights, axis=1) - math.log(count)
         return steps + 1, following, scale, moved.point, moved.loglik, log_evidence
 
     zeros = jnp.zeros((islands, count))
     state = jnp.int32(0), jnp.zeros(()), jnp.ones(()), particles.mT, zeros, zeros[:, 0]
-    _, beta, _, points, loglik, log_evidence = jax.lax.while_loop(lambda s: (s[1] < 1) & (s[0] < _MOST_STEPS), stage, state)
+    _, beta, _, points, loglik, log_evidence = jax.lax.while_loop(
+        lambda s: (s[1] < 1) & (s[0] < _MOST_STEPS), stage, state
+    )
     return Islands(log_evidence, points.mT, loglik, beta == 1)

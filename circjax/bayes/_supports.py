@@ -42,7 +42,11 @@ def _log_radial_density(x: Array) -> Array:
     dim, log_radius = x.shape[-1], jnp.log(jnp.sum(x * x, axis=-1)) / 2
     # Narrower in many dimensions, where a wide radius would make a funnel.
     sigma = 0.25 * math.sqrt(2 / dim)
-    return -((log_radius / sigma) ** 2) / 2 - dim * log_radius - math.log(sigma * math.sqrt(2 * math.pi))
+    return (
+        -((log_radius / sigma) ** 2) / 2
+        - dim * log_radius
+        - math.log(sigma * math.sqrt(2 * math.pi))
+    )
 
 
 class _ToUnitVector(ParameterFreeTransform):

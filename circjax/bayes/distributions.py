@@ -37,7 +37,9 @@ class _Directional(Distribution):
     _kernel: ClassVar[ModuleType]
     arg_constraints: ClassVar[dict[str, Any]] = {}  # type: ignore[misc]
 
-    def __init__(self, values: tuple[Any, ...], event_shape: tuple[int, ...], validate_args: bool | None) -> None:
+    def __init__(
+        self, values: tuple[Any, ...], event_shape: tuple[int, ...], validate_args: bool | None
+    ) -> None:
         shapes = []
         for (name, constraint), value in zip(self.arg_constraints.items(), values, strict=True):
             value = jnp.asarray(value)
@@ -61,13 +63,17 @@ class _Circular(_Directional):
     support = angle
     pytree_aux_fields = ("resolution",)
 
-    def __init__(self, values: tuple[Any, ...], resolution: float, validate_args: bool | None) -> None:
+    def __init__(
+        self, values: tuple[Any, ...], resolution: float, validate_args: bool | None
+    ) -> None:
         self.resolution = float(resolution)
         super().__init__(values, (), validate_args)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
         theta = super().sample(key, sample_shape)
-        return wrap(jnp.round(theta / self.resolution) * self.resolution) if self.resolution else theta
+        return (
+            wrap(jnp.round(theta / self.resolution) * self.resolution) if self.resolution else theta
+        )
 
     @validate_sample
     def log_prob(self, value: Any) -> Any:
@@ -98,7 +104,14 @@ class VonMises(_Circular):
     arg_constraints: ClassVar = {"loc": angle, "kappa": constraints.nonnegative}
     reparametrized_params: ClassVar = ["loc", "kappa"]  # type: ignore[misc]
 
-    def __init__(self, loc: ArrayLike, kappa: ArrayLike, *, resolution: float = 0.0, validate_args: bool | None = None) -> None:
+    def __init__(
+        self,
+        loc: ArrayLike,
+        kappa: ArrayLike,
+        *,
+        resolution: float = 0.0,
+        validate_args: bool | None = None,
+    ) -> None:
         super().__init__((loc, kappa), resolution, validate_args)
 
     @property
@@ -111,7 +124,14 @@ class _Wrapped(_Circular):
     reparametrized_params: ClassVar = ["loc", "rho"]  # type: ignore[misc]
     mean = VonMises.mean
 
-    def __init__(self, loc: ArrayLike, rho: ArrayLike, *, resolution: float = 0.0, validate_args: bool | None = None) -> None:
+    def __init__(
+        self,
+        loc: ArrayLike,
+        rho: ArrayLike,
+        *,
+        resolution: float = 0.0,
+        validate_args: bool | None = None,
+    ) -> None:
         super().__init__((loc, rho), resolution, validate_args)
 
 
@@ -133,7 +153,9 @@ class NNTS(_Circular):
     _kernel = kernels.nnts
     arg_constraints: ClassVar = {"coefficients": constraints.independent(constraints.complex, 1)}
 
-    def __init__(self, coefficients: ArrayLike, *, resolution: float = 0.0, validate_args: bool | None = None) -> None:
+    def __init__(
+        self, coefficients: ArrayLike, *, resolution: float = 0.0, validate_args: bool | None = None
+    ) -> None:
         super().__init__((coefficients,), resolution, validate_args)
 
 
@@ -141,10 +163,20 @@ class VonMisesMixture(_Circular):
     """A mixture with its components on the last axis and its labels summed out."""
 
     _kernel = kernels.von_mises_mixture
-    arg_constraints: ClassVar = {"weights": constraints.simplex, "locs": constraints.real_vector, "kappas": _KAPPAS}
+    arg_constraints: ClassVar = {
+        "weights": constraints.simplex,
+        "locs": constraints.real_vector,
+        "kappas": _KAPPAS,
+    }
 
     def __init__(
-        self, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike, *, resolution: float = 0.0, validate_args: bool | None = None
+        self,
+        weights: ArrayLike,
+        locs: ArrayLike,
+        kappas: ArrayLike,
+        *,
+        resolution: float = 0.0,
+        validate_args: bool | None = None,
     ) -> None:
         super().__init__((weights, locs, kappas), resolution, validate_args)
 
@@ -156,7 +188,9 @@ class VonMisesFisher(_Directional):
     arg_constraints: ClassVar = {"loc": unit_vector, "kappa": constraints.nonnegative}
     reparametrized_params: ClassVar = ["loc", "kappa"]  # type: ignore[misc]
 
-    def __init__(self, mean: ArrayLike, kappa: ArrayLike, *, validate_args: bool | None = None) -> None:
+    def __init__(
+        self, mean: ArrayLike, kappa: ArrayLike, *, validate_args: bool | None = None
+    ) -> None:
         super().__init__((mean, kappa), jnp.asarray(mean).shape[-1:], validate_args)
 
     @property
@@ -171,9 +205,20 @@ class VonMisesFisherMixture(_Directional):
     """A mixture on the sphere, with `means` of shape (..., H, d)."""
 
     _kernel, support = kernels.vmf_mixture, unit_vector
-    arg_constraints: ClassVar = {"weights": constraints.simplex, "means": constraints.independent(unit_vector, 1), "kappas": _KAPPAS}
+    arg_constraints: ClassVar = {
+        "weights": constraints.simplex,
+        "means": constraints.independent(unit_vector, 1),
+        "kappas": _KAPPAS,
+    }
 
-    def __init__(self, weights: ArrayLike, means: ArrayLike, kappas: ArrayLike, *, validate_args: bool | None = None) -> None:
+    def __init__(
+        self,
+        weights: ArrayLike,
+        means: ArrayLike,
+        kappas: ArrayLike,
+        *,
+        validate_args: bool | None = None,
+    ) -> None:
         super().__init__((weights, means, kappas), jnp.asarray(means).shape[-1:], validate_args)
 
 

@@ -33,9 +33,17 @@ class MixturePrior(NamedTuple):
     kappa: Distribution | None = None
 
     def _filled(self, dim: int | None = None) -> "MixturePrior":
-        uniform = distributions.CircularUniform() if dim is None else distributions.VonMisesFisher(np.eye(1, dim)[0], 0.0)
+        uniform = (
+            distributions.CircularUniform()
+            if dim is None
+            else distributions.VonMisesFisher(np.eye(1, dim)[0], 0.0)
+        )
         kappa = LogNormal(math.log(5 * ((dim or 2) - 1)), 1.5)
-        return MixturePrior(self.weights, uniform if self.loc is None else self.loc, kappa if self.kappa is None else self.kappa)
+        return MixturePrior(
+            self.weights,
+            uniform if self.loc is None else self.loc,
+            kappa if self.kappa is None else self.kappa,
+        )
 
 
 class NNTSPrior(NamedTuple):
@@ -68,7 +76,11 @@ def _counts(angles: Any, counts: ArrayLike | None, resolution: float, weight: fl
 
 
 def _components(size: int, prior: Any, name: str) -> tuple[Any, Any, Any]:
-    weights = numpyro.sample("weights", Dirichlet(jnp.full(size, prior.weights * 1.0))) if size > 1 else numpyro.deterministic("weights", jnp.ones(1))
+    weights = (
+        numpyro.sample("weights", Dirichlet(jnp.full(size, prior.weights * 1.0)))
+        if size > 1
+        else numpyro.deterministic("weights", jnp.ones(1))
+    )
     with numpyro.plate("component", size):
         return weights, numpyro.sample(name, prior.loc), numpyro.sample("kappas", prior.kappa)
 
@@ -94,9 +106,16 @@ def mixture(
     """
     weights, locs, kappas = _components(components, (prior or MixturePrior())._filled(), "locs")
     if angles is None:
-        return _draw("angles", distributions.VonMisesMixture(weights, locs, kappas, resolution=resolution), rows)
+        return _draw(
+            "angles",
+            distributions.VonMisesMixture(weights, locs, kappas, resolution=resolution),
+            rows,
+        )
     point = _likelihoods.mixture_point(weights, locs, kappas)
-    numpyro.factor("likelihood", _likelihoods.mixture_loglik(_counts(angles, counts, resolution, weight), point))
+    numpyro.factor(
+        "likelihood",
+        _likelihoods.mixture_loglik(_counts(angles, counts, resolution, weight), point),
+    )
 
 
 def sphere_mixture(
@@ -127,13 +146,19 @@ def nnts(
     rows: int = 1,
 ) -> None:
     """NNTS, with sites "direction", the unit vector (c_0, Re c, Im c), and "coefficients"."""
-    law = distributions.VonMisesFisher(np.eye(1, 2 * order + 1)[0], (prior or NNTSPrior()).concentration)
+    law = distributions.VonMisesFisher(
+        np.eye(1, 2 * order + 1)[0], (prior or NNTSPrior()).concentration
+    )
     direction: Any = numpyro.sample("direction", law)
-    coefficients: Any = numpyro.deterministic("coefficients", _likelihoods.nnts_coefficients(direction))
+    coefficients: Any = numpyro.deterministic(
+        "coefficients", _likelihoods.nnts_coefficients(direction)
+    )
     if angles is None:
         return _draw("angles", distributions.NNTS(coefficients, resolution=resolution), rows)
     data = _counts(angles, counts, resolution, weight)
-    numpyro.factor("likelihood", data.bins.rows * data.bins.shares @ _likelihoods.nnts_logs(data, coefficients))
+    numpyro.factor(
+        "likelihood", data.bins.rows * data.bins.shares @ _likelihoods.nnts_logs(data, coefficients)
+    )
 
 
 def lfrm(
@@ -150,7 +175,9 @@ def lfrm(
     there are. Given no data, it draws "directions", and "x" and "y" of shape `rows`.
     """
     prior, spread = prior or LFRMPrior(), LogNormal(math.log(10), 2.0)
-    alpha: Any = numpyro.sample("alpha", distributions.CircularUniform() if prior.alpha is None else prior.alpha)
+    alpha: Any = numpyro.sample(
+        "alpha", distributions.CircularUniform() if prior.alpha is None else prior.alpha
+    )
     kappa: Any = numpyro.sample("kappa", spread if prior.kappa is None else prior.kappa)
     nu: Any = numpyro.sample("nu", spread if prior.nu is None else prior.nu)
     if x is not None:
@@ -158,7 +185,9 @@ def lfrm(
         logs = _likelihoods.lfrm_loglik(sums, alpha, kappa, nu, prior.x_loc, prior.x_kappa)
         return numpyro.factor("likelihood", jnp.sum(weight * logs))
     with numpyro.plate("group", rows[0], dim=-2):
-        truth: Any = numpyro.sample("directions", distributions.VonMises(prior.x_loc, prior.x_kappa))
+        truth: Any = numpyro.sample(
+            "directions", distributions.VonMises(prior.x_loc, prior.x_kappa)
+        )
         with numpyro.plate("replicate", rows[1], dim=-1):
             numpyro.sample("x", distributions.VonMises(truth, kappa))
             numpyro.sample("y", distributions.VonMises(truth + alpha, nu))

@@ -55,6 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         resumable = getattr(arguments, "checkpoint", None)
-        _terminal.say("circjax: interrupted" + "; the same command resumes the study" * bool(resumable))
+        _terminal.say(
+            "circjax: interrupted" + "; the same command resumes the study" * bool(resumable)
+        )
         return 130
     return 0

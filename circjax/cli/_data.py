@@ -13,7 +13,17 @@ from circjax.analysis._selection import BY_TIME, LEFT_OVER
 from circjax.cli._terminal import ProgressLine, say
 from circjax.io import Record
 
-_READING = ("units", "resolution", "speed_column", "time_column", "date_order", "zero", "encoding", "sheet", "calm_below")
+_READING = (
+    "units",
+    "resolution",
+    "speed_column",
+    "time_column",
+    "date_order",
+    "zero",
+    "encoding",
+    "sheet",
+    "calm_below",
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,17 +35,23 @@ class Sections(Result):
     merged: tuple[Result, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: value for part in self.merged for key, value in part.to_dict().items()} | plain(self.fields)
+        return {
+            key: value for part in self.merged for key, value in part.to_dict().items()
+        } | plain(self.fields)
 
     def __str__(self) -> str:
-        return "\n\n".join(f"== {title} ==\n{part}" if title else str(part) for title, part in self.parts)
+        return "\n\n".join(
+            f"== {title} ==\n{part}" if title else str(part) for title, part in self.parts
+        )
 
 
 def _given(args: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
-def _read(args: Namespace, files: list[str], column: str | None, dates: str | None = None, **options: Any) -> Record:
+def _read(
+    args: Namespace, files: list[str], column: str | None, dates: str | None = None, **options: Any
+) -> Record:
     start, end = (dates.split("/")[0], dates.split("/")[-1]) if dates else (args.start, args.end)
     options["need_times"] = bool(options.get("need_times") or start or end)
     record = circjax.read(files, column, **_given(args, *_READING), **options)
@@ -55,18 +71,30 @@ def _record_and_groups(args: Namespace) -> tuple[Record, dict[str, Record]]:
     if by == "file":
         names = [os.path.basename(file) for file in args.files]
         names = names if len(set(names)) == len(names) else args.files
-        return record, {name: _read(args, [file], args.column) for name, file in zip(names, args.files, strict=True)}
+        return record, {
+            name: _read(args, [file], args.column)
+            for name, file in zip(names, args.files, strict=True)
+        }
     return record, circjax.split(record, "label" if label else by) if by else {}
 
 
 def describe(args: Namespace) -> Result:
     record, groups = _record_and_groups(args)
     whole = circjax.describe(record, args.sectors)
-    parts = {name: circjax.describe(part, args.sectors) for name, part in groups.items() if part.used}
+    parts = {
+        name: circjax.describe(part, args.sectors) for name, part in groups.items() if part.used
+    }
     if not groups:
         return whole
-    rows = [{"name": name} | (parts[name].to_dict() if name in parts else {"data": part.to_dict()}) for name, part in groups.items()]
-    return Sections([("all rows", whole), *((name, parts.get(name, part)) for name, part in groups.items())], {"groups": rows}, (whole,))
+    rows = [
+        {"name": name} | (parts[name].to_dict() if name in parts else {"data": part.to_dict()})
+        for name, part in groups.items()
+    ]
+    return Sections(
+        [("all rows", whole), *((name, parts.get(name, part)) for name, part in groups.items())],
+        {"groups": rows},
+        (whole,),
+    )
 
 
 def write_figures(comparison: Any, folder: str) -> None:
@@ -78,7 +106,9 @@ def write_figures(comparison: Any, folder: str) -> None:
 
 def _protect_inputs(inputs: list[str], *outputs: str | None) -> None:
     for path in filter(None, outputs):
-        if os.path.exists(path) and any(os.path.exists(f) and os.path.samefile(f, path) for f in inputs):
+        if os.path.exists(path) and any(
+            os.path.exists(f) and os.path.samefile(f, path) for f in inputs
+        ):
             raise DataError(f"{path} is an input file, and would be overwritten")
 
 
@@ -98,11 +128,20 @@ def fit(args: Namespace) -> Result:
         whole.best.save(args.save)
     if args.csv:
         named = [("all", whole), *(parts.groups.items() if parts else ())]
-        rows = [{"group": name, "column": c.data.column} | m.to_dict() for name, c in named for m in c.ranking]
-        write_csv(args.csv, [{k: v for k, v in row.items() if not isinstance(v, list | dict)} for row in rows])
+        rows = [
+            {"group": name, "column": c.data.column} | m.to_dict()
+            for name, c in named
+            for m in c.ranking
+        ]
+        write_csv(
+            args.csv,
+            [{k: v for k, v in row.items() if not isinstance(v, list | dict)} for row in rows],
+        )
     for path in filter(None, (args.report, args.figures, args.save, args.csv)):
         say(f"wrote {path}")
-    return Sections([("all rows", whole), ("groups", parts)], {}, (whole, parts)) if parts else whole
+    return (
+        Sections([("all rows", whole), ("groups", parts)], {}, (whole, parts)) if parts else whole
+    )
 
 
 def test(args: Namespace) -> Result:
@@ -110,25 +149,36 @@ def test(args: Namespace) -> Result:
     options = _given(args, "independent", "seed")
     von_mises = circjax.fit_family(record, "von_mises", independent=args.independent)
     tests = [circjax.rayleigh_test(record, independent=args.independent)]
-    tests += [f(data, **options) for data in (record, von_mises) for f in (circjax.kuiper_test, circjax.watson_test)]
+    tests += [
+        f(data, **options)
+        for data in (record, von_mises)
+        for f in (circjax.kuiper_test, circjax.watson_test)
+    ]
     tests.insert(3, circjax.nnts_uniformity_test(record, args.order, **options))
     if groups:
         compared = {name: part for name, part in groups.items() if name != LEFT_OVER}
         tests.append(circjax.watson_williams_test(compared, independent=args.independent))
     notes = dict.fromkeys(note for result in tests for note in result.notes)
     lines = "\n".join(str(result).splitlines()[0] for result in tests)
-    return Sections([("", part) for part in (record, lines, *notes)], {"data": record.to_dict(), "tests": tests})
+    return Sections(
+        [("", part) for part in (record, lines, *notes)], {"data": record.to_dict(), "tests": tests}
+    )
 
 
 def lfrm(args: Namespace) -> Result:
     files = [args.x_file], [args.y_file or args.x_file]
     columns = args.x_column or args.column, args.y_column or args.column
     if args.y_file is None and columns[0] == columns[1] and args.x_dates == args.y_dates:
-        raise DataError("x and y are the same: give Y_FILE, or --x-column and --y-column, or --x-dates and --y-dates")
-    if args.save and not args.bayes or args.bayes and args.ratio is not None:
+        raise DataError(
+            "x and y are the same: give Y_FILE, or --x-column and --y-column, or --x-dates and --y-dates"
+        )
+    if (args.save and not args.bayes) or (args.bayes and args.ratio is not None):
         raise DataError("--save needs --bayes, and --bayes needs replicates in place of --ratio")
     _protect_inputs([*files[0], *files[1]], args.save)
-    x, y = (_read(args, *side) for side in zip(files, columns, (args.x_dates, args.y_dates), strict=True))
+    x, y = (
+        _read(args, *side)
+        for side in zip(files, columns, (args.x_dates, args.y_dates), strict=True)
+    )
     fitted = circjax.fit_lfrm(x, y, **_given(args, "group_size", "ratio", "independent"))
     if not args.bayes:
         return fitted
@@ -144,7 +194,11 @@ def posterior(args: Namespace) -> Result:
     _protect_inputs(args.files, args.save)
     record = _read(args, args.files, args.column)
     analysis = circjax.bayes.components if args.orders is None else circjax.bayes.orders
-    result = analysis(record, **_given(args, "components", "orders", "seed", "independent"), progress=ProgressLine())
+    result = analysis(
+        record,
+        **_given(args, "components", "orders", "seed", "independent"),
+        progress=ProgressLine(),
+    )
     if args.save:
         result.save(args.save)
     return result

@@ -33,8 +33,16 @@ def _join(args: Namespace) -> None:
 
 def _run(function: Callable[..., study.Study], args: Namespace) -> study.Study | None:
     _join(args)
-    names = {*inspect.signature(function).parameters, "dtype", "memory_mb", "chunk_size", "checkpoint"}
-    options = {name: value for name, value in vars(args).items() if name in names and value is not None}
+    names = {
+        *inspect.signature(function).parameters,
+        "dtype",
+        "memory_mb",
+        "chunk_size",
+        "checkpoint",
+    }
+    options = {
+        name: value for name, value in vars(args).items() if name in names and value is not None
+    }
     if jax.process_index() > 0:
         function(**options)
         return None

@@ -22,7 +22,9 @@ class ProgressLine:
         self._last = -float("inf")
 
     def __call__(self, task: str, done: int, total: int) -> None:
-        text = f"{task}: {done:,} of {total:,}" + " (a first run compiles, which takes longer)" * (done == 0)
+        text = f"{task}: {done:,} of {total:,}" + " (a first run compiles, which takes longer)" * (
+            done == 0
+        )
         if sys.stderr.isatty():
             print(_CLEAR + text * (done < total), end="", file=sys.stderr, flush=True)
         elif time.monotonic() - self._last > 5 or done == total:

@@ -62,7 +62,9 @@ def _moments(bins: Bins, point: Array, used: Array) -> tuple[Array, Array]:
     else:
         sines, versines = bins.offsets[:, :, None, None]
         # The outer nodes come near enough to the largest term to keep the exponentials in range.
-        top = settled(reduce(jnp.maximum, logs + kappas * (jnp.abs(s) * sines[-1] - c * versines[-1])))
+        top = settled(
+            reduce(jnp.maximum, logs + kappas * (jnp.abs(s) * sines[-1] - c * versines[-1]))
+        )
         joint = jnp.exp(logs - top - kappas * (s * sines + c * versines))
         m, ms, mv, msv, mvv = jnp.tensordot(bins.rule, joint, 1, precision="highest")
         # From offsets about the bin's centre to angles about the loc.
@@ -85,7 +87,9 @@ def log_density(bins: Bins, point: Array, size: ArrayLike) -> Array:
 
 def local_bounds(bins: Bins, bounds: Array, point: Array) -> Array:
     """For each slot, the bound on kappa of the bin nearest to it."""
-    return bounds[jnp.argmin(jnp.abs(centre(point.reshape(3, -1)[1, :, None] - bins.angles)), axis=1)]
+    return bounds[
+        jnp.argmin(jnp.abs(centre(point.reshape(3, -1)[1, :, None] - bins.angles)), axis=1)
+    ]
 
 
 def _scores(moments: Array, kappa: Array, gap: Array) -> Array:

@@ -20,7 +20,7 @@ from circjax.special._logarithm import log_peak
 
 _BEAM, _LANES = 4, 16
 _WIDTHS = 6
-_EM_STEPS, _STEPS = 3, 20
+_EM_STEPS, _STEPS = 3, 32
 # How often each kind of move is made. Tuned on station records; the optimum is flat in all four.
 _SPLIT, _BLIND, _OVERWRITE, _TWICE = 0.3, 0.1, 0.5, 0.5
 
@@ -92,13 +92,17 @@ def _start(
     def integer(value: Array, count: ArrayLike) -> Array:
         return (value * count).astype(jnp.int32)
 
-    # Light components are the likeliest to be spare.
-    chances = jnp.cumsum(jnp.exp(-0.5 * jnp.maximum(log_weights, -8)) * (slots < size))
-    slot = jnp.where(swap, jnp.sum(chances[:-1] <= u[0] * chances[-1]), size - 1)
-    donor = (slot + 1 + integer(u[1], size - 1)) % size
+    def weighted(value: Array, chances: Array) -> Array:
+        totals = jnp.cumsum(chances * (slots < size))
+        return jnp.sum(totals[:-1] <= value * totals[-1])
+
+    # Light components are the likeliest to be spare, and heavy ones to hide two.
+    roots = jnp.exp(0.5 * jnp.maximum(log_weights, -8))
+    slot = jnp.where(swap, weighted(u[0], 1 / roots), size - 1)
+    donor = weighted(u[1], roots * (slots != slot))
     split, blind = (u[2] < _SPLIT) & (size > 1), u[2] > 1 - _BLIND
 
-    width = integer(u[3], _WIDTHS)
+    width = integer(u[3] ** 0.7, _WIDTHS)
     noise = -jnp.log(-jnp.log(u[6:] + 1e-20))
     place = jnp.argmax(jnp.where(blind, 0, gain[width]) + noise)
     share = jnp.where(blind, 0.5 / size, weight[width, place])
@@ -135,7 +139,9 @@ def grow(
     Search = tuple[Array, Array, Beam]
 
     def settle(start: Array, em_steps: Array) -> Beam:
-        point = climb(bins, start, size, local_bounds(bins, bounds, start), em_steps, _STEPS, 1e-9).point
+        point = climb(
+            bins, start, size, local_bounds(bins, bounds, start), em_steps, _STEPS, 1e-9
+        ).point
         point = point.reshape(3, -1).at[2].min(jnp.log(local_bounds(bins, bounds, point))).ravel()
         logs = log_density(bins, point, size) - jnp.log(_total_weight(point, size))
         return Beam(point, bins.shares @ logs, logs)

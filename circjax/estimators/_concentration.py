@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-
 from circjax.special._ratio import inverse_complement
 from circjax.special._rules import Order
 

@@ -195,7 +195,12 @@ def succeeded(state: State) -> Array:
 
 
 def run(
-    key: Array, rows: Rows, start: Mixture, rules: Rules, max_steps: ArrayLike, assignment: Assignment
+    key: Array,
+    rows: Rows,
+    start: Mixture,
+    rules: Rules,
+    max_steps: ArrayLike,
+    assignment: Assignment,
 ) -> State:
     """EM on rows in memory."""
 

@@ -129,11 +129,15 @@ def search(
                 lambda new, kept, moved: jnp.where(
                     fresh, new, jnp.where((index > 0) & (number == 0), kept, moved)
                 ),
-                _plus_plus(keys[1], rows, rules._replace(size=jnp.where(index == 0, rules.size, 0))),
+                _plus_plus(
+                    keys[1], rows, rules._replace(size=jnp.where(index == 0, rules.size, 0))
+                ),
                 best,
                 _split(keys[2], rows, best, amounts, slot),
             )
-            return _em.run(keys[3], rows, _em.constrained(start, rules), rules, _SHORT_RUN, assignment)
+            return _em.run(
+                keys[3], rows, _em.constrained(start, rules), rules, _SHORT_RUN, assignment
+            )
 
         found = jax.vmap(lane)(lanes)
         top = jnp.argmax(found.objective)
@@ -178,7 +182,9 @@ def path(
         found = _em.run(second, rows, start, rules, max_steps, assignment)
         if assignment == "soft":
             alike = jnp.all((rules.fixed == rules.fixed[0]) | jnp.isnan(rules.fixed))
-            found = no_worse(found, parent._replace(loglik=jnp.where(alike, parent.loglik, -jnp.inf)), rules)
+            found = no_worse(
+                found, parent._replace(loglik=jnp.where(alike, parent.loglik, -jnp.inf)), rules
+            )
         return found, (found, rules.bound)
 
     first = no_parent(int(sizes[-1]), rows.dim, rows.weights.dtype)

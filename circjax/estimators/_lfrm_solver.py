@@ -83,7 +83,9 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
         gaps = 1 - jnp.stack([c / n for c, n in zip(cosines, rows, strict=True)])
         # What is left at this level is rounding: the replicates agree exactly.
         gaps = jnp.where(gaps < 8 * eps, 0, gaps)
-        kappas = settled(concentration(None, gaps) if lam is None else _common_concentration(gaps, rows, lam))
+        kappas = settled(
+            concentration(None, gaps) if lam is None else _common_concentration(gaps, rows, lam)
+        )
 
         residual = kappas[0] / total(kappas) - state.share
         rate = (state.last_residual - residual) / (state.share - state.last_share)
@@ -96,7 +98,9 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
         solution = Solution(*_turned(old.cos, old.sin, stiffness, pull), kappas, gaps, ~moving)
         new = _State(solution, share, state.share, residual)
         # A finished fit stands still, so that no result depends on the rest of its batch.
-        return jax.tree.map(lambda a, b: jnp.where(jnp.broadcast_to(old.converged, a.shape), a, b), state, new)
+        return jax.tree.map(
+            lambda a, b: jnp.where(jnp.broadcast_to(old.converged, a.shape), a, b), state, new
+        )
 
     one = jnp.ones_like(rows[0])
     turn = _turned(one, 0 * one, total(real), total(imag))
@@ -104,12 +108,17 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
         turn, share = _turned(*turn, *cos_sin(start[0])), 1 / (1 + start[1])
     else:
         # The scatter within the groups gives the share nearly.
-        x, y = (total(n - jnp.sqrt(s)) / total(jnp.maximum(n - 1, 0)) for n, s in zip(sums.count, (xx, yy), strict=True))
+        x, y = (
+            total(n - jnp.sqrt(s)) / total(jnp.maximum(n - 1, 0))
+            for n, s in zip(sums.count, (xx, yy), strict=True)
+        )
         share = jnp.where((x > 0) & (y > 0), y / (x + y), 0.5)
     share = share if lam is None else 1 / (1 + lam)
     state = _State(Solution(*turn, rows, rows, one < 0), share, share, 0 * one)
     return jax.lax.while_loop(
-        lambda s: ~jnp.all(s[1].solution.converged) & (s[0] < 500), lambda s: (s[0] + 1, step(s[1])), (0, state)
+        lambda s: ~jnp.all(s[1].solution.converged) & (s[0] < 500),
+        lambda s: (s[0] + 1, step(s[1])),
+        (0, state),
     )[1].solution
 
 
@@ -123,4 +132,6 @@ def _solve_batch(size: int, batched: Any, *arguments: Any) -> tuple[Solution, So
         return jnp.broadcast_to(value[..., None], (*value.shape, size))
 
     solution = solve(*jax.tree.map(last, list(arguments), batched))
-    return jax.tree.map(lambda v: jnp.moveaxis(v, -1, 0), solution), jax.tree.map(lambda _: True, solution)
+    return jax.tree.map(lambda v: jnp.moveaxis(v, -1, 0), solution), jax.tree.map(
+        lambda _: True, solution
+    )

@@ -76,7 +76,9 @@ def maximise(
         scale = jnp.where(held, 0, jax.lax.rsqrt(local.metric))
         gradient = scale * local.gradient
         matrix = scale[:, None] * local.information * scale + jnp.diag(damping + held)
-        solved = cho_solve((jax.lax.linalg.cholesky(matrix, symmetrize_input=False), True), gradient)
+        solved = cho_solve(
+            (jax.lax.linalg.cholesky(matrix, symmetrize_input=False), True), gradient
+        )
         move, decrement = scale * solved, gradient @ solved
         share = 1 / jnp.maximum(1, jnp.max(jnp.abs(move) / radius))
         indefinite = ~(decrement >= 0)
@@ -91,7 +93,9 @@ def maximise(
             local,
             jnp.clip(trial, lower, upper),
             promise,
-            jnp.where(indefinite & (state.steps >= safe_steps), jnp.maximum(4 * damping, 1e-4), damping),
+            jnp.where(
+                indefinite & (state.steps >= safe_steps), jnp.maximum(4 * damping, 1e-4), damping
+            ),
             converged & jnp.isfinite(local.value),
             state.steps + 1,
         )

@@ -43,7 +43,9 @@ def prepared(theta: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]
     (theta,) = as_floats(theta)
     if theta.ndim != 1:
         raise ValueError(f"angles must have shape (n,), not {theta.shape}; use vmap for batches")
-    weights = jnp.broadcast_to(jnp.asarray(1 if weights is None else weights, theta.dtype), theta.shape)
+    weights = jnp.broadcast_to(
+        jnp.asarray(1 if weights is None else weights, theta.dtype), theta.shape
+    )
     return jnp.where(weights == 0, 0, theta), weights
 
 
@@ -59,7 +61,9 @@ def mean_and_gap(theta: Array, weights: Array) -> tuple[Array, Array]:
     return loc, jnp.minimum(jnp.sum(weights * versine(centre(theta - loc))) / weights.sum(), 1)
 
 
-def ascend(family: Family, theta: Array, weights: Array, width: Array | None) -> tuple[Ascent, Array]:
+def ascend(
+    family: Family, theta: Array, weights: Array, width: Array | None
+) -> tuple[Ascent, Array]:
     """The best ascent over (loc, place), and whether it ended at the upper bound."""
     shares, eps = weights / weights.sum(), jnp.finfo(theta.dtype).eps
 

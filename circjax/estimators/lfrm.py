@@ -4,6 +4,7 @@ x_ij = X_i + von Mises(0, kappa) and y_ik = X_i + alpha + von Mises(0, nu), with
 direction X_i for each group. The likelihood needs only each group's sums of cosines and sines.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -87,8 +88,24 @@ def _estimate(sums: Sums, state: Solution) -> LFRMEstimate:
     converged = state.converged & jnp.isfinite(loglik)
     alpha = wrap(jnp.arctan2(state.sin, state.cos))
     return LFRMEstimate(
-        alpha, *kappas, loglik, converged, *_corrected(sums.count, kappas), _variances(sums.count, kappas)
+        alpha,
+        *kappas,
+        loglik,
+        converged,
+        *_corrected(sums.count, kappas),
+        _variances(sums.count, kappas),
     )
+
+
+def _best_estimate(sums: Sums, turns: int, lam: Array | None) -> LFRMEstimate:
+    """Where x and y disagree, the X_i may follow either, so several ratios and rotations start."""
+    starts = [(2 * math.pi * k / turns, share) for share in (1, 1e-3, 1e3) for k in range(turns)]
+    found = jax.lax.map(
+        lambda s: _estimate(sums, solve(sums, s, lam)), jnp.array(starts, sums.cos.dtype)
+    )
+    # An unbounded likelihood comes out as NaN, and beats any finite one.
+    merit = jnp.where(jnp.isnan(found.loglik), jnp.inf, found.loglik + 1e-6 * found.converged)
+    return jax.tree.map(lambda v: v[jnp.argmax(merit)], found)
 
 
 def _group_sums(x: ArrayLike, y: ArrayLike) -> Sums:
@@ -112,4 +129,4 @@ def fit(x: ArrayLike, y: ArrayLike) -> LFRMEstimate:
     Replicates that agree exactly give an infinite concentration and `converged=False`.
     """
     sums = _group_sums(x, y)
-    return _estimate(sums, solve(sums, None, None))
+    return _best_estimate(sums, 1, None)

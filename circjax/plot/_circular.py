@@ -49,7 +49,9 @@ def _bars(sample: Sample, bins: int | None) -> tuple[Floats, Floats]:
 
 def _speed_classes(speeds: Floats, edges: Sequence[float] | None) -> dict[str, Any]:
     if edges is None:
-        edges = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(0, np.nanquantile(speeds, 0.97))[1:-1]
+        edges = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(
+            0, np.nanquantile(speeds, 0.97)
+        )[1:-1]
     ends = [0, *sorted(edge for edge in edges if edge > 0), np.inf]
     classes = {
         f"{low:g}–{high:g}" if high < np.inf else f"≥ {low:g}": (speeds >= low) & (speeds < high)
@@ -59,19 +61,25 @@ def _speed_classes(speeds: Floats, edges: Sequence[float] | None) -> dict[str, A
     return classes | ({"unknown": unknown} if unknown.any() else {})
 
 
-def rose(data: Data, sectors: int = 16, *, speeds: Sequence[float] | None = None, ax: Any = None) -> Any:
+def rose(
+    data: Data, sectors: int = 16, *, speeds: Sequence[float] | None = None, ax: Any = None
+) -> Any:
     """A wind rose of the used rows, stacked by speed if there are any. `speeds` are class edges."""
     sample, sectors = as_sample(data), whole_number(sectors, "sectors", 2, 360)
     record, ax = sample.record, compass(ax)
     stacked = record.speeds is not None and bool(np.any(record.speeds > 0))
     classes = _speed_classes(record.speeds, speeds) if stacked else {"": slice(None)}  # type: ignore[arg-type]
-    colours = colormaps["viridis_r"](np.linspace(0.05, 0.95, len(classes))) if stacked else [colour(1)]
+    colours = (
+        colormaps["viridis_r"](np.linspace(0.05, 0.95, len(classes))) if stacked else [colour(1)]
+    )
     centres, bottom = sector_edges(sectors)[:-1] + math.pi / sectors, np.zeros(sectors)
     for (label, rows), fill in zip(classes.items(), colours, strict=True):
         counts = np.bincount(sample.positions[rows], minlength=len(sample.angles)).astype(float)
         shares = sector_shares(sample.angles, counts, sample.resolution, sectors) / sample.n
         fill = DATA_COLOUR if label == "unknown" else fill
-        ax.bar(centres, shares, 0.92 * TWO_PI / sectors, bottom, color=fill, label=label, zorder=1.2)
+        ax.bar(
+            centres, shares, 0.92 * TWO_PI / sectors, bottom, color=fill, label=label, zorder=1.2
+        )
         bottom = bottom + shares
     ax.set_ylim(0, 1.05 * bottom.max())
     ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
@@ -89,9 +97,23 @@ def histogram(fits: Fits, bins: int | None = None, *, ax: Axes | None = None) ->
     listed, ax = _listed(fits), flat(ax)
     centres, heights = _bars(listed[0]._sample, bins)
     width, per_degree = 360 / len(centres), math.pi / 180
-    ax.bar(np.r_[np.degrees(centres), 360], np.r_[heights, heights[0]] * per_degree, width, color=DATA_COLOUR, edgecolor="white", linewidth=0.5, label="observed")
+    ax.bar(
+        np.r_[np.degrees(centres), 360],
+        np.r_[heights, heights[0]] * per_degree,
+        width,
+        color=DATA_COLOUR,
+        edgecolor="white",
+        linewidth=0.5,
+        label="observed",
+    )
     for i, fit in enumerate(listed):
-        ax.plot(np.degrees(_curve(fit)), fit.pdf(_curve(fit)) * per_degree, color=colour(i), label=fit.name, zorder=9 - i / 10)
+        ax.plot(
+            np.degrees(_curve(fit)),
+            fit.pdf(_curve(fit)) * per_degree,
+            color=colour(i),
+            label=fit.name,
+            zorder=9 - i / 10,
+        )
     degrees_axis(ax)
     ax.set_ylabel("density per degree")
     ax.legend(frameon=False, fontsize=9)
@@ -102,9 +124,19 @@ def density(fits: Fits, bins: int | None = None, *, ax: Any = None) -> Any:
     """The fitted densities and the data, drawn outwards from a circle."""
     listed, ax = _listed(fits), compass(ax)
     centres, heights = _bars(listed[0]._sample, bins)
-    ax.bar(centres, heights, TWO_PI / len(centres), color=DATA_COLOUR, edgecolor="white", linewidth=0.5, label="observed")
+    ax.bar(
+        centres,
+        heights,
+        TWO_PI / len(centres),
+        color=DATA_COLOUR,
+        edgecolor="white",
+        linewidth=0.5,
+        label="observed",
+    )
     for i, fit in enumerate(listed):
-        ax.plot(_curve(fit), fit.pdf(_curve(fit)), color=colour(i), label=fit.name, zorder=9 - i / 10)
+        ax.plot(
+            _curve(fit), fit.pdf(_curve(fit)), color=colour(i), label=fit.name, zorder=9 - i / 10
+        )
     ax.set_ylim(bottom=0)
     ax.set_rorigin(-0.5 * ax.get_ylim()[1])
     ax.yaxis.set_major_locator(MaxNLocator(3, prune="lower"))
@@ -124,7 +156,13 @@ def cdf(fits: Fits, *, ax: Axes | None = None) -> Axes:
     y -= np.interp(0, x, y) if sample.resolution else 1
     ax.plot(np.degrees(x), y, color=DATA_COLOUR, linewidth=5, label="observed")
     for i, fit in enumerate(listed):
-        ax.plot(np.degrees(fit._cdf_table[1]), fit._cdf_table[0], color=colour(i), linewidth=1.2, label=fit.name)
+        ax.plot(
+            np.degrees(fit._cdf_table[1]),
+            fit._cdf_table[0],
+            color=colour(i),
+            linewidth=1.2,
+            label=fit.name,
+        )
     degrees_axis(ax)
     ax.set(ylim=(0, 1), ylabel="share from north, clockwise")
     ax.legend(frameon=False, fontsize=9)
@@ -141,7 +179,15 @@ def qq(fits: Fits, *, ax: Axes | None = None) -> Axes:
         angles, index = np.unique(observed, return_inverse=True)
         shift = np.bincount(index, centre(predicted - observed)) / np.bincount(index)
         size = 4 if len(angles) < 200 else 1.5
-        ax.plot(np.degrees(angles + shift), np.degrees(angles), "o", color=colour(i), markersize=size, label=fit.name, zorder=9 - i / 10)
+        ax.plot(
+            np.degrees(angles + shift),
+            np.degrees(angles),
+            "o",
+            color=colour(i),
+            markersize=size,
+            label=fit.name,
+            zorder=9 - i / 10,
+        )
     degrees_axis(ax, "model quantile")
     ends = min(-10, ax.dataLim.x0 - 5), max(370, ax.dataLim.x1 + 5)
     ax.set(xlim=ends, ylim=(-10, 370), yticks=range(0, 361, 45), ylabel="observed direction (°)")

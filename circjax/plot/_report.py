@@ -59,21 +59,38 @@ def _paragraphs(texts: Iterable[object]) -> str:
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = ["".join(_tag("th", c) for c in header), *("".join(_tag("td", c) for c in row) for row in rows)]
-    return f'<div class="table"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
+    lines = [
+        "".join(_tag("th", c) for c in header),
+        *("".join(_tag("td", c) for c in row) for row in rows),
+    ]
+    return (
+        f'<div class="table"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
+    )
 
 
 def figures_of(comparison: Comparison) -> dict[str, tuple[str, Draw]]:
     """The standard figures by file name, each with its caption."""
     figures: dict[str, tuple[str, Draw]] = {
-        "rose": ("Wind rose: the share of used rows from each sector", partial(_circular.rose, comparison.data)),
-        "density": ("The best model's density around the compass", partial(_circular.density, comparison.best)),
-        "histogram": ("The best model of each leading family", partial(_circular.histogram, comparison)),
+        "rose": (
+            "Wind rose: the share of used rows from each sector",
+            partial(_circular.rose, comparison.data),
+        ),
+        "density": (
+            "The best model's density around the compass",
+            partial(_circular.density, comparison.best),
+        ),
+        "histogram": (
+            "The best model of each leading family",
+            partial(_circular.histogram, comparison),
+        ),
         "cdf": ("Cumulative distributions from north", partial(_circular.cdf, comparison)),
         "qq": ("Q-Q plot: a good model lies on the diagonal", partial(_circular.qq, comparison)),
     }
     for name, title in _summaries._CRITERIA.items() if len(comparison.models) > 4 else ():
-        figures[name] = f"{title} against model size", partial(_summaries.criteria, comparison, name)  # type: ignore[arg-type]
+        figures[name] = (
+            f"{title} against model size",
+            partial(_summaries.criteria, comparison, name),
+        )  # type: ignore[arg-type]
     return figures
 
 
@@ -106,7 +123,9 @@ def _directions(comparison: Comparison) -> str:
 def _finding(comparison: Comparison, groups: GroupComparison | None) -> list[str]:
     best, record, opening = comparison.best, comparison.data, _directions(comparison)
     texts = [opening[0].upper() + opening[1:]]
-    texts += [f"{name}: {_directions(group)}" for name, group in (groups.groups if groups else {}).items()]
+    texts += [
+        f"{name}: {_directions(group)}" for name, group in (groups.groups if groups else {}).items()
+    ]
     texts.append(
         f"Shares are of the {record.used:,} rows that have a direction; {record.calm:,} more were calm. "
         f"The model chosen is {_WORDS[best.family].format(best.size)}, because of {len(comparison.models)} "
@@ -116,7 +135,9 @@ def _finding(comparison: Comparison, groups: GroupComparison | None) -> list[str
 
 
 def _group_sections(groups: GroupComparison) -> str:
-    tables = "".join(_tag("h3", title) + _table(*content) for title, content in groups._tables().items())
+    tables = "".join(
+        _tag("h3", title) + _table(*content) for title, content in groups._tables().items()
+    )
     figures = [
         (kind, (f"{name}: {caption}", draw))
         for name, group in groups.groups.items()
@@ -126,12 +147,17 @@ def _group_sections(groups: GroupComparison) -> str:
     return _tag("h2", "Groups") + tables + _paragraphs(groups._notes()) + _figures(figures)
 
 
-def report(comparison: Comparison, path: str | os.PathLike[str], groups: GroupComparison | None = None) -> None:
+def report(
+    comparison: Comparison, path: str | os.PathLike[str], groups: GroupComparison | None = None
+) -> None:
     """Write the finding, the data's accounts, the figures and the tables as one HTML file."""
     record, best = comparison.data, comparison.best
     title = f"Wind report: {record.source}" if record.source else "Wind report"
     summary = describe(best._sample)  # type: ignore[arg-type]
-    accounts = [(name, f"{getattr(record, name):,}", f"{getattr(record, name) / record.rows:.1%}") for name in ("used", "calm", "variable", "missing", "rows")]
+    accounts = [
+        (name, f"{getattr(record, name):,}", f"{getattr(record, name) / record.rows:.1%}")
+        for name in ("used", "calm", "variable", "missing", "rows")
+    ]
     sectors = zip(np.arange(16) * np.pi / 8, summary.sectors, best.sector_shares(), strict=True)
     tests = [rayleigh_test(best._sample), watson_test(best)] if best.n >= 2 else []  # type: ignore[arg-type]
     body = [
@@ -153,9 +179,19 @@ def report(comparison: Comparison, path: str | os.PathLike[str], groups: GroupCo
         _paragraphs(str(test).splitlines()[0] for test in tests),
         _tag("h2", "Summaries and sectors"),
         _table(("summary", "value"), summary._summary_rows()),
-        _table(("sector", "observed", "fitted"), [(bearing(c), f"{o:.1%}", f"{f:.1%}") for c, o, f in sectors]),
-        _tag("footer", f"Made by circjax {__version__}. Directions are those the wind blows from, clockwise from north."),
+        _table(
+            ("sector", "observed", "fitted"),
+            [(bearing(c), f"{o:.1%}", f"{f:.1%}") for c, o, f in sectors],
+        ),
+        _tag(
+            "footer",
+            f"Made by circjax {__version__}. Directions are those the wind blows from, clockwise from north.",
+        ),
     ]
-    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+    )
     page = f'<!doctype html>\n<html lang="en"><head>{head}{_tag("title", title)}<style>{_STYLE}</style></head>\n<body>\n'
-    Path(path).write_text(page + "\n".join(body) + "\n</body></html>\n", encoding="utf-8", errors="replace")
+    Path(path).write_text(
+        page + "\n".join(body) + "\n</body></html>\n", encoding="utf-8", errors="replace"
+    )

@@ -18,14 +18,21 @@ _CRITERIA = {"r2": "R²", "aic": "AIC", "bic": "BIC", "adjusted_bic": "BIC allow
 
 
 def criteria(
-    comparison: Comparison, criterion: Literal["r2", "aic", "bic", "adjusted_bic"] = "bic", *, ax: Axes | None = None
+    comparison: Comparison,
+    criterion: Literal["r2", "aic", "bic", "adjusted_bic"] = "bic",
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """R², AIC or BIC against the number of components and the NNTS order. The best is ringed."""
     if criterion not in _CRITERIA:
         raise DataError(f"the criterion must be one of {', '.join(_CRITERIA)}, not {criterion!r}")
     ax = flat(ax)
-    for i, (family, label) in enumerate({"mixture": "mixture of H components", "nnts": "NNTS of order M"}.items()):
-        if points := [(m.size, getattr(m, criterion)) for m in comparison.models if m.family == family]:
+    for i, (family, label) in enumerate(
+        {"mixture": "mixture of H components", "nnts": "NNTS of order M"}.items()
+    ):
+        if points := [
+            (m.size, getattr(m, criterion)) for m in comparison.models if m.family == family
+        ]:
             ax.plot(*zip(*points, strict=True), "o-", color=colour(i), label=label)
             best = (max if criterion == "r2" else min)(points, key=lambda point: point[1])
             ax.plot(*best, "o", color=colour(i), markersize=13, fillstyle="none")
@@ -40,9 +47,18 @@ def criteria(
 def component_probabilities(posterior: "SizePosterior", *, ax: Axes | None = None) -> Axes:
     """The posterior on the size, beside that on the number of modes."""
     ax = flat(ax)
-    sets = {"components" if posterior.family == "mixture" else "NNTS order": posterior.probabilities, "modes": posterior.mode_probabilities}
+    sets = {
+        "components" if posterior.family == "mixture" else "NNTS order": posterior.probabilities,
+        "modes": posterior.mode_probabilities,
+    }
     for i, (label, values) in enumerate(sets.items()):
-        ax.bar(np.array(list(values)) + 0.38 * (i - 0.5), list(values.values()), 0.36, color=colour(i), label=label)
+        ax.bar(
+            np.array(list(values)) + 0.38 * (i - 0.5),
+            list(values.values()),
+            0.36,
+            color=colour(i),
+            label=label,
+        )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="number", ylabel="posterior probability", ylim=(0, 1))
     ax.legend(frameon=False, fontsize=9)
@@ -50,7 +66,10 @@ def component_probabilities(posterior: "SizePosterior", *, ax: Axes | None = Non
 
 
 def predictive_check(
-    check: "PredictiveCheck", kind: Literal["sectors", "moments", "watson"] = "sectors", *, ax: Axes | None = None
+    check: "PredictiveCheck",
+    kind: Literal["sectors", "moments", "watson"] = "sectors",
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """The data beside what the posterior would generate, with 95% bands."""
     if kind not in ("sectors", "moments", "watson"):
@@ -59,7 +78,11 @@ def predictive_check(
     if kind == "watson":
         ax.loglog(observed, replicated, ".", color=colour(1), markersize=3)
         ax.axline((observed[0],) * 2, (2 * observed[0],) * 2, color="#888888", linewidth=1)
-        ax.set(xlabel="Watson's U² of the data", ylabel="Watson's U² of a replicate", title=f"p = {check.p_values[kind]:.2f}")
+        ax.set(
+            xlabel="Watson's U² of the data",
+            ylabel="Watson's U² of a replicate",
+            title=f"p = {check.p_values[kind]:.2f}",
+        )
         return ax
     low, high = np.quantile(replicated, [0.025, 0.975], axis=0)
     x = np.arange(len(observed)) * (360 / len(observed) if kind == "sectors" else 1)
@@ -91,11 +114,20 @@ def study(
     """
     quantity, varying = quantity or result.figures[0][0]["quantity"], result._varying()
     x = x or ("n" if "n" in varying else next(iter(varying or result.conditions[0]), ""))
-    cells = [(c, r) for c, rows in zip(result.conditions, result.figures, strict=True) for r in rows if r["quantity"] == quantity]
+    cells = [
+        (c, r)
+        for c, rows in zip(result.conditions, result.figures, strict=True)
+        for r in rows
+        if r["quantity"] == quantity
+    ]
     if not cells or x not in cells[0][0] or f"{figure}_se" not in cells[0][1]:
         raise DataError(f"the study has no {figure} of {quantity} against {x}")
     # A condition that follows from x, as the number of groups does from n, makes no new line.
-    others = [n for n in varying if len({(str(c[x]), str(c[n])) for c, _ in cells}) > len({str(c[x]) for c, _ in cells})]
+    others = [
+        n
+        for n in varying
+        if len({(str(c[x]), str(c[n])) for c, _ in cells}) > len({str(c[x]) for c, _ in cells})
+    ]
     lines: dict[str, list[tuple[Any, float, float]]] = {}
     for cell, row in cells:
         label = ", ".join(f"{name} = {cell[name]}" for name in others)

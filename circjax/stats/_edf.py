@@ -10,7 +10,10 @@ def of_rows(cdf: Floats, shares: Floats, n: float) -> dict[str, Floats]:
     excess = np.cumsum(shares) - shares / 2 - cdf
     v = np.max(excess + shares / 2, axis=-1) - np.min(excess - shares / 2, axis=-1)
     u2 = n * ((excess - (excess @ shares)[..., None]) ** 2 @ shares + np.sum(shares**3) / 12)
-    return {"kuiper": v * (n**0.5 + 0.155 + 0.24 / n**0.5), "watson": (u2 - 0.1 / n + 0.1 / n**2) * (1 + 0.8 / n)}
+    return {
+        "kuiper": v * (n**0.5 + 0.155 + 0.24 / n**0.5),
+        "watson": (u2 - 0.1 / n + 0.1 / n**2) * (1 + 0.8 / n),
+    }
 
 
 def of_bins(excess: Floats, probabilities: Floats, n: float) -> dict[str, Floats]:
@@ -18,7 +21,10 @@ def of_bins(excess: Floats, probabilities: Floats, n: float) -> dict[str, Floats
     sums = np.cumsum(excess, axis=-1)
     weights = (probabilities + np.roll(probabilities, -1, axis=-1)) / 2
     centred = sums - np.sum(sums * weights, axis=-1, keepdims=True)
-    return {"kuiper": np.ptp(sums, axis=-1) * n**0.5, "watson": n * np.sum(centred**2 * weights, axis=-1)}
+    return {
+        "kuiper": np.ptp(sums, axis=-1) * n**0.5,
+        "watson": n * np.sum(centred**2 * weights, axis=-1),
+    }
 
 
 def limiting_tail(name: str, statistic: float) -> float:

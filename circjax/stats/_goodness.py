@@ -42,7 +42,9 @@ def matched_quantiles(
     shares = weights / weights.sum()
     # Start at the heaviest angle, so that thinning to a few levels is free of the origin too.
     first = int(np.argmax(weights))
-    levels, observed = empirical_quantiles(np.roll(angles, -first), np.roll(weights, -first), _MOST_QUANTILES)
+    levels, observed = empirical_quantiles(
+        np.roll(angles, -first), np.roll(weights, -first), _MOST_QUANTILES
+    )
     shift = shares @ fitted - 0.5 + shares[:first].sum()
     return observed, quantile((levels + shift) % 1)
 

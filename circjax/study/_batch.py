@@ -79,7 +79,11 @@ def program(design: Design, size: int, outputs: list[Output]) -> Any:
             raise DataError("the estimator returned no estimate")
         outputs[:], columns = [], []
         for name, item in named.items():
-            parts = jnp.stack(jnp.broadcast_arrays(*item) if isinstance(item, Interval) else [jnp.asarray(item)] * 3)
+            parts = jnp.stack(
+                jnp.broadcast_arrays(*item)
+                if isinstance(item, Interval)
+                else [jnp.asarray(item)] * 3
+            )
             if jnp.iscomplexobj(parts):
                 raise DataError(f"{name} is complex: return its real and imaginary parts apart")
             outputs.append(Output(name, parts.shape[1:], isinstance(item, Interval)))
@@ -90,8 +94,14 @@ def program(design: Design, size: int, outputs: list[Output]) -> Any:
     options: dict[str, Any] = {}
     if len(design.devices) > 1:
         # Each device runs its share apart, so loops need no agreement between them.
-        mesh, shared, split = Mesh(np.array(design.devices), "r"), PartitionSpec(), PartitionSpec("r")
-        batch = jax.shard_map(batch, mesh=mesh, in_specs=(split, shared, shared), out_specs=split, check_vma=False)
+        mesh, shared, split = (
+            Mesh(np.array(design.devices), "r"),
+            PartitionSpec(),
+            PartitionSpec("r"),
+        )
+        batch = jax.shard_map(
+            batch, mesh=mesh, in_specs=(split, shared, shared), out_specs=split, check_vma=False
+        )
         options = dict.fromkeys(("in_shardings", "out_shardings"), NamedSharding(mesh, shared))
     elif design.devices[0] != jax.local_devices()[0]:
         options = {"out_shardings": jax.sharding.SingleDeviceSharding(design.devices[0])}
@@ -114,7 +124,11 @@ class Batch(NamedTuple):
 
 def arguments(design: Design) -> tuple[Any, ...]:
     """Stand-ins for the program's arguments."""
-    return jax.ShapeDtypeStruct((2,), np.uint32), jax.ShapeDtypeStruct((), np.uint32), dict(design.traced)
+    return (
+        jax.ShapeDtypeStruct((2,), np.uint32),
+        jax.ShapeDtypeStruct((), np.uint32),
+        dict(design.traced),
+    )
 
 
 @lru_cache(maxsize=64)
@@ -134,7 +148,9 @@ def batch_for(design: Design, replicates: int, chunk_size: int | None, budget: f
     batch = _compiled(design, min(replicates, 2**24))
     while batch.memory > budget:
         if batch.size <= len(design.devices):
-            raise DataError(f"one replicate needs {batch.memory / 1e6:,.2f} MB, more than the memory budget")
+            raise DataError(
+                f"one replicate needs {batch.memory / 1e6:,.2f} MB, more than the memory budget"
+            )
         most = max(1, int(0.95 * batch.size * budget / batch.memory))
         most = max(most - most % len(design.devices), 1)
         batch = _compiled(design, -(-replicates // -(-replicates // most)))

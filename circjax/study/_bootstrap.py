@@ -76,22 +76,35 @@ def _resampler(fit: CircularFit, n: int) -> Callable[[Array], tuple[Array, Array
     """key -> (angles, counts) of n rows from the fit, rounded as its data was."""
     if not _width(fit):
         arguments = fit._arguments(fit.parameters)
-        return lambda key: (fit._distribution.sample(key, *map(jnp.asarray, arguments), n), jnp.ones(n))
+        return lambda key: (
+            fit._distribution.sample(key, *map(jnp.asarray, arguments), n),
+            jnp.ones(n),
+        )
     edges = _edf.bin_counts(fit._sample.angles, fit._sample.weights, fit.resolution)[0]
     chances = np.maximum(np.diff(fit.cdf(edges)), 0)
     angles = (edges[1:] + edges[:-1]) / 2
-    return lambda key: (jnp.asarray(angles), jax.random.multinomial(key, n, jnp.asarray(chances / chances.sum())))
+    return lambda key: (
+        jnp.asarray(angles),
+        jax.random.multinomial(key, n, jnp.asarray(chances / chances.sum())),
+    )
 
 
 def _mixture_rows(fit: MixtureFit, angles: Any, counts: Any) -> Rows:
-    return rows_of_angles(angles, counts, _width(fit), _binning.node_count(_width(fit), fit.max_concentration))
+    return rows_of_angles(
+        angles, counts, _width(fit), _binning.node_count(_width(fit), fit.max_concentration)
+    )
 
 
 def _refit_mixture(fit: MixtureFit | SphereMixtureFit, key: Array, rows: Rows) -> dict[str, Any]:
     """EM from the fit itself, so that the components keep their labels."""
     start = _em.Mixture(*map(jnp.asarray, (fit.weights, fit.means, fit.kappas)))
     fixed = start.kappas * (1 if fit._free_kappas == 0 else jnp.nan)
-    rules = _em.Rules(jnp.int32(fit.size), jnp.asarray(fit.max_concentration), jnp.array(fit._free_kappas == 1), fixed)
+    rules = _em.Rules(
+        jnp.int32(fit.size),
+        jnp.asarray(fit.max_concentration),
+        jnp.array(fit._free_kappas == 1),
+        fixed,
+    )
     state = _em.run(key, rows, start, rules, 5000, "soft")
     found = state.best._asdict() | {"locs": as_angles(state.best.means)}
     return {name: found[name] for name in fit.parameters} | {"converged": _em.succeeded(state)}
@@ -105,7 +118,9 @@ def _circle_refit(fit: CircularFit, n: int) -> Refit:
         if isinstance(fit, MixtureFit):
             return _refit_mixture(fit, key, _mixture_rows(fit, angles, counts))
         size = {} if fit.size is None else {"order": fit.size}
-        found = getattr(estimators, fit.family).fit(angles, **size, weights=counts, resolution=_width(fit))
+        found = getattr(estimators, fit.family).fit(
+            angles, **size, weights=counts, resolution=_width(fit)
+        )
         return _real({name: getattr(found, name) for name in (*fit.parameters, "converged")})
 
     return refit
@@ -121,17 +136,23 @@ def _sphere_refit(fit: SphereMixtureFit, n: int) -> Refit:
 
 def _lfrm_refit(fit: LFRMFit) -> Refit:
     def refit(key: Array) -> dict[str, Any]:
-        sides = zip(jax.random.split(key), fit._sums.count, (0, fit.alpha), (fit.kappa, fit.nu), strict=True)
+        sides = zip(
+            jax.random.split(key), fit._sums.count, (0, fit.alpha), (fit.kappa, fit.nu), strict=True
+        )
         x, y = (
             jnp.where(
                 np.arange(count.max()) < count[:, None],
-                von_mises.sample(k, fit.directions[:, None] + turn, kappa, (len(count), int(count.max()))),
+                von_mises.sample(
+                    k, fit.directions[:, None] + turn, kappa, (len(count), int(count.max()))
+                ),
                 jnp.nan,
             )
             for k, count, turn, kappa in sides
         )
         sums = estimators.lfrm._group_sums(x, y)
-        found = estimators.lfrm._estimate(sums, solve(sums, None, None if fit.ratio is None else jnp.asarray(float(fit.ratio))))
+        found = estimators.lfrm._estimate(
+            sums, solve(sums, None, None if fit.ratio is None else jnp.asarray(float(fit.ratio)))
+        )
         return {name: getattr(found, name) for name in ("alpha", "kappa", "nu", "converged")}
 
     return refit
@@ -148,12 +169,21 @@ def _unchanged(found: Any, cell: Cell) -> Any:
 
 
 def _effective(fit: Fit, independent: bool) -> int:
-    time = fit.dependence.autocorrelation_time if isinstance(fit, CircularFit) and not independent else 1
+    time = (
+        fit.dependence.autocorrelation_time
+        if isinstance(fit, CircularFit) and not independent
+        else 1
+    )
     return max(round(fit.n / time), 2)
 
 
 def bootstrap(
-    fit: Fit | LFRMFit, replicates: int = 1000, seed: int = 0, *, independent: bool = False, **scale: Unpack[Scale]
+    fit: Fit | LFRMFit,
+    replicates: int = 1000,
+    seed: int = 0,
+    *,
+    independent: bool = False,
+    **scale: Unpack[Scale],
 ) -> Bootstrap:
     """Simulate from any fitted model and refit, with the rounding and grouping of its data.
 
@@ -161,15 +191,27 @@ def bootstrap(
     rows, unless `independent`. The LFRM's errors are simulated as independent.
     """
     if isinstance(fit, LFRMFit):
-        n, truths, refit = fit.n_x, {"alpha": fit.alpha, "kappa": fit.kappa, "nu": fit.nu}, _lfrm_refit(fit)
+        n, truths, refit = (
+            fit.n_x,
+            {"alpha": fit.alpha, "kappa": fit.kappa, "nu": fit.nu},
+            _lfrm_refit(fit),
+        )
     elif isinstance(fit, CircularFit | SphereMixtureFit) and fit.parameter_count:
         n, truths = _effective(fit, independent), _real(fit.parameters)
         refit = _circle_refit(fit, n) if isinstance(fit, CircularFit) else _sphere_refit(fit, n)
     else:
         raise DataError("the bootstrap needs a fitted model that has parameters")
     study = run(
-        lambda key, _: refit(key), _unchanged, [{"n": n}], replicates, seed, truth=lambda _: truths,
-        angles=[name for name in truths if name in _ANGLES], name=f"bootstrap of {n:,} rows", keep=True, **scale,
+        lambda key, _: refit(key),
+        _unchanged,
+        [{"n": n}],
+        replicates,
+        seed,
+        truth=lambda _: truths,
+        angles=[name for name in truths if name in _ANGLES],
+        name=f"bootstrap of {n:,} rows",
+        keep=True,
+        **scale,
     )
     return Bootstrap(**vars(study))
 
@@ -190,7 +232,10 @@ def likelihood_ratio_test(
     The data and the replicates are fitted by the same EM, so the test keeps its level even where
     that EM misses an optimum. Serial dependence is allowed for as in `bootstrap`.
     """
-    sample, size = as_sample(data, None, resolution, independent), whole_number(components, "components")
+    sample, size = (
+        as_sample(data, None, resolution, independent),
+        whole_number(components, "components"),
+    )
     null = fit_mixture(sample, size, max_concentration=max_concentration, seed=seed)
     n = _effective(null, independent)
     if n < 3 * size + 2:
@@ -200,19 +245,39 @@ def likelihood_ratio_test(
         # The guard of exact angles depends on the sample, so each replicate sets its own.
         bound = jnp.asarray(null.max_concentration) if _width(null) or max_concentration else None
         fits = mixture_fits(key, _mixture_rows(null, angles, counts), size + 1, bound)
-        return {"ratio": 2 * (fits.loglik[-1] - fits.loglik[-2]), "converged": _em.succeeded(fits)[-2:]}
+        return {
+            "ratio": 2 * (fits.loglik[-1] - fits.loglik[-2]),
+            "converged": _em.succeeded(fits)[-2:],
+        }
 
     resample = _resampler(null, n)
-    observed = in_float64(lambda: jax.device_get(jax.jit(ratio)(seed_key(seed), sample.angles, sample.weights)))()
+    observed = in_float64(
+        lambda: jax.device_get(jax.jit(ratio)(seed_key(seed), sample.angles, sample.weights))
+    )()
     study = run(
-        lambda key, _: ratio(key, *resample(jax.random.fold_in(key, 1))), _unchanged, [{"n": n}], replicates, seed,
-        name="likelihood-ratio test", keep=True, **scale,
+        lambda key, _: ratio(key, *resample(jax.random.fold_in(key, 1))),
+        _unchanged,
+        [{"n": n}],
+        replicates,
+        seed,
+        name="likelihood-ratio test",
+        keep=True,
+        **scale,
     )
     draws, statistic = (study.draws or [{}])[0]["ratio"], float(observed["ratio"])
     # A failed replicate might have been extreme, so it counts against significance.
     p = (1 + np.sum(~(draws < statistic * n / sample.n - 1e-6))) / (1 + replicates)
     notes = [str(sample.dependence)] * (n < sample.n)
-    notes += [f"{study.failed} replicates did not converge, and count as extreme."] * bool(study.failed)
+    notes += [f"{study.failed} replicates did not converge, and count as extreme."] * bool(
+        study.failed
+    )
     notes += ["The fit to the data did not converge."] * (not observed["converged"].all())
     hypothesis = f"{size} against {size + 1} components"
-    return Significance("Bootstrap likelihood-ratio test", hypothesis, statistic, float(p), f"{replicates} simulations", tuple(notes))
+    return Significance(
+        "Bootstrap likelihood-ratio test",
+        hypothesis,
+        statistic,
+        float(p),
+        f"{replicates} simulations",
+        tuple(notes),
+    )

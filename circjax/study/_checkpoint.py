@@ -1,4 +1,4 @@
-"""A folder of finished chunks, from which a study resumes. See docs/file-formats.md."""
+"""A folder of finished chunks, from which a study resumes. See docs/saved-files.md."""
 
 import hashlib
 import json
@@ -82,14 +82,19 @@ class Checkpoint:
         chunks = []
         for path in sorted(self.folder.glob("chunk-*.json")):
             if (content := _read(path)) is None:
-                warnings.warn(f"{path} is damaged; its chunk is run again", DataWarning, stacklevel=2)
+                warnings.warn(
+                    f"{path} is damaged; its chunk is run again", DataWarning, stacklevel=2
+                )
                 path.unlink()
             elif content["study"] != digest(self._settings):
                 raise self.refusal(f"{path.name} was written with other settings")
             else:
                 chunks.append(content)
         if header is None:
-            _write(self.folder / "study.json", {"format": _FORMAT, "version": _VERSION, "settings": self._settings})
+            _write(
+                self.folder / "study.json",
+                {"format": _FORMAT, "version": _VERSION, "settings": self._settings},
+            )
         return chunks
 
     def load(self) -> list[Chunk]:
@@ -115,4 +120,6 @@ class Checkpoint:
         if jax.process_index() == 0:
             content = chunk._asdict() | chunk.moments._asdict() | {"study": digest(self._settings)}
             del content["moments"]
-            _write(self.folder / f"chunk-{chunk.cell}-{chunk.start}-{chunk.stop}.json", plain(content))
+            _write(
+                self.folder / f"chunk-{chunk.cell}-{chunk.start}-{chunk.stop}.json", plain(content)
+            )

@@ -45,7 +45,9 @@ class _Job(NamedTuple):
 
 def _cells(grid: Grid) -> list[Cell]:
     if isinstance(grid, Mapping):
-        axes = [v if isinstance(v, Iterable) and not isinstance(v, str) else [v] for v in grid.values()]
+        axes = [
+            v if isinstance(v, Iterable) and not isinstance(v, str) else [v] for v in grid.values()
+        ]
         grid = [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
     if not grid:
         raise DataError("the grid has no cell")
@@ -94,10 +96,17 @@ def _run_chunk(job: _Job, cell: int, start: int, stop: int, dtype: str) -> tuple
 def _to_do(jobs: list[_Job], done: list[Chunk], replicates: int) -> Iterator[tuple[int, int, int]]:
     for cell, job in enumerate(jobs):
         at = 0
-        for start, stop in [*sorted((c.start, c.stop) for c in done if c.cell == cell), (replicates, 0)]:
+        for start, stop in [
+            *sorted((c.start, c.stop) for c in done if c.cell == cell),
+            (replicates, 0),
+        ]:
             if start < at:
-                raise DataError("the checkpoint holds chunks that overlap: two studies wrote to it at once")
-            yield from ((cell, i, min(i + job.batch.size, start)) for i in range(at, start, job.batch.size))
+                raise DataError(
+                    "the checkpoint holds chunks that overlap: two studies wrote to it at once"
+                )
+            yield from (
+                (cell, i, min(i + job.batch.size, start)) for i in range(at, start, job.batch.size)
+            )
             at = stop
 
 
@@ -106,10 +115,19 @@ def _resumed(store: Checkpoint, done: list[Chunk], jobs: list[_Job], dtype: str)
     old = done[0]
     job = jobs[old.cell]
     new = _run_chunk(job, old.cell, old.start, min(old.stop, old.start + job.batch.size), dtype)[0]
-    count, tolerance = min(old.first.shape[1], new.first.shape[1]), 1e-6 if dtype == "float64" else 1e-3
-    same = len(old.first) == len(new.first) and np.isclose(
-        old.first[:, :count], new.first[:, :count], tolerance, tolerance, equal_nan=True
-    ).all(0).mean() >= 0.75
+    count, tolerance = (
+        min(old.first.shape[1], new.first.shape[1]),
+        1e-6 if dtype == "float64" else 1e-3,
+    )
+    same = (
+        len(old.first) == len(new.first)
+        and np.isclose(
+            old.first[:, :count], new.first[:, :count], tolerance, tolerance, equal_nan=True
+        )
+        .all(0)
+        .mean()
+        >= 0.75
+    )
     if not same:
         raise store.refusal("its simulator or estimator gave other numbers")
 
@@ -171,7 +189,14 @@ def run(
         raise DataError("a checkpoint holds sums, not each replicate, so it cannot go with keep")
     devices, labels = tuple(devices or jax.devices()), [_label(cell) for cell in cells]
     truths = [cell if truth is None else truth(cell) for cell in cells]
-    settings = {"name": name, "seed": seed, "replicates": replicates, "dtype": dtype, "prng": prng, "grid": labels}
+    settings = {
+        "name": name,
+        "seed": seed,
+        "replicates": replicates,
+        "dtype": dtype,
+        "prng": prng,
+        "grid": labels,
+    }
     settings |= {"angles": sorted(angles), "truth": None if truth is None else _label(truths)}
     store = None if checkpoint is None else Checkpoint(checkpoint, settings)
     done = store.load() if store else []
@@ -191,7 +216,11 @@ def run(
         _resumed(store, done, jobs, dtype)
     # XLA spreads one batch poorly over a CPU's cores, so small batches run side by side.
     room = memory_mb * 1e6 // max(1, *(job.batch.memory for job in jobs))
-    alone = len(devices) > 1 or devices[0].platform != "cpu" or any(job.batch.runs_alone for job in jobs)
+    alone = (
+        len(devices) > 1
+        or devices[0].platform != "cpu"
+        or any(job.batch.runs_alone for job in jobs)
+    )
     pool = ThreadPoolExecutor(1 if alone else int(max(1, min(os.cpu_count() or 1, 8, room))))
     kept: list[list[Floats]] = [[] for _ in cells]
     count = sum(c.stop - c.start for c in done)
@@ -211,7 +240,16 @@ def run(
     finally:
         pool.shutdown(cancel_futures=True)
 
-    study = Study(name, seed, replicates, dtype, _device_names(devices), labels, _figures(jobs, done, replicates), _draws(jobs, kept) if keep else None)
+    study = Study(
+        name,
+        seed,
+        replicates,
+        dtype,
+        _device_names(devices),
+        labels,
+        _figures(jobs, done, replicates),
+        _draws(jobs, kept) if keep else None,
+    )
     if study.failed:
         message = f"{study.failed:,} replicates failed; the figures leave them out"
         warnings.warn(message, FitWarning, stacklevel=2)

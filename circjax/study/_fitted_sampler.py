@@ -1,7 +1,7 @@
 """Von Mises errors from an inverse CDF fitted once for each kappa: no rejection, no sine.
 
 A draw takes 16 random bits v in (-1, 1) and gives u = tan(delta/4) as v times a polynomial. The
-coefficients are data, so a new kappa compiles nothing. docs/methods.md gives the error.
+coefficients are data, so a new kappa compiles nothing. docs/studies.md gives the error.
 """
 
 import math

@@ -53,9 +53,13 @@ def simulate(key: Array, cell: Cell) -> Sums:
                 x_versine, x_sine = _errors(key, cell, 2, row)
                 cos, sine = _rotated((1 - versine, sine), (1 - x_versine, x_sine))
                 versine = 1 - cos
-            return sums[0] + jnp.where(row < counts, versine, 0), sums[1] + jnp.where(row < counts, sine, 0)
+            return sums[0] + jnp.where(row < counts, versine, 0), sums[1] + jnp.where(
+                row < counts, sine, 0
+            )
 
-        return jax.lax.fori_loop(jnp.int32(0), jnp.where(side == 2, 1, counts.max()), add, (zeros, zeros))
+        return jax.lax.fori_loop(
+            jnp.int32(0), jnp.where(side == 2, 1, counts.max()), add, (zeros, zeros)
+        )
 
     versines, sines = jax.lax.map(side_sums, jnp.arange(2 if per_row else 3, dtype=jnp.int32))
     count = jnp.broadcast_to(counts.astype(zeros.dtype), (2, len(counts)))
@@ -70,7 +74,9 @@ def estimate(sums: Sums, cell: Cell) -> dict[str, Any]:
     fit = lfrm._estimate(sums, solve(sums, None, None))
     names, values = ["alpha", "kappa", "nu"], [fit.alpha, fit.kappa, fit.nu]
     reach = Z_95 * jnp.sqrt(fit.variances)
-    found: dict[str, Any] = {n: Interval(v, v - r, v + r) for n, v, r in zip(names, values, reach, strict=True)}
+    found: dict[str, Any] = {
+        n: Interval(v, v - r, v + r) for n, v, r in zip(names, values, reach, strict=True)
+    }
     if cell["corrected"]:
         found |= {"kappa_corrected": fit.kappa_corrected, "nu_corrected": fit.nu_corrected}
     return found | {"converged": fit.converged}
@@ -85,10 +91,19 @@ class LFRMStudy(Study):
         cells = []
         for cell, (alpha, *concentrations) in zip(self.conditions, self.figures, strict=True):
             found = {name: cell[name] for name in ("kappa", "nu", "n", "groups")}
-            found |= {f"alpha_{name}": alpha[name] for name in ("mean", "mean_se", "resultant", "coverage")}
+            found |= {
+                f"alpha_{name}": alpha[name]
+                for name in ("mean", "mean_se", "resultant", "coverage")
+            }
             found["alpha_distance"] = abs(alpha["bias"])
             for row in concentrations:
-                keys = {"mean": "mean", "mean_se": "mean_se", "bias": "bias", "ermse": "rmse", "ermse_se": "rmse_se"}
+                keys = {
+                    "mean": "mean",
+                    "mean_se": "mean_se",
+                    "bias": "bias",
+                    "ermse": "rmse",
+                    "ermse_se": "rmse_se",
+                }
                 found |= {f"{row['quantity']}_{key}": row[name] for key, name in keys.items()}
             cells.append(found | {"failed": alpha["failed"]})
         return cells
@@ -99,12 +114,23 @@ class LFRMStudy(Study):
     def __str__(self) -> str:
         def block(title: str, name: str, columns: dict[str, str]) -> str:
             rows = [
-                [f"{c['kappa']:g}", f"{c['nu']:g}", c["n"], *(number(c[f"{name}_{key}"], ".4f") for key in columns), c["failed"]]
+                [
+                    f"{c['kappa']:g}",
+                    f"{c['nu']:g}",
+                    c["n"],
+                    *(number(c[f"{name}_{key}"], ".4f") for key in columns),
+                    c["failed"],
+                ]
                 for c in self.cells
             ]
             return f"{title}\n{table(['κ', 'ν', 'n', *columns.values(), 'failed'], rows)}"
 
-        angle = {"mean": "circular mean", "distance": "circular distance", "resultant": "resultant", "coverage": "95% coverage"}
+        angle = {
+            "mean": "circular mean",
+            "distance": "circular distance",
+            "resultant": "resultant",
+            "coverage": "95% coverage",
+        }
         linear = {"mean": "mean", "bias": "bias", "mean_se": "MC error", "ermse": "ERMSE"}
         names = [row["quantity"] for row in self.figures[0][1:]]
         blocks = [block(f"Bias of {name.replace('_', ', ')}", name, linear) for name in names]
@@ -167,12 +193,20 @@ def lfrm_bias(
         raise DataError("alpha and x_loc must be finite")
     sizes = checked_rows(sizes, 3)
     runs = {
-        n: run_lengths(n, paper_group_count(n)) if group_size is None else sized_runs(n, whole_number(group_size, "the group size", 2, n))
+        n: run_lengths(n, paper_group_count(n))
+        if group_size is None
+        else sized_runs(n, whole_number(group_size, "the group size", 2, n))
         for n in sizes
     }
-    common = {"alpha": alpha, "x_loc": x_loc, "x_kappa": checked_kappas(x_kappa, "x_kappa")[0], "x_per": x_per}
+    common = {
+        "alpha": alpha,
+        "x_loc": x_loc,
+        "x_kappa": checked_kappas(x_kappa, "x_kappa")[0],
+        "x_per": x_per,
+    }
     grid = [
-        {"kappa": kappa, "nu": nu, "n": n, "groups": len(runs[n]), "group_size": runs[n][0]} | common
+        {"kappa": kappa, "nu": nu, "n": n, "groups": len(runs[n]), "group_size": runs[n][0]}
+        | common
         for kappa, nu in zip(firsts, seconds * (len(firsts) // len(seconds)), strict=True)
         for n in sizes
     ]
@@ -184,7 +218,9 @@ def lfrm_bias(
         means = np.array([x_loc, x_loc + alpha])
         return {
             "counts": pad(runs[cell["n"]], width),
-            "laws": np.array([_fitted_sampler.coefficients(k) if sampler == "fitted" else k for k in laws]),
+            "laws": np.array(
+                [_fitted_sampler.coefficients(k) if sampler == "fitted" else k for k in laws]
+            ),
             "turns": np.stack([np.cos(means), np.sin(means)]),
             "x_per": x_per,
             "sampler": sampler,
@@ -196,5 +232,17 @@ def lfrm_bias(
         return values | {f"{name}_corrected": cell[name] for name in ("kappa", "nu") if corrected}
 
     name = "LFRM bias" + (", exact sampler" if sampler == "exact" else "")
-    study = run(simulate, estimate, grid, replicates, seed, truth=truth, angles=["alpha"], prepare=prepare, name=name, prng="philox4x32", **scale)
+    study = run(
+        simulate,
+        estimate,
+        grid,
+        replicates,
+        seed,
+        truth=truth,
+        angles=["alpha"],
+        prepare=prepare,
+        name=name,
+        prng="philox4x32",
+        **scale,
+    )
     return LFRMStudy(**vars(study))

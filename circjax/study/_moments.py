@@ -39,7 +39,9 @@ class Quantity(NamedTuple):
 def moments_of(quantities: list[Quantity], values: Floats) -> Moments:
     """`values` has shape (3, quantities, replicates): estimates, lower ends and upper ends."""
     features = np.zeros((len(quantities), 5, values.shape[2]))
-    for quantity, feature, (value, low, high) in zip(quantities, features, values.swapaxes(0, 1), strict=True):
+    for quantity, feature, (value, low, high) in zip(
+        quantities, features, values.swapaxes(0, 1), strict=True
+    ):
         error = value - quantity.origin
         if quantity.circular:
             error = centre(error)
@@ -67,7 +69,9 @@ def summary(quantity: Quantity, count: int, means: Floats, products: Floats) -> 
         cos, sin = 1 - means[_VERSINE], means[_SINE]
         bias, resultant = math.atan2(sin, cos), math.hypot(cos, sin)
         along, across = np.array([[-cos, sin], [sin, cos]]) / resultant
-        resultant_se, bias_se = (np.sqrt(np.abs(v @ covariance[3:, 3:] @ v)) for v in (along, across / resultant))
+        resultant_se, bias_se = (
+            np.sqrt(np.abs(v @ covariance[3:, 3:] @ v)) for v in (along, across / resultant)
+        )
         mean, sd = float(wrap(quantity.origin + bias)), np.sqrt(-2 * np.log(min(resultant, 1)) + 0)
     rmse = math.sqrt(means[_SQUARE]) if known else math.nan
     covers = known and quantity.has_interval

@@ -34,9 +34,13 @@ def mixture_fits(key: Array, rows: Rows, largest: int, bound: Any = None) -> _em
 
     def rules_at(size: Array) -> _em.Rules:
         limit = _em_search.guard(rows, size) if bound is None else bound
-        return _em.Rules(size, limit, jnp.array(False), jnp.full(largest, jnp.nan, rows.weights.dtype))
+        return _em.Rules(
+            size, limit, jnp.array(False), jnp.full(largest, jnp.nan, rows.weights.dtype)
+        )
 
-    return _em_search.path(quick_key(key), rows, rules_at, np.arange(1, largest + 1), 6, 5000, "soft")[0]
+    return _em_search.path(
+        quick_key(key), rows, rules_at, np.arange(1, largest + 1), 6, 5000, "soft"
+    )[0]
 
 
 def as_angles(means: Array) -> Array:
@@ -44,29 +48,46 @@ def as_angles(means: Array) -> Array:
 
 
 def _mixture_cell(weights: Any, locs: Any, kappas: Any) -> dict[str, Any]:
-    cell = {"weights": np.ravel(weights) * 1.0, "locs": np.ravel(locs) * 1.0, "kappas": np.array(checked_kappas(kappas, "kappas"))}
+    cell = {
+        "weights": np.ravel(weights) * 1.0,
+        "locs": np.ravel(locs) * 1.0,
+        "kappas": np.array(checked_kappas(kappas, "kappas")),
+    }
     if len({len(values) for values in cell.values()}) > 1:
         raise DataError("weights, locs and kappas must have one value for each component")
-    if not (np.all(cell["weights"] > 0) and abs(cell["weights"].sum() - 1) < 1e-3 and np.isfinite(cell["locs"]).all()):
+    if not (
+        np.all(cell["weights"] > 0)
+        and abs(cell["weights"].sum() - 1) < 1e-3
+        and np.isfinite(cell["locs"]).all()
+    ):
         raise DataError("the weights must be positive and sum to 1, and the locs finite")
     return cell
 
 
 def _simulate_mixture(key: Array, cell: Cell) -> tuple[Array, Array]:
     data, starts = jax.random.split(key)
-    return starts, von_mises_mixture.sample(data, cell["weights"], cell["locs"], cell["kappas"], cell["n"])
+    return starts, von_mises_mixture.sample(
+        data, cell["weights"], cell["locs"], cell["kappas"], cell["n"]
+    )
 
 
 def _recover_mixture(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
     (key, theta), size = data, len(cell["weights"])
-    state = jax.tree.map(lambda v: v[-1], mixture_fits(key, rows_of_angles(theta, jnp.ones_like(theta)), size))
+    state = jax.tree.map(
+        lambda v: v[-1], mixture_fits(key, rows_of_angles(theta, jnp.ones_like(theta)), size)
+    )
     weights, locs, kappas = state.best.weights, as_angles(state.best.means), state.best.kappas
     # Labels are arbitrary, so take the order that lies nearest the truth.
     orders = np.array(list(itertools.permutations(range(size))))
     apart = cell["kappas"] * versine(centre(locs[orders] - cell["locs"]))
     apart += jnp.log((1 + kappas[orders]) / (1 + cell["kappas"])) ** 2 / 4
     order = jnp.asarray(orders)[jnp.argmin(apart @ cell["weights"])]
-    return {"weights": weights[order], "locs": locs[order], "kappas": kappas[order], "converged": _em.succeeded(state)}
+    return {
+        "weights": weights[order],
+        "locs": locs[order],
+        "kappas": kappas[order],
+        "converged": _em.succeeded(state),
+    }
 
 
 def mixture_recovery(
@@ -82,7 +103,16 @@ def mixture_recovery(
     cell = _mixture_cell(weights, locs, kappas)
     size = whole_number(len(cell["weights"]), "the number of components", 1, 7)
     grid = [{"n": n} | cell for n in checked_rows(sizes, 3 * size)]
-    return run(_simulate_mixture, _recover_mixture, grid, replicates, seed, angles=["locs"], name="mixture recovery", **scale)
+    return run(
+        _simulate_mixture,
+        _recover_mixture,
+        grid,
+        replicates,
+        seed,
+        angles=["locs"],
+        name="mixture recovery",
+        **scale,
+    )
 
 
 def _select(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
@@ -127,7 +157,16 @@ def model_selection(
     largest = size + 2 if largest is None else whole_number(largest, "the largest size", size, 32)
     grid = [{"n": n, "largest": largest} | cell for n in checked_rows(sizes, 3 * largest)]
     truths = {f"{name}_size": size for name in ("aic", "bic", "r2", "r2_elbow")}
-    return run(_simulate_mixture, _select, grid, replicates, seed, truth=lambda _: truths, name="model selection", **scale)
+    return run(
+        _simulate_mixture,
+        _select,
+        grid,
+        replicates,
+        seed,
+        truth=lambda _: truths,
+        name="model selection",
+        **scale,
+    )
 
 
 def _simulate_nnts(key: Array, cell: Cell) -> Array:
@@ -168,7 +207,9 @@ def _estimate_kappas(theta: Array, cell: Cell) -> dict[str, Any]:
         "exact": Interval(kappa, kappa - reach, kappa + reach),
         "fisher": special.inverse_bessel_ratio(r, method="fisher"),
         "banerjee": r * (2 - r * r) / (1 - r * r),
-        "best_fisher": jnp.where(kappa < 2, jnp.maximum(kappa - 2 / (n * kappa), 0), kappa * ((n - 1) ** 3 / (n**3 + n))),
+        "best_fisher": jnp.where(
+            kappa < 2, jnp.maximum(kappa - 2 / (n * kappa), 0), kappa * ((n - 1) ** 3 / (n**3 + n))
+        ),
     }
 
 
@@ -186,4 +227,13 @@ def kappa_estimators(
     def truth(cell: Cell) -> Cell:
         return dict.fromkeys(("exact", "fisher", "banerjee", "best_fisher"), cell["kappa"])
 
-    return run(_simulate_von_mises, _estimate_kappas, grid, replicates, seed, truth=truth, name="kappa estimators", **scale)
+    return run(
+        _simulate_von_mises,
+        _estimate_kappas,
+        grid,
+        replicates,
+        seed,
+        truth=truth,
+        name="kappa estimators",
+        **scale,
+    )

@@ -63,7 +63,9 @@ class Study(Result):
 
     def _varying(self) -> list[str]:
         names = dict.fromkeys(name for cell in self.conditions for name in cell)
-        return [n for n in names if any(c.get(n) != self.conditions[0].get(n) for c in self.conditions)]
+        return [
+            n for n in names if any(c.get(n) != self.conditions[0].get(n) for c in self.conditions)
+        ]
 
     def _headline(self) -> str:
         return (
@@ -73,13 +75,27 @@ class Study(Result):
 
     def __str__(self) -> str:
         rows, varying = self.rows, self._varying()
-        shown = [n for n in ("mean", "bias", "rmse", "coverage") if not all(math.isnan(r[n]) for r in rows)]
+        shown = [
+            n
+            for n in ("mean", "bias", "rmse", "coverage")
+            if not all(math.isnan(r[n]) for r in rows)
+        ]
 
         def figure(row: dict[str, Any], name: str) -> str:
-            return "-" if math.isnan(row[name]) else f"{row[name]:.4f} ± {number(row[name + '_se'], '.4f')}"
+            return (
+                "-"
+                if math.isnan(row[name])
+                else f"{row[name]:.4f} ± {number(row[name + '_se'], '.4f')}"
+            )
 
         lines = [
-            [row["quantity"], *(cell.get(n, "") for n in varying), number(row["truth"], ".4g"), *(figure(row, n) for n in shown), row["failed"]]
+            [
+                row["quantity"],
+                *(cell.get(n, "") for n in varying),
+                number(row["truth"], ".4g"),
+                *(figure(row, n) for n in shown),
+                row["failed"],
+            ]
             for cell, figures in zip(self.conditions, self.figures, strict=True)
             for row in figures
         ]

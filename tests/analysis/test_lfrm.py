@@ -4,12 +4,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
+from support import TWO_PI, arc
 
 import circjax
 from circjax import DataError
 from circjax.estimators import lfrm
-from circjax.estimators._lfrm_solver import Sums
-from support import TWO_PI, arc
 
 
 def replicates(rng, groups, m, n, kappa=6.0, nu=12.0, alpha=6.2):
@@ -32,7 +31,9 @@ def test_unequal_replicates_against_a_general_optimiser(ratio):
     best = optimize.minimize(loss, [0, 1, 1, *(row[0] for row in x)], tol=1e-9)
     fit = circjax.fit_lfrm(x, y, ratio=ratio)
     assert fit.converged and fit.loglik == pytest.approx(-best.fun, abs=1e-7)
-    assert arc(fit.alpha, best.x[0]) < 1e-5 and fit.kappa == pytest.approx(np.exp(best.x[1]), rel=1e-4)
+    assert arc(fit.alpha, best.x[0]) < 1e-5 and fit.kappa == pytest.approx(
+        np.exp(best.x[1]), rel=1e-4
+    )
     assert np.all(arc(fit.directions, best.x[3:]) < 1e-4)
 
 
@@ -57,8 +58,9 @@ def test_the_kernel_under_vmap_equals_the_analysis(dtype):
     x, y = (v.reshape(3, 5, -1) for v in replicates(np.random.default_rng(2), 15, 4, 7))
     batch = jax.vmap(lfrm.fit)(x.astype(dtype), y.astype(dtype))
     assert batch.converged.all() and batch.kappa.dtype == dtype
-    assert_allclose(batch.nu, [circjax.fit_lfrm(*pair).nu for pair in zip(x, y, strict=True)], rtol=1e-4)
-    assert isinstance(lfrm._group_sums(x[0], y[0]), Sums)
+    assert_allclose(
+        batch.nu, [circjax.fit_lfrm(*pair).nu for pair in zip(x, y, strict=True)], rtol=1e-4
+    )
     assert not lfrm.fit(np.ones((5, 4), dtype), y[0].astype(dtype)).converged
 
 
@@ -68,8 +70,14 @@ def test_corrected_estimates_are_unbiased_and_intervals_cover(shape, ratio):
     fits = [circjax.fit_lfrm(*replicates(rng, *shape), ratio=ratio) for _ in range(500)]
     for name, truth in [("kappa", 6), ("nu", 12)]:
         assert np.mean([getattr(fit, name) for fit in fits]) > 1.15 * truth
-        assert np.mean([getattr(fit, f"{name}_corrected") for fit in fits]) == pytest.approx(truth, rel=0.05)
-        assert 0.91 < np.mean([fit.intervals[name][0] < truth < fit.intervals[name][1] for fit in fits]) < 0.985
+        assert np.mean([getattr(fit, f"{name}_corrected") for fit in fits]) == pytest.approx(
+            truth, rel=0.05
+        )
+        assert (
+            0.91
+            < np.mean([fit.intervals[name][0] < truth < fit.intervals[name][1] for fit in fits])
+            < 0.985
+        )
     low, high = np.array([fit.intervals["alpha"] for fit in fits]).T
     assert 0.92 < np.mean((6.2 - low) % TWO_PI < (high - low) % TWO_PI) < 0.98
 

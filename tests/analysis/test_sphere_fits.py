@@ -10,19 +10,22 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
+from support import STEP, rounded, two_winds
 
 import circjax
 from circjax import DataError, FitWarning
 from circjax.estimators import _em
 from circjax.estimators._rows import Rows
 from circjax.sklearn import VonMisesFisherMixture
-from support import STEP, rounded, two_winds
 
 
 def clusters(dim, kappas, sizes, seed=0):
     rng = np.random.default_rng(seed)
     means = stats.uniform_direction(dim).rvs(len(sizes), random_state=rng)
-    parts = [stats.vonmises_fisher(m, k).rvs(n, random_state=rng) for m, k, n in zip(means, kappas, sizes, strict=True)]
+    parts = [
+        stats.vonmises_fisher(m, k).rvs(n, random_state=rng)
+        for m, k, n in zip(means, kappas, sizes, strict=True)
+    ]
     return np.concatenate(parts), np.repeat(np.arange(len(sizes)), sizes)
 
 
@@ -63,15 +66,22 @@ def test_sparse_chunked_weighted_and_rotated_input_agree(fit, tmp_path):
         assert other.loglik == pytest.approx(fit.loglik, abs=1e-6)
         assert_allclose(other.memberships, fit.memberships, atol=1e-4)
     counts = np.arange(500) % 3
-    weighted, repeated = circjax.fit_mixture(X, 3, weights=counts), circjax.fit_mixture(X.repeat(counts, 0), 3)
-    assert (weighted.loglik, weighted.bic) == pytest.approx((repeated.loglik, repeated.bic), abs=1e-6)
+    weighted, repeated = (
+        circjax.fit_mixture(X, 3, weights=counts),
+        circjax.fit_mixture(X.repeat(counts, 0), 3),
+    )
+    assert (weighted.loglik, weighted.bic) == pytest.approx(
+        (repeated.loglik, repeated.bic), abs=1e-6
+    )
 
 
 def test_kinds_of_em(fit):
     hard = circjax.fit_mixture(X, 3, assignment="hard")
     assert_allclose(hard.weights, np.bincount(hard.predict(X)) / 500)
     drawn = circjax.fit_mixture(X, 3, assignment="stochastic")
-    assert hard.converged and drawn.converged and fit.loglik - 0.5 < drawn.loglik < fit.loglik + 1e-6
+    assert (
+        hard.converged and drawn.converged and fit.loglik - 0.5 < drawn.loglik < fit.loglik + 1e-6
+    )
     common, fixed = (circjax.fit_mixture(X, 3, concentration=c) for c in ("common", 20))
     assert np.ptp(common.kappas) == 0 and np.all(fixed.kappas == 20)
     assert fit.loglik > common.loglik > fixed.loglik
@@ -82,14 +92,23 @@ def test_kinds_of_em(fit):
 
 def test_a_common_kappa_on_rounded_angles_is_free_of_the_rounding():
     theta = rounded(two_winds(np.random.default_rng(0), 100_000, kappas=(200, 200)))
-    assert_allclose(circjax.fit_mixture(theta, 2, STEP, concentration="common").kappas, 200, rtol=0.02)
+    assert_allclose(
+        circjax.fit_mixture(theta, 2, STEP, concentration="common").kappas, 200, rtol=0.02
+    )
 
 
 def test_an_empty_component_is_started_again(x64):
     means = np.stack([X[0], X[300], -X[0] - X[300] - X[450]])
     rules = _em.Rules(3, 1e6, False, np.full(3, np.nan))
     start = _em.constrained(_em.Mixture(np.ones(3), means, np.array([10, 10, 1e5])), rules)
-    state = _em.run(jax.random.key(0), Rows(X, np.ones(500), np.zeros(1)), start, rules, 500, "soft")
+    state = _em.run(
+        jax.random.key(0),
+        Rows(jax.device_put(X), np.ones(500), np.zeros(1)),
+        start,
+        rules,
+        500,
+        "soft",
+    )
     assert _em.succeeded(state) and state.best.weights.min() > 0.15
 
 
@@ -101,7 +120,9 @@ def test_many_clusters_in_many_dimensions():
 def test_sparse_text_is_never_made_dense():
     rng, labels = np.random.default_rng(0), np.arange(3000) % 3
     words = 7000 * labels[:, None] + rng.zipf(1.5, (3000, 12)) % 7000
-    x = sparse.csr_array((np.ones(words.size), (np.arange(3000).repeat(12), words.ravel())), (3000, 21_000))
+    x = sparse.csr_array(
+        (np.ones(words.size), (np.arange(3000).repeat(12), words.ravel())), (3000, 21_000)
+    )
     tracemalloc.start()
     found = circjax.fit_mixture(x, 3, starts=2).predict(x)
     peak = tracemalloc.get_traced_memory()[1]
@@ -110,7 +131,9 @@ def test_sparse_text_is_never_made_dense():
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, lambda x: [x[:5], x[5:]]])
-@pytest.mark.parametrize(("value", "fault"), [(0, "zero"), (np.nan, "not finite"), (np.inf, "not finite")])
+@pytest.mark.parametrize(
+    ("value", "fault"), [(0, "zero"), (np.nan, "not finite"), (np.inf, "not finite")]
+)
 def test_a_bad_row_is_named(form, value, fault):
     x = X.copy()
     x[7] = value

@@ -3,10 +3,10 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support import STEP, TWO_PI, arc, dependent_winds, reference, rounded, two_winds
 
 import circjax
 from circjax import DataError, DataWarning, Record
-from support import STEP, TWO_PI, arc, dependent_winds, reference, rounded, two_winds
 
 R = reference("r-circular")
 
@@ -34,7 +34,9 @@ def test_watson_williams_agrees_with_r_and_warns():
 def test_summaries_of_awkward_samples():
     assert np.degrees(circjax.describe(np.radians([350, np.nan, 20])).mean) == pytest.approx(5)
     grid = circjax.describe(np.arange(36) * STEP).to_dict()
-    assert [grid["summary"][k] for k in ("mean_deg", "std_deg", "median_deg", "resultant")] == [None] * 3 + [0]
+    assert [grid["summary"][k] for k in ("mean_deg", "std_deg", "median_deg", "resultant")] == [
+        None
+    ] * 3 + [0]
     assert_allclose(grid["sectors"], 1 / 16)
     same = circjax.describe([2.0] * 5)
     assert (same.mean, same.median, same.std, same.kappa) == (2, 2, 0, np.inf)
@@ -43,8 +45,13 @@ def test_summaries_of_awkward_samples():
 def test_percentiles_and_weights():
     rng = np.random.default_rng(0)
     theta, counts = rng.uniform(0, TWO_PI, 40), rng.integers(0, 4, 40)
-    weighted, repeated = circjax.describe(theta, weights=counts), circjax.describe(theta.repeat(counts))
-    assert list(weighted.percentiles.values()) == pytest.approx(np.percentile(theta.repeat(counts), [25, 50, 75], method="weibull"))
+    weighted, repeated = (
+        circjax.describe(theta, weights=counts),
+        circjax.describe(theta.repeat(counts)),
+    )
+    assert list(weighted.percentiles.values()) == pytest.approx(
+        np.percentile(theta.repeat(counts), [25, 50, 75], method="weibull")
+    )
     assert (weighted.mean, weighted.median) == pytest.approx((repeated.mean, repeated.median))
     assert arc(circjax.describe(3 - theta, weights=counts).median, 3 - weighted.median) < 1e-12
 
@@ -55,20 +62,32 @@ def uniform(rng, n=60):
 
 def von_mises(rng, resolution=0.0):
     theta = rng.vonmises(1, 2, 200)
-    return circjax.fit_family(rounded(theta, resolution) if resolution else theta, resolution=resolution)
+    return circjax.fit_family(
+        rounded(theta, resolution) if resolution else theta, resolution=resolution
+    )
 
 
 QUICK = {"simulations": 99}
 NULLS = {
     "rayleigh": lambda rng, _: circjax.rayleigh_test(rounded(uniform(rng, 20))),
-    "rayleigh, dependent": lambda rng, _: circjax.rayleigh_test(np.cumsum(rng.normal(0, 0.6, 2000)) % TWO_PI),
+    "rayleigh, dependent": lambda rng, _: circjax.rayleigh_test(
+        np.cumsum(rng.normal(0, 0.6, 2000)) % TWO_PI
+    ),
     "kuiper": lambda rng, _: circjax.kuiper_test(uniform(rng)),
     "watson": lambda rng, _: circjax.watson_test(uniform(rng)),
-    "kuiper, rounded": lambda rng, s: circjax.kuiper_test(rounded(uniform(rng, 2000), np.pi / 4), **QUICK, seed=s),
-    "watson, rounded": lambda rng, s: circjax.watson_test(rounded(uniform(rng, 2000)), **QUICK, seed=s),
+    "kuiper, rounded": lambda rng, s: circjax.kuiper_test(
+        rounded(uniform(rng, 2000), np.pi / 4), **QUICK, seed=s
+    ),
+    "watson, rounded": lambda rng, s: circjax.watson_test(
+        rounded(uniform(rng, 2000)), **QUICK, seed=s
+    ),
     "kuiper, fitted": lambda rng, s: circjax.kuiper_test(von_mises(rng), **QUICK, seed=s),
-    "watson, fitted, rounded": lambda rng, s: circjax.watson_test(von_mises(rng, STEP), **QUICK, seed=s),
-    "watson-williams": lambda rng, _: circjax.watson_williams_test([rng.vonmises(0, 4, n) for n in (20, 30, 40)]),
+    "watson, fitted, rounded": lambda rng, s: circjax.watson_test(
+        von_mises(rng, STEP), **QUICK, seed=s
+    ),
+    "watson-williams": lambda rng, _: circjax.watson_williams_test(
+        [rng.vonmises(0, 4, n) for n in (20, 30, 40)]
+    ),
     "nnts": lambda rng, _: circjax.nnts_uniformity_test(rounded(uniform(rng, 500))),
     "nnts, few rows": lambda rng, _: circjax.nnts_uniformity_test(uniform(rng, 15), resolution=0),
     "indicator": lambda rng, s: circjax.indicator_test(*[von_mises(rng)] * 2, seed=s),
@@ -90,8 +109,11 @@ def test_the_tests_have_power():
     assert circjax.nnts_uniformity_test(theta).p_value < 1e-9
     for test in (circjax.kuiper_test, circjax.watson_test):
         assert test(circjax.fit_family(theta)).p_value < 0.001
-        assert test(circjax.fit_nnts(theta, 4)).p_value > 0.01
-    assert "serially dependent" in circjax.rayleigh_test(dependent_winds(np.random.default_rng(0))).notes[0]
+        assert test(circjax.fit_mixture(theta, 2)).p_value > 0.01
+    assert (
+        "serially dependent"
+        in circjax.rayleigh_test(dependent_winds(np.random.default_rng(0))).notes[0]
+    )
 
 
 @pytest.fixture
@@ -103,7 +125,13 @@ def two_years():
 def test_groups_account_for_every_row(two_years):
     days = {name: part.rows / 24 for name, part in circjax.split(two_years, "monsoon").items()}
     assert days == {"northeast monsoon": 303, "southwest monsoon": 306, "(other)": 122}
-    for by, count in [("season", 4), ("month", 12), ("year", 2), ("hour", 24), ({"wet": [12, 1]}, 2)]:
+    for by, count in [
+        ("season", 4),
+        ("month", 12),
+        ("year", 2),
+        ("hour", 24),
+        ({"wet": [12, 1]}, 2),
+    ]:
         parts = circjax.split(two_years, by).values()
         assert (len(parts), sum(part.rows for part in parts)) == (count, two_years.rows)
     assert circjax.between(two_years, "2020", "2020-02").rows == 60 * 24
@@ -115,7 +143,9 @@ def test_groups_account_for_every_row(two_years):
 
 def test_imputation_mirrors_the_neighbours_and_is_reported():
     gap = np.nan
-    record = Record.from_angles([gap, 1, 2, 3, gap, gap, gap, gap, 4, 5, 6, gap], speeds=[1] * 10 + [0, 1])
+    record = Record.from_angles(
+        [gap, 1, 2, 3, gap, gap, gap, gap, 4, 5, 6, gap], speeds=[1] * 10 + [0, 1]
+    )
     filled = circjax.impute(record)
     assert list(filled.angles) == [1, 1, 2, 3, 3, 2, 5, 4, 4, 5, 5]
     assert [filled.to_dict()[k] for k in ("used", "calm", "missing", "imputed")] == [11, 1, 0, 6]

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO, autoguide
 from numpyro.infer.util import log_density
 from scipy import special, stats
+from support import STEP, arc, rounded
 
 from circjax import bayes
 from circjax.bayes import distributions as d
-from support import STEP, arc, rounded
 
 KEY, POLE, W = jax.random.key(0), np.array([0.0, 0.6, 0.8]), np.array([0.3, 0.7])
 A = special.i1(4) / special.i0(4)
@@ -24,7 +24,10 @@ LAWS = {
     "nnts": (lambda: d.NNTS(np.array([2, 1 + 0j]) / np.sqrt(10 * np.pi)), [0.4, 0]),
     "mixture": (lambda: d.VonMisesMixture(W, np.array([0, np.pi / 2]), np.full(2, 4.0)), A * W),
     "vmf": (lambda: d.VonMisesFisher(POLE, 5.0), (1 / np.tanh(5) - 0.2) * POLE),
-    "vmf_mixture": (lambda: d.VonMisesFisherMixture(W, np.eye(3)[:2], np.full(2, 5.0)), [0.24, 0.56, 0]),
+    "vmf_mixture": (
+        lambda: d.VonMisesFisherMixture(W, np.eye(3)[:2], np.full(2, 5.0)),
+        [0.24, 0.56, 0],
+    ),
 }
 
 
@@ -36,12 +39,22 @@ def every_law():
 def assert_means(draws, tolerance):
     for name, (_, expected) in LAWS.items():
         x = np.asarray(draws[name])
-        assert_allclose((x if x.ndim == 2 else np.c_[np.cos(x), np.sin(x)]).mean(0), expected, atol=tolerance, err_msg=name)
+        assert_allclose(
+            (x if x.ndim == 2 else np.c_[np.cos(x), np.sin(x)]).mean(0),
+            expected,
+            atol=tolerance,
+            err_msg=name,
+        )
 
 
 def test_every_family_under_predictive_and_as_a_latent_under_nuts():
     assert_means(Predictive(every_law, num_samples=4000)(KEY), 0.04)
-    mcmc = MCMC(NUTS(every_law, target_accept_prob=0.9), num_warmup=500, num_samples=4000, progress_bar=False)
+    mcmc = MCMC(
+        NUTS(every_law, target_accept_prob=0.9),
+        num_warmup=500,
+        num_samples=4000,
+        progress_bar=False,
+    )
     mcmc.run(KEY)
     assert_means(mcmc.get_samples(), 0.07)
     assert np.mean(np.abs(np.diff(mcmc.get_samples()["von_mises"])) > np.pi) > 0.2
@@ -63,10 +76,16 @@ def test_svi_with_automatic_and_directional_guides():
             numpyro.sample("loc", d.VonMises(loc, jnp.exp(log_kappa)))
 
     for guide in (autoguide.AutoNormal(model), by_hand):
-        fit = SVI(model, guide, optax.adam(optax.cosine_decay_schedule(0.05, 3000)), Trace_ELBO()).run(KEY, 3000, progress_bar=False)
-        draws = np.asarray(Predictive(guide, params=fit.params, num_samples=2000)(KEY)["loc"])[..., 0]
+        fit = SVI(
+            model, guide, optax.adam(optax.cosine_decay_schedule(0.05, 3000)), Trace_ELBO()
+        ).run(KEY, 3000, progress_bar=False)
+        draws = np.asarray(Predictive(guide, params=fit.params, num_samples=2000)(KEY)["loc"])[
+            ..., 0
+        ]
         assert np.all(arc(np.angle(np.exp(1j * draws).mean(0)), np.angle(resultant)) < 0.03)
-        assert_allclose(np.sin(draws - np.angle(resultant)).std(0), np.abs(resultant) ** -0.5, rtol=0.3)
+        assert_allclose(
+            np.sin(draws - np.angle(resultant)).std(0), np.abs(resultant) ** -0.5, rtol=0.3
+        )
 
 
 @pytest.mark.parametrize("resolution", [0, STEP])
@@ -74,22 +93,33 @@ def test_the_mixture_model_and_its_gradient_equal_the_row_by_row_one(x64, resolu
     theta = rounded(np.random.default_rng(0).vonmises(0, 1, 200))
 
     def fast(values):
-        trace = log_density(bayes.models.mixture, (theta, 2), {"resolution": resolution}, values | {"weights": W})[1]
+        trace = log_density(
+            bayes.models.mixture, (theta, 2), {"resolution": resolution}, values | {"weights": W}
+        )[1]
         return trace["likelihood"]["fn"].log_factor
 
     def slow(values):
         return d.VonMisesMixture(W, **values, resolution=resolution).log_prob(theta).sum()
 
     values = {"locs": jnp.array([6.2, 2.0]), "kappas": jnp.array([2.0, 90.0])}
-    for ours, plain in zip(*(jax.tree.leaves(jax.jit(jax.value_and_grad(f))(values)) for f in (fast, slow)), strict=True):
+    for ours, plain in zip(
+        *(jax.tree.leaves(jax.jit(jax.value_and_grad(f))(values)) for f in (fast, slow)),
+        strict=True,
+    ):
         assert_allclose(ours, plain, rtol=1e-6)
 
 
 def test_the_lfrm_integrates_out_the_true_directions(x64):
-    x, y, grid = np.array([[0.1, 0.5, 6.0]]), np.array([[1.0, 1.7]]), np.arange(400)[:, None] * np.pi / 200
+    x, y, grid = (
+        np.array([[0.1, 0.5, 6.0]]),
+        np.array([[1.0, 1.7]]),
+        np.arange(400)[:, None] * np.pi / 200,
+    )
     joint = stats.vonmises.pdf(x - grid, 3).prod(1) * stats.vonmises.pdf(y - grid - 1.2, 7).prod(1)
     prior = bayes.LFRMPrior(x_loc=1.0, x_kappa=2.0)
-    trace = log_density(bayes.models.lfrm, (x, y), {"prior": prior}, {"alpha": 1.2, "kappa": 3.0, "nu": 7.0})[1]
+    trace = log_density(
+        bayes.models.lfrm, (x, y), {"prior": prior}, {"alpha": 1.2, "kappa": 3.0, "nu": 7.0}
+    )[1]
     expected = np.log(joint @ stats.vonmises.pdf(grid[:, 0], 2, 1) * np.pi / 200)
     assert trace["likelihood"]["fn"].log_factor == pytest.approx(expected, rel=1e-12)
 

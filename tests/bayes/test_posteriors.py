@@ -1,17 +1,26 @@
 import json
 
 import arviz
+import calibration
 import numpy as np
 import pytest
 from numpyro.distributions import LogNormal
 from scipy import special, stats
+from support import (
+    REFERENCE,
+    TWO_PI,
+    arc,
+    dependent_winds,
+    reference,
+    rounded,
+    strict_json,
+    two_winds,
+)
 
-import calibration
 from circjax import DataError, FitWarning, bayes, plot
 from circjax.bayes._identify import relabelled
 from circjax.cli import main
 from circjax.estimators._rows import rows_of_angles
-from support import REFERENCE, TWO_PI, arc, dependent_winds, reference, rounded, strict_json, two_winds
 
 THETA = rounded(two_winds(np.random.default_rng(0), 400, locs=(0, np.pi), kappas=(9, 5)))
 
@@ -48,7 +57,9 @@ def test_predictive_checks_pass_the_truth_and_fail_a_misfit(posterior):
     assert min(check.p_values.values()) > 0.05
     assert max(bayes.mixture(THETA, 1, method="svi").predictive_check().p_values.values()) < 0.01
     for kind in ("sectors", "moments"):
-        assert np.array_equal(plot.predictive_check(check, kind).lines[0].get_ydata(), check.observed[kind])
+        assert np.array_equal(
+            plot.predictive_check(check, kind).lines[0].get_ydata(), check.observed[kind]
+        )
 
 
 @pytest.mark.parametrize("method", ["svi", "map"])
@@ -73,12 +84,22 @@ def test_label_switching_is_undone(posterior):
 
 def test_poor_chains_raise_a_warning():
     with pytest.warns(FitWarning, match="R-hat|diverged|effectively"):
-        bayes.mixture(THETA, 2, chains=1, draws=300, warmup=300, weights=np.full(400, 0.004), resolution=np.radians(10))
+        bayes.mixture(
+            THETA,
+            2,
+            chains=1,
+            draws=300,
+            warmup=300,
+            weights=np.full(400, 0.004),
+            resolution=np.radians(10),
+        )
 
 
 def test_a_mixture_on_the_sphere():
     rng = np.random.default_rng(0)
-    x = np.concatenate([stats.vonmises_fisher(m, 20).rvs(n, rng) for m, n in [([-1, 0, 0], 80), ([0, 0, 1], 40)]])
+    x = np.concatenate(
+        [stats.vonmises_fisher(m, 20).rvs(n, rng) for m, n in [([-1, 0, 0], 80), ([0, 0, 1], 40)]]
+    )
     found = bayes.mixture(x, 2, chains=2, draws=500, warmup=400)
     assert found.divergences == 0 and found.max_rhat < 1.02
     assert np.allclose(found.means, [[-1, 0, 0], [0, 0, 1]], atol=0.1)
@@ -94,7 +115,9 @@ def test_files_round_trip_and_format_1_still_opens(posterior, tmp_path):
     loaded = bayes.load(tmp_path / "draws.nc")
     assert np.array_equal(loaded.posterior["kappas"].values, posterior.values["kappas"])
     old = bayes.load(REFERENCE / "formats" / "posterior-1.nc").posterior
-    assert json.loads(old.attrs["result"])["weights"] == pytest.approx(old["weights"].values.mean((0, 1)))
+    assert json.loads(old.attrs["result"])["weights"] == pytest.approx(
+        old["weights"].values.mean((0, 1))
+    )
     with pytest.raises(DataError, match="not a circjax posterior"):
         bayes.load(REFERENCE / "evidence.json")
 
@@ -108,7 +131,9 @@ def test_the_posterior_command_reaches_the_reference_evidence(tmp_path, capsys):
     logs = [row["log_evidence"] for row in found["components"]]
     assert logs == pytest.approx(expected["log_evidence"], abs=0.2)
     assert all(0 < row["log_evidence_se"] < 0.07 for row in found["components"])
-    assert [row["probability"] for row in found["components"]] == pytest.approx(special.softmax(logs - special.gammaln([2, 3, 4, 5])))
+    assert [row["probability"] for row in found["components"]] == pytest.approx(
+        special.softmax(logs - special.gammaln([2, 3, 4, 5]))
+    )
     assert found["best"]["size"] == 2 and found["best"]["divergences"] == 0
     assert bayes.load(tmp_path / "out.nc").posterior["locs"].shape == (4, 1000, 2)
 
@@ -120,13 +145,23 @@ def test_nnts_evidence_against_prior_draws():
     for row in found.components:
         z = rng.normal(size=(300_000, 2 * row["size"] + 1))
         c = z[:, : row["size"] + 1] + 1j * np.c_[0 * z[:, 0], z[:, row["size"] + 1 :]]
-        amplitude = c @ np.exp(1j * np.outer(np.arange(row["size"] + 1), theta)) / np.linalg.norm(z, axis=1)[:, None]
-        expected = special.logsumexp(np.log(np.abs(amplitude) ** 2 / TWO_PI).sum(1)) - np.log(len(z))
+        amplitude = (
+            c
+            @ np.exp(1j * np.outer(np.arange(row["size"] + 1), theta))
+            / np.linalg.norm(z, axis=1)[:, None]
+        )
+        expected = special.logsumexp(np.log(np.abs(amplitude) ** 2 / TWO_PI).sum(1)) - np.log(
+            len(z)
+        )
         assert row["log_evidence"] == pytest.approx(expected, abs=0.15)
 
 
 def test_serial_dependence_does_not_inflate_the_size():
-    found = bayes.components(rounded(dependent_winds(np.random.default_rng(0))), [1, 2, 3], precision=0.3)
+    found = bayes.components(
+        rounded(dependent_winds(np.random.default_rng(0))), [1, 2, 3], precision=0.3
+    )
     assert found.best.size == 2 and found.independent_size == 3
     assert "BIC would choose 3" in str(found)
-    assert sum(bar.get_height() for bar in plot.component_probabilities(found).patches) == pytest.approx(2)
+    assert sum(
+        bar.get_height() for bar in plot.component_probabilities(found).patches
+    ) == pytest.approx(2)

@@ -8,11 +8,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from support import arc, counted, python, rounded, strict_json, two_winds
 
 import circjax
 from circjax import plot
 from circjax.cli import main
-from support import arc, counted, python, rounded, strict_json, two_winds
 
 SAND_POINT, MAST = (str(circjax.datasets.path(name)) for name in ("sand_point", "mast"))
 SMALL = ["--components", "1-2", "--orders", "2"]
@@ -27,41 +27,84 @@ def run(capsys):
             code = stop.code
         captured = capsys.readouterr()
         assert code == status, captured.err
-        return captured.err if status else strict_json(captured.out) if "--json" in arguments else captured.out
+        return (
+            captured.err
+            if status
+            else strict_json(captured.out)
+            if "--json" in arguments
+            else captured.out
+        )
 
     return call
 
 
 def test_help_does_not_load_jax():
     result = python("-X", "importtime", "-m", "circjax", "fit", "--help")
-    assert "--components" in result.stdout and " jax" not in result.stderr and "numpy" not in result.stderr
+    assert (
+        "--components" in result.stdout
+        and " jax" not in result.stderr
+        and "numpy" not in result.stderr
+    )
 
 
 def test_describe_counts_calms_and_reads_standard_input(run, tmp_path):
     rows = [(0, 0), (0, 0), (0, 0), (360, 40), (90, 20), (-9999, 30)]
-    text = "".join(f"2016 01 01 {hour:02}   -44   -83 10256 {d:5} {s:5}     4 -9999 -9999\n" for hour, (d, s) in enumerate(rows))
+    text = "".join(
+        f"2016 01 01 {hour:02}   -44   -83 10256 {d:5} {s:5}     4 -9999 -9999\n"
+        for hour, (d, s) in enumerate(rows)
+    )
     (tmp_path / "station.gz").write_bytes(gzip.compress(text.encode()))
     found = run("describe", tmp_path / "station.gz", "--json", "--sectors", 4)
     assert [found["data"][key] for key in ("rows", "used", "calm", "missing")] == [6, 2, 3, 1]
-    assert found["summary"]["mean_deg"] == pytest.approx(45) and found["sectors"] == pytest.approx([0.5, 0.5, 0, 0])
+    assert found["summary"]["mean_deg"] == pytest.approx(45) and found["sectors"] == pytest.approx(
+        [0.5, 0.5, 0, 0]
+    )
     assert "5.0° N" in python("-m", "circjax", "describe", "-", input="350\n20\n").stdout
 
 
 def test_fit_prints_the_promised_keys_and_writes_its_files(run, tmp_path):
-    found = run("fit", SAND_POINT, *SMALL, "--json", "--save", tmp_path / "fit.json", "--csv", tmp_path / "fit.csv")
+    found = run(
+        "fit",
+        SAND_POINT,
+        *SMALL,
+        "--json",
+        "--save",
+        tmp_path / "fit.json",
+        "--csv",
+        tmp_path / "fit.csv",
+    )
     sizes = [(model["family"], model["size"]) for model in found["models"]]
-    singles = [(name, None) for name in ("uniform", "von_mises", "wrapped_normal", "wrapped_cauchy")]
+    singles = [
+        (name, None) for name in ("uniform", "von_mises", "wrapped_normal", "wrapped_cauchy")
+    ]
     assert sizes == [*singles, ("mixture", 1), ("mixture", 2), ("nnts", 2)]
-    assert all({"loglik", "aic", "bic", "r2", "converged"} <= model.keys() for model in found["models"])
+    assert all(
+        {"loglik", "aic", "bic", "r2", "converged"} <= model.keys() for model in found["models"]
+    )
     best = found["best"]
-    assert best in found["models"] and best["loglik"] == pytest.approx(counted("sandpoint")[0]["mixture"][1], abs=0.01)
+    assert best in found["models"] and best["loglik"] == pytest.approx(
+        counted("sandpoint")[0]["mixture"][1], abs=0.01
+    )
     assert np.degrees(circjax.load(tmp_path / "fit.json").locs) == pytest.approx(best["locs_deg"])
     assert len(list(csv.DictReader((tmp_path / "fit.csv").read_text().splitlines()))) == 7
 
 
 def test_groups_dates_calms_and_tests(run):
-    found = run("describe", SAND_POINT, "--season", "dark=11-2", "--calm-below", 3, "--end", "2001-11", "--json")
-    assert [(g["name"], g["data"]["rows"] // 24) for g in found["groups"]] == [("dark", 88), ("(other)", 245)]
+    found = run(
+        "describe",
+        SAND_POINT,
+        "--season",
+        "dark=11-2",
+        "--calm-below",
+        3,
+        "--end",
+        "2001-11",
+        "--json",
+    )
+    assert [(g["name"], g["data"]["rows"] // 24) for g in found["groups"]] == [
+        ("dark", 88),
+        ("(other)", 245),
+    ]
     assert found["data"]["calm"] > 1500
     tests = run("test", SAND_POINT, "--by", "monsoon", "--json")["tests"]
     assert tests[0]["p_value"] < 1e-4 and tests[-1]["name"] == "Watson-Williams test"
@@ -69,10 +112,17 @@ def test_groups_dates_calms_and_tests(run):
 
 def test_lfrm_on_two_vanes_and_on_two_periods(run):
     x, y = circjax.datasets.mast()
-    found = run("lfrm", MAST, "--x-column", "Dir78mS", "--y-column", "Dir58mS", "--group-size", 6, "--json")
+    found = run(
+        "lfrm", MAST, "--x-column", "Dir78mS", "--y-column", "Dir58mS", "--group-size", 6, "--json"
+    )
     assert found["groups"] == 672
-    assert arc(np.radians(found["alpha_deg"]), np.angle(np.exp(1j * (y.angles - x.angles)).sum())) < 0.01
-    assert "near-equal runs" in run("lfrm", SAND_POINT, "--x-dates", "2001-01", "--y-dates", "2001-02/2001-03")
+    assert (
+        arc(np.radians(found["alpha_deg"]), np.angle(np.exp(1j * (y.angles - x.angles)).sum()))
+        < 0.01
+    )
+    assert "near-equal runs" in run(
+        "lfrm", SAND_POINT, "--x-dates", "2001-01", "--y-dates", "2001-02/2001-03"
+    )
 
 
 @pytest.mark.parametrize(
@@ -103,31 +153,63 @@ def test_north_is_up_and_angles_run_clockwise():
         north, east, south = ax.transData.transform([(0, top), (np.pi / 2, top), (np.pi, top)])
         assert north[1] > east[1] > south[1] and east[0] > north[0] + 1
     assert sum(bar.get_height() for bar in plot.rose(record).patches) == pytest.approx(1)
-    assert sum(bar.get_height() * bar.get_width() for bar in plot.histogram(fit).patches[:-1]) == pytest.approx(1)
+    assert sum(
+        bar.get_height() * bar.get_width() for bar in plot.histogram(fit).patches[:-1]
+    ) == pytest.approx(1)
     plt.close("all")
 
 
 def test_the_report_in_a_browser(run, tmp_path):
     attack = "<script>document.title='run'</script>"
     theta = np.degrees(rounded(two_winds(np.random.default_rng(0), 1000)))
-    lines = [f"{angle:.0f},{1 + i % 9},{attack if i % 2 else '=1+1'}" for i, angle in enumerate(theta)]
+    lines = [
+        f"{angle:.0f},{1 + i % 9},{attack if i % 2 else '=1+1'}" for i, angle in enumerate(theta)
+    ]
     (tmp_path / "wind.csv").write_text("\n".join(["direction,speed,site", *lines]))
     page = tmp_path / "report.html"
-    run("fit", tmp_path / "wind.csv", *SMALL, "--by", "site", "--report", page, "--csv", tmp_path / "out.csv")
+    run(
+        "fit",
+        tmp_path / "wind.csv",
+        *SMALL,
+        "--by",
+        "site",
+        "--report",
+        page,
+        "--csv",
+        tmp_path / "out.csv",
+    )
     html = page.read_text()
     assert "<script" not in html and "http" not in html.split("base64")[0]
-    assert html.index("The wind blows mainly from") < html.index("The data") < html.index("Figures") < html.index("Models")
+    assert (
+        html.index("The wind blows mainly from")
+        < html.index("The data")
+        < html.index("Figures")
+        < html.index("Models")
+    )
     assert "\n'=1+1," in (tmp_path / "out.csv").read_text()
 
-    browser = os.environ.get("CIRCJAX_BROWSER") or next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    browser = os.environ.get("CIRCJAX_BROWSER") or next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
     if browser is None:
         pytest.skip("no Chromium on PATH; CIRCJAX_BROWSER may name one")
     probe = "<script>onload = () => document.body.id = 'shown-' + [...document.images].filter(i => i.naturalWidth).length</script>"
     page.write_text(html.replace("</body>", probe + "</body>"))
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
-    command = [browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", "--window-size=1100,1600"]
+    command = [
+        browser,
+        *flags.split(),
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--window-size=1100,1600",
+    ]
     command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    dom = subprocess.run([*command, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=120).stdout
+    dom = subprocess.run(
+        [*command, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=120
+    ).stdout
     assert 'id="shown-13"' in dom and "<title>Wind report: wind.csv</title>" in dom
-    subprocess.run([*command, f"--screenshot={tmp_path / 'page.png'}", page.as_uri()], capture_output=True, timeout=120)
+    subprocess.run(
+        [*command, f"--screenshot={tmp_path / 'page.png'}", page.as_uri()],
+        capture_output=True,
+        timeout=120,
+    )
     assert imread(tmp_path / "page.png")[800:, :, :3].std() > 0.05

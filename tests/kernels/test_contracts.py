@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from support import python, rounded, two_winds
 
 from circjax import distributions as d
 from circjax import estimators, special
-from support import python, rounded, two_winds
 
 KEY, POLE, W = jax.random.key(0), np.array([0.0, 0.6, 0.8]), np.array([0.25, 0.75])
 THETA = rounded(two_winds(np.random.default_rng(0), 30))
@@ -24,23 +24,42 @@ CIRCLE = {
 def bessel(x):
     return [
         *(f(x, x) for f in (special.log_iv, special.log_ive)),
-        *(f(x, 2 + x) for f in (special.bessel_ratio, special.inverse_bessel_ratio, special.vmf_log_normalizer)),
+        *(
+            f(x, 2 + x)
+            for f in (
+                special.bessel_ratio,
+                special.inverse_bessel_ratio,
+                special.vmf_log_normalizer,
+            )
+        ),
     ]
 
 
 def circle(x):
-    return [[f(x, *p(x)) for f in (m.pdf, m.cdf, m.ppf)] + [m.sample(KEY, *p(x), (2,))] for m, p in CIRCLE.items()]
+    return [
+        [f(x, *p(x)) for f in (m.pdf, m.cdf, m.ppf)] + [m.sample(KEY, *p(x), (2,))]
+        for m, p in CIRCLE.items()
+    ]
 
 
 def sphere(x):
     mixture = W, np.stack([POLE, -POLE]), x * W
-    single = [f(POLE, x) for f in (d.vmf.mean, d.vmf.entropy)] + [d.vmf.kl_divergence(POLE, x, -POLE, 1.0)]
-    return [*single, d.vmf.pdf(d.vmf.sample(KEY, POLE, x), POLE, x), d.vmf_mixture.pdf(d.vmf_mixture.sample(KEY, *mixture), *mixture)]
+    single = [f(POLE, x) for f in (d.vmf.mean, d.vmf.entropy)] + [
+        d.vmf.kl_divergence(POLE, x, -POLE, 1.0)
+    ]
+    return [
+        *single,
+        d.vmf.pdf(d.vmf.sample(KEY, POLE, x), POLE, x),
+        d.vmf_mixture.pdf(d.vmf_mixture.sample(KEY, *mixture), *mixture),
+    ]
 
 
 def fits(x):
     theta = THETA + x
-    singles = [m.fit(theta, resolution=0.17) for m in (estimators.wrapped_normal, estimators.wrapped_cauchy)]
+    singles = [
+        m.fit(theta, resolution=0.17)
+        for m in (estimators.wrapped_normal, estimators.wrapped_cauchy)
+    ]
     return [
         *singles,
         estimators.von_mises.fit(theta),

@@ -2,10 +2,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from bessel_reference import DIMS, errors, exact
 from numpy.testing import assert_allclose
 from scipy import special as scipy_special
 
-from bessel_reference import DIMS, errors, exact
 from circjax import special
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -2,10 +2,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from bessel_reference import exact
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from bessel_reference import exact
 from circjax import special
 from circjax.distributions import vmf, vmf_mixture, von_mises
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from support import REFERENCE
 
 from circjax import DataError, FitWarning, plot, study
-from support import REFERENCE
 
 
 def simulate(key, cell):
@@ -19,7 +19,11 @@ def simulate(key, cell):
 def estimate(x, cell):
     reach = 1.959964 / np.sqrt(cell["n"])
     interval = study.Interval(x.mean(), x.mean() - reach, x.mean() + reach)
-    return {"mu": interval, "angle": jax.tree.map(lambda v: v % (2 * np.pi), interval), "ends": x[:2]}
+    return {
+        "mu": interval,
+        "angle": jax.tree.map(lambda v: v % (2 * np.pi), interval),
+        "ends": x[:2],
+    }
 
 
 def truth(cell):
@@ -28,7 +32,9 @@ def truth(cell):
 
 def run(grid=None, replicates=4000, estimator=estimate, **options):
     grid = grid or {"mu": [0.0, 1e9], "n": 16}
-    return study.run(simulate, estimator, grid, replicates, truth=truth, angles=["angle"], **options)
+    return study.run(
+        simulate, estimator, grid, replicates, truth=truth, angles=["angle"], **options
+    )
 
 
 def assert_same(first, second):
@@ -75,7 +81,9 @@ def test_tables_and_plots(tmp_path):
     rows = list(csv.DictReader((tmp_path / "table.csv").read_text().splitlines()))
     assert [float(row["mean"]) for row in rows] == list(result.to_pandas()["mean"])
     assert rows[0]["label"] == "'=1+1"
-    assert list(plot.study(result, "mu", "rmse").lines[0].get_ydata()) == [f[0]["rmse"] for f in result.figures]
+    assert list(plot.study(result, "mu", "rmse").lines[0].get_ydata()) == [
+        f[0]["rmse"] for f in result.figures
+    ]
 
 
 def test_a_torn_checkpoint_loses_one_chunk(tmp_path):
@@ -85,7 +93,9 @@ def test_a_torn_checkpoint_loses_one_chunk(tmp_path):
     (tmp_path / "study.json").write_text('{"form')
     seen = []
     with pytest.warns(UserWarning, match="damaged"):
-        again = run(chunk_size=700, checkpoint=tmp_path, progress=lambda _, done, total: seen.append(done))
+        again = run(
+            chunk_size=700, checkpoint=tmp_path, progress=lambda _, done, total: seen.append(done)
+        )
     assert seen == [7300, 8000] and again.to_dict() == first.to_dict()
 
 
@@ -104,12 +114,16 @@ def test_a_checkpoint_of_another_study_is_refused(tmp_path):
 def test_a_checkpoint_stored_in_format_1_still_resumes(tmp_path):
     shutil.copytree(REFERENCE / "formats" / "checkpoint-1", tmp_path / "old")
     seen, grid = [], {"mu": 0.0, "n": 16}
-    resumed = run(grid, checkpoint=tmp_path / "old", progress=lambda _, done, total: seen.append(done))
+    resumed = run(
+        grid, checkpoint=tmp_path / "old", progress=lambda _, done, total: seen.append(done)
+    )
     assert seen == [700, 4000]
     assert_same(resumed, run(grid))
 
 
-@pytest.mark.parametrize("options", [{"replicates": 0}, {"dtype": "int8"}, {"memory_mb": 1e-9}, {"grid": {"mu": []}}])
+@pytest.mark.parametrize(
+    "options", [{"replicates": 0}, {"dtype": "int8"}, {"memory_mb": 1e-9}, {"grid": {"mu": []}}]
+)
 def test_bad_settings(options):
     with pytest.raises(DataError):
         run(**options)

@@ -9,10 +9,10 @@ import jax
 import numpy as np
 import pytest
 from scipy import special, stats
+from support import python, reference, strict_json
 
 from circjax import study
 from circjax.study import _batch, _engine, _fitted_sampler
-from support import python, reference, strict_json
 
 COMMAND = ["-m", "circjax", "study", "lfrm", "--kappas", "3,10", "--sizes", "50", "--json"]
 
@@ -27,14 +27,22 @@ def test_all_16_cells_agree_with_an_independent_implementation():
         assert cell["alpha_distance"] < 4 * spread / np.sqrt(5000)
         assert 1 - cell["alpha_resultant"] == pytest.approx(1 - expected["resultant"], rel=0.09)
         for name in ("kappa", "nu"):
-            assert cell[f"{name}_mean"] == pytest.approx(expected["mean"], abs=4.2 * cell[f"{name}_mean_se"])
-            assert cell[f"{name}_ermse"] == pytest.approx(expected["ermse"], abs=4.2 * cell[f"{name}_ermse_se"])
+            assert cell[f"{name}_mean"] == pytest.approx(
+                expected["mean"], abs=4.2 * cell[f"{name}_mean_se"]
+            )
+            assert cell[f"{name}_ermse"] == pytest.approx(
+                expected["ermse"], abs=4.2 * cell[f"{name}_ermse_se"]
+            )
 
 
 def test_the_fitted_sampler_is_far_below_monte_carlo_error(x64):
     levels = (np.arange(2**16) + 0.5) / 2**16
     for kappa in [1e-6, *np.geomspace(0.05, 40, 20), 1e4, 1e12]:
-        delta = 4 * np.arctan(np.asarray(_fitted_sampler.from_bits(np.arange(2**16), _fitted_sampler.coefficients(kappa))))
+        delta = 4 * np.arctan(
+            np.asarray(
+                _fitted_sampler.from_bits(np.arange(2**16), _fitted_sampler.coefficients(kappa))
+            )
+        )
         assert np.abs(stats.vonmises.cdf(delta[::7], kappa) - levels[::7]).max() < 1.2e-5
         gap = 1 - special.i1e(kappa) / special.i0e(kappa) if kappa < 1e6 else 0.5 / kappa
         assert np.mean(2 * np.sin(delta / 2) ** 2) == pytest.approx(gap, rel=1e-8)
@@ -42,7 +50,9 @@ def test_the_fitted_sampler_is_far_below_monte_carlo_error(x64):
 
 def test_other_conditions_against_the_exact_sampler():
     options = {"nus": [20], "alpha": 0.0, "group_size": 7, "corrected": True}
-    fitted, exact = (study.lfrm_bias([6], [60], 3000, sampler=s, **options) for s in ("fitted", "exact"))
+    fitted, exact = (
+        study.lfrm_bias([6], [60], 3000, sampler=s, **options) for s in ("fitted", "exact")
+    )
     for a, b in zip(fitted.rows[1:], exact.rows[1:], strict=True):
         assert a["mean"] == pytest.approx(b["mean"], abs=5.6 * a["mean_se"])
     assert all(abs(row["bias"]) < 0.02 * row["truth"] for row in fitted.rows[3:])
@@ -54,11 +64,17 @@ def test_other_conditions_against_the_exact_sampler():
 
 def test_the_study_lowers_for_cuda(monkeypatch):
     designs = []
-    monkeypatch.setattr(_engine, "batch_for", lambda design, *rest: designs.append(design) or _batch.batch_for(design, *rest))
+    monkeypatch.setattr(
+        _engine,
+        "batch_for",
+        lambda design, *rest: designs.append(design) or _batch.batch_for(design, *rest),
+    )
     study.lfrm_bias([3], [50])
     with jax.enable_x64(True):
         program = _batch.program(designs[0], 5000, [])
-        text = jax.export.export(program, platforms=["cuda"])(*_batch.arguments(designs[0])).mlir_module()
+        text = jax.export.export(program, platforms=["cuda"])(
+            *_batch.arguments(designs[0])
+        ).mlir_module()
     assert "while" in text and "callback" not in text
 
 
@@ -76,7 +92,12 @@ def test_four_devices_and_odd_chunks_give_the_same_table():
 
 
 def start(*arguments):
-    return subprocess.Popen([sys.executable, *COMMAND, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        [sys.executable, *COMMAND, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
 
 
 def test_two_processes_give_the_same_table(tmp_path):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from support import rounded, two_winds
 
 import circjax
 from circjax import study
-from support import rounded, two_winds
 
 
 def by_name(result):
@@ -14,7 +14,9 @@ def test_kappa_estimators_show_the_known_bias():
     rows = by_name(study.kappa_estimators([50], [10]))
     # At a high kappa the estimate is n/(n - 3) times the truth.
     assert rows["exact"]["mean"] == pytest.approx(500 / 7, abs=4 * rows["exact"]["mean_se"])
-    assert abs(rows["best_fisher"]["bias"]) < 3 and rows["fisher"]["mean"] == pytest.approx(rows["exact"]["mean"], rel=1e-3)
+    assert abs(rows["best_fisher"]["bias"]) < 3 and rows["fisher"]["mean"] == pytest.approx(
+        rows["exact"]["mean"], rel=1e-3
+    )
 
 
 def test_mixture_recovery_matches_the_labels():
@@ -37,13 +39,19 @@ def test_nnts_recovery_is_measured_against_the_minimum_phase_truth():
 THETA = rounded(two_winds(np.random.default_rng(0), 600))
 
 
-@pytest.mark.parametrize("fit", [lambda: circjax.fit_mixture(THETA, 2), lambda: circjax.fit_family(THETA / 9, resolution=0)])
+@pytest.mark.parametrize(
+    "fit",
+    [lambda: circjax.fit_mixture(THETA, 2), lambda: circjax.fit_family(THETA / 9, resolution=0)],
+)
 def test_the_bootstrap_agrees_with_the_information(fit):
     fit = fit()
     result = study.bootstrap(fit, 400)
     errors = np.hstack(list(fit.standard_errors.values()))
     assert [row["sd"] for row in result.rows] == pytest.approx(errors, rel=0.2)
-    assert all(low < row["truth"] < high for row, (low, high) in zip(result.rows, result.intervals().values(), strict=True))
+    assert all(
+        low < row["truth"] < high
+        for row, (low, high) in zip(result.rows, result.intervals().values(), strict=True)
+    )
 
 
 def test_the_bootstrap_of_the_lfrm_finds_its_bias():
