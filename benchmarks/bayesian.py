@@ -67,8 +67,14 @@ def nuts():
         clock(lambda: circjax.bayes.mixture(theta, 4, independent=True)) for _ in range(2)
     )
     peak, (peer_seconds, peer_ess) = peak_mb(), peer(theta)
-    quality = f"R-hat {ours.max_rhat:.3f}, {ours.divergences} divergences; ESS {ours.min_ess:.0f} in {seconds:.1f} s against {peer_ess:.0f} in {peer_seconds:.0f} s"
-    error = f"independent rows; largest standard error {max(c['log_evidence_se'] for c in sizes.components):.2f}"
+    quality = (
+        f"R-hat {ours.max_rhat:.3f}, {ours.divergences} divergences; ESS {ours.min_ess:.0f} "
+        f"in {seconds:.1f} s against {peer_ess:.0f} in {peer_seconds:.0f} s"
+    )
+    error = (
+        "independent rows; largest standard error "
+        f"{max(c['log_evidence_se'] for c in sizes.components):.2f}"
+    )
     return [
         row(
             "an effective NUTS draw, Chicago, H = 4",

@@ -38,7 +38,11 @@ def rounded():
 
     def shortfall(ours, theirs):
         mine = max(top - fit.loglik for top, fit in zip(optima["mixture"], ours, strict=True))
-        return f"at most {mine:.3f} under the optimum; peer {optima['mixture'][-1] - peer_loglik(theirs[-1], theta, np.radians(10)):.0f} under at H = 8"
+        return (
+            f"at most {mine:.3f} under the optimum; peer "
+            f"{optima['mixture'][-1] - peer_loglik(theirs[-1], theta, np.radians(10)):.0f} "
+            "under at H = 8"
+        )
 
     main = race(
         "mixtures of 1 to 8, Chicago",
@@ -109,7 +113,10 @@ def command():
             )
         ]
         if shutil.which("Rscript"):
-            code = f"suppressMessages(library(circular)); x <- circular(scan('{path}', quiet=TRUE) * pi / 180); "
+            code = (
+                f"suppressMessages(library(circular)); x <- circular(scan('{path}', "
+                "quiet=TRUE) * pi / 180); "
+            )
             code += "cat(system.time({mean(x); sd(x); median(x); mle.vonmises(x)})[[3]])"
             result, theta = (
                 subprocess.run(["Rscript", "-e", code], capture_output=True, text=True),

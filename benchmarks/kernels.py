@@ -91,7 +91,10 @@ def em_step():
             / 1e6
         )
 
-    memory = f"scratch {scratch(n // 2):.0f} MB at n/2 and {scratch(n):.0f} MB at n; the data is {x.nbytes / 1e6:.0f} MB"
+    memory = (
+        f"scratch {scratch(n // 2):.0f} MB at n/2 and {scratch(n):.0f} MB "
+        f"at n; the data is {x.nbytes / 1e6:.0f} MB"
+    )
     return [
         row(
             "one EM step, n = 20,000, d = 768, H = 20",

@@ -60,7 +60,8 @@ def main(arguments):
             for name in ("circjax", "jax", "numpyro", "numpy", "scipy", "pandas", "pycircstat2")
         )
         print(
-            f"Device {child('device')}, {os.cpu_count()} cores, Python {platform.python_version()}, {packages}.\n"
+            f"Device {child('device')}, {os.cpu_count()} cores, Python "
+            f"{platform.python_version()}, {packages}.\n"
         )
         print(
             "| work | circjax | peer | ratio | first call | peak memory | quality |\n"

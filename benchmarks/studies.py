@@ -68,7 +68,10 @@ def profile():
         _lfrm.simulate, _lfrm.estimate = simulate, estimate
         times.append(best(study.lfrm_bias, 10))
     whole, sampled, bits = times
-    shares = f"bits {bits / whole:.0%}, sampling {(sampled - bits) / whole:.0%}, fitting and sums {1 - sampled / whole:.0%}"
+    shares = (
+        f"bits {bits / whole:.0%}, sampling {(sampled - bits) / whole:.0%}, "
+        f"fitting and sums {1 - sampled / whole:.0%}"
+    )
     return [row("the study's random bits alone", bits, "the whole study", whole, shares)]
 
 

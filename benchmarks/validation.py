@@ -44,7 +44,8 @@ def study():
                 for key in ("mean", "ermse")
             ]
     print(
-        f"against the reference: largest |z| {np.abs(z).max():.2f} of {len(z)}, root mean square {np.sqrt(np.mean(np.square(z))):.2f}"
+        f"against the reference: largest |z| {np.abs(z).max():.2f} of {len(z)}, root "
+        f"mean square {np.sqrt(np.mean(np.square(z))):.2f}"
     )
 
 
@@ -77,7 +78,10 @@ def dependence():
         fit, posterior = circjax.compare(theta), circjax.bayes.components(theta, precision=0.3)
         time, chance = fit.dependence.autocorrelation_time, posterior.probabilities[2]
         print(
-            f"{seed}: time {time:.0f}, plain BIC {fit.best_independent.name}, fit {fit.best.name}, posterior {posterior.best.size} (P(2) = {chance:.2f})",
+            (
+                f"{seed}: time {time:.0f}, plain BIC {fit.best_independent.name}, fit "
+                f"{fit.best.name}, posterior {posterior.best.size} (P(2) = {chance:.2f})"
+            ),
             flush=True,
         )
 

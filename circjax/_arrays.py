@@ -1,11 +1,15 @@
 """Array conventions shared by every kernel."""
 
 from functools import reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+
+# A field of a tuple that crosses `jit`: a JAX array inside, and often a NumPy one outside.
+Leaf = Any
 
 
 def as_floats(*values: ArrayLike) -> tuple[Array, ...]:

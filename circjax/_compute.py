@@ -43,7 +43,7 @@ def whole_number(value: Any, name: str, least: int = 1, most: float = np.inf) ->
 
 def seed_key(seed: int, *labels: int) -> jax.Array:
     """A key that depends only on the seed and the labels."""
-    words = np.random.SeedSequence(whole_number(seed, "the seed", 0), spawn_key=labels)
+    words: Any = np.random.SeedSequence(whole_number(seed, "the seed", 0), spawn_key=labels)
     return jax.random.wrap_key_data(words.generate_state(2), impl="philox4x32")
 
 

@@ -32,5 +32,6 @@ state = optimiser.init(layers)
 for _ in range(1000):
     layers, state = step(layers, state)
 print(
-    f"loss {loss(layers):.3f}; the truth's entropy is {vmf.entropy(helix, 20 * jnp.exp(t[:, 0])).mean():.3f}"
+    f"loss {loss(layers):.3f}; the truth's entropy is "
+    f"{vmf.entropy(helix, 20 * jnp.exp(t[:, 0])).mean():.3f}"
 )

@@ -24,7 +24,7 @@ def mixture(rng, seed):
     )
     label = rng.choice(2, 36, p=weights)
     theta = rounded(rng.vonmises(locs[label], kappas[label]))
-    # The likelihood needs two distinct angles to start from; conditioning on data keeps ranks uniform.
+    # The start needs two distinct angles. Conditioning on the data keeps ranks uniform.
     if len(np.unique(theta)) < 2:
         return mixture(rng, seed)
 

@@ -106,7 +106,10 @@ def search_bins(sample: Sample, bound: float) -> tuple[Bins, Floats]:
         steps = np.floor((angles - origin + width / 2) % TWO_PI / width)
         steps, cell = np.unique(steps, return_inverse=True)
         bins = _padded_bins(
-            origin + steps * width, np.bincount(cell, weights), width, node_count(width, bound)
+            origin + steps * width,
+            np.bincount(cell, weights).astype(float),
+            width,
+            node_count(width, bound),
         )
     # A component narrower than a cell would fit the cell's two points, not its rows.
     return bins, 1 / np.maximum(pad(variances, len(bins.angles), "edge"), 1 / bound)

@@ -111,7 +111,10 @@ def size_obstacle(sample: Sample, size: int) -> str | None:
     if len(sample.angles) < size:
         return f"{size} components need {size} distinct angles, and there are {len(sample.angles)}"
     if sample.capacity < 3 * size - 1:
-        return f"a mixture of {size} components needs at least {3 * size - 1} rows, and there are {sample.n:g}"
+        return (
+            f"a mixture of {size} components needs at least {3 * size - 1} "
+            f"rows, and there are {sample.n:g}"
+        )
     return None
 
 
@@ -140,7 +143,7 @@ def _result(sample: Sample, found: Ascent, size: int, bound: float) -> MixtureFi
 
 
 def _finish(bins: Bins, start: Floats, size: int, bound: float) -> Ascent:
-    """To full precision where Newton's method allows, else along a flat valley until it is level."""
+    """To full precision if Newton's method allows, else along a flat valley until level."""
     found = jax.device_get(_climb(bins, start, size, bound, 0, 25, 1e-16))
     if not found.converged:
         found = jax.device_get(_climb(bins, found.point, size, bound, 0, 1000, 1e-10))

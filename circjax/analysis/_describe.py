@@ -18,7 +18,7 @@ from circjax.stats._summaries import Floats
 
 @dataclass(frozen=True, repr=False)
 class Description(Result):
-    """Angles are radians. A figure that is undefined is NaN, or infinite where that is its limit."""
+    """Angles are radians. An undefined figure is NaN, or infinite where that is its limit."""
 
     data: Record
     n: float

@@ -26,7 +26,8 @@ def _refit_basis(fit: CircularFit, edges: Floats, probabilities: Floats) -> Floa
     changes = []
     for name, value in fit.parameters.items():
         values = np.atleast_1d(value)
-        for unit in np.kron(np.eye(len(values)), [[1], [1j]] if np.iscomplexobj(values) else 1):
+        units = np.eye(len(values))
+        for unit in np.r_[units, 1j * units] if np.iscomplexobj(values) else units:
             step = (
                 1e-7 if name in ("loc", "locs", "coefficients") else 1e-6 * np.maximum(values, 1e-3)
             )

@@ -18,9 +18,8 @@ _search = jax.jit(_em_search.search, static_argnames=("starts", "assignment"))
 _run, _e_step, _advance = (
     jax.jit(f, static_argnames="assignment") for f in (_em.run, _em.e_step, _em.advance)
 )
-_guard, _no_worse, _plus = map(
-    jax.jit, (_em_search.guard, _em_search.no_worse, _em.Statistics.plus)
-)
+_guard, _no_worse = jax.jit(_em_search.guard), jax.jit(_em_search.no_worse)
+_plus = jax.jit(_em.Statistics.plus)
 
 
 @dataclass(frozen=True)

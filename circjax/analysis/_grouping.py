@@ -63,7 +63,7 @@ def _aligned(x: Record, y: Record) -> tuple[Floats, Floats, str]:
     first, second, how = x.table.angles, y.table.angles, "paired by row"
     same_rows = x.rows == y.rows
     if tx is not None and ty is not None and not np.array_equal(tx, ty, equal_nan=True):
-        _, i, j = np.intersect1d(x.times, y.times, return_indices=True)  # type: ignore[arg-type]
+        _, i, j = np.intersect1d(np.asarray(x.times), np.asarray(y.times), return_indices=True)
         overlap = _overlap(x, y)
         if overlap and not len(i):
             raise DataError("x and y cover the same period but share no time stamp to pair them by")

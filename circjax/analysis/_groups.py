@@ -30,7 +30,7 @@ _CRITERIA = {
 
 @dataclass(frozen=True, repr=False)
 class GroupComparison(Result):
-    """A `Comparison` for each group. `skipped` gives the reason for each that could not be fitted."""
+    """A `Comparison` for each group. `skipped` says why any could not be fitted."""
 
     groups: dict[str, Comparison]
     skipped: dict[str, str]

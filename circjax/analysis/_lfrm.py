@@ -67,7 +67,7 @@ class LFRMFit(Result):
     def __str__(self) -> str:
         alpha, *ends = np.degrees(centre([self.alpha, *self.intervals["alpha"]]))
         error = math.degrees(self.standard_errors["alpha"])
-        rows = [
+        rows: list[tuple[str, ...]] = [
             (
                 "α (rotation)",
                 f"{alpha:.2f}°",
@@ -88,7 +88,7 @@ class LFRMFit(Result):
                     *(f"{v:.4g}" for v in values),
                     "{:.4g} to {:.4g}".format(*self.intervals[name]),
                 )
-            )  # type: ignore[arg-type]
+            )
         header = "", "estimate", "corrected", "std. error", f"{self.level:.0%} interval"
         lines = [f"{name}: {record}" for name, record in zip("xy", self.data or (), strict=False)]
         lines += [f"y = x + {math.degrees(self.alpha):.2f}° (mod 360°), from {self.grouping}"]
@@ -110,7 +110,7 @@ def _solved(sums: Sums, ratio: Array | None) -> _Solution:
     if ratio is not None:
         corrected = lfrm._corrected_at_ratio(sums, jnp.stack([best.kappa, best.nu]))
     floor = jnp.maximum(corrected, 1e-6)
-    return _Solution(best, corrected, lfrm._variances(sums.count, floor), slope(None, floor))
+    return _Solution(best, corrected, lfrm._variances(sums.rows, floor), slope(None, floor))
 
 
 def _check_replication(groups: Groups, counts: Floats, ratio: float | None) -> None:

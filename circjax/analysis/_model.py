@@ -83,7 +83,7 @@ class Fit(Result):
 class CircularFit(Fit):
     """A fitted distribution on the circle. Angles are radians."""
 
-    _distribution: ClassVar[ModuleType]
+    _distribution: ModuleType
     _parameter_names: ClassVar[tuple[str, ...]] = ()
 
     def __init__(

@@ -25,7 +25,7 @@ def _slots(order: int) -> int:
 
 
 class NNTSFit(CircularFit):
-    """A fitted NNTS density. No vector of its order beats `loglik` by more than `optimality_gap`."""
+    """A fitted NNTS density. None of its order beats `loglik` by more than `optimality_gap`."""
 
     family, _distribution = "nnts", nnts
     _parameter_names = ("coefficients",)

@@ -65,7 +65,7 @@ class Sample:
         return estimate_dependence(vectors, self.positions, timed=self.record.times is not None)
 
 
-def _snapped(angles: Floats, weights: Floats, resolution: float) -> Floats:
+def _snapped(angles: Floats, weights: NDArray[Any], resolution: float) -> Floats:
     """Remove the noise that would split one bin in two. Angles truly off the grid stay there."""
     on = on_grid(np.degrees(angles), round(math.degrees(resolution), 9))
     if weights @ on < 0.9 * weights.sum():

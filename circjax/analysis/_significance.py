@@ -39,7 +39,10 @@ class Significance(Result):
         return plain(vars(self))
 
     def __str__(self) -> str:
-        line = f"{self.name} of {self.hypothesis}: {self.statistic:.4f}, p = {self.p_value:.3g} ({self.method})"
+        line = (
+            f"{self.name} of {self.hypothesis}: {self.statistic:.4f}, "
+            f"p = {self.p_value:.3g} ({self.method})"
+        )
         return "\n  ".join([line, *self.notes])
 
 

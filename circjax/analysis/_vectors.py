@@ -1,7 +1,7 @@
 """Rows of vectors, dense, sparse or in chunks: checked, scaled to unit length and cut in blocks."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
@@ -14,7 +14,7 @@ from circjax.analysis._sample import checked_weights
 from circjax.estimators._rows import Rows, Sparse
 from circjax.stats._summaries import Floats
 
-Matrix = Floats | sparse.csr_array
+Matrix: TypeAlias = Floats | sparse.csr_array
 # A block's products with the means are held for each stored entry, so sparse blocks stay short.
 _SPARSE_ENTRIES, _DENSE_ENTRIES = 2**17, 2**23
 
@@ -75,8 +75,8 @@ def as_rows(x: Matrix, weights: Floats, padded: bool = True) -> Rows:
         x = x if length == len(x) else pad(x, length, "edge")
     else:
         entries, size = x.tocoo(), padded_length(x.nnz)
-        coordinates = (pad(c.astype(np.int32), size, "edge") for c in entries.coords)
-        x = Sparse(*coordinates, pad(entries.data, size), np.empty((x.shape[1], 0)))
+        rows, columns = (pad(c.astype(np.int32), size, "edge") for c in entries.coords)
+        x = Sparse(rows, columns, pad(entries.data, size), np.empty((x.shape[1], 0)))
     return jax.device_put(Rows(x, pad(weights, length), np.zeros(1)))
 
 
@@ -136,7 +136,7 @@ class Vectors:
         )
 
     def survey(self, seed: int) -> tuple[Rows, int]:
-        """Check every row, and draw those that starts are tried on. Chunking does not change them."""
+        """Check every row, and draw those that starts are tried on, whatever the chunks."""
         rng, held = np.random.default_rng(seed), []
         for x, weights in self._matrices():
             size = int(np.clip(2**21 // self.dim, 4096, 16384))
@@ -161,10 +161,10 @@ def _lowest(parts: list[tuple[Matrix, Floats, Floats]], size: int) -> tuple[Matr
     """The rows with the `size` lowest finite tickets, in their order."""
     tickets = np.concatenate([part[2] for part in parts])
     limit = min(np.sort(tickets)[:size][-1], 1)
-    x, weights, tickets = zip(*([v[part[2] <= limit] for v in part] for part in parts), strict=True)
+    x, weights, kept = zip(*([v[part[2] <= limit] for v in part] for part in parts), strict=True)
     stacked = (
         sparse.vstack(list(map(sparse.csr_array, x)), format="csr")
         if any(map(sparse.issparse, x))
         else np.concatenate(x)
     )
-    return stacked, np.concatenate(weights), np.concatenate(tickets)
+    return stacked, np.concatenate(weights), np.concatenate(kept)

@@ -40,7 +40,7 @@ def _flat(values: dict[str, Any], *names: str) -> tuple[Any, ...]:
 
 
 def _mixture_start(fit: Any, rows: float, prior: MixturePrior, direction: str) -> dict[str, Any]:
-    """The fit, moved to where the prior has mass if a component is spare or the support is narrow."""
+    """The fit, moved to where the prior has mass."""
     weights = fit.weights + 1 / rows
     kappas = np.clip(fit.kappas, 0.05, None)
     start = {"weights": weights / weights.sum()} if fit.size > 1 else {}
@@ -185,7 +185,7 @@ def mixture(
     autocorrelation time. `method` "svi" is quicker and too narrow; "map" gives only the mode.
     """
     effort, prior = Effort(method, chains, draws, warmup, seed), prior or MixturePrior()
-    shape = () if hasattr(data, "angles") else np.shape(data)
+    shape: tuple[int, ...] = () if hasattr(data, "angles") else np.shape(data)
     if len(shape) == 2 and shape[1] != 2:
         result = _sphere_posterior(data, components, weights, prior, effort)
     else:

@@ -64,7 +64,7 @@ def _mixture_components(prior: Any, key: Array, shape: tuple[int, ...]) -> Array
 
 
 def _mixture_jump(problem: Problem, points: Array, key: Array) -> Array:
-    """Draw a light component's loc and kappa anew from the prior, so that it can find a new peak."""
+    """Draw a light component's loc and kappa anew from the prior, so that it can find a peak."""
     count, keys, prior = points.shape[1:], jax.random.split(key, 3), problem.prior
     gammas, locs, log_kappas = points.reshape(3, -1, *count)
     slots = jnp.arange(len(gammas))[:, None]

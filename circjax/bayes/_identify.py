@@ -1,4 +1,4 @@
-"""Choose one of the parameter values that give the same density, so that summaries mean something."""
+"""Undo label switching, so that summaries of a mixture's components mean something."""
 
 from typing import Any
 
@@ -30,7 +30,7 @@ def relabelled(values: dict[str, Any], rows: Rows) -> dict[str, Any]:
     )
     shares = np.asarray(_memberships(rows, _em.Mixture(flat["weights"], means, flat["kappas"])))
     shares, draw = shares.swapaxes(1, 2), np.arange(len(shares))[:, None]
-    weighted, target, orders = shares * np.asarray(rows.weights), shares[0], np.empty(0)
+    weighted, target, orders = shares * np.asarray(rows.weights), shares[0], np.empty(0, int)
     for _ in range(30):
         previous, merits = orders, weighted @ np.log(target + 1e-12).T
         orders = np.array([linear_sum_assignment(merit.T, maximize=True)[1] for merit in merits])

@@ -31,7 +31,7 @@ class Counts(NamedTuple):
 
 
 def _kappa_bound(sample: Sample) -> float:
-    """12/w^2 with six nodes, or 64/w^2 with sixteen where bins are wide or counts change sharply."""
+    """12/w^2 with 6 nodes, or 64/w^2 with 16 where bins are wide or counts change sharply."""
     width = sample.resolution
     if not width:
         return 1e300

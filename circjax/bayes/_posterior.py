@@ -112,7 +112,7 @@ class Posterior(Result):
 
     @cached_property
     def summary(self) -> dict[str, dict[str, Any]]:
-        """For each parameter, arrays of `mean`, `sd`, `median`, a 95% interval, `rhat` and `ess`."""
+        """For each parameter: `mean`, `sd`, `median`, a 95% interval, `rhat` and `ess`."""
         summary = {}
         for name, draws in self.values.items():
             describe: Any = summarise_angles if name in _ANGLES else _summary
@@ -160,14 +160,17 @@ class Posterior(Result):
         )
         if self.divergences:
             texts.append(
-                f"{self.divergences} transitions diverged, so the draws may miss part of the posterior."
+                f"{self.divergences} transitions diverged, so the "
+                "draws may miss part of the posterior."
             )
         if self.max_rhat > 1.01:
             cause = "Try more draws."
             if self.model == "mixture" and (self.size or 1) > 1:
                 cause = (
-                    "Usually the components overlap or can be arranged in several ways that fit about equally well, "
-                    "so that the density is better known than any one component. Try fewer components or more draws."
+                    "Usually the components overlap or can be arranged in "
+                    "several ways that fit about equally well, "
+                    "so that the density is better known than any one component. "
+                    "Try fewer components or more draws."
                 )
             texts.append(f"The chains disagree: R-hat is {self.max_rhat:.3f}, above 1.01. {cause}")
         elif self.min_ess < 100:
@@ -220,7 +223,7 @@ class Posterior(Result):
         return self._circle
 
     def loo(self) -> dict[str, float]:
-        """PSIS-LOO: `elpd`, `se`, `p_loo`, `max_pareto_k` and `unreliable_rows`. The LFRM's is by group."""
+        """PSIS-LOO by row, or by group for the LFRM: `elpd`, `se`, `p_loo` and diagnostics."""
         self._needs_draws()
         return _checks.loo(
             self._pointwise.logs(4000), self._pointwise.counts, self.dependence.autocorrelation_time
@@ -255,7 +258,7 @@ class Posterior(Result):
         rows = []
         for name, part in self.to_dict()["summary"].items():
             for index in list(np.ndindex(np.shape(part["mean"])))[:40]:
-                cell = {key: np.array(v, float)[index] for key, v in part.items()}
+                cell = {key: float(np.array(v, float)[index]) for key, v in part.items()}
                 figures = [
                     number(cell[key], ".4g") for key in ("mean", "sd", "low", "median", "high")
                 ]

@@ -74,7 +74,8 @@ class SizePosterior(Result):
         what = f"order {size}" if self.family == "nnts" else f"{size} component{'s' * (size > 1)}"
         finding = (
             f"The data supports {what}, with probability {self.probabilities[size]:.2f}, "
-            f"and {modes} mode{'s' * (modes != 1)}, with probability {self.mode_probabilities[modes]:.2f}."
+            f"and {modes} mode{'s' * (modes != 1)}, with probability "
+            f"{self.mode_probabilities[modes]:.2f}."
         )
         rows = [
             (
@@ -88,7 +89,10 @@ class SizePosterior(Result):
         ]
         dependence = str(self.dependence)
         if self.dependence.autocorrelation_time > 1:
-            dependence += f" The posterior allows for that. With independent rows, BIC would choose {self.independent_size}."
+            dependence += (
+                " The posterior allows for that. With independent rows, BIC "
+                f"would choose {self.independent_size}."
+            )
         parts = [
             str(self.data),
             finding,
@@ -196,10 +200,10 @@ def _weigh(
                     fits[0]._distribution, part.parameters
                 ).items()
             }
-        )  # type: ignore[misc]
+        )
 
     sampler = _analyses.mixture_posterior if mixture else _analyses.nnts_posterior
-    best = sampler(fits[int(np.argmax(chances))], prior, effort)  # type: ignore[operator]
+    best = sampler(fits[int(np.argmax(chances))], prior, effort)
     progress("weighing the sizes", len(sizes) + 2, len(sizes) + 2)
     cautions = _cautions(sizes, found, chances)
     for text in [*cautions, *best.warnings]:

@@ -27,7 +27,7 @@ class Target(NamedTuple):
     likelihood: Callable[[Any, Array], tuple[Array, Array, Array]]
     # The log prior density up to a constant, and the diagonal of its precision, roughly.
     prior: Callable[[Any, Array], tuple[Array, Array]]
-    # (problem, (k, P) points, key) -> far-off proposals, by a move that is reversible for the prior.
+    # (problem, (k, P) points, key) -> far-off proposals, by a move reversible for the prior.
     jump: Callable[[Any, Array, Array], Array] | None = None
 
 

@@ -34,8 +34,8 @@ _KAPPAS = constraints.independent(constraints.nonnegative, 1)
 class _Directional(Distribution):
     """`arg_constraints` lists the kernel's parameters in order, and so gives their batch axes."""
 
-    _kernel: ClassVar[ModuleType]
-    arg_constraints: ClassVar[dict[str, Any]] = {}  # type: ignore[misc]
+    _kernel: ModuleType
+    arg_constraints: ClassVar[dict[str, Any]] = {}
 
     def __init__(
         self, values: tuple[Any, ...], event_shape: tuple[int, ...], validate_args: bool | None
@@ -102,7 +102,7 @@ class VonMises(_Circular):
 
     _kernel = kernels.von_mises
     arg_constraints: ClassVar = {"loc": angle, "kappa": constraints.nonnegative}
-    reparametrized_params: ClassVar = ["loc", "kappa"]  # type: ignore[misc]
+    reparametrized_params: ClassVar = ["loc", "kappa"]
 
     def __init__(
         self,
@@ -121,7 +121,7 @@ class VonMises(_Circular):
 
 class _Wrapped(_Circular):
     arg_constraints: ClassVar = {"loc": angle, "rho": constraints.unit_interval}
-    reparametrized_params: ClassVar = ["loc", "rho"]  # type: ignore[misc]
+    reparametrized_params: ClassVar = ["loc", "rho"]
     mean = VonMises.mean
 
     def __init__(
@@ -186,7 +186,7 @@ class VonMisesFisher(_Directional):
 
     _kernel, support = kernels.vmf, unit_vector
     arg_constraints: ClassVar = {"loc": unit_vector, "kappa": constraints.nonnegative}
-    reparametrized_params: ClassVar = ["loc", "kappa"]  # type: ignore[misc]
+    reparametrized_params: ClassVar = ["loc", "kappa"]
 
     def __init__(
         self, mean: ArrayLike, kappa: ArrayLike, *, validate_args: bool | None = None

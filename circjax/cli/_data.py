@@ -170,7 +170,8 @@ def lfrm(args: Namespace) -> Result:
     columns = args.x_column or args.column, args.y_column or args.column
     if args.y_file is None and columns[0] == columns[1] and args.x_dates == args.y_dates:
         raise DataError(
-            "x and y are the same: give Y_FILE, or --x-column and --y-column, or --x-dates and --y-dates"
+            "x and y are the same: give Y_FILE, or --x-column and "
+            "--y-column, or --x-dates and --y-dates"
         )
     if (args.save and not args.bayes) or (args.bayes and args.ratio is not None):
         raise DataError("--save needs --bayes, and --bayes needs replicates in place of --ratio")

@@ -29,9 +29,11 @@ def average(function: Callable[[Array], Array], length: Array) -> Array:
 
     Gauss-Legendre nodes are laid on a new first axis.
     """
-    nodes, weights = np.polynomial.legendre.leggauss(32 if is_double(length) else 16)
+    points, rule = np.polynomial.legendre.leggauss(32 if is_double(length) else 16)
     shape = (-1,) + (1,) * length.ndim
-    nodes, weights = (v.astype(length.dtype).reshape(shape) for v in ((nodes + 1) / 2, weights / 2))
+    nodes, weights = (
+        jnp.asarray(v, length.dtype).reshape(shape) for v in ((points + 1) / 2, rule / 2)
+    )
     return jnp.sum(weights * function(nodes * length), axis=0)
 
 

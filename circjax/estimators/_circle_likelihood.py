@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import settled
+from circjax._arrays import Leaf, settled
 from circjax._trig import centre
 from circjax.estimators._concentration import concentration
 from circjax.estimators._newton import Ascent, Local, maximise
@@ -26,12 +26,12 @@ _LEAST_LOG_WEIGHT, _LEAST_LOG_KAPPA = -40.0, -14.0
 class Bins(NamedTuple):
     """N angles with their shares of the rows, and Q quadrature nodes across a bin."""
 
-    angles: Array  # (N,)
-    shares: Array  # (N,), summing to 1; padding has share 0
-    rows: Array
-    vectors: Array  # (2, N)
-    offsets: Array  # (2, Q): the sine s and versine v of each node's offset; Q = 1 if exact
-    rule: Array  # (5, Q): Gauss-Legendre weights times 1, s, v, s v and v^2
+    angles: Leaf  # (N,)
+    shares: Leaf  # (N,), summing to 1; padding has share 0
+    rows: Leaf
+    vectors: Leaf  # (2, N)
+    offsets: Leaf  # (2, Q): the sine s and versine v of each node's offset; Q = 1 if exact
+    rule: Leaf  # (5, Q): Gauss-Legendre weights times 1, s, v, s v and v^2
 
 
 def make_bins(angles: ArrayLike, weights: ArrayLike, width: float = 0.0, nodes: int = 1) -> Bins:

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from circjax._arrays import Leaf
 from circjax._trig import centre, versine
 from circjax.estimators._circle_likelihood import Bins, climb, local_bounds, log_density
 from circjax.special._logarithm import log_peak
@@ -26,9 +27,9 @@ _SPLIT, _BLIND, _OVERWRITE, _TWICE = 0.3, 0.1, 0.5, 0.5
 
 
 class Beam(NamedTuple):
-    points: Array  # (4, 3 * slots), best first
-    values: Array  # (4,) mean log-likelihoods
-    logs: Array  # (4, N) log-densities
+    points: Leaf  # (4, 3 * slots), best first
+    values: Leaf  # (4,) mean log-likelihoods
+    logs: Leaf  # (4, N) log-densities
 
 
 def empty_beam(slots: int, bins: Bins) -> Beam:

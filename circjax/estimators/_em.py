@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import is_double, settled
+from circjax._arrays import Leaf, is_double, settled
 from circjax.estimators._concentration import concentration
 from circjax.estimators._rows import Rows
 from circjax.special._logarithm import log_peak
@@ -21,18 +21,18 @@ Assignment = Literal["soft", "hard", "stochastic"]
 
 
 class Mixture(NamedTuple):
-    weights: Array  # (H,)
-    means: Array  # (H, d)
-    kappas: Array  # (H,)
+    weights: Leaf  # (H,)
+    means: Leaf  # (H, d)
+    kappas: Leaf  # (H,)
 
 
 class Rules(NamedTuple):
     """What constrains the M-step."""
 
-    size: Array
-    bound: Array
-    common: Array  # one kappa for all components
-    fixed: Array  # (H,): a kappa to hold, or NaN
+    size: Leaf
+    bound: Leaf
+    common: Leaf  # one kappa for all components
+    fixed: Leaf  # (H,): a kappa to hold, or NaN
 
 
 class Statistics(NamedTuple):

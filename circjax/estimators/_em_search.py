@@ -188,4 +188,4 @@ def path(
         return found, (found, rules.bound)
 
     first = no_parent(int(sizes[-1]), rows.dim, rows.weights.dtype)
-    return jax.lax.scan(level, first, sizes.astype(np.int32))[1]
+    return jax.lax.scan(level, first, jnp.asarray(sizes, jnp.int32))[1]

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from circjax._arrays import is_double, settled, total
+from circjax._arrays import Leaf, is_double, settled, total
 from circjax._trig import cos_sin
 from circjax.estimators._concentration import concentration
 from circjax.special._ratio import complement, slope
@@ -19,9 +19,9 @@ from circjax.special._ratio import complement, slope
 class Sums(NamedTuple):
     """Each field has shape (2, groups): x, then y. A group may be empty."""
 
-    cos: Array
-    sin: Array
-    count: Array
+    cos: Leaf
+    sin: Leaf
+    rows: Leaf
 
 
 class Solution(NamedTuple):
@@ -69,7 +69,7 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
     (cx, cy), (sx, sy) = sums.cos, sums.sin
     real, imag = cx * cy + sx * sy, cx * sy - sx * cy
     xx, yy = cx * cx + sx * sx, cy * cy + sy * sy
-    rows = jnp.stack([total(count) for count in sums.count])
+    rows = jnp.stack([total(count) for count in sums.rows])
     eps, tolerance = jnp.finfo(real.dtype).eps, 1e-8 if is_double(real) else 1e-5
 
     def step(state: _State) -> _State:
@@ -110,7 +110,7 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
         # The scatter within the groups gives the share nearly.
         x, y = (
             total(n - jnp.sqrt(s)) / total(jnp.maximum(n - 1, 0))
-            for n, s in zip(sums.count, (xx, yy), strict=True)
+            for n, s in zip(sums.rows, (xx, yy), strict=True)
         )
         share = jnp.where((x > 0) & (y > 0), y / (x + y), 0.5)
     share = share if lam is None else 1 / (1 + lam)

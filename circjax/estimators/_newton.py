@@ -9,7 +9,7 @@ from jax import Array
 from jax.scipy.linalg import cho_solve
 from jax.typing import ArrayLike
 
-from circjax._arrays import is_double
+from circjax._arrays import Leaf, is_double
 
 
 class Local(NamedTuple):
@@ -23,10 +23,10 @@ class Local(NamedTuple):
 
 
 class Ascent(NamedTuple):
-    point: Array
-    value: Array
-    information: Array
-    converged: Array
+    point: Leaf
+    value: Leaf
+    information: Leaf
+    converged: Leaf
 
 
 class _State(NamedTuple):

@@ -7,22 +7,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from circjax._arrays import Leaf
+
 
 class Sparse(NamedTuple):
     """A matrix as the coordinates and values of its entries, sorted by row; padding is 0."""
 
-    rows: Array
-    columns: Array
-    values: Array
-    axis: Array  # (d, 0): carries the number of columns in its shape
+    rows: Leaf
+    columns: Leaf
+    values: Leaf
+    axis: Leaf  # (d, 0): carries the number of columns in its shape
 
 
 class Rows(NamedTuple):
     """n observations. With Q quadrature nodes each, `x` holds n Q vectors, node by node."""
 
-    x: Array | Sparse
-    weights: Array  # (n,); padding has weight 0
-    log_nodes: Array  # (Q,): the log of each node's weight
+    x: Leaf  # a matrix, or `Sparse`
+    weights: Leaf  # (n,); padding has weight 0
+    log_nodes: Leaf  # (Q,): the log of each node's weight
 
     @property
     def dim(self) -> int:
@@ -33,7 +35,7 @@ class Rows(NamedTuple):
         """The weight of each of the n Q vectors."""
         return (self.weights[:, None] * jnp.exp(self.log_nodes)).ravel()
 
-    def project(self, directions: Array) -> Array:
+    def project(self, directions: Leaf) -> Array:
         """x @ directions.T"""
         x = self.x
         if not isinstance(x, Sparse):

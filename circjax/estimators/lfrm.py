@@ -64,12 +64,12 @@ def _corrected_at_ratio(sums: Sums, kappas: Array) -> Array:
     Unreplicated, the plain estimate tends to twice the truth, which no first-order term mends.
     There the differences y - x, whose mean resultant length is A(kappa) A(nu), are matched.
     """
-    multiples, rows = kappas / kappas[0], sums.count.sum(-1)
+    multiples, rows = kappas / kappas[0], sums.rows.sum(-1)
     rates = rows * multiples**2 * slope(None, kappas)
-    shrink = jnp.sum(rates * _corrected(sums.count, kappas) / kappas) / rates.sum()
+    shrink = jnp.sum(rates * _corrected(sums.rows, kappas) / kappas) / rates.sum()
     replicated = kappas * (shrink + 2 / rows.sum())
 
-    (cx, cy), (sx, sy), pairs = sums.cos, sums.sin, sums.count.prod(0).sum()
+    (cx, cy), (sx, sy), pairs = sums.cos, sums.sin, sums.rows.prod(0).sum()
     length = jnp.hypot(jnp.sum(cx * cy + sx * sy), jnp.sum(cx * sy - sx * cy)) / pairs
     target = 1 - (1 - length) * pairs / (pairs - 3)
 
@@ -79,21 +79,24 @@ def _corrected_at_ratio(sums: Sums, kappas: Array) -> Array:
         return ends.at[high.astype(int)].set(middle)
 
     ends = jax.lax.fori_loop(0, 50, bisect, jnp.array([-30, 40], kappas.dtype))
-    return jnp.where(sums.count.max() > 1, replicated, multiples * jnp.exp(ends[0]))
+    return jnp.where(sums.rows.max() > 1, replicated, multiples * jnp.exp(ends[0]))
 
 
 def _estimate(sums: Sums, state: Solution) -> LFRMEstimate:
     kappas = state.kappas
-    loglik = jnp.sum(sums.count.sum(-1) * (log_peak(None, kappas) - kappas * state.gaps))
+    loglik = jnp.sum(sums.rows.sum(-1) * (log_peak(None, kappas) - kappas * state.gaps))
     converged = state.converged & jnp.isfinite(loglik)
     alpha = wrap(jnp.arctan2(state.sin, state.cos))
+    corrected = _corrected(sums.rows, kappas)
     return LFRMEstimate(
         alpha,
-        *kappas,
+        kappas[0],
+        kappas[1],
         loglik,
         converged,
-        *_corrected(sums.count, kappas),
-        _variances(sums.count, kappas),
+        corrected[0],
+        corrected[1],
+        _variances(sums.rows, kappas),
     )
 
 
@@ -112,7 +115,7 @@ def _group_sums(x: ArrayLike, y: ArrayLike) -> Sums:
     x, y = as_floats(x, y)
     if x.ndim != 2 or y.ndim != 2 or len(x) != len(y):
         raise ValueError(
-            f"x and y must be (groups, replicates) with the same groups, not {x.shape} and {y.shape}"
+            f"x and y must be (groups, replicates), with equal groups: {x.shape} and {y.shape}"
         )
 
     def sums(theta: Array) -> Array:

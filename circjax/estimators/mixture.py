@@ -53,7 +53,9 @@ def _fit(
     state, limit = jax.tree.map(lambda v: v[-1], path)
     best = jax.tree.map(lambda v: v[jnp.argsort(-state.best.weights)], state.best)
     at_bound = jnp.any((state.best.kappas >= limit * (1 - 1e-6)) & jnp.isnan(fixed))
-    return MixtureEstimate(*best, state.loglik, _em.succeeded(state), at_bound)
+    return MixtureEstimate(
+        best.weights, best.means, best.kappas, state.loglik, _em.succeeded(state), at_bound
+    )
 
 
 def fit(

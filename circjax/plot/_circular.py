@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def _speed_classes(speeds: Floats, edges: Sequence[float] | None) -> dict[str, A
     ends = [0, *sorted(edge for edge in edges if edge > 0), np.inf]
     classes = {
         f"{low:g}–{high:g}" if high < np.inf else f"≥ {low:g}": (speeds >= low) & (speeds < high)
-        for low, high in zip(ends, ends[1:], strict=False)
+        for low, high in pairwise(ends)
     }
     unknown = ~(speeds >= 0)
     return classes | ({"unknown": unknown} if unknown.any() else {})

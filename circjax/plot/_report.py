@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -27,11 +27,13 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; background: #fff; m
 h2 { border-bottom: 1px solid #d5dbe1; margin-top: 2.5rem }
 #finding { background: #eef4f9; border-left: 5px solid #0072b2; padding: .3rem 1.2rem }
 #finding p:first-child { font-size: 1.25rem }
-.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)); gap: 1.5rem }
+.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr));
+  gap: 1.5rem }
 figure { margin: 0 } img { width: 100% } figcaption, footer { color: #55616e; font-size: .9rem }
 .table { overflow-x: auto; margin: 1rem 0 }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #e6eaee }
+th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap;
+  border-bottom: 1px solid #e6eaee }
 th:first-child, td:first-child { text-align: left }
 """
 _WORDS = {
@@ -89,8 +91,8 @@ def figures_of(comparison: Comparison) -> dict[str, tuple[str, Draw]]:
     for name, title in _summaries._CRITERIA.items() if len(comparison.models) > 4 else ():
         figures[name] = (
             f"{title} against model size",
-            partial(_summaries.criteria, comparison, name),
-        )  # type: ignore[arg-type]
+            partial(_summaries.criteria, comparison, cast(Any, name)),
+        )
     return figures
 
 
@@ -116,7 +118,10 @@ def _directions(comparison: Comparison) -> str:
     if not modes:
         return "the data shows no prevailing wind direction."
     if len(modes) == 1:
-        return f"the wind has one prevailing direction, from {bearing(comparison.best.modes[0].direction)}."
+        return (
+            "the wind has one prevailing direction, from "
+            f"{bearing(comparison.best.modes[0].direction)}."
+        )
     return f"the wind blows mainly from {modes[0]}, then from {' and '.join(modes[1:])}."
 
 
@@ -127,9 +132,12 @@ def _finding(comparison: Comparison, groups: GroupComparison | None) -> list[str
         f"{name}: {_directions(group)}" for name, group in (groups.groups if groups else {}).items()
     ]
     texts.append(
-        f"Shares are of the {record.used:,} rows that have a direction; {record.calm:,} more were calm. "
-        f"The model chosen is {_WORDS[best.family].format(best.size)}, because of {len(comparison.models)} "
-        f"models it best weighs fit against complexity, by the Bayesian information criterion (BIC). {comparison._choice()}"
+        f"Shares are of the {record.used:,} rows that have a "
+        f"direction; {record.calm:,} more were calm. "
+        f"The model chosen is {_WORDS[best.family].format(best.size)}, "
+        f"because of {len(comparison.models)} "
+        "models it best weighs fit against complexity, by the Bayesian "
+        f"information criterion (BIC). {comparison._choice()}"
     )
     return texts + [f"Caution: {text}." for text in best._cautions()]
 
@@ -185,13 +193,17 @@ def report(
         ),
         _tag(
             "footer",
-            f"Made by circjax {__version__}. Directions are those the wind blows from, clockwise from north.",
+            (
+                f"Made by circjax {__version__}. Directions are those the "
+                "wind blows from, clockwise from north."
+            ),
         ),
     ]
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     )
-    page = f'<!doctype html>\n<html lang="en"><head>{head}{_tag("title", title)}<style>{_STYLE}</style></head>\n<body>\n'
+    head += f"{_tag('title', title)}<style>{_STYLE}</style>"
+    page = f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n'
     Path(path).write_text(
         page + "\n".join(body) + "\n</body></html>\n", encoding="utf-8", errors="replace"
     )

@@ -35,7 +35,7 @@ def criteria(
         ]:
             ax.plot(*zip(*points, strict=True), "o-", color=colour(i), label=label)
             best = (max if criterion == "r2" else min)(points, key=lambda point: point[1])
-            ax.plot(*best, "o", color=colour(i), markersize=13, fillstyle="none")
+            ax.plot(best[0] or 0, best[1], "o", color=colour(i), markersize=13, fillstyle="none")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set(xlabel="H or M", ylabel=_CRITERIA[criterion])

@@ -42,4 +42,6 @@ def bin_counts(angles: Floats, weights: Floats, width: float) -> tuple[Floats, F
     bins, origin = max(round(2 * np.pi / width), 2), angles[np.argmax(weights)]
     step = 2 * np.pi / bins
     index = np.round((angles - origin) / step).astype(int) % bins
-    return origin + (np.arange(bins + 1) - 0.5) * step, np.bincount(index, weights, bins)
+    return origin + (np.arange(bins + 1) - 0.5) * step, np.bincount(index, weights, bins).astype(
+        float
+    )

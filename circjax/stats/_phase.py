@@ -7,7 +7,7 @@ import numpy as np
 
 
 def minimum_phase(coefficients: Any) -> Any:
-    """Mirror the polynomial's roots to outside the unit circle. Coefficients are on the last axis."""
+    """Mirror the roots to outside the unit circle. Coefficients are on the last axis."""
     c = np.asarray(coefficients, complex)
     order = c.shape[-1] - 1
     # The companion matrix's eigenvalues are the inverse roots, which stay finite as c_M vanishes.

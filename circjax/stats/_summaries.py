@@ -68,7 +68,9 @@ def sector_shares(angles: Floats, weights: Floats, resolution: float, sectors: i
     """The weight in each sector. A bin is shared among the sectors that it overlaps."""
     place, width = wrap(angles) * sectors / TWO_PI + 0.5, resolution * sectors / TWO_PI
     if width == 0:
-        return np.bincount(np.floor(place + 1e-9).astype(int) % sectors, weights, sectors)
+        return np.bincount(np.floor(place + 1e-9).astype(int) % sectors, weights, sectors).astype(
+            float
+        )
     low, totals = place - width / 2, np.zeros(sectors)
     for step in range(math.ceil(width) + 1):
         sector = np.floor(low) + step

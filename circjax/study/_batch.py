@@ -54,7 +54,11 @@ def split_cell(cell: Cell, dtype: str) -> tuple[tuple[tuple[str, Any], ...], dic
     for name, value in sorted(cell.items()):
         if isinstance(value, float | complex | np.inexact | np.ndarray | list | Array):
             array = np.asarray(value)
-            kind = {"f": dtype, "c": np.result_type(dtype, np.complex64), "i": np.int32}
+            kind: dict[str, Any] = {
+                "f": dtype,
+                "c": np.result_type(dtype, np.complex64),
+                "i": np.int32,
+            }
             traced[name] = array.astype(kind.get(array.dtype.kind, array.dtype))
         else:
             static.append((name, value.item() if isinstance(value, np.generic) else value))

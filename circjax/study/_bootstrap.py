@@ -137,7 +137,7 @@ def _sphere_refit(fit: SphereMixtureFit, n: int) -> Refit:
 def _lfrm_refit(fit: LFRMFit) -> Refit:
     def refit(key: Array) -> dict[str, Any]:
         sides = zip(
-            jax.random.split(key), fit._sums.count, (0, fit.alpha), (fit.kappa, fit.nu), strict=True
+            jax.random.split(key), fit._sums.rows, (0, fit.alpha), (fit.kappa, fit.nu), strict=True
         )
         x, y = (
             jnp.where(

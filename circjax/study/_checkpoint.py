@@ -110,7 +110,7 @@ class Checkpoint:
         return [
             Chunk(
                 *(c[name] for name in ("cell", "start", "stop")),
-                Moments(c["count"], np.array(c["means"], float), np.array(c["products"], float)),
+                Moments(c["kept"], np.array(c["means"], float), np.array(c["products"], float)),
                 np.array(c["first"], float),
             )  # type: ignore[call-arg]
             for c in found

@@ -13,15 +13,15 @@ _ERROR, _SQUARE, _COVERED, _VERSINE, _SINE = range(5)
 
 
 class Moments(NamedTuple):
-    count: int
+    kept: int  # the replicates that did not fail
     means: Floats  # (quantities, 5)
     products: Floats  # (quantities, 5, 5): sums of products about the means
 
     def plus(self, other: "Moments") -> "Moments":
         """Chan, Golub and LeVeque's pairwise update."""
-        count = self.count + other.count
-        share, shift = other.count / max(count, 1), other.means - self.means
-        between = shift[:, :, None] * shift[:, None, :] * self.count * share
+        count = self.kept + other.kept
+        share, shift = other.kept / max(count, 1), other.means - self.means
+        between = shift[:, :, None] * shift[:, None, :] * self.kept * share
         return Moments(count, self.means + shift * share, self.products + other.products + between)
 
 

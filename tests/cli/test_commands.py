@@ -193,9 +193,15 @@ def test_the_report_in_a_browser(run, tmp_path):
     )
     if browser is None:
         pytest.skip("no Chromium on PATH; CIRCJAX_BROWSER may name one")
-    probe = "<script>onload = () => document.body.id = 'shown-' + [...document.images].filter(i => i.naturalWidth).length</script>"
+    probe = (
+        "<script>onload = () => document.body.id = 'shown-' + [...document.images].filter(i "
+        "=> i.naturalWidth).length</script>"
+    )
     page.write_text(html.replace("</body>", probe + "</body>"))
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run "
+        "--disable-background-networking --disable-component-update --disable-sync"
+    )
     command = [
         browser,
         *flags.split(),
