@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from circjax._errors import DataError
+from circjax._philox import philox_key
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -43,8 +44,8 @@ def whole_number(value: Any, name: str, least: int = 1, most: float = np.inf) ->
 
 def seed_key(seed: int, *labels: int) -> jax.Array:
     """A key that depends only on the seed and the labels."""
-    words: Any = np.random.SeedSequence(whole_number(seed, "the seed", 0), spawn_key=labels)
-    return jax.random.wrap_key_data(words.generate_state(2), impl="philox4x32")
+    words = np.random.SeedSequence(whole_number(seed, "the seed", 0), spawn_key=labels)
+    return philox_key(words.generate_state(2))
 
 
 def padded_length(length: int) -> int:

@@ -54,3 +54,13 @@ def strict_json(text):
         raise AssertionError(f"{constant} is not JSON")
 
     return json.loads(text, parse_constant=refuse)
+
+
+def assert_same_row(first, second):
+    """Two rows of a study's table, to rounding."""
+    assert first.keys() == second.keys()
+    for name, value in first.items():
+        if isinstance(value, float):
+            np.testing.assert_allclose(value, second[name], rtol=1e-9, atol=1e-12, err_msg=name)
+        else:
+            assert value == second[name], name

@@ -46,11 +46,6 @@ def sample_shape(shape: Shape, *batch_shapes: tuple[int, ...]) -> tuple[int, ...
     return wanted
 
 
-def quick_key(key: Array) -> Array:
-    """A Philox key drawn from any key: its bits cost a fraction of the default's on a CPU."""
-    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="philox4x32")
-
-
 def choose(key: Array, weights: Array, shape: tuple[int, ...]) -> Array:
     """Component indices of the given shape."""
     edges = jnp.cumsum(weights, axis=-1)

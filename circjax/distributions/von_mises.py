@@ -15,9 +15,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._arrays import as_floats, nan_unless
+from circjax._philox import quick_key
 from circjax._trig import centre, half_sine, versine, wrap
 from circjax.distributions import _symmetric
-from circjax.distributions._common import Shape, invert_cdf, quick_key, sample_shape
+from circjax.distributions._common import Shape, invert_cdf, sample_shape
 from circjax.distributions._von_mises_draws import centred_draws
 from circjax.special._logarithm import log_peak
 from circjax.special._ratio import complement

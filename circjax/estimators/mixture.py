@@ -10,7 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._arrays import as_floats
-from circjax.distributions._common import quick_key
+from circjax._philox import quick_key
 from circjax.estimators import _em, _em_search
 from circjax.estimators._rows import Rows
 

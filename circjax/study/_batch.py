@@ -13,7 +13,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
 from circjax._errors import DataError
+from circjax._philox import PHILOX
 
+GENERATORS: dict[str, Any] = {"threefry": "threefry2x32", "philox": PHILOX}
 Cell = Mapping[str, Any]
 Simulate = Callable[[Array, Cell], Any]
 Estimate = Callable[[Any, Cell], Any]
@@ -72,7 +74,9 @@ def program(design: Design, size: int, outputs: list[Output]) -> Any:
     """
 
     def replicate(index: Array, words: Array, traced: dict[str, Array]) -> tuple[Array, Array]:
-        key = jax.random.fold_in(jax.random.wrap_key_data(words, impl=design.prng), index)
+        key = jax.random.fold_in(
+            jax.random.wrap_key_data(words, impl=GENERATORS[design.prng]), index
+        )
         cell = dict(design.static) | traced
         found = design.estimate(design.simulate(key, cell), cell)
         if hasattr(found, "_asdict") and not isinstance(found, Interval):

@@ -15,7 +15,16 @@ from circjax._compute import Progress, no_progress, whole_number
 from circjax._errors import DataError, FitWarning
 from circjax._results import plain
 from circjax.stats._summaries import Floats
-from circjax.study._batch import Batch, Cell, Design, Estimate, Simulate, batch_for, split_cell
+from circjax.study._batch import (
+    GENERATORS,
+    Batch,
+    Cell,
+    Design,
+    Estimate,
+    Simulate,
+    batch_for,
+    split_cell,
+)
 from circjax.study._checkpoint import Checkpoint, Chunk, digest
 from circjax.study._moments import Moments, Quantity, moments_of, summary
 from circjax.study._result import Study
@@ -143,7 +152,7 @@ def run(
     angles: Sequence[str] = (),
     prepare: Callable[[Cell], Cell] | None = None,
     name: str = "study",
-    prng: Literal["threefry2x32", "philox4x32"] = "threefry2x32",
+    prng: Literal["threefry", "philox"] = "threefry",
     keep: bool = False,
     dtype: Literal["float32", "float64"] = "float64",
     chunk_size: int | None = None,
@@ -183,6 +192,8 @@ def run(
     angles = [angles] if isinstance(angles, str) else angles
     if dtype not in ("float32", "float64"):
         raise DataError(f"dtype must be 'float32' or 'float64', not {dtype!r}")
+    if prng not in GENERATORS:
+        raise DataError(f"prng must be 'threefry' or 'philox', not {prng!r}")
     if not memory_mb > 0:
         raise DataError(f"the memory budget must be positive, not {memory_mb}")
     if keep and checkpoint is not None:

@@ -242,7 +242,7 @@ def lfrm_bias(
         angles=["alpha"],
         prepare=prepare,
         name=name,
-        prng="philox4x32",
+        prng="philox",
         **scale,
     )
     return LFRMStudy(**vars(study))

@@ -13,9 +13,9 @@ from jax import Array
 from circjax import estimators, special
 from circjax._compute import whole_number
 from circjax._errors import DataError
+from circjax._philox import quick_key
 from circjax._trig import TWO_PI, centre, versine
 from circjax.distributions import nnts, von_mises, von_mises_mixture
-from circjax.distributions._common import quick_key
 from circjax.estimators import _em, _em_search
 from circjax.estimators._rows import Rows, rows_of_angles
 from circjax.special._ratio import slope

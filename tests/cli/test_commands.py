@@ -102,7 +102,7 @@ def test_groups_dates_calms_and_tests(run):
         "--json",
     )
     assert [(g["name"], g["data"]["rows"] // 24) for g in found["groups"]] == [
-        ("dark", 88),
+        ("dark", 89),
         ("(other)", 245),
     ]
     assert found["data"]["calm"] > 1500

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import REFERENCE
+from support import REFERENCE, assert_same_row
 
 from circjax import DataError, FitWarning, plot, study
 
@@ -39,7 +39,7 @@ def run(grid=None, replicates=4000, estimator=estimate, **options):
 
 def assert_same(first, second):
     for a, b in zip(first.rows, second.rows, strict=True):
-        assert a == pytest.approx(b, rel=1e-9, abs=1e-12, nan_ok=True)
+        assert_same_row(a, b)
 
 
 def test_figures_and_their_errors_match_theory():

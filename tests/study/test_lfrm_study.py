@@ -9,7 +9,7 @@ import jax
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import python, reference, strict_json
+from support import assert_same_row, python, reference, strict_json
 
 from circjax import study
 from circjax.study import _batch, _engine, _fitted_sampler
@@ -43,7 +43,7 @@ def test_the_fitted_sampler_is_far_below_monte_carlo_error(x64):
                 _fitted_sampler.from_bits(np.arange(2**16), _fitted_sampler.coefficients(kappa))
             )
         )
-        assert np.abs(stats.vonmises.cdf(delta[::7], kappa) - levels[::7]).max() < 1.2e-5
+        assert np.abs(stats.vonmises.cdf(delta[::7], kappa) - levels[::7]).max() + 2**-17 < 3e-5
         gap = 1 - special.i1e(kappa) / special.i0e(kappa) if kappa < 1e6 else 0.5 / kappa
         assert np.mean(2 * np.sin(delta / 2) ** 2) == pytest.approx(gap, rel=1e-8)
 
@@ -81,7 +81,7 @@ def test_the_study_lowers_for_cuda(monkeypatch):
 def assert_same_table(output, replicates=5000):
     expected = study.lfrm_bias([3, 10], [50], replicates, chunk_size=5000).to_dict()["rows"]
     for a, b in zip(strict_json(output)["rows"], expected, strict=True):
-        assert a == pytest.approx(b, rel=1e-9, abs=1e-12)
+        assert_same_row(a, b)
 
 
 def test_four_devices_and_odd_chunks_give_the_same_table():

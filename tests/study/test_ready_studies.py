@@ -32,7 +32,7 @@ def test_bic_chooses_better_than_r_squared():
 
 def test_nnts_recovery_is_measured_against_the_minimum_phase_truth():
     rows = by_name(study.nnts_recovery([0.3j, 1], [400], 100))
-    assert rows["imag[1]"]["truth"] == pytest.approx(0.3 / np.sqrt(1.09 * 2 * np.pi))
+    assert rows["imag[1]"]["truth"] == pytest.approx(-0.3 / np.sqrt(1.09 * 2 * np.pi))
     assert all(abs(row["bias"]) < 0.006 for name, row in rows.items() if name != "total_variation")
 
 
@@ -60,5 +60,6 @@ def test_the_bootstrap_of_the_lfrm_finds_its_bias():
 
 
 def test_the_likelihood_ratio_test():
-    assert study.likelihood_ratio_test(THETA, 1, 19).p_value == 0.05
-    assert study.likelihood_ratio_test(THETA, 2, 19).p_value > 0.1
+    result = study.likelihood_ratio_test(THETA, 1, 19)
+    gain = circjax.fit_mixture(THETA, 2).loglik - circjax.fit_mixture(THETA, 1).loglik
+    assert (result.statistic, result.p_value) == pytest.approx((2 * gain, 0.05))

@@ -1,0 +1,88 @@
+"""Philox4x32-10 (Salmon et al., 2011) as a kind of JAX key.
+
+Its bits cost a fraction of the default's on a CPU. JAX 0.10 has one too, but no program that uses
+it compiles for more than one device. Stored studies also need a stream that never changes.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.extend.random import define_prng_impl
+
+_MULTIPLIERS, _KEY_STEPS = (0xD2511F53, 0xCD9E8D57), (0x9E3779B9, 0xBB67AE85)
+_BITS, _SPLIT, _FOLD = range(3)
+_U32 = np.uint32
+
+
+def _high_word(multiplier: int, x: Array) -> Array:
+    if jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        return ((x.astype(jnp.uint64) * np.uint64(multiplier)) >> np.uint64(32)).astype(jnp.uint32)
+    high, low, shift, mask = (
+        _U32(multiplier >> 16),
+        _U32(multiplier & 0xFFFF),
+        _U32(16),
+        _U32(0xFFFF),
+    )
+    x_high, x_low = x >> shift, x & mask
+    first = x_high * low + (x_low * low >> shift)
+    second = x_low * high + (first & mask)
+    return x_high * high + (first >> shift) + (second >> shift)
+
+
+@jax.jit
+def block(key: Array, counter: tuple[Any, Any, Any, Any]) -> tuple[Array, Array, Array, Array]:
+    """Four random words for each counter of four words."""
+    k0, k1 = key
+    a, b, c, d = counter
+    for _ in range(10):
+        a, b, c, d = (
+            _high_word(_MULTIPLIERS[1], c) ^ b ^ k0,
+            c * _U32(_MULTIPLIERS[1]),
+            _high_word(_MULTIPLIERS[0], a) ^ d ^ k1,
+            a * _U32(_MULTIPLIERS[0]),
+        )
+        k0, k1 = k0 + _U32(_KEY_STEPS[0]), k1 + _U32(_KEY_STEPS[1])
+    return a, b, c, d
+
+
+def _words(key: Array, purpose: int, index: Array) -> tuple[Array, Array]:
+    return block(key, (index, _U32(purpose), _U32(0), _U32(0)))[:2]
+
+
+def _indices(shape: Sequence[int]) -> Array:
+    if math.prod(shape) > 2**32:
+        raise ValueError("one key gives at most 2^32 draws: split it")
+    return lax.iota(jnp.uint32, math.prod(shape)).reshape(shape)
+
+
+def _bits(key: Array, width: int, shape: Sequence[int]) -> Array:
+    first, second = _words(key, _BITS, _indices(shape))
+    if width == 64:
+        return first.astype(jnp.uint64) << np.uint64(32) | second.astype(jnp.uint64)
+    return first.astype(f"uint{width}")
+
+
+PHILOX = define_prng_impl(
+    key_shape=(2,),
+    seed=lambda seed: jax.random.key_data(jax.random.key(seed, impl="threefry2x32")),
+    split=lambda key, shape: jnp.stack(_words(key, _SPLIT, _indices(shape)), axis=-1),
+    random_bits=_bits,
+    fold_in=lambda key, data: jnp.stack(_words(key, _FOLD, jnp.asarray(data, jnp.uint32))),
+    name="circjax_philox",
+    tag="cjph",
+)
+
+
+def philox_key(words: Any) -> Array:
+    """The key with these two words."""
+    return jax.random.wrap_key_data(words, impl=PHILOX)
+
+
+def quick_key(key: Array) -> Array:
+    """A Philox key drawn from any key."""
+    return philox_key(jax.random.bits(key, (2,), jnp.uint32))
