@@ -9,6 +9,7 @@ import peer_lfrm
 from common import HERE, best, clock, peak_mb, process, race, row
 
 from circjax import study
+from circjax._philox import stream
 from circjax.study import _lfrm
 
 
@@ -51,9 +52,7 @@ def profile():
 
     def bits_only(key, cell):
         def add(i, words):
-            return words ^ jax.random.key_data(
-                jax.random.split(jax.random.fold_in(key, i), len(cell["counts"]) // 4)
-            )
+            return words ^ stream(key, i, len(cell["counts"]) // 4)
 
         zeros = jnp.zeros((len(cell["counts"]) // 4, 2), jnp.uint32)
         words = jax.lax.fori_loop(0, 2 * cell["counts"].max() + 1, add, zeros)

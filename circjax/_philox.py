@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.extend.random import define_prng_impl
 
 _MULTIPLIERS, _KEY_STEPS = (0xD2511F53, 0xCD9E8D57), (0x9E3779B9, 0xBB67AE85)
-_BITS, _SPLIT, _FOLD = range(3)
+_BITS, _SPLIT, _FOLD, _STREAM = range(4)
 _U32 = np.uint32
 
 
@@ -76,6 +76,12 @@ PHILOX = define_prng_impl(
     name="circjax_philox",
     tag="cjph",
 )
+
+
+def stream(key: Array, number: Array, count: int) -> Array:
+    """The first `count` pairs of words in one of a Philox key's numbered streams, in one hash."""
+    counter = _indices((count,)), _U32(_STREAM), number.astype(jnp.uint32), _U32(0)
+    return jnp.stack(block(jax.random.key_data(key), counter)[:2], axis=-1)
 
 
 def philox_key(words: Any) -> Array:

@@ -101,7 +101,10 @@ def _used(point: Any, order: Any) -> Any:
 def _nnts_likelihood(problem: Problem, point: Array) -> tuple[Array, Array, Array]:
     counts, used, slots = problem.counts, _used(point, problem.size), len(point) // 2
     point, design = point * used, nnts._design(counts.bins.angles, counts.width, slots)
-    half_jacobian, square = (nnts._forms(slots) @ point) * used, point @ point
+    half_jacobian, square = (
+        (jnp.asarray(nnts._forms(slots), point.dtype) @ point) * used,
+        point @ point,
+    )
     density = jnp.maximum((half_jacobian @ point) @ design, 1e-300)
     scores = 2 * (half_jacobian.T @ design / density - point[:, None] / square)
     loglik, gradient, information = _from_scores(counts, jnp.log(density / square / TWO_PI), scores)

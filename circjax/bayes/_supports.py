@@ -1,7 +1,7 @@
 """Supports for directions that a sampler can move on freely.
 
 No interval maps onto the circle without a seam. So a direction is sampled as a vector in the
-surrounding space, whose length gets a log-normal density of its own. That density goes where
+surrounding space, whose length gets a density of its own, near 1. That density goes where
 NumPyro expects a Jacobian, which leaves the joint density proper and the direction's unchanged.
 """
 
@@ -9,6 +9,7 @@ import math
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
 from numpyro.distributions.transforms import ParameterFreeTransform, biject_to
@@ -38,15 +39,17 @@ angle, unit_vector = _Angle(), _UnitVector()
 
 
 def _log_radial_density(x: Array) -> Array:
-    """Per unit of volume, so that it integrates to 1 along each ray."""
-    dim, log_radius = x.shape[-1], jnp.log(jnp.sum(x * x, axis=-1)) / 2
-    # Narrower in many dimensions, where a wide radius would make a funnel.
-    sigma = 0.25 * math.sqrt(2 / dim)
-    return (
-        -((log_radius / sigma) ** 2) / 2
-        - dim * log_radius
-        - math.log(sigma * math.sqrt(2 * math.pi))
-    )
+    """Per unit of volume, so that it integrates to 1 along each ray.
+
+    A Gaussian ring is equally stiff at every radius; a log-normal one diverges on its inner side.
+    It is narrower in many dimensions, where a wide ring would make a funnel.
+    """
+    dim = x.shape[-1]
+    sigma = 0.15 * math.sqrt(2 / dim)
+    grid = np.linspace(max(1.04 - 12 * sigma, 0), 1.04 + 12 * sigma, 400)[1:]
+    logs = (dim - 1) * np.log(grid) - ((grid - 1) / sigma) ** 2 / 2
+    log_mass = float(np.logaddexp.reduce(logs) + np.log(grid[1] - grid[0]))
+    return -(((jnp.linalg.norm(x, axis=-1) - 1) / sigma) ** 2) / 2 - log_mass
 
 
 class _ToUnitVector(ParameterFreeTransform):

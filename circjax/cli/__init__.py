@@ -1,5 +1,7 @@
 """The `circjax` command. JAX loads only once the arguments have been understood."""
 
+import atexit
+import gc
 import importlib
 import json
 import os
@@ -29,8 +31,17 @@ def _use_compilation_cache() -> None:
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
+def _start_quickly() -> None:
+    """Importing and tracing make many objects and little garbage, and need no source locations."""
+    if "jax" not in sys.modules:
+        gc.set_threshold(1_000_000)
+        atexit.register(gc.freeze)
+        os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+
+
 def _run(arguments: Any) -> None:
     _use_compilation_cache()
+    _start_quickly()
     module, name = arguments.handler.split(".")
     result = getattr(importlib.import_module(f"circjax.cli.{module}"), name)(arguments)
     if result is not None:

@@ -8,6 +8,7 @@ their sum is subtracted from the mean log-likelihood, which holds it at 1 at any
 from functools import reduce
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -46,6 +47,7 @@ def make_bins(angles: ArrayLike, weights: ArrayLike, width: float = 0.0, nodes: 
     return Bins(angles, weights / rows, rows, vectors, *(t.astype(angles.dtype) for t in tables))
 
 
+@jax.jit
 def _moments(bins: Bins, point: Array, used: Array) -> tuple[Array, Array]:
     """Each bin's log-density, and (5, H, N) posterior moments 1, s, v, s v, v^2 about the locs."""
     log_weights, locs, log_kappas = point.reshape(3, -1, 1)
@@ -105,6 +107,7 @@ def log_density_and_scores(bins: Bins, point: Array, size: ArrayLike) -> tuple[A
     return logs, _scores(moments, kappa, complement(None, kappa))
 
 
+@jax.jit
 def evaluate(bins: Bins, point: Array, size: ArrayLike) -> Local:
     """The mean log-likelihood around a point."""
     log_weights, locs, log_kappas = point.reshape(3, -1)

@@ -83,6 +83,7 @@ def _total_weight(point: Array, size: Array) -> Array:
     return jnp.sum(jnp.exp(log_weights) * (jnp.arange(len(log_weights)) < size))
 
 
+@jax.jit
 def _start(
     u: Array, point: Array, size: Array, swap: Array, table: _Candidates, gain: Array, weight: Array
 ) -> Array:

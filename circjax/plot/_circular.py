@@ -116,8 +116,8 @@ def histogram(fits: Fits, bins: int | None = None, *, ax: Axes | None = None) ->
             zorder=9 - i / 10,
         )
     degrees_axis(ax)
-    ax.set_ylabel("density per degree")
-    ax.legend(frameon=False, fontsize=9)
+    ax.set(ylabel="density per degree", ylim=(0, 1.15 * ax.get_ylim()[1]))
+    ax.legend(frameon=False, fontsize=9, loc="upper center", ncols=min(len(listed) + 1, 4))
     return ax
 
 

@@ -135,7 +135,7 @@ def _finding(comparison: Comparison, groups: GroupComparison | None) -> list[str
         f"Shares are of the {record.used:,} rows that have a "
         f"direction; {record.calm:,} more were calm. "
         f"The model chosen is {_WORDS[best.family].format(best.size)}, "
-        f"because of {len(comparison.models)} "
+        f"because among {len(comparison.models)} "
         "models it best weighs fit against complexity, by the Bayesian "
         f"information criterion (BIC). {comparison._choice()}"
     )

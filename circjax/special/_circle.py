@@ -4,7 +4,7 @@ They are as exact as the general formulas and several times quicker to compile a
 """
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from circjax.special import _circle_tables as tables
 
@@ -12,10 +12,12 @@ from circjax.special import _circle_tables as tables
 def _rational(table: tuple[tuple[float, float], ...], t: Array, rest: Array) -> Array:
     """P/Q in the basis t^k rest^(n-k), where rest = 1 - t is given with its own precision."""
     top, bottom = (jnp.full_like(t, c) for c in table[-1])
-    power = rest
+    # `lax` traces several times faster than operators, and this is traced often.
+    power, number = rest, t.dtype.type
     for p, q in table[-2::-1]:
-        top, bottom = top * t + p * power, bottom * t + q * power
-        power = power * rest
+        top = lax.add(lax.mul(top, t), lax.mul(number(p), power))
+        bottom = lax.add(lax.mul(bottom, t), lax.mul(number(q), power))
+        power = lax.mul(power, rest)
     return top / bottom
 
 

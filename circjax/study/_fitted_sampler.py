@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from circjax._arrays import settled
+from circjax._philox import stream
 from circjax.stats._summaries import Floats
 
 _DEGREE, _LEVELS = 16, 2**16
@@ -57,9 +58,9 @@ def from_bits(bits: Array, fitted: Array) -> Array:
     return settled(v * value)
 
 
-def quarter_tangents(key: Array, fitted: Array, count: int) -> Array:
-    """`count` draws, a multiple of 4. The first ones do not depend on the count."""
-    words = jax.random.key_data(jax.random.split(key, count // 4)).ravel()
+def quarter_tangents(key: Array, number: Array, fitted: Array, count: int) -> Array:
+    """`count` draws, a multiple of 4, from a stream. The first do not depend on the count."""
+    words = stream(key, number, count // 4).ravel()
     return from_bits(jax.lax.bitcast_convert_type(words, jnp.uint16).ravel(), fitted)
 
 

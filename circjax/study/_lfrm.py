@@ -26,14 +26,14 @@ Z_95 = 1.959963984540054
 
 def _errors(key: Array, cell: Cell, side: Any, row: Array) -> tuple[Array, Array]:
     """Versines and sines of one row of draws: side 0 is x's errors, 1 is y's, 2 is X - its mean."""
-    key, groups = jax.random.fold_in(key, 3 * row + side), len(cell["counts"])
+    number, groups = 3 * row + side, len(cell["counts"])
     if cell["sampler"] == "fitted":
-        u = _fitted_sampler.quarter_tangents(key, cell["laws"][side], groups)
+        u = _fitted_sampler.quarter_tangents(key, number, cell["laws"][side], groups)
     else:
         from circjax.distributions.von_mises import _centred_sample
 
         draw = jax.vmap(lambda k: _centred_sample(k, cell["laws"][side], ()))
-        u = jnp.tan(draw(jax.random.split(key, groups)) / 4)
+        u = jnp.tan(draw(jax.random.split(jax.random.fold_in(key, number), groups)) / 4)
     return _fitted_sampler.versine_and_sine(u)
 
 
