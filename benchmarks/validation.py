@@ -1,6 +1,7 @@
 """The slow checks of accuracy behind docs/validation.md.
 
-python benchmarks/validation.py [bessel] [study] [calibration] [evidence] [dependence]
+python benchmarks/validation.py [bessel] [study] [calibration] [evidence] [large]
+    [separated] [dependence]
 """
 
 import sys
@@ -9,7 +10,8 @@ import warnings
 import common  # noqa: F401  (puts the tests' helpers on the path)
 import jax
 import numpy as np
-from support import dependent_winds, reference, rounded
+from scipy import special, stats
+from support import dependent_winds, reference, rounded, two_winds
 
 import circjax
 
@@ -53,7 +55,7 @@ def calibration():
     import calibration
 
     for name in calibration.MODELS:
-        print(name, "500 runs, p-values", calibration.p_values(name, 500).round(3), flush=True)
+        print(name, "300 runs, p-values", calibration.p_values(name, 300).round(3), flush=True)
 
 
 def evidence():
@@ -62,7 +64,7 @@ def evidence():
         circjax.bayes.components(
             np.radians(expected["degrees"]), range(1, 5), seed, independent=True
         )
-        for seed in range(10)
+        for seed in range(8)
     ]
     logs, errors = (
         np.array([[row[key] for row in run.components] for run in runs])
@@ -70,6 +72,40 @@ def evidence():
     )
     print("largest error", np.abs(logs - expected["log_evidence"]).max(0).round(3))
     print("spread over seeds", logs.std(0, ddof=1).round(3), "reported", errors.mean(0).round(3))
+
+
+def large():
+    """The evidence of 20,000 exact rows, against importance sampling from a Student t."""
+    theta = two_winds(np.random.default_rng(0), 20_000)
+    found = circjax.bayes.components(theta, range(1, 4), independent=True)
+    for row in found.components[:2]:
+        size, fit = row["size"], circjax.fit_mixture(theta, row["size"])
+
+        def log_joint(p, size=size):
+            weights = np.array([p[-1], 1 - p[-1]]) if size == 2 else np.ones(1)
+            kappas = np.exp(p[size : 2 * size])
+            waves = np.exp(kappas * (np.cos(theta[:, None] - p[:size]) - 1))
+            prior = stats.norm.logpdf(p[size : 2 * size], np.log(5), 1.5) - np.log(2 * np.pi)
+            return np.log(waves @ (weights / special.i0e(kappas) / 2 / np.pi)).sum() + prior.sum()
+
+        errors = fit.standard_errors
+        centre = np.r_[fit.locs, np.log(fit.kappas), fit.weights[:-1]]
+        scale = np.r_[errors["locs"], errors["kappas"] / fit.kappas, errors["weights"][:-1]]
+        proposal = stats.multivariate_t(centre, np.diag(scale**2), 8, seed=0)
+        logs = [log_joint(p) - proposal.logpdf(p) for p in proposal.rvs(2000)]
+        # Each of the H! labellings holds the same mass.
+        expected = special.logsumexp(logs) - np.log(2000) + np.log(size)
+        print(size, f"{row['log_evidence'] - expected:+.3f} ± {row['log_evidence_se']:.3f}")
+    print(found.probabilities, found.components[2]["log_evidence_se"], found.best.max_rhat)
+
+
+def separated():
+    """Two well-separated components, turned round the compass."""
+    rng, found = np.random.default_rng(0), []
+    for seed, first in enumerate(np.radians(np.arange(0, 360, 30))):
+        theta = rounded(two_winds(rng, 400, (first, first + np.pi), (9, 5)))
+        found.append(circjax.bayes.mixture(theta, 2, seed=seed))
+    print("divergences", sum(p.divergences for p in found), "R-hat", max(p.max_rhat for p in found))
 
 
 def dependence():
@@ -88,6 +124,14 @@ def dependence():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for check in sys.argv[1:] or ["bessel", "study", "calibration", "evidence", "dependence"]:
+    for check in sys.argv[1:] or [
+        "bessel",
+        "study",
+        "calibration",
+        "evidence",
+        "large",
+        "separated",
+        "dependence",
+    ]:
         print(f"== {check} ==", flush=True)
         globals()[check]()

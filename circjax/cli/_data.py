@@ -1,13 +1,14 @@
 """The commands that read files."""
 
 import os
+import warnings
 from argparse import Namespace
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import circjax
-from circjax._errors import DataError
+from circjax._errors import DataError, DataWarning
 from circjax._results import Result, plain, write_csv
 from circjax.analysis._selection import BY_TIME, LEFT_OVER
 from circjax.cli._terminal import ProgressLine, say
@@ -67,7 +68,11 @@ def _record_and_groups(args: Namespace) -> tuple[Record, dict[str, Record]]:
     by = dict(args.season) if args.season else args.by
     timed = bool(args.season) or by in BY_TIME
     label = None if timed or by == "file" else by
-    record = _read(args, args.files, args.column, need_times=timed, label_column=label)
+    with warnings.catch_warnings():
+        if by == "file":
+            # Stations share their times, and each is read again below with its own warnings.
+            warnings.simplefilter("ignore", DataWarning)
+        record = _read(args, args.files, args.column, need_times=timed, label_column=label)
     if by == "file":
         names = [os.path.basename(file) for file in args.files]
         names = names if len(set(names)) == len(names) else args.files
