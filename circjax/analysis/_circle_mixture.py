@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import repeat
 from typing import Any
@@ -206,12 +207,19 @@ def mixture_paths(
     samples: list[Sample], largest: int, max_concentration: float | None, seed: int
 ) -> Iterator[list[MixtureFit]]:
     """Each sample's fit of 1 component, then of 2, and so on. None depends on those to come."""
+    if not largest:
+        return
     bounds = [_binning.concentration_bound(sample, max_concentration) for sample in samples]
     searches = list(map(_binning.search_bins, samples, bounds))
     wholes = list(map(_binning.full_bins, samples, bounds))
     beams = [_circle_search.empty_beam(8, bins) for bins, _ in searches]
     fits: list[Any] = [None] * len(samples)
-    for size in range(1, largest + 1):
-        beams = _searched(searches, beams, size, seed)
-        fits = list(map(_finished, samples, wholes, beams, repeat(size), bounds, fits))
-        yield fits
+    # The search goes on to the next size while this one is finished on the whole sample.
+    with ThreadPoolExecutor(1) as pool:
+        search = pool.submit(_searched, searches, beams, 1, seed)
+        for size in range(1, largest + 1):
+            beams = search.result()
+            if size < largest:
+                search = pool.submit(_searched, searches, beams, size + 1, seed)
+            fits = list(map(_finished, samples, wholes, beams, repeat(size), bounds, fits))
+            yield fits

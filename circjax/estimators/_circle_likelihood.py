@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import Leaf, settled
+from circjax._arrays import Leaf, settled, total
 from circjax._trig import centre
 from circjax.estimators._concentration import concentration
 from circjax.estimators._newton import Ascent, Local, maximise
@@ -68,7 +68,7 @@ def _moments(bins: Bins, point: Array, used: Array) -> tuple[Array, Array]:
             reduce(jnp.maximum, logs + kappas * (jnp.abs(s) * sines[-1] - c * versines[-1]))
         )
         joint = jnp.exp(logs - top - kappas * (s * sines + c * versines))
-        m, ms, mv, msv, mvv = jnp.tensordot(bins.rule, joint, 1, precision="highest")
+        m, ms, mv, msv, mvv = (total(row[:, None, None] * joint) for row in bins.rule)
         # From offsets about the bin's centre to angles about the loc.
         ds, dv, mss = c * ms - s * mv, s * ms + c * mv, 2 * mv - mvv
         moments = [
@@ -78,8 +78,8 @@ def _moments(bins: Bins, point: Array, used: Array) -> tuple[Array, Array]:
             s * v * m + s * dv + v * ds + s * c * (mss - mvv) + (c * c - s * s) * msv,
             v * v * m + 2 * v * dv + s * s * mss + 2 * s * c * msv + c * c * mvv,
         ]
-    total = reduce(jnp.add, m)
-    return jnp.log(total) + top, jnp.stack(moments) * (1 / total)
+    density = total(m)
+    return jnp.log(density) + top, jnp.stack(moments) * (1 / density)
 
 
 def log_density(bins: Bins, point: Array, size: ArrayLike) -> Array:

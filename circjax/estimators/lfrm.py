@@ -85,7 +85,7 @@ def _corrected_at_ratio(sums: Sums, kappas: Array) -> Array:
 def _estimate(sums: Sums, state: Solution) -> LFRMEstimate:
     kappas = state.kappas
     loglik = jnp.sum(sums.rows.sum(-1) * (log_peak(None, kappas) - kappas * state.gaps))
-    converged = state.converged & jnp.isfinite(loglik)
+    converged = state.converged & jnp.isfinite(kappas[0] + kappas[1])
     alpha = wrap(jnp.arctan2(state.sin, state.cos))
     corrected = _corrected(sums.rows, kappas)
     return LFRMEstimate(
