@@ -9,20 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import gammaincinv, stdtrit
 
 from circjax._compute import in_float64, pad, padded_length
 from circjax._errors import DataError, FitWarning
 from circjax._results import Result, in_degrees, plain, table
 from circjax.analysis._grouping import Groups, make_groups
+from circjax.analysis._lfrm_uncertainty import uncertainty
 from circjax.estimators import lfrm
 from circjax.estimators._lfrm_solver import Sums
 from circjax.io import Record
 from circjax.special._ratio import slope
-from circjax.stats._dependence import autocorrelation_time
 from circjax.stats._summaries import Floats, centre, wrap
-
-_NAMES = "alpha", "kappa", "nu"
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,45 +130,6 @@ def _check_replication(groups: Groups, counts: Floats, ratio: float | None) -> N
             )
 
 
-def _residuals(values: Floats, directions: Floats) -> Floats:
-    return np.exp(1j * (values - directions[:, None]))
-
-
-def _variances_from_groups(
-    residuals: list[Floats], kappas: Floats, slopes: Floats, ratio: float | None
-) -> Floats:
-    """Sandwich variances from each group's scores, with the memory between groups."""
-    sums = np.array([np.nansum(r, axis=1) for r in residuals])
-    counts = np.array([np.sum(~np.isnan(r), axis=1) for r in residuals])
-    firmness = kappas[:, None] * sums.real
-    stiffness = np.sum(firmness.prod(0) / np.maximum(firmness.sum(0), 1e-300))
-    gaps = counts - sums.real
-    gaps -= counts * (gaps.sum(1) / counts.sum(1))[:, None]
-    information = counts.sum(1) * slopes
-    if ratio is not None:
-        multiples = np.array([1, ratio])
-        gaps, information = (
-            np.outer(multiples, multiples @ gaps),
-            np.full(2, multiples**2 @ information),
-        )
-    scores = [kappas[1] * sums[1].imag / stiffness, *(gaps / information[:, None])]
-    return np.array([s @ s * autocorrelation_time(s)[0] * len(s) / (len(s) - 1) for s in scores])
-
-
-def _intervals(
-    values: Floats, errors: Floats, spare: Floats, freedom: float, level: float
-) -> dict[str, tuple[float, float]]:
-    """Student's t for alpha, and for a concentration the scaled chi-square that it tends to."""
-    tails, t = np.array([1 - level, 1 + level]) / 2, stdtrit(freedom, (1 + level) / 2)
-    reach = min(t * errors[0], math.pi * (1 - 1e-9))
-    bounds = [wrap(values[0] + np.array([-reach, reach]))]
-    for value, error, dof in zip(values[1:], errors[1:], spare, strict=True):
-        shape = max((value / error * stdtrit(np.inf, tails[1]) / t) ** 2, 1e-3)
-        low, high = value * dof / max(dof - 2, 1) * gammaincinv(shape, tails) / shape
-        bounds.append(np.array([low, max(high, value + t * error)]))
-    return {name: (float(b[0]), float(b[1])) for name, b in zip(_NAMES, bounds, strict=True)}
-
-
 @in_float64
 def fit_lfrm(
     x: Any,
@@ -202,7 +160,8 @@ def fit_lfrm(
     _check_replication(groups, counts, ratio)
     p, rows = vectors.shape[1], counts.sum(1)
     sums = Sums(*(pad(v.T, padded_length(p)).T for v in (vectors.real, vectors.imag, counts)))
-    best, corrected, variances, slopes = jax.device_get(_solved(sums, ratio and np.float64(ratio)))
+    solved = jax.device_get(_solved(sums, ratio and np.float64(ratio)))
+    best, corrected = solved.estimate, solved.corrected
     kappas = np.array([best.kappa, best.nu])
     if not np.isfinite(kappas).all():
         raise DataError("the rows fit the model exactly, so the concentration is infinite")
@@ -210,41 +169,18 @@ def fit_lfrm(
     directions = wrap(
         np.angle(kappas[0] * vectors[0] + kappas[1] * vectors[1] * np.exp(-1j * best.alpha))
     )
-    residuals = [_residuals(groups.x, directions), _residuals(groups.y, directions + best.alpha)]
-    covariance, spare = np.diag(best.variances), np.maximum(rows - (p + 1) / 2, 1)
-    variances = variances * np.r_[1, rows / spare]
-    if ratio is not None:
-        multiples, spare = np.array([1, ratio]), np.full(2, spare.sum())
-        covariance[1:, 1:] = np.outer(multiples, multiples) / (
-            multiples**2 @ (1 / best.variances[1:])
-        )
-        variances[1:] = multiples**2 / (multiples**2 @ (1 / variances[1:]))
-
-    freedom, note = float(rows.sum() - p - 1), "The uncertainty takes the errors as independent."
-    memory = max(autocorrelation_time(r.imag[~np.isnan(r)])[0] for r in residuals)
-    dependent = groups.consecutive and not independent and memory > 1
-    if dependent and p < 5:
-        note += " They are not, and the groups are too few to allow for that."
-    elif dependent or counts.max() == 1:
-        variances = (
-            _variances_from_groups(residuals, kappas, slopes, ratio)
-            * np.r_[1, (rows / np.maximum(rows - (p + 1) / 2, 1)) ** 2]
-        )
-        freedom = p - 1
-        note = "The errors are serially dependent, so " if dependent else "Without replicates, "
-        note += "the uncertainty comes from the scatter between groups."
+    spread = uncertainty(groups, counts, solved, directions, ratio, level, independent)
     if not best.converged:
         warnings.warn("the LFRM did not converge", FitWarning, stacklevel=3)
-    errors = np.sqrt(variances)
     return LFRMFit(
         float(best.alpha),
         float(best.kappa),
         float(best.nu),
         float(corrected[0]),
         float(corrected[1]),
-        covariance,
-        dict(zip(_NAMES, errors.tolist(), strict=True)),
-        _intervals(np.r_[best.alpha, corrected], errors, spare, max(freedom, 1), level),
+        spread.covariance,
+        spread.standard_errors,
+        spread.intervals,
         level,
         float(best.loglik),
         bool(best.converged),
@@ -254,8 +190,8 @@ def fit_lfrm(
         int(rows[1]),
         ratio,
         groups.note,
-        note,
+        spread.note,
         groups.records,
         Sums(vectors.real, vectors.imag, counts),
-        max(1.0, *variances / np.diag(covariance)) if dependent and p >= 5 else 1.0,
+        spread.inflation,
     )

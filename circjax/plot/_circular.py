@@ -48,6 +48,10 @@ def _bars(sample: Sample, bins: int | None) -> tuple[Floats, Floats]:
     return np.arange(bins) * TWO_PI / bins, shares * bins / TWO_PI
 
 
+def _draw_bars(ax: Axes, centres: Floats, heights: Floats, width: float) -> None:
+    ax.bar(centres, heights, width, color=DATA_COLOUR, edgecolor="white", lw=0.5, label="observed")
+
+
 def _speed_classes(speeds: Floats, edges: Sequence[float] | None) -> dict[str, Any]:
     if edges is None:
         edges = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(
@@ -98,15 +102,7 @@ def histogram(fits: Fits, bins: int | None = None, *, ax: Axes | None = None) ->
     listed, ax = _listed(fits), flat(ax)
     centres, heights = _bars(listed[0]._sample, bins)
     width, per_degree = 360 / len(centres), math.pi / 180
-    ax.bar(
-        np.r_[np.degrees(centres), 360],
-        np.r_[heights, heights[0]] * per_degree,
-        width,
-        color=DATA_COLOUR,
-        edgecolor="white",
-        linewidth=0.5,
-        label="observed",
-    )
+    _draw_bars(ax, np.r_[np.degrees(centres), 360], np.r_[heights, heights[0]] * per_degree, width)
     for i, fit in enumerate(listed):
         ax.plot(
             np.degrees(_curve(fit)),
@@ -125,15 +121,7 @@ def density(fits: Fits, bins: int | None = None, *, ax: Any = None) -> Any:
     """The fitted densities and the data, drawn outwards from a circle."""
     listed, ax = _listed(fits), compass(ax)
     centres, heights = _bars(listed[0]._sample, bins)
-    ax.bar(
-        centres,
-        heights,
-        TWO_PI / len(centres),
-        color=DATA_COLOUR,
-        edgecolor="white",
-        linewidth=0.5,
-        label="observed",
-    )
+    _draw_bars(ax, centres, heights, TWO_PI / len(centres))
     for i, fit in enumerate(listed):
         ax.plot(
             _curve(fit), fit.pdf(_curve(fit)), color=colour(i), label=fit.name, zorder=9 - i / 10
