@@ -117,6 +117,11 @@ def _cautions(sizes: list[int], found: list[Evidence], chances: Any) -> list[str
             texts.append(
                 f"Tempering did not reach the posterior of size {size}, so its evidence is wrong."
             )
+        elif part.anchored and size > 1:
+            texts.append(
+                f"The evidence for size {size} is that around its best fit. Other arrangements "
+                "of the components may add more than its standard error shows."
+            )
         elif (
             part.standard_error > 0.3 and chance * math.exp(min(4 * part.standard_error, 50)) > 0.01
         ):
@@ -141,7 +146,7 @@ def _weigh(
     plan = plan_for(
         sample, asked if mixture else (), () if mixture else asked, lenient=asked is _USUAL
     )
-    sizes, done = plan.components or plan.orders, Counter[str]()
+    sizes, done = plan.components or plan.orders, list[int]()
     if not sizes:
         raise DataError(" ".join(["there is no size to weigh.", *plan.notes]))
     priors = np.array([size_prior(size) for size in sizes], float)
@@ -149,33 +154,20 @@ def _weigh(
         raise DataError("the prior of every size, and the precision, must be positive")
     whole, short = _likelihoods.counts_of(sample, float(sample.dependence.effective_rows))
 
-    def task(size: int) -> Any:
-        """The evidence for a size; task 0 is the maximum-likelihood fits."""
-        if size:
-            result: Any = evidence(
-                family,
-                whole,
-                short,
-                size,
-                prior._filled() if mixture else prior,
-                effort.seed,
-                precision,
-            )
-        elif mixture:
-            result = [
-                fits[0]
-                for fits in mixture_paths([sample], sizes[-1], None, effort.seed)
-                if fits[0].size in sizes
-            ]
-        else:
-            result = [fit_order(sample, order) for order in sizes]
-        done["steps"] += 1
-        progress("weighing the sizes", done["steps"], len(sizes) + 2)
+    def task(fit: Any) -> Evidence:
+        result = evidence(
+            fit, whole, short, prior._filled() if mixture else prior, effort.seed, precision
+        )
+        done.append(fit.size)
+        progress("weighing the sizes", len(done), len(sizes) + 1)
         return result
 
-    progress("weighing the sizes", 0, len(sizes) + 2)
-    fits, *found = side_by_side(task, [0, *sizes[::-1]])
-    found.reverse()
+    progress("weighing the sizes", 0, len(sizes) + 1)
+    fits: list[Any] = [fit_order(sample, order) for order in plan.orders]
+    path = mixture_paths([sample], max(plan.components, default=0), None, effort.seed)
+    fits += [level[0] for level in path if level[0].size in sizes]
+    # The largest take longest, so they go first.
+    found = side_by_side(task, fits[::-1])[::-1]
     chances = softmax(np.log(priors) + [part.log_evidence for part in found])
     logs = _analyses.mixture_logs if mixture else _likelihoods.nnts_logs
     rows, modes, counts = [], Counter[int](), short or whole
@@ -204,7 +196,7 @@ def _weigh(
 
     sampler = _analyses.mixture_posterior if mixture else _analyses.nnts_posterior
     best = sampler(fits[int(np.argmax(chances))], prior, effort)
-    progress("weighing the sizes", len(sizes) + 2, len(sizes) + 2)
+    progress("weighing the sizes", len(sizes) + 1, len(sizes) + 1)
     cautions = _cautions(sizes, found, chances)
     for text in [*cautions, *best.warnings]:
         warnings.warn(text, FitWarning, stacklevel=4)

@@ -17,7 +17,9 @@ from support import (
     two_winds,
 )
 
+import circjax
 from circjax import DataError, FitWarning, bayes, plot
+from circjax.bayes import _evidence, _likelihoods
 from circjax.bayes._identify import relabelled
 from circjax.cli import main
 from circjax.estimators._rows import rows_of_angles
@@ -136,6 +138,16 @@ def test_the_posterior_command_reaches_the_reference_evidence(tmp_path, capsys):
     )
     assert found["best"]["size"] == 2 and found["best"]["divergences"] == 0
     assert bayes.load(tmp_path / "out.nc").posterior["locs"].shape == (4, 1000, 2)
+
+
+def test_tempering_from_the_fit_agrees_with_tempering_from_the_prior(x64, monkeypatch):
+    fit, prior = circjax.fit_mixture(THETA, 2), bayes.MixturePrior(weights=3.0)._filled()
+    counts = _likelihoods.counts_of(fit._sample, 400.0)
+    from_prior = _evidence.evidence(fit, *counts, prior, 0, 0.2)
+    monkeypatch.setattr(_evidence, "_LOST", 0)
+    from_fit = _evidence.evidence(fit, *counts, prior, 0, 0.005)
+    assert from_fit.anchored and not from_prior.anchored
+    assert from_fit.log_evidence == pytest.approx(from_prior.log_evidence, abs=0.15)
 
 
 def test_nnts_evidence_against_prior_draws():
