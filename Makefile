@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test docs test-bayes lint bench
+.PHONY: demo test test-slow docs test-bayes lint bench
 
 demo: $(VENV)/.test
 	$(BIN)/circjax demo
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2 -m slow
 
 test-bayes: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 --dist loadfile tests/bayes

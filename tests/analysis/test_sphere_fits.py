@@ -112,11 +112,13 @@ def test_an_empty_component_is_started_again(x64):
     assert _em.succeeded(state) and state.best.weights.min() > 0.15
 
 
+@pytest.mark.slow
 def test_many_clusters_in_many_dimensions():
     x, labels = clusters(200, np.linspace(120, 300, 14), np.arange(30, 170, 10))
     assert adjusted_rand_score(labels, circjax.fit_mixture(x, 14).predict(x)) > 0.99
 
 
+@pytest.mark.slow
 def test_sparse_text_is_never_made_dense():
     rng, labels = np.random.default_rng(0), np.arange(3000) % 3
     words = 7000 * labels[:, None] + rng.zipf(1.5, (3000, 12)) % 7000

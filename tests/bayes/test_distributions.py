@@ -49,6 +49,7 @@ def assert_means(draws, tolerance):
         )
 
 
+@pytest.mark.slow
 def test_every_family_under_predictive_and_as_a_latent_under_nuts():
     assert_means(Predictive(every_law, num_samples=4000)(KEY), 0.04)
     mcmc = MCMC(
@@ -62,6 +63,7 @@ def test_every_family_under_predictive_and_as_a_latent_under_nuts():
     assert np.mean(np.abs(np.diff(mcmc.get_samples()["von_mises"])) > np.pi) > 0.2
 
 
+@pytest.mark.slow
 def test_svi_with_automatic_and_directional_guides():
     theta = np.random.default_rng(0).vonmises(0.02, 3, (2, 50))
     resultant = 3 * np.exp(1j * theta).sum(1)

@@ -54,6 +54,7 @@ def test_loo_is_right_for_tied_rows(posterior):
     assert found["p_loo"] == pytest.approx(5, abs=1)
 
 
+@pytest.mark.slow
 def test_predictive_checks_pass_the_truth_and_fail_a_misfit(posterior):
     check = posterior.predictive_check()
     assert min(check.p_values.values()) > 0.05
@@ -97,6 +98,7 @@ def test_poor_chains_raise_a_warning():
         )
 
 
+@pytest.mark.slow
 def test_a_mixture_on_the_sphere():
     rng = np.random.default_rng(0)
     x = np.concatenate(
@@ -124,6 +126,7 @@ def test_files_round_trip_and_format_1_still_opens(posterior, tmp_path):
         bayes.load(REFERENCE / "evidence.json")
 
 
+@pytest.mark.slow
 def test_the_posterior_command_reaches_the_reference_evidence(tmp_path, capsys):
     expected = reference("evidence")
     (tmp_path / "angles.txt").write_text("\n".join(map(str, expected["degrees"])))
@@ -140,6 +143,7 @@ def test_the_posterior_command_reaches_the_reference_evidence(tmp_path, capsys):
     assert bayes.load(tmp_path / "out.nc").posterior["locs"].shape == (4, 1000, 2)
 
 
+@pytest.mark.slow
 def test_tempering_from_the_fit_agrees_with_tempering_from_the_prior(x64, monkeypatch):
     fit, prior = circjax.fit_mixture(THETA, 2), bayes.MixturePrior(weights=3.0)._filled()
     counts = _likelihoods.counts_of(fit._sample, 400.0)
@@ -150,6 +154,7 @@ def test_tempering_from_the_fit_agrees_with_tempering_from_the_prior(x64, monkey
     assert from_fit.log_evidence == pytest.approx(from_prior.log_evidence, abs=0.15)
 
 
+@pytest.mark.slow
 def test_nnts_evidence_against_prior_draws():
     rng = np.random.default_rng(0)
     theta = two_winds(rng, 36, kappas=(2, 2))

@@ -19,12 +19,14 @@ def test_kappa_estimators_show_the_known_bias():
     )
 
 
+@pytest.mark.slow
 def test_mixture_recovery_matches_the_labels():
     rows = by_name(study.mixture_recovery([0.3, 0.7], [0, 3], [20, 5], sizes=[150], replicates=60))
     assert rows["weights[0]"]["rmse"] == pytest.approx(np.sqrt(0.21 / 150), rel=0.3)
     assert rows["locs[0]"]["rmse"] == pytest.approx(np.sqrt(1 / 45 / 20), rel=0.3)
 
 
+@pytest.mark.slow
 def test_bic_chooses_better_than_r_squared():
     rows = by_name(study.model_selection(sizes=[100], replicates=30, largest=3))
     assert rows["bic_correct"]["mean"] > 0.85 > 0.5 > rows["r2_correct"]["mean"]
@@ -59,6 +61,7 @@ def test_the_bootstrap_of_the_lfrm_finds_its_bias():
     assert study.bootstrap(fit, 2000).rows[1]["bias"] == pytest.approx(0.11 * fit.kappa, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_likelihood_ratio_test():
     result = study.likelihood_ratio_test(THETA, 1, 19)
     gain = circjax.fit_mixture(THETA, 2).loglik - circjax.fit_mixture(THETA, 1).loglik
