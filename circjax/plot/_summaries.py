@@ -76,7 +76,7 @@ def predictive_check(
         raise DataError(f"kind must be 'sectors', 'moments' or 'watson', not {kind!r}")
     ax, observed, replicated = flat(ax), check.observed[kind], check.replicated[kind]
     if kind == "watson":
-        ax.loglog(observed, replicated, ".", color=colour(1), markersize=3)
+        ax.plot(observed, replicated, ".", color=colour(1), markersize=3)
         ax.axline((observed[0],) * 2, (2 * observed[0],) * 2, color="#888888", linewidth=1)
         ax.set(
             xlabel="Watson's U² of the data",
