@@ -87,6 +87,7 @@ def _test(
     if getattr(fit, "_free_kappas", None) not in (None, fit.size):
         raise DataError("the test does not cover mixtures with a common or fixed concentration")
     sample, simulations = fit._sample, whole_number(simulations, "simulations", 19)
+    seed = whole_number(seed, "the seed", 0)
     n, notes = (sample.n, ()) if independent else effective_rows(sample)
     edges = None
     if sample.resolution > _FINE:

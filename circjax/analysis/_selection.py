@@ -39,7 +39,8 @@ def _moment(value: Any) -> np.datetime64:
         moment = np.datetime64(value if isinstance(value, np.datetime64) else str(value))
     except ValueError:
         moment = np.datetime64("NaT", "s")
-    if np.isnat(moment):
+    # NumPy takes 20170321 for a year.
+    if np.isnat(moment) or len(str(moment).partition("-")[0]) > 4:
         raise DataError(f"{value!r} is not a date: write it as 2017, 2017-03 or 2017-03-21")
     return moment
 
@@ -89,7 +90,7 @@ def split(record: Record, by: str | Seasons) -> dict[str, Record]:
     `by` is "season", "monsoon" (northeast November to March, southwest May to September), "month",
     "year", "hour", "label" (the `label_column` of `read`), or a dict of names and their months.
     """
-    masks = _masks(record, by)
+    masks = {name: mask for name, mask in _masks(record, by).items() if name != LEFT_OVER}
     masks[LEFT_OVER] = ~np.any([np.zeros(record.rows, bool), *masks.values()], axis=0)
     return {name: record.select(mask) for name, mask in masks.items() if mask.any()}
 

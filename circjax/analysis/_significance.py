@@ -177,10 +177,8 @@ def nnts_uniformity_test(
     seed: int = 0,
 ) -> Significance:
     """Uniformity against an NNTS density, by the likelihood ratio. It sees up to `order` modes."""
-    sample, order = (
-        as_sample(data, weights, resolution, independent),
-        whole_number(order, "the order"),
-    )
+    sample = as_sample(data, weights, resolution, independent)
+    order, seed = whole_number(order, "the order"), whole_number(seed, "the seed", 0)
     statistic = max(2 * (fit_nnts(sample, order).loglik + sample.n * math.log(TWO_PI)), 0)  # type: ignore[arg-type]
     n, notes = effective_rows(sample)
     scaled = statistic * n / sample.n

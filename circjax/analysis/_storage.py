@@ -58,20 +58,18 @@ def _rebuilt(content: dict[str, Any]) -> Fit:
     parameters = _arrays(content["parameters"])
     state = content["loglik"], content["converged"], content["at_bound"]
     if "means" in parameters:
-        found = Outcome(
-            *(parameters[k] for k in ("weights", "means", "kappas")),
-            *state,
-            content["max_concentration"],
-        )  # type: ignore[call-arg]
+        weights, means, kappas = (parameters[k] for k in ("weights", "means", "kappas"))
+        found = Outcome(weights, means, kappas, *state, content["max_concentration"])
         return SphereMixtureFit(found, content["n"], content["free_kappas"], None)
     angles, counts = np.array(content["angles"], float), np.array(content["counts"], float)
     record = Record.from_angles(angles, resolution=content["resolution"])
     sample = Sample(angles, counts, content["resolution"], record, weighted=True)
+    # The rows' order is not saved, so the tests and the fit both take this from the file.
+    vars(sample)["dependence"] = Dependence(**content["dependence"])
     kind = _CLASSES[content["family"]]
     fit = kind(sample, {name: parameters[name] for name in kind._parameter_names}, *state)
     vars(fit).update({name: content[key] for key, name in _EXTRAS.items() if key in content})
     fit.standard_errors = _arrays(content["standard_errors"])
-    fit.dependence = Dependence(**content["dependence"])
     return fit
 
 

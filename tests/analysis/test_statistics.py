@@ -1,3 +1,4 @@
+import io
 import warnings
 
 import numpy as np
@@ -116,6 +117,15 @@ def test_the_tests_have_power():
     )
 
 
+def test_a_saved_fit_is_tested_with_its_serial_dependence(tmp_path):
+    fit = circjax.fit_mixture(rounded(dependent_winds(np.random.default_rng(0))), 2)
+    fit.save(tmp_path / "fit.json")
+    loaded = circjax.watson_test(circjax.load(tmp_path / "fit.json"))
+    assert loaded.to_dict() == circjax.watson_test(fit).to_dict()
+    # The model is the true one, which only a test that takes the rows as independent rejects.
+    assert circjax.watson_test(fit, independent=True).p_value < 0.01 < loaded.p_value
+
+
 @pytest.fixture
 def two_years():
     times = np.arange("2019-01-01", "2021-01-01", dtype="datetime64[h]")
@@ -137,8 +147,16 @@ def test_groups_account_for_every_row(two_years):
     assert circjax.between(two_years, "2020", "2020-02").rows == 60 * 24
     with pytest.raises(DataError, match="no row"):
         circjax.between(two_years, "2022")
+    with pytest.raises(DataError, match="not a date"):
+        circjax.between(two_years, end="20190321")
     with pytest.raises(DataError, match="no times"):
         circjax.split(Record.from_angles([1.0]), "month")
+
+
+def test_rows_labelled_other_join_those_without_a_label():
+    text = io.StringIO("direction,site\n10,a\n20,(other)\n30,\n")
+    parts = circjax.split(circjax.read(text, label_column="site"), "label")
+    assert {name: part.rows for name, part in parts.items()} == {"a": 1, "(other)": 2}
 
 
 def test_imputation_mirrors_the_neighbours_and_is_reported():
