@@ -1,18 +1,18 @@
 """The commands that read files."""
 
 import os
-import warnings
 from argparse import Namespace
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import circjax
-from circjax._errors import DataError, DataWarning
+from circjax._errors import DataError
 from circjax._results import Result, plain, write_csv
 from circjax.analysis._selection import BY_TIME, LEFT_OVER
 from circjax.cli._terminal import ProgressLine, say
 from circjax.io import Record
+from circjax.io._read import pool
 
 _READING = (
     "units",
@@ -50,14 +50,31 @@ def _given(args: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
+def _prepared(args: Namespace, record: Record, start: str | None, end: str | None) -> Record:
+    record = circjax.impute(record) if args.impute else record
+    return circjax.between(record, start or None, end or None) if start or end else record
+
+
 def _read(
     args: Namespace, files: list[str], column: str | None, dates: str | None = None, **options: Any
 ) -> Record:
     start, end = (dates.split("/")[0], dates.split("/")[-1]) if dates else (args.start, args.end)
     options["need_times"] = bool(options.get("need_times") or start or end)
     record = circjax.read(files, column, **_given(args, *_READING), **options)
-    record = circjax.impute(record) if args.impute else record
-    return circjax.between(record, start or None, end or None) if start or end else record
+    return _prepared(args, record, start, end)
+
+
+def _stations(args: Namespace) -> tuple[Record, dict[str, Record]]:
+    """All files together, and each on its own, from one reading: a file may be a pipe."""
+    options, timed = _given(args, *_READING), bool(args.start or args.end)
+    records = [circjax.read(file, args.column, need_times=timed, **options) for file in args.files]
+    whole, *parts = (
+        _prepared(args, record, args.start, args.end)
+        for record in (pool(records, args.resolution), *records)
+    )
+    names = [os.path.basename(file) for file in args.files]
+    names = names if len(set(names)) == len(names) else args.files
+    return whole, dict(zip(names, parts, strict=True))
 
 
 def _record_and_groups(args: Namespace) -> tuple[Record, dict[str, Record]]:
@@ -65,21 +82,12 @@ def _record_and_groups(args: Namespace) -> tuple[Record, dict[str, Record]]:
         raise DataError(f"--season defines the groups, so it cannot go with --by {args.by}")
     if args.season and len(dict(args.season)) < len(args.season):
         raise DataError("two seasons have the same name")
+    if args.by == "file":
+        return _stations(args)
     by = dict(args.season) if args.season else args.by
     timed = bool(args.season) or by in BY_TIME
-    label = None if timed or by == "file" else by
-    with warnings.catch_warnings():
-        if by == "file":
-            # Stations share their times, and each is read again below with its own warnings.
-            warnings.simplefilter("ignore", DataWarning)
-        record = _read(args, args.files, args.column, need_times=timed, label_column=label)
-    if by == "file":
-        names = [os.path.basename(file) for file in args.files]
-        names = names if len(set(names)) == len(names) else args.files
-        return record, {
-            name: _read(args, [file], args.column)
-            for name, file in zip(names, args.files, strict=True)
-        }
+    label = None if timed else by
+    record = _read(args, args.files, args.column, need_times=timed, label_column=label)
     return record, circjax.split(record, "label" if label else by) if by else {}
 
 

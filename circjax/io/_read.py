@@ -93,6 +93,23 @@ def read(
     return record
 
 
+def pool(stations: list[Record], resolution: float | None = None) -> Record:
+    """Records from `read` as one. Each has been checked alone, since stations share their times."""
+    if len(stations) == 1:
+        return stations[0]
+    record = _joined([replace(station, warnings=_attributed(station)) for station in stations])
+    if resolution is not None:
+        return replace(record, resolution=resolution)
+    record = replace(record, resolution=detect_resolution(record.angles))
+    return replace(record, warnings=(*record.warnings, *mixed_resolutions(record, stations)))
+
+
+def _attributed(record: Record) -> tuple[str, ...]:
+    """The warnings, each with the file's name in front."""
+    name = f"{record.source}: "
+    return tuple(name + message.removeprefix(name) for message in record.warnings)
+
+
 def _sources(given: Any) -> list[Source]:
     def is_source(item: Any) -> bool:
         return isinstance(item, str | os.PathLike) or hasattr(item, "read")
@@ -113,7 +130,8 @@ def _named(source: Source, options: Options) -> Record:
         record = read_file(source, options)
     except DataError as error:
         raise DataError(f"{name}: {error}") from None
-    return replace(record, source=name, warnings=tuple(f"{name}: {w}" for w in record.warnings))
+    record = replace(record, source=name)
+    return replace(record, warnings=_attributed(record))
 
 
 def _joined(files: list[Record]) -> Record:

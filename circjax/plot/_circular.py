@@ -67,19 +67,22 @@ def _speed_classes(speeds: Floats, edges: Sequence[float] | None) -> dict[str, A
 
 
 def rose(
-    data: Data, sectors: int = 16, *, speeds: Sequence[float] | None = None, ax: Any = None
+    data: Data | Sample, sectors: int = 16, *, speeds: Sequence[float] | None = None, ax: Any = None
 ) -> Any:
     """A wind rose of the used rows, stacked by speed if there are any. `speeds` are class edges."""
     sample, sectors = as_sample(data), whole_number(sectors, "sectors", 2, 360)
     record, ax = sample.record, compass(ax)
-    stacked = record.speeds is not None and bool(np.any(record.speeds > 0))
+    # A weighted sample keeps only each angle's total, which cannot be shared out by speed.
+    stacked = not sample.weighted and record.speeds is not None and bool(np.any(record.speeds > 0))
     classes = _speed_classes(record.speeds, speeds) if stacked else {"": slice(None)}  # type: ignore[arg-type]
     colours = (
         colormaps["viridis_r"](np.linspace(0.05, 0.95, len(classes))) if stacked else [colour(1)]
     )
     centres, bottom = sector_edges(sectors)[:-1] + math.pi / sectors, np.zeros(sectors)
     for (label, rows), fill in zip(classes.items(), colours, strict=True):
-        counts = np.bincount(sample.positions[rows], minlength=len(sample.angles)).astype(float)
+        counts = sample.weights
+        if stacked:
+            counts = np.bincount(sample.positions[rows], minlength=len(counts)).astype(float)
         shares = sector_shares(sample.angles, counts, sample.resolution, sectors) / sample.n
         fill = DATA_COLOUR if label == "unknown" else fill
         ax.bar(

@@ -75,7 +75,7 @@ def figures_of(comparison: Comparison) -> dict[str, tuple[str, Draw]]:
     figures: dict[str, tuple[str, Draw]] = {
         "rose": (
             "Wind rose: the share of used rows from each sector",
-            partial(_circular.rose, comparison.data),
+            partial(_circular.rose, comparison.best._sample),
         ),
         "density": (
             "The best model's density around the compass",

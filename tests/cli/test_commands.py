@@ -13,6 +13,7 @@ from support import arc, counted, python, rounded, strict_json, two_winds
 import circjax
 from circjax import plot
 from circjax.cli import main
+from circjax.plot._report import figures_of
 
 SAND_POINT, MAST = (str(circjax.datasets.path(name)) for name in ("sand_point", "mast"))
 SMALL = ["--components", "1-2", "--orders", "2"]
@@ -110,6 +111,24 @@ def test_groups_dates_calms_and_tests(run):
     assert tests[0]["p_value"] < 1e-4 and tests[-1]["name"] == "Watson-Williams test"
 
 
+def test_each_file_as_a_station_is_read_once_and_checked_alone(run):
+    pipes = []
+    for degrees in ("10 20 30", "100 999 120"):
+        lines = [f"2020-01-0{day},{d}\n" for day, d in enumerate(degrees.split(), 1)]
+        reader, writer = os.pipe()
+        os.write(writer, "".join(["date,direction\n", *lines]).encode())
+        os.close(writer)
+        pipes.append(reader)
+    files = [f"/dev/fd/{pipe}" for pipe in pipes]
+    found = run("describe", *files, "--by", "file", "--start", "2020-01-02", "--json")
+    for pipe in pipes:
+        os.close(pipe)
+    assert [g["summary"]["mean_deg"] for g in found["groups"]] == pytest.approx([25, 120])
+    assert [found["data"][key] for key in ("rows", "used", "missing")] == [4, 3, 1]
+    code, dates = found["data"]["warnings"]  # and none about the times that the two share
+    assert code.startswith(f"{pipes[1]}: line 3: 999") and "outside the dates" in dates
+
+
 def test_lfrm_on_two_vanes_and_on_two_periods(run):
     x, y = circjax.datasets.mast()
     found = run(
@@ -136,6 +155,7 @@ def test_lfrm_on_two_vanes_and_on_two_periods(run):
         ("10\n50\n200\n", ["fit", "--by", "month"], "time"),
         ("10\n50\n200\n", ["fit", "--report", "no/such/folder.html"], "cannot write"),
         ("10\n50\n200\n", ["fit", "--seed", "-1"], "seed"),
+        ("10\n50\n200\n", ["test", "--seed", "-1"], "seed"),
         ("10\n50\n200\n", ["lfrm"], "the same"),
     ],
 )
@@ -156,6 +176,13 @@ def test_north_is_up_and_angles_run_clockwise():
     assert sum(
         bar.get_height() * bar.get_width() for bar in plot.histogram(fit).patches[:-1]
     ) == pytest.approx(1)
+    plt.close("all")
+
+
+def test_the_rose_of_a_report_counts_the_weights():
+    theta, counts = np.radians([0, 90, 180, 270]), [10, 20, 30, 40]
+    _, draw = figures_of(circjax.compare(theta, (), (), 0, weights=counts))["rose"]
+    assert [bar.get_height() for bar in draw().patches[::4]] == pytest.approx([0.1, 0.2, 0.3, 0.4])
     plt.close("all")
 
 
