@@ -38,6 +38,8 @@ def _is_grouped(data: Any) -> bool:
 
 
 def _replicates(data: Any, name: str) -> Floats:
+    if np.ma.isMaskedArray(data):
+        data = np.ma.filled(data.astype(float), np.nan)
     rows = [np.ravel(row) for row in (data if isinstance(data, list | tuple) else np.asarray(data))]
     values = np.concatenate([np.empty(0), *rows]).astype(float)
     if np.isinf(values).any():

@@ -100,6 +100,13 @@ def test_the_grouping_is_stated_and_uses_every_row(rows, options, groups, words)
     assert (fit.groups, fit.n_x, fit.n_y) == (groups, *rows) and words in fit.grouping
 
 
+def test_masked_replicates_are_absent():
+    x, y = replicates(np.random.default_rng(5), 5, 6, 6)
+    masked = np.ma.masked_values(np.c_[x, np.full(5, -999.0)], -999)
+    fit = circjax.fit_lfrm(masked, y)
+    assert (fit.n_x, fit.kappa) == pytest.approx((30, circjax.fit_lfrm(x, y).kappa))
+
+
 def test_two_vanes_are_matched_by_time():
     x, y = (v.ravel() for v in replicates(np.random.default_rng(4), 12, 5, 5))
     times = pd.date_range("2020-01-01", periods=60, freq="10min")
