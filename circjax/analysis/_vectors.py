@@ -99,14 +99,15 @@ class Vectors:
     def _pieces(self) -> Iterator[Any]:
         data = self._data
         wholes: Iterable[Any] = data() if callable(data) else data if is_chunked(data) else [data]
+        offset = 0
         for whole in wholes:
             if sparse.issparse(whole):
                 whole = sparse.csr_array(whole)
                 step = _SPARSE_ENTRIES * whole.shape[0] // max(whole.nnz, 1)
             else:
-                whole = whole if hasattr(whole, "shape") else unit_rows(whole)
+                whole = whole if hasattr(whole, "shape") else unit_rows(whole, offset)
                 step = _DENSE_ENTRIES // whole.shape[-1] if self._streamed else whole.shape[0]
-            step = max(1, self._chunk_size or step)
+            step, offset = max(1, self._chunk_size or step), offset + whole.shape[0]
             yield from (whole[start : start + step] for start in range(0, whole.shape[0], step))
 
     def _matrices(self) -> Iterator[tuple[Matrix, Floats]]:

@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._arrays import Leaf, is_double, settled
+from circjax._errors import DataError
 from circjax.estimators._concentration import concentration
 from circjax.estimators._rows import Rows
 from circjax.special._logarithm import log_peak
@@ -66,9 +67,9 @@ class State(NamedTuple):
 def check_options(assignment: str, concentration: object) -> None:
     """Refuse a misspelt kind of EM."""
     if assignment not in get_args(Assignment):
-        raise ValueError(f"assignment must be 'soft', 'hard' or 'stochastic', not {assignment!r}")
+        raise DataError(f"assignment must be 'soft', 'hard' or 'stochastic', not {assignment!r}")
     if isinstance(concentration, str) and concentration not in ("free", "common"):
-        raise ValueError(f"concentration must be 'free', 'common' or numbers: {concentration!r}")
+        raise DataError(f"concentration must be 'free', 'common' or numbers: {concentration!r}")
 
 
 def posterior(rows: Rows, mixture: Mixture) -> tuple[Array, Array]:

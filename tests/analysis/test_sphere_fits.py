@@ -132,7 +132,10 @@ def test_sparse_text_is_never_made_dense():
     assert adjusted_rand_score(labels, found) == 1 and peak < 3000 * 21_000 * 8 / 4
 
 
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, lambda x: [x[:5], x[5:]]])
+@pytest.mark.parametrize(
+    "form",
+    [np.asarray, sparse.csr_array, lambda x: [x[:5], x[5:]], lambda x: [x[:5], x[5:].tolist()]],
+)
 @pytest.mark.parametrize(
     ("value", "fault"), [(0, "zero"), (np.nan, "not finite"), (np.inf, "not finite")]
 )
@@ -150,6 +153,7 @@ def test_other_bad_vectors(fit):
         (lambda: circjax.fit_mixture(iter([X]), 2), "only once"),
         (lambda: circjax.fit_mixture(np.empty((0, 3)), 1), "no data"),
         (lambda: circjax.fit_mixture(X, 2, weights=np.ones(3)), "500 rows"),
+        (lambda: circjax.fit_mixture(X, 2, assignment="firm"), "assignment"),
         (lambda: fit.predict(X[:, :4]), "5 dimensions"),
     ]:
         with pytest.raises(DataError, match=message):
