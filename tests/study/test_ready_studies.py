@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from support import rounded, two_winds
 
 import circjax
@@ -54,6 +55,42 @@ def test_the_bootstrap_agrees_with_the_information(fit):
         low < row["truth"] < high
         for row, (low, high) in zip(result.rows, result.intervals().values(), strict=True)
     )
+
+
+def test_the_bootstrap_of_nnts_agrees_with_the_information_by_quadrature():
+    theta = rounded(np.random.default_rng(0).vonmises(0, 0.6, 2000))
+    fit = circjax.fit_nnts(theta, 1)
+    rows = by_name(study.bootstrap(fit, 400))
+    # With c = (cos a, sin a exp(ib))/sqrt(2π), the density is (1 + sin 2a cos(θ + b))/2π.
+    a, b = np.arctan(abs(fit.coefficients[1] / fit.coefficients[0])), np.angle(fit.coefficients[1])
+    grid = np.arange(360) * np.pi / 180
+    slopes = np.array([2 * np.cos(2 * a) * np.cos(grid), np.sin(2 * a) * np.sin(grid)])
+    sd_a, sd_b = (2000 * np.mean(slopes**2 / (1 + np.sin(2 * a) * np.cos(grid)), axis=1)) ** -0.5
+    along, across = np.cos(a) * sd_a, np.sin(a) * sd_b
+    expected = {
+        "real[0]": np.sin(a) * sd_a,
+        "real[1]": np.hypot(along * np.cos(b), across * np.sin(b)),
+        "imag[1]": np.hypot(along * np.sin(b), across * np.cos(b)),
+    }
+    for name, error in expected.items():
+        assert rows[name]["sd"] == pytest.approx(error / np.sqrt(2 * np.pi), rel=0.15), name
+        assert abs(rows[name]["bias"]) < 0.25 * rows[name]["sd"] and not rows[name]["failed"]
+
+
+def test_the_bootstrap_on_the_sphere_agrees_with_theory_for_separate_clusters():
+    rng, poles = np.random.default_rng(0), np.array([[0, 0, 1.0], [0, 0, -1.0]])
+    parts = [
+        stats.vonmises_fisher(p, 50).rvs(n, rng) for p, n in zip(poles, (350, 150), strict=True)
+    ]
+    fit = circjax.fit_mixture(np.concatenate(parts), 2)
+    result = study.bootstrap(fit, 400)
+    sd = np.array([row["sd"] for row in result.rows])
+    # At a high kappa, 1 - cos is exponential, and a tangent coordinate has variance 1/kappa.
+    members = np.array([350, 150])
+    assert sd[:2] == pytest.approx(np.sqrt(0.21 / 500), rel=0.15)
+    assert sd[[2, 5]] == pytest.approx((members * fit.kappas) ** -0.5, rel=0.15)
+    assert sd[8:] == pytest.approx(fit.kappas / np.sqrt(members), rel=0.15)
+    assert not result.failed and len(result.intervals()) == 10
 
 
 def test_the_bootstrap_of_the_lfrm_finds_its_bias():
