@@ -81,7 +81,11 @@ def _run_in_blocks(data: Vectors) -> Callable[..., _em.State]:
 
 @in_float64
 def fit_rows(pool: Rows, data: Vectors | None, settings: Settings) -> Outcome:
-    """Fit `data`, or the pool itself if there is no more."""
+    """Fit `data`, or the pool itself if there is no more.
+
+    Unlike `_em_search.path`, this loops over sizes in Python, so that it can read data in blocks
+    and one program serves eight sizes.
+    """
     size, dim, kind = settings.components, pool.dim, settings.assignment
     whole = pool if data is None else data.whole
     run = _run if data is None or whole is not None else _run_in_blocks(data)

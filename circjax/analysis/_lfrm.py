@@ -155,6 +155,7 @@ def fit_lfrm(
     if not 0 < level < 1:
         raise DataError(f"the level must lie between 0 and 1, not {level}")
     groups = make_groups(x, y, group_size, pairs=ratio is not None)
+    # In NumPy, since `lfrm._group_sums` would compile anew for each shape of the groups.
     vectors = np.array([np.nansum(np.exp(1j * v), axis=1) for v in (groups.x, groups.y)])
     counts = np.array([np.sum(~np.isnan(v), axis=1) for v in (groups.x, groups.y)], float)
     _check_replication(groups, counts, ratio)

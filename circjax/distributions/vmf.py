@@ -66,6 +66,7 @@ def mean(mean: ArrayLike, kappa: ArrayLike) -> Array:
 def entropy(mean: ArrayLike, kappa: ArrayLike) -> Array:
     """The differential entropy, in nats."""
     order, mean, kappa = _checked(*as_floats(mean, kappa))
+    # The last term gives the result the mean's batch shape, and its NaN if it is not a unit vector.
     return kappa * complement(order, kappa) - log_peak(order, kappa) + 0 * mean[..., 0]
 
 

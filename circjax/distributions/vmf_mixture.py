@@ -46,5 +46,6 @@ def sample(
     index = choose(which, weights, sample_shape(shape, weights.shape[:-1]))
     means = means.reshape((1,) * (index.ndim + 2 - means.ndim) + means.shape)
     chosen = jnp.take_along_axis(means, index[..., None, None], axis=-2)[..., 0, :]
+    # One invalid parameter makes every draw NaN, not only those of its component.
     spoil = 0 * jnp.sum(weights + kappas + first, axis=-1)
     return vmf.sample(where, chosen, pick(kappas, index) + spoil)

@@ -59,6 +59,7 @@ class Rows(NamedTuple):
 
 def rows_of_angles(angles: Any, weights: Any, width: float = 0.0, nodes: int = 1) -> Rows:
     """Angles as rows, with Gauss-Legendre nodes across the bin that each was rounded to."""
+    # NumPy input stays NumPy, since each JAX operation outside `jit` would compile.
     xp: Any = np if isinstance(angles, np.ndarray) else jnp
     points, rule = (v.astype(angles.dtype) for v in np.polynomial.legendre.leggauss(nodes))
     theta = (angles[:, None] + points * float(width) / 2).ravel()

@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from circjax.io._layout import Layout
-from circjax.io._names import key, stem
+from circjax.io._names import KNOT, MILE_PER_HOUR, key, stem
 
-_KNOT = 1852 / 3600
-_MILE_PER_HOUR = 0.44704
 _DATE_FIELDS = {"year": 0, "month": 1, "day": 2, "hour": 3}
 
 
@@ -35,9 +33,7 @@ ISD_CSV = Format("isd-csv", ("wnd",), {"wnd": 0.1}, missing=(999,), zero="calm")
 EPW = Format("epw", ("field21",), {"field22": 1.0}, {**_DATE_FIELDS, "minute": 4}, (999,))
 LCD = Format("lcd", ("hourlywinddirection",), {"hourlywindspeed": 1.0}, missing=(999,), zero="calm")
 NDBC = Format("ndbc-stdmet", ("wdir", "wd", "dir"), {"wspd": 1.0, "spd": 1.0}, missing=(999,))
-ASOS = Format(
-    "iem-asos", ("drct",), {"sknt": _KNOT, "sped": _MILE_PER_HOUR}, missing=(), zero="calm"
-)
+ASOS = Format("iem-asos", ("drct",), {"sknt": KNOT, "sped": MILE_PER_HOUR}, missing=(), zero="calm")
 TMY3 = Format("tmy3", ("wdir",), {"wspd": 1.0}, missing=(-9900,), zero="calm", date_order="mdy")
 KNMI = Format(
     "knmi",
@@ -104,7 +100,7 @@ def recognise(layout: Layout) -> Format:
     if format is LCD:
         # Version 2 is metric, and its station identifiers start with a country's letters.
         station = dict(zip(stems, first, strict=False)).get("station", "")
-        factor = 1.0 if station[:2].isalpha() else _MILE_PER_HOUR if station else None
+        factor = 1.0 if station[:2].isalpha() else MILE_PER_HOUR if station else None
         return replace(LCD, speeds={"hourlywindspeed": factor})
     if format is HKO and not re.search("direction|風向|风向", preamble):
         # The Observatory publishes every element in this layout, and only the title tells which.

@@ -27,10 +27,11 @@ _DECOY_WORDS = {"sd", "sig", "max", "qc", "qa", "qf", "q", "code", "count", "var
 _DECOY_WORDS |= {"hi", "high", "range", "type", "unit", "units", "id", "valid", "ti", "dev"}
 _OTHER_QUANTITY = re.compile(r"^temp|pressure|humid|precip|rain|latitude|longitude")
 _EASTWARD = re.compile(r"(wind)?(\d*m?)u(a|as|wind|wnd|grd|comp(onent)?(ofwind)?)?(\d*m?|ms)")
+KNOT, MILE_PER_HOUR = 1852 / 3600, 0.44704  # in m/s
 _SPEED_UNITS = (
     (r"km ?/ ?hr?|km ?h|kph|kmph", 1 / 3.6),
-    (r"mp/?h|mi/h|miles", 0.44704),
-    (r"kn|kts?|knots?", 1852 / 3600),
+    (r"mp/?h|mi/h|miles", MILE_PER_HOUR),
+    (r"kn|kts?|knots?", KNOT),
     (r"cm/s", 0.01),
     (r"0\.1 ?m/s", 0.1),
     (r"m ?/ ?s(ec)?|m s\W*1|ms|mps|met(re|er)s?(/| per )sec(ond)?", 1.0),

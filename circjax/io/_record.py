@@ -167,7 +167,7 @@ def accounts(record: Record) -> str:
 
 
 def wrap(values: NDArray[np.float64], turn: float) -> NDArray[np.float64]:
-    """Bring the values into [0, turn), in place."""
+    """Bring the values into [0, turn). In place, and only those outside: records are long."""
     outside = np.flatnonzero(np.signbit(values) | (values >= turn))
     # Twice, since the remainder of a tiny negative value rounds up to a full turn.
     values[outside] = values[outside] % turn % turn
