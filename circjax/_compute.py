@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from circjax._errors import DataError
 from circjax._philox import philox_key
+from circjax._progress import ProgressLine
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -19,6 +20,17 @@ Progress = Callable[[str, int, int], None]
 
 def no_progress(task: str, done: int, total: int) -> None:
     """Report nothing."""
+
+
+def as_progress(progress: Progress | bool | None) -> Progress:
+    """The function that a `progress=` option stands for: True is the command's progress line."""
+    if progress is None or isinstance(progress, bool | np.bool_):
+        return ProgressLine() if progress else no_progress
+    if not callable(progress):
+        raise DataError(
+            f"progress must be True, False or a function of (task, done, total), not {progress!r}"
+        )
+    return progress
 
 
 def in_float64(function: Callable[P, T]) -> Callable[P, T]:
@@ -48,6 +60,11 @@ def seed_key(seed: int, *labels: int) -> jax.Array:
     return philox_key(words.generate_state(2))
 
 
+def round_up(length: int, unit: int) -> int:
+    """The next multiple of the unit."""
+    return -(-length // unit) * unit
+
+
 def padded_length(length: int) -> int:
     """The next of 36, 72, 128, 256, 512, 1024, 1536, 2048, 3072 and so on."""
     if length <= 72:
@@ -72,6 +89,6 @@ def evaluate(
     size = block if flat.size <= 16384 else 8192
     if not flat.size:
         return points
-    blocks = pad(flat, -(-flat.size // size) * size, "edge").reshape(-1, size)
+    blocks = pad(flat, round_up(flat.size, size), "edge").reshape(-1, size)
     values = np.concatenate([kernel(part, *parameters) for part in blocks])
     return values[: flat.size].reshape(points.shape)[()]

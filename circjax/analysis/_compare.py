@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from circjax._compute import Progress, no_progress, whole_number
+from circjax._compute import Progress, as_progress, whole_number
 from circjax._errors import DataError, FitWarning
 from circjax._results import Result, number, plain, table
 from circjax.analysis._circle_mixture import LARGEST_MIXTURE, mixture_paths, size_obstacle
@@ -172,18 +172,19 @@ def _comparison(plan: Plan, models: list[CircularFit]) -> Comparison:
 
 
 def carry_out(
-    plans: list[Plan], max_concentration: float | None, seed: int, progress: Progress
+    plans: list[Plan], max_concentration: float | None, seed: int, progress: Progress | bool
 ) -> list[Comparison]:
     """Fit the models of every plan."""
     bound, seed = checked_bound(max_concentration), whole_number(seed, "the seed", 0)
+    tell = as_progress(progress)
     models: list[list[CircularFit]] = [[] for _ in plans]
     total = sum(4 + len(plan.components) + len(plan.orders) for plan in plans)
 
     def add(index: int, fit: CircularFit) -> None:
         models[index].append(fit)
-        progress("fitting", sum(map(len, models)), total)
+        tell("fitting", sum(map(len, models)), total)
 
-    progress("fitting", 0, total)
+    tell("fitting", 0, total)
     # Compiling is most of a first call, and the other models can use a second core meanwhile.
     pool = ThreadPoolExecutor(1)
     try:
@@ -213,12 +214,13 @@ def compare(
     *,
     weights: ArrayLike | None = None,
     independent: bool = False,
-    progress: Progress = no_progress,
+    progress: Progress | bool = False,
 ) -> Comparison:
     """Fit the four single families, mixtures of each size and NNTS of each order, and rank them.
 
     `orders=()` leaves NNTS out, and `components=()` the mixtures. Default sizes that the data
     cannot carry are left out with a note; sizes that were asked for raise an error.
+    `progress` is True for a line on standard error, or a function of (task, done, total).
     """
     plan = plan_for(as_sample(data, weights, resolution, independent), components, orders)
     return carry_out([plan], max_concentration, seed, progress)[0]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from circjax._compute import Progress, no_progress
+from circjax._compute import Progress
 from circjax._errors import DataError
 from circjax._results import Result, bearing, number, plain, table
 from circjax.analysis._circle_mixture import LARGEST_MIXTURE
@@ -118,7 +118,7 @@ def compare_groups(
     seed: int = 0,
     *,
     independent: bool = False,
-    progress: Progress = no_progress,
+    progress: Progress | bool = False,
 ) -> GroupComparison:
     """`compare` for each of many stations, or of the groups from `split`.
 

@@ -213,7 +213,12 @@ def _study_commands(commands: Any) -> None:
         metavar="LIST",
         help="concentrations of y: one, or one for each kappa (equal)",
     )
-    add("--alpha", type=degrees, metavar="DEG", help="the true rotation (45)")
+    add(
+        "--alpha",
+        type=degrees,
+        metavar="DEG",
+        help="the true rotation in degrees (45); printed in radians",
+    )
     add("--x-loc", type=degrees, metavar="DEG", help="the mean of the true direction X (114.6)")
     add("--x-kappa", type=float, metavar="K", help="the concentration of X; 0 is uniform (3)")
     add("--x-per", choices=["group", "row"], help="how often X is drawn (group)")

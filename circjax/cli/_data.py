@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import circjax
+from circjax._compute import as_progress
 from circjax._errors import DataError
 from circjax._results import Result, plain, write_csv
 from circjax.analysis._selection import BY_TIME, LEFT_OVER
-from circjax.cli._terminal import ProgressLine, say
+from circjax.cli._terminal import say
 from circjax.io import Record
 from circjax.io._read import pool
 
@@ -131,8 +132,8 @@ def fit(args: Namespace) -> Result:
         os.makedirs(args.figures, exist_ok=True)
     record, groups = _record_and_groups(args)
     options = _given(args, "components", "orders", "max_concentration", "seed", "independent")
-    whole = circjax.compare(record, **options, progress=ProgressLine())
-    parts = circjax.compare_groups(groups, **options, progress=ProgressLine()) if groups else None
+    whole = circjax.compare(record, **options, progress=True)
+    parts = circjax.compare_groups(groups, **options, progress=True) if groups else None
     if args.report:
         circjax.report(whole, args.report, parts)
     if args.figures:
@@ -211,7 +212,7 @@ def posterior(args: Namespace) -> Result:
     result = analysis(
         record,
         **_given(args, "components", "orders", "seed", "independent"),
-        progress=ProgressLine(),
+        progress=as_progress(True),
     )
     if args.save:
         result.save(args.save)

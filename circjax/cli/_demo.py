@@ -5,13 +5,12 @@ from argparse import Namespace
 
 import circjax
 from circjax.cli._data import write_figures
-from circjax.cli._terminal import ProgressLine
 
 
 def demo(args: Namespace) -> str:
     os.makedirs(args.output, exist_ok=True)
     print("== A year of hourly wind at Sand Point, Alaska (NREL) ==", flush=True)
-    comparison = circjax.compare(circjax.datasets.sand_point(), progress=ProgressLine())
+    comparison = circjax.compare(circjax.datasets.sand_point(), progress=True)
     print(comparison, flush=True)
     write_figures(comparison, args.output)
     circjax.report(comparison, os.path.join(args.output, "report.html"))
@@ -20,5 +19,5 @@ def demo(args: Namespace) -> str:
     print(circjax.fit_lfrm(*circjax.datasets.mast(), group_size=6), flush=True)
 
     print("\n== The bias study of Moslim et al. ==", flush=True)
-    print(circjax.study.lfrm_bias(progress=ProgressLine()), flush=True)
+    print(circjax.study.lfrm_bias(progress=True), flush=True)
     return f"\nThe figures and report.html are in {args.output}"

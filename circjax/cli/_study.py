@@ -11,7 +11,6 @@ import jax
 
 from circjax import study
 from circjax._errors import DataError
-from circjax.cli._terminal import ProgressLine
 
 
 def _join(args: Namespace) -> None:
@@ -46,7 +45,7 @@ def _run(function: Callable[..., study.Study], args: Namespace) -> study.Study |
     if jax.process_index() > 0:
         function(**options)
         return None
-    result = function(**options, progress=ProgressLine())
+    result = function(**options, progress=True)
     if args.csv:
         result.to_csv(args.csv)
     return result

@@ -1,32 +1,11 @@
-"""Progress and warnings, on standard error."""
+"""Errors and warnings, on standard error."""
 
-import sys
-import time
 from typing import Any
 
-_CLEAR = "\r\x1b[K"
+from circjax._progress import say
 
-
-def say(text: str) -> None:
-    print(_CLEAR * sys.stderr.isatty() + text, file=sys.stderr, flush=True)
+__all__ = ["say", "show_warning"]
 
 
 def show_warning(message: Any, *_: Any, **__: Any) -> None:
     say(f"circjax: warning: {message}")
-
-
-class ProgressLine:
-    """One line that updates on a terminal; in a log, a line every few seconds."""
-
-    def __init__(self) -> None:
-        self._last = -float("inf")
-
-    def __call__(self, task: str, done: int, total: int) -> None:
-        text = f"{task}: {done:,} of {total:,}" + " (a first run compiles, which takes longer)" * (
-            done == 0
-        )
-        if sys.stderr.isatty():
-            print(_CLEAR + text * (done < total), end="", file=sys.stderr, flush=True)
-        elif time.monotonic() - self._last > 5 or done == total:
-            self._last = time.monotonic()
-            say(text)

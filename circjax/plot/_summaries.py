@@ -9,10 +9,10 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from circjax._errors import DataError
 from circjax.analysis._compare import Comparison
 from circjax.plot._axes import DATA_COLOUR, colour, degrees_axis, flat
+from circjax.study._result import Study, near_truth
 
 if TYPE_CHECKING:
     from circjax.bayes import PredictiveCheck, SizePosterior
-    from circjax.study import Study
 
 _CRITERIA = {"r2": "R²", "aic": "AIC", "bic": "BIC", "adjusted_bic": "BIC allowing for dependence"}
 
@@ -131,7 +131,8 @@ def study(
     lines: dict[str, list[tuple[Any, float, float]]] = {}
     for cell, row in cells:
         label = ", ".join(f"{name} = {cell[name]}" for name in others)
-        lines.setdefault(label, []).append((cell[x], row[figure], 2 * row[f"{figure}_se"]))
+        value = near_truth(row, row[figure]) if figure == "mean" else row[figure]
+        lines.setdefault(label, []).append((cell[x], value, 2 * row[f"{figure}_se"]))
     ax = flat(ax)
     for i, (label, points) in enumerate(lines.items()):
         ax.errorbar(*zip(*points, strict=True), marker="o", capsize=3, color=colour(i), label=label)

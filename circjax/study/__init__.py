@@ -13,7 +13,8 @@ from circjax.study._ready import kappa_estimators, mixture_recovery, model_selec
 from circjax.study._result import Study
 
 if TYPE_CHECKING:
-    from circjax.study._bootstrap import Bootstrap, bootstrap, likelihood_ratio_test
+    from circjax.study._bootstrap import Bootstrap, bootstrap
+    from circjax.study._ratio_test import likelihood_ratio_test
 
 __all__ = [
     "Bootstrap",
@@ -34,5 +35,6 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # The bootstraps need the analyses and SciPy, which a plain study should not wait for.
     if name in __all__:
-        return getattr(importlib.import_module("circjax.study._bootstrap"), name)
+        home = "_ratio_test" if name == "likelihood_ratio_test" else "_bootstrap"
+        return getattr(importlib.import_module(f"circjax.study.{home}"), name)
     raise AttributeError(f"module 'circjax.study' has no attribute {name!r}")

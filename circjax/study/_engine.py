@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, TypedDict
 import jax
 import numpy as np
 
-from circjax._compute import Progress, no_progress, whole_number
+from circjax._compute import Progress, as_progress, whole_number
 from circjax._errors import DataError, FitWarning
 from circjax._results import plain
 from circjax.stats._summaries import Floats
@@ -40,7 +40,7 @@ class Scale(TypedDict, total=False):
     memory_mb: float
     devices: Sequence[Any] | None
     checkpoint: str | os.PathLike[str] | None
-    progress: Progress
+    progress: Progress | bool
 
 
 class _Job(NamedTuple):
@@ -79,13 +79,28 @@ def _label(value: Any) -> Any:
     return getattr(value, "__name__", None) or str(value)
 
 
+def _truths(truth: Any, cell: Cell) -> Cell:
+    values = cell if truth is None else truth(cell) if callable(truth) else truth
+    if not isinstance(values, Mapping):
+        raise DataError(
+            f"truth must be a dict of each estimate's true value, or a function of the cell that "
+            f"returns one, not {values!r}"
+        )
+    return dict(values)
+
+
 def _quantities(batch: Batch, truths: Cell, angles: Sequence[str]) -> list[Quantity]:
     names = [output.name for output in batch.outputs]
     if unknown := sorted(set(angles) - set(names)):
         raise DataError(f"angles names {unknown}, but the estimator returns {names}")
     quantities = []
     for name, shape, has_interval in batch.outputs:
-        truth = np.broadcast_to(np.asarray(truths.get(name, np.nan), float), shape)
+        try:
+            truth = np.broadcast_to(np.asarray(truths.get(name, np.nan), float), shape)
+        except (TypeError, ValueError):
+            raise DataError(
+                f"the estimate {name!r} has shape {shape}, so its truth cannot be {truths[name]!r}"
+            ) from None
         for index in np.ndindex(shape):
             label = f"{name}{list(index)}" if index else name
             quantities.append(Quantity(label, float(truth[index]), name in angles, has_interval))
@@ -148,7 +163,7 @@ def run(
     replicates: int = 1000,
     seed: int = 0,
     *,
-    truth: Callable[[Cell], Cell] | None = None,
+    truth: Cell | Callable[[Cell], Cell] | None = None,
     angles: Sequence[str] = (),
     prepare: Callable[[Cell], Cell] | None = None,
     name: str = "study",
@@ -159,7 +174,7 @@ def run(
     memory_mb: float = 512,
     devices: Sequence[Any] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | bool = False,
 ) -> Study:
     """Simulate and estimate `replicates` times in each cell of a grid, as vmapped batches.
 
@@ -173,7 +188,7 @@ def run(
             arrays in a cell are traced. Integers and the rest are static, and compile anew.
         replicates: in each cell.
         seed: of the whole study.
-        truth: `cell -> dict` of true values. By default, the cell's entries of the same names.
+        truth: a dict of true values, or `cell -> dict`. By default, the cell's own entries.
         angles: the names of the estimates that are angles, in radians.
         prepare: `cell -> dict`, run once a cell outside JAX. The two functions get its result.
         name: shown in the output and kept in a checkpoint.
@@ -184,7 +199,7 @@ def run(
         memory_mb: the working memory of each device.
         devices: those that share the work. By default all, in every process of `jax.distributed`.
         checkpoint: a folder in which finished chunks are kept, and from which a study resumes.
-        progress: called with the task, the replicates done and their total.
+        progress: True for a line on standard error, or a function of (task, done, total).
     """
     replicates = whole_number(replicates, "the number of replicates", 1, 2**31)
     seed, cells = whole_number(seed, "the seed", 0), _cells(grid)
@@ -199,7 +214,7 @@ def run(
     if keep and checkpoint is not None:
         raise DataError("a checkpoint holds sums, not each replicate, so it cannot go with keep")
     devices, labels = tuple(devices or jax.devices()), [_label(cell) for cell in cells]
-    truths = [cell if truth is None else truth(cell) for cell in cells]
+    truths, tell = [_truths(truth, cell) for cell in cells], as_progress(progress)
     settings = {
         "name": name,
         "seed": seed,
@@ -211,7 +226,9 @@ def run(
     settings |= {"angles": sorted(angles), "truth": None if truth is None else _label(truths)}
     store = None if checkpoint is None else Checkpoint(checkpoint, settings)
     done = store.load() if store else []
-    progress(name, sum(c.stop - c.start for c in done), replicates * len(cells))
+    count = sum(c.stop - c.start for c in done)
+    doing = f"{name}, resumed from {count:,}" if done else name
+    tell(doing, count, replicates * len(cells))
 
     def job_for(cell: Cell, label: Any, truths: Cell) -> _Job:
         static, traced = split_cell(prepare(cell) if prepare else cell, dtype)
@@ -234,7 +251,6 @@ def run(
     )
     pool = ThreadPoolExecutor(1 if alone else int(max(1, min(os.cpu_count() or 1, 8, room))))
     kept: list[list[Floats]] = [[] for _ in cells]
-    count = sum(c.stop - c.start for c in done)
 
     def work(task: tuple[int, int, int]) -> tuple[Chunk, Floats | None]:
         chunk, estimates = _run_chunk(jobs[task[0]], *task, dtype)
@@ -247,7 +263,7 @@ def run(
             done.append(chunk)
             kept[chunk.cell] += [] if estimates is None else [estimates]
             count += chunk.stop - chunk.start
-            progress(name, count, replicates * len(cells))
+            tell(doing, count, replicates * len(cells))
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -19,9 +19,8 @@ from circjax.stats._runs import paper_group_count, run_lengths, sized_runs
 from circjax.study import _fitted_sampler
 from circjax.study._batch import Cell, Interval
 from circjax.study._engine import Scale, run
-from circjax.study._result import Study
-
-Z_95 = 1.959963984540054
+from circjax.study._result import Study, near_truth
+from circjax.study._settings import Z_95, checked_kappas, checked_rows
 
 
 def _errors(key: Array, cell: Cell, side: Any, row: Array) -> tuple[Array, Array]:
@@ -112,6 +111,11 @@ class LFRMStudy(Study):
         return super().to_dict() | plain({"cells": self.cells})
 
     def __str__(self) -> str:
+        cells = [
+            cell | {"alpha_mean": near_truth(rows[0], rows[0]["mean"])}
+            for cell, rows in zip(self.cells, self.figures, strict=True)
+        ]
+
         def block(title: str, name: str, columns: dict[str, str]) -> str:
             rows = [
                 [
@@ -121,34 +125,23 @@ class LFRMStudy(Study):
                     *(number(c[f"{name}_{key}"], ".4f") for key in columns),
                     c["failed"],
                 ]
-                for c in self.cells
+                for c in cells
             ]
             return f"{title}\n{table(['κ', 'ν', 'n', *columns.values(), 'failed'], rows)}"
 
         angle = {
             "mean": "circular mean",
             "distance": "circular distance",
+            "mean_se": "MC error",
             "resultant": "resultant",
             "coverage": "95% coverage",
         }
         linear = {"mean": "mean", "bias": "bias", "mean_se": "MC error", "ermse": "ERMSE"}
         names = [row["quantity"] for row in self.figures[0][1:]]
         blocks = [block(f"Bias of {name.replace('_', ', ')}", name, linear) for name in names]
-        title = f"Bias of alpha (true value {self.conditions[0]['alpha']:.4f} radians)"
+        alpha = self.conditions[0]["alpha"]
+        title = f"Bias of alpha, in radians (true value {alpha:.4f}, or {math.degrees(alpha):g}°)"
         return "\n\n".join([self._headline(), block(title, "alpha", angle), *blocks])
-
-
-def checked_kappas(values: Any, name: str, least: float = 0.0) -> list[float]:
-    """One or more concentrations."""
-    kappas = np.atleast_1d(np.asarray(values, float))
-    if not kappas.size or not np.all((kappas >= least) & (kappas <= 1e12)):
-        raise DataError(f"{name} must be one or more numbers from {least:g} to 1e12, not {values}")
-    return kappas.tolist()
-
-
-def checked_rows(sizes: Any, least: int) -> list[int]:
-    """One or more sample sizes."""
-    return [whole_number(n, "the sample size", least, 10**8) for n in np.ravel(sizes).tolist()]
 
 
 def lfrm_bias(

@@ -23,8 +23,8 @@ from circjax.stats import _goodness
 from circjax.stats._phase import minimum_phase
 from circjax.study._batch import Cell, Interval
 from circjax.study._engine import Scale, run
-from circjax.study._lfrm import Z_95, checked_kappas, checked_rows
 from circjax.study._result import Study
+from circjax.study._settings import Z_95, checked_kappas, checked_rows
 
 _WEIGHTS, _LOCS, _KAPPAS = (0.6, 0.4), (math.pi / 4, 5 * math.pi / 4), (8.0, 4.0)
 

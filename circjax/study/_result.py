@@ -8,15 +8,23 @@ from pathlib import Path
 from typing import Any
 
 from circjax._results import Result, number, plain, table, write_csv
-from circjax.stats._summaries import Floats
+from circjax.stats._summaries import Floats, centre
+
+
+def near_truth(row: dict[str, Any], value: float) -> float:
+    """A value to show beside a row's truth: an angle takes the turn that lies nearest it."""
+    if math.isnan(row["resultant"]) or math.isnan(row["truth"]):
+        return value
+    return float(row["truth"] + centre(value - row["truth"]))
 
 
 @dataclass(frozen=True, repr=False)
 class Study(Result):
     """`figures[i]` holds a dict for each quantity in the cell with `conditions[i]`.
 
-    For an angle, `mean` and `sd` are circular, and `bias` and `rmse` are arcs. Each `_se` is a
-    Monte Carlo standard error. Failed replicates are counted in `failed` and in no other figure.
+    For an angle, `mean` and `sd` are circular, and `bias` and `rmse` are arcs. `mean` is kept
+    in [0, 2π) and printed within π of the truth. Each `_se` is a Monte Carlo standard error.
+    Failed replicates are counted in `failed` and in no other figure.
     `draws[i]`, if kept, holds each replicate's estimates, with NaN for a failed one.
     """
 
@@ -82,11 +90,9 @@ class Study(Result):
         ]
 
         def figure(row: dict[str, Any], name: str) -> str:
-            return (
-                "-"
-                if math.isnan(row[name])
-                else f"{row[name]:.4f} ± {number(row[name + '_se'], '.4f')}"
-            )
+            value = near_truth(row, row[name]) if name == "mean" else row[name]
+            error = number(row[f"{name}_se"], ".4f")
+            return "-" if math.isnan(value) else f"{value:.4f} ± {error}"
 
         lines = [
             [
@@ -100,4 +106,5 @@ class Study(Result):
             for row in figures
         ]
         body = table(["quantity", *varying, "truth", *shown, "failed"], lines)
-        return f"{self._headline()}\n\n{body}\n\n± is the Monte Carlo standard error."
+        units = " Angles are in radians." * any(not math.isnan(r["resultant"]) for r in rows)
+        return f"{self._headline()}\n\n{body}\n\n± is the Monte Carlo standard error.{units}"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import REFERENCE, assert_same_row
+from support import REFERENCE, assert_same_row, strict_json
 
 from circjax import DataError, FitWarning, plot, study
 
@@ -84,6 +84,40 @@ def test_tables_and_plots(tmp_path):
     assert list(plot.study(result, "mu", "rmse").lines[0].get_ydata()) == [
         f[0]["rmse"] for f in result.figures
     ]
+
+
+def test_the_json_file_holds_the_rows(tmp_path):
+    result = run({"mu": 0.0, "n": 16})
+    result.to_json(tmp_path / "table.json")
+    found = strict_json((tmp_path / "table.json").read_text())
+    assert found["replicates"] == 4000 and found["rows"][2]["bias"] is None
+    assert [row["mean"] for row in found["rows"]] == list(result.to_pandas()["mean"])
+
+
+def test_an_angle_is_shown_near_a_truth_given_as_a_dict():
+    grid = {"mu": -0.1, "n": 16}
+    result = study.run(simulate, estimate, grid, 4000, truth={"angle": 0.0}, angles=["angle"])
+    assert result.rows[1]["mean"] == pytest.approx(2 * np.pi - 0.1, abs=0.02)
+    line = next(line for line in str(result).splitlines() if line.startswith("angle"))
+    drawn = plot.study(result, "angle", "mean").lines[0].get_ydata()[0]
+    assert [float(line.split()[2]), drawn] == pytest.approx([-0.1, -0.1], abs=0.02)
+    for bad, cause in [(0.0, "must be a dict"), ({"ends": [1, 2, 3]}, "'ends' has shape")]:
+        with pytest.raises(DataError, match=cause):
+            study.run(simulate, estimate, grid, 4000, truth=bad)
+
+
+def test_progress_goes_to_standard_error_and_tells_of_resuming(tmp_path, capsys):
+    grid = {"mu": 0.0, "n": 16}
+    run(grid, progress=False)
+    assert capsys.readouterr() == ("", "")
+    run(grid, chunk_size=700, checkpoint=tmp_path, progress=True)
+    out, err = capsys.readouterr()
+    assert not out and err.endswith("study: 4,000 of 4,000\n") and "resumed" not in err
+    next(tmp_path.glob("chunk-0-0-*")).unlink()
+    run(grid, chunk_size=700, checkpoint=tmp_path, progress=True)
+    assert capsys.readouterr().err.startswith("study, resumed from 3,300: 3,300 of 4,000")
+    with pytest.raises(DataError, match="progress must be"):
+        run(grid, progress="yes")
 
 
 def test_a_torn_checkpoint_loses_one_chunk(tmp_path):

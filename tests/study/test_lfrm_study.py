@@ -35,6 +35,15 @@ def test_all_16_cells_agree_with_an_independent_implementation():
             )
 
 
+def test_the_table_of_alpha_gives_both_units_and_the_monte_carlo_error():
+    result = study.lfrm_bias([3], [50], alpha=np.radians(-10))
+    title, header, row = str(result).split("\n\n")[1].splitlines()
+    assert "-0.1745" in title and "-10°" in title and "MC error" in header
+    mean, _, error, resultant = map(float, row.split()[3:7])
+    assert mean == pytest.approx(-0.1745, abs=0.01) and result.cells[0]["alpha_mean"] > 6
+    assert error == pytest.approx(np.sqrt(-2 * np.log(resultant) / 5000), abs=1e-4)
+
+
 def test_the_fitted_sampler_is_far_below_monte_carlo_error(x64):
     levels = (np.arange(2**16) + 0.5) / 2**16
     for kappa in [1e-6, *np.geomspace(0.05, 40, 20), 1e4, 1e12]:
