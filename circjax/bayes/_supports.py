@@ -15,6 +15,7 @@ from numpyro.distributions import constraints
 from numpyro.distributions.transforms import ParameterFreeTransform, biject_to
 
 from circjax._trig import wrap
+from circjax.distributions._common import norm_tolerance
 
 
 class _Angle(constraints._SingletonConstraint):
@@ -29,7 +30,7 @@ class _UnitVector(constraints._SingletonConstraint):
     event_dim = 1
 
     def __call__(self, x: Any) -> Any:
-        return jnp.abs(jnp.linalg.norm(x, axis=-1) - 1) <= 1e-3
+        return jnp.abs(jnp.linalg.norm(x, axis=-1) - 1) <= norm_tolerance(x)
 
     def feasible_like(self, prototype: Any) -> Any:
         return jnp.full_like(prototype, prototype.shape[-1] ** -0.5)

@@ -2,7 +2,7 @@
 
 Functions broadcast, follow the input's dtype and work under `jit`, `vmap` and `grad`. A parameter
 outside its domain gives NaN. Weights, NNTS coefficients and mean vectors may miss their norm by
-0.1%, as printed values do, and are then rescaled.
+0.1%, as printed values do, or by the rounding of a half-precision type, and are then rescaled.
 
 On the circle, angles are radians and any real angle is accepted. `cdf` counts mass from 0
 whatever the mean, with cdf(theta + 2π) = cdf(theta) + 1; `ppf` inverts it on [0, 1]; `sample`

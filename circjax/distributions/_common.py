@@ -5,16 +5,41 @@ from collections.abc import Callable, Sequence
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from circjax._arrays import nan_unless
 from circjax._trig import TWO_PI
 
 Shape = int | Sequence[int] | None
+_PRINTED = 1e-3
+
+
+def norm_tolerance(values: ArrayLike) -> float:
+    """How far off its norm an input may be: by printed digits, or by its own type's rounding."""
+    dtype = jnp.result_type(values)
+    eps = float(jnp.finfo(dtype).eps) if jnp.issubdtype(dtype, jnp.inexact) else 0.0
+    return max(_PRINTED, 4 * eps)
+
+
+def widened(values: ArrayLike, power: int = 2, total: float = 1.0) -> Array:
+    """Half-precision values as float32, with sum(values**power) = total restored on the last axis.
+
+    This must come before `as_floats`, which forgets how coarsely they were rounded. Values that
+    rounding cannot excuse keep their norm, and fail `unit_total`.
+    """
+    values = jnp.asarray(values)
+    tolerance = norm_tolerance(values)
+    if tolerance == _PRINTED or not values.ndim:
+        return values
+    values = values.astype(jnp.float32)
+    found = jnp.sum(values**power, axis=-1, keepdims=True) / total
+    near = jnp.abs(found ** (1 / power) - 1) <= tolerance
+    return values / jnp.where(near, found, 1) ** (1 / power)
 
 
 def unit_total(total: Array) -> Array:
     """A sum that should be 1, or NaN if it is further off than printed digits explain."""
-    return nan_unless(jnp.abs(total - 1) <= 1e-3, total)
+    return nan_unless(jnp.abs(total - 1) <= _PRINTED, total)
 
 
 def checked_weights(weights: Array) -> Array:

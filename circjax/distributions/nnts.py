@@ -11,13 +11,13 @@ from jax.typing import ArrayLike
 
 from circjax._arrays import as_floats
 from circjax._trig import TWO_PI, cos_sin, wrap
-from circjax.distributions._common import Shape, invert_cdf, sample_shape, unit_total
+from circjax.distributions._common import Shape, invert_cdf, sample_shape, unit_total, widened
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 
 
 def _checked(theta: ArrayLike, coefficients: ArrayLike) -> tuple[Array, Array]:
-    c = jnp.atleast_1d(jnp.asarray(coefficients))
+    c = widened(jnp.atleast_1d(jnp.asarray(coefficients)), 2, 1 / TWO_PI)
     theta, real, imag = as_floats(theta, c.real, c.imag)
     norm = jnp.sqrt(unit_total(TWO_PI * jnp.sum(real**2 + imag**2, axis=-1, keepdims=True)))
     return theta, jax.lax.complex(real / norm, imag / norm)
@@ -63,7 +63,7 @@ def _log_bin(theta: ArrayLike, width: ArrayLike, coefficients: ArrayLike) -> Arr
 
 @jax.jit
 def cdf(theta: ArrayLike, coefficients: ArrayLike) -> Array:
-    """The mass from 0 to theta."""
+    """The mass from 0 to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
     theta, c = _checked(theta, coefficients)
     k = jnp.arange(c.shape[-1], dtype=theta.dtype)
     integral = _autocorrelation(c) * jnp.where(k > 0, 2 / jnp.maximum(k, 1), 0)

@@ -26,7 +26,7 @@ def pdf(theta: ArrayLike) -> Array:
 
 
 def cdf(theta: ArrayLike) -> Array:
-    """The mass from 0 to theta."""
+    """The mass from 0 to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
     return as_floats(theta)[0] / TWO_PI
 
 

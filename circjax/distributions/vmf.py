@@ -17,7 +17,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._arrays import as_floats
-from circjax.distributions._common import Shape, sample_shape, unit_total
+from circjax.distributions._common import Shape, sample_shape, unit_total, widened
 from circjax.distributions._vmf_draws import polar_angles
 from circjax.distributions.von_mises import _checked as _checked_kappa
 from circjax.special._logarithm import log_peak
@@ -45,7 +45,7 @@ def _gap(x: Array, y: Array) -> Array:
 @jax.jit
 def logpdf(x: ArrayLike, mean: ArrayLike, kappa: ArrayLike) -> Array:
     """The log-density at unit vectors x. Only its gradient along the sphere is meaningful."""
-    x, mean, kappa = as_floats(x, mean, kappa)
+    x, mean, kappa = as_floats(widened(x), widened(mean), kappa)
     order, mean, kappa = _checked(mean, kappa)
     return log_peak(order, kappa) - kappa * _gap(x, mean)
 
@@ -58,14 +58,14 @@ def pdf(x: ArrayLike, mean: ArrayLike, kappa: ArrayLike) -> Array:
 @jax.jit
 def mean(mean: ArrayLike, kappa: ArrayLike) -> Array:
     """The expected vector, A_d(kappa) times the mean direction."""
-    order, mean, kappa = _checked(*as_floats(mean, kappa))
+    order, mean, kappa = _checked(*as_floats(widened(mean), kappa))
     return ratio(order, kappa)[..., None] * mean
 
 
 @jax.jit
 def entropy(mean: ArrayLike, kappa: ArrayLike) -> Array:
     """The differential entropy, in nats."""
-    order, mean, kappa = _checked(*as_floats(mean, kappa))
+    order, mean, kappa = _checked(*as_floats(widened(mean), kappa))
     # The last term gives the result the mean's batch shape, and its NaN if it is not a unit vector.
     return kappa * complement(order, kappa) - log_peak(order, kappa) + 0 * mean[..., 0]
 
@@ -75,7 +75,9 @@ def kl_divergence(
     mean: ArrayLike, kappa: ArrayLike, other_mean: ArrayLike, other_kappa: ArrayLike
 ) -> Array:
     """KL(vMF(mean, kappa) || vMF(other_mean, other_kappa)). `other_kappa=0` is the uniform."""
-    mean, kappa, other_mean, other_kappa = as_floats(mean, kappa, other_mean, other_kappa)
+    mean, kappa, other_mean, other_kappa = as_floats(
+        widened(mean), kappa, widened(other_mean), other_kappa
+    )
     order, mean, kappa = _checked(mean, kappa)
     _, other_mean, other_kappa = _checked(other_mean, other_kappa)
     return (
@@ -113,5 +115,5 @@ def _sample(key: Array, mean: Array, kappa: Array, shape: tuple[int, ...]) -> Ar
 
 def sample(key: Array, mean: ArrayLike, kappa: ArrayLike, shape: Shape = None) -> Array:
     """Exact draws of shape (*shape, d), with unbiased gradients in the mean and kappa."""
-    mean, kappa = as_floats(mean, kappa)
+    mean, kappa = as_floats(widened(mean), kappa)
     return _sample(key, mean, kappa, sample_shape(shape, mean.shape[:-1], kappa.shape))

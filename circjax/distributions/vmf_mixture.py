@@ -18,6 +18,7 @@ from circjax.distributions._common import (
     log_mix,
     pick,
     sample_shape,
+    widened,
 )
 
 __all__ = ["logpdf", "pdf", "sample"]
@@ -26,7 +27,7 @@ __all__ = ["logpdf", "pdf", "sample"]
 @jax.jit
 def logpdf(x: ArrayLike, weights: ArrayLike, means: ArrayLike, kappas: ArrayLike) -> Array:
     """The log-density at unit vectors x, per unit of surface."""
-    x, weights, means, kappas = as_floats(x, weights, means, kappas)
+    x, weights, means, kappas = as_floats(widened(x), widened(weights, 1), widened(means), kappas)
     return log_mix(checked_weights(weights), vmf.logpdf(x[..., None, :], means, kappas))
 
 
@@ -39,7 +40,7 @@ def sample(
     key: Array, weights: ArrayLike, means: ArrayLike, kappas: ArrayLike, shape: Shape = None
 ) -> Array:
     """Exact draws of shape (*shape, d)."""
-    weights, means, kappas = as_floats(weights, means, kappas)
+    weights, means, kappas = as_floats(widened(weights, 1), widened(means), kappas)
     _, means, kappas = vmf._checked(means, kappas)
     weights, kappas, first = jnp.broadcast_arrays(checked_weights(weights), kappas, means[..., 0])
     which, where = jax.random.split(key)

@@ -75,7 +75,7 @@ def _log_bin(theta: ArrayLike, width: ArrayLike, loc: ArrayLike, kappa: ArrayLik
 
 @jax.jit
 def cdf(theta: ArrayLike, loc: ArrayLike, kappa: ArrayLike) -> Array:
-    """The mass from 0 to theta."""
+    """The mass from 0 to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
     theta, loc, kappa = as_floats(theta, loc, kappa)
     return _symmetric.cdf(partial(_log_mean, kappa), theta, loc)
 

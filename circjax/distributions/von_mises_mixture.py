@@ -19,6 +19,7 @@ from circjax.distributions._common import (
     log_mix,
     pick,
     sample_shape,
+    widened,
 )
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
@@ -27,7 +28,7 @@ __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 def _checked(
     theta: ArrayLike, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike
 ) -> tuple[Array, Array, Array, Array]:
-    theta, *parameters = as_floats(theta, weights, locs, kappas)
+    theta, *parameters = as_floats(theta, widened(weights, 1), locs, kappas)
     weights, locs, kappas = jnp.broadcast_arrays(*map(jnp.atleast_1d, parameters))
     return theta, checked_weights(weights), locs, kappas
 
@@ -54,7 +55,7 @@ def _log_bin(
 
 @jax.jit
 def cdf(theta: ArrayLike, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike) -> Array:
-    """The mass from 0 to theta."""
+    """The mass from 0 to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
     theta, weights, locs, kappas = _checked(theta, weights, locs, kappas)
     return jnp.sum(weights * von_mises.cdf(theta[..., None], locs, kappas), axis=-1)
 

@@ -78,7 +78,7 @@ def _log_bin(theta: ArrayLike, width: ArrayLike, loc: ArrayLike, rho: ArrayLike)
 
 @jax.jit
 def cdf(theta: ArrayLike, loc: ArrayLike, rho: ArrayLike) -> Array:
-    """The mass from 0 to theta."""
+    """The mass from 0 to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
     theta, loc, rho = as_floats(theta, loc, rho)
     return _symmetric.cdf(partial(_log_mean, rho), theta, loc)
 
