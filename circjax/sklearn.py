@@ -17,7 +17,9 @@ except ImportError as error:
         "circjax.sklearn needs scikit-learn: install circjax's 'sklearn' extra"
     ) from error
 
+from circjax._compute import in_float64, seed_key, whole_number
 from circjax.analysis._mixture import fit_mixture
+from circjax.distributions import vmf
 
 __all__ = ["VonMisesFisherMixture"]
 
@@ -101,3 +103,22 @@ class VonMisesFisherMixture(
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         return float(np.average(self.score_samples(X), weights=sample_weight))
+
+    def bic(self, X: Any) -> float:
+        """The Bayesian information criterion on X. Lower is better."""
+        logs = self.score_samples(X)
+        return float(self.fit_.parameter_count * np.log(len(logs)) - 2 * logs.sum())
+
+    def aic(self, X: Any) -> float:
+        """Akaike's information criterion on X. Lower is better."""
+        logs = self.score_samples(X)
+        return float(2 * self.fit_.parameter_count - 2 * logs.sum())
+
+    @in_float64
+    def sample(self, n_samples: int = 1) -> tuple[Any, Any]:
+        """(n_samples, d) unit vectors, and the component that each was drawn from."""
+        check_is_fitted(self)
+        rng, size = check_random_state(self.random_state), whole_number(n_samples, "n_samples")
+        labels = rng.choice(len(self.weights_), size, p=self.weights_)
+        key = seed_key(rng.randint(2**31))
+        return np.array(vmf.sample(key, self.means_[labels], self.kappas_[labels])), labels

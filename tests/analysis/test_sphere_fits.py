@@ -166,3 +166,18 @@ def test_the_scikit_learn_estimator_in_a_pipeline_and_a_grid_search():
     search = GridSearchCV(make_pipeline(Normalizer(), VonMisesFisherMixture()), grid, cv=3).fit(x)
     assert list(search.best_params_.values()) == [3]
     assert np.mean(pickle.loads(pickle.dumps(search)).predict(X) == LABELS) > 0.97
+
+
+def test_the_scikit_learn_estimator_has_criteria_and_samples():
+    model = VonMisesFisherMixture(3).fit(X)
+    dim = X.shape[1]
+    laws = [stats.vonmises_fisher(*pair) for pair in zip(model.means_, model.kappas_, strict=True)]
+    unit = X / np.linalg.norm(X, axis=1, keepdims=True)
+    loglik, k = np.log(model.weights_ @ [law.pdf(unit) for law in laws]).sum(), 3 * dim + 2
+    assert model.aic(X) == pytest.approx(2 * k - 2 * loglik)
+    assert model.bic(X) == pytest.approx(k * np.log(len(X)) - 2 * loglik)
+    x, labels = model.sample(4000)
+    assert np.bincount(labels) / 4000 == pytest.approx(model.weights_, abs=0.03)
+    for h, law in enumerate(laws):
+        expected = law.rvs(4000, random_state=0).mean(0)
+        assert x[labels == h].mean(0) == pytest.approx(expected, abs=0.04)
