@@ -11,7 +11,7 @@ from circjax.io import _formats as formats
 from circjax.io import _wind as wind
 from circjax.io._cells import UNREADABLE, parse_cell, parse_numbers, text_of
 from circjax.io._checks import doubtful_zero
-from circjax.io._columns import Columns
+from circjax.io._columns import Columns, doubtful_choices
 from circjax.io._fields import Cells, distinct
 from circjax.io._formats import Format
 from circjax.io._layout import Layout
@@ -53,6 +53,7 @@ def account(table: Table, options: Options, notes: Notes) -> Record:
     _report_unreadable(unreadable, damaged, cells[columns.direction[0]], len(layout.names), notes)
     status[unreadable] = MISSING
 
+    notes.messages += doubtful_choices(layout, format, columns, options, degrees)
     if speeds is not None:
         status[(speeds == 0) | (speeds < (options.calm_below or 0))] = CALM
     elif options.calm_below is not None:

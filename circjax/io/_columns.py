@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from circjax._errors import DataError
 from circjax.io import _names as vocabulary
 from circjax.io._cells import is_clock, is_date, is_number, parse_cell
@@ -12,6 +15,7 @@ from circjax.io._names import key, stem
 from circjax.io._options import Options
 
 _NAMES_SHOWN = 30
+GROUPING = "the grouping column"
 
 
 class Columns(NamedTuple):
@@ -56,8 +60,37 @@ def choose(layout: Layout, format: Format, options: Options) -> Columns:
         speed = _speed(layout, format, direction[0]) if len(direction) == 1 else None
     label = None
     if options.label_column is not None:
-        (label,) = _find(layout, options.label_column, "the grouping column")
+        (label,) = _find(layout, options.label_column, GROUPING)
     return Columns(direction, speed, {} if direction[0] in times.values() else times, label)
+
+
+def doubtful_choices(
+    layout: Layout, format: Format, columns: Columns, options: Options, degrees: NDArray[np.float64]
+) -> list[str]:
+    """Warnings for columns that the options name, and that seem to hold something else."""
+    names, doubts = layout.names, []
+    if options.speed_column is not None and vocabulary.is_direction(names[columns.speed or 0]):
+        doubts.append(
+            f"{names[columns.speed or 0]!r} looks like a direction, but was read as a speed"
+        )
+    if options.column is None:
+        return doubts
+    if len(columns.direction) == 2:
+        return doubts + [
+            f"{names[i]!r} looks like a direction, but was read as a component of the wind"
+            for i in columns.direction
+            if vocabulary.is_direction(names[i]) and not vocabulary.component_pairs(names)
+        ]
+    name, unit = names[columns.direction[0]], layout.units[columns.direction[0]]
+    if stem(name) in format.directions:
+        return doubts
+    content = "a speed" if stem(name) in format.speeds else vocabulary.other_content(name, unit)
+    if content:
+        return [*doubts, f"{name!r} looks like {content}, but was read as a direction"]
+    vouched = options.units or vocabulary.is_direction(name) or vocabulary.is_angle(name)
+    if not vouched and len(degrees) >= 100 and np.fmax.reduce(np.abs(degrees)) < 60:
+        doubts.append(f"{name!r} stays within 60 of 0, so it may not be a direction")
+    return doubts
 
 
 def _matches(names: list[str], wanted: str) -> list[int]:

@@ -26,6 +26,10 @@ _DECOY = re.compile(
 _DECOY_WORDS = {"sd", "sig", "max", "qc", "qa", "qf", "q", "code", "count", "var", "err", "sun"}
 _DECOY_WORDS |= {"hi", "high", "range", "type", "unit", "units", "id", "valid", "ti", "dev"}
 _OTHER_QUANTITY = re.compile(r"^temp|pressure|humid|precip|rain|latitude|longitude")
+_SPREAD = re.compile(r"std(?!ir)|deviation|sigma|variance|spread")
+_SPREAD_WORDS, _FLAG_WORDS = {"sd", "sig", "dev"}, {"flag", "quality", "qc", "qa", "qf"}
+_WEATHER_WORDS = {"temp", "temperature", "celsius", "pressure", "hpa", "millibars", "humidity"}
+_WEATHER_WORDS |= {"rh", "rain", "precipitation", "volts"}
 _EASTWARD = re.compile(r"(wind)?(\d*m?)u(a|as|wind|wnd|grd|comp(onent)?(ofwind)?)?(\d*m?|ms)")
 KNOT, MILE_PER_HOUR = 1852 / 3600, 0.44704  # in m/s
 _SPEED_UNITS = (
@@ -87,6 +91,20 @@ def is_decoy(name: str) -> bool:
 
 def is_other_quantity(name: str) -> bool:
     return is_decoy(name) or is_speed(name) or bool(_OTHER_QUANTITY.search(key(name)))
+
+
+def other_content(name: str, unit: str) -> str | None:
+    """What a column plainly holds in place of a direction. A gust's or a wave's is one still."""
+    words = _words(name)
+    if _SPREAD.search(key(name)) or words & _SPREAD_WORDS or "std" in _words(unit):
+        return "a spread"
+    if words & _FLAG_WORDS:
+        return "a quality flag"
+    if _DIRECTION.search(stem(name)) or words & (_DIRECTION_WORDS | _ANGLE_WORDS):
+        return None
+    if _SPEED.search(stem(name)) or words & _SPEED_WORDS or speed_factor(f"{name} {unit}"):
+        return "a speed"
+    return "another quantity" if (words | _words(unit)) & _WEATHER_WORDS else None
 
 
 def is_towards(name: str) -> bool:
