@@ -29,7 +29,7 @@ _HOMES = {
     "LFRMFit": "analysis._lfrm",
     "split": "analysis._selection",
     "between": "analysis._selection",
-    "impute": "analysis._selection",
+    "impute": "analysis._imputation",
     "compare_groups": "analysis._groups",
     "GroupComparison": "analysis._groups",
     "rayleigh_test": "analysis._significance",
@@ -63,6 +63,7 @@ if TYPE_CHECKING:
     from circjax.analysis._families import fit_family as fit_family
     from circjax.analysis._groups import GroupComparison as GroupComparison
     from circjax.analysis._groups import compare_groups as compare_groups
+    from circjax.analysis._imputation import impute as impute
     from circjax.analysis._lfrm import LFRMFit as LFRMFit
     from circjax.analysis._lfrm import fit_lfrm as fit_lfrm
     from circjax.analysis._mixture import fit_mixture as fit_mixture
@@ -70,7 +71,6 @@ if TYPE_CHECKING:
     from circjax.analysis._nnts import NNTSFit as NNTSFit
     from circjax.analysis._nnts import fit_nnts as fit_nnts
     from circjax.analysis._selection import between as between
-    from circjax.analysis._selection import impute as impute
     from circjax.analysis._selection import split as split
     from circjax.analysis._significance import Significance as Significance
     from circjax.analysis._significance import indicator_test as indicator_test

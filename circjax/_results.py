@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-_POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
+COMPASS_POINTS = tuple("N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split())  # noqa: SIM905
 
 
 class Result(ABC):
@@ -59,7 +59,7 @@ def bearing(theta: float) -> str:
     if math.isnan(theta):
         return "undefined"
     degrees = round(math.degrees(theta), 1) % 360
-    return f"{degrees:.1f}° {_POINTS.split()[round(degrees / 22.5) % 16]}"
+    return f"{degrees:.1f}° {COMPASS_POINTS[round(degrees / 22.5) % 16]}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

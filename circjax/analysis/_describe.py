@@ -77,8 +77,7 @@ def describe(
     """
     sectors = whole_number(sectors, "the number of sectors", 1, 3600)
     binned = as_sample(data, weights, resolution)
-    # Snapping to the grid merges and moves angles, so those as recorded need a count of their own.
-    sample = as_sample(data, weights, 0.0) if binned.resolution else binned
+    sample = binned.unsnapped or binned
     angles, counts = sample.angles, sample.weights
     mean, gap = _summaries.mean_and_gap(angles, counts)
     levels = (25, 50, 75)

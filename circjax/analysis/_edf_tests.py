@@ -115,7 +115,7 @@ def _test(
         float(p_value),
         method,
         notes,
-    )
+    )._adjusted(scaled, n, sample.n)
 
 
 def kuiper_test(

@@ -10,6 +10,7 @@ from circjax._compute import whole_number
 from circjax._errors import DataError
 from circjax.analysis._sample import as_record
 from circjax.io import Record
+from circjax.io._degrees import doubt_sample
 from circjax.stats._runs import paper_group_count, run_lengths, sized_runs
 from circjax.stats._summaries import Floats
 
@@ -44,6 +45,7 @@ def _replicates(data: Any, name: str) -> Floats:
     values = np.concatenate([np.empty(0), *rows]).astype(float)
     if np.isinf(values).any():
         raise DataError(f"{name} holds an infinite angle")
+    doubt_sample(values)
     return _as_matrix(values, [len(row) for row in rows])
 
 

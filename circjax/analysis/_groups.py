@@ -125,6 +125,8 @@ def compare_groups(
     Mixtures are searched in one batch for all groups of like resolution. A group leaves out, with
     a note, the sizes that it cannot carry.
     """
+    if not hasattr(groups, "items"):
+        raise DataError("the groups must be a dict of names and their data, such as split returns")
     components = checked_sizes(components, "the number of components", LARGEST_MIXTURE)
     orders, plans, skipped = checked_sizes(orders, "the order", LARGEST_ORDER), {}, {}
     for name, data in groups.items():

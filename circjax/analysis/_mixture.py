@@ -20,7 +20,7 @@ from circjax.analysis._families import require_spread
 from circjax.analysis._general_em import Settings, fit_rows
 from circjax.analysis._sample import Resolution, Sample, as_sample
 from circjax.analysis._sphere_mixture import SphereMixtureFit
-from circjax.analysis._vectors import Vectors, as_angles, is_chunked
+from circjax.analysis._vectors import Vectors, as_angles, doubt_columns, is_chunked
 from circjax.estimators import _em
 from circjax.estimators._rows import rows_of_angles
 from circjax.stats._summaries import wrap
@@ -139,6 +139,7 @@ def fit_mixture(
     if not streamed:
         fit = _on_circle(as_sample(data, weights, resolution, independent), settings)
     elif resolution in ("auto", None, 0):
+        doubt_columns(data)
         fit = _on_sphere(Vectors(data, weights, chunk_size), settings)
     else:
         raise DataError("a resolution applies to angles, not to vectors on a sphere or in chunks")

@@ -18,11 +18,18 @@ from circjax.analysis._dependence import Dependence
 from circjax.analysis._modes import Mode, find_modes
 from circjax.analysis._sample import Sample
 from circjax.analysis._uncertainty import Curvature, Parameters
+from circjax.io._degrees import doubt_points
 from circjax.stats import _goodness
 from circjax.stats._summaries import TWO_PI, Floats, sector_edges, wrap
 
 _ANGLES = ("loc", "locs", "direction", "start", "end", "angular_error")
 Pairing = Literal["quantile", "random"]
+
+
+def _points(theta: ArrayLike) -> Floats:
+    points = np.asarray(theta, float)
+    doubt_points(points)
+    return points
 
 
 class Fit(Result):
@@ -121,15 +128,17 @@ class CircularFit(Fit):
 
     def logpdf(self, theta: ArrayLike) -> Any:
         """The log-density per radian."""
-        return evaluate(self._distribution.logpdf, theta, *self._arguments(self.parameters))
+        return evaluate(
+            self._distribution.logpdf, _points(theta), *self._arguments(self.parameters)
+        )
 
     def pdf(self, theta: ArrayLike) -> Any:
         """The density per radian."""
         return np.exp(self.logpdf(theta))
 
     def cdf(self, theta: ArrayLike) -> Any:
-        """The mass from north to theta."""
-        return evaluate(self._distribution.cdf, theta, *self._arguments(self.parameters))
+        """The mass from north to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
+        return evaluate(self._distribution.cdf, _points(theta), *self._arguments(self.parameters))
 
     def ppf(self, q: ArrayLike) -> Any:
         """The angle with mass q between north and it."""

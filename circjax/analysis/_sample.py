@@ -1,7 +1,6 @@
 """Any circular input, checked and reduced to distinct angles with their counts."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from circjax._compute import pad, padded_length
-from circjax._errors import DataError, DataWarning
+from circjax._errors import DataError
 from circjax.analysis._dependence import Dependence, estimate_dependence
 from circjax.io import Record
 from circjax.io._record import USED, accounts, checked_resolution
@@ -31,6 +30,7 @@ class Sample:
     record: Record
     weighted: bool = False
     independent: bool = False
+    unsnapped: "Sample | None" = None  # the angles as recorded, if they were put on a grid
 
     @property
     def n(self) -> float:
@@ -74,25 +74,31 @@ def _snapped(angles: Floats, weights: NDArray[Any], resolution: float) -> Floats
     return np.where(on, np.where(np.abs(nearest - TWO_PI) < 1e-7, 0, wrap(nearest)), angles)
 
 
-def as_record(data: Data) -> Record:
-    """A record, from itself or from angles in radians. A Series lends its time index."""
+def as_record(data: Data, resolution: float | None = 0.0) -> Record:
+    """A record, from itself or from angles in radians. A Series lends its time index.
+
+    `resolution` is that of a new record, and None detects it.
+    """
     if isinstance(data, Record):
         return data
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise DataError("expected angles or a record: read a file with circjax.read(path) first")
     values: Any = data
     times = None
+    nested = isinstance(values, list | tuple) and values and isinstance(values[0], list | tuple)
+    if nested or getattr(values, "ndim", 1) == 2:
+        raise DataError(
+            "the angles must be one-dimensional. Of a table, pass one column. For (n, d) vectors, "
+            "call fit_mixture(x, H) for each H, and choose the lowest .bic"
+        )
     if hasattr(values, "to_numpy") and values.ndim == 1:
         if getattr(getattr(values, "index", None), "inferred_type", "") == "datetime64":
             times = values.index.tz_localize(None).to_numpy()
-        values = values.to_numpy(dtype=float, na_value=np.nan)
-    record = Record.from_angles(values, times, resolution=0.0)
-    if record.used > 2:
-        given = np.asarray(values, float)
-        if np.nanmin(given) >= -180 and 10 * TWO_PI < np.nanmax(given) <= 360:
-            message = "these angles look like degrees, but are taken as radians: use np.radians"
-            warnings.warn(message, DataWarning, stacklevel=4)
-    return record
+        try:
+            values = values.to_numpy(dtype=float, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise DataError(f"the angles cannot be read: {error}") from None
+    return Record.from_angles(values, times, resolution=resolution)
 
 
 def checked_weights(weights: ArrayLike, rows: int) -> Floats:
@@ -132,10 +138,13 @@ def as_sample(
         step = checked_resolution(resolution)
     else:
         step = record.resolution if record is data else detect_resolution(angles, counts)
-    angles, counts = _tally(_snapped(angles, counts, step), counts) if step else (angles, counts)
     if not math.isclose(step, record.resolution):
         record = replace(record, resolution=step)
-    return Sample(angles, counts.astype(float), step, record, weights is not None, independent)
+    sample = Sample(angles, counts.astype(float), 0.0, record, weights is not None, independent)
+    if not step:
+        return sample
+    angles, totals = _tally(_snapped(angles, counts, step), counts)
+    return replace(sample, angles=angles, weights=totals, resolution=step, unsnapped=sample)
 
 
 def _tally(angles: Floats, weights: NDArray[Any]) -> tuple[Floats, NDArray[Any]]:

@@ -1,6 +1,7 @@
-"""Parts of a record: date ranges, seasons and other groups; and the filling of its gaps."""
+"""Parts of a record: date ranges, seasons and other groups."""
 
 import calendar
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,8 +11,8 @@ from numpy.typing import NDArray
 
 from circjax._compute import whole_number
 from circjax._errors import DataError
+from circjax.analysis._sample import Data, as_record
 from circjax.io import Record
-from circjax.io._record import MISSING, USED
 
 Seasons = Mapping[str, Iterable[int]]
 _PRESETS: dict[str, Seasons] = {
@@ -26,15 +27,27 @@ _PRESETS: dict[str, Seasons] = {
 }
 BY_TIME = (*_PRESETS, "year", "hour")
 LEFT_OVER = "(other)"
+_ZONED = re.compile(r"[T ]\d[\d:.]* ?(Z|[+-]\d\d(:?\d\d)?) *$")
 
 
 def _times(record: Record) -> NDArray[np.datetime64]:
     if record.table.times is None:
-        raise DataError("the record has no times: name their column with --time-column")
+        raise DataError(
+            "the record has no times: name their column with --time-column, "
+            "or give a Series a DatetimeIndex"
+        )
     return record.table.times
 
 
-def _moment(value: Any) -> np.datetime64:
+def _moment(value: Any, zone: Any) -> np.datetime64:
+    """A bound on the record's own clock, which is in `zone` if that is known."""
+    if zone is not None and getattr(value, "tzinfo", None):
+        value = value.astimezone(zone).replace(tzinfo=None)
+    if _ZONED.search(str(value)):
+        raise DataError(
+            f"{value} has a time zone, but the record's times have none: "
+            "give it without one, on the record's own clock"
+        )
     try:
         moment = np.datetime64(value if isinstance(value, np.datetime64) else str(value))
     except ValueError:
@@ -45,27 +58,34 @@ def _moment(value: Any) -> np.datetime64:
     return moment
 
 
-def between(record: Record, start: Any = None, end: Any = None) -> Record:
+def between(record: Data, start: Any = None, end: Any = None) -> Record:
     """The rows from `start` to `end`, both included whole: `end="2017-03"` keeps all of March."""
+    zone = getattr(getattr(record, "index", None), "tz", None)
+    record = as_record(record, None)
     times = _times(record)
     keep = ~np.isnat(times)
     if start is not None:
-        keep &= times >= _moment(start)
+        keep &= times >= _moment(start, zone)
     if end is not None:
-        keep &= times.astype(_moment(end).dtype) <= _moment(end)
+        last = _moment(end, zone)
+        keep &= times.astype(last.dtype) <= last
     if not keep.any():
         raise DataError(f"no data: no row lies from {start or 'the start'} to {end or 'the end'}")
     note = f"{np.sum(~keep):,} rows outside the dates asked for, or without a time, were left out"
     return replace(record.select(keep), warnings=record.warnings + (note,) * (not keep.all()))
 
 
+def _listed(months: Any) -> Iterable[Any]:
+    return months if isinstance(months, Iterable) else [months]
+
+
 def _masks(record: Record, by: str | Seasons) -> dict[str, NDArray[np.bool_]]:
-    if by == "label":
+    if isinstance(by, str) and by == "label":
         labels = record.table.labels
         if labels is None:
             raise DataError("the record has no labels: read it with label_column")
         return {str(name): labels == name for name in dict.fromkeys(labels) if name}
-    if isinstance(by, str) and by not in BY_TIME:
+    if not isinstance(by, Mapping) and not (isinstance(by, str) and by in BY_TIME):
         raise DataError(f"by must be {', '.join(BY_TIME)}, label or a dict of seasons, not {by!r}")
     times = _times(record)
     known = ~np.isnat(times)
@@ -79,38 +99,18 @@ def _masks(record: Record, by: str | Seasons) -> dict[str, NDArray[np.bool_]]:
         return {spelling.format(v): known & (values == v) for v in np.unique(values[known])}
     months = times.astype("M8[M]").astype(int) % 12 + 1
     return {
-        name: known & np.isin(months, [whole_number(m, "a month", 1, 12) for m in members])
+        name: known & np.isin(months, [whole_number(m, "a month", 1, 12) for m in _listed(members)])
         for name, members in (_PRESETS[by] if isinstance(by, str) else by).items()
     }
 
 
-def split(record: Record, by: str | Seasons) -> dict[str, Record]:
+def split(record: Data, by: str | Seasons) -> dict[str, Record]:
     """The record in groups. Rows that belong to none come last, as "(other)".
 
     `by` is "season", "monsoon" (northeast November to March, southwest May to September), "month",
     "year", "hour", "label" (the `label_column` of `read`), or a dict of names and their months.
     """
+    record = as_record(record, None)
     masks = {name: mask for name, mask in _masks(record, by).items() if name != LEFT_OVER}
     masks[LEFT_OVER] = ~np.any([np.zeros(record.rows, bool), *masks.values()], axis=0)
     return {name: record.select(mask) for name, mask in masks.items() if mask.any()}
-
-
-def impute(record: Record) -> Record:
-    """Fill each missing direction once, with an observed one. Calm and variable rows stay out.
-
-    A row k places into a gap takes the k-th direction outside the gap's nearer end. That is the
-    nearest neighbour for a lone row, and a long gap gets a mirrored stretch, not one value.
-    Imputed rows count as used, so uncertainty is then understated.
-    """
-    table = record.table
-    used, gaps = np.flatnonzero(table.status == USED), np.flatnonzero(table.status == MISSING)
-    if not used.size:
-        raise DataError("no data: there is no direction to impute from")
-    after = np.searchsorted(used, gaps)
-    depth, length = np.arange(len(gaps)) - np.searchsorted(after, after), np.bincount(after)[after]
-    backwards = (after == len(used)) | ((after > 0) & (2 * depth < length))
-    donor = np.where(backwards, after - 1 - depth, after + length - 1 - depth) % (2 * len(used))
-    angles, status = table.angles.copy(), table.status.copy()
-    angles[gaps], status[gaps] = angles[used[np.minimum(donor, 2 * len(used) - 1 - donor)]], USED
-    imputed = (table.status == MISSING) | (False if table.imputed is None else table.imputed)
-    return replace(record, table=table._replace(angles=angles, status=status, imputed=imputed))

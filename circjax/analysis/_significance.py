@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -26,7 +26,11 @@ from circjax.stats._summaries import TWO_PI, Floats, mean_and_gap
 
 @dataclass(frozen=True, repr=False)
 class Significance(Result):
-    """The `statistic` treats rows as independent. The `p_value` allows for what `notes` say."""
+    """The `statistic` treats rows as independent. The `p_value` allows for what `notes` say.
+
+    If that is serial dependence, `p_value` is that of `adjusted_statistic` on `effective_rows`.
+    Otherwise those two are None.
+    """
 
     name: str
     hypothesis: str
@@ -34,15 +38,24 @@ class Significance(Result):
     p_value: float
     method: str
     notes: tuple[str, ...] = ()
+    adjusted_statistic: float | None = None
+    effective_rows: float | None = None
+
+    def _adjusted(self, statistic: float, effective: float, rows: float) -> "Significance":
+        if effective >= rows:
+            return self
+        return replace(self, adjusted_statistic=float(statistic), effective_rows=float(effective))
 
     def to_dict(self) -> dict[str, Any]:
         return plain(vars(self))
 
     def __str__(self) -> str:
-        line = (
-            f"{self.name} of {self.hypothesis}: {self.statistic:.4f}, "
-            f"p = {self.p_value:.3g} ({self.method})"
-        )
+        value = f"{self.statistic:.4f}"
+        if self.effective_rows is not None:
+            if self.adjusted_statistic != self.statistic:
+                value += f", adjusted to {self.adjusted_statistic:.4f}"
+            value += f" on {self.effective_rows:,.0f} effective rows"
+        line = f"{self.name} of {self.hypothesis}: {value}, p = {self.p_value:.3g} ({self.method})"
         return "\n  ".join([line, *self.notes])
 
 
@@ -63,7 +76,9 @@ def rayleigh_test(
     z = n * length**2
     series = (2 * z - z**2) / (4 * n) - (24 * z - 132 * z**2 + 76 * z**3 - 9 * z**4) / (288 * n**2)
     p = min(max(math.exp(-z) * (1 + series * (n < 50)), 0), 1)
-    return Significance("Rayleigh test", "uniformity", length, p, "large-sample series", notes)
+    method = f"large-sample series in nR² = {z:.4g}"
+    found = Significance("Rayleigh test", "uniformity", length, p, method, notes)
+    return found._adjusted(length, n, sample.n)
 
 
 def watson_williams_test(
@@ -94,7 +109,8 @@ def watson_williams_test(
         / ((k - 1) * within)
     )
     freedom = effective.sum() - k
-    p = fdtrc(k - 1, freedom, f * freedom / (rows.sum() - k))
+    scaled = f * freedom / (rows.sum() - k)
+    p = fdtrc(k - 1, freedom, scaled)
 
     # Bartlett's test on the groups' circular variances.
     dof, variances = effective - 1, np.maximum(gaps * effective / (effective - 1), 1e-300)
@@ -107,17 +123,23 @@ def watson_williams_test(
         < 0.01
     ):
         faults.append("the groups differ in concentration")
-    notes = [f"Its assumptions fail, so do not trust the p-value: {'; '.join(faults)}."] * bool(
-        faults
-    )
-    for note in notes:
-        warnings.warn(f"Watson-Williams test: {note}", DataWarning, stacklevel=2)
+    notes = []
+    if faults:
+        notes.append(
+            "The Watson-Williams test's assumptions fail, so do not trust its p-value: "
+            f"{'; '.join(faults)}."
+        )
+        warnings.warn(notes[0], DataWarning, stacklevel=2)
     if effective.sum() < rows.sum():
-        notes.append(f"For serial dependence, {rows.sum():,} rows count as {effective.sum():,.0f}.")
+        notes.append(
+            "The Watson-Williams test measures serial dependence within each group, not over the "
+            f"whole record, so its {rows.sum():,} rows count as "
+            f"{' + '.join(f'{n:,.1f}' for n in effective)} = {effective.sum():,.0f}."
+        )
     method = f"F with {k - 1} and {freedom:,.0f} degrees of freedom"
     return Significance(
         "Watson-Williams test", "equal mean directions", float(f), float(p), method, tuple(notes)
-    )
+    )._adjusted(scaled, effective.sum(), rows.sum())
 
 
 def indicator_test(
@@ -198,4 +220,4 @@ def nnts_uniformity_test(
         float(p),
         method,
         notes,
-    )
+    )._adjusted(scaled, n, sample.n)

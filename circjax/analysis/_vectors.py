@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from circjax._compute import pad, padded_length
-from circjax._errors import DataError
+from circjax._errors import DataError, warn_caller
 from circjax.analysis._sample import checked_weights
 from circjax.estimators._rows import Rows, Sparse
-from circjax.stats._summaries import Floats
+from circjax.io._names import is_direction
+from circjax.stats._summaries import TWO_PI, Floats
 
 Matrix: TypeAlias = Floats | sparse.csr_array
 # A block's products with the means are held for each stored entry, so sparse blocks stay short.
@@ -60,8 +61,27 @@ def unit_rows(x: Any, offset: int = 0) -> Matrix:
     return x
 
 
+def doubt_columns(x: Any) -> None:
+    """Warn if a narrow table seems to hold directions, as from several vanes, not coordinates."""
+    if sparse.issparse(x) or is_chunked(x) or np.ndim(x) != 2 or not 1 < np.shape(x)[1] <= 8:
+        return
+    # Some thousands of rows are enough, and a memory map may be long.
+    values = np.asarray(x[:: len(x) // 4096 + 1])
+    if values.dtype.kind not in "fiu" or not values.size or np.any(values < 0):
+        return
+    tops = np.fmax.reduce(values, axis=0)
+    named = [is_direction(str(name)) for name in getattr(x, "columns", [""] * len(tops))]
+    full_turn = np.any((tops > 350) & (tops <= 360)) or np.all((tops > 6.1) & (tops <= TWO_PI))
+    if np.any(named & (tops > 1.01)) or (full_turn and len(values) >= 20):
+        warn_caller(
+            f"these columns look like directions, but each row is taken as one vector in "
+            f"{len(tops)} dimensions: pass one column in radians, or compare two with fit_lfrm"
+        )
+
+
 def as_angles(x: Any) -> Floats:
     """The angles of (n, 2) vectors."""
+    doubt_columns(x)
     x = unit_rows(x)
     if x.shape[1] != 2:
         raise DataError(f"vectors on the circle have 2 coordinates, not {x.shape[1]}")

@@ -176,6 +176,8 @@ def _data_commands(commands: Any) -> None:
         help="a known nu/kappa: the unreplicated Caires-Wyatt model",
     )
     add("--independent", action="store_true", help="do not allow for serial dependence")
+    add("--figures", metavar="DIR", help="save the figures as PNG files")
+    add("--csv", type=output, metavar="OUT.csv", help="write the table of estimates")
     add("--bayes", action="store_true", help="add the posterior, by NUTS")
     add("--save", type=output, metavar="OUT.nc", help="with --bayes, save the draws as NetCDF")
     _reading(command)

@@ -3,16 +3,19 @@
 import os
 from argparse import Namespace
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import circjax
 from circjax._compute import as_progress
 from circjax._errors import DataError
-from circjax._results import Result, plain, write_csv
+from circjax._results import Result, plain
 from circjax.analysis._selection import BY_TIME, LEFT_OVER
+from circjax.cli import _outputs
 from circjax.cli._terminal import say
 from circjax.io import Record
+from circjax.io._columns import GROUPING
 from circjax.io._read import pool
 
 _READING = (
@@ -88,7 +91,13 @@ def _record_and_groups(args: Namespace) -> tuple[Record, dict[str, Record]]:
     by = dict(args.season) if args.season else args.by
     timed = bool(args.season) or by in BY_TIME
     label = None if timed else by
-    record = _read(args, args.files, args.column, need_times=timed, label_column=label)
+    try:
+        record = _read(args, args.files, args.column, need_times=timed, label_column=label)
+    except DataError as error:
+        if GROUPING not in str(error):
+            raise
+        words = f". Besides a column, --by takes {', '.join(BY_TIME)} or file"
+        raise DataError(str(error).replace(GROUPING, "--by", 1) + words) from None
     return record, circjax.split(record, "label" if label else by) if by else {}
 
 
@@ -111,13 +120,6 @@ def describe(args: Namespace) -> Result:
     )
 
 
-def write_figures(comparison: Any, folder: str) -> None:
-    from circjax.plot._report import figures_of, png
-
-    for name, (_, draw) in figures_of(comparison).items():
-        Path(folder, f"{name}.png").write_bytes(png(name, draw))
-
-
 def _protect_inputs(inputs: list[str], *outputs: str | None) -> None:
     for path in filter(None, outputs):
         if os.path.exists(path) and any(
@@ -137,20 +139,11 @@ def fit(args: Namespace) -> Result:
     if args.report:
         circjax.report(whole, args.report, parts)
     if args.figures:
-        write_figures(whole, args.figures)
+        _outputs.write_figures(whole, args.figures, parts)
     if args.save:
         whole.best.save(args.save)
     if args.csv:
-        named = [("all", whole), *(parts.groups.items() if parts else ())]
-        rows = [
-            {"group": name, "column": c.data.column} | m.to_dict()
-            for name, c in named
-            for m in c.ranking
-        ]
-        write_csv(
-            args.csv,
-            [{k: v for k, v in row.items() if not isinstance(v, list | dict)} for row in rows],
-        )
+        _outputs.write_models(whole, args.csv, parts)
     for path in filter(None, (args.report, args.figures, args.save, args.csv)):
         say(f"wrote {path}")
     return (
@@ -179,22 +172,42 @@ def test(args: Namespace) -> Result:
     )
 
 
+def _side(args: Namespace, side: str, file: str) -> Record:
+    """The record of x or y. The reader knows only `--column`, so its errors are reworded."""
+    own, dates = getattr(args, f"{side}_column"), getattr(args, f"{side}_dates")
+    try:
+        return _read(args, [file], own or args.column, dates)
+    except DataError as error:
+        if args.column and not own:
+            raise
+        raise DataError(str(error).replace("--column", f"--{side}-column")) from None
+
+
 def lfrm(args: Namespace) -> Result:
-    files = [args.x_file], [args.y_file or args.x_file]
-    columns = args.x_column or args.column, args.y_column or args.column
-    if args.y_file is None and columns[0] == columns[1] and args.x_dates == args.y_dates:
-        raise DataError(
-            "x and y are the same: give Y_FILE, or --x-column and "
-            "--y-column, or --x-dates and --y-dates"
-        )
+    files = [args.x_file, args.y_file or args.x_file]
+    one_period = args.y_file is None and args.x_dates == args.y_dates
+    same = DataError(
+        "x and y are the same: give Y_FILE, or --x-column and "
+        "--y-column, or --x-dates and --y-dates"
+    )
+    if one_period and (args.x_column or args.column) == (args.y_column or args.column):
+        raise same
     if (args.save and not args.bayes) or (args.bayes and args.ratio is not None):
         raise DataError("--save needs --bayes, and --bayes needs replicates in place of --ratio")
-    _protect_inputs([*files[0], *files[1]], args.save)
-    x, y = (
-        _read(args, *side)
-        for side in zip(files, columns, (args.x_dates, args.y_dates), strict=True)
-    )
+    _protect_inputs(files, args.save, args.csv)
+    if args.figures:
+        os.makedirs(args.figures, exist_ok=True)
+    x, y = _side(args, "x", files[0]), _side(args, "y", files[1])
+    # One side may name the very column that the other finds by default.
+    if one_period and x.column == y.column and np.array_equal(x.angles, y.angles):
+        raise same
     fitted = circjax.fit_lfrm(x, y, **_given(args, "group_size", "ratio", "independent"))
+    if args.figures:
+        _outputs.write_lfrm_figures(fitted, args.figures)
+    if args.csv:
+        _outputs.write_lfrm_table(fitted, args.csv)
+    for path in filter(None, (args.figures, args.csv)):
+        say(f"wrote {path}")
     if not args.bayes:
         return fitted
     drawn = circjax.bayes.lfrm(x, y, **_given(args, "group_size", "seed", "independent"))

@@ -4,7 +4,7 @@ import os
 from argparse import Namespace
 
 import circjax
-from circjax.cli._data import write_figures
+from circjax.cli._outputs import write_figures
 
 
 def demo(args: Namespace) -> str:

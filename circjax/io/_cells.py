@@ -7,6 +7,7 @@ import unicodedata
 import numpy as np
 from numpy.typing import NDArray
 
+from circjax._results import COMPASS_POINTS
 from circjax.io._blocks import row_blocks
 from circjax.io._fields import Cells, distinct, hash_slots
 from circjax.io._record import CALM, MISSING, USED, VARIABLE
@@ -16,8 +17,7 @@ from circjax.io._record import CALM, MISSING, USED, VARIABLE
 COMPASS, UNREADABLE = 4, 5
 
 _MEMORY_BITS = 17
-_POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"
-_BEARINGS = {point: 22.5 * index for index, point in enumerate(_POINTS.split())}
+_BEARINGS = {point.lower(): 22.5 * index for index, point in enumerate(COMPASS_POINTS)}
 _SPELLED = (("north", "n"), ("east", "e"), ("south", "s"), ("west", "w"))
 _WORDS = (
     (CALM, re.compile(r"c|calm[aeo]?|clm|windstil(le?)?|still|静风|静穏|靜風|штиль")),

@@ -99,7 +99,7 @@ def pool(stations: list[Record], resolution: float | None = None) -> Record:
         return stations[0]
     record = _joined([replace(station, warnings=_attributed(station)) for station in stations])
     if resolution is not None:
-        return replace(record, resolution=resolution)
+        return replace(record, resolution=checked_resolution(resolution))
     record = replace(record, resolution=detect_resolution(record.angles))
     return replace(record, warnings=(*record.warnings, *mixed_resolutions(record, stations)))
 
@@ -114,12 +114,17 @@ def _sources(given: Any) -> list[Source]:
     def is_source(item: Any) -> bool:
         return isinstance(item, str | os.PathLike) or hasattr(item, "read")
 
-    sources = [given] if is_source(given) or not isinstance(given, Iterable) else list(given)
+    # Iterating over a DataFrame would take its column names for paths.
+    single = is_source(given) or hasattr(given, "columns") or not isinstance(given, Iterable)
+    sources = [given] if single else list(given)
     if not sources:
         raise DataError("no file was given")
     for source in sources:
         if not is_source(source):
-            raise DataError(f"read takes paths or open files, not {type(source).__name__}")
+            raise DataError(
+                f"read takes paths or open files, not {type(source).__name__}. Angles in memory go "
+                'straight to an analysis, in radians: circjax.describe(np.radians(df["direction"]))'
+            )
     return sources
 
 

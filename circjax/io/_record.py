@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from circjax._errors import DataError
+from circjax.io._degrees import doubt_sample
 from circjax.io._resolution import detect_resolution
 
 USED, CALM, VARIABLE, MISSING = range(4)
@@ -58,6 +59,7 @@ class Record:
         theta = _vector(angles, "angles", np.float64)
         if np.isinf(theta).any():
             raise DataError(f"the angle at index {np.isinf(theta).argmax()} is infinite")
+        doubt_sample(theta)
         when = None if times is None else _vector(times, "times", "datetime64[ms]", theta.size)
         speed = None if speeds is None else _vector(speeds, "speeds", np.float64, theta.size)
         status = np.where(np.isnan(theta), MISSING, USED).astype(np.int8)
@@ -175,10 +177,11 @@ def wrap(values: NDArray[np.float64], turn: float) -> NDArray[np.float64]:
 
 
 def checked_resolution(resolution: float) -> float:
-    """A resolution given by the caller, in radians."""
+    """A resolution given by the caller, in radians. A vanishing one stands for exact data."""
     if isinstance(resolution, str) or not 0 <= resolution <= math.pi:
         raise DataError("--resolution must lie between 0 and 180° (0 and π radians in Python)")
-    return float(resolution)
+    # Narrower bins than this have edges that float64 cannot tell apart well.
+    return float(resolution) if resolution >= 1e-10 else 0.0
 
 
 def _vector(values: ArrayLike, name: str, dtype: Any, size: int | None = None) -> NDArray[Any]:

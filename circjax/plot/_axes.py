@@ -6,11 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from circjax._errors import DataError
+from circjax._results import COMPASS_POINTS
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 DATA_COLOUR = "#C5CFD8"
-_POINTS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+_POINTS = COMPASS_POINTS[::2]
+
+
+def require(found: bool, value: Any, wanted: str) -> None:
+    """Refuse the wrong kind of result before a figure is opened for it."""
+    if not found:
+        raise DataError(f"expected {wanted}, not {type(value).__name__}")
 
 
 def colour(index: int) -> str:

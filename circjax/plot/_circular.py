@@ -1,14 +1,14 @@
 """Figures of directions and of the models fitted to them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from circjax._compute import whole_number
 from circjax._errors import DataError
@@ -19,6 +19,7 @@ from circjax.plot._axes import DATA_COLOUR, colour, compass, degrees_axis, flat,
 from circjax.stats._summaries import TWO_PI, Floats, centre, sector_edges, sector_shares
 
 Fits = CircularFit | Comparison | Sequence[CircularFit]
+_PER_DEGREE = math.pi / 180
 
 
 def _listed(fits: Fits) -> list[CircularFit]:
@@ -28,9 +29,14 @@ def _listed(fits: Fits) -> list[CircularFit]:
         for fit in fits.ranking:
             firsts.setdefault("von_mises" if fit.name == "mixture 1" else fit.family, fit)
         return list(firsts.values())[:3]
-    listed = [fits] if isinstance(fits, CircularFit) else list(fits)
+    listed = list(fits) if isinstance(fits, Iterable) else [fits]
     if not listed or not all(isinstance(fit, CircularFit) for fit in listed):
-        raise DataError("this figure takes a fit on the circle, a list of them or a comparison")
+        hint = "; for a posterior, use plot.predictive_check(posterior.predictive_check())"
+        raise DataError(
+            "this figure takes a fit on the circle, a list of them or a comparison, not "
+            + type(fits).__name__
+            + hint * (hasattr(type(fits), "draws") or hasattr(fits, "posterior"))
+        )
     return listed
 
 
@@ -52,11 +58,27 @@ def _draw_bars(ax: Axes, centres: Floats, heights: Floats, width: float) -> None
     ax.bar(centres, heights, width, color=DATA_COLOUR, edgecolor="white", lw=0.5, label="observed")
 
 
+def _rings(ax: Any, centres: Floats, heights: Floats, most: int) -> None:
+    """Labelled rings, with the labels where the bars are shortest."""
+    top = ax.get_ylim()[1]
+    ticks = MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]).tick_values(0, top)
+    ax.set_yticks([tick for tick in ticks if 0 < tick < top])
+    emptiest = centres[np.argmin(heights)]
+    ax.set_rlabel_position(math.degrees(emptiest))
+    for label in ax.get_yticklabels():
+        label.set(ha="center", va="center")
+
+
+def speed_edges(speeds: Floats | None) -> list[float]:
+    """Round bounds for about five classes of speed."""
+    if speeds is None or not np.any(speeds > 0):
+        return []
+    locator = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10])
+    return list(locator.tick_values(0, np.nanquantile(speeds, 0.97))[1:-1])
+
+
 def _speed_classes(speeds: Floats, edges: Sequence[float] | None) -> dict[str, Any]:
-    if edges is None:
-        edges = MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]).tick_values(
-            0, np.nanquantile(speeds, 0.97)
-        )[1:-1]
+    edges = speed_edges(speeds) if edges is None else edges
     ends = [0, *sorted(edge for edge in edges if edge > 0), np.inf]
     classes = {
         f"{low:g}–{high:g}" if high < np.inf else f"≥ {low:g}": (speeds >= low) & (speeds < high)
@@ -90,9 +112,8 @@ def rose(
         )
         bottom = bottom + shares
     ax.set_ylim(0, 1.05 * bottom.max())
-    ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], prune="lower"))
-    ax.yaxis.set_major_formatter(PercentFormatter(1, 0 if bottom.max() > 0.04 else 1))
-    ax.set_rlabel_position(math.degrees(centres[np.argmin(bottom)]))
+    _rings(ax, centres, bottom, 6)
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     if stacked:
         legend_beside(ax, title=f"speed ({record.speed_unit})" if record.speed_unit else "speed")
     if record.calm:
@@ -104,12 +125,12 @@ def histogram(fits: Fits, bins: int | None = None, *, ax: Axes | None = None) ->
     """The data's histogram under the fitted densities."""
     listed, ax = _listed(fits), flat(ax)
     centres, heights = _bars(listed[0]._sample, bins)
-    width, per_degree = 360 / len(centres), math.pi / 180
-    _draw_bars(ax, np.r_[np.degrees(centres), 360], np.r_[heights, heights[0]] * per_degree, width)
+    width = 360 / len(centres)
+    _draw_bars(ax, np.r_[np.degrees(centres), 360], np.r_[heights, heights[0]] * _PER_DEGREE, width)
     for i, fit in enumerate(listed):
         ax.plot(
             np.degrees(_curve(fit)),
-            fit.pdf(_curve(fit)) * per_degree,
+            fit.pdf(_curve(fit)) * _PER_DEGREE,
             color=colour(i),
             label=fit.name,
             zorder=9 - i / 10,
@@ -124,16 +145,19 @@ def density(fits: Fits, bins: int | None = None, *, ax: Any = None) -> Any:
     """The fitted densities and the data, drawn outwards from a circle."""
     listed, ax = _listed(fits), compass(ax)
     centres, heights = _bars(listed[0]._sample, bins)
-    _draw_bars(ax, centres, heights, TWO_PI / len(centres))
+    _draw_bars(ax, centres, heights * _PER_DEGREE, TWO_PI / len(centres))
     for i, fit in enumerate(listed):
         ax.plot(
-            _curve(fit), fit.pdf(_curve(fit)), color=colour(i), label=fit.name, zorder=9 - i / 10
+            _curve(fit),
+            fit.pdf(_curve(fit)) * _PER_DEGREE,
+            color=colour(i),
+            label=fit.name,
+            zorder=9 - i / 10,
         )
     ax.set_ylim(bottom=0)
     ax.set_rorigin(-0.5 * ax.get_ylim()[1])
-    ax.yaxis.set_major_locator(MaxNLocator(3, prune="lower"))
-    ax.set_rlabel_position(math.degrees(centres[np.argmin(heights)]))
-    legend_beside(ax, title="density per radian")
+    _rings(ax, centres, heights, 4)
+    legend_beside(ax, title="density per degree")
     return ax
 
 

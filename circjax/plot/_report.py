@@ -20,6 +20,7 @@ from circjax.analysis._edf_tests import watson_test
 from circjax.analysis._groups import GroupComparison
 from circjax.analysis._significance import rayleigh_test
 from circjax.plot import _circular, _summaries
+from circjax.plot._axes import require
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; background: #fff; margin: 2rem auto;
@@ -47,7 +48,7 @@ _WORDS = {
 _LEGEND = (
     "Best first. k is the number of parameters, and the adjusted BIC allows for serial dependence. "
     "Chord, distance, MAPE and error compare each angle with the model's quantile of its rank. "
-    "MAPE depends on where north is; the error, in degrees, does not."
+    "MAPE divides by the angle, so it is meaningless near north; the error, in degrees, is not."
 )
 Draw = Callable[..., Any]
 
@@ -70,12 +71,18 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     )
 
 
-def figures_of(comparison: Comparison) -> dict[str, tuple[str, Draw]]:
-    """The standard figures by file name, each with its caption."""
+def figures_of(
+    comparison: Comparison, whole: Comparison | None = None
+) -> dict[str, tuple[str, Draw]]:
+    """The standard figures by file name, each with its caption.
+
+    A group's rose takes the speed classes of the `whole`, so that a colour means the same in all.
+    """
+    speeds = _circular.speed_edges((whole or comparison).data.speeds) or None
     figures: dict[str, tuple[str, Draw]] = {
         "rose": (
             "Wind rose: the share of used rows from each sector",
-            partial(_circular.rose, comparison.best._sample),
+            partial(_circular.rose, comparison.best._sample, speeds=speeds),
         ),
         "density": (
             "The best model's density around the compass",
@@ -96,10 +103,12 @@ def figures_of(comparison: Comparison) -> dict[str, tuple[str, Draw]]:
     return figures
 
 
-def png(name: str, draw: Draw) -> bytes:
+def png(name: str, draw: Draw, title: str = "") -> bytes:
     """A standard figure, drawn without touching pyplot's state."""
     figure, buffer = Figure((6.4, 4.4), layout="constrained"), io.BytesIO()
     draw(ax=figure.add_subplot(projection="polar" if name in ("rose", "density") else None))
+    if title:
+        figure.suptitle(title, parse_math=False)
     figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     return buffer.getvalue()
 
@@ -142,14 +151,14 @@ def _finding(comparison: Comparison, groups: GroupComparison | None) -> list[str
     return texts + [f"Caution: {text}." for text in best._cautions()]
 
 
-def _group_sections(groups: GroupComparison) -> str:
+def _group_sections(groups: GroupComparison, whole: Comparison) -> str:
     tables = "".join(
         _tag("h3", title) + _table(*content) for title, content in groups._tables().items()
     )
     figures = [
         (kind, (f"{name}: {caption}", draw))
         for name, group in groups.groups.items()
-        for kind, (caption, draw) in figures_of(group).items()
+        for kind, (caption, draw) in figures_of(group, whole).items()
         if kind in ("rose", "histogram")
     ]
     return _tag("h2", "Groups") + tables + _paragraphs(groups._notes()) + _figures(figures)
@@ -159,6 +168,8 @@ def report(
     comparison: Comparison, path: str | os.PathLike[str], groups: GroupComparison | None = None
 ) -> None:
     """Write the finding, the data's accounts, the figures and the tables as one HTML file."""
+    require(isinstance(comparison, Comparison), comparison, "the result of compare")
+    require(isinstance(groups, GroupComparison | None), groups, "the result of compare_groups")
     record, best = comparison.data, comparison.best
     title = f"Wind report: {record.source}" if record.source else "Wind report"
     summary = describe(best._sample)  # type: ignore[arg-type]
@@ -176,7 +187,7 @@ def report(
         _table(("rows", "number", "share"), [*accounts[:-1], ("all", *accounts[-1][1:])]),
         _tag("h2", "Figures"),
         _figures(figures_of(comparison).items()),
-        _group_sections(groups) if groups else "",
+        _group_sections(groups, comparison) if groups else "",
         _tag("h2", "Models"),
         _table(*comparison._ranking_rows()),
         _paragraphs([_LEGEND, *comparison.notes]),

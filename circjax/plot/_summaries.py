@@ -1,5 +1,6 @@
 """Figures of model sizes, posteriors and simulation studies."""
 
+import json
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from circjax._errors import DataError
 from circjax.analysis._compare import Comparison
-from circjax.plot._axes import DATA_COLOUR, colour, degrees_axis, flat
+from circjax.plot._axes import DATA_COLOUR, colour, degrees_axis, flat, require
 from circjax.study._result import Study, near_truth
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ def criteria(
     ax: Axes | None = None,
 ) -> Axes:
     """R², AIC or BIC against the number of components and the NNTS order. The best is ringed."""
+    require(isinstance(comparison, Comparison), comparison, "the result of compare")
     if criterion not in _CRITERIA:
         raise DataError(f"the criterion must be one of {', '.join(_CRITERIA)}, not {criterion!r}")
     ax = flat(ax)
@@ -44,13 +46,26 @@ def criteria(
     return ax
 
 
-def component_probabilities(posterior: "SizePosterior", *, ax: Axes | None = None) -> Axes:
-    """The posterior on the size, beside that on the number of modes."""
+def _size_probabilities(posterior: Any) -> tuple[str, dict[int, float], dict[int, float]]:
+    """The family, and the probabilities of sizes and of modes, from a result or its saved file."""
+    if hasattr(posterior, "probabilities"):
+        return posterior.family, posterior.probabilities, posterior.mode_probabilities
+    attrs = getattr(getattr(posterior, "posterior", None), "attrs", {})
+    saved = json.loads(attrs.get("result", "{}"))
+    if "components" not in saved:
+        raise DataError(
+            f"this {type(posterior).__name__} holds no probabilities of sizes: pass the result "
+            "of bayes.components or bayes.orders, or bayes.load of a file that one was saved to"
+        )
+    sizes = {row["size"]: row["probability"] for row in saved["components"]}
+    return saved["family"], sizes, {row["count"]: row["probability"] for row in saved["modes"]}
+
+
+def component_probabilities(posterior: "SizePosterior | Any", *, ax: Axes | None = None) -> Axes:
+    """The posterior on the size, beside that on the number of modes. Also of `bayes.load`."""
+    family, sizes, modes = _size_probabilities(posterior)
     ax = flat(ax)
-    sets = {
-        "components" if posterior.family == "mixture" else "NNTS order": posterior.probabilities,
-        "modes": posterior.mode_probabilities,
-    }
+    sets = {"components" if family == "mixture" else "NNTS order": sizes, "modes": modes}
     for i, (label, values) in enumerate(sets.items()):
         ax.bar(
             np.array(list(values)) + 0.38 * (i - 0.5),
@@ -72,6 +87,8 @@ def predictive_check(
     ax: Axes | None = None,
 ) -> Axes:
     """The data beside what the posterior would generate, with 95% bands."""
+    wanted = "posterior.predictive_check(), or the .check of bayes.components"
+    require(hasattr(check, "replicated"), check, wanted)
     if kind not in ("sectors", "moments", "watson"):
         raise DataError(f"kind must be 'sectors', 'moments' or 'watson', not {kind!r}")
     ax, observed, replicated = flat(ax), check.observed[kind], check.replicated[kind]
@@ -101,7 +118,7 @@ def predictive_check(
 
 
 def study(
-    result: "Study",
+    result: Study,
     quantity: str | None = None,
     figure: Literal["bias", "rmse", "coverage", "mean"] = "bias",
     *,
@@ -112,6 +129,7 @@ def study(
 
     By default the first quantity, against `n`. Each line is one setting of the other conditions.
     """
+    require(isinstance(result, Study), result, "the result of a study")
     quantity, varying = quantity or result.figures[0][0]["quantity"], result._varying()
     x = x or ("n" if "n" in varying else next(iter(varying or result.conditions[0]), ""))
     cells = [

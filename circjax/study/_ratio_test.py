@@ -69,8 +69,9 @@ def likelihood_ratio_test(
         **scale,
     )
     draws, statistic = (study.draws or [{}])[0]["ratio"], float(observed["ratio"])
+    scaled = statistic * n / sample.n
     # A failed replicate might have been extreme, so it counts against significance.
-    p = (1 + np.sum(~(draws < statistic * n / sample.n - 1e-6))) / (1 + replicates)
+    p = (1 + np.sum(~(draws < scaled - 1e-6))) / (1 + replicates)
     notes = [str(sample.dependence)] * (n < sample.n)
     notes += [f"{study.failed} replicates did not converge, and count as extreme."] * bool(
         study.failed
@@ -84,4 +85,4 @@ def likelihood_ratio_test(
         float(p),
         f"{replicates} simulations",
         tuple(notes),
-    )
+    )._adjusted(scaled, n, sample.n)

@@ -8,15 +8,21 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from scipy import stats
 from support import arc, counted, python, rounded, strict_json, two_winds
 
 import circjax
 from circjax import plot
 from circjax.cli import main
+from circjax.plot._lfrm import residuals
 from circjax.plot._report import figures_of
 
 SAND_POINT, MAST = (str(circjax.datasets.path(name)) for name in ("sand_point", "mast"))
 SMALL = ["--components", "1-2", "--orders", "2"]
+
+
+def read_csv(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 @pytest.fixture
@@ -87,7 +93,24 @@ def test_fit_prints_the_promised_keys_and_writes_its_files(run, tmp_path):
         counted("sandpoint")[0]["mixture"][1], abs=0.01
     )
     assert np.degrees(circjax.load(tmp_path / "fit.json").locs) == pytest.approx(best["locs_deg"])
-    assert len(list(csv.DictReader((tmp_path / "fit.csv").read_text().splitlines()))) == 7
+    rows = read_csv(tmp_path / "fit.csv")
+    (row,) = (row for row in rows if row["best"] == "True")
+    assert len(rows) == 7 and float(row["loglik"]) == best["loglik"]
+    assert [float(row[f"loc_{i}_deg"]) for i in (1, 2)] == best["locs_deg"]
+    assert [float(row[f"direction_{i}_deg"]) for i in (1, 2)] == pytest.approx([347, 165], abs=1)
+    assert float(row["share_1"]) + float(row["share_2"]) == pytest.approx(1)
+
+
+def test_each_group_has_figures_under_a_safe_name(run, tmp_path):
+    sites = ["../a $^$", "A"]
+    theta = np.degrees(rounded(two_winds(np.random.default_rng(0), 400)))
+    lines = [f"{angle:.0f},{sites[i % 2]}" for i, angle in enumerate(theta)]
+    (tmp_path / "wind.csv").write_text("\n".join(["direction,site", *lines]))
+    options = "--components", "none", "--orders", "none", "--csv", tmp_path / "out.csv"
+    run("fit", tmp_path / "wind.csv", "--by", "site", "--figures", tmp_path / "figs", *options)
+    roses = sorted(path.name for path in tmp_path.rglob("rose*"))
+    assert roses == ["rose-a-2.png", "rose-a.png", "rose.png"]
+    assert sum(row["best"] == "True" for row in read_csv(tmp_path / "out.csv")) == 3
 
 
 def test_groups_dates_calms_and_tests(run):
@@ -129,11 +152,17 @@ def test_each_file_as_a_station_is_read_once_and_checked_alone(run):
     assert code.startswith(f"{pipes[1]}: line 3: 999") and "outside the dates" in dates
 
 
-def test_lfrm_on_two_vanes_and_on_two_periods(run):
+def test_lfrm_on_two_vanes_and_on_two_periods(run, tmp_path):
     x, y = circjax.datasets.mast()
-    found = run(
-        "lfrm", MAST, "--x-column", "Dir78mS", "--y-column", "Dir58mS", "--group-size", 6, "--json"
-    )
+    options = "--x-column", "Dir78mS", "--y-column", "Dir58mS", "--group-size", 6, "--json"
+    found = run("lfrm", MAST, *options, "--csv", tmp_path / "out.csv", "--figures", tmp_path)
+    rows = read_csv(tmp_path / "out.csv")
+    assert [float(row["estimate"]) for row in rows] == [found[row["parameter"]] for row in rows]
+    assert len(rows) == 3 and len(list(tmp_path.glob("*.png"))) == 2
+    points = residuals(circjax.fit_lfrm(x, y, group_size=6)).lines[0]
+    means = [stats.circmean(r.angles.reshape(-1, 6), axis=1) for r in (x, y)]
+    left = means[1] - means[0] - np.radians(found["alpha_deg"])
+    assert arc(np.radians(points.get_ydata()), left).max() < 1e-9
     assert found["groups"] == 672
     assert (
         arc(np.radians(found["alpha_deg"]), np.angle(np.exp(1j * (y.angles - x.angles)).sum()))
@@ -157,11 +186,21 @@ def test_lfrm_on_two_vanes_and_on_two_periods(run):
         ("10\n50\n200\n", ["fit", "--seed", "-1"], "seed"),
         ("10\n50\n200\n", ["test", "--seed", "-1"], "seed"),
         ("10\n50\n200\n", ["lfrm"], "the same"),
+        ("dir\n10\n50\n", ["lfrm", "--x-column", "dir"], "the same"),
+        ("dir1,dir2\n10,20\n", ["lfrm", "--x-column", "dir1"], "choose one with --y-column"),
+        ("dir1,dir2\n10,20\n", ["lfrm", "--x-column", "1", "--y-column", "z"], "--y-column 'z'"),
+        ("dir1,dir2\n10,20\n", ["lfrm", "--column", "z", "--y-column", "2"], "--column 'z'"),
+        ("dir\n10\n50\n", ["fit", "--by", "seasons"], "--by takes season"),
     ],
 )
 def test_bad_input_exits_with_2_and_its_cause(run, tmp_path, text, arguments, message):
     (tmp_path / "in.txt").write_text(text)
     assert message in run(arguments[0], tmp_path / "in.txt", *arguments[1:], status=2)
+
+
+def test_a_vanishing_resolution_is_exact(run):
+    exact, tiny = (run("describe", SAND_POINT, "--resolution", r, "--json") for r in (0, 1e-30))
+    assert tiny == exact
 
 
 def test_north_is_up_and_angles_run_clockwise():
@@ -172,6 +211,9 @@ def test_north_is_up_and_angles_run_clockwise():
         top = ax.get_ylim()[1]
         north, east, south = ax.transData.transform([(0, top), (np.pi / 2, top), (np.pi, top)])
         assert north[1] > east[1] > south[1] and east[0] > north[0] + 1
+    assert len(plot.rose(record).get_yticks()) >= 3
+    curve = plot.density(fit).lines[0]
+    assert np.trapezoid(curve.get_ydata(), np.degrees(curve.get_xdata())) == pytest.approx(1)
     assert sum(bar.get_height() for bar in plot.rose(record).patches) == pytest.approx(1)
     assert sum(
         bar.get_height() * bar.get_width() for bar in plot.histogram(fit).patches[:-1]
@@ -183,6 +225,19 @@ def test_the_rose_of_a_report_counts_the_weights():
     theta, counts = np.radians([0, 90, 180, 270]), [10, 20, 30, 40]
     _, draw = figures_of(circjax.compare(theta, (), (), 0, weights=counts))["rose"]
     assert [bar.get_height() for bar in draw().patches[::4]] == pytest.approx([0.1, 0.2, 0.3, 0.4])
+    plt.close("all")
+
+
+def test_the_rose_of_a_group_has_the_speed_classes_of_the_whole():
+    record = circjax.datasets.sand_point()
+    whole, slow = (
+        circjax.compare(r, (), ()) for r in (record, record.select(record.table.speeds < 3))
+    )
+    alone, within, expected = (
+        figures_of(*pair)["rose"][1]().get_legend_handles_labels()[1]
+        for pair in ([slow], [slow, whole], [whole])
+    )
+    assert within == expected != alone
     plt.close("all")
 
 

@@ -1,0 +1,87 @@
+"""The tables of `--csv` and the files of `--figures`."""
+
+import re
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from circjax._results import write_csv
+
+if TYPE_CHECKING:
+    from circjax import Comparison, GroupComparison, LFRMFit
+
+_COMPONENT = {"weights": "weight_{}", "locs_deg": "loc_{}_deg", "kappas": "kappa_{}"}
+
+
+def _file_names(names: Iterable[str]) -> list[str]:
+    """A group's name comes from the data, so it is made safe, and distinct in any case."""
+    taken: list[str] = []
+    for name in names:
+        word = re.sub(r"\W+", "-", name.lower()).strip("-")[:50] or "group"
+        while word in taken:
+            word += f"-{len(taken) + 1}"
+        taken.append(word)
+    return taken
+
+
+def write_figures(whole: "Comparison", folder: str, parts: "GroupComparison | None" = None) -> None:
+    from circjax.plot._report import figures_of, png
+
+    for kind, (_, draw) in figures_of(whole).items():
+        Path(folder, f"{kind}.png").write_bytes(png(kind, draw))
+    groups = parts.groups if parts else {}
+    for word, (name, group) in zip(_file_names(groups), groups.items(), strict=True):
+        figures = figures_of(group, whole)
+        for kind in ("rose", "density", "histogram"):
+            Path(folder, f"{kind}-{word}.png").write_bytes(png(kind, figures[kind][1], name))
+
+
+def _spread_out(model: dict[str, Any]) -> list[dict[str, Any]]:
+    """A model's modes, components and coefficients, each with a column for every number."""
+    modes, components, coefficients = (dict[str, float]() for _ in range(3))
+    for i, mode in enumerate(model["modes"], 1):
+        modes |= {f"direction_{i}_deg": mode["direction_deg"], f"share_{i}": mode["share"]}
+    for i in range(len(model.get("weights", ()))):
+        components |= {name.format(i + 1): model[key][i] for key, name in _COMPONENT.items()}
+    for k, (real, imag) in enumerate(model.get("coefficients", ())):
+        coefficients |= {f"real_{k}": real, f"imag_{k}": imag}
+    return [modes, components, coefficients]
+
+
+def write_models(whole: "Comparison", path: str, parts: "GroupComparison | None") -> None:
+    rows: list[list[dict[str, Any]]] = []
+    for name, comparison in [("all", whole), *(parts.groups.items() if parts else ())]:
+        for rank, fit in enumerate(comparison.ranking):
+            model = fit.to_dict()
+            figures = {"group": name, "column": comparison.data.column}
+            figures |= {k: v for k, v in model.items() if not isinstance(v, list | dict)}
+            rows.append([figures, {"best": rank == 0}, *_spread_out(model)])
+    # Columns of one kind stay together, whichever model first needs them.
+    blank = dict.fromkeys(key for kind in zip(*rows, strict=True) for part in kind for key in part)
+    write_csv(path, [blank | {k: v for part in row for k, v in part.items()} for row in rows])
+
+
+def write_lfrm_figures(fit: "LFRMFit", folder: str) -> None:
+    from circjax.plot._lfrm import relationship, residuals
+    from circjax.plot._report import png
+
+    for draw in (relationship, residuals):
+        Path(folder, f"{draw.__name__}.png").write_bytes(png(draw.__name__, partial(draw, fit)))
+
+
+def write_lfrm_table(fit: "LFRMFit", path: str) -> None:
+    found = fit.to_dict()
+    rows = [
+        {
+            "parameter": name,
+            "estimate": found[name],
+            "corrected": found.get(f"{name}_corrected"),
+            "standard_error": found["standard_errors"][name],
+            "low": found["intervals"][name][0],
+            "high": found["intervals"][name][1],
+        }
+        | {key: found[key] for key in ("level", "groups", "n_x", "n_y", "converged")}
+        for name in ("alpha_deg", "kappa", "nu")
+    ]
+    write_csv(path, rows)

@@ -1,0 +1,42 @@
+"""Figures of a fitted LFRM, for `circjax lfrm --figures`."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from circjax.analysis._lfrm import LFRMFit
+from circjax.plot._axes import colour, degrees_axis, flat
+from circjax.stats._summaries import Floats, centre, wrap
+
+
+def _group_means(fit: LFRMFit) -> Floats:
+    """The mean directions of x and y, in the groups that have both."""
+    cos, sin, rows = map(np.asarray, fit._sums)
+    return wrap(np.arctan2(sin, cos))[:, (rows > 0).all(0)]
+
+
+def _draw_groups(ax: Axes, x: Floats, y: Floats) -> None:
+    style = {"markersize": 6} if len(x) < 200 else {"markersize": 2.5, "alpha": 0.5}
+    ax.plot(np.degrees(x), np.degrees(y), ".", color=colour(1), label="group means", **style)
+    degrees_axis(ax, "x")
+
+
+def relationship(fit: LFRMFit, *, ax: Axes | None = None) -> Axes:
+    """y against x, with the fitted line."""
+    ax, alpha = flat(ax), float(np.degrees(centre(fit.alpha)))
+    _draw_groups(ax, *_group_means(fit))
+    # The line leaves at the top or the bottom, and comes in again at the other.
+    x = np.array([0, 360, np.nan] * 2)
+    y = x + alpha - np.repeat([0, np.copysign(360, alpha)], 3)
+    ax.plot(x, y, color=colour(0), linewidth=1, label=f"y = x + α, with α = {alpha:.2f}°")
+    ax.set(ylim=(0, 360), yticks=range(0, 361, 45), ylabel="y (°)")
+    ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    return ax
+
+
+def residuals(fit: LFRMFit, *, ax: Axes | None = None) -> Axes:
+    """What the rotation leaves, against x: a pattern shows that it varies with direction."""
+    ax, (x, y) = flat(ax), _group_means(fit)
+    _draw_groups(ax, x, centre(y - x - fit.alpha))
+    ax.axhline(0, color=colour(0), linewidth=1)
+    ax.set_ylabel("y − x − α, of group means (°)")
+    return ax
