@@ -73,12 +73,35 @@ def _rebuilt(content: dict[str, Any]) -> Fit:
     return fit
 
 
+def saved_kind(path: str | os.PathLike[str]) -> str | None:
+    """What a file's first bytes suggest: "fit", "posterior" or neither."""
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"load takes the path of a saved file, not {type(path).__name__}")
+    if not os.path.exists(path):
+        raise DataError(f"no such file: {os.fspath(path)!r}")
+    # A pipe can be read only once.
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return None
+    with open(path, "rb") as file:
+        start = file.read(64)
+    if start.startswith((b"\x89HDF", b"CDF")):
+        return "posterior"
+    return "fit" if _FORMAT.encode() in start else None
+
+
 def load(path: str | os.PathLike[str]) -> Any:
     """A fit written by `fit.save(path)` or `circjax fit --save`, for prediction and sampling."""
+    if saved_kind(path) == "posterior":
+        raise DataError(f"{path} is NetCDF, not a fit: open a posterior with circjax.bayes.load")
     try:
         content = json.loads(Path(path).read_text(encoding="utf-8"))
-    except (OSError, ValueError) as error:
+    except OSError as error:
         raise DataError(f"{path} cannot be read as a saved fit: {error}") from None
+    except ValueError:
+        raise DataError(
+            f"{path} cannot be read as a saved fit: it is not JSON, or is cut short. "
+            "A station file is opened with circjax.read"
+        ) from None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise DataError(f"{path} is not a saved circjax fit")
     if content.get("version") != _VERSION:

@@ -17,14 +17,14 @@ from circjax.analysis._lfrm import fit_lfrm
 from circjax.analysis._mixture import fit_mixture
 from circjax.analysis._nnts import NNTSFit, fit_nnts
 from circjax.analysis._sample import Data, Resolution, Sample, as_sample, checked_weights
-from circjax.analysis._vectors import as_angles, unit_rows
+from circjax.analysis._vectors import as_angles, doubt_columns, unit_rows
 from circjax.bayes import _likelihoods, models
 from circjax.bayes._checks import at_each_draw, thinned
 from circjax.bayes._identify import relabelled
 from circjax.bayes._inference import Draws, Effort, Method, Model, explore
 from circjax.bayes._likelihoods import Counts
 from circjax.bayes._posterior import OnCircle, Pointwise, Posterior
-from circjax.bayes.models import LFRMPrior, MixturePrior, NNTSPrior
+from circjax.bayes._priors import LFRMPrior, MixturePrior, NNTSPrior, checked_prior
 from circjax.estimators._rows import Rows, rows_of_angles
 from circjax.stats._phase import minimum_phase
 
@@ -184,9 +184,10 @@ def mixture(
     Unless `independent`, the log-likelihood of a series of angles is divided by its
     autocorrelation time. `method` "svi" is quicker and too narrow; "map" gives only the mode.
     """
-    effort, prior = Effort(method, chains, draws, warmup, seed), prior or MixturePrior()
+    effort, prior = Effort(method, chains, draws, warmup, seed), checked_prior(prior, MixturePrior)
     shape: tuple[int, ...] = () if hasattr(data, "angles") else np.shape(data)
     if len(shape) == 2 and shape[1] != 2:
+        doubt_columns(data)
         result = _sphere_posterior(data, components, weights, prior, effort)
     else:
         sample = as_sample(
@@ -226,7 +227,9 @@ def nnts(
         as_sample(data, weights, resolution, independent),
     )
     result = nnts_posterior(
-        quietly(fit_nnts, sample, whole_number(order, "the order")), prior or NNTSPrior(), effort
+        quietly(fit_nnts, sample, whole_number(order, "the order")),
+        checked_prior(prior, NNTSPrior),
+        effort,
     )
     result._warn()
     return result
@@ -255,7 +258,7 @@ def lfrm(
     If the errors are serially dependent, the log-likelihood is divided by the largest factor by
     which that inflates a variance, which is cautious for the other two parameters.
     """
-    effort, prior = Effort(method, chains, draws, warmup, seed), prior or LFRMPrior()
+    effort, prior = Effort(method, chains, draws, warmup, seed), checked_prior(prior, LFRMPrior)
     fit = quietly(fit_lfrm, x, y, group_size=group_size, independent=independent)
     sums = jax.tree.map(lambda v: pad(v.T, padded_length(fit.groups)).T, fit._sums)
     values = {"alpha": fit.alpha, "kappa": max(fit.kappa, 0.05), "nu": max(fit.nu, 0.05)}

@@ -8,6 +8,7 @@ import numpy as np
 
 from circjax import __version__
 from circjax._errors import DataError
+from circjax.analysis._storage import saved_kind
 from circjax.stats._summaries import Floats
 
 _VERSION = 1
@@ -64,13 +65,24 @@ def save(draws: Any, path: str | os.PathLike[str]) -> None:
     draws.to_netcdf(os.fspath(path), engine="h5netcdf")
 
 
+def _read_whole(path: str) -> Any:
+    """ArviZ reads lazily by default, and a file that it holds open cannot be written again."""
+    if _is_old():
+        with _az().rc_context({"data.load": "eager"}):
+            return _az().from_netcdf(path, engine="h5netcdf")
+    with _az().from_netcdf(path, engine="h5netcdf") as tree:
+        return tree.load()
+
+
 def load(path: str | os.PathLike[str]) -> Any:
     """The ArviZ container in a file written by `save` or `--save`.
 
     `posterior.attrs["result"]` holds the result's `to_dict()` as JSON.
     """
+    if saved_kind(path) == "fit":
+        raise DataError(f"{path} is not a posterior file: open a saved fit with circjax.load")
     try:
-        draws = _az().from_netcdf(os.fspath(path), engine="h5netcdf")
+        draws = _read_whole(os.fspath(path))
         version = draws.posterior.attrs["circjax_format"]
     except (OSError, ValueError, KeyError, AttributeError) as error:
         raise DataError(f"{path} is not a circjax posterior file: {error}") from None

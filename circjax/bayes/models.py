@@ -1,11 +1,11 @@
-"""The NumPyro models and their priors.
+"""The NumPyro models.
 
 Each model runs under NUTS, SVI and `Predictive`. Given no data, it draws some: `rows` of it.
 `weight` multiplies the log-likelihood; one over the autocorrelation time allows for dependence.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,56 +16,11 @@ from numpyro.distributions import Dirichlet, Distribution, LogNormal
 from circjax.analysis._sample import as_sample
 from circjax.bayes import _likelihoods, distributions
 from circjax.bayes._likelihoods import Counts
+from circjax.bayes._priors import LFRMPrior, MixturePrior, NNTSPrior, checked_prior
 from circjax.estimators._lfrm_solver import Sums
 from circjax.estimators.lfrm import _group_sums
 
 __all__ = ["LFRMPrior", "MixturePrior", "NNTSPrior", "lfrm", "mixture", "nnts", "sphere_mixture"]
-
-
-class MixturePrior(NamedTuple):
-    """Dirichlet(`weights`) weights, and a NumPyro distribution for each mean and each kappa.
-
-    By default means are uniform, and kappa ~ LogNormal(log(5 (d - 1)), 1.5) in d dimensions.
-    """
-
-    weights: float = 1.0
-    loc: Distribution | None = None
-    kappa: Distribution | None = None
-
-    def _filled(self, dim: int | None = None) -> "MixturePrior":
-        uniform = (
-            distributions.CircularUniform()
-            if dim is None
-            else distributions.VonMisesFisher(np.eye(1, dim)[0], 0.0)
-        )
-        kappa = LogNormal(math.log(5 * ((dim or 2) - 1)), 1.5)
-        return MixturePrior(
-            self.weights,
-            uniform if self.loc is None else self.loc,
-            kappa if self.kappa is None else self.kappa,
-        )
-
-
-class NNTSPrior(NamedTuple):
-    """The coefficients, with c_0 real, are von Mises-Fisher about those of the uniform density.
-
-    The default `concentration` of 0 makes them uniform on their sphere; more favours flatness.
-    """
-
-    concentration: float = 0.0
-
-
-class LFRMPrior(NamedTuple):
-    """By default alpha is uniform, and kappa and nu are LogNormal(log 10, 2).
-
-    The true directions are von Mises(`x_loc`, `x_kappa`), and uniform by default.
-    """
-
-    alpha: Distribution | None = None
-    kappa: Distribution | None = None
-    nu: Distribution | None = None
-    x_loc: float = 0.0
-    x_kappa: float = 0.0
 
 
 def _counts(angles: Any, counts: ArrayLike | None, resolution: float, weight: float) -> Counts:
@@ -104,7 +59,9 @@ def mixture(
 
     The angles are counted once, outside JAX, so they cannot be traced.
     """
-    weights, locs, kappas = _components(components, (prior or MixturePrior())._filled(), "locs")
+    weights, locs, kappas = _components(
+        components, checked_prior(prior, MixturePrior)._filled(), "locs"
+    )
     if angles is None:
         return _draw(
             "angles",
@@ -128,7 +85,7 @@ def sphere_mixture(
     dim: int = 3,
 ) -> None:
     """A mixture for (n, d) unit vectors, with sites "weights", "means" and "kappas", and "x"."""
-    prior = (prior or MixturePrior())._filled(dim if x is None else jnp.shape(x)[-1])
+    prior = checked_prior(prior, MixturePrior)._filled(dim if x is None else jnp.shape(x)[-1])
     law = distributions.VonMisesFisherMixture(*_components(components, prior, "means"))
     if x is None:
         return _draw("x", law, rows)
@@ -147,7 +104,7 @@ def nnts(
 ) -> None:
     """NNTS, with sites "direction", the unit vector (c_0, Re c, Im c), and "coefficients"."""
     law = distributions.VonMisesFisher(
-        np.eye(1, 2 * order + 1)[0], (prior or NNTSPrior()).concentration
+        np.eye(1, 2 * order + 1)[0], checked_prior(prior, NNTSPrior).concentration
     )
     direction: Any = numpyro.sample("direction", law)
     coefficients: Any = numpyro.deterministic(
@@ -174,7 +131,7 @@ def lfrm(
     The true directions are integrated out, so the sampler has three parameters however many groups
     there are. Given no data, it draws "directions", and "x" and "y" of shape `rows`.
     """
-    prior, spread = prior or LFRMPrior(), LogNormal(math.log(10), 2.0)
+    prior, spread = checked_prior(prior, LFRMPrior), LogNormal(math.log(10), 2.0)
     alpha: Any = numpyro.sample(
         "alpha", distributions.CircularUniform() if prior.alpha is None else prior.alpha
     )
