@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from circjax._compute import pad, padded_length
+from circjax._compute import pad, padded_length, round_up
 from circjax.analysis._sample import Sample
 from circjax.estimators._circle_likelihood import Bins, make_bins
 from circjax.estimators._concentration import guard_rows
@@ -49,8 +49,8 @@ def node_count(width: float, bound: float) -> int:
     return 1 if sharpness < 1e-4 else 6 if sharpness <= 12.01 else 16 if sharpness <= 64 else 32
 
 
-def _padded_bins(angles: Floats, weights: Floats, width: float, nodes: int) -> Bins:
-    length = padded_length(len(angles))
+def _padded_bins(angles: Floats, weights: Floats, width: float, nodes: int, unit: int = 1) -> Bins:
+    length = round_up(padded_length(len(angles)), unit)
     return make_bins(pad(angles, length, "edge"), pad(weights, length), width, nodes)
 
 
@@ -91,12 +91,21 @@ def is_short(sample: Sample, bound: float) -> bool:
     return len(sample.angles) <= (72 if node_count(sample.resolution, bound) > 1 else 4 * _CELLS)
 
 
+def search_type(bins: Bins, bound: float) -> type:
+    """A search only has to find the right hill, and float32 does that in half the time.
+
+    It cannot tell hills apart that differ by a millionth a row, nor place a very narrow peak.
+    """
+    return np.float32 if bins.rows <= 300_000 and bound <= 1e7 else np.float64
+
+
 def search_bins(sample: Sample, bound: float) -> tuple[Bins, Floats]:
     """At most 256 angles with nearly the sample's likelihood, and a bound on kappa at each."""
     angles, weights, width = sample.angles, sample.weights, sample.resolution
     variances = np.zeros(1)
     if is_short(sample, bound):
-        bins = full_bins(sample, bound)
+        # A CPU takes eight float32 numbers at a time, so 40 bins cost less than 36.
+        bins = _padded_bins(angles, weights, width, node_count(width, bound), 8)
     elif width < _COARSE:
         angles, weights, variances = _two_points_a_cell(angles, weights)
         variances += width**2 / 4
@@ -110,6 +119,7 @@ def search_bins(sample: Sample, bound: float) -> tuple[Bins, Floats]:
             np.bincount(cell, weights).astype(float),
             width,
             node_count(width, bound),
+            8,
         )
     # A component narrower than a cell would fit the cell's two points, not its rows.
     return bins, 1 / np.maximum(pad(variances, len(bins.angles), "edge"), 1 / bound)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import softmax
 
-from circjax._compute import evaluate, in_float64, pad, seed_key
+from circjax._compute import evaluate, in_float64, pad, round_up, seed_key
 from circjax._results import plain
 from circjax.analysis import _binning
 from circjax.analysis._model import CircularFit
@@ -32,7 +32,7 @@ _climb = jax.jit(_circle_likelihood.climb)
 
 
 def slots_for(size: int) -> int:
-    return 8 * math.ceil(size / 8)
+    return round_up(size, 8)
 
 
 class MixtureFit(CircularFit):
@@ -173,15 +173,19 @@ def _duplicated(smaller: MixtureFit) -> MixtureFit:
 def _searched(
     searches: list[tuple[Bins, Floats]], beams: list[Beam], size: int, seed: int
 ) -> list[Beam]:
-    """The next beam of each sample. Samples of one shape are searched as one batch."""
-    shapes, grown = [(bins.rule.shape, bins.angles.shape) for bins, _ in searches], list(beams)
-    for shape in dict.fromkeys(shapes):
-        members = [i for i, other in enumerate(shapes) if other == shape]
+    """The next beam of each sample. Samples of one shape and type are searched as one batch."""
+    kinds = [
+        (bins.rule.shape, bins.angles.shape, _binning.search_type(bins, bounds.max()))
+        for bins, bounds in searches
+    ]
+    grown = list(beams)
+    for kind in dict.fromkeys(kinds):
+        members = [i for i, other in enumerate(kinds) if other == kind]
         parts = [
             (*searches[i], beams[i]._replace(points=_widened(beams[i].points, slots_for(size))))
             for i in members
         ]
-        bins, bounds, parents = jax.tree.map(lambda *v: np.stack(v), *parts)
+        bins, bounds, parents = jax.tree.map(lambda *v: np.stack(v, dtype=kind[2]), *parts)  # noqa: B023
         found = jax.device_get(
             _grow(seed_key(seed, size), bins, parents, size, bounds, min(size - 1, 8))
         )
@@ -194,10 +198,11 @@ def _searched(
 def _finished(
     sample: Sample, bins: Bins, beam: Beam, size: int, bound: float, smaller: MixtureFit | None
 ) -> MixtureFit:
-    starts = beam.points[np.unique(beam.values.round(9), return_index=True)[1]]
+    starts = beam.points[np.unique(beam.values.round(9), return_index=True)[1]].astype(float)
     # The search may have seen only a stand-in, so the sample itself says which fits to finish.
     values = np.array([_climb(bins, start, size, bound, 0, 1, 1e-16).value for start in starts])
-    starts = starts[values >= values.max() - max(0.5 / sample.n, 2e-5) * (size > 1)]
+    slack = 0.5 if len(bins.angles) <= beam.logs.shape[1] else 3
+    starts = starts[values >= values.max() - max(slack / sample.n, 2e-5) * (size > 1)]
     found = max((_finish(bins, start, size, bound) for start in starts), key=lambda f: f.value)
     fit = _result(sample, found, size, bound)
     return _duplicated(smaller) if smaller is not None and fit.loglik < smaller.loglik else fit

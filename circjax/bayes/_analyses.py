@@ -19,20 +19,14 @@ from circjax.analysis._nnts import NNTSFit, fit_nnts
 from circjax.analysis._sample import Data, Resolution, Sample, as_sample, checked_weights
 from circjax.analysis._vectors import as_angles, doubt_columns, unit_rows
 from circjax.bayes import _likelihoods, models
-from circjax.bayes._checks import at_each_draw, thinned
+from circjax.bayes._checks import at_each_draw, loglik_at_each_draw, thinned
 from circjax.bayes._identify import relabelled
 from circjax.bayes._inference import Draws, Effort, Method, Model, explore
-from circjax.bayes._likelihoods import Counts
+from circjax.bayes._likelihoods import Counts, mixture_logs
 from circjax.bayes._posterior import OnCircle, Pointwise, Posterior
 from circjax.bayes._priors import LFRMPrior, MixturePrior, NNTSPrior, checked_prior
 from circjax.estimators._rows import Rows, rows_of_angles
 from circjax.stats._phase import minimum_phase
-
-
-def mixture_logs(counts: Counts, weights: Any, locs: Any, kappas: Any) -> Any:
-    return _likelihoods.mixture_terms(
-        counts, _likelihoods.mixture_point(weights, locs, kappas), len(weights)
-    )[0]
 
 
 def _flat(values: dict[str, Any], *names: str) -> tuple[Any, ...]:
@@ -72,9 +66,7 @@ def _on_counts(
     if short is not None and effort.method != "map":
         found = explore(model, short, {"prior": prior}, start, effort)
         some = thinned(_flat(found.values, *names), 40)
-        first, second = (
-            at_each_draw(logs, c, some) @ c.bins.shares * c.bins.rows for c in (whole, short)
-        )
+        first, second = (loglik_at_each_draw(logs, counts, some) for counts in (whole, short))
         if np.std(first - second) < 0.1:
             return found, short, False
     return explore(model, whole, {"prior": prior}, start, effort), whole, True

@@ -13,6 +13,7 @@ from circjax._compute import in_float64
 from circjax._results import Result, plain, table
 from circjax.analysis._sample import Sample
 from circjax.bayes import _arviz
+from circjax.bayes._likelihoods import Counts
 from circjax.stats import _edf
 from circjax.stats._summaries import TWO_PI, Floats, sector_shares
 
@@ -28,6 +29,18 @@ def _at_each_draw(kernel: Callable[..., Any], points: Any, parameters: tuple[Any
 def at_each_draw(kernel: Callable[..., Any], points: Any, parameters: tuple[Any, ...]) -> Floats:
     """(draws, points) values of a kernel, for parameters with the draws on their first axis."""
     return np.asarray(_at_each_draw(kernel, points, parameters))
+
+
+def loglik_at_each_draw(
+    logs: Callable[..., Any], counts: Counts, parameters: tuple[Any, ...]
+) -> Floats:
+    """The log-likelihood of each draw, a few draws at a time if there are many bins."""
+    weights = counts.bins.rows * counts.bins.shares
+    step = 2 ** max(0, 22 - len(weights).bit_length())
+    parts = (
+        tuple(v[at : at + step] for v in parameters) for at in range(0, len(parameters[0]), step)
+    )
+    return np.concatenate([at_each_draw(logs, counts, part) @ weights for part in parts])
 
 
 def thinned(parameters: tuple[Any, ...], count: int) -> tuple[Any, ...]:

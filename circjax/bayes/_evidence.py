@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax import Array
 from scipy.special import logsumexp, softmax
 
-from circjax._compute import seed_key
-from circjax.bayes import _smc, _targets
-from circjax.bayes._likelihoods import Counts
-from circjax.bayes._targets import ISLANDS, PARTICLES, Problem
+from circjax._compute import round_up, seed_key
+from circjax.analysis import _binning
+from circjax.analysis._sample import Sample
+from circjax.bayes import _likelihoods, _mixture_target, _nnts_target, _smc
+from circjax.bayes._checks import loglik_at_each_draw
 
+_ISLANDS, _PARTICLES = 8, 256
 _MOST_BATCHES = 4
 # A first batch this uncertain has met a mode that took over late. More of them would not help.
 _LOST = 0.4
@@ -28,13 +29,6 @@ class Evidence(NamedTuple):
     anchored: bool = False  # tempered from the best fit, so that other modes may be missing
 
 
-@partial(jax.jit, static_argnums=0)
-def _logliks(target: _smc.Target, problem: Problem, points: Array) -> Array:
-    flat = points.reshape(-1, points.shape[-1])
-    logs = jax.lax.map(lambda p: target.likelihood(problem, p)[0], flat, batch_size=4)
-    return logs.reshape(points.shape[:2])
-
-
 def _pooled(
     batch: Callable[[int], tuple[Any, Any, bool]], precision: float, give_up: float, parameters: Any
 ) -> Evidence:
@@ -43,7 +37,7 @@ def _pooled(
     for number in range(_MOST_BATCHES):
         batches.append(batch(number))
         log_weights = np.concatenate([part[0] for part in batches])
-        islands = logsumexp(log_weights, axis=1) - math.log(PARTICLES)
+        islands = logsumexp(log_weights, axis=1) - math.log(_PARTICLES)
         # The jackknife stays honest when one island outweighs the rest.
         without = np.array([logsumexp(np.delete(islands, i)) for i in range(len(islands))])
         error = float(without.std() * math.sqrt(len(islands) - 1))
@@ -58,48 +52,48 @@ def _pooled(
 
 
 def evidence(
-    fit: Any, whole: Counts, short: Counts | None, prior: Any, seed: int, precision: float
+    family: str,
+    sample: Sample,
+    size: int,
+    fit: Callable[[], Any],
+    prior: Any,
+    seed: int,
+    precision: float,
 ) -> Evidence:
-    """Temper from the prior, and from the maximum-likelihood fit too if that goes badly.
+    """Temper from the prior, and from the maximum-likelihood `fit` too if that goes badly.
 
-    A long sample is tempered on its stand-in, and the particles reweighted to the sample itself.
+    Tempering may see only a stand-in for the sample, or float32, so the particles are then
+    reweighted to the sample itself.
     """
-    kind, size, slots = _targets.KINDS[fit.family], fit.size, 3 * math.ceil(fit.size / 3)
-    problem = Problem(short or whole, size, prior)
+    mixture = family == "mixture"
+    kind: Any = _mixture_target if mixture else _nnts_target
+    logs = _likelihoods.mixture_logs if mixture else _likelihoods.nnts_logs
+    whole, short = _likelihoods.counts_of(sample, float(sample.dependence.effective_rows))
+    rough = short or whole
+    bound = min(rough.bounds.max(), _binning.concentration_bound(sample, None))
+    dtype = _binning.search_type(rough.bins, bound) if mixture else np.float64
+    bins = jax.tree.map(lambda v: np.asarray(v, dtype), rough.bins)
+    parameters = partial(kind.parameters, size=size)
 
-    def weighted(found: _smc.Islands, points: Any) -> tuple[Any, Any, bool]:
-        log_weights = np.repeat(found.log_evidence[:, None], PARTICLES, axis=1)
-        if short is not None:
-            full, rough = (
-                _logliks(kind.target, problem._replace(counts=c), points) for c in (whole, short)
-            )
-            log_weights += np.asarray(full - rough)
-        return log_weights, points, bool(found.finished)
+    def batch(problem: Any, start: int, number: int) -> tuple[Any, Any, bool]:
+        first, second = (seed_key(seed, size, start, number, use) for use in range(2))
+        rng = np.random.default_rng([seed, size, start, number])
+        points = kind.draws(problem, first, rng, (_ISLANDS, _PARTICLES))
+        problem = problem._replace(counts=rough._replace(bins=bins))
+        found = jax.device_get(_smc.temper(kind.TARGET, problem, second, points))
+        draws = parameters(found.particles.reshape(-1, points.shape[-1]))
+        loglik = loglik_at_each_draw(logs, whole, draws).reshape(found.loglik.shape)
+        log_weights = found.log_evidence[:, None] + loglik - found.loglik
+        return log_weights, found.particles, bool(found.finished)
 
-    def from_prior(number: int) -> tuple[Any, Any, bool]:
-        start = kind.draws(problem, seed_key(seed, size, number, 0), slots)
-        found = jax.device_get(
-            _smc.temper(kind.target, problem, seed_key(seed, size, number, 1), start)
-        )
-        return weighted(found, found.particles)
-
-    def from_fit(number: int) -> tuple[Any, Any, bool]:
-        anchor = _targets.anchor_at(fit, problem, slots)
-        start = np.random.default_rng([seed, size, number]).normal(
-            size=(ISLANDS, PARTICLES, 3 * slots)
-        )
-        found = jax.device_get(
-            _smc.temper(_targets.ANCHORED, anchor, seed_key(seed, size, number, 2), start)
-        )
-        return weighted(found, anchor.point + found.particles @ anchor.axes.T)
-
-    def parameters(points: Any) -> tuple[Any, ...]:
-        return kind.parameters(points, size)
-
-    give_up = max(_LOST, 2 * precision) if fit.family == "mixture" else math.inf
-    first = _pooled(from_prior, precision, give_up, parameters)
+    problem = kind.problem(rough, size, round_up(size, 3), prior)
+    give_up = max(_LOST, 2 * precision) if mixture else math.inf
+    first = _pooled(partial(batch, problem, 0), precision, give_up, parameters)
     if first.standard_error <= give_up:
         return first
     # Both estimates are unbiased, and fail by coming out low.
-    second = _pooled(from_fit, precision, math.inf, parameters)._replace(anchored=True)
-    return max(first, second, key=lambda e: e.log_evidence - 2 * e.standard_error)
+    problem = _mixture_target.anchored_at(fit(), problem)
+    second = _pooled(partial(batch, problem, 1), precision, math.inf, parameters)
+    return max(
+        first, second._replace(anchored=True), key=lambda e: e.log_evidence - 2 * e.standard_error
+    )

@@ -13,8 +13,14 @@ from circjax._trig import TWO_PI
 from circjax.analysis import _binning
 from circjax.analysis._sample import Sample
 from circjax.distributions import nnts
-from circjax.estimators import _circle_likelihood
-from circjax.estimators._circle_likelihood import Bins
+from circjax.estimators._circle_likelihood import (
+    Bins,
+    blocks,
+    by_slot,
+    in_use,
+    local_bounds,
+    log_density_and_scores,
+)
 from circjax.estimators._lfrm_solver import Sums
 from circjax.estimators.nnts import _as_complex
 from circjax.special._logarithm import log_peak
@@ -58,23 +64,28 @@ def counts_of(sample: Sample, rows: float) -> tuple[Counts, Counts | None]:
     )
 
 
-def mixture_terms(counts: Counts, point: Array, size: ArrayLike) -> tuple[Array, Array]:
-    """Each bin's log-density and its gradient, at (log-weights at any scale, locs, log-kappas)."""
-    parts, bounds = point.reshape(3, -1), jnp.asarray(counts.bounds, point.dtype)
-    limit = jnp.log(
-        bounds if len(bounds) == 1 else _circle_likelihood.local_bounds(counts.bins, bounds, point)
-    )
-    used = jnp.arange(parts.shape[1]) < size
-    log_weights = jax.nn.log_softmax(parts[0], where=used)
-    held = jnp.stack([jnp.where(used, log_weights, 0), parts[1], jnp.minimum(parts[2], limit)])
-    logs, scores = _circle_likelihood.log_density_and_scores(counts.bins, held.ravel(), size)
-    by_weight, by_loc, by_kappa = scores.reshape(3, len(used), -1)
-    by_weight -= jnp.exp(log_weights)[:, None]
-    return logs, jnp.concatenate([by_weight, by_loc, by_kappa * (parts[2] < limit)[:, None]])
+def mixture_terms(counts: Counts, point: Array, size: ArrayLike) -> tuple[Array, list[Array]]:
+    """Each bin's log-density, and its gradient in each block of a point.
+
+    The blocks are log-weights at any scale, locs and log-kappas. The point may have lanes.
+    """
+    (log_weights, locs, log_kappas), used = blocks(point), in_use(point, size)
+    bounds = jnp.asarray(counts.bounds, point.dtype)
+    limit = jnp.log(bounds[0] if len(bounds) == 1 else local_bounds(counts.bins, bounds, point))
+    log_weights = jax.nn.log_softmax(log_weights, axis=0, where=used)
+    held = jnp.concatenate([jnp.where(used, log_weights, 0), locs, jnp.minimum(log_kappas, limit)])
+    logs, (by_weight, by_loc, by_kappa) = log_density_and_scores(counts.bins, held, size)
+    by_weight -= by_slot(jnp.exp(log_weights))
+    return logs, [by_weight, by_loc, by_kappa * by_slot(log_kappas < limit)]
 
 
 def mixture_point(weights: Array, locs: Array, kappas: Array) -> Array:
     return jnp.concatenate([jnp.log(weights), locs, jnp.log(kappas)], axis=-1)
+
+
+def mixture_logs(counts: Counts, weights: Array, locs: Array, kappas: Array) -> Array:
+    """Each bin's log-density."""
+    return mixture_terms(counts, mixture_point(weights, locs, kappas), len(weights))[0]
 
 
 def mixture_loglik(counts: Counts, point: Array) -> Array:
@@ -83,7 +94,7 @@ def mixture_loglik(counts: Counts, point: Array) -> Array:
     def total(at: Array) -> tuple[Array, Array]:
         logs, scores = mixture_terms(counts, at, len(point) // 3)
         weights = counts.bins.rows * counts.bins.shares
-        return logs @ weights, scores @ weights
+        return logs @ weights, jnp.concatenate(scores) @ weights
 
     def rule(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         value, gradient = total(*primals)

@@ -5,6 +5,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from circjax._compute import Progress, in_float64, no_progress
+from circjax._compute import Progress, as_progress, in_float64
 from circjax._errors import DataError, FitWarning
 from circjax._results import Result, plain, table
 from circjax.analysis._circle_mixture import mixture_paths
-from circjax.analysis._compare import Sizes, plan_for
+from circjax.analysis._compare import Plan, Sizes, plan_for
 from circjax.analysis._dependence import Dependence
 from circjax.analysis._nnts import fit_order
 from circjax.analysis._sample import Data, Resolution, Sample, as_sample
@@ -24,7 +25,7 @@ from circjax.bayes import _analyses, _checks, _likelihoods
 from circjax.bayes._evidence import Evidence, evidence
 from circjax.bayes._inference import Effort, side_by_side
 from circjax.bayes._posterior import Posterior
-from circjax.bayes.models import MixturePrior, NNTSPrior
+from circjax.bayes._priors import MixturePrior, NNTSPrior, checked_prior
 from circjax.io import Record
 
 _USUAL = range(1, 7)
@@ -131,6 +132,16 @@ def _cautions(sizes: list[int], found: list[Evidence], chances: Any) -> list[str
     return texts
 
 
+def _fit_all(plan: Plan, seed: int, fitted: Future[list[Any]]) -> None:
+    """The maximum-likelihood fit of each size, for whichever thread waits on it."""
+    try:
+        path = mixture_paths([plan.sample], max(plan.components, default=0), None, seed)
+        mixtures = [level[0] for level in path if level[0].size in plan.components]
+        fitted.set_result(mixtures or [fit_order(plan.sample, order) for order in plan.orders])
+    except Exception as error:
+        fitted.set_exception(error)
+
+
 @in_float64
 def _weigh(
     family: str,
@@ -149,27 +160,33 @@ def _weigh(
     sizes, done = plan.components or plan.orders, list[int]()
     if not sizes:
         raise DataError(" ".join(["there is no size to weigh.", *plan.notes]))
+    if not callable(size_prior):
+        raise DataError("size_prior must be a function of the size, such as lambda size: 1")
     priors = np.array([size_prior(size) for size in sizes], float)
     if not (np.all(np.isfinite(priors) & (priors > 0)) and precision > 0):
         raise DataError("the prior of every size, and the precision, must be positive")
     whole, short = _likelihoods.counts_of(sample, float(sample.dependence.effective_rows))
 
-    def task(fit: Any) -> Evidence:
+    fitted: Future[list[Any]] = Future()
+
+    def task(size: int | None) -> Any:
+        if size is None:
+            return _fit_all(plan, effort.seed, fitted)
+        filled, place = prior._filled() if mixture else prior, sizes.index(size)
         result = evidence(
-            fit, whole, short, prior._filled() if mixture else prior, effort.seed, precision
+            family, sample, size, lambda: fitted.result()[place], filled, effort.seed, precision
         )
-        done.append(fit.size)
+        done.append(size)
         progress("weighing the sizes", len(done), len(sizes) + 1)
         return result
 
     progress("weighing the sizes", 0, len(sizes) + 1)
-    fits: list[Any] = [fit_order(sample, order) for order in plan.orders]
-    path = mixture_paths([sample], max(plan.components, default=0), None, effort.seed)
-    fits += [level[0] for level in path if level[0].size in sizes]
-    # The largest take longest, so they go first.
-    found = side_by_side(task, fits[::-1])[::-1]
+    # Tempering needs no fit at first, so the two compile side by side. The largest sizes take
+    # longest, and go first.
+    found = side_by_side(task, [None, *sizes[::-1]])[:0:-1]
+    fits = fitted.result()
     chances = softmax(np.log(priors) + [part.log_evidence for part in found])
-    logs = _analyses.mixture_logs if mixture else _likelihoods.nnts_logs
+    logs = _likelihoods.mixture_logs if mixture else _likelihoods.nnts_logs
     rows, modes, counts = [], Counter[int](), short or whole
     for size, part, chance in zip(sizes, found, chances, strict=True):
         pointwise = _checks.at_each_draw(logs, counts, part.parameters)
@@ -228,7 +245,7 @@ def components(
     size_prior: SizePrior = lambda size: 1 / math.factorial(size),
     independent: bool = False,
     precision: float = 0.05,
-    progress: Progress = no_progress,
+    progress: Progress | bool = False,
 ) -> SizePosterior:
     """The posterior on the number of von Mises components, and on the number of modes.
 
@@ -240,11 +257,11 @@ def components(
         "mixture",
         sample,
         components,
-        prior or MixturePrior(),
+        checked_prior(prior, MixturePrior),
         size_prior,
         Effort(seed=seed),
         precision,
-        progress,
+        as_progress(progress),
     )
 
 
@@ -259,7 +276,7 @@ def orders(
     size_prior: SizePrior = lambda order: 1,
     independent: bool = False,
     precision: float = 0.05,
-    progress: Progress = no_progress,
+    progress: Progress | bool = False,
 ) -> SizePosterior:
     """As `components`, for the NNTS order. The orders are equally likely beforehand."""
     sample = as_sample(data, weights, resolution, independent)
@@ -267,9 +284,9 @@ def orders(
         "nnts",
         sample,
         orders,
-        prior or NNTSPrior(),
+        checked_prior(prior, NNTSPrior),
         size_prior,
         Effort(seed=seed),
         precision,
-        progress,
+        as_progress(progress),
     )

@@ -15,20 +15,30 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import logsumexp
 
-from circjax._arrays import settled
+from circjax._arrays import settled, total
+from circjax._lanes import back_substituted, factorised, times
 
 _KEPT_ESS, _MOVES, _MOST_STEPS = 0.8, 5, 400
+# So many particles keep a move's arrays in a core's cache.
+_CPU_LANES = 64
+
+
+class Terms(NamedTuple):
+    """At (k, lanes) points. The log-density at temperature beta is `start + beta * rise`."""
+
+    start: Array
+    rise: Array
+    loglik: Array  # the data's part of the rise
+    gradient: Array  # of the log-density
+    metric: Array  # (k, k, lanes): about minus its Hessian, and positive definite
 
 
 class Target(NamedTuple):
-    """Functions of (problem, point), where the problem holds the data, the size and the prior."""
+    """Functions of a problem, which holds the data, the size and the prior."""
 
-    # The log-likelihood, its gradient and its Fisher information.
-    likelihood: Callable[[Any, Array], tuple[Array, Array, Array]]
-    # The log prior density up to a constant, and the diagonal of its precision, roughly.
-    prior: Callable[[Any, Array], tuple[Array, Array]]
-    # (problem, (k, P) points, key) -> far-off proposals, by a move reversible for the prior.
-    jump: Callable[[Any, Array, Array], Array] | None = None
+    terms: Callable[[Any, Array, Array], Terms]  # (problem, beta, points)
+    # (problem, points, key) -> far-off proposals, and the log of the odds of proposing the way back
+    jump: Callable[[Any, Array, Array], tuple[Array, Array]] | None = None
 
 
 class Islands(NamedTuple):
@@ -39,56 +49,23 @@ class Islands(NamedTuple):
 
 
 class _Particles(NamedTuple):
-    """Particles lie on the last axis, where the CPU vectorises."""
-
-    point: Array  # (k, P)
+    point: Array  # (k, lanes)
+    start: Array
+    rise: Array
     loglik: Array
-    log_prior: Array
-    root: Array  # (k, k, P): U with U^T U the metric
+    root: Array  # (k, k, lanes): U with U^T U the metric
     drift: Array  # the gradient, in the metric's own coordinates
 
 
-# LAPACK is slower on matrices this small, and jaxlib's batched calls to it can deadlock when two
-# programs run at once, so the factorisation and the solve are written out.
-
-
-def _factorised(matrix: Array, vector: Array) -> tuple[Array, Array]:
-    """The upper Cholesky factor U, and the solution of U^T x = vector."""
-    size = len(vector)
-    later = jnp.arange(size + 1)[:, None]
-
-    augmented = jnp.concatenate([matrix, vector[:, None]], axis=1)
-
-    def add_row(k: Array, rows: Array) -> Array:
-        column = rows[:, k]
-        row = settled(augmented[k] - sum(column[j] * rows[j] for j in range(size - 1)))
-        return rows.at[k].set(jnp.where(later >= k, row, 0) * jax.lax.rsqrt(row[k]))
-
-    rows = jax.lax.fori_loop(0, size, add_row, jnp.zeros_like(augmented))
-    return rows[:, :size], rows[:, size]
-
-
-def _back_substituted(root: Array, vector: Array) -> Array:
-    """The solution of U x = vector."""
-
-    def solve(rest: Array, k: Array) -> tuple[Array, Array]:
-        value = rest[k] / root[k, k]
-        return rest - root[:, k] * value, value
-
-    return jax.lax.scan(solve, vector, jnp.arange(len(vector)), reverse=True)[1]
-
-
 def _particles(target: Target, problem: Any, beta: Array, points: Array) -> _Particles:
-    loglik, gradient, information = jax.vmap(partial(target.likelihood, problem), -1, -1)(points)
-    prior = jax.value_and_grad(partial(target.prior, problem), has_aux=True)
-    (log_prior, precision), pull = jax.vmap(prior, -1, -1)(points)
-    root, drift = _factorised(
-        beta * information + jnp.eye(len(points))[..., None] * precision, beta * gradient + pull
-    )
+    start, rise, loglik, gradient, metric = target.terms(problem, beta, points)
+    # The lifted diagonal keeps rounding from making the metric indefinite.
+    lift = 1 + 64 * jnp.finfo(metric.dtype).eps * jnp.eye(len(points), dtype=metric.dtype)
+    root, drift = factorised(jnp.concatenate([metric * lift[..., None], gradient[:, None]], axis=1))
     # Far out in a tail, the full drift would overshoot.
-    drift /= jnp.maximum(1, jnp.sqrt(jnp.mean(drift**2, axis=0)) / 2)
+    drift /= settled(jnp.maximum(1, jnp.sqrt(total(drift**2) / len(drift)) / 2))
     return _Particles(
-        points, jnp.where(jnp.isnan(loglik), -jnp.inf, loglik), log_prior, root, drift
+        points, start, jnp.where(jnp.isnan(rise), -jnp.inf, rise), loglik, root, drift
     )
 
 
@@ -102,36 +79,38 @@ def _move(
     old: _Particles,
 ) -> tuple[_Particles, Array]:
     """Turn 0 only brings the particles up to this temperature, and turn 1 is the jump."""
-    keys, jump = jax.random.split(key, 3), target.jump
-    u = jax.random.uniform(keys[0], (2, len(old.loglik)))
+    keys, jump, dtype = jax.random.split(key, 3), target.jump, old.root.dtype
+    u = jax.random.uniform(keys[0], (2, len(old.rise)), dtype)
     # Some particles lie where the metric changes fast, and need the shorter steps.
-    step = scale * jnp.exp(-1.2 * u[0] ** 2)
-    noise = jax.random.normal(keys[1], old.point.shape)
-    shift = _back_substituted(old.root, step * noise + step**2 / 2 * old.drift)
-    points, jumping = (
-        jnp.where(turn == 0, old.point, old.point + shift),
-        (turn == 1) & (jump is not None),
+    step = settled(scale.astype(dtype) * jnp.exp(-1.2 * u[0] ** 2))
+    noise = settled(jax.random.normal(keys[1], old.point.shape, dtype))
+    shift = back_substituted(old.root, step * noise + step**2 / 2 * old.drift)
+    proposal = jnp.where(turn == 0, old.point, old.point + shift), jnp.zeros_like(old.rise)
+    jumping = (turn == 1) & (jump is not None)
+    points, return_odds = (
+        proposal
+        if jump is None
+        else jax.lax.cond(jumping, lambda: jump(problem, old.point, keys[2]), lambda: proposal)
     )
-    if jump is not None:
-        points = jax.lax.cond(jumping, lambda: jump(problem, old.point, keys[2]), lambda: points)
     new = _particles(target, problem, beta, points)
 
-    back = (-jnp.sum(new.root * shift, axis=1) - step**2 / 2 * new.drift) / step
-    volume = jnp.log(jnp.prod(jnp.diagonal(new.root) / jnp.diagonal(old.root), axis=-1))
-    log_odds = jnp.sum(noise**2 - back**2, axis=0) / 2 + volume + new.log_prior - old.log_prior
-    log_odds = jnp.where(jumping, 0, log_odds) + beta * (new.loglik - old.loglik)
-    accepted = (turn == 0) | (jnp.log(u[1]) < log_odds)
+    back = (times(new.root, shift) + step**2 / 2 * new.drift) / step
+    volume = jnp.log(jnp.diagonal(new.root) / jnp.diagonal(old.root)).T
+    log_odds = jnp.where(jumping, return_odds, total((noise**2 - back**2) / 2 + volume))
+    log_odds += new.start - old.start + beta * (new.rise - old.rise)
+    accepted = (turn == 0) | (settled(log_odds - jnp.log(1 - u[1])) > 0)
     return jax.tree.map(lambda a, b: jnp.where(accepted, a, b), new, old), accepted
 
 
-def _next_temperature(beta: Array, loglik: Array) -> Array:
+def _next_temperature(beta: Array, rise: Array) -> Array:
     """The highest that keeps the share `_KEPT_ESS` of the effective particles."""
+    rise -= rise.max(1, keepdims=True)
 
     def narrow(k: Array, log_step: Array) -> Array:
         trial = log_step + 32 * 0.5**k
-        logs = jnp.exp(trial) * loglik
-        kept = jnp.mean(2 * logsumexp(logs, 1) - logsumexp(2 * logs, 1)) - math.log(loglik.shape[1])
-        return jnp.where(kept >= math.log(_KEPT_ESS), trial, log_step)
+        weights = jnp.exp(jnp.exp(trial) * rise)
+        kept = jnp.mean(weights.mean(1) ** 2 / jnp.mean(weights**2, axis=1))
+        return jnp.where(kept >= _KEPT_ESS, trial, log_step)
 
     return jnp.minimum(beta + jnp.exp(jax.lax.fori_loop(0, 12, narrow, -60.0)), 1)
 
@@ -144,38 +123,57 @@ def _resampled(key: Array, log_weights: Array) -> Array:
     return jnp.minimum(jax.vmap(jnp.searchsorted)(totals, places), count - 1)
 
 
+class _State(NamedTuple):
+    steps: Array
+    beta: Array
+    scale: Array  # of the Langevin steps
+    points: Array  # (islands, particles, k)
+    rise: Array
+    loglik: Array
+    log_evidence: Array
+
+
 @partial(jax.jit, static_argnums=0)
 def temper(target: Target, problem: Any, key: Array, particles: Array) -> Islands:
-    """Carry (islands, particles, k) draws from the prior to the posterior."""
+    """Carry (islands, particles, k) draws from the start to the posterior."""
     islands, count, size = particles.shape
-    State = tuple[Array, Array, Array, Array, Array, Array]
+    lanes = _CPU_LANES if jax.default_backend() == "cpu" else islands * count
+    like = jax.eval_shape(partial(_particles, target, problem), 0.0, jnp.zeros((size, lanes)))
 
-    def stage(state: State) -> State:
-        steps, beta, scale, points, loglik, log_evidence = state
-        first, second = jax.random.split(jax.random.fold_in(key, steps))
-        # The first stage stays at the prior, and only finds the likelihoods.
-        following = jnp.where(steps == 0, 0, _next_temperature(beta, loglik))
-        log_weights = (following - beta) * loglik
-        points = jnp.take_along_axis(points, _resampled(first, log_weights)[:, None], axis=2)
+    def stage(state: _State) -> _State:
+        first, second = jax.random.split(jax.random.fold_in(key, state.steps))
+        # The first stage stays at the start, and only finds the likelihoods.
+        beta = jnp.where(state.steps == 0, 0, _next_temperature(state.beta, state.rise))
+        log_weights = (beta - state.beta) * state.rise
+        chosen = _resampled(first, log_weights)[..., None]
+        blocks = jnp.take_along_axis(state.points, chosen, axis=1).reshape(-1, lanes, size).mT
 
-        def sweep(turn: Array, carry: tuple[_Particles, Array]) -> tuple[_Particles, Array]:
-            keys = jax.random.split(jax.random.fold_in(second, turn), islands)
-            move = partial(_move, target, problem, following, carry[1], turn)
-            moved, accepted = jax.lax.map(lambda island: move(*island), (keys, carry[0]))
-            return moved, jnp.minimum(
-                carry[1] * jnp.exp(jnp.where(turn > 1, accepted.mean() - 0.5, 0)), 2
-            )
+        def moved(block: tuple[Array, Array]) -> tuple[Array, ...]:
+            def move(turn: Array, carry: tuple[_Particles, Array]) -> tuple[_Particles, Array]:
+                own = jax.random.fold_in(block[0], turn)
+                new, accepted = _move(target, problem, beta, state.scale, turn, own, carry[0])
+                return new, carry[1] + accepted * (turn > 1) / _MOVES
 
-        blank = _Particles(points, loglik, loglik, jnp.zeros((islands, size, size, count)), points)
-        moved, scale = jax.lax.fori_loop(
-            0, jnp.where(steps == 0, 1, 2 + _MOVES), sweep, (blank, scale)
+            blank = jax.tree.map(jnp.zeros_like, like)._replace(point=block[1])
+            turns = jnp.where(state.steps == 0, 1, 2 + _MOVES)
+            new, rate = jax.lax.fori_loop(0, turns, move, (blank, jnp.zeros(lanes, jnp.float32)))
+            return new.point.T, new.rise, new.loglik, rate
+
+        points, rise, loglik, rate = jax.lax.map(
+            moved, (jax.random.split(second, len(blocks)), blocks)
         )
-        log_evidence += logsumexp(log_weights, axis=1) - math.log(count)
-        return steps + 1, following, scale, moved.point, moved.loglik, log_evidence
+        change = jnp.where(state.steps == 0, 1, jnp.exp(2 * (rate.mean() - 0.5)))
+        return _State(
+            state.steps + 1,
+            beta,
+            jnp.minimum(state.scale * change, 2),
+            points.reshape(particles.shape),
+            rise.reshape(islands, count),
+            loglik.reshape(islands, count),
+            state.log_evidence + logsumexp(log_weights, axis=1) - math.log(count),
+        )
 
     zeros = jnp.zeros((islands, count))
-    state = jnp.int32(0), jnp.zeros(()), jnp.ones(()), particles.mT, zeros, zeros[:, 0]
-    _, beta, _, points, loglik, log_evidence = jax.lax.while_loop(
-        lambda s: (s[1] < 1) & (s[0] < _MOST_STEPS), stage, state
-    )
-    return Islands(log_evidence, points.mT, loglik, beta == 1)
+    state = _State(jnp.int32(0), jnp.zeros(()), jnp.ones(()), particles, zeros, zeros, zeros[:, 0])
+    state = jax.lax.while_loop(lambda s: (s.beta < 1) & (s.steps < _MOST_STEPS), stage, state)
+    return Islands(state.log_evidence, state.points, state.loglik, state.beta == 1)

@@ -43,6 +43,7 @@ def _best_distinct(bins: Bins, fits: Beam) -> Beam:
     distances = (fits.logs[:, None] - fits.logs) ** 2 @ bins.shares
     near = jnp.minimum(3 / bins.rows, 1e-2)
     penalties = jnp.where(distances < near / 100, 1e3, jnp.where(distances < near, 1e1, 0))
+    penalties = penalties.astype(distances.dtype)
 
     def take(merit: Array, _: None) -> tuple[Array, Array]:
         best = jnp.argmax(merit)
@@ -107,7 +108,7 @@ def _start(
     width = integer(u[3] ** 0.7, _WIDTHS)
     noise = -jnp.log(-jnp.log(u[6:] + 1e-20))
     place = jnp.argmax(jnp.where(blind, 0, gain[width]) + noise)
-    share = jnp.where(blind, 0.5 / size, weight[width, place])
+    share = jnp.where(blind, 0.5 / size.astype(u.dtype), weight[width, place])
     added = jnp.stack([jnp.log(share), table.locs[place], table.log_kappas[width, place]])
 
     # A split moves the halves apart, or makes one narrower than the other, or some of each.
@@ -137,12 +138,12 @@ def grow(
     holds, for each bin, the largest kappa of a component that lies there.
     """
     table = _candidates(bins, bounds)
-    lanes = jnp.arange(_LANES)
+    lanes, steps = jnp.arange(_LANES), jnp.minimum(8 + 4 * size, _STEPS)
     Search = tuple[Array, Array, Beam]
 
     def settle(start: Array, em_steps: Array) -> Beam:
         point = climb(
-            bins, start, size, local_bounds(bins, bounds, start), em_steps, _STEPS, 1e-9
+            bins, start, size, local_bounds(bins, bounds, start), em_steps, steps, 1e-9
         ).point
         point = point.reshape(3, -1).at[2].min(jnp.log(local_bounds(bins, bounds, point))).ravel()
         logs = log_density(bins, point, size) - jnp.log(_total_weight(point, size))
@@ -152,7 +153,8 @@ def grow(
         index, idle, beam = state
         pool = jax.tree.map(lambda *v: jnp.concatenate(v), parents, beam)
         gain, weight = jax.vmap(_prospects, (None, None, 0))(bins, table, pool.logs)
-        u = jax.random.uniform(jax.random.fold_in(key, index), (2, _LANES, 8 + len(table.locs)))
+        shape = 2, _LANES, 8 + len(table.locs)
+        u = jax.random.uniform(jax.random.fold_in(key, index), shape, bounds.dtype)
         swap = (index > 0) & (u[0, :, 0] < _OVERWRITE)
         parent = (u[0, :, 1] ** 2 * _BEAM).astype(jnp.int32) + _BEAM * swap
 

@@ -76,9 +76,9 @@ def maximise(
         scale = jnp.where(held, 0, jax.lax.rsqrt(local.metric))
         gradient = scale * local.gradient
         matrix = scale[:, None] * local.information * scale + jnp.diag(damping + held)
-        solved = cho_solve(
-            (jax.lax.linalg.cholesky(matrix, symmetrize_input=False), True), gradient
-        )
+        # LAPACK reads columns, so the transpose of a symmetric matrix saves it a copy.
+        root = jax.lax.linalg.cholesky(matrix.T, symmetrize_input=False)
+        solved = cho_solve((root, True), gradient)
         move, decrement = scale * solved, gradient @ solved
         share = 1 / jnp.maximum(1, jnp.max(jnp.abs(move) / radius))
         indefinite = ~(decrement >= 0)

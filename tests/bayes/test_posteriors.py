@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import arviz
 import calibration
@@ -19,7 +20,7 @@ from support import (
 
 import circjax
 from circjax import DataError, FitWarning, bayes, plot
-from circjax.bayes import _evidence, _likelihoods
+from circjax.bayes import _evidence
 from circjax.bayes._identify import relabelled
 from circjax.cli import main
 from circjax.estimators._rows import rows_of_angles
@@ -146,10 +147,10 @@ def test_the_posterior_command_reaches_the_reference_evidence(tmp_path, capsys):
 @pytest.mark.slow
 def test_tempering_from_the_fit_agrees_with_tempering_from_the_prior(x64, monkeypatch):
     fit, prior = circjax.fit_mixture(THETA, 2), bayes.MixturePrior(weights=3.0)._filled()
-    counts = _likelihoods.counts_of(fit._sample, 400.0)
-    from_prior = _evidence.evidence(fit, *counts, prior, 0, 0.2)
+    weigh = partial(_evidence.evidence, "mixture", fit._sample, 2, lambda: fit, prior, 0)
+    from_prior = weigh(0.2)
     monkeypatch.setattr(_evidence, "_LOST", 0)
-    from_fit = _evidence.evidence(fit, *counts, prior, 0, 0.005)
+    from_fit = weigh(0.005)
     assert from_fit.anchored and not from_prior.anchored
     assert from_fit.log_evidence == pytest.approx(from_prior.log_evidence, abs=0.15)
 
