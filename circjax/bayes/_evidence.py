@@ -41,8 +41,8 @@ def _pooled(
         # The jackknife stays honest when one island outweighs the rest.
         without = np.array([logsumexp(np.delete(islands, i)) for i in range(len(islands))])
         error = float(without.std() * math.sqrt(len(islands) - 1))
-        # One batch's error is itself too uncertain to stop on, unless it is far below the target.
-        if error < precision * (1 if number else 0.5) or error > give_up:
+        # The error is itself uncertain, and stopping on a lucky one would understate it.
+        if error < precision * (0.8 if number else 0.4) or error > give_up:
             break
     totals = np.cumsum(softmax(log_weights.ravel()))
     chosen = np.searchsorted(totals, (np.arange(2000) + 0.5) / 2000 * totals[-1])

@@ -18,7 +18,7 @@ from jax.scipy.special import logsumexp
 from circjax._arrays import settled, total
 from circjax._lanes import back_substituted, factorised, times
 
-_KEPT_ESS, _MOVES, _MOST_STEPS = 0.8, 5, 400
+_KEPT_ESS, _MOVES, _MOST_STEPS = 0.8, 8, 400
 # So many particles keep a move's arrays in a core's cache.
 _CPU_LANES = 64
 

@@ -61,7 +61,7 @@ def split_cell(cell: Cell, dtype: str) -> tuple[tuple[tuple[str, Any], ...], dic
                 "c": np.result_type(dtype, np.complex64),
                 "i": np.int32,
             }
-            traced[name] = array.astype(kind.get(array.dtype.kind, array.dtype))
+            traced[name] = array.astype(kind.get(array.dtype.kind, array.dtype), copy=False)
         else:
             static.append((name, value.item() if isinstance(value, np.generic) else value))
     return tuple(static), traced

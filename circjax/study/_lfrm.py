@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal, Unpack
 
 import jax
@@ -13,6 +14,7 @@ from jax import Array
 from circjax._compute import pad, whole_number
 from circjax._errors import DataError
 from circjax._results import number, plain, table
+from circjax._trig import cos_sin, versine
 from circjax.estimators import lfrm
 from circjax.estimators._lfrm_solver import Sums, solve
 from circjax.stats._runs import paper_group_count, run_lengths, sized_runs
@@ -27,13 +29,13 @@ def _errors(key: Array, cell: Cell, side: Any, row: Array) -> tuple[Array, Array
     """Versines and sines of one row of draws: side 0 is x's errors, 1 is y's, 2 is X - its mean."""
     number, groups = 3 * row + side, len(cell["counts"])
     if cell["sampler"] == "fitted":
-        u = _fitted_sampler.quarter_tangents(key, number, cell["laws"][side], groups)
-    else:
-        from circjax.distributions.von_mises import _centred_sample
+        bits = _fitted_sampler.random_bits(key, number, groups)
+        return _fitted_sampler.from_bits(bits, cell["laws"], side)
+    from circjax.distributions.von_mises import _centred_sample
 
-        draw = jax.vmap(lambda k: _centred_sample(k, cell["laws"][side], ()))
-        u = jnp.tan(draw(jax.random.split(jax.random.fold_in(key, number), groups)) / 4)
-    return _fitted_sampler.versine_and_sine(u)
+    draw = jax.vmap(lambda k: _centred_sample(k, cell["laws"][side], ()))
+    delta = draw(jax.random.split(jax.random.fold_in(key, number), groups))
+    return versine(delta), cos_sin(delta)[1]
 
 
 def _rotated(first: tuple[Any, Any], second: tuple[Any, Any]) -> tuple[Array, Array]:
@@ -173,7 +175,7 @@ def lfrm_bias(
         x_per: draw X once a "group", as the model says, or once a "row", as pseudo-replicates are.
         group_size: by default, there are p groups, the largest divisor of n with p <= n/p.
         corrected: also report the bias-corrected kappa and nu.
-        sampler: a "fitted" inverse CDF, or the "exact" but slower rejection sampler.
+        sampler: a "fitted" table of quantiles, or the "exact" but slower rejection sampler.
         **scale: `dtype`, `chunk_size`, `memory_mb`, `devices`, `checkpoint`, `progress`: see `run`.
     """
     firsts = checked_kappas(kappas, "kappas", 1e-6)
@@ -204,16 +206,17 @@ def lfrm_bias(
         for n in sizes
     ]
 
+    @cache
+    def laws(*kappas: float) -> Any:
+        return np.array([_fitted_sampler.table(k) if sampler == "fitted" else k for k in kappas])
+
     def prepare(cell: Cell) -> Cell:
         # Sizes are padded alike, and so share a program, unless that would waste much.
         width = 12 * 2 ** max(0, math.ceil(math.log2(cell["groups"] / 12)))
-        laws = [cell[name] for name in ("kappa", "nu", "x_kappa")]
         means = np.array([x_loc, x_loc + alpha])
         return {
             "counts": pad(runs[cell["n"]], width),
-            "laws": np.array(
-                [_fitted_sampler.coefficients(k) if sampler == "fitted" else k for k in laws]
-            ),
+            "laws": laws(cell["kappa"], cell["nu"], cell["x_kappa"]),
             "turns": np.stack([np.cos(means), np.sin(means)]),
             "x_per": x_per,
             "sampler": sampler,

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -9,7 +10,7 @@ import jax
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import assert_same_row, python, reference, strict_json
+from support import REFERENCE, assert_same_row, python, reference, strict_json
 
 from circjax import study
 from circjax.study import _batch, _engine, _fitted_sampler
@@ -47,12 +48,11 @@ def test_the_table_of_alpha_gives_both_units_and_the_monte_carlo_error():
 def test_the_fitted_sampler_is_far_below_monte_carlo_error(x64):
     levels = (np.arange(2**16) + 0.5) / 2**16
     for kappa in [1e-6, *np.geomspace(0.05, 40, 20), 1e4, 1e12]:
-        delta = 4 * np.arctan(
-            np.asarray(
-                _fitted_sampler.from_bits(np.arange(2**16), _fitted_sampler.coefficients(kappa))
-            )
-        )
-        assert np.abs(stats.vonmises.cdf(delta[::7], kappa) - levels[::7]).max() + 2**-17 < 3e-5
+        tables = jax.numpy.stack([_fitted_sampler.table(k) for k in (1.0, kappa)])
+        versine, sine = map(np.asarray, _fitted_sampler.from_bits(np.arange(2**16), tables, 1))
+        assert np.allclose(sine**2, versine * (2 - versine), rtol=1e-6, atol=0)
+        delta = np.sort(np.arctan2(sine, 1 - versine))
+        assert np.abs(stats.vonmises.cdf(delta[::7], kappa) - levels[::7]).max() + 2**-17 < 2e-5
         gap = 1 - special.i1e(kappa) / special.i0e(kappa) if kappa < 1e6 else 0.5 / kappa
         assert np.mean(2 * np.sin(delta / 2) ** 2) == pytest.approx(gap, rel=1e-8)
 
@@ -70,6 +70,17 @@ def test_other_conditions_against_the_exact_sampler():
     # With X drawn for each row, its own spread is taken for error.
     drifting = study.lfrm_bias([1e4], [150], 3000, x_per="row", x_kappa=5, dtype="float32").cells[0]
     assert drifting["kappa_mean"] == pytest.approx(5.4, abs=0.2) and drifting["failed"] == 0
+
+
+def test_a_checkpoint_of_the_study_in_format_1_still_resumes(tmp_path):
+    shutil.copytree(REFERENCE / "formats" / "checkpoint-1-lfrm", tmp_path / "old")
+    seen = []
+    resumed = study.lfrm_bias(
+        [3, 10], [50], checkpoint=tmp_path / "old", progress=lambda _, done, __: seen.append(done)
+    )
+    assert seen == [5000, 10_000]
+    for first, second in zip(resumed.rows, study.lfrm_bias([3, 10], [50]).rows, strict=True):
+        assert_same_row(first, second)
 
 
 def test_the_study_lowers_for_cuda(monkeypatch):
