@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from circjax._compute import in_float64, pad, seed_key
+from circjax._compute import in_float64, pad, round_up, seed_key
 from circjax.analysis._vectors import Vectors
 from circjax.estimators import _em, _em_search
 from circjax.estimators._rows import Rows
@@ -97,7 +97,7 @@ def fit_rows(pool: Rows, data: Vectors | None, settings: Settings) -> Outcome:
 
     state = _em_search.no_parent(8, dim, np.dtype(float))
     for level in range(1 if nested else size, size + 1):
-        slots = 8 * -(-level // 8) if nested or level <= 8 else level
+        slots = round_up(level, 8) if nested or level <= 8 else level
         mixture = _em.Mixture(*(pad(values, slots) for values in state.best))
         parent = state._replace(trial=mixture, update=mixture, best=mixture)
         bound = settings.max_concentration or float(_guard(pool, level))

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from circjax._compute import in_float64, pad, whole_number
+from circjax._compute import in_float64, pad, round_up, whole_number
 from circjax._errors import DataError
 from circjax._results import plain
 from circjax.analysis._model import CircularFit
@@ -21,7 +21,7 @@ LARGEST_ORDER = 64
 
 
 def _slots(order: int) -> int:
-    return 8 * math.ceil(max(order, 1) / 8)
+    return round_up(max(order, 1), 8)
 
 
 class NNTSFit(CircularFit):

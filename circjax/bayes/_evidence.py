@@ -14,6 +14,7 @@ from circjax.analysis import _binning
 from circjax.analysis._sample import Sample
 from circjax.bayes import _likelihoods, _mixture_target, _nnts_target, _smc
 from circjax.bayes._checks import loglik_at_each_draw
+from circjax.stats._summaries import Floats
 
 _ISLANDS, _PARTICLES = 8, 256
 _MOST_BATCHES = 4
@@ -26,17 +27,25 @@ class Evidence(NamedTuple):
     standard_error: float
     finished: bool
     parameters: tuple[Any, ...]  # equally weighted posterior draws, padded to the slots
+    top_loglik: float  # the highest among the particles
     anchored: bool = False  # tempered from the best fit, so that other modes may be missing
 
 
+class _Batch(NamedTuple):
+    log_weights: Floats  # (islands, particles)
+    points: Floats
+    loglik: Floats
+    finished: bool
+
+
 def _pooled(
-    batch: Callable[[int], tuple[Any, Any, bool]], precision: float, give_up: float, parameters: Any
+    batch: Callable[[int], _Batch], precision: float, give_up: float, parameters: Any
 ) -> Evidence:
-    """Add batches of (log-weights, points, finished) until the standard error is small enough."""
+    """Add batches until the standard error is small enough."""
     batches = []
     for number in range(_MOST_BATCHES):
         batches.append(batch(number))
-        log_weights = np.concatenate([part[0] for part in batches])
+        log_weights = np.concatenate([part.log_weights for part in batches])
         islands = logsumexp(log_weights, axis=1) - math.log(_PARTICLES)
         # The jackknife stays honest when one island outweighs the rest.
         without = np.array([logsumexp(np.delete(islands, i)) for i in range(len(islands))])
@@ -46,9 +55,14 @@ def _pooled(
             break
     totals = np.cumsum(softmax(log_weights.ravel()))
     chosen = np.searchsorted(totals, (np.arange(2000) + 0.5) / 2000 * totals[-1])
-    points = np.concatenate([part[1] for part in batches]).reshape(len(totals), -1)[chosen]
-    value = float(logsumexp(islands) - math.log(len(islands)))
-    return Evidence(value, error, all(part[2] for part in batches), parameters(points))
+    points = np.concatenate([part.points for part in batches]).reshape(len(totals), -1)[chosen]
+    return Evidence(
+        float(logsumexp(islands) - math.log(len(islands))),
+        error,
+        all(part.finished for part in batches),
+        parameters(points),
+        max(part.loglik.max() for part in batches),
+    )
 
 
 def evidence(
@@ -75,7 +89,7 @@ def evidence(
     bins = jax.tree.map(lambda v: np.asarray(v, dtype), rough.bins)
     parameters = partial(kind.parameters, size=size)
 
-    def batch(problem: Any, start: int, number: int) -> tuple[Any, Any, bool]:
+    def batch(problem: Any, start: int, number: int) -> _Batch:
         first, second = (seed_key(seed, size, start, number, use) for use in range(2))
         rng = np.random.default_rng([seed, size, start, number])
         points = kind.draws(problem, first, rng, (_ISLANDS, _PARTICLES))
@@ -84,12 +98,16 @@ def evidence(
         draws = parameters(found.particles.reshape(-1, points.shape[-1]))
         loglik = loglik_at_each_draw(logs, whole, draws).reshape(found.loglik.shape)
         log_weights = found.log_evidence[:, None] + loglik - found.loglik
-        return log_weights, found.particles, bool(found.finished)
+        return _Batch(log_weights, found.particles, loglik, bool(found.finished))
 
     problem = kind.problem(rough, size, round_up(size, 3), prior)
     give_up = max(_LOST, 2 * precision) if mixture else math.inf
     first = _pooled(partial(batch, problem, 0), precision, give_up, parameters)
-    if first.standard_error <= give_up:
+    if not mixture:
+        return first
+    # If every island misses the best mode they agree, and only the fit can show it.
+    shortfall = fit().loglik * whole.bins.rows / sample.n - first.top_loglik
+    if first.standard_error <= give_up and shortfall < 3 * size:
         return first
     # Both estimates are unbiased, and fail by coming out low.
     problem = _mixture_target.anchored_at(fit(), problem)

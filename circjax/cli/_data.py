@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 import circjax
-from circjax._compute import as_progress
 from circjax._errors import DataError
 from circjax._results import Result, plain
 from circjax.analysis._selection import BY_TIME, LEFT_OVER
@@ -225,7 +224,7 @@ def posterior(args: Namespace) -> Result:
     result = analysis(
         record,
         **_given(args, "components", "orders", "seed", "independent"),
-        progress=as_progress(True),
+        progress=True,
     )
     if args.save:
         result.save(args.save)
