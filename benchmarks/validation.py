@@ -10,7 +10,6 @@ import warnings
 import common  # noqa: F401  (puts the tests' helpers on the path)
 import jax
 import numpy as np
-from scipy import special, stats
 from support import dependent_winds, reference, rounded, two_winds
 
 import circjax
@@ -64,7 +63,7 @@ def evidence():
         circjax.bayes.components(
             np.radians(expected["degrees"]), range(1, 5), seed, independent=True
         )
-        for seed in range(8)
+        for seed in range(16)
     ]
     logs, errors = (
         np.array([[row[key] for row in run.components] for run in runs])
@@ -75,28 +74,26 @@ def evidence():
 
 
 def large():
-    """The evidence of 20,000 exact rows, against importance sampling from a Student t."""
-    theta = two_winds(np.random.default_rng(0), 20_000)
-    found = circjax.bayes.components(theta, range(1, 4), independent=True)
-    for row in found.components[:2]:
-        size, fit = row["size"], circjax.fit_mixture(theta, row["size"])
+    """The evidence at the true size, against importance sampling."""
+    import importance
 
-        def log_joint(p, size=size):
-            weights = np.array([p[-1], 1 - p[-1]]) if size == 2 else np.ones(1)
-            kappas = np.exp(p[size : 2 * size])
-            waves = np.exp(kappas * (np.cos(theta[:, None] - p[:size]) - 1))
-            prior = stats.norm.logpdf(p[size : 2 * size], np.log(5), 1.5) - np.log(2 * np.pi)
-            return np.log(waves @ (weights / special.i0e(kappas) / 2 / np.pi)).sum() + prior.sum()
-
-        errors = fit.standard_errors
-        centre = np.r_[fit.locs, np.log(fit.kappas), fit.weights[:-1]]
-        scale = np.r_[errors["locs"], errors["kappas"] / fit.kappas, errors["weights"][:-1]]
-        proposal = stats.multivariate_t(centre, np.diag(scale**2), 8, seed=0)
-        logs = [log_joint(p) - proposal.logpdf(p) for p in proposal.rvs(2000)]
-        # Each of the H! labellings holds the same mass.
-        expected = special.logsumexp(logs) - np.log(2000) + np.log(size)
-        print(size, f"{row['log_evidence'] - expected:+.3f} ± {row['log_evidence_se']:.3f}")
-    print(found.probabilities, found.components[2]["log_evidence_se"], found.best.max_rhat)
+    samples = {
+        "20,000 exact rows": (20_000, [0.6, 0.4], [57, 229], [8, 4]),
+        "a million rows in 10° steps": (10**6, [0.6, 0.4], [0, 180], [4, 2], 10),
+        "100,000 rows in 1° steps": (100_000, [0.5, 0.3, 0.2], [10, 130, 250], [8, 4, 15], 1),
+        "3,000 rows in 22.5° steps": (3000, [0.6, 0.4], [0, 180], [30, 6], 22.5),
+        "3% at kappa 100": (20_000, [0.6, 0.37, 0.03], [0, 180, 60], [3, 2, 100], 10),
+        "2% at kappa 1e6": (5000, [0.98, 0.02], [0, 60], [3, 1e6]),
+    }
+    for seed, (name, design) in enumerate(samples.items()):
+        theta, size = importance.winds(seed, *design), len(design[1])
+        found = circjax.bayes.components(theta, [size], independent=True)
+        row, fit = found.components[0], circjax.fit_mixture(theta, size)
+        error = row["log_evidence"] - importance.log_evidence(theta, fit)
+        print(
+            f"{name}: {error:+.3f} ± {row['log_evidence_se']:.3f}, R-hat {found.best.max_rhat:.3f}",
+            flush=True,
+        )
 
 
 def separated():

@@ -3,16 +3,18 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax._compute import pad, padded_length, round_up
 from circjax.analysis._sample import Sample
 from circjax.estimators._circle_likelihood import Bins, make_bins
 from circjax.estimators._concentration import guard_rows
 from circjax.estimators._single import SHARPEST
-from circjax.stats._summaries import TWO_PI, Floats, mean_and_gap
+from circjax.stats._summaries import TWO_PI, Floats, mean_and_gap, wrap
 
 _COARSE = math.radians(4.9)
 _CELLS = 64
+Peaks = tuple[Floats, Floats]  # their locs and widths
 
 
 def _tightest_arc(sample: Sample) -> float:
@@ -49,8 +51,9 @@ def node_count(width: float, bound: float) -> int:
     return 1 if sharpness < 1e-4 else 6 if sharpness <= 12.01 else 16 if sharpness <= 64 else 32
 
 
-def _padded_bins(angles: Floats, weights: Floats, width: float, nodes: int, unit: int = 1) -> Bins:
-    length = round_up(padded_length(len(angles)), unit)
+def _padded_bins(angles: Floats, weights: Floats, width: float, nodes: int) -> Bins:
+    # A CPU takes eight float32 numbers at a time, so 40 bins cost less than 36.
+    length = round_up(padded_length(len(angles)), 8)
     return make_bins(pad(angles, length, "edge"), pad(weights, length), width, nodes)
 
 
@@ -60,16 +63,31 @@ def full_bins(sample: Sample, bound: float) -> Bins:
     return _padded_bins(sample.angles, sample.weights, width, node_count(width, bound))
 
 
-def _two_points_a_cell(angles: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+def _cells(angles: Floats, weights: Floats, peaks: Peaks | None) -> NDArray[np.intp]:
+    """Each angle's cell.
+
+    Cuts are evenly spaced in angle and in mass, so tight clusters stay resolved. A light one does
+    not, so any narrow peaks that are known get half of the cuts.
+    """
+    locs, widths = peaks or np.empty((2, 0))
+    narrow = widths < TWO_PI / _CELLS
+    count = _CELLS // 2 if narrow.any() else _CELLS
+    mass = np.cumsum(weights) - weights / 2
+    label = np.floor(angles / TWO_PI * count) + np.floor(mass / weights.sum() * count)
+    if narrow.any():
+        reach = 1.5 * np.tan(np.linspace(-np.pi, np.pi, _CELLS // narrow.sum() + 2)[1:-1] / 2)
+        cuts = wrap(locs[narrow, None] + widths[narrow, None] * reach)
+        label += np.searchsorted(np.sort(cuts, axis=None), angles)
+    return np.unique(label, return_inverse=True)[1]
+
+
+def _two_points_a_cell(
+    angles: Floats, weights: Floats, cell: NDArray[np.intp]
+) -> tuple[Floats, Floats, Floats]:
     """Gauss's two-point rule in each cell, which keeps the cell's first three moments.
 
     Returns the points, their weights and the variance of their cells.
-
-    Half of the cuts are evenly spaced in angle and half in mass, so tight clusters stay resolved.
     """
-    mass = np.cumsum(weights) - weights / 2
-    label = np.floor(angles / TWO_PI * _CELLS) + np.floor(mass / weights.sum() * _CELLS)
-    cell = np.unique(label, return_inverse=True)[1]
     total = np.bincount(cell, weights)
     mean = np.bincount(cell, weights * angles) / total
     second, third = (
@@ -99,15 +117,16 @@ def search_type(bins: Bins, bound: float) -> type:
     return np.float32 if bins.rows <= 300_000 and bound <= 1e7 else np.float64
 
 
-def search_bins(sample: Sample, bound: float) -> tuple[Bins, Floats]:
+def search_bins(sample: Sample, bound: float, peaks: Peaks | None = None) -> tuple[Bins, Floats]:
     """At most 256 angles with nearly the sample's likelihood, and a bound on kappa at each."""
     angles, weights, width = sample.angles, sample.weights, sample.resolution
     variances = np.zeros(1)
     if is_short(sample, bound):
-        # A CPU takes eight float32 numbers at a time, so 40 bins cost less than 36.
-        bins = _padded_bins(angles, weights, width, node_count(width, bound), 8)
+        bins = full_bins(sample, bound)
     elif width < _COARSE:
-        angles, weights, variances = _two_points_a_cell(angles, weights)
+        angles, weights, variances = _two_points_a_cell(
+            angles, weights, _cells(angles, weights, peaks)
+        )
         variances += width**2 / 4
         bins = make_bins(pad(angles, 4 * _CELLS, "edge"), pad(weights, 4 * _CELLS))
     else:
@@ -119,7 +138,6 @@ def search_bins(sample: Sample, bound: float) -> tuple[Bins, Floats]:
             np.bincount(cell, weights).astype(float),
             width,
             node_count(width, bound),
-            8,
         )
     # A component narrower than a cell would fit the cell's two points, not its rows.
     return bins, 1 / np.maximum(pad(variances, len(bins.angles), "edge"), 1 / bound)

@@ -16,7 +16,7 @@ from circjax.analysis._dependence import Dependence
 from circjax.analysis._lfrm import fit_lfrm
 from circjax.analysis._mixture import fit_mixture
 from circjax.analysis._nnts import NNTSFit, fit_nnts
-from circjax.analysis._sample import Data, Resolution, Sample, as_sample, checked_weights
+from circjax.analysis._sample import Data, Resolution, as_sample, checked_weights
 from circjax.analysis._vectors import as_angles, doubt_columns, unit_rows
 from circjax.bayes import _likelihoods, models
 from circjax.bayes._checks import at_each_draw, loglik_at_each_draw, thinned
@@ -53,7 +53,7 @@ def _supported(law: Any, value: Any) -> Any:
 
 
 def _on_counts(
-    sample: Sample,
+    fit: MixtureFit | NNTSFit,
     model: Model,
     prior: Any,
     start: dict[str, Any],
@@ -62,7 +62,7 @@ def _on_counts(
     names: tuple[str, ...],
 ) -> tuple[Draws, Counts, bool]:
     """Sample on the stand-in of a long sample, if its likelihood proves to be the same."""
-    whole, short = _likelihoods.counts_of(sample, float(sample.dependence.effective_rows))
+    whole, short = _likelihoods.counts_of(fit._sample, float(fit.dependence.effective_rows), fit)
     if short is not None and effort.method != "map":
         found = explore(model, short, {"prior": prior}, start, effort)
         some = thinned(_flat(found.values, *names), 40)
@@ -104,7 +104,7 @@ def mixture_posterior(fit: MixtureFit, prior: MixturePrior, effort: Effort) -> P
     sample, names = fit._sample, ("weights", "locs", "kappas")
     start = _mixture_start(fit, sample.dependence.effective_rows, prior, "locs")
     found, counts, whole = _on_counts(
-        sample, Model(models.mixture, (fit.size,)), prior, start, effort, mixture_logs, names
+        fit, Model(models.mixture, (fit.size,)), prior, start, effort, mixture_logs, names
     )
     step = -(-len(counts.bins.angles) // 256)
     rows = rows_of_angles(counts.bins.angles[::step], counts.bins.shares[::step])
@@ -119,7 +119,7 @@ def nnts_posterior(fit: NNTSFit, prior: NNTSPrior, effort: Effort) -> Posterior:
     c, logs = fit.coefficients * math.sqrt(2 * math.pi), _likelihoods.nnts_logs
     start = {"direction": np.r_[c.real, c.imag[1:]]}
     found, counts, whole = _on_counts(
-        fit._sample, Model(models.nnts, (fit.size,)), prior, start, effort, logs, ("coefficients",)
+        fit, Model(models.nnts, (fit.size,)), prior, start, effort, logs, ("coefficients",)
     )
     c = minimum_phase(found.values["coefficients"])
     found = found._replace(values={"real": c.real, "imag": c.imag})

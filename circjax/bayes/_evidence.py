@@ -28,7 +28,7 @@ class Evidence(NamedTuple):
     finished: bool
     parameters: tuple[Any, ...]  # equally weighted posterior draws, padded to the slots
     top_loglik: float  # the highest among the particles
-    anchored: bool = False  # tempered from the best fit, so that other modes may be missing
+    anchored: bool = False  # only tempering from the best fit worked, so other modes may be missing
 
 
 class _Batch(NamedTuple):
@@ -65,6 +65,17 @@ def _pooled(
     )
 
 
+def _quickened(problem: _mixture_target.Problem, sample: Sample) -> _mixture_target.Problem:
+    """The same problem in float32, if that resolves every peak that the posterior may have."""
+    bins, bound = problem.counts.bins, problem.counts.bounds.max()
+    # Only ties can draw a kappa far past the maximum-likelihood fit's guard.
+    if sample.weights.max() < 4:
+        bound = min(bound, _binning.concentration_bound(sample, None))
+    dtype = _binning.search_type(bins, bound)
+    bins = jax.tree.map(lambda v: np.asarray(v, dtype), bins)
+    return problem._replace(counts=problem.counts._replace(bins=bins))
+
+
 def evidence(
     family: str,
     sample: Sample,
@@ -82,36 +93,37 @@ def evidence(
     mixture = family == "mixture"
     kind: Any = _mixture_target if mixture else _nnts_target
     logs = _likelihoods.mixture_logs if mixture else _likelihoods.nnts_logs
-    whole, short = _likelihoods.counts_of(sample, float(sample.dependence.effective_rows))
-    rough = short or whole
-    bound = min(rough.bounds.max(), _binning.concentration_bound(sample, None))
-    dtype = _binning.search_type(rough.bins, bound) if mixture else np.float64
-    bins = jax.tree.map(lambda v: np.asarray(v, dtype), rough.bins)
+    rows = float(sample.dependence.effective_rows)
+    whole, short = _likelihoods.counts_of(sample, rows)
     parameters = partial(kind.parameters, size=size)
 
     def batch(problem: Any, start: int, number: int) -> _Batch:
         first, second = (seed_key(seed, size, start, number, use) for use in range(2))
         rng = np.random.default_rng([seed, size, start, number])
         points = kind.draws(problem, first, rng, (_ISLANDS, _PARTICLES))
-        problem = problem._replace(counts=rough._replace(bins=bins))
+        problem = _quickened(problem, sample) if mixture else problem
         found = jax.device_get(_smc.temper(kind.TARGET, problem, second, points))
         draws = parameters(found.particles.reshape(-1, points.shape[-1]))
         loglik = loglik_at_each_draw(logs, whole, draws).reshape(found.loglik.shape)
         log_weights = found.log_evidence[:, None] + loglik - found.loglik
         return _Batch(log_weights, found.particles, loglik, bool(found.finished))
 
-    problem = kind.problem(rough, size, round_up(size, 3), prior)
+    problem = kind.problem(short or whole, size, round_up(size, 3), prior)
     give_up = max(_LOST, 2 * precision) if mixture else math.inf
     first = _pooled(partial(batch, problem, 0), precision, give_up, parameters)
     if not mixture:
         return first
     # If every island misses the best mode they agree, and only the fit can show it.
-    shortfall = fit().loglik * whole.bins.rows / sample.n - first.top_loglik
-    if first.standard_error <= give_up and shortfall < 3 * size:
+    missed = fit().loglik * rows / sample.n - first.top_loglik > 3 * size
+    lost = missed or first.standard_error > give_up
+    if not lost and first.standard_error <= 2 * precision:
         return first
-    # Both estimates are unbiased, and fail by coming out low.
-    problem = _mixture_target.anchored_at(fit(), problem)
+    focused = _likelihoods.counts_of(sample, rows, fit())[1] or whole
+    problem = _mixture_target.anchored_at(fit(), problem._replace(counts=focused))
     second = _pooled(partial(batch, problem, 1), precision, math.inf, parameters)
-    return max(
-        first, second._replace(anchored=True), key=lambda e: e.log_evidence - 2 * e.standard_error
-    )
+    # Both estimates are unbiased, and fail by coming out low.
+    if max(first, second, key=lambda e: e.log_evidence - 2 * e.standard_error) is first:
+        return first
+    # Whatever the first found beyond the second may lie in other modes.
+    beyond = max(first.log_evidence - second.log_evidence, 0)
+    return second._replace(standard_error=math.hypot(second.standard_error, beyond), anchored=lost)

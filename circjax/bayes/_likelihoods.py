@@ -15,9 +15,6 @@ from circjax.analysis._sample import Sample
 from circjax.distributions import nnts
 from circjax.estimators._circle_likelihood import (
     Bins,
-    blocks,
-    by_slot,
-    in_use,
     local_bounds,
     log_density_and_scores,
 )
@@ -50,15 +47,18 @@ def _kappa_bound(sample: Sample) -> float:
     return (64 if sharp or width > math.radians(10.5) else 12) / width**2
 
 
-def counts_of(sample: Sample, rows: float) -> tuple[Counts, Counts | None]:
-    """The sample, and a short stand-in for it if it is long. Both count as `rows` rows."""
+def counts_of(sample: Sample, rows: float, fit: Any = None) -> tuple[Counts, Counts | None]:
+    """The sample, and a short stand-in for it if it is long. Both count as `rows` rows.
+
+    The stand-in resolves the narrow peaks of the `fit`, if there is one.
+    """
     bound = _kappa_bound(sample)
     whole = Counts(
         _binning.full_bins(sample, bound)._replace(rows=rows), sample.resolution, np.array([bound])
     )
     if _binning.is_short(sample, bound):
         return whole, None
-    bins, bounds = _binning.search_bins(sample, bound)
+    bins, bounds = _binning.search_bins(sample, bound, None if fit is None else fit._peaks())
     return whole, Counts(
         bins._replace(rows=rows), sample.resolution * (bins.rule.shape[1] > 1), bounds
     )
@@ -67,16 +67,16 @@ def counts_of(sample: Sample, rows: float) -> tuple[Counts, Counts | None]:
 def mixture_terms(counts: Counts, point: Array, size: ArrayLike) -> tuple[Array, list[Array]]:
     """Each bin's log-density, and its gradient in each block of a point.
 
-    The blocks are log-weights at any scale, locs and log-kappas. The point may have lanes.
+    The blocks are log-weights at any scale, locs and log-kappas.
     """
-    (log_weights, locs, log_kappas), used = blocks(point), in_use(point, size)
-    bounds = jnp.asarray(counts.bounds, point.dtype)
+    log_weights, locs, log_kappas = point.reshape(3, -1)
+    used, bounds = jnp.arange(len(locs)) < size, jnp.asarray(counts.bounds, point.dtype)
     limit = jnp.log(bounds[0] if len(bounds) == 1 else local_bounds(counts.bins, bounds, point))
-    log_weights = jax.nn.log_softmax(log_weights, axis=0, where=used)
+    log_weights = jax.nn.log_softmax(log_weights, where=used)
     held = jnp.concatenate([jnp.where(used, log_weights, 0), locs, jnp.minimum(log_kappas, limit)])
     logs, (by_weight, by_loc, by_kappa) = log_density_and_scores(counts.bins, held, size)
-    by_weight -= by_slot(jnp.exp(log_weights))
-    return logs, [by_weight, by_loc, by_kappa * by_slot(log_kappas < limit)]
+    by_weight -= jnp.exp(log_weights)[:, None]
+    return logs, [by_weight, by_loc, by_kappa * (log_kappas < limit)[:, None]]
 
 
 def mixture_point(weights: Array, locs: Array, kappas: Array) -> Array:

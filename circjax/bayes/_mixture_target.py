@@ -15,11 +15,9 @@ from jax import Array
 from scipy.special import softmax
 
 from circjax._arrays import total
-from circjax._lanes import along
 from circjax._trig import TWO_PI, centre, wrap
 from circjax.bayes._likelihoods import Counts, mixture_terms
 from circjax.bayes._smc import Target, Terms
-from circjax.estimators._circle_likelihood import blocks, in_use
 
 
 class Anchor(NamedTuple):
@@ -46,9 +44,17 @@ def problem(counts: Counts, size: int, slots: int, prior: Any) -> Problem:
     return Problem(counts, size, prior, blank, False)
 
 
+def _blocks(points: Array) -> Array:
+    return points.reshape(3, -1, points.shape[-1])
+
+
+def _in_use(points: Array, size: Any) -> Array:
+    return jnp.arange(len(points) // 3)[:, None] < size
+
+
 def _log_prior(prior: Any, points: Array) -> Array:
     """Of each slot."""
-    gammas, locs, log_kappas = blocks(points)
+    gammas, locs, log_kappas = _blocks(points)
     logs = prior.weights * gammas - jnp.exp(gammas) + log_kappas
     for law, value in (prior.loc, wrap(locs)), (prior.kappa, jnp.exp(log_kappas)):
         logs += jnp.where(law.support(value), law.log_prob(value), -jnp.inf)
@@ -62,15 +68,18 @@ def _prior_precision(prior: Any, slots: int) -> Array:
 
 def _likelihood(counts: Counts, size: Any, points: Array) -> tuple[Array, Array, Array]:
     """The log-likelihood, its gradient and its Fisher information, in the type of the bins."""
-    bins, (gammas, locs, log_kappas) = counts.bins, blocks(points)
+    bins, (gammas, locs, log_kappas) = counts.bins, _blocks(points)
     near = jnp.concatenate([gammas, centre(locs), log_kappas]).astype(bins.shares.dtype)
-    logs, scores = mixture_terms(counts, near, size)
     weights = bins.rows * bins.shares
-    # A score of 1 more makes the last column of the products the gradient.
-    scores = jnp.concatenate([*scores, jnp.ones_like(logs)[:, None]], axis=1)
-    scores *= along(jnp.sqrt(weights), scores)
-    products = jnp.einsum("nil,njl->ijl", scores, scores, precision="highest")
-    loglik = weights.astype(points.dtype) @ logs.astype(points.dtype)
+
+    def one(point: Array) -> tuple[Array, Array]:
+        logs, scores = mixture_terms(counts, point, size)
+        # A score of 1 more makes the last column of the products the gradient.
+        scaled = jnp.concatenate([*scores, jnp.ones_like(logs)[None]]) * jnp.sqrt(weights)
+        products = jnp.einsum("in,jn->ij", scaled, scaled, precision="highest")
+        return logs.astype(points.dtype) @ weights.astype(points.dtype), products
+
+    loglik, products = jax.vmap(one, -1, -1)(near)
     return loglik, products[:-1, -1], products[:-1, :-1]
 
 
@@ -78,13 +87,13 @@ def _terms(problem: Problem, beta: Array, points: Array) -> Terms:
     counts, size, prior, anchor, anchored = problem
     loglik, gradient, information = _likelihood(counts, size, points)
     log_prior, pullback = jax.vjp(partial(_log_prior, prior), points)
-    (pull,), used = pullback(jnp.ones_like(log_prior)), in_use(points, size)
+    (pull,), used = pullback(jnp.ones_like(log_prior)), _in_use(points, size)
 
     y = anchor.root @ (points - anchor.centre[:, None])
     # The log of the start over the prior, and the share of it that is left at this temperature.
     excess = anchor.log_peak - total(y * y) / 2 - total(jnp.where(used, log_prior, 0))
     excess, left = jnp.where(anchored, excess, 0), anchored * (1 - beta)
-    locs = jnp.where(used, blocks(points)[1] - anchor.cut, TWO_PI)
+    locs = jnp.where(used, _blocks(points)[1] - anchor.cut, TWO_PI)
     ordered = jnp.all(jnp.diff(locs, axis=0, prepend=0, append=TWO_PI) >= 0, axis=0)
     rise = jnp.where(ordered | ~anchored, loglik - excess + anchor.log_scale, -jnp.inf)
 
@@ -110,8 +119,8 @@ def _components(prior: Any, key: Array, shape: tuple[int, ...]) -> tuple[Array, 
 
 def _jump(problem: Problem, points: Array, key: Array) -> tuple[Array, Array]:
     """Draw a light component's loc and kappa anew from the prior, so that it can find a peak."""
-    (first, second), (gammas, locs, log_kappas) = jax.random.split(key), blocks(points)
-    odds = jnp.cumsum(jnp.exp(gammas.min(0) - gammas) * in_use(points, problem.size), axis=0)
+    (first, second), (gammas, locs, log_kappas) = jax.random.split(key), _blocks(points)
+    odds = jnp.cumsum(jnp.exp(gammas.min(0) - gammas) * _in_use(points, problem.size), axis=0)
     slot = jnp.sum(odds < odds[-1] * jax.random.uniform(first, points.shape[1:]), axis=0)
     chosen = jnp.arange(len(gammas))[:, None] == slot
     loc, log_kappa = _components(problem.prior, second, points.shape[1:])

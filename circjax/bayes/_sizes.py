@@ -165,7 +165,6 @@ def _weigh(
     priors = np.array([size_prior(size) for size in sizes], float)
     if not (np.all(np.isfinite(priors) & (priors > 0)) and precision > 0):
         raise DataError("the prior of every size, and the precision, must be positive")
-    whole, short = _likelihoods.counts_of(sample, float(sample.dependence.effective_rows))
 
     fitted: Future[list[Any]] = Future()
 
@@ -187,8 +186,10 @@ def _weigh(
     fits = fitted.result()
     chances = softmax(np.log(priors) + [part.log_evidence for part in found])
     logs = _likelihoods.mixture_logs if mixture else _likelihoods.nnts_logs
-    rows, modes, counts = [], Counter[int](), short or whole
-    for size, part, chance in zip(sizes, found, chances, strict=True):
+    rows, modes = [], Counter[int]()
+    for size, fit, part, chance in zip(sizes, fits, found, chances, strict=True):
+        whole, short = _likelihoods.counts_of(sample, sample.n, fit)
+        counts = short or whole
         pointwise = _checks.at_each_draw(logs, counts, part.parameters)
         loo = _checks.loo(
             pointwise, counts.bins.shares * sample.n, sample.dependence.autocorrelation_time

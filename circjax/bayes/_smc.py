@@ -16,7 +16,7 @@ from jax import Array
 from jax.scipy.special import logsumexp
 
 from circjax._arrays import settled, total
-from circjax._lanes import back_substituted, factorised, times
+from circjax.bayes._lanes import back_substituted, factorised, times
 
 _KEPT_ESS, _MOVES, _MOST_STEPS = 0.8, 8, 400
 # So many particles keep a move's arrays in a core's cache.

@@ -3,10 +3,6 @@
 A point is a flat array of log-weights, locs and log-kappas for a fixed number of slots, of which
 the first `size` are in use, so that one program serves every size. Weights are left free and
 their sum is subtracted from the mean log-likelihood, which holds it at 1 at any optimum.
-
-For the density and its scores, a point may have a last axis of lanes, each a mixture of its own.
-Arrays over bins and slots are then (N, H, lanes), and otherwise (H, N), so that the axis that the
-CPU vectorises is long.
 """
 
 import math
@@ -20,7 +16,6 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._arrays import Leaf, settled, total
-from circjax._lanes import along
 from circjax._trig import cos_sin, wrap
 from circjax.estimators._concentration import concentration
 from circjax.estimators._newton import Ascent, Local, maximise
@@ -53,52 +48,28 @@ def make_bins(angles: ArrayLike, weights: ArrayLike, width: float = 0.0, nodes: 
     return Bins(angles, weights / rows, rows, vectors, *(t.astype(angles.dtype) for t in tables))
 
 
-def blocks(point: Array) -> Array:
-    """(3, H, ...): the log-weights, locs and log-kappas."""
-    return point.reshape(3, -1, *point.shape[1:])
-
-
-def in_use(point: Array, size: ArrayLike) -> Array:
-    """(H, ...): which slots count."""
-    return along(jnp.arange(len(point) // 3) < size, point)
-
-
-def by_slot(values: Array) -> Array:
-    """(H, ...) values, shaped to broadcast over the bins."""
-    return values if values.ndim == 2 else values[:, None]
-
-
-def _by_bin(values: Array, point: Array) -> Array:
-    return values[:, None, None] if point.ndim == 2 else values
-
-
-def _over_slots(combine: Any, values: Array) -> Array:
-    return reduce(combine, jnp.split(values, values.shape[-2], axis=-2))
-
-
 @jax.jit
 def _moments(bins: Bins, point: Array, used: Array) -> tuple[Array, list[Array]]:
-    """Each bin's log-density, and its posterior moments 1, s, v, s v, v^2 about each loc."""
-    log_weights, locs, log_kappas = map(by_slot, blocks(point))
+    """Each bin's log-density, and (H, N) posterior moments 1, s, v, s v, v^2 about the locs."""
+    log_weights, locs, log_kappas = point.reshape(3, -1, 1)
     kappas = jnp.exp(log_kappas)
-    peak = jnp.where(by_slot(used), settled(log_weights + log_peak(None, kappas)), -jnp.inf)
-    x, y = (_by_bin(part, point) for part in bins.vectors)
-    cos, sin = map(settled, cos_sin(locs))
+    peak = jnp.where(used[:, None], settled(log_weights + log_peak(None, kappas)), -jnp.inf)
+    (x, y), (cos, sin) = bins.vectors, map(settled, cos_sin(locs))
     v, s = ((x - cos) ** 2 + (y - sin) ** 2) / 2, y * cos - x * sin
     c = 1 - v
     logs = peak - kappas * v
     if bins.rule.shape[1] == 1:
-        top = settled(_over_slots(jnp.maximum, logs))
+        top = settled(reduce(jnp.maximum, logs))
         m = jnp.exp(logs - top)
         moments = [m, m * s, m * v, m * s * v, m * v * v]
     else:
-        sines, versines = jnp.expand_dims(bins.offsets, range(2, 2 + v.ndim))
+        sines, versines = bins.offsets[:, :, None, None]
         # The outer nodes come near enough to the largest term to keep the exponentials in range.
         top = settled(
-            _over_slots(jnp.maximum, logs + kappas * (jnp.abs(s) * sines[-1] - c * versines[-1]))
+            reduce(jnp.maximum, logs + kappas * (jnp.abs(s) * sines[-1] - c * versines[-1]))
         )
         joint = jnp.exp(logs - top - kappas * (s * sines + c * versines))
-        m, ms, mv, msv, mvv = (total(along(row, joint) * joint) for row in bins.rule)
+        m, ms, mv, msv, mvv = (total(row[:, None, None] * joint) for row in bins.rule)
         m, ms, mv = map(settled, (m, ms, mv))
         # From offsets about the bin's centre to angles about the loc.
         ds, dv, mss = c * ms - s * mv, s * ms + c * mv, 2 * mv - mvv
@@ -109,38 +80,40 @@ def _moments(bins: Bins, point: Array, used: Array) -> tuple[Array, list[Array]]
             s * v * m + s * dv + v * ds + s * c * (mss - mvv) + (c * c - s * s) * msv,
             v * v * m + 2 * v * dv + s * s * mss + 2 * s * c * msv + c * c * mvv,
         ]
-    density = _over_slots(jnp.add, m)
-    return (jnp.log(density) + top).squeeze(-2), [moment * (1 / density) for moment in moments]
+    density = total(m)
+    return jnp.log(density) + top, [moment * (1 / density) for moment in moments]
 
 
 def log_density(bins: Bins, point: Array, size: ArrayLike) -> Array:
-    """(N, ...): the log of each bin's mean density."""
-    return _moments(bins, point, in_use(point, size))[0]
+    """The log of each bin's mean density."""
+    return _moments(bins, point, jnp.arange(len(point) // 3) < size)[0]
 
 
 def local_bounds(bins: Bins, bounds: Array, point: Array) -> Array:
     """For each slot, the bound on kappa of the bin nearest to it. The bins must be in order."""
     opposite = (bins.angles[0] + bins.angles[-1]) / 2 - math.pi
     edges = (bins.angles[1:] + bins.angles[:-1]) / 2 - opposite
-    return bounds[jnp.searchsorted(edges, wrap(blocks(point)[1] - opposite))]
+    return bounds[jnp.searchsorted(edges, wrap(point.reshape(3, -1)[1] - opposite))]
 
 
 def _scores(moments: list[Array], kappa: Array, gap: Array) -> list[Array]:
-    k, g = by_slot(kappa), by_slot(gap)
+    """The gradient of each bin's log-density, as three (H, N) blocks."""
+    k, g = kappa[:, None], gap[:, None]
     return [moments[0], k * moments[1], k * (g * moments[0] - moments[2])]
 
 
 def log_density_and_scores(bins: Bins, point: Array, size: ArrayLike) -> tuple[Array, list[Array]]:
     """`log_density` and its gradient in each block, at a third of the cost of autodiff."""
-    kappa = jnp.exp(blocks(point)[2])
-    logs, moments = _moments(bins, point, in_use(point, size))
+    kappa = jnp.exp(point.reshape(3, -1)[2])
+    logs, moments = _moments(bins, point, jnp.arange(len(kappa)) < size)
     return logs, _scores(moments, kappa, settled(complement(None, kappa)))
 
 
 @jax.jit
 def evaluate(bins: Bins, point: Array, size: ArrayLike) -> Local:
     """The mean log-likelihood around a point."""
-    (log_weights, locs, log_kappas), used = blocks(point), in_use(point, size)
+    log_weights, locs, log_kappas = point.reshape(3, -1)
+    used = jnp.arange(len(locs)) < size
     weights, kappa = jnp.exp(log_weights) * used, jnp.exp(log_kappas)
     gap = complement(None, kappa)
 
@@ -203,7 +176,7 @@ def climb(
     def per_block(*values: ArrayLike) -> Array:
         return jnp.concatenate(jnp.broadcast_arrays(*values, log_bound)[:3]).astype(start.dtype)
 
-    log_bound = jnp.broadcast_to(jnp.log(bound), blocks(start).shape[1:])
+    log_bound = jnp.broadcast_to(jnp.log(bound), len(start) // 3)
     return maximise(
         lambda point: evaluate(bins, point, size),
         start,

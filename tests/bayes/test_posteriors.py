@@ -3,6 +3,7 @@ from functools import partial
 
 import arviz
 import calibration
+import importance
 import numpy as np
 import pytest
 from numpyro.distributions import LogNormal
@@ -153,6 +154,23 @@ def test_tempering_from_the_fit_agrees_with_tempering_from_the_prior(x64, monkey
     from_fit = weigh(0.005)
     assert from_fit.anchored and not from_prior.anchored
     assert from_fit.log_evidence == pytest.approx(from_prior.log_evidence, abs=0.15)
+
+
+@pytest.mark.slow
+def test_the_evidence_of_a_light_needle_that_the_stand_in_would_hide():
+    theta = importance.winds(5, 3000, [0.98, 0.02], [0, 60], [3, 1e6])
+    with pytest.warns(FitWarning, match="around its best fit"):
+        found = bayes.components(theta, [2], independent=True)
+    expected = importance.log_evidence(theta, circjax.fit_mixture(theta, 2))
+    assert found.components[0]["log_evidence"] == pytest.approx(expected, abs=0.15)
+    assert found.best.max_rhat < 1.02 and found.best.kappas[1] == pytest.approx(1e6, rel=0.6)
+
+
+def test_the_evidence_in_float32_is_that_of_importance_sampling(x64):
+    theta = importance.winds(0, 100_000, [0.6, 0.4], [0, 180], [4, 2], step=10)
+    fit, prior = circjax.fit_mixture(theta, 2), bayes.MixturePrior()._filled()
+    found = _evidence.evidence("mixture", fit._sample, 2, lambda: fit, prior, 0, 0.1)
+    assert found.log_evidence == pytest.approx(importance.log_evidence(theta, fit), abs=0.2)
 
 
 @pytest.mark.slow

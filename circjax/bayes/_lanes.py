@@ -14,11 +14,6 @@ from jax import Array
 from circjax._arrays import settled
 
 
-def along(values: Array, like: Array) -> Array:
-    """(k,) values with axes added to match the batch of a (k, ...) array."""
-    return jnp.expand_dims(values, range(1, like.ndim))
-
-
 def factorised(augmented: Array) -> tuple[Array, Array]:
     """From [A | b], the upper Cholesky factor U of A and the solution of U^T x = b."""
     size = len(augmented)
