@@ -124,6 +124,7 @@ def evidence(
     # Both estimates are unbiased, and fail by coming out low.
     if max(first, second, key=lambda e: e.log_evidence - 2 * e.standard_error) is first:
         return first
-    # Whatever the first found beyond the second may lie in other modes.
-    beyond = max(first.log_evidence - second.log_evidence, 0)
-    return second._replace(standard_error=math.hypot(second.standard_error, beyond), anchored=lost)
+    # What the first found beyond the second, and beyond its own noise, may lie in other modes.
+    beyond = max(first.log_evidence - second.log_evidence, 0) ** 2 - first.standard_error**2
+    error = math.sqrt(second.standard_error**2 + max(beyond, 0))
+    return second._replace(standard_error=error, anchored=bool(lost))
