@@ -52,10 +52,10 @@ def profile():
 
     def bits_only(key, cell):
         def add(i, words):
-            return words ^ stream(key, i, len(cell["counts"]) // 4)
+            return stream(key, i, words[:, 0])
 
-        zeros = jnp.zeros((len(cell["counts"]) // 4, 2), jnp.uint32)
-        words = jax.lax.fori_loop(0, 2 * cell["counts"].max() + 1, add, zeros)
+        blocks = jnp.sum((cell["counts"] + 3) // 4) + 1
+        words = jax.lax.fori_loop(0, blocks, add, jnp.zeros((2, 2), jnp.uint32))
         return _lfrm.Sums(words * 1.0, 0.0, 0.0)
 
     times = []

@@ -78,9 +78,9 @@ PHILOX = define_prng_impl(
 )
 
 
-def stream(key: Array, number: Array, count: int) -> Array:
-    """The first `count` pairs of words in one of a Philox key's numbered streams, in one hash."""
-    counter = _indices((count,)), _U32(_STREAM), number.astype(jnp.uint32), _U32(0)
+def stream(key: Array, number: Any, places: Any) -> Array:
+    """The pair of words at each place in one of a Philox key's numbered streams, in one hash."""
+    counter = places.astype(jnp.uint32), _U32(_STREAM), jnp.asarray(number, jnp.uint32), _U32(0)
     return jnp.stack(block(jax.random.key_data(key), counter)[:2], axis=-1)
 
 

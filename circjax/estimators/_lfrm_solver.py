@@ -76,7 +76,9 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
         old, a, b = state.solution, state.share[None], 1 - state.share[None]
         along = real * old.cos[None] + imag * old.sin[None]
         across = imag * old.cos[None] - real * old.sin[None]
-        inverse = 1 / jnp.sqrt(jnp.maximum(a * a * xx + b * b * yy + 2 * a * b * along, 1e-24))
+        square = jnp.maximum(a * a * xx + b * b * yy + 2 * a * b * along, 1e-24)
+        # XLA would turn 1/sqrt into its rsqrt, which is slower in float64.
+        inverse = jnp.sqrt(square) / square
         pull = settled(total(across * inverse))
         stiffness = settled(total((along + a * b * (across * inverse) ** 2) * inverse))
         cosines = [total((a * xx + b * along) * inverse), total((b * yy + a * along) * inverse)]

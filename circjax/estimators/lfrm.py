@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats
+from circjax._arrays import as_floats, total
 from circjax._trig import cos_sin, wrap
 from circjax.estimators._lfrm_solver import Solution, Sums, solve
 from circjax.special._logarithm import log_peak
@@ -35,7 +35,7 @@ class LFRMEstimate(NamedTuple):
 def _alpha_weights(count: Array, kappas: Array) -> tuple[Array, Array]:
     """Each side's share of the information on X_i, and each group's information on alpha."""
     information = count * (kappas * ratio(None, kappas))[:, None]
-    shares = information / jnp.maximum(information.sum(0), jnp.finfo(kappas.dtype).tiny)
+    shares = information / jnp.maximum(total(information), jnp.finfo(kappas.dtype).tiny)
     return shares, information[0] * shares[1]
 
 

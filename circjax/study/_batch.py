@@ -16,6 +16,8 @@ from circjax._errors import DataError
 from circjax._philox import PHILOX
 
 GENERATORS: dict[str, Any] = {"threefry": "threefry2x32", "philox": PHILOX}
+# A CPU runs larger batches more slowly, since their arrays leave its cache.
+_CPU_BATCH = 2**15
 Cell = Mapping[str, Any]
 Simulate = Callable[[Array, Cell], Any]
 Estimate = Callable[[Any, Cell], Any]
@@ -153,13 +155,17 @@ def batch_for(design: Design, replicates: int, chunk_size: int | None, budget: f
     """All replicates in one batch if the compiler says that they fit, else equal chunks that do."""
     if chunk_size is not None:
         return _compiled(design, min(chunk_size, replicates))
-    batch = _compiled(design, min(replicates, 2**24))
+
+    def equal_chunks(most: int) -> Batch:
+        return _compiled(design, -(-replicates // -(-replicates // most)))
+
+    on_cpu = design.devices[0].platform == "cpu"
+    batch = equal_chunks(_CPU_BATCH * len(design.devices) if on_cpu else 2**24)
     while batch.memory > budget:
         if batch.size <= len(design.devices):
             raise DataError(
                 f"one replicate needs {batch.memory / 1e6:,.2f} MB, more than the memory budget"
             )
         most = max(1, int(0.95 * batch.size * budget / batch.memory))
-        most = max(most - most % len(design.devices), 1)
-        batch = _compiled(design, -(-replicates // -(-replicates // most)))
+        batch = equal_chunks(max(most - most % len(design.devices), 1))
     return batch

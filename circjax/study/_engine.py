@@ -195,7 +195,8 @@ def run(
         prng: the kind of key. Philox is quicker on a CPU, but `jax.random.poisson` refuses it.
         keep: also return each replicate's estimates, as `draws`.
         dtype: the precision of the simulation and the fits. Sums are always float64.
-        chunk_size: replicates in a batch. By default, as many as `memory_mb` allows.
+        chunk_size: replicates in a batch. By default as many as `memory_mb` allows, and on a CPU
+            at most 32,768.
         memory_mb: the working memory of each device.
         devices: those that share the work. By default all, in every process of `jax.distributed`.
         checkpoint: a folder in which finished chunks are kept, and from which a study resumes.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, Literal, Unpack
 
 import jax
@@ -25,49 +25,52 @@ from circjax.study._result import Study, near_truth
 from circjax.study._settings import Z_95, checked_kappas, checked_rows
 
 
-def _errors(key: Array, cell: Cell, side: Any, row: Array) -> tuple[Array, Array]:
-    """Versines and sines of one row of draws: side 0 is x's errors, 1 is y's, 2 is X - its mean."""
-    number, groups = 3 * row + side, len(cell["counts"])
+def _errors(key: Array, cell: Cell, number: Any, places: Any, laws: Any) -> list[Array]:
+    """exp(i delta) - 1 for four draws at each place in a stream, from that place's law.
+
+    Law 0 is of x's errors, 1 of y's, and 2 of X less its mean.
+    """
     if cell["sampler"] == "fitted":
-        bits = _fitted_sampler.random_bits(key, number, groups)
-        return _fitted_sampler.from_bits(bits, cell["laws"], side)
+        bits = _fitted_sampler.random_bits(key, number, places)
+        return [_fitted_sampler.from_bits(part, cell["laws"], cell["same"][laws]) for part in bits]
     from circjax.distributions.von_mises import _centred_sample
 
-    draw = jax.vmap(lambda k: _centred_sample(k, cell["laws"][side], ()))
-    delta = draw(jax.random.split(jax.random.fold_in(key, number), groups))
-    return versine(delta), cos_sin(delta)[1]
-
-
-def _rotated(first: tuple[Any, Any], second: tuple[Any, Any]) -> tuple[Array, Array]:
-    return first[0] * second[0] - first[1] * second[1], first[0] * second[1] + first[1] * second[0]
+    keys = jax.vmap(partial(jax.random.fold_in, jax.random.fold_in(key, number)))(places)
+    delta = jax.vmap(lambda k, kappa: _centred_sample(k, kappa, (4,)))(keys, cell["laws"][laws])
+    return list(jax.lax.complex(-versine(delta), cos_sin(delta)[1]).T)
 
 
 def simulate(key: Array, cell: Cell) -> Sums:
-    """The group sums of one data set. Rows are added as they are drawn, and never stored."""
+    """The group sums of one data set. Rows are added as they are drawn, and never stored.
+
+    Going through the groups in turn skips their padding, and leaves a batch on the last axis.
+    """
     counts, per_row = cell["counts"], cell["x_per"] == "row"
-    zeros = jnp.zeros(len(counts), cell["turns"].dtype)
+    laws, turns = np.arange(3 if per_row else 2), cell["turns"]
 
-    def side_sums(side: Array) -> tuple[Array, Array]:
-        def add(row: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
-            versine, sine = _errors(key, cell, side, row)
-            if per_row:
-                x_versine, x_sine = _errors(key, cell, 2, row)
-                cos, sine = _rotated((1 - versine, sine), (1 - x_versine, x_sine))
-                versine = 1 - cos
-            return sums[0] + jnp.where(row < counts, versine, 0), sums[1] + jnp.where(
-                row < counts, sine, 0
-            )
+    def group_sums(group: tuple[Array, Array, Array]) -> tuple[Array, ...]:
+        number, count, truth = group
 
-        return jax.lax.fori_loop(
-            jnp.int32(0), jnp.where(side == 2, 1, counts.max()), add, (zeros, zeros)
-        )
+        def add_four(block: Array, sums: Array) -> Array:
+            for row, errors in enumerate(_errors(key, cell, number, 3 * block + laws, laws)):
+                if per_row:
+                    errors = errors[:2] + errors[2] * (1 + errors[:2])
+                sums += jnp.where(4 * block + row < count, errors, 0)
+            return sums
 
-    versines, sines = jax.lax.map(side_sums, jnp.arange(2 if per_row else 3, dtype=jnp.int32))
-    count = jnp.broadcast_to(counts.astype(zeros.dtype), (2, len(counts)))
-    vectors = _rotated((count - versines[:2], sines[:2]), tuple(cell["turns"][..., None]))
-    if not per_row:
-        vectors = _rotated(vectors, (1 - versines[2:], sines[2:]))
-    return Sums(*vectors, count)
+        sums = jax.lax.fori_loop(0, (count + 3) // 4, add_four, jnp.zeros_like(turns))
+        return tuple((count + s) * (1 + truth) * turn for s, turn in zip(sums, turns, strict=True))
+
+    places = np.arange(len(counts) // 4)
+    truths = (
+        jnp.zeros(len(counts), turns.dtype)
+        if per_row
+        else jnp.stack(_errors(key, cell, 0, places, np.full_like(places, 2)), axis=1).ravel()
+    )
+    numbers = jnp.arange(1, len(counts) + 1, dtype=jnp.uint32)
+    x, y = jax.lax.map(group_sums, (numbers, counts, truths))
+    rows = jnp.broadcast_to(counts.astype(x.real.dtype), (2, len(counts)))
+    return Sums(jnp.stack([x.real, y.real]), jnp.stack([x.imag, y.imag]), rows)
 
 
 def estimate(sums: Sums, cell: Cell) -> dict[str, Any]:
@@ -213,11 +216,13 @@ def lfrm_bias(
     def prepare(cell: Cell) -> Cell:
         # Sizes are padded alike, and so share a program, unless that would waste much.
         width = 12 * 2 ** max(0, math.ceil(math.log2(cell["groups"] / 12)))
-        means = np.array([x_loc, x_loc + alpha])
+        three = cell["kappa"], cell["nu"], cell["x_kappa"]
         return {
             "counts": pad(runs[cell["n"]], width),
-            "laws": laws(cell["kappa"], cell["nu"], cell["x_kappa"]),
-            "turns": np.stack([np.cos(means), np.sin(means)]),
+            "laws": laws(*three),
+            # Equal laws read one table, which then stays in the cache.
+            "same": [three.index(kappa) for kappa in three],
+            "turns": np.exp(1j * np.array([x_loc, x_loc + alpha])),
             "x_per": x_per,
             "sampler": sampler,
             "corrected": corrected,

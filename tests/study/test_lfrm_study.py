@@ -49,7 +49,8 @@ def test_the_fitted_sampler_is_far_below_monte_carlo_error(x64):
     levels = (np.arange(2**16) + 0.5) / 2**16
     for kappa in [1e-6, *np.geomspace(0.05, 40, 20), 1e4, 1e12]:
         tables = jax.numpy.stack([_fitted_sampler.table(k) for k in (1.0, kappa)])
-        versine, sine = map(np.asarray, _fitted_sampler.from_bits(np.arange(2**16), tables, 1))
+        entries = np.asarray(_fitted_sampler.from_bits(np.arange(2**16), tables, 1))
+        versine, sine = -entries.real, entries.imag
         assert np.allclose(sine**2, versine * (2 - versine), rtol=1e-6, atol=0)
         delta = np.sort(np.arctan2(sine, 1 - versine))
         assert np.abs(stats.vonmises.cdf(delta[::7], kappa) - levels[::7]).max() + 2**-17 < 2e-5
