@@ -3,9 +3,9 @@
 import math
 import os
 import warnings
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -142,6 +142,34 @@ def _fit_all(plan: Plan, seed: int, fitted: Future[list[Any]]) -> None:
         fitted.set_exception(error)
 
 
+def _summaries(
+    sample: Sample, fits: list[Any], found: list[Evidence], chances: Any
+) -> tuple[list[dict[str, Any]], dict[int, float]]:
+    """Each size's row of the table, and the posterior on the number of modes."""
+    mixture = fits[0].family == "mixture"
+    logs = _likelihoods.mixture_logs if mixture else _likelihoods.nnts_logs
+    rows, modes = [], defaultdict[int, float](float)
+    for fit, part, chance in zip(fits, found, chances.tolist(), strict=True):
+        whole, short = _likelihoods.counts_of(sample, sample.n, fit)
+        counts = short or whole
+        pointwise = _checks.at_each_draw(logs, counts, part.parameters)
+        loo = _checks.loo(
+            pointwise, counts.bins.shares * sample.n, sample.dependence.autocorrelation_time
+        )
+        rows.append(
+            {
+                "size": fit.size,
+                "probability": chance,
+                "log_evidence": part.log_evidence,
+                "log_evidence_se": part.standard_error,
+                "loo": loo,
+            }
+        )
+        for count, share in _checks.mode_probabilities(fit._distribution, part.parameters).items():
+            modes[count] += chance * share
+    return rows, dict(sorted(modes.items()))
+
+
 @in_float64
 def _weigh(
     family: str,
@@ -185,35 +213,12 @@ def _weigh(
     found = side_by_side(task, [None, *sizes[::-1]])[:0:-1]
     fits = fitted.result()
     chances = softmax(np.log(priors) + [part.log_evidence for part in found])
-    logs = _likelihoods.mixture_logs if mixture else _likelihoods.nnts_logs
-    rows, modes = [], Counter[int]()
-    for size, fit, part, chance in zip(sizes, fits, found, chances, strict=True):
-        whole, short = _likelihoods.counts_of(sample, sample.n, fit)
-        counts = short or whole
-        pointwise = _checks.at_each_draw(logs, counts, part.parameters)
-        loo = _checks.loo(
-            pointwise, counts.bins.shares * sample.n, sample.dependence.autocorrelation_time
-        )
-        rows.append(
-            {
-                "size": size,
-                "probability": float(chance),
-                "log_evidence": part.log_evidence,
-                "log_evidence_se": part.standard_error,
-                "loo": loo,
-            }
-        )
-        modes.update(
-            {
-                k: float(chance) * p
-                for k, p in _checks.mode_probabilities(
-                    fits[0]._distribution, part.parameters
-                ).items()
-            }
-        )
-
     sampler = _analyses.mixture_posterior if mixture else _analyses.nnts_posterior
-    best = sampler(fits[int(np.argmax(chances))], prior, effort)
+    # NUTS compiles on one core, which leaves another for the summaries.
+    with ThreadPoolExecutor(1) as pool:
+        sampled = pool.submit(sampler, fits[int(np.argmax(chances))], prior, effort)
+        rows, modes = _summaries(sample, fits, found, chances)
+        best = sampled.result()
     progress("weighing the sizes", len(sizes) + 1, len(sizes) + 1)
     cautions = _cautions(sizes, found, chances)
     for text in [*cautions, *best.warnings]:
@@ -226,7 +231,7 @@ def _weigh(
         family,
         sample.record,
         rows,
-        dict(sorted(modes.items())),
+        modes,
         best,
         check,
         sample.dependence,
