@@ -194,7 +194,7 @@ def _study_command(studies: Any, name: str, text: str, kappas: str | None, rows:
     add("--checkpoint", metavar="DIR", help="keep finished chunks here, and resume from them")
     add("--dtype", choices=["float32", "float64"], help="the precision (float64)")
     add("--memory-mb", type=float, metavar="MB", help="the working memory of each device (512)")
-    add("--chunk-size", type=int, metavar="N", help="replicates in a batch (as many as fit)")
+    add("--chunk-size", type=int, metavar="N", help="replicates in a batch (automatic)")
     add("--distributed", action="store_true", help="join the other tasks of a Slurm or MPI job")
     add("--coordinator", metavar="HOST:PORT", help="join by hand: the address of process 0")
     add("--processes", type=int, metavar="N", help="with --coordinator, how many there are")

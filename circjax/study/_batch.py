@@ -12,12 +12,13 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
+from circjax._compute import round_up
 from circjax._errors import DataError
 from circjax._philox import PHILOX
 
 GENERATORS: dict[str, Any] = {"threefry": "threefry2x32", "philox": PHILOX}
 # A CPU runs larger batches more slowly, since their arrays leave its cache.
-_CPU_BATCH = 2**15
+_CPU_BATCH = 2**13
 Cell = Mapping[str, Any]
 Simulate = Callable[[Array, Cell], Any]
 Estimate = Callable[[Any, Cell], Any]
@@ -157,7 +158,9 @@ def batch_for(design: Design, replicates: int, chunk_size: int | None, budget: f
         return _compiled(design, min(chunk_size, replicates))
 
     def equal_chunks(most: int) -> Batch:
-        return _compiled(design, -(-replicates // -(-replicates // most)))
+        size, unit = -(-replicates // -(-replicates // most)), 8 * len(design.devices)
+        # A batch that XLA cannot split evenly between threads runs at half speed.
+        return _compiled(design, round_up(size, unit) if size >= 32 * unit else size)
 
     on_cpu = design.devices[0].platform == "cpu"
     batch = equal_chunks(_CPU_BATCH * len(design.devices) if on_cpu else 2**24)

@@ -196,7 +196,7 @@ def run(
         keep: also return each replicate's estimates, as `draws`.
         dtype: the precision of the simulation and the fits. Sums are always float64.
         chunk_size: replicates in a batch. By default as many as `memory_mb` allows, and on a CPU
-            at most 32,768.
+            at most 8,192.
         memory_mb: the working memory of each device.
         devices: those that share the work. By default all, in every process of `jax.distributed`.
         checkpoint: a folder in which finished chunks are kept, and from which a study resumes.

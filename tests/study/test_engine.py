@@ -65,6 +65,13 @@ def test_a_replicate_depends_only_on_seed_cell_and_index():
     assert not jax.config.jax_enable_x64
 
 
+@pytest.mark.parametrize("replicates", [1001, 20_003])
+def test_replicates_that_only_fill_up_a_batch_are_not_counted(replicates):
+    result = run({"mu": 0.0, "n": 16}, replicates, keep=True)
+    assert len(set(result.draws[0]["mu"])) == replicates
+    assert_same(result, run({"mu": 0.0, "n": 16}, replicates, chunk_size=replicates))
+
+
 def test_failures_are_counted_and_left_out():
     def fragile(x, _):
         return {"mu": jnp.where(x[0] > 1, jnp.nan, x[1]), "angle": x[1], "converged": x[1] < 0}
