@@ -159,7 +159,7 @@ def batch_for(design: Design, replicates: int, chunk_size: int | None, budget: f
 
     def equal_chunks(most: int) -> Batch:
         size, unit = -(-replicates // -(-replicates // most)), 8 * len(design.devices)
-        # A batch that XLA cannot split evenly between threads runs at half speed.
+        # XLA splits a batch between threads, and on two cores an odd one runs at half speed.
         return _compiled(design, round_up(size, unit) if size >= 32 * unit else size)
 
     on_cpu = design.devices[0].platform == "cpu"
