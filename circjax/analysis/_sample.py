@@ -13,7 +13,7 @@ from circjax._errors import DataError
 from circjax.analysis._dependence import Dependence, estimate_dependence
 from circjax.io import Record
 from circjax.io._record import USED, accounts, checked_resolution
-from circjax.io._resolution import detect_resolution, on_grid
+from circjax.io._resolution import detect_resolution, grid_offset, on_grid
 from circjax.stats._summaries import TWO_PI, Floats, wrap
 
 Data = Record | ArrayLike
@@ -67,11 +67,15 @@ class Sample:
 
 def _snapped(angles: Floats, weights: NDArray[Any], resolution: float) -> Floats:
     """Remove the noise that would split one bin in two. Angles truly off the grid stay there."""
-    on = on_grid(np.degrees(angles), round(math.degrees(resolution), 9))
+    offset = grid_offset(angles, resolution, weights)
+    on = on_grid(np.degrees(angles - offset), round(math.degrees(resolution), 9))
     if weights @ on < 0.9 * weights.sum():
         return angles
-    nearest = np.round(angles / resolution) * resolution
-    return np.where(on, np.where(np.abs(nearest - TWO_PI) < 1e-7, 0, wrap(nearest)), angles)
+    steps = np.round((angles - offset) / resolution)
+    # A point of the grid has one spelling, whichever side of north its rows lie.
+    if abs(TWO_PI - (points := round(TWO_PI / resolution)) * resolution) < 1e-7:
+        steps %= points
+    return np.where(on, wrap(offset + steps * resolution), angles)
 
 
 def as_record(data: Data, resolution: float | None = 0.0) -> Record:

@@ -21,6 +21,7 @@ from circjax.estimators._circle_likelihood import (
 from circjax.estimators._lfrm_solver import Sums
 from circjax.estimators.nnts import _as_complex
 from circjax.special._logarithm import log_peak
+from circjax.stats._edf import bin_counts
 
 
 class Counts(NamedTuple):
@@ -38,11 +39,7 @@ def _kappa_bound(sample: Sample) -> float:
     width = sample.resolution
     if not width:
         return 1e300
-    counts = np.bincount(
-        np.round(sample.angles / width).astype(int) % round(TWO_PI / width),
-        sample.weights,
-        round(TWO_PI / width),
-    )
+    counts = bin_counts(sample.angles, sample.weights, width)[1]
     sharp = np.any(counts > 6 * np.minimum(np.roll(counts, 1), np.roll(counts, -1)) + 20)
     return (64 if sharp or width > math.radians(10.5) else 12) / width**2
 

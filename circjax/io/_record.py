@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from circjax._errors import DataError
 from circjax.io._degrees import doubt_sample
-from circjax.io._resolution import detect_resolution
+from circjax.io._resolution import detect_resolution, grid_offset
 
 USED, CALM, VARIABLE, MISSING = range(4)
 
@@ -92,6 +92,11 @@ class Record:
         """Speeds of the used rows, NaN where one is missing."""
         return self._used_rows.speeds
 
+    @cached_property
+    def offset(self) -> float:
+        """The first point at or after north of the grid that the angles were rounded to."""
+        return grid_offset(self.angles, self.resolution)
+
     @property
     def rows(self) -> int:
         return len(self.table.status)
@@ -138,6 +143,7 @@ class Record:
             "missing": self.missing,
             "imputed": self.imputed,
             "resolution_deg": round(math.degrees(self.resolution), 9),
+            "offset_deg": round(math.degrees(self.offset), 9),
             "column": self.column,
             "format": self.format,
             "source": self.source,
@@ -148,6 +154,7 @@ class Record:
 
     def __str__(self) -> str:
         step = f"in steps of {math.degrees(self.resolution):g}°" if self.resolution else "exact"
+        step += f" from {math.degrees(self.offset):g}°" if self.offset else ""
         lines = [f"{accounts(self)}; directions {step}"]
         if self.source:
             lines.insert(0, f"{self.source} ({self.format}), column {self.column}")

@@ -50,8 +50,9 @@ def _bars(sample: Sample, bins: int | None) -> tuple[Floats, Floats]:
         bins = 72 if sample.n > 5000 else 36 if sample.n > 300 else 18
         bins = round(TWO_PI / sample.resolution) if sample.resolution > TWO_PI / 40 else bins
     bins = whole_number(bins, "bins", 2, 3600)
-    shares = sector_shares(sample.angles, sample.weights, sample.resolution, bins) / sample.n
-    return np.arange(bins) * TWO_PI / bins, shares * bins / TWO_PI
+    offset = sample.record.offset
+    shares = sector_shares(sample.angles - offset, sample.weights, sample.resolution, bins)
+    return offset + np.arange(bins) * TWO_PI / bins, shares / sample.n * bins / TWO_PI
 
 
 def _draw_bars(ax: Axes, centres: Floats, heights: Floats, width: float) -> None:
@@ -126,7 +127,10 @@ def histogram(fits: Fits, bins: int | None = None, *, ax: Axes | None = None) ->
     listed, ax = _listed(fits), flat(ax)
     centres, heights = _bars(listed[0]._sample, bins)
     width = 360 / len(centres)
-    _draw_bars(ax, np.r_[np.degrees(centres), 360], np.r_[heights, heights[0]] * _PER_DEGREE, width)
+    # The bar across north shows at both ends.
+    laps = np.degrees(np.r_[centres[-1] - TWO_PI, centres, centres[0] + TWO_PI])
+    seen = np.abs(laps - 180) < 180 + width / 2 - 1e-9
+    _draw_bars(ax, laps[seen], np.pad(heights, 1, "wrap")[seen] * _PER_DEGREE, width)
     for i, fit in enumerate(listed):
         ax.plot(
             np.degrees(_curve(fit)),

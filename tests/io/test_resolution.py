@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from circjax.io._resolution import detect_resolution
+from circjax.io._resolution import detect_resolution, grid_offset
 
 WIND = np.degrees(np.random.default_rng(0).vonmises(4.0, 1.0, 20_000)) % 360
 
@@ -49,7 +49,8 @@ def test_compass_points_written_as_whole_degrees(shorten):
         ([90] * 1000, 0),
         ([0, 180] * 1000, 0),
         ([0, 45, 90], 1),
-        ([0, 90, 180, 270] * 1000, 1),
+        ([0, 90, 180, 270], 1),
+        ([0, 90, 180, 270] * 1000, 90),
         ([80, 90, 100] * 20, 10),
     ],
 )
@@ -66,3 +67,31 @@ def test_one_row_in_a_hundred_may_be_off_the_grid():
 
 def test_a_stuck_reading_does_not_set_the_step():
     assert step_of(np.concatenate([np.full(100_000, 90.0), rounded(1)[:500]])) == 1
+
+
+@pytest.mark.parametrize(
+    "step", [90, 72, 60, 360 / 7, 45, 40, 36, 24, 22.5, 20, 12, 10, 7.5, 6, 5.625, 3, 1, 0.25, 0.1]
+)
+@pytest.mark.parametrize("share", [0, 0.3, 0.5, 0.9137])
+@pytest.mark.parametrize("blur", [np.float64, np.float32])
+def test_any_step_is_found_at_any_offset(step, share, blur):
+    theta = blur(np.radians(rounded(step)[:3000] + share * step) % (2 * np.pi))
+    found = detect_resolution(theta)
+    assert np.degrees(found) == pytest.approx(step)
+    assert np.degrees(grid_offset(theta, found)) == pytest.approx(share * step, abs=1e-4)
+
+
+def test_turning_a_small_sample_never_changes_its_step():
+    rng = np.random.default_rng(1)
+    for step in rng.choice([1, 5, 10, 20, 40], 200):
+        degrees = rounded(step, rng.choice(WIND, rng.integers(3, 30)))
+        assert step_of(degrees + rng.uniform(0, 360)) == step_of(degrees)
+
+
+def test_short_compass_points_with_a_declination():
+    theta = np.radians(np.round(rounded(22.5)) + 3)
+    assert np.degrees(grid_offset(theta, detect_resolution(theta))) == pytest.approx(3)
+
+
+def test_tight_clusters_are_not_a_grid():
+    assert step_of(rounded(90)[:500] + np.random.default_rng(0).normal(0, 0.05, 500)) == 0
