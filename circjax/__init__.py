@@ -17,7 +17,7 @@ _HOMES = {
     "describe": "analysis._describe",
     "Description": "analysis._describe",
     "compare": "analysis._compare",
-    "Comparison": "analysis._compare",
+    "Comparison": "analysis._comparison",
     "fit_family": "analysis._families",
     "CircularFit": "analysis._model",
     "fit_mixture": "analysis._mixture",
@@ -32,10 +32,10 @@ _HOMES = {
     "impute": "analysis._imputation",
     "compare_groups": "analysis._groups",
     "GroupComparison": "analysis._groups",
-    "rayleigh_test": "analysis._significance",
-    "watson_williams_test": "analysis._significance",
+    "rayleigh_test": "analysis._uniformity",
+    "watson_williams_test": "analysis._equal_means",
     "indicator_test": "analysis._significance",
-    "nnts_uniformity_test": "analysis._significance",
+    "nnts_uniformity_test": "analysis._uniformity",
     "Significance": "analysis._significance",
     "kuiper_test": "analysis._edf_tests",
     "watson_test": "analysis._edf_tests",
@@ -54,12 +54,13 @@ if TYPE_CHECKING:
     from circjax import special as special
     from circjax import study as study
     from circjax.analysis._circle_mixture import MixtureFit as MixtureFit
-    from circjax.analysis._compare import Comparison as Comparison
     from circjax.analysis._compare import compare as compare
+    from circjax.analysis._comparison import Comparison as Comparison
     from circjax.analysis._describe import Description as Description
     from circjax.analysis._describe import describe as describe
     from circjax.analysis._edf_tests import kuiper_test as kuiper_test
     from circjax.analysis._edf_tests import watson_test as watson_test
+    from circjax.analysis._equal_means import watson_williams_test as watson_williams_test
     from circjax.analysis._families import fit_family as fit_family
     from circjax.analysis._groups import GroupComparison as GroupComparison
     from circjax.analysis._groups import compare_groups as compare_groups
@@ -74,11 +75,10 @@ if TYPE_CHECKING:
     from circjax.analysis._selection import split as split
     from circjax.analysis._significance import Significance as Significance
     from circjax.analysis._significance import indicator_test as indicator_test
-    from circjax.analysis._significance import nnts_uniformity_test as nnts_uniformity_test
-    from circjax.analysis._significance import rayleigh_test as rayleigh_test
-    from circjax.analysis._significance import watson_williams_test as watson_williams_test
     from circjax.analysis._sphere_mixture import SphereMixtureFit as SphereMixtureFit
     from circjax.analysis._storage import load as load
+    from circjax.analysis._uniformity import nnts_uniformity_test as nnts_uniformity_test
+    from circjax.analysis._uniformity import rayleigh_test as rayleigh_test
     from circjax.io import Record as Record
     from circjax.io import read as read
     from circjax.plot._report import report as report

@@ -64,3 +64,29 @@ def assert_same_row(first, second):
             np.testing.assert_allclose(value, second[name], rtol=1e-9, atol=1e-12, err_msg=name)
         else:
             assert value == second[name], name
+
+
+# Weights, directions in degrees and concentrations.
+LAWS = [
+    ([1.0], [250], [1.2]),
+    ([0.6, 0.4], [40, 230], [4, 6]),
+    ([0.45, 0.35, 0.2], [200, 250, 40], [8, 10, 3]),
+    ([0.4, 0.25, 0.25, 0.1], [270, 200, 40, 100], [3, 12, 4, 40]),
+]
+UNIFORM = [1.0], [0], [1e-9]
+
+
+def hourly_winds(rng, law=UNIFORM, n=8760, step=STEP, memory=0.97):
+    """A series with the law's marginal, which forgets fine detail sooner than its direction.
+
+    The angle of two noisy AR(1) series is uniform, and goes through the law's quantile function.
+    """
+    shocks = rng.normal(size=(2, n + 500)) * np.sqrt(1 - memory**2)
+    x, y = signal.lfilter([1], [1, -memory], shocks)[:, 500:] + rng.normal(0, 0.2, (2, n))
+    grid, (weights, degrees, kappas) = np.linspace(0, TWO_PI, 7201), law
+    density = stats.vonmises.pdf(
+        (grid[1:, None] + grid[:-1, None]) / 2, kappas, np.radians(degrees)
+    )
+    mass = np.r_[0, np.cumsum(density @ weights)]
+    theta = np.interp(np.arctan2(y, x) / TWO_PI % 1, mass / mass[-1], grid)
+    return rounded(theta, step) if step else theta

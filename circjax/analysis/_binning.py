@@ -1,9 +1,12 @@
 """A sample as the mixture search sees it: its bound on kappa, and a short stand-in for it."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from circjax._compute import pad, padded_length, round_up
 from circjax.analysis._sample import Sample
@@ -12,7 +15,7 @@ from circjax.estimators._concentration import guard_rows
 from circjax.estimators._single import SHARPEST
 from circjax.stats._summaries import TWO_PI, Floats, mean_and_gap, wrap
 
-_COARSE = math.radians(4.9)
+COARSE = math.radians(4.9)
 _CELLS = 64
 Peaks = tuple[Floats, Floats]  # their locs and widths
 
@@ -37,7 +40,7 @@ def concentration_bound(sample: Sample, max_concentration: float | None) -> floa
     width = sample.resolution
     if max_concentration is not None:
         return min(max_concentration, SHARPEST / width**2 if width else 1e15)
-    if width >= _COARSE:
+    if width >= COARSE:
         return 12 / width**2
     # The guard must not hold back the best single von Mises distribution.
     single = 1 / max(mean_and_gap(sample.angles, sample.weights)[1], 1e-300)
@@ -63,7 +66,9 @@ def full_bins(sample: Sample, bound: float) -> Bins:
     return _padded_bins(sample.angles, sample.weights, width, node_count(width, bound))
 
 
-def _cells(angles: Floats, weights: Floats, peaks: Peaks | None) -> NDArray[np.intp]:
+def _cells(
+    angles: Floats, weights: Floats, peaks: Peaks | None, cuts: int = _CELLS
+) -> NDArray[np.intp]:
     """Each angle's cell.
 
     Cuts are evenly spaced in angle and in mass, so tight clusters stay resolved. A light one does
@@ -71,13 +76,13 @@ def _cells(angles: Floats, weights: Floats, peaks: Peaks | None) -> NDArray[np.i
     """
     locs, widths = peaks or np.empty((2, 0))
     narrow = widths < TWO_PI / _CELLS
-    count = _CELLS // 2 if narrow.any() else _CELLS
+    count = cuts // 2 if narrow.any() else cuts
     mass = np.cumsum(weights) - weights / 2
     label = np.floor(angles / TWO_PI * count) + np.floor(mass / weights.sum() * count)
     if narrow.any():
         reach = 1.5 * np.tan(np.linspace(-np.pi, np.pi, _CELLS // narrow.sum() + 2)[1:-1] / 2)
-        cuts = wrap(locs[narrow, None] + widths[narrow, None] * reach)
-        label += np.searchsorted(np.sort(cuts, axis=None), angles)
+        around = wrap(locs[narrow, None] + widths[narrow, None] * reach)
+        label += np.searchsorted(np.sort(around, axis=None), angles)
     return np.unique(label, return_inverse=True)[1]
 
 
@@ -104,6 +109,23 @@ def _two_points_a_cell(
     )
 
 
+def condensed(sample: Sample) -> Sample:
+    """The sample if it is short, and else 1,024 exact angles with nearly the same likelihood."""
+    if len(sample.angles) <= 1024:
+        return sample
+    angles, weights = (values[sample.weights > 0] for values in (sample.angles, sample.weights))
+    angles, weights, _ = _two_points_a_cell(angles, weights, _cells(angles, weights, None, 256))
+    return replace(
+        sample, angles=pad(angles, 1024, "edge"), weights=pad(weights, 1024), resolution=0.0
+    )
+
+
+def merger(sample: Sample) -> Any:
+    """The sparse (angles, cells) matrix that sums a sample's counts into at most 512 cells."""
+    cell = _cells(sample.angles, sample.weights, None, 256)
+    return sparse.csr_array((np.ones(len(cell)), (np.arange(len(cell)), cell)))
+
+
 def is_short(sample: Sample, bound: float) -> bool:
     """Whether the sample needs no stand-in."""
     return len(sample.angles) <= (72 if node_count(sample.resolution, bound) > 1 else 4 * _CELLS)
@@ -123,7 +145,7 @@ def search_bins(sample: Sample, bound: float, peaks: Peaks | None = None) -> tup
     variances = np.zeros(1)
     if is_short(sample, bound):
         bins = full_bins(sample, bound)
-    elif width < _COARSE:
+    elif width < COARSE:
         angles, weights, variances = _two_points_a_cell(
             angles, weights, _cells(angles, weights, peaks)
         )

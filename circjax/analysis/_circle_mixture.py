@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import softmax
+from scipy.special import i0e, softmax
 
 from circjax._compute import evaluate, in_float64, pad, round_up, seed_key
 from circjax._results import plain
@@ -27,6 +27,8 @@ from circjax.estimators._newton import Ascent
 from circjax.stats._summaries import Floats, wrap
 
 LARGEST_MIXTURE = 64
+# Two equal components overlap this much when they are three standard deviations apart.
+_OVERLAPPING = 0.32
 _grow = jax.jit(jax.vmap(_circle_search.grow, (None, 0, 0, None, 0, None)))
 _climb = jax.jit(_circle_likelihood.climb)
 
@@ -74,6 +76,13 @@ class MixtureFit(CircularFit):
     def _peaks(self) -> tuple[Floats, Floats]:
         return self.locs, 1 / np.sqrt(self.kappas + 1e-9)
 
+    @in_float64
+    def _refit(self, sample: Sample) -> Parameters:
+        parts = np.log(np.maximum(self.weights, 1e-300)), self.locs, np.log(self.kappas)
+        start, bound = _widened([parts], slots_for(self.size))[0], self.max_concentration
+        found = _climb(_binning.full_bins(sample, bound), start, self.size, bound, 0, 40, 1e-9)
+        return _parameters(np.asarray(found.point), np.arange(self.size), bound)
+
     def _memberships(self, theta: Floats) -> Floats:
         kernel, width = (
             (von_mises._log_bin, [self.resolution]) if self.resolution else (von_mises.logpdf, [])
@@ -103,6 +112,22 @@ class MixtureFit(CircularFit):
         shares = self.predict_proba(data)
         return np.where(np.isnan(shares[:, 0]), -1, shares.argmax(axis=1))
 
+    def _overlap(self) -> float:
+        """The largest Bhattacharyya coefficient between two components: 1 if they are the same."""
+        vectors = self.kappas * np.exp(1j * self.locs)
+        joint = np.abs(vectors[:, None] + vectors) / 2
+        logs = np.log(i0e(joint)) + joint
+        own = np.diag(logs)
+        return float(np.triu(np.exp(logs - (own[:, None] + own) / 2), 1).max())
+
+    def _error_notes(self) -> list[str]:
+        bootstrap = "block bootstrap" if self._sample.dependent else "bootstrap"
+        return [
+            "Components overlap, so the data can trade one for another, and their standard errors "
+            "may be several times too small. The density is better known than its components. "
+            f"For a {bootstrap}, use circjax.study.bootstrap(fit) or fit --bootstrap 500."
+        ] * (self._overlap() > _OVERLAPPING)
+
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | plain({"max_concentration": self.max_concentration})
 
@@ -129,7 +154,7 @@ def _result(sample: Sample, found: Ascent, size: int, bound: float) -> MixtureFi
     parts = np.array(found.point).reshape(3, -1)
     order, used = np.argsort(-parts[0, :size], kind="stable"), np.arange(parts.shape[1]) < size
     held = used & (parts[2] > math.log(bound) - 1e-9)
-    parts[1], parts[2] = wrap(parts[1]), np.where(held, math.log(bound), parts[2])
+    parts[1], parts[2] = wrap(parts[1] + sample.origin), np.where(held, math.log(bound), parts[2])
     parameters = partial(_parameters, order=order, bound=bound)
     curvature = Curvature(
         parts.ravel(), found.information, np.r_[used, used, used & ~held], parameters
@@ -215,8 +240,10 @@ def mixture_paths(
     if not largest:
         return
     bounds = [_binning.concentration_bound(sample, max_concentration) for sample in samples]
-    searches = list(map(_binning.search_bins, samples, bounds))
-    wholes = list(map(_binning.full_bins, samples, bounds))
+    # Each is searched from its own origin, so that turning it changes none of the starts.
+    turned = [sample.from_origin() for sample in samples]
+    searches = list(map(_binning.search_bins, turned, bounds))
+    wholes = list(map(_binning.full_bins, turned, bounds))
     beams = [_circle_search.empty_beam(8, bins) for bins, _ in searches]
     fits: list[Any] = [None] * len(samples)
     # The search goes on to the next size while this one is finished on the whole sample.

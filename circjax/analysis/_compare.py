@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,111 +10,18 @@ from numpy.typing import ArrayLike
 
 from circjax._compute import Progress, as_progress, whole_number
 from circjax._errors import DataError, FitWarning
-from circjax._results import Result, number, plain, table
 from circjax.analysis._circle_mixture import LARGEST_MIXTURE, mixture_paths, size_obstacle
-from circjax.analysis._dependence import Dependence
+from circjax.analysis._comparison import Comparison
+from circjax.analysis._cross_validation import HeldOut, held_out, make_folds
 from circjax.analysis._families import UNIMODAL, fit_single, require_spread
 from circjax.analysis._mixture import checked_bound
 from circjax.analysis._model import CircularFit
 from circjax.analysis._nnts import LARGEST_ORDER, fit_order, order_obstacle
+from circjax.analysis._prevailing import short_record_note
+from circjax.analysis._ranking import collapse
 from circjax.analysis._sample import Data, Resolution, Sample, as_sample
-from circjax.io import Record
 
 USUAL_SIZES = range(1, 9)
-
-
-@dataclass(frozen=True, repr=False)
-class Comparison(Result):
-    """`models` holds the four single families, then the mixtures, then the NNTS orders."""
-
-    data: Record
-    models: list[CircularFit]
-    dependence: Dependence
-    notes: list[str]
-
-    def _lowest(self, criterion: str) -> list[CircularFit]:
-        # Rounding lets the von Mises distribution keep its place before a mixture of one.
-        return sorted(self.models, key=lambda m: (not m.converged, round(getattr(m, criterion), 3)))
-
-    @property
-    def ranking(self) -> list[CircularFit]:
-        """The models by `adjusted_bic`, best first."""
-        return self._lowest("adjusted_bic")
-
-    @property
-    def best(self) -> CircularFit:
-        """The model of lowest BIC once serial dependence is allowed for."""
-        return self.ranking[0]
-
-    @property
-    def best_independent(self) -> CircularFit:
-        """The model of lowest plain BIC, which treats rows as independent."""
-        return self._lowest("bic")[0]
-
-    def model(self, family: str, size: int | None = None) -> CircularFit:
-        """One of the models, such as `model("mixture", 3)`."""
-        for fit in self.models:
-            if (fit.family, fit.size) == (family, size):
-                return fit
-        raise DataError(f"there is no such model among: {', '.join(m.name for m in self.models)}")
-
-    def to_dict(self) -> dict[str, Any]:
-        models = [fit.to_dict() for fit in self.models]
-        return {
-            "data": self.data.to_dict(),
-            "models": models,
-            "best": models[self.models.index(self.best)],
-            "best_independent": models[self.models.index(self.best_independent)],
-            "dependence": self.dependence.to_dict(),
-            "notes": plain(self.notes),
-        }
-
-    def _ranking_rows(self) -> tuple[list[str], list[list[str]]]:
-        header = [
-            "model",
-            "k",
-            "loglik",
-            "AIC",
-            "BIC",
-            "adj. BIC",
-            "R²",
-            "chord",
-            "distance",
-            "MAPE",
-            "error",
-            "",
-        ]
-        rows = []
-        for fit in self.ranking:
-            g = fit.goodness()
-            rows.append(
-                [
-                    fit.name,
-                    str(fit.parameter_count),
-                    *(f"{v:.1f}" for v in (fit.loglik, fit.aic, fit.bic, fit.adjusted_bic)),
-                    number(g["r2"], ".5f"),
-                    f"{g['chord']:.4f}",
-                    f"{g['distance']:.5f}",
-                    f"{g['mape']:.1f}%",
-                    f"{np.degrees(g['angular_error']):.1f}°",
-                    "NOT CONVERGED" if not fit.converged else "at bound" if fit.at_bound else "",
-                ]
-            )
-        return header, rows
-
-    def _choice(self) -> str:
-        if self.dependence.autocorrelation_time == 1:
-            return f"{self.dependence} The lowest BIC is that of {self.best.name}."
-        return (
-            f"{self.dependence} Allowing for that, the lowest BIC is that of {self.best.name}. "
-            f"Treating rows as independent would choose {self.best_independent.name}."
-        )
-
-    def __str__(self) -> str:
-        best = self.best
-        parts = [str(self.data), table(*self._ranking_rows()), self._choice(), *self.notes]
-        parts += [f"Best model: {best.name} (± one standard error)", *best._details()]
-        return "\n\n".join(parts)
 
 
 Sizes = int | Iterable[int]
@@ -157,46 +63,61 @@ def plan_for(sample: Sample, components: Sizes, orders: Sizes, lenient: bool = F
     return Plan(sample, sizes, carried(orders, "the order", LARGEST_ORDER, order_obstacle), notes)
 
 
-def _comparison(plan: Plan, models: list[CircularFit]) -> Comparison:
+Scored = tuple[CircularFit, HeldOut | None]
+
+
+def _comparison(plan: Plan, scored: list[Scored]) -> Comparison:
     sample, notes = plan.sample, list(plan.notes)
+    scored = sorted(scored, key=lambda pair: (pair[0].size is not None, pair[0].family == "nnts"))
+    models, held = [fit for fit, _ in scored], [part for _, part in scored if part is not None]
+    # A mixture of one is the von Mises distribution, and only rounding could set them apart.
+    if held and 1 in plan.components and abs(models[4].loglik - models[1].loglik) < 1e-3:
+        held[4] = held[1]
+    notes += filter(None, [short_record_note(sample)])
     bins = round(2 * np.pi / sample.resolution) if sample.resolution else np.inf
     if any(fit.parameter_count >= bins for fit in models):
         notes.append(f"{bins} sectors cannot determine a model of {bins} parameters or more.")
-    if any(fit.at_bound for fit in models):
+    if any(fit.at_bound and not collapse(fit) for fit in models):
         notes.append("'At bound' marks a fit with a component as narrow as is allowed.")
     if failed := [fit.name for fit in models if not fit.converged]:
         notes.append(f"These did not converge, and are ranked last: {', '.join(failed)}.")
         warnings.warn(notes[-1], FitWarning, stacklevel=4)
-    models = sorted(models, key=lambda fit: (fit.size is not None, fit.family == "nnts"))
-    return Comparison(sample.record, models, sample.dependence, notes)
+    return Comparison(sample.record, models, sample.dependence, notes, _held_out=held or None)
 
 
 def carry_out(
     plans: list[Plan], max_concentration: float | None, seed: int, progress: Progress | bool
 ) -> list[Comparison]:
-    """Fit the models of every plan."""
+    """Fit and score the models of every plan."""
     bound, seed = checked_bound(max_concentration), whole_number(seed, "the seed", 0)
     tell = as_progress(progress)
-    models: list[list[CircularFit]] = [[] for _ in plans]
+    folds = [make_folds(plan.sample) if plan.sample.dependent else None for plan in plans]
+    models: list[list[Scored]] = [[] for _ in plans]
     total = sum(4 + len(plan.components) + len(plan.orders) for plan in plans)
 
-    def add(index: int, fit: CircularFit) -> None:
-        models[index].append(fit)
+    def scored(index: int, fit: CircularFit) -> Scored:
+        return fit, held_out(fit, own) if (own := folds[index]) else None
+
+    def fitted(index: int, fit: Callable[[Sample, Any], CircularFit], kind: Any) -> Scored:
+        return scored(index, fit(plans[index].sample, kind))
+
+    def add(index: int, found: Scored) -> None:
+        models[index].append(found)
         tell("fitting", sum(map(len, models)), total)
 
     tell("fitting", 0, total)
     # Compiling is most of a first call, and the other models can use a second core meanwhile.
     pool = ThreadPoolExecutor(1)
     try:
-        jobs: list[tuple[int, Future[Any]]] = []
+        jobs: list[tuple[int, Future[Scored]]] = []
         for i, plan in enumerate(plans):
-            jobs += [(i, pool.submit(fit_single, plan.sample, f)) for f in ("uniform", *UNIMODAL)]
-            jobs += [(i, pool.submit(fit_order, plan.sample, order)) for order in plan.orders]
+            jobs += [(i, pool.submit(fitted, i, fit_single, f)) for f in ("uniform", *UNIMODAL)]
+            jobs += [(i, pool.submit(fitted, i, fit_order, order)) for order in plan.orders]
         largest = max((size for plan in plans for size in plan.components), default=0)
         for fits in mixture_paths([plan.sample for plan in plans], largest, bound, seed):
             for i, fit in enumerate(fits):
                 if fit.size in plans[i].components:
-                    add(i, fit)
+                    add(i, scored(i, fit))
         for i, job in jobs:
             add(i, job.result())
     finally:

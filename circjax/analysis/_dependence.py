@@ -1,4 +1,4 @@
-"""How far a record's rows are from independent, and what is done about it."""
+"""Whether a record's rows are serially dependent, and how many independent ones they are worth."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,12 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._results import Result, plain
-from circjax.stats._dependence import autocorrelation_time
+from circjax.analysis._timeline import Timeline
+from circjax.stats._dependence import autocorrelation_time, looks_grouped
+from circjax.stats._summaries import Floats, centre
+
+_FEWEST_ROWS = 8
 
 
 @dataclass(frozen=True, repr=False)
 class Dependence(Result):
-    """`autocorrelation_time` consecutive rows count as one, which leaves `effective_rows`."""
+    """For the main direction, `autocorrelation_time` rows count as one: `effective_rows` in all."""
 
     autocorrelation_time: float
     effective_rows: float
@@ -25,30 +29,55 @@ class Dependence(Result):
         return self.note
 
 
-def estimate_dependence(vectors: NDArray[Any], positions: NDArray[Any], timed: bool) -> Dependence:
-    """From unit vectors in row order, and the index of each row's angle among the distinct ones.
+def assumed_independent(rows: float, why: str) -> Dependence:
+    """No dependence, with the reason for taking it so."""
+    return Dependence(1.0, rows, f"Rows were treated as independent, {why}.")
+
+
+def _time_of(vectors: NDArray[np.complex128], slots: NDArray[np.intp]) -> float:
+    centred = vectors - vectors.mean()
+    sums = np.bincount(slots, centred.real) + 1j * np.bincount(slots, centred.imag)
+    time = autocorrelation_time(sums)
+    if len(sums) == len(vectors):
+        return time
+    # Rows that share a slot, as those of two vanes do, may be alike whatever the slots are.
+    within = np.vdot(sums, sums).real / max(np.vdot(centred, centred).real, 1e-300)
+    alike = time > 1 or within > 1 + 3.5 * np.sqrt(2 / len(sums))
+    return max(time * within, 1.0) if alike else 1.0
+
+
+def _looks_sorted(theta: Floats) -> bool:
+    """Whether the rows were listed by value, whole or group by group, or class by class."""
+    steps = centre(np.diff(theta))
+    moves, distinct = np.count_nonzero(steps), len(np.unique(theta))
+    against = min(np.count_nonzero(steps < 0), np.count_nonzero(steps > 0))
+    return against <= max(1, moves / 10) or (moves < distinct and len(theta) >= 2 * distinct)
+
+
+def estimate_dependence(angles: Floats, timeline: Timeline) -> Dependence:
+    """From the distinct angles and the rows' order in time.
 
     Doubled angles are looked at too, since a wind that swings between opposite directions hides
-    its memory from the vectors themselves.
+    its memory from the unit vectors themselves.
     """
-    rows = len(vectors)
-    time, lags = max(autocorrelation_time(vectors), autocorrelation_time(vectors**2))
+    rows, vectors = len(timeline.positions), np.exp(1j * angles)[timeline.positions]
+    if timeline.slots[-1] + 1 < _FEWEST_ROWS:
+        return assumed_independent(rows, "since they are too few to show dependence")
+    time = max(_time_of(v, timeline.slots) for v in (vectors, vectors**2))
     if time == 1:
-        return Dependence(1.0, rows, "The rows show no serial dependence.")
-    steps = np.diff(positions)
-    ties_together = np.count_nonzero(steps) == positions.max() and rows > 2 * positions.max()
-    is_sorted = min(np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)) <= 1
-    grouped = lags > rows / 8 and rows < 25 * time
-    if not timed and (is_sorted or ties_together or grouped):
-        note = (
-            "Rows were treated as independent: they have no times and look sorted or grouped. "
-            "If they are a time series, it is too short to measure its dependence, and the "
-            "uncertainty is understated."
+        return assumed_independent(rows, "since they show no serial dependence")
+    if timeline.days is None and (
+        _looks_sorted(angles[timeline.positions])
+        or (rows < 50 * time and looks_grouped(np.stack([vectors, vectors**2], 1).view(float)))
+    ):
+        return assumed_independent(
+            rows,
+            "since they have no times and look sorted or grouped. If they are a time series, "
+            "give their times",
         )
-        return Dependence(1.0, rows, note)
     note = (
-        f"Rows are serially dependent: the autocorrelation time is {time:.1f} rows, so "
-        f"{rows:,} rows count as {rows / time:,.0f} independent ones."
+        f"Rows are serially dependent: the autocorrelation time is {time:.1f} rows, so for the "
+        f"main direction {rows:,} rows count as {rows / time:,.0f} independent ones."
     )
     if rows < 25 * time:
         note += " The record is short for so long a memory, so this is a rough figure."

@@ -1,73 +1,64 @@
 """Kuiper's and Watson's tests, for rounded angles and fitted parameters too.
 
-Their tables hold only for exact angles and a given model. Otherwise the p-value is simulated, and
-each simulated sample is refitted by one scoring step, which is a projection and needs no search.
+Their tables hold only for independent, exact angles and a given model. Otherwise the p-value is
+simulated, and each sample is refitted by one scoring step, which is a projection and no search.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from circjax._compute import evaluate, whole_number
+from circjax._compute import whole_number
 from circjax._errors import DataError
 from circjax.analysis._families import fit_single
 from circjax.analysis._model import CircularFit
+from circjax.analysis._partition import Partition, even_cells, grid_cells, tangent_basis
 from circjax.analysis._sample import Data, Resolution, as_sample
-from circjax.analysis._significance import Significance, effective_rows
-from circjax.stats import _edf
+from circjax.analysis._significance import Significance, require_rows, simulated_tail
+from circjax.stats import _edf, _tails
 from circjax.stats._summaries import Floats
 
 _CELLS, _MOST_ROWS, _FINE = 255, 1000, math.radians(0.09)
 
 
-def _refit_basis(fit: CircularFit, edges: Floats, probabilities: Floats) -> Floats:
-    """An orthonormal basis of the changes that refitting can make to p/sqrt(p)."""
-    changes = []
-    for name, value in fit.parameters.items():
-        values = np.atleast_1d(value)
-        units = np.eye(len(values))
-        for unit in np.r_[units, 1j * units] if np.iscomplexobj(values) else units:
-            step = (
-                1e-7 if name in ("loc", "locs", "coefficients") else 1e-6 * np.maximum(values, 1e-3)
-            )
-            step = -1e-6 * (1 - values) * np.sign(values - 0.5 + 1e-9) if name == "rho" else step
-            moved = fit.parameters | {name: (values + unit * step).reshape(np.shape(value))}
-            change = (
-                np.diff(evaluate(fit._distribution.cdf, edges, *fit._arguments(moved)))
-                - probabilities
-            )
-            changes.append(
-                np.where(probabilities > 1e-12, change, 0) / np.sqrt(probabilities + 1e-300)
-            )
-    if not changes:
-        return np.zeros((len(probabilities), 0))
-    columns = np.array(changes).T
-    basis, sizes, _ = np.linalg.svd(
-        columns / (np.linalg.norm(columns, axis=0) + 1e-12), full_matrices=False
-    )
-    return basis[:, : min(fit.parameter_count, np.sum(sizes > 1e-4))]
+class _Null:
+    """A fitted model's probabilities of some cells, and samples drawn from them."""
 
+    def __init__(self, fit: CircularFit, cells: Partition, count: int, seed: int) -> None:
+        self.fit, self.cells, self.count = fit, cells, count
+        self.rng, self.p = np.random.default_rng(seed), cells.probabilities(fit)
+        self.basis, self.root = tangent_basis(fit, cells), np.sqrt(self.p + 1e-300)
 
-def _simulated(
-    fit: CircularFit, name: str, edges: Floats | None, n: int, count: int, seed: int
-) -> Floats:
-    rng, exact = np.random.default_rng(seed), edges is None
-    if edges is None:
-        edges = np.interp(np.linspace(0, 1, _CELLS + 1), *fit._cdf_table)
-        n = min(n, _MOST_ROWS)
-    cdf = fit.cdf(edges)
-    p = np.maximum(np.diff(cdf), 0)
-    basis, root = _refit_basis(fit, edges, p), np.sqrt(p + 1e-300)
-    counts = rng.multinomial(n, p / p.sum(), count)
-    refit = ((counts / n - p) / root) @ basis @ basis.T * root
-    if not exact:
-        return _edf.of_bins(counts / n - p - refit, np.maximum(p + refit, 0), n)[name]
-    cell = np.repeat(np.tile(np.arange(_CELLS), count), counts.ravel()).reshape(count, n)
-    within = np.sort(cell + rng.random(cell.shape), axis=1) - cell
-    masses = p + refit
-    own, upper = (np.take_along_axis(v, cell, axis=1) for v in (masses, np.cumsum(masses, axis=1)))
-    return _edf.of_rows(upper - own * (1 - within), np.full(n, 1 / n), n)[name]
+    def _draw(self, n: int) -> tuple[Floats, Floats]:
+        """Counts, and what refitting to them adds to the probabilities."""
+        counts = self.rng.multinomial(n, self.p, self.count)
+        return counts, ((counts / n - self.p) / self.root) @ self.basis @ self.basis.T * self.root
+
+    def rounded(self, name: str, n: int) -> Floats:
+        counts, refit = self._draw(n)
+        return _edf.of_bins(counts / n - self.p - refit, np.maximum(self.p + refit, 0), n)[name]
+
+    def exact(self, name: str, n: int) -> Floats:
+        counts, refit = self._draw(n)
+        cell = np.repeat(np.tile(np.arange(_CELLS), self.count), counts.ravel()).reshape(-1, n)
+        within = np.sort(cell + self.rng.random(cell.shape), axis=1) - cell
+        masses = self.p + refit
+        own, upper = (np.take_along_axis(v, cell, axis=1) for v in (masses, masses.cumsum(axis=1)))
+        return _edf.of_rows(upper - own * (1 - within), np.full(n, 1 / n), n)[name]
+
+    def dependent(self, name: str) -> tuple[Floats, float]:
+        """Statistics of dependent rows, and their mean over that of independent ones."""
+        noise = self.fit._sample.scales.noise(self.cells.centres, self.p)
+        white = self.rng.normal(size=(self.count, len(self.p)))
+        white -= np.outer(white @ self.root, self.root)
+        errors = white, noise.coloured(white, noise.plausible_times(self.rng, self.count))
+        plain, null = (
+            _edf.of_bins((e - e @ self.basis @ self.basis.T) * self.root, self.p, 1)[name]
+            for e in errors
+        )
+        return null, max(float(null.mean() / max(plain.mean(), 1e-300)), 1.0)
 
 
 def _test(
@@ -86,36 +77,34 @@ def _test(
     )
     if getattr(fit, "_free_kappas", None) not in (None, fit.size):
         raise DataError("the test does not cover mixtures with a common or fixed concentration")
-    sample, simulations = fit._sample, whole_number(simulations, "simulations", 19)
-    seed = whole_number(seed, "the seed", 0)
-    n, notes = (sample.n, ()) if independent else effective_rows(sample)
-    edges = None
-    if sample.resolution > _FINE:
-        edges, counts = _edf.bin_counts(sample.angles, sample.weights, sample.resolution)
-        p = np.diff(fit.cdf(edges))
-        statistic = float(_edf.of_bins(counts / sample.n - p, p, sample.n)[name])
+    sample = replace(fit._sample, independent=True) if independent else fit._sample
+    simulations, seed = (
+        whole_number(simulations, "simulations", 19),
+        whole_number(seed, "the seed", 0),
+    )
+    require_rows(sample)
+    n, rounded, inflation = sample.n, sample.resolution > _FINE, 1.0
+    cells = grid_cells(sample, sample.resolution) if rounded else even_cells(fit, _CELLS)
+    null = _Null(fit, cells, simulations, seed)
+    statistic = in_cells = float(_edf.of_bins(cells.counts(sample) / n - null.p, null.p, n)[name])
+    if not rounded:
+        statistic = float(_edf.of_rows(fit.cdf(sample.angles), sample.weights / n, n)[name])
+
+    if sample.dependent:
+        simulated, inflation = null.dependent(name)
+        p, method = simulated_tail(simulated, in_cells)
+    elif rounded:
+        p, method = simulated_tail(null.rounded(name, round(n)), statistic)
+    elif fit.parameter_count:
+        p, method = simulated_tail(null.exact(name, min(round(n), _MOST_ROWS)), statistic)
+    elif name == "kuiper":
+        p, method = _tails.kuiper(statistic, n), "Stephens' series"
     else:
-        statistic = float(
-            _edf.of_rows(fit.cdf(sample.angles), sample.weights / sample.n, sample.n)[name]
-        )
-    scaled = statistic * (n / sample.n) ** (0.5 if name == "kuiper" else 1)
-    if edges is None and not fit.parameter_count:
-        p_value, method = _edf.limiting_tail(name, scaled), "large-sample series"
-    else:
-        null = _simulated(fit, name, edges, max(round(n), 2), simulations, seed)
-        p_value, method = (
-            (1 + np.sum(null >= scaled - 1e-9)) / (1 + simulations),
-            f"{simulations:,} simulations",
-        )
-    title = "Kuiper's test" if name == "kuiper" else "Watson's U² test"
-    return Significance(
-        title,
-        f"the fitted {fit.name}" if fit.parameter_count else "uniformity",
-        statistic,
-        float(p_value),
-        method,
-        notes,
-    )._adjusted(scaled, n, sample.n)
+        p, method = _tails.watson(statistic, n, seed)
+    title, power = ("Kuiper's test", 2) if name == "kuiper" else ("Watson's U² test", 1)
+    hypothesis = f"the fitted {fit.name}" if fit.parameter_count else "uniformity"
+    found = Significance(title, hypothesis, statistic, p, method, sample.notes)
+    return found._adjusted(statistic / inflation, n / inflation**power, n)
 
 
 def kuiper_test(

@@ -36,6 +36,9 @@ class _UnimodalFit(CircularFit):
     def _peaks(self) -> tuple[Floats, Floats]:
         return np.array([self.loc]), np.array([0.4 / self.pdf(self.loc)])
 
+    def _refit(self, sample: Sample) -> Parameters:
+        return _fit_unimodal(sample, self.family, thorough=False).parameters
+
 
 class VonMisesFit(_UnimodalFit):
     """A fitted von Mises distribution."""
@@ -84,22 +87,26 @@ def require_spread(sample: Sample) -> None:
         )
 
 
-@in_float64
 def fit_single(sample: Sample, family: str) -> CircularFit:
     if family == "uniform":
         return UniformFit(sample, {}, -sample.n * math.log(2 * math.pi))
     if family not in UNIMODAL:
         raise DataError(f"family must be uniform or one of {', '.join(UNIMODAL)}, not {family!r}")
     require_spread(sample)
+    return _fit_unimodal(sample, family)
+
+
+@in_float64
+def _fit_unimodal(sample: Sample, family: str, thorough: bool = True) -> CircularFit:
     result, search, scale = UNIMODAL[family]
     width = sample.resolution
     # Bins far narrower than the peak move the optimum by nothing, and cost 64 nodes each.
     fine = width**2 < 1e-5 * mean_and_gap(sample.angles, sample.weights)[1]
     best, at_bound = jax.device_get(
-        _single._ascend(search, *sample.padded, None if fine else width)
+        _single._ascend(search, *sample.padded, None if fine else width, thorough)
     )
     if width and fine and search.spread(best.point[1]) < 100 * width:
-        best, at_bound = jax.device_get(_single._ascend(search, *sample.padded, width))
+        best, at_bound = jax.device_get(_single._ascend(search, *sample.padded, width, thorough))
 
     def parameters(point: Floats) -> Parameters:
         return dict(zip(result._parameter_names, (point[0], scale(point[1])), strict=True))

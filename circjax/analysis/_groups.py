@@ -8,14 +8,8 @@ from circjax._compute import Progress
 from circjax._errors import DataError
 from circjax._results import Result, bearing, number, plain, table
 from circjax.analysis._circle_mixture import LARGEST_MIXTURE
-from circjax.analysis._compare import (
-    USUAL_SIZES,
-    Comparison,
-    Sizes,
-    carry_out,
-    checked_sizes,
-    plan_for,
-)
+from circjax.analysis._compare import USUAL_SIZES, Sizes, carry_out, checked_sizes, plan_for
+from circjax.analysis._comparison import Comparison
 from circjax.analysis._nnts import LARGEST_ORDER
 from circjax.analysis._sample import Data, Resolution, as_sample
 
@@ -72,14 +66,14 @@ class GroupComparison(Result):
                 f"{g.data.used:,}",
                 f"{g.dependence.effective_rows:,.0f}",
                 g.best.name,
-                ", ".join(f"{bearing(m.direction)} ({m.share:.0%})" for m in g.best.modes[:3])
+                ", ".join(f"{bearing(p.direction)} ({p.share:.0%})" for p in g.prevailing)
                 or "none",
             ]
             for name, g in self.groups.items()
         ]
         tables = {
             "Best model of each group": (
-                ["group", "rows", "effective", "model", "dominant directions"],
+                ["group", "rows", "effective", "model", "prevailing (rows within 45°)"],
                 rows,
             )
         }

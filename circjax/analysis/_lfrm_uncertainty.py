@@ -43,7 +43,7 @@ def _variances_from_groups(
             np.full(2, multiples**2 @ information),
         )
     scores = [kappas[1] * sums[1].imag / stiffness, *(gaps / information[:, None])]
-    return np.array([s @ s * autocorrelation_time(s)[0] * len(s) / (len(s) - 1) for s in scores])
+    return np.array([s @ s * autocorrelation_time(s) * len(s) / (len(s) - 1) for s in scores])
 
 
 def _intervals(
@@ -83,7 +83,7 @@ def uncertainty(
         variances[1:] = multiples**2 / (multiples**2 @ (1 / variances[1:]))
 
     residuals = [_residuals(groups.x, directions), _residuals(groups.y, directions + best.alpha)]
-    memory = max(autocorrelation_time(r.imag[~np.isnan(r)])[0] for r in residuals)
+    memory = max(autocorrelation_time(r.imag[~np.isnan(r)]) for r in residuals)
     dependent = groups.consecutive and not independent and memory > 1
     freedom, inflation = max(rows.sum() - p - 1, 1), 1.0
     note = "The uncertainty takes the errors as independent."

@@ -117,11 +117,17 @@ class CircularFit(Fit):
         """Where the density may change quickly, and over what distance."""
         return np.empty(0), np.empty(0)
 
-    def _log_terms(self, parameters: Parameters, rough: bool = False) -> Floats:
+    def _refit(self, sample: Sample) -> Parameters:
+        """The same model's parameters for a sample much like its own."""
+        return self.parameters
+
+    def _log_terms(
+        self, parameters: Parameters, rough: bool = False, angles: Floats | None = None
+    ) -> Floats:
         """The log-likelihood of each distinct angle. `rough` ignores bins under a degree wide."""
         family, arguments = self._distribution, self._arguments(parameters)
-        angles = self._sample.angles
-        block = 36 if len(angles) <= 72 else 256
+        angles = self._sample.angles if angles is None else angles
+        block = 36 if len(self._sample.angles) <= 72 else 256
         if self.resolution > 0.017 * rough and arguments:
             return evaluate(family._log_bin, angles, self.resolution, *arguments, block=block)
         return evaluate(family.logpdf, angles, *arguments)
@@ -169,7 +175,7 @@ class CircularFit(Fit):
 
     @cached_property
     def modes(self) -> list[Mode]:
-        """The peaks of the density, by falling share of the time."""
+        """The peaks of the density, by falling mass."""
         return find_modes(self._grid, self.logpdf, self.cdf)
 
     @cached_property
@@ -214,7 +220,7 @@ class CircularFit(Fit):
 
     @cached_property
     def dependence(self) -> Dependence:
-        """The serial dependence that `standard_errors` and `adjusted_bic` allow for."""
+        """The serial dependence that `standard_errors`, `adjusted_bic` and the tests allow for."""
         return self._sample.dependence
 
     @property
@@ -244,6 +250,8 @@ class CircularFit(Fit):
                 "standard_errors": in_degrees(self.standard_errors, _ANGLES),
                 "modes": [in_degrees(mode._asdict(), _ANGLES) for mode in self.modes],
                 "sectors": self.sector_shares(),
+                "dependence": self.dependence,
+                "notes": self._error_notes(),
             }
         )
 
@@ -264,20 +272,23 @@ class CircularFit(Fit):
         ]
         return list(self.parameters), list(zip(*columns, strict=True))
 
-    def _mode_rows(self) -> tuple[list[str], list[Any]]:
+    def _modes_text(self) -> str:
+        if len(self.modes) < 2:
+            peaks = [f"has one mode, at {bearing(mode.direction)}" for mode in self.modes]
+            return f"The fitted density {''.join(peaks) or 'is flat'}."
         rows = [
             (bearing(m.direction), f"{m.share:.1%}", bearing(m.start), bearing(m.end))
             for m in self.modes
         ]
-        return ["dominant direction", "share of time", "from", "to"], rows
+        return table(("mode of the fitted density", "mass", "from", "to"), rows)
 
-    def _details(self) -> list[str]:
-        modes = table(*self._mode_rows()) if self.modes else "There is no dominant direction."
-        return [table(*self._parameter_rows()), modes] if self.parameters else [modes]
+    def _error_notes(self) -> list[str]:
+        """Reasons not to take the standard errors at face value."""
+        return []
 
     def __str__(self) -> str:
-        parts = [f"{self._headline()}, R² {number(self.r2, '.5f')}", *self._details()]
-        parts += [f"Caution: {text}." for text in self._cautions()]
-        if self.dependence.autocorrelation_time > 1:
-            parts.append(f"{self.dependence} The standard errors (±) allow for that.")
-        return "\n\n".join(parts)
+        parts = [f"{self._headline()}, R² {number(self.r2, '.5f')}"]
+        parts += [table(*self._parameter_rows())] if self.parameters else []
+        parts += [self._modes_text(), *(f"Caution: {text}." for text in self._cautions())]
+        allowed = " The standard errors (±) allow for that." * self._sample.dependent
+        return "\n\n".join([*parts, f"{self.dependence}{allowed}", *self._error_notes()])

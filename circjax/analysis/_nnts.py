@@ -47,6 +47,9 @@ class NNTSFit(CircularFit):
     def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
         return (pad(parameters["coefficients"], _slots(self.size) + 1),)
 
+    def _refit(self, sample: Sample) -> Parameters:
+        return fit_order(sample, self.size).parameters
+
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | plain({"optimality_gap": self.optimality_gap})
 

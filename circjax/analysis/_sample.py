@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from circjax._compute import pad, padded_length
 from circjax._errors import DataError
-from circjax.analysis._dependence import Dependence, estimate_dependence
+from circjax.analysis._dependence import Dependence, assumed_independent, estimate_dependence
+from circjax.analysis._scales import Scales
+from circjax.analysis._timeline import Timeline
 from circjax.io import Record
 from circjax.io._record import USED, accounts, checked_resolution
 from circjax.io._resolution import detect_resolution, grid_offset, on_grid
@@ -57,12 +59,52 @@ class Sample:
         return (np.searchsorted(laps, self.record.angles) - 1) % len(self.angles)
 
     @cached_property
+    def origin(self) -> float:
+        """An angle that turns with the sample, for work that must start somewhere."""
+        heaviest = self.angles[self.weights == self.weights.max()]
+        mean = np.angle(self.weights @ np.exp(1j * self.angles))
+        return float(heaviest[np.argmin(wrap(heaviest - mean + 1e-9))])
+
+    def from_origin(self) -> "Sample":
+        """The distinct angles measured from `origin`. The record's rows are not turned."""
+        first = int(np.searchsorted(self.angles, self.origin))
+        angles, weights = (np.roll(values, -first) for values in (self.angles, self.weights))
+        return replace(self, angles=wrap(angles - self.origin), weights=weights)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline.of(self.positions, self.record.times)
+
+    @cached_property
     def dependence(self) -> Dependence:
         if self.independent or self.weighted:
             why = "as asked" if self.independent else "since they are weighted"
-            return Dependence(1.0, self.n, f"Rows were treated as independent, {why}.")
-        vectors = np.exp(1j * self.angles)[self.positions]
-        return estimate_dependence(vectors, self.positions, timed=self.record.times is not None)
+            return assumed_independent(self.n, why)
+        return estimate_dependence(self.angles, self.timeline)
+
+    @property
+    def dependent(self) -> bool:
+        return self.dependence.autocorrelation_time > 1
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a result must say of how it took the rows."""
+        return (str(self.dependence),)
+
+    @cached_property
+    def scales(self) -> Scales:
+        shares, time = self.weights / self.n, self.dependence.autocorrelation_time
+        if self.dependent and not self.weighted:
+            return Scales.estimate(self.angles, shares, self.timeline, time)
+        return Scales.uniform(self.angles, shares, time)
+
+    @cached_property
+    def blocks(self) -> Any:
+        """The sparse (blocks, angles) counts of the stretches of time that are held out.
+
+        With fewer than 30, the rest of a short record would lack whole kinds of weather.
+        """
+        return self.timeline.blocks(self.dependence.autocorrelation_time, 30)
 
 
 def _snapped(angles: Floats, weights: NDArray[Any], resolution: float) -> Floats:

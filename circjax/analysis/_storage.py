@@ -16,10 +16,11 @@ from circjax.analysis._general_em import Outcome
 from circjax.analysis._model import CircularFit, Fit
 from circjax.analysis._nnts import NNTSFit
 from circjax.analysis._sample import Sample
+from circjax.analysis._scales import Patterns, Scales
 from circjax.analysis._sphere_mixture import SphereMixtureFit
 from circjax.io import Record
 
-_FORMAT, _VERSION = "circjax-fit", 1
+_FORMAT, _VERSION = "circjax-fit", 2
 _CLASSES = {
     c.family: c for c in (UniformFit, MixtureFit, NNTSFit, *(u[0] for u in UNIMODAL.values()))
 }
@@ -39,9 +40,11 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     }
     content |= {key: getattr(fit, name) for key, name in _EXTRAS.items() if hasattr(fit, name)}
     if isinstance(fit, CircularFit):
+        scales = fit._sample.scales
         content |= {
             "standard_errors": fit.standard_errors,
             "dependence": fit.dependence,
+            "scales": {"fine_time": scales.fine_time} | scales.patterns._asdict(),
             "resolution": fit.resolution,
             "angles": fit._sample.angles,
             "counts": fit._sample.weights,
@@ -66,6 +69,11 @@ def _rebuilt(content: dict[str, Any]) -> Fit:
     sample = Sample(angles, counts, content["resolution"], record, weighted=True)
     # The rows' order is not saved, so the tests and the fit both take this from the file.
     vars(sample)["dependence"] = Dependence(**content["dependence"])
+    # Version 1 has no scales, and its one autocorrelation time then stands for all of them.
+    if content["version"] > 1:
+        patterns = Patterns(*(np.array(content["scales"][k], float) for k in Patterns._fields))
+        fine_time = content["scales"]["fine_time"]
+        vars(sample)["scales"] = Scales(angles, counts / sample.n, patterns, fine_time)
     kind = _CLASSES[content["family"]]
     fit = kind(sample, {name: parameters[name] for name in kind._parameter_names}, *state)
     vars(fit).update({name: content[key] for key, name in _EXTRAS.items() if key in content})
@@ -104,7 +112,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         ) from None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise DataError(f"{path} is not a saved circjax fit")
-    if content.get("version") != _VERSION:
+    if content.get("version") not in range(1, _VERSION + 1):
         raise DataError(f"{path} has format version {content.get('version')}: upgrade circjax")
     try:
         return _rebuilt(content)

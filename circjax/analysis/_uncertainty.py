@@ -1,14 +1,11 @@
-"""Standard errors of a fit, from its observed information and the memory of its scores."""
+"""Standard errors of a fit, from its observed information and its scores' autocorrelation."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from circjax.analysis._sample import Sample
-from circjax.stats._dependence import autocorrelation_time
 from circjax.stats._summaries import Floats
 
 Parameters = dict[str, Any]
@@ -36,21 +33,6 @@ def _shaped(flat: Floats, like: Parameters) -> Parameters:
     }
 
 
-def _inflation(sample: Sample, influence: Floats) -> Floats:
-    """For each column of influences on an estimate, its long-run variance over its variance."""
-    rows = len(sample.positions)
-    length = math.ceil(max(sample.dependence.autocorrelation_time / 4, rows / 8192))
-    kept = rows // length * length
-    blocks = sparse.csr_array(
-        (np.ones(kept), sample.positions[:kept], np.arange(0, kept + 1, length)),
-        shape=(rows // length, len(influence)),
-    )
-    sums = blocks @ influence
-    times = [autocorrelation_time(column, known=True)[0] for column in sums.T]
-    variance = sample.weights @ influence**2 / rows
-    return np.maximum(sums.var(0) * times / length / np.maximum(variance, 1e-300), 1)
-
-
 def standard_errors(
     sample: Sample, curvature: Curvature, log_terms: Callable[[Parameters], Floats]
 ) -> Parameters:
@@ -74,9 +56,10 @@ def standard_errors(
     jacobian = slopes(_flat)
     loadings = jacobian @ vectors
     variance = loadings[:, firm] ** 2 @ (1 / values[firm]) / sample.n
-    if sample.dependence.autocorrelation_time > 1:
+    if sample.dependent:
         response = (vectors[:, firm] / values[firm]) @ loadings[:, firm].T
-        variance *= _inflation(sample, slopes(log_terms) @ response)
+        influence = slopes(log_terms) @ response / sample.n
+        variance = np.maximum(variance, sample.timeline.long_run_variances(influence)[0])
     size = np.linalg.norm(jacobian, axis=1)
     loose = np.linalg.norm(loadings[:, ~firm], axis=1) > 1e-3 * size
     held = (size == 0) & ~np.isin(_flat(at_point), (0, 1))

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 from typing import Any
 
 import jax
@@ -18,7 +19,7 @@ from circjax.analysis._mixture import fit_mixture
 from circjax.analysis._nnts import NNTSFit, fit_nnts
 from circjax.analysis._sample import Data, Resolution, as_sample, checked_weights
 from circjax.analysis._vectors import as_angles, doubt_columns, unit_rows
-from circjax.bayes import _likelihoods, models
+from circjax.bayes import _likelihoods, _loo, models
 from circjax.bayes._checks import at_each_draw, loglik_at_each_draw, thinned
 from circjax.bayes._identify import relabelled
 from circjax.bayes._inference import Draws, Effort, Method, Model, explore
@@ -62,7 +63,7 @@ def _on_counts(
     names: tuple[str, ...],
 ) -> tuple[Draws, Counts, bool]:
     """Sample on the stand-in of a long sample, if its likelihood proves to be the same."""
-    whole, short = _likelihoods.counts_of(fit._sample, float(fit.dependence.effective_rows), fit)
+    whole, short = _likelihoods.counts_of(fit._sample, fit, centred=True)
     if short is not None and effort.method != "map":
         found = explore(model, short, {"prior": prior}, start, effort)
         some = thinned(_flat(found.values, *names), 40)
@@ -82,16 +83,13 @@ def _circle_posterior(
     parameters: tuple[Any, ...],
 ) -> Posterior:
     sample = fit._sample
-    own = (
-        _likelihoods.counts_of(sample, 1.0)[0]
-        if not whole and len(sample.angles) <= 2500
-        else counts
-    )
-    exact = (whole or own is not counts) and not sample.weighted
+    own = _likelihoods.counts_of(sample)[0] if not whole and len(sample.angles) <= 2500 else counts
+    exact = (whole or own is not counts) and not (sample.weighted or sample.dependent)
     pointwise = Pointwise(
         lambda most: at_each_draw(logs, own, thinned(parameters, most)),
         own.bins.shares * sample.n,
         sample.positions if exact else None,
+        partial(_loo.by_blocks, sample, counts) if sample.dependent else None,
     )
     circle = OnCircle(sample, fit._distribution, parameters)
     return Posterior(
@@ -173,8 +171,8 @@ def mixture(
 ) -> Posterior:
     """The posterior of a mixture, for angles or (n, d) vectors, with label switching undone.
 
-    Unless `independent`, the log-likelihood of a series of angles is divided by its
-    autocorrelation time. `method` "svi" is quicker and too narrow; "map" gives only the mode.
+    Unless `independent`, a series of angles is allowed its serial dependence at each angular
+    scale. `method` "svi" is quicker and too narrow; "map" gives only the mode.
     """
     effort, prior = Effort(method, chains, draws, warmup, seed), checked_prior(prior, MixturePrior)
     shape: tuple[int, ...] = () if hasattr(data, "angles") else np.shape(data)

@@ -61,6 +61,18 @@ def pointwise_loo(logs: Floats) -> tuple[Floats, Floats]:
     return np.asarray(found.loo_i if _is_old() else found.elpd_i), np.asarray(found.pareto_k)
 
 
+def smoothed_weights(log_ratios: Floats) -> tuple[Floats, Floats]:
+    """Normalised Pareto-smoothed log weights and k, for each row of (targets, draws) log ratios."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if _is_old():
+            return _az().psislw(log_ratios, reff=1.0)
+        from arviz_stats.base import array_stats
+
+        # It takes log-likelihoods, which are the ratios' negatives.
+        return array_stats.psislw(-log_ratios, r_eff=1.0)
+
+
 def save(draws: Any, path: str | os.PathLike[str]) -> None:
     draws.to_netcdf(os.fspath(path), engine="h5netcdf")
 

@@ -1,4 +1,4 @@
-"""How well a posterior on the circle predicts: predictive checks, PSIS-LOO and the modes."""
+"""How well a posterior on the circle predicts: predictive checks and the modes."""
 
 import math
 from collections.abc import Callable
@@ -11,11 +11,11 @@ import numpy as np
 
 from circjax._compute import in_float64
 from circjax._results import Result, plain, table
+from circjax.analysis._partition import grid_cells
 from circjax.analysis._sample import Sample
-from circjax.bayes import _arviz
-from circjax.bayes._likelihoods import Counts
+from circjax.bayes._likelihoods import Counts, loglik
 from circjax.stats import _edf
-from circjax.stats._summaries import TWO_PI, Floats, sector_shares
+from circjax.stats._summaries import TWO_PI, Floats, harmonics, sector_shares
 
 _HARMONICS = 4
 
@@ -31,16 +31,19 @@ def at_each_draw(kernel: Callable[..., Any], points: Any, parameters: tuple[Any,
     return np.asarray(_at_each_draw(kernel, points, parameters))
 
 
+_loglik_of_each = jax.jit(jax.vmap(loglik, (None, 0)))
+
+
+@in_float64
 def loglik_at_each_draw(
     logs: Callable[..., Any], counts: Counts, parameters: tuple[Any, ...]
 ) -> Floats:
     """The log-likelihood of each draw, a few draws at a time if there are many bins."""
-    weights = counts.bins.rows * counts.bins.shares
-    step = 2 ** max(0, 22 - len(weights).bit_length())
+    step = 2 ** max(0, 22 - len(counts.bins.shares).bit_length())
     parts = (
         tuple(v[at : at + step] for v in parameters) for at in range(0, len(parameters[0]), step)
     )
-    return np.concatenate([at_each_draw(logs, counts, part) @ weights for part in parts])
+    return np.concatenate([_loglik_of_each(counts, at_each_draw(logs, counts, p)) for p in parts])
 
 
 def thinned(parameters: tuple[Any, ...], count: int) -> tuple[Any, ...]:
@@ -56,28 +59,9 @@ def mode_probabilities(family: Any, parameters: tuple[Any, ...]) -> dict[int, fl
     return {int(k): float(np.mean(peaks == k)) for k in np.unique(peaks)}
 
 
-def loo(logs: Floats, counts: Floats, time: float) -> dict[str, float]:
-    """PSIS-LOO from (draws, points) log-likelihoods, where a point stands for `counts` rows.
-
-    One row is left out at a time, not all the rows tied with it.
-    """
-    logs, counts = logs[:, counts > 0], counts[counts > 0]
-    pointwise, k = _arviz.pointwise_loo(logs)
-    top = logs.max(0)
-    fitted = top + np.log(np.mean(np.exp(logs - top), axis=0))
-    elpd = counts @ pointwise
-    return {
-        "elpd": float(elpd),
-        "se": math.sqrt(time * counts @ (pointwise - elpd / counts.sum()) ** 2),
-        "p_loo": float(counts @ fitted - elpd) / time,
-        "max_pareto_k": float(np.max(k, where=np.isfinite(k), initial=-np.inf)),
-        "unreliable_rows": float(counts[np.isfinite(k) & (k > 0.7)].sum()),
-    }
-
-
 @dataclass(frozen=True, repr=False)
 class PredictiveCheck(Result):
-    """The data beside replicates of its effective size, for "sectors", "moments" and "watson".
+    """The data beside replicates as dependent as it is, for "sectors", "moments" and "watson".
 
     Moments are the means of cos θ, sin θ, cos 2θ and so on. A p-value near 0 shows a misfit.
     """
@@ -113,23 +97,27 @@ def predictive_check(
 ) -> PredictiveCheck:
     """Data and replicates are both counted in the data's bins, or in degrees if those are finer."""
     width = max(sample.resolution, math.radians(1))
-    edges, counts = _edf.bin_counts(sample.angles, sample.weights, width)
-    centres, rows = (edges[1:] + edges[:-1]) / 2, max(round(sample.dependence.effective_rows), 1)
-    chances = np.maximum(np.diff(at_each_draw(family.cdf, edges, thinned(parameters, 500))), 0)
+    cells, rows = grid_cells(sample, width), max(round(sample.n), 1)
+    centres, rng = cells.centres, np.random.default_rng(seed)
+    cdfs = at_each_draw(family.cdf, cells.edges, thinned(parameters, 500))
+    chances = np.maximum(np.diff(cdfs), 0) + 1e-300
     chances /= chances.sum(1, keepdims=True)
-    seen, drawn = counts / sample.n, np.random.default_rng(seed).multinomial(rows, chances) / rows
+    seen, drawn = cells.counts(sample) / sample.n, rng.multinomial(rows, chances) / rows
+    if sample.dependent:
+        noise = sample.scales.noise(centres, chances.mean(0))
+        drawn = noise.dependent_shares(drawn, chances, noise.plausible_times(rng, len(chances)))
 
-    harmonics = np.exp(1j * np.outer(centres, np.arange(1, _HARMONICS + 1)))
     features = {
         "sectors": np.array(
             [sector_shares(np.array([c]), np.ones(1), width, sectors) for c in centres]
         ),
-        "moments": harmonics.view(float),
+        "moments": harmonics(centres, range(1, _HARMONICS + 1)),
     }
     observed = {name: seen @ feature for name, feature in features.items()}
     replicated = {name: drawn @ feature for name, feature in features.items()}
     observed["watson"], replicated["watson"] = (
-        _edf.of_bins(v - chances, chances, rows)["watson"] for v in (seen, drawn)
+        _edf.of_bins(v - chances, chances, sample.dependence.effective_rows)["watson"]
+        for v in (seen, drawn)
     )
     p_values = {}
     for name, feature in features.items():

@@ -72,8 +72,8 @@ def _quickened(problem: _mixture_target.Problem, sample: Sample) -> _mixture_tar
     if sample.weights.max() < 4:
         bound = min(bound, _binning.concentration_bound(sample, None))
     dtype = _binning.search_type(bins, bound)
-    bins = jax.tree.map(lambda v: np.asarray(v, dtype), bins)
-    return problem._replace(counts=problem.counts._replace(bins=bins))
+    bins, whitening = jax.tree.map(lambda v: np.asarray(v, dtype), (bins, problem.counts.whitening))
+    return problem._replace(counts=problem.counts._replace(bins=bins, whitening=whitening))
 
 
 def evidence(
@@ -93,8 +93,7 @@ def evidence(
     mixture = family == "mixture"
     kind: Any = _mixture_target if mixture else _nnts_target
     logs = _likelihoods.mixture_logs if mixture else _likelihoods.nnts_logs
-    rows = float(sample.dependence.effective_rows)
-    whole, short = _likelihoods.counts_of(sample, rows)
+    whole, short = _likelihoods.counts_of(sample)
     parameters = partial(kind.parameters, size=size)
 
     def batch(problem: Any, start: int, number: int) -> _Batch:
@@ -114,11 +113,15 @@ def evidence(
     if not mixture:
         return first
     # If every island misses the best mode they agree, and only the fit can show it.
-    missed = fit().loglik * rows / sample.n - first.top_loglik > 3 * size
+    at_fit = fit().loglik
+    if sample.dependent:
+        best = tuple(values[None] for values in fit().parameters.values())
+        at_fit = loglik_at_each_draw(logs, whole, best)[0]
+    missed = at_fit - first.top_loglik > 3 * size
     lost = missed or first.standard_error > give_up
     if not lost and first.standard_error <= 2 * precision:
         return first
-    focused = _likelihoods.counts_of(sample, rows, fit())[1] or whole
+    focused = _likelihoods.counts_of(sample, fit())[1] or whole
     problem = _mixture_target.anchored_at(fit(), problem._replace(counts=focused))
     second = _pooled(partial(batch, problem, 1), precision, math.inf, parameters)
     # Both estimates are unbiased, and fail by coming out low.

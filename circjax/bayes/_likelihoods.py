@@ -9,29 +9,34 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from circjax._compute import pad, padded_length, round_up
 from circjax._trig import TWO_PI
 from circjax.analysis import _binning
+from circjax.analysis._partition import Partition, graded_cells, grid_cells
 from circjax.analysis._sample import Sample
+from circjax.bayes import _whitening
+from circjax.bayes._whitening import Whitening
 from circjax.distributions import nnts
 from circjax.estimators._circle_likelihood import (
     Bins,
     local_bounds,
     log_density_and_scores,
+    make_bins,
 )
 from circjax.estimators._lfrm_solver import Sums
 from circjax.estimators.nnts import _as_complex
 from circjax.special._logarithm import log_peak
-from circjax.stats._edf import bin_counts
 
 
 class Counts(NamedTuple):
-    """Angles with their shares of `bins.rows`, which may be an effective number of rows."""
+    """Angles with their shares of `bins.rows`."""
 
     bins: Bins
     width: Any
     # Above these, one for each bin or one for all, a kappa acts as the bound in the likelihood.
     # The quadrature would fail there, and the bins can hardly tell such kappas apart.
     bounds: Any
+    whitening: Whitening | None = None  # for serially dependent rows
 
 
 def _kappa_bound(sample: Sample) -> float:
@@ -39,12 +44,14 @@ def _kappa_bound(sample: Sample) -> float:
     width = sample.resolution
     if not width:
         return 1e300
-    counts = bin_counts(sample.angles, sample.weights, width)[1]
+    counts = grid_cells(sample, width).counts(sample)
     sharp = np.any(counts > 6 * np.minimum(np.roll(counts, 1), np.roll(counts, -1)) + 20)
     return (64 if sharp or width > math.radians(10.5) else 12) / width**2
 
 
-def counts_of(sample: Sample, rows: float, fit: Any = None) -> tuple[Counts, Counts | None]:
+def independent_counts(
+    sample: Sample, rows: float, fit: Any = None
+) -> tuple[Counts, Counts | None]:
     """The sample, and a short stand-in for it if it is long. Both count as `rows` rows.
 
     The stand-in resolves the narrow peaks of the `fit`, if there is one.
@@ -59,6 +66,56 @@ def counts_of(sample: Sample, rows: float, fit: Any = None) -> tuple[Counts, Cou
     return whole, Counts(
         bins._replace(rows=rows), sample.resolution * (bins.rule.shape[1] > 1), bounds
     )
+
+
+def cells_of(sample: Sample) -> Partition:
+    """The cells in which dependent rows are counted."""
+    coarse = sample.resolution >= _binning.COARSE
+    return grid_cells(sample, sample.resolution) if coarse else graded_cells(sample)
+
+
+def counts_of(
+    sample: Sample, fit: Any = None, centred: bool = False
+) -> tuple[Counts, Counts | None]:
+    """As `independent_counts`. Dependent rows are counted in cells, and need no stand-in.
+
+    Their likelihood is one yardstick for all models, or else is `centred` on the `fit`.
+    """
+    if not sample.dependent:
+        return independent_counts(sample, sample.n, fit)
+    cells = cells_of(sample)
+    length = round_up(padded_length(len(cells.widths)), 8)
+    if sample.resolution >= _binning.COARSE:
+        widths, bounds = cells.widths[0], np.array([_kappa_bound(sample)])
+        nodes = _binning.node_count(sample.resolution, bounds[0])
+    else:
+        widths = pad(cells.widths, length, "edge")
+        bounds, nodes = 12 / widths**2, 6
+    counts = pad(cells.counts(sample), length)
+    bins = make_bins(pad(cells.centres, length, "edge"), counts, widths, nodes)
+    whitening = _whitening.around(fit, cells) if centred else _whitening.of(sample, cells)
+    return Counts(bins, widths, bounds, whitening.padded(length)), None
+
+
+def loglik(counts: Counts, logs: Array) -> Array:
+    """The log-likelihood, from each bin's log-density."""
+    bins, whitening = counts.bins, counts.whitening
+    if whitening is None:
+        return logs @ (bins.rows * bins.shares).astype(logs.dtype)
+    errors = whitening.errors(bins.shares, logs)
+    return whitening.constant - bins.rows / 2 * errors @ errors
+
+
+def gradient_and_information(counts: Counts, logs: Array, scores: Array) -> tuple[Array, Array]:
+    """Those of the log-likelihood, from the (parameters, bins) gradient of each log-density."""
+    bins, whitening = counts.bins, counts.whitening
+    # One more row makes the last column of the products the gradient.
+    if whitening is None:
+        scaled = jnp.concatenate([scores, jnp.ones_like(logs)[None]]) * jnp.sqrt(bins.shares)
+    else:
+        scaled = whitening.linearised(bins.shares, logs, scores)
+    products = bins.rows * jnp.einsum("in,jn->ij", scaled, scaled, precision="highest")
+    return products[:-1, -1], products[:-1, :-1]
 
 
 def mixture_terms(counts: Counts, point: Array, size: ArrayLike) -> tuple[Array, list[Array]]:
@@ -90,16 +147,16 @@ def mixture_loglik(counts: Counts, point: Array) -> Array:
 
     def total(at: Array) -> tuple[Array, Array]:
         logs, scores = mixture_terms(counts, at, len(point) // 3)
-        weights = counts.bins.rows * counts.bins.shares
-        return logs @ weights, jnp.concatenate(scores) @ weights
+        value, weights = jax.value_and_grad(loglik, 1)(counts, logs)
+        return value, jnp.concatenate(scores) @ weights
 
     def rule(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         value, gradient = total(*primals)
         return value, gradient @ tangents[0]
 
-    loglik = jax.custom_jvp(lambda at: total(at)[0])
-    loglik.defjvp(rule)
-    return loglik(point)
+    with_rule = jax.custom_jvp(lambda at: total(at)[0])
+    with_rule.defjvp(rule)
+    return with_rule(point)
 
 
 def nnts_coefficients(point: Array) -> Array:
@@ -109,7 +166,7 @@ def nnts_coefficients(point: Array) -> Array:
 
 def nnts_logs(counts: Counts, coefficients: Array) -> Array:
     """Each bin's log-density."""
-    return nnts._log_bin(counts.bins.angles, counts.width, coefficients)
+    return nnts._log_bin(counts.bins.angles, jnp.reshape(counts.width, (-1, 1)), coefficients)
 
 
 def lfrm_loglik(

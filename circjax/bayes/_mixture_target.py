@@ -16,7 +16,7 @@ from scipy.special import softmax
 
 from circjax._arrays import total
 from circjax._trig import TWO_PI, centre, wrap
-from circjax.bayes._likelihoods import Counts, mixture_terms
+from circjax.bayes._likelihoods import Counts, gradient_and_information, loglik, mixture_terms
 from circjax.bayes._smc import Target, Terms
 
 
@@ -70,22 +70,18 @@ def _likelihood(counts: Counts, size: Any, points: Array) -> tuple[Array, Array,
     """The log-likelihood, its gradient and its Fisher information, in the type of the bins."""
     bins, (gammas, locs, log_kappas) = counts.bins, _blocks(points)
     near = jnp.concatenate([gammas, centre(locs), log_kappas]).astype(bins.shares.dtype)
-    weights = bins.rows * bins.shares
 
-    def one(point: Array) -> tuple[Array, Array]:
+    def one(point: Array) -> tuple[Array, Array, Array]:
         logs, scores = mixture_terms(counts, point, size)
-        # A score of 1 more makes the last column of the products the gradient.
-        scaled = jnp.concatenate([*scores, jnp.ones_like(logs)[None]]) * jnp.sqrt(weights)
-        products = jnp.einsum("in,jn->ij", scaled, scaled, precision="highest")
-        return logs.astype(points.dtype) @ weights.astype(points.dtype), products
+        slopes = gradient_and_information(counts, logs, jnp.concatenate(scores))
+        return loglik(counts, logs.astype(points.dtype)), *slopes
 
-    loglik, products = jax.vmap(one, -1, -1)(near)
-    return loglik, products[:-1, -1], products[:-1, :-1]
+    return jax.vmap(one, -1, -1)(near)
 
 
 def _terms(problem: Problem, beta: Array, points: Array) -> Terms:
     counts, size, prior, anchor, anchored = problem
-    loglik, gradient, information = _likelihood(counts, size, points)
+    value, gradient, information = _likelihood(counts, size, points)
     log_prior, pullback = jax.vjp(partial(_log_prior, prior), points)
     (pull,), used = pullback(jnp.ones_like(log_prior)), _in_use(points, size)
 
@@ -95,7 +91,7 @@ def _terms(problem: Problem, beta: Array, points: Array) -> Terms:
     excess, left = jnp.where(anchored, excess, 0), anchored * (1 - beta)
     locs = jnp.where(used, _blocks(points)[1] - anchor.cut, TWO_PI)
     ordered = jnp.all(jnp.diff(locs, axis=0, prepend=0, append=TWO_PI) >= 0, axis=0)
-    rise = jnp.where(ordered | ~anchored, loglik - excess + anchor.log_scale, -jnp.inf)
+    rise = jnp.where(ordered | ~anchored, value - excess + anchor.log_scale, -jnp.inf)
 
     kept = 1 - left * jnp.tile(used[:, 0], 3)
     pull = kept[:, None] * pull - left * anchor.root.T @ y
@@ -105,7 +101,7 @@ def _terms(problem: Problem, beta: Array, points: Array) -> Terms:
     return Terms(
         total(log_prior) + excess,
         rise,
-        loglik,
+        value,
         (beta * gradient + pull).astype(dtype),
         jnp.asarray(beta, dtype) * information + precision.astype(dtype)[..., None],
     )
@@ -154,7 +150,9 @@ def parameters(points: Any, size: int) -> tuple[Any, ...]:
     return np.maximum(weights, 1e-300), locs, np.exp(log_kappas)
 
 
-_scores = jax.jit(lambda *arguments: jnp.concatenate(mixture_terms(*arguments)[1]))
+@jax.jit
+def _information(counts: Counts, point: Array, size: Any) -> Array:
+    return _likelihood(counts, size, point[:, None])[2][..., 0]
 
 
 def anchored_at(fit: Any, problem: Problem) -> Problem:
@@ -168,9 +166,7 @@ def anchored_at(fit: Any, problem: Problem) -> Problem:
         [np.log(weights * size * prior.weights), cut + (fit.locs - cut) % TWO_PI, np.log(kappas)]
     )
     point = np.pad(parts[:, np.argsort(parts[1])], [(0, 0), (0, slots - size)], "edge").ravel()
-    scores = np.asarray(_scores(counts, point, size))
-    metric = (scores * counts.bins.rows * counts.bins.shares) @ scores.T
-    metric += np.diag(_prior_precision(prior, slots))
+    metric = np.asarray(_information(counts, point, size)) + np.diag(_prior_precision(prior, slots))
     used = np.flatnonzero(np.tile(np.arange(slots) < size, 3))
     root = np.zeros_like(metric)
     root[np.ix_(used, used)] = np.linalg.cholesky(metric[np.ix_(used, used)]).T

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from circjax._trig import TWO_PI
-from circjax.bayes._likelihoods import Counts, nnts_coefficients
+from circjax.bayes._likelihoods import Counts, gradient_and_information, loglik, nnts_coefficients
 from circjax.bayes._smc import Target, Terms
 from circjax.distributions import vmf
 from circjax.estimators import nnts
@@ -40,18 +40,19 @@ def _log_prior(problem: Problem, point: Array) -> Array:
 
 
 def _point_terms(problem: Problem, beta: Array, point: Array) -> Terms:
-    (bins, width, _), slots = problem.counts, len(point) // 2
+    (bins, width), slots = problem.counts[:2], len(point) // 2
     log_prior, pull = jax.value_and_grad(partial(_log_prior, problem))(point)
     point, design = point * problem.used, nnts._design(bins.angles, width, slots)
     half_jacobian = (jnp.asarray(nnts._forms(slots), point.dtype) @ point) * problem.used
     density, square = jnp.maximum((half_jacobian @ point) @ design, 1e-300), point @ point
     scores = 2 * (half_jacobian.T @ design / density - point[:, None] / square)
-    weights = bins.rows * bins.shares
-    loglik = jnp.log(density / square / TWO_PI) @ weights
+    logs = jnp.log(density / square / TWO_PI)
+    value = loglik(problem.counts, logs)
+    gradient, information = gradient_and_information(problem.counts, logs, scores)
     # The length changes nothing, and steps along it would only disturb the metric.
-    information = (scores * weights) @ scores.T + bins.rows * jnp.outer(point, point) / square**2
+    information += jnp.trace(information) / len(point) * jnp.outer(point, point) / square
     metric = beta * information + jnp.eye(len(point))
-    return Terms(log_prior, loglik, loglik, beta * scores @ weights + pull, metric)
+    return Terms(log_prior, value, value, beta * gradient + pull, metric)
 
 
 TARGET = Target(jax.vmap(_point_terms, (None, None, -1), -1))

@@ -16,7 +16,7 @@ from circjax._errors import DataError, FitWarning
 from circjax._results import Result, in_degrees, number, plain, table
 from circjax.analysis._dependence import Dependence
 from circjax.analysis._sample import Sample
-from circjax.bayes import _arviz, _checks
+from circjax.bayes import _arviz, _checks, _loo
 from circjax.bayes._inference import Draws
 from circjax.stats._summaries import Floats, centre, mean_and_gap, wrap
 
@@ -79,6 +79,7 @@ class Pointwise(NamedTuple):
     logs: Callable[[int], Floats]  # at up to so many draws: (draws, points)
     counts: Floats
     positions: Any  # each row's point, or None if the points are not the rows' own
+    by_blocks: Callable[[Floats], dict[str, Any]] | None = None  # the score of dependent rows
 
 
 class OnCircle(NamedTuple):
@@ -222,12 +223,17 @@ class Posterior(Result):
             raise DataError("this is available for mixtures and NNTS on the circle")
         return self._circle
 
-    def loo(self) -> dict[str, float]:
-        """PSIS-LOO by row, or by group for the LFRM: `elpd`, `se`, `p_loo` and diagnostics."""
+    def loo(self) -> dict[str, Any]:
+        """The predictive score by PSIS: `elpd`, `se`, `p_loo` and diagnostics.
+
+        `left_out` says what is left out in turn: "blocks" of time if the rows are dependent, and
+        else "rows", which for the LFRM are its groups.
+        """
         self._needs_draws()
-        return _checks.loo(
-            self._pointwise.logs(4000), self._pointwise.counts, self.dependence.autocorrelation_time
-        )
+        logs, counts, _, by_blocks = self._pointwise
+        if by_blocks:
+            return by_blocks(logs(4000))
+        return _loo.by_rows(logs(4000), counts, self.dependence.autocorrelation_time)
 
     def mode_probabilities(self) -> dict[int, float]:
         """The posterior on the number of modes."""

@@ -20,8 +20,9 @@ from circjax.analysis._circle_mixture import mixture_paths
 from circjax.analysis._compare import Plan, Sizes, plan_for
 from circjax.analysis._dependence import Dependence
 from circjax.analysis._nnts import fit_order
+from circjax.analysis._prevailing import short_record_note
 from circjax.analysis._sample import Data, Resolution, Sample, as_sample
-from circjax.bayes import _analyses, _checks, _likelihoods
+from circjax.bayes import _analyses, _checks, _likelihoods, _loo
 from circjax.bayes._evidence import Evidence, evidence
 from circjax.bayes._inference import Effort, side_by_side
 from circjax.bayes._posterior import Posterior
@@ -36,7 +37,8 @@ SizePrior = Callable[[int], float]
 class SizePosterior(Result):
     """`components` has a dict for each size, and `best` is the NUTS posterior of the likeliest.
 
-    Log evidences are those of the likelihood divided by `dependence.autocorrelation_time`.
+    For dependent rows, log evidences are those of a likelihood that allows for the dependence at
+    each angular scale, and `loo` leaves out blocks of time.
     `independent_size` is what plain BIC, which treats rows as independent, would choose.
     """
 
@@ -91,8 +93,8 @@ class SizePosterior(Result):
         dependence = str(self.dependence)
         if self.dependence.autocorrelation_time > 1:
             dependence += (
-                " The posterior allows for that. With independent rows, BIC "
-                f"would choose {self.independent_size}."
+                " The posterior allows for that at each angular scale, and LOO leaves out blocks of "
+                f"time. With independent rows, BIC would choose {self.independent_size}."
             )
         parts = [
             str(self.data),
@@ -150,12 +152,13 @@ def _summaries(
     logs = _likelihoods.mixture_logs if mixture else _likelihoods.nnts_logs
     rows, modes = [], defaultdict[int, float](float)
     for fit, part, chance in zip(fits, found, chances.tolist(), strict=True):
-        whole, short = _likelihoods.counts_of(sample, sample.n, fit)
+        whole, short = _likelihoods.counts_of(sample, fit)
         counts = short or whole
         pointwise = _checks.at_each_draw(logs, counts, part.parameters)
-        loo = _checks.loo(
-            pointwise, counts.bins.shares * sample.n, sample.dependence.autocorrelation_time
-        )
+        if sample.dependent:
+            loo = _loo.by_blocks(sample, counts, pointwise)
+        else:
+            loo = _loo.by_rows(pointwise, counts.bins.shares * sample.n)
         rows.append(
             {
                 "size": fit.size,
@@ -225,6 +228,7 @@ def _weigh(
         warnings.warn(text, FitWarning, stacklevel=4)
     edge = ["The largest size tried is the likeliest: a larger one may be likelier still."]
     notes = plan.notes + cautions + edge * (len(sizes) > 1 and best.size == sizes[-1])
+    notes += filter(None, [short_record_note(sample)])
     independent_size = min(fits, key=lambda fit: fit.bic).size
     check = best.predictive_check(seed=effort.seed)
     return SizePosterior(

@@ -1,7 +1,8 @@
 """The NumPyro models.
 
 Each model runs under NUTS, SVI and `Predictive`. Given no data, it draws some: `rows` of it.
-`weight` multiplies the log-likelihood; one over the autocorrelation time allows for dependence.
+`weight` multiplies the log-likelihood. One over the autocorrelation time is a cautious allowance
+for serial dependence; the analyses in `circjax.bayes` make a finer one.
 """
 
 import math
@@ -27,7 +28,7 @@ def _counts(angles: Any, counts: ArrayLike | None, resolution: float, weight: fl
     if isinstance(angles, Counts):
         return angles
     sample = as_sample(np.asarray(angles, float), counts, resolution)
-    return _likelihoods.counts_of(sample, sample.n * weight)[0]
+    return _likelihoods.independent_counts(sample, sample.n * weight)[0]
 
 
 def _components(size: int, prior: Any, name: str) -> tuple[Any, Any, Any]:
@@ -113,9 +114,8 @@ def nnts(
     if angles is None:
         return _draw("angles", distributions.NNTS(coefficients, resolution=resolution), rows)
     data = _counts(angles, counts, resolution, weight)
-    numpyro.factor(
-        "likelihood", data.bins.rows * data.bins.shares @ _likelihoods.nnts_logs(data, coefficients)
-    )
+    logs = _likelihoods.nnts_logs(data, coefficients)
+    numpyro.factor("likelihood", _likelihoods.loglik(data, logs))
 
 
 def lfrm(

@@ -132,6 +132,12 @@ def _data_commands(commands: Any) -> None:
     add("--components", type=sizes, metavar="1-8", help="mixture sizes, or none")
     add("--orders", type=sizes, metavar="1-8", help="NNTS orders, or none")
     add("--max-concentration", type=float, metavar="K", help="a plain bound on a component's kappa")
+    add(
+        "--bootstrap",
+        type=int,
+        metavar="N",
+        help="refit the best model to N resamples, of blocks if the rows are dependent",
+    )
     add("--report", type=output, metavar="OUT.html", help="write a self-contained report")
     add("--figures", metavar="DIR", help="save the figures as PNG files")
     add("--csv", type=output, metavar="OUT.csv", help="write the table of models")

@@ -145,9 +145,17 @@ def fit(args: Namespace) -> Result:
         _outputs.write_models(whole, args.csv, parts)
     for path in filter(None, (args.report, args.figures, args.save, args.csv)):
         say(f"wrote {path}")
-    return (
-        Sections([("all rows", whole), ("groups", parts)], {}, (whole, parts)) if parts else whole
-    )
+    sections: list[tuple[str, Any]] = [("all rows" if parts else "", whole)]
+    fields = {}
+    if args.bootstrap is not None:
+        drawn: Any = None
+        if whole.best.parameters:
+            drawn = circjax.study.bootstrap(whole.best, args.bootstrap, args.seed, progress=True)
+        fields["bootstrap"] = drawn
+        sections.append(("bootstrap", drawn or "The uniform distribution has nothing to estimate."))
+    if parts:
+        return Sections([*sections, ("groups", parts)], fields, (whole, parts))
+    return Sections(sections, fields, (whole,))
 
 
 def test(args: Namespace) -> Result:

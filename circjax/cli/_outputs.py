@@ -53,7 +53,7 @@ def write_models(whole: "Comparison", path: str, parts: "GroupComparison | None"
     rows: list[list[dict[str, Any]]] = []
     for name, comparison in [("all", whole), *(parts.groups.items() if parts else ())]:
         for rank, fit in enumerate(comparison.ranking):
-            model = fit.to_dict()
+            model = comparison._model_dict(fit)
             figures = {"group": name, "column": comparison.data.column}
             figures |= {k: v for k, v in model.items() if not isinstance(v, list | dict)}
             rows.append([figures, {"best": rank == 0}, *_spread_out(model)])

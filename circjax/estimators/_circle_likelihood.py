@@ -32,16 +32,16 @@ class Bins(NamedTuple):
     shares: Leaf  # (N,), summing to 1; padding has share 0
     rows: Leaf
     vectors: Leaf  # (2, N)
-    offsets: Leaf  # (2, Q): the sine s and versine v of each node's offset; Q = 1 if exact
-    rule: Leaf  # (5, Q): Gauss-Legendre weights times 1, s, v, s v and v^2
+    offsets: Leaf  # (2, Q, 1 or N): the sine s and versine v of each node's offset; Q = 1 if exact
+    rule: Leaf  # (5, Q, 1 or N): Gauss-Legendre weights times 1, s, v, s v and v^2
 
 
-def make_bins(angles: ArrayLike, weights: ArrayLike, width: float = 0.0, nodes: int = 1) -> Bins:
-    """Bins of the given width around the angles. NumPy input is prepared without compiling."""
+def make_bins(angles: ArrayLike, weights: ArrayLike, width: Any = 0.0, nodes: int = 1) -> Bins:
+    """Bins around the angles, of one width or one each. NumPy input needs no compiling."""
     xp: Any = np if isinstance(angles, np.ndarray) else jnp
     points, rule = np.polynomial.legendre.leggauss(nodes)
-    s, v = np.sin(points * width / 2), 2 * np.sin(points * width / 4) ** 2
-    tables = np.stack([s, v]), rule / 2 * np.stack([np.ones(nodes), s, v, s * v, v * v])
+    s, v = np.sin(np.outer(points, width) / 2), 2 * np.sin(np.outer(points, width) / 4) ** 2
+    tables = np.stack([s, v]), rule[:, None] / 2 * np.stack([1 + 0 * s, s, v, s * v, v * v])
     angles = xp.asarray(angles)
     vectors = xp.stack([xp.cos(angles), xp.sin(angles)])
     rows = xp.sum(weights)
@@ -63,13 +63,13 @@ def _moments(bins: Bins, point: Array, used: Array) -> tuple[Array, list[Array]]
         m = jnp.exp(logs - top)
         moments = [m, m * s, m * v, m * s * v, m * v * v]
     else:
-        sines, versines = bins.offsets[:, :, None, None]
+        sines, versines = bins.offsets[:, :, None]
         # The outer nodes come near enough to the largest term to keep the exponentials in range.
         top = settled(
             reduce(jnp.maximum, logs + kappas * (jnp.abs(s) * sines[-1] - c * versines[-1]))
         )
         joint = jnp.exp(logs - top - kappas * (s * sines + c * versines))
-        m, ms, mv, msv, mvv = (total(row[:, None, None] * joint) for row in bins.rule)
+        m, ms, mv, msv, mvv = (total(row[:, None] * joint) for row in bins.rule)
         m, ms, mv = map(settled, (m, ms, mv))
         # From offsets about the bin's centre to angles about the loc.
         ds, dv, mss = c * ms - s * mv, s * ms + c * mv, 2 * mv - mvv

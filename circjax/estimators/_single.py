@@ -62,9 +62,12 @@ def mean_and_gap(theta: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def ascend(
-    family: Family, theta: Array, weights: Array, width: Array | None
+    family: Family, theta: Array, weights: Array, width: Array | None, thorough: ArrayLike = True
 ) -> tuple[Ascent, Array]:
-    """The best ascent over (loc, place), and whether it ended at the upper bound."""
+    """The best ascent over (loc, place), and whether it ended at the upper bound.
+
+    Unless `thorough`, only the start at the moment estimates is tried.
+    """
     shares, eps = weights / weights.sum(), jnp.finfo(theta.dtype).eps
 
     def objective(point: Array) -> Array:
@@ -93,15 +96,15 @@ def ascend(
     turns = jnp.arange(family.starts, dtype=loc.dtype)
     starts = jnp.stack([loc + turns * math.pi / 2, jnp.where(turns == 0, moment, broad)], axis=1)
     found = jax.lax.map(
-        lambda start: maximise(
+        lambda start_and_steps: maximise(
             evaluate,
-            start,
+            start_and_steps[0],
             lower=jnp.array([-jnp.inf, lower], loc.dtype),
             upper=jnp.array([jnp.inf, upper], loc.dtype),
             radius=jnp.array([1, 3], loc.dtype),
-            max_steps=100,
+            max_steps=start_and_steps[1],
         ),
-        starts,
+        (starts, jnp.where((turns == 0) | thorough, 100, 0)),
     )
     index = jnp.argmax(found.value + 1e-11 * found.converged)
     best = jax.tree.map(lambda v: v[index], found)

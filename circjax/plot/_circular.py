@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from circjax._compute import whole_number
 from circjax._errors import DataError
-from circjax.analysis._compare import Comparison
+from circjax.analysis._comparison import Comparison
 from circjax.analysis._model import CircularFit
 from circjax.analysis._sample import Data, Sample, as_sample
 from circjax.plot._axes import DATA_COLOUR, colour, compass, degrees_axis, flat, legend_beside

@@ -14,11 +14,12 @@ from matplotlib.figure import Figure
 
 from circjax import __version__
 from circjax._results import bearing
-from circjax.analysis._compare import Comparison
+from circjax.analysis._comparison import Comparison
 from circjax.analysis._describe import describe
 from circjax.analysis._edf_tests import watson_test
 from circjax.analysis._groups import GroupComparison
-from circjax.analysis._significance import rayleigh_test
+from circjax.analysis._prevailing import NONE_FOUND, short_record_note
+from circjax.analysis._uniformity import rayleigh_test
 from circjax.plot import _circular, _summaries
 from circjax.plot._axes import require
 
@@ -46,7 +47,7 @@ _WORDS = {
     "nnts": "a nonnegative trigonometric sum (NNTS) of order {}",
 }
 _LEGEND = (
-    "Best first. k is the number of parameters, and the adjusted BIC allows for serial dependence. "
+    "Best first. k is the number of parameters. "
     "Chord, distance, MAPE and error compare each angle with the model's quantile of its rank. "
     "MAPE divides by the angle, so it is meaningless near north; the error, in degrees, is not."
 )
@@ -123,30 +124,25 @@ def _figures(items: Iterable[tuple[str, tuple[str, Draw]]]) -> str:
 
 
 def _directions(comparison: Comparison) -> str:
-    modes = [f"{bearing(m.direction)} ({m.share:.0%} of the time)" for m in comparison.best.modes]
-    if not modes:
-        return "the data shows no prevailing wind direction."
-    if len(modes) == 1:
-        return (
-            "the wind has one prevailing direction, from "
-            f"{bearing(comparison.best.modes[0].direction)}."
-        )
-    return f"the wind blows mainly from {modes[0]}, then from {' and '.join(modes[1:])}."
+    peaks = list(map(str, comparison.prevailing))
+    if not peaks:
+        return NONE_FOUND.lower()
+    if len(peaks) == 1:
+        return f"the wind has one prevailing direction, from {peaks[0]}."
+    return f"the wind blows mainly from {peaks[0]}, then from {' and '.join(peaks[1:])}."
 
 
 def _finding(comparison: Comparison, groups: GroupComparison | None) -> list[str]:
     best, record, opening = comparison.best, comparison.data, _directions(comparison)
-    texts = [opening[0].upper() + opening[1:]]
+    texts = [opening[0].upper() + opening[1:], *filter(None, [short_record_note(best._sample)])]
     texts += [
         f"{name}: {_directions(group)}" for name, group in (groups.groups if groups else {}).items()
     ]
     texts.append(
         f"Shares are of the {record.used:,} rows that have a "
         f"direction; {record.calm:,} more were calm. "
-        f"The model chosen is {_WORDS[best.family].format(best.size)}, "
-        f"because among {len(comparison.models)} "
-        "models it best weighs fit against complexity, by the Bayesian "
-        f"information criterion (BIC). {comparison._choice()}"
+        f"The model chosen is {_WORDS[best.family].format(best.size)}: of "
+        f"{len(comparison.models)} models, it is expected to predict unseen data best."
     )
     return texts + [f"Caution: {text}." for text in best._cautions()]
 
@@ -182,6 +178,7 @@ def report(
     body = [
         _tag("h1", title),
         f'<section id="finding">{_paragraphs(_finding(comparison, groups))}</section>',
+        _table(*comparison._prevailing_rows()) if comparison.prevailing else "",
         _tag("h2", "The data"),
         _paragraphs([*str(record).splitlines(), *(f"Warning: {text}" for text in record.warnings)]),
         _table(("rows", "number", "share"), [*accounts[:-1], ("all", *accounts[-1][1:])]),
@@ -190,10 +187,10 @@ def report(
         _group_sections(groups, comparison) if groups else "",
         _tag("h2", "Models"),
         _table(*comparison._ranking_rows()),
-        _paragraphs([_LEGEND, *comparison.notes]),
+        _paragraphs([_LEGEND, *comparison._choice(), *comparison.notes]),
         _tag("h3", f"The chosen model, {best.name}, with standard errors"),
         _table(*best._parameter_rows()),
-        _table(*best._mode_rows()) if best.modes else "",
+        _paragraphs(best._error_notes()),
         _tag("h3", "Tests"),
         _paragraphs(str(test).splitlines()[0] for test in tests),
         _tag("h2", "Summaries and sectors"),

@@ -8,35 +8,48 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from circjax._errors import DataError
-from circjax.analysis._compare import Comparison
+from circjax.analysis._comparison import Comparison
 from circjax.plot._axes import DATA_COLOUR, colour, degrees_axis, flat, require
 from circjax.study._result import Study, near_truth
 
 if TYPE_CHECKING:
     from circjax.bayes import PredictiveCheck, SizePosterior
 
-_CRITERIA = {"r2": "R²", "aic": "AIC", "bic": "BIC", "adjusted_bic": "BIC allowing for dependence"}
+_CRITERIA = {
+    "score": "Predictive score",
+    "r2": "R²",
+    "aic": "AIC",
+    "bic": "BIC",
+    "adjusted_bic": "BIC with one autocorrelation time",
+}
 
 
 def criteria(
     comparison: Comparison,
-    criterion: Literal["r2", "aic", "bic", "adjusted_bic"] = "bic",
+    criterion: Literal["score", "r2", "aic", "bic", "adjusted_bic"] = "bic",
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """R², AIC or BIC against the number of components and the NNTS order. The best is ringed."""
+    """A criterion against the number of components and the NNTS order. The best is ringed."""
     require(isinstance(comparison, Comparison), comparison, "the result of compare")
     if criterion not in _CRITERIA:
         raise DataError(f"the criterion must be one of {', '.join(_CRITERIA)}, not {criterion!r}")
-    ax = flat(ax)
+    ax, scored = flat(ax), criterion == "score"
     for i, (family, label) in enumerate(
         {"mixture": "mixture of H components", "nnts": "NNTS of order M"}.items()
     ):
         if points := [
-            (m.size, getattr(m, criterion)) for m in comparison.models if m.family == family
+            (m.size, comparison.scores[m.name].value if scored else getattr(m, criterion))
+            for m in comparison.models
+            if m.family == family
         ]:
             ax.plot(*zip(*points, strict=True), "o-", color=colour(i), label=label)
-            best = (max if criterion == "r2" else min)(points, key=lambda point: point[1])
+            if scored:
+                passed = [
+                    m.size for m in comparison.models if comparison.scores[m.name].passed_over
+                ]
+                points = [p for p in points if family == "nnts" or p[0] not in passed] or points
+            best = (max if scored or criterion == "r2" else min)(points, key=lambda point: point[1])
             ax.plot(best[0] or 0, best[1], "o", color=colour(i), markersize=13, fillstyle="none")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.ticklabel_format(axis="y", useOffset=False)

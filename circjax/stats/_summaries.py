@@ -22,6 +22,11 @@ def centre(delta: ArrayLike) -> Floats:
     return delta - TWO_PI * np.round(delta / TWO_PI)
 
 
+def harmonics(theta: Floats, orders: ArrayLike) -> Floats:
+    """The columns cos kθ and sin kθ, for each order k."""
+    return np.exp(1j * np.outer(theta, orders)).view(float)
+
+
 def mean_and_gap(angles: Floats, weights: Floats | None = None) -> tuple[float, float]:
     """The mean direction, NaN if there is none, and 1 - (mean resultant length)."""
     # Measured from one of the angles, identical ones give a gap of exactly 0.
@@ -36,7 +41,10 @@ def mean_and_gap(angles: Floats, weights: Floats | None = None) -> tuple[float, 
 
 
 def median(angles: Floats, weights: Floats) -> float:
-    """The direction of least mean arc distance. Of several, their mean; NaN if they have none."""
+    """A direction of least mean arc distance; NaN if those that tie are spread evenly.
+
+    Of several it is their mean, if that does as well, and else the one nearest the sample's mean.
+    """
     laps = np.concatenate([angles - TWO_PI, angles, angles + TWO_PI])
     mass = np.concatenate([[0], np.cumsum(np.tile(weights, 3))])
     moment = np.concatenate([[0], np.cumsum(np.tile(weights, 3) * laps)])
@@ -45,7 +53,12 @@ def median(angles: Floats, weights: Floats) -> float:
     distance = (moment[high] + moment[low] - 2 * moment[here]) - angles * (
         mass[high] + mass[low] - 2 * mass[here]
     )
-    return mean_and_gap(angles[distance <= distance.min() + 1e-12 * mass[-1]])[0]
+    least = distance.min() + 1e-12 * mass[-1]
+    tied = angles[distance <= least]
+    middle, mean = mean_and_gap(tied)[0], mean_and_gap(angles, weights)[0]
+    if math.isnan(middle) or weights @ np.abs(centre(angles - middle)) <= least:
+        return middle
+    return float(tied[np.argmin(np.abs(centre(tied - (middle if math.isnan(mean) else mean))))])
 
 
 def percentiles(angles: Floats, weights: Floats, levels: ArrayLike) -> Floats:

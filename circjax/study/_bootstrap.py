@@ -1,8 +1,8 @@
-"""Parametric bootstraps, as one-cell studies whose truth is a fitted model."""
+"""Bootstraps, as one-cell studies whose truth is a fitted model."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import jax
@@ -24,7 +24,14 @@ from circjax.estimators._rows import Rows
 from circjax.stats._summaries import centre, wrap
 from circjax.study._engine import Scale, run
 from circjax.study._ready import as_angles
-from circjax.study._resampling import bin_width, effective_size, mixture_rows, resampler, unchanged
+from circjax.study._resampling import (
+    Resampler,
+    bin_width,
+    from_blocks,
+    from_model,
+    mixture_rows,
+    unchanged,
+)
 from circjax.study._result import Study, near_truth
 
 _ANGLES = ("loc", "locs", "alpha")
@@ -34,6 +41,8 @@ Refit = Callable[[Array], dict[str, Any]]
 @dataclass(frozen=True, repr=False)
 class Bootstrap(Study):
     """A study whose `truth` is the fit: `sd` is the standard error, and `bias` the bias."""
+
+    notes: tuple[str, ...] = ()
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Percentile intervals. An angle's runs clockwise from its first end."""
@@ -49,7 +58,7 @@ class Bootstrap(Study):
         return found
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | plain({"intervals": self.intervals()})
+        return super().to_dict() | plain({"intervals": self.intervals(), "notes": self.notes})
 
     def __str__(self) -> str:
         rows = []
@@ -57,7 +66,8 @@ class Bootstrap(Study):
             values = row["truth"], row["bias"], row["sd"], *(near_truth(row, end) for end in ends)
             rows.append((row["quantity"], *(f"{v:.4g}" for v in values)))
         header = "quantity", "estimate", "bias", "std. error", "2.5%", "97.5%"
-        return f"{self._headline()}\n\n{table(header, rows)}\n\nAngles are in radians."
+        parts = self._headline(), table(header, rows), "Angles are in radians.", *self.notes
+        return "\n\n".join(parts)
 
 
 def _refit_mixture(fit: MixtureFit | SphereMixtureFit, key: Array, rows: Rows) -> dict[str, Any]:
@@ -75,8 +85,7 @@ def _refit_mixture(fit: MixtureFit | SphereMixtureFit, key: Array, rows: Rows) -
     return {name: found[name] for name in fit.parameters} | {"converged": _em.succeeded(state)}
 
 
-def _circle_refit(fit: CircularFit, n: int) -> Refit:
-    resample = resampler(fit, n)
+def _circle_refit(fit: CircularFit, resample: Resampler) -> Refit:
 
     def refit(key: Array) -> dict[str, Any]:
         angles, counts = resample(key)
@@ -137,20 +146,35 @@ def bootstrap(
     independent: bool = False,
     **scale: Unpack[Scale],
 ) -> Bootstrap:
-    """Simulate from any fitted model and refit, with the rounding and grouping of its data.
+    """Draw data like a fit's own many times, with its rounding and grouping, and refit each.
 
-    On the circle, a serially dependent record is simulated as its effective number of independent
-    rows, unless `independent`. The LFRM's errors are simulated as independent.
+    Serially dependent rows on the circle are resampled in blocks of time. All other data is
+    simulated from the model, as is that of a loaded fit, whose rows' order is not saved.
+
+    Args:
+        fit: any fitted model that has parameters.
+        replicates: the number of data sets.
+        seed: of the draws.
+        independent: simulate independent rows, whatever the data's are.
+        scale: options of `run`, such as `chunk_size` and `progress`.
+
+    Returns:
+        A `Bootstrap`, with standard errors, biases and `intervals()`.
     """
+    kind, note = "bootstrap", "Rows were treated as independent."
     if isinstance(fit, LFRMFit):
-        n, truths, refit = (
-            fit.n_x,
-            {"alpha": fit.alpha, "kappa": fit.kappa, "nu": fit.nu},
-            _lfrm_refit(fit),
-        )
-    elif isinstance(fit, CircularFit | SphereMixtureFit) and fit.parameter_count:
-        n, truths = effective_size(fit, independent), _real(fit.parameters)
-        refit = _circle_refit(fit, n) if isinstance(fit, CircularFit) else _sphere_refit(fit, n)
+        truths = {"alpha": fit.alpha, "kappa": fit.kappa, "nu": fit.nu}
+        n, refit, note = fit.n_x, _lfrm_refit(fit), "The errors were treated as independent."
+    elif isinstance(fit, SphereMixtureFit):
+        n, truths = max(round(fit.n), 2), _real(fit.parameters)
+        refit = _sphere_refit(fit, n)
+    elif isinstance(fit, CircularFit) and fit.parameter_count:
+        sample = replace(fit._sample, independent=True) if independent else fit._sample
+        n, truths, note = max(round(fit.n), 2), _real(fit.parameters), str(sample.dependence)
+        if sample.dependent and not sample.weighted:
+            kind, refit = "block bootstrap", _circle_refit(fit, from_blocks(sample))
+        else:
+            refit = _circle_refit(fit, from_model(fit, sample)[0])
     else:
         raise DataError("the bootstrap needs a fitted model that has parameters")
     study = run(
@@ -161,8 +185,8 @@ def bootstrap(
         seed,
         truth=lambda _: truths,
         angles=[name for name in truths if name in _ANGLES],
-        name=f"bootstrap of {n:,} rows",
+        name=f"{kind} of {n:,} rows",
         keep=True,
         **scale,
     )
-    return Bootstrap(**vars(study))
+    return Bootstrap(**vars(study), notes=(note,))

@@ -11,11 +11,11 @@ from circjax._compute import in_float64, seed_key, whole_number
 from circjax._errors import DataError
 from circjax.analysis._mixture import fit_mixture
 from circjax.analysis._sample import Data, Resolution, as_sample
-from circjax.analysis._significance import Significance
+from circjax.analysis._significance import Significance, simulated_tail
 from circjax.estimators import _em
 from circjax.study._engine import Scale, run
 from circjax.study._ready import mixture_fits
-from circjax.study._resampling import bin_width, effective_size, mixture_rows, resampler, unchanged
+from circjax.study._resampling import bin_width, from_model, mixture_rows, unchanged
 
 
 def likelihood_ratio_test(
@@ -32,16 +32,16 @@ def likelihood_ratio_test(
     """Test a mixture of `components` against one more, by simulating from the smaller.
 
     The data and the replicates are fitted by the same EM, so the test keeps its level even where
-    that EM misses an optimum. Serial dependence is allowed for as in `bootstrap`.
+    that EM misses an optimum. The replicates have the data's serial dependence at each scale.
     """
     sample, size = (
         as_sample(data, None, resolution, independent),
         whole_number(components, "components"),
     )
     null = fit_mixture(sample, size, max_concentration=max_concentration, seed=seed)
-    n = effective_size(null, independent)
+    n = round(sample.n)
     if n < 3 * size + 2:
-        raise DataError(f"{n} effective rows cannot carry {size + 1} components")
+        raise DataError(f"{n} rows cannot carry {size + 1} components")
 
     def ratio(key: Array, angles: Any, counts: Any) -> dict[str, Any]:
         # The guard of exact angles depends on the sample, so each replicate sets its own.
@@ -54,10 +54,8 @@ def likelihood_ratio_test(
             "converged": _em.succeeded(fits)[-2:],
         }
 
-    resample = resampler(null, n)
-    observed = in_float64(
-        lambda: jax.device_get(jax.jit(ratio)(seed_key(seed), sample.angles, sample.weights))
-    )()
+    resample, seen = from_model(null, sample)
+    observed = in_float64(lambda: jax.device_get(jax.jit(ratio)(seed_key(seed), *seen)))()
     study = run(
         lambda key, _: ratio(key, *resample(jax.random.fold_in(key, 1))),
         unchanged,
@@ -69,20 +67,15 @@ def likelihood_ratio_test(
         **scale,
     )
     draws, statistic = (study.draws or [{}])[0]["ratio"], float(observed["ratio"])
-    scaled = statistic * n / sample.n
-    # A failed replicate might have been extreme, so it counts against significance.
-    p = (1 + np.sum(~(draws < scaled - 1e-6))) / (1 + replicates)
-    notes = [str(sample.dependence)] * (n < sample.n)
+    p, method = simulated_tail(draws, statistic)
+    notes = list(sample.notes)
     notes += [f"{study.failed} replicates did not converge, and count as extreme."] * bool(
         study.failed
     )
     notes += ["The fit to the data did not converge."] * (not observed["converged"].all())
     hypothesis = f"{size} against {size + 1} components"
-    return Significance(
-        "Bootstrap likelihood-ratio test",
-        hypothesis,
-        statistic,
-        float(p),
-        f"{replicates} simulations",
-        tuple(notes),
-    )._adjusted(scaled, n, sample.n)
+    name = "Bootstrap likelihood-ratio test"
+    found = Significance(name, hypothesis, statistic, p, method, tuple(notes))
+    # With independent rows, the ratio's mean would be about the 3 parameters that are added.
+    inflation = max(float(np.nanmean(draws)) / 3, 1) if sample.dependent else 1
+    return found._adjusted(statistic / inflation, sample.n / inflation, sample.n)
