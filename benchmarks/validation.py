@@ -1,16 +1,19 @@
 """The slow checks of accuracy behind docs/validation.md.
 
 python benchmarks/validation.py [bessel] [study] [calibration] [evidence] [large]
-    [separated] [dependence]
+    [separated] [records] [sizes] [small] [levels] [ratio_levels] [coverage]
 """
 
+import os
 import sys
 import warnings
+from pathlib import Path
 
 import common  # noqa: F401  (puts the tests' helpers on the path)
 import jax
+import model_choice
 import numpy as np
-from support import dependent_winds, reference, rounded, two_winds
+from support import LAWS, hourly_winds, reference, rounded, two_winds
 
 import circjax
 
@@ -105,30 +108,85 @@ def separated():
     print("divergences", sum(p.divergences for p in found), "R-hat", max(p.max_rhat for p in found))
 
 
-def dependence():
-    for seed in range(10):
-        theta = rounded(dependent_winds(np.random.default_rng(seed)))
-        fit, posterior = circjax.compare(theta), circjax.bayes.components(theta, precision=0.3)
-        time, chance = fit.dependence.autocorrelation_time, posterior.probabilities[2]
-        print(
-            (
-                f"{seed}: time {time:.0f}, plain BIC {fit.best_independent.name}, fit "
-                f"{fit.best.name}, posterior {posterior.best.size} (P(2) = {chance:.2f})"
-            ),
-            flush=True,
-        )
+def _report(label, values):
+    """The mean of each entry over a list of dicts."""
+    means = (f"{name} {np.mean([v[name] for v in values]):.1%}" for name in values[0])
+    print(f"{label}, {len(values)} runs:", "; ".join(means), flush=True)
 
+
+def records():
+    """What the chosen model loses in predicting a real record's other years."""
+    if "CIRCJAX_STATION_FILES" not in os.environ:
+        return print("skipped: set CIRCJAX_STATION_FILES to the folder of real station files")
+    for name in model_choice.RECORDS:
+        found = list(model_choice.years_held_out(Path(os.environ["CIRCJAX_STATION_FILES"]), name))
+        for result, _ in found:
+            print(f"  {result.best.name}; prevailing:", *result.prevailing)
+        for rule in ("best", "best_independent"):
+            losses = [loss[getattr(result, rule).name] for result, loss in found]
+            print(f"{name}, {rule}: {np.mean(losses):.1f} millinats a row", flush=True)
+
+
+def sizes():
+    """The likeliest number of components, on ten dependent years of each law."""
+    for number, law in enumerate(LAWS):
+        likeliest, by_bic, peaks = [], [], []
+        for year in range(10):
+            theta = hourly_winds(np.random.default_rng([number, year]), law)
+            posterior = circjax.bayes.components(theta, precision=1)
+            likeliest.append(posterior.best.size)
+            by_bic.append(posterior.independent_size)
+            peaks.append(len(circjax.compare(theta).prevailing))
+        print(f"H = {len(law[0])}: posterior {likeliest}, BIC {by_bic}, peaks {peaks}", flush=True)
+
+
+def small():
+    """Von Mises samples whose best model has several modes, and the textbooks' samples."""
+    for rows in (15, 30, 100):
+        print(f"{rows} rows: {model_choice.several_modes(rows, 200):.1%} of 200", flush=True)
+    from pycircstat2 import load_data
+
+    books = {"fisher": [f"B{i}" for i in (2, 3, 4, 5, 6, 7, 9, 10, 11, 12)], "mardia": ["mallard"]}
+    for source, names in (books | {"zar": ["D1", "D2", "D3", "D7", "D8"]}).items():
+        for name in names:
+            table = load_data(name, source=source)
+            result = circjax.compare(np.radians(table["θ"]), weights=table.get("w"))
+            print(f"{source} {name}: {result.best.name};", *result.prevailing, flush=True)
+
+
+def levels():
+    """How often each test rejects a true hypothesis at the 5% level."""
+    for number, kind in enumerate(model_choice.KINDS):
+        rng = np.random.default_rng(number)
+        runs = [model_choice.p_values(rng, kind) for _ in range(1000)]
+        _report(kind, [{name: p <= 0.05 for name, p in run.items()} for run in runs])
+
+
+def ratio_levels():
+    """The same for the bootstrap likelihood-ratio test of one component against two.
+
+    Each sample gets one replicate, and is ranked among those of all samples (Giacomini, Politis
+    and White's warp-speed method), since a whole test for each would take hours.
+    """
+    for number, kind in enumerate(model_choice.KINDS):
+        observed, null = model_choice.likelihood_ratios(np.random.default_rng(number), kind, 600)
+        print(f"{kind}: {np.mean(observed > np.quantile(null, 0.95)):.1%} of 600", flush=True)
+
+
+def coverage():
+    """How often 95% intervals hold the truth, on dependent years."""
+    methods = model_choice.covered_by_standard_errors, model_choice.covered_by_posterior
+    for method, runs in zip(methods, (1000, 400), strict=True):
+        for number, law in enumerate(LAWS[:2]):
+            rng = np.random.default_rng(number)
+            _report(f"{method.__name__}, law {number + 1}", [method(rng, law) for _ in range(runs)])
+
+
+CHECKS = bessel, study, calibration, evidence, large, separated
+CHECKS += records, sizes, small, levels, ratio_levels, coverage
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for check in sys.argv[1:] or [
-        "bessel",
-        "study",
-        "calibration",
-        "evidence",
-        "large",
-        "separated",
-        "dependence",
-    ]:
+    for check in sys.argv[1:] or [check.__name__ for check in CHECKS]:
         print(f"== {check} ==", flush=True)
         globals()[check]()

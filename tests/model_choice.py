@@ -1,11 +1,16 @@
 """Experiments on the choice of a model and on p-values, for the tests and the validation."""
 
 import warnings
+from functools import partial
 
+import jax
 import numpy as np
 from support import LAWS, STEP, TWO_PI, UNIFORM, arc, hourly_winds
 
 import circjax
+from circjax.analysis._sample import as_sample
+from circjax.study._ratio_test import likelihood_ratio, null_fit
+from circjax.study._resampling import from_model
 
 RECORDS = {
     "Chicago": ("725300-*.gz", [(2016, 2016), (2017, 2017), (2018, 2018)]),
@@ -80,6 +85,20 @@ def p_values(rng, kind, simulations=399):
         results[f"Kuiper, {name}"] = circjax.kuiper_test(fit, **options)
         results[f"Watson, {name}"] = circjax.watson_test(fit, **options)
     return {name: result.p_value for name, result in results.items()}
+
+
+def likelihood_ratios(rng, kind, runs):
+    """For samples of one component: the test's statistic, and that of one of its replicates."""
+    options, found, ratio = KINDS[kind], [], None
+    # Independent exact rows are fitted one by one, so a year of them would take hours.
+    options = options | {"n": 200} if kind == "independent" else options
+    with jax.enable_x64(True):
+        for run in range(runs):
+            null = null_fit(as_sample(hourly_winds(rng, LAWS[0], **options)), 1, None, 0)
+            ratio = ratio or jax.jit(partial(likelihood_ratio, null, False))
+            (resample, seen), key = from_model(null, null._sample), jax.random.key(run)
+            found.append([ratio(key, *rows)["ratio"] for rows in (seen, resample(key))])
+    return np.transpose(found)
 
 
 def covered(estimates, low, high, law):

@@ -72,7 +72,7 @@ class Noise(NamedTuple):
         return self.fine_time**0.5 * white + (white @ self.basis * extra) @ self.basis.T
 
     def dependent_shares(self, drawn: Any, expected: Any, times: Any) -> Any:
-        """The shares of independent rows, moved as far from those expected as dependent ones are."""
+        """Independent rows' shares, moved as far from those expected as dependent ones are."""
         root = expected**0.5
         shares = (expected + root * self.coloured((drawn - expected) / root, times)).clip(0)
         return shares / shares.sum(-1, keepdims=True)

@@ -106,8 +106,13 @@ def loglik(counts: Counts, logs: Array) -> Array:
     return whitening.constant - bins.rows / 2 * errors @ errors
 
 
-def gradient_and_information(counts: Counts, logs: Array, scores: Array) -> tuple[Array, Array]:
-    """Those of the log-likelihood, from the (parameters, bins) gradient of each log-density."""
+def loglik_and_slopes(
+    counts: Counts, logs: Array, scores: Array, dtype: Any
+) -> tuple[Array, Array, Array]:
+    """The log-likelihood in the given type, its gradient and its Fisher information.
+
+    `scores` is the (parameters, bins) gradient of each bin's log-density.
+    """
     bins, whitening = counts.bins, counts.whitening
     # One more row makes the last column of the products the gradient.
     if whitening is None:
@@ -115,7 +120,11 @@ def gradient_and_information(counts: Counts, logs: Array, scores: Array) -> tupl
     else:
         scaled = whitening.linearised(bins.shares, logs, scores)
     products = bins.rows * jnp.einsum("in,jn->ij", scaled, scaled, precision="highest")
-    return products[:-1, -1], products[:-1, :-1]
+    if whitening is None:
+        value = loglik(counts, logs.astype(dtype))
+    else:
+        value = whitening.constant - products[-1, -1].astype(dtype) / 2
+    return value, products[:-1, -1], products[:-1, :-1]
 
 
 def mixture_terms(counts: Counts, point: Array, size: ArrayLike) -> tuple[Array, list[Array]]:

@@ -16,7 +16,7 @@ from scipy.special import softmax
 
 from circjax._arrays import total
 from circjax._trig import TWO_PI, centre, wrap
-from circjax.bayes._likelihoods import Counts, gradient_and_information, loglik, mixture_terms
+from circjax.bayes._likelihoods import Counts, loglik_and_slopes, mixture_terms
 from circjax.bayes._smc import Target, Terms
 
 
@@ -73,8 +73,7 @@ def _likelihood(counts: Counts, size: Any, points: Array) -> tuple[Array, Array,
 
     def one(point: Array) -> tuple[Array, Array, Array]:
         logs, scores = mixture_terms(counts, point, size)
-        slopes = gradient_and_information(counts, logs, jnp.concatenate(scores))
-        return loglik(counts, logs.astype(points.dtype)), *slopes
+        return loglik_and_slopes(counts, logs, jnp.concatenate(scores), points.dtype)
 
     return jax.vmap(one, -1, -1)(near)
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from circjax._trig import TWO_PI
-from circjax.bayes._likelihoods import Counts, gradient_and_information, loglik, nnts_coefficients
+from circjax.bayes._likelihoods import Counts, loglik_and_slopes, nnts_coefficients
 from circjax.bayes._smc import Target, Terms
 from circjax.distributions import vmf
 from circjax.estimators import nnts
@@ -47,8 +47,7 @@ def _point_terms(problem: Problem, beta: Array, point: Array) -> Terms:
     density, square = jnp.maximum((half_jacobian @ point) @ design, 1e-300), point @ point
     scores = 2 * (half_jacobian.T @ design / density - point[:, None] / square)
     logs = jnp.log(density / square / TWO_PI)
-    value = loglik(problem.counts, logs)
-    gradient, information = gradient_and_information(problem.counts, logs, scores)
+    value, gradient, information = loglik_and_slopes(problem.counts, logs, scores, logs.dtype)
     # The length changes nothing, and steps along it would only disturb the metric.
     information += jnp.trace(information) / len(point) * jnp.outer(point, point) / square
     metric = beta * information + jnp.eye(len(point))

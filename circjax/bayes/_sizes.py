@@ -93,8 +93,8 @@ class SizePosterior(Result):
         dependence = str(self.dependence)
         if self.dependence.autocorrelation_time > 1:
             dependence += (
-                " The posterior allows for that at each angular scale, and LOO leaves out blocks of "
-                f"time. With independent rows, BIC would choose {self.independent_size}."
+                " The posterior allows for that at each angular scale, and LOO leaves out blocks "
+                f"of time. With independent rows, BIC would choose {self.independent_size}."
             )
         parts = [
             str(self.data),

@@ -5,6 +5,7 @@ short of a perfect fit. Here each pattern in r is first divided by the root of i
 autocorrelation time. If all the times are 1, nothing changes.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -12,58 +13,58 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax._compute import in_float64, pad, round_up
+from circjax._arrays import horner, settled
+from circjax._compute import in_float64, pad
 from circjax.analysis._model import CircularFit
 from circjax.analysis._partition import Partition, tangent_basis
 from circjax.analysis._sample import Sample
+from circjax.stats._summaries import Floats
 
 
 @jax.jit
-def _residuals(shares: Array, widths: Array, logs: Array) -> Array:
-    """Signed roots of each cell's part of the deviance, from the log of its mean density."""
+def _residuals(shares: Array, widths: Array, logs: Array) -> tuple[Array, Array]:
+    """Signed roots of each cell's part of the deviance, and their slopes in its log-density."""
     filled = shares > 0
     x = jnp.where(filled, logs + jnp.log(jnp.where(filled, widths / shares, 1)), 0)
-    near = jnp.abs(x) < 0.05
-    far = jnp.where(near, 1, x)
-    series = x * (1 + x * (1 / 6 + x * (1 / 36 + x / 270)))
-    root = jnp.where(near, series, jnp.sign(far) * jnp.sqrt(2 * (jnp.expm1(far) - far)))
-    return jnp.where(filled, jnp.sqrt(shares) * root, jnp.sqrt(2 * widths) * jnp.exp(logs / 2))
+    near, half = jnp.abs(x) < 0.1, jnp.exp(jnp.where(filled, x, logs) / 2)
+    far, excess = jnp.where(near, 1, x), jnp.where(near, math.e, half * half) - 1
+    root = jnp.sign(far) * jnp.sqrt(2 * (excess - far))
+    # The subtraction loses its digits where the model fits.
+    value = jnp.where(near, x * horner((1, 1 / 6, 1 / 36, 1 / 270, 1 / 2592), x), root)
+    slope = jnp.where(near, horner((1, 1 / 3, 1 / 12, 2 / 135, 5 / 2592), x), excess / root)
+    scale, empty = jnp.sqrt(shares), jnp.sqrt(2 * widths) * half
+    return jnp.where(filled, scale * value, empty), jnp.where(filled, scale * slope, empty / 2)
 
 
 class Whitening(NamedTuple):
     """The linear map from residuals to errors of unit variance."""
 
     widths: Any  # of the cells; 0 for padding
-    basis: Any  # (cells, patterns), orthonormal
-    gains: Any  # what each pattern's 1/√time adds to `scale`
-    scale: Any  # 1/√time across the patterns
+    matrix: Any  # (cells, cells), symmetric
     shift: Any  # (cells,) the errors at which the likelihood is highest
     constant: Any
 
-    def _applied(self, residuals: Array) -> Array:
-        with jax.default_matmul_precision("highest"):
-            return self.scale * residuals + (residuals @ self.basis * self.gains) @ self.basis.T
-
     def errors(self, shares: Array, logs: Array) -> Array:
-        return self._applied(_residuals(shares, self.widths, logs)) - self.shift
+        residuals = _residuals(shares, self.widths, logs)[0]
+        return jnp.matmul(residuals, self.matrix, precision="highest") - self.shift
 
     def linearised(self, shares: Array, logs: Array, scores: Array) -> Array:
         """The errors' gradient from that of the logs, and as a last row minus the errors."""
-        residuals, slopes = jax.jvp(
-            lambda at: _residuals(shares, self.widths, at), (logs,), (jnp.ones_like(logs),)
-        )
-        rows = self._applied(jnp.concatenate([scores * slopes, -residuals[None]]))
-        return rows.at[-1].add(self.shift)
+        residuals, slopes = map(settled, _residuals(shares, self.widths, logs))
+        rows = jnp.concatenate([scores * slopes, -residuals[None]])
+        last = jnp.arange(len(rows))[:, None] == len(scores)
+        return jnp.matmul(rows, self.matrix, precision="highest") + last * self.shift
 
     def padded(self, cells: int) -> "Whitening":
-        """At one of the few shapes that are compiled for."""
-        patterns = round_up(max(len(self.gains), 1), 24)
-        return self._replace(
-            widths=pad(self.widths, cells),
-            basis=pad(pad(self.basis.T, patterns).T, cells),
-            gains=pad(self.gains, patterns),
-            shift=pad(self.shift, cells),
-        )
+        """At one of the few lengths that are compiled for."""
+        matrix = pad(pad(self.matrix, cells).T, cells)
+        return Whitening(pad(self.widths, cells), matrix, pad(self.shift, cells), self.constant)
+
+
+def _matrix(basis: Floats, times: Floats, elsewhere: float) -> Floats:
+    """1/√time along each column of the basis, and 1/√elsewhere across them."""
+    scale = elsewhere**-0.5
+    return scale * np.eye(len(basis)) + (basis * (times**-0.5 - scale)) @ basis.T
 
 
 def of(sample: Sample, cells: Partition) -> Whitening:
@@ -71,8 +72,8 @@ def of(sample: Sample, cells: Partition) -> Whitening:
     counts = cells.counts(sample)
     basis, times, _, fine_time = sample.scales.noise(cells.centres, counts)
     perfect = counts @ np.log(np.maximum(counts, 1e-300) / sample.n / cells.widths)
-    scale, constant = fine_time**-0.5, perfect / sample.dependence.autocorrelation_time
-    return Whitening(cells.widths, basis, times**-0.5 - scale, scale, 0 * counts, constant)
+    constant = perfect / sample.dependence.autocorrelation_time
+    return Whitening(cells.widths, _matrix(basis, times, fine_time), 0 * counts, constant)
 
 
 @in_float64
@@ -87,6 +88,6 @@ def around(fit: CircularFit, cells: Partition) -> Whitening:
     times, axes = np.linalg.eigh(sample.scales.noise(cells.centres, shares).covariance(tangents))
     basis, slowest = tangents @ axes, times.max(initial=1)
     logs = np.log(np.maximum(chances, 1e-300) / cells.widths)
-    at_fit = np.asarray(_residuals(shares, cells.widths, logs)) @ basis
+    at_fit = np.asarray(_residuals(shares, cells.widths, logs)[0]) @ basis
     shift = basis @ (at_fit * (1 - times / slowest) / np.sqrt(times))
-    return Whitening(cells.widths, basis, times**-0.5 - slowest**-0.5, slowest**-0.5, shift, 0.0)
+    return Whitening(cells.widths, _matrix(basis, times, slowest), shift, 0.0)

@@ -30,7 +30,7 @@ def bin_width(fit: CircularFit) -> float:
 
 
 def from_model(fit: CircularFit, sample: Sample) -> tuple[Resampler, tuple[Floats, Floats]]:
-    """Draws from the fit, as rounded and as dependent as the sample, and the sample in that form."""
+    """Draws from the fit, as rounded and dependent as the sample, and the sample in that form."""
     n, seen = max(round(sample.n), 2), (sample.angles, sample.weights)
     if not (bin_width(fit) or sample.dependent):
         arguments = fit._arguments(fit.parameters)
