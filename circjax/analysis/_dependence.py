@@ -51,7 +51,7 @@ def _looks_sorted(theta: Floats) -> bool:
     steps = centre(np.diff(theta))
     moves, distinct = np.count_nonzero(steps), len(np.unique(theta))
     against = min(np.count_nonzero(steps < 0), np.count_nonzero(steps > 0))
-    return against <= max(1, moves / 10) or (moves < distinct and len(theta) >= 2 * distinct)
+    return bool(against <= max(1, moves / 10) or moves < distinct <= len(theta) / 2)
 
 
 def estimate_dependence(angles: Floats, timeline: Timeline) -> Dependence:

@@ -6,6 +6,7 @@ simulated, and each sample is refitted by one scoring step, which is a projectio
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,7 +32,7 @@ class _Null:
         self.rng, self.p = np.random.default_rng(seed), cells.probabilities(fit)
         self.basis, self.root = tangent_basis(fit, cells), np.sqrt(self.p + 1e-300)
 
-    def _draw(self, n: int) -> tuple[Floats, Floats]:
+    def _draw(self, n: int) -> tuple[Any, Floats]:
         """Counts, and what refitting to them adds to the probabilities."""
         counts = self.rng.multinomial(n, self.p, self.count)
         return counts, ((counts / n - self.p) / self.root) @ self.basis @ self.basis.T * self.root

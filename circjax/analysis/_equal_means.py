@@ -29,15 +29,15 @@ def _failed_assumptions(rows: Floats, gaps: Floats, effective: Floats) -> list[s
     return faults
 
 
-def _sideways_error(sample: Sample, direction: float) -> tuple[float, float, float]:
-    """The mean of sin(θ - direction), its variance, and that variance's degrees of freedom."""
+def _sideways_error(sample: Sample, direction: float) -> Floats:
+    """The variance of the mean of sin(θ - direction), and that estimate's degrees of freedom."""
     sines = np.sin(sample.angles - direction)
     mean = sample.weights @ sines / sample.n
     variance, freedom = sample.weights @ (sines - mean) ** 2 / (sample.n - 1), sample.n - 1
     if sample.dependent:
         total, degrees = sample.timeline.long_run_variances(sines[:, None])
         variance, freedom = max(total[0] / sample.n, variance), degrees[0]
-    return mean, max(variance / sample.n, 1e-300), freedom
+    return np.array([max(float(variance) / sample.n, 1e-300), freedom])
 
 
 def _welch(samples: list[Sample]) -> tuple[float, float]:
@@ -49,7 +49,7 @@ def _welch(samples: list[Sample]) -> tuple[float, float]:
     vectors = np.array([s.weights @ np.exp(1j * s.angles) / s.n for s in samples])
     direction, k = float(np.angle(vectors @ [s.n for s in samples])), len(samples)
     for _ in range(3):
-        _, variances, freedom = np.array([_sideways_error(s, direction) for s in samples]).T
+        variances, freedom = np.array([_sideways_error(s, direction) for s in samples]).T
         direction += np.angle(np.sum((vectors * np.exp(-1j * direction)) ** 2 / variances)) / 2
     turned = vectors * np.exp(-1j * direction)
     # A vector that points away is as far from the common direction as it is long.

@@ -94,7 +94,8 @@ class GroupComparison(Result):
         notes = [f"{name} was not fitted: {reason}." for name, reason in self.skipped.items()]
         by_note: dict[str, list[str]] = {}
         for name, group in self.groups.items():
-            for note in group.notes:
+            assumed = group.dependence.autocorrelation_time == 1
+            for note in [str(group.dependence)] * assumed + group.notes:
                 by_note.setdefault(note, []).append(name)
         return notes + [f"{', '.join(names)}: {note}" for note, names in by_note.items()]
 

@@ -26,9 +26,10 @@ class Patterns(NamedTuple):
 
 
 def slow_patterns(features: Floats, shares: Floats, timeline: Timeline, time: float) -> Patterns:
-    """The patterns among (angles, k) features, in a series of this autocorrelation time."""
+    """The patterns among (angles, k) harmonics, in a series of this autocorrelation time."""
     centred = features - shares @ features
-    scale = 1 / np.sqrt(shares @ centred**2 + 1e-12)
+    # A cosine and its sine share a scale, so that turning the data changes nothing.
+    scale = 1 / np.sqrt((shares @ centred**2).reshape(-1, 2).mean(1).repeat(2) + 1e-12)
     variances, axes = np.linalg.eigh((centred.T * shares) @ centred * np.outer(scale, scale))
     kept = variances > 0.02
     if not kept.any():

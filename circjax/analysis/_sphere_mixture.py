@@ -20,6 +20,8 @@ from circjax.stats._summaries import Floats, wrap
 
 _posterior = jax.jit(_em.posterior)
 
+_ASSUMED = "Rows were treated as independent."
+
 
 class SphereMixtureFit(Fit):
     """Components in order of falling weight. New data is scaled to unit length like the old."""
@@ -104,4 +106,4 @@ class SphereMixtureFit(Fit):
             f"{self._headline()}, in {self.dim} dimensions",
             table(("weight", "kappa", "mean"), rows),
         ]
-        return "\n".join(lines + [f"Caution: {text}." for text in self._cautions()])
+        return "\n".join(lines + [f"Caution: {text}." for text in self._cautions()] + [_ASSUMED])

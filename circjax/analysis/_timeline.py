@@ -72,7 +72,8 @@ class Timeline:
         """
         slots = self.slots // math.ceil((self.slots[-1] + 1) / _MOST_SLOTS)
         years = self.clock * (self.step_days or 0) / YEAR
-        cycle = harmonics(TWO_PI * years, [1, 2]).T if years[-1] > 1.9 and slots[-1] > 100 else []
+        repeated = years[-1] > 1.9 and slots[-1] > 100
+        cycle = harmonics(TWO_PI * years, [1, 2] * int(repeated)).T
         trends = [np.bincount(slots, trend) for trend in (np.ones(len(slots)), *cycle)]
         return self.table(slots), linalg.orth(np.transpose(trends), rcond=1e-2)
 

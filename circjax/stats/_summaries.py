@@ -24,7 +24,7 @@ def centre(delta: ArrayLike) -> Floats:
 
 def harmonics(theta: Floats, orders: ArrayLike) -> Floats:
     """The columns cos kθ and sin kθ, for each order k."""
-    return np.exp(1j * np.outer(theta, orders)).view(float)
+    return np.exp(1j * np.outer(theta, np.asarray(orders))).view(float)
 
 
 def mean_and_gap(angles: Floats, weights: Floats | None = None) -> tuple[float, float]:

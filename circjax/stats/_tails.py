@@ -78,8 +78,8 @@ def watson(statistic: float, n: float, seed: int) -> tuple[float, str]:
     theta, found = draw(kappa, 4000)
     pull = kappa * np.abs(np.exp(1j * theta).sum(axis=1))
     logs = n * (kappa + math.log(special.i0e(kappa))) - pull - np.log(special.i0e(pull))
-    reached = found >= min(statistic, np.quantile(found, 0.99))
-    return math.exp(special.logsumexp(logs[reached])) / len(found), "importance sampling"
+    beyond = found >= min(statistic, np.quantile(found, 0.99))
+    return math.exp(special.logsumexp(logs[beyond])) / len(found), "importance sampling"
 
 
 def quadratic_form(statistic: float, times: Floats, freedom: Floats) -> tuple[float, str]:

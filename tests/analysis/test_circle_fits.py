@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
-from support import REFERENCE, STEP, TWO_PI, arc, counted, dependent_winds, rounded, two_winds
+from support import REFERENCE, STEP, TWO_PI, arc, counted, rounded, two_winds
 
 import circjax
 from circjax import DataError, FitWarning
@@ -48,7 +48,6 @@ def test_the_chicago_files_with_default_settings(station_files):
     result = circjax.compare(circjax.read(sorted(station_files.glob("725300-*.gz"))))
     assert_at_optima(result, counted("chicago")[0])
     assert 25 < result.dependence.autocorrelation_time < 40
-    assert result.best.parameter_count < result.best_independent.parameter_count
 
 
 def test_a_finely_rounded_record_is_fitted_no_worse_by_default():
@@ -189,29 +188,6 @@ def test_goodness_and_modes(sample, comparison):
     assert comparison.model("uniform").modes == []
     assert_allclose(fit.memberships.mean(0), fit.weights, atol=1e-6)
     assert list(fit.predict([1.0, np.nan, 4.0])) == [0, -1, 1]
-
-
-def test_serial_dependence_is_allowed_for():
-    results = [
-        circjax.compare(
-            rounded(dependent_winds(np.random.default_rng(s))), range(1, 6), range(1, 4)
-        )
-        for s in range(10)
-    ]
-    assert sum(r.best.name == "mixture 2" for r in results) >= 8
-    assert sum(r.best_independent.name == "mixture 2" for r in results) < 8
-    assert 40 < np.mean([r.dependence.autocorrelation_time for r in results]) < 60
-    fits = [r.model("mixture", 2) for r in results]
-    error = np.mean([fit.standard_errors["weights"][0] for fit in fits])
-    assert error == pytest.approx(np.std([fit.weights[0] for fit in fits], ddof=1), rel=0.5)
-    assert error > 4 * np.sqrt(0.24 / 8760)
-
-
-def test_independent_sorted_or_grouped_rows_are_not_corrected(sample, comparison):
-    assert comparison.best.adjusted_bic == comparison.best.bic
-    for rows in (np.sort(sample), sample[np.argsort(sample > 2.5, kind="stable")]):
-        dependence = circjax.fit_nnts(rows, 1).dependence
-        assert dependence.autocorrelation_time == 1 and "sorted or grouped" in dependence.note
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,25 @@
 import io
 import warnings
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import STEP, TWO_PI, arc, dependent_winds, reference, rounded, two_winds
+from scipy import stats
+from support import (
+    LAWS,
+    STEP,
+    TWO_PI,
+    arc,
+    dependent_winds,
+    hourly_winds,
+    reference,
+    rounded,
+    two_winds,
+)
 
 import circjax
-from circjax import DataError, DataWarning, Record
+from circjax import DataError, DataWarning, Record, special
 
 R = reference("r-circular")
 
@@ -16,20 +28,48 @@ R = reference("r-circular")
 def test_summaries_and_statistics_agree_with_r(expected):
     theta = np.radians(expected["degrees"])
     found = vars(circjax.describe(theta)) | {
-        "rayleigh_p": circjax.rayleigh_test(theta).p_value,
         "kuiper": circjax.kuiper_test(theta).statistic,
         "watson": circjax.watson_test(theta).statistic,
     }
-    for name in expected.keys() - {"degrees"}:
-        assert found[name] == pytest.approx(max(expected[name], 0), rel=1e-9), name
+    for name in expected.keys() - {"degrees", "rayleigh_p"}:
+        assert found[name] == pytest.approx(expected[name], rel=1e-9), name
+    # R's p-value is a series, which holds only away from the far tail.
+    assert circjax.rayleigh_test(theta).p_value == pytest.approx(expected["rayleigh_p"], abs=1e-4)
 
 
-def test_watson_williams_agrees_with_r_and_warns():
+def test_watson_williams_is_rs_but_for_the_kappa_of_its_correction():
     groups = [np.radians(sample["degrees"]) for sample in R["samples"]]
+
+    def correction(length):
+        return 1 + 3 / 8 / float(special.inverse_bessel_ratio(length, method="fisher"))
+
+    sums, rows = np.array([np.exp(1j * g).sum() for g in groups[:3]]), sum(map(len, groups[:3]))
+    with jax.enable_x64(True):
+        change = correction(np.abs(sums).sum() / rows) / correction(abs(sums.sum()) / rows)
     result = circjax.watson_williams_test(groups[:3])
-    assert [result.statistic, result.p_value] == pytest.approx(R["watson_williams"], rel=1e-9)
+    assert result.statistic == pytest.approx(R["watson_williams"][0] * change, rel=1e-9)
+    assert result.p_value == pytest.approx(stats.f.sf(result.statistic, 2, rows - 3))
     with pytest.warns(DataWarning, match="differ in concentration"):
         circjax.watson_williams_test(groups)
+
+
+@pytest.mark.parametrize("turn", [179, 180])
+def test_watson_williams_on_opposite_groups(turn):
+    first = np.radians([10, 20, 25, 30, 35, 40, 50])
+    result = circjax.watson_williams_test([first, first + np.radians(turn)])
+    assert result.p_value == pytest.approx(3e-11, rel=0.1, abs=0)
+    long = hourly_winds(np.random.default_rng(0), LAWS[0])
+    assert circjax.watson_williams_test([long, long + np.radians(turn)]).p_value < 1e-10
+
+
+def test_a_median_is_a_direction_of_least_distance():
+    assert round(np.degrees(circjax.describe(np.radians([20, 80, 230])).median)) in (20, 80)
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        theta = rounded(uniform(rng, rng.integers(3, 9)))
+        median = circjax.describe(theta).median
+        least = arc(theta[:, None], theta).sum(0).min()
+        assert np.isnan(median) or arc(theta, median).sum() == pytest.approx(least)
 
 
 def test_summaries_of_awkward_samples():
@@ -81,6 +121,12 @@ NULLS = {
     ),
     "watson, rounded": lambda rng, s: circjax.watson_test(
         rounded(uniform(rng, 2000)), **QUICK, seed=s
+    ),
+    "kuiper, class midpoints": lambda rng, s: circjax.kuiper_test(
+        rounded(uniform(rng, 105), np.pi / 6) + np.pi / 12, **QUICK, seed=s
+    ),
+    "watson-williams, dispersed": lambda rng, _: circjax.watson_williams_test(
+        [rng.vonmises(0, kappa, n) for kappa, n in [(0.7, 200), (1, 100), (5, 40)]]
     ),
     "kuiper, fitted": lambda rng, s: circjax.kuiper_test(von_mises(rng), **QUICK, seed=s),
     "watson, fitted, rounded": lambda rng, s: circjax.watson_test(
