@@ -1,4 +1,4 @@
-"""How many prevailing winds does a year at Sand Point support?"""
+"""How many components and modes does a year at Sand Point support?"""
 
 import circjax
 from circjax import plot

@@ -21,8 +21,8 @@ class Significance(Result):
     """The `statistic` treats rows as independent. The `p_value` allows for what `notes` say.
 
     If that is serial dependence, `adjusted_statistic` is the statistic with it taken out, as if on
-    `effective_rows` independent rows. Otherwise those two are None. A `p_value` under 1e-300 is
-    given as 1e-300.
+    `effective_rows` independent rows. Where the p-value is the statistic's own, both are None. A
+    `p_value` under 1e-300 is given as 1e-300.
     """
 
     name: str

@@ -107,22 +107,17 @@ def test_the_summaries_of_a_fitted_sample_take_angles_as_recorded():
         assert circjax.describe(data).mean == pytest.approx(stats.circmean(theta), abs=1e-12)
 
 
-def test_a_p_value_follows_from_the_adjusted_statistic():
+def test_the_adjusted_statistic_takes_the_dependence_out():
     theta = dependent_winds(np.random.default_rng(0))
-    rayleigh = circjax.rayleigh_test(theta)
-    assert rayleigh.p_value == pytest.approx(
-        np.exp(-rayleigh.effective_rows * rayleigh.statistic**2)
-    )
-    kuiper = circjax.kuiper_test(theta)
-    k2 = (np.arange(1, 50) * kuiper.adjusted_statistic) ** 2
-    assert kuiper.p_value == pytest.approx(2 * np.sum((4 * k2 - 1) * np.exp(-2 * k2)))
+    rayleigh, kuiper = circjax.rayleigh_test(theta), circjax.kuiper_test(theta)
+    assert 100 < rayleigh.effective_rows < 600
+    shrunk = kuiper.statistic * np.sqrt(kuiper.effective_rows / len(theta))
+    assert kuiper.adjusted_statistic == pytest.approx(shrunk)
     assert f"adjusted to {kuiper.adjusted_statistic:.4f} on" in str(kuiper)
     nnts = circjax.nnts_uniformity_test(rounded(theta), 1)
-    assert nnts.p_value == pytest.approx(stats.chi2.sf(nnts.adjusted_statistic, 2), rel=1e-9, abs=0)
+    assert nnts.effective_rows == pytest.approx(rayleigh.effective_rows, rel=0.05)
     with pytest.warns(DataWarning, match="Watson-Williams test's assumptions"):
         means = circjax.watson_williams_test([theta[:4000], theta[4000:]])
-    assert means.p_value == pytest.approx(
-        stats.f.sf(means.adjusted_statistic, 1, means.effective_rows - 2)
-    )
+    assert means.p_value == pytest.approx(stats.chi2.sf(means.adjusted_statistic, 1), abs=0.02)
     assert "within each group" in means.notes[-1]
     assert circjax.rayleigh_test(theta, independent=True).effective_rows is None

@@ -9,10 +9,12 @@ import pytest
 from numpyro.distributions import LogNormal
 from scipy import special, stats
 from support import (
+    LAWS,
     REFERENCE,
+    STEP,
     TWO_PI,
     arc,
-    dependent_winds,
+    hourly_winds,
     reference,
     rounded,
     strict_json,
@@ -21,7 +23,9 @@ from support import (
 
 import circjax
 from circjax import DataError, FitWarning, bayes, plot
-from circjax.bayes import _evidence
+from circjax.analysis._scales import Scales
+from circjax.bayes import _evidence, _likelihoods
+from circjax.bayes._checks import loglik_at_each_draw
 from circjax.bayes._identify import relabelled
 from circjax.cli import main
 from circjax.estimators._rows import rows_of_angles
@@ -193,11 +197,46 @@ def test_nnts_evidence_against_prior_draws():
 
 
 def test_serial_dependence_does_not_inflate_the_size():
-    found = bayes.components(
-        rounded(dependent_winds(np.random.default_rng(0))), [1, 2, 3], precision=0.3
-    )
-    assert found.best.size == 2 and found.independent_size == 3
-    assert "BIC would choose 3" in str(found)
+    theta = hourly_winds(np.random.default_rng([0, 0]), LAWS[0])
+    found = bayes.components(theta, [1, 2], precision=1)
+    assert found.best.size == 1 and found.independent_size == 2
+    assert "BIC would choose 2" in str(found) and found.components[0]["loo"]["left_out"] == "blocks"
     assert sum(
         bar.get_height() for bar in plot.component_probabilities(found).patches
     ) == pytest.approx(2)
+
+
+@pytest.mark.slow
+def test_serial_dependence_does_not_hide_a_close_pair():
+    found = bayes.components(hourly_winds(np.random.default_rng(0), LAWS[2]), [2, 3], precision=1)
+    assert found.probabilities[3] > 0.99 and min(found.check.p_values.values()) > 0.05
+
+
+@pytest.mark.parametrize("step", [STEP, np.radians(1), 0])
+def test_the_dependent_likelihood_is_the_plain_one_when_every_time_is_1(x64, step):
+    theta = hourly_winds(np.random.default_rng(0), LAWS[1], 2000, step)
+    sample = circjax.fit_family(theta)._sample
+    vars(sample)["scales"] = Scales.uniform(sample.angles, sample.weights / sample.n, 1.0)
+    counts, cells = _likelihoods.counts_of(sample)[0], _likelihoods.cells_of(sample)
+    draws = (
+        np.array([[0.6, 0.4], [0.9, 0.1]]),
+        np.array([[0.7, 4]] * 2),
+        np.array([[4, 6], [1, 90.0]]),
+    )
+    expected = [
+        cells.counts(sample) @ np.log(np.diff(stats.vonmises.cdf(cells.edges[:, None], k, m) @ w))
+        for w, m, k in zip(*draws, strict=True)
+    ]
+    found = loglik_at_each_draw(_likelihoods.mixture_logs, counts, draws)
+    assert np.diff(found) == pytest.approx(np.diff(expected), rel=1e-6)
+
+
+def test_a_dependent_posterior_has_the_fits_centre_and_sandwich_errors():
+    record = circjax.datasets.sand_point()
+    fit, found = circjax.fit_mixture(record, 2), bayes.mixture(record, 2)
+    for name, errors in fit.standard_errors.items():
+        assert np.all(np.abs(getattr(found, name) - fit.parameters[name]) < errors / 3)
+        assert found.summary[name]["sd"] == pytest.approx(errors, rel=0.3)
+    # Leaving out blocks costs about what refitting without them does; rows would cost about 5.
+    refitted = circjax.compare(record, [2], ()).scores["mixture 2"].value + 5
+    assert fit.loglik - found.loo()["elpd"] == pytest.approx(fit.loglik - refitted, rel=0.5)

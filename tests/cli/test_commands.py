@@ -101,6 +101,13 @@ def test_fit_prints_the_promised_keys_and_writes_its_files(run, tmp_path):
     assert float(row["share_1"]) + float(row["share_2"]) == pytest.approx(1)
 
 
+def test_fit_adds_a_bootstrap_on_request(run):
+    found = run("fit", SAND_POINT, *SMALL, "--bootstrap", 50, "--json")
+    assert found["bootstrap"]["name"].startswith("block bootstrap")
+    assert found["bootstrap"]["rows"][0]["truth"] == found["best"]["weights"][0]
+    assert found["prevailing"][0]["direction_deg"] == pytest.approx(340, abs=5)
+
+
 def test_each_group_has_figures_under_a_safe_name(run, tmp_path):
     sites = ["../a $^$", "A"]
     theta = np.degrees(rounded(two_winds(np.random.default_rng(0), 400)))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import rounded, two_winds
+from support import LAWS, hourly_winds, rounded, two_winds
 
 import circjax
 from circjax import study
@@ -103,3 +103,20 @@ def test_the_likelihood_ratio_test():
     result = study.likelihood_ratio_test(THETA, 1, 19)
     gain = circjax.fit_mixture(THETA, 2).loglik - circjax.fit_mixture(THETA, 1).loglik
     assert (result.statistic, result.p_value) == pytest.approx((2 * gain, 0.05))
+
+
+def test_the_block_bootstrap_shows_what_overlapping_components_hide(station_files):
+    fit = circjax.fit_mixture(circjax.read(sorted(station_files.glob("725300-*.gz"))), 2)
+    result = study.bootstrap(fit, 300)
+    assert result.name.startswith("block bootstrap") and "overlap" in str(fit)
+    assert fit.standard_errors["weights"][0] < 0.05 and 0.08 < result.rows[0]["sd"] < 0.2
+
+
+@pytest.mark.parametrize("loaded", [False, True])
+def test_the_bootstrap_of_dependent_rows_agrees_with_the_sandwich(loaded, tmp_path):
+    fit = circjax.fit_family(hourly_winds(np.random.default_rng(0), LAWS[0], step=0))
+    fit.save(tmp_path / "fit.json")
+    result = study.bootstrap(circjax.load(tmp_path / "fit.json") if loaded else fit, 400)
+    errors = list(fit.standard_errors.values())
+    assert [row["sd"] for row in result.rows] == pytest.approx(errors, rel=0.25)
+    assert ("block" in result.name) != loaded and "serially dependent" in str(result)
