@@ -138,7 +138,7 @@ class Comparison(Result):
         """How the best model was chosen, in sentences."""
         relative = "It is shown as the difference from the best model's, ± one standard error."
         if self._held_out is None:
-            texts = [f"{self.dependence} The score is -BIC/2. {relative}"]
+            texts = [f"{self.dependence} The score is -BIC/2, corrected for few rows. {relative}"]
         else:
             texts = [
                 f"{self.dependence} The score is the log-likelihood of "

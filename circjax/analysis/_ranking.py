@@ -30,13 +30,17 @@ class Score(NamedTuple):
 
 
 def score_of(fit: CircularFit, held: HeldOut | None) -> float:
-    """The held-out log-likelihood less 1 a parameter, or -BIC/2 for independent rows.
+    """The held-out log-likelihood less 1 a parameter, or about -BIC/2 for independent rows.
 
     The highest of many noisy scores tends to be a large model's, and the refits start from a fit
     that has seen every row. The 1 a parameter offsets both. On independent rows BIC's choice
     predicts at least as well as cross-validation's, and needs no random split.
     """
-    return -fit.bic / 2 if held is None else float(held.logliks.sum()) - fit.parameter_count
+    k = fit.parameter_count
+    if held is not None:
+        return float(held.logliks.sum()) - k
+    # BIC is too lenient on a few rows. This is AICc's term, for the parameters beyond a peak's two.
+    return -fit.bic / 2 - max(k * (k + 1) - 6, 0) / max(fit._sample.capacity - k - 1, 1)
 
 
 def _row_by_row_error(change: Floats, weights: Floats) -> float:
