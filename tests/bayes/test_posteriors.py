@@ -221,7 +221,7 @@ def test_the_dependent_likelihood_is_the_plain_one_when_every_time_is_1(x64, ste
     draws = (
         np.array([[0.6, 0.4], [0.9, 0.1]]),
         np.array([[0.7, 4]] * 2),
-        np.array([[4, 6], [1, 90.0]]),
+        np.array([[4, 6], [1, 45.0]]),
     )
     expected = [
         cells.counts(sample) @ np.log(np.diff(stats.vonmises.cdf(cells.edges[:, None], k, m) @ w))
