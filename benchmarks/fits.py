@@ -10,8 +10,8 @@ from common import HERE, best, chicago, clock, process, race, row
 from scipy import stats
 
 import circjax
-from circjax.analysis._circle_mixture import mixture_paths
-from circjax.analysis._sample import as_sample
+from circjax.analysis.data._sample import as_sample
+from circjax.analysis.fits._circle_mixture import mixture_paths
 
 
 def mixtures(theta, resolution="auto"):

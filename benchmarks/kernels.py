@@ -9,8 +9,8 @@ from scipy import stats
 
 from circjax import special
 from circjax.distributions import von_mises
-from circjax.estimators import _em
-from circjax.estimators._rows import Rows
+from circjax.estimators._sphere import em
+from circjax.estimators._sphere.rows import Rows
 
 jax.config.update("jax_enable_x64", True)
 RNG, COUNT = np.random.default_rng(0), 10**6
@@ -67,9 +67,9 @@ def em_step():
     x = RNG.normal(size=(n, dim))
     x = jnp.asarray(x / np.linalg.norm(x, axis=1, keepdims=True))
     rows, shares = Rows(x, jnp.ones(n), jnp.zeros(1)), jnp.asarray(RNG.random((n, size)))
-    rules = _em.Rules(size, 1e6, False, jnp.full(size, np.nan))
-    start = _em.Mixture(jnp.full(size, 1 / size), x[:size], jnp.full(size, 30.0))
-    run, key = jax.jit(_em.run, static_argnums=5), jax.random.key(0)
+    rules = em.Rules(size, 1e6, False, jnp.full(size, np.nan))
+    start = em.Mixture(jnp.full(size, 1 / size), x[:size], jnp.full(size, 30.0))
+    run, key = jax.jit(em.run, static_argnums=5), jax.random.key(0)
     first, state = clock(lambda: run(key, rows, start, rules, 10, "soft"))
     each = best(lambda: run(key, rows, start, rules, 10, "soft")) / int(state.steps)
     products, host = (

@@ -9,7 +9,7 @@ import peer_lfrm
 from common import HERE, best, clock, peak_mb, process, race, row
 
 from circjax import study
-from circjax._philox import stream
+from circjax._shared.philox import stream
 from circjax.study import _lfrm
 
 

@@ -6,7 +6,7 @@ Names load on first use, so that importing the kernels stays light and `--help` 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from circjax._errors import DataError, DataWarning, FitWarning
+from circjax._shared.errors import DataError, DataWarning, FitWarning
 
 __version__ = "0.1.0"
 
@@ -14,33 +14,33 @@ _SUBPACKAGES = ("bayes", "datasets", "distributions", "estimators", "plot", "spe
 _HOMES = {
     "Record": "io",
     "read": "io",
-    "describe": "analysis._describe",
-    "Description": "analysis._describe",
-    "compare": "analysis._compare",
-    "Comparison": "analysis._comparison",
-    "fit_family": "analysis._families",
-    "CircularFit": "analysis._model",
-    "fit_mixture": "analysis._mixture",
-    "MixtureFit": "analysis._circle_mixture",
-    "SphereMixtureFit": "analysis._sphere_mixture",
-    "fit_nnts": "analysis._nnts",
-    "NNTSFit": "analysis._nnts",
-    "fit_lfrm": "analysis._lfrm",
-    "LFRMFit": "analysis._lfrm",
-    "split": "analysis._selection",
-    "between": "analysis._selection",
-    "impute": "analysis._imputation",
-    "compare_groups": "analysis._groups",
-    "GroupComparison": "analysis._groups",
-    "rayleigh_test": "analysis._uniformity",
-    "watson_williams_test": "analysis._equal_means",
-    "indicator_test": "analysis._significance",
-    "nnts_uniformity_test": "analysis._uniformity",
-    "Significance": "analysis._significance",
-    "kuiper_test": "analysis._edf_tests",
-    "watson_test": "analysis._edf_tests",
-    "report": "plot._report",
-    "load": "analysis._storage",
+    "describe": "analysis.data",
+    "Description": "analysis.data",
+    "compare": "analysis.ranking",
+    "Comparison": "analysis.ranking",
+    "fit_family": "analysis.fits",
+    "CircularFit": "analysis.fits",
+    "fit_mixture": "analysis.fits",
+    "MixtureFit": "analysis.fits",
+    "SphereMixtureFit": "analysis.fits",
+    "fit_nnts": "analysis.fits",
+    "NNTSFit": "analysis.fits",
+    "fit_lfrm": "analysis.lfrm",
+    "LFRMFit": "analysis.lfrm",
+    "split": "analysis.data",
+    "between": "analysis.data",
+    "impute": "analysis.data",
+    "compare_groups": "analysis.ranking",
+    "GroupComparison": "analysis.ranking",
+    "rayleigh_test": "analysis.hypothesis",
+    "watson_williams_test": "analysis.hypothesis",
+    "indicator_test": "analysis.hypothesis",
+    "nnts_uniformity_test": "analysis.hypothesis",
+    "Significance": "analysis.hypothesis",
+    "kuiper_test": "analysis.hypothesis",
+    "watson_test": "analysis.hypothesis",
+    "report": "plot.internal",
+    "load": "analysis.fits",
 }
 __all__ = ["DataError", "DataWarning", "FitWarning"]
 __all__ += list(_HOMES)
@@ -53,35 +53,35 @@ if TYPE_CHECKING:
     from circjax import plot as plot
     from circjax import special as special
     from circjax import study as study
-    from circjax.analysis._circle_mixture import MixtureFit as MixtureFit
-    from circjax.analysis._compare import compare as compare
-    from circjax.analysis._comparison import Comparison as Comparison
-    from circjax.analysis._describe import Description as Description
-    from circjax.analysis._describe import describe as describe
-    from circjax.analysis._edf_tests import kuiper_test as kuiper_test
-    from circjax.analysis._edf_tests import watson_test as watson_test
-    from circjax.analysis._equal_means import watson_williams_test as watson_williams_test
-    from circjax.analysis._families import fit_family as fit_family
-    from circjax.analysis._groups import GroupComparison as GroupComparison
-    from circjax.analysis._groups import compare_groups as compare_groups
-    from circjax.analysis._imputation import impute as impute
-    from circjax.analysis._lfrm import LFRMFit as LFRMFit
-    from circjax.analysis._lfrm import fit_lfrm as fit_lfrm
-    from circjax.analysis._mixture import fit_mixture as fit_mixture
-    from circjax.analysis._model import CircularFit as CircularFit
-    from circjax.analysis._nnts import NNTSFit as NNTSFit
-    from circjax.analysis._nnts import fit_nnts as fit_nnts
-    from circjax.analysis._selection import between as between
-    from circjax.analysis._selection import split as split
-    from circjax.analysis._significance import Significance as Significance
-    from circjax.analysis._significance import indicator_test as indicator_test
-    from circjax.analysis._sphere_mixture import SphereMixtureFit as SphereMixtureFit
-    from circjax.analysis._storage import load as load
-    from circjax.analysis._uniformity import nnts_uniformity_test as nnts_uniformity_test
-    from circjax.analysis._uniformity import rayleigh_test as rayleigh_test
+    from circjax.analysis.data import Description as Description
+    from circjax.analysis.data import between as between
+    from circjax.analysis.data import describe as describe
+    from circjax.analysis.data import impute as impute
+    from circjax.analysis.data import split as split
+    from circjax.analysis.fits import CircularFit as CircularFit
+    from circjax.analysis.fits import MixtureFit as MixtureFit
+    from circjax.analysis.fits import NNTSFit as NNTSFit
+    from circjax.analysis.fits import SphereMixtureFit as SphereMixtureFit
+    from circjax.analysis.fits import fit_family as fit_family
+    from circjax.analysis.fits import fit_mixture as fit_mixture
+    from circjax.analysis.fits import fit_nnts as fit_nnts
+    from circjax.analysis.fits import load as load
+    from circjax.analysis.hypothesis import Significance as Significance
+    from circjax.analysis.hypothesis import indicator_test as indicator_test
+    from circjax.analysis.hypothesis import kuiper_test as kuiper_test
+    from circjax.analysis.hypothesis import nnts_uniformity_test as nnts_uniformity_test
+    from circjax.analysis.hypothesis import rayleigh_test as rayleigh_test
+    from circjax.analysis.hypothesis import watson_test as watson_test
+    from circjax.analysis.hypothesis import watson_williams_test as watson_williams_test
+    from circjax.analysis.lfrm import LFRMFit as LFRMFit
+    from circjax.analysis.lfrm import fit_lfrm as fit_lfrm
+    from circjax.analysis.ranking import Comparison as Comparison
+    from circjax.analysis.ranking import GroupComparison as GroupComparison
+    from circjax.analysis.ranking import compare as compare
+    from circjax.analysis.ranking import compare_groups as compare_groups
     from circjax.io import Record as Record
     from circjax.io import read as read
-    from circjax.plot._report import report as report
+    from circjax.plot.internal import report as report
 
 
 def __getattr__(name: str) -> Any:

@@ -17,8 +17,8 @@ except ImportError as error:
         "circjax.sklearn needs scikit-learn: install circjax's 'sklearn' extra"
     ) from error
 
-from circjax._compute import in_float64, seed_key, whole_number
-from circjax.analysis._mixture import fit_mixture
+from circjax._shared.compute import in_float64, seed_key, whole_number
+from circjax.analysis.fits import fit_mixture
 from circjax.distributions import vmf
 
 __all__ = ["VonMisesFisherMixture"]

@@ -8,7 +8,7 @@ import numpy as np
 from support import LAWS, STEP, TWO_PI, UNIFORM, arc, hourly_winds
 
 import circjax
-from circjax.analysis._sample import as_sample
+from circjax.analysis.data._sample import as_sample
 from circjax.study._ratio_test import likelihood_ratio, null_fit
 from circjax.study._resampling import from_model
 

@@ -10,15 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from circjax import distributions
-from circjax._compute import in_float64, pad, padded_length, whole_number
-from circjax._errors import DataError, FitWarning
-from circjax.analysis._circle_mixture import MixtureFit
-from circjax.analysis._dependence import Dependence
-from circjax.analysis._lfrm import fit_lfrm
-from circjax.analysis._mixture import fit_mixture
-from circjax.analysis._nnts import NNTSFit, fit_nnts
-from circjax.analysis._sample import Data, Resolution, as_sample, checked_weights
-from circjax.analysis._vectors import as_angles, doubt_columns, unit_rows
+from circjax._shared.compute import in_float64, pad, padded_length, whole_number
+from circjax._shared.errors import DataError, FitWarning
+from circjax.analysis.data import (
+    Data,
+    Dependence,
+    Resolution,
+    as_angles,
+    as_sample,
+    checked_weights,
+    doubt_columns,
+    unit_rows,
+)
+from circjax.analysis.fits import MixtureFit, NNTSFit, fit_mixture, fit_nnts
+from circjax.analysis.lfrm import fit_lfrm
 from circjax.bayes import _likelihoods, _loo, models
 from circjax.bayes._checks import at_each_draw, loglik_at_each_draw, thinned
 from circjax.bayes._identify import relabelled
@@ -26,8 +31,8 @@ from circjax.bayes._inference import Draws, Effort, Method, Model, explore
 from circjax.bayes._likelihoods import Counts, mixture_logs
 from circjax.bayes._posterior import OnCircle, Pointwise, Posterior
 from circjax.bayes._priors import LFRMPrior, MixturePrior, NNTSPrior, checked_prior
-from circjax.estimators._rows import Rows, rows_of_angles
-from circjax.stats._phase import minimum_phase
+from circjax.estimators.internal import Rows, rows_of_angles
+from circjax.stats.phase import minimum_phase
 
 
 def _flat(values: dict[str, Any], *names: str) -> tuple[Any, ...]:

@@ -9,13 +9,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from circjax._compute import in_float64
-from circjax._results import Result, plain, table
-from circjax.analysis._partition import grid_cells
-from circjax.analysis._sample import Sample
+from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.compute import in_float64
+from circjax._shared.results import Result, plain, table
+from circjax.analysis.data import Sample
+from circjax.analysis.fits import grid_cells
 from circjax.bayes._likelihoods import Counts, loglik
-from circjax.stats import _edf
-from circjax.stats._summaries import TWO_PI, Floats, harmonics, sector_shares
+from circjax.stats import edf
+from circjax.stats.summaries import harmonics, sector_shares
 
 _HARMONICS = 4
 
@@ -116,7 +117,7 @@ def predictive_check(
     observed = {name: seen @ feature for name, feature in features.items()}
     replicated = {name: drawn @ feature for name, feature in features.items()}
     observed["watson"], replicated["watson"] = (
-        _edf.of_bins(v - chances, chances, sample.dependence.effective_rows)["watson"]
+        edf.of_bins(v - chances, chances, sample.dependence.effective_rows)["watson"]
         for v in (seen, drawn)
     )
     p_values = {}

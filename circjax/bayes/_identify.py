@@ -6,14 +6,13 @@ import jax
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from circjax._compute import in_float64
-from circjax.estimators import _em
-from circjax.estimators._rows import Rows
+from circjax._shared.compute import in_float64
+from circjax.estimators.internal import Rows, em
 
 
 @jax.jit
-def _memberships(rows: Rows, mixtures: _em.Mixture) -> jax.Array:
-    return jax.lax.map(lambda m: _em.posterior(rows, m)[1].sum(1), mixtures, batch_size=100)
+def _memberships(rows: Rows, mixtures: em.Mixture) -> jax.Array:
+    return jax.lax.map(lambda m: em.posterior(rows, m)[1].sum(1), mixtures, batch_size=100)
 
 
 @in_float64
@@ -28,7 +27,7 @@ def relabelled(values: dict[str, Any], rows: Rows) -> dict[str, Any]:
         if "means" in flat
         else np.stack([np.cos(flat["locs"]), np.sin(flat["locs"])], -1)
     )
-    shares = np.asarray(_memberships(rows, _em.Mixture(flat["weights"], means, flat["kappas"])))
+    shares = np.asarray(_memberships(rows, em.Mixture(flat["weights"], means, flat["kappas"])))
     shares, draw = shares.swapaxes(1, 2), np.arange(len(shares))[:, None]
     weighted, target, orders = shares * np.asarray(rows.weights), shares[0], np.empty(0, int)
     for _ in range(30):

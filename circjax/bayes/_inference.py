@@ -21,8 +21,8 @@ from numpyro.infer import SVI, Trace_ELBO, util
 from numpyro.infer.autoguide import AutoMultivariateNormal, AutoNormal
 from numpyro.infer.hmc import hmc
 
-from circjax._compute import in_float64, seed_key, whole_number
-from circjax._errors import DataError
+from circjax._shared.compute import in_float64, seed_key, whole_number
+from circjax._shared.errors import DataError
 
 Method = Literal["nuts", "svi", "map"]
 # Past this many coordinates a dense metric costs more than it saves.
@@ -199,7 +199,7 @@ def _mode(model: Model, frame: Frame) -> tuple[dict[str, Array], Array]:
 class Draws(NamedTuple):
     values: dict[str, Any]  # each (chains, draws, ...)
     stats: dict[str, Any]
-    settled: bool  # whether an optimiser came to rest
+    converged: bool  # whether an optimiser came to rest
 
 
 def side_by_side(function: Callable[[Any], Any], items: Any) -> list[Any]:

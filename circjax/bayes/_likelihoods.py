@@ -9,23 +9,22 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._compute import pad, padded_length, round_up
-from circjax._trig import TWO_PI
-from circjax.analysis import _binning
-from circjax.analysis._partition import Partition, graded_cells, grid_cells
-from circjax.analysis._sample import Sample
+from circjax._shared.angles import TWO_PI
+from circjax._shared.compute import pad, padded_length, round_up
+from circjax.analysis.data import COARSE, Sample, full_bins, is_short, node_count, search_bins
+from circjax.analysis.fits import Partition, graded_cells, grid_cells
 from circjax.bayes import _whitening
 from circjax.bayes._whitening import Whitening
 from circjax.distributions import nnts
-from circjax.estimators._circle_likelihood import (
+from circjax.estimators.internal import (
     Bins,
+    Sums,
+    as_complex,
     local_bounds,
     log_density_and_scores,
     make_bins,
 )
-from circjax.estimators._lfrm_solver import Sums
-from circjax.estimators.nnts import _as_complex
-from circjax.special._logarithm import log_peak
+from circjax.special.internal import log_peak
 
 
 class Counts(NamedTuple):
@@ -58,11 +57,11 @@ def independent_counts(
     """
     bound = _kappa_bound(sample)
     whole = Counts(
-        _binning.full_bins(sample, bound)._replace(rows=rows), sample.resolution, np.array([bound])
+        full_bins(sample, bound)._replace(rows=rows), sample.resolution, np.array([bound])
     )
-    if _binning.is_short(sample, bound):
+    if is_short(sample, bound):
         return whole, None
-    bins, bounds = _binning.search_bins(sample, bound, None if fit is None else fit._peaks())
+    bins, bounds = search_bins(sample, bound, None if fit is None else fit._peaks())
     return whole, Counts(
         bins._replace(rows=rows), sample.resolution * (bins.rule.shape[1] > 1), bounds
     )
@@ -70,7 +69,7 @@ def independent_counts(
 
 def cells_of(sample: Sample) -> Partition:
     """The cells in which dependent rows are counted."""
-    coarse = sample.resolution >= _binning.COARSE
+    coarse = sample.resolution >= COARSE
     return grid_cells(sample, sample.resolution) if coarse else graded_cells(sample)
 
 
@@ -85,9 +84,9 @@ def counts_of(
         return independent_counts(sample, sample.n, fit)
     cells = cells_of(sample)
     length = round_up(padded_length(len(cells.widths)), 8)
-    if sample.resolution >= _binning.COARSE:
+    if sample.resolution >= COARSE:
         widths, bounds = cells.widths[0], np.array([_kappa_bound(sample)])
-        nodes = _binning.node_count(sample.resolution, bounds[0])
+        nodes = node_count(sample.resolution, bounds[0])
     else:
         widths = pad(cells.widths, length, "edge")
         bounds, nodes = 12 / widths**2, 6
@@ -170,7 +169,7 @@ def mixture_loglik(counts: Counts, point: Array) -> Array:
 
 def nnts_coefficients(point: Array) -> Array:
     """From (c_0, Re c_1..c_M, Im c_1..c_M) at any scale."""
-    return _as_complex(point / jnp.linalg.norm(point, axis=-1, keepdims=True)) / math.sqrt(TWO_PI)
+    return as_complex(point / jnp.linalg.norm(point, axis=-1, keepdims=True)) / math.sqrt(TWO_PI)
 
 
 def nnts_logs(counts: Counts, coefficients: Array) -> Array:

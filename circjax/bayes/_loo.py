@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 from scipy.special import logsumexp
 
-from circjax._compute import in_float64, pad
-from circjax.analysis._sample import Sample
+from circjax._shared.angles import Floats
+from circjax._shared.compute import in_float64, pad
+from circjax.analysis.data import Sample
 from circjax.bayes import _arviz
 from circjax.bayes._likelihoods import Counts, cells_of, loglik
-from circjax.stats._summaries import Floats
 
 
 def _diagnostics(k: Floats, rows: Floats) -> dict[str, float]:

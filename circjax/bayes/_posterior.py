@@ -11,14 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from circjax._compute import whole_number
-from circjax._errors import DataError, FitWarning
-from circjax._results import Result, in_degrees, number, plain, table
-from circjax.analysis._dependence import Dependence
-from circjax.analysis._sample import Sample
+from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
+from circjax._shared.compute import whole_number
+from circjax._shared.errors import DataError, FitWarning
+from circjax._shared.results import Result, in_degrees, number, plain, table
+from circjax.analysis.data import Dependence, Sample
 from circjax.bayes import _arviz, _checks, _loo
 from circjax.bayes._inference import Draws
-from circjax.stats._summaries import Floats, centre, mean_and_gap, wrap
 
 _ANGLES = ("locs", "alpha")
 _DIMS = {"means": ["component", "axis"], "real": ["harmonic"], "imag": ["harmonic"]}
@@ -29,7 +28,9 @@ _MOST_POINTWISE = 10**7
 def _unwrapped(angles: Floats) -> Floats:
     """Within π of their circular mean, where ordinary statistics hold."""
     mean = np.nan_to_num(
-        np.apply_along_axis(lambda a: mean_and_gap(a)[0], 0, angles.reshape(-1, *angles.shape[2:]))
+        np.apply_along_axis(
+            lambda a: mean_and_variance(a)[0], 0, angles.reshape(-1, *angles.shape[2:])
+        )
     )
     return mean + centre(angles - mean)
 
@@ -66,10 +67,10 @@ def summarise_angles(
     angles = np.atleast_2d(np.asarray(draws, float))
     if angles.ndim != 2 or not angles.size or not np.isfinite(angles).all():
         raise DataError("the draws must be finite angles, of shape (draws,) or (chains, draws)")
-    mean, gap = mean_and_gap(angles.ravel())
+    mean, variance = mean_and_variance(angles.ravel())
     found = _summary(_unwrapped(angles), level, diagnose)
     found |= {name: float(wrap(found[name])) for name in ("median", "low", "high")}
-    sd = math.sqrt(-2 * math.log1p(-gap)) if gap < 1 else math.inf
+    sd = math.sqrt(-2 * math.log1p(-variance)) if variance < 1 else math.inf
     return found | {"mean": mean, "sd": sd if angles.size > 1 else math.nan}
 
 
@@ -156,7 +157,7 @@ class Posterior(Result):
         """Reasons, in plain words, not to trust these draws."""
         texts = (
             []
-            if self._found.settled
+            if self._found.converged
             else [f"The {self.method.upper()} optimiser did not converge."]
         )
         if self.divergences:

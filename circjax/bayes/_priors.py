@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpyro.distributions import Distribution, LogNormal
 
-from circjax._errors import DataError
+from circjax._shared.errors import DataError
 from circjax.bayes import distributions
 
 

@@ -13,21 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from circjax._compute import Progress, as_progress, in_float64
-from circjax._errors import DataError, FitWarning
-from circjax._results import Result, plain, table
-from circjax.analysis._circle_mixture import mixture_paths
-from circjax.analysis._compare import Plan, Sizes, plan_for
-from circjax.analysis._dependence import Dependence
-from circjax.analysis._nnts import fit_order
-from circjax.analysis._prevailing import short_record_note
-from circjax.analysis._sample import Data, Resolution, Sample, as_sample
+from circjax._shared.compute import Progress, as_progress, in_float64
+from circjax._shared.errors import DataError, FitWarning
+from circjax._shared.results import Result, plain, table
+from circjax.analysis.data import Data, Dependence, Resolution, Sample, as_sample
+from circjax.analysis.fits import fit_order, mixture_paths
+from circjax.analysis.ranking import Plan, Sizes, plan_for, short_record_note
 from circjax.bayes import _analyses, _checks, _likelihoods, _loo
-from circjax.bayes._evidence import Evidence, evidence
+from circjax.bayes._evidence.estimate import Evidence, evidence
 from circjax.bayes._inference import Effort, side_by_side
 from circjax.bayes._posterior import Posterior
 from circjax.bayes._priors import MixturePrior, NNTSPrior, checked_prior
-from circjax.io import Record
+from circjax.records import Record
 
 _USUAL = range(1, 7)
 SizePrior = Callable[[int], float]

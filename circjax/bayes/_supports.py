@@ -14,8 +14,8 @@ from jax import Array
 from numpyro.distributions import constraints
 from numpyro.distributions.transforms import ParameterFreeTransform, biject_to
 
-from circjax._trig import wrap
-from circjax.distributions._common import norm_tolerance
+from circjax._shared.angles import wrap
+from circjax.distributions.internal import norm_tolerance
 
 
 class _Angle(constraints._SingletonConstraint):

@@ -13,12 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax._arrays import horner, settled
-from circjax._compute import in_float64, pad
-from circjax.analysis._model import CircularFit
-from circjax.analysis._partition import Partition, tangent_basis
-from circjax.analysis._sample import Sample
-from circjax.stats._summaries import Floats
+from circjax._shared.angles import Floats
+from circjax._shared.arrays import computed_once, horner
+from circjax._shared.compute import in_float64, pad
+from circjax.analysis.data import Sample
+from circjax.analysis.fits import CircularFit, Partition, tangent_basis
 
 
 @jax.jit
@@ -50,7 +49,7 @@ class Whitening(NamedTuple):
 
     def linearised(self, shares: Array, logs: Array, scores: Array) -> Array:
         """The errors' gradient from that of the logs, and as a last row minus the errors."""
-        residuals, slopes = map(settled, _residuals(shares, self.widths, logs))
+        residuals, slopes = map(computed_once, _residuals(shares, self.widths, logs))
         rows = jnp.concatenate([scores * slopes, -residuals[None]])
         last = jnp.arange(len(rows))[:, None] == len(scores)
         return jnp.matmul(rows, self.matrix, precision="highest") + last * self.shift

@@ -14,7 +14,7 @@ from numpyro.distributions import Distribution, constraints, kl_divergence
 from numpyro.distributions.util import validate_sample
 
 from circjax import distributions as kernels
-from circjax._trig import wrap
+from circjax._shared.angles import wrap
 from circjax.bayes._supports import angle, unit_vector
 
 __all__ = [

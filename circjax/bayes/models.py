@@ -14,12 +14,11 @@ import numpyro
 from jax.typing import ArrayLike
 from numpyro.distributions import Dirichlet, Distribution, LogNormal
 
-from circjax.analysis._sample import as_sample
+from circjax.analysis.data import as_sample
 from circjax.bayes import _likelihoods, distributions
 from circjax.bayes._likelihoods import Counts
 from circjax.bayes._priors import LFRMPrior, MixturePrior, NNTSPrior, checked_prior
-from circjax.estimators._lfrm_solver import Sums
-from circjax.estimators.lfrm import _group_sums
+from circjax.estimators.internal import Sums, group_sums
 
 __all__ = ["LFRMPrior", "MixturePrior", "NNTSPrior", "lfrm", "mixture", "nnts", "sphere_mixture"]
 
@@ -138,7 +137,7 @@ def lfrm(
     kappa: Any = numpyro.sample("kappa", spread if prior.kappa is None else prior.kappa)
     nu: Any = numpyro.sample("nu", spread if prior.nu is None else prior.nu)
     if x is not None:
-        sums = x if isinstance(x, Sums) else _group_sums(x, y)
+        sums = x if isinstance(x, Sums) else group_sums(x, y)
         logs = _likelihoods.lfrm_loglik(sums, alpha, kappa, nu, prior.x_loc, prior.x_kappa)
         return numpyro.factor("likelihood", jnp.sum(weight * logs))
     with numpyro.plate("group", rows[0], dim=-2):

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from circjax._errors import DataError
+from circjax._shared.errors import DataError
 from circjax.cli import _arguments, _terminal
 
 __all__ = ["main"]

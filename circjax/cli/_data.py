@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 import circjax
-from circjax._errors import DataError
-from circjax._results import Result, plain
-from circjax.analysis._selection import BY_TIME, LEFT_OVER
+from circjax._shared.errors import DataError
+from circjax._shared.results import Result, plain
+from circjax.analysis.data import BY_TIME, LEFT_OVER
 from circjax.cli import _outputs
 from circjax.cli._terminal import say
-from circjax.io import Record
-from circjax.io._columns import GROUPING
-from circjax.io._read import pool
+from circjax.io.internal import GROUPING, pool
+from circjax.records import Record
 
 _READING = (
     "units",

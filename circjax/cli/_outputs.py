@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from circjax._results import write_csv
+from circjax._shared.results import write_csv
 
 if TYPE_CHECKING:
     from circjax import Comparison, GroupComparison, LFRMFit
@@ -26,7 +26,7 @@ def _file_names(names: Iterable[str]) -> list[str]:
 
 
 def write_figures(whole: "Comparison", folder: str, parts: "GroupComparison | None" = None) -> None:
-    from circjax.plot._report import figures_of, png
+    from circjax.plot.internal import figures_of, png
 
     for kind, (_, draw) in figures_of(whole).items():
         Path(folder, f"{kind}.png").write_bytes(png(kind, draw))
@@ -63,8 +63,7 @@ def write_models(whole: "Comparison", path: str, parts: "GroupComparison | None"
 
 
 def write_lfrm_figures(fit: "LFRMFit", folder: str) -> None:
-    from circjax.plot._lfrm import relationship, residuals
-    from circjax.plot._report import png
+    from circjax.plot.internal import png, relationship, residuals
 
     for draw in (relationship, residuals):
         Path(folder, f"{draw.__name__}.png").write_bytes(png(draw.__name__, partial(draw, fit)))

@@ -10,7 +10,7 @@ from functools import partial
 import jax
 
 from circjax import study
-from circjax._errors import DataError
+from circjax._shared.errors import DataError
 
 
 def _join(args: Namespace) -> None:

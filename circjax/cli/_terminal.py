@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from circjax._progress import say
+from circjax._shared.progress import say
 
 __all__ = ["say", "show_warning"]
 

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from circjax._errors import DataError
-from circjax.io import Record, read
+from circjax._shared.errors import DataError
+from circjax.io import read
+from circjax.records import Record
 
 __all__ = ["mast", "path", "sand_point"]
 

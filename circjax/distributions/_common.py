@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import nan_unless
-from circjax._trig import TWO_PI
+from circjax._shared.angles import TWO_PI
+from circjax._shared.arrays import nan_unless
 
 Shape = int | Sequence[int] | None
 _PRINTED = 1e-3

@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax._arrays import is_double
-from circjax._trig import TWO_PI, centre, magnitude
+from circjax._shared.angles import TWO_PI, centre
+from circjax._shared.arrays import is_double
+from circjax._shared.trig import magnitude
 
 LogMean = Callable[[Array, Array], Array]
 """(a, length) -> log of the mean density on [a, a + length], which is finite at length 0."""

@@ -7,11 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from circjax._trig import versine
+from circjax._shared.trig import versine
 from circjax.distributions import _symmetric
-from circjax.distributions.von_mises import _centred_sample
-from circjax.special._ratio import complement
-from circjax.special._rules import checked_dim
+from circjax.distributions.von_mises import centred_sample
+from circjax.special.internal import checked_dim, complement
 
 
 def _wood(key: Array, kappa: Array, dim: int, shape: tuple[int, ...]) -> Array:
@@ -73,5 +72,5 @@ def _follow_kappa_jvp(
 def polar_angles(key: Array, kappa: Array, dim: int, shape: tuple[int, ...]) -> Array:
     """Angles from the mean: signed on the circle, in [0, π] on higher spheres."""
     if dim == 2:
-        return _centred_sample(key, kappa, shape)
+        return centred_sample(key, kappa, shape)
     return _follow_kappa(dim, _wood(key, jax.lax.stop_gradient(kappa), dim, shape), kappa)

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from circjax._arrays import horner
-from circjax._trig import versine
+from circjax._shared.arrays import horner
+from circjax._shared.trig import versine
 
 _LONG = 50_000
 

@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats
-from circjax._trig import TWO_PI, cos_sin, wrap
+from circjax._shared.angles import TWO_PI, wrap
+from circjax._shared.arrays import as_floats
+from circjax._shared.trig import cos_sin
 from circjax.distributions._common import Shape, invert_cdf, sample_shape, unit_total, widened
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 
-from circjax._arrays import as_floats, nan_unless
-from circjax._trig import TWO_PI, wrap
+from circjax._shared.angles import TWO_PI, wrap
+from circjax._shared.arrays import as_floats, nan_unless
 from circjax.distributions._common import Shape, sample_shape
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]

@@ -16,13 +16,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats
+from circjax._shared.arrays import as_floats
 from circjax.distributions._common import Shape, sample_shape, unit_total, widened
 from circjax.distributions._vmf_draws import polar_angles
 from circjax.distributions.von_mises import _checked as _checked_kappa
-from circjax.special._logarithm import log_peak
-from circjax.special._ratio import complement, ratio
-from circjax.special._rules import Order, checked_dim
+from circjax.special.internal import Order, checked_dim, complement, log_peak, ratio
 
 __all__ = ["entropy", "kl_divergence", "logpdf", "mean", "pdf", "sample"]
 

@@ -14,14 +14,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats, nan_unless
-from circjax._philox import quick_key
-from circjax._trig import centre, half_sine, versine, wrap
+from circjax._shared.angles import centre, wrap
+from circjax._shared.arrays import as_floats, nan_unless
+from circjax._shared.philox import quick_key
+from circjax._shared.trig import half_sine, versine
 from circjax.distributions import _symmetric
 from circjax.distributions._common import Shape, invert_cdf, sample_shape
 from circjax.distributions._von_mises_draws import centred_draws
-from circjax.special._logarithm import log_peak
-from circjax.special._ratio import complement
+from circjax.special.internal import complement, log_peak
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 
@@ -107,14 +107,14 @@ def _follow_kappa_jvp(
 
 
 @partial(jax.jit, static_argnames="shape")
-def _centred_sample(key: Array, kappa: Array, shape: tuple[int, ...]) -> Array:
+def centred_sample(key: Array, kappa: Array, shape: tuple[int, ...]) -> Array:
     kappa = _checked(kappa)
     return _follow_kappa(centred_draws(quick_key(key), jax.lax.stop_gradient(kappa), shape), kappa)
 
 
 @partial(jax.jit, static_argnames="shape")
 def _sample(key: Array, loc: Array, kappa: Array, shape: tuple[int, ...]) -> Array:
-    return wrap(loc + _centred_sample(key, kappa, shape))
+    return wrap(loc + centred_sample(key, kappa, shape))
 
 
 def sample(key: Array, loc: ArrayLike, kappa: ArrayLike, shape: Shape = None) -> Array:

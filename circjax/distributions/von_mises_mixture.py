@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats
+from circjax._shared.arrays import as_floats
 from circjax.distributions import von_mises
 from circjax.distributions._common import (
     Shape,

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats, nan_unless
-from circjax._trig import TWO_PI, centre, half_sine, versine, wrap
+from circjax._shared.angles import TWO_PI, centre, wrap
+from circjax._shared.arrays import as_floats, nan_unless
+from circjax._shared.trig import half_sine, versine
 from circjax.distributions import _symmetric
 from circjax.distributions._common import Shape, invert_cdf, sample_shape
 

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats, nan_unless
-from circjax._trig import TWO_PI, centre, magnitude, versine, wrap
+from circjax._shared.angles import TWO_PI, centre, wrap
+from circjax._shared.arrays import as_floats, nan_unless
+from circjax._shared.trig import magnitude, versine
 from circjax.distributions import _symmetric
 from circjax.distributions._common import Shape, invert_cdf, sample_shape
 

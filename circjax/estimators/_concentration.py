@@ -6,13 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax.special._ratio import inverse_complement
-from circjax.special._rules import Order
+from circjax.special.internal import Order, inverse_complement
 
 
-def concentration(order: Order, gap: Array) -> Array:
-    """The maximum-likelihood kappa at mean resultant length 1 - gap; infinite if there is none."""
-    return inverse_complement(order, jnp.clip(gap, 0, 1))
+def concentration(order: Order, variance: Array) -> Array:
+    """The maximum-likelihood kappa at a circular variance; infinite if there is none."""
+    return inverse_complement(order, jnp.clip(variance, 0, 1))
 
 
 def guard_rows(rows: Any) -> Any:

@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from circjax._arrays import Leaf, is_double, settled, total
-from circjax._trig import cos_sin
+from circjax._shared.arrays import Leaf, computed_once, is_double, total
+from circjax._shared.trig import cos_sin
 from circjax.estimators._concentration import concentration
-from circjax.special._ratio import complement, slope
+from circjax.special.internal import complement, slope
 
 
 class Sums(NamedTuple):
@@ -28,7 +28,7 @@ class Solution(NamedTuple):
     cos: Array  # of alpha
     sin: Array
     kappas: Array  # (kappa, nu)
-    gaps: Array  # 1 - (mean cosine of the residuals), for x and y
+    variances: Array  # 1 - (mean cosine of the residuals), for x and y
     converged: Array
 
 
@@ -39,10 +39,10 @@ class _State(NamedTuple):
     last_residual: Array
 
 
-def _common_concentration(gaps: Array, rows: Array, lam: Array) -> Array:
+def _common_concentration(variances: Array, rows: Array, lam: Array) -> Array:
     """(kappa, lam kappa) at the maximum, by Newton's method in 1/kappa."""
     multiples = jnp.stack([jnp.ones_like(lam), lam])
-    target = total(rows * multiples * gaps)
+    target = total(rows * multiples * variances)
 
     def step(_: int, kappa: Array) -> Array:
         excess = total(rows * multiples * complement(None, multiples * kappa[None])) - target
@@ -79,14 +79,16 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
         square = jnp.maximum(a * a * xx + b * b * yy + 2 * a * b * along, 1e-24)
         # XLA would turn 1/sqrt into its rsqrt, which is slower in float64.
         inverse = jnp.sqrt(square) / square
-        pull = settled(total(across * inverse))
-        stiffness = settled(total((along + a * b * (across * inverse) ** 2) * inverse))
+        score = computed_once(total(across * inverse))
+        information = computed_once(total((along + a * b * (across * inverse) ** 2) * inverse))
         cosines = [total((a * xx + b * along) * inverse), total((b * yy + a * along) * inverse)]
-        gaps = 1 - jnp.stack([c / n for c, n in zip(cosines, rows, strict=True)])
+        variances = 1 - jnp.stack([c / n for c, n in zip(cosines, rows, strict=True)])
         # What is left at this level is rounding: the replicates agree exactly.
-        gaps = jnp.where(gaps < 8 * eps, 0, gaps)
-        kappas = settled(
-            concentration(None, gaps) if lam is None else _common_concentration(gaps, rows, lam)
+        variances = jnp.where(variances < 8 * eps, 0, variances)
+        kappas = computed_once(
+            concentration(None, variances)
+            if lam is None
+            else _common_concentration(variances, rows, lam)
         )
 
         residual = kappas[0] / total(kappas) - state.share
@@ -94,10 +96,12 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
         leap = residual / jnp.where((rate > 0.2) & (rate < 2) & (jnp.abs(residual) < 0.05), rate, 1)
         share = jnp.clip(state.share + leap, state.share / 8, 1 - (1 - state.share) / 8)
         noise = 16 * eps * (1 + kappas[0] + kappas[1])
-        moving = (jnp.abs(pull) > tolerance * jnp.abs(stiffness)) | (
+        moving = (jnp.abs(score) > tolerance * jnp.abs(information)) | (
             jnp.abs(residual) > (tolerance + noise) * state.share * (1 - state.share) + 4 * eps
         )
-        solution = Solution(*_turned(old.cos, old.sin, stiffness, pull), kappas, gaps, ~moving)
+        solution = Solution(
+            *_turned(old.cos, old.sin, information, score), kappas, variances, ~moving
+        )
         new = _State(solution, share, state.share, residual)
         # A finished fit stands still, so that no result depends on the rest of its batch.
         return jax.tree.map(

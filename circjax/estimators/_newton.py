@@ -9,7 +9,7 @@ from jax import Array
 from jax.scipy.linalg import cho_solve
 from jax.typing import ArrayLike
 
-from circjax._arrays import Leaf, is_double
+from circjax._shared.arrays import Leaf, is_double
 
 
 class Local(NamedTuple):

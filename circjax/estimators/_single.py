@@ -11,8 +11,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats, is_double
-from circjax._trig import centre, cos_sin, versine, wrap
+from circjax._shared.angles import mean_and_variance, wrap
+from circjax._shared.arrays import as_floats, is_double
+from circjax._shared.trig import half_sine
 from circjax.estimators._newton import Ascent, Local, maximise
 
 # Once sigma is a sixteenth of a bin, a narrower density gives the bins the same probabilities.
@@ -24,10 +25,14 @@ class Family(NamedTuple):
     """A family whose concentration is searched on an unbounded scale."""
 
     distribution: ModuleType
-    parameter: Callable[[Array], Array]  # the concentration at a place on that scale
-    place: Callable[[Array], Array]  # the place at which 1 - (mean resultant length) is a given gap
-    least_gap: Callable[[Array], Array]  # the gap past which bins of a width tell nothing more
-    spread: Callable[[Array], Array]  # about the width of the peak at a place
+    parameter: Callable[[Array], Array]  # the concentration at a coordinate on that scale
+    coordinate: Callable[
+        [Array], Array
+    ]  # the coordinate at which 1 - (mean resultant length) is a given variance
+    least_variance: Callable[
+        [Array], Array
+    ]  # the variance past which bins of a width tell nothing more
+    spread: Callable[[Array], Array]  # about the width of the peak at a coordinate
     starts: int = 1  # a quarter turn apart, for a likelihood that may have several maxima
 
 
@@ -54,17 +59,10 @@ def is_exact(resolution: ArrayLike) -> bool:
     return not isinstance(resolution, jax.core.Tracer) and bool(resolution == 0)
 
 
-def mean_and_gap(theta: Array, weights: Array) -> tuple[Array, Array]:
-    """The mean direction and 1 - (mean resultant length), which keeps its digits near 0."""
-    cos, sin = cos_sin(theta)
-    loc = jnp.arctan2(jnp.sum(weights * sin), jnp.sum(weights * cos))
-    return loc, jnp.minimum(jnp.sum(weights * versine(centre(theta - loc))) / weights.sum(), 1)
-
-
 def ascend(
     family: Family, theta: Array, weights: Array, width: Array | None, thorough: ArrayLike = True
 ) -> tuple[Ascent, Array]:
-    """The best ascent over (loc, place), and whether it ended at the upper bound.
+    """The best ascent over (loc, coordinate), and whether it ended at the upper bound.
 
     Unless `thorough`, only the start at the moment estimates is tried.
     """
@@ -89,10 +87,15 @@ def ascend(
         metric = jnp.abs(jnp.diag(information)) + jnp.abs(gradient) + 1e3 * eps
         return Local(value, gradient, information, metric, point * jnp.nan)
 
-    loc, gap = mean_and_gap(theta, weights)
-    least = jnp.maximum(0 if width is None else family.least_gap(width), 4 * eps).astype(loc.dtype)
-    gaps = jnp.stack([jnp.clip(gap, least, 1 - 1e-9), least, 1 - 4 * eps, 0.6]).astype(loc.dtype)
-    moment, upper, lower, broad = family.place(gaps)
+    loc, variance = mean_and_variance(theta, weights, half_sine)
+    loc = jnp.nan_to_num(loc)
+    least = jnp.maximum(0 if width is None else family.least_variance(width), 4 * eps).astype(
+        loc.dtype
+    )
+    variances = jnp.stack([jnp.clip(variance, least, 1 - 1e-9), least, 1 - 4 * eps, 0.6]).astype(
+        loc.dtype
+    )
+    moment, upper, lower, broad = family.coordinate(variances)
     turns = jnp.arange(family.starts, dtype=loc.dtype)
     starts = jnp.stack([loc + turns * math.pi / 2, jnp.where(turns == 0, moment, broad)], axis=1)
     found = jax.lax.map(
@@ -125,6 +128,6 @@ def fit(
     return wrap(best.point[0]), family.parameter(best.point[1]), loglik, best.converged & ~at_bound
 
 
-def logit_rho(gap: Array) -> Array:
-    """The place of a family whose parameter is its mean resultant length."""
-    return jnp.log((1 - gap) / gap)
+def logit_rho(variance: Array) -> Array:
+    """The coordinate of a family whose parameter is its mean resultant length."""
+    return jnp.log((1 - variance) / variance)

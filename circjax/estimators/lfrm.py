@@ -12,11 +12,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats, total
-from circjax._trig import cos_sin, wrap
+from circjax._shared.angles import wrap
+from circjax._shared.arrays import as_floats, total
+from circjax._shared.trig import cos_sin
 from circjax.estimators._lfrm_solver import Solution, Sums, solve
-from circjax.special._logarithm import log_peak
-from circjax.special._ratio import curvature, ratio, slope
+from circjax.special.internal import curvature, log_peak, ratio, slope
 
 __all__ = ["LFRMEstimate", "fit"]
 
@@ -82,9 +82,9 @@ def _corrected_at_ratio(sums: Sums, kappas: Array) -> Array:
     return jnp.where(sums.rows.max() > 1, replicated, multiples * jnp.exp(ends[0]))
 
 
-def _estimate(sums: Sums, state: Solution) -> LFRMEstimate:
+def lfrm_estimate(sums: Sums, state: Solution) -> LFRMEstimate:
     kappas = state.kappas
-    loglik = jnp.sum(sums.rows.sum(-1) * (log_peak(None, kappas) - kappas * state.gaps))
+    loglik = jnp.sum(sums.rows.sum(-1) * (log_peak(None, kappas) - kappas * state.variances))
     converged = state.converged & jnp.isfinite(kappas[0] + kappas[1])
     alpha = wrap(jnp.arctan2(state.sin, state.cos))
     corrected = _corrected(sums.rows, kappas)
@@ -104,14 +104,14 @@ def _best_estimate(sums: Sums, turns: int, lam: Array | None) -> LFRMEstimate:
     """Where x and y disagree, the X_i may follow either, so several ratios and rotations start."""
     starts = [(2 * math.pi * k / turns, share) for share in (1, 1e-3, 1e3) for k in range(turns)]
     found = jax.lax.map(
-        lambda s: _estimate(sums, solve(sums, s, lam)), jnp.array(starts, sums.cos.dtype)
+        lambda s: lfrm_estimate(sums, solve(sums, s, lam)), jnp.array(starts, sums.cos.dtype)
     )
     # An unbounded likelihood comes out as NaN, and beats any finite one.
     merit = jnp.where(jnp.isnan(found.loglik), jnp.inf, found.loglik + 1e-6 * found.converged)
     return jax.tree.map(lambda v: v[jnp.argmax(merit)], found)
 
 
-def _group_sums(x: ArrayLike, y: ArrayLike) -> Sums:
+def group_sums(x: ArrayLike, y: ArrayLike) -> Sums:
     x, y = as_floats(x, y)
     if x.ndim != 2 or y.ndim != 2 or len(x) != len(y):
         raise ValueError(
@@ -131,5 +131,5 @@ def fit(x: ArrayLike, y: ArrayLike) -> LFRMEstimate:
 
     Replicates that agree exactly give an infinite concentration and `converged=False`.
     """
-    sums = _group_sums(x, y)
+    sums = group_sums(x, y)
     return _best_estimate(sums, 1, None)

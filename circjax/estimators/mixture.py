@@ -9,10 +9,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats
-from circjax._philox import quick_key
-from circjax.estimators import _em, _em_search
-from circjax.estimators._rows import Rows
+from circjax._shared.arrays import as_floats
+from circjax._shared.philox import quick_key
+from circjax.estimators._sphere import em, em_search
+from circjax.estimators._sphere.rows import Rows
 
 __all__ = ["MixtureEstimate", "fit"]
 
@@ -39,22 +39,22 @@ def _fit(
     max_steps: Array,
     components: int,
     starts: int,
-    assignment: _em.Assignment,
+    assignment: em.Assignment,
 ) -> MixtureEstimate:
     key, x = quick_key(key), jnp.where(weights[:, None] == 0, 1, x)
     rows = Rows(x / jnp.linalg.norm(x, axis=1, keepdims=True), weights, jnp.zeros(1, x.dtype))
 
-    def rules_at(size: Array) -> _em.Rules:
-        limit = _em_search.guard(rows, size) if bound is None else jnp.asarray(bound, x.dtype)
-        return _em.Rules(size, limit, jnp.asarray(common), fixed)
+    def rules_at(size: Array) -> em.Rules:
+        limit = em_search.guard(rows, size) if bound is None else jnp.asarray(bound, x.dtype)
+        return em.Rules(size, limit, jnp.asarray(common), fixed)
 
     sizes = np.arange(1 if components <= _NESTED_UP_TO else components, components + 1)
-    path = _em_search.path(key, rows, rules_at, sizes, starts, max_steps, assignment)
+    path = em_search.path(key, rows, rules_at, sizes, starts, max_steps, assignment)
     state, limit = jax.tree.map(lambda v: v[-1], path)
     best = jax.tree.map(lambda v: v[jnp.argsort(-state.best.weights)], state.best)
     at_bound = jnp.any((state.best.kappas >= limit * (1 - 1e-6)) & jnp.isnan(fixed))
     return MixtureEstimate(
-        best.weights, best.means, best.kappas, state.loglik, _em.succeeded(state), at_bound
+        best.weights, best.means, best.kappas, state.loglik, em.succeeded(state), at_bound
     )
 
 
@@ -64,7 +64,7 @@ def fit(
     components: int,
     weights: ArrayLike | None = None,
     *,
-    assignment: _em.Assignment = "soft",
+    assignment: em.Assignment = "soft",
     concentration: Literal["free", "common"] | ArrayLike = "free",
     max_concentration: ArrayLike | None = None,
     starts: int = 8,
@@ -81,7 +81,7 @@ def fit(
         raise ValueError(f"x must have shape (n, d) with d >= 2, not {x.shape}")
     if not 1 <= components <= len(x):
         raise ValueError(f"cannot fit {components} components to {len(x)} rows")
-    _em.check_options(assignment, concentration)
+    em.check_options(assignment, concentration)
     named = isinstance(concentration, str)
     fixed = jnp.asarray(jnp.nan if named else concentration, x.dtype)
     return _fit(

@@ -15,8 +15,9 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import is_double
-from circjax._trig import TWO_PI, cos_sin
+from circjax._shared.angles import TWO_PI
+from circjax._shared.arrays import is_double
+from circjax._shared.trig import cos_sin
 from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.estimators._single import prepared
 
@@ -31,7 +32,7 @@ class NNTSEstimate(NamedTuple):
 
 
 @cache
-def _forms(slots: int) -> np.ndarray:
+def nnts_forms(slots: int) -> np.ndarray:
     """Quadratic forms from a point (Re c_0..c_M, Im c_1..c_M) to its Fourier coefficients."""
     shifts = [np.eye(slots + 1, k=k) for k in range(slots + 1)]
     hermitian = [(s + s.T) / 2 + 0j for s in shifts] + [(s - s.T) / 2j for s in shifts[1:]]
@@ -39,7 +40,7 @@ def _forms(slots: int) -> np.ndarray:
     return np.delete(np.delete(forms, slots + 1, axis=1), slots + 1, axis=2)
 
 
-def _design(theta: Array, width: ArrayLike, slots: int) -> Array:
+def nnts_design(theta: Array, width: ArrayLike, slots: int) -> Array:
     """(2M + 1, N): 2π times each bin's mean density, per unit of each Fourier coefficient."""
     k = jnp.arange(1, slots + 1, dtype=theta.dtype)[:, None]
     cos, sin = cos_sin(k * theta)
@@ -47,22 +48,22 @@ def _design(theta: Array, width: ArrayLike, slots: int) -> Array:
     return jnp.concatenate([jnp.ones_like(theta)[None], damping * cos, -damping * sin])
 
 
-def _as_complex(point: Array) -> Array:
+def as_complex(point: Array) -> Array:
     slots = point.shape[-1] // 2
     return point[..., : slots + 1] + 1j * point[..., slots:].at[..., 0].set(0)
 
 
 @partial(jax.jit, static_argnames="slots")
 @jax.default_matmul_precision("highest")
-def _ascend(
+def solve_nnts(
     theta: Array, weights: Array, width: ArrayLike, order: ArrayLike, slots: int
 ) -> tuple[Ascent, NNTSEstimate]:
     """One program serves every order up to `slots`."""
     rows = weights.sum()
-    shares, design = weights / rows, _design(theta, width, slots)
+    shares, design = weights / rows, nnts_design(theta, width, slots)
     harmonic = np.r_[0 : slots + 1, 1 : slots + 1]
     used = harmonic <= order
-    forms = jnp.asarray(_forms(slots), theta.dtype) * (used[:, None] & used)
+    forms = jnp.asarray(nnts_forms(slots), theta.dtype) * (used[:, None] & used)
     first = jnp.asarray(harmonic == 0, theta.dtype)
 
     def likelihood(point: Array) -> tuple[Array, Array, Array, Array]:
@@ -101,13 +102,13 @@ def _ascend(
     _, _, pull, value = likelihood(point)
 
     # The gradient in c c^H is a Toeplitz matrix; its top eigenvalue bounds the gain.
-    column = _as_complex(pull) * jnp.where(first[: slots + 1] > 0, 1, 0.5)
+    column = as_complex(pull) * jnp.where(first[: slots + 1] > 0, 1, 0.5)
     lag = np.subtract.outer(np.arange(slots + 1), np.arange(slots + 1))
     toeplitz = jnp.where(lag >= 0, column[abs(lag)], jnp.conj(column[abs(lag)]))
     toeplitz *= used[: slots + 1, None] & used[: slots + 1]
     gap = jnp.maximum(jnp.log(jnp.linalg.eigvalsh(toeplitz)[-1]), 0)
     estimate = NNTSEstimate(
-        _as_complex(point) / math.sqrt(TWO_PI),
+        as_complex(point) / math.sqrt(TWO_PI),
         rows * (value - math.log(TWO_PI)),
         rows * gap,
         gap < (1e-7 if is_double(theta) else 1e-2),
@@ -122,4 +123,4 @@ def fit(
 
     `order` is static. The coefficients are the minimum-phase ones, with c_0 real and positive.
     """
-    return _ascend(*prepared(theta, weights), resolution, order, order)[1]
+    return solve_nnts(*prepared(theta, weights), resolution, order, order)[1]

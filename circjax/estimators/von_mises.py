@@ -7,20 +7,23 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._trig import wrap
+from circjax._shared.angles import mean_and_variance
+from circjax._shared.trig import half_sine
 from circjax.distributions import von_mises
 from circjax.estimators import _single
 from circjax.estimators._concentration import concentration
-from circjax.special._logarithm import log_peak
+from circjax.special.internal import log_peak
 
 __all__ = ["VonMisesEstimate", "fit"]
 
 _FAMILY = _single.Family(
     von_mises,
     jnp.exp,
-    lambda gap: jnp.log((1 - gap) * (2 - (1 - gap) ** 2) / (gap * (2 - gap))),
+    lambda variance: jnp.log(
+        (1 - variance) * (2 - (1 - variance) ** 2) / (variance * (2 - variance))
+    ),
     lambda width: width**2 / (2 * _single.SHARPEST),
-    lambda place: jnp.exp(-place / 2),
+    lambda coordinate: jnp.exp(-coordinate / 2),
 )
 
 
@@ -33,11 +36,13 @@ class VonMisesEstimate(NamedTuple):
 
 @jax.jit
 def _fit_exact(theta: Array, weights: Array) -> VonMisesEstimate:
-    loc, gap = _single.mean_and_gap(theta, weights)
+    loc, variance = mean_and_variance(theta, weights, half_sine)
     # Identical angles leave only the rounding of their mean.
-    kappa = concentration(None, jnp.where(gap < (8 * jnp.finfo(gap.dtype).eps) ** 2, 0, gap))
-    loglik = weights.sum() * (log_peak(None, kappa) - kappa * gap)
-    return VonMisesEstimate(wrap(loc), kappa, loglik, jnp.isfinite(kappa))
+    kappa = concentration(
+        None, jnp.where(variance < (8 * jnp.finfo(variance.dtype).eps) ** 2, 0, variance)
+    )
+    loglik = weights.sum() * (log_peak(None, kappa) - kappa * variance)
+    return VonMisesEstimate(jnp.where(variance == 1, 0, loc), kappa, loglik, jnp.isfinite(kappa))
 
 
 def fit(

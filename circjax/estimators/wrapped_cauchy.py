@@ -14,7 +14,7 @@ _FAMILY = _single.Family(
     jax.nn.sigmoid,
     _single.logit_rho,
     lambda width: width * 1e-6,
-    lambda place: jnp.exp(-place),
+    lambda coordinate: jnp.exp(-coordinate),
 )
 
 

@@ -14,7 +14,7 @@ _FAMILY = _single.Family(
     jax.nn.sigmoid,
     _single.logit_rho,
     lambda width: width**2 / (2 * _single.SHARPEST),
-    lambda place: jnp.exp(-place / 2),
+    lambda coordinate: jnp.exp(-coordinate / 2),
     starts=4,
 )
 

@@ -1,6 +1,6 @@
 """Station files in, a wind record out."""
 
 from circjax.io._read import read
-from circjax.io._record import Record
+from circjax.records import Record
 
 __all__ = ["Record", "read"]

@@ -6,20 +6,32 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from circjax._errors import DataError
-from circjax.io import _formats as formats
-from circjax.io import _wind as wind
-from circjax.io._cells import UNREADABLE, parse_cell, parse_numbers, text_of
+from circjax._shared.errors import DataError
 from circjax.io._checks import doubtful_zero
 from circjax.io._columns import Columns, doubtful_choices
-from circjax.io._fields import Cells, distinct
-from circjax.io._formats import Format
-from circjax.io._layout import Layout
-from circjax.io._names import angle_unit, is_tally, is_towards, speed_factor, stem
-from circjax.io._notes import Notes
 from circjax.io._options import Options
-from circjax.io._record import CALM, MISSING, USED, Record, Rows, wrap
-from circjax.io._times import AmbiguousDates, Times, parse_times
+from circjax.io.formats import Format
+from circjax.io.formats import publishers as formats
+from circjax.io.formats import wind as wind
+from circjax.io.tables import (
+    UNREADABLE,
+    AmbiguousDates,
+    Cells,
+    Layout,
+    Notes,
+    Times,
+    angle_unit,
+    distinct,
+    is_tally,
+    is_towards,
+    parse_cell,
+    parse_numbers,
+    parse_times,
+    speed_factor,
+    stem,
+    text_of,
+)
+from circjax.records import CALM, MISSING, USED, Record, Rows, wrap_in_place
 
 Mask = NDArray[np.bool_]
 
@@ -65,7 +77,9 @@ def account(table: Table, options: Options, notes: Notes) -> Record:
             notes.messages.append(f"column {name!r} was not used as weights; each row counts once")
 
     degrees[status != USED] = np.nan
-    angles = wrap(np.multiply(wrap(degrees, 360.0), np.pi / 180, out=degrees), 2 * np.pi)
+    angles = wrap_in_place(
+        np.multiply(wrap_in_place(degrees, 360.0), np.pi / 180, out=degrees), 2 * np.pi
+    )
     times = _times(table, options, notes)
     labels = None if columns.label is None else _labels(cells[columns.label])
     rows = Rows(angles, status, times, speeds, labels)

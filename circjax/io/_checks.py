@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from circjax.io._record import USED, Record
-from circjax.io._resolution import detect_resolution, on_grid
+from circjax.records import USED, Record, detect_resolution, on_grid
 
 _COARSE = math.radians(4)
 # The shortest suspicious run, in rows and in hours. A steady wind stays long in one coarse step.

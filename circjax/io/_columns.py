@@ -6,13 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from circjax._errors import DataError
-from circjax.io import _names as vocabulary
-from circjax.io._cells import is_clock, is_date, is_number, parse_cell
-from circjax.io._formats import HKO, Format, by_header
-from circjax.io._layout import HeaderTest, Layout
-from circjax.io._names import key, stem
+from circjax._shared.errors import DataError
 from circjax.io._options import Options
+from circjax.io.formats import HKO, Format, by_header
+from circjax.io.tables import (
+    HeaderTest,
+    Layout,
+    is_clock,
+    is_date,
+    is_number,
+    key,
+    parse_cell,
+    stem,
+)
+from circjax.io.tables import names as vocabulary
 
 _NAMES_SHOWN = 30
 GROUPING = "the grouping column"

@@ -5,21 +5,34 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from circjax._errors import DataError
-from circjax.io import _formats as formats
+from circjax._shared.errors import DataError
 from circjax.io._accounts import Mask, Table, account
-from circjax.io._cells import text_of
 from circjax.io._columns import Columns, choose, header_tests
-from circjax.io._fields import SPACES, WHOLE_LINE, Cells, Index, split_table
-from circjax.io._formats import Format
-from circjax.io._layout import Layout, find_layout, find_stop, is_filler, stray_footer
-from circjax.io._notes import Notes
-from circjax.io._numbers import is_list, split_list
 from circjax.io._options import Options
-from circjax.io._record import Record
-from circjax.io._source import Source, is_workbook, load
-from circjax.io._text import normalise
-from circjax.io._workbook import sheet_text
+from circjax.io.formats import Format
+from circjax.io.formats import publishers as formats
+from circjax.io.tables import (
+    SPACES,
+    WHOLE_LINE,
+    Cells,
+    Index,
+    Layout,
+    Notes,
+    Source,
+    find_layout,
+    find_stop,
+    is_filler,
+    is_list,
+    is_workbook,
+    load,
+    normalise,
+    sheet_text,
+    split_list,
+    split_table,
+    stray_footer,
+    text_of,
+)
+from circjax.records import Record
 
 _ENCODING_HINT = "it is not UTF-8 and was read as Windows-1252 (see --encoding)"
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from circjax._errors import DataError
+from circjax._shared.errors import DataError
 
 _CHOICES = {
     "units": ("degrees", "radians"),

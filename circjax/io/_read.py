@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from circjax._errors import DataError, DataWarning
+from circjax._shared.errors import DataError, DataWarning
 from circjax.io._checks import duplicate_times, mixed_resolutions, stuck_vane
 from circjax.io._file import read_file
 from circjax.io._options import Options
-from circjax.io._record import Record, Rows, accounts, checked_resolution
-from circjax.io._resolution import detect_resolution
-from circjax.io._source import Source, display_name
+from circjax.io.tables import Source, display_name
+from circjax.records import Record, Rows, accounts, checked_resolution, detect_resolution
 
 _BLANKS = Rows._make((np.nan, 0, np.datetime64("NaT", "ms"), np.nan, "", False))
 

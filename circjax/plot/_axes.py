@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from circjax._errors import DataError
-from circjax._results import COMPASS_POINTS
+from circjax._shared.errors import DataError
+from circjax._shared.results import COMPASS_POINTS
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")

@@ -10,13 +10,14 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from circjax._compute import whole_number
-from circjax._errors import DataError
-from circjax.analysis._comparison import Comparison
-from circjax.analysis._model import CircularFit
-from circjax.analysis._sample import Data, Sample, as_sample
+from circjax._shared.angles import TWO_PI, Floats, centre
+from circjax._shared.compute import whole_number
+from circjax._shared.errors import DataError
+from circjax.analysis.data import Data, Sample, as_sample
+from circjax.analysis.fits import CircularFit
+from circjax.analysis.ranking import Comparison
 from circjax.plot._axes import DATA_COLOUR, colour, compass, degrees_axis, flat, legend_beside
-from circjax.stats._summaries import TWO_PI, Floats, centre, sector_edges, sector_shares
+from circjax.stats.summaries import sector_edges, sector_shares
 
 Fits = CircularFit | Comparison | Sequence[CircularFit]
 _PER_DEGREE = math.pi / 180

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from circjax.analysis._lfrm import LFRMFit
+from circjax._shared.angles import Floats, centre, wrap
+from circjax.analysis.lfrm import LFRMFit
 from circjax.plot._axes import colour, degrees_axis, flat
-from circjax.stats._summaries import Floats, centre, wrap
 
 
 def _group_means(fit: LFRMFit) -> Floats:

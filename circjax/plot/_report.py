@@ -13,13 +13,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from circjax import __version__
-from circjax._results import bearing
-from circjax.analysis._comparison import Comparison
-from circjax.analysis._describe import describe
-from circjax.analysis._edf_tests import watson_test
-from circjax.analysis._groups import GroupComparison
-from circjax.analysis._prevailing import NONE_FOUND, short_record_note
-from circjax.analysis._uniformity import rayleigh_test
+from circjax._shared.results import bearing
+from circjax.analysis.data import describe
+from circjax.analysis.hypothesis import rayleigh_test, watson_test
+from circjax.analysis.ranking import NONE_FOUND, Comparison, GroupComparison, short_record_note
 from circjax.plot import _circular, _summaries
 from circjax.plot._axes import require
 

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from circjax._errors import DataError
-from circjax.analysis._comparison import Comparison
+from circjax._shared.errors import DataError
+from circjax.analysis.ranking import Comparison
 from circjax.plot._axes import DATA_COLOUR, colour, degrees_axis, flat, require
-from circjax.study._result import Study, near_truth
+from circjax.study.internal import Study, near_truth
 
 if TYPE_CHECKING:
     from circjax.bayes import PredictiveCheck, SizePosterior

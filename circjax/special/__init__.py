@@ -10,7 +10,7 @@ from typing import Literal
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._arrays import nan_unless as _nan_unless
+from circjax._shared.arrays import nan_unless as _nan_unless
 from circjax.special import _logarithm, _ratio, _rules
 
 __all__ = ["bessel_ratio", "inverse_bessel_ratio", "log_iv", "log_ive", "vmf_log_normalizer"]

@@ -34,6 +34,6 @@ def log_i0e(x: Array) -> Array:
     return jnp.log(_rational(tables.SCALED_I0, x * inverse, rest) * jnp.sqrt(rest))
 
 
-def offset_guess(r: Array, gap: Array) -> Array:
-    """The offset at the x with A(x) = r = 1 - gap, near enough for one Newton step to finish."""
-    return _rational(tables.INVERSE_OFFSET, r, gap)
+def offset_guess(r: Array, variance: Array) -> Array:
+    """The offset at the x with A(x) = r = 1 - variance, near enough for one Newton step."""
+    return _rational(tables.INVERSE_OFFSET, r, variance)

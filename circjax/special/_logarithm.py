@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from circjax._arrays import horner, is_double
+from circjax._shared.arrays import horner, is_double
 from circjax.special import _circle
 from circjax.special._ratio import complement, ratio
 from circjax.special._rules import Order, with_slope

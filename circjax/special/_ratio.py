@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from circjax._arrays import is_double
+from circjax._shared.arrays import is_double
 from circjax.special import _circle
 from circjax.special._rules import Order, with_slope
 
@@ -83,21 +83,21 @@ def complement(order: Order, x: Array) -> Array:
     return 1 / (1 + x / _offset(order, x))
 
 
-def _solve(order: Order, r: Array, gap: Array) -> Array:
+def _solve(order: Order, r: Array, variance: Array) -> Array:
     """Newton's method on x = u(x) r/(1 - r), which is nearly linear in x."""
-    odds = r / jnp.where(gap == 0, 1, gap)
+    odds = r / jnp.where(variance == 0, 1, variance)
 
     def step(_: int, x: Array) -> Array:
         u, du = _offset_and_slope(order, x)
         return x - (x - u * odds) / (1 - du * odds)
 
     if order is None:
-        x = step(0, odds * _circle.offset_guess(r, gap))
+        x = step(0, odds * _circle.offset_guess(r, variance))
     else:
         # Banerjee's approximation is within 7%.
         start = odds * (2 * order + 2 - r * r) / (1 + r)
         x = jax.lax.fori_loop(0, 4 if is_double(r) else 3, step, start)
-    return jnp.where(gap == 0, jnp.inf, x)
+    return jnp.where(variance == 0, jnp.inf, x)
 
 
 @with_slope(lambda order, r: 1 / slope(order, inverse(order, r)))
@@ -106,10 +106,10 @@ def inverse(order: Order, r: Array) -> Array:
     return _solve(order, r, 1 - r)
 
 
-@with_slope(lambda order, gap: -1 / slope(order, inverse_complement(order, gap)))
-def inverse_complement(order: Order, gap: Array) -> Array:
-    """The x with 1 - A(x) = gap, for callers that know a tiny gap better than they know A."""
-    return _solve(order, 1 - gap, gap)
+@with_slope(lambda order, variance: -1 / slope(order, inverse_complement(order, variance)))
+def inverse_complement(order: Order, variance: Array) -> Array:
+    """The x with 1 - A(x) = variance, which keeps the digits of a tiny circular variance."""
+    return _solve(order, 1 - variance, variance)
 
 
 def fisher_inverse(r: Array) -> Array:

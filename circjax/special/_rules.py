@@ -9,7 +9,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 
-from circjax._arrays import as_floats, nan_unless
+from circjax._shared.arrays import as_floats, nan_unless
 
 # None stands for an order that is known to be 0 while tracing: the circle.
 Order = Array | None

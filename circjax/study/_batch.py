@@ -12,9 +12,9 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
-from circjax._compute import round_up
-from circjax._errors import DataError
-from circjax._philox import PHILOX
+from circjax._shared.compute import round_up
+from circjax._shared.errors import DataError
+from circjax._shared.philox import PHILOX
 
 GENERATORS: dict[str, Any] = {"threefry": "threefry2x32", "philox": PHILOX}
 # A CPU runs larger batches more slowly, since their arrays leave its cache.

@@ -11,17 +11,13 @@ import numpy as np
 from jax import Array
 
 from circjax import estimators
-from circjax._errors import DataError
-from circjax._results import plain, table
-from circjax.analysis._circle_mixture import MixtureFit
-from circjax.analysis._lfrm import LFRMFit
-from circjax.analysis._model import CircularFit, Fit
-from circjax.analysis._sphere_mixture import SphereMixtureFit
+from circjax._shared.angles import centre, wrap
+from circjax._shared.errors import DataError
+from circjax._shared.results import plain, table
+from circjax.analysis.fits import CircularFit, Fit, MixtureFit, SphereMixtureFit
+from circjax.analysis.lfrm import LFRMFit
 from circjax.distributions import vmf_mixture, von_mises
-from circjax.estimators import _em
-from circjax.estimators._lfrm_solver import solve
-from circjax.estimators._rows import Rows
-from circjax.stats._summaries import centre, wrap
+from circjax.estimators.internal import Rows, em, group_sums, lfrm_estimate, solve
 from circjax.study._engine import Scale, run
 from circjax.study._ready import as_angles
 from circjax.study._resampling import (
@@ -72,17 +68,17 @@ class Bootstrap(Study):
 
 def _refit_mixture(fit: MixtureFit | SphereMixtureFit, key: Array, rows: Rows) -> dict[str, Any]:
     """EM from the fit itself, so that the components keep their labels."""
-    start = _em.Mixture(*map(jnp.asarray, (fit.weights, fit.means, fit.kappas)))
+    start = em.Mixture(*map(jnp.asarray, (fit.weights, fit.means, fit.kappas)))
     fixed = start.kappas * (1 if fit._free_kappas == 0 else jnp.nan)
-    rules = _em.Rules(
+    rules = em.Rules(
         jnp.int32(fit.size),
         jnp.asarray(fit.max_concentration),
         jnp.array(fit._free_kappas == 1),
         fixed,
     )
-    state = _em.run(key, rows, start, rules, 5000, "soft")
+    state = em.run(key, rows, start, rules, 5000, "soft")
     found = state.best._asdict() | {"locs": as_angles(state.best.means)}
-    return {name: found[name] for name in fit.parameters} | {"converged": _em.succeeded(state)}
+    return {name: found[name] for name in fit.parameters} | {"converged": em.succeeded(state)}
 
 
 def _circle_refit(fit: CircularFit, resample: Resampler) -> Refit:
@@ -123,8 +119,8 @@ def _lfrm_refit(fit: LFRMFit) -> Refit:
             )
             for k, count, turn, kappa in sides
         )
-        sums = estimators.lfrm._group_sums(x, y)
-        found = estimators.lfrm._estimate(
+        sums = group_sums(x, y)
+        found = lfrm_estimate(
             sums, solve(sums, None, None if fit.ratio is None else jnp.asarray(float(fit.ratio)))
         )
         return {name: getattr(found, name) for name in ("alpha", "kappa", "nu", "converged")}

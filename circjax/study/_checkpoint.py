@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from circjax._errors import DataError, DataWarning
-from circjax._results import plain
-from circjax.stats._summaries import Floats
+from circjax._shared.angles import Floats
+from circjax._shared.errors import DataError, DataWarning
+from circjax._shared.results import plain
 from circjax.study._moments import Moments
 
 _FORMAT, _VERSION = "circjax-study", 1

@@ -11,10 +11,10 @@ from typing import Any, Literal, NamedTuple, TypedDict
 import jax
 import numpy as np
 
-from circjax._compute import Progress, as_progress, whole_number
-from circjax._errors import DataError, FitWarning
-from circjax._results import plain
-from circjax.stats._summaries import Floats
+from circjax._shared.angles import Floats
+from circjax._shared.compute import Progress, as_progress, whole_number
+from circjax._shared.errors import DataError, FitWarning
+from circjax._shared.results import plain
 from circjax.study._batch import (
     GENERATORS,
     Batch,

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from circjax._philox import stream
+from circjax._shared.philox import stream
 
 _QUANTILES = 2**16
 
@@ -27,9 +27,9 @@ def table(kappa: float) -> NDArray[np.complex128]:
     versine = 2 * np.sin(delta / 2) ** 2
     density = np.exp(-kappa * versine)
     mass = np.r_[0, np.cumsum(density[1:] + density[:-1])]
-    gap = np.trapezoid(density * versine) / np.trapezoid(density)
+    variance = np.trapezoid(density * versine) / np.trapezoid(density)
     quantiles = np.interp(np.arange(1, _QUANTILES, 2) / _QUANTILES, mass / mass[-1], delta)
-    shortfall = gap - np.mean(2 * np.sin(quantiles / 2) ** 2)
+    shortfall = variance - np.mean(2 * np.sin(quantiles / 2) ** 2)
     quantiles *= 1 + shortfall / np.mean(quantiles * np.sin(quantiles))
     upper = -2 * np.sin(quantiles / 2) ** 2 + 1j * np.sin(quantiles)
     return np.concatenate([upper, upper.conj()])

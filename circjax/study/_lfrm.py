@@ -11,13 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax._compute import pad, whole_number
-from circjax._errors import DataError
-from circjax._results import number, plain, table
-from circjax._trig import cos_sin, versine
-from circjax.estimators import lfrm
-from circjax.estimators._lfrm_solver import Sums, solve
-from circjax.stats._runs import paper_group_count, run_lengths, sized_runs
+from circjax._shared.compute import pad, whole_number
+from circjax._shared.errors import DataError
+from circjax._shared.results import number, plain, table
+from circjax._shared.trig import cos_sin, versine
+from circjax.estimators.internal import Sums, lfrm_estimate, solve
+from circjax.stats.runs import paper_group_count, run_lengths, sized_runs
 from circjax.study import _fitted_sampler
 from circjax.study._batch import Cell, Interval
 from circjax.study._engine import Scale, run
@@ -33,10 +32,10 @@ def _errors(key: Array, cell: Cell, number: Any, places: Any, laws: Any) -> list
     if cell["sampler"] == "fitted":
         bits = _fitted_sampler.random_bits(key, number, places)
         return [_fitted_sampler.from_bits(part, cell["laws"], cell["same"][laws]) for part in bits]
-    from circjax.distributions.von_mises import _centred_sample
+    from circjax.distributions.internal import centred_sample
 
     keys = jax.vmap(partial(jax.random.fold_in, jax.random.fold_in(key, number)))(places)
-    delta = jax.vmap(lambda k, kappa: _centred_sample(k, kappa, (4,)))(keys, cell["laws"][laws])
+    delta = jax.vmap(lambda k, kappa: centred_sample(k, kappa, (4,)))(keys, cell["laws"][laws])
     return list(jax.lax.complex(-versine(delta), cos_sin(delta)[1]).T)
 
 
@@ -75,7 +74,7 @@ def simulate(key: Array, cell: Cell) -> Sums:
 
 def estimate(sums: Sums, cell: Cell) -> dict[str, Any]:
     """The estimates, with the paper's 95% Wald intervals."""
-    fit = lfrm._estimate(sums, solve(sums, None, None))
+    fit = lfrm_estimate(sums, solve(sums, None, None))
     names, values = ["alpha", "kappa", "nu"], [fit.alpha, fit.kappa, fit.nu]
     reach = Z_95 * jnp.sqrt(fit.variances)
     found: dict[str, Any] = {

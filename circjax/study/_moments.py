@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from circjax.stats._summaries import Floats, centre, wrap
+from circjax._shared.angles import Floats, centre, wrap
 
 # Kept for each quantity: its error, the square of that, whether the interval covers, and for an
 # angle the versine and sine of the error.

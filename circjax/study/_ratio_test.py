@@ -10,14 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax._compute import in_float64, seed_key, whole_number
-from circjax._errors import DataError
-from circjax.analysis._circle_mixture import MixtureFit
-from circjax.analysis._mixture import fit_mixture
-from circjax.analysis._sample import Data, Resolution, Sample, as_sample
-from circjax.analysis._significance import Significance, simulated_tail
-from circjax.estimators import _em
-from circjax.stats._summaries import TWO_PI, wrap
+from circjax._shared.angles import TWO_PI, wrap
+from circjax._shared.compute import in_float64, seed_key, whole_number
+from circjax._shared.errors import DataError
+from circjax.analysis.data import Data, Resolution, Sample, as_sample
+from circjax.analysis.fits import MixtureFit, fit_mixture
+from circjax.analysis.hypothesis import Significance, simulated_tail
+from circjax.estimators.internal import em
 from circjax.study._engine import Scale, run
 from circjax.study._ready import mixture_fits
 from circjax.study._resampling import bin_width, from_model, mixture_rows, unchanged
@@ -56,7 +55,7 @@ def likelihood_ratio(
     # The guard of exact angles depends on the sample, so each replicate sets its own.
     bound = jnp.asarray(null.max_concentration) if bin_width(null) or bounded else None
     fits = mixture_fits(key, mixture_rows(null, angles, counts), null.size + 1, bound)
-    return {"ratio": 2 * (fits.loglik[-1] - fits.loglik[-2]), "converged": _em.succeeded(fits)[-2:]}
+    return {"ratio": 2 * (fits.loglik[-1] - fits.loglik[-2]), "converged": em.succeeded(fits)[-2:]}
 
 
 def likelihood_ratio_test(

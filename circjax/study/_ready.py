@@ -11,16 +11,16 @@ import numpy as np
 from jax import Array
 
 from circjax import estimators, special
-from circjax._compute import whole_number
-from circjax._errors import DataError
-from circjax._philox import quick_key
-from circjax._trig import TWO_PI, centre, versine
+from circjax._shared.angles import TWO_PI, centre
+from circjax._shared.compute import whole_number
+from circjax._shared.errors import DataError
+from circjax._shared.philox import quick_key
+from circjax._shared.trig import versine
 from circjax.distributions import nnts, von_mises, von_mises_mixture
-from circjax.estimators import _em, _em_search
-from circjax.estimators._rows import Rows, rows_of_angles
-from circjax.special._ratio import slope
-from circjax.stats import _goodness
-from circjax.stats._phase import minimum_phase
+from circjax.estimators.internal import Rows, em, em_search, rows_of_angles
+from circjax.special.internal import slope
+from circjax.stats import goodness
+from circjax.stats.phase import minimum_phase
 from circjax.study._batch import Cell, Interval
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study
@@ -29,16 +29,16 @@ from circjax.study._settings import Z_95, checked_kappas, checked_rows
 _WEIGHTS, _LOCS, _KAPPAS = (0.6, 0.4), (math.pi / 4, 5 * math.pi / 4), (8.0, 4.0)
 
 
-def mixture_fits(key: Array, rows: Rows, largest: int, bound: Any = None) -> _em.State:
+def mixture_fits(key: Array, rows: Rows, largest: int, bound: Any = None) -> em.State:
     """Fits of 1 to `largest` components, stacked."""
 
-    def rules_at(size: Array) -> _em.Rules:
-        limit = _em_search.guard(rows, size) if bound is None else bound
-        return _em.Rules(
+    def rules_at(size: Array) -> em.Rules:
+        limit = em_search.guard(rows, size) if bound is None else bound
+        return em.Rules(
             size, limit, jnp.array(False), jnp.full(largest, jnp.nan, rows.weights.dtype)
         )
 
-    return _em_search.path(
+    return em_search.path(
         quick_key(key), rows, rules_at, np.arange(1, largest + 1), 6, 5000, "soft"
     )[0]
 
@@ -86,7 +86,7 @@ def _recover_mixture(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
         "weights": weights[order],
         "locs": locs[order],
         "kappas": kappas[order],
-        "converged": _em.succeeded(state),
+        "converged": em.succeeded(state),
     }
 
 
@@ -120,9 +120,9 @@ def _select(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
     fits = mixture_fits(key, rows_of_angles(theta, jnp.ones_like(theta)), cell["largest"])
     parameters, grid = 3 * np.arange(1, cell["largest"] + 1) - 1, jnp.linspace(0, TWO_PI, 257)
 
-    def r_squared(fit: _em.Mixture) -> Array:
+    def r_squared(fit: em.Mixture) -> Array:
         table = von_mises_mixture.cdf(grid, fit.weights, as_angles(fit.means), fit.kappas)
-        return _goodness.r_squared(jnp.ones_like(theta), jnp.interp(jnp.sort(theta), grid, table))
+        return goodness.r_squared(jnp.ones_like(theta), jnp.interp(jnp.sort(theta), grid, table))
 
     r2 = jax.lax.map(r_squared, fits.best)
     chosen = {
@@ -133,7 +133,7 @@ def _select(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
     }
     found = {f"{name}_correct": index + 1 == len(cell["weights"]) for name, index in chosen.items()}
     found |= {f"{name}_size": index + 1 for name, index in chosen.items()}
-    return found | {"converged": _em.succeeded(fits)}
+    return found | {"converged": em.succeeded(fits)}
 
 
 def model_selection(

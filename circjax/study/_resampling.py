@@ -9,13 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax.analysis import _binning
-from circjax.analysis._circle_mixture import MixtureFit
-from circjax.analysis._model import CircularFit
-from circjax.analysis._partition import even_cells, grid_cells
-from circjax.analysis._sample import Sample
-from circjax.estimators._rows import Rows, rows_of_angles
-from circjax.stats._summaries import Floats
+from circjax._shared.angles import Floats
+from circjax.analysis.data import Sample, merger, node_count
+from circjax.analysis.fits import CircularFit, MixtureFit, even_cells, grid_cells
+from circjax.estimators.internal import Rows, rows_of_angles
 from circjax.study._batch import Cell
 
 # Finer bins than this are simulated as exact angles.
@@ -67,7 +64,7 @@ def from_blocks(sample: Sample) -> Resampler:
     table = sample.timeline.blocks(sample.dependence.autocorrelation_time, _FEWEST_BLOCKS)
     angles = sample.angles
     if sample.resolution <= _FINE:
-        merged = _binning.merger(sample)
+        merged = merger(sample)
         angles, table = (
             (angles * sample.weights) @ merged / (sample.weights @ merged),
             table @ merged,
@@ -85,7 +82,7 @@ def from_blocks(sample: Sample) -> Resampler:
 
 def mixture_rows(fit: MixtureFit, angles: Any, counts: Any) -> Rows:
     return rows_of_angles(
-        angles, counts, bin_width(fit), _binning.node_count(bin_width(fit), fit.max_concentration)
+        angles, counts, bin_width(fit), node_count(bin_width(fit), fit.max_concentration)
     )
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from circjax._results import Result, number, plain, table, write_csv
-from circjax.stats._summaries import Floats, centre
+from circjax._shared.angles import Floats, centre
+from circjax._shared.results import Result, number, plain, table, write_csv
 
 
 def near_truth(row: dict[str, Any], value: float) -> float:

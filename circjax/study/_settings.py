@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from circjax._compute import whole_number
-from circjax._errors import DataError
+from circjax._shared.compute import whole_number
+from circjax._shared.errors import DataError
 
 Z_95 = 1.959963984540054
 

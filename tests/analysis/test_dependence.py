@@ -6,8 +6,8 @@ from support import LAWS, REFERENCE, TWO_PI, counted, hourly_winds, rounded, two
 
 import circjax
 from circjax import Record
-from circjax.analysis._sample import as_sample
-from circjax.stats._dependence import long_run_variance
+from circjax.analysis.data._sample import as_sample
+from circjax.stats.dependence import long_run_variance
 
 HOURS = np.datetime64("2020-01-01T00:00") + np.arange(8760) * np.timedelta64(60, "m")
 YEAR = hourly_winds(np.random.default_rng(0), LAWS[1])

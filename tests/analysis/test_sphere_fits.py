@@ -14,8 +14,8 @@ from support import STEP, rounded, two_winds
 
 import circjax
 from circjax import DataError, FitWarning
-from circjax.estimators import _em
-from circjax.estimators._rows import Rows
+from circjax.estimators._sphere import em
+from circjax.estimators._sphere.rows import Rows
 from circjax.sklearn import VonMisesFisherMixture
 
 
@@ -99,9 +99,9 @@ def test_a_common_kappa_on_rounded_angles_is_free_of_the_rounding():
 
 def test_an_empty_component_is_started_again(x64):
     means = np.stack([X[0], X[300], -X[0] - X[300] - X[450]])
-    rules = _em.Rules(3, 1e6, False, np.full(3, np.nan))
-    start = _em.constrained(_em.Mixture(np.ones(3), means, np.array([10, 10, 1e5])), rules)
-    state = _em.run(
+    rules = em.Rules(3, 1e6, False, np.full(3, np.nan))
+    start = em.constrained(em.Mixture(np.ones(3), means, np.array([10, 10, 1e5])), rules)
+    state = em.run(
         jax.random.key(0),
         Rows(jax.device_put(X), np.ones(500), np.zeros(1)),
         start,
@@ -109,7 +109,7 @@ def test_an_empty_component_is_started_again(x64):
         500,
         "soft",
     )
-    assert _em.succeeded(state) and state.best.weights.min() > 0.15
+    assert em.succeeded(state) and state.best.weights.min() > 0.15
 
 
 @pytest.mark.slow

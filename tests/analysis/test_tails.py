@@ -4,7 +4,7 @@ from scipy import special
 from support import TWO_PI
 
 import circjax
-from circjax.stats import _edf, _tails
+from circjax.stats import edf, tails
 
 EIGHT = np.radians([335, 345, 350, 0, 5, 10, 20, 30])
 
@@ -24,28 +24,28 @@ def test_rayleighs_test_of_eight_close_angles():
 
 @pytest.mark.parametrize(("n", "length"), [(7, 0.1), (10, 0.5), (30, 0.6), (200, 0.2)])
 def test_rayleighs_tail_is_kluyvers_integral(n, length):
-    assert _tails.rayleigh(1 - length, n) == pytest.approx(kluyver(n * length, n), rel=1e-5)
+    assert tails.rayleigh(1 - length, n) == pytest.approx(kluyver(n * length, n), rel=1e-5)
 
 
 def test_rayleighs_tail_at_its_limits():
     # Three steps stay within 1 of the origin one time in four.
-    assert _tails.rayleigh(2 / 3, 3) == pytest.approx(3 / 4, abs=2e-3)
-    assert _tails.rayleigh(0.9999, 10**9) == pytest.approx(np.exp(-10), rel=1e-5)
+    assert tails.rayleigh(2 / 3, 3) == pytest.approx(3 / 4, abs=2e-3)
+    assert tails.rayleigh(0.9999, 10**9) == pytest.approx(np.exp(-10), rel=1e-5)
     # Nearly equal angles fill a small ball around the diagonal.
     ball = (np.pi * 2 * 20e-6) ** 9.5 / special.gamma(10.5) * np.sqrt(20) / TWO_PI**19
-    assert _tails.rayleigh(1e-6, 20) == pytest.approx(ball, rel=1e-3, abs=0)
+    assert tails.rayleigh(1e-6, 20) == pytest.approx(ball, rel=1e-3, abs=0)
 
 
 @pytest.mark.parametrize("n", [2, 3, 5, 12])
 def test_small_samples_against_simulation(n):
     u = np.sort(np.random.default_rng(n).random((400_000, n)), axis=1)
-    found, gaps = _edf.of_rows(u, np.full(n, 1 / n), n), 1 - abs(np.exp(TWO_PI * 1j * u).mean(1))
+    found, gaps = edf.of_rows(u, np.full(n, 1 / n), n), 1 - abs(np.exp(TWO_PI * 1j * u).mean(1))
     for p in (0.04, 0.002):
         v, u2 = (np.quantile(found[name], 1 - p) for name in ("kuiper", "watson"))
         ours = (
-            _tails.rayleigh(np.quantile(gaps, p), n),
-            _tails.kuiper(v, n),
-            _tails.watson(u2, n, 0)[0],
+            tails.rayleigh(np.quantile(gaps, p), n),
+            tails.kuiper(v, n),
+            tails.watson(u2, n, 0)[0],
         )
         assert ours == pytest.approx([p] * 3, rel=0.15)
 

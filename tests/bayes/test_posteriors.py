@@ -23,12 +23,13 @@ from support import (
 
 import circjax
 from circjax import DataError, FitWarning, bayes, plot
-from circjax.analysis._scales import Scales
-from circjax.bayes import _evidence, _likelihoods
+from circjax.analysis.data._scales import Scales
+from circjax.bayes import _likelihoods
 from circjax.bayes._checks import loglik_at_each_draw
+from circjax.bayes._evidence import estimate
 from circjax.bayes._identify import relabelled
 from circjax.cli import main
-from circjax.estimators._rows import rows_of_angles
+from circjax.estimators._sphere.rows import rows_of_angles
 
 THETA = rounded(two_winds(np.random.default_rng(0), 400, locs=(0, np.pi), kappas=(9, 5)))
 
@@ -152,9 +153,9 @@ def test_the_posterior_command_reaches_the_reference_evidence(tmp_path, capsys):
 @pytest.mark.slow
 def test_tempering_from_the_fit_agrees_with_tempering_from_the_prior(x64, monkeypatch):
     fit, prior = circjax.fit_mixture(THETA, 2), bayes.MixturePrior(weights=3.0)._filled()
-    weigh = partial(_evidence.evidence, "mixture", fit._sample, 2, lambda: fit, prior, 0)
+    weigh = partial(estimate.evidence, "mixture", fit._sample, 2, lambda: fit, prior, 0)
     from_prior = weigh(0.2)
-    monkeypatch.setattr(_evidence, "_LOST", 0)
+    monkeypatch.setattr(estimate, "_LOST", 0)
     from_fit = weigh(0.005)
     assert from_fit.anchored and not from_prior.anchored
     assert from_fit.log_evidence == pytest.approx(from_prior.log_evidence, abs=0.15)
@@ -173,7 +174,7 @@ def test_the_evidence_of_a_light_needle_that_the_stand_in_would_hide():
 def test_the_evidence_in_float32_is_that_of_importance_sampling(x64):
     theta = importance.winds(0, 100_000, [0.6, 0.4], [0, 180], [4, 2], step=10)
     fit, prior = circjax.fit_mixture(theta, 2), bayes.MixturePrior()._filled()
-    found = _evidence.evidence("mixture", fit._sample, 2, lambda: fit, prior, 0, 0.1)
+    found = estimate.evidence("mixture", fit._sample, 2, lambda: fit, prior, 0, 0.1)
     assert found.log_evidence == pytest.approx(importance.log_evidence(theta, fit), abs=0.2)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from circjax._errors import DataError, DataWarning
+from circjax._shared.errors import DataError, DataWarning
 from circjax.io import read
 
 pytestmark = pytest.mark.filterwarnings("error")

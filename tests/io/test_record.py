@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from circjax import datasets
-from circjax._errors import DataError
+from circjax._shared.errors import DataError
 from circjax.io import Record
-from circjax.io._record import USED
+from circjax.records._record import USED
 
 
 def test_from_angles_wraps_and_accounts():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from circjax.io._resolution import detect_resolution, grid_offset
+from circjax.records._grid import detect_resolution, grid_offset
 
 WIND = np.degrees(np.random.default_rng(0).vonmises(4.0, 1.0, 20_000)) % 360
 

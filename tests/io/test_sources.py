@@ -9,8 +9,9 @@ import zipfile
 import numpy as np
 import pytest
 
-from circjax._errors import DataError
-from circjax.io import _source, read
+from circjax._shared.errors import DataError
+from circjax.io import read
+from circjax.io.tables import _source
 
 TEXT = b"time,a,b\n2024-01-01,10,20\n2024-01-02,30,40\n"
 
@@ -89,7 +90,7 @@ def test_large_content_is_measured_first_and_then_read(write, monkeypatch):
     assert read(write(gzip.compress(TEXT)), "a").used == 2
 
 
-@pytest.mark.filterwarnings("ignore::circjax._errors.DataWarning")
+@pytest.mark.filterwarnings("ignore::circjax.DataWarning")
 def test_random_damage_gives_a_record_or_a_data_error():
     random = np.random.default_rng(0)
     clean = b"Title\ndate,time,dir,speed\n,,deg,m/s\n" + b'31/01/2024,06:00,"12.5",3\n' * 3

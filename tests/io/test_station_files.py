@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from circjax._errors import DataError
+from circjax._shared.errors import DataError
 from circjax.io import read
 
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "station-files.json").read_bytes())

@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from circjax._errors import DataError, DataWarning
+from circjax._shared.errors import DataError, DataWarning
 from circjax.io import read
 
 pytestmark = pytest.mark.filterwarnings("error")

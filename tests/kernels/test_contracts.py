@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from support import python, rounded, two_winds
 
-from circjax import _philox, estimators, special
 from circjax import distributions as d
+from circjax import estimators, special
+from circjax._shared import philox
 
 KEY, POLE, W = jax.random.key(0), np.array([0.0, 0.6, 0.8]), np.array([0.25, 0.75])
 THETA = rounded(two_winds(np.random.default_rng(0), 30))
@@ -100,7 +101,7 @@ assert all(jax.config.values[name] == value for name, value in before.items())
 def test_philox_gives_the_published_answers(dtype):
     # The Random123 known-answer vector made from the digits of π.
     counter = tuple(np.uint32([0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344]))
-    words = _philox.block(np.uint32([0xA4093822, 0x299F31D0]), counter)
+    words = philox.block(np.uint32([0xA4093822, 0x299F31D0]), counter)
     assert list(map(int, words)) == [0xD16CFE09, 0x94FDCCEB, 0x5001E420, 0x24126EA1]
 
 

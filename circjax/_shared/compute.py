@@ -1,0 +1,94 @@
+"""How the analyses call JAX: in float64, and on few enough shapes to compile rarely."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from circjax._shared.errors import DataError
+from circjax._shared.philox import philox_key
+from circjax._shared.progress import ProgressLine
+
+P = ParamSpec("P")
+T = TypeVar("T")
+Progress = Callable[[str, int, int], None]
+"""Called as work goes on, with what is being done, the steps done and the steps in all."""
+
+
+def no_progress(task: str, done: int, total: int) -> None:
+    """Report nothing."""
+
+
+def as_progress(progress: Progress | bool | None) -> Progress:
+    """The function that a `progress=` option stands for: True is the command's progress line."""
+    if progress is None or isinstance(progress, bool | np.bool_):
+        return ProgressLine() if progress else no_progress
+    if not callable(progress):
+        raise DataError(
+            f"progress must be True, False or a function of (task, done, total), not {progress!r}"
+        )
+    return progress
+
+
+def in_float64(function: Callable[P, T]) -> Callable[P, T]:
+    """Run with 64-bit types, and leave the caller's JAX settings as they were."""
+
+    @wraps(function)
+    def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
+        with jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
+            return function(*args, **kwargs)
+
+    return wrapped
+
+
+def whole_number(value: Any, name: str, least: int = 1, most: float = np.inf) -> int:
+    """An option that must be an integer in a range."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise DataError(f"{name} must be a whole number, not {value!r}")
+    if not least <= value <= most:
+        bounds = f"at least {least}" if value < least else f"at most {most}"
+        raise DataError(f"{name} must be {bounds}, not {value}")
+    return int(value)
+
+
+def seed_key(seed: int, *labels: int) -> jax.Array:
+    """A key that depends only on the seed and the labels."""
+    words = np.random.SeedSequence(whole_number(seed, "the seed", 0), spawn_key=labels)
+    return philox_key(words.generate_state(2))
+
+
+def round_up(length: int, unit: int) -> int:
+    """The next multiple of the unit."""
+    return -(-length // unit) * unit
+
+
+def padded_length(length: int) -> int:
+    """The next of 36, 72, 128, 256, 512, 1024, 1536, 2048, 3072 and so on."""
+    if length <= 72:
+        return 36 if length <= 36 else 72
+    power = 1 << (length - 1).bit_length()
+    return power * 3 // 4 if power > 1024 and length <= power * 3 // 4 else power
+
+
+def pad(values: ArrayLike, length: int, mode: Any = "constant") -> NDArray[Any]:
+    """Lengthen the first axis with zeros, or with its last value for mode "edge"."""
+    values = np.asarray(values)
+    return np.pad(values, [(0, length - len(values))] + [(0, 0)] * (values.ndim - 1), mode)
+
+
+@in_float64
+def evaluate(
+    kernel: Callable[..., jax.Array], points: ArrayLike, *parameters: Any, block: int = 256
+) -> Any:
+    """An elementwise kernel at any number of points, as NumPy, a block at a time."""
+    points = np.asarray(points, float)
+    flat = points.ravel()
+    size = block if flat.size <= 16384 else 8192
+    if not flat.size:
+        return points
+    blocks = pad(flat, round_up(flat.size, size), "edge").reshape(-1, size)
+    values = np.concatenate([kernel(part, *parameters) for part in blocks])
+    return values[: flat.size].reshape(points.shape)[()]

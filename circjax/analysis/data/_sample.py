@@ -1,0 +1,204 @@
+"""Any circular input, checked and reduced to distinct angles with their counts."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from circjax._shared.angles import TWO_PI, Floats, wrap
+from circjax._shared.compute import pad, padded_length
+from circjax._shared.errors import DataError
+from circjax.analysis.data._dependence import Dependence, assumed_independent, estimate_dependence
+from circjax.analysis.data._scales import Scales
+from circjax.analysis.data._timeline import Timeline
+from circjax.records import (
+    USED,
+    Record,
+    accounts,
+    checked_resolution,
+    detect_resolution,
+    grid_offset,
+    on_grid,
+)
+
+Data = Record | ArrayLike
+Resolution = float | Literal["auto"] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Distinct angles in rising order and their weights. `record` keeps the rows in theirs."""
+
+    angles: Floats
+    weights: Floats
+    resolution: float
+    record: Record
+    weighted: bool = False
+    independent: bool = False
+    unsnapped: "Sample | None" = None  # the angles as recorded, if they were put on a grid
+
+    @property
+    def n(self) -> float:
+        """The number of rows, or the sum of their weights."""
+        total = float(self.weights.sum())
+        return int(total) if total.is_integer() else total
+
+    @property
+    def capacity(self) -> float:
+        """The rows that a model can rest on, whatever scale the weights are in."""
+        return max(self.n, self.record.used if self.n < len(self.angles) else 0)
+
+    @cached_property
+    def padded(self) -> tuple[Floats, Floats]:
+        """Angles and weights at one of the few lengths that are compiled for."""
+        length = padded_length(len(self.angles))
+        return pad(self.angles, length, "edge"), pad(self.weights, length)
+
+    @cached_property
+    def positions(self) -> NDArray[np.intp]:
+        """For each row, the index of its angle."""
+        middles = (self.angles + np.r_[self.angles[1:], self.angles[0] + TWO_PI]) / 2
+        laps = np.r_[middles[-1] - TWO_PI, middles]
+        return (np.searchsorted(laps, self.record.angles) - 1) % len(self.angles)
+
+    @cached_property
+    def origin(self) -> float:
+        """An angle that turns with the sample, for work that must start somewhere."""
+        heaviest = self.angles[self.weights == self.weights.max()]
+        mean = np.angle(self.weights @ np.exp(1j * self.angles))
+        return float(heaviest[np.argmin(wrap(heaviest - mean + 1e-9))])
+
+    def from_origin(self) -> "Sample":
+        """The distinct angles measured from `origin`. The record's rows are not turned."""
+        first = int(np.searchsorted(self.angles, self.origin))
+        angles, weights = (np.roll(values, -first) for values in (self.angles, self.weights))
+        return replace(self, angles=wrap(angles - self.origin), weights=weights)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline.of(self.positions, self.record.times)
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        if self.independent or self.weighted:
+            why = "as asked" if self.independent else "since they are weighted"
+            return assumed_independent(self.n, why)
+        return estimate_dependence(self.angles, self.timeline)
+
+    @property
+    def dependent(self) -> bool:
+        return self.dependence.autocorrelation_time > 1
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a result must say of how it took the rows."""
+        return (str(self.dependence),)
+
+    @cached_property
+    def scales(self) -> Scales:
+        shares, time = self.weights / self.n, self.dependence.autocorrelation_time
+        if self.dependent and not self.weighted:
+            return Scales.estimate(self.angles, shares, self.timeline, time)
+        return Scales.uniform(self.angles, shares, time)
+
+    @cached_property
+    def blocks(self) -> Any:
+        """The sparse (blocks, angles) counts of the stretches of time that are held out.
+
+        With fewer than 30, the rest of a short record would lack whole kinds of weather.
+        """
+        return self.timeline.blocks(self.dependence.autocorrelation_time, 30)
+
+
+def _snapped(angles: Floats, weights: NDArray[Any], resolution: float) -> Floats:
+    """Remove the noise that would split one bin in two. Angles truly off the grid stay there."""
+    offset = grid_offset(angles, resolution, weights)
+    on = on_grid(np.degrees(angles - offset), round(math.degrees(resolution), 9))
+    if weights @ on < 0.9 * weights.sum():
+        return angles
+    steps = np.round((angles - offset) / resolution)
+    # A point of the grid has one spelling, whichever side of north its rows lie.
+    if abs(TWO_PI - (points := round(TWO_PI / resolution)) * resolution) < 1e-7:
+        steps %= points
+    return np.where(on, wrap(offset + steps * resolution), angles)
+
+
+def as_record(data: Data, resolution: float | None = 0.0) -> Record:
+    """A record, from itself or from angles in radians. A Series lends its time index.
+
+    `resolution` is that of a new record, and None detects it.
+    """
+    if isinstance(data, Record):
+        return data
+    if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
+        raise DataError("expected angles or a record: read a file with circjax.read(path) first")
+    values: Any = data
+    times = None
+    nested = isinstance(values, list | tuple) and values and isinstance(values[0], list | tuple)
+    if nested or getattr(values, "ndim", 1) == 2:
+        raise DataError(
+            "the angles must be one-dimensional. Of a table, pass one column. For (n, d) vectors, "
+            "call fit_mixture(x, H) for each H, and choose the lowest .bic"
+        )
+    if hasattr(values, "to_numpy") and values.ndim == 1:
+        if getattr(getattr(values, "index", None), "inferred_type", "") == "datetime64":
+            times = values.index.tz_localize(None).to_numpy()
+        try:
+            values = values.to_numpy(dtype=float, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise DataError(f"the angles cannot be read: {error}") from None
+    return Record.from_angles(values, times, resolution=resolution)
+
+
+def checked_weights(weights: ArrayLike, rows: int) -> Floats:
+    """Frequency weights: one a row, finite, none negative and not all 0."""
+    values = np.asarray(weights, float)
+    if values.shape != (rows,):
+        raise DataError(f"there are {rows} rows, but the weights have shape {values.shape}")
+    bad = ~(np.isfinite(values) & (values >= 0))
+    if bad.any():
+        raise DataError(f"the weight of row {bad.argmax()} is {values[bad.argmax()]}")
+    return values
+
+
+def as_sample(
+    data: Data | Sample,
+    weights: ArrayLike | None = None,
+    resolution: Resolution = "auto",
+    independent: bool = False,
+) -> Sample:
+    """Check the input of an analysis, and count its ties."""
+    if isinstance(data, Sample):
+        return data
+    record = as_record(data)
+    if not record.used:
+        raise DataError(f"no data: there is no direction to analyse ({accounts(record)})")
+    if weights is None:
+        angles, counts = np.unique(record.angles, return_counts=True)
+    else:
+        # The weights of a record go with its used rows, and those of an array with all of it.
+        values = checked_weights(weights, record.used if record is data else record.rows)
+        values = values if record is data else values[record.table.status == USED]
+        if not values.any():
+            raise DataError("no data: every direction has weight 0")
+        angles, counts = _tally(record.angles[values > 0], values[values > 0])
+
+    if resolution is not None and resolution != "auto":
+        step = checked_resolution(resolution)
+    else:
+        step = record.resolution if record is data else detect_resolution(angles, counts)
+    if not math.isclose(step, record.resolution):
+        record = replace(record, resolution=step)
+    sample = Sample(angles, counts.astype(float), 0.0, record, weights is not None, independent)
+    if not step:
+        return sample
+    angles, totals = _tally(_snapped(angles, counts, step), counts)
+    return replace(sample, angles=angles, weights=totals, resolution=step, unsnapped=sample)
+
+
+def _tally(angles: Floats, weights: NDArray[Any]) -> tuple[Floats, NDArray[Any]]:
+    distinct, index = np.unique(angles, return_inverse=True)
+    return distinct, np.bincount(index, weights)

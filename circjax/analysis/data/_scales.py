@@ -1,0 +1,140 @@
+"""Serial dependence at each angular scale.
+
+Wind keeps its main direction for a day, and its fine detail for an hour. So the sampling error of
+a histogram is split into uncorrelated patterns round the circle, each with an autocorrelation time
+of its own. The patterns are those of time-lagged independent component analysis.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from circjax._shared.angles import TWO_PI, Floats
+from circjax.analysis.data._timeline import Timeline
+from circjax.stats.summaries import harmonics
+
+# Harmonics of the rank resolve where rows are many, and those of the angle resolve rare episodes.
+_OF_RANK, _OF_ANGLE = 8, 4
+
+
+class Patterns(NamedTuple):
+    """Combinations of some features with unit variance, uncorrelated, and slowest first."""
+
+    coefficients: Floats  # (features, patterns)
+    times: Floats
+    freedom: Floats  # the degrees of freedom of each time
+
+
+def slow_patterns(features: Floats, shares: Floats, timeline: Timeline, time: float) -> Patterns:
+    """The patterns among (angles, k) harmonics, in a series of this autocorrelation time."""
+    centred = features - shares @ features
+    # A cosine and its sine share a scale, so that turning the data changes nothing.
+    scale = 1 / np.sqrt((shares @ centred**2).reshape(-1, 2).mean(1).repeat(2) + 1e-12)
+    variances, axes = np.linalg.eigh((centred.T * shares) @ centred * np.outer(scale, scale))
+    kept = variances > 0.02
+    if not kept.any():
+        return Patterns(np.zeros((len(scale), 0)), np.zeros(0), np.zeros(0))
+    whitening = scale[:, None] * axes[:, kept] / np.sqrt(variances[kept])
+    # A slow pattern is one whose sums over a few steps vary most.
+    totals = np.cumsum(timeline.sums(centred @ whitening), axis=0)
+    lag = int(np.clip(time / 8 * len(totals) / len(timeline.positions), 2, len(totals) // 2))
+    windows = totals[lag:] - totals[:-lag]
+    coefficients = whitening @ np.linalg.eigh(windows.T @ windows)[1][:, ::-1]
+    variances, freedom = timeline.long_run_variances(centred @ coefficients)
+    return Patterns(coefficients, np.maximum(variances / len(timeline.positions), 1), freedom)
+
+
+class Noise(NamedTuple):
+    """The sampling error of some cells' shares, in units of √(share / rows).
+
+    Its variance is `times` along the orthonormal columns of `basis`, and `fine_time` across them.
+    """
+
+    basis: Floats  # (cells, patterns)
+    times: Floats
+    freedom: Floats
+    fine_time: float
+
+    def covariance(self, columns: Floats) -> Floats:
+        """That of the error's products with (cells, k) columns."""
+        loadings = self.basis.T @ columns
+        slow = (loadings.T * (self.times - self.fine_time)) @ loadings
+        return self.fine_time * columns.T @ columns + slow
+
+    def variance(self, column: Floats) -> tuple[float, float]:
+        """That of the error's product with one column, and Satterthwaite's degrees of freedom."""
+        variance = float(self.covariance(column[:, None])[0, 0])
+        parts = (column @ self.basis) ** 2 * self.times / max(variance, 1e-300)
+        return variance, 1 / max(np.sum(parts**2 / self.freedom), 1e-9)
+
+    def coloured(self, white: Any, times: Any = None) -> Any:
+        """Errors of independent rows, on the last axis of a NumPy or JAX array, made dependent."""
+        extra = (self.times if times is None else times) ** 0.5 - self.fine_time**0.5
+        return self.fine_time**0.5 * white + (white @ self.basis * extra) @ self.basis.T
+
+    def dependent_shares(self, drawn: Any, expected: Any, times: Any) -> Any:
+        """Independent rows' shares, moved as far from those expected as dependent ones are."""
+        root = expected**0.5
+        shares = (expected + root * self.coloured((drawn - expected) / root, times)).clip(0)
+        return shares / shares.sum(-1, keepdims=True)
+
+    def plausible_times(self, rng: np.random.Generator, count: int) -> Floats:
+        """(count, patterns) times that the estimates may stand for, as in Student's t."""
+        return self.times * self.freedom / rng.chisquare(self.freedom, (count, len(self.times)))
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """A sample's slow patterns, and the autocorrelation time of all finer detail."""
+
+    angles: Floats
+    shares: Floats
+    patterns: Patterns
+    fine_time: float
+
+    @classmethod
+    def uniform(cls, angles: Floats, shares: Floats, time: float) -> "Scales":
+        """One time for every scale."""
+        none = Patterns(np.zeros((2 * (_OF_RANK + _OF_ANGLE), 0)), np.zeros(0), np.zeros(0))
+        return cls(angles, shares, none, time)
+
+    @classmethod
+    def estimate(cls, angles: Floats, shares: Floats, timeline: Timeline, time: float) -> "Scales":
+        """From the distinct angles, their shares and the rows' order in time."""
+        ranks = _ranks(angles, shares, angles)
+        features = _features(angles, ranks)
+        patterns = slow_patterns(features, shares, timeline, time)
+        slow = (features - shares @ features) @ patterns.coefficients
+        finer = harmonics(ranks, range(_OF_RANK + 1, _OF_RANK + 3))
+        finer -= shares @ finer + slow @ ((slow.T * shares) @ finer)
+        variance, fine_time = np.sum(shares @ finer**2), min(patterns.times, default=time)
+        # On a coarse grid the patterns span everything, and nothing finer is left.
+        if variance > 0.01:
+            fine_time = timeline.long_run_variances(finer)[0].sum() / variance / len(timeline.clock)
+        return cls(angles, shares, patterns, max(float(fine_time), 1.0))
+
+    def noise(self, centres: Floats, shares: Floats) -> Noise:
+        """The sampling error of cells with these centres and expected shares."""
+        coefficients, times, freedom = self.patterns
+        values = _features(centres, _ranks(self.angles, self.shares, centres)) @ coefficients
+        root = np.sqrt(shares / shares.sum())
+        basis, kept = root[:, None], []
+        # Gram-Schmidt, slowest first. A pattern that these cells cannot show is left out.
+        for index, column in enumerate(values.T * root):
+            column = column - basis @ (basis.T @ column)
+            if (length := np.linalg.norm(column)) > 0.2:
+                basis = np.column_stack([basis, column / length])
+                kept.append(index)
+        return Noise(basis[:, 1:], times[kept], freedom[kept], self.fine_time)
+
+
+def _ranks(angles: Floats, shares: Floats, theta: Floats) -> Floats:
+    """The sample's CDF at theta, as an angle: a turn for the whole sample."""
+    excess = TWO_PI * (np.cumsum(shares) - shares / 2) - angles
+    return theta + np.interp(theta, angles, excess, period=TWO_PI)
+
+
+def _features(theta: Floats, ranks: Floats) -> Floats:
+    orders = range(1, _OF_RANK + 1)
+    return np.column_stack([harmonics(ranks, orders), harmonics(theta, orders[:_OF_ANGLE])])

@@ -1,0 +1,116 @@
+"""Parts of a record: date ranges, seasons and other groups."""
+
+import calendar
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._shared.compute import whole_number
+from circjax._shared.errors import DataError
+from circjax.analysis.data._sample import Data, as_record
+from circjax.records import Record
+
+Seasons = Mapping[str, Iterable[int]]
+_PRESETS: dict[str, Seasons] = {
+    "season": {
+        "Dec-Feb": (12, 1, 2),
+        "Mar-May": (3, 4, 5),
+        "Jun-Aug": (6, 7, 8),
+        "Sep-Nov": (9, 10, 11),
+    },
+    "monsoon": {"northeast monsoon": (11, 12, 1, 2, 3), "southwest monsoon": (5, 6, 7, 8, 9)},
+    "month": {calendar.month_abbr[month]: (month,) for month in range(1, 13)},
+}
+BY_TIME = (*_PRESETS, "year", "hour")
+LEFT_OVER = "(other)"
+_ZONED = re.compile(r"[T ]\d[\d:.]* ?(Z|[+-]\d\d(:?\d\d)?) *$")
+
+
+def _times(record: Record) -> NDArray[np.datetime64]:
+    if record.table.times is None:
+        raise DataError(
+            "the record has no times: name their column with --time-column, "
+            "or give a Series a DatetimeIndex"
+        )
+    return record.table.times
+
+
+def _moment(value: Any, zone: Any) -> np.datetime64:
+    """A bound on the record's own clock, which is in `zone` if that is known."""
+    if zone is not None and getattr(value, "tzinfo", None):
+        value = value.astimezone(zone).replace(tzinfo=None)
+    if _ZONED.search(str(value)):
+        raise DataError(
+            f"{value} has a time zone, but the record's times have none: "
+            "give it without one, on the record's own clock"
+        )
+    try:
+        moment = np.datetime64(value if isinstance(value, np.datetime64) else str(value))
+    except ValueError:
+        moment = np.datetime64("NaT", "s")
+    # NumPy takes 20170321 for a year.
+    if np.isnat(moment) or len(str(moment).partition("-")[0]) > 4:
+        raise DataError(f"{value!r} is not a date: write it as 2017, 2017-03 or 2017-03-21")
+    return moment
+
+
+def between(record: Data, start: Any = None, end: Any = None) -> Record:
+    """The rows from `start` to `end`, both included whole: `end="2017-03"` keeps all of March."""
+    zone = getattr(getattr(record, "index", None), "tz", None)
+    record = as_record(record, None)
+    times = _times(record)
+    keep = ~np.isnat(times)
+    if start is not None:
+        keep &= times >= _moment(start, zone)
+    if end is not None:
+        last = _moment(end, zone)
+        keep &= times.astype(last.dtype) <= last
+    if not keep.any():
+        raise DataError(f"no data: no row lies from {start or 'the start'} to {end or 'the end'}")
+    note = f"{np.sum(~keep):,} rows outside the dates asked for, or without a time, were left out"
+    return replace(record.select(keep), warnings=record.warnings + (note,) * (not keep.all()))
+
+
+def _listed(months: Any) -> Iterable[Any]:
+    return months if isinstance(months, Iterable) else [months]
+
+
+def _masks(record: Record, by: str | Seasons) -> dict[str, NDArray[np.bool_]]:
+    if isinstance(by, str) and by == "label":
+        labels = record.table.labels
+        if labels is None:
+            raise DataError("the record has no labels: read it with label_column")
+        return {str(name): labels == name for name in dict.fromkeys(labels) if name}
+    if not isinstance(by, Mapping) and not (isinstance(by, str) and by in BY_TIME):
+        raise DataError(f"by must be {', '.join(BY_TIME)}, label or a dict of seasons, not {by!r}")
+    times = _times(record)
+    known = ~np.isnat(times)
+    if by in ("year", "hour"):
+        values = (
+            times.astype("M8[Y]").astype(int) + 1970
+            if by == "year"
+            else times.astype("M8[h]").astype(int) % 24
+        )
+        spelling = "{}" if by == "year" else "{:02}:00"
+        return {spelling.format(v): known & (values == v) for v in np.unique(values[known])}
+    months = times.astype("M8[M]").astype(int) % 12 + 1
+    return {
+        name: known & np.isin(months, [whole_number(m, "a month", 1, 12) for m in _listed(members)])
+        for name, members in (_PRESETS[by] if isinstance(by, str) else by).items()
+    }
+
+
+def split(record: Data, by: str | Seasons) -> dict[str, Record]:
+    """The record in groups. Rows that belong to none come last, as "(other)".
+
+    `by` is "season", "monsoon" (northeast November to March, southwest May to September), "month",
+    "year", "hour", "label" (the `label_column` of `read`), or a dict of names and their months.
+    """
+    record = as_record(record, None)
+    masks = {name: mask for name, mask in _masks(record, by).items() if name != LEFT_OVER}
+    masks[LEFT_OVER] = ~np.any([np.zeros(record.rows, bool), *masks.values()], axis=0)
+    return {name: record.select(mask) for name, mask in masks.items() if mask.any()}

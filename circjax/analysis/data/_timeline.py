@@ -1,0 +1,109 @@
+"""The rows of a series in time order, counted into slots and blocks of time."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+
+from circjax._shared.angles import TWO_PI, Floats
+from circjax.stats.dependence import long_run_variance
+from circjax.stats.summaries import harmonics
+
+_MOST_SLOTS = 10_000
+_MOST_BLOCKS = 240
+YEAR = 365.25
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """For each row in time order, the index of its angle and its time in typical steps."""
+
+    positions: NDArray[np.intp]
+    clock: Floats
+    step_days: float | None  # None if the rows have no times
+
+    @classmethod
+    def of(cls, positions: NDArray[np.intp], times: NDArray[Any] | None) -> "Timeline":
+        """Without times, rows are a step apart. A row that lacks one stays by its neighbours."""
+        rows = np.arange(len(positions), dtype=float)
+        known = np.zeros(0, bool) if times is None else ~np.isnat(times)
+        if times is None or 2 * known.sum() < len(rows) or not np.ptp(times[known]):
+            return cls(positions, rows, None)
+        days = (times[known] - times[known].min()) / np.timedelta64(1, "D")
+        days = np.interp(rows, rows[known], days)
+        order = np.argsort(days, kind="stable")
+        steps = np.diff(days[order])
+        step = float(np.median(steps[steps > 0]))
+        return cls(positions[order], (days[order] / step).round(6), step)
+
+    @property
+    def days(self) -> float | None:
+        """How long the record lasts, if it has times."""
+        return None if self.step_days is None else (self.clock[-1] + 1) * self.step_days
+
+    @property
+    def covered_days(self) -> float:
+        """The same without any gap of over a month."""
+        gaps = np.diff(self.clock) * (self.step_days or 0)
+        return float((self.days or 0) - gaps[gaps > 31].sum())
+
+    @cached_property
+    def slots(self) -> NDArray[np.intp]:
+        """Each row's step. Rows closer than a step share one, and gaps are closed.
+
+        Closing a gap loses no correlation: it only brings rows nearer than they were.
+        """
+        steps = np.minimum(np.diff(self.clock, prepend=0), 1)
+        return (np.cumsum(steps) + 0.5).astype(np.intp)
+
+    def table(self, groups: NDArray[np.intp]) -> Any:
+        """The sparse (groups, angles) counts, from each row's group."""
+        return sparse.csr_array((np.ones(len(groups)), (groups, self.positions)))
+
+    @cached_property
+    def _coarse(self) -> tuple[Any, Floats]:
+        """The counts in at most `_MOST_SLOTS` slots, and the trends that are not sampling error.
+
+        One trend is the mean. The others are the yearly cycle, if the record repeats it: that
+        would pass for a long memory, though it is the same in every year.
+        """
+        slots = self.slots // math.ceil((self.slots[-1] + 1) / _MOST_SLOTS)
+        years = self.clock * (self.step_days or 0) / YEAR
+        repeated = years[-1] > 1.9 and slots[-1] > 100
+        cycle = harmonics(TWO_PI * years, [1, 2] * int(repeated)).T
+        trends = [np.bincount(slots, trend) for trend in (np.ones(len(slots)), *cycle)]
+        return self.table(slots), linalg.orth(np.transpose(trends), rcond=1e-2)
+
+    def sums(self, values: Floats) -> Floats:
+        """(angles, k) values summed in each slot, less their trends."""
+        table, trends = self._coarse
+        sums = table @ values
+        return sums - trends @ (trends.T @ sums)
+
+    def long_run_variances(self, values: Floats) -> tuple[Floats, Floats]:
+        """The variance of each column's sum over the rows, and its degrees of freedom."""
+        variances, freedom = np.array([long_run_variance(v) for v in self.sums(values).T]).T
+        left = np.maximum(freedom - (self._coarse[1].shape[1] - 1), freedom / 2)
+        return variances * freedom / left, left
+
+    def blocks(self, autocorrelation_time: float, fewest: int) -> Any:
+        """The counts in blocks ten autocorrelation times long, or shorter if too few would fit.
+
+        Blocks follow the clock, so none spans a long gap.
+        """
+        steps = self.slots[-1] + 1
+        length = 10 * autocorrelation_time * steps / len(self.clock)
+        length = float(np.clip(length, steps / _MOST_BLOCKS, steps / fewest))
+        starts = np.diff(self.clock, prepend=-np.inf) > max(length, 1)
+        stretch = np.cumsum(starts) - 1
+        first, last = self.clock[starts], self.clock[np.r_[starts[1:], True]]
+        # Each unbroken stretch is cut into equal parts.
+        spans = last - first + 1
+        parts = np.maximum(np.round(spans / length), 1)
+        part = ((self.clock - first[stretch]) * (parts / spans)[stretch]).astype(np.intp)
+        blocks = np.cumsum(starts | (np.diff(part, prepend=0) != 0)) - 1
+        return self.table(blocks // math.ceil((blocks[-1] + 1) / (2 * _MOST_BLOCKS)))

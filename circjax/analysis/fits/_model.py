@@ -1,0 +1,319 @@
+"""The one interface of fitted models, on which ranking, goodness of fit and plots are written."""
+
+import json
+import math
+import os
+import warnings
+from functools import cached_property, partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circjax._shared.angles import TWO_PI, Floats, wrap
+from circjax._shared.compute import evaluate, in_float64, seed_key, whole_number
+from circjax._shared.errors import DataError, FitWarning
+from circjax._shared.results import Result, bearing, in_degrees, number, plain, table
+from circjax.analysis.data import Dependence, Sample
+from circjax.analysis.fits import _uncertainty
+from circjax.analysis.fits._modes import Mode, find_modes
+from circjax.analysis.fits._uncertainty import Curvature, Parameters
+from circjax.records import doubt_points
+from circjax.stats import goodness
+from circjax.stats.summaries import sector_edges
+
+_ANGLES = ("loc", "locs", "direction", "start", "end", "angular_error")
+FORMAT, VERSION = "circjax-fit", 2
+# The keys that only some kinds of fit store, with their attributes.
+EXTRAS = {
+    "max_concentration": "max_concentration",
+    "optimality_gap": "optimality_gap",
+    "free_kappas": "_free_kappas",
+}
+Pairing = Literal["quantile", "random"]
+
+
+def _points(theta: ArrayLike) -> Floats:
+    points = np.asarray(theta, float)
+    doubt_points(points)
+    return points
+
+
+class Fit(Result):
+    """A model fitted by maximum likelihood. `loglik`, `aic` and `bic` treat rows as independent.
+
+    `at_bound` says that a concentration was held down by a bound or by the guard against collapse.
+    """
+
+    family: ClassVar[str]
+    size: int | None = None
+    parameter_count: int
+    parameters: Parameters
+    loglik: float
+    n: float
+    converged: bool
+    at_bound: bool
+
+    @property
+    def name(self) -> str:
+        """The family, and the size if it has one."""
+        return f"{self.family} {self.size}" if self.size else self.family
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameter_count - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return self.parameter_count * math.log(self.n) - 2 * self.loglik
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit as JSON, for `circjax.load`."""
+        text = json.dumps(plain(self._stored()), allow_nan=False)
+        Path(path).write_text(text + "\n", encoding="utf-8")
+
+    def _stored(self) -> dict[str, Any]:
+        """The content of the file, which docs/saved-files.md describes."""
+        content = {"format": FORMAT, "version": VERSION, **self._criteria()}
+        content |= {key: getattr(self, name) for key, name in EXTRAS.items() if hasattr(self, name)}
+        return content | {"parameters": self.parameters}
+
+    def _criteria(self) -> dict[str, Any]:
+        names = "family size n parameter_count loglik aic bic converged at_bound"
+        return {name: getattr(self, name) for name in names.split()}
+
+    def _cautions(self) -> list[str]:
+        cautions = [] if self.converged else [f"{self.name} did not converge"]
+        if self.at_bound:
+            cautions.append(f"{self.name} has a concentration at its bound")
+        return cautions
+
+    def _warn(self) -> None:
+        for caution in self._cautions():
+            warnings.warn(caution, FitWarning, stacklevel=4)
+
+    def _headline(self) -> str:
+        return (
+            f"{self.name} on {self.n:,} rows: log-likelihood {self.loglik:.2f}, "
+            f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+        )
+
+
+class CircularFit(Fit):
+    """A fitted distribution on the circle. Angles are radians."""
+
+    _distribution: ModuleType
+    _parameter_names: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(
+        self,
+        sample: Sample,
+        parameters: Parameters,
+        loglik: float | None = None,
+        converged: bool = True,
+        at_bound: bool = False,
+        curvature: Curvature | None = None,
+    ) -> None:
+        self._sample, self._curvature, self.parameters = sample, curvature, parameters
+        self.n, self.resolution = sample.n, sample.resolution
+        self.converged, self.at_bound = bool(converged), bool(at_bound)
+        self.loglik = float(
+            sample.weights @ self._log_terms(parameters) if loglik is None else loglik
+        )
+
+    def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
+        """The parameters as the kernels take them."""
+        return tuple(np.asarray(value) for value in parameters.values())
+
+    def _peaks(self) -> tuple[Floats, Floats]:
+        """Where the density may change quickly, and over what distance."""
+        return np.empty(0), np.empty(0)
+
+    def _refit(self, sample: Sample) -> Parameters:
+        """The same model's parameters for a sample much like its own."""
+        return self.parameters
+
+    def _log_terms(
+        self, parameters: Parameters, rough: bool = False, angles: Floats | None = None
+    ) -> Floats:
+        """The log-likelihood of each distinct angle. `rough` ignores bins under a degree wide."""
+        family, arguments = self._distribution, self._arguments(parameters)
+        angles = self._sample.angles if angles is None else angles
+        block = 36 if len(self._sample.angles) <= 72 else 256
+        if self.resolution > 0.017 * rough and arguments:
+            return evaluate(family._log_bin, angles, self.resolution, *arguments, block=block)
+        return evaluate(family.logpdf, angles, *arguments)
+
+    def logpdf(self, theta: ArrayLike) -> Any:
+        """The log-density per radian."""
+        return evaluate(
+            self._distribution.logpdf, _points(theta), *self._arguments(self.parameters)
+        )
+
+    def pdf(self, theta: ArrayLike) -> Any:
+        """The density per radian."""
+        return np.exp(self.logpdf(theta))
+
+    def cdf(self, theta: ArrayLike) -> Any:
+        """The mass from north to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
+        return evaluate(self._distribution.cdf, _points(theta), *self._arguments(self.parameters))
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The angle with mass q between north and it."""
+        return evaluate(self._distribution.ppf, q, *self._arguments(self.parameters))
+
+    @in_float64
+    def sample(self, size: int, seed: int = 0) -> Floats:
+        """Independent, unrounded draws."""
+        shape, arguments = (whole_number(size, "size", 0),), self._arguments(self.parameters)
+        return np.array(self._distribution.sample(seed_key(seed), *arguments, shape))
+
+    def sector_shares(self, sectors: int = 16) -> Floats:
+        """The mass in each of equal sectors, the first centred on north."""
+        return np.diff(self.cdf(sector_edges(whole_number(sectors, "sectors", 1, 3600))))
+
+    @cached_property
+    def _grid(self) -> Floats:
+        """Angles in [0, 2π) that resolve the density."""
+        locs, widths = self._peaks()
+        locs, widths = locs[widths < 0.1], widths[widths < 0.1]
+        local = locs[:, None] + widths[:, None] * np.sinh(np.linspace(-3, 3, 128))
+        return np.unique(wrap(np.r_[np.arange(1023) * TWO_PI / 1023, local.ravel()]))
+
+    @cached_property
+    def _cdf_table(self) -> tuple[Floats, Floats]:
+        angles = np.append(self._grid, TWO_PI)
+        return np.maximum.accumulate(self.cdf(angles)), angles
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        """The peaks of the density, by falling mass."""
+        return find_modes(self._grid, self.logpdf, self.cdf)
+
+    @cached_property
+    def _upper_cdf(self) -> Floats:
+        return self.cdf(self._sample.angles + self.resolution / 2)
+
+    @cached_property
+    def r2(self) -> float:
+        """The papers' R^2 between the empirical and fitted CDFs, both counted from north.
+
+        Rounding hides on which side of north a row of the north bin fell, so both take it whole.
+        """
+        width = self.resolution
+        origin = (self._sample.angles[0] + 1e-9) % width - 1e-9 - width / 2 if width else 0.0
+        with np.errstate(invalid="ignore"):
+            return float(
+                goodness.r_squared(self._sample.weights, self._upper_cdf - self.cdf(origin))
+            )
+
+    def _pairs(self, pairing: Pairing = "quantile", seed: int = 0) -> tuple[Floats, Floats]:
+        angles, weights = self._sample.angles, self._sample.weights
+        if pairing == "random":
+            observed = goodness.empirical_quantiles(angles, weights, 10**6)[1]
+            return observed, self.sample(len(observed), seed)
+        if pairing != "quantile":
+            raise DataError(f"pairing must be 'quantile' or 'random', not {pairing!r}")
+        middle = self._upper_cdf
+        if self.resolution:
+            middle = (middle + self.cdf(angles - self.resolution / 2)) / 2
+        return goodness.matched_quantiles(
+            angles, weights, middle, lambda q: np.interp(q, *self._cdf_table)
+        )
+
+    def goodness(self, pairing: Pairing = "quantile", seed: int = 0) -> dict[str, float]:
+        """`r2`, mean `chord` length, mean circular `distance`, `mape` and mean `angular_error`.
+
+        Each angle is paired with the model's quantile of its rank. "random" pairs it with a draw,
+        as the papers do, which favours the most concentrated model over the best one.
+        """
+        errors = goodness.pair_errors(*self._pairs(pairing, seed))
+        return {"r2": self.r2} | {name: float(values.mean()) for name, values in errors.items()}
+
+    @cached_property
+    def dependence(self) -> Dependence:
+        """The serial dependence that `standard_errors`, `adjusted_bic` and the tests allow for."""
+        return self._sample.dependence
+
+    @property
+    def adjusted_bic(self) -> float:
+        """BIC with the log-likelihood and the rows divided by the autocorrelation time."""
+        time = self.dependence.autocorrelation_time
+        return (
+            self.parameter_count * math.log(max(self.n / time, min(self.n, 2)))
+            - 2 * self.loglik / time
+        )
+
+    @cached_property
+    def standard_errors(self) -> Parameters:
+        """One for each of `parameters`, allowing for serial dependence; NaN where undefined."""
+        if self._curvature is None:
+            return {name: np.full(np.shape(v), np.nan)[()] for name, v in self.parameters.items()}
+        return _uncertainty.standard_errors(
+            self._sample, self._curvature, partial(self._log_terms, rough=True)
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(
+            self._criteria()
+            | {"adjusted_bic": self.adjusted_bic}
+            | in_degrees(self.goodness() | self.parameters, _ANGLES)
+            | {
+                "standard_errors": in_degrees(self.standard_errors, _ANGLES),
+                "modes": [in_degrees(mode._asdict(), _ANGLES) for mode in self.modes],
+                "sectors": self.sector_shares(),
+                "dependence": self.dependence,
+                "notes": self._error_notes(),
+            }
+        )
+
+    def _stored(self) -> dict[str, Any]:
+        scales = self._sample.scales
+        return super()._stored() | {
+            "standard_errors": self.standard_errors,
+            "dependence": self.dependence,
+            "scales": {"fine_time": scales.fine_time} | scales.patterns._asdict(),
+            "resolution": self.resolution,
+            "angles": self._sample.angles,
+            "counts": self._sample.weights,
+        }
+
+    def _parameter_rows(self) -> tuple[list[str], list[Any]]:
+        def cell(name: str, value: Any, error: Any) -> str:
+            if name in _ANGLES:
+                return f"{bearing(value)} ± {number(math.degrees(error), '.1f')}"
+            if isinstance(value, complex):
+                return f"{value:.4f} ± {abs(error):.4f}"
+            return f"{value:.4g} ± {number(error, '.2g')}"
+
+        columns = [
+            [
+                cell(name, *pair)
+                for pair in zip(*np.atleast_1d(value, self.standard_errors[name]), strict=True)
+            ]
+            for name, value in self.parameters.items()
+        ]
+        return list(self.parameters), list(zip(*columns, strict=True))
+
+    def _modes_text(self) -> str:
+        if len(self.modes) < 2:
+            peaks = [f"has one mode, at {bearing(mode.direction)}" for mode in self.modes]
+            return f"The fitted density {''.join(peaks) or 'is flat'}."
+        rows = [
+            (bearing(m.direction), f"{m.share:.1%}", bearing(m.start), bearing(m.end))
+            for m in self.modes
+        ]
+        return table(("mode of the fitted density", "mass", "from", "to"), rows)
+
+    def _error_notes(self) -> list[str]:
+        """Reasons not to take the standard errors at face value."""
+        return []
+
+    def __str__(self) -> str:
+        parts = [f"{self._headline()}, R² {number(self.r2, '.5f')}"]
+        parts += [table(*self._parameter_rows())] if self.parameters else []
+        parts += [self._modes_text(), *(f"Caution: {text}." for text in self._cautions())]
+        allowed = " The standard errors (±) allow for that." * self._sample.dependent
+        return "\n\n".join([*parts, f"{self.dependence}{allowed}", *self._error_notes()])

@@ -1,0 +1,98 @@
+"""Nonnegative trigonometric sums, fitted."""
+
+import math
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from circjax._shared.angles import Floats
+from circjax._shared.compute import in_float64, pad, round_up, whole_number
+from circjax._shared.errors import DataError
+from circjax._shared.results import plain
+from circjax.analysis.data import Data, Resolution, Sample, as_sample
+from circjax.analysis.fits._model import CircularFit
+from circjax.analysis.fits._uncertainty import Curvature, Parameters
+from circjax.distributions import nnts
+from circjax.estimators.internal import solve_nnts
+
+LARGEST_ORDER = 64
+
+
+def _slots(order: int) -> int:
+    return round_up(max(order, 1), 8)
+
+
+class NNTSFit(CircularFit):
+    """A fitted NNTS density. None of its order beats `loglik` by more than `optimality_gap`."""
+
+    family, _distribution = "nnts", nnts
+    _parameter_names = ("coefficients",)
+    optimality_gap: float
+
+    @property
+    def coefficients(self) -> NDArray[np.complex128]:
+        """The minimum-phase vector, with c_0 real and positive."""
+        return self.parameters["coefficients"]
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return len(self.coefficients) - 1
+
+    @property
+    def parameter_count(self) -> int:  # type: ignore[override]
+        return 2 * self.size
+
+    def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
+        return (pad(parameters["coefficients"], _slots(self.size) + 1),)
+
+    def _refit(self, sample: Sample) -> Parameters:
+        return fit_order(sample, self.size).parameters
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | plain({"optimality_gap": self.optimality_gap})
+
+    def _headline(self) -> str:
+        return f"{super()._headline()}, within {self.optimality_gap:.1g} of the global optimum"
+
+
+def order_obstacle(sample: Sample, order: int) -> str | None:
+    """Why the sample cannot carry this order, if it cannot."""
+    if sample.capacity < 2 * order:
+        return f"NNTS of order {order} needs at least {2 * order} rows, and there are {sample.n:g}"
+    return None
+
+
+@in_float64
+def fit_order(sample: Sample, order: int) -> NNTSFit:
+    slots = _slots(order)
+    best, found = jax.device_get(solve_nnts(*sample.padded, sample.resolution, order, slots))
+
+    def parameters(point: Floats) -> Parameters:
+        c = point[: order + 1] + 1j * np.r_[0, point[slots + 1 : slots + 1 + order]]
+        return {"coefficients": c / np.linalg.norm(c) / math.sqrt(2 * math.pi)}
+
+    free = np.r_[0 : slots + 1, 1 : slots + 1] <= order
+    curvature = Curvature(best.point, best.information, free, parameters)
+    fit = NNTSFit(sample, parameters(best.point), found.loglik, found.converged, False, curvature)
+    fit.optimality_gap = float(found.gap)
+    return fit
+
+
+def fit_nnts(
+    data: Data,
+    order: int,
+    resolution: Resolution = "auto",
+    *,
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+) -> NNTSFit:
+    """Fit a nonnegative trigonometric sum at its global optimum. Order 0 is the uniform."""
+    order = whole_number(order, "the order", 0, LARGEST_ORDER)
+    sample = as_sample(data, weights, resolution, independent)
+    if obstacle := order_obstacle(sample, order):
+        raise DataError(obstacle)
+    fit = fit_order(sample, order)
+    fit._warn()
+    return fit

@@ -1,0 +1,139 @@
+"""Kuiper's and Watson's tests, for rounded angles and fitted parameters too.
+
+Their tables hold only for independent, exact angles and a given model. Otherwise the p-value is
+simulated, and each sample is refitted by one scoring step, which is a projection and no search.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circjax._shared.angles import Floats
+from circjax._shared.compute import whole_number
+from circjax._shared.errors import DataError
+from circjax.analysis.data import Data, Resolution, as_sample
+from circjax.analysis.fits import (
+    CircularFit,
+    Partition,
+    even_cells,
+    fit_single,
+    grid_cells,
+    tangent_basis,
+)
+from circjax.analysis.hypothesis._significance import Significance, require_rows, simulated_tail
+from circjax.stats import edf, tails
+
+_CELLS, _MOST_ROWS, _FINE = 255, 1000, math.radians(0.09)
+
+
+class _Null:
+    """A fitted model's probabilities of some cells, and samples drawn from them."""
+
+    def __init__(self, fit: CircularFit, cells: Partition, count: int, seed: int) -> None:
+        self.fit, self.cells, self.count = fit, cells, count
+        self.rng, self.p = np.random.default_rng(seed), cells.probabilities(fit)
+        self.basis, self.root = tangent_basis(fit, cells), np.sqrt(self.p + 1e-300)
+
+    def _draw(self, n: int) -> tuple[Any, Floats]:
+        """Counts, and what refitting to them adds to the probabilities."""
+        counts = self.rng.multinomial(n, self.p, self.count)
+        return counts, ((counts / n - self.p) / self.root) @ self.basis @ self.basis.T * self.root
+
+    def rounded(self, name: str, n: int) -> Floats:
+        counts, refit = self._draw(n)
+        return edf.of_bins(counts / n - self.p - refit, np.maximum(self.p + refit, 0), n)[name]
+
+    def exact(self, name: str, n: int) -> Floats:
+        counts, refit = self._draw(n)
+        cell = np.repeat(np.tile(np.arange(_CELLS), self.count), counts.ravel()).reshape(-1, n)
+        within = np.sort(cell + self.rng.random(cell.shape), axis=1) - cell
+        masses = self.p + refit
+        own, upper = (np.take_along_axis(v, cell, axis=1) for v in (masses, masses.cumsum(axis=1)))
+        return edf.of_rows(upper - own * (1 - within), np.full(n, 1 / n), n)[name]
+
+    def dependent(self, name: str) -> tuple[Floats, float]:
+        """Statistics of dependent rows, and their mean over that of independent ones."""
+        noise = self.fit._sample.scales.noise(self.cells.centres, self.p)
+        white = self.rng.normal(size=(self.count, len(self.p)))
+        white -= np.outer(white @ self.root, self.root)
+        errors = white, noise.coloured(white, noise.plausible_times(self.rng, self.count))
+        plain, null = (
+            edf.of_bins((e - e @ self.basis @ self.basis.T) * self.root, self.p, 1)[name]
+            for e in errors
+        )
+        return null, max(float(null.mean() / max(plain.mean(), 1e-300)), 1.0)
+
+
+def _test(
+    name: str,
+    data: Data | CircularFit,
+    resolution: Resolution,
+    weights: ArrayLike | None,
+    independent: bool,
+    simulations: int,
+    seed: int,
+) -> Significance:
+    fit = (
+        data
+        if isinstance(data, CircularFit)
+        else fit_single(as_sample(data, weights, resolution, independent), "uniform")
+    )
+    if getattr(fit, "_free_kappas", None) not in (None, fit.size):
+        raise DataError("the test does not cover mixtures with a common or fixed concentration")
+    sample = replace(fit._sample, independent=True) if independent else fit._sample
+    simulations, seed = (
+        whole_number(simulations, "simulations", 19),
+        whole_number(seed, "the seed", 0),
+    )
+    require_rows(sample)
+    n, rounded, inflation = sample.n, sample.resolution > _FINE, 1.0
+    cells = grid_cells(sample, sample.resolution) if rounded else even_cells(fit, _CELLS)
+    null = _Null(fit, cells, simulations, seed)
+    statistic = in_cells = float(edf.of_bins(cells.counts(sample) / n - null.p, null.p, n)[name])
+    if not rounded:
+        statistic = float(edf.of_rows(fit.cdf(sample.angles), sample.weights / n, n)[name])
+
+    if sample.dependent:
+        simulated, inflation = null.dependent(name)
+        p, method = simulated_tail(simulated, in_cells)
+    elif rounded:
+        p, method = simulated_tail(null.rounded(name, round(n)), statistic)
+    elif fit.parameter_count:
+        p, method = simulated_tail(null.exact(name, min(round(n), _MOST_ROWS)), statistic)
+    elif name == "kuiper":
+        p, method = tails.kuiper(statistic, n), "Stephens' series"
+    else:
+        p, method = tails.watson(statistic, n, seed)
+    title, power = ("Kuiper's test", 2) if name == "kuiper" else ("Watson's U² test", 1)
+    hypothesis = f"the fitted {fit.name}" if fit.parameter_count else "uniformity"
+    found = Significance(title, hypothesis, statistic, p, method, sample.notes)
+    return found._adjusted(statistic / inflation, n / inflation**power, n)
+
+
+def kuiper_test(
+    data: Data | CircularFit,
+    resolution: Resolution = "auto",
+    *,
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+    simulations: int = 1999,
+    seed: int = 0,
+) -> Significance:
+    """Kuiper's test of uniformity, or, given a fit, of that model on the data it was fitted to."""
+    return _test("kuiper", data, resolution, weights, independent, simulations, seed)
+
+
+def watson_test(
+    data: Data | CircularFit,
+    resolution: Resolution = "auto",
+    *,
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+    simulations: int = 1999,
+    seed: int = 0,
+) -> Significance:
+    """Watson's U^2 test of uniformity, or, given a fit, of that model on its own data."""
+    return _test("watson", data, resolution, weights, independent, simulations, seed)

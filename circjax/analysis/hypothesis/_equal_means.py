@@ -1,0 +1,127 @@
+"""The test that several groups have one mean direction."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from circjax._shared.angles import Floats, mean_and_variance
+from circjax._shared.compute import evaluate
+from circjax._shared.errors import DataError, DataWarning
+from circjax.analysis.data import Data, Sample, as_sample
+from circjax.analysis.hypothesis._significance import Significance, require_rows
+from circjax.special import inverse_bessel_ratio
+
+_LARGE_SAMPLE = 25
+
+
+def _failed_assumptions(rows: Floats, spreads: Floats, effective: Floats) -> list[str]:
+    faults, k = [], len(rows)
+    if 1 - rows @ spreads / rows.sum() < 0.45:
+        faults.append("the groups are too dispersed (mean resultant length under 0.45)")
+    # Bartlett's test on the groups' circular variances.
+    dof, variances = effective - 1, np.maximum(spreads * effective / (effective - 1), 1e-300)
+    bartlett = dof.sum() * np.log(dof @ variances / dof.sum()) - dof @ np.log(variances)
+    scale = 1 + (np.sum(1 / dof) - 1 / dof.sum()) / (3 * k - 3)
+    if chdtrc(k - 1, max(bartlett, 0) / scale) < 0.01:
+        faults.append("the groups differ in concentration")
+    return faults
+
+
+def _sideways_error(sample: Sample, direction: float) -> Floats:
+    """The variance of the mean of sin(θ - direction), and that estimate's degrees of freedom."""
+    sines = np.sin(sample.angles - direction)
+    mean = sample.weights @ sines / sample.n
+    variance, freedom = sample.weights @ (sines - mean) ** 2 / (sample.n - 1), sample.n - 1
+    if sample.dependent:
+        total, degrees = sample.timeline.long_run_variances(sines[:, None])
+        variance, freedom = max(total[0] / sample.n, variance), degrees[0]
+    return np.array([max(float(variance) / sample.n, 1e-300), freedom])
+
+
+def _welch(samples: list[Sample]) -> tuple[float, float]:
+    """Welch's F for equal mean directions, and its denominator's degrees of freedom.
+
+    Each group's mean vector is measured across the common direction, against its own error there.
+    Unlike the error of an angle, that holds however short the vector is.
+    """
+    vectors = np.array([s.weights @ np.exp(1j * s.angles) / s.n for s in samples])
+    direction, k = float(np.angle(vectors @ [s.n for s in samples])), len(samples)
+    for _ in range(3):
+        variances, freedom = np.array([_sideways_error(s, direction) for s in samples]).T
+        direction += np.angle(np.sum((vectors * np.exp(-1j * direction)) ** 2 / variances)) / 2
+    turned = vectors * np.exp(-1j * direction)
+    # A vector that points away is as far from the common direction as it is long.
+    turned *= np.sign(np.sum(turned.real * np.abs(turned) / variances))
+    misses = np.where(turned.real > 0, turned.imag, np.abs(turned))
+    weights = np.abs(vectors) ** 2 / variances
+    imbalance = np.sum((1 - weights / weights.sum()) ** 2 / freedom) / (k * k - 1)
+    f = np.sum(misses**2 / variances) / (k - 1) / (1 + 2 * (k - 2) * imbalance)
+    return f, 1 / (3 * imbalance)
+
+
+def watson_williams_test(
+    groups: Mapping[str, Data] | Sequence[Data], *, independent: bool = False
+) -> Significance:
+    """Test that groups have one mean direction.
+
+    The statistic is Watson and Williams' F, times 1 + 3/(8 kappa) with the kappa within the groups.
+    It assumes independent von Mises rows of one concentration. Where they are not, the p-value is
+    that of Welch's test, which assumes neither. Groups of under 25 rows get a warning instead.
+
+    Args:
+        groups: records or angles in radians, in a list or by name.
+        independent: ignore serial dependence.
+
+    Returns:
+        A `Significance`.
+    """
+    parts = groups.values() if isinstance(groups, Mapping) else groups
+    samples = [as_sample(part, None, 0.0, independent) for part in parts]
+    if len(samples) < 2:
+        raise DataError(f"the test compares 2 groups or more, not {len(samples)}")
+    for sample in samples:
+        require_rows(sample)
+    rows, k = np.array([s.n for s in samples]), len(samples)
+    effective = np.array([max(s.dependence.effective_rows, 2) for s in samples])
+    spreads = np.array([mean_and_variance(s.angles, s.weights)[1] for s in samples])
+    pooled = mean_and_variance(
+        *(np.concatenate([getattr(s, v) for s in samples]) for v in ("angles", "weights"))
+    )[1]
+    total, within = rows.sum(), rows @ spreads / rows.sum()
+    if within == 0 or within == 1:
+        raise DataError("the test needs spread and a mean direction within the groups")
+    kappa = float(evaluate(lambda r: inverse_bessel_ratio(r, method="fisher"), 1 - within))
+    f = (1 + 3 / (8 * kappa)) * (total - k) * max(pooled - within, 0) / ((k - 1) * within)
+
+    faults, dependent = _failed_assumptions(rows, spreads, effective), effective.sum() < total
+    # Below a kappa of 2 the correction is too large, and the test rejects too often.
+    welch = dependent or (rows.min() >= _LARGE_SAMPLE and (faults or kappa < 2))
+    adjusted, freedom = _welch(samples) if welch else (f, total - k)
+    method = "Welch's " * bool(welch) + f"F with {k - 1} and {freedom:,.0f} degrees of freedom"
+    notes = []
+    if faults:
+        outcome = "its p-value is that of Welch's test" if welch else "do not trust its p-value"
+        notes.append(
+            f"The Watson-Williams test's assumptions fail, so {outcome}: {'; '.join(faults)}."
+        )
+        warnings.warn(notes[0], DataWarning, stacklevel=2)
+    if dependent:
+        notes.append(
+            "The Watson-Williams test measures serial dependence within each group, not over the "
+            f"whole record, so its {total:,} rows count as "
+            f"{' + '.join(f'{n:,.1f}' for n in effective)} = {effective.sum():,.0f}."
+        )
+    else:
+        notes += dict.fromkeys(note for sample in samples for note in sample.notes)
+    p = fdtrc(k - 1, freedom, adjusted)
+    return Significance(
+        "Watson-Williams test",
+        "equal mean directions",
+        float(f),
+        p,
+        method,
+        tuple(notes),
+        *((float(adjusted), float(effective.sum())) if welch else ()),
+    )

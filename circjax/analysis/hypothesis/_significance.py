@@ -1,0 +1,102 @@
+"""The result of a test, what the tests share, and the papers' test of two models' indicators."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from scipy.special import stdtr
+
+from circjax._shared.angles import Floats
+from circjax._shared.errors import DataError
+from circjax._shared.results import Result, plain
+from circjax.analysis.data import Sample
+from circjax.analysis.fits import CircularFit
+from circjax.stats import goodness
+from circjax.stats.tails import SMALLEST_P
+
+
+@dataclass(frozen=True, repr=False)
+class Significance(Result):
+    """The `statistic` treats rows as independent. The `p_value` allows for what `notes` say.
+
+    If that is serial dependence, `adjusted_statistic` is the statistic with it taken out, as if on
+    `effective_rows` independent rows. Where the p-value is the statistic's own, both are None. A
+    `p_value` under 1e-300 is given as 1e-300.
+    """
+
+    name: str
+    hypothesis: str
+    statistic: float
+    p_value: float
+    method: str
+    notes: tuple[str, ...] = ()
+    adjusted_statistic: float | None = None
+    effective_rows: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "p_value", max(float(self.p_value), SMALLEST_P))
+
+    def _adjusted(self, statistic: float, effective: float, rows: float) -> "Significance":
+        if effective >= rows:
+            return self
+        return replace(self, adjusted_statistic=float(statistic), effective_rows=float(effective))
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(vars(self))
+
+    def __str__(self) -> str:
+        value = f"{self.statistic:.4f}"
+        if self.effective_rows is not None:
+            if self.adjusted_statistic != self.statistic:
+                value += f", adjusted to {self.adjusted_statistic:.4f}"
+            value += f" on {self.effective_rows:,.0f} effective rows"
+        p = f"p {'<' if self.p_value == SMALLEST_P else '='} {self.p_value:.3g}"
+        line = f"{self.name} of {self.hypothesis}: {value}, {p} ({self.method})"
+        return "\n  ".join([line, *self.notes])
+
+
+def require_rows(sample: Sample) -> None:
+    if sample.n < 2:
+        raise DataError(f"the test needs at least 2 rows, and there are {sample.n:g}")
+
+
+def simulated_tail(null: Floats, statistic: float) -> tuple[float, str]:
+    """The p-value among simulated statistics, in which NaN counts as extreme, and the method."""
+    extreme = np.sum(~(null < statistic * (1 - 1e-9) - 1e-6))
+    bound = "; none was as extreme, so this is an upper bound" * int(extreme == 0)
+    return (1 + extreme) / (1 + len(null)), f"{len(null):,} simulations{bound}"
+
+
+def indicator_test(
+    first: CircularFit,
+    second: CircularFit,
+    indicator: Literal["chord", "distance"] = "chord",
+    seed: int = 0,
+) -> Significance:
+    """Kamisan et al.'s t-test that two fits of one sample have the same mean indicator.
+
+    Each row is paired with a draw from each model. A negative t favours the first.
+    """
+    if indicator not in ("chord", "distance"):
+        raise DataError(f"the indicator must be 'chord' or 'distance', not {indicator!r}")
+    if first.n != second.n or not np.array_equal(first._sample.angles, second._sample.angles):
+        raise DataError("the two models must be fitted to the same data")
+    require_rows(first._sample)
+    errors = [
+        goodness.pair_errors(*fit._pairs("random", 2 * seed + i))[indicator]
+        for i, fit in enumerate((first, second))
+    ]
+    change = errors[0] - errors[1]
+    t = change.mean() / change.std(ddof=1) * math.sqrt(len(change))
+    note = "Random pairing rewards the more concentrated model, not the better one: rank by score."
+    hypothesis = f"equal mean {indicator} for {first.name} and {second.name}"
+    p = 2 * stdtr(len(change) - 1, -abs(t))
+    return Significance(
+        "Paired t-test",
+        hypothesis,
+        float(t),
+        float(p),
+        f"{len(change) - 1:,} degrees of freedom",
+        (note, "Pairs were treated as independent, as in the paper."),
+    )

@@ -1,0 +1,115 @@
+"""The Rayleigh and NNTS tests of uniformity."""
+
+import math
+from functools import lru_cache
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc
+
+from circjax._shared.angles import TWO_PI, Floats, mean_and_variance
+from circjax._shared.compute import in_float64, padded_length, whole_number
+from circjax.analysis.data import Data, Resolution, Sample, as_sample, slow_patterns
+from circjax.analysis.fits import fit_nnts
+from circjax.analysis.hypothesis._significance import Significance, require_rows, simulated_tail
+from circjax.estimators import nnts
+from circjax.stats import tails
+from circjax.stats.summaries import harmonics
+
+
+def _dependent_tail(sample: Sample, order: int, statistic: float) -> tuple[float, str, float]:
+    """The p-value, method and inflation of a χ² statistic in the first harmonics."""
+    features, time = harmonics(sample.angles, range(1, order + 1)), sample.dependence
+    _, times, freedom = slow_patterns(
+        features, sample.weights / sample.n, sample.timeline, time.autocorrelation_time
+    )
+    # Concentrated rows do not show every pattern that uniform ones would have.
+    times, freedom = (
+        np.pad(v, (_terms(sample, order) - len(v), 0), "edge") for v in (times, freedom)
+    )
+    return *tails.quadratic_form(statistic, times, freedom), float(times.mean())
+
+
+def _terms(sample: Sample, order: int) -> int:
+    return min(2 * order, max(round(TWO_PI / (sample.resolution or 1e-9)), len(sample.angles)) - 1)
+
+
+def rayleigh_test(
+    data: Data, *, weights: ArrayLike | None = None, independent: bool = False
+) -> Significance:
+    """Test uniformity against one preferred direction.
+
+    Args:
+        data: a record, or angles in radians.
+        weights: one a row; they count as repeated rows.
+        independent: ignore serial dependence.
+
+    Returns:
+        A `Significance` whose statistic is the mean resultant length. The p-value is exact for
+        independent rows.
+    """
+    sample = as_sample(data, weights, 0.0, independent)
+    require_rows(sample)
+    variance = mean_and_variance(sample.angles, sample.weights)[1]
+    z = sample.n * (1 - variance) ** 2
+    if sample.dependent:
+        p, method, inflation = _dependent_tail(sample, 1, 2 * z)
+    else:
+        p, method, inflation = tails.rayleigh(variance, round(sample.n)), "Kluyver's integral", 1.0
+    found = Significance(
+        "Rayleigh test", "uniformity", 1 - variance, p, f"nR² = {z:.4g}; {method}", sample.notes
+    )
+    return found._adjusted(1 - variance, sample.n / inflation, sample.n)
+
+
+@lru_cache(maxsize=32)
+@in_float64
+def _null_ratios(rows: int, order: int, width: float, seed: int) -> Floats:
+    """Likelihood ratios of 999 uniform samples."""
+    length = padded_length(rows)
+    theta = np.random.default_rng(seed).uniform(0, TWO_PI, (999, length))
+    theta = np.round(theta / width) * width if width else theta
+    fits = jax.lax.map(
+        lambda t: nnts.fit(t, order, np.arange(length) < rows, width), theta, batch_size=111
+    )
+    return 2 * (np.asarray(fits.loglik) + rows * math.log(TWO_PI))
+
+
+def nnts_uniformity_test(
+    data: Data,
+    order: int = 2,
+    resolution: Resolution = "auto",
+    *,
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+    seed: int = 0,
+) -> Significance:
+    """Test uniformity against an NNTS density.
+
+    Args:
+        data: a record, or angles in radians.
+        order: that of the density, which can have as many modes.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weights: one a row; they count as repeated rows.
+        independent: ignore serial dependence.
+        seed: of the simulations that give a small sample's p-value.
+
+    Returns:
+        A `Significance` whose statistic is twice the log of the likelihood ratio.
+    """
+    sample = as_sample(data, weights, resolution, independent)
+    order, seed = whole_number(order, "the order"), whole_number(seed, "the seed", 0)
+    statistic = max(2 * (fit_nnts(sample, order).loglik + sample.n * math.log(TWO_PI)), 0)  # type: ignore[arg-type]
+    require_rows(sample)
+    inflation, freedom = 1.0, _terms(sample, order)
+    if sample.dependent:
+        p, method, inflation = _dependent_tail(sample, order, statistic)
+    elif sample.n < 50 * order:
+        null = _null_ratios(round(sample.n), order, sample.resolution, seed)
+        p, method = simulated_tail(null, statistic)
+    else:
+        p, method = chdtrc(freedom, statistic), f"chi-square with {freedom} degrees of freedom"
+    name = f"NNTS likelihood-ratio test, order {order},"
+    found = Significance(name, "uniformity", statistic, p, method, sample.notes)
+    return found._adjusted(statistic / inflation, sample.n / inflation, sample.n)

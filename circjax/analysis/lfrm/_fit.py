@@ -1,0 +1,198 @@
+"""The linear functional relationship model y = x + alpha, fitted."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from circjax._shared.angles import Floats, centre, wrap
+from circjax._shared.compute import in_float64, pad, padded_length
+from circjax._shared.errors import DataError, FitWarning
+from circjax._shared.results import Result, in_degrees, plain, table
+from circjax.analysis.lfrm._grouping import Groups, make_groups
+from circjax.analysis.lfrm._uncertainty import uncertainty
+from circjax.estimators import lfrm
+from circjax.estimators.internal import Sums
+from circjax.records import Record
+from circjax.special.internal import slope
+
+
+@dataclass(frozen=True, repr=False)
+class LFRMFit(Result):
+    """`kappa` and `nu` are the concentrations of the errors in x and y.
+
+    `covariance` is the inverse Fisher information for (alpha, kappa, nu) at the plain estimates.
+    `standard_errors` and `intervals` are for alpha and the corrected concentrations, and allow for
+    what `uncertainty` says. The interval of alpha runs clockwise, and may cross north.
+    """
+
+    alpha: float
+    kappa: float
+    nu: float
+    kappa_corrected: float
+    nu_corrected: float
+    covariance: Floats
+    standard_errors: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    level: float
+    loglik: float
+    converged: bool
+    directions: Floats  # the fitted X_i
+    groups: int
+    n_x: int
+    n_y: int
+    ratio: float | None
+    grouping: str
+    uncertainty: str
+    data: tuple[Record, Record] | None
+    _sums: Sums
+    _inflation: float  # the most that serial dependence multiplies a variance by
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {
+            k: v for k, v in vars(self).items() if k not in ("data", "directions") and k[0] != "_"
+        }
+        values |= {k: in_degrees(values[k], ["alpha"]) for k in ("standard_errors", "intervals")}
+        data = self.data and {k: r.to_dict() for k, r in zip("xy", self.data, strict=True)}
+        return plain(in_degrees(values, ["alpha"]) | {"data": data})
+
+    def __str__(self) -> str:
+        alpha, *ends = np.degrees(centre([self.alpha, *self.intervals["alpha"]]))
+        error = math.degrees(self.standard_errors["alpha"])
+        rows: list[tuple[str, ...]] = [
+            (
+                "α (rotation)",
+                f"{alpha:.2f}°",
+                "",
+                f"{error:.2f}°",
+                "{:.2f}° to {:.2f}°".format(*ends),
+            )
+        ]
+        for name, label in (("kappa", "κ (error in x)"), ("nu", "ν (error in y)")):
+            values = (
+                getattr(self, name),
+                getattr(self, f"{name}_corrected"),
+                self.standard_errors[name],
+            )
+            rows.append(
+                (
+                    label,
+                    *(f"{v:.4g}" for v in values),
+                    "{:.4g} to {:.4g}".format(*self.intervals[name]),
+                )
+            )
+        header = "", "estimate", "corrected", "std. error", f"{self.level:.0%} interval"
+        lines = [f"{name}: {record}" for name, record in zip("xy", self.data or (), strict=False)]
+        lines += [f"y = x + {math.degrees(self.alpha):.2f}° (mod 360°), from {self.grouping}"]
+        lines += ["", table(header, rows), "", self.uncertainty]
+        return "\n".join(lines + ["Caution: the fit did not converge."] * (not self.converged))
+
+
+class _Solution(NamedTuple):
+    estimate: lfrm.LFRMEstimate
+    corrected: Array  # (kappa, nu)
+    variances: Array  # at the corrected concentrations
+    slopes: Array  # A' there
+
+
+@jax.jit
+def _solved(sums: Sums, ratio: Array | None) -> _Solution:
+    best = lfrm._best_estimate(sums, 6, ratio)
+    corrected = jnp.stack([best.kappa_corrected, best.nu_corrected])
+    if ratio is not None:
+        corrected = lfrm._corrected_at_ratio(sums, jnp.stack([best.kappa, best.nu]))
+    floor = jnp.maximum(corrected, 1e-6)
+    return _Solution(best, corrected, lfrm._variances(sums.rows, floor), slope(None, floor))
+
+
+def _check_replication(groups: Groups, counts: Floats, ratio: float | None) -> None:
+    if ratio is not None:
+        if not 0 < ratio < math.inf:
+            raise DataError(f"the ratio nu/kappa must be positive and finite, not {ratio}")
+        if counts.sum() - np.count_nonzero(counts.sum(0)) < 4:
+            raise DataError("too few rows: the model needs at least 4 pairs")
+        return
+    for name, values, count in zip("xy", (groups.x, groups.y), counts, strict=True):
+        if count.max() < 2:
+            raise DataError(
+                f"{name} has no replicates, so its concentration cannot be estimated: use groups "
+                "of 2 or more, or give the ratio nu/kappa (--ratio)"
+            )
+        first = values[np.arange(len(values)), np.isnan(values).argmin(1), None]
+        if np.nanmax(np.abs(centre(values - first))) < 1e-12:
+            raise DataError(
+                f"{name} is identical within every group, so its concentration is infinite"
+            )
+
+
+@in_float64
+def fit_lfrm(
+    x: Any,
+    y: Any,
+    *,
+    group_size: int | None = None,
+    ratio: float | None = None,
+    level: float = 0.95,
+    independent: bool = False,
+) -> LFRMFit:
+    """Fit y = x + alpha (mod 2π) where both directions are measured with von Mises errors.
+
+    Args:
+        x, y: true replicates, as (groups, replicates) arrays or lists of lists of any lengths;
+            or two series, which are cut into runs of consecutive rows.
+        group_size: the length of those runs. By default there are p of them, the largest divisor
+            of n with p <= n/p.
+        ratio: a known nu/kappa. Series are then fitted pair by pair (the Caires-Wyatt model),
+            unless a group size is given too.
+        level: of the intervals.
+        independent: give uncertainty that ignores serial dependence.
+    """
+    if not 0 < level < 1:
+        raise DataError(f"the level must lie between 0 and 1, not {level}")
+    groups = make_groups(x, y, group_size, pairs=ratio is not None)
+    # In NumPy, since `lfrm.group_sums` would compile anew for each shape of the groups.
+    vectors = np.array([np.nansum(np.exp(1j * v), axis=1) for v in (groups.x, groups.y)])
+    counts = np.array([np.sum(~np.isnan(v), axis=1) for v in (groups.x, groups.y)], float)
+    _check_replication(groups, counts, ratio)
+    p, rows = vectors.shape[1], counts.sum(1)
+    sums = Sums(*(pad(v.T, padded_length(p)).T for v in (vectors.real, vectors.imag, counts)))
+    solved = jax.device_get(_solved(sums, ratio and np.float64(ratio)))
+    best, corrected = solved.estimate, solved.corrected
+    kappas = np.array([best.kappa, best.nu])
+    if not np.isfinite(kappas).all():
+        raise DataError("the rows fit the model exactly, so the concentration is infinite")
+
+    directions = wrap(
+        np.angle(kappas[0] * vectors[0] + kappas[1] * vectors[1] * np.exp(-1j * best.alpha))
+    )
+    spread = uncertainty(groups, counts, solved, directions, ratio, level, independent)
+    if not best.converged:
+        warnings.warn("the LFRM did not converge", FitWarning, stacklevel=3)
+    return LFRMFit(
+        float(best.alpha),
+        float(best.kappa),
+        float(best.nu),
+        float(corrected[0]),
+        float(corrected[1]),
+        spread.covariance,
+        spread.standard_errors,
+        spread.intervals,
+        level,
+        float(best.loglik),
+        bool(best.converged),
+        np.where(counts.sum(0) > 0, directions, np.nan),
+        p,
+        int(rows[0]),
+        int(rows[1]),
+        ratio,
+        groups.note,
+        spread.note,
+        groups.records,
+        Sums(vectors.real, vectors.imag, counts),
+        spread.inflation,
+    )

@@ -1,0 +1,18 @@
+"""Many models on one sample: which predicts best, and which directions prevail."""
+
+from circjax.analysis.ranking._compare import Plan, Sizes, compare, plan_for
+from circjax.analysis.ranking._comparison import Comparison
+from circjax.analysis.ranking._groups import GroupComparison, compare_groups
+from circjax.analysis.ranking._prevailing import NONE_FOUND, short_record_note
+
+__all__ = [
+    "NONE_FOUND",
+    "Comparison",
+    "GroupComparison",
+    "Plan",
+    "Sizes",
+    "compare",
+    "compare_groups",
+    "plan_for",
+    "short_record_note",
+]

@@ -1,0 +1,155 @@
+"""Fit every model on the circle to one sample, and rank them."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circjax._shared.compute import Progress, as_progress, whole_number
+from circjax._shared.errors import DataError, FitWarning
+from circjax.analysis.data import Data, Resolution, Sample, as_sample
+from circjax.analysis.fits import (
+    LARGEST_MIXTURE,
+    LARGEST_ORDER,
+    UNIMODAL,
+    CircularFit,
+    checked_bound,
+    fit_order,
+    fit_single,
+    mixture_paths,
+    order_obstacle,
+    require_spread,
+    size_obstacle,
+)
+from circjax.analysis.ranking._comparison import Comparison
+from circjax.analysis.ranking._cross_validation import HeldOut, held_out, make_folds
+from circjax.analysis.ranking._prevailing import short_record_note
+from circjax.analysis.ranking._scores import collapse
+
+USUAL_SIZES = range(1, 9)
+
+
+Sizes = int | Iterable[int]
+
+
+class Plan(NamedTuple):
+    """The models to fit to one sample."""
+
+    sample: Sample
+    components: list[int]
+    orders: list[int]
+    notes: list[str]
+
+
+def checked_sizes(sizes: Sizes, name: str, most: int) -> list[int]:
+    """Distinct sizes, rising."""
+    listed = sizes if isinstance(sizes, Iterable) else [sizes]
+    return sorted({whole_number(size, name, 1, most) for size in listed})
+
+
+def plan_for(sample: Sample, components: Sizes, orders: Sizes, lenient: bool = False) -> Plan:
+    """Sizes that the sample cannot carry are an error if the caller chose them."""
+    require_spread(sample)
+    notes = []
+
+    def carried(
+        asked: Sizes, name: str, most: int, obstacle: Callable[[Sample, int], str | None]
+    ) -> list[int]:
+        sizes = checked_sizes(asked, name, most)
+        for index, size in enumerate(sizes):
+            if reason := obstacle(sample, size):
+                if asked is not USUAL_SIZES and not lenient:
+                    raise DataError(f"the data cannot carry the sizes asked for: {reason}")
+                notes.append(f"Sizes from {size} up were left out: {reason}.")
+                return sizes[:index]
+        return sizes
+
+    sizes = carried(components, "the number of components", LARGEST_MIXTURE, size_obstacle)
+    return Plan(sample, sizes, carried(orders, "the order", LARGEST_ORDER, order_obstacle), notes)
+
+
+Scored = tuple[CircularFit, HeldOut | None]
+
+
+def _comparison(plan: Plan, scored: list[Scored]) -> Comparison:
+    sample, notes = plan.sample, list(plan.notes)
+    scored = sorted(scored, key=lambda pair: (pair[0].size is not None, pair[0].family == "nnts"))
+    models, held = [fit for fit, _ in scored], [part for _, part in scored if part is not None]
+    # A mixture of one is the von Mises distribution, and only rounding could set them apart.
+    if held and 1 in plan.components and abs(models[4].loglik - models[1].loglik) < 1e-3:
+        held[4] = held[1]
+    notes += filter(None, [short_record_note(sample)])
+    bins = round(2 * np.pi / sample.resolution) if sample.resolution else np.inf
+    if any(fit.parameter_count >= bins for fit in models):
+        notes.append(f"{bins} sectors cannot determine a model of {bins} parameters or more.")
+    if any(fit.at_bound and not collapse(fit) for fit in models):
+        notes.append("'At bound' marks a fit with a component as narrow as is allowed.")
+    if failed := [fit.name for fit in models if not fit.converged]:
+        notes.append(f"These did not converge, and are ranked last: {', '.join(failed)}.")
+        warnings.warn(notes[-1], FitWarning, stacklevel=4)
+    return Comparison(sample.record, models, sample.dependence, notes, _held_out=held or None)
+
+
+def carry_out(
+    plans: list[Plan], max_concentration: float | None, seed: int, progress: Progress | bool
+) -> list[Comparison]:
+    """Fit and score the models of every plan."""
+    bound, seed = checked_bound(max_concentration), whole_number(seed, "the seed", 0)
+    tell = as_progress(progress)
+    folds = [make_folds(plan.sample) if plan.sample.dependent else None for plan in plans]
+    models: list[list[Scored]] = [[] for _ in plans]
+    total = sum(4 + len(plan.components) + len(plan.orders) for plan in plans)
+
+    def scored(index: int, fit: CircularFit) -> Scored:
+        return fit, held_out(fit, own) if (own := folds[index]) else None
+
+    def fitted(index: int, fit: Callable[[Sample, Any], CircularFit], kind: Any) -> Scored:
+        return scored(index, fit(plans[index].sample, kind))
+
+    def add(index: int, found: Scored) -> None:
+        models[index].append(found)
+        tell("fitting", sum(map(len, models)), total)
+
+    tell("fitting", 0, total)
+    # Compiling is most of a first call, and the other models can use a second core meanwhile.
+    pool = ThreadPoolExecutor(1)
+    try:
+        jobs: list[tuple[int, Future[Scored]]] = []
+        for i, plan in enumerate(plans):
+            jobs += [(i, pool.submit(fitted, i, fit_single, f)) for f in ("uniform", *UNIMODAL)]
+            jobs += [(i, pool.submit(fitted, i, fit_order, order)) for order in plan.orders]
+        largest = max((size for plan in plans for size in plan.components), default=0)
+        for fits in mixture_paths([plan.sample for plan in plans], largest, bound, seed):
+            for i, fit in enumerate(fits):
+                if fit.size in plans[i].components:
+                    add(i, scored(i, fit))
+        for i, job in jobs:
+            add(i, job.result())
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return list(map(_comparison, plans, models))
+
+
+def compare(
+    data: Data,
+    components: Sizes = USUAL_SIZES,
+    orders: Sizes = USUAL_SIZES,
+    resolution: Resolution = "auto",
+    max_concentration: float | None = None,
+    seed: int = 0,
+    *,
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+    progress: Progress | bool = False,
+) -> Comparison:
+    """Fit the four single families, mixtures of each size and NNTS of each order, and rank them.
+
+    `orders=()` leaves NNTS out, and `components=()` the mixtures. Default sizes that the data
+    cannot carry are left out with a note; sizes that were asked for raise an error.
+    `progress` is True for a line on standard error, or a function of (task, done, total).
+    """
+    plan = plan_for(as_sample(data, weights, resolution, independent), components, orders)
+    return carry_out([plan], max_concentration, seed, progress)[0]

@@ -1,0 +1,160 @@
+"""Fitted models side by side: which is best, and what the data says whichever is."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from circjax._shared.errors import DataError
+from circjax._shared.results import Result, bearing, number, plain, table
+from circjax.analysis.data import Dependence, Sample
+from circjax.analysis.fits import CircularFit
+from circjax.analysis.ranking import _prevailing, _scores
+from circjax.analysis.ranking._cross_validation import HeldOut
+from circjax.analysis.ranking._prevailing import Peak
+from circjax.analysis.ranking._scores import Score
+from circjax.records import Record
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Result):
+    """`models` holds the four single families, then the mixtures, then the NNTS orders."""
+
+    data: Record
+    models: list[CircularFit]
+    dependence: Dependence
+    notes: list[str]
+    _held_out: list[HeldOut] | None = field(default=None, kw_only=True)
+
+    @property
+    def _sample(self) -> Sample:
+        return self.models[0]._sample
+
+    @cached_property
+    def _values(self) -> list[float]:
+        held: Any = self._held_out or [None] * len(self.models)
+        return list(map(_scores.score_of, self.models, held))
+
+    def _order(self, reasons: list[str | None]) -> list[int]:
+        # Rounding lets the von Mises distribution keep its place before a mixture of one.
+        keys = [(bool(why), -round(v, 3)) for why, v in zip(reasons, self._values, strict=True)]
+        return sorted(range(len(keys)), key=keys.__getitem__)
+
+    @cached_property
+    def _passed_over(self) -> list[str | None]:
+        reasons = [
+            _scores.collapse(fit) if fit.converged else "it did not converge" for fit in self.models
+        ]
+        first = self._order(reasons)[0]
+        if self.models[first].family == "uniform" and _prevailing.prevailing(self.models[first]):
+            reasons[first] = "the rows have a clear peak"
+        return reasons
+
+    @property
+    def ranking(self) -> list[CircularFit]:
+        """The models by falling score. Those that are passed over come last."""
+        return [self.models[index] for index in self._order(self._passed_over)]
+
+    @property
+    def best(self) -> CircularFit:
+        """The model expected to predict unseen data best."""
+        return self.ranking[0]
+
+    @property
+    def best_independent(self) -> CircularFit:
+        """The model of lowest plain BIC, which treats rows as independent."""
+        return min(self.models, key=lambda fit: (not fit.converged, round(fit.bic, 3)))
+
+    @cached_property
+    def scores(self) -> dict[str, Score]:
+        """By each model's name: its score's `value` and `standard_error`, and `passed_over`."""
+        errors = _scores.standard_errors(self.models, self._held_out, self.models.index(self.best))
+        scores = map(Score, self._values, errors, self._passed_over)
+        return {fit.name: score for fit, score in zip(self.models, scores, strict=True)}
+
+    @cached_property
+    def prevailing(self) -> list[Peak]:
+        """The peaks that the data supports, strongest first: `direction`, `share`, `support`."""
+        return _prevailing.prevailing(self.best)
+
+    def model(self, family: str, size: int | None = None) -> CircularFit:
+        """One of the models, such as `model("mixture", 3)`."""
+        for fit in self.models:
+            if (fit.family, fit.size) == (family, size):
+                return fit
+        raise DataError(f"there is no such model among: {', '.join(m.name for m in self.models)}")
+
+    def _model_dict(self, fit: CircularFit) -> dict[str, Any]:
+        names = "score", "score_se", "passed_over"
+        return fit.to_dict() | plain(dict(zip(names, self.scores[fit.name], strict=True)))
+
+    def to_dict(self) -> dict[str, Any]:
+        models = list(map(self._model_dict, self.models))
+        return {
+            "data": self.data.to_dict(),
+            "prevailing": [peak.to_dict() for peak in self.prevailing],
+            "models": models,
+            "best": models[self.models.index(self.best)],
+            "best_independent": models[self.models.index(self.best_independent)],
+            "ranked_by": "bic" if self._held_out is None else "cross_validation",
+            "dependence": self.dependence.to_dict(),
+            "notes": plain(self.notes),
+        }
+
+    def _prevailing_rows(self) -> tuple[list[str], list[Any]]:
+        rows = [
+            (bearing(peak.direction), f"{peak.share:.0%}", f"{min(peak.support, 0.99):.2f}")
+            for peak in self.prevailing
+        ]
+        return ["prevailing direction", "rows within 45°", "support"], rows
+
+    def _ranking_rows(self) -> tuple[list[str], list[list[str]]]:
+        header = "model,k,score,±,loglik,AIC,BIC,R²,chord,distance,MAPE,error,".split(",")  # noqa: SIM905
+        rows, best = [], self.best
+        for fit in self.ranking:
+            g, score = fit.goodness(), self.scores[fit.name]
+            remark = "passed over" if score.passed_over else "at bound" if fit.at_bound else ""
+            rows.append(
+                [
+                    fit.name,
+                    str(fit.parameter_count),
+                    f"{score.value - self.scores[best.name].value:z.1f}",
+                    "" if fit is best else f"{score.standard_error:.1f}",
+                    *(f"{v:.1f}" for v in (fit.loglik, fit.aic, fit.bic)),
+                    number(g["r2"], ".5f"),
+                    f"{g['chord']:.4f}",
+                    f"{g['distance']:.5f}",
+                    f"{g['mape']:.1f}%",
+                    f"{np.degrees(g['angular_error']):.1f}°",
+                    remark if fit.converged else "NOT CONVERGED",
+                ]
+            )
+        return header, rows
+
+    def _choice(self) -> list[str]:
+        """How the best model was chosen, in sentences."""
+        relative = "It is shown as the difference from the best model's, ± one standard error."
+        if self._held_out is None:
+            texts = [f"{self.dependence} The score is -BIC/2, corrected for few rows. {relative}"]
+        else:
+            texts = [
+                f"{self.dependence} The score is the log-likelihood of "
+                f"{len(self._held_out[0].rows)} blocks of time that were held out in turn, less 1 "
+                f"for each parameter. {relative} Plain BIC, which treats rows as independent, "
+                f"would choose {self.best_independent.name}."
+            ]
+        by_reason: dict[str, list[str]] = {}
+        for fit in self.models:
+            if fit.converged and (reason := self.scores[fit.name].passed_over):
+                by_reason.setdefault(reason, []).append(fit.name)
+        return texts + [f"Passed over, as {why}: {', '.join(v)}." for why, v in by_reason.items()]
+
+    def __str__(self) -> str:
+        best, short = self.best, _prevailing.short_record_note(self._sample)
+        finding = table(*self._prevailing_rows()) if self.prevailing else _prevailing.NONE_FOUND
+        parts = [str(self.data), finding, *filter(None, [short]), table(*self._ranking_rows())]
+        parts += [*self._choice(), *(note for note in self.notes if note != short)]
+        parts += [f"Best model: {best.name}" + " (± one standard error)" * bool(best.parameters)]
+        parts += [table(*best._parameter_rows())] if best.parameters else []
+        return "\n\n".join([*parts, *best._error_notes()])

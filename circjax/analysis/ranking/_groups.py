@@ -1,0 +1,135 @@
+"""Many stations or seasons, fitted together and set side by side."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from circjax._shared.compute import Progress
+from circjax._shared.errors import DataError
+from circjax._shared.results import Result, bearing, number, plain, table
+from circjax.analysis.data import Data, Resolution, as_sample
+from circjax.analysis.fits import LARGEST_MIXTURE, LARGEST_ORDER
+from circjax.analysis.ranking._compare import USUAL_SIZES, Sizes, carry_out, checked_sizes, plan_for
+from circjax.analysis.ranking._comparison import Comparison
+
+_CRITERIA = {
+    "r2": ("R²", ".5f"),
+    "mape": ("MAPE (%)", ".2f"),
+    "aic": ("AIC", ".1f"),
+    "bic": ("BIC", ".1f"),
+    "loglik": ("Log-likelihood", ".1f"),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class GroupComparison(Result):
+    """A `Comparison` for each group. `skipped` says why any could not be fitted."""
+
+    groups: dict[str, Comparison]
+    skipped: dict[str, str]
+
+    def table(self, criterion: str = "r2", family: str = "mixture") -> dict[str, dict[int, float]]:
+        """The papers' station-by-H table of "r2", "mape", "aic", "bic" or "loglik"."""
+        if criterion not in _CRITERIA:
+            raise DataError(
+                f"the criterion must be one of {', '.join(_CRITERIA)}, not {criterion!r}"
+            )
+        return {
+            name: {
+                fit.size or 0: fit.goodness()["mape"]
+                if criterion == "mape"
+                else getattr(fit, criterion)
+                for fit in group.models
+                if fit.family == family
+            }
+            for name, group in self.groups.items()
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "groups": [{"name": name} | group.to_dict() for name, group in self.groups.items()],
+            "skipped": dict(self.skipped),
+            "tables": {
+                criterion: {
+                    name: plain({str(size): v for size, v in row.items()})
+                    for name, row in self.table(criterion).items()
+                }
+                for criterion in _CRITERIA
+            },
+        }
+
+    def _tables(self) -> dict[str, tuple[list[str], list[list[str]]]]:
+        rows = [
+            [
+                name,
+                f"{g.data.used:,}",
+                f"{g.dependence.effective_rows:,.0f}",
+                g.best.name,
+                ", ".join(f"{bearing(p.direction)} ({p.share:.0%})" for p in g.prevailing)
+                or "none",
+            ]
+            for name, g in self.groups.items()
+        ]
+        tables = {
+            "Best model of each group": (
+                ["group", "rows", "effective", "model", "prevailing (rows within 45°)"],
+                rows,
+            )
+        }
+        for criterion in ("r2", "mape", "bic"):
+            values, (title, spec) = self.table(criterion), _CRITERIA[criterion]
+            if sizes := sorted({size for row in values.values() for size in row}):
+                rows = [
+                    [name, *(number(row.get(size), spec) for size in sizes)]
+                    for name, row in values.items()
+                ]
+                tables[f"{title} by number of components"] = (
+                    ["group", *(f"H = {size}" for size in sizes)],
+                    rows,
+                )
+        return tables
+
+    def _notes(self) -> list[str]:
+        notes = [f"{name} was not fitted: {reason}." for name, reason in self.skipped.items()]
+        by_note: dict[str, list[str]] = {}
+        for name, group in self.groups.items():
+            assumed = group.dependence.autocorrelation_time == 1
+            for note in [str(group.dependence)] * assumed + group.notes:
+                by_note.setdefault(note, []).append(name)
+        return notes + [f"{', '.join(names)}: {note}" for note, names in by_note.items()]
+
+    def __str__(self) -> str:
+        tables = [f"{title}\n{table(*content)}" for title, content in self._tables().items()]
+        return "\n\n".join([*tables, *self._notes()])
+
+
+def compare_groups(
+    groups: Mapping[str, Data],
+    components: Sizes = USUAL_SIZES,
+    orders: Sizes = USUAL_SIZES,
+    resolution: Resolution = "auto",
+    max_concentration: float | None = None,
+    seed: int = 0,
+    *,
+    independent: bool = False,
+    progress: Progress | bool = False,
+) -> GroupComparison:
+    """`compare` for each of many stations, or of the groups from `split`.
+
+    Mixtures are searched in one batch for all groups of like resolution. A group leaves out, with
+    a note, the sizes that it cannot carry.
+    """
+    if not hasattr(groups, "items"):
+        raise DataError("the groups must be a dict of names and their data, such as split returns")
+    components = checked_sizes(components, "the number of components", LARGEST_MIXTURE)
+    orders, plans, skipped = checked_sizes(orders, "the order", LARGEST_ORDER), {}, {}
+    for name, data in groups.items():
+        try:
+            sample = as_sample(data, None, resolution, independent)
+            plans[str(name)] = plan_for(sample, components, orders, lenient=True)
+        except DataError as error:
+            skipped[str(name)] = str(error)
+    if not plans:
+        raise DataError(f"no group can be fitted: {skipped or 'there are none'}")
+    comparisons = carry_out(list(plans.values()), max_concentration, seed, progress)
+    return GroupComparison(dict(zip(plans, comparisons, strict=True)), skipped)

@@ -1,0 +1,84 @@
+"""The score that ranks fitted models, and the reasons to pass one over."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from circjax._shared.angles import Floats, centre
+from circjax.analysis.data import condensed
+from circjax.analysis.fits import CircularFit, MixtureFit
+from circjax.analysis.ranking._cross_validation import HeldOut
+
+# A component needs this many rows, and more if it is as narrow as is allowed.
+_FEWEST_ROWS, _FEWEST_AT_BOUND = 4, 6
+# Classes this wide can hold a whole peak, so one that stands out is no sign of a favoured reading.
+_WIDE_CLASS = math.radians(19)
+
+
+class Score(NamedTuple):
+    """A log-likelihood that allows for the model's size. Higher is better.
+
+    `standard_error` is that of its difference from the best model's. `passed_over` says why the
+    model cannot be the best, if it cannot.
+    """
+
+    value: float
+    standard_error: float
+    passed_over: str | None = None
+
+
+def score_of(fit: CircularFit, held: HeldOut | None) -> float:
+    """The held-out log-likelihood less 1 a parameter, or about -BIC/2 for independent rows.
+
+    The highest of many noisy scores tends to be a large model's, and the refits start from a fit
+    that has seen every row. The 1 a parameter offsets both. On independent rows BIC's choice
+    predicts at least as well as cross-validation's, and needs no random split.
+    """
+    k = fit.parameter_count
+    if held is not None:
+        return float(held.logliks.sum()) - k
+    # BIC is too lenient on a few rows. This is AICc's term, for the parameters beyond a peak's two.
+    return -fit.bic / 2 - max(k * (k + 1) - 6, 0) / max(fit._sample.capacity - k - 1, 1)
+
+
+def _row_by_row_error(change: Floats, weights: Floats) -> float:
+    return math.sqrt(weights @ (change - weights @ change / weights.sum()) ** 2)
+
+
+def standard_errors(
+    models: list[CircularFit], held: list[HeldOut] | None, best: int
+) -> list[float]:
+    """Those of each model's difference in score from the best."""
+    if held is not None:
+        return [part.standard_error(held[best]) for part in held]
+    points = condensed(models[best]._sample)
+    terms = [fit._log_terms(fit.parameters, angles=points.angles) for fit in models]
+    return [_row_by_row_error(own - terms[best], points.weights) for own in terms]
+
+
+def _is_favoured(fit: MixtureFit, loc: float, weight: float) -> bool:
+    """Whether the reading at loc is most of a component, and over twice each of its neighbours."""
+    angles, counts = fit._sample.angles, fit._sample.weights
+    distances = np.abs(centre(angles - loc))
+    reading = np.argmin(distances)
+    beside = np.abs(centre(angles - angles[reading])) < 1.5 * fit.resolution
+    beside[reading] = False
+    return bool(counts[reading] > max(weight * fit.n / 2, 2 * counts[beside].max(initial=0)))
+
+
+def collapse(fit: CircularFit) -> str | None:
+    """How a mixture has a component that fits an accident of the data, if it has one."""
+    if not isinstance(fit, MixtureFit) or fit.size == 1:
+        return None
+    rows, narrow = fit.weights * fit._sample.capacity, fit.kappas >= 0.9 * fit.max_concentration
+    # A bound that the caller set low makes no component narrow.
+    narrow &= fit.kappas > 100
+    if np.any(rows < np.where(narrow, _FEWEST_AT_BOUND, _FEWEST_ROWS) - 1e-6):
+        return "a component rests on a few rows"
+    # If most rows lie in such spikes, they are the data and not an accident of it.
+    if fit.resolution < _WIDE_CLASS and fit.weights[narrow].sum() < 0.5:
+        spikes = zip(fit.locs[narrow], fit.weights[narrow], strict=True)
+        if any(_is_favoured(fit, loc, weight) for loc, weight in spikes):
+            return "a component rests on one favoured reading"
+    return None

@@ -1,0 +1,1 @@
+"""Marginal likelihoods, by tempering from the prior."""

@@ -1,0 +1,133 @@
+"""The evidence for one size of a mixture or an NNTS density."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from circjax._shared.angles import Floats
+from circjax._shared.compute import round_up, seed_key
+from circjax.analysis.data import Sample, concentration_bound, search_type
+from circjax.bayes import _likelihoods
+from circjax.bayes._checks import loglik_at_each_draw
+from circjax.bayes._evidence import mixture_target, nnts_target, smc
+
+_ISLANDS, _PARTICLES = 8, 256
+_MOST_BATCHES = 4
+# A first batch this uncertain has met a mode that took over late. More of them would not help.
+_LOST = 0.4
+
+
+class Evidence(NamedTuple):
+    log_evidence: float
+    standard_error: float
+    finished: bool
+    parameters: tuple[Any, ...]  # equally weighted posterior draws, padded to the slots
+    top_loglik: float  # the highest among the particles
+    anchored: bool = False  # only tempering from the best fit worked, so other modes may be missing
+
+
+class _Batch(NamedTuple):
+    log_weights: Floats  # (islands, particles)
+    points: Floats
+    loglik: Floats
+    finished: bool
+
+
+def _pooled(
+    batch: Callable[[int], _Batch], precision: float, give_up: float, parameters: Any
+) -> Evidence:
+    """Add batches until the standard error is small enough."""
+    batches = []
+    for number in range(_MOST_BATCHES):
+        batches.append(batch(number))
+        log_weights = np.concatenate([part.log_weights for part in batches])
+        islands = logsumexp(log_weights, axis=1) - math.log(_PARTICLES)
+        # The jackknife stays honest when one island outweighs the rest.
+        without = np.array([logsumexp(np.delete(islands, i)) for i in range(len(islands))])
+        error = float(without.std() * math.sqrt(len(islands) - 1))
+        # The error is itself uncertain, and stopping on a lucky one would understate it.
+        if error < precision * (0.8 if number else 0.4) or error > give_up:
+            break
+    totals = np.cumsum(softmax(log_weights.ravel()))
+    chosen = np.searchsorted(totals, (np.arange(2000) + 0.5) / 2000 * totals[-1])
+    points = np.concatenate([part.points for part in batches]).reshape(len(totals), -1)[chosen]
+    return Evidence(
+        float(logsumexp(islands) - math.log(len(islands))),
+        error,
+        all(part.finished for part in batches),
+        parameters(points),
+        max(part.loglik.max() for part in batches),
+    )
+
+
+def _quickened(problem: mixture_target.Problem, sample: Sample) -> mixture_target.Problem:
+    """The same problem in float32, if that resolves every peak that the posterior may have."""
+    bins, bound = problem.counts.bins, problem.counts.bounds.max()
+    # Only ties can draw a kappa far past the maximum-likelihood fit's guard.
+    if sample.weights.max() < 4:
+        bound = min(bound, concentration_bound(sample, None))
+    dtype = search_type(bins, bound)
+    bins, whitening = jax.tree.map(lambda v: np.asarray(v, dtype), (bins, problem.counts.whitening))
+    return problem._replace(counts=problem.counts._replace(bins=bins, whitening=whitening))
+
+
+def evidence(
+    family: str,
+    sample: Sample,
+    size: int,
+    fit: Callable[[], Any],
+    prior: Any,
+    seed: int,
+    precision: float,
+) -> Evidence:
+    """Temper from the prior, and from the maximum-likelihood `fit` too if that goes badly.
+
+    Tempering may see only a stand-in for the sample, or float32, so the particles are then
+    reweighted to the sample itself.
+    """
+    mixture = family == "mixture"
+    kind: Any = mixture_target if mixture else nnts_target
+    logs = _likelihoods.mixture_logs if mixture else _likelihoods.nnts_logs
+    whole, short = _likelihoods.counts_of(sample)
+    parameters = partial(kind.parameters, size=size)
+
+    def batch(problem: Any, start: int, number: int) -> _Batch:
+        first, second = (seed_key(seed, size, start, number, use) for use in range(2))
+        rng = np.random.default_rng([seed, size, start, number])
+        points = kind.draws(problem, first, rng, (_ISLANDS, _PARTICLES))
+        problem = _quickened(problem, sample) if mixture else problem
+        found = jax.device_get(smc.temper(kind.TARGET, problem, second, points))
+        draws = parameters(found.particles.reshape(-1, points.shape[-1]))
+        loglik = loglik_at_each_draw(logs, whole, draws).reshape(found.loglik.shape)
+        log_weights = found.log_evidence[:, None] + loglik - found.loglik
+        return _Batch(log_weights, found.particles, loglik, bool(found.finished))
+
+    problem = kind.problem(short or whole, size, round_up(size, 3), prior)
+    give_up = max(_LOST, 2 * precision) if mixture else math.inf
+    first = _pooled(partial(batch, problem, 0), precision, give_up, parameters)
+    if not mixture:
+        return first
+    # If every island misses the best mode they agree, and only the fit can show it.
+    at_fit = fit().loglik
+    if sample.dependent:
+        best = tuple(values[None] for values in fit().parameters.values())
+        at_fit = loglik_at_each_draw(logs, whole, best)[0]
+    missed = at_fit - first.top_loglik > 3 * size
+    lost = missed or first.standard_error > give_up
+    if not lost and first.standard_error <= 2 * precision:
+        return first
+    focused = _likelihoods.counts_of(sample, fit())[1] or whole
+    problem = mixture_target.anchored_at(fit(), problem._replace(counts=focused))
+    second = _pooled(partial(batch, problem, 1), precision, math.inf, parameters)
+    # Both estimates are unbiased, and fail by coming out low.
+    if max(first, second, key=lambda e: e.log_evidence - 2 * e.standard_error) is first:
+        return first
+    # What the first found beyond the second, and beyond its own noise, may lie in other modes.
+    beyond = max(first.log_evidence - second.log_evidence, 0) ** 2 - first.standard_error**2
+    error = math.sqrt(second.standard_error**2 + max(beyond, 0))
+    return second._replace(standard_error=error, anchored=bool(lost))

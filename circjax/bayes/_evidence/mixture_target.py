@@ -1,0 +1,175 @@
+"""A mixture as a target of tempering, from its prior or from a Gaussian around its best fit.
+
+A point holds log-gamma variates, whose softmax is Dirichlet, then locs and log-kappas. Sizes up to
+a number of slots share one program, and the unused slots just follow the prior.
+"""
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import softmax
+
+from circjax._shared.angles import TWO_PI, centre, wrap
+from circjax._shared.arrays import total
+from circjax.bayes._evidence.smc import Target, Terms
+from circjax.bayes._likelihoods import Counts, loglik_and_slopes, mixture_terms
+
+
+class Anchor(NamedTuple):
+    """A Gaussian on the slots in use: `root @ (point - centre)` is standard normal."""
+
+    centre: Any
+    root: Any
+    log_peak: Any
+    cut: Any  # locs must rise clockwise from here, which picks one of the H! labellings
+    log_scale: Any  # restores the other labellings, and the constant that the prior omits
+
+
+class Problem(NamedTuple):
+    counts: Counts
+    size: Any
+    prior: Any
+    anchor: Anchor
+    anchored: Any  # a traced flag, so that both starts share one program
+
+
+def problem(counts: Counts, size: int, slots: int, prior: Any) -> Problem:
+    """Tempering from the prior."""
+    blank = Anchor(np.zeros(3 * slots), np.zeros((3 * slots,) * 2), *np.zeros(3))
+    return Problem(counts, size, prior, blank, False)
+
+
+def _blocks(points: Array) -> Array:
+    return points.reshape(3, -1, points.shape[-1])
+
+
+def _in_use(points: Array, size: Any) -> Array:
+    return jnp.arange(len(points) // 3)[:, None] < size
+
+
+def _log_prior(prior: Any, points: Array) -> Array:
+    """Of each slot."""
+    gammas, locs, log_kappas = _blocks(points)
+    logs = prior.weights * gammas - jnp.exp(gammas) + log_kappas
+    for law, value in (prior.loc, wrap(locs)), (prior.kappa, jnp.exp(log_kappas)):
+        logs += jnp.where(law.support(value), law.log_prob(value), -jnp.inf)
+    return logs
+
+
+def _prior_precision(prior: Any, slots: int) -> Array:
+    """The diagonal, roughly."""
+    return jnp.repeat(jnp.array([prior.weights, 0.7, 0.7]), slots)
+
+
+def _likelihood(counts: Counts, size: Any, points: Array) -> tuple[Array, Array, Array]:
+    """The log-likelihood, its gradient and its Fisher information, in the type of the bins."""
+    bins, (gammas, locs, log_kappas) = counts.bins, _blocks(points)
+    near = jnp.concatenate([gammas, centre(locs), log_kappas]).astype(bins.shares.dtype)
+
+    def one(point: Array) -> tuple[Array, Array, Array]:
+        logs, scores = mixture_terms(counts, point, size)
+        return loglik_and_slopes(counts, logs, jnp.concatenate(scores), points.dtype)
+
+    return jax.vmap(one, -1, -1)(near)
+
+
+def _terms(problem: Problem, beta: Array, points: Array) -> Terms:
+    counts, size, prior, anchor, anchored = problem
+    value, gradient, information = _likelihood(counts, size, points)
+    log_prior, pullback = jax.vjp(partial(_log_prior, prior), points)
+    (pull,), used = pullback(jnp.ones_like(log_prior)), _in_use(points, size)
+
+    y = anchor.root @ (points - anchor.centre[:, None])
+    # The log of the start over the prior, and the share of it that is left at this temperature.
+    excess = anchor.log_peak - total(y * y) / 2 - total(jnp.where(used, log_prior, 0))
+    excess, left = jnp.where(anchored, excess, 0), anchored * (1 - beta)
+    locs = jnp.where(used, _blocks(points)[1] - anchor.cut, TWO_PI)
+    ordered = jnp.all(jnp.diff(locs, axis=0, prepend=0, append=TWO_PI) >= 0, axis=0)
+    rise = jnp.where(ordered | ~anchored, value - excess + anchor.log_scale, -jnp.inf)
+
+    kept = 1 - left * jnp.tile(used[:, 0], 3)
+    pull = kept[:, None] * pull - left * anchor.root.T @ y
+    precision = jnp.diag(kept * _prior_precision(prior, len(used)))
+    precision += left * anchor.root.T @ anchor.root
+    dtype = information.dtype
+    return Terms(
+        total(log_prior) + excess,
+        rise,
+        value,
+        (beta * gradient + pull).astype(dtype),
+        jnp.asarray(beta, dtype) * information + precision.astype(dtype)[..., None],
+    )
+
+
+@partial(jax.jit, static_argnums=2)
+def _components(prior: Any, key: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    first, second = jax.random.split(key)
+    return prior.loc.sample(first, shape), jnp.log(prior.kappa.sample(second, shape))
+
+
+def _jump(problem: Problem, points: Array, key: Array) -> tuple[Array, Array]:
+    """Draw a light component's loc and kappa anew from the prior, so that it can find a peak."""
+    (first, second), (gammas, locs, log_kappas) = jax.random.split(key), _blocks(points)
+    odds = jnp.cumsum(jnp.exp(gammas.min(0) - gammas) * _in_use(points, problem.size), axis=0)
+    slot = jnp.sum(odds < odds[-1] * jax.random.uniform(first, points.shape[1:]), axis=0)
+    chosen = jnp.arange(len(gammas))[:, None] == slot
+    loc, log_kappa = _components(problem.prior, second, points.shape[1:])
+    new = jnp.concatenate(
+        [gammas, jnp.where(chosen, loc, locs), jnp.where(chosen, log_kappa, log_kappas)]
+    )
+    return new, total(_log_prior(problem.prior, points) - _log_prior(problem.prior, new))
+
+
+TARGET = Target(_terms, _jump)
+
+
+def draws(problem: Problem, key: Array, rng: np.random.Generator, shape: tuple[int, ...]) -> Any:
+    """Points from where the tempering starts."""
+    anchor, alpha = problem.anchor, float(problem.prior.weights)
+    each = (*shape, len(anchor.centre) // 3)
+    # In logarithms, since a gamma variate of small shape can underflow.
+    gammas = np.log(rng.gamma(alpha + 1, size=each)) - rng.exponential(size=each) / alpha
+    points = np.concatenate([gammas, *_components(problem.prior, key, each)], axis=-1)
+    if problem.anchored:
+        used = np.flatnonzero(anchor.root.diagonal())
+        axes = np.linalg.inv(anchor.root[np.ix_(used, used)])
+        points[..., used] = anchor.centre[used] + rng.normal(size=(*shape, len(used))) @ axes.T
+    return points
+
+
+def parameters(points: Any, size: int) -> tuple[Any, ...]:
+    """Weights, locs and kappas, padded to the slots."""
+    gammas, locs, log_kappas = np.moveaxis(points.reshape(len(points), 3, -1), 1, 0)
+    weights = softmax(np.where(np.arange(gammas.shape[1]) < size, gammas, -np.inf), axis=1)
+    return np.maximum(weights, 1e-300), locs, np.exp(log_kappas)
+
+
+@jax.jit
+def _information(counts: Counts, point: Array, size: Any) -> Array:
+    return _likelihood(counts, size, point[:, None])[2][..., 0]
+
+
+def anchored_at(fit: Any, problem: Problem) -> Problem:
+    """Tempering from Laplace's approximation at a maximum-likelihood fit."""
+    counts, size, prior = problem[:3]
+    slots, locs = len(problem.anchor.centre) // 3, np.sort(fit.locs)
+    gaps = np.diff(locs, append=locs[0] + TWO_PI)
+    cut, weights = (locs + gaps / 2)[gaps.argmax()], fit.weights + 1 / counts.bins.rows
+    kappas = np.clip(fit.kappas, 0.3, 0.9 * counts.bounds.max())
+    parts = np.array(
+        [np.log(weights * size * prior.weights), cut + (fit.locs - cut) % TWO_PI, np.log(kappas)]
+    )
+    point = np.pad(parts[:, np.argsort(parts[1])], [(0, 0), (0, slots - size)], "edge").ravel()
+    metric = np.asarray(_information(counts, point, size)) + np.diag(_prior_precision(prior, slots))
+    used = np.flatnonzero(np.tile(np.arange(slots) < size, 3))
+    root = np.zeros_like(metric)
+    root[np.ix_(used, used)] = np.linalg.cholesky(metric[np.ix_(used, used)]).T
+    log_peak = np.log(root.diagonal()[used]).sum() - len(used) * math.log(TWO_PI) / 2
+    log_scale = math.lgamma(size + 1) - size * math.lgamma(prior.weights)
+    anchor = Anchor(point, root, *np.array([log_peak, cut, log_scale]))
+    return problem._replace(anchor=anchor, anchored=True)

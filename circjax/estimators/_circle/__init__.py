@@ -1,0 +1,1 @@
+"""The tuned search for von Mises mixtures on the circle."""

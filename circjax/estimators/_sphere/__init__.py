@@ -1,0 +1,1 @@
+"""EM for von Mises-Fisher mixtures in any dimension."""

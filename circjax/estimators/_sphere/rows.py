@@ -1,0 +1,66 @@
+"""Unit vectors as the EM reads them: dense or sparse, weighted, and perhaps grouped into bins."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from circjax._shared.arrays import Leaf
+
+
+class Sparse(NamedTuple):
+    """A matrix as the coordinates and values of its entries, sorted by row; padding is 0."""
+
+    rows: Leaf
+    columns: Leaf
+    values: Leaf
+    axis: Leaf  # (d, 0): carries the number of columns in its shape
+
+
+class Rows(NamedTuple):
+    """n observations. With Q quadrature nodes each, `x` holds n Q vectors, node by node."""
+
+    x: Leaf  # a matrix, or `Sparse`
+    weights: Leaf  # (n,); padding has weight 0
+    log_nodes: Leaf  # (Q,): the log of each node's weight
+
+    @property
+    def dim(self) -> int:
+        return self.x.axis.shape[0] if isinstance(self.x, Sparse) else self.x.shape[1]
+
+    @property
+    def vector_weights(self) -> Array:
+        """The weight of each of the n Q vectors."""
+        return (self.weights[:, None] * jnp.exp(self.log_nodes)).ravel()
+
+    def project(self, directions: Leaf) -> Array:
+        """x @ directions.T"""
+        x = self.x
+        if not isinstance(x, Sparse):
+            return jnp.matmul(x, directions.T, precision="highest")
+        products = x.values[:, None] * directions.T[x.columns]
+        return jax.ops.segment_sum(products, x.rows, len(self.weights), indices_are_sorted=True)
+
+    def accumulate(self, amounts: Array) -> Array:
+        """amounts.T @ x"""
+        x = self.x
+        if not isinstance(x, Sparse):
+            return jnp.matmul(amounts.T, x, precision="highest")
+        return jax.ops.segment_sum(x.values[:, None] * amounts[x.rows], x.columns, self.dim).T
+
+    def take(self, index: Array) -> Array:
+        """x[index], dense."""
+        if not isinstance(self.x, Sparse):
+            return self.x[index]
+        return self.accumulate(jax.nn.one_hot(index, len(self.weights), dtype=self.weights.dtype).T)
+
+
+def rows_of_angles(angles: Any, weights: Any, width: float = 0.0, nodes: int = 1) -> Rows:
+    """Angles as rows, with Gauss-Legendre nodes across the bin that each was rounded to."""
+    # NumPy input stays NumPy, since each JAX operation outside `jit` would compile.
+    xp: Any = np if isinstance(angles, np.ndarray) else jnp
+    points, rule = (v.astype(angles.dtype) for v in np.polynomial.legendre.leggauss(nodes))
+    theta = (angles[:, None] + points * float(width) / 2).ravel()
+    return Rows(xp.stack([xp.cos(theta), xp.sin(theta)], axis=1), weights, xp.log(rule / 2))

@@ -1,0 +1,140 @@
+"""From the cells of a file to directions and speeds, by the codes of its format."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._shared.errors import DataError
+from circjax.io.formats.publishers import NUMBERS, Format
+from circjax.io.tables import COMPASS, UNREADABLE, Cells, Notes, parse_cells, text_of
+from circjax.records import CALM, MISSING, USED, VARIABLE
+
+Floats = NDArray[np.float64]
+Kinds = NDArray[np.int8]
+
+# Codes for "no value" that loggers and archives use, with either sign.
+_CODES = (777, 888, 997, 998, 999, 999.9, 999.99, 999.999, 6999, 7777, 7999, 8888, 9900, 9990)
+_LONG_CODES = (9998, 9999, 9999.9, 9999.99, 32766, 32767, 32768, 65535, 99999, 99999.9)
+_HUGE = 999_999
+_VARIABLE_CODE = 990
+# These could be real angles, but not where no other value is negative.
+_NEGATIVE_CODES = (-99, -99.9, -99.99)
+_SMALL_NEGATIVE_CODES = (-1, -9, -9.9, -9.99, -9.999, -88)
+_FASTEST = 99.0  # m/s; NDBC's code for a missing speed, and above any mean wind on record
+
+
+def directions(
+    cells: Cells, format: Format, unit: str | None, zero: str | None, notes: Notes
+) -> tuple[Floats, Kinds]:
+    """Degrees, not yet wrapped, and the kind of each cell."""
+    values, kinds = parse_cells(cells)
+    numeric = kinds == USED
+    if format.missing is None:
+        _refuse_infinite(values, cells, format, notes)
+        kinds[np.isinf(values)] = UNREADABLE
+        _mark_usual_codes(values, kinds, notes)
+        numeric = kinds == USED
+        unit = unit or _plausible_unit(values, numeric, format, notes)
+    else:
+        kinds[numeric & ((values < 0) | (values > 360))] = UNREADABLE
+        kinds[np.isin(values, format.missing)] = MISSING
+        kinds[np.isin(values, format.variable)] = VARIABLE
+        numeric = kinds == USED
+    scale = {"radians": 180 / np.pi, "tens": 10.0}.get(unit or "", format.scale)
+    if scale != 1:
+        values[numeric] *= scale
+    if unit != "radians":
+        beyond = numeric & ((values < -360) | (values > 360))
+        notes.add(beyond, "directions beyond a full turn were taken as angles all the same")
+    # Canadian files, in tens of degrees, write north as 36 and calm as 0.
+    if (zero or ("calm" if unit == "tens" else format.zero)) == "calm":
+        kinds[numeric & (values == 0)] = CALM
+    kinds[kinds == COMPASS] = USED
+    return values, kinds
+
+
+def from_components(east: Cells, north: Cells, notes: Notes) -> tuple[Floats, Kinds, Floats]:
+    """The direction that the wind blows from, the kind of each row, and the speed."""
+    (u, u_kinds), (v, v_kinds) = parse_cells(east), parse_cells(north)
+    for values, cells in ((u, east), (v, north)):
+        _refuse_infinite(values, cells, NUMBERS, notes)
+    coded = (np.maximum(abs(u), abs(v)) >= min(_CODES)) | (np.isin(u, _NEGATIVE_CODES) & (u == v))
+    notes.add(coded, "components that look like a missing-value code count as missing")
+    kinds = np.where((u_kinds == USED) & (v_kinds == USED) & ~coded, USED, MISSING).astype(np.int8)
+    kinds[(u_kinds >= COMPASS) | (v_kinds >= COMPASS)] = UNREADABLE
+    return np.degrees(np.arctan2(-u, -v)), kinds, np.where(kinds == USED, np.hypot(u, v), np.nan)
+
+
+def speeds(cells: Cells, factor: float | None, notes: Notes) -> Floats:
+    """Speeds times `factor`, and NaN for codes and words other than calm."""
+    values, kinds = parse_cells(cells)
+    notes.add((kinds >= COMPASS) | np.isinf(values), "the speed cannot be read and is left blank")
+    limit = 999 if factor is None else min(999, _FASTEST / factor)
+    values[(values < 0) | (values >= limit) | (kinds != USED)] = np.nan
+    values[kinds == CALM] = 0.0
+    values *= factor or 1.0
+    return values
+
+
+def unpack_isd(cells: Cells, notes: Notes) -> tuple[Cells, Cells]:
+    """The direction and speed in ISD's "260,5,N,0046,5": angle, quality, type, speed, quality."""
+    parts = []
+    rest = cells
+    for _ in range(4):
+        part, _, rest = np.strings.partition(rest, b",")
+        parts.append(part)
+    # A part that no cell has comes back with a width of zero.
+    angle, quality, kind, speed = (part.astype("S8") for part in parts)
+    wrong = np.isin(quality, (b"3", b"7")) & (angle != b"999")
+    notes.add(wrong, "directions that the publisher marks as erroneous count as missing")
+    angle = np.where(wrong, b"999", angle)
+    angle = np.where(kind == b"C", b"calm", np.where(kind == b"V", b"vrb", angle))
+    # A cell without all its parts is passed on with a mark that makes it unreadable.
+    return np.where((rest == b"") & (cells != b""), np.strings.add(cells, b"..."), angle), speed
+
+
+def _refuse_infinite(values: Floats, cells: Cells, format: Format, notes: Notes) -> None:
+    infinite = np.isinf(values)
+    # Campbell loggers write INF for a failed measurement.
+    if infinite.any() and format.name != "toa5":
+        cell = text_of(cells[infinite.argmax()])
+        raise DataError(f"{notes.where(infinite)}: {cell!r} is infinite, so it gives no direction")
+
+
+def _mark_usual_codes(values: Floats, kinds: Kinds, notes: Notes) -> None:
+    """In a file of no known format, set aside what is far likelier a code than an angle."""
+    odd = (kinds == USED) & ((values < 0) | (values > 360))
+    if not odd.any():
+        return
+    size = np.abs(values)
+    coded = odd & (np.isin(size, _CODES + _LONG_CODES) | (size >= _HUGE))
+    negative = odd & (values < 0) & ~coded
+    unsigned = ((values > 180) & (values <= 360)).any()
+    if np.isin(values[negative], _NEGATIVE_CODES + _SMALL_NEGATIVE_CODES * int(unsigned)).all():
+        coded |= negative
+    kinds[coded] = MISSING
+    shown = ", ".join(f"{code:g}" for code in np.unique(values[coded])[:4])
+    notes.add(coded, f"{shown} was taken for a missing-value code, not an angle")
+    variable = odd & (values == _VARIABLE_CODE)
+    kinds[variable] = VARIABLE
+    notes.add(variable, f"{_VARIABLE_CODE} was taken for the code of a variable wind")
+
+
+def _plausible_unit(
+    values: Floats, numeric: NDArray[np.bool_], format: Format, notes: Notes
+) -> str:
+    """Degrees, unless the values of a table that states no unit all look like radians."""
+    if (numeric & (values > 36)).any():
+        return "degrees"
+    values = values[numeric]
+    largest = np.abs(values).max(initial=0)
+    if largest <= 6.3 and (values != np.rint(values)).any():
+        doubt = "every direction is within 2π of 0, so they may be radians"
+        if format is not NUMBERS:
+            raise DataError(f"{doubt}; say which with --units degrees or --units radians")
+        notes.messages.append(f"{doubt}; they were read as degrees (see --units)")
+    elif 30 <= largest <= 36 and len(values) >= 100 and (values == np.rint(values)).all():
+        notes.messages.append(
+            "no direction is above 36, so they may be tens of degrees; "
+            "they were read as degrees (--units degrees confirms it)"
+        )
+    return "degrees"

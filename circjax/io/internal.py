@@ -1,0 +1,6 @@
+"""What the rest of circjax uses from this package. None of it is public."""
+
+from circjax.io._columns import GROUPING
+from circjax.io._read import pool
+
+__all__ = ["GROUPING", "pool"]

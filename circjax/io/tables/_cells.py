@@ -1,0 +1,126 @@
+"""What a cell says: a number, a compass point, a word for calm, variable or missing, or nothing."""
+
+import math
+import re
+import unicodedata
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._shared.results import COMPASS_POINTS
+from circjax.io.tables._blocks import row_blocks
+from circjax.io.tables._fields import Cells, distinct, hash_slots
+from circjax.records import CALM, MISSING, USED, VARIABLE
+
+# Beyond the four states of a row: a compass point is used, but is in degrees whatever the
+# column's unit, and an unreadable cell is missing, but has to be reported.
+COMPASS, UNREADABLE = 4, 5
+
+_MEMORY_BITS = 17
+_BEARINGS = {point.lower(): 22.5 * index for index, point in enumerate(COMPASS_POINTS)}
+_SPELLED = (("north", "n"), ("east", "e"), ("south", "s"), ("west", "w"))
+_WORDS = (
+    (CALM, re.compile(r"c|calm[aeo]?|clm|windstil(le?)?|still|静风|静穏|靜風|штиль")),
+    (VARIABLE, re.compile(r"v|vrb|vrbl|var|variab(le|el|ile)|umlaufend|veranderlijk")),
+    (MISSING, re.compile(r"[-–—*/?._]*|m|mm|n/?[ad]|<na>|[-+]?nan|nat|null|none|nil|#n/a")),
+    (MISSING, re.compile(r"missing|no ?data|n\.[ad]\.?|\\n")),
+)
+# A comma is a decimal sign, and float() would take "1_0" for ten.
+_FOR_FLOAT = bytes.maketrans(b",_", b".?")
+_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
+_WITH_UNIT = re.compile(rf"'?({_NUMBER}) ?(?:[°º˚o]|deg(?:rees?)?\.?|度)?")
+_DATE = re.compile(r"\d{1,4}[-/.年 ]+(\d\d?|[a-z]{3,9})[-/.,月 ]+\d|[a-z]{3,9}\.? \d\d?,? \d{4}")
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?")
+
+
+def parse_cell(cell: str) -> tuple[float, int]:
+    """The number in a cell, NaN if there is none, and the kind of cell."""
+    text = cell.replace("˚", "°").replace("−", "-")
+    text = unicodedata.normalize("NFKC", text).strip().casefold()
+    if match := _WITH_UNIT.fullmatch(text):
+        return float(match[1].replace(",", ".")), USED
+    if text.lstrip("+-") in ("inf", "infinity", "∞"):
+        return math.inf, USED
+    for kind, words in _WORDS:
+        if words.fullmatch(text):
+            return math.nan, kind
+    for word, letter in _SPELLED:
+        text = text.replace(word, letter)
+    point = text.replace("-", "").replace(" ", "")
+    return (_BEARINGS[point], COMPASS) if point in _BEARINGS else (math.nan, UNREADABLE)
+
+
+def parse_cells(cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
+    """`parse_cell` for a column."""
+    if cells.itemsize != 8:
+        return _convert(cells)
+    # Short cells repeat, so what each one says is kept in a hash table, indexed by its bytes.
+    # The table starts out full of blank cells.
+    bits = min(len(cells).bit_length() + 1, _MEMORY_BITS)
+    known, known_values = np.zeros(1 << bits, np.uint64), np.full(1 << bits, np.nan)
+    known_kinds = np.full(1 << bits, MISSING, np.int8)
+    values, kinds = np.empty(len(cells)), np.empty(len(cells), np.int8)
+    for rows in row_blocks(len(cells)):
+        words = cells[rows].view(np.uint64)
+        slots = hash_slots(words, bits)
+        known_values.take(slots, out=values[rows], mode="wrap")
+        known_kinds.take(slots, out=kinds[rows], mode="wrap")
+        new = np.flatnonzero(known.take(slots) != words)
+        unique, place = distinct(cells[rows][new])
+        new_values, new_kinds = _convert(unique)
+        values[rows][new], kinds[rows][new] = new_values[place], new_kinds[place]
+        slots, first = np.unique(hash_slots(unique.view(np.uint64), bits), return_index=True)
+        known[slots] = unique.view(np.uint64)[first]
+        known_values[slots], known_kinds[slots] = new_values[first], new_kinds[first]
+    return values, kinds
+
+
+def parse_numbers(cells: Cells) -> NDArray[np.float64]:
+    """The finite numbers of a column, and NaN for everything else."""
+    values, kinds = parse_cells(cells)
+    return np.where((kinds == USED) & np.isfinite(values), values, np.nan)
+
+
+def text_of(cell: bytes) -> str:
+    return cell.decode(errors="replace")
+
+
+def is_number(field: str) -> bool:
+    return _WITH_UNIT.fullmatch(field.lower()) is not None
+
+
+def is_date(field: str) -> bool:
+    return _DATE.match(field.lower()) is not None
+
+
+def is_clock(field: str) -> bool:
+    return _CLOCK.fullmatch(field.lower()) is not None
+
+
+def is_value(field: str) -> bool:
+    """Whether a field is a number, a date or a time of day, as no column name or unit is."""
+    return is_number(field) or is_date(field) or is_clock(field)
+
+
+def _convert(cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
+    """Plain numbers in bulk, then each distinct other cell on its own."""
+    values, kinds = np.empty(len(cells)), np.full(len(cells), USED, np.int8)
+    for rows in row_blocks(len(cells)):
+        plain = np.frombuffer(cells[rows].tobytes().translate(_FOR_FLOAT), cells.dtype).tolist()
+        try:
+            values[rows] = np.fromiter(map(float, plain), np.float64, len(plain))
+        except ValueError:
+            values[rows] = np.fromiter(map(_number, plain), np.float64, len(plain))
+    rest = np.flatnonzero(np.isnan(values))
+    if rest.size:
+        words, place = distinct(cells[rest])
+        parsed = np.array([parse_cell(text_of(word)) for word in words.tolist()])
+        values[rest], kinds[rest] = parsed[place].T
+    return values, kinds
+
+
+def _number(cell: bytes) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan

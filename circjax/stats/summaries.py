@@ -1,0 +1,65 @@
+"""Descriptive statistics of distinct, sorted angles in [0, 2π) with frequency weights."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circjax._shared.angles import TWO_PI, Floats, centre, mean_and_variance, wrap
+
+
+def harmonics(theta: Floats, orders: ArrayLike) -> Floats:
+    """The columns cos kθ and sin kθ, for each order k."""
+    return np.exp(1j * np.outer(theta, np.asarray(orders))).view(float)
+
+
+def median(angles: Floats, weights: Floats) -> float:
+    """A direction of least mean arc distance; NaN if those that tie are spread evenly.
+
+    Of several it is their mean, if that does as well, and else the one nearest the sample's mean.
+    """
+    laps = np.concatenate([angles - TWO_PI, angles, angles + TWO_PI])
+    mass = np.concatenate([[0], np.cumsum(np.tile(weights, 3))])
+    moment = np.concatenate([[0], np.cumsum(np.tile(weights, 3) * laps)])
+    low = np.searchsorted(laps, angles - math.pi)
+    here, high = np.arange(len(angles)) + len(angles), low + len(angles)
+    distance = (moment[high] + moment[low] - 2 * moment[here]) - angles * (
+        mass[high] + mass[low] - 2 * mass[here]
+    )
+    least = distance.min() + 1e-12 * mass[-1]
+    tied = angles[distance <= least]
+    middle, mean = mean_and_variance(tied)[0], mean_and_variance(angles, weights)[0]
+    if math.isnan(middle) or weights @ np.abs(centre(angles - middle)) <= least:
+        return middle
+    return float(tied[np.argmin(np.abs(centre(tied - (middle if math.isnan(mean) else mean))))])
+
+
+def percentiles(angles: Floats, weights: Floats, levels: ArrayLike) -> Floats:
+    """Order statistics clockwise from north, with rank r at level r/(n + 1), as in the papers."""
+    total = np.cumsum(weights)
+    rank = np.clip(np.asarray(levels) / 100 * (total[-1] + 1), 1, total[-1])
+    below, above = (
+        angles[np.minimum(np.searchsorted(total, r - 1e-9), len(angles) - 1)]
+        for r in (np.floor(rank), np.ceil(rank))
+    )
+    return below + (rank % 1) * (above - below)
+
+
+def sector_edges(sectors: int) -> Floats:
+    """The bounds of equal sectors, the first centred on north."""
+    return (np.arange(sectors + 1) - 0.5) * TWO_PI / sectors
+
+
+def sector_shares(angles: Floats, weights: Floats, resolution: float, sectors: int) -> Floats:
+    """The weight in each sector. A bin is shared among the sectors that it overlaps."""
+    place, width = wrap(angles) * sectors / TWO_PI + 0.5, resolution * sectors / TWO_PI
+    if width == 0:
+        return np.bincount(np.floor(place + 1e-9).astype(int) % sectors, weights, sectors).astype(
+            float
+        )
+    low, totals = place - width / 2, np.zeros(sectors)
+    for step in range(math.ceil(width) + 1):
+        sector = np.floor(low) + step
+        overlap = np.clip(np.minimum(sector + 1, low + width) - np.maximum(sector, low), 0, None)
+        totals += np.bincount(sector.astype(int) % sectors, weights * overlap / width, sectors)
+    return totals

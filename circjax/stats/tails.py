@@ -1,0 +1,97 @@
+"""Upper tails of the tests of uniformity, which keep their relative accuracy far out."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from circjax._shared.angles import TWO_PI, Floats
+from circjax.stats import edf
+
+# A smaller p-value is reported as this one, which is then an upper bound.
+SMALLEST_P = 1e-300
+
+
+def rayleigh(variance: float, n: int) -> float:
+    """The chance that n uniform angles have a mean resultant length of 1 - variance or more.
+
+    This is Kluyver's integral, moved off the real axis to its saddle point, where it neither
+    oscillates nor cancels.
+    """
+    variance = max(
+        variance, 1e-7
+    )  # The Bessel functions go no further, and the result is then a bound.
+    if variance >= 1:
+        return 1.0
+    if n == 2:
+        return 2 / math.pi * math.acos(1 - variance)
+    length = n * (1 - variance)
+    # Any line above the real axis gives the integral, so an approximate saddle point will do.
+    kappa = (1 - variance) * (2 - (1 - variance) ** 2) / (variance * (2 - variance))
+    kappa *= (1 - special.i1e(kappa) / special.i0e(kappa)) / variance
+    kappa = max(kappa, n**-0.5)
+    step = 0.1 * min(kappa, math.sqrt(2 * (1 + kappa**2) / n))
+    along = step * np.arange(4000)
+    t = along + 1j * kappa
+    logs = np.log(special.hankel1e(1, length * t)) + 1j * length * along
+    logs += n * np.log(special.jve(0, t) / special.i0e(kappa))
+    # With few angles the integrand dies slowly, and is tapered off.
+    taper = np.where(along, 2, 1) * np.exp(-((3 * along / along[-1]) ** 8) / 200)
+    integral = -length / 2 * step * (taper @ np.nan_to_num(np.exp(logs)).real)
+    return min(integral * math.exp(n * (kappa * variance + math.log(special.i0e(kappa)))), 1.0)
+
+
+def kuiper(statistic: float, n: float) -> float:
+    """From Stephens' modified V. In the tail this is his (1965) sum, exact for V over 1/2."""
+    k2 = np.arange(1, 200) ** 2
+    limit = float(2 * np.sum((4 * k2 * statistic**2 - 1) * np.exp(-2 * k2 * statistic**2)))
+    v, n = statistic / edf.kuiper_scale(n), round(n)
+    if v <= 0.5 and (limit > 0.2 or statistic < 1 or n > 10**5):
+        return min(limit, 1.0) if statistic > 0.3 else 1.0
+    t = np.arange(math.ceil(n * (1 - v)))
+    y, c = v + t / n, 3 - 2 / n
+    cubic = n * y**3 - c * t * y**2 + c * t * (t - 1) * y / n - t * (t - 1) * (t - 2) / n**2
+    logs = (t - 3) * np.log(y) + special.xlogy(n - t - 1, np.maximum(1 - y, 0))
+    logs -= special.betaln(t + 1, n - t + 1) + math.log(n + 1)
+    return float(cubic @ np.exp(logs))
+
+
+def watson(statistic: float, n: float, seed: int) -> tuple[float, str]:
+    """From Stephens' modified U², and the method.
+
+    The series drifts in the far tail of a small sample. That tail is reached by drawing from a
+    von Mises distribution, and weighting each sample back to the uniform.
+    """
+    k2 = np.arange(1, 200) ** 2
+    terms = np.where(k2 % 2, 2, -2) * np.exp(-2 * k2 * np.pi**2 * max(statistic, 1e-3))
+    limit, n = min(float(terms.sum()), 1.0), round(n)
+    if limit > 0.06 or n > 500:
+        return limit, "large-sample series"
+    rng, shares = np.random.default_rng(seed), np.full(n, 1 / n)
+
+    def draw(kappa: float, count: int) -> tuple[Floats, Floats]:
+        theta = np.sort(rng.vonmises(0, kappa, (count, n)), axis=1)
+        return theta, edf.of_rows(theta / TWO_PI, shares, n)["watson"]
+
+    low, high = -3.0, 12.0
+    for _ in range(12):
+        middle = (low + high) / 2
+        reached = np.median(draw(math.exp(middle), 101)[1]) >= statistic
+        low, high = (low, middle) if reached else (middle, high)
+    kappa = math.exp(low)
+    theta, found = draw(kappa, 4000)
+    pull = kappa * np.abs(np.exp(1j * theta).sum(axis=1))
+    logs = n * (kappa + math.log(special.i0e(kappa))) - pull - np.log(special.i0e(pull))
+    beyond = found >= min(statistic, np.quantile(found, 0.99))
+    return math.exp(special.logsumexp(logs[beyond])) / len(found), "importance sampling"
+
+
+def quadratic_form(statistic: float, times: Floats, freedom: Floats) -> tuple[float, str]:
+    """The tail of Σ times·χ²₁, where each time is an estimate with so many degrees of freedom.
+
+    Satterthwaite's approximation makes that an F distribution, which is named too.
+    """
+    total = times.sum()
+    above, below = total**2 / np.sum(times**2), total**2 / np.sum(times**2 / freedom)
+    method = f"F with {above:.1f} and {below:,.0f} degrees of freedom"
+    return float(special.fdtrc(above, below, statistic / total)), method
