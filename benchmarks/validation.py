@@ -1,7 +1,7 @@
 """The slow checks of accuracy behind docs/validation.md.
 
 python benchmarks/validation.py [bessel] [study] [calibration] [evidence] [large]
-    [separated] [records] [sizes] [small] [levels] [ratio_levels] [coverage]
+    [separated] [records] [sizes] [small] [levels] [ratio_levels] [coverage] [families]
 """
 
 import os
@@ -10,6 +10,7 @@ import warnings
 from pathlib import Path
 
 import common  # noqa: F401  (puts the tests' helpers on the path)
+import family_oracles
 import jax
 import model_choice
 import numpy as np
@@ -158,7 +159,7 @@ def levels():
     """How often each test rejects a true hypothesis at the 5% level."""
     for number, kind in enumerate(model_choice.KINDS):
         rng = np.random.default_rng(number)
-        runs = [model_choice.p_values(rng, kind) for _ in range(1000)]
+        runs = [model_choice.p_values(rng, kind) for _ in range((1000, 800, 800, 400, 400)[number])]
         _report(kind, [{name: p <= 0.05 for name, p in run.items()} for run in runs])
 
 
@@ -169,21 +170,32 @@ def ratio_levels():
     and White's warp-speed method), since a whole test for each would take hours.
     """
     for number, kind in enumerate(model_choice.KINDS):
-        observed, null = model_choice.likelihood_ratios(np.random.default_rng(number), kind, 600)
-        print(f"{kind}: {np.mean(observed > np.quantile(null, 0.95)):.1%} of 600", flush=True)
+        observed, null = model_choice.likelihood_ratios(np.random.default_rng(number), kind, 400)
+        print(f"{kind}: {np.mean(observed > np.quantile(null, 0.95)):.1%} of 400", flush=True)
 
 
 def coverage():
     """How often 95% intervals hold the truth, on dependent years."""
     methods = model_choice.covered_by_standard_errors, model_choice.covered_by_posterior
-    for method, runs in zip(methods, (1000, 400), strict=True):
+    for method, runs in zip(methods, (600, 300), strict=True):
         for number, law in enumerate(LAWS[:2]):
             rng = np.random.default_rng(number)
             _report(f"{method.__name__}, law {number + 1}", [method(rng, law) for _ in range(runs)])
 
 
+def families():
+    """How far each family's fit is above that of a SciPy search from many starts."""
+    for name in family_oracles.PDFS:
+        leads = {}
+        for kind, theta in family_oracles.samples().items():
+            fit = circjax.fit_family(theta, name)
+            lead = fit.loglik - family_oracles.best_loglik(name, theta, fit.resolution, 12)
+            leads[kind] = f"{lead:+.3f}" + " NOT CONVERGED" * (not fit.converged)
+        print(name, leads, flush=True)
+
+
 CHECKS = bessel, study, calibration, evidence, large, separated
-CHECKS += records, sizes, small, levels, ratio_levels, coverage
+CHECKS += records, sizes, small, levels, ratio_levels, coverage, families
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

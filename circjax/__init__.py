@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 
 _SUBPACKAGES = ("bayes", "datasets", "distributions", "estimators", "plot", "special", "study")
 _HOMES = {
+    "Family": "distributions.internal",
     "Record": "io",
     "read": "io",
     "describe": "analysis.data",
@@ -22,6 +23,7 @@ _HOMES = {
     "CircularFit": "analysis.fits",
     "fit_mixture": "analysis.fits",
     "MixtureFit": "analysis.fits",
+    "FamilyMixtureFit": "analysis.fits",
     "SphereMixtureFit": "analysis.fits",
     "fit_nnts": "analysis.fits",
     "NNTSFit": "analysis.fits",
@@ -59,6 +61,7 @@ if TYPE_CHECKING:
     from circjax.analysis.data import impute as impute
     from circjax.analysis.data import split as split
     from circjax.analysis.fits import CircularFit as CircularFit
+    from circjax.analysis.fits import FamilyMixtureFit as FamilyMixtureFit
     from circjax.analysis.fits import MixtureFit as MixtureFit
     from circjax.analysis.fits import NNTSFit as NNTSFit
     from circjax.analysis.fits import SphereMixtureFit as SphereMixtureFit
@@ -79,6 +82,7 @@ if TYPE_CHECKING:
     from circjax.analysis.ranking import GroupComparison as GroupComparison
     from circjax.analysis.ranking import compare as compare
     from circjax.analysis.ranking import compare_groups as compare_groups
+    from circjax.distributions.internal import Family as Family
     from circjax.io import Record as Record
     from circjax.io import read as read
     from circjax.plot.internal import report as report

@@ -21,6 +21,8 @@ def test_no_package_reaches_into_the_private_modules_of_another():
         for target in imports(path):
             private = [i for i, part in enumerate(target) if part.startswith("_")]
             seen += bool(private)
-            if private and target[: private[0]] != home[: private[0]]:
+            owner = target[: private[0]] if private else []
+            owner = owner if ROOT.joinpath(*owner).is_dir() else owner[:-1]
+            if owner != home[: len(owner)]:
                 faults.append(f"{path.relative_to(ROOT)}: {'.'.join(target)}")
     assert faults == [] and seen > 100

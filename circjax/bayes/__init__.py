@@ -1,10 +1,15 @@
-"""Bayesian mixtures, NNTS and LFRM, and the posterior on the number of components.
+"""Bayesian families, mixtures, NNTS and LFRM, and the posterior on the number of components.
 
 `distributions` and `models` are for your own NumPyro programs.
 """
 
+import numpyro
+
+# ArviZ 1 leaves NumPyro as a lazy module, and importing a submodule of that fails until it has run.
+_ = numpyro.sample
+
 from circjax.bayes import distributions, models
-from circjax.bayes._analyses import lfrm, mixture, nnts
+from circjax.bayes._analyses import family, lfrm, mixture, nnts
 from circjax.bayes._arviz import load
 from circjax.bayes._checks import PredictiveCheck
 from circjax.bayes._posterior import Posterior, summarise_angles
@@ -20,6 +25,7 @@ __all__ = [
     "SizePosterior",
     "components",
     "distributions",
+    "family",
     "lfrm",
     "load",
     "mixture",

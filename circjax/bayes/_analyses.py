@@ -1,4 +1,4 @@
-"""Posteriors of the three models, from checked input, starting at the maximum-likelihood fit."""
+"""Posteriors of single models, from checked input, starting at the maximum-likelihood fit."""
 
 import math
 import warnings
@@ -22,16 +22,32 @@ from circjax.analysis.data import (
     doubt_columns,
     unit_rows,
 )
-from circjax.analysis.fits import MixtureFit, NNTSFit, fit_mixture, fit_nnts
+from circjax.analysis.fits import (
+    CircularFit,
+    ComponentsFit,
+    MixtureFit,
+    NNTSFit,
+    fit_mixture,
+    fit_nnts,
+    fit_single,
+)
 from circjax.analysis.lfrm import fit_lfrm
-from circjax.bayes import _likelihoods, _loo, models
+from circjax.bayes import _likelihoods, _loo, _replicates, models
 from circjax.bayes._checks import at_each_draw, loglik_at_each_draw, thinned
-from circjax.bayes._identify import relabelled
+from circjax.bayes._identify import family_memberships, relabelled, vmf_memberships
 from circjax.bayes._inference import Draws, Effort, Method, Model, explore
 from circjax.bayes._likelihoods import Counts, mixture_logs
-from circjax.bayes._posterior import OnCircle, Pointwise, Posterior
-from circjax.bayes._priors import LFRMPrior, MixturePrior, NNTSPrior, checked_prior
-from circjax.estimators.internal import Rows, rows_of_angles
+from circjax.bayes._posterior import NNTSPosterior, OnCircle, Pointwise, Posterior, Site
+from circjax.bayes._priors import (
+    FamilyPrior,
+    LFRMPrior,
+    MixturePrior,
+    NNTSPrior,
+    checked_family_prior,
+    checked_prior,
+)
+from circjax.distributions.internal import Domain, Domains, Family, as_family, from_free, to_free
+from circjax.estimators.internal import Rows, at_edge, rows_of_angles
 from circjax.stats.phase import minimum_phase
 
 
@@ -59,7 +75,7 @@ def _supported(law: Any, value: Any) -> Any:
 
 
 def _on_counts(
-    fit: MixtureFit | NNTSFit,
+    fit: CircularFit,
     model: Model,
     prior: Any,
     start: dict[str, Any],
@@ -78,43 +94,107 @@ def _on_counts(
     return explore(model, whole, {"prior": prior}, start, effort), whole, True
 
 
+def _thinned_logs(logs: Any, points: Any, parameters: tuple[Any, ...], most: int) -> Any:
+    return at_each_draw(logs, points, thinned(parameters, most))
+
+
+def _sites(domains: Domains) -> dict[str, Site]:
+    return {name: Site(d, ("component",) * d.vector) for name, d in domains.items()}
+
+
 def _circle_posterior(
-    fit: MixtureFit | NNTSFit,
+    fit: CircularFit,
     effort: Effort,
     found: Draws,
     counts: Counts,
     whole: bool,
     logs: Any,
     parameters: tuple[Any, ...],
+    kind: type[Posterior] = Posterior,
+    sites: dict[str, Site] | None = None,
 ) -> Posterior:
     sample = fit._sample
     own = _likelihoods.counts_of(sample)[0] if not whole and len(sample.angles) <= 2500 else counts
     exact = (whole or own is not counts) and not (sample.weighted or sample.dependent)
     pointwise = Pointwise(
-        lambda most: at_each_draw(logs, own, thinned(parameters, most)),
+        partial(_thinned_logs, logs, own, parameters),
         own.bins.shares * sample.n,
         sample.positions if exact else None,
         partial(_loo.by_blocks, sample, counts) if sample.dependent else None,
     )
-    circle = OnCircle(sample, fit._distribution, parameters)
-    return Posterior(
-        fit.family, fit.size, effort.method, found, sample.dependence, pointwise, circle
+    circle, sites = (
+        OnCircle(sample, fit._family, parameters),
+        sites or _sites(fit._family.parameters),
     )
+    return kind(
+        fit.family,
+        fit.size,
+        effort.method,
+        found,
+        sample.dependence,
+        pointwise,
+        circle,
+        sites=sites,
+    )
+
+
+def _some_bins(counts: Counts) -> tuple[Any, Any]:
+    """At most 256 of the angles, and their shares: enough to tell components apart."""
+    step = -(-len(counts.bins.angles) // 256)
+    return counts.bins.angles[::step], counts.bins.shares[::step]
 
 
 @in_float64
 def mixture_posterior(fit: MixtureFit, prior: MixturePrior, effort: Effort) -> Posterior:
-    sample, names = fit._sample, ("weights", "locs", "kappas")
+    sample, names = fit._sample, tuple(fit.parameters)
     start = _mixture_start(fit, sample.dependence.effective_rows, prior, "locs")
     found, counts, whole = _on_counts(
         fit, Model(models.mixture, (fit.size,)), prior, start, effort, mixture_logs, names
     )
-    step = -(-len(counts.bins.angles) // 256)
-    rows = rows_of_angles(counts.bins.angles[::step], counts.bins.shares[::step])
-    found = found._replace(values=relabelled({name: found.values[name] for name in names}, rows))
+    values, rows = {name: found.values[name] for name in names}, rows_of_angles(*_some_bins(counts))
+    means = np.stack([np.cos(values["locs"]), np.sin(values["locs"])], -1)
+    shares = vmf_memberships(values | {"locs": means}, rows)
+    found = found._replace(values=relabelled(values, shares, rows.weights))
     return _circle_posterior(
         fit, effort, found, counts, whole, mixture_logs, _flat(found.values, *names)
     )
+
+
+def _family_start(fit: CircularFit, family: Family, prior: FamilyPrior) -> dict[str, Any]:
+    """The fit, moved in from the ends of the domains and to where the prior has mass."""
+    free = np.array(to_free(family.parameters, fit.parameters))
+    free = np.where(at_edge(family, free.T).T, 3 * np.sign(free), free)
+    start = from_free(family.parameters, list(free))
+    start = {name: _supported(prior.get(name), value) for name, value in start.items()}
+    if isinstance(fit, ComponentsFit):
+        background = "background" in fit.parameters
+        shares = (
+            np.r_[fit.weights, [fit.background] * background] + 1 / fit.dependence.effective_rows
+        )
+        start |= (
+            {"shares" if background else "weights": shares / shares.sum()}
+            if len(shares) > 1
+            else {}
+        )
+    return start
+
+
+@in_float64
+def family_posterior(fit: CircularFit, prior: FamilyPrior, effort: Effort) -> Posterior:
+    """That of a family on its own, or of a mixture of it."""
+    component = fit._component if isinstance(fit, ComponentsFit) else fit._family
+    logs, names = _likelihoods.FamilyLogs(fit._family), tuple(fit.parameters)
+    model = Model(
+        models.family, (component, fit.size, fit.size is not None and "background" in names)
+    )
+    start = _family_start(fit, component, prior)
+    found, counts, whole = _on_counts(fit, model, prior, start, effort, logs, names)
+    values = {name: found.values[name] for name in names}
+    if fit.size is not None:
+        angles, shares = _some_bins(counts)
+        values = relabelled(values, family_memberships(component, values, angles), shares)
+    found = found._replace(values=values)
+    return _circle_posterior(fit, effort, found, counts, whole, logs, _flat(values, *names))
 
 
 @in_float64
@@ -126,8 +206,12 @@ def nnts_posterior(fit: NNTSFit, prior: NNTSPrior, effort: Effort) -> Posterior:
     )
     c = minimum_phase(found.values["coefficients"])
     found = found._replace(values={"real": c.real, "imag": c.imag})
+    parameters, sites = (
+        (c.reshape(-1, fit.size + 1),),
+        dict.fromkeys(found.values, Site(dims=("harmonic",))),
+    )
     return _circle_posterior(
-        fit, effort, found, counts, whole, logs, (c.reshape(-1, fit.size + 1),)
+        fit, effort, found, counts, whole, logs, parameters, NNTSPosterior, sites
     )
 
 
@@ -145,19 +229,22 @@ def _sphere_posterior(
         Model(models.sphere_mixture, (size,)), x, {"prior": prior, "weight": counts}, start, effort
     )
     some = np.random.default_rng(0).permutation(len(x))[:512]
-    found = found._replace(
-        values=relabelled(
-            {name: found.values[name] for name in names}, Rows(x[some], counts[some], np.zeros(1))
-        )
-    )
+    values = {name: found.values[name] for name in names}
+    shares = vmf_memberships(values, Rows(x[some], counts[some], np.zeros(1)))
+    found = found._replace(values=relabelled(values, shares, counts[some]))
     parameters = _flat(found.values, *names)
     pointwise = Pointwise(
-        lambda most: at_each_draw(distributions.vmf_mixture.logpdf, x, thinned(parameters, most)),
+        partial(_thinned_logs, distributions.vmf_mixture.logpdf, x, parameters),
         counts,
         np.arange(len(x)) if weights is None else None,
     )
     dependence = Dependence(1.0, fit.n, "Rows on the sphere are treated as independent.")
-    return Posterior("mixture", size, effort.method, found, dependence, pointwise)
+    sites = _sites(distributions.von_mises_mixture.FAMILY.parameters)
+    sites = {name: sites.get(name, Site(dims=("component", "axis"), unit=True)) for name in names}
+    simulate = partial(_replicates.on_sphere, x, counts, parameters)
+    return Posterior(
+        "mixture", size, effort.method, found, dependence, pointwise, sites=sites, simulate=simulate
+    )
 
 
 def mixture(
@@ -166,7 +253,61 @@ def mixture(
     *,
     resolution: Resolution = "auto",
     weights: ArrayLike | None = None,
-    prior: MixturePrior | None = None,
+    prior: Any = None,
+    independent: bool = False,
+    method: Method = "nuts",
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 700,
+    seed: int = 0,
+    family: Family | str = "von_mises",
+    background: bool = False,
+) -> Posterior:
+    """The posterior of a mixture, with label switching undone.
+
+    Args:
+        data: a record, angles in radians, or (n, d) vectors.
+        components: the number of components.
+        resolution: the step in radians that angles were rounded to; 0 for exact ones.
+        weights: one a row; they count as repeated rows.
+        prior: a `MixturePrior`; or, with another `family` or a `background`, a dict as for
+            `bayes.family`, in which "weights" may give the Dirichlet's parameter.
+        independent: ignore the serial dependence of a series of angles.
+        method: "nuts"; "svi", which is quicker and too narrow; or "map", for only the mode.
+        chains, draws, warmup: how long NUTS runs.
+        seed: of the fit and the sampler.
+        family: that of the components on the circle, as a `Family` or a built-in one's name.
+        background: add a uniform component on the circle.
+
+    Returns:
+        A `Posterior`.
+    """
+    effort, component = Effort(method, chains, draws, warmup, seed), as_family(family)
+    tuned = component is distributions.von_mises.FAMILY and not background
+    prior = checked_prior(prior, MixturePrior) if tuned else checked_family_prior(prior, component)
+    shape: tuple[int, ...] = () if hasattr(data, "angles") else np.shape(data)
+    if len(shape) == 2 and shape[1] != 2 and tuned:
+        doubt_columns(data)
+        result = _sphere_posterior(data, components, weights, prior, effort)
+    else:
+        sample = as_sample(
+            as_angles(data) if len(shape) == 2 else data, weights, resolution, independent
+        )
+        fit = quietly(
+            fit_mixture, sample, components, seed=seed, family=component, background=background
+        )
+        result = (mixture_posterior if tuned else family_posterior)(fit, prior, effort)
+    result._warn()
+    return result
+
+
+def family(
+    data: Data,
+    family: Family | str,
+    *,
+    resolution: Resolution = "auto",
+    weights: ArrayLike | None = None,
+    prior: FamilyPrior | None = None,
     independent: bool = False,
     method: Method = "nuts",
     chains: int = 4,
@@ -174,23 +315,24 @@ def mixture(
     warmup: int = 700,
     seed: int = 0,
 ) -> Posterior:
-    """The posterior of a mixture, for angles or (n, d) vectors, with label switching undone.
+    """The posterior of one family's parameters.
 
-    Unless `independent`, a series of angles is allowed its serial dependence at each angular
-    scale. `method` "svi" is quicker and too narrow; "map" gives only the mode.
+    Args:
+        data: a record, or angles in radians.
+        family: a `Family`, or a built-in one's name.
+        prior: a dict of NumPyro distributions by parameter. By default an angle and an interval
+            are uniform, a positive parameter is LogNormal(log 5, 1.5), and a real one Normal(0, 2).
+        resolution, weights, independent, method, chains, draws, warmup, seed: as for `mixture`.
+
+    Returns:
+        A `Posterior`.
     """
-    effort, prior = Effort(method, chains, draws, warmup, seed), checked_prior(prior, MixturePrior)
-    shape: tuple[int, ...] = () if hasattr(data, "angles") else np.shape(data)
-    if len(shape) == 2 and shape[1] != 2:
-        doubt_columns(data)
-        result = _sphere_posterior(data, components, weights, prior, effort)
-    else:
-        sample = as_sample(
-            as_angles(data) if len(shape) == 2 else data, weights, resolution, independent
-        )
-        result = mixture_posterior(
-            quietly(fit_mixture, sample, components, seed=seed), prior, effort
-        )
+    effort, family = Effort(method, chains, draws, warmup, seed), as_family(family)
+    if not family.parameters:
+        raise DataError(f"{family.name} has no parameters, and so no posterior")
+    prior = checked_family_prior(prior, family)
+    fit = fit_single(as_sample(data, weights, resolution, independent), family)
+    result = family_posterior(fit, prior, effort)
     result._warn()
     return result
 
@@ -264,7 +406,7 @@ def lfrm(
     found = found._replace(values={name: found.values[name] for name in values})
     parameters, data = _flat(found.values, *values), (fit._sums, prior.x_loc, prior.x_kappa)
     pointwise = Pointwise(
-        lambda most: at_each_draw(_lfrm_logs, data, thinned(parameters, most)),
+        partial(_thinned_logs, _lfrm_logs, data, parameters),
         np.ones(fit.groups),
         np.arange(fit.groups),
     )
@@ -274,6 +416,10 @@ def lfrm(
         fit.n_x / fit._inflation,
         note if fit._inflation > 1 else "The errors are taken as independent.",
     )
-    result = Posterior("lfrm", None, method, found, dependence, pointwise)
+    sites = _sites({"alpha": Domain(angle=True), "kappa": Domain(0.0), "nu": Domain(0.0)})
+    simulate = partial(_replicates.of_lfrm, fit._sums, parameters)
+    result = Posterior(
+        "lfrm", None, method, found, dependence, pointwise, sites=sites, simulate=simulate
+    )
     result._warn()
     return result

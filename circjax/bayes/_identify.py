@@ -5,8 +5,11 @@ from typing import Any
 import jax
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.special import softmax
 
 from circjax._shared.compute import in_float64
+from circjax.bayes._checks import at_each_draw
+from circjax.distributions.internal import Family
 from circjax.estimators.internal import Rows, em
 
 
@@ -16,20 +19,29 @@ def _memberships(rows: Rows, mixtures: em.Mixture) -> jax.Array:
 
 
 @in_float64
-def relabelled(values: dict[str, Any], rows: Rows) -> dict[str, Any]:
+def vmf_memberships(values: dict[str, Any], rows: Rows) -> Any:
+    """(draws, H, rows) probabilities, from (chains, draws, ...) weights, means and kappas."""
+    mixtures = em.Mixture(*(v.reshape(-1, *v.shape[2:]) for v in values.values()))
+    return np.asarray(_memberships(rows, mixtures)).swapaxes(1, 2)
+
+
+def family_memberships(family: Family, values: dict[str, Any], angles: Any) -> Any:
+    """The same for a mixture of any family on the circle."""
+    weights, *own = (
+        values[k].reshape(-1, values[k].shape[-1], 1) for k in ("weights", *family.parameters)
+    )
+    logs = np.nan_to_num(at_each_draw(family.logpdf, angles, tuple(own)))
+    return softmax(logs + np.log(weights + 1e-300), axis=1)
+
+
+def relabelled(values: dict[str, Any], shares: Any, row_weights: Any) -> dict[str, Any]:
     """Stephens' (2000) relabelling: each draw classifies the rows as like the rest as it can.
 
-    Components then come in order of falling mean weight.
+    `shares` are the memberships. Components then come in order of falling mean weight.
     """
-    flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in values.items()}
-    means = (
-        flat["means"]
-        if "means" in flat
-        else np.stack([np.cos(flat["locs"]), np.sin(flat["locs"])], -1)
-    )
-    shares = np.asarray(_memberships(rows, em.Mixture(flat["weights"], means, flat["kappas"])))
-    shares, draw = shares.swapaxes(1, 2), np.arange(len(shares))[:, None]
-    weighted, target, orders = shares * np.asarray(rows.weights), shares[0], np.empty(0, int)
+    flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in values.items() if v.ndim > 2}
+    draw = np.arange(len(shares))[:, None]
+    weighted, target, orders = shares * row_weights, shares[0], np.empty(0, int)
     for _ in range(30):
         previous, merits = orders, weighted @ np.log(target + 1e-12).T
         orders = np.array([linear_sum_assignment(merit.T, maximize=True)[1] for merit in merits])
@@ -37,4 +49,4 @@ def relabelled(values: dict[str, Any], rows: Rows) -> dict[str, Any]:
             break
         target = shares[draw, orders].mean(0)
     orders = orders[:, np.argsort(-flat["weights"][draw, orders].mean(0))]
-    return {name: v[draw, orders].reshape(values[name].shape) for name, v in flat.items()}
+    return values | {name: v[draw, orders].reshape(values[name].shape) for name, v in flat.items()}

@@ -1,6 +1,7 @@
 """Log-likelihoods of counts, shared by the NumPyro models and the evidence."""
 
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +17,7 @@ from circjax.analysis.fits import Partition, graded_cells, grid_cells
 from circjax.bayes import _whitening
 from circjax.bayes._whitening import Whitening
 from circjax.distributions import nnts
+from circjax.distributions.internal import Family, gauss_nodes, log_mean
 from circjax.estimators.internal import (
     Bins,
     Sums,
@@ -68,20 +70,16 @@ def independent_counts(
 
 
 def cells_of(sample: Sample) -> Partition:
-    """The cells in which dependent rows are counted."""
+    """The cells in which rows are counted if they are dependent, or for a quick likelihood."""
     coarse = sample.resolution >= COARSE
     return grid_cells(sample, sample.resolution) if coarse else graded_cells(sample)
 
 
-def counts_of(
-    sample: Sample, fit: Any = None, centred: bool = False
-) -> tuple[Counts, Counts | None]:
-    """As `independent_counts`. Dependent rows are counted in cells, and need no stand-in.
+def cell_counts(sample: Sample, centred_on: Any = None) -> Counts:
+    """The rows counted in `cells_of`.
 
-    Their likelihood is one yardstick for all models, or else is `centred` on the `fit`.
+    The likelihood of dependent rows is one yardstick for all models, unless it is centred on a fit.
     """
-    if not sample.dependent:
-        return independent_counts(sample, sample.n, fit)
     cells = cells_of(sample)
     length = round_up(padded_length(len(cells.widths)), 8)
     if sample.resolution >= COARSE:
@@ -92,8 +90,36 @@ def counts_of(
         bounds, nodes = 12 / widths**2, 6
     counts = pad(cells.counts(sample), length)
     bins = make_bins(pad(cells.centres, length, "edge"), counts, widths, nodes)
-    whitening = _whitening.around(fit, cells) if centred else _whitening.of(sample, cells)
-    return Counts(bins, widths, bounds, whitening.padded(length)), None
+    if not sample.dependent:
+        return Counts(bins, widths, bounds)
+    whitening = _whitening.around(centred_on, cells) if centred_on else _whitening.of(sample, cells)
+    return Counts(bins, widths, bounds, whitening.padded(length))
+
+
+def counts_of(
+    sample: Sample, fit: Any = None, centred: bool = False
+) -> tuple[Counts, Counts | None]:
+    """As `independent_counts`. Dependent rows are counted in cells, and need no stand-in."""
+    if sample.dependent:
+        return cell_counts(sample, fit if centred else None), None
+    return independent_counts(sample, sample.n, fit)
+
+
+@dataclass(frozen=True)
+class FamilyLogs:
+    """Each bin's log-density under any family, from its own kernels."""
+
+    family: Family
+
+    def __call__(self, counts: Counts, *values: Any) -> Array:
+        angles, nodes = jnp.asarray(counts.bins.angles), counts.bins.rule.shape[1]
+        if nodes == 1:
+            return self.family.logpdf(angles, *values)
+        if len(angles) <= 72 and not jnp.ndim(counts.width):
+            return self.family.log_bin(angles, counts.width, *values)
+        # Narrow bins, and cells graded to the data, hold no peak that a few nodes would miss.
+        points, rule = gauss_nodes(angles - counts.width / 2, counts.width, nodes)
+        return log_mean(self.family.logpdf(points, *values), rule)
 
 
 def loglik(counts: Counts, logs: Array) -> Array:
@@ -174,7 +200,7 @@ def nnts_coefficients(point: Array) -> Array:
 
 def nnts_logs(counts: Counts, coefficients: Array) -> Array:
     """Each bin's log-density."""
-    return nnts._log_bin(counts.bins.angles, jnp.reshape(counts.width, (-1, 1)), coefficients)
+    return nnts.FAMILY.log_bin(counts.bins.angles, counts.width, coefficients)
 
 
 def lfrm_loglik(

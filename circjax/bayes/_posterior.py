@@ -5,23 +5,22 @@ import math
 import os
 import warnings
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
-from circjax._shared.compute import whole_number
+from circjax._shared.compute import in_float64, seed_key, whole_number
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.results import Result, in_degrees, number, plain, table
 from circjax.analysis.data import Dependence, Sample
-from circjax.bayes import _arviz, _checks, _loo
+from circjax.bayes import _arviz, _checks, _loo, _replicates
 from circjax.bayes._inference import Draws
+from circjax.bayes._replicates import Replicates
+from circjax.distributions.internal import Domain
 
-_ANGLES = ("locs", "alpha")
-_DIMS = {"means": ["component", "axis"], "real": ["harmonic"], "imag": ["harmonic"]}
-_DIMS |= {name: ["component"] for name in ("weights", "locs", "kappas")}
 _MOST_POINTWISE = 10**7
 
 
@@ -89,6 +88,14 @@ class OnCircle(NamedTuple):
     parameters: tuple[Any, ...]  # as the family's kernels take them, with all draws on one axis
 
 
+class Site(NamedTuple):
+    """How a parameter's draws are summarised and labelled."""
+
+    domain: Domain = Domain()
+    dims: tuple[str, ...] = ()
+    unit: bool = False  # a unit vector on the last axis
+
+
 class Posterior(Result):
     """`values` holds each parameter's (chains, draws, ...) array, and `draws` the same for ArviZ.
 
@@ -106,9 +113,18 @@ class Posterior(Result):
         dependence: Dependence,
         pointwise: Pointwise,
         circle: OnCircle | None = None,
+        *,
+        sites: dict[str, Site] | None = None,
+        simulate: Callable[[Any, int], Replicates] | None = None,
     ) -> None:
         self.model, self.size, self.method, self.dependence = model, size, method, dependence
-        self.values = {k: _unwrapped(v) if k in _ANGLES else v for k, v in found.values.items()}
+        self._sites = sites or dict.fromkeys(found.values, Site())
+        self._angles = [name for name, site in self._sites.items() if site.domain.angle]
+        self.values = {
+            k: _unwrapped(v) if k in self._angles else v for k, v in found.values.items()
+        }
+        self._simulate = partial(_replicates.on_circle, *circle) if circle else simulate
+        self._predictive: dict[str, dict[str, Any]] = {}
         self._found, self._pointwise, self._circle = found, pointwise, circle
         self.divergences = int(np.sum(found.stats.get("diverging", 0)))
 
@@ -117,7 +133,7 @@ class Posterior(Result):
         """For each parameter: `mean`, `sd`, `median`, a 95% interval, `rhat` and `ess`."""
         summary = {}
         for name, draws in self.values.items():
-            describe: Any = summarise_angles if name in _ANGLES else _summary
+            describe: Any = summarise_angles if name in self._angles else _summary
             columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
             rows = [describe(column, 0.95, diagnose=self.method == "nuts") for column in columns]
             summary[name] = {
@@ -125,18 +141,21 @@ class Posterior(Result):
             }
         return summary
 
+    def _estimate(self, name: str) -> Any:
+        site = self._sites[name]
+        estimate = self.summary[name]["median" if sum(site.domain.bounded) == 1 else "mean"]
+        return (
+            estimate / np.linalg.norm(estimate, axis=-1, keepdims=True) if site.unit else estimate
+        )
+
     def __getattr__(self, name: str) -> Any:
-        if name == "coefficients" and "real" in vars(self).get("values", ()):
-            c = self.real + 1j * self.imag
-            return c / np.linalg.norm(c) / math.sqrt(2 * math.pi)
         if name not in vars(self).get("values", ()):
             raise AttributeError(f"a posterior has no attribute {name!r}")
-        estimate = self.summary[name]["median" if name in ("kappas", "kappa", "nu") else "mean"]
-        return (
-            estimate / np.linalg.norm(estimate, axis=1, keepdims=True)
-            if name == "means"
-            else estimate
-        )
+        return self._estimate(name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """ArviZ's container is left out, so that a pickle does not depend on its version."""
+        return {name: value for name, value in vars(self).items() if name != "draws"}
 
     def _extreme(self, key: str, pick: Any) -> float:
         return float(
@@ -167,7 +186,7 @@ class Posterior(Result):
             )
         if self.max_rhat > 1.01:
             cause = "Try more draws."
-            if self.model == "mixture" and (self.size or 1) > 1:
+            if self.model.endswith("mixture") and (self.size or 1) > 1:
                 cause = (
                     "Usually the components overlap or can be arranged in "
                     "several ways that fit about equally well, "
@@ -193,7 +212,7 @@ class Posterior(Result):
         most ten million numbers. `loo()` has no such limits.
         """
         shape, rows = next(iter(self.values.values())).shape[:2], self._pointwise.positions
-        groups = {"posterior": self.values, "sample_stats": self._found.stats}
+        groups = {"posterior": self.values, "sample_stats": self._found.stats} | self._predictive
         if (
             rows is not None
             and self.dependence.autocorrelation_time == 1
@@ -202,9 +221,33 @@ class Posterior(Result):
             groups["log_likelihood"] = {
                 "rows": self._pointwise.logs(math.prod(shape))[:, rows].reshape(*shape, -1)
             }
-        return _arviz.container(
-            groups, _DIMS | {"rows": ["row"]}, {"model": self.model, "method": self.method}
-        )
+        dims = {name: list(site.dims) for name, site in self._sites.items() if site.dims}
+        attributes = {"model": self.model, "method": self.method}
+        return _arviz.container(groups, dims | {"rows": ["row"]}, attributes)
+
+    @in_float64
+    def add_predictive(self, seed: int = 0) -> Any:
+        """Add `posterior_predictive` and `observed_data` to `draws`, and to what is saved.
+
+        Each draw gets one data set of independent rows: "angles", "x" on the sphere, or for the
+        LFRM each group's "rotations". Both are thinned to keep within ten million numbers.
+
+        Args:
+            seed: of the simulation.
+
+        Returns:
+            `draws`.
+        """
+        self._needs_draws()
+        simulate: Any = self._simulate
+        shape = next(iter(self.values.values())).shape[:2]
+        name, seen, drawn = simulate(seed_key(seed), _MOST_POINTWISE // math.prod(shape))
+        self._predictive = {
+            "posterior_predictive": {name: drawn.reshape(*shape, *seen.shape)},
+            "observed_data": {name: seen},
+        }
+        vars(self).pop("draws", None)
+        return self.draws
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write `draws` as NetCDF, for `circjax.bayes.load` or ArviZ."""
@@ -247,19 +290,20 @@ class Posterior(Result):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {name: getattr(self, name) for name in ("model", "size", "method", *self.values)}
+        estimates = in_degrees({name: self._estimate(name) for name in self.values}, self._angles)
+        fields = {name: getattr(self, name) for name in ("model", "size", "method")}
         fields |= {
             name: getattr(self, name)
             for name in ("max_rhat", "min_ess", "divergences", "warnings", "dependence")
         }
         summary = {
-            (f"{name}_deg" if name in _ANGLES else name): {
-                key: np.degrees(v) if name in _ANGLES and key not in ("rhat", "ess") else v
+            (f"{name}_deg" if name in self._angles else name): {
+                key: np.degrees(v) if name in self._angles and key not in ("rhat", "ess") else v
                 for key, v in part.items()
             }
             for name, part in self.summary.items()
         }
-        return plain(in_degrees(fields, _ANGLES) | {"summary": summary})
+        return plain(estimates | fields | {"summary": summary})
 
     def _table(self) -> str:
         rows = []
@@ -285,3 +329,13 @@ class Posterior(Result):
             + f", by {self.method.upper()}. {self.dependence}"
         )
         return "\n\n".join([title, self._table(), *(f"Warning: {text}" for text in self.warnings)])
+
+
+class NNTSPosterior(Posterior):
+    """Its draws are the "real" and "imag" parts of the coefficients."""
+
+    @property
+    def coefficients(self) -> Any:
+        """The posterior mean, at the length of a density's coefficients."""
+        c = self.real + 1j * self.imag
+        return c / np.linalg.norm(c) / math.sqrt(2 * math.pi)

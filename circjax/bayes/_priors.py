@@ -1,13 +1,25 @@
-"""The priors of the three models, checked when they are made."""
+"""The priors of the models, checked when they are made."""
 
 import math
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpyro.distributions import Distribution, LogNormal
+from numpyro.distributions import (
+    Distribution,
+    LogNormal,
+    Normal,
+    TransformedDistribution,
+    Uniform,
+    constraints,
+    transforms,
+)
 
 from circjax._shared.errors import DataError
 from circjax.bayes import distributions
+from circjax.distributions.internal import Domain, Family, in_order
+
+_SIDES = {"lower": -math.inf, "upper": math.inf}
 
 
 def _check_fields(prior: Any, laws: tuple[str, ...], least: dict[str, float]) -> None:
@@ -36,6 +48,68 @@ def checked_prior(prior: Any, kind: Any) -> Any:
     return kind() if prior is None else prior
 
 
+FamilyPrior = dict[str, Any]
+"""NumPyro distributions for a family's parameters, and a number for a mixture's "weights"."""
+
+
+def checked_family_prior(prior: Any, family: Family) -> FamilyPrior:
+    """A `prior=` option for a family, which may leave parameters to their defaults."""
+    if not isinstance(prior, Mapping | None):
+        raise DataError(
+            f"the prior of {family.name} must be a dict of NumPyro distributions by name"
+        )
+    for name, law in (prior or {}).items():
+        if name == "weights" and name not in family.parameters:
+            MixturePrior(law)
+        elif name not in family.parameters:
+            raise DataError(
+                f"{family.name} has the parameters {', '.join(family.parameters)}, not {name}"
+            )
+        elif not isinstance(law, Distribution):
+            raise DataError(f"the prior of {name} must be a NumPyro distribution, not {law!r}")
+        elif not (domain := family.parameters[name]).angle:
+            ends = (getattr(law.support, f"{side}_bound", far) for side, far in _SIDES.items())
+            if domain.depends or not domain.low <= next(ends) <= next(ends) <= domain.high:  # type: ignore[operator]
+                where = (
+                    "depends on the others"
+                    if domain.depends
+                    else f"is {domain.low:g} to {domain.high:g}"
+                )
+                raise DataError(f"the prior of {name} must stay within its domain, which {where}")
+    return dict(prior or {})
+
+
+def _default_law(domain: Domain) -> Distribution:
+    low: Any = domain.low
+    high: Any = domain.high
+    match domain.bounded:
+        case True, True:
+            return Uniform(low, high)
+        case True, False:
+            return _shifted(low, 1.0)
+        case False, True:
+            return _shifted(high, -1.0)
+    return distributions.CircularUniform() if domain.angle else Normal(0.0, 2.0)
+
+
+def _concentration_law(dim: int = 2) -> Distribution:
+    return LogNormal(math.log(5 * (dim - 1)), 1.5)
+
+
+def _shifted(end: Any, sign: float) -> Distribution:
+    shift = transforms.AffineTransform(end, sign, domain=constraints.positive)
+    return TransformedDistribution(_concentration_law(), shift)
+
+
+def laws_in_order(
+    family: Family, prior: FamilyPrior, values: dict[str, Any]
+) -> Iterator[tuple[str, Distribution]]:
+    """Each parameter's prior. One whose domain depends on others reads those from `values`."""
+    for name in in_order(family.parameters):
+        law = prior.get(name)
+        yield name, _default_law(family.parameters[name].given(values)) if law is None else law
+
+
 class _MixtureFields(NamedTuple):
     weights: float = 1.0
     loc: Distribution | None = None
@@ -57,7 +131,7 @@ class MixturePrior(_MixtureFields):
             if dim is None
             else distributions.VonMisesFisher(np.eye(1, dim)[0], 0.0)
         )
-        kappa = LogNormal(math.log(5 * ((dim or 2) - 1)), 1.5)
+        kappa = _concentration_law(dim or 2)
         return MixturePrior(
             self.weights,
             uniform if self.loc is None else self.loc,

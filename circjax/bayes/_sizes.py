@@ -4,10 +4,10 @@ import math
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,13 +17,17 @@ from circjax._shared.compute import Progress, as_progress, in_float64
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.results import Result, plain, table
 from circjax.analysis.data import Data, Dependence, Resolution, Sample, as_sample
-from circjax.analysis.fits import fit_order, mixture_paths
-from circjax.analysis.ranking import Plan, Sizes, plan_for, short_record_note
+from circjax.analysis.fits import family_mixture_path, fit_order, mixture_paths
+from circjax.analysis.ranking import Sizes, plan_for, short_record_note
 from circjax.bayes import _analyses, _checks, _likelihoods, _loo
+from circjax.bayes._evidence import mixture_target, nnts_target
 from circjax.bayes._evidence.estimate import Evidence, evidence
+from circjax.bayes._evidence.family_target import FamilyTarget
 from circjax.bayes._inference import Effort, side_by_side
 from circjax.bayes._posterior import Posterior
-from circjax.bayes._priors import MixturePrior, NNTSPrior, checked_prior
+from circjax.bayes._priors import MixturePrior, NNTSPrior, checked_family_prior, checked_prior
+from circjax.distributions import von_mises
+from circjax.distributions.internal import Family, as_family
 from circjax.records import Record
 
 _USUAL = range(1, 7)
@@ -58,6 +62,10 @@ class SizePosterior(Result):
     def draws(self) -> Any:
         """The best size's draws, in ArviZ's container."""
         return self.best.draws
+
+    def add_predictive(self, seed: int = 0) -> Any:
+        """Add a `posterior_predictive` group to `draws`, and return them, as `best` does."""
+        return self.best.add_predictive(seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the best size's draws as NetCDF, with this whole result among the attributes."""
@@ -131,22 +139,37 @@ def _cautions(sizes: list[int], found: list[Evidence], chances: Any) -> list[str
     return texts
 
 
-def _fit_all(plan: Plan, seed: int, fitted: Future[list[Any]]) -> None:
-    """The maximum-likelihood fit of each size, for whichever thread waits on it."""
-    try:
-        path = mixture_paths([plan.sample], max(plan.components, default=0), None, seed)
-        mixtures = [level[0] for level in path if level[0].size in plan.components]
-        fitted.set_result(mixtures or [fit_order(plan.sample, order) for order in plan.orders])
-    except Exception as error:
-        fitted.set_exception(error)
+class _Ladder(NamedTuple):
+    """Models of one kind, in rising sizes."""
+
+    target: Any  # for tempering
+    posterior: Callable[[Any, Any, Effort], Posterior]
+    component: Family | None = None  # None for NNTS
+
+    def plan(self, sample: Sample, asked: Sizes) -> tuple[list[int], list[str]]:
+        """The sizes that the sample can carry, and notes on any that it cannot."""
+        if self.component is None:
+            plan = plan_for(sample, (), asked, asked is _USUAL)
+            return plan.orders, plan.notes
+        plan = plan_for(sample, asked, (), asked is _USUAL)
+        return plan.components, plan.notes
+
+    def fits(self, sample: Sample, sizes: list[int], seed: int) -> list[Any]:
+        """The maximum-likelihood fit of each size."""
+        if self.component is None:
+            return [fit_order(sample, order) for order in sizes]
+        path: Iterable[Any]
+        if self.target is mixture_target:
+            path = (level[0] for level in mixture_paths([sample], sizes[-1], None, seed))
+        else:
+            path = family_mixture_path(self.component, sample, sizes[-1], False, None, seed)
+        return [fit for fit in path if fit.size in sizes]
 
 
 def _summaries(
-    sample: Sample, fits: list[Any], found: list[Evidence], chances: Any
+    logs: Any, sample: Sample, fits: list[Any], found: list[Evidence], chances: Any
 ) -> tuple[list[dict[str, Any]], dict[int, float]]:
     """Each size's row of the table, and the posterior on the number of modes."""
-    mixture = fits[0].family == "mixture"
-    logs = _likelihoods.mixture_logs if mixture else _likelihoods.nnts_logs
     rows, modes = [], defaultdict[int, float](float)
     for fit, part, chance in zip(fits, found, chances.tolist(), strict=True):
         whole, short = _likelihoods.counts_of(sample, fit)
@@ -165,14 +188,14 @@ def _summaries(
                 "loo": loo,
             }
         )
-        for count, share in _checks.mode_probabilities(fit._distribution, part.parameters).items():
+        for count, share in _checks.mode_probabilities(fit._family, part.parameters).items():
             modes[count] += chance * share
     return rows, dict(sorted(modes.items()))
 
 
 @in_float64
 def _weigh(
-    family: str,
+    ladder: _Ladder,
     sample: Sample,
     asked: Sizes,
     prior: Any,
@@ -181,13 +204,9 @@ def _weigh(
     precision: float,
     progress: Progress,
 ) -> SizePosterior:
-    mixture = family == "mixture"
-    plan = plan_for(
-        sample, asked if mixture else (), () if mixture else asked, lenient=asked is _USUAL
-    )
-    sizes, done = plan.components or plan.orders, list[int]()
+    (sizes, left_out), done = ladder.plan(sample, asked), list[int]()
     if not sizes:
-        raise DataError(" ".join(["there is no size to weigh.", *plan.notes]))
+        raise DataError(" ".join(["there is no size to weigh.", *left_out]))
     if not callable(size_prior):
         raise DataError("size_prior must be a function of the size, such as lambda size: 1")
     priors = np.array([size_prior(size) for size in sizes], float)
@@ -198,10 +217,19 @@ def _weigh(
 
     def task(size: int | None) -> Any:
         if size is None:
-            return _fit_all(plan, effort.seed, fitted)
-        filled, place = prior._filled() if mixture else prior, sizes.index(size)
+            try:
+                return fitted.set_result(ladder.fits(sample, sizes, effort.seed))
+            except Exception as error:
+                return fitted.set_exception(error)
+        index = sizes.index(size)
         result = evidence(
-            family, sample, size, lambda: fitted.result()[place], filled, effort.seed, precision
+            ladder.target,
+            sample,
+            size,
+            lambda: fitted.result()[index],
+            prior,
+            effort.seed,
+            precision,
         )
         done.append(size)
         progress("weighing the sizes", len(done), len(sizes) + 1)
@@ -213,23 +241,22 @@ def _weigh(
     found = side_by_side(task, [None, *sizes[::-1]])[:0:-1]
     fits = fitted.result()
     chances = softmax(np.log(priors) + [part.log_evidence for part in found])
-    sampler = _analyses.mixture_posterior if mixture else _analyses.nnts_posterior
     # NUTS compiles on one core, which leaves another for the summaries.
     with ThreadPoolExecutor(1) as pool:
-        sampled = pool.submit(sampler, fits[int(np.argmax(chances))], prior, effort)
-        rows, modes = _summaries(sample, fits, found, chances)
+        sampled = pool.submit(ladder.posterior, fits[int(np.argmax(chances))], prior, effort)
+        rows, modes = _summaries(ladder.target.LOGS, sample, fits, found, chances)
         best = sampled.result()
     progress("weighing the sizes", len(sizes) + 1, len(sizes) + 1)
     cautions = _cautions(sizes, found, chances)
     for text in [*cautions, *best.warnings]:
         warnings.warn(text, FitWarning, stacklevel=4)
     edge = ["The largest size tried is the likeliest: a larger one may be likelier still."]
-    notes = plan.notes + cautions + edge * (len(sizes) > 1 and best.size == sizes[-1])
+    notes = left_out + cautions + edge * (len(sizes) > 1 and best.size == sizes[-1])
     notes += filter(None, [short_record_note(sample)])
     independent_size = min(fits, key=lambda fit: fit.bic).size
     check = best.predictive_check(seed=effort.seed)
     return SizePosterior(
-        family,
+        best.model,
         sample.record,
         rows,
         modes,
@@ -248,23 +275,46 @@ def components(
     *,
     resolution: Resolution = "auto",
     weights: ArrayLike | None = None,
-    prior: MixturePrior | None = None,
+    prior: Any = None,
     size_prior: SizePrior = lambda size: 1 / math.factorial(size),
     independent: bool = False,
     precision: float = 0.05,
     progress: Progress | bool = False,
+    family: Family | str = "von_mises",
 ) -> SizePosterior:
-    """The posterior on the number of von Mises components, and on the number of modes.
+    """The posterior on the number of components, and on the number of modes.
 
-    `size_prior` gives each size's prior weight, 1/H! by default. Particles are added, up to a
-    limit, until each log evidence has a Monte Carlo standard error under `precision`.
+    Args:
+        data: a record, or angles in radians.
+        components: the sizes to weigh.
+        seed: of the fits, the tempering and the sampler.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weights: one a row; they count as repeated rows.
+        prior: a `MixturePrior`, or for another `family` a dict as for `bayes.mixture`.
+        size_prior: gives each size's prior weight; 1/H! by default.
+        independent: ignore serial dependence.
+        precision: particles are added, up to a limit, until each log evidence has a Monte Carlo
+            standard error under this.
+        progress: True for a line on standard error, or a function of (task, done, total).
+        family: that of the components, as a `Family` or a built-in one's name.
+
+    Returns:
+        A `SizePosterior`.
     """
-    sample = as_sample(data, weights, resolution, independent)
+    sample, family = as_sample(data, weights, resolution, independent), as_family(family)
+    if family is von_mises.FAMILY:
+        ladder = _Ladder(mixture_target, _analyses.mixture_posterior, family)
+        prior = checked_prior(prior, MixturePrior)
+    elif family.parameters:
+        ladder = _Ladder(FamilyTarget(family), _analyses.family_posterior, family)
+        prior = checked_family_prior(prior, family)
+    else:
+        raise DataError(f"{family.name} has no parameters, so it has no mixtures")
     return _weigh(
-        "mixture",
+        ladder,
         sample,
         components,
-        checked_prior(prior, MixturePrior),
+        prior,
         size_prior,
         Effort(seed=seed),
         precision,
@@ -288,7 +338,7 @@ def orders(
     """As `components`, for the NNTS order. The orders are equally likely beforehand."""
     sample = as_sample(data, weights, resolution, independent)
     return _weigh(
-        "nnts",
+        _Ladder(nnts_target, _analyses.nnts_posterior),
         sample,
         orders,
         checked_prior(prior, NNTSPrior),

@@ -1,21 +1,28 @@
 """Supports for directions that a sampler can move on freely.
 
-No interval maps onto the circle without a seam. So a direction is sampled as a vector in the
-surrounding space, whose length gets a density of its own, near 1. That density goes where
-NumPyro expects a Jacobian, which leaves the joint density proper and the direction's unchanged.
+No interval maps onto the circle without a seam. So an angle is sampled on a line that winds three
+times round it, and a unit vector in the surrounding space. The turn, or the length, gets a density
+of its own. That goes where NumPyro expects a Jacobian, which leaves the joint density proper and
+the direction's unchanged.
 """
 
 import math
+import sys
+import warnings
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.distributions import constraints
 from numpyro.distributions.transforms import ParameterFreeTransform, biject_to
 
-from circjax._shared.angles import wrap
+from circjax._shared.angles import centre, wrap
+from circjax._shared.errors import FitWarning
 from circjax.distributions.internal import norm_tolerance
+
+_TURNS, _SOFTNESS = 3, 0.3
 
 
 class _Angle(constraints._SingletonConstraint):
@@ -53,36 +60,64 @@ def _log_radial_density(x: Array) -> Array:
     return -(((jnp.linalg.norm(x, axis=-1) - 1) / sigma) ** 2) / 2 - log_mass
 
 
+def called_by(module: str, function: str) -> bool:
+    """Whether a function of `numpyro.infer` is among the callers. It passes no word of itself."""
+    frame: Any = sys._getframe()
+    wanted = f"numpyro.infer.{module}", function
+    while frame and (frame.f_globals.get("__name__"), frame.f_code.co_name) != wanted:
+        frame = frame.f_back
+    return frame is not None
+
+
+def _for_quantiles() -> bool:
+    """An autoguide maps each coordinate's quantiles through the transform, as if it were rising."""
+    return called_by("autoguide", "quantiles")
+
+
+def _pole(like: Any) -> Any:
+    return np.eye(1, jnp.shape(like)[-1], dtype=np.int8)[0]
+
+
 class _ToUnitVector(ParameterFreeTransform):
+    """The space's origin is moved to a pole, since samplers often start at 0."""
+
     domain, codomain = constraints.real_vector, unit_vector
 
     def __call__(self, x: Any) -> Any:
-        return x / jnp.linalg.norm(x, axis=-1, keepdims=True)
+        if _for_quantiles():
+            warnings.warn(
+                "a guide's quantiles of a unit vector are meaningless: use sample_posterior",
+                FitWarning,
+                stacklevel=2,
+            )
+        return (x + _pole(x)) / jnp.linalg.norm(x + _pole(x), axis=-1, keepdims=True)
 
     def _inverse(self, y: Any) -> Any:
-        return y
+        # A start may be a mean or a median of unit vectors, which is shorter, or 0.
+        length = jnp.linalg.norm(y, axis=-1, keepdims=True)
+        return jnp.where(length > 0, y / jnp.where(length > 0, length, 1) - _pole(y), 0)
 
     def log_abs_det_jacobian(self, x: Any, y: Any, intermediates: Any = None) -> Any:
-        return _log_radial_density(x)
+        return _log_radial_density(x + _pole(x))
 
 
 class _ToAngle(ParameterFreeTransform):
-    domain, codomain = constraints.real_vector, angle
+    domain, codomain = constraints.real, angle
 
     def __call__(self, x: Any) -> Any:
-        return wrap(jnp.arctan2(x[..., 1], x[..., 0]))
+        # Quantiles are left unwrapped, so that they rise, and a very wide interval looks it.
+        return x if _for_quantiles() else wrap(jnp.asarray(x))
 
     def _inverse(self, y: Any) -> Any:
-        return jnp.stack([jnp.cos(y), jnp.sin(y)], axis=-1)
+        return centre(jnp.asarray(y))
 
     def log_abs_det_jacobian(self, x: Any, y: Any, intermediates: Any = None) -> Any:
-        return _log_radial_density(x)
+        """A box of whole turns with soft ends, which sums to 1 over the turns at every angle.
 
-    def forward_shape(self, shape: Any) -> Any:
-        return tuple(shape[:-1])
-
-    def inverse_shape(self, shape: Any) -> Any:
-        return (*shape, 2)
+        It is flat where a guide settles, so the guide does not depend on where north is.
+        """
+        ends = jax.nn.log_sigmoid((_TURNS * math.pi + jnp.stack([x, -x])) / _SOFTNESS)
+        return ends.sum(0) - math.log(_TURNS)
 
 
 biject_to.register(angle, lambda _: _ToAngle())

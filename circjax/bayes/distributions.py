@@ -3,9 +3,13 @@
 They may be observed or latent, under NUTS, SVI and `Predictive`. A latent direction needs no
 reparameterisation, and its chains cross 0 freely. On the circle, a plain-number `resolution`
 makes the distribution that of angles rounded to that step; use it for observed sites only.
+
+On the circle, `mean` is the mean direction and `variance` the circular variance, 1 - R, before any
+rounding.
 """
 
-from types import ModuleType
+import math
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -15,7 +19,9 @@ from numpyro.distributions.util import validate_sample
 
 from circjax import distributions as kernels
 from circjax._shared.angles import wrap
-from circjax.bayes._supports import angle, unit_vector
+from circjax.bayes._supports import angle, called_by, unit_vector
+from circjax.distributions.internal import Domain, Family, as_family
+from circjax.special import bessel_ratio
 
 __all__ = [
     "NNTS",
@@ -26,6 +32,7 @@ __all__ = [
     "VonMisesMixture",
     "WrappedCauchy",
     "WrappedNormal",
+    "from_family",
 ]
 
 _KAPPAS = constraints.independent(constraints.nonnegative, 1)
@@ -34,7 +41,7 @@ _KAPPAS = constraints.independent(constraints.nonnegative, 1)
 class _Directional(Distribution):
     """`arg_constraints` lists the kernel's parameters in order, and so gives their batch axes."""
 
-    _kernel: ModuleType
+    _kernel: Any
     arg_constraints: ClassVar[dict[str, Any]] = {}
 
     def __init__(
@@ -77,9 +84,39 @@ class _Circular(_Directional):
 
     @validate_sample
     def log_prob(self, value: Any) -> Any:
-        if self.resolution and self._parameters:
-            return self._kernel._log_bin(value, self.resolution, *self._parameters)
+        if self.resolution:
+            return self._kernel.log_bin(value, self.resolution, *self._parameters)
         return self._kernel.logpdf(value, *self._parameters)
+
+    def get_args(self) -> dict[str, Any]:
+        return super().get_args() | ({"resolution": self.resolution} if self.resolution else {})
+
+    def validate_args(self, strict: bool = True) -> None:
+        # NumPyro wants a constraint for all of `get_args`, and the resolution is not a parameter.
+        resolution, self.resolution = self.resolution, 0.0
+        try:
+            super().validate_args(strict)
+        finally:
+            self.resolution = resolution
+
+    @property
+    def has_rsample(self) -> bool:
+        """A rounded draw is a step function of the parameters."""
+        return super().has_rsample and not self.resolution
+
+    def _batched(self, value: Any) -> Any:
+        return jnp.broadcast_to(value, self.batch_shape)
+
+    @property
+    def mean(self) -> Any:
+        return self._batched(wrap(jnp.angle(self._kernel.moment(*self._parameters))))
+
+    @property
+    def variance(self) -> Any:
+        return self._batched(1 - jnp.abs(self._kernel.moment(*self._parameters)))
+
+    def entropy(self) -> Any:
+        return self._batched(self._kernel.entropy(*self._parameters))
 
     def cdf(self, value: Any) -> Any:
         return self._kernel.cdf(value, *self._parameters)
@@ -91,16 +128,24 @@ class _Circular(_Directional):
 class CircularUniform(_Circular):
     """The uniform distribution on the circle."""
 
-    _kernel = kernels.uniform
+    _kernel = kernels.uniform.FAMILY
 
     def __init__(self, *, resolution: float = 0.0, validate_args: bool | None = None) -> None:
         super().__init__((), resolution, validate_args)
+
+    @property
+    def mean(self) -> Any:
+        raise NotImplementedError("the uniform distribution has no mean direction")
+
+    @property
+    def variance(self) -> Any:
+        return jnp.ones(())
 
 
 class VonMises(_Circular):
     """The von Mises distribution, for any angle and any kappa >= 0."""
 
-    _kernel = kernels.von_mises
+    _kernel = kernels.von_mises.FAMILY
     arg_constraints: ClassVar = {"loc": angle, "kappa": constraints.nonnegative}
     reparametrized_params: ClassVar = ["loc", "kappa"]
 
@@ -116,7 +161,11 @@ class VonMises(_Circular):
 
     @property
     def mean(self) -> Any:
-        return jnp.broadcast_to(wrap(1.0 * self._parameters[0]), self.batch_shape)
+        return self._batched(wrap(1.0 * self._parameters[0]))
+
+    @property
+    def variance(self) -> Any:
+        return self._batched(1 - bessel_ratio(self._parameters[1]))
 
 
 class _Wrapped(_Circular):
@@ -134,23 +183,27 @@ class _Wrapped(_Circular):
     ) -> None:
         super().__init__((loc, rho), resolution, validate_args)
 
+    @property
+    def variance(self) -> Any:
+        return self._batched(1.0 - self._parameters[1])
+
 
 class WrappedNormal(_Wrapped):
     """The wrapped normal distribution with mean resultant length rho."""
 
-    _kernel = kernels.wrapped_normal
+    _kernel = kernels.wrapped_normal.FAMILY
 
 
 class WrappedCauchy(_Wrapped):
     """The wrapped Cauchy distribution with mean resultant length rho."""
 
-    _kernel = kernels.wrapped_cauchy
+    _kernel = kernels.wrapped_cauchy.FAMILY
 
 
 class NNTS(_Circular):
     """A nonnegative trigonometric sum, with complex coefficients on the last axis."""
 
-    _kernel = kernels.nnts
+    _kernel = kernels.nnts.FAMILY
     arg_constraints: ClassVar = {"coefficients": constraints.independent(constraints.complex, 1)}
 
     def __init__(
@@ -162,7 +215,7 @@ class NNTS(_Circular):
 class VonMisesMixture(_Circular):
     """A mixture with its components on the last axis and its labels summed out."""
 
-    _kernel = kernels.von_mises_mixture
+    _kernel = kernels.von_mises_mixture.FAMILY
     arg_constraints: ClassVar = {
         "weights": constraints.simplex,
         "locs": constraints.real_vector,
@@ -189,13 +242,26 @@ class VonMisesFisher(_Directional):
     reparametrized_params: ClassVar = ["loc", "kappa"]
 
     def __init__(
-        self, mean: ArrayLike, kappa: ArrayLike, *, validate_args: bool | None = None
+        self,
+        mean: ArrayLike | None = None,
+        kappa: ArrayLike | None = None,
+        *,
+        validate_args: bool | None = None,
+        loc: ArrayLike | None = None,
     ) -> None:
-        super().__init__((mean, kappa), jnp.asarray(mean).shape[-1:], validate_args)
+        # `mean` is NumPyro's word for the expectation, so the direction is kept as `loc`.
+        direction = loc if mean is None else mean
+        if direction is None or kappa is None:
+            raise TypeError("VonMisesFisher takes a mean direction and a kappa")
+        super().__init__((direction, kappa), jnp.asarray(direction).shape[-1:], validate_args)
+
+    @property
+    def variance(self) -> Any:
+        return _mean_square(*self._parameters) - self.mean**2
 
     @property
     def mean(self) -> Any:
-        return kernels.vmf.mean(*self._parameters)
+        return _unless_a_start(kernels.vmf.mean(*self._parameters))
 
     def entropy(self) -> Any:
         return kernels.vmf.entropy(*self._parameters)
@@ -220,6 +286,81 @@ class VonMisesFisherMixture(_Directional):
         validate_args: bool | None = None,
     ) -> None:
         super().__init__((weights, means, kappas), jnp.asarray(means).shape[-1:], validate_args)
+
+    def _averaged(self, moment: Any) -> Any:
+        weights, means, kappas = self._parameters
+        return jnp.sum(weights[..., None] * moment(means, kappas), axis=-2)
+
+    @property
+    def mean(self) -> Any:
+        return _unless_a_start(self._averaged(kernels.vmf.mean))
+
+    @property
+    def variance(self) -> Any:
+        return self._averaged(_mean_square) - self.mean**2
+
+
+def _unless_a_start(mean: Any) -> Any:
+    """A mean vector is shorter than 1, so it is no start. Refused, NumPyro takes the median."""
+    if called_by("initialization", "init_to_mean"):
+        raise NotImplementedError("the mean of unit vectors is not on the sphere")
+    return mean
+
+
+def _mean_square(loc: Any, kappa: Any) -> Any:
+    """That of each coordinate of a von Mises-Fisher vector."""
+    dim, safe = loc.shape[-1], jnp.maximum(kappa, 1e-10)[..., None]
+    across = bessel_ratio(safe, dim) / safe
+    return across + (1 - dim * across) * loc**2
+
+
+def _constraint(domain: Domain) -> Any:
+    """NumPyro's, as far as it does not depend on other parameters."""
+    low, high = (
+        None if callable(end) or math.isinf(end) else end for end in (domain.low, domain.high)
+    )
+    if low is not None:
+        return constraints.greater_than_eq(low) if high is None else constraints.interval(low, high)
+    if high is not None:
+        return constraints.less_than_eq(high)
+    return angle if domain.angle else constraints.real
+
+
+class _OfFamily(_Circular):
+    def __init__(
+        self, *values: Any, resolution: float = 0.0, validate_args: bool | None = None, **named: Any
+    ) -> None:
+        own = dict(zip(self.arg_constraints, self._kernel.parameters, strict=True))
+        values = self._kernel._values(values, {own.get(k, k): v for k, v in named.items()})
+        super().__init__(values, resolution, validate_args)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self._kernel, self.get_args())
+
+
+def _rebuilt(family: Family, arguments: dict[str, Any]) -> Distribution:
+    return from_family(family)(**arguments)
+
+
+@lru_cache(maxsize=256)
+def _class_of(family: Family) -> type[Distribution]:
+    # A parameter named like one of NumPyro's attributes, such as shape, gains an underscore.
+    names = {k + "_" * hasattr(_OfFamily, k): _constraint(d) for k, d in family.parameters.items()}
+    members = {"_kernel": family, "arg_constraints": names, "reparametrized_params": list(names)}
+    title = "".join(word.capitalize() for word in family.name.split("_"))
+    return type(title, (_OfFamily,), members | {"__doc__": f"The {family.title} distribution."})
+
+
+def from_family(family: Family | str) -> type[Distribution]:
+    """The NumPyro distribution of a family.
+
+    Args:
+        family: a `Family`, or a built-in one's name.
+
+    Returns:
+        A class that takes the family's parameters, in order or by name, and a `resolution`.
+    """
+    return _class_of(as_family(family))
 
 
 @kl_divergence.register(VonMisesFisher, VonMisesFisher)

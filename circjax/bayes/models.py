@@ -6,6 +6,7 @@ for serial dependence; the analyses in `circjax.bayes` make a finer one.
 """
 
 import math
+from contextlib import nullcontext
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,13 +15,31 @@ import numpyro
 from jax.typing import ArrayLike
 from numpyro.distributions import Dirichlet, Distribution, LogNormal
 
+from circjax._shared.angles import wrap
 from circjax.analysis.data import as_sample
 from circjax.bayes import _likelihoods, distributions
 from circjax.bayes._likelihoods import Counts
-from circjax.bayes._priors import LFRMPrior, MixturePrior, NNTSPrior, checked_prior
+from circjax.bayes._priors import (
+    FamilyPrior,
+    LFRMPrior,
+    MixturePrior,
+    NNTSPrior,
+    checked_prior,
+    laws_in_order,
+)
+from circjax.distributions.internal import Family, as_family, mixture_of
 from circjax.estimators.internal import Sums, group_sums
 
-__all__ = ["LFRMPrior", "MixturePrior", "NNTSPrior", "lfrm", "mixture", "nnts", "sphere_mixture"]
+__all__ = [
+    "LFRMPrior",
+    "MixturePrior",
+    "NNTSPrior",
+    "family",
+    "lfrm",
+    "mixture",
+    "nnts",
+    "sphere_mixture",
+]
 
 
 def _counts(angles: Any, counts: ArrayLike | None, resolution: float, weight: float) -> Counts:
@@ -30,12 +49,14 @@ def _counts(angles: Any, counts: ArrayLike | None, resolution: float, weight: fl
     return _likelihoods.independent_counts(sample, sample.n * weight)[0]
 
 
+def _weights(site: str, count: int, alpha: Any) -> Any:
+    if count == 1:
+        return numpyro.deterministic(site, jnp.ones(1))
+    return numpyro.sample(site, Dirichlet(jnp.full(count, alpha * 1.0)))
+
+
 def _components(size: int, prior: Any, name: str) -> tuple[Any, Any, Any]:
-    weights = (
-        numpyro.sample("weights", Dirichlet(jnp.full(size, prior.weights * 1.0)))
-        if size > 1
-        else numpyro.deterministic("weights", jnp.ones(1))
-    )
+    weights = _weights("weights", size, prior.weights)
     with numpyro.plate("component", size):
         return weights, numpyro.sample(name, prior.loc), numpyro.sample("kappas", prior.kappa)
 
@@ -73,6 +94,47 @@ def mixture(
         "likelihood",
         _likelihoods.mixture_loglik(_counts(angles, counts, resolution, weight), point),
     )
+
+
+def family(
+    angles: Any,
+    family: Family | str,
+    components: int | None = None,
+    background: bool = False,
+    *,
+    counts: ArrayLike | None = None,
+    resolution: float = 0.0,
+    weight: float = 1.0,
+    prior: FamilyPrior | None = None,
+    rows: int = 1,
+) -> None:
+    """Any family, with a site for each parameter, and "angles" if drawn.
+
+    A mixture of `components` also has "weights", and with a `background` that and "shares", which
+    holds both.
+    """
+    kernels, prior, values = as_family(family), prior or {}, dict[str, Any]()
+    with nullcontext() if components is None else numpyro.plate("component", components):
+        for name, law in laws_in_order(kernels, prior, values):
+            values[name] = numpyro.sample(name, law)
+    if components is not None:
+        kernels, alpha = mixture_of(kernels, background), prior.get("weights", 1.0)
+        values["weights"] = _weights(
+            "shares" if background else "weights", components + background, alpha
+        )
+        if background:
+            values["background"] = numpyro.deterministic("background", values["weights"][-1])
+            values["weights"] = numpyro.deterministic("weights", values["weights"][:-1])
+    parameters = [values[name] for name in kernels.parameters]
+    if angles is None:
+        key: Any = numpyro.prng_key()
+        theta = kernels.sample(key, *parameters, (rows,))
+        theta = wrap(jnp.round(theta / resolution) * resolution) if resolution else theta
+        numpyro.deterministic("angles", theta)
+    else:
+        data = _counts(angles, counts, resolution, weight)
+        logs = _likelihoods.FamilyLogs(kernels)(data, *parameters)
+        numpyro.factor("likelihood", _likelihoods.loglik(data, logs))
 
 
 def sphere_mixture(

@@ -47,6 +47,22 @@ def season(text: str) -> tuple[str, list[int]]:
     raise ArgumentTypeError(f"{text!r} is not a season such as wet=11-3 or shoulder=4,10")
 
 
+def names(text: str) -> list[str]:
+    """cardioid,kato_jones"""
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+def _bayesian(add: Any) -> None:
+    add(
+        "--prior",
+        action="append",
+        default=[],
+        metavar="NAME=LAW",
+        help="such as 'kappa=LogNormal(1.6,0.5)', 'loc=VonMises(270,2)' or weights=2; repeatable",
+    )
+    add("--predictive", action="store_true", help="with --save, add a posterior_predictive group")
+
+
 def output(path: str) -> str:
     """Checked now, so that no long computation ends in a path that cannot be written."""
     if os.path.isdir(path) or not os.access(os.path.dirname(path) or ".", os.W_OK):
@@ -131,6 +147,7 @@ def _data_commands(commands: Any) -> None:
     )
     add("--components", type=sizes, metavar="1-8", help="mixture sizes, or none")
     add("--orders", type=sizes, metavar="1-8", help="NNTS orders, or none")
+    add("--families", type=names, metavar="A,B|all", help="more families, such as kato_jones")
     add("--max-concentration", type=float, metavar="K", help="a plain bound on a component's kappa")
     add(
         "--bootstrap",
@@ -158,6 +175,9 @@ def _data_commands(commands: Any) -> None:
     add("--components", type=sizes, metavar="1-6", help="mixture sizes")
     add("--orders", type=sizes, metavar="1-6", help="give the posterior on the NNTS order instead")
     add("--save", type=output, metavar="OUT.nc", help="save the best size's draws as NetCDF")
+    add("--family", metavar="NAME", help="of the components (von_mises)")
+    add("--size-prior", choices=["factorial", "uniform"], help="1/H! (for mixtures) or equal")
+    _bayesian(add)
 
     command = _command(
         commands, "lfrm", "_data.lfrm", "fit the rotation between two series that both have errors"
@@ -186,6 +206,7 @@ def _data_commands(commands: Any) -> None:
     add("--csv", type=output, metavar="OUT.csv", help="write the table of estimates")
     add("--bayes", action="store_true", help="add the posterior, by NUTS")
     add("--save", type=output, metavar="OUT.nc", help="with --bayes, save the draws as NetCDF")
+    _bayesian(add)
     _reading(command)
 
 

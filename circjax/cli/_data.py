@@ -1,5 +1,6 @@
 """The commands that read files."""
 
+import math
 import os
 from argparse import Namespace
 from dataclasses import dataclass
@@ -131,7 +132,9 @@ def fit(args: Namespace) -> Result:
     if args.figures:
         os.makedirs(args.figures, exist_ok=True)
     record, groups = _record_and_groups(args)
-    options = _given(args, "components", "orders", "max_concentration", "seed", "independent")
+    options = _given(
+        args, "components", "orders", "max_concentration", "seed", "independent", "families"
+    )
     whole = circjax.compare(record, **options, progress=True)
     parts = circjax.compare_groups(groups, **options, progress=True) if groups else None
     if args.report:
@@ -189,6 +192,22 @@ def _side(args: Namespace, side: str, file: str) -> Record:
         raise DataError(str(error).replace("--column", f"--{side}-column")) from None
 
 
+def _prior(args: Namespace, kind: str | None) -> Any:
+    """The prior that `--prior` gives: of the class so named, or else a dict."""
+    from circjax.cli._priors import parsed
+
+    if args.predictive and not args.save:
+        raise DataError("--predictive needs --save")
+    return parsed(args.prior, kind and getattr(circjax.bayes, kind))
+
+
+def _save_draws(args: Namespace, result: Any) -> None:
+    if args.predictive:
+        result.add_predictive(args.seed)
+    if args.save:
+        result.save(args.save)
+
+
 def lfrm(args: Namespace) -> Result:
     files = [args.x_file, args.y_file or args.x_file]
     one_period = args.y_file is None and args.x_dates == args.y_dates
@@ -200,6 +219,9 @@ def lfrm(args: Namespace) -> Result:
         raise same
     if (args.save and not args.bayes) or (args.bayes and args.ratio is not None):
         raise DataError("--save needs --bayes, and --bayes needs replicates in place of --ratio")
+    if args.prior and not args.bayes:
+        raise DataError("--prior needs --bayes")
+    prior = _prior(args, "LFRMPrior") if args.bayes or args.predictive else None
     _protect_inputs(files, args.save, args.csv)
     if args.figures:
         os.makedirs(args.figures, exist_ok=True)
@@ -216,23 +238,27 @@ def lfrm(args: Namespace) -> Result:
         say(f"wrote {path}")
     if not args.bayes:
         return fitted
-    drawn = circjax.bayes.lfrm(x, y, **_given(args, "group_size", "seed", "independent"))
-    if args.save:
-        drawn.save(args.save)
+    drawn = circjax.bayes.lfrm(
+        x, y, prior=prior, **_given(args, "group_size", "seed", "independent")
+    )
+    _save_draws(args, drawn)
     return Sections([("", fitted), ("posterior", drawn)], {"posterior": drawn}, (fitted,))
 
 
 def posterior(args: Namespace) -> Result:
     if args.components is not None and args.orders is not None:
         raise DataError("give --components or --orders, not both")
+    if args.family and args.orders is not None:
+        raise DataError("--family is that of a mixture's components, so it cannot go with --orders")
     _protect_inputs(args.files, args.save)
-    record = _read(args, args.files, args.column)
-    analysis = circjax.bayes.components if args.orders is None else circjax.bayes.orders
-    result = analysis(
-        record,
-        **_given(args, "components", "orders", "seed", "independent"),
-        progress=True,
-    )
-    if args.save:
-        result.save(args.save)
+    options = _given(args, "components", "orders", "seed", "independent", "family")
+    if args.size_prior:
+        options["size_prior"] = lambda size: (
+            1 / math.factorial(size) ** (args.size_prior == "factorial")
+        )
+    analysis: Any = circjax.bayes.components if args.orders is None else circjax.bayes.orders
+    kind = "MixturePrior" if args.orders is None else "NNTSPrior"
+    prior = _prior(args, kind if args.family in (None, "von_mises") else None)
+    result = analysis(_read(args, args.files, args.column), **options, prior=prior, progress=True)
+    _save_draws(args, result)
     return result

@@ -6,11 +6,19 @@ outside its domain gives NaN. Weights, NNTS coefficients and mean vectors may mi
 
 On the circle, angles are radians and any real angle is accepted. `cdf` counts mass from 0
 whatever the mean, with cdf(theta + 2π) = cdf(theta) + 1; `ppf` inverts it on [0, 1]; `sample`
-returns angles in [0, 2π).
+returns angles in [0, 2π). A module's `FAMILY` is its `circjax.Family`.
 """
 
-from circjax.distributions import (
+from types import ModuleType
+
+# A family that is listed here can be fitted, ranked and saved by its name.
+from circjax.distributions import (  # noqa: F401
+    cardioid,
+    generalised_von_mises,
+    jones_pewsey,
+    kato_jones,
     nnts,
+    sine_skewed_von_mises,
     uniform,
     vmf,
     vmf_mixture,
@@ -20,13 +28,4 @@ from circjax.distributions import (
     wrapped_normal,
 )
 
-__all__ = [
-    "nnts",
-    "uniform",
-    "vmf",
-    "vmf_mixture",
-    "von_mises",
-    "von_mises_mixture",
-    "wrapped_cauchy",
-    "wrapped_normal",
-]
+__all__ = sorted(k for k, v in vars().items() if isinstance(v, ModuleType) and k[0] != "_")

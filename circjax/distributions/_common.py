@@ -84,7 +84,12 @@ def pick(values: Array, index: Array) -> Array:
     return jnp.take_along_axis(values, index[..., None], axis=-1)[..., 0]
 
 
-def invert_cdf(cdf: Callable[[Array], Array], pdf: Callable[[Array], Array], q: Array) -> Array:
+def invert_cdf(
+    cdf: Callable[[Array], Array],
+    pdf: Callable[[Array], Array],
+    q: Array,
+    guess: Array | None = None,
+) -> Array:
     """The theta in [0, 2π] with cdf(theta) = q: Newton's method inside a shrinking bracket.
 
     Derivatives come from the implicit function theorem, not from the iterations.
@@ -114,4 +119,5 @@ def invert_cdf(cdf: Callable[[Array], Array], pdf: Callable[[Array], Array], q: 
     def tangent_solve(linear: Callable[[Array], Array], y: Array) -> Array:
         return y / linear(jnp.ones_like(y))
 
-    return jax.lax.custom_root(lambda theta: cdf(theta) - q, TWO_PI * q, solve, tangent_solve)
+    guess = TWO_PI * q if guess is None else jnp.where((q > 0) & (q < 1), guess, TWO_PI * q)
+    return jax.lax.custom_root(lambda theta: cdf(theta) - q, guess, solve, tangent_solve)

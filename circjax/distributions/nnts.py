@@ -13,6 +13,8 @@ from circjax._shared.angles import TWO_PI, wrap
 from circjax._shared.arrays import as_floats
 from circjax._shared.trig import cos_sin
 from circjax.distributions._common import Shape, invert_cdf, sample_shape, unit_total, widened
+from circjax.distributions._domains import Domain
+from circjax.distributions._family import TunedFamily
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 
@@ -58,7 +60,11 @@ def logpdf(theta: ArrayLike, coefficients: ArrayLike) -> Array:
 def _log_bin(theta: ArrayLike, width: ArrayLike, coefficients: ArrayLike) -> Array:
     theta, c = _checked(theta, coefficients)
     k = jnp.arange(c.shape[-1], dtype=theta.dtype)
-    damped = _autocorrelation(c) * jnp.where(k > 0, 2, 1) * jnp.sinc(k * width / TWO_PI)
+    damped = (
+        _autocorrelation(c)
+        * jnp.where(k > 0, 2, 1)
+        * jnp.sinc(k * jnp.asarray(width)[..., None] / TWO_PI)
+    )
     return jnp.log(jnp.maximum(_series(damped, theta).real, jnp.finfo(theta.dtype).tiny))
 
 
@@ -83,3 +89,15 @@ def sample(key: Array, coefficients: ArrayLike, shape: Shape = None) -> Array:
     """Exact draws in [0, 2π), by inversion of the CDF."""
     zero, c = _checked(0.0, coefficients)
     return wrap(ppf(jax.random.uniform(key, sample_shape(shape, c.shape[:-1]), zero.dtype), c))
+
+
+FAMILY = TunedFamily(
+    "nnts",
+    {"coefficients": Domain(vector=True, complex=True)},
+    "a nonnegative trigonometric sum (NNTS) of order {size}",
+    logpdf=logpdf,
+    log_bin=_log_bin,
+    cdf=cdf,
+    ppf=ppf,
+    sample=sample,
+)

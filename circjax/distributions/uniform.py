@@ -10,6 +10,7 @@ from jax.typing import ArrayLike, DTypeLike
 from circjax._shared.angles import TWO_PI, wrap
 from circjax._shared.arrays import as_floats, nan_unless
 from circjax.distributions._common import Shape, sample_shape
+from circjax.distributions._family import TunedFamily
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 
@@ -39,3 +40,12 @@ def ppf(q: ArrayLike) -> Array:
 def sample(key: Array, shape: Shape = None, dtype: DTypeLike = float) -> Array:
     """Draws in [0, 2π)."""
     return wrap(TWO_PI * jax.random.uniform(key, sample_shape(shape), dtype))
+
+
+def _log_bin(theta: ArrayLike, width: ArrayLike) -> Array:
+    return logpdf(theta)
+
+
+FAMILY = TunedFamily(
+    "uniform", {}, "uniform", logpdf=logpdf, log_bin=_log_bin, cdf=cdf, ppf=ppf, sample=sample
+)

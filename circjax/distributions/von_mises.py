@@ -20,6 +20,7 @@ from circjax._shared.philox import quick_key
 from circjax._shared.trig import half_sine, versine
 from circjax.distributions import _symmetric
 from circjax.distributions._common import Shape, invert_cdf, sample_shape
+from circjax.distributions._family import TunedFamily
 from circjax.distributions._von_mises_draws import centred_draws
 from circjax.special.internal import complement, log_peak
 
@@ -121,3 +122,15 @@ def sample(key: Array, loc: ArrayLike, kappa: ArrayLike, shape: Shape = None) ->
     """Exact draws in [0, 2π), with unbiased (implicit reparameterisation) gradients."""
     loc, kappa = as_floats(loc, kappa)
     return _sample(key, loc, kappa, sample_shape(shape, loc.shape, kappa.shape))
+
+
+FAMILY = TunedFamily(
+    "von_mises",
+    {"loc": "angle", "kappa": "positive"},
+    "von Mises",
+    logpdf=logpdf,
+    log_bin=_log_bin,
+    cdf=cdf,
+    ppf=ppf,
+    sample=sample,
+)

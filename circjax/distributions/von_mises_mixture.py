@@ -21,6 +21,8 @@ from circjax.distributions._common import (
     sample_shape,
     widened,
 )
+from circjax.distributions._domains import Domain
+from circjax.distributions._family import TunedFamily
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 
@@ -50,6 +52,7 @@ def _log_bin(
     theta: ArrayLike, width: ArrayLike, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike
 ) -> Array:
     theta, weights, locs, kappas = _checked(theta, weights, locs, kappas)
+    width = jnp.asarray(width)[..., None]
     return log_mix(weights, von_mises._log_bin(theta[..., None], width, locs, kappas))
 
 
@@ -76,3 +79,19 @@ def sample(
     index = choose(which, weights, sample_shape(shape, weights.shape[:-1]))
     spoil = 0 * jnp.sum(weights + locs + von_mises._checked(kappas), axis=-1)
     return von_mises.sample(where, pick(locs, index) + spoil, pick(kappas, index))
+
+
+FAMILY = TunedFamily(
+    "mixture",
+    {
+        "weights": Domain(0.0, 1.0, vector=True),
+        "locs": Domain(angle=True, direction=True, vector=True),
+        "kappas": Domain(0.0, vector=True),
+    },
+    "a mixture of {size} von Mises distributions",
+    logpdf=logpdf,
+    log_bin=_log_bin,
+    cdf=cdf,
+    ppf=ppf,
+    sample=sample,
+)

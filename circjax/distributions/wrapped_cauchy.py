@@ -16,6 +16,7 @@ from circjax._shared.arrays import as_floats, nan_unless
 from circjax._shared.trig import half_sine, versine
 from circjax.distributions import _symmetric
 from circjax.distributions._common import Shape, invert_cdf, sample_shape
+from circjax.distributions._family import TunedFamily
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 
@@ -78,3 +79,15 @@ def sample(key: Array, loc: ArrayLike, rho: ArrayLike, shape: Shape = None) -> A
     u = jax.random.uniform(key, sample_shape(shape, loc.shape, rho.shape), loc.dtype)
     half = math.pi * (u - 0.5)
     return wrap(loc + 2 * jnp.arctan2((1 - rho) * jnp.sin(half), (1 + rho) * jnp.cos(half)))
+
+
+FAMILY = TunedFamily(
+    "wrapped_cauchy",
+    {"loc": "angle", "rho": (0, 1)},
+    "wrapped Cauchy",
+    logpdf=logpdf,
+    log_bin=_log_bin,
+    cdf=cdf,
+    ppf=ppf,
+    sample=sample,
+)

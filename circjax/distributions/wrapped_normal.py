@@ -13,6 +13,7 @@ from circjax._shared.arrays import as_floats, nan_unless
 from circjax._shared.trig import magnitude, versine
 from circjax.distributions import _symmetric
 from circjax.distributions._common import Shape, invert_cdf, sample_shape
+from circjax.distributions._family import TunedFamily
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 
@@ -98,3 +99,15 @@ def sample(key: Array, loc: ArrayLike, rho: ArrayLike, shape: Shape = None) -> A
     sigma = jnp.sqrt(-2 * jnp.log(jnp.maximum(_checked(rho), 1e-20)))
     normal = jax.random.normal(key, sample_shape(shape, loc.shape, rho.shape), loc.dtype)
     return wrap(loc + sigma * normal)
+
+
+FAMILY = TunedFamily(
+    "wrapped_normal",
+    {"loc": "angle", "rho": (0, 1)},
+    "wrapped normal",
+    logpdf=logpdf,
+    log_bin=_log_bin,
+    cdf=cdf,
+    ppf=ppf,
+    sample=sample,
+)

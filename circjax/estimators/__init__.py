@@ -5,6 +5,14 @@ compute in the dtype of their input. For checked input and readable results, use
 the top of the package.
 """
 
-from circjax.estimators import lfrm, mixture, nnts, von_mises, wrapped_cauchy, wrapped_normal
+from circjax.estimators import (
+    family,
+    lfrm,
+    mixture,
+    nnts,
+    von_mises,
+    wrapped_cauchy,
+    wrapped_normal,
+)
 
-__all__ = ["lfrm", "mixture", "nnts", "von_mises", "wrapped_cauchy", "wrapped_normal"]
+__all__ = ["family", "lfrm", "mixture", "nnts", "von_mises", "wrapped_cauchy", "wrapped_normal"]

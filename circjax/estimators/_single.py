@@ -1,9 +1,8 @@
-"""Maximum likelihood for a family with one loc and one concentration."""
+"""The tuned fit of a family with one loc and one concentration."""
 
 import math
 from collections.abc import Callable
-from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +13,7 @@ from jax.typing import ArrayLike
 from circjax._shared.angles import mean_and_variance, wrap
 from circjax._shared.arrays import as_floats, is_double
 from circjax._shared.trig import half_sine
+from circjax.distributions.internal import Family, from_free
 from circjax.estimators._newton import Ascent, Local, maximise
 
 # Once sigma is a sixteenth of a bin, a narrower density gives the bins the same probabilities.
@@ -21,19 +21,20 @@ SHARPEST = 256.0
 _STENCIL = np.array([[0, 0], [1, 0], [0, 1], [1, 1], [-1, 0], [0, -1], [-1, -1]])
 
 
-class Family(NamedTuple):
-    """A family whose concentration is searched on an unbounded scale."""
+class Solver(NamedTuple):
+    """What the tuned fit needs to know of a family, on its concentration's unbounded scale."""
 
-    distribution: ModuleType
-    parameter: Callable[[Array], Array]  # the concentration at a coordinate on that scale
-    coordinate: Callable[
-        [Array], Array
-    ]  # the coordinate at which 1 - (mean resultant length) is a given variance
-    least_variance: Callable[
-        [Array], Array
-    ]  # the variance past which bins of a width tell nothing more
+    family: Family
+    # The coordinate at which the circular variance is the one given.
+    coordinate: Callable[[Array], Array]
+    # The circular variance below which bins of a given width tell nothing more.
+    least_variance: Callable[[Array], Array]
     spread: Callable[[Array], Array]  # about the width of the peak at a coordinate
     starts: int = 1  # a quarter turn apart, for a likelihood that may have several maxima
+
+
+TUNED: dict[Family, tuple[Solver, Callable[..., Any]]] = {}
+"""Each family that overrides the general fit enters its solver here, with its jittable `fit`."""
 
 
 class RhoFit(NamedTuple):
@@ -60,7 +61,7 @@ def is_exact(resolution: ArrayLike) -> bool:
 
 
 def ascend(
-    family: Family, theta: Array, weights: Array, width: Array | None, thorough: ArrayLike = True
+    solver: Solver, theta: Array, weights: Array, width: Array | None, thorough: ArrayLike = True
 ) -> tuple[Ascent, Array]:
     """The best ascent over (loc, coordinate), and whether it ended at the upper bound.
 
@@ -69,14 +70,14 @@ def ascend(
     shares, eps = weights / weights.sum(), jnp.finfo(theta.dtype).eps
 
     def objective(point: Array) -> Array:
-        parameters = point[0], family.parameter(point[1])
+        parameters = from_free(solver.family.parameters, list(point)).values()
         if width is None:
-            return jnp.sum(shares * family.distribution.logpdf(theta, *parameters))
-        return jnp.sum(shares * family.distribution._log_bin(theta, width, *parameters))
+            return jnp.sum(shares * solver.family.logpdf(theta, *parameters))
+        return jnp.sum(shares * solver.family.log_bin(theta, width, *parameters))
 
     def evaluate(point: Array) -> Local:
         # Differences give eight digits, and compile in a fifth of the time that autodiff takes.
-        spread = jnp.minimum(family.spread(point[1]) + (0 if width is None else width / 4), 1)
+        spread = jnp.minimum(solver.spread(point[1]) + (0 if width is None else width / 4), 1)
         h = (1e-4 if is_double(theta) else 2e-2) * jnp.stack([spread, jnp.ones_like(spread)])
         values = jax.vmap(objective)(point + h * _STENCIL.astype(h.dtype))
         value, up, down = values[0], values[1:4], values[4:]
@@ -89,14 +90,14 @@ def ascend(
 
     loc, variance = mean_and_variance(theta, weights, half_sine)
     loc = jnp.nan_to_num(loc)
-    least = jnp.maximum(0 if width is None else family.least_variance(width), 4 * eps).astype(
+    least = jnp.maximum(0 if width is None else solver.least_variance(width), 4 * eps).astype(
         loc.dtype
     )
     variances = jnp.stack([jnp.clip(variance, least, 1 - 1e-9), least, 1 - 4 * eps, 0.6]).astype(
         loc.dtype
     )
-    moment, upper, lower, broad = family.coordinate(variances)
-    turns = jnp.arange(family.starts, dtype=loc.dtype)
+    moment, upper, lower, broad = solver.coordinate(variances)
+    turns = jnp.arange(solver.starts, dtype=loc.dtype)
     starts = jnp.stack([loc + turns * math.pi / 2, jnp.where(turns == 0, moment, broad)], axis=1)
     found = jax.lax.map(
         lambda start_and_steps: maximise(
@@ -114,18 +115,19 @@ def ascend(
     return best, best.point[1] >= upper
 
 
-_ascend = jax.jit(ascend, static_argnums=0)
+ascend_tuned = jax.jit(ascend, static_argnums=0)
 
 
 def fit(
-    family: Family, theta: ArrayLike, weights: ArrayLike | None, resolution: ArrayLike
+    solver: Solver, theta: ArrayLike, weights: ArrayLike | None, resolution: ArrayLike
 ) -> tuple[Array, Array, Array, Array]:
     """loc, concentration, log-likelihood, and whether a finite maximum was reached."""
     theta, weights = prepared(theta, weights)
     width = None if is_exact(resolution) else jnp.asarray(resolution, theta.dtype)
-    best, at_bound = _ascend(family, theta, weights, width)
+    best, at_bound = ascend_tuned(solver, theta, weights, width)
     loglik = best.value * weights.sum()
-    return wrap(best.point[0]), family.parameter(best.point[1]), loglik, best.converged & ~at_bound
+    loc, concentration = from_free(solver.family.parameters, list(best.point)).values()
+    return wrap(loc), concentration, loglik, best.converged & ~at_bound
 
 
 def logit_rho(variance: Array) -> Array:

@@ -1,6 +1,5 @@
 """What the rest of circjax uses from this package. None of it is public."""
 
-from circjax.estimators import _single as single
 from circjax.estimators._circle.likelihood import (
     Bins,
     ascend_mixture,
@@ -9,31 +8,60 @@ from circjax.estimators._circle.likelihood import (
     make_bins,
 )
 from circjax.estimators._circle.search import Beam, empty_beam, grow
-from circjax.estimators._concentration import guard_rows
+from circjax.estimators._concentration import guard_concentration
+from circjax.estimators._family_likelihood import (
+    ADAPTIVE,
+    Counted,
+    ascend_family,
+    at_edge,
+    candidates,
+    ceiling_of,
+)
 from circjax.estimators._lfrm_solver import Sums, solve
 from circjax.estimators._newton import Ascent
-from circjax.estimators._single import SHARPEST
+from circjax.estimators._single import SHARPEST, TUNED, ascend_tuned
 from circjax.estimators._sphere import em, em_search
 from circjax.estimators._sphere.rows import Rows, Sparse, rows_of_angles
+from circjax.estimators.family import (
+    FINAL_STEPS,
+    SEARCH_STEPS,
+    STARTS,
+    alone,
+    best_of_each_group,
+    search_ceiling,
+)
 from circjax.estimators.lfrm import group_sums, lfrm_estimate
 from circjax.estimators.nnts import as_complex, nnts_design, nnts_forms, solve_nnts
 
 __all__ = [
+    "ADAPTIVE",
+    "FINAL_STEPS",
+    "SEARCH_STEPS",
     "SHARPEST",
+    "STARTS",
+    "TUNED",
     "Ascent",
     "Beam",
     "Bins",
+    "Counted",
     "Rows",
     "Sparse",
     "Sums",
+    "alone",
     "as_complex",
+    "ascend_family",
     "ascend_mixture",
+    "ascend_tuned",
+    "at_edge",
+    "best_of_each_group",
+    "candidates",
+    "ceiling_of",
     "em",
     "em_search",
     "empty_beam",
     "group_sums",
     "grow",
-    "guard_rows",
+    "guard_concentration",
     "lfrm_estimate",
     "local_bounds",
     "log_density_and_scores",
@@ -41,7 +69,7 @@ __all__ = [
     "nnts_design",
     "nnts_forms",
     "rows_of_angles",
-    "single",
+    "search_ceiling",
     "solve",
     "solve_nnts",
 ]

@@ -7,7 +7,7 @@ the barrier is lowered. Concavity then bounds what any other vector could still 
 
 import math
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -48,9 +48,10 @@ def nnts_design(theta: Array, width: ArrayLike, slots: int) -> Array:
     return jnp.concatenate([jnp.ones_like(theta)[None], damping * cos, -damping * sin])
 
 
-def as_complex(point: Array) -> Array:
+def as_complex(point: Any) -> Any:
+    """The coefficients at a NumPy or JAX point."""
     slots = point.shape[-1] // 2
-    return point[..., : slots + 1] + 1j * point[..., slots:].at[..., 0].set(0)
+    return point[..., : slots + 1] + 1j * point[..., slots:] * (np.arange(slots + 1) > 0)
 
 
 @partial(jax.jit, static_argnames="slots")

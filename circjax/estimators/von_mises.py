@@ -16,9 +16,8 @@ from circjax.special.internal import log_peak
 
 __all__ = ["VonMisesEstimate", "fit"]
 
-_FAMILY = _single.Family(
-    von_mises,
-    jnp.exp,
+_SOLVER = _single.Solver(
+    von_mises.FAMILY,
     lambda variance: jnp.log(
         (1 - variance) * (2 - (1 - variance) ** 2) / (variance * (2 - variance))
     ),
@@ -51,4 +50,7 @@ def fit(
     """Fit (n,) angles, with frequency weights, that were rounded to `resolution` radians."""
     if _single.is_exact(resolution):
         return _fit_exact(*_single.prepared(theta, weights))
-    return VonMisesEstimate(*_single.fit(_FAMILY, theta, weights, resolution))
+    return VonMisesEstimate(*_single.fit(_SOLVER, theta, weights, resolution))
+
+
+_single.TUNED[von_mises.FAMILY] = _SOLVER, fit

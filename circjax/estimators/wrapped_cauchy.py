@@ -1,6 +1,5 @@
 """Maximum likelihood for the wrapped Cauchy distribution."""
 
-import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
@@ -9,9 +8,8 @@ from circjax.estimators import _single
 
 __all__ = ["fit"]
 
-_FAMILY = _single.Family(
-    wrapped_cauchy,
-    jax.nn.sigmoid,
+_SOLVER = _single.Solver(
+    wrapped_cauchy.FAMILY,
     _single.logit_rho,
     lambda width: width * 1e-6,
     lambda coordinate: jnp.exp(-coordinate),
@@ -22,4 +20,7 @@ def fit(
     theta: ArrayLike, weights: ArrayLike | None = None, resolution: ArrayLike = 0.0
 ) -> _single.RhoFit:
     """Fit (n,) angles, with frequency weights, that were rounded to `resolution` radians."""
-    return _single.RhoFit(*_single.fit(_FAMILY, theta, weights, resolution))
+    return _single.RhoFit(*_single.fit(_SOLVER, theta, weights, resolution))
+
+
+_single.TUNED[wrapped_cauchy.FAMILY] = _SOLVER, fit

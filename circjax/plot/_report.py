@@ -35,14 +35,6 @@ th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap;
   border-bottom: 1px solid #e6eaee }
 th:first-child, td:first-child { text-align: left }
 """
-_WORDS = {
-    "uniform": "the uniform distribution",
-    "von_mises": "a single von Mises distribution",
-    "wrapped_normal": "a wrapped normal distribution",
-    "wrapped_cauchy": "a wrapped Cauchy distribution",
-    "mixture": "a mixture of {} von Mises distributions",
-    "nnts": "a nonnegative trigonometric sum (NNTS) of order {}",
-}
 _LEGEND = (
     "Best first. k is the number of parameters. "
     "Chord, distance, MAPE and error compare each angle with the model's quantile of its rank. "
@@ -138,7 +130,7 @@ def _finding(comparison: Comparison, groups: GroupComparison | None) -> list[str
     texts.append(
         f"Shares are of the {record.used:,} rows that have a "
         f"direction; {record.calm:,} more were calm. "
-        f"The model chosen is {_WORDS[best.family].format(best.size)}: of "
+        f"The model chosen is {best._title}: of "
         f"{len(comparison.models)} models, it is expected to predict unseen data best."
     )
     return texts + [f"Caution: {text}." for text in best._cautions()]

@@ -78,7 +78,7 @@ def component_probabilities(posterior: "SizePosterior | Any", *, ax: Axes | None
     """The posterior on the size, beside that on the number of modes. Also of `bayes.load`."""
     family, sizes, modes = _size_probabilities(posterior)
     ax = flat(ax)
-    sets = {"components" if family == "mixture" else "NNTS order": sizes, "modes": modes}
+    sets = {"NNTS order" if family == "nnts" else "components": sizes, "modes": modes}
     for i, (label, values) in enumerate(sets.items()):
         ax.bar(
             np.array(list(values)) + 0.38 * (i - 0.5),

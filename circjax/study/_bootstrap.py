@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax import estimators
 from circjax._shared.angles import centre, wrap
 from circjax._shared.errors import DataError
 from circjax._shared.results import plain, table
@@ -30,7 +29,6 @@ from circjax.study._resampling import (
 )
 from circjax.study._result import Study, near_truth
 
-_ANGLES = ("loc", "locs", "alpha")
 Refit = Callable[[Array], dict[str, Any]]
 
 
@@ -82,16 +80,13 @@ def _refit_mixture(fit: MixtureFit | SphereMixtureFit, key: Array, rows: Rows) -
 
 
 def _circle_refit(fit: CircularFit, resample: Resampler) -> Refit:
+    if isinstance(fit, MixtureFit):
+        return lambda key: _refit_mixture(fit, key, mixture_rows(fit, *resample(key)))
+    estimate = fit._jittable_refit(bin_width(fit))
 
     def refit(key: Array) -> dict[str, Any]:
-        angles, counts = resample(key)
-        if isinstance(fit, MixtureFit):
-            return _refit_mixture(fit, key, mixture_rows(fit, angles, counts))
-        size = {} if fit.size is None else {"order": fit.size}
-        found = getattr(estimators, fit.family).fit(
-            angles, **size, weights=counts, resolution=bin_width(fit)
-        )
-        return _real({name: getattr(found, name) for name in (*fit.parameters, "converged")})
+        found = estimate(*resample(key))
+        return _real({name: found[name] for name in (*fit.parameters, "converged")})
 
     return refit
 
@@ -129,9 +124,13 @@ def _lfrm_refit(fit: LFRMFit) -> Refit:
 
 
 def _real(values: dict[str, Any]) -> dict[str, Any]:
-    c = values.get("coefficients")
-    rest = {name: value for name, value in values.items() if name != "coefficients"}
-    return rest if c is None else {"real": c.real, "imag": c.imag} | rest
+    """The same values, with a complex one as "real" and "imag"."""
+    parts: dict[str, Any] = {}
+    for name, value in values.items():
+        parts |= (
+            {"real": value.real, "imag": value.imag} if jnp.iscomplexobj(value) else {name: value}
+        )
+    return parts
 
 
 def bootstrap(
@@ -157,9 +156,9 @@ def bootstrap(
     Returns:
         A `Bootstrap`, with standard errors, biases and `intervals()`.
     """
-    kind, note = "bootstrap", "Rows were treated as independent."
+    kind, note, angles = "bootstrap", "Rows were treated as independent.", list[str]()
     if isinstance(fit, LFRMFit):
-        truths = {"alpha": fit.alpha, "kappa": fit.kappa, "nu": fit.nu}
+        truths, angles = {"alpha": fit.alpha, "kappa": fit.kappa, "nu": fit.nu}, ["alpha"]
         n, refit, note = fit.n_x, _lfrm_refit(fit), "The errors were treated as independent."
     elif isinstance(fit, SphereMixtureFit):
         n, truths = max(round(fit.n), 2), _real(fit.parameters)
@@ -167,6 +166,7 @@ def bootstrap(
     elif isinstance(fit, CircularFit) and fit.parameter_count:
         sample = replace(fit._sample, independent=True) if independent else fit._sample
         n, truths, note = max(round(fit.n), 2), _real(fit.parameters), str(sample.dependence)
+        angles = fit._angles
         if sample.dependent and not sample.weighted:
             kind, refit = "block bootstrap", _circle_refit(fit, from_blocks(sample))
         else:
@@ -180,7 +180,7 @@ def bootstrap(
         replicates,
         seed,
         truth=lambda _: truths,
-        angles=[name for name in truths if name in _ANGLES],
+        angles=angles,
         name=f"{kind} of {n:,} rows",
         keep=True,
         **scale,

@@ -33,7 +33,7 @@ def from_model(fit: CircularFit, sample: Sample) -> tuple[Resampler, tuple[Float
         arguments = fit._arguments(fit.parameters)
 
         def exact(key: Array) -> tuple[Any, Any]:
-            return fit._distribution.sample(key, *map(jnp.asarray, arguments), n), jnp.ones(n)
+            return fit._family.sample(key, *map(jnp.asarray, arguments), n), jnp.ones(n)
 
         return exact, seen
     if bin_width(fit):

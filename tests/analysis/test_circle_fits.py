@@ -202,7 +202,7 @@ def test_goodness_and_modes(sample, comparison):
         (lambda: circjax.fit_mixture([1, 2], 1.5), "whole number"),
         (lambda: circjax.fit_nnts([1, 2, 3], 1, weights=[1, -1, 1]), "row 1"),
         (lambda: circjax.fit_mixture([1, 2], 1, max_concentration=0), "positive"),
-        (lambda: circjax.fit_family([1, 2], "cardioid"), "family"),
+        (lambda: circjax.fit_family([1, 2], "gaussian"), "family"),
         (lambda: circjax.fit_nnts("wind.csv", 1), "circjax.read"),
     ],
 )
@@ -229,6 +229,7 @@ def test_a_saved_fit_predicts_and_samples_as_before(comparison, tmp_path):
         fit.save(tmp_path / "fit.json")
         loaded = circjax.load(tmp_path / "fit.json")
         assert loaded.to_dict() == fit.to_dict()
+        assert np.array_equal(loaded._arguments(loaded.parameters), fit._arguments(fit.parameters))
     assert np.array_equal(loaded.sample(5, seed=1), fit.sample(5, seed=1))
     (tmp_path / "fit.json").write_text('{"format": "circjax-fit", "version": 99}')
     with pytest.raises(DataError, match="version 99"):

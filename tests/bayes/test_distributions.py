@@ -8,11 +8,11 @@ import optax
 import pytest
 from numpy.testing import assert_allclose
 from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO, autoguide
-from numpyro.infer.util import log_density
+from numpyro.infer.util import initialize_model, log_density
 from scipy import special, stats
-from support import STEP, arc, rounded
+from support import STEP, arc, python, rounded
 
-from circjax import bayes
+from circjax import FitWarning, bayes
 from circjax.bayes import distributions as d
 
 KEY, POLE, W = jax.random.key(0), np.array([0.0, 0.6, 0.8]), np.array([0.3, 0.7])
@@ -140,6 +140,7 @@ def test_the_models_draw_from_their_priors():
     for model, arguments, rows, site, shape in [
         (models.mixture, (None, 2), 5, "angles", (5,)),
         (models.sphere_mixture, (None, 2), 5, "x", (5, 3)),
+        (models.family, (None, "kato_jones", 2, True), 5, "angles", (5,)),
         (models.nnts, (None, 2), 5, "angles", (5,)),
         (models.lfrm, (None,), (5, 2), "y", (5, 2)),
     ]:
@@ -147,3 +148,71 @@ def test_the_models_draw_from_their_priors():
             partial(Predictive(model, num_samples=3), KEY, *arguments, rows=rows)
         )[site]
         assert draws.shape == (3, *shape)
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_moments_arguments_and_init_strategies(name):
+    law = LAWS[name][0]()
+    draws = np.asarray(law.sample(KEY, (20_000,)))
+    if law.event_shape:
+        assert_allclose(law.mean, draws.mean(0), atol=0.015)
+        assert_allclose(law.variance, draws.var(0), atol=0.015)
+    else:
+        direction = 1 if name == "uniform" else np.exp(1j * law.mean)
+        assert abs((1 - law.variance) * direction - np.exp(1j * draws).mean()) < 0.02
+    if name != "vmf_mixture":
+        assert_allclose(law.entropy(), -law.log_prob(draws).mean(), atol=0.03)
+    assert_allclose(type(law)(**law.get_args()).log_prob(draws), law.log_prob(draws))
+    assert law.has_rsample == (name not in ("nnts", "mixture", "vmf_mixture"))
+
+
+@pytest.mark.parametrize("strategy", ["feasible", "mean", "median", "sample", "uniform"])
+def test_every_init_strategy_finds_a_start(strategy):
+    def model():
+        for name in ("uniform", "von_mises", "vmf", "vmf_mixture"):
+            numpyro.sample(name, LAWS[name][0]())
+        pole = numpyro.sample("pole", d.VonMisesFisher(POLE, 0.0))
+        numpyro.sample("x", d.VonMisesFisher(pole, 3.0), obs=POLE)
+
+    start = getattr(numpyro.infer, f"init_to_{strategy}")
+    found = initialize_model(KEY, model, init_strategy=start).param_info
+    assert all(np.all(np.isfinite(v)) for v in jax.tree.leaves(found))
+
+
+def test_rounding_is_kept_in_the_arguments_and_is_not_differentiable():
+    law = d.VonMises(1.0, 2.0, resolution=STEP)
+    assert type(law)(**law.get_args()).resolution == STEP and not law.has_rsample
+
+
+@pytest.mark.slow
+def test_an_autoguide_does_not_depend_on_where_north_is():
+    def fitted(loc, kappa):
+        guide = autoguide.AutoNormal(
+            model := lambda: numpyro.sample("theta", d.VonMises(loc, kappa))
+        )
+        svi = SVI(model, guide, optax.adam(optax.cosine_decay_schedule(0.05, 2000)), Trace_ELBO(16))
+        params = svi.run(KEY, 2000, progress_bar=False).params
+        draws = guide.sample_posterior(KEY, params, sample_shape=(8000,))["theta"]
+        return np.asarray(draws), np.degrees(guide.quantiles(params, [0.025, 0.975])["theta"] - loc)
+
+    for loc in np.radians([0, 25, 45, 180]):
+        draws, ends = fitted(loc, 4.0)
+        assert np.degrees(arc(stats.circmean(draws), loc)) < 1.5 and draws.min() >= 0
+        assert np.degrees(stats.circstd(draws)) == pytest.approx(31, abs=1.5)
+        assert (ends + 180) % 360 - 180 == pytest.approx([-62, 62], abs=4)
+    # With no direction to find, the interval covers the whole circle.
+    assert np.ptp(fitted(0.0, 0.0)[1]) > 360
+
+
+def test_a_guides_quantiles_of_a_unit_vector_warn():
+    guide = autoguide.AutoNormal(model := lambda: numpyro.sample("x", d.VonMisesFisher(POLE, 5.0)))
+    svi = SVI(model, guide, optax.adam(0.1), Trace_ELBO())
+    with pytest.warns(FitWarning, match="meaningless"):
+        guide.quantiles(svi.get_params(svi.init(KEY)), [0.1, 0.9])
+
+
+def test_arviz_may_be_imported_first():
+    result = python(
+        "-c", "import arviz; from circjax import bayes; bayes.distributions.VonMises(0, 1)"
+    )
+    assert result.returncode == 0, result.stderr

@@ -1,4 +1,5 @@
 import json
+import pickle
 from functools import partial
 
 import arviz
@@ -26,10 +27,9 @@ from circjax import DataError, FitWarning, bayes, plot
 from circjax.analysis.data._scales import Scales
 from circjax.bayes import _likelihoods
 from circjax.bayes._checks import loglik_at_each_draw
-from circjax.bayes._evidence import estimate
+from circjax.bayes._evidence import estimate, mixture_target
 from circjax.bayes._identify import relabelled
 from circjax.cli import main
-from circjax.estimators._sphere.rows import rows_of_angles
 
 THETA = rounded(two_winds(np.random.default_rng(0), 400, locs=(0, np.pi), kappas=(9, 5)))
 
@@ -51,6 +51,47 @@ def test_components_at_0_and_180_degrees(posterior):
     assert posterior.summary["weights"]["sd"][0] == pytest.approx(np.sqrt(0.24 / 400), rel=0.1)
     assert posterior.mode_probabilities() == {2: 1}
     assert np.all(arviz.rhat(posterior.draws)["locs"].values < 1.01)
+
+
+def test_a_posterior_pickles_and_predicts(posterior, tmp_path):
+    copy = pickle.loads(pickle.dumps(posterior))
+    assert copy.to_dict() == posterior.to_dict() and copy.loo() == posterior.loo()
+    assert not hasattr(copy.draws, "posterior_predictive")
+    copy.add_predictive()
+    copy.save(tmp_path / "draws.nc")
+    saved = bayes.load(tmp_path / "draws.nc")
+    drawn = saved.posterior_predictive["angles"].values
+    assert drawn.shape == (4, 1000, 400) and np.allclose(saved.observed_data["angles"], THETA)
+    assert np.cos(drawn).mean() == pytest.approx(np.cos(THETA).mean(), abs=0.01)
+    assert np.all(arc(drawn, rounded(drawn)) < 1e-9)
+
+
+@pytest.mark.slow
+def test_the_lfrm_command_takes_priors_and_saves_predictions(tmp_path, capsys):
+    words = "--x-column Dir78mS --y-column Dir58mS --group-size 6 --bayes --json --predictive"
+    command = ["lfrm", str(circjax.datasets.path("mast")), *words.split()]
+    options = ["--save", str(tmp_path / "out.nc"), "--prior", "kappa=LogNormal(3,0.0001)"]
+    assert main(command + options) == 0
+    found = strict_json(capsys.readouterr().out)["posterior"]
+    assert found["kappa"] == pytest.approx(np.exp(3), rel=0.01)
+    drawn = bayes.load(tmp_path / "out.nc").posterior_predictive["rotations"].values
+    assert arc(stats.circmean(drawn), np.radians(found["alpha_deg"])) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--prior kappa=3", "must be a NumPyro distribution"),
+        ("--prior rho=Beta(1,1)", "the names are weights, loc, kappa"),
+        ("--prior kappa=LogNormal(0,-1)", "with valid arguments"),
+        ("--prior kappa=print(1)", "The laws are"),
+        ("--family cardioid --prior rho=Beta(2,2)", "within its domain"),
+        ("--predictive", "needs --save"),
+    ],
+)
+def test_a_bad_prior_on_the_command_line(options, message, capsys):
+    assert main(["posterior", str(circjax.datasets.path("sand_point")), *options.split()]) == 2
+    assert message in capsys.readouterr().err
 
 
 def test_loo_is_right_for_tied_rows(posterior):
@@ -88,7 +129,8 @@ def test_a_prior_can_be_replaced():
 def test_label_switching_is_undone(posterior):
     swap = np.random.default_rng(0).random((4, 1000, 1)) < 0.5
     mixed = {name: np.where(swap, v[..., ::-1], v) for name, v in posterior.values.items()}
-    restored = relabelled(mixed, rows_of_angles(THETA, np.ones(400)))
+    shares = stats.vonmises.pdf(THETA, *(mixed[k].reshape(-1, 2, 1) for k in ("kappas", "locs")))
+    restored = relabelled(mixed, shares / shares.sum(1, keepdims=True), np.ones(400))
     assert all(np.array_equal(restored[name], v) for name, v in posterior.values.items())
 
 
@@ -114,6 +156,8 @@ def test_a_mixture_on_the_sphere():
     found = bayes.mixture(x, 2, chains=2, draws=500, warmup=400)
     assert found.divergences == 0 and found.max_rhat < 1.02
     assert np.allclose(found.means, [[-1, 0, 0], [0, 0, 1]], atol=0.1)
+    drawn = pickle.loads(pickle.dumps(found)).add_predictive().posterior_predictive["x"].values
+    assert np.allclose(drawn.mean((0, 1, 2)), x.mean(0), atol=0.03)
 
 
 @pytest.mark.parametrize("model", calibration.MODELS)
@@ -153,7 +197,7 @@ def test_the_posterior_command_reaches_the_reference_evidence(tmp_path, capsys):
 @pytest.mark.slow
 def test_tempering_from_the_fit_agrees_with_tempering_from_the_prior(x64, monkeypatch):
     fit, prior = circjax.fit_mixture(THETA, 2), bayes.MixturePrior(weights=3.0)._filled()
-    weigh = partial(estimate.evidence, "mixture", fit._sample, 2, lambda: fit, prior, 0)
+    weigh = partial(estimate.evidence, mixture_target, fit._sample, 2, lambda: fit, prior, 0)
     from_prior = weigh(0.2)
     monkeypatch.setattr(estimate, "_LOST", 0)
     from_fit = weigh(0.005)
@@ -174,7 +218,7 @@ def test_the_evidence_of_a_light_needle_that_the_stand_in_would_hide():
 def test_the_evidence_in_float32_is_that_of_importance_sampling(x64):
     theta = importance.winds(0, 100_000, [0.6, 0.4], [0, 180], [4, 2], step=10)
     fit, prior = circjax.fit_mixture(theta, 2), bayes.MixturePrior()._filled()
-    found = estimate.evidence("mixture", fit._sample, 2, lambda: fit, prior, 0, 0.1)
+    found = estimate.evidence(mixture_target, fit._sample, 2, lambda: fit, prior, 0, 0.1)
     assert found.log_evidence == pytest.approx(importance.log_evidence(theta, fit), abs=0.2)
 
 

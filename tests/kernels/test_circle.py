@@ -63,9 +63,8 @@ def test_density_cdf_and_quantiles(x64, family, parameters):
     assert_allclose(family.cdf(family.ppf(q, *parameters), *parameters), q, atol=1e-13)
     slope = jax.grad(lambda t: family.cdf(t, *parameters).sum())(theta)
     assert_allclose(slope, density, atol=1e-10)
-    if family is not uniform:
-        bins = family._log_bin(theta + TWO_PI / 24, TWO_PI / 12, *parameters)
-        assert_allclose(np.exp(bins[:12]) * TWO_PI / 12, pieces, rtol=1e-9, atol=1e-280)
+    bins = family.FAMILY.log_bin(theta + TWO_PI / 24, TWO_PI / 12, *parameters)
+    assert_allclose(np.exp(bins[:12]) * TWO_PI / 12, pieces, rtol=1e-9, atol=1e-280)
 
 
 def test_values_that_break_other_libraries(x64):

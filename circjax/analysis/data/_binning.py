@@ -11,26 +11,11 @@ from scipy import sparse
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
 from circjax._shared.compute import pad, padded_length, round_up
 from circjax.analysis.data._sample import Sample
-from circjax.estimators.internal import SHARPEST, Bins, guard_rows, make_bins
+from circjax.estimators.internal import SHARPEST, Bins, guard_concentration, make_bins
 
 COARSE = math.radians(4.9)
 _CELLS = 64
 Peaks = tuple[Floats, Floats]  # their locs and widths
-
-
-def _tightest_arc(sample: Sample) -> float:
-    """The shortest arc that holds the square root of the number of rows, at two angles or more."""
-    count = len(sample.angles)
-    laps = np.r_[sample.angles, sample.angles + TWO_PI]
-    total = np.cumsum(np.tile(sample.weights, 2)) * sample.capacity / sample.n
-    before = np.r_[0, total[: count - 1]]
-    needed = min(float(guard_rows(sample.capacity)), sample.capacity)
-    ends = np.searchsorted(total, before + needed - 1e-9)
-    # Angles that differ only by the noise of a conversion are one angle.
-    ends = np.maximum(
-        ends, np.searchsorted(laps, sample.angles + (0 if sample.resolution else 1e-12))
-    )
-    return float(np.min(laps[np.minimum(ends, 2 * count - 1)] - sample.angles))
 
 
 def concentration_bound(sample: Sample, max_concentration: float | None) -> float:
@@ -40,9 +25,9 @@ def concentration_bound(sample: Sample, max_concentration: float | None) -> floa
         return min(max_concentration, SHARPEST / width**2 if width else 1e15)
     if width >= COARSE:
         return 12 / width**2
-    # The guard must not hold back the best single von Mises distribution.
-    single = 1 / max(mean_and_variance(sample.angles, sample.weights)[1], 1e-300)
-    guard = max(12 / (_tightest_arc(sample) + width) ** 2, single)
+    angles, weights = sample.angles, sample.weights
+    variance = mean_and_variance(angles, weights)[1]
+    guard = float(guard_concentration(angles, weights, sample.capacity, width, variance))
     return min(guard, 12 / width**2 if width else 1e24)
 
 

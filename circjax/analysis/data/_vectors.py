@@ -107,7 +107,7 @@ class Vectors:
         if isinstance(data, Iterator):
             raise DataError("an iterator can be read only once: pass a function that makes it anew")
         self._data, self._weights, self._chunk_size = data, weights, chunk_size
-        self._streamed = (
+        self.streamed = (
             callable(data)
             or chunk_size is not None
             or any(isinstance(part, np.memmap) for part in (data if is_chunked(data) else [data]))
@@ -126,7 +126,7 @@ class Vectors:
                 step = _SPARSE_ENTRIES * whole.shape[0] // max(whole.nnz, 1)
             else:
                 whole = whole if hasattr(whole, "shape") else unit_rows(whole, offset)
-                step = _DENSE_ENTRIES // whole.shape[-1] if self._streamed else whole.shape[0]
+                step = _DENSE_ENTRIES // whole.shape[-1] if self.streamed else whole.shape[0]
             step, offset = max(1, self._chunk_size or step), offset + whole.shape[0]
             yield from (whole[start : start + step] for start in range(0, whole.shape[0], step))
 
@@ -162,7 +162,7 @@ class Vectors:
         for x, weights in self._matrices():
             size = int(np.clip(2**21 // self.dim, 4096, 16384))
             self.n += float(weights.sum())
-            if not self._streamed:
+            if not self.streamed:
                 self._kept.append(
                     (as_rows(x, weights, sparse.issparse(x) or len(x) <= size), len(weights))
                 )

@@ -6,9 +6,11 @@ from circjax.analysis.fits._circle_mixture import (
     mixture_paths,
     size_obstacle,
 )
-from circjax.analysis.fits._families import UNIMODAL, fit_family, fit_single, require_spread
+from circjax.analysis.fits._components import ComponentsFit, FamilyMixtureFit, family_mixture_path
+from circjax.analysis.fits._families import family_obstacle, fit_family, fit_single, require_spread
+from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._mixture import checked_bound, fit_mixture
-from circjax.analysis.fits._model import CircularFit, Fit
+from circjax.analysis.fits._model import CircularFit
 from circjax.analysis.fits._nnts import LARGEST_ORDER, NNTSFit, fit_nnts, fit_order, order_obstacle
 from circjax.analysis.fits._partition import (
     Partition,
@@ -23,8 +25,9 @@ from circjax.analysis.fits._storage import load, saved_kind
 __all__ = [
     "LARGEST_MIXTURE",
     "LARGEST_ORDER",
-    "UNIMODAL",
     "CircularFit",
+    "ComponentsFit",
+    "FamilyMixtureFit",
     "Fit",
     "MixtureFit",
     "NNTSFit",
@@ -32,6 +35,8 @@ __all__ = [
     "SphereMixtureFit",
     "checked_bound",
     "even_cells",
+    "family_mixture_path",
+    "family_obstacle",
     "fit_family",
     "fit_mixture",
     "fit_nnts",

@@ -9,29 +9,25 @@ from typing import Any
 
 import jax
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.special import i0e, softmax
+from numpy.typing import ArrayLike
+from scipy.special import softmax
 
 from circjax._shared.angles import Floats, wrap
-from circjax._shared.compute import evaluate, in_float64, pad, round_up, seed_key
+from circjax._shared.compute import in_float64, pad, round_up, seed_key
 from circjax._shared.results import plain
 from circjax.analysis.data import (
     Sample,
-    as_angles,
-    as_record,
     concentration_bound,
     full_bins,
     search_bins,
     search_type,
 )
-from circjax.analysis.fits._model import CircularFit
+from circjax.analysis.fits._components import ComponentsFit
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
 from circjax.distributions import von_mises, von_mises_mixture
 from circjax.estimators.internal import Ascent, Beam, Bins, ascend_mixture, empty_beam, grow
 
 LARGEST_MIXTURE = 64
-# Two equal components overlap this much when they are three standard deviations apart.
-_OVERLAPPING = 0.32
 _grow = jax.jit(jax.vmap(grow, (None, 0, 0, None, 0, None)))
 _ascend = jax.jit(ascend_mixture)
 
@@ -40,17 +36,12 @@ def slots_for(size: int) -> int:
     return round_up(size, 8)
 
 
-class MixtureFit(CircularFit):
+class MixtureFit(ComponentsFit):
     """A fitted von Mises mixture, with components in order of falling weight."""
 
-    family, _distribution = "mixture", von_mises_mixture
-    _parameter_names = "weights", "locs", "kappas"
+    family, _family, _component = "mixture", von_mises_mixture.FAMILY, von_mises.FAMILY
     max_concentration: float = math.inf
     _free_kappas: int | None = None
-
-    @property
-    def weights(self) -> Floats:
-        return self.parameters["weights"]
 
     @property
     def locs(self) -> Floats:
@@ -64,10 +55,6 @@ class MixtureFit(CircularFit):
     def means(self) -> Floats:
         """The locs as (H, 2) unit vectors."""
         return np.stack([np.cos(self.locs), np.sin(self.locs)], axis=1)
-
-    @property
-    def size(self) -> int:  # type: ignore[override]
-        return len(self.weights)
 
     @property
     def parameter_count(self) -> int:  # type: ignore[override]
@@ -86,62 +73,17 @@ class MixtureFit(CircularFit):
         found = _ascend(full_bins(sample, bound), start, self.size, bound, 0, 40, 1e-9)
         return _parameters(np.asarray(found.point), np.arange(self.size), bound)
 
-    def _memberships(self, theta: Floats) -> Floats:
-        kernel, width = (
-            (von_mises._log_bin, [self.resolution]) if self.resolution else (von_mises.logpdf, [])
-        )
-        logs = [
-            evaluate(kernel, theta, *width, *p) for p in zip(self.locs, self.kappas, strict=True)
-        ]
-        return softmax(np.stack(logs, axis=-1) + np.log(np.maximum(self.weights, 1e-300)), axis=-1)
-
-    @property
-    def memberships(self) -> Floats:
-        """(rows, H): each used row's probability of each component."""
-        return self.predict_proba(self._sample.record)
-
-    def predict_proba(self, data: Any) -> Floats:
-        """Memberships of new angles or (n, 2) vectors, taken as rounded like the fitted ones."""
-        if np.ndim(getattr(data, "angles", data)) == 2:
-            data = as_angles(data)
-        record = as_record(data)
-        distinct, index = np.unique(
-            record.angles if record is data else record.table.angles, return_inverse=True
-        )
-        return self._memberships(distinct)[index]
-
-    def predict(self, data: Any) -> NDArray[np.intp]:
-        """The likeliest component of each row; -1 for a missing angle."""
-        shares = self.predict_proba(data)
-        return np.where(np.isnan(shares[:, 0]), -1, shares.argmax(axis=1))
-
-    def _overlap(self) -> float:
-        """The largest Bhattacharyya coefficient between two components: 1 if they are the same."""
-        vectors = self.kappas * np.exp(1j * self.locs)
-        joint = np.abs(vectors[:, None] + vectors) / 2
-        logs = np.log(i0e(joint)) + joint
-        own = np.diag(logs)
-        return float(np.triu(np.exp(logs - (own[:, None] + own) / 2), 1).max())
-
-    def _error_notes(self) -> list[str]:
-        bootstrap = "block bootstrap" if self._sample.dependent else "bootstrap"
-        return [
-            "Components overlap, so the data can trade one for another, and their standard errors "
-            "may be several times too small. The density is better known than its components. "
-            f"For a {bootstrap}, use circjax.study.bootstrap(fit) or fit --bootstrap 500."
-        ] * (self._overlap() > _OVERLAPPING)
-
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | plain({"max_concentration": self.max_concentration})
 
 
-def size_obstacle(sample: Sample, size: int) -> str | None:
-    """Why the sample cannot carry this many components, if it cannot."""
+def size_obstacle(sample: Sample, size: int, parameters: int = 2) -> str | None:
+    """Why the sample cannot carry this many components of so many parameters, if it cannot."""
     if len(sample.angles) < size:
         return f"{size} components need {size} distinct angles, and there are {len(sample.angles)}"
-    if sample.capacity < 3 * size - 1:
+    if sample.capacity < (needed := (parameters + 1) * size - 1):
         return (
-            f"a mixture of {size} components needs at least {3 * size - 1} "
+            f"a mixture of {size} components needs at least {needed} "
             f"rows, and there are {sample.n:g}"
         )
     return None

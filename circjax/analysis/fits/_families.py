@@ -1,81 +1,85 @@
-"""The uniform, von Mises, wrapped normal and wrapped Cauchy distributions, fitted."""
+"""One family, fitted."""
 
 import math
-from typing import Literal
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit
 
-from circjax import distributions, estimators
 from circjax._shared.angles import Floats, mean_and_variance, wrap
 from circjax._shared.compute import in_float64
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Data, Resolution, Sample, as_sample
+from circjax.analysis.fits import _family_search
 from circjax.analysis.fits._model import CircularFit
+from circjax.analysis.fits._modes import sharp_peaks
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
-from circjax.estimators.internal import single
+from circjax.distributions.internal import Domains, Family, as_family, from_free, to_free, wrapped
+from circjax.estimators.internal import (
+    ADAPTIVE,
+    FINAL_STEPS,
+    SEARCH_STEPS,
+    TUNED,
+    alone,
+    ascend_family,
+    ascend_tuned,
+)
 
-FamilyName = Literal["uniform", "von_mises", "wrapped_normal", "wrapped_cauchy"]
 
-
-class UniformFit(CircularFit):
-    """The uniform distribution, which has nothing to fit."""
-
-    family, parameter_count, _distribution = "uniform", 0, distributions.uniform
-
-
-class _UnimodalFit(CircularFit):
-    parameter_count = 2
+class FamilyFit(CircularFit):
+    """A fitted family. Each of its parameters is also an attribute, such as `loc`."""
 
     @property
-    def loc(self) -> float:
-        return float(self.parameters["loc"])
+    def parameter_count(self) -> int:  # type: ignore[override]
+        return len(self.parameters)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("parameters", ()):
+            return float(self.parameters[name])
+        raise AttributeError(f"this fit has no attribute {name!r}")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.parameters]
 
     def _peaks(self) -> tuple[Floats, Floats]:
-        return np.array([self.loc]), np.array([0.4 / self.pdf(self.loc)])
+        return sharp_peaks(self.logpdf)
+
+    @cached_property
+    def _restart(self) -> tuple[float, Any, Floats]:
+        """The guard's bound, the slots in use and the point, for a search that starts here."""
+        free = np.array(to_free(self._family.parameters, self.parameters))
+        return _family_search.single_bound(self._sample), *alone(free)
+
+    def _nodes(self, width: float) -> int:
+        """A peak narrower than a bin needs the adaptive rule."""
+        sharp = np.any(self._peaks()[1] < width / 2)
+        return ADAPTIVE if sharp else _family_search.nodes_for(width)
 
     def _refit(self, sample: Sample) -> Parameters:
-        return _fit_unimodal(sample, self.family, thorough=False).parameters
+        if not self.parameters:
+            return {}
+        if self._family in TUNED:
+            return _fit_tuned(sample, self._family, thorough=False).parameters
+        nodes = self._nodes(sample.resolution)
+        found = _family_search.ascend(self._family, sample, *self._restart, SEARCH_STEPS, nodes)
+        return _family_search.interpreted(self._family, found, None)[0]
 
+    def _jittable_refit(self, width: float) -> Callable[[Any, Any], Parameters]:
+        if self._family in TUNED:
+            return lambda angles, counts: TUNED[self._family][1](angles, counts, width)._asdict()
+        family, nodes, (bound, used, start) = self._family, self._nodes(width), self._restart
+        like = _family_search.counted(self._sample, bound, nodes)._replace(width=width)
 
-class VonMisesFit(_UnimodalFit):
-    """A fitted von Mises distribution."""
+        def refit(angles: Any, counts: Any) -> Parameters:
+            data = like._replace(angles=angles, shares=counts / counts.sum())
+            found = ascend_family(family, nodes, data, used, start, FINAL_STEPS)[0]
+            values = from_free(family.parameters, list(found.point[0, 1:]))
+            return wrapped(family.parameters, values) | {"converged": found.converged}
 
-    family, _distribution = "von_mises", distributions.von_mises
-    _parameter_names = "loc", "kappa"
-
-    @property
-    def kappa(self) -> float:
-        return float(self.parameters["kappa"])
-
-
-class _WrappedFit(_UnimodalFit):
-    _parameter_names = "loc", "rho"
-
-    @property
-    def rho(self) -> float:
-        return float(self.parameters["rho"])
-
-
-class WrappedNormalFit(_WrappedFit):
-    """A fitted wrapped normal distribution."""
-
-    family, _distribution = "wrapped_normal", distributions.wrapped_normal
-
-
-class WrappedCauchyFit(_WrappedFit):
-    """A fitted wrapped Cauchy distribution."""
-
-    family, _distribution = "wrapped_cauchy", distributions.wrapped_cauchy
-
-
-UNIMODAL = {
-    "von_mises": (VonMisesFit, estimators.von_mises._FAMILY, np.exp),
-    "wrapped_normal": (WrappedNormalFit, estimators.wrapped_normal._FAMILY, expit),
-    "wrapped_cauchy": (WrappedCauchyFit, estimators.wrapped_cauchy._FAMILY, expit),
-}
+        return refit
 
 
 def require_spread(sample: Sample) -> None:
@@ -87,51 +91,92 @@ def require_spread(sample: Sample) -> None:
         )
 
 
-def fit_single(sample: Sample, family: str) -> CircularFit:
-    if family == "uniform":
-        return UniformFit(sample, {}, -sample.n * math.log(2 * math.pi))
-    if family not in UNIMODAL:
-        raise DataError(f"family must be uniform or one of {', '.join(UNIMODAL)}, not {family!r}")
-    require_spread(sample)
-    return _fit_unimodal(sample, family)
+def family_obstacle(sample: Sample, family: Family) -> str | None:
+    """Why the sample cannot carry this family, if it cannot. One row can give one peak."""
+    if (count := len(family.parameters)) > max(sample.capacity, 2):
+        return f"{family.name} needs at least {count} rows, and there are {sample.n:g}"
+    return None
+
+
+def _at(domains: Domains, point: Floats) -> Parameters:
+    return from_free(domains, list(point))
 
 
 @in_float64
-def _fit_unimodal(sample: Sample, family: str, thorough: bool = True) -> CircularFit:
-    result, search, scale = UNIMODAL[family]
-    width = sample.resolution
+def _fit_tuned(sample: Sample, family: Family, thorough: bool = True) -> FamilyFit:
+    solver, width = TUNED[family][0], sample.resolution
     # Bins far narrower than the peak move the optimum by nothing, and cost 64 nodes each.
     fine = width**2 < 1e-5 * mean_and_variance(sample.angles, sample.weights)[1]
     best, at_bound = jax.device_get(
-        single._ascend(search, *sample.padded, None if fine else width, thorough)
+        ascend_tuned(solver, *sample.padded, None if fine else width, thorough)
     )
-    if width and fine and search.spread(best.point[1]) < 100 * width:
-        best, at_bound = jax.device_get(single._ascend(search, *sample.padded, width, thorough))
+    if width and fine and solver.spread(best.point[1]) < 100 * width:
+        best, at_bound = jax.device_get(ascend_tuned(solver, *sample.padded, width, thorough))
 
-    def parameters(point: Floats) -> Parameters:
-        return dict(zip(result._parameter_names, (point[0], scale(point[1])), strict=True))
-
-    point = np.array([wrap(best.point[0]), best.point[1]])
-    # With all rows in two neighbouring bins, ever narrower densities fit ever better.
-    arc = np.ptp(np.unwrap(sample.angles)) if len(sample.angles) <= 2 else np.inf
-    at_bound = at_bound or arc < 1.5 * sample.resolution
+    point, at = np.array([wrap(best.point[0]), best.point[1]]), partial(_at, family.parameters)
+    at_bound = at_bound or _within_two_bins(sample)
     loglik = None if width and fine else best.value * sample.n
-    curvature = None if at_bound else Curvature(point, best.information, [True, True], parameters)
-    return result(sample, parameters(point), loglik, best.converged, at_bound, curvature)
+    curvature = None if at_bound else Curvature(point, best.information, [True, True], at)
+    return FamilyFit(sample, at(point), loglik, best.converged, at_bound, curvature, family=family)
+
+
+def _within_two_bins(sample: Sample) -> bool:
+    """With all rows in two neighbouring bins, ever narrower densities fit ever better."""
+    return (
+        len(sample.angles) <= 2
+        and float(np.ptp(np.unwrap(sample.angles))) < 1.5 * sample.resolution
+    )
+
+
+def _fit_any(sample: Sample, family: Family) -> FamilyFit:
+    def result(optimum: _family_search.Optimum) -> FamilyFit:
+        parameters, at_bound, curvature = _family_search.interpreted(family, optimum, None)
+        state = optimum.found.converged, at_bound or _within_two_bins(sample)
+        fit = FamilyFit(sample, parameters, None, *state, curvature, family=family)
+        fit._spiked = bool(optimum.spiked)
+        return fit
+
+    bound = _family_search.single_bound(sample)
+    best = _family_search.search_alone(family, sample, bound)
+    if not best.found.value > -1e3:
+        raise DataError(f"no {family.name} density was found that is positive at every angle")
+    fit = result(best)
+    # The search takes a few nodes across each bin, which is too few for a peak narrower than one.
+    if sample.resolution and (best.spiked or abs(fit.loglik - best.found.value * sample.n) > 1e-3):
+        start = alone(best.found.point[0, 1:])
+        return result(_family_search.ascend(family, sample, bound, *start, FINAL_STEPS, ADAPTIVE))
+    return fit
+
+
+def fit_single(sample: Sample, family: Family) -> FamilyFit:
+    if not family.parameters:
+        return FamilyFit(sample, {}, family=family)
+    require_spread(sample)
+    if obstacle := family_obstacle(sample, family):
+        raise DataError(obstacle)
+    return _fit_tuned(sample, family) if family in TUNED else _fit_any(sample, family)
 
 
 def fit_family(
     data: Data,
-    family: FamilyName = "von_mises",
+    family: Family | str = "von_mises",
     resolution: Resolution = "auto",
     *,
     weights: ArrayLike | None = None,
     independent: bool = False,
 ) -> CircularFit:
-    """Fit one of the four single families by maximum likelihood.
+    """Fit one family by maximum likelihood.
 
-    The result has `.loc` and `.kappa` or `.rho`. `weights` count as repeated rows.
+    Args:
+        data: a record, or angles in radians.
+        family: a `Family`, or a built-in one's name.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weights: one a row; they count as repeated rows.
+        independent: give standard errors that ignore serial dependence.
+
+    Returns:
+        A `CircularFit`, which also has each parameter as an attribute.
     """
-    fit = fit_single(as_sample(data, weights, resolution, independent), family)
+    fit = fit_single(as_sample(data, weights, resolution, independent), as_family(family))
     fit._warn()
     return fit

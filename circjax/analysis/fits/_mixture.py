@@ -27,9 +27,13 @@ from circjax.analysis.fits._circle_mixture import (
     mixture_paths,
     size_obstacle,
 )
+from circjax.analysis.fits._components import family_mixture_path
 from circjax.analysis.fits._families import require_spread
+from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._general_em import Settings, fit_rows
 from circjax.analysis.fits._sphere_mixture import SphereMixtureFit
+from circjax.distributions import von_mises
+from circjax.distributions.internal import Family, as_family
 from circjax.estimators.internal import em, rows_of_angles
 
 
@@ -51,14 +55,26 @@ def _fixed_kappas(concentration: Any, components: int) -> Any:
     return np.broadcast_to(values, components)
 
 
-def _on_circle(sample: Sample, settings: Settings) -> MixtureFit:
+def _on_circle(sample: Sample, settings: Settings, family: Family, background: bool) -> Fit:
     size = whole_number(settings.components, "components on the circle", 1, LARGEST_MIXTURE)
     if settings.max_concentration is None and settings.fixed is None:
         require_spread(sample)
-    if obstacle := size_obstacle(sample, size):
+    if obstacle := size_obstacle(sample, size, len(family.parameters)):
         raise DataError(f"the data cannot carry so many components: {obstacle}")
-    if settings.assignment == "soft" and not settings.common and settings.fixed is None:
-        return list(mixture_paths([sample], size, settings.max_concentration, settings.seed))[-1][0]
+    plain = settings.assignment == "soft" and not settings.common and settings.fixed is None
+    search = settings.max_concentration, settings.seed
+    if background or family is not von_mises.FAMILY:
+        if not family.parameters:
+            raise DataError(
+                f"{family.name} has no parameters: for a flat part, use background=True"
+            )
+        if not plain:
+            raise DataError(
+                "assignment and concentration apply only to the plain von Mises mixture"
+            )
+        return list(family_mixture_path(family, sample, size, background, *search))[-1]
+    if plain:
+        return list(mixture_paths([sample], size, *search))[-1][0]
 
     bound = concentration_bound(sample, settings.max_concentration)
     sharpest = bound if settings.fixed is None else settings.fixed.max()
@@ -102,8 +118,10 @@ def fit_mixture(
     max_iterations: int = 2000,
     nested: bool | None = None,
     chunk_size: int | None = None,
+    family: Family | str = "von_mises",
+    background: bool = False,
 ) -> Any:
-    """Fit a von Mises-Fisher mixture: a `MixtureFit` on the circle, else a `SphereMixtureFit`.
+    """Fit a mixture of von Mises-Fisher distributions, or on the circle of any family.
 
     Args:
         data: a record, angles in radians, or (n, d) vectors. Vectors may be dense, SciPy sparse,
@@ -121,6 +139,12 @@ def fit_mixture(
         nested: fit every smaller size on the way, so that the log-likelihood cannot fall as
             `components` grows. By default, up to 8 components or 200,000 numbers.
         chunk_size: read this many rows of vectors at a time.
+        family: that of the components on the circle, as a `Family` or a built-in one's name.
+        background: add a uniform component on the circle, which `components` does not count.
+
+    Returns:
+        A `MixtureFit` on the circle, or with another family or a background a `FamilyMixtureFit`.
+        In more dimensions, a `SphereMixtureFit`.
     """
     em.check_options(assignment, concentration)
     components = whole_number(components, "the number of components")
@@ -142,9 +166,13 @@ def fit_mixture(
         streamed = np.ndim(data) == 2 and (chunk_size is not None or np.shape(data)[1] != 2)
         data = as_angles(data) if np.ndim(data) == 2 and not streamed else data
 
-    fit: MixtureFit | SphereMixtureFit
+    fit: Fit
+    component = as_family(family)
     if not streamed:
-        fit = _on_circle(as_sample(data, weights, resolution, independent), settings)
+        sample = as_sample(data, weights, resolution, independent)
+        fit = _on_circle(sample, settings, component, bool(background))
+    elif background or component is not von_mises.FAMILY:
+        raise DataError("a family and a background apply to angles, not to vectors on a sphere")
     elif resolution in ("auto", None, 0):
         doubt_columns(data)
         fit = _on_sphere(Vectors(data, weights, chunk_size), settings)

@@ -1,37 +1,28 @@
 """The one interface of fitted models, on which ranking, goodness of fit and plots are written."""
 
-import json
 import math
-import os
-import warnings
+from collections.abc import Callable
 from functools import cached_property, partial
-from pathlib import Path
-from types import ModuleType
-from typing import Any, ClassVar, Literal
+from itertools import zip_longest
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from circjax._shared.angles import TWO_PI, Floats, wrap
+from circjax._shared.angles import TWO_PI, Floats, centre, wrap
 from circjax._shared.compute import evaluate, in_float64, seed_key, whole_number
-from circjax._shared.errors import DataError, FitWarning
-from circjax._shared.results import Result, bearing, in_degrees, number, plain, table
+from circjax._shared.errors import DataError
+from circjax._shared.results import bearing, in_degrees, number, plain, table
 from circjax.analysis.data import Dependence, Sample
 from circjax.analysis.fits import _uncertainty
+from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._modes import Mode, find_modes
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
+from circjax.distributions.internal import Family, built_in
 from circjax.records import doubt_points
 from circjax.stats import goodness
 from circjax.stats.summaries import sector_edges
 
-_ANGLES = ("loc", "locs", "direction", "start", "end", "angular_error")
-FORMAT, VERSION = "circjax-fit", 2
-# The keys that only some kinds of fit store, with their attributes.
-EXTRAS = {
-    "max_concentration": "max_concentration",
-    "optimality_gap": "optimality_gap",
-    "free_kappas": "_free_kappas",
-}
 Pairing = Literal["quantile", "random"]
 
 
@@ -41,71 +32,11 @@ def _points(theta: ArrayLike) -> Floats:
     return points
 
 
-class Fit(Result):
-    """A model fitted by maximum likelihood. `loglik`, `aic` and `bic` treat rows as independent.
-
-    `at_bound` says that a concentration was held down by a bound or by the guard against collapse.
-    """
-
-    family: ClassVar[str]
-    size: int | None = None
-    parameter_count: int
-    parameters: Parameters
-    loglik: float
-    n: float
-    converged: bool
-    at_bound: bool
-
-    @property
-    def name(self) -> str:
-        """The family, and the size if it has one."""
-        return f"{self.family} {self.size}" if self.size else self.family
-
-    @property
-    def aic(self) -> float:
-        return 2 * self.parameter_count - 2 * self.loglik
-
-    @property
-    def bic(self) -> float:
-        return self.parameter_count * math.log(self.n) - 2 * self.loglik
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit as JSON, for `circjax.load`."""
-        text = json.dumps(plain(self._stored()), allow_nan=False)
-        Path(path).write_text(text + "\n", encoding="utf-8")
-
-    def _stored(self) -> dict[str, Any]:
-        """The content of the file, which docs/saved-files.md describes."""
-        content = {"format": FORMAT, "version": VERSION, **self._criteria()}
-        content |= {key: getattr(self, name) for key, name in EXTRAS.items() if hasattr(self, name)}
-        return content | {"parameters": self.parameters}
-
-    def _criteria(self) -> dict[str, Any]:
-        names = "family size n parameter_count loglik aic bic converged at_bound"
-        return {name: getattr(self, name) for name in names.split()}
-
-    def _cautions(self) -> list[str]:
-        cautions = [] if self.converged else [f"{self.name} did not converge"]
-        if self.at_bound:
-            cautions.append(f"{self.name} has a concentration at its bound")
-        return cautions
-
-    def _warn(self) -> None:
-        for caution in self._cautions():
-            warnings.warn(caution, FitWarning, stacklevel=4)
-
-    def _headline(self) -> str:
-        return (
-            f"{self.name} on {self.n:,} rows: log-likelihood {self.loglik:.2f}, "
-            f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
-        )
-
-
 class CircularFit(Fit):
     """A fitted distribution on the circle. Angles are radians."""
 
-    _distribution: ModuleType
-    _parameter_names: ClassVar[tuple[str, ...]] = ()
+    _family: Family
+    _spiked = False  # whether only the guard keeps the density from collapsing onto a few rows
 
     def __init__(
         self,
@@ -115,7 +46,11 @@ class CircularFit(Fit):
         converged: bool = True,
         at_bound: bool = False,
         curvature: Curvature | None = None,
+        *,
+        family: Family | None = None,
     ) -> None:
+        if family is not None:
+            self._family, self.family = family, family.name
         self._sample, self._curvature, self.parameters = sample, curvature, parameters
         self.n, self.resolution = sample.n, sample.resolution
         self.converged, self.at_bound = bool(converged), bool(at_bound)
@@ -133,24 +68,38 @@ class CircularFit(Fit):
 
     def _refit(self, sample: Sample) -> Parameters:
         """The same model's parameters for a sample much like its own."""
-        return self.parameters
+        raise NotImplementedError
+
+    def _jittable_refit(self, width: float) -> Callable[[Any, Any], Parameters]:
+        """The same as JAX code, for angles of this rounding and their counts, with "converged"."""
+        raise NotImplementedError
+
+    @property
+    def _angles(self) -> list[str]:
+        return [name for name, domain in self._family.parameters.items() if domain.angle]
+
+    @property
+    def _title(self) -> str:
+        """The model's name in a sentence."""
+        title = self._family.title
+        return (
+            title.format(size=self.size) if self.size is not None else f"the {title} distribution"
+        )
 
     def _log_terms(
         self, parameters: Parameters, rough: bool = False, angles: Floats | None = None
     ) -> Floats:
         """The log-likelihood of each distinct angle. `rough` ignores bins under a degree wide."""
-        family, arguments = self._distribution, self._arguments(parameters)
+        family, arguments = self._family, self._arguments(parameters)
         angles = self._sample.angles if angles is None else angles
         block = 36 if len(self._sample.angles) <= 72 else 256
         if self.resolution > 0.017 * rough and arguments:
-            return evaluate(family._log_bin, angles, self.resolution, *arguments, block=block)
+            return evaluate(family.log_bin, angles, self.resolution, *arguments, block=block)
         return evaluate(family.logpdf, angles, *arguments)
 
     def logpdf(self, theta: ArrayLike) -> Any:
         """The log-density per radian."""
-        return evaluate(
-            self._distribution.logpdf, _points(theta), *self._arguments(self.parameters)
-        )
+        return evaluate(self._family.logpdf, _points(theta), *self._arguments(self.parameters))
 
     def pdf(self, theta: ArrayLike) -> Any:
         """The density per radian."""
@@ -158,17 +107,17 @@ class CircularFit(Fit):
 
     def cdf(self, theta: ArrayLike) -> Any:
         """The mass from north to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
-        return evaluate(self._distribution.cdf, _points(theta), *self._arguments(self.parameters))
+        return evaluate(self._family.cdf, _points(theta), *self._arguments(self.parameters))
 
     def ppf(self, q: ArrayLike) -> Any:
         """The angle with mass q between north and it."""
-        return evaluate(self._distribution.ppf, q, *self._arguments(self.parameters))
+        return evaluate(self._family.ppf, q, *self._arguments(self.parameters))
 
     @in_float64
     def sample(self, size: int, seed: int = 0) -> Floats:
         """Independent, unrounded draws."""
         shape, arguments = (whole_number(size, "size", 0),), self._arguments(self.parameters)
-        return np.array(self._distribution.sample(seed_key(seed), *arguments, shape))
+        return np.array(self._family.sample(seed_key(seed), *arguments, shape))
 
     def sector_shares(self, sectors: int = 16) -> Floats:
         """The mass in each of equal sectors, the first centred on north."""
@@ -256,22 +205,27 @@ class CircularFit(Fit):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return plain(
-            self._criteria()
-            | {"adjusted_bic": self.adjusted_bic}
-            | in_degrees(self.goodness() | self.parameters, _ANGLES)
-            | {
-                "standard_errors": in_degrees(self.standard_errors, _ANGLES),
-                "modes": [in_degrees(mode._asdict(), _ANGLES) for mode in self.modes],
-                "sectors": self.sector_shares(),
-                "dependence": self.dependence,
-                "notes": self._error_notes(),
-            }
-        )
+        figures = self._criteria() | {"adjusted_bic": self.adjusted_bic}
+        figures |= in_degrees(self.goodness(), ["angular_error"])
+        parameters = in_degrees(self.parameters, self._angles)
+        details = {
+            "parameters": parameters,
+            "standard_errors": in_degrees(self.standard_errors, self._angles),
+            "modes": [in_degrees(m._asdict(), ["direction", "start", "end"]) for m in self.modes],
+            "sectors": self.sector_shares(),
+            "dependence": self.dependence,
+            "notes": self._error_notes(),
+        }
+        # A parameter that is named like one of the figures stands only under "parameters".
+        return plain(figures | parameters | figures | details)
 
     def _stored(self) -> dict[str, Any]:
         scales = self._sample.scales
+        component = getattr(self._family, "component", self._family)
+        own = self.size is None or component is not self._family
         return super()._stored() | {
+            "component": component.name if component is not self._family else None,
+            "own_family": own and built_in().get(component.name) is not component,
             "standard_errors": self.standard_errors,
             "dependence": self.dependence,
             "scales": {"fine_time": scales.fine_time} | scales.patterns._asdict(),
@@ -282,8 +236,11 @@ class CircularFit(Fit):
 
     def _parameter_rows(self) -> tuple[list[str], list[Any]]:
         def cell(name: str, value: Any, error: Any) -> str:
-            if name in _ANGLES:
-                return f"{bearing(value)} ± {number(math.degrees(error), '.1f')}"
+            if (domain := self._family.parameters[name]).angle:
+                angle = (
+                    bearing(value) if domain.direction else f"{math.degrees(centre(value)):.1f}°"
+                )
+                return f"{angle} ± {number(math.degrees(error), '.1f')}"
             if isinstance(value, complex):
                 return f"{value:.4f} ± {abs(error):.4f}"
             return f"{value:.4g} ± {number(error, '.2g')}"
@@ -295,7 +252,7 @@ class CircularFit(Fit):
             ]
             for name, value in self.parameters.items()
         ]
-        return list(self.parameters), list(zip(*columns, strict=True))
+        return list(self.parameters), list(zip_longest(*columns, fillvalue=""))
 
     def _modes_text(self) -> str:
         if len(self.modes) < 2:

@@ -1,7 +1,7 @@
-"""The peaks of a fitted density, and the share of the time around each."""
+"""The peaks of a fitted density, and the mass around each."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,24 @@ class Mode(NamedTuple):
     start: float
     end: float
     density: float
+
+
+def _refined(function: Callable[[Floats], Floats], low: Any, width: Any, rounds: int = 4) -> Floats:
+    """Where in each arc a function is highest, sixteen times closer each round."""
+    for _ in range(rounds):
+        trial = low[:, None] + np.reshape(width, (-1, 1)) * np.linspace(0, 1, 33)
+        best = trial[np.arange(len(low)), np.argmax(function(trial), axis=1)]
+        low, width = best - width / 32, width / 16
+    return best
+
+
+def sharp_peaks(logpdf: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    """Up to seven of a density's highest peaks, however narrow, and about their widths."""
+    step = TWO_PI / 256
+    logs = logpdf(np.linspace(0, TWO_PI, 256, endpoint=False))
+    tops = np.flatnonzero((logs > np.roll(logs, 1)) & (logs >= np.roll(logs, -1)))
+    locs = _refined(logpdf, (tops[np.argsort(-logs[tops])[:7]] - 1) * step, 2 * step, 6)
+    return wrap(locs), 0.4 * np.exp(-np.maximum(logpdf(locs), -50))
 
 
 def find_modes(
@@ -33,10 +51,7 @@ def find_modes(
     low = grid[np.roll(moving, 1)[turning]]
     width = wrap(grid[(moving[turning] + 1) % len(grid)] - low)
     upward = -sign[turning]
-    for _ in range(4):
-        trial = low[:, None] + width[:, None] * np.linspace(0, 1, 33)
-        best = trial[np.arange(len(low)), np.argmax(upward[:, None] * logpdf(trial), axis=1)]
-        low, width = best - width / 32, width / 16
+    best = _refined(lambda trial: upward[:, None] * logpdf(trial), low, width)
     order = np.roll(np.arange(len(best)), -int(np.argmin(upward)))
     troughs, peaks = wrap(best[order[::2]]), wrap(best[order[1::2]])
     ends = np.roll(troughs, -1)

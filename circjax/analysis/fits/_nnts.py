@@ -1,12 +1,15 @@
 """Nonnegative trigonometric sums, fitted."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from circjax import estimators
 from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64, pad, round_up, whole_number
 from circjax._shared.errors import DataError
@@ -15,7 +18,7 @@ from circjax.analysis.data import Data, Resolution, Sample, as_sample
 from circjax.analysis.fits._model import CircularFit
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
 from circjax.distributions import nnts
-from circjax.estimators.internal import solve_nnts
+from circjax.estimators.internal import as_complex, solve_nnts
 
 LARGEST_ORDER = 64
 
@@ -27,8 +30,7 @@ def _slots(order: int) -> int:
 class NNTSFit(CircularFit):
     """A fitted NNTS density. None of its order beats `loglik` by more than `optimality_gap`."""
 
-    family, _distribution = "nnts", nnts
-    _parameter_names = ("coefficients",)
+    family, _family = "nnts", nnts.FAMILY
     optimality_gap: float
 
     @property
@@ -50,6 +52,11 @@ class NNTSFit(CircularFit):
     def _refit(self, sample: Sample) -> Parameters:
         return fit_order(sample, self.size).parameters
 
+    def _jittable_refit(self, width: float) -> Callable[[Any, Any], Parameters]:
+        return lambda angles, counts: estimators.nnts.fit(
+            angles, self.size, counts, width
+        )._asdict()
+
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | plain({"optimality_gap": self.optimality_gap})
 
@@ -64,15 +71,17 @@ def order_obstacle(sample: Sample, order: int) -> str | None:
     return None
 
 
+def _parameters(order: int, point: Floats) -> Parameters:
+    c = as_complex(point)[: order + 1]
+    return {"coefficients": c / np.linalg.norm(c) / math.sqrt(2 * math.pi)}
+
+
 @in_float64
 def fit_order(sample: Sample, order: int) -> NNTSFit:
     slots = _slots(order)
     best, found = jax.device_get(solve_nnts(*sample.padded, sample.resolution, order, slots))
 
-    def parameters(point: Floats) -> Parameters:
-        c = point[: order + 1] + 1j * np.r_[0, point[slots + 1 : slots + 1 + order]]
-        return {"coefficients": c / np.linalg.norm(c) / math.sqrt(2 * math.pi)}
-
+    parameters = partial(_parameters, order)
     free = np.r_[0 : slots + 1, 1 : slots + 1] <= order
     curvature = Curvature(best.point, best.information, free, parameters)
     fit = NNTSFit(sample, parameters(best.point), found.loglik, found.converged, False, curvature)

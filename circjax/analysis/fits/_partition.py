@@ -77,15 +77,14 @@ def tangent_basis(fit: CircularFit, cells: Partition) -> Floats:
     changes, probabilities = [], np.maximum(np.diff(fit.cdf(cells.edges)), 0)
     for name, value in fit.parameters.items():
         values = np.atleast_1d(value)
-        units = np.eye(len(values))
+        units, step = (
+            np.eye(len(values)),
+            fit._family.parameters[name].given(fit.parameters).step(values.real),
+        )
         for unit in np.r_[units, 1j * units] if np.iscomplexobj(values) else units:
-            step = (
-                1e-7 if name in ("loc", "locs", "coefficients") else 1e-6 * np.maximum(values, 1e-3)
-            )
-            step = -1e-6 * (1 - values) * np.sign(values - 0.5 + 1e-9) if name == "rho" else step
             moved = fit.parameters | {name: (values + unit * step).reshape(np.shape(value))}
             change = (
-                np.diff(evaluate(fit._distribution.cdf, cells.edges, *fit._arguments(moved)))
+                np.diff(evaluate(fit._family.cdf, cells.edges, *fit._arguments(moved)))
                 - probabilities
             )
             changes.append(
@@ -93,7 +92,8 @@ def tangent_basis(fit: CircularFit, cells: Partition) -> Floats:
             )
     if not changes:
         return np.zeros((len(probabilities), 0))
-    columns = np.array(changes).T
+    # A step from the edge of the parameter space may leave it.
+    columns = np.nan_to_num(np.array(changes).T)
     basis, sizes, _ = np.linalg.svd(
         columns / (np.linalg.norm(columns, axis=0) + 1e-12), full_matrices=False
     )

@@ -13,8 +13,8 @@ from circjax._shared.compute import in_float64, seed_key, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.results import plain, table
 from circjax.analysis.data import Vectors
+from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._general_em import Outcome
-from circjax.analysis.fits._model import Fit
 from circjax.distributions import vmf_mixture
 from circjax.estimators.internal import em
 
@@ -38,6 +38,12 @@ class SphereMixtureFit(Fit):
         self.n = int(n) if float(n).is_integer() else n
         self.parameter_count = self.size * self.dim - 1 + free_kappas
         self._data, self._free_kappas = data, free_kappas
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Rows that are read in blocks may be huge, or come from a function, and are left out."""
+        return vars(self) | {
+            "_data": self._data if self._data and not self._data.streamed else None
+        }
 
     @property
     def locs(self) -> Floats:

@@ -10,28 +10,56 @@ import numpy as np
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Dependence, Patterns, Sample, Scales
 from circjax.analysis.fits._circle_mixture import MixtureFit
-from circjax.analysis.fits._families import UNIMODAL, UniformFit
+from circjax.analysis.fits._components import FamilyMixtureFit
+from circjax.analysis.fits._families import FamilyFit
+from circjax.analysis.fits._fit import EXTRAS, FORMAT, VERSION, Fit
 from circjax.analysis.fits._general_em import Outcome
-from circjax.analysis.fits._model import EXTRAS, FORMAT, VERSION, Fit
+from circjax.analysis.fits._model import CircularFit
 from circjax.analysis.fits._nnts import NNTSFit
 from circjax.analysis.fits._sphere_mixture import SphereMixtureFit
+from circjax.distributions.internal import Family, as_family, built_in, mixture_of
 from circjax.records import Record
 
-_CLASSES = {
-    c.family: c for c in (UniformFit, MixtureFit, NNTSFit, *(u[0] for u in UNIMODAL.values()))
-}
+_SIZED = {kind.family: kind for kind in (MixtureFit, NNTSFit)}
 
 
-def _arrays(stored: dict[str, Any]) -> dict[str, Any]:
-    arrays = {name: np.array(value, float)[()] for name, value in stored.items()}
-    return {k: v.view(complex)[:, 0] if k == "coefficients" else v for k, v in arrays.items()}
+def _arrays(stored: dict[str, Any], family: Family) -> dict[str, Any]:
+    arrays = {name: np.array(stored[name], float)[()] for name in family.parameters}
+    return {
+        k: v.view(complex)[:, 0] if family.parameters[k].complex else v for k, v in arrays.items()
+    }
 
 
-def _rebuilt(content: dict[str, Any]) -> Fit:
-    parameters = _arrays(content["parameters"])
+def _kind(content: dict[str, Any], own: Family | None) -> tuple[type[CircularFit], Family]:
+    """The class of a fit on the circle, and its family."""
+    component = content.get("component")
+    name = component or content["family"]
+    if not content.get("own_family"):
+        if name in _SIZED:
+            return _SIZED[name], _SIZED[name]._family
+        if name not in built_in():
+            raise DataError(f"this fit is of the family {name!r}, which needs a newer circjax")
+        own = built_in()[name]
+    elif own is None:
+        raise DataError(
+            f"this fit is of your own family {name!r}, and a saved file holds no code: "
+            "pass that Family, as load(path, family=...)"
+        )
+    if component:
+        own = mixture_of(own, "background" in content["parameters"])
+    if own.name != content["family"] or own.parameters.keys() != content["parameters"].keys():
+        raise DataError(
+            f"this fit is of {content['family']}({', '.join(content['parameters'])}), not of {own}"
+        )
+    return FamilyMixtureFit if component else FamilyFit, own
+
+
+def _rebuilt(content: dict[str, Any], own: Family | None) -> Fit:
     state = content["loglik"], content["converged"], content["at_bound"]
-    if "means" in parameters:
-        weights, means, kappas = (parameters[k] for k in ("weights", "means", "kappas"))
+    if "resolution" not in content:
+        weights, means, kappas = (
+            np.array(content["parameters"][k], float) for k in ("weights", "means", "kappas")
+        )
         found = Outcome(weights, means, kappas, *state, content["max_concentration"])
         return SphereMixtureFit(found, content["n"], content["free_kappas"], None)
     angles, counts = np.array(content["angles"], float), np.array(content["counts"], float)
@@ -44,10 +72,14 @@ def _rebuilt(content: dict[str, Any]) -> Fit:
         patterns = Patterns(*(np.array(content["scales"][k], float) for k in Patterns._fields))
         fine_time = content["scales"]["fine_time"]
         vars(sample)["scales"] = Scales(angles, counts / sample.n, patterns, fine_time)
-    kind = _CLASSES[content["family"]]
-    fit = kind(sample, {name: parameters[name] for name in kind._parameter_names}, *state)
+    kind, family = _kind(content, own)
+    fit = kind(sample, _arrays(content["parameters"], family), *state, family=family)
+    if content.get("own_family") and not np.isclose(
+        counts @ fit._log_terms(fit.parameters), fit.loglik
+    ):
+        raise DataError(f"{own} does not give this fit's log-likelihood: its density has changed")
     vars(fit).update({name: content[key] for key, name in EXTRAS.items() if key in content})
-    fit.standard_errors = _arrays(content["standard_errors"])
+    fit.standard_errors = _arrays(content["standard_errors"], family)
     return fit
 
 
@@ -67,8 +99,16 @@ def saved_kind(path: str | os.PathLike[str]) -> str | None:
     return "fit" if FORMAT.encode() in start else None
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """A fit written by `fit.save(path)` or `circjax fit --save`, for prediction and sampling."""
+def load(path: str | os.PathLike[str], *, family: Family | None = None) -> Any:
+    """Open a saved fit, for prediction and sampling.
+
+    Args:
+        path: a file written by `fit.save(path)` or `circjax fit --save`.
+        family: the `Family` that was fitted, if it is not a built-in one. No file holds code.
+
+    Returns:
+        The fit.
+    """
     if saved_kind(path) == "posterior":
         raise DataError(f"{path} is NetCDF, not a fit: open a posterior with circjax.bayes.load")
     try:
@@ -85,6 +125,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     if content.get("version") not in range(1, VERSION + 1):
         raise DataError(f"{path} has format version {content.get('version')}: upgrade circjax")
     try:
-        return _rebuilt(content)
+        return _rebuilt(content, None if family is None else as_family(family))
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise DataError(f"the saved fit {path} is damaged: {error!r}") from None

@@ -24,6 +24,7 @@ from circjax.analysis.fits import (
     tangent_basis,
 )
 from circjax.analysis.hypothesis._significance import Significance, require_rows, simulated_tail
+from circjax.distributions import uniform
 from circjax.stats import edf, tails
 
 _CELLS, _MOST_ROWS, _FINE = 255, 1000, math.radians(0.09)
@@ -79,7 +80,7 @@ def _test(
     fit = (
         data
         if isinstance(data, CircularFit)
-        else fit_single(as_sample(data, weights, resolution, independent), "uniform")
+        else fit_single(as_sample(data, weights, resolution, independent), uniform.FAMILY)
     )
     if getattr(fit, "_free_kappas", None) not in (None, fit.size):
         raise DataError("the test does not cover mixtures with a common or fixed concentration")

@@ -14,9 +14,9 @@ from circjax.analysis.data import Data, Resolution, Sample, as_sample
 from circjax.analysis.fits import (
     LARGEST_MIXTURE,
     LARGEST_ORDER,
-    UNIMODAL,
     CircularFit,
     checked_bound,
+    family_obstacle,
     fit_order,
     fit_single,
     mixture_paths,
@@ -28,8 +28,11 @@ from circjax.analysis.ranking._comparison import Comparison
 from circjax.analysis.ranking._cross_validation import HeldOut, held_out, make_folds
 from circjax.analysis.ranking._prevailing import short_record_note
 from circjax.analysis.ranking._scores import collapse
+from circjax.distributions.internal import Family, as_family, built_in
 
 USUAL_SIZES = range(1, 9)
+_USUAL_FAMILIES = "uniform", "von_mises", "wrapped_normal", "wrapped_cauchy"
+Families = Iterable[Family | str] | Family | str
 
 
 Sizes = int | Iterable[int]
@@ -41,6 +44,7 @@ class Plan(NamedTuple):
     sample: Sample
     components: list[int]
     orders: list[int]
+    families: list[Family]
     notes: list[str]
 
 
@@ -50,7 +54,20 @@ def checked_sizes(sizes: Sizes, name: str, most: int) -> list[int]:
     return sorted({whole_number(size, name, 1, most) for size in listed})
 
 
-def plan_for(sample: Sample, components: Sizes, orders: Sizes, lenient: bool = False) -> Plan:
+def checked_families(more: Families) -> list[Family]:
+    """The usual families and then the others, each once. "all" stands for every built-in one."""
+    listed = [more] if isinstance(more, str) or not isinstance(more, Iterable) else list(more)
+    asked = [f for given in listed for f in (built_in() if given == "all" else [given])]
+    families = list(dict.fromkeys(map(as_family, (*_USUAL_FAMILIES, *asked))))
+    names = [family.name for family in families] + ["mixture", "nnts"]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise DataError(f"two of the models are named {twice[0]!r}: give your family another name")
+    return families
+
+
+def plan_for(
+    sample: Sample, components: Sizes, orders: Sizes, lenient: bool = False, families: Families = ()
+) -> Plan:
     """Sizes that the sample cannot carry are an error if the caller chose them."""
     require_spread(sample)
     notes = []
@@ -68,7 +85,10 @@ def plan_for(sample: Sample, components: Sizes, orders: Sizes, lenient: bool = F
         return sizes
 
     sizes = carried(components, "the number of components", LARGEST_MIXTURE, size_obstacle)
-    return Plan(sample, sizes, carried(orders, "the order", LARGEST_ORDER, order_obstacle), notes)
+    degrees = carried(orders, "the order", LARGEST_ORDER, order_obstacle)
+    obstacles = {family: family_obstacle(sample, family) for family in checked_families(families)}
+    notes += [f"A family was left out: {reason}." for reason in obstacles.values() if reason]
+    return Plan(sample, sizes, degrees, [f for f, why in obstacles.items() if not why], notes)
 
 
 Scored = tuple[CircularFit, HeldOut | None]
@@ -79,14 +99,17 @@ def _comparison(plan: Plan, scored: list[Scored]) -> Comparison:
     scored = sorted(scored, key=lambda pair: (pair[0].size is not None, pair[0].family == "nnts"))
     models, held = [fit for fit, _ in scored], [part for _, part in scored if part is not None]
     # A mixture of one is the von Mises distribution, and only rounding could set them apart.
-    if held and 1 in plan.components and abs(models[4].loglik - models[1].loglik) < 1e-3:
-        held[4] = held[1]
+    first = len(plan.families)
+    if held and 1 in plan.components and abs(models[first].loglik - models[1].loglik) < 1e-3:
+        held[first] = held[1]
     notes += filter(None, [short_record_note(sample)])
     bins = round(2 * np.pi / sample.resolution) if sample.resolution else np.inf
     if any(fit.parameter_count >= bins for fit in models):
         notes.append(f"{bins} sectors cannot determine a model of {bins} parameters or more.")
     if any(fit.at_bound and not collapse(fit) for fit in models):
-        notes.append("'At bound' marks a fit with a component as narrow as is allowed.")
+        notes.append(
+            "'At bound' marks a fit with a concentration or another parameter at its limit."
+        )
     if failed := [fit.name for fit in models if not fit.converged]:
         notes.append(f"These did not converge, and are ranked last: {', '.join(failed)}.")
         warnings.warn(notes[-1], FitWarning, stacklevel=4)
@@ -101,7 +124,7 @@ def carry_out(
     tell = as_progress(progress)
     folds = [make_folds(plan.sample) if plan.sample.dependent else None for plan in plans]
     models: list[list[Scored]] = [[] for _ in plans]
-    total = sum(4 + len(plan.components) + len(plan.orders) for plan in plans)
+    total = sum(len(plan.families) + len(plan.components) + len(plan.orders) for plan in plans)
 
     def scored(index: int, fit: CircularFit) -> Scored:
         return fit, held_out(fit, own) if (own := folds[index]) else None
@@ -119,7 +142,7 @@ def carry_out(
     try:
         jobs: list[tuple[int, Future[Scored]]] = []
         for i, plan in enumerate(plans):
-            jobs += [(i, pool.submit(fitted, i, fit_single, f)) for f in ("uniform", *UNIMODAL)]
+            jobs += [(i, pool.submit(fitted, i, fit_single, f)) for f in plan.families]
             jobs += [(i, pool.submit(fitted, i, fit_order, order)) for order in plan.orders]
         largest = max((size for plan in plans for size in plan.components), default=0)
         for fits in mixture_paths([plan.sample for plan in plans], largest, bound, seed):
@@ -144,12 +167,29 @@ def compare(
     weights: ArrayLike | None = None,
     independent: bool = False,
     progress: Progress | bool = False,
+    families: Families = (),
 ) -> Comparison:
-    """Fit the four single families, mixtures of each size and NNTS of each order, and rank them.
+    """Fit many models to one sample, rank them, and find the prevailing directions.
 
-    `orders=()` leaves NNTS out, and `components=()` the mixtures. Default sizes that the data
-    cannot carry are left out with a note; sizes that were asked for raise an error.
-    `progress` is True for a line on standard error, or a function of (task, done, total).
+    The uniform, von Mises, wrapped normal and wrapped Cauchy distributions are always fitted.
+    Default sizes that the data cannot carry are left out with a note; sizes that were asked for
+    raise an error.
+
+    Args:
+        data: a record, or angles in radians.
+        components: the sizes of von Mises mixture; () for none.
+        orders: the orders of NNTS; () for none.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        max_concentration: a plain bound on a component's kappa, in place of the guard.
+        seed: of the mixtures' starts.
+        weights: one a row; they count as repeated rows.
+        independent: ignore serial dependence.
+        progress: True for a line on standard error, or a function of (task, done, total).
+        families: more families to fit, each a `Family` or a name; "all" for every built-in one.
+
+    Returns:
+        A `Comparison`.
     """
-    plan = plan_for(as_sample(data, weights, resolution, independent), components, orders)
+    sample = as_sample(data, weights, resolution, independent)
+    plan = plan_for(sample, components, orders, families=families)
     return carry_out([plan], max_concentration, seed, progress)[0]

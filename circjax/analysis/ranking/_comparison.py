@@ -19,7 +19,7 @@ from circjax.records import Record
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Result):
-    """`models` holds the four single families, then the mixtures, then the NNTS orders."""
+    """`models` holds the single families, then the mixtures, then the NNTS orders."""
 
     data: Record
     models: list[CircularFit]
@@ -47,7 +47,7 @@ class Comparison(Result):
             _scores.collapse(fit) if fit.converged else "it did not converge" for fit in self.models
         ]
         first = self._order(reasons)[0]
-        if self.models[first].family == "uniform" and _prevailing.prevailing(self.models[first]):
+        if not self.models[first].parameters and _prevailing.prevailing(self.models[first]):
             reasons[first] = "the rows have a clear peak"
         return reasons
 

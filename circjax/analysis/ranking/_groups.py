@@ -9,7 +9,15 @@ from circjax._shared.errors import DataError
 from circjax._shared.results import Result, bearing, number, plain, table
 from circjax.analysis.data import Data, Resolution, as_sample
 from circjax.analysis.fits import LARGEST_MIXTURE, LARGEST_ORDER
-from circjax.analysis.ranking._compare import USUAL_SIZES, Sizes, carry_out, checked_sizes, plan_for
+from circjax.analysis.ranking._compare import (
+    USUAL_SIZES,
+    Families,
+    Sizes,
+    carry_out,
+    checked_families,
+    checked_sizes,
+    plan_for,
+)
 from circjax.analysis.ranking._comparison import Comparison
 
 _CRITERIA = {
@@ -113,6 +121,7 @@ def compare_groups(
     *,
     independent: bool = False,
     progress: Progress | bool = False,
+    families: Families = (),
 ) -> GroupComparison:
     """`compare` for each of many stations, or of the groups from `split`.
 
@@ -123,10 +132,11 @@ def compare_groups(
         raise DataError("the groups must be a dict of names and their data, such as split returns")
     components = checked_sizes(components, "the number of components", LARGEST_MIXTURE)
     orders, plans, skipped = checked_sizes(orders, "the order", LARGEST_ORDER), {}, {}
+    families = checked_families(families)
     for name, data in groups.items():
         try:
             sample = as_sample(data, None, resolution, independent)
-            plans[str(name)] = plan_for(sample, components, orders, lenient=True)
+            plans[str(name)] = plan_for(sample, components, orders, True, families)
         except DataError as error:
             skipped[str(name)] = str(error)
     if not plans:

@@ -68,7 +68,9 @@ def _is_favoured(fit: MixtureFit, loc: float, weight: float) -> bool:
 
 
 def collapse(fit: CircularFit) -> str | None:
-    """How a mixture has a component that fits an accident of the data, if it has one."""
+    """How a model fits an accident of the data, if it does."""
+    if fit._spiked:
+        return "its peak rests on a few rows"
     if not isinstance(fit, MixtureFit) or fit.size == 1:
         return None
     rows, narrow = fit.weights * fit._sample.capacity, fit.kappas >= 0.9 * fit.max_concentration

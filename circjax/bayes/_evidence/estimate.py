@@ -14,7 +14,7 @@ from circjax._shared.compute import round_up, seed_key
 from circjax.analysis.data import Sample, concentration_bound, search_type
 from circjax.bayes import _likelihoods
 from circjax.bayes._checks import loglik_at_each_draw
-from circjax.bayes._evidence import mixture_target, nnts_target, smc
+from circjax.bayes._evidence import mixture_target, smc
 
 _ISLANDS, _PARTICLES = 8, 256
 _MOST_BATCHES = 4
@@ -77,7 +77,7 @@ def _quickened(problem: mixture_target.Problem, sample: Sample) -> mixture_targe
 
 
 def evidence(
-    family: str,
+    kind: Any,
     sample: Sample,
     size: int,
     fit: Callable[[], Any],
@@ -87,13 +87,13 @@ def evidence(
 ) -> Evidence:
     """Temper from the prior, and from the maximum-likelihood `fit` too if that goes badly.
 
+    `kind` is a target's module, or a `FamilyTarget`.
+
     Tempering may see only a stand-in for the sample, or float32, so the particles are then
     reweighted to the sample itself.
     """
-    mixture = family == "mixture"
-    kind: Any = mixture_target if mixture else nnts_target
-    logs = _likelihoods.mixture_logs if mixture else _likelihoods.nnts_logs
-    whole, short = _likelihoods.counts_of(sample)
+    # Only the von Mises mixture has a float32 form, and a way to start from its fit.
+    mixture, logs, whole = kind is mixture_target, kind.LOGS, _likelihoods.counts_of(sample)[0]
     parameters = partial(kind.parameters, size=size)
 
     def batch(problem: Any, start: int, number: int) -> _Batch:
@@ -104,10 +104,12 @@ def evidence(
         found = jax.device_get(smc.temper(kind.TARGET, problem, second, points))
         draws = parameters(found.particles.reshape(-1, points.shape[-1]))
         loglik = loglik_at_each_draw(logs, whole, draws).reshape(found.loglik.shape)
-        log_weights = found.log_evidence[:, None] + loglik - found.loglik
+        log_weights = (
+            found.log_evidence[:, None] + np.nan_to_num(loglik, nan=-np.inf) - found.loglik
+        )
         return _Batch(log_weights, found.particles, loglik, bool(found.finished))
 
-    problem = kind.problem(short or whole, size, round_up(size, 3), prior)
+    problem = kind.problem(sample, size, round_up(size, 3), prior)
     give_up = max(_LOST, 2 * precision) if mixture else math.inf
     first = _pooled(partial(batch, problem, 0), precision, give_up, parameters)
     if not mixture:

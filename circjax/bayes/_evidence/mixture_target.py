@@ -12,12 +12,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import softmax
 
 from circjax._shared.angles import TWO_PI, centre, wrap
 from circjax._shared.arrays import total
+from circjax.analysis.data import Sample
+from circjax.bayes._evidence import weights
 from circjax.bayes._evidence.smc import Target, Terms
-from circjax.bayes._likelihoods import Counts, loglik_and_slopes, mixture_terms
+from circjax.bayes._likelihoods import (
+    Counts,
+    counts_of,
+    loglik_and_slopes,
+    mixture_logs,
+    mixture_terms,
+)
 
 
 class Anchor(NamedTuple):
@@ -38,10 +45,11 @@ class Problem(NamedTuple):
     anchored: Any  # a traced flag, so that both starts share one program
 
 
-def problem(counts: Counts, size: int, slots: int, prior: Any) -> Problem:
+def problem(sample: Sample, size: int, slots: int, prior: Any) -> Problem:
     """Tempering from the prior."""
     blank = Anchor(np.zeros(3 * slots), np.zeros((3 * slots,) * 2), *np.zeros(3))
-    return Problem(counts, size, prior, blank, False)
+    whole, short = counts_of(sample)
+    return Problem(short or whole, size, prior._filled(), blank, False)
 
 
 def _blocks(points: Array) -> Array:
@@ -113,27 +121,18 @@ def _components(prior: Any, key: Array, shape: tuple[int, ...]) -> tuple[Array, 
 
 
 def _jump(problem: Problem, points: Array, key: Array) -> tuple[Array, Array]:
-    """Draw a light component's loc and kappa anew from the prior, so that it can find a peak."""
-    (first, second), (gammas, locs, log_kappas) = jax.random.split(key), _blocks(points)
-    odds = jnp.cumsum(jnp.exp(gammas.min(0) - gammas) * _in_use(points, problem.size), axis=0)
-    slot = jnp.sum(odds < odds[-1] * jax.random.uniform(first, points.shape[1:]), axis=0)
-    chosen = jnp.arange(len(gammas))[:, None] == slot
-    loc, log_kappa = _components(problem.prior, second, points.shape[1:])
-    new = jnp.concatenate(
-        [gammas, jnp.where(chosen, loc, locs), jnp.where(chosen, log_kappa, log_kappas)]
-    )
-    return new, total(_log_prior(problem.prior, points) - _log_prior(problem.prior, new))
+    draw, log_prior = partial(_components, problem.prior), partial(_log_prior, problem.prior)
+    return weights.redrawn(_blocks(points), problem.size, key, draw, log_prior)
 
 
-TARGET = Target(_terms, _jump)
+TARGET, LOGS = Target(_terms, _jump), mixture_logs
 
 
 def draws(problem: Problem, key: Array, rng: np.random.Generator, shape: tuple[int, ...]) -> Any:
     """Points from where the tempering starts."""
     anchor, alpha = problem.anchor, float(problem.prior.weights)
     each = (*shape, len(anchor.centre) // 3)
-    # In logarithms, since a gamma variate of small shape can underflow.
-    gammas = np.log(rng.gamma(alpha + 1, size=each)) - rng.exponential(size=each) / alpha
+    gammas = weights.log_gammas(rng, alpha, each)
     points = np.concatenate([gammas, *_components(problem.prior, key, each)], axis=-1)
     if problem.anchored:
         used = np.flatnonzero(anchor.root.diagonal())
@@ -145,8 +144,7 @@ def draws(problem: Problem, key: Array, rng: np.random.Generator, shape: tuple[i
 def parameters(points: Any, size: int) -> tuple[Any, ...]:
     """Weights, locs and kappas, padded to the slots."""
     gammas, locs, log_kappas = np.moveaxis(points.reshape(len(points), 3, -1), 1, 0)
-    weights = softmax(np.where(np.arange(gammas.shape[1]) < size, gammas, -np.inf), axis=1)
-    return np.maximum(weights, 1e-300), locs, np.exp(log_kappas)
+    return weights.normalised(gammas, size), locs, np.exp(log_kappas)
 
 
 @jax.jit
@@ -159,10 +157,10 @@ def anchored_at(fit: Any, problem: Problem) -> Problem:
     counts, size, prior = problem[:3]
     slots, locs = len(problem.anchor.centre) // 3, np.sort(fit.locs)
     gaps = np.diff(locs, append=locs[0] + TWO_PI)
-    cut, weights = (locs + gaps / 2)[gaps.argmax()], fit.weights + 1 / counts.bins.rows
+    cut, shares = (locs + gaps / 2)[gaps.argmax()], fit.weights + 1 / counts.bins.rows
     kappas = np.clip(fit.kappas, 0.3, 0.9 * counts.bounds.max())
     parts = np.array(
-        [np.log(weights * size * prior.weights), cut + (fit.locs - cut) % TWO_PI, np.log(kappas)]
+        [np.log(shares * size * prior.weights), cut + (fit.locs - cut) % TWO_PI, np.log(kappas)]
     )
     point = np.pad(parts[:, np.argsort(parts[1])], [(0, 0), (0, slots - size)], "edge").ravel()
     metric = np.asarray(_information(counts, point, size)) + np.diag(_prior_precision(prior, slots))

@@ -13,8 +13,15 @@ import numpy as np
 from jax import Array
 
 from circjax._shared.angles import TWO_PI
+from circjax.analysis.data import Sample
 from circjax.bayes._evidence.smc import Target, Terms
-from circjax.bayes._likelihoods import Counts, loglik_and_slopes, nnts_coefficients
+from circjax.bayes._likelihoods import (
+    Counts,
+    counts_of,
+    loglik_and_slopes,
+    nnts_coefficients,
+    nnts_logs,
+)
 from circjax.distributions import vmf
 from circjax.estimators.internal import nnts_design, nnts_forms
 
@@ -29,9 +36,10 @@ def _used(order: int, slots: int) -> Any:
     return np.r_[0 : slots + 1, 1 : slots + 1] <= order
 
 
-def problem(counts: Counts, order: int, slots: int, prior: Any) -> Problem:
+def problem(sample: Sample, order: int, slots: int, prior: Any) -> Problem:
     """Tempering from the prior."""
-    return Problem(counts, _used(order, slots), prior)
+    whole, short = counts_of(sample)
+    return Problem(short or whole, _used(order, slots), prior)
 
 
 def _log_prior(problem: Problem, point: Array) -> Array:
@@ -54,7 +62,7 @@ def _point_terms(problem: Problem, beta: Array, point: Array) -> Terms:
     return Terms(log_prior, value, value, beta * gradient + pull, metric)
 
 
-TARGET = Target(jax.vmap(_point_terms, (None, None, -1), -1))
+TARGET, LOGS = Target(jax.vmap(_point_terms, (None, None, -1), -1)), nnts_logs
 
 
 def draws(problem: Problem, key: Array, rng: np.random.Generator, shape: tuple[int, ...]) -> Any:

@@ -1,0 +1,180 @@
+"""What every fitted mixture on the circle offers, and the mixture of any family."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import softmax
+
+from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.compute import evaluate
+from circjax.analysis.data import Sample, as_angles, as_record, concentration_bound
+from circjax.analysis.fits import _family_search
+from circjax.analysis.fits._model import CircularFit
+from circjax.analysis.fits._modes import sharp_peaks
+from circjax.analysis.fits._uncertainty import Parameters
+from circjax.distributions.internal import (
+    Family,
+    MixtureFamily,
+    from_free,
+    mixture_of,
+    to_free,
+    wrapped,
+)
+from circjax.estimators.internal import FINAL_STEPS, ascend_family
+
+# Two equal normal components overlap this much when they are three standard deviations apart.
+_OVERLAPPING = 0.32
+
+
+class ComponentsFit(CircularFit):
+    """A fitted mixture, with components in order of falling weight."""
+
+    _component: Family
+
+    @property
+    def weights(self) -> Floats:
+        return self.parameters["weights"]
+
+    @property
+    def background(self) -> float:
+        """The weight of the uniform component; 0 if there is none."""
+        return float(self.parameters.get("background", 0))
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return len(self.weights)
+
+    def _each_component(self) -> list[tuple[Any, ...]]:
+        columns = list(self.parameters.values())[1 : 1 + len(self._component.parameters)]
+        return list(zip(*columns, strict=True))
+
+    def _memberships(self, theta: Floats) -> Floats:
+        family, width = self._component, [self.resolution] * bool(self.resolution)
+        kernel: Any = family.log_bin if width else family.logpdf
+        logs = [evaluate(kernel, theta, *width, *own) for own in self._each_component()]
+        weights = list(self.weights)
+        if "background" in self.parameters:
+            logs, weights = [*logs, 0 * theta - math.log(TWO_PI)], [*weights, self.background]
+        return softmax(np.stack(logs, axis=-1) + np.log(np.maximum(weights, 1e-300)), axis=-1)
+
+    @property
+    def memberships(self) -> Floats:
+        """(rows, H): each used row's probability of each component, and last of any background."""
+        return self.predict_proba(self._sample.record)
+
+    def predict_proba(self, data: Any) -> Floats:
+        """Memberships of new angles or (n, 2) vectors, taken as rounded like the fitted ones."""
+        if np.ndim(getattr(data, "angles", data)) == 2:
+            data = as_angles(data)
+        record = as_record(data)
+        distinct, index = np.unique(
+            record.angles if record is data else record.table.angles, return_inverse=True
+        )
+        return self._memberships(distinct)[index]
+
+    def predict(self, data: Any) -> NDArray[np.intp]:
+        """The likeliest component of each row; -1 for a missing angle."""
+        shares = self.predict_proba(data)
+        return np.where(np.isnan(shares[:, 0]), -1, shares.argmax(axis=1))
+
+    @cached_property
+    def _overlap(self) -> float:
+        """The largest Bhattacharyya coefficient between two components: 1 if they are the same."""
+        grid = self._grid[:: math.ceil(len(self._grid) / 256)]
+        logs = [evaluate(self._component.logpdf, grid, *own) for own in self._each_component()]
+        roots = np.exp(np.array(logs) / 2) * np.sqrt(np.diff(grid, append=grid[0] + TWO_PI))
+        roots /= np.linalg.norm(roots, axis=1, keepdims=True) + 1e-300
+        return float(np.triu(roots @ roots.T, 1).max())
+
+    def _error_notes(self) -> list[str]:
+        bootstrap = "block bootstrap" if self._sample.dependent else "bootstrap"
+        return [
+            "Components overlap, so the data can trade one for another, and their standard errors "
+            "may be several times too small. The density is better known than its components. "
+            f"For a {bootstrap}, use circjax.study.bootstrap(fit) or fit --bootstrap 500."
+        ] * (self.size > 1 and self._overlap > _OVERLAPPING)
+
+
+class FamilyMixtureFit(ComponentsFit):
+    """A fitted mixture of any family.
+
+    Each of the family's parameters has a value for each component, and is an attribute under its
+    own name and its plural, as `loc` and `locs`. The `weights` and the `background` sum to 1.
+    """
+
+    _family: MixtureFamily
+    max_concentration: float = math.inf
+
+    @property
+    def _component(self) -> Family:  # type: ignore[override]
+        return self._family.component
+
+    @property
+    def name(self) -> str:
+        return super().name + " with background" * self._family.background
+
+    @property
+    def parameter_count(self) -> int:  # type: ignore[override]
+        return self.size * (1 + len(self._component.parameters)) - 1 + self._family.background
+
+    def __getattr__(self, name: str) -> Any:
+        for key in (name, name.removesuffix("s")):
+            if key in vars(self).get("parameters", ()):
+                return self.parameters[key]
+        raise AttributeError(f"this fit has no attribute {name!r}")
+
+    def _peaks(self) -> tuple[Floats, Floats]:
+        peaks = [
+            sharp_peaks(lambda theta, own=own: evaluate(self._component.logpdf, theta, *own))  # type: ignore[misc]
+            for own in self._each_component()
+        ]
+        locs, widths = map(np.concatenate, zip(*peaks, strict=True))
+        return locs, widths
+
+    def _jittable_refit(self, width: float) -> Callable[[Any, Any], Parameters]:
+        family, background = self._component, self._family.background
+        domains, nodes = family.parameters, _family_search.nodes_for(width)
+        start = np.pad(np.transpose(to_free(domains, self.parameters)), [(0, 1), (1, 0)])
+        start[:, 0] = np.log(np.maximum(np.r_[self.weights, self.background], 1e-9))
+        used = np.r_[np.ones(self.size, bool), background]
+        like = _family_search.counted(self._sample, self.max_concentration, nodes)
+
+        def refit(angles: Any, counts: Any) -> Parameters:
+            data = like._replace(angles=angles, shares=counts / counts.sum(), width=width)
+            found = ascend_family(family, nodes, data, used, start, FINAL_STEPS)[0]
+            weights = jax.nn.softmax(found.point[:, 0], where=jnp.asarray(used))
+            own = wrapped(domains, from_free(domains, list(found.point[:-1, 1:].T)))
+            return own | {
+                "weights": weights[:-1],
+                "background": weights[-1],
+                "converged": found.converged,
+            }
+
+        return refit
+
+
+def family_mixture_path(
+    family: Family,
+    sample: Sample,
+    largest: int,
+    background: bool,
+    max_concentration: float | None,
+    seed: int,
+) -> Iterator[FamilyMixtureFit]:
+    """The fit of 1 component, then of 2, and so on."""
+    bound, mixture = concentration_bound(sample, max_concentration), mixture_of(family, background)
+    optima = _family_search.search_mixtures(family, sample, largest, background, bound, seed)
+    for size, optimum in enumerate(optima, 1):
+        parameters, at_bound, curvature = _family_search.interpreted(
+            family, optimum, size, background
+        )
+        state = optimum.found.converged, at_bound, curvature
+        fit = FamilyMixtureFit(sample, parameters, None, *state, family=mixture)
+        fit.max_concentration = bound
+        yield fit

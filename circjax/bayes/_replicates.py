@@ -1,0 +1,71 @@
+"""Data simulated at each draw of a posterior, for ArviZ's predictive checks."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from circjax._shared.angles import wrap
+from circjax.analysis.data import Sample
+from circjax.distributions import vmf_mixture, von_mises
+from circjax.distributions.internal import Family
+from circjax.estimators.internal import Sums
+
+Replicates = tuple[str, Any, Any]
+"""A variable's name, its observed values, and its (draws, ...) simulated ones."""
+
+
+def _spaced(count: int, most: int) -> Any:
+    return np.linspace(0, count - 1, max(min(count, most), 1)).astype(int)
+
+
+def _rows_by_weight(weights: Any, most: int) -> Any:
+    count = max(min(round(weights.sum()), most), 1)
+    return np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count * weights.sum())
+
+
+def _at_each_draw(simulate: Any, key: Array, parameters: tuple[Any, ...]) -> Any:
+    keys = jax.random.split(key, len(parameters[0]))
+    return np.asarray(jax.lax.map(lambda a: simulate(*a), (keys, *parameters), batch_size=20))
+
+
+def on_circle(
+    sample: Sample, family: Family, parameters: tuple[Any, ...], key: Array, most: int
+) -> Replicates:
+    """Independent rows, rounded to the data's grid."""
+    if sample.weighted:
+        seen = sample.angles[_rows_by_weight(sample.weights, most)]
+    else:
+        seen = sample.record.angles[_spaced(sample.record.used, most)]
+    theta = _at_each_draw(lambda k, *own: family.sample(k, *own, seen.shape), key, parameters)
+    if step := sample.resolution:
+        theta = wrap(sample.origin + np.round((theta - sample.origin) / step) * step)
+    return "angles", seen, theta
+
+
+def on_sphere(
+    x: Any, weights: Any, parameters: tuple[Any, ...], key: Array, most: int
+) -> Replicates:
+    seen = x[_rows_by_weight(weights, most // x.shape[1])]
+    return "x", seen, _at_each_draw(partial(vmf_mixture.sample, shape=len(seen)), key, parameters)
+
+
+def of_lfrm(sums: Sums, parameters: tuple[Any, ...], key: Array, most: int) -> Replicates:
+    """Each group's mean direction of y less that of x, in which its true direction cancels."""
+    longest, both = int(sums.rows.max()), np.flatnonzero(sums.rows.min(0) > 0)
+    groups = both[_spaced(len(both), most // longest)]
+    vectors, present = (
+        (sums.cos + 1j * sums.sin)[:, groups],
+        np.arange(longest) < sums.rows[:, groups, None],
+    )
+
+    def simulate(key: Array, alpha: Array, kappa: Array, nu: Array) -> Array:
+        errors = von_mises.sample(key, 0.0, jnp.stack([kappa, nu])[:, None, None], present.shape)
+        x, y = jnp.sum(present * jnp.exp(1j * errors), axis=-1)
+        return wrap(alpha + jnp.angle(y / x))
+
+    seen = wrap(np.angle(vectors[1] * vectors[0].conj()))
+    return "rotations", seen, _at_each_draw(simulate, key, parameters)

@@ -1,0 +1,94 @@
+"""A mixture of any family, which is itself a family."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from circjax._shared.angles import TWO_PI
+from circjax._shared.arrays import as_floats
+from circjax._shared.errors import DataError
+from circjax.distributions import _common, uniform
+from circjax.distributions._domains import Domain
+from circjax.distributions._family import Family, TunedFamily
+
+
+class MixtureFamily(TunedFamily):
+    """Its parameters are `weights`, each of the component's, and perhaps a `background`.
+
+    All but the last have the components on their last axis. The weights and the uniform
+    background's sum to 1.
+    """
+
+    def __init__(self, component: Family, background: bool) -> None:
+        if taken := {"weights", "background"} & component.parameters.keys():
+            raise DataError(f"a mixture has its own {taken.pop()}: rename that of {component.name}")
+        self.component, self.background = component, background
+        domains = {"weights": Domain(0.0, 1.0)} | component.parameters
+        domains = {name: replace(domain, vector=True) for name, domain in domains.items()}
+        super().__init__(
+            f"{component.name}_mixture",
+            domains | ({"background": Domain(0.0, 1.0)} if background else {}),
+            f"a mixture of {{size}} {component.title} distributions"
+            + " and a uniform background" * background,
+            logpdf=jax.jit(self._logpdf),
+            log_bin=jax.jit(self._log_bin),
+            cdf=jax.jit(self._cdf),
+            ppf=jax.jit(self._ppf),
+            sample=self._sample,
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return mixture_of, (self.component, self.background)
+
+    def _split(self, points: Any, values: tuple[Any, ...]) -> tuple[Array, Array, list[Array]]:
+        """The points, the weights with the background's last, and the components' parameters."""
+        points, *arrays = as_floats(points, *values)
+        rest = arrays.pop() if self.background else jnp.zeros((), points.dtype)
+        weights, *own, rest = jnp.broadcast_arrays(*map(jnp.atleast_1d, arrays), rest[..., None])
+        return points, _common.checked_weights(jnp.concatenate([weights, rest[..., :1]], -1)), own
+
+    def _mixed(self, weights: Array, logs: Array) -> Array:
+        flat = uniform.logpdf(jnp.zeros_like(logs[..., :1]))
+        return _common.log_mix(weights, jnp.concatenate([logs, flat], -1))
+
+    def _logpdf(self, theta: Any, *values: Any) -> Array:
+        theta, weights, own = self._split(theta, values)
+        return self._mixed(weights, self.component.logpdf(theta[..., None], *own))
+
+    def _log_bin(self, theta: Any, width: Any, *values: Any) -> Array:
+        theta, weights, own = self._split(theta, values)
+        width = jnp.asarray(width)[..., None]
+        return self._mixed(weights, self.component.log_bin(theta[..., None], width, *own))
+
+    def _cdf(self, theta: Any, *values: Any) -> Array:
+        theta, weights, own = self._split(theta, values)
+        masses = weights[..., :-1] * self.component.cdf(theta[..., None], *own)
+        return masses.sum(-1) + weights[..., -1] * theta / TWO_PI
+
+    def _ppf(self, q: Any, *values: Any) -> Array:
+        return _common.invert_cdf(
+            lambda t: self.cdf(t, *values),
+            lambda t: self.pdf(t, *values),
+            self._split(q, values)[0],
+        )
+
+    def _sample(self, key: Array, *values: Any, shape: _common.Shape = None) -> Array:
+        if len(values) > len(self.parameters):
+            values, shape = values[:-1], values[-1]
+        zero, weights, own = self._split(0.0, values)
+        shape, keys = _common.sample_shape(shape, weights.shape[:-1]), jax.random.split(key, 3)
+        # Drawing from every component lets each build its table of quantiles only once.
+        draws = self.component.sample(keys[0], *own, (*shape, weights.shape[-1] - 1))
+        flat = uniform.sample(keys[1], (*shape, 1), zero.dtype)
+        index = _common.choose(keys[2], weights, shape)
+        return _common.pick(jnp.concatenate([draws, flat], -1), index) + 0 * weights.sum(-1)
+
+
+@lru_cache(maxsize=64)
+def mixture_of(component: Family, background: bool) -> MixtureFamily:
+    """The same object for the same arguments, so that its programs are compiled once."""
+    return MixtureFamily(component, background)

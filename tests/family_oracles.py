@@ -1,0 +1,85 @@
+"""The families as their papers write them, in NumPy and SciPy, and a search from many starts."""
+
+import numpy as np
+from scipy import optimize, special
+from support import TWO_PI
+
+import circjax
+
+GRID = (np.arange(2048) + 0.5) * TWO_PI / 2048
+
+
+def normalised(log_shape):
+    def pdf(theta, *parameters):
+        total = special.logsumexp(log_shape(GRID + parameters[0], *parameters))
+        return np.exp(log_shape(theta, *parameters) - total) * len(GRID) / TWO_PI
+
+    return pdf
+
+
+def kato_jones(t, mu, gamma, rho, lam):
+    ratio = (np.cos(t - mu) - rho * np.cos(lam)) / (1 + rho**2 - 2 * rho * np.cos(t - mu - lam))
+    return (1 + 2 * gamma * ratio) / TWO_PI
+
+
+PDFS = {
+    "cardioid": lambda t, mu, rho: (1 + 2 * rho * np.cos(t - mu)) / TWO_PI,
+    "jones_pewsey": normalised(
+        lambda t, mu, k, psi: np.log(np.cosh(k * psi) + np.sinh(k * psi) * np.cos(t - mu)) / psi
+    ),
+    "kato_jones": kato_jones,
+    "sine_skewed_von_mises": lambda t, mu, k, lam: (
+        np.exp(k * (np.cos(t - mu) - 1)) / (TWO_PI * special.i0e(k)) * (1 + lam * np.sin(t - mu))
+    ),
+    "generalised_von_mises": normalised(
+        lambda t, m1, m2, k1, k2: k1 * np.cos(t - m1) + k2 * np.cos(2 * (t - m2))
+    ),
+}
+
+
+def _kato_jones_parameters(z):
+    rho = special.expit(z[2])
+    return z[0], special.expit(z[1]) * (1 - rho**2) / (2 - 2 * rho * np.cos(z[3])), rho, z[3]
+
+
+# From unbounded coordinates. Jones-Pewsey's are kept where its grid resolves the peak.
+PARAMETERS = {
+    "cardioid": lambda z: (z[0], special.expit(z[1]) / 2),
+    "jones_pewsey": lambda z: (z[0], np.exp(z[1]), np.clip(z[2], -4.5, 15) / np.exp(z[1])),
+    "kato_jones": _kato_jones_parameters,
+    "sine_skewed_von_mises": lambda z: (z[0], np.exp(z[1]), np.tanh(z[2])),
+    "generalised_von_mises": lambda z: (z[0], z[1], np.exp(z[2]), np.exp(z[3])),
+}
+
+
+def samples():
+    rng = np.random.default_rng(0)
+    return {
+        "wind": circjax.datasets.sand_point().angles,
+        "skewed": (5.5 + rng.gamma(2, 0.4, 250)) % TWO_PI,
+        "flat": (2 + rng.uniform(-1.8, 1.8, 250) + rng.normal(0, 0.3, 250)) % TWO_PI,
+        "sharp": (1 + 0.04 * rng.standard_t(8, 250)) % TWO_PI,
+        "nearly uniform": rng.vonmises(3, 0.2, 250) % TWO_PI,
+    }
+
+
+def best_loglik(name, theta, width, starts):
+    """The highest that Nelder-Mead finds, among densities that do not spike on a few rows."""
+    angles, counts = np.unique(theta, return_counts=True)
+    nodes, rule = np.polynomial.legendre.leggauss(12 if width else 1)
+    points, rng = angles[:, None] + nodes * width / 2, np.random.default_rng(0)
+    tallest = 3 * np.histogram(theta, 360, (0, TWO_PI), density=True)[0].max()
+
+    def loss(z):
+        with np.errstate(all="ignore"):
+            density = PDFS[name](points, *PARAMETERS[name](z))
+            value = -counts @ np.log(density @ rule / 2)
+        return value if np.isfinite(value) and density.max() < tallest else 1e12
+
+    count, found = len(getattr(circjax.distributions, name).FAMILY.parameters), []
+    for _ in range(starts):
+        pool = np.c_[rng.choice(theta, 30), rng.normal(0.5, 2, (30, count - 1))]
+        start = min(pool, key=loss)
+        options = {"maxfev": 1200, "xatol": 1e-3, "fatol": 1e-5}
+        found.append(optimize.minimize(loss, start, method="Nelder-Mead", options=options).fun)
+    return -min(found)
