@@ -1,7 +1,7 @@
 """The families as their papers write them, in NumPy and SciPy, and a search from many starts."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 from support import TWO_PI
 
 import circjax
@@ -22,6 +22,11 @@ def kato_jones(t, mu, gamma, rho, lam):
     return (1 + 2 * gamma * ratio) / TWO_PI
 
 
+def projected_normal(t, mu, r):
+    along, across = r * np.cos(t - mu), r * np.sin(t - mu)
+    return np.exp(-(r**2) / 2) / TWO_PI + along * special.ndtr(along) * stats.norm._pdf(across)
+
+
 PDFS = {
     "cardioid": lambda t, mu, rho: (1 + 2 * rho * np.cos(t - mu)) / TWO_PI,
     "jones_pewsey": normalised(
@@ -31,6 +36,7 @@ PDFS = {
     "sine_skewed_von_mises": lambda t, mu, k, lam: (
         np.exp(k * (np.cos(t - mu) - 1)) / (TWO_PI * special.i0e(k)) * (1 + lam * np.sin(t - mu))
     ),
+    "projected_normal": projected_normal,
     "generalised_von_mises": normalised(
         lambda t, m1, m2, k1, k2: k1 * np.cos(t - m1) + k2 * np.cos(2 * (t - m2))
     ),
@@ -48,6 +54,7 @@ PARAMETERS = {
     "jones_pewsey": lambda z: (z[0], np.exp(z[1]), np.clip(z[2], -4.5, 15) / np.exp(z[1])),
     "kato_jones": _kato_jones_parameters,
     "sine_skewed_von_mises": lambda z: (z[0], np.exp(z[1]), np.tanh(z[2])),
+    "projected_normal": lambda z: (z[0], np.exp(z[1])),
     "generalised_von_mises": lambda z: (z[0], z[1], np.exp(z[2]), np.exp(z[3])),
 }
 

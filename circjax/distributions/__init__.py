@@ -18,6 +18,7 @@ from circjax.distributions import (  # noqa: F401
     jones_pewsey,
     kato_jones,
     nnts,
+    projected_normal,
     sine_skewed_von_mises,
     uniform,
     vmf,
