@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow docs test-bayes lint bench
+.PHONY: demo test test-slow docs manual test-bayes lint bench
 
 demo: $(VENV)/.test
 	$(BIN)/circjax demo
@@ -18,6 +18,9 @@ test-bayes: $(VENV)/.test
 
 docs: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 tests/documentation.py
+
+manual: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2 tests/documentation.py -k test_page
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
