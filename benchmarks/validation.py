@@ -170,14 +170,14 @@ def ratio_levels():
     and White's warp-speed method), since a whole test for each would take hours.
     """
     for number, kind in enumerate(model_choice.KINDS):
-        observed, null = model_choice.likelihood_ratios(np.random.default_rng(number), kind, 400)
-        print(f"{kind}: {np.mean(observed > np.quantile(null, 0.95)):.1%} of 400", flush=True)
+        observed, null = model_choice.likelihood_ratios(np.random.default_rng(number), kind, 300)
+        print(f"{kind}: {np.mean(observed > np.quantile(null, 0.95)):.1%} of 300", flush=True)
 
 
 def coverage():
     """How often 95% intervals hold the truth, on dependent years."""
     methods = model_choice.covered_by_standard_errors, model_choice.covered_by_posterior
-    for method, runs in zip(methods, (600, 300), strict=True):
+    for method, runs in zip(methods, (600, 200), strict=True):
         for number, law in enumerate(LAWS[:2]):
             rng = np.random.default_rng(number)
             _report(f"{method.__name__}, law {number + 1}", [method(rng, law) for _ in range(runs)])

@@ -215,6 +215,11 @@ def nnts_posterior(fit: NNTSFit, prior: NNTSPrior, effort: Effort) -> Posterior:
     )
 
 
+def _sphere_logs(x: Any, *parameters: Any) -> Any:
+    """Pickle cannot name the jitted kernel itself."""
+    return distributions.vmf_mixture.logpdf(x, *parameters)
+
+
 @in_float64
 def _sphere_posterior(
     data: Any, size: int, weights: ArrayLike | None, prior: MixturePrior, effort: Effort
@@ -234,7 +239,7 @@ def _sphere_posterior(
     found = found._replace(values=relabelled(values, shares, counts[some]))
     parameters = _flat(found.values, *names)
     pointwise = Pointwise(
-        partial(_thinned_logs, distributions.vmf_mixture.logpdf, x, parameters),
+        partial(_thinned_logs, _sphere_logs, x, parameters),
         counts,
         np.arange(len(x)) if weights is None else None,
     )
