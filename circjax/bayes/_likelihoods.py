@@ -115,9 +115,9 @@ class FamilyLogs:
         angles, nodes = jnp.asarray(counts.bins.angles), counts.bins.rule.shape[1]
         if nodes == 1:
             return self.family.logpdf(angles, *values)
-        if len(angles) <= 72 and not jnp.ndim(counts.width):
+        if nodes > 6 and len(angles) <= 72:
             return self.family.log_bin(angles, counts.width, *values)
-        # Narrow bins, and cells graded to the data, hold no peak that a few nodes would miss.
+        # Narrow bins, and counts that change gently, hold no peak that a few nodes would miss.
         points, rule = gauss_nodes(angles - counts.width / 2, counts.width, nodes)
         return log_mean(self.family.logpdf(points, *values), rule)
 
