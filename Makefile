@@ -14,7 +14,7 @@ test-slow: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 -m slow
 
 test-bayes: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 --dist loadfile tests/bayes
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" tests/bayes
 
 docs: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 tests/documentation.py

@@ -13,11 +13,11 @@ def logpdf(theta, loc, kappa, nu):
 domains = {"loc": "angle", "kappa": "positive", "nu": (-1, 1)}
 batschelet = circjax.Family("batschelet", logpdf, domains, normalised=False)
 
-summer = circjax.split(circjax.datasets.sand_point(), "season")["Jun-Aug"]
-comparison = circjax.compare(summer, components=[2], orders=(), families=[batschelet])
+record = circjax.datasets.sand_point()
+comparison = circjax.compare(record, components=[2], orders=(), families=[batschelet])
 print(comparison)
 plot.histogram(comparison).figure.savefig("batschelet.png")
 
-posterior = circjax.bayes.family(summer, batschelet)
+posterior = circjax.bayes.family(record, batschelet, chains=2, draws=500, warmup=200)
 print(posterior)
 plot.predictive_check(posterior.predictive_check()).figure.savefig("batschelet_check.png")

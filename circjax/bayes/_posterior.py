@@ -70,7 +70,7 @@ def summarise_angles(
     found = _summary(_unwrapped(angles), level, diagnose)
     found |= {name: float(wrap(found[name])) for name in ("median", "low", "high")}
     sd = math.sqrt(-2 * math.log1p(-variance)) if variance < 1 else math.inf
-    return found | {"mean": mean, "sd": sd if angles.size > 1 else math.nan}
+    return found | {"mean": float(mean), "sd": sd if angles.size > 1 else math.nan}
 
 
 class Pointwise(NamedTuple):

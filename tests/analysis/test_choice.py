@@ -52,6 +52,7 @@ def test_the_ranking_shows_the_score_that_decided():
     assert plain.scores["uniform"].standard_error < result.scores["uniform"].standard_error
 
 
+@pytest.mark.slow
 def test_prevailing_winds_of_known_laws():
     rng = np.random.default_rng(1)
     for _ in range(4):
@@ -116,6 +117,7 @@ def test_textbook_samples():
     assert len(turtles.best.modes) == 2 and directions(turtles) == pytest.approx([62, 242], abs=4)
 
 
+@pytest.mark.slow
 def test_small_von_mises_samples_have_one_mode():
     assert model_choice.several_modes(15, 25) <= 0.08
 

@@ -276,6 +276,7 @@ def test_the_dependent_likelihood_is_the_plain_one_when_every_time_is_1(x64, ste
     assert np.diff(found) == pytest.approx(np.diff(expected), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_dependent_posterior_has_the_fits_centre_and_sandwich_errors():
     record = circjax.datasets.sand_point()
     fit, found = circjax.fit_mixture(record, 2), bayes.mixture(record, 2)

@@ -70,6 +70,7 @@ def test_a_peak_narrower_than_a_bin():
     assert own.loglik == pytest.approx(tuned.loglik, abs=1e-4) and tuned.kappa > 12 / STEP**2
 
 
+@pytest.mark.slow
 def test_it_is_ranked_beside_the_others():
     result = circjax.compare(circjax.datasets.sand_point(), [1], (), families=[OWN, "von_mises"])
     assert [m.name for m in result.models][3:] == ["wrapped_cauchy", "own", "mixture 1"]
