@@ -143,8 +143,8 @@ def sizes():
 
 def small():
     """Von Mises samples whose best model has several modes, and the textbooks' samples."""
-    for rows in (15, 30, 100):
-        print(f"{rows} rows: {model_choice.several_modes(rows, 200):.1%} of 200", flush=True)
+    for rows, runs in ((15, 200), (30, 100), (100, 100)):
+        print(f"{rows} rows: {model_choice.several_modes(rows, runs):.1%} of {runs}", flush=True)
     from pycircstat2 import load_data
 
     books = {"fisher": [f"B{i}" for i in (2, 3, 4, 5, 6, 7, 9, 10, 11, 12)], "mardia": ["mallard"]}

@@ -1,6 +1,7 @@
 """The grid that a set of angles was rounded to: its step, and its offset from north."""
 
 import math
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -120,8 +121,7 @@ def _offset(degrees: Floats, shares: Floats, step: float) -> float | None:
     ]
     # The roundest figure that the noise in the values allows: 3°, not 2.9999998°.
     offset, noise = centre + float(median), high - low + 1e-9
-    figures = [0.0, *(round(offset, digits) for digits in range(10))]
-    for figure in figures:
+    for figure in chain([0.0], (round(offset, digits) for digits in range(10))):
         if abs(figure - offset) <= noise and shares @ on_grid(degrees - figure, step) >= 0.9:
             return round(figure % step, 9)
     return None

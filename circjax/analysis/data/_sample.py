@@ -115,7 +115,9 @@ class Sample:
 
 def _snapped(angles: Floats, weights: NDArray[Any], resolution: float) -> Floats:
     """Remove the noise that would split one bin in two. Angles truly off the grid stay there."""
-    offset = grid_offset(angles, resolution, weights)
+    # Most grids pass through north, and need no search for their offset.
+    exact = np.abs(angles / resolution - np.round(angles / resolution)).max() < 1e-11
+    offset = 0.0 if exact else grid_offset(angles, resolution, weights)
     on = on_grid(np.degrees(angles - offset), round(math.degrees(resolution), 9))
     if weights @ on < 0.9 * weights.sum():
         return angles
