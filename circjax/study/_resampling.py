@@ -18,6 +18,7 @@ from circjax.study._batch import Cell
 # Finer bins than this are simulated as exact angles.
 _FINE = math.radians(0.9)
 _CELLS, _FEWEST_BLOCKS = 128, 8
+_multinomial = jax.jit(jax.random.multinomial)
 Resampler = Callable[[Array], tuple[Array, Array]]
 """key -> (angles, counts)"""
 
@@ -48,7 +49,7 @@ def from_model(fit: CircularFit, sample: Sample) -> tuple[Resampler, tuple[Float
     noise = sample.scales.noise(angles, chances)
 
     def counted(key: Array) -> tuple[Any, Any]:
-        counts = jax.random.multinomial(key, n, jnp.asarray(chances))
+        counts = _multinomial(key, n, jnp.asarray(chances))
         if sample.dependent:
             # The times are estimates, and their errors are about log-normal.
             errors = jax.random.normal(jax.random.fold_in(key, 2), noise.times.shape)
