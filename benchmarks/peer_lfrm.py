@@ -1,9 +1,27 @@
-"""The 16-cell LFRM study in vectorised NumPy, from group sums. It runs as a script too."""
+"""The 16-cell LFRM study in vectorised NumPy. It runs as a script too.
+
+Like ours, it draws from a table of 65,536 quantiles, and works from group sums.
+"""
+
+from functools import cache
 
 import numpy as np
 from scipy.special import i0e, i1e
 
 SHAPES = {50: (5, 10), 78: (6, 13), 132: (11, 12), 150: (10, 15)}
+
+
+@cache
+def quantiles(kappa):
+    delta = np.linspace(-np.pi, np.pi, 2**15 + 1)
+    density = np.exp(kappa * (np.cos(delta) - 1))
+    mass = np.r_[0, np.cumsum(density[1:] + density[:-1])]
+    return np.exp(1j * np.interp((np.arange(2**16) + 0.5) / 2**16, mass / mass[-1], delta))
+
+
+def drawn(rng, kappa, shape):
+    bits = rng.bit_generator.random_raw(-(-np.prod(shape) // 4)).view(np.uint16)
+    return quantiles(kappa).take(bits[: np.prod(shape)].reshape(shape), mode="clip")
 
 
 def newton(kappa, r):
@@ -37,9 +55,11 @@ def study(replicates=5000):
     rng, cells = np.random.default_rng(0), []
     for kappa in (3, 5, 10, 15):
         for rows, (groups, size) in SHAPES.items():
-            errors = rng.vonmises(0, kappa, (size, 2, groups, replicates))
-            truth = np.exp(1j * rng.vonmises(2, 3, (groups, replicates)))
-            x, y = (np.cos(errors).sum(0) + 1j * np.sin(errors).sum(0)) * truth
+            sums = np.zeros((2 * groups, replicates), complex)
+            for group in sums:
+                drawn(rng, kappa, (size, replicates)).sum(0, out=group)
+            truth = np.exp(2j) * drawn(rng, 3, (groups, replicates))
+            x, y = sums.reshape(2, groups, -1) * truth
             turn, kappas = fit(x, y * np.exp(0.25j * np.pi), rows)
             cells.append(
                 (

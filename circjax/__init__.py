@@ -19,6 +19,8 @@ _HOMES = {
     "Description": "analysis.data",
     "compare": "analysis.ranking",
     "Comparison": "analysis.ranking",
+    "fit_many": "analysis.ranking",
+    "ManyFits": "analysis.ranking",
     "fit_family": "analysis.fits",
     "CircularFit": "analysis.fits",
     "fit_mixture": "analysis.fits",
@@ -80,8 +82,10 @@ if TYPE_CHECKING:
     from circjax.analysis.lfrm import fit_lfrm as fit_lfrm
     from circjax.analysis.ranking import Comparison as Comparison
     from circjax.analysis.ranking import GroupComparison as GroupComparison
+    from circjax.analysis.ranking import ManyFits as ManyFits
     from circjax.analysis.ranking import compare as compare
     from circjax.analysis.ranking import compare_groups as compare_groups
+    from circjax.analysis.ranking import fit_many as fit_many
     from circjax.distributions.internal import Family as Family
     from circjax.io import Record as Record
     from circjax.io import read as read

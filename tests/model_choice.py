@@ -1,7 +1,6 @@
 """Experiments on the choice of a model and on p-values, for the tests and the validation."""
 
 import warnings
-from functools import partial
 
 import jax
 import numpy as np
@@ -9,7 +8,8 @@ from support import LAWS, STEP, TWO_PI, UNIFORM, arc, hourly_winds
 
 import circjax
 from circjax.analysis.data._sample import as_sample
-from circjax.study._ratio_test import likelihood_ratio, null_fit
+from circjax.study._batch import split_cell
+from circjax.study._ratio_test import null_fit, ratio_of
 from circjax.study._resampling import from_model
 
 RECORDS = {
@@ -89,15 +89,17 @@ def p_values(rng, kind, simulations=399):
 
 def likelihood_ratios(rng, kind, runs):
     """For samples of one component: the test's statistic, and that of one of its replicates."""
-    options, found, ratio = KINDS[kind], [], None
+    options, found = KINDS[kind], []
+    draw = jax.jit(lambda static, key, cell: resample(key, dict(static) | cell), static_argnums=0)
     # Independent exact rows are fitted one by one, so a year of them would take hours.
     options = options | {"n": 200} if kind == "independent" else options
     with jax.enable_x64(True):
         for run in range(runs):
             null = null_fit(as_sample(hourly_winds(rng, LAWS[0], **options)), 1, None, 0)
-            ratio = ratio or jax.jit(partial(likelihood_ratio, null, False))
-            (resample, seen), key = from_model(null, null._sample), jax.random.key(run)
-            found.append([ratio(key, *rows)["ratio"] for rows in (seen, resample(key))])
+            cell, seen = from_model(null, null._sample)
+            static, traced = split_cell(cell, "float64")
+            drawn = jax.device_get(draw(static, jax.random.key(run), traced))
+            found.append([ratio_of(null, *rows)[1] for rows in (seen, drawn)])
     return np.transpose(found)
 
 

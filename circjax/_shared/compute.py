@@ -1,21 +1,28 @@
 """How the analyses call JAX: in float64, and on few enough shapes to compile rarely."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+import jax.experimental
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from circjax._shared.errors import DataError
 from circjax._shared.philox import philox_key
+from circjax._shared.programs import program
 from circjax._shared.progress import ProgressLine
 
 P = ParamSpec("P")
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
 """Called as work goes on, with what is being done, the steps done and the steps in all."""
+
+# JAX 0.7 has it only as an experiment.
+enable_x64: Any = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 
 
 def no_progress(task: str, done: int, total: int) -> None:
@@ -38,10 +45,24 @@ def in_float64(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
-        with jax.enable_x64(True), jax.numpy_rank_promotion("allow"):
+        with enable_x64(True), jax.numpy_rank_promotion("allow"):
             return function(*args, **kwargs)
 
     return wrapped
+
+
+def in_order(function: Callable[[Any], T], items: Iterable[Any], threads: int) -> Iterator[T]:
+    """The results of a function in threads, with only a few items taken ahead of those wanted."""
+    pool, waiting = ThreadPoolExecutor(threads), deque[Future[T]]()
+    try:
+        for item in items:
+            waiting.append(pool.submit(function, item))
+            if len(waiting) > threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def whole_number(value: Any, name: str, least: int = 1, most: float = np.inf) -> int:
@@ -90,5 +111,5 @@ def evaluate(
     if not flat.size:
         return points
     blocks = pad(flat, round_up(flat.size, size), "edge").reshape(-1, size)
-    values = np.concatenate([kernel(part, *parameters) for part in blocks])
+    values = np.concatenate([program(kernel)(part, *parameters) for part in blocks])
     return values[: flat.size].reshape(points.shape)[()]

@@ -89,6 +89,11 @@ def philox_key(words: Any) -> Array:
     return jax.random.wrap_key_data(words, impl=PHILOX)
 
 
+def is_philox(value: Any) -> bool:
+    """Whether this is such a key."""
+    return isinstance(value, Array) and str(value.dtype) == "key<cjph>"
+
+
 def quick_key(key: Array) -> Array:
     """A Philox key drawn from any key."""
     return philox_key(jax.random.bits(key, (2,), jnp.uint32))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
@@ -11,6 +10,7 @@ import numpy as np
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import in_float64
+from circjax._shared.programs import program
 from circjax._shared.results import Result, plain, table
 from circjax.analysis.data import Sample
 from circjax.analysis.fits import grid_cells
@@ -21,7 +21,6 @@ from circjax.stats.summaries import harmonics, sector_shares
 _HARMONICS = 4
 
 
-@partial(jax.jit, static_argnums=0)
 def _at_each_draw(kernel: Callable[..., Any], points: Any, parameters: tuple[Any, ...]) -> Any:
     return jax.lax.map(lambda draw: kernel(points, *draw), parameters, batch_size=20)
 
@@ -29,10 +28,12 @@ def _at_each_draw(kernel: Callable[..., Any], points: Any, parameters: tuple[Any
 @in_float64
 def at_each_draw(kernel: Callable[..., Any], points: Any, parameters: tuple[Any, ...]) -> Floats:
     """(draws, points) values of a kernel, for parameters with the draws on their first axis."""
-    return np.asarray(_at_each_draw(kernel, points, parameters))
+    return np.asarray(program(_at_each_draw, 0)(kernel, points, parameters))
 
 
-_loglik_of_each = jax.jit(jax.vmap(loglik, (None, 0)))
+@program
+def _loglik_of_each(counts: Counts, logs: Any) -> Any:
+    return jax.vmap(loglik, (None, 0))(counts, logs)
 
 
 @in_float64

@@ -8,12 +8,13 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
 from circjax._shared.compute import in_float64
+from circjax._shared.programs import program
 from circjax.bayes._checks import at_each_draw
 from circjax.distributions.internal import Family
 from circjax.estimators.internal import Rows, em
 
 
-@jax.jit
+@program
 def _memberships(rows: Rows, mixtures: em.Mixture) -> jax.Array:
     return jax.lax.map(lambda m: em.posterior(rows, m)[1].sum(1), mixtures, batch_size=100)
 

@@ -23,6 +23,7 @@ from numpyro.infer.hmc import hmc
 
 from circjax._shared.compute import in_float64, seed_key, whole_number
 from circjax._shared.errors import DataError
+from circjax._shared.programs import program
 
 Method = Literal["nuts", "svi", "map"]
 # Past this many coordinates a dense metric costs more than it saves.
@@ -88,7 +89,6 @@ def _constrained(model: Model, frame: Frame, ys: Array) -> dict[str, Array]:
     return jax.vmap(one)(ys)
 
 
-@partial(jax.jit, static_argnums=0)
 def _whitened(model: Model, data: Any, options: dict[str, Any], start: dict[str, Array]) -> Frame:
     """Scale by the curvature at the start, taken from differences of the gradient."""
     origin = util.unconstrain_fn(model.function, (data, *model.static), options, start)
@@ -102,9 +102,8 @@ def _whitened(model: Model, data: Any, options: dict[str, Any], start: dict[str,
     return frame._replace(axes=vectors / jnp.sqrt(jnp.maximum(jnp.abs(values), 1)))
 
 
-@partial(jax.jit, static_argnums=(0, 3, 4))
 def _chain(
-    model: Model, frame: Frame, key: Array, warmup: int, draws: int
+    model: Model, warmup: int, draws: int, frame: Frame, key: Array
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     begin, advance = hmc(partial(_potential, model, frame), algo="NUTS")
     first, second = jax.random.split(key)
@@ -132,7 +131,6 @@ def _chain(
     return _constrained(model, frame, ys), stats
 
 
-@partial(jax.jit, static_argnums=(0, 3))
 def _variational(
     model: Model, frame: Frame, key: Array, draws: int
 ) -> tuple[dict[str, Array], Array]:
@@ -168,7 +166,6 @@ def _variational(
     ) < 0.5 + 0.3 * last.std()
 
 
-@partial(jax.jit, static_argnums=0)
 def _mode(model: Model, frame: Frame) -> tuple[dict[str, Array], Array]:
     potential, optimiser = partial(_potential, model, frame), optax.lbfgs()
 
@@ -216,17 +213,15 @@ def explore(
     model: Model, data: Any, options: dict[str, Any], start: dict[str, Any], effort: Effort
 ) -> Draws:
     """Draws from the posterior, starting at the constrained parameters `start`."""
-    frame = _whitened(model, data, options, start)
+    frame = program(_whitened, 0)(model, data, options, start)
     keys = [seed_key(effort.seed, chain) for chain in range(effort.chains)]
     if effort.method == "nuts":
-        run = _chain.lower(model, frame, keys[0], effort.warmup, effort.draws).compile()
-        values, stats = jax.tree.map(
-            lambda *v: np.stack(v), *side_by_side(partial(run, frame), keys)
-        )
+        run = partial(program(_chain, 0, 1, 2), model, effort.warmup, effort.draws, frame)
+        values, stats = jax.tree.map(lambda *v: np.stack(v), *side_by_side(run, keys))
         return Draws(values, stats, True)
     found = (
-        _mode(model, frame)
+        program(_mode, 0)(model, frame)
         if effort.method == "map"
-        else _variational(model, frame, keys[0], effort.chains * effort.draws)
+        else program(_variational, 0, 3)(model, frame, keys[0], effort.chains * effort.draws)
     )
     return Draws({name: np.array(v)[None] for name, v in found[0].items()}, {}, bool(found[1]))

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from circjax._shared.angles import TWO_PI
 from circjax._shared.compute import pad, padded_length, round_up
-from circjax.analysis.data import COARSE, Sample, full_bins, is_short, node_count, search_bins
+from circjax.analysis.data import COARSE, Sample, full_bins, is_short, node_count, stand_in
 from circjax.analysis.fits import Partition, graded_cells, grid_cells
 from circjax.bayes import _whitening
 from circjax.bayes._whitening import Whitening
@@ -58,15 +58,13 @@ def independent_counts(
     The stand-in resolves the narrow peaks of the `fit`, if there is one.
     """
     bound = _kappa_bound(sample)
-    whole = Counts(
-        full_bins(sample, bound)._replace(rows=rows), sample.resolution, np.array([bound])
-    )
+    peaks = None if fit is None else fit._peaks()
+    bins = full_bins(sample, bound, peaks)._replace(rows=rows)
+    whole = Counts(bins, sample.resolution, np.array([bound]))
     if is_short(sample, bound):
         return whole, None
-    bins, bounds = search_bins(sample, bound, None if fit is None else fit._peaks())
-    return whole, Counts(
-        bins._replace(rows=rows), sample.resolution * (bins.rule.shape[1] > 1), bounds
-    )
+    short = stand_in(sample, bound, peaks)
+    return whole, Counts(short.bins._replace(rows=rows), short.width, short.bounds)
 
 
 def cells_of(sample: Sample) -> Partition:

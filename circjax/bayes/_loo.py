@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64, pad
+from circjax._shared.programs import program
 from circjax.analysis.data import Sample
 from circjax.bayes import _arviz
 from circjax.bayes._likelihoods import Counts, cells_of, loglik
@@ -43,7 +44,7 @@ def by_rows(logs: Floats, counts: Floats, time: float = 1.0) -> dict[str, Any]:
     }
 
 
-@jax.jit
+@program
 def _change_without(counts: Counts, block: Array, logs: Array) -> Array:
     """What leaving out a block's counts does to the log-likelihood of each draw."""
     bins = counts.bins

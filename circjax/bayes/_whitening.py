@@ -16,6 +16,7 @@ from jax import Array
 from circjax._shared.angles import Floats
 from circjax._shared.arrays import computed_once, horner
 from circjax._shared.compute import in_float64, pad
+from circjax._shared.programs import program
 from circjax.analysis.data import Sample
 from circjax.analysis.fits import CircularFit, Partition, tangent_basis
 
@@ -87,6 +88,6 @@ def around(fit: CircularFit, cells: Partition) -> Whitening:
     times, axes = np.linalg.eigh(sample.scales.noise(cells.centres, shares).covariance(tangents))
     basis, slowest = tangents @ axes, times.max(initial=1)
     logs = np.log(np.maximum(chances, 1e-300) / cells.widths)
-    at_fit = np.asarray(_residuals(shares, cells.widths, logs)[0]) @ basis
+    at_fit = np.asarray(program(_residuals)(shares, cells.widths, logs)[0]) @ basis
     shift = basis @ (at_fit * (1 - times / slowest) / np.sqrt(times))
     return Whitening(cells.widths, _matrix(basis, times, slowest), shift, 0.0)

@@ -16,21 +16,6 @@ from circjax.cli import _arguments, _terminal
 __all__ = ["main"]
 
 
-def _use_compilation_cache() -> None:
-    """Keep compiled programs between runs. An empty CIRCJAX_CACHE_DIR turns that off."""
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = os.environ.get("CIRCJAX_CACHE_DIR", os.path.join(base, "circjax"))
-    if not folder or "JAX_COMPILATION_CACHE_DIR" in os.environ or "jax" in sys.modules:
-        return
-    try:
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-    except OSError:
-        return
-    if os.access(folder, os.W_OK):
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-
-
 def _start_quickly() -> None:
     """Importing and tracing make many objects and little garbage, and need no source locations."""
     if "jax" not in sys.modules:
@@ -40,7 +25,6 @@ def _start_quickly() -> None:
 
 
 def _run(arguments: Any) -> None:
-    _use_compilation_cache()
     _start_quickly()
     module, name = arguments.handler.split(".")
     result = getattr(importlib.import_module(f"circjax.cli.{module}"), name)(arguments)

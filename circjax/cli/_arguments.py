@@ -215,6 +215,19 @@ def _study_command(studies: Any, name: str, text: str, kappas: str | None, rows:
     command.add_argument("--sizes", type=sizes, metavar=rows, help="numbers of rows")
     command.add_argument("--replicates", type=int, metavar="N", help="in each cell")
     command.add_argument("--csv", type=output, metavar="OUT.csv", help="write the tidy table")
+    command.add_argument(
+        "--precision",
+        type=float,
+        metavar="SE",
+        help="stop at this Monte Carlo error; --replicates is then the most",
+    )
+    if name != "lfrm":
+        command.add_argument(
+            "--resolution", type=degrees, metavar="DEG", help="round the angles to this step"
+        )
+        command.add_argument(
+            "--autocorrelation-time", type=float, metavar="ROWS", help="draw dependent series (1)"
+        )
     if kappas:
         command.add_argument("--kappas", type=numbers, metavar=kappas, help="true concentrations")
     add = command.add_argument_group("scale").add_argument

@@ -38,6 +38,7 @@ def _run(function: Callable[..., study.Study], args: Namespace) -> study.Study |
         "memory_mb",
         "chunk_size",
         "checkpoint",
+        "precision",
     }
     options = {
         name: value for name, value in vars(args).items() if name in names and value is not None

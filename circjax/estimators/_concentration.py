@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from circjax._shared.angles import TWO_PI, with_namespace
+from circjax._shared.angles import TWO_PI, centre, with_namespace
+from circjax._shared.trig import cos_sin
 from circjax.special.internal import Order, inverse_complement
 
 
@@ -34,4 +36,20 @@ def guard_concentration(angles: Any, weights: Any, rows: Any, width: Any, varian
     # Angles that differ only by the noise of a conversion are one angle.
     ends = xp.maximum(ends, xp.searchsorted(laps, angles + 1e-12 * (width == 0)))
     arc = xp.min(laps[xp.minimum(ends, 2 * count - 1)] - angles) + width
+    return _guard(arc, variance)
+
+
+def _guard(arc: Any, variance: Any) -> Any:
+    xp = with_namespace(arc)[1]
     return xp.maximum(12 / xp.maximum(arc, 1e-12) ** 2, 1 / xp.maximum(variance, 1e-24))
+
+
+def guard_of_rows(theta: Array) -> Array:
+    """The same for (..., n) exact angles of equal weight, in any order."""
+    # XLA sorts integers five times as fast as floats.
+    ticks = jax.lax.sort((centre(theta) * (2**30 / TWO_PI)).astype(jnp.int32), is_stable=False)
+    later = int(min(guard_rows(theta.shape[-1]), theta.shape[-1])) - 1
+    arcs = jnp.concatenate([ticks[..., later:], ticks[..., :later] + 2**30], -1) - ticks
+    ones = jnp.ones(theta.shape[-1], theta.dtype)
+    resultant = jnp.hypot(*(v @ ones for v in cos_sin(theta))) / len(ones)
+    return _guard(arcs.min(-1).astype(theta.dtype) * (TWO_PI / 2**30), 1 - resultant)

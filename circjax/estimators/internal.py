@@ -1,5 +1,7 @@
 """What the rest of circjax uses from this package. None of it is public."""
 
+from circjax.estimators._circle import batch_em, batch_search, moves
+from circjax.estimators._circle.batch_em import Fits
 from circjax.estimators._circle.likelihood import (
     Bins,
     ascend_mixture,
@@ -7,8 +9,7 @@ from circjax.estimators._circle.likelihood import (
     log_density_and_scores,
     make_bins,
 )
-from circjax.estimators._circle.search import Beam, empty_beam, grow
-from circjax.estimators._concentration import guard_concentration
+from circjax.estimators._concentration import guard_concentration, guard_of_rows
 from circjax.estimators._family_likelihood import (
     ADAPTIVE,
     Counted,
@@ -41,9 +42,9 @@ __all__ = [
     "STARTS",
     "TUNED",
     "Ascent",
-    "Beam",
     "Bins",
     "Counted",
+    "Fits",
     "Rows",
     "Sparse",
     "Sums",
@@ -53,19 +54,21 @@ __all__ = [
     "ascend_mixture",
     "ascend_tuned",
     "at_edge",
+    "batch_em",
+    "batch_search",
     "best_of_each_group",
     "candidates",
     "ceiling_of",
     "em",
     "em_search",
-    "empty_beam",
     "group_sums",
-    "grow",
     "guard_concentration",
+    "guard_of_rows",
     "lfrm_estimate",
     "local_bounds",
     "log_density_and_scores",
     "make_bins",
+    "moves",
     "nnts_design",
     "nnts_forms",
     "rows_of_angles",

@@ -33,9 +33,13 @@ def _geyer_sum(rho: Floats) -> float:
 
 def autocorrelation_time(series: np.ndarray) -> float:
     """The factor by which dependence inflates a mean's variance; 1 if the first lag shows none."""
-    rho = autocorrelation(series)
-    noise = (2 if np.iscomplexobj(series) else 1) ** -0.5 / np.sqrt(len(rho))
-    return 1.0 if len(rho) < 8 or rho[1] < 3.5 * noise else _geyer_sum(rho)
+    centred, noise = series - series.mean(), ((1 + np.iscomplexobj(series)) * len(series)) ** -0.5
+    if (
+        len(series) < 8
+        or np.vdot(centred[1:], centred[:-1]).real <= 3.5 * noise * np.vdot(centred, centred).real
+    ):
+        return 1.0
+    return _geyer_sum(autocorrelation(series))
 
 
 def long_run_variance(series: Floats) -> tuple[float, float]:

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 from circjax.study._batch import Interval
 from circjax.study._engine import run
 from circjax.study._lfrm import LFRMStudy, lfrm_bias
-from circjax.study._ready import kappa_estimators, mixture_recovery, model_selection, nnts_recovery
+from circjax.study._mixtures import mixture_recovery, model_selection
 from circjax.study._result import Study
+from circjax.study._single import kappa_estimators, nnts_recovery
 
 if TYPE_CHECKING:
     from circjax.study._bootstrap import Bootstrap, bootstrap

@@ -1,8 +1,9 @@
 """One compiled batch of replicates, spread over the devices."""
 
+from collections import OrderedDict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,9 +13,11 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
-from circjax._shared.compute import round_up
+from circjax._shared.compute import enable_x64, round_up
 from circjax._shared.errors import DataError
 from circjax._shared.philox import PHILOX
+from circjax._shared.programs import Compiled, compiled
+from circjax.study._moments import moments_of
 
 GENERATORS: dict[str, Any] = {"threefry": "threefry2x32", "philox": PHILOX}
 # A CPU runs larger batches more slowly, since their arrays leave its cache.
@@ -32,6 +35,12 @@ class Interval(NamedTuple):
     high: ArrayLike
 
 
+class Batched(NamedTuple):
+    """An estimator that takes all of a batch's data sets at once, on their first axis."""
+
+    estimate: Estimate
+
+
 class Output(NamedTuple):
     """What `estimate` returns under one name."""
 
@@ -45,7 +54,7 @@ class Design:
     """All that decides the program. Cells that differ only in traced values share one."""
 
     simulate: Simulate
-    estimate: Estimate
+    estimate: Estimate | Batched
     static: tuple[tuple[str, Any], ...]
     traced: tuple[tuple[str, jax.ShapeDtypeStruct], ...]
     prng: str
@@ -70,67 +79,73 @@ def split_cell(cell: Cell, dtype: str) -> tuple[tuple[tuple[str, Any], ...], dic
     return tuple(static), traced
 
 
+def _columns(found: Any, dtype: str, outputs: list[Output]) -> tuple[Array, Array]:
+    """One replicate's (3, quantities) values, and whether it converged. This fills `outputs`."""
+    if hasattr(found, "_asdict") and not isinstance(found, Interval):
+        found = found._asdict()
+    named = dict(found) if isinstance(found, Mapping) else {"estimate": found}
+    converged = jnp.all(jnp.asarray(named.pop("converged", True)))
+    if not named:
+        raise DataError("the estimator returned no estimate")
+    outputs[:], columns = [], []
+    for name, item in named.items():
+        parts = jnp.stack(
+            jnp.broadcast_arrays(*item) if isinstance(item, Interval) else [jnp.asarray(item)] * 3
+        )
+        if jnp.iscomplexobj(parts):
+            raise DataError(f"{name} is complex: return its real and imaginary parts apart")
+        outputs.append(Output(name, parts.shape[1:], isinstance(item, Interval)))
+        columns.append(parts.reshape(3, -1).astype(dtype))
+    return jnp.concatenate(columns, axis=1), converged
+
+
+def _shardings(devices: tuple[Any, ...]) -> tuple[Any, Any, Any]:
+    """For what every device holds, for a batch's values, and for its flags."""
+    if len(devices) == 1:
+        return (jax.sharding.SingleDeviceSharding(devices[0]),) * 3
+    mesh = Mesh(np.array(devices), "r")
+    shared, values, flags = (
+        NamedSharding(mesh, PartitionSpec(*axes)) for axes in ((), (None, None, "r"), ("r",))
+    )
+    return shared, values, flags
+
+
 def program(design: Design, size: int, outputs: list[Output]) -> Any:
     """The jitted function (key words, first index, traced cell) -> (values, converged).
 
-    `values` has shape (3, quantities, size). Tracing it fills `outputs`.
+    `values` has shape (3, quantities, size), and stays on the devices. Tracing fills `outputs`.
     """
+    shared, *split = _shardings(design.devices)
 
-    def replicate(index: Array, words: Array, traced: dict[str, Array]) -> tuple[Array, Array]:
-        key = jax.random.fold_in(
-            jax.random.wrap_key_data(words, impl=GENERATORS[design.prng]), index
-        )
-        cell = dict(design.static) | traced
-        found = design.estimate(design.simulate(key, cell), cell)
-        if hasattr(found, "_asdict") and not isinstance(found, Interval):
-            found = found._asdict()
-        named = dict(found) if isinstance(found, Mapping) else {"estimate": found}
-        converged = jnp.all(jnp.asarray(named.pop("converged", True)))
-        if not named:
-            raise DataError("the estimator returned no estimate")
-        outputs[:], columns = [], []
-        for name, item in named.items():
-            parts = jnp.stack(
-                jnp.broadcast_arrays(*item)
-                if isinstance(item, Interval)
-                else [jnp.asarray(item)] * 3
-            )
-            if jnp.iscomplexobj(parts):
-                raise DataError(f"{name} is complex: return its real and imaginary parts apart")
-            outputs.append(Output(name, parts.shape[1:], isinstance(item, Interval)))
-            columns.append(parts.reshape(3, -1).astype(design.dtype))
-        return jnp.concatenate(columns, axis=1), converged
+    def share(indices: Array, words: Array, traced: dict[str, Array]) -> tuple[Array, Array]:
+        key = jax.random.wrap_key_data(words, impl=GENERATORS[design.prng])
+        cell, estimate = dict(design.static) | traced, design.estimate
 
-    batch: Callable[..., Any] = jax.vmap(replicate, (0, None, None))
-    options: dict[str, Any] = {}
+        def simulate(index: Array) -> Any:
+            return design.simulate(jax.random.fold_in(key, index), cell)
+
+        def columns(found: Any) -> tuple[Array, Array]:
+            return _columns(found, design.dtype, outputs)
+
+        if isinstance(estimate, Batched):
+            # JAX would sort a plain dict's names.
+            found = OrderedDict(estimate.estimate(jax.vmap(simulate)(indices), cell))
+            return jax.vmap(columns, out_axes=(-1, 0))(found)
+        return jax.vmap(lambda i: columns(estimate(simulate(i), cell)), out_axes=(-1, 0))(indices)
+
+    batch: Callable[..., Any] = share
     if len(design.devices) > 1:
         # Each device runs its share apart, so loops need no agreement between them.
-        mesh, shared, split = (
-            Mesh(np.array(design.devices), "r"),
-            PartitionSpec(),
-            PartitionSpec("r"),
-        )
-        batch = jax.shard_map(
-            batch, mesh=mesh, in_specs=(split, shared, shared), out_specs=split, check_vma=False
-        )
-        options = dict.fromkeys(("in_shardings", "out_shardings"), NamedSharding(mesh, shared))
-    elif design.devices[0] != jax.local_devices()[0]:
-        options = {"out_shardings": jax.sharding.SingleDeviceSharding(design.devices[0])}
+        specs = {
+            "in_specs": (split[1].spec, shared.spec, shared.spec),
+            "out_specs": tuple(s.spec for s in split),
+        }
+        batch = jax.shard_map(share, mesh=shared.mesh, **specs, check_vma=False)
 
-    def run(words: Array, first: Array, traced: dict[str, Array]) -> tuple[Array, Array]:
-        values, converged = batch(first + jnp.arange(size, dtype=jnp.uint32), words, traced)
-        return jnp.moveaxis(values, 0, -1), converged
+    def replicates(words: Array, first: Array, traced: dict[str, Array]) -> tuple[Array, Array]:
+        return batch(first + jnp.arange(size, dtype=jnp.uint32), words, traced)
 
-    return jax.jit(run, **options)
-
-
-class Batch(NamedTuple):
-    run: Any
-    size: int
-    outputs: list[Output]
-    memory: int  # bytes on each device
-    # jaxlib's batched LAPACK calls wait inside its thread pool, so two at once can deadlock.
-    runs_alone: bool
+    return jax.jit(replicates, in_shardings=shared, out_shardings=tuple(split))
 
 
 def arguments(design: Design) -> tuple[Any, ...]:
@@ -142,14 +157,59 @@ def arguments(design: Design) -> tuple[Any, ...]:
     )
 
 
-@lru_cache(maxsize=64)
+def summed(keep: bool, values: Array, converged: Array, count: Array, columns: Array) -> Any:
+    """The moments of the first `count` replicates, and the estimates of all or of the first few."""
+    values = values.astype(jnp.float64)
+    good = converged & jnp.isfinite(values[0]).all(0) & ~jnp.isnan(values).any((0, 1))
+    good &= jnp.arange(len(good)) < count
+    return moments_of(values, good, columns), jnp.where(good, values[0], jnp.nan)[
+        :, : None if keep else 16
+    ]
+
+
+class Batch(NamedTuple):
+    design: Design
+    size: int
+    program: Compiled
+
+    @property
+    def outputs(self) -> list[Output]:
+        return self.program.found
+
+    @property
+    def memory(self) -> int:
+        """Bytes on each device. Summing the results takes a few times their own room."""
+        return self.program.memory[0] + 10 * self.program.memory[1]
+
+    def run(self, words: Any, start: int, stop: int, traced: Any, columns: Any, keep: bool) -> Any:
+        """What `summed` gives for these replicates, in NumPy. Only that leaves the devices."""
+        devices = self.design.devices
+        with enable_x64(self.design.dtype == "float64"):
+            given = (
+                *self.program.run(words, np.uint32(start), traced),
+                np.int32(stop - start),
+                columns,
+            )
+
+        def build() -> tuple[Any, None]:
+            jitted = jax.jit(partial(summed, keep), out_shardings=_shardings(devices)[0])
+            return jitted.lower(*given), None
+
+        with enable_x64(True), jax.numpy_rank_promotion("allow"):
+            description = summed, keep, given[0].shape, given[0].dtype
+            return jax.tree.map(np.asarray, compiled(description, build, devices).run(*given))
+
+
 def _compiled(design: Design, size: int) -> Batch:
     size, outputs = size + -size % len(design.devices), list[Output]()
-    run = program(design, size, outputs).lower(*arguments(design)).compile()
-    use = run.memory_analysis()
-    # The host copies the results a few times while it sums them.
-    memory = use.temp_size_in_bytes + 5 * use.output_size_in_bytes if use else 0
-    return Batch(run, size, outputs, memory, "lapack" in (run.as_text() or "lapack"))
+
+    def build() -> tuple[Any, list[Output]]:
+        return program(design, size, outputs).lower(*arguments(design)), outputs
+
+    with enable_x64(design.dtype == "float64"):
+        return Batch(
+            design, size, compiled((replace(design, devices=()), size), build, design.devices)
+        )
 
 
 def batch_for(design: Design, replicates: int, chunk_size: int | None, budget: float) -> Batch:
@@ -163,7 +223,8 @@ def batch_for(design: Design, replicates: int, chunk_size: int | None, budget: f
         return _compiled(design, round_up(size, unit) if size >= 32 * unit else size)
 
     on_cpu = design.devices[0].platform == "cpu"
-    batch = equal_chunks(_CPU_BATCH * len(design.devices) if on_cpu else 2**24)
+    most = _CPU_BATCH // 16 if isinstance(design.estimate, Batched) else _CPU_BATCH
+    batch = equal_chunks(most * len(design.devices) if on_cpu else 2**24)
     while batch.memory > budget:
         if batch.size <= len(design.devices):
             raise DataError(

@@ -1,7 +1,6 @@
 """Bootstraps, as one-cell studies whose truth is a fitted model."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
@@ -13,23 +12,30 @@ from jax import Array
 from circjax._shared.angles import centre, wrap
 from circjax._shared.errors import DataError
 from circjax._shared.results import plain, table
-from circjax.analysis.fits import CircularFit, Fit, MixtureFit, SphereMixtureFit
+from circjax.analysis.fits import CircularFit, Fit, MixtureFit, SphereMixtureFit, point_of
 from circjax.analysis.lfrm import LFRMFit
 from circjax.distributions import vmf_mixture, von_mises
-from circjax.estimators.internal import Rows, em, group_sums, lfrm_estimate, solve
+from circjax.estimators.internal import (
+    Rows,
+    batch_em,
+    batch_search,
+    em,
+    group_sums,
+    lfrm_estimate,
+    rows_of_angles,
+    solve,
+)
+from circjax.study._batch import Batched, Cell, Estimate, Simulate
 from circjax.study._engine import Scale, run
-from circjax.study._ready import as_angles
 from circjax.study._resampling import (
-    Resampler,
     bin_width,
     from_blocks,
     from_model,
-    mixture_rows,
+    mixture_rules,
+    resample,
     unchanged,
 )
 from circjax.study._result import Study, near_truth
-
-Refit = Callable[[Array], dict[str, Any]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,8 +70,18 @@ class Bootstrap(Study):
         return "\n\n".join(parts)
 
 
-def _refit_mixture(fit: MixtureFit | SphereMixtureFit, key: Array, rows: Rows) -> dict[str, Any]:
+def _refit_mixtures(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
     """EM from the fit itself, so that the components keep their labels."""
+    (angles, counts), start = (values.T for values in data), cell["start"][..., None]
+    tables = batch_em.make_tables(angles, counts, cell["width"], cell["nodes"], cell["bound"])
+    found = batch_search.converge(tables, jnp.tile(start, angles.shape[1]))
+    log_weights, locs, log_kappas = found.points.mT
+    values = {"weights": jnp.exp(log_weights), "locs": locs, "kappas": jnp.exp(log_kappas)}
+    return values | {"converged": found.converged}
+
+
+def _refit_by_rules(fit: MixtureFit | SphereMixtureFit, key: Array, rows: Rows) -> dict[str, Any]:
+    """The same in any dimension, and with common or fixed kappas too."""
     start = em.Mixture(*map(jnp.asarray, (fit.weights, fit.means, fit.kappas)))
     fixed = start.kappas * (1 if fit._free_kappas == 0 else jnp.nan)
     rules = em.Rules(
@@ -75,32 +91,40 @@ def _refit_mixture(fit: MixtureFit | SphereMixtureFit, key: Array, rows: Rows) -
         fixed,
     )
     state = em.run(key, rows, start, rules, 5000, "soft")
-    found = state.best._asdict() | {"locs": as_angles(state.best.means)}
+    means = state.best.means
+    found = state.best._asdict() | {"locs": jnp.arctan2(means[:, 1], means[:, 0])}
     return {name: found[name] for name in fit.parameters} | {"converged": em.succeeded(state)}
 
 
-def _circle_refit(fit: CircularFit, resample: Resampler) -> Refit:
+def _circle_estimator(fit: CircularFit) -> tuple[Estimate | Batched, dict[str, Any]]:
+    """The estimator for a replicate's angles and counts, and the entries that it needs."""
     if isinstance(fit, MixtureFit):
-        return lambda key: _refit_mixture(fit, key, mixture_rows(fit, *resample(key)))
-    estimate = fit._jittable_refit(bin_width(fit))
+        rules = mixture_rules(fit)
+        if fit._free_kappas in (None, fit.size):
+            return Batched(_refit_mixtures), rules | {"start": point_of(fit, fit.size, 0)}
+        binning = rules["width"], rules["nodes"]
+        return lambda data, _: _refit_by_rules(
+            fit, jax.random.key(0), rows_of_angles(*data, *binning)
+        ), {}
+    refit = fit._jittable_refit(bin_width(fit))
 
-    def refit(key: Array) -> dict[str, Any]:
-        found = estimate(*resample(key))
+    def estimate(data: tuple[Array, Array], _: Cell) -> dict[str, Any]:
+        found = refit(*data)
         return _real({name: found[name] for name in (*fit.parameters, "converged")})
 
-    return refit
+    return estimate, {}
 
 
-def _sphere_refit(fit: SphereMixtureFit, n: int) -> Refit:
-    def refit(key: Array) -> dict[str, Any]:
+def _sphere_refit(fit: SphereMixtureFit, n: int) -> Simulate:
+    def refit(key: Array, _: Cell) -> dict[str, Any]:
         x = vmf_mixture.sample(key, fit.weights, fit.means, fit.kappas, n)
-        return _refit_mixture(fit, key, Rows(x, jnp.ones(n), jnp.zeros(1)))
+        return _refit_by_rules(fit, key, Rows(x, jnp.ones(n), jnp.zeros(1)))
 
     return refit
 
 
-def _lfrm_refit(fit: LFRMFit) -> Refit:
-    def refit(key: Array) -> dict[str, Any]:
+def _lfrm_refit(fit: LFRMFit) -> Simulate:
+    def refit(key: Array, _: Cell) -> dict[str, Any]:
         sides = zip(
             jax.random.split(key), fit._sums.rows, (0, fit.alpha), (fit.kappa, fit.nu), strict=True
         )
@@ -157,30 +181,33 @@ def bootstrap(
         A `Bootstrap`, with standard errors, biases and `intervals()`.
     """
     kind, note, angles = "bootstrap", "Rows were treated as independent.", list[str]()
+    estimate: Estimate | Batched = unchanged
+    cell: dict[str, Any] = {}
     if isinstance(fit, LFRMFit):
         truths, angles = {"alpha": fit.alpha, "kappa": fit.kappa, "nu": fit.nu}, ["alpha"]
-        n, refit, note = fit.n_x, _lfrm_refit(fit), "The errors were treated as independent."
+        n, simulate, note = fit.n_x, _lfrm_refit(fit), "The errors were treated as independent."
     elif isinstance(fit, SphereMixtureFit):
         n, truths = max(round(fit.n), 2), _real(fit.parameters)
-        refit = _sphere_refit(fit, n)
+        simulate = _sphere_refit(fit, n)
     elif isinstance(fit, CircularFit) and fit.parameter_count:
         sample = replace(fit._sample, independent=True) if independent else fit._sample
         n, truths, note = max(round(fit.n), 2), _real(fit.parameters), str(sample.dependence)
-        angles = fit._angles
+        angles, simulate, (estimate, cell) = fit._angles, resample, _circle_estimator(fit)
         if sample.dependent and not sample.weighted:
-            kind, refit = "block bootstrap", _circle_refit(fit, from_blocks(sample))
+            kind, cell = "block bootstrap", cell | from_blocks(sample)
         else:
-            refit = _circle_refit(fit, from_model(fit, sample)[0])
+            cell |= from_model(fit, sample)[0]
     else:
         raise DataError("the bootstrap needs a fitted model that has parameters")
     study = run(
-        lambda key, _: refit(key),
-        unchanged,
+        simulate,
+        estimate,
         [{"n": n}],
         replicates,
         seed,
         truth=lambda _: truths,
         angles=angles,
+        prepare=lambda _: cell,
         name=f"{kind} of {n:,} rows",
         keep=True,
         **scale,

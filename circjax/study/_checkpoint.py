@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,9 +14,11 @@ import numpy as np
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError, DataWarning
 from circjax._shared.results import plain
-from circjax.study._moments import Moments
+from circjax.study._moments import FEATURES, Moments
 
-_FORMAT, _VERSION = "circjax-study", 1
+_FORMAT, _VERSION = "circjax-study", 2
+# Version 1 has no sums for the power and the stated errors.
+_FEATURES = {1: 5, 2: FEATURES}
 
 
 class Chunk(NamedTuple):
@@ -26,6 +29,9 @@ class Chunk(NamedTuple):
     stop: int
     moments: Moments
     first: Floats  # the estimates of its first few replicates, which identify the functions
+
+    def then(self, following: "Chunk") -> "Chunk":
+        return self._replace(stop=following.stop, moments=self.moments.plus(following.moments))
 
 
 def digest(value: Any) -> str:
@@ -62,64 +68,100 @@ def _from_first_process(value: Any) -> Any:
     return json.loads(np.asarray(broadcast_one_to_all(text), np.uint8).tobytes())
 
 
+def _as_json(chunk: Chunk, features: int = FEATURES) -> dict[str, Any]:
+    kept, means, products = chunk.moments
+    sums = {
+        "kept": kept,
+        "means": means[:, :features],
+        "products": products[:, :features, :features],
+    }
+    return plain({name: getattr(chunk, name) for name in ("cell", "start", "stop", "first")} | sums)
+
+
+def _from_json(content: dict[str, Any]) -> Chunk:
+    means, products, first = (
+        np.array(content[name], float) for name in ("means", "products", "first")
+    )
+    more = 0, FEATURES - means.shape[1]
+    means, products = (
+        np.pad(v, [(0, 0)] + [more] * (v.ndim - 1), constant_values=np.nan)
+        for v in (means, products)
+    )
+    moments = Moments(content["kept"], means, products)
+    return Chunk(content["cell"], content["start"], content["stop"], moments, first)
+
+
 class Checkpoint:
     """Only the first process touches the folder."""
 
-    def __init__(self, folder: str | os.PathLike[str], settings: dict[str, Any]) -> None:
-        self.folder, self._settings = Path(folder), settings
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder)
+        self._header = self._agreed(self._stored_header)
 
-    def refusal(self, reason: str) -> DataError:
-        return DataError(f"the checkpoint in {self.folder} is from another study: {reason}")
-
-    def _stored(self) -> list[dict[str, Any]]:
-        self.folder.mkdir(parents=True, exist_ok=True)
-        header = _read(self.folder / "study.json")
-        if header is not None and header.get("version") != _VERSION:
-            raise self.refusal(f"it has format version {header.get('version')}; upgrade circjax")
-        for name, value in self._settings.items() if header else ():
-            if (stored := (header or {})["settings"].get(name)) != value:
-                raise self.refusal(f"its {name} setting is {stored!s:.200}, not {value!s:.200}")
-        chunks = []
-        for path in sorted(self.folder.glob("chunk-*.json")):
-            if (content := _read(path)) is None:
-                warnings.warn(
-                    f"{path} is damaged; its chunk is run again", DataWarning, stacklevel=2
-                )
-                path.unlink()
-            elif content["study"] != digest(self._settings):
-                raise self.refusal(f"{path.name} was written with other settings")
-            else:
-                chunks.append(content)
-        if header is None:
-            _write(
-                self.folder / "study.json",
-                {"format": _FORMAT, "version": _VERSION, "settings": self._settings},
-            )
-        return chunks
-
-    def load(self) -> list[Chunk]:
-        """The chunks finished so far. The folder is made if need be."""
+    def _agreed(self, read: Callable[[], Any]) -> Any:
         try:
-            found: Any = self._stored() if jax.process_index() == 0 else None
+            found = read() if jax.process_index() == 0 else None
         except DataError as error:
             found = str(error)
         except OSError as error:
             found = f"{self.folder} cannot be used as a checkpoint folder: {error.strerror}"
         if isinstance(found := _from_first_process(found), str):
             raise DataError(found)
-        return [
-            Chunk(
-                *(c[name] for name in ("cell", "start", "stop")),
-                Moments(c["kept"], np.array(c["means"], float), np.array(c["products"], float)),
-                np.array(c["first"], float),
-            )  # type: ignore[call-arg]
-            for c in found
-        ]
+        return found
+
+    def _stored_header(self) -> dict[str, Any] | None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        header = _read(self.folder / "study.json")
+        if header is not None and header.get("version") not in _FEATURES:
+            raise self.refusal(f"it has format version {header.get('version')}; upgrade circjax")
+        # If the header is torn, a chunk still shows the version.
+        for path in self.folder.glob("chunk-*.json") if header is None else ():
+            if chunk := _read(path):
+                return {"version": 1 if len(chunk["means"][0]) == _FEATURES[1] else _VERSION}
+        return header
+
+    @property
+    def version(self) -> int:
+        """A folder keeps the version that it began with."""
+        return self._header["version"] if self._header else _VERSION
+
+    def refusal(self, reason: str) -> DataError:
+        return DataError(f"the checkpoint in {self.folder} is from another study: {reason}")
+
+    def _stored_chunks(self) -> list[dict[str, Any]]:
+        stored = (self._header or {}).get("settings")
+        for name in self._settings | stored if stored else ():
+            if (old := stored.get(name)) != (new := self._settings.get(name)):
+                raise self.refusal(f"its {name} setting is {old!s:.200}, not {new!s:.200}")
+        chunks: list[Chunk] = []
+        # By the numbers in their names, so that a cell's chunks merge as they are read.
+        for path in sorted(
+            self.folder.glob("chunk-*.json"),
+            key=lambda p: [part.zfill(12) for part in p.stem.split("-")],
+        ):
+            if (content := _read(path)) is None:
+                warnings.warn(
+                    f"{path} is damaged; its chunk is run again", DataWarning, stacklevel=2
+                )
+                path.unlink()
+                continue
+            if content["study"] != digest(self._settings):
+                raise self.refusal(f"{path.name} was written with other settings")
+            chunk = _from_json(content)
+            if chunks and chunks[-1][:3] == (chunk.cell, 0, chunk.start):
+                chunk = chunks.pop().then(chunk)
+            chunks.append(chunk)
+        if stored is None:
+            header = {"format": _FORMAT, "version": self.version, "settings": self._settings}
+            _write(self.folder / "study.json", header)
+        return list(map(_as_json, chunks))
+
+    def load(self, settings: dict[str, Any]) -> list[Chunk]:
+        """The chunks finished so far, by a study that must have had these settings."""
+        self._settings = settings
+        return list(map(_from_json, self._agreed(self._stored_chunks)))
 
     def save(self, chunk: Chunk) -> None:
         if jax.process_index() == 0:
-            content = chunk._asdict() | chunk.moments._asdict() | {"study": digest(self._settings)}
-            del content["moments"]
-            _write(
-                self.folder / f"chunk-{chunk.cell}-{chunk.start}-{chunk.stop}.json", plain(content)
-            )
+            content = _as_json(chunk, _FEATURES[self.version]) | {"study": digest(self._settings)}
+            _write(self.folder / f"chunk-{chunk.cell}-{chunk.start}-{chunk.stop}.json", content)

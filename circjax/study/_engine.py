@@ -3,9 +3,9 @@
 import itertools
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import reduce
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from numbers import Real
 from typing import Any, Literal, NamedTuple, TypedDict
 
 import jax
@@ -18,18 +18,22 @@ from circjax._shared.results import plain
 from circjax.study._batch import (
     GENERATORS,
     Batch,
+    Batched,
     Cell,
     Design,
     Estimate,
+    Output,
     Simulate,
     batch_for,
     split_cell,
 )
-from circjax.study._checkpoint import Checkpoint, Chunk, digest
-from circjax.study._moments import Moments, Quantity, moments_of, summary
+from circjax.study._checkpoint import Checkpoint, digest
+from circjax.study._jobs import FIRST_CHECK, Job, check_resumed, finish
+from circjax.study._moments import Quantity
 from circjax.study._result import Study
 
 Grid = Mapping[str, Any] | Sequence[Cell]
+Precision = float | Mapping[str, float] | None
 
 
 class Scale(TypedDict, total=False):
@@ -41,15 +45,7 @@ class Scale(TypedDict, total=False):
     devices: Sequence[Any] | None
     checkpoint: str | os.PathLike[str] | None
     progress: Progress | bool
-
-
-class _Job(NamedTuple):
-    """One cell, ready to run."""
-
-    batch: Batch
-    words: Any
-    traced: dict[str, Any]
-    quantities: list[Quantity]
+    precision: Precision
 
 
 def _cells(grid: Grid) -> list[Cell]:
@@ -89,76 +85,61 @@ def _truths(truth: Any, cell: Cell) -> Cell:
     return dict(values)
 
 
-def _quantities(batch: Batch, truths: Cell, angles: Sequence[str]) -> list[Quantity]:
+def _quantities(batch: Batch, truths: Cell, nulls: Cell, angles: Sequence[str]) -> list[Quantity]:
     names = [output.name for output in batch.outputs]
-    if unknown := sorted(set(angles) - set(names)):
-        raise DataError(f"angles names {unknown}, but the estimator returns {names}")
-    quantities = []
-    for name, shape, has_interval in batch.outputs:
+    for option, given in {"angles": angles, "null": nulls}.items():
+        if unknown := sorted(set(given) - set(names)):
+            raise DataError(f"{option} names {unknown}, but the estimator returns {names}")
+    places = [(o, index) for o in batch.outputs for index in np.ndindex(o.shape)]
+    keys = [(output.name, index) for output, index in places]
+
+    def entry(what: str, value: Any, output: Output, index: tuple[int, ...]) -> float:
         try:
-            truth = np.broadcast_to(np.asarray(truths.get(name, np.nan), float), shape)
+            return float(np.broadcast_to(np.asarray(value, float), output.shape)[index])
         except (TypeError, ValueError):
             raise DataError(
-                f"the estimate {name!r} has shape {shape}, so its truth cannot be {truths[name]!r}"
+                f"the estimate {output.name!r} has shape {output.shape}, so its {what} cannot be {value!r}"
             ) from None
-        for index in np.ndindex(shape):
-            label = f"{name}{list(index)}" if index else name
-            quantities.append(Quantity(label, float(truth[index]), name in angles, has_interval))
-    return quantities
 
-
-def _run_chunk(job: _Job, cell: int, start: int, stop: int, dtype: str) -> tuple[Chunk, Floats]:
-    with jax.enable_x64(dtype == "float64"):
-        values, converged = map(np.asarray, job.batch.run(job.words, np.uint32(start), job.traced))
-    values = values[..., : stop - start].astype(float)
-    good = converged[: stop - start] & np.isfinite(values[0]).all(0) & ~np.isnan(values).any((0, 1))
-    estimates = np.where(good, values[0], np.nan)
-    moments = moments_of(job.quantities, values if good.all() else values[..., good])
-    return Chunk(cell, start, stop, moments, estimates[:, :16].copy()), estimates
-
-
-def _to_do(jobs: list[_Job], done: list[Chunk], replicates: int) -> Iterator[tuple[int, int, int]]:
-    for cell, job in enumerate(jobs):
-        at = 0
-        for start, stop in [
-            *sorted((c.start, c.stop) for c in done if c.cell == cell),
-            (replicates, 0),
-        ]:
-            if start < at:
-                raise DataError(
-                    "the checkpoint holds chunks that overlap: two studies wrote to it at once"
-                )
-            yield from (
-                (cell, i, min(i + job.batch.size, start)) for i in range(at, start, job.batch.size)
-            )
-            at = stop
-
-
-def _resumed(store: Checkpoint, done: list[Chunk], jobs: list[_Job], dtype: str) -> None:
-    """Names cannot show that the functions are unchanged, so run a stored chunk again."""
-    old = done[0]
-    job = jobs[old.cell]
-    new = _run_chunk(job, old.cell, old.start, min(old.stop, old.start + job.batch.size), dtype)[0]
-    count, tolerance = (
-        min(old.first.shape[1], new.first.shape[1]),
-        1e-6 if dtype == "float64" else 1e-3,
-    )
-    same = (
-        len(old.first) == len(new.first)
-        and np.isclose(
-            old.first[:, :count], new.first[:, :count], tolerance, tolerance, equal_nan=True
+    return [
+        Quantity(
+            f"{output.name}{list(index)}" if index else output.name,
+            entry("truth", truths.get(output.name, np.nan), output, index),
+            entry("null value", nulls.get(output.name, 0), output, index),
+            output.name in angles,
+            output.has_interval,
+            keys.index((f"{output.name}_se", index))
+            if f"{output.name}_se" in names and (f"{output.name}_se", index) in keys
+            else -1,
         )
-        .all(0)
-        .mean()
-        >= 0.75
-    )
-    if not same:
-        raise store.refusal("its simulator or estimator gave other numbers")
+        for output, index in places
+    ]
+
+
+def _targets(precision: Precision, quantities: list[Quantity]) -> dict[str, float] | None:
+    """The Monte Carlo error that is asked of each quantity."""
+    if precision is None:
+        return None
+    names = [q.name for q in quantities]
+    asked = precision if isinstance(precision, Mapping) else dict.fromkeys(names, precision)
+    if unknown := set(asked) - {*names, *(name.partition("[")[0] for name in names)}:
+        raise DataError(f"precision names {sorted(unknown)}, but the estimator returns {names}")
+    if not (asked and all(isinstance(v, Real) and v > 0 for v in asked.values())):
+        raise DataError(f"the precision must be positive, not {precision}")
+    found = {name: asked.get(name, asked.get(name.partition("[")[0])) for name in names}
+    return {name: value for name, value in found.items() if value is not None}
+
+
+class Methods(NamedTuple):
+    """A ready study whose numbers have changed: today's method, and that of old checkpoints."""
+
+    name: str
+    of_version_1: tuple[Simulate, Estimate]
 
 
 def run(
     simulate: Simulate,
-    estimate: Estimate,
+    estimate: Estimate | Batched,
     grid: Grid,
     replicates: int = 1000,
     seed: int = 0,
@@ -175,6 +156,9 @@ def run(
     devices: Sequence[Any] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress | bool = False,
+    precision: Precision = None,
+    null: Cell | None = None,
+    _methods: Methods | None = None,
 ) -> Study:
     """Simulate and estimate `replicates` times in each cell of a grid, as vmapped batches.
 
@@ -184,9 +168,11 @@ def run(
         simulate: `(key, cell) -> data`, in JAX, for one replicate.
         estimate: `(data, cell) -> dict` or named tuple of arrays or `Interval`s. A replicate has
             failed, and is counted apart, if its entry "converged" is false or a value not finite.
+            An estimate's stated standard error is the entry with `_se` after its name, or else
+            that of a normal 95% `Interval`.
         grid: a dict of lists, all combinations of which are run, or a list of cells. Floats and
             arrays in a cell are traced. Integers and the rest are static, and compile anew.
-        replicates: in each cell.
+        replicates: in each cell; with a `precision`, the most.
         seed: of the whole study.
         truth: a dict of true values, or `cell -> dict`. By default, the cell's own entries.
         angles: the names of the estimates that are angles, in radians.
@@ -201,6 +187,12 @@ def run(
         devices: those that share the work. By default all, in every process of `jax.distributed`.
         checkpoint: a folder in which finished chunks are kept, and from which a study resumes.
         progress: True for a line on standard error, or a function of (task, done, total).
+        precision: stop each cell once the Monte Carlo standard error of every mean is at most
+            this, or of those that a dict names.
+        null: for `power`, the value that each estimate's interval should exclude; 0 by default.
+
+    Returns:
+        A `Study`.
     """
     replicates = whole_number(replicates, "the number of replicates", 1, 2**31)
     seed, cells = whole_number(seed, "the seed", 0), _cells(grid)
@@ -225,62 +217,51 @@ def run(
         "grid": labels,
     }
     settings |= {"angles": sorted(angles), "truth": None if truth is None else _label(truths)}
-    store = None if checkpoint is None else Checkpoint(checkpoint, settings)
-    done = store.load() if store else []
+    # Version 1 had none of these, so a setting is stored only if it is given.
+    later = {"precision": precision, "null": null}
+    store = None if checkpoint is None else Checkpoint(checkpoint)
+    if _methods and store and store.version == 1:
+        simulate, estimate = _methods.of_version_1
+    elif _methods:
+        later["method"] = _methods.name
+    settings |= {key: _label(value) for key, value in later.items() if value is not None}
+    done = store.load(settings) if store else []
     count = sum(c.stop - c.start for c in done)
     doing = f"{name}, resumed from {count:,}" if done else name
     tell(doing, count, replicates * len(cells))
+    if precision is not None and chunk_size is None and devices[0].platform == "cpu":
+        chunk_size = FIRST_CHECK * len(devices)
 
-    def job_for(cell: Cell, label: Any, truths: Cell) -> _Job:
+    def job_for(index: int, cell: Cell, label: Any, truths: Cell) -> Job:
         static, traced = split_cell(prepare(cell) if prepare else cell, dtype)
         shapes = tuple((k, jax.ShapeDtypeStruct(v.shape, v.dtype)) for k, v in traced.items())
         design = Design(simulate, estimate, static, shapes, prng, devices, dtype)
-        with jax.enable_x64(dtype == "float64"):
-            batch = batch_for(design, replicates, chunk_size, memory_mb * 1e6)
+        batch = batch_for(design, replicates, chunk_size, memory_mb * 1e6)
         words = np.frombuffer(bytes.fromhex(digest([seed, label])[:16]), "<u4")
-        return _Job(batch, words, traced, _quantities(batch, truths, angles))
+        return Job(
+            index, batch, words, traced, _quantities(batch, truths, null or {}, angles), keep
+        )
 
-    jobs = list(map(job_for, cells, labels, truths))
+    jobs = list(map(job_for, itertools.count(), cells, labels, truths))
+    targets = _targets(precision, [q for job in jobs for q in job.quantities])
+    for chunk in done:
+        jobs[chunk.cell].add(chunk)
     if store and done:
-        _resumed(store, done, jobs, dtype)
-    # XLA spreads one batch poorly over a CPU's cores, so small batches run side by side.
-    room = memory_mb * 1e6 // max(1, *(job.batch.memory for job in jobs))
-    alone = (
-        len(devices) > 1
-        or devices[0].platform != "cpu"
-        or any(job.batch.runs_alone for job in jobs)
-    )
-    pool = ThreadPoolExecutor(1 if alone else int(max(1, min(os.cpu_count() or 1, 8, room))))
-    kept: list[list[Floats]] = [[] for _ in cells]
+        check_resumed(store, done[0], jobs[done[0].cell])
+    finish(jobs, replicates, targets, memory_mb * 1e6, store, partial(tell, doing))
 
-    def work(task: tuple[int, int, int]) -> tuple[Chunk, Floats | None]:
-        chunk, estimates = _run_chunk(jobs[task[0]], *task, dtype)
-        return chunk, estimates if keep else None
-
-    try:
-        for chunk, estimates in pool.map(work, list(_to_do(jobs, done, replicates))):
-            if store:
-                store.save(chunk)
-            done.append(chunk)
-            kept[chunk.cell] += [] if estimates is None else [estimates]
-            count += chunk.stop - chunk.start
-            tell(doing, count, replicates * len(cells))
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-    study = Study(
-        name,
-        seed,
-        replicates,
-        dtype,
-        _device_names(devices),
-        labels,
-        _figures(jobs, done, replicates),
-        _draws(jobs, kept) if keep else None,
-    )
+    figures, draws = [job.figures() for job in jobs], list(map(_draws, jobs)) if keep else None
+    study = Study(name, seed, replicates, dtype, _device_names(devices), labels, figures, draws)
+    if (total := sum(job.reached for job in jobs)) < replicates * len(jobs):
+        tell(doing, total, total)
     if study.failed:
         message = f"{study.failed:,} replicates failed; the figures leave them out"
         warnings.warn(message, FitWarning, stacklevel=2)
+    if targets and (short := sum(not job.is_precise(targets) for job in jobs)):
+        message = (
+            f"{short} of {len(jobs)} cells did not reach the precision in {replicates:,} replicates"
+        )
+        warnings.warn(f"{message}: allow more", FitWarning, stacklevel=2)
     return study
 
 
@@ -289,19 +270,6 @@ def _device_names(devices: Sequence[Any]) -> str:
     return kinds if len(devices) == 1 else f"{len(devices)} × {kinds}"
 
 
-def _figures(jobs: list[_Job], done: list[Chunk], replicates: int) -> list[list[dict[str, Any]]]:
-    figures = []
-    for cell, job in enumerate(jobs):
-        chunks = sorted((c for c in done if c.cell == cell), key=lambda c: c.start)
-        count, means, products = reduce(Moments.plus, (c.moments for c in chunks))
-        counts = {"replicates": replicates, "failed": replicates - count}
-        rows = zip(job.quantities, means, products, strict=True)
-        figures.append([summary(quantity, count, *sums) | counts for quantity, *sums in rows])
-    return figures
-
-
-def _draws(jobs: list[_Job], kept: list[list[Floats]]) -> list[dict[str, Floats]]:
-    return [
-        dict(zip((q.name for q in job.quantities), np.concatenate(parts, axis=1), strict=True))
-        for job, parts in zip(jobs, kept, strict=True)
-    ]
+def _draws(job: Job) -> dict[str, Floats]:
+    names = (quantity.name for quantity in job.quantities)
+    return dict(zip(names, np.concatenate(job.estimates, axis=1), strict=True))

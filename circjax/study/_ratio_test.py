@@ -2,24 +2,22 @@
 
 import math
 from dataclasses import replace
-from functools import partial
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from circjax._shared.angles import TWO_PI, wrap
-from circjax._shared.compute import in_float64, seed_key, whole_number
+from circjax._shared.compute import in_float64, pad, padded_length, whole_number
 from circjax._shared.errors import DataError
+from circjax._shared.programs import program
 from circjax.analysis.data import Data, Resolution, Sample, as_sample
 from circjax.analysis.fits import MixtureFit, fit_mixture
 from circjax.analysis.hypothesis import Significance, simulated_tail
-from circjax.estimators.internal import em
+from circjax.estimators.internal import batch_search, guard_of_rows
+from circjax.study._batch import Batched, Cell
 from circjax.study._engine import Scale, run
-from circjax.study._ready import mixture_fits
-from circjax.study._resampling import bin_width, from_model, mixture_rows, unchanged
+from circjax.study._resampling import from_model, mixture_rules, resample
 
 
 def _coarsened(null: MixtureFit) -> Sample:
@@ -48,14 +46,36 @@ def null_fit(sample: Sample, size: int, max_concentration: float | None, seed: i
     return fit_mixture(coarse, size, max_concentration=max_concentration, seed=seed)
 
 
-def likelihood_ratio(
-    null: MixtureFit, bounded: bool, key: Array, angles: Any, counts: Any
-) -> dict[str, Any]:
-    """Twice the gain from one component more than the null has, on the data or a replicate."""
-    # The guard of exact angles depends on the sample, so each replicate sets its own.
-    bound = jnp.asarray(null.max_concentration) if bin_width(null) or bounded else None
-    fits = mixture_fits(key, mixture_rows(null, angles, counts), null.size + 1, bound)
-    return {"ratio": 2 * (fits.loglik[-1] - fits.loglik[-2]), "converged": em.succeeded(fits)[-2:]}
+class Ratio(NamedTuple):
+    """Twice the gain from one component more than a null has, for a batch of data sets."""
+
+    largest: int
+    nodes: int
+    float32_search: bool
+    own_guard: bool  # the guard of exact angles depends on the sample, so each replicate sets one
+
+    def __call__(self, data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
+        angles, counts = data
+        bounds = guard_of_rows(angles) if self.own_guard else cell["bound"]
+        rough = np.float32 if self.float32_search else angles.dtype
+        fits = batch_search.fit_sizes(
+            angles.T, counts.T, cell["width"], self.nodes, bounds, self.largest, rough
+        )
+        gain = (fits.values[-1] - fits.values[-2]) * counts.sum(1)
+        return {"ratio": 2 * gain, "converged": fits.converged[-2:].all(0)}
+
+
+@in_float64
+def ratio_of(null: MixtureFit, angles: Any, counts: Any) -> tuple[Ratio, float, bool]:
+    """The estimator for this null, and its statistic and convergence on one data set."""
+    rules, quick = mixture_rules(null), bool(null.n <= 300_000 and null.kappas.max() <= 1e3)
+    ratio, length = (
+        Ratio(null.size + 1, rules.pop("nodes"), quick, False),
+        padded_length(len(angles)),
+    )
+    data = pad(angles, length, "edge")[None], pad(counts, length)[None]
+    found = program(Ratio.__call__, 0)(ratio, data, rules)
+    return ratio, np.asarray(found["ratio"]).item(), np.asarray(found["converged"]).item()
 
 
 def likelihood_ratio_test(
@@ -73,6 +93,19 @@ def likelihood_ratio_test(
 
     The data and the replicates are fitted by the same EM, so the test keeps its level even where
     that EM misses an optimum. The replicates have the data's serial dependence at each scale.
+
+    Args:
+        data: a record, or angles in radians.
+        components: the number under the null hypothesis.
+        replicates: the number of simulated data sets.
+        seed: of the fit and the draws.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        max_concentration: a plain bound on kappa, in place of the guard.
+        independent: ignore serial dependence.
+        **scale: options of `run`, such as `chunk_size` and `progress`.
+
+    Returns:
+        A `Significance`.
     """
     sample, size = (
         as_sample(data, None, resolution, independent),
@@ -83,20 +116,20 @@ def likelihood_ratio_test(
     if n < 3 * size + 2:
         raise DataError(f"{n} rows cannot carry {size + 1} components")
 
-    ratio = partial(likelihood_ratio, null, bool(max_concentration))
-    resample, seen = from_model(null, null._sample)
-    observed = in_float64(lambda: jax.device_get(jax.jit(ratio)(seed_key(seed), *seen)))()
+    cell, seen = from_model(null, null._sample)
+    ratio, statistic, converged = ratio_of(null, *seen)
     study = run(
-        lambda key, _: ratio(key, *resample(jax.random.fold_in(key, 1))),
-        unchanged,
+        resample,
+        Batched(ratio._replace(own_guard="family" in cell and not max_concentration)),
         [{"n": n}],
         replicates,
         seed,
+        prepare=lambda _: cell | mixture_rules(null),
         name="likelihood-ratio test",
         keep=True,
         **scale,
     )
-    draws, statistic = (study.draws or [{}])[0]["ratio"], float(observed["ratio"])
+    draws = (study.draws or [{}])[0]["ratio"]
     p, method = simulated_tail(draws, statistic)
     notes = list(sample.notes)
     if null.resolution > sample.resolution:
@@ -104,7 +137,7 @@ def likelihood_ratio_test(
     notes += [f"{study.failed} replicates did not converge, and count as extreme."] * bool(
         study.failed
     )
-    notes += ["The fit to the data did not converge."] * (not observed["converged"].all())
+    notes += ["The fit to the data did not converge."] * (not converged)
     hypothesis = f"{size} against {size + 1} components"
     name = "Bootstrap likelihood-ratio test"
     found = Significance(name, hypothesis, statistic, p, method, tuple(notes))

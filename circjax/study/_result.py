@@ -24,7 +24,8 @@ class Study(Result):
 
     For an angle, `mean` and `sd` are circular, and `bias` and `rmse` are arcs. `mean` is kept
     in [0, 2π) and printed within π of the truth. Each `_se` is a Monte Carlo standard error.
-    Failed replicates are counted in `failed` and in no other figure.
+    `power` is the share of intervals that exclude the null value, and `se_ratio` the stated
+    standard error over the actual one. Failed replicates are counted in `failed` and in no other figure.
     `draws[i]`, if kept, holds each replicate's estimates, with NaN for a failed one.
     """
 
@@ -76,8 +77,10 @@ class Study(Result):
         ]
 
     def _headline(self) -> str:
+        counts = sorted({rows[0]["replicates"] for rows in self.figures})
+        count = " to ".join(f"{n:,}" for n in sorted({counts[0], counts[-1]}))
         return (
-            f"{self.name}: {self.replicates:,} replicates a cell, seed {self.seed}, "
+            f"{self.name}: {count} replicates a cell, seed {self.seed}, "
             f"{self.dtype} on {self.device}; {self.failed:,} failed"
         )
 
@@ -85,7 +88,7 @@ class Study(Result):
         rows, varying = self.rows, self._varying()
         shown = [
             n
-            for n in ("mean", "bias", "rmse", "coverage")
+            for n in ("mean", "bias", "rmse", "coverage", "power", "se_ratio")
             if not all(math.isnan(r[n]) for r in rows)
         ]
 

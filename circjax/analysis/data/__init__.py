@@ -2,19 +2,22 @@
 
 from circjax.analysis.data._binning import (
     COARSE,
+    StandIn,
+    as_stand_in,
     concentration_bound,
     condensed,
     full_bins,
+    guard_bound,
     is_short,
-    merger,
     node_count,
-    search_bins,
     search_type,
+    stand_in,
 )
 from circjax.analysis.data._dependence import Dependence
 from circjax.analysis.data._describe import Description, describe
 from circjax.analysis.data._imputation import impute
 from circjax.analysis.data._sample import (
+    FOLDS,
     Data,
     Resolution,
     Sample,
@@ -23,6 +26,7 @@ from circjax.analysis.data._sample import (
     checked_weights,
 )
 from circjax.analysis.data._scales import Noise, Patterns, Scales, slow_patterns
+from circjax.analysis.data._series import ManySeries
 from circjax.analysis.data._splitting import BY_TIME, LEFT_OVER, between, split
 from circjax.analysis.data._timeline import YEAR
 from circjax.analysis.data._vectors import Vectors, as_angles, doubt_columns, is_chunked, unit_rows
@@ -30,20 +34,24 @@ from circjax.analysis.data._vectors import Vectors, as_angles, doubt_columns, is
 __all__ = [
     "BY_TIME",
     "COARSE",
+    "FOLDS",
     "LEFT_OVER",
     "YEAR",
     "Data",
     "Dependence",
     "Description",
+    "ManySeries",
     "Noise",
     "Patterns",
     "Resolution",
     "Sample",
     "Scales",
+    "StandIn",
     "Vectors",
     "as_angles",
     "as_record",
     "as_sample",
+    "as_stand_in",
     "between",
     "checked_weights",
     "concentration_bound",
@@ -51,14 +59,14 @@ __all__ = [
     "describe",
     "doubt_columns",
     "full_bins",
+    "guard_bound",
     "impute",
     "is_chunked",
     "is_short",
-    "merger",
     "node_count",
-    "search_bins",
     "search_type",
     "slow_patterns",
     "split",
+    "stand_in",
     "unit_rows",
 ]

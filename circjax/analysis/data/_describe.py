@@ -63,6 +63,10 @@ class Description(Result):
         return "\n\n".join([str(self.data), *tables])
 
 
+def _kappa(variance: Any) -> Any:
+    return inverse_complement(None, variance)
+
+
 def describe(
     data: Data,
     sectors: int = 16,
@@ -90,7 +94,7 @@ def describe(
         variance,
         math.sqrt(-2 * math.log1p(-variance)) if variance < 1 else math.inf,
         summaries.median(angles, counts),
-        float(evaluate(lambda g: inverse_complement(None, g), variance)),
+        float(evaluate(_kappa, variance)),
         dict(zip(levels, quartiles.tolist(), strict=True)),
         summaries.sector_shares(binned.angles, binned.weights, binned.resolution, sectors)
         / binned.n,

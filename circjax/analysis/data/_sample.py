@@ -12,6 +12,7 @@ from circjax._shared.angles import TWO_PI, Floats, wrap
 from circjax._shared.compute import pad, padded_length
 from circjax._shared.errors import DataError
 from circjax.analysis.data._dependence import Dependence, assumed_independent, estimate_dependence
+from circjax.analysis.data._nodes import Peaks, cut_into_cells, has_narrow, two_points_a_cell
 from circjax.analysis.data._scales import Scales
 from circjax.analysis.data._timeline import Timeline
 from circjax.records import (
@@ -23,9 +24,12 @@ from circjax.records import (
     grid_offset,
     on_grid,
 )
+from circjax.stats.summaries import sector_shares
 
 Data = Record | ArrayLike
 Resolution = float | Literal["auto"] | None
+_MOST_NODES = 4096
+FOLDS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,7 @@ class Sample:
     independent: bool = False
     unsnapped: "Sample | None" = None  # the angles as recorded, if they were put on a grid
 
-    @property
+    @cached_property
     def n(self) -> float:
         """The number of rows, or the sum of their weights."""
         total = float(self.weights.sum())
@@ -51,31 +55,85 @@ class Sample:
         """The rows that a model can rest on, whatever scale the weights are in."""
         return max(self.n, self.record.used if self.n < len(self.angles) else 0)
 
+    @property
+    def long(self) -> bool:
+        """Whether there are so many distinct angles that fits see only their `nodes`."""
+        return len(self.angles) > _MOST_NODES
+
+    @cached_property
+    def _totals(self) -> Floats:
+        return self.weights.cumsum()
+
+    def _nodes(self, peaks: Peaks | None) -> tuple[Floats, Floats]:
+        cells = cut_into_cells(self.angles, self._totals, _MOST_NODES // 4, peaks)
+        angles, weights, _ = two_points_a_cell(self.angles, self.weights, cells)
+        return pad(angles, _MOST_NODES, "edge"), pad(weights, _MOST_NODES)
+
+    def nodes(self, peaks: Peaks | None = None) -> tuple[Floats, Floats]:
+        """Angles and weights that give the log-likelihood of any density with these peaks."""
+        if not self.long:
+            return self.angles, self.weights
+        return self._nodes(peaks) if has_narrow(peaks) else self.padded
+
     @cached_property
     def padded(self) -> tuple[Floats, Floats]:
-        """Angles and weights at one of the few lengths that are compiled for."""
+        """The `nodes` of a smooth density, at one of the few lengths that are compiled for."""
+        if self.long:
+            return self._nodes(None)
         length = padded_length(len(self.angles))
         return pad(self.angles, length, "edge"), pad(self.weights, length)
+
+    def in_cells(self, cuts: int) -> "Sample":
+        """Each row moved to the mean of its cell, of which there are at most twice `cuts`."""
+        cells = cut_into_cells(self.angles, self._totals, cuts)
+        weights, sums = np.add.reduceat([self.weights, self.weights * self.angles], cells[:-1], 1)
+        merged = replace(self, angles=sums / weights, weights=weights)
+        vars(merged)["dependence"] = self.dependence
+        if self.dependent:
+            index = np.arange(len(weights)).repeat(np.diff(cells))
+            vars(merged)["timeline"] = replace(
+                self.timeline, positions=index[self.timeline.positions]
+            )
+        return merged
+
+    @cached_property
+    def merged(self) -> "Sample":
+        """The sample, in cells if it is long: for all that needs no more than three digits."""
+        return self.in_cells(_MOST_NODES // 2) if self.long else self
 
     @cached_property
     def positions(self) -> NDArray[np.intp]:
         """For each row, the index of its angle."""
         middles = (self.angles + np.r_[self.angles[1:], self.angles[0] + TWO_PI]) / 2
-        laps = np.r_[middles[-1] - TWO_PI, middles]
-        return (np.searchsorted(laps, self.record.angles) - 1) % len(self.angles)
+        laps, rows = np.r_[middles[-1] - TWO_PI, middles], self.record.angles
+        # In a long table, looking rows up in order spares the processor's cache.
+        order: Any = np.argsort(rows) if self.long else slice(None)
+        found = np.empty(len(rows), np.intp)
+        found[order] = np.searchsorted(laps, rows[order])
+        return (found - 1) % len(self.angles)
 
     @cached_property
     def origin(self) -> float:
         """An angle that turns with the sample, for work that must start somewhere."""
         heaviest = self.angles[self.weights == self.weights.max()]
-        mean = np.angle(self.weights @ np.exp(1j * self.angles))
+        angles, weights = self.nodes()
+        mean = np.angle(weights @ np.exp(1j * angles))
         return float(heaviest[np.argmin(wrap(heaviest - mean + 1e-9))])
+
+    def share_near(self, direction: float) -> float:
+        """The share of the rows within 45° either side."""
+        merged = self.merged
+        near = sector_shares(merged.angles - direction, merged.weights, self.resolution, 4)[0]
+        return min(float(near / self.n), 1.0)
+
+    def rolled(self, values: Floats) -> Floats:
+        """One value for each angle, on the last axis, in the order of `from_origin`."""
+        return np.roll(values, -np.searchsorted(self.angles, self.origin), -1)
 
     def from_origin(self) -> "Sample":
         """The distinct angles measured from `origin`. The record's rows are not turned."""
-        first = int(np.searchsorted(self.angles, self.origin))
-        angles, weights = (np.roll(values, -first) for values in (self.angles, self.weights))
-        return replace(self, angles=wrap(angles - self.origin), weights=weights)
+        angles = wrap(self.rolled(self.angles) - self.origin)
+        return replace(self, angles=angles, weights=self.rolled(self.weights))
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -99,6 +157,8 @@ class Sample:
 
     @cached_property
     def scales(self) -> Scales:
+        if self.long:
+            return self.merged.scales
         shares, time = self.weights / self.n, self.dependence.autocorrelation_time
         if self.dependent and not self.weighted:
             return Scales.estimate(self.angles, shares, self.timeline, time)
@@ -110,7 +170,18 @@ class Sample:
 
         With fewer than 30, the rest of a short record would lack whole kinds of weather.
         """
+        return self.timeline.table(self._block_of_row)
+
+    @cached_property
+    def _block_of_row(self) -> NDArray[np.intp]:
         return self.timeline.blocks(self.dependence.autocorrelation_time, 30)
+
+    @property
+    def folds(self) -> Floats:
+        """The (folds, angles) counts of every sixth block, so that each fold sees all seasons."""
+        places = self._block_of_row % FOLDS * len(self.angles) + self.timeline.positions
+        counts = np.bincount(places, minlength=FOLDS * len(self.angles)).reshape(FOLDS, -1)
+        return counts[counts.any(1)].astype(float)
 
 
 def _snapped(angles: Floats, weights: NDArray[Any], resolution: float) -> Floats:

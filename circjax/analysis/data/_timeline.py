@@ -90,8 +90,8 @@ class Timeline:
         left = np.maximum(freedom - (self._coarse[1].shape[1] - 1), freedom / 2)
         return variances * freedom / left, left
 
-    def blocks(self, autocorrelation_time: float, fewest: int) -> Any:
-        """The counts in blocks ten autocorrelation times long, or shorter if too few would fit.
+    def blocks(self, autocorrelation_time: float, fewest: int) -> NDArray[np.intp]:
+        """Each row's block: ten autocorrelation times long, or shorter if too few would fit.
 
         Blocks follow the clock, so none spans a long gap.
         """
@@ -106,4 +106,4 @@ class Timeline:
         parts = np.maximum(np.round(spans / length), 1)
         part = ((self.clock - first[stretch]) * (parts / spans)[stretch]).astype(np.intp)
         blocks = np.cumsum(starts | (np.diff(part, prepend=0) != 0)) - 1
-        return self.table(blocks // math.ceil((blocks[-1] + 1) / (2 * _MOST_BLOCKS)))
+        return blocks // math.ceil((blocks[-1] + 1) / (2 * _MOST_BLOCKS))

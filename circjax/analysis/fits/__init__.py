@@ -1,9 +1,12 @@
 """Fitted models, and the functions that fit, save and load them."""
 
+from circjax.analysis.fits._batch_fits import BatchFit, fit_batch, series_in_a_batch
 from circjax.analysis.fits._circle_mixture import (
     LARGEST_MIXTURE,
     MixtureFit,
     mixture_paths,
+    point_of,
+    polished,
     size_obstacle,
 )
 from circjax.analysis.fits._components import ComponentsFit, FamilyMixtureFit, family_mixture_path
@@ -19,24 +22,29 @@ from circjax.analysis.fits._partition import (
     grid_cells,
     tangent_basis,
 )
+from circjax.analysis.fits._refits import refit_mixtures
 from circjax.analysis.fits._sphere_mixture import SphereMixtureFit
 from circjax.analysis.fits._storage import load, saved_kind
+from circjax.analysis.fits._uncertainty import Parameters
 
 __all__ = [
     "LARGEST_MIXTURE",
     "LARGEST_ORDER",
+    "BatchFit",
     "CircularFit",
     "ComponentsFit",
     "FamilyMixtureFit",
     "Fit",
     "MixtureFit",
     "NNTSFit",
+    "Parameters",
     "Partition",
     "SphereMixtureFit",
     "checked_bound",
     "even_cells",
     "family_mixture_path",
     "family_obstacle",
+    "fit_batch",
     "fit_family",
     "fit_mixture",
     "fit_nnts",
@@ -47,8 +55,12 @@ __all__ = [
     "load",
     "mixture_paths",
     "order_obstacle",
+    "point_of",
+    "polished",
+    "refit_mixtures",
     "require_spread",
     "saved_kind",
+    "series_in_a_batch",
     "size_obstacle",
     "tangent_basis",
 ]

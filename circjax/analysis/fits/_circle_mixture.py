@@ -4,32 +4,35 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import repeat
+from itertools import islice
 from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import softmax
+from scipy.special import i0e
 
-from circjax._shared.angles import Floats, wrap
-from circjax._shared.compute import in_float64, pad, round_up, seed_key
+from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
+from circjax._shared.compute import in_float64, pad, round_up
+from circjax._shared.programs import program
 from circjax._shared.results import plain
 from circjax.analysis.data import (
     Sample,
+    StandIn,
     concentration_bound,
     full_bins,
-    search_bins,
-    search_type,
+    is_short,
+    stand_in,
 )
+from circjax.analysis.fits._batches import FEW, by_shape
+from circjax.analysis.fits._beam import THOROUGH, beams
 from circjax.analysis.fits._components import ComponentsFit
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
 from circjax.distributions import von_mises, von_mises_mixture
-from circjax.estimators.internal import Ascent, Beam, Bins, ascend_mixture, empty_beam, grow
+from circjax.estimators.internal import Ascent, Bins, ascend_mixture, batch_em
 
 LARGEST_MIXTURE = 64
-_grow = jax.jit(jax.vmap(grow, (None, 0, 0, None, 0, None)))
-_ascend = jax.jit(ascend_mixture)
+_ascend = program(ascend_mixture)
 
 
 def slots_for(size: int) -> int:
@@ -66,15 +69,28 @@ class MixtureFit(ComponentsFit):
     def _peaks(self) -> tuple[Floats, Floats]:
         return self.locs, 1 / np.sqrt(self.kappas + 1e-9)
 
-    @in_float64
-    def _refit(self, sample: Sample) -> Parameters:
-        parts = np.log(np.maximum(self.weights, 1e-300)), self.locs, np.log(self.kappas)
-        start, bound = _widened([parts], slots_for(self.size))[0], self.max_concentration
-        found = _ascend(full_bins(sample, bound), start, self.size, bound, 0, 40, 1e-9)
-        return _parameters(np.asarray(found.point), np.arange(self.size), bound)
+    def _highest_peak(self) -> float:
+        """That of the density smoothed by 10°, so that it is no spike. This calls no program."""
+        kappas = 1 / (1 / (self.kappas + 1e-9) + math.radians(10) ** 2)
+        heights, theta = (
+            self.weights / i0e(kappas),
+            self.locs[0] + np.radians(np.arange(-180, 180, 2)),
+        )
+        for step in np.radians([0.1, 0.005, 0]):
+            best = theta[
+                np.argmax(np.exp(kappas * (np.cos(theta[:, None] - self.locs) - 1)) @ heights)
+            ]
+            theta = best + step * np.arange(-20, 21)
+        return float(wrap(best))
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | plain({"max_concentration": self.max_concentration})
+
+
+def point_of(fit: MixtureFit, slots: int, origin: float) -> Floats:
+    """The fit as a (3, slots) start of the vectorised EM, with locs measured from an origin."""
+    weights, kappas = (np.log(np.maximum(v, 1e-17)) for v in (fit.weights, fit.kappas))
+    return batch_em.widened(np.array([weights, centre(fit.locs - origin), kappas]), slots)
 
 
 def size_obstacle(sample: Sample, size: int, parameters: int = 2) -> str | None:
@@ -92,20 +108,29 @@ def size_obstacle(sample: Sample, size: int, parameters: int = 2) -> str | None:
 def _parameters(point: Floats, order: ArrayLike, bound: float) -> Parameters:
     log_weights, locs, log_kappas = point.reshape(3, -1)[:, order]  # type: ignore[index]
     kappas = np.where(log_kappas == math.log(bound), bound, np.exp(log_kappas))
-    return {"weights": softmax(log_weights), "locs": locs, "kappas": kappas}
+    weights = np.exp(log_weights - log_weights.max())
+    return {"weights": weights / weights.sum(), "locs": locs, "kappas": kappas}
+
+
+def parameters_at(point: Floats, origin: float, bound: float) -> Parameters:
+    """Those of a (3, size) result of the vectorised EM, by falling weight."""
+    log_weights, locs, log_kappas = point.astype(float)
+    log_kappas = np.where(log_kappas > math.log(bound) - 1e-9, math.log(bound), log_kappas)
+    order = np.argsort(-log_weights, kind="stable")
+    return _parameters(np.array([log_weights, wrap(locs + origin), log_kappas]), order, bound)
 
 
 def _result(sample: Sample, found: Ascent, size: int, bound: float) -> MixtureFit:
     parts = np.array(found.point).reshape(3, -1)
     order, used = np.argsort(-parts[0, :size], kind="stable"), np.arange(parts.shape[1]) < size
     held = used & (parts[2] > math.log(bound) - 1e-9)
-    parts[1], parts[2] = wrap(parts[1] + sample.origin), np.where(held, math.log(bound), parts[2])
+    parts[1], parts[2] = wrap(parts[1]), np.where(held, math.log(bound), parts[2])
     parameters = partial(_parameters, order=order, bound=bound)
     curvature = Curvature(
         parts.ravel(), found.information, np.r_[used, used, used & ~held], parameters
     )
     # Exact angles need no quadrature, so the estimator's own value is already exact.
-    loglik = None if sample.resolution else found.value * sample.n
+    loglik = None if sample.resolution and not sample.long else found.value * sample.n
     fit = MixtureFit(
         sample, parameters(parts.ravel()), loglik, found.converged, held.any(), curvature
     )
@@ -119,11 +144,6 @@ def _finish(bins: Bins, start: Floats, size: int, bound: float) -> Ascent:
     if not found.converged:
         found = jax.device_get(_ascend(bins, found.point, size, bound, 0, 1000, 1e-10))
     return found
-
-
-def _widened(points: Any, slots: int) -> Floats:
-    parts = np.reshape(points, (len(points), 3, -1))
-    return np.pad(parts, [(0, 0), (0, 0), (0, slots - parts.shape[2])]).reshape(len(points), -1)
 
 
 def _duplicated(smaller: MixtureFit) -> MixtureFit:
@@ -140,42 +160,54 @@ def _duplicated(smaller: MixtureFit) -> MixtureFit:
 
 
 @in_float64
-def _searched(
-    searches: list[tuple[Bins, Floats]], beams: list[Beam], size: int, seed: int
-) -> list[Beam]:
-    """The next beam of each sample. Samples of one shape and type are searched as one batch."""
-    kinds = [
-        (bins.rule.shape, bins.angles.shape, search_type(bins, bounds.max()))
-        for bins, bounds in searches
-    ]
-    grown = list(beams)
-    for kind in dict.fromkeys(kinds):
-        members = [i for i, other in enumerate(kinds) if other == kind]
-        parts = [
-            (*searches[i], beams[i]._replace(points=_widened(beams[i].points, slots_for(size))))
-            for i in members
-        ]
-        bins, bounds, parents = jax.tree.map(lambda *v: np.stack(v, dtype=kind[2]), *parts)  # noqa: B023
-        found = jax.device_get(
-            _grow(seed_key(seed, size), bins, parents, size, bounds, min(size - 1, 8))
-        )
-        for place, i in enumerate(members):
-            grown[i] = Beam(*(values[place] for values in found))
-    return grown
-
-
-@in_float64
 def _finished(
-    sample: Sample, bins: Bins, beam: Beam, size: int, bound: float, smaller: MixtureFit | None
+    sample: Sample, starts: Floats, size: int, bound: float, slack: float = 0
 ) -> MixtureFit:
-    starts = beam.points[np.unique(beam.values.round(9), return_index=True)[1]].astype(float)
-    # The search may have seen only a stand-in, so the sample itself says which fits to finish.
+    """The best fit by Newton's method from (3, slots, starts) points, with locs from the origin.
+
+    A start is tried if the sample puts it within `slack` of the best in log-likelihood.
+    """
+    starts = np.moveaxis(starts[:, :size], -1, 0) + np.array([[0], [sample.origin], [0]])
+    peaks = wrap(starts[0, 1]), np.exp(-starts[0, 2] / 2)
+    starts = np.pad(starts, [(0, 0), (0, 0), (0, slots_for(size) - size)]).reshape(len(starts), -1)
+    bins = full_bins(sample, bound, peaks)
     values = np.array([_ascend(bins, start, size, bound, 0, 1, 1e-16).value for start in starts])
-    slack = 0.5 if len(bins.angles) <= beam.logs.shape[1] else 3
     starts = starts[values >= values.max() - max(slack / sample.n, 2e-5) * (size > 1)]
     found = max((_finish(bins, start, size, bound) for start in starts), key=lambda f: f.value)
-    fit = _result(sample, found, size, bound)
-    return _duplicated(smaller) if smaller is not None and fit.loglik < smaller.loglik else fit
+    if sample.long:
+        # The nodes must resolve the peaks that the fit has ended with.
+        _, locs, log_kappas = found.point.reshape(3, -1)[:, :size]
+        bins = full_bins(sample, bound, (wrap(locs), np.exp(-log_kappas / 2)))
+        found = _finish(bins, found.point, size, bound)
+    return _result(sample, found, size, bound)
+
+
+def polished(fit: MixtureFit, max_concentration: float | None) -> MixtureFit:
+    """The optimum nearest to a fit, with the curvature that standard errors need."""
+    sample, bound = fit._sample, concentration_bound(fit._sample, max_concentration)
+    return _finished(sample, point_of(fit, fit.size, sample.origin)[..., None], fit.size, bound)
+
+
+def _searched(stand_ins: list[StandIn], largest: int, seed: int) -> Iterator[list[Floats]]:
+    """For each size from 2, each sample's (3, slots, fits) beam. Like samples are one batch."""
+    groups = by_shape(stand_ins)
+    slots = list(map(slots_for, range(1, largest + 1)))
+    searches = [
+        beams([stand_ins[i] for i in places], slots, seed, THOROUGH, FEW) for places in groups
+    ]
+    for level in islice(zip(*searches, strict=True), 1, None):
+        found = {}
+        for places, beam in zip(groups, level, strict=True):
+            for k, place in enumerate(places):
+                distinct = np.unique(-beam.values[:, k].round(9), return_index=True)[1]
+                found[place] = beam.points[..., distinct, k].astype(float)
+        yield [found[place] for place in range(len(stand_ins))]
+
+
+def _single_start(sample: Sample, bound: float) -> Floats:
+    loc, variance = mean_and_variance(*sample.nodes())
+    kappa = np.clip((1 - variance) / max(variance, 1e-30), 1e-3, bound)
+    return np.array([0, np.nan_to_num(loc - sample.origin), math.log(kappa)]).reshape(3, 1, 1)
 
 
 def mixture_paths(
@@ -186,17 +218,17 @@ def mixture_paths(
         return
     bounds = [concentration_bound(sample, max_concentration) for sample in samples]
     # Each is searched from its own origin, so that turning it changes none of the starts.
-    turned = [sample.from_origin() for sample in samples]
-    searches = list(map(search_bins, turned, bounds))
-    wholes = list(map(full_bins, turned, bounds))
-    beams = [empty_beam(8, bins) for bins, _ in searches]
-    fits: list[Any] = [None] * len(samples)
+    stand_ins = [stand_in(s.from_origin(), bound) for s, bound in zip(samples, bounds, strict=True)]
+    search, fits = _searched(stand_ins, largest, seed), list[MixtureFit]()
+    starts = list(map(_single_start, samples, bounds))
     # The search goes on to the next size while this one is finished on the whole sample.
     with ThreadPoolExecutor(1) as pool:
-        search = pool.submit(_searched, searches, beams, 1, seed)
         for size in range(1, largest + 1):
-            beams = search.result()
-            if size < largest:
-                search = pool.submit(_searched, searches, beams, size + 1, seed)
-            fits = list(map(_finished, samples, wholes, beams, repeat(size), bounds, fits))
+            following = pool.submit(next, search) if size < largest else None
+            smaller, fits = fits, []
+            for i, (sample, bound) in enumerate(zip(samples, bounds, strict=True)):
+                fit = _finished(sample, starts[i], size, bound, 1 if is_short(sample, bound) else 3)
+                worse = smaller and fit.loglik < smaller[i].loglik
+                fits.append(_duplicated(smaller[i]) if worse else fit)
             yield fits
+            starts = following.result() if following else []

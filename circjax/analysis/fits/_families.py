@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from circjax._shared.angles import Floats, mean_and_variance, wrap
 from circjax._shared.compute import in_float64
 from circjax._shared.errors import DataError
-from circjax.analysis.data import Data, Resolution, Sample, as_sample
+from circjax._shared.programs import program
+from circjax.analysis.data import Data, Resolution, Sample, as_sample, guard_bound
 from circjax.analysis.fits import _family_search
 from circjax.analysis.fits._model import CircularFit
 from circjax.analysis.fits._modes import sharp_peaks
@@ -27,6 +28,8 @@ from circjax.estimators.internal import (
     ascend_family,
     ascend_tuned,
 )
+
+_ascend = program(ascend_tuned, 0)
 
 
 class FamilyFit(CircularFit):
@@ -51,7 +54,7 @@ class FamilyFit(CircularFit):
     def _restart(self) -> tuple[float, Any, Floats]:
         """The guard's bound, the slots in use and the point, for a search that starts here."""
         free = np.array(to_free(self._family.parameters, self.parameters))
-        return _family_search.single_bound(self._sample), *alone(free)
+        return guard_bound(self._sample), *alone(free)
 
     def _nodes(self, width: float) -> int:
         """A peak narrower than a bin needs the adaptive rule."""
@@ -106,16 +109,16 @@ def _at(domains: Domains, point: Floats) -> Parameters:
 def _fit_tuned(sample: Sample, family: Family, thorough: bool = True) -> FamilyFit:
     solver, width = TUNED[family][0], sample.resolution
     # Bins far narrower than the peak move the optimum by nothing, and cost 64 nodes each.
-    fine = width**2 < 1e-5 * mean_and_variance(sample.angles, sample.weights)[1]
+    fine = width**2 < 1e-5 * mean_and_variance(*sample.padded)[1]
     best, at_bound = jax.device_get(
-        ascend_tuned(solver, *sample.padded, None if fine else width, thorough)
+        _ascend(solver, *sample.padded, None if fine else width, thorough)
     )
     if width and fine and solver.spread(best.point[1]) < 100 * width:
-        best, at_bound = jax.device_get(ascend_tuned(solver, *sample.padded, width, thorough))
+        best, at_bound = jax.device_get(_ascend(solver, *sample.padded, width, thorough))
 
     point, at = np.array([wrap(best.point[0]), best.point[1]]), partial(_at, family.parameters)
     at_bound = at_bound or _within_two_bins(sample)
-    loglik = None if width and fine else best.value * sample.n
+    loglik = None if (width and fine) or sample.long else best.value * sample.n
     curvature = None if at_bound else Curvature(point, best.information, [True, True], at)
     return FamilyFit(sample, at(point), loglik, best.converged, at_bound, curvature, family=family)
 
@@ -136,7 +139,7 @@ def _fit_any(sample: Sample, family: Family) -> FamilyFit:
         fit._spiked = bool(optimum.spiked)
         return fit
 
-    bound = _family_search.single_bound(sample)
+    bound = guard_bound(sample)
     best = _family_search.search_alone(family, sample, bound)
     if not best.found.value > -1e3:
         raise DataError(f"no {family.name} density was found that is positive at every angle")

@@ -9,8 +9,9 @@ import jax
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
+from circjax._shared.angles import Floats, centre, wrap
 from circjax._shared.compute import in_float64, seed_key
+from circjax._shared.programs import program
 from circjax.analysis.data import COARSE, Sample, condensed
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
 from circjax.distributions.internal import Domains, Family, from_free
@@ -26,23 +27,16 @@ from circjax.estimators.internal import (
     best_of_each_group,
     candidates,
     ceiling_of,
-    guard_concentration,
     search_ceiling,
 )
 
 _PARTITIONS, _FINISHED = 8, 3
+_ascend, _candidates = program(ascend_family, 0, 1), program(candidates, 0, 1)
 
 
 def nodes_for(width: float) -> int:
     """How many nodes across a bin a search needs."""
     return 8 if width >= COARSE else 4 if width > math.radians(0.15) else 1
-
-
-def single_bound(sample: Sample) -> float:
-    """The guard against collapse for a family on its own, as a von Mises kappa."""
-    angles, weights = sample.angles, sample.weights
-    variance = mean_and_variance(angles, weights)[1]
-    return float(guard_concentration(angles, weights, sample.capacity, sample.resolution, variance))
 
 
 def counted(sample: Sample, bound: float, nodes: int) -> Counted:
@@ -69,14 +63,14 @@ def ascend(
     """Newton's method from one start."""
     nodes = nodes_for(sample.resolution) if nodes is None else nodes
     data = counted(sample, bound, nodes)
-    return Optimum(*jax.device_get(ascend_family(family, nodes, data, used, start, steps)))
+    return Optimum(*jax.device_get(_ascend(family, nodes, data, used, start, steps)))
 
 
 @in_float64
 def _pool(family: Family, sample: Sample, bound: float, seed: int) -> tuple[Floats, Floats]:
     """Candidate components, and their (candidates, angles) log-likelihoods."""
     nodes = nodes_for(sample.resolution)
-    free, logs = candidates(family, nodes, counted(sample, bound, nodes), seed_key(seed))
+    free, logs = _candidates(family, nodes, counted(sample, bound, nodes), seed_key(seed))
     return np.asarray(free), np.asarray(logs)[:, : len(sample.angles)]
 
 
@@ -143,7 +137,7 @@ class _Grower:
         """Each component's part of the log-density at each angle, and last the background's."""
         values = from_free(self.family.parameters, list(components[:, 1:].T[..., None]))
         padded = (np.resize(value, (self.slots, 1)) for value in values.values())
-        logs = np.asarray(self.family.logpdf(self.angles, *padded))[: len(components)]
+        logs = np.asarray(program(self.family.logpdf)(self.angles, *padded))[: len(components)]
         flat = np.full_like(self.angles, math.log(max(background, 1e-300) / (2 * np.pi)))
         return np.vstack([components[:, :1] + np.nan_to_num(logs, nan=-1e6, neginf=-1e6), flat])
 

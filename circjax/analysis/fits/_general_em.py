@@ -10,15 +10,13 @@ import numpy as np
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64, pad, round_up, seed_key
+from circjax._shared.programs import program
 from circjax.analysis.data import Vectors
 from circjax.estimators.internal import Rows, em, em_search
 
-_search = jax.jit(em_search.search, static_argnames=("starts", "assignment"))
-_run, _e_step, _advance = (
-    jax.jit(f, static_argnames="assignment") for f in (em.run, em.e_step, em.advance)
-)
-_guard, _no_worse = jax.jit(em_search.guard), jax.jit(em_search.no_worse)
-_plus = jax.jit(em.Statistics.plus)
+_search, _run = program(em_search.search, 4, 6), program(em.run, 5)
+_e_step, _advance = program(em.e_step, 3), program(em.advance, 3)
+_guard, _no_worse, _plus = map(program, (em_search.guard, em_search.no_worse, em.Statistics.plus))
 
 
 @dataclass(frozen=True)

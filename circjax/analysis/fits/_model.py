@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from circjax._shared.angles import TWO_PI, Floats, centre, wrap
 from circjax._shared.compute import evaluate, in_float64, seed_key, whole_number
 from circjax._shared.errors import DataError
+from circjax._shared.programs import program
 from circjax._shared.results import bearing, in_degrees, number, plain, table
 from circjax.analysis.data import Dependence, Sample
 from circjax.analysis.fits import _uncertainty
@@ -117,7 +118,8 @@ class CircularFit(Fit):
     def sample(self, size: int, seed: int = 0) -> Floats:
         """Independent, unrounded draws."""
         shape, arguments = (whole_number(size, "size", 0),), self._arguments(self.parameters)
-        return np.array(self._family.sample(seed_key(seed), *arguments, shape))
+        draw = program(self._family.sample, 1 + len(arguments))
+        return np.array(draw(seed_key(seed), *arguments, shape))
 
     def sector_shares(self, sectors: int = 16) -> Floats:
         """The mass in each of equal sectors, the first centred on north."""
@@ -143,7 +145,7 @@ class CircularFit(Fit):
 
     @cached_property
     def _upper_cdf(self) -> Floats:
-        return self.cdf(self._sample.angles + self.resolution / 2)
+        return self.cdf(self._sample.merged.angles + self.resolution / 2)
 
     @cached_property
     def r2(self) -> float:
@@ -153,13 +155,13 @@ class CircularFit(Fit):
         """
         width = self.resolution
         origin = (self._sample.angles[0] + 1e-9) % width - 1e-9 - width / 2 if width else 0.0
+        weights = self._sample.merged.weights
         with np.errstate(invalid="ignore"):
-            return float(
-                goodness.r_squared(self._sample.weights, self._upper_cdf - self.cdf(origin))
-            )
+            return float(goodness.r_squared(weights, self._upper_cdf - self.cdf(origin)))
 
     def _pairs(self, pairing: Pairing = "quantile", seed: int = 0) -> tuple[Floats, Floats]:
-        angles, weights = self._sample.angles, self._sample.weights
+        sample = self._sample if pairing == "random" else self._sample.merged
+        angles, weights = sample.angles, sample.weights
         if pairing == "random":
             observed = goodness.empirical_quantiles(angles, weights, 10**6)[1]
             return observed, self.sample(len(observed), seed)
@@ -200,9 +202,9 @@ class CircularFit(Fit):
         """One for each of `parameters`, allowing for serial dependence; NaN where undefined."""
         if self._curvature is None:
             return {name: np.full(np.shape(v), np.nan)[()] for name, v in self.parameters.items()}
-        return _uncertainty.standard_errors(
-            self._sample, self._curvature, partial(self._log_terms, rough=True)
-        )
+        sample = self._sample.merged
+        terms = partial(self._log_terms, rough=True, angles=sample.angles)
+        return _uncertainty.standard_errors(sample, self._curvature, terms)
 
     def to_dict(self) -> dict[str, Any]:
         figures = self._criteria() | {"adjusted_bic": self.adjusted_bic}

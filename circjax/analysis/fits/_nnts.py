@@ -13,6 +13,7 @@ from circjax import estimators
 from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64, pad, round_up, whole_number
 from circjax._shared.errors import DataError
+from circjax._shared.programs import program
 from circjax._shared.results import plain
 from circjax.analysis.data import Data, Resolution, Sample, as_sample
 from circjax.analysis.fits._model import CircularFit
@@ -21,6 +22,7 @@ from circjax.distributions import nnts
 from circjax.estimators.internal import as_complex, solve_nnts
 
 LARGEST_ORDER = 64
+_solve = program(solve_nnts, 4)
 
 
 def _slots(order: int) -> int:
@@ -79,7 +81,7 @@ def _parameters(order: int, point: Floats) -> Parameters:
 @in_float64
 def fit_order(sample: Sample, order: int) -> NNTSFit:
     slots = _slots(order)
-    best, found = jax.device_get(solve_nnts(*sample.padded, sample.resolution, order, slots))
+    best, found = jax.device_get(_solve(*sample.padded, sample.resolution, order, slots))
 
     parameters = partial(_parameters, order)
     free = np.r_[0 : slots + 1, 1 : slots + 1] <= order

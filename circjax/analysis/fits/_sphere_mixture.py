@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats, wrap
 from circjax._shared.compute import in_float64, seed_key, whole_number
 from circjax._shared.errors import DataError
+from circjax._shared.programs import program
 from circjax._shared.results import plain, table
 from circjax.analysis.data import Vectors
 from circjax.analysis.fits._fit import Fit
@@ -18,7 +18,7 @@ from circjax.analysis.fits._general_em import Outcome
 from circjax.distributions import vmf_mixture
 from circjax.estimators.internal import em
 
-_posterior = jax.jit(em.posterior)
+_posterior = program(em.posterior)
 
 _ASSUMED = "Rows were treated as independent."
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
@@ -14,6 +15,7 @@ from circjax.analysis.hypothesis._significance import Significance, require_rows
 from circjax.special import inverse_bessel_ratio
 
 _LARGE_SAMPLE = 25
+_fisher_kappa = partial(inverse_bessel_ratio, method="fisher")
 
 
 def _failed_assumptions(rows: Floats, spreads: Floats, effective: Floats) -> list[str]:
@@ -92,7 +94,7 @@ def watson_williams_test(
     total, within = rows.sum(), rows @ spreads / rows.sum()
     if within == 0 or within == 1:
         raise DataError("the test needs spread and a mean direction within the groups")
-    kappa = float(evaluate(lambda r: inverse_bessel_ratio(r, method="fisher"), 1 - within))
+    kappa = float(evaluate(_fisher_kappa, 1 - within))
     f = (1 + 3 / (8 * kappa)) * (total - k) * max(pooled - within, 0) / ((k - 1) * within)
 
     faults, dependent = _failed_assumptions(rows, spreads, effective), effective.sum() < total

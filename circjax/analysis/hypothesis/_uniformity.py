@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance
 from circjax._shared.compute import in_float64, padded_length, whole_number
+from circjax._shared.programs import program
 from circjax.analysis.data import Data, Resolution, Sample, as_sample, slow_patterns
 from circjax.analysis.fits import fit_nnts
 from circjax.analysis.hypothesis._significance import Significance, require_rows, simulated_tail
@@ -63,6 +64,10 @@ def rayleigh_test(
     return found._adjusted(1 - variance, sample.n / inflation, sample.n)
 
 
+def _logliks(order: int, samples: Floats, weights: ArrayLike, width: float) -> jax.Array:
+    return jax.lax.map(lambda t: nnts.fit(t, order, weights, width).loglik, samples, batch_size=111)
+
+
 @lru_cache(maxsize=32)
 @in_float64
 def _null_ratios(rows: int, order: int, width: float, seed: int) -> Floats:
@@ -70,10 +75,8 @@ def _null_ratios(rows: int, order: int, width: float, seed: int) -> Floats:
     length = padded_length(rows)
     theta = np.random.default_rng(seed).uniform(0, TWO_PI, (999, length))
     theta = np.round(theta / width) * width if width else theta
-    fits = jax.lax.map(
-        lambda t: nnts.fit(t, order, np.arange(length) < rows, width), theta, batch_size=111
-    )
-    return 2 * (np.asarray(fits.loglik) + rows * math.log(TWO_PI))
+    logliks = program(_logliks, 0)(order, theta, np.arange(length) < rows, width)
+    return 2 * (np.asarray(logliks) + rows * math.log(TWO_PI))
 
 
 def nnts_uniformity_test(

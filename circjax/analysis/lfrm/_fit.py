@@ -13,6 +13,7 @@ from jax import Array
 from circjax._shared.angles import Floats, centre, wrap
 from circjax._shared.compute import in_float64, pad, padded_length
 from circjax._shared.errors import DataError, FitWarning
+from circjax._shared.programs import program
 from circjax._shared.results import Result, in_degrees, plain, table
 from circjax.analysis.lfrm._grouping import Groups, make_groups
 from circjax.analysis.lfrm._uncertainty import uncertainty
@@ -100,7 +101,7 @@ class _Solution(NamedTuple):
     slopes: Array  # A' there
 
 
-@jax.jit
+@program
 def _solved(sums: Sums, ratio: Array | None) -> _Solution:
     best = lfrm._best_estimate(sums, 6, ratio)
     corrected = jnp.stack([best.kappa_corrected, best.nu_corrected])

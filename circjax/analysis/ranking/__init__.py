@@ -3,16 +3,19 @@
 from circjax.analysis.ranking._compare import Plan, Sizes, compare, plan_for
 from circjax.analysis.ranking._comparison import Comparison
 from circjax.analysis.ranking._groups import GroupComparison, compare_groups
+from circjax.analysis.ranking._many import ManyFits, fit_many
 from circjax.analysis.ranking._prevailing import NONE_FOUND, short_record_note
 
 __all__ = [
     "NONE_FOUND",
     "Comparison",
     "GroupComparison",
+    "ManyFits",
     "Plan",
     "Sizes",
     "compare",
     "compare_groups",
+    "fit_many",
     "plan_for",
     "short_record_note",
 ]

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,12 +16,15 @@ from circjax.analysis.fits import (
     LARGEST_MIXTURE,
     LARGEST_ORDER,
     CircularFit,
+    MixtureFit,
+    Parameters,
     checked_bound,
     family_obstacle,
     fit_order,
     fit_single,
     mixture_paths,
     order_obstacle,
+    refit_mixtures,
     require_spread,
     size_obstacle,
 )
@@ -124,17 +128,19 @@ def carry_out(
     tell = as_progress(progress)
     folds = [make_folds(plan.sample) if plan.sample.dependent else None for plan in plans]
     models: list[list[Scored]] = [[] for _ in plans]
+    mixtures: list[list[MixtureFit]] = [[] for _ in plans]
+    done = count(1)
     total = sum(len(plan.families) + len(plan.components) + len(plan.orders) for plan in plans)
 
-    def scored(index: int, fit: CircularFit) -> Scored:
-        return fit, held_out(fit, own) if (own := folds[index]) else None
+    def scored(index: int, fit: CircularFit, refits: list[Parameters] | None = None) -> Scored:
+        return fit, held_out(fit, own, refits) if (own := folds[index]) else None
 
     def fitted(index: int, fit: Callable[[Sample, Any], CircularFit], kind: Any) -> Scored:
         return scored(index, fit(plans[index].sample, kind))
 
-    def add(index: int, found: Scored) -> None:
-        models[index].append(found)
-        tell("fitting", sum(map(len, models)), total)
+    def add(models: list[Any], found: Any) -> None:
+        models.append(found)
+        tell("fitting", next(done), total)
 
     tell("fitting", 0, total)
     # Compiling is most of a first call, and the other models can use a second core meanwhile.
@@ -148,9 +154,12 @@ def carry_out(
         for fits in mixture_paths([plan.sample for plan in plans], largest, bound, seed):
             for i, fit in enumerate(fits):
                 if fit.size in plans[i].components:
-                    add(i, scored(i, fit))
+                    add(mixtures[i], fit)
+        refits = refit_mixtures([fits for fits, own in zip(mixtures, folds, strict=True) if own])
+        for i, path in enumerate(mixtures):
+            models[i] += [scored(i, fit, refits.get(fit)) for fit in path]
         for i, job in jobs:
-            add(i, job.result())
+            add(models[i], job.result())
     finally:
         pool.shutdown(cancel_futures=True)
     return list(map(_comparison, plans, models))

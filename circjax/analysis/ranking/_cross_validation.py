@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circjax._shared.angles import Floats
-from circjax.analysis.data import Sample, condensed
-from circjax.analysis.fits import CircularFit
-
-FOLDS = 6
+from circjax.analysis.data import FOLDS, Sample, condensed
+from circjax.analysis.fits import CircularFit, Parameters
 
 
 class Fold(NamedTuple):
@@ -20,11 +18,10 @@ class Fold(NamedTuple):
 
 
 def make_folds(sample: Sample) -> list[Fold]:
-    """Every sixth block is held out in turn, so that each fold sees all seasons."""
-    folds = []
-    for first in range(min(FOLDS, sample.blocks.shape[0])):
+    """Each of the sample's folds is held out in turn."""
+    folds, sample = [], sample.merged
+    for first, counts in enumerate(sample.folds):
         held = sample.blocks[first::FOLDS]
-        counts = held.sum(0)
         training = condensed(replace(sample, weights=sample.weights - counts))
         folds.append(Fold(training, sample.angles[counts > 0], held[:, counts > 0]))
     return folds
@@ -43,7 +40,13 @@ class HeldOut(NamedTuple):
         return math.sqrt(spread @ spread * count / (count - 1))
 
 
-def held_out(fit: CircularFit, folds: list[Fold]) -> HeldOut:
-    """Refit to each fold's training rows, and score the rest."""
-    logliks = [f.counts @ fit._log_terms(fit._refit(f.training), angles=f.angles) for f in folds]
+def held_out(
+    fit: CircularFit, folds: list[Fold], refits: list[Parameters] | None = None
+) -> HeldOut:
+    """Refit to each fold's training rows, unless that has been done, and score the rest."""
+    refits = refits or [fit._refit(fold.training) for fold in folds]
+    logliks = [
+        f.counts @ fit._log_terms(own, angles=f.angles)
+        for f, own in zip(folds, refits, strict=True)
+    ]
     return HeldOut(np.concatenate(logliks), np.concatenate([f.counts.sum(1) for f in folds]))

@@ -14,7 +14,7 @@ from circjax._shared.angles import TWO_PI, Floats, centre, wrap
 from circjax._shared.results import bearing, plain
 from circjax.analysis.data import YEAR, Noise, Sample, condensed
 from circjax.analysis.fits import CircularFit
-from circjax.stats.summaries import harmonics, sector_shares
+from circjax.stats.summaries import harmonics
 
 _BANDWIDTHS = np.radians([8, 11, 16, 22, 32, 45])
 _GRID = np.arange(360) * TWO_PI / 360
@@ -107,9 +107,8 @@ def _summits(sample: Sample, points: Sample, noise: Noise, bandwidth: float) -> 
         height = density[place] - density[low]
         z = height / math.sqrt(variance / sample.capacity + 1e-300)
         direction = _maximum_near(grid[place], points, kappa)
-        near = sector_shares(sample.angles - direction, sample.weights, sample.resolution, 4)[0]
         support = math.exp(chances * math.log1p(-stdtr(freedom, -z)))
-        peak = Peak(direction, min(float(near / sample.n), 1.0), support)
+        peak = Peak(direction, sample.share_near(direction), support)
         found.append(_Summit(peak, height / density[place], z))
     return found
 
@@ -154,7 +153,7 @@ def short_record_note(sample: Sample) -> str | None:
 
 def prevailing(best: CircularFit) -> list[Peak]:
     """The supported peaks of the best model's sample, by falling share."""
-    sample, points = best._sample, condensed(best._sample)
+    sample, points = best._sample.merged, condensed(best._sample)
     noise, brief = sample.scales.noise(points.angles, points.weights), _is_brief(sample)
     modes = np.array([mode.direction for mode in best.modes])
     # A kernel much narrower than a bin would see the grid itself.

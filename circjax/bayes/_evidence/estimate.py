@@ -71,7 +71,7 @@ def _quickened(problem: mixture_target.Problem, sample: Sample) -> mixture_targe
     # Only ties can draw a kappa far past the maximum-likelihood fit's guard.
     if sample.weights.max() < 4:
         bound = min(bound, concentration_bound(sample, None))
-    dtype = search_type(bins, bound)
+    dtype = search_type(bins.rows, bound)
     bins, whitening = jax.tree.map(lambda v: np.asarray(v, dtype), (bins, problem.counts.whitening))
     return problem._replace(counts=problem.counts._replace(bins=bins, whitening=whitening))
 

@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array
 
 from circjax._shared.compute import pad
+from circjax._shared.programs import program
 from circjax.analysis.data import Sample, search_type
 from circjax.bayes._evidence import weights
 from circjax.bayes._evidence.smc import Target, Terms
@@ -58,7 +59,7 @@ class FamilyTarget:
         counts = cell_counts(sample)
         widths = pad(cells_of(sample).widths, len(counts.bins.angles))
         # float32 is several times quicker, and the particles are reweighted in float64.
-        dtype = search_type(counts.bins, widths[widths > 0].min() ** -2)
+        dtype = search_type(counts.bins.rows, widths[widths > 0].min() ** -2)
         counts, widths = jax.tree.map(lambda v: np.asarray(v, dtype), (counts, widths))
         return Problem(counts, widths, size, np.zeros(slots), prior)
 
@@ -68,7 +69,9 @@ class FamilyTarget:
         """Points from the prior."""
         each = (*shape, len(problem.unused))
         gammas = weights.log_gammas(rng, problem.prior.get("weights", 1.0), each)
-        return np.concatenate([gammas, *_components(self.family, problem.prior, key, each)], -1)
+        return np.concatenate(
+            [gammas, *program(_components, 0, 3)(self.family, problem.prior, key, each)], -1
+        )
 
     def parameters(self, points: Any, size: int) -> tuple[Any, ...]:
         """The weights and each of the family's parameters, padded to the slots."""
@@ -88,7 +91,6 @@ class _Bound:
         return self.function(self.family, *arguments)
 
 
-@partial(jax.jit, static_argnums=(0, 3))
 def _components(family: Family, prior: FamilyPrior, key: Array, shape: tuple[int, ...]) -> Any:
     values: dict[str, Any] = {}
     for index, (name, law) in enumerate(laws_in_order(family, prior, values)):

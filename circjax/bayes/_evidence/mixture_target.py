@@ -15,6 +15,7 @@ from jax import Array
 
 from circjax._shared.angles import TWO_PI, centre, wrap
 from circjax._shared.arrays import total
+from circjax._shared.programs import program
 from circjax.analysis.data import Sample
 from circjax.bayes._evidence import weights
 from circjax.bayes._evidence.smc import Target, Terms
@@ -114,7 +115,6 @@ def _terms(problem: Problem, beta: Array, points: Array) -> Terms:
     )
 
 
-@partial(jax.jit, static_argnums=2)
 def _components(prior: Any, key: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
     first, second = jax.random.split(key)
     return prior.loc.sample(first, shape), jnp.log(prior.kappa.sample(second, shape))
@@ -133,7 +133,8 @@ def draws(problem: Problem, key: Array, rng: np.random.Generator, shape: tuple[i
     anchor, alpha = problem.anchor, float(problem.prior.weights)
     each = (*shape, len(anchor.centre) // 3)
     gammas = weights.log_gammas(rng, alpha, each)
-    points = np.concatenate([gammas, *_components(problem.prior, key, each)], axis=-1)
+    drawn = program(_components, 2)(problem.prior, key, each)
+    points = np.concatenate([gammas, *drawn], axis=-1)
     if problem.anchored:
         used = np.flatnonzero(anchor.root.diagonal())
         axes = np.linalg.inv(anchor.root[np.ix_(used, used)])
@@ -147,7 +148,7 @@ def parameters(points: Any, size: int) -> tuple[Any, ...]:
     return weights.normalised(gammas, size), locs, np.exp(log_kappas)
 
 
-@jax.jit
+@program
 def _information(counts: Counts, point: Array, size: Any) -> Array:
     return _likelihood(counts, size, point[:, None])[2][..., 0]
 

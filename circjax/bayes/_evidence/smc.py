@@ -16,6 +16,7 @@ from jax import Array
 from jax.scipy.special import logsumexp
 
 from circjax._shared.arrays import computed_once, total
+from circjax._shared.programs import program
 from circjax.bayes._evidence.lanes import back_substituted, factorised, times
 
 _KEPT_ESS, _MOVES, _MOST_STEPS = 0.8, 8, 400
@@ -133,8 +134,7 @@ class _State(NamedTuple):
     log_evidence: Array
 
 
-@partial(jax.jit, static_argnums=0)
-def temper(target: Target, problem: Any, key: Array, particles: Array) -> Islands:
+def _temper(target: Target, problem: Any, key: Array, particles: Array) -> Islands:
     """Carry (islands, particles, k) draws from the start to the posterior."""
     islands, count, size = particles.shape
     lanes = _CPU_LANES if jax.default_backend() == "cpu" else islands * count
@@ -177,3 +177,6 @@ def temper(target: Target, problem: Any, key: Array, particles: Array) -> Island
     state = _State(jnp.int32(0), jnp.zeros(()), jnp.ones(()), particles, zeros, zeros, zeros[:, 0])
     state = jax.lax.while_loop(lambda s: (s.beta < 1) & (s.steps < _MOST_STEPS), stage, state)
     return Islands(state.log_evidence, state.points, state.loglik, state.beta == 1)
+
+
+temper = program(_temper, 0)

@@ -1,0 +1,64 @@
+"""The mixture study in vectorised NumPy: EM from six starts on each sample.
+
+It has our tricks: short runs in float32 decide which start goes on, finished samples drop out, and
+a block of samples stays in the cache.
+"""
+
+import numpy as np
+from scipy.special import i0e, i1e
+
+
+def em_step(x, y, weights, a, b):
+    """From (n, samples) unit vectors and (2, samples) parameters, with (a, b) = kappa * mean."""
+    kappa = np.hypot(a, b)
+    joint = a[:, None] * x
+    joint += b[:, None] * y
+    joint += (np.log(weights / (2 * np.pi * i0e(kappa))) - kappa)[:, None]
+    top = joint.max(0)
+    joint -= top
+    density = np.exp(joint, out=joint).sum(0)
+    joint /= density
+    mass, a, b = joint.sum(1), np.einsum("hns,ns->hs", joint, x), np.einsum("hns,ns->hs", joint, y)
+    length = np.hypot(a, b) + 1e-20
+    r = np.clip(length / (mass + 1e-20), 1e-6, 0.999)
+    kappa = r * (2 - r * r) / (1 - r * r)
+    for _ in range(2):
+        ratio = i1e(kappa) / i0e(kappa)
+        kappa = kappa - (ratio - r) / np.maximum(1 - ratio / kappa - ratio * ratio, 1e-7)
+    loglik = (np.log(density) + top).sum(0)
+    return loglik, np.array([mass / len(x) + 1e-20, kappa * a / length, kappa * b / length])
+
+
+def fit(theta, rng, starts=6):
+    x, y, (n, count) = np.cos(theta), np.sin(theta), theta.shape
+    rough, best, point = (x.astype("f"), y.astype("f")), np.full(count, -np.inf), 0
+    for _ in range(starts):
+        rows = rng.integers(0, n, (2, count))
+        trial = np.array([np.full(rows.shape, 0.5), *(4 * np.take_along_axis(v, rows, 0) for v in rough)], "f")
+        for _ in range(6):
+            loglik, trial = em_step(*rough, *trial)
+        point, best = np.where(loglik > best, trial, point), np.maximum(loglik, best)
+    point, best, live = point.astype(float), np.full(count, -np.inf), np.arange(count)
+    for _ in range(5000):
+        loglik, point[..., live] = em_step(x, y, *point[..., live])
+        moving = loglik - best[live] > 1e-11 * n
+        best[live] = loglik
+        if not moving.all():
+            x, y, live = x[:, moving], y[:, moving], live[moving]
+        if not live.size:
+            break
+    return best, point
+
+
+def simulate(rng, n, count, weights=(0.6, 0.4), locs=(np.pi / 4, 5 * np.pi / 4), kappas=(8, 4)):
+    first = rng.random((n, count)) < weights[0]
+    return rng.vonmises(np.where(first, *locs), np.where(first, *kappas))
+
+
+def study(n=200, replicates=1000):
+    rng = np.random.default_rng(0)
+    points = [fit(simulate(rng, n, 250), rng)[1] for _ in range(replicates // 250)]
+    weights, a, b = np.concatenate(points, -1)
+    order = np.argsort(-(a + b), 0)
+    found = [np.take_along_axis(v, order, 0) for v in (weights, np.arctan2(b, a), np.hypot(a, b))]
+    return np.mean(found, -1), np.std(found, -1)

@@ -1,0 +1,102 @@
+"""Names for compiled programs, which change whenever the machine code could."""
+
+import dataclasses
+import hashlib
+import os
+import platform
+import re
+import sys
+from functools import cache, partial
+from pathlib import Path
+from types import MethodType
+from typing import Any
+
+import jax
+import numpy as np
+
+# Code from anywhere else can change without a change of version.
+_VERSIONED = "circjax", "jax", "jaxlib", "numpy", "numpyro", "builtins"
+
+
+class _UnknownCode(Exception):
+    pass
+
+
+def _package(value: Any) -> str:
+    package = str(getattr(value, "__module__", None)).partition(".")[0]
+    if package not in _VERSIONED:
+        raise _UnknownCode
+    return f"{package} {getattr(sys.modules[package], '__version__', '')}"
+
+
+def _of_function(function: Any) -> Any:
+    inner = getattr(function, "__wrapped__", None)
+    if inner is not None:
+        return _package(function), _described(inner)
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
+    return _package(function), place, _described([cells, function.__defaults__])
+
+
+def _described(value: Any) -> Any:
+    """Nested plain values that say what this is."""
+    if value is None or type(value) in (bool, int, float, str) or isinstance(value, np.dtype):
+        return repr(value)
+    if isinstance(value, type):
+        return _package(value), value.__module__, value.__qualname__
+    if isinstance(value, tuple | list):
+        return _described(type(value)), [_described(item) for item in value]
+    if isinstance(value, dict):
+        return _described(list(value.items()))
+    if isinstance(value, jax.tree_util.PyTreeDef):
+        return _described([value.node_data(), value.children()])
+    if isinstance(value, jax.ShapeDtypeStruct):
+        return value.shape, str(value.dtype)
+    if isinstance(value, partial):
+        return _described([value.func, value.args, value.keywords])
+    if isinstance(value, MethodType):
+        return _described([value.__self__, value.__func__])
+    if hasattr(value, "__code__") or hasattr(value, "__wrapped__"):
+        return _of_function(value)
+    kind = _described(type(value))
+    if dataclasses.is_dataclass(value):
+        return kind, _described([getattr(value, f.name) for f in dataclasses.fields(value)])
+    if type(value).__module__.startswith("numpyro."):
+        return kind, _described(vars(value))
+    if type(value).__module__.startswith("circjax."):
+        # A built-in family pickles as its name, and a user's as bytes, which end up refused below.
+        return kind, _described(value.__reduce__())
+    raise _UnknownCode
+
+
+def _processor() -> list[str]:
+    """Code for one CPU can crash another, and a cluster's machines often share a home folder."""
+    try:
+        first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0]
+    except OSError:
+        first = ""
+    found = re.findall(r"^(?:model name|flags|Features|CPU part)\s*:.*", first, re.MULTILINE)
+    return found or [platform.node(), platform.processor()]
+
+
+@cache
+def _setting() -> str:
+    source = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
+        source.update(path.read_bytes())
+    versions = [
+        sys.version,
+        *(sys.modules[name].__version__ for name in ("jax", "jaxlib", "numpy")),
+    ]
+    machine = platform.machine(), _processor(), os.cpu_count(), os.environ.get("XLA_FLAGS")
+    return repr([source.hexdigest(), versions, machine])
+
+
+def fingerprint(description: Any, devices: Any) -> str | None:
+    """The name of the program so described, or None if a user's own code is part of it."""
+    try:
+        described = _described(description)
+    except Exception:
+        return None
+    where = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
+    return hashlib.sha256(repr([described, where, _setting()]).encode()).hexdigest()

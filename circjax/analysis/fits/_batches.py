@@ -1,0 +1,103 @@
+"""Run the vectorised EM on any number of samples, in blocks of a few shapes, on every device."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+
+from circjax._shared.angles import Floats
+from circjax._shared.compute import in_float64, pad
+from circjax._shared.programs import program
+from circjax.analysis.data import StandIn
+from circjax.estimators.internal import Fits, batch_em
+
+_PHASES = 24
+
+
+def schedule(*phases: tuple[int, int]) -> batch_em.Schedule:
+    """From each phase's steps and survivors. All have one length, and so share a program."""
+    return batch_em.Schedule(*pad(np.array(phases, np.int32), _PHASES).T)
+
+
+def run_block(devices: int, tile: int, tables: Any, starts: Any, tolerances: Any, plan: Any) -> Any:
+    """EM on one block. Each device has its own samples, so their loops need no agreement."""
+
+    def run(tables: Any, starts: Any, tolerances: Any, plan: Any) -> Fits:
+        return batch_em.run(tables, starts, plan, tolerances, tile)
+
+    if devices == 1:
+        return run(tables, starts, tolerances, plan)
+
+    def last(axes: int) -> Any:
+        return PartitionSpec(*[None] * (axes - 1), "samples")
+
+    return jax.shard_map(
+        run,
+        mesh=Mesh(np.array(jax.local_devices()), ("samples",)),
+        in_specs=(
+            *jax.tree.map(lambda v: last(v.ndim), (tables, starts, tolerances)),
+            PartitionSpec(),
+        ),
+        out_specs=Fits(*map(last, (4, 2, 2, 3))),
+        check_vma=False,
+    )(tables, starts, tolerances, plan)
+
+
+class Layout(NamedTuple):
+    """How many samples go in a block, over how many devices, and how many lanes in a tile."""
+
+    samples: int
+    devices: int
+    tile: int
+
+
+FEW = Layout(8, 1, 32)
+
+
+def for_many() -> Layout:
+    """A CPU is quickest on tiles that stay in its cache, and a GPU on the largest."""
+    devices, on_cpu = jax.local_device_count(), jax.default_backend() == "cpu"
+    return Layout(64 * devices, devices, 32) if on_cpu else Layout(1024 * devices, devices, 4096)
+
+
+def tables_of(stand_ins: Sequence[StandIn], nodes: int, dtype: Any) -> batch_em.Tables:
+    """Those of stand-ins that have one `shape`."""
+    angles, weights, bounds = (
+        np.stack([getattr(s, name) for s in stand_ins], -1)
+        for name in ("angles", "weights", "bounds")
+    )
+    tables = batch_em.make_tables(
+        angles, weights, np.array([s.width for s in stand_ins]), nodes, bounds
+    )
+    return batch_em.Tables(*(values.astype(dtype) for values in tables))
+
+
+def by_shape(stand_ins: Sequence[StandIn]) -> list[list[int]]:
+    """The places of those that can share a program."""
+    groups: dict[Any, list[int]] = {}
+    for place, stand_in in enumerate(stand_ins):
+        groups.setdefault(stand_in.shape, []).append(place)
+    return list(groups.values())
+
+
+@in_float64
+def run_em(
+    tables: batch_em.Tables, starts: Floats, tolerances: Floats, plan: Any, layout: Layout
+) -> Fits:
+    """`batch_em.run` on NumPy arrays."""
+    dtype, count = tables.shares.dtype, len(tolerances)
+    run = program(run_block, 0, 1, everywhere=layout.devices > 1)
+
+    def block(first: int) -> Any:
+        places = np.arange(first, first + layout.samples)
+        own = jax.tree.map(
+            lambda v: v.take(places, -1, mode="clip").astype(dtype, copy=False),
+            (tables, starts, tolerances),
+        )
+        own[1][..., places >= count] = np.nan
+        return run(layout.devices, layout.tile, *own, plan)
+
+    blocks = [block(first) for first in range(0, count, layout.samples)]
+    return Fits(*(np.concatenate(parts, -1)[..., :count] for parts in zip(*blocks, strict=True)))

@@ -1,0 +1,260 @@
+"""Von Mises mixtures for thousands of stations or grid points."""
+
+import math
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._shared.angles import Floats
+from circjax._shared.compute import Progress, as_progress, in_order, whole_number
+from circjax._shared.errors import DataError, FitWarning
+from circjax._shared.results import Result, in_degrees, plain, table
+from circjax.analysis.data import ManySeries, Resolution, Sample, as_sample
+from circjax.analysis.fits import (
+    LARGEST_MIXTURE,
+    BatchFit,
+    MixtureFit,
+    checked_bound,
+    fit_batch,
+    polished,
+    require_spread,
+    series_in_a_batch,
+    size_obstacle,
+)
+from circjax.analysis.ranking import _scores
+from circjax.analysis.ranking._compare import USUAL_SIZES, Sizes, checked_sizes
+from circjax.analysis.ranking._cross_validation import HeldOut
+from circjax.records import checked_resolution
+
+_BY_SERIES = "rows", "effective_rows", "best_size", "direction", "share"
+_BY_SIZE = "loglik", "bic", "score", "converged"
+_BY_COMPONENT = "weights", "locs", "kappas"
+
+
+@dataclass(frozen=True, repr=False)
+class ManyFits(Result):
+    """Arrays with a row for each series, in radians. What could not be fitted is NaN.
+
+    `loglik`, `bic`, `score` and `converged` have a column for each of `sizes`, and `weights`,
+    `locs` and `kappas` a last axis too, for the components. `best_size` has the highest score, as
+    in `compare`. `direction` is the highest peak of that fit, and `share` the part of the rows
+    within 45° of it. `failed` says why each series that has a `best_size` of 0 was not fitted.
+    """
+
+    sizes: list[int]
+    rows: Floats
+    effective_rows: Floats
+    best_size: NDArray[np.int64]
+    direction: Floats
+    share: Floats
+    loglik: Floats
+    bic: Floats
+    score: Floats
+    converged: NDArray[np.bool_]
+    weights: Floats
+    locs: Floats
+    kappas: Floats
+    failed: dict[int, str]
+    _series: ManySeries
+    _options: tuple[Resolution, bool, float | None]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def names(self) -> list[Any]:
+        """Each series' key or position, or on a grid its coordinates."""
+        return list(map(self._series.name, range(len(self))))
+
+    def fit(self, index: Any, size: int | None = None) -> MixtureFit:
+        """One fit in full, with its standard errors, plots and tests.
+
+        Args:
+            index: the series' position, or one of `names` that is not a whole number.
+            size: one of `sizes`; by default the series' `best_size`.
+
+        Returns:
+            A `MixtureFit`. The series is read again, so it must not have changed.
+        """
+        if not isinstance(index, int | np.integer):
+            if index not in (names := self.names):
+                raise DataError(f"no series is named {index!r}")
+            index = names.index(index)
+        index = whole_number(index, "the index", -len(self), len(self) - 1) % len(self)
+        if index in self.failed:
+            raise DataError(
+                f"series {self._series.name(index)} was not fitted: {self.failed[index]}"
+            )
+        size = int(self.best_size[index]) if size is None else size
+        if size not in self.sizes or np.isnan(self.loglik[index, self.sizes.index(size)]):
+            raise DataError(f"series {self._series.name(index)} has no fit of size {size}")
+        column, (resolution, independent, bound) = self.sizes.index(size), self._options
+        sample = as_sample(self._series.block(index, index + 1)[0], None, resolution, independent)
+        parameters = {name: getattr(self, name)[index, column, :size] for name in _BY_COMPONENT}
+        rough = MixtureFit(sample, parameters)
+        if not math.isclose(rough.loglik, self.loglik[index, column], abs_tol=0.5, rel_tol=1e-4):
+            raise DataError(f"series {self._series.name(index)} has changed since it was fitted")
+        return polished(rough, bound)
+
+    def to_xarray(self) -> Any:
+        """A Dataset over the series' own dimensions, "size" and "component", in degrees."""
+        import xarray
+
+        dims, shape = (*self._series.labels, "size", "component"), self._series.shape
+        values = {name: getattr(self, name) for name in (*_BY_SERIES, *_BY_SIZE, *_BY_COMPONENT)}
+        values["failure"] = np.array([self.failed.get(index, "") for index in range(len(self))])
+        variables = {
+            name: (dims[: len(shape) + v.ndim - 1], v.reshape(*shape, *v.shape[1:]))
+            for name, v in in_degrees(values, ("direction", "locs")).items()
+        }
+        own = {"size": self.sizes, "component": np.arange(1, self.sizes[-1] + 1)}
+        return xarray.Dataset(variables, self._series.labels | self._series.coords | own)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each series and size, in degrees. `best` marks the best size."""
+        dataset = self.to_xarray()
+        for name in ("weights", "locs_deg", "kappas"):
+            stem, _, unit = name.partition("s")
+            for k in range(self.sizes[-1]):
+                dataset[f"{stem}_{k + 1}{unit}"] = dataset[name].isel(component=k, drop=True)
+        dataset["best"] = dataset["best_size"] == dataset["size"]
+        order = [*self._series.labels, "size"]
+        return dataset.drop_dims("component").to_dataframe(order).reset_index()
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in (*_BY_SERIES, *_BY_SIZE, *_BY_COMPONENT)}
+        failed = [{"index": index, "reason": reason} for index, reason in self.failed.items()]
+        names = [name if isinstance(name, int | float) else str(name) for name in self.names]
+        fields = {"names": names, "sizes": self.sizes, "failed": failed}
+        return plain(fields | in_degrees(values, ("direction", "locs")))
+
+    def _cautions(self) -> list[str]:
+        texts = []
+        if self.failed:
+            index, reason = next(iter(self.failed.items()))
+            texts.append(
+                f"{len(self.failed):,} of {len(self):,} series could not be fitted, and are listed "
+                f"in `failed`. The first is {self._series.name(index)}: {reason}."
+            )
+        if loose := np.sum(~self.converged & ~np.isnan(self.loglik)):
+            texts.append(f"{loose:,} fits did not converge: see `converged`.")
+        return texts
+
+    def __str__(self) -> str:
+        counts = Counter(self.best_size.tolist())
+        rows = [
+            (size, f"{counts[size]:,}", f"{counts[size] / len(self):.1%}") for size in self.sizes
+        ]
+        parts = [
+            f"Von Mises mixtures for {len(self):,} series",
+            table(("best size", "series", "share"), rows),
+        ]
+        if len(self.sizes) > 1 and (edge := counts[self.sizes[-1]]):
+            parts.append(
+                f"For {edge:,} the largest size tried is the best: a larger may be better."
+            )
+        return "\n\n".join([*parts, *self._cautions()])
+
+
+def _row(sample: Sample, fits: list[BatchFit]) -> dict[str, Any]:
+    """One series' entries. Sizes that it cannot carry come last, and are left out."""
+    fits = [found for found in fits if not size_obstacle(sample, found.fit.size)]
+    models = [found.fit for found in fits]
+    scores = [
+        _scores.score_of(fit, None if held is None else HeldOut(held, held)) for fit, held in fits
+    ]
+    passed_over = [not fit.converged or bool(_scores.collapse(fit)) for fit in models]
+    best = models[min(range(len(models)), key=lambda k: (passed_over[k], -round(scores[k], 3)))]
+    direction = best._highest_peak()
+    row = {
+        "rows": sample.n,
+        "effective_rows": sample.dependence.effective_rows,
+        "best_size": best.size,
+        "direction": direction,
+        "share": sample.share_near(direction),
+        "score": scores,
+    }
+    row |= {name: [getattr(fit, name) for fit in models] for name in ("loglik", "bic", "converged")}
+    for name in _BY_COMPONENT:
+        row[name] = np.full((len(models), models[-1].size), np.nan)
+        for values, fit in zip(row[name], models, strict=True):
+            values[: fit.size] = fit.parameters[name]
+    return row
+
+
+def fit_many(
+    series: Any,
+    components: Sizes = USUAL_SIZES,
+    resolution: Resolution = "auto",
+    independent: bool = False,
+    *,
+    max_concentration: float | None = None,
+    seed: int = 0,
+    dim: str = "time",
+    progress: Progress | bool = False,
+) -> ManyFits:
+    """Fit von Mises mixtures to many series in batches, on every device, and choose each one's size.
+
+    A series that cannot be fitted is marked, with a warning, and the rest go on. The search is
+    shorter than that of `compare`, and the series are read a block at a time.
+
+    Args:
+        series: angles in radians, with NaN for a missing one: a 2-D array with a series in each
+            row, a list or dict of records or arrays, a DataFrame of columns, or a DataArray.
+        components: the sizes of mixture.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones. By
+            default each series' own is detected.
+        independent: ignore serial dependence, and choose each size by BIC.
+        max_concentration: a plain bound on a component's kappa, in place of the guard.
+        seed: of the starts.
+        dim: the dimension of a DataArray along which its series run.
+        progress: True for a line on standard error, or a function of (task, done, total).
+
+    Returns:
+        A `ManyFits`.
+    """
+    source, tell = ManySeries.of(series, dim), as_progress(progress)
+    sizes = checked_sizes(components, "the number of components", LARGEST_MIXTURE)
+    bound, seed = checked_bound(max_concentration), whole_number(seed, "the seed", 0)
+    resolution = resolution if resolution in ("auto", None) else checked_resolution(resolution)
+    if not (len(source) and sizes):
+        raise DataError("there must be at least one series and one size")
+    count, step, failed = len(source), series_in_a_batch(), dict[int, str]()
+    shapes = {_BY_SERIES: (), _BY_SIZE: (len(sizes),), _BY_COMPONENT: (len(sizes), sizes[-1])}
+    arrays = {
+        name: np.full((count, *shape), np.nan) for names, shape in shapes.items() for name in names
+    }
+    arrays |= {"best_size": np.zeros(count, int), "converged": np.zeros((count, len(sizes)), bool)}
+
+    def work(start: int) -> int:
+        samples = {}
+        for index, data in enumerate(source.block(start, start + step), start):
+            try:
+                sample = as_sample(data, None, resolution, independent)
+                require_spread(sample)
+                if obstacle := size_obstacle(sample, sizes[0]):
+                    raise DataError(obstacle)
+                samples[index] = sample
+            except DataError as error:
+                failed[index] = str(error)
+        fits = fit_batch(list(samples.values()), sizes, bound, seed)
+        for (index, sample), found in zip(samples.items(), fits, strict=True):
+            for name, value in _row(sample, found).items():
+                arrays[name][(index, *map(slice, np.shape(value)))] = value
+        return min(start + step, count)
+
+    tell("fitting", 0, count)
+    # One block is counted in NumPy while another is on the devices.
+    for done in in_order(work, range(0, count, step), 2):
+        tell("fitting", done, count)
+    options = resolution, independent, bound
+    many = ManyFits(
+        sizes, **arrays, failed=dict(sorted(failed.items())), _series=source, _options=options
+    )
+    for text in many._cautions():
+        warnings.warn(text, FitWarning, stacklevel=2)
+    return many

@@ -1,0 +1,112 @@
+"""Mixtures of rising size for a batch of samples, wholly in JAX, as a simulation study needs.
+
+Each size starts from the last with a component split or added. Later rounds overwrite a component
+of the best fit so far. The starts are the same for every sample, so no key is needed.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from circjax._shared.arrays import is_double
+from circjax.estimators._circle import batch_em, moves
+from circjax.estimators._circle.batch_em import Fits, Schedule, Tables
+
+_STARTS, _MOST_ROUNDS, _PATIENCE = 6, 16, 4
+_RACE = Schedule(np.array([3, 3, 8, 24, 64]), np.array([3, 2, 2, 2, 0]))
+_TO_THE_END = Schedule(np.minimum(8 << np.arange(16), 512), np.ones(16, int))
+
+
+def _tile(tables: Tables, slots: int, lanes: int) -> int:
+    """As many lanes as keep a CPU's cache warm. A GPU takes as many as there are."""
+    if jax.default_backend() != "cpu":
+        return min(lanes, 4096)
+    room = 2**16 // (slots * tables.vectors[0, ..., 0].size)
+    return min(max(1 << max(room, 1).bit_length() - 1, 1), 128, 1 << (lanes - 1).bit_length())
+
+
+def converge(tables: Tables, starts: Array) -> Fits:
+    """Run EM to the end from (3, slots, S) points. The result has no axis of starts."""
+    slots, count = starts.shape[1:]
+    tolerances = jnp.full(count, 1e-11 if is_double(starts) else 1e-9, starts.dtype)
+    found = batch_em.run(
+        tables, starts[:, :, None], _TO_THE_END, tolerances, _tile(tables, slots, count)
+    )
+    return Fits(*(values[..., 0, :] for values in found))
+
+
+def _searched(tables: Tables, angles: Array, rows: Array, parent: Fits, size: Array) -> Array:
+    """The most promising (3, slots, S) point of this size."""
+    slots, count = parent.points.shape[1:]
+    uniforms = moves.spread(np.random.default_rng(0), (_MOST_ROUNDS, 7), _STARTS)
+    uniforms, tile = jnp.asarray(uniforms, angles.dtype), _tile(tables, slots, count * _STARTS)
+    sharpest = -jnp.log(tables.floors[0])
+    broadest = jnp.minimum(
+        jnp.where(parent.points[0] > -20, parent.points[2], 50).min(0).clip(0) + 1, sharpest
+    )
+    # A new component goes where there are rows that the smaller fit explains badly.
+    chances = tables.shares * jnp.exp(-parent.logs.clip(-20) / 2)
+    Search = tuple[Array, Array, Fits]
+
+    def one_round(state: Search) -> Search:
+        index, idle, best = state
+        u, overwrite = uniforms[index], (index > 0) & (np.arange(_STARTS) % 2 == 0)[:, None]
+        locs = jnp.take_along_axis(angles, moves.drawn(chances[:, None], u[0]), 0)
+        log_kappas = broadest + (sharpest - broadest) * u[1] ** jnp.where(index > 0, 1, 3)
+        log_weights = (broadest - log_kappas) / 2 - jnp.log(size.astype(angles.dtype))
+        points = jnp.where(overwrite, best.points[:, :, None], parent.points[:, :, None])
+        added = jnp.stack([log_weights, locs, log_kappas])
+        starts = moves.moved(points, size, u[3:] + 0 * locs, overwrite, u[2] < 0.3, added)
+        starts = jnp.where(idle < _PATIENCE, starts, jnp.nan)
+        found = batch_em.run(tables, starts, _RACE, 3e-3 / rows, tile, with_logs=False)
+        top = Fits(*(v[..., 0, :] for v in found.take(found.values.argmax(0)[None])))
+        gain = (top.values - best.values) * rows
+        # Where EM converges at once and from several starts, the components stand well apart.
+        agreeing = jnp.sum(found.converged & ((top.values - found.values) * rows < 0.05), 0)
+        clear = (index == 0) & (agreeing >= 2) & (gain > 20)
+        idle = jnp.where(clear, _PATIENCE, jnp.where(gain > 0.05, 0, idle + 1))
+        return index + 1, idle, jax.tree.map(lambda a, b: jnp.where(gain > 0, a, b), top, best)
+
+    same = parent._replace(points=moves.duplicated(parent.points, size), logs=parent.logs[:0])
+    state = jnp.int32(0), jnp.full(count, _PATIENCE * (size == 1), jnp.int32), same
+    return jax.lax.while_loop(
+        lambda s: (s[0] < _MOST_ROUNDS) & jnp.any(s[1] < _PATIENCE), one_round, state
+    )[2].points
+
+
+def fit_sizes(
+    angles: Array,
+    weights: Array,
+    width: Any,
+    nodes: int,
+    bounds: Any,
+    largest: int,
+    search_type: Any,
+) -> Fits:
+    """Fits of 1 to `largest` components, stacked, to (N, S) angles of this rounding.
+
+    The search runs in `search_type`, and each fit is finished in the type of the angles.
+    """
+    tables = batch_em.make_tables(angles, weights, width, nodes, bounds)
+
+    def rough(values: Any) -> Any:
+        return jax.tree.map(lambda v: v if v.dtype == bool else v.astype(search_type), values)
+
+    quick = rough((tables, angles, weights.sum(0)))
+
+    def level(parent: Fits, size: Array) -> tuple[Fits, Fits]:
+        found = converge(tables, _searched(*quick, rough(parent), size).astype(angles.dtype))
+        # The search rounds its values, and can end a hair below the fit of one component fewer.
+        same = parent._replace(points=moves.duplicated(parent.points, size))
+        found = jax.tree.map(
+            lambda a, b: jnp.where(found.values < parent.values, a, b), same, found
+        )
+        return found, found._replace(logs=None)
+
+    zero = jnp.zeros_like(angles[0])
+    first = batch_em.widened(jnp.stack([zero, angles[0], zero])[:, None], largest)
+    nothing = Fits(first, zero - jnp.inf, zero > 0, 0 * angles)
+    return jax.lax.scan(level, nothing, jnp.arange(1, largest + 1, dtype=jnp.int32))[1]

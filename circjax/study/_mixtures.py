@@ -1,0 +1,276 @@
+"""Ready studies of the von Mises mixture."""
+
+import itertools
+import math
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Unpack
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from circjax._shared.angles import TWO_PI, centre
+from circjax._shared.compute import whole_number
+from circjax._shared.errors import DataError
+from circjax._shared.philox import quick_key
+from circjax._shared.trig import versine
+from circjax.distributions import von_mises_mixture
+from circjax.estimators.internal import (
+    batch_search,
+    em,
+    em_search,
+    guard_of_rows,
+    rows_of_angles,
+)
+from circjax.stats import goodness
+from circjax.study._batch import Batched, Cell
+from circjax.study._engine import Methods, Scale, run
+from circjax.study._result import Study
+from circjax.study._series import Series, drawn, width_of
+from circjax.study._settings import checked_kappas, checked_rows
+
+_WEIGHTS, _LOCS, _KAPPAS = (0.6, 0.4), (math.pi / 4, 5 * math.pi / 4), (8.0, 4.0)
+
+
+class _Path(NamedTuple):
+    """A replicate's fits of 1 component, of 2, and so on, on the first axis."""
+
+    weights: Array
+    locs: Array
+    kappas: Array
+    loglik: Array
+    converged: Array
+
+
+def _counted(theta: Array, points: int) -> Array:
+    steps = jnp.round(theta * (points / TWO_PI)).astype(jnp.int32) % points
+    return jnp.bincount(steps, length=points).astype(theta.dtype)
+
+
+def _paths(theta: Array, cell: Cell) -> _Path:
+    """Those of (replicates, n) angles. Rounded ones are counted first."""
+    (count, n), points, width = theta.shape, cell["points"], width_of(cell)
+    angles, counts = theta.T, jnp.ones_like(theta.T)
+    if 0 < points < n:
+        counts = jax.vmap(partial(_counted, points=points), 0, 1)(theta)
+        angles = jnp.broadcast_to(
+            jnp.arange(points, dtype=theta.dtype)[:, None] * width, counts.shape
+        )
+    bounds = jnp.full(count, 12 / width**2, theta.dtype) if points else guard_of_rows(theta)
+    rough = np.float32 if cell["float32_search"] else theta.dtype
+    fits = batch_search.fit_sizes(
+        angles, counts, width, 6 if points else 1, bounds, cell["largest"], rough
+    )
+    log_weights, locs, log_kappas = fits.points.transpose(1, 3, 0, 2)
+    return _Path(
+        jnp.exp(log_weights), locs, jnp.exp(log_kappas), fits.values.T * n, fits.converged.T
+    )
+
+
+def _path_of_version_1(key: Array, theta: Array, largest: int) -> _Path:
+    """By the EM of any dimension, a replicate at a time, which older checkpoints were made with."""
+    rows, free = (
+        rows_of_angles(theta, jnp.ones_like(theta)),
+        jnp.full(largest, jnp.nan, theta.dtype),
+    )
+
+    def rules_at(size: Array) -> em.Rules:
+        return em.Rules(size, em_search.guard(rows, size), jnp.array(False), free)
+
+    state = em_search.path(
+        quick_key(key), rows, rules_at, np.arange(1, largest + 1), 6, 5000, "soft"
+    )[0]
+    weights, means, kappas = state.best
+    locs = jnp.arctan2(means[..., 1], means[..., 0])
+    return _Path(weights, locs, kappas, state.loglik, em.succeeded(state))
+
+
+Judge = Callable[[_Path, Array, Cell], dict[str, Any]]
+
+
+def _estimate(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
+    """Fit each size, and let the cell's judge say what the study wants to know of the fits."""
+    judged = jax.vmap(lambda path, theta: OrderedDict(cell["judge"](path, theta, cell)))
+    return judged(_paths(data[1], cell), data[1])
+
+
+def _estimate_of_version_1(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
+    return cell["judge"](_path_of_version_1(*data, cell["largest"]), data[1], cell)
+
+
+def _run(
+    judge: Judge, grid: list[Cell], series: Series, replicates: int, seed: int, **options: Any
+) -> Study:
+    law = [grid[0][name] for name in ("weights", "locs", "kappas")]
+    grid = [{**cell, **series.conditions()} for cell in grid]
+    more = series.prepared(von_mises_mixture.cdf, *law) | {"judge": judge}
+
+    def prepare(cell: Cell) -> Cell:
+        quick = bool(cell["n"] <= 300_000 and law[2].max() <= 1e3)
+        return {"largest": len(law[0]), **cell, **more, "float32_search": quick}
+
+    methods = Methods("batched EM", (_simulate_mixture, _estimate_of_version_1))
+    return run(
+        _simulate_mixture,
+        Batched(_estimate),
+        grid,
+        replicates,
+        seed,
+        prepare=prepare,
+        _methods=methods,
+        **options,
+    )
+
+
+def _mixture_cell(weights: Any, locs: Any, kappas: Any) -> dict[str, Any]:
+    cell = {
+        "weights": np.ravel(weights) * 1.0,
+        "locs": np.ravel(locs) * 1.0,
+        "kappas": np.array(checked_kappas(kappas, "kappas")),
+    }
+    if len({len(values) for values in cell.values()}) > 1:
+        raise DataError("weights, locs and kappas must have one value for each component")
+    if not (
+        np.all(cell["weights"] > 0)
+        and abs(cell["weights"].sum() - 1) < 1e-3
+        and np.isfinite(cell["locs"]).all()
+    ):
+        raise DataError("the weights must be positive and sum to 1, and the locs finite")
+    return cell
+
+
+def _simulate_mixture(key: Array, cell: Cell) -> tuple[Array, Array]:
+    data, starts = jax.random.split(key)
+    law = cell["weights"], cell["locs"], cell["kappas"]
+    return starts, drawn(data, cell, lambda k: von_mises_mixture.sample(k, *law, cell["n"]))
+
+
+def _recovered(path: _Path, theta: Array, cell: Cell) -> dict[str, Any]:
+    (weights, locs, kappas, _, converged), size = (v[-1] for v in path), len(cell["weights"])
+    # Labels are arbitrary, so take the order that lies nearest the truth.
+    orders = np.array(list(itertools.permutations(range(size))))
+    apart = cell["kappas"] * versine(centre(locs[orders] - cell["locs"]))
+    apart += jnp.log((1 + kappas[orders]) / (1 + cell["kappas"])) ** 2 / 4
+    order = jnp.asarray(orders)[jnp.argmin(apart @ cell["weights"])]
+    return {
+        "weights": weights[order],
+        "locs": locs[order],
+        "kappas": kappas[order],
+        "converged": converged,
+    }
+
+
+def mixture_recovery(
+    weights: Sequence[float] = _WEIGHTS,
+    locs: Sequence[float] = _LOCS,
+    kappas: Sequence[float] = _KAPPAS,
+    sizes: Sequence[int] = (100, 400),
+    replicates: int = 500,
+    seed: int = 0,
+    *,
+    resolution: float = 0.0,
+    autocorrelation_time: float = 1.0,
+    **scale: Unpack[Scale],
+) -> Study:
+    """The bias and RMSE of EM's estimates for a known mixture.
+
+    Args:
+        weights, locs, kappas: of up to 7 true components, with locs in radians.
+        sizes: numbers of rows.
+        replicates: in each cell.
+        seed: of the whole study.
+        resolution: round the angles to this step, in radians.
+        autocorrelation_time: draw dependent series, in which so many rows count as one.
+        **scale: `precision`, `checkpoint`, `progress` and the like: see `run`.
+
+    Returns:
+        A `Study`.
+    """
+    cell = _mixture_cell(weights, locs, kappas)
+    size = whole_number(len(cell["weights"]), "the number of components", 1, 7)
+    grid = [{"n": n} | cell for n in checked_rows(sizes, 3 * size)]
+    return _run(
+        _recovered,
+        grid,
+        Series(resolution, autocorrelation_time),
+        replicates,
+        seed,
+        angles=["locs"],
+        name="mixture recovery",
+        **scale,
+    )
+
+
+def _selected(fits: _Path, theta: Array, cell: Cell) -> dict[str, Any]:
+    n, theta = cell["n"], jnp.sort(theta)
+    parameters, grid = 3 * np.arange(1, cell["largest"] + 1) - 1, jnp.linspace(0, TWO_PI, 257)
+
+    def r_squared(fit: tuple[Array, ...]) -> Array:
+        if points := cell["points"]:
+            edges = von_mises_mixture.cdf((jnp.arange(points + 1) - 0.5) * width_of(cell), *fit)
+            return goodness.r_squared(_counted(theta, points), edges[1:] - edges[0])
+        table = von_mises_mixture.cdf(grid, *fit)
+        return goodness.r_squared(jnp.ones_like(theta), jnp.interp(theta, grid, table))
+
+    r2 = jax.lax.map(r_squared, fits[:3])
+    chosen = {
+        "aic": jnp.argmin(2 * parameters - 2 * fits.loglik),
+        "bic": jnp.argmin(math.log(n) * parameters - 2 * fits.loglik),
+        "r2": jnp.argmax(r2),
+        "r2_elbow": jnp.argmax(r2 >= r2.max() - 1e-3),
+    }
+    found = {f"{name}_correct": index + 1 == len(cell["weights"]) for name, index in chosen.items()}
+    found |= {f"{name}_size": index + 1 for name, index in chosen.items()}
+    return found | {"converged": fits.converged}
+
+
+def model_selection(
+    weights: Sequence[float] = _WEIGHTS,
+    locs: Sequence[float] = _LOCS,
+    kappas: Sequence[float] = _KAPPAS,
+    sizes: Sequence[int] = (100, 400),
+    replicates: int = 200,
+    seed: int = 0,
+    *,
+    largest: int | None = None,
+    resolution: float = 0.0,
+    autocorrelation_time: float = 1.0,
+    **scale: Unpack[Scale],
+) -> Study:
+    """How often each criterion chooses the true size.
+
+    "r2" takes the highest R². "r2_elbow" takes the smallest size within 0.001 of it, which stands
+    in for the papers' choice by eye.
+
+    Args:
+        weights, locs, kappas: of the true components, with locs in radians.
+        largest: the largest size tried; by default 2 more than the truth.
+        sizes: numbers of rows.
+        replicates: in each cell.
+        seed: of the whole study.
+        resolution: round the angles to this step, in radians.
+        autocorrelation_time: draw dependent series, in which so many rows count as one.
+        **scale: `precision`, `checkpoint`, `progress` and the like: see `run`.
+
+    Returns:
+        A `Study`.
+    """
+    cell = _mixture_cell(weights, locs, kappas)
+    size = len(cell["weights"])
+    largest = size + 2 if largest is None else whole_number(largest, "the largest size", size, 32)
+    grid = [{"n": n, "largest": largest} | cell for n in checked_rows(sizes, 3 * largest)]
+    truths = {f"{name}_size": size for name in ("aic", "bic", "r2", "r2_elbow")}
+    return _run(
+        _selected,
+        grid,
+        Series(resolution, autocorrelation_time),
+        replicates,
+        seed,
+        truth=lambda _: truths,
+        name="model selection",
+        **scale,
+    )

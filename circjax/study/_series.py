@@ -1,0 +1,83 @@
+"""The rows of a ready study: exact or rounded, independent or serially dependent."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from circjax._shared.angles import TWO_PI, Floats, wrap
+from circjax._shared.compute import evaluate, pad
+from circjax._shared.errors import DataError
+from circjax.study._batch import Cell
+
+_TABLE = 2**14
+
+
+class Series(NamedTuple):
+    """The step that angles are rounded to, and the autocorrelation time of their main direction."""
+
+    resolution: float
+    autocorrelation_time: float
+
+    def conditions(self) -> dict[str, float]:
+        """Entries for a cell. The defaults add none, since a cell's values decide its key."""
+        points = TWO_PI / self.resolution if self.resolution > 0 else math.inf
+        if self.resolution and not (3.5 < points < 3601 and abs(points - round(points)) < 1e-6):
+            raise DataError("the resolution must divide the circle into 4 to 3,600 steps, or be 0")
+        if not 1 <= self.autocorrelation_time < math.inf:
+            raise DataError(
+                f"the autocorrelation time must be at least 1, not {self.autocorrelation_time}"
+            )
+        given = zip(self._fields, self, (0, 1), strict=True)
+        return {name: float(value) for name, value, default in given if value != default}
+
+    def prepared(self, cdf: Callable[..., Array], *parameters: Any) -> dict[str, Any]:
+        """What `drawn` needs in a cell, for the law with this CDF."""
+        entries: dict[str, Any] = {
+            "points": round(TWO_PI / self.resolution) if self.resolution else 0
+        }
+        if self.autocorrelation_time > 1:
+            entries["table"] = _cdf_table(lambda theta: evaluate(cdf, theta, *parameters))
+        return entries
+
+
+def _cdf_table(cdf: Callable[[Floats], Floats]) -> Floats:
+    """Levels and angles, close enough for straight lines between them at any concentration."""
+    angles = np.linspace(0, TWO_PI, 1025)
+    for _ in range(30):
+        levels = np.maximum.accumulate(cdf(angles))
+        heavy = np.diff(levels) > 4 / _TABLE
+        if not heavy.any():
+            break
+        angles = np.union1d(angles, (angles[1:] + angles[:-1])[heavy] / 2)
+    return pad(np.stack([levels, angles[: len(levels)]], 1), max(_TABLE, len(levels)), "edge").T
+
+
+def drawn(key: Array, cell: Cell, independent: Callable[[Array], Array]) -> Array:
+    """One series of the cell's `n` angles, given a sampler of independent, exact ones.
+
+    A dependent series is the law's quantile function of a random walk round the circle. So its law
+    is exact, and it forgets fine detail sooner than its main direction, as wind does.
+    """
+    if "table" in cell:
+        time, (first, second) = cell["autocorrelation_time"], jax.random.split(key)
+        step = jnp.sqrt(2 * jnp.log((time + 1) / (time - 1)))
+        walk = (
+            jax.random.uniform(first)
+            + jnp.cumsum(jax.random.normal(second, (cell["n"],))) * step / TWO_PI
+        )
+        theta = jnp.interp(walk % 1, *cell["table"])
+    else:
+        theta = independent(key)
+    if points := cell["points"]:
+        return wrap(jnp.round(theta * (points / TWO_PI)) * (TWO_PI / points))
+    return theta
+
+
+def width_of(cell: Cell) -> float:
+    """The cell's resolution, as a plain number."""
+    return TWO_PI / cell["points"] if cell["points"] else 0.0
