@@ -34,7 +34,9 @@ def fit(theta, rng, starts=6):
     rough, best, point = (x.astype("f"), y.astype("f")), np.full(count, -np.inf), 0
     for _ in range(starts):
         rows = rng.integers(0, n, (2, count))
-        trial = np.array([np.full(rows.shape, 0.5), *(4 * np.take_along_axis(v, rows, 0) for v in rough)], "f")
+        trial = np.array(
+            [np.full(rows.shape, 0.5), *(4 * np.take_along_axis(v, rows, 0) for v in rough)], "f"
+        )
         for _ in range(6):
             loglik, trial = em_step(*rough, *trial)
         point, best = np.where(loglik > best, trial, point), np.maximum(loglik, best)

@@ -10,7 +10,7 @@ import circjax
 from circjax.analysis.data._sample import as_sample
 from circjax.study._batch import split_cell
 from circjax.study._ratio_test import null_fit, ratio_of
-from circjax.study._resampling import from_model
+from circjax.study._resampling import from_model, resample
 
 RECORDS = {
     "Chicago": ("725300-*.gz", [(2016, 2016), (2017, 2017), (2018, 2018)]),

@@ -15,6 +15,7 @@ import jax
 from jax.experimental import serialize_executable
 
 from circjax._shared import cache
+from circjax._shared.field_order import in_fixed_order, restored
 from circjax._shared.fingerprint import fingerprint
 from circjax._shared.philox import is_philox, philox_key
 
@@ -109,7 +110,8 @@ def _call(
     function: Callable[..., Any], static: tuple[int, ...], everywhere: bool, *arguments: Any
 ) -> Any:
     fixed = tuple(arguments[place] for place in static)
-    leaves, tree = jax.tree.flatten([v for place, v in enumerate(arguments) if place not in static])
+    traced = [value for place, value in enumerate(arguments) if place not in static]
+    leaves, tree = jax.tree.flatten(in_fixed_order(traced))
     if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves) or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
         return function(*arguments)
     # A stored program cannot name a kind of key, so keys go in as their words.
@@ -119,6 +121,7 @@ def _call(
 
     def flat(*values: Any) -> Any:
         given = tree.unflatten(philox_key(v) if i in keys else v for i, v in enumerate(values))
+        given = restored(given)
         for place, value in zip(static, fixed, strict=True):
             given.insert(place, value)
         return function(*given)

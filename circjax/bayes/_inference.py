@@ -89,17 +89,19 @@ def _constrained(model: Model, frame: Frame, ys: Array) -> dict[str, Array]:
     return jax.vmap(one)(ys)
 
 
-def _whitened(model: Model, data: Any, options: dict[str, Any], start: dict[str, Array]) -> Frame:
-    """Scale by the curvature at the start, taken from differences of the gradient."""
+def _whitened(
+    model: Model, data: Any, options: dict[str, Any], start: dict[str, Array]
+) -> tuple[dict[str, Array], Array]:
+    """An origin, and axes scaled by the curvature there, from differences of the gradient."""
     origin = util.unconstrain_fn(model.function, (data, *model.static), options, start)
     size = len(ravel_pytree(origin)[0])
     frame = Frame(data, options, origin, jnp.ones(size))
     if size > _DENSE:
-        return frame._replace(axes=frame.axes / 10)
+        return origin, frame.axes / 10
     steps = 1e-7 * jnp.concatenate([jnp.eye(size), -jnp.eye(size)])
     slopes = jax.lax.map(jax.grad(partial(_potential, model, frame)), steps)
     values, vectors = jnp.linalg.eigh(jnp.nan_to_num(slopes[:size] - slopes[size:]) / 2e-7)
-    return frame._replace(axes=vectors / jnp.sqrt(jnp.maximum(jnp.abs(values), 1)))
+    return origin, vectors / jnp.sqrt(jnp.maximum(jnp.abs(values), 1))
 
 
 def _chain(
@@ -213,7 +215,7 @@ def explore(
     model: Model, data: Any, options: dict[str, Any], start: dict[str, Any], effort: Effort
 ) -> Draws:
     """Draws from the posterior, starting at the constrained parameters `start`."""
-    frame = program(_whitened, 0)(model, data, options, start)
+    frame = Frame(data, options, *program(_whitened, 0)(model, data, options, start))
     keys = [seed_key(effort.seed, chain) for chain in range(effort.chains)]
     if effort.method == "nuts":
         run = partial(program(_chain, 0, 1, 2), model, effort.warmup, effort.draws, frame)

@@ -15,6 +15,7 @@ from circjax._shared.compute import pad, padded_length, round_up
 from circjax.analysis.data import COARSE, Sample, full_bins, is_short, node_count, stand_in
 from circjax.analysis.fits import Partition, graded_cells, grid_cells
 from circjax.bayes import _whitening
+from circjax.bayes._evidence.lanes import gram
 from circjax.bayes._whitening import Whitening
 from circjax.distributions import nnts
 from circjax.distributions.internal import Family, gauss_nodes, log_mean
@@ -142,7 +143,7 @@ def loglik_and_slopes(
         scaled = jnp.concatenate([scores, jnp.ones_like(logs)[None]]) * jnp.sqrt(bins.shares)
     else:
         scaled = whitening.linearised(bins.shares, logs, scores)
-    products = bins.rows * jnp.einsum("in,jn->ij", scaled, scaled, precision="highest")
+    products = bins.rows * gram(scaled)
     if whitening is None:
         value = loglik(counts, logs.astype(dtype))
     else:

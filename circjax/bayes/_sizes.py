@@ -30,7 +30,7 @@ from circjax.distributions import von_mises
 from circjax.distributions.internal import Family, as_family
 from circjax.records import Record
 
-_USUAL = range(1, 7)
+_USUAL, _WARMUP = range(1, 7), 450
 SizePrior = Callable[[int], float]
 
 
@@ -188,8 +188,12 @@ def _summaries(
                 "loo": loo,
             }
         )
-        for count, share in _checks.mode_probabilities(fit._family, part.parameters).items():
-            modes[count] += chance * share
+        # A size's draws are counted in lots of 200, and one with little chance needs few of them.
+        lots = max(math.ceil(10 * chance), 1)
+        for lot in range(lots):
+            some = tuple(values[lot::10] for values in part.parameters)
+            for count, share in _checks.mode_probabilities(fit._family, some).items():
+                modes[count] += chance * share / lots
     return rows, dict(sorted(modes.items()))
 
 
@@ -222,7 +226,7 @@ def _weigh(
             except Exception as error:
                 return fitted.set_exception(error)
         index = sizes.index(size)
-        result = evidence(
+        estimates = evidence(
             ladder.target,
             sample,
             size,
@@ -233,17 +237,30 @@ def _weigh(
         )
         done.append(size)
         progress("weighing the sizes", len(done), len(sizes) + 1)
-        return result
+        return next(estimates), estimates
+
+    def chances_of(found: Iterable[Evidence]) -> Any:
+        return softmax(np.log(priors) + [e.log_evidence for e in found])
 
     progress("weighing the sizes", 0, len(sizes) + 1)
     # Tempering needs no fit at first, so the two compile side by side. The largest sizes take
     # longest, and go first.
-    found = side_by_side(task, [None, *sizes[::-1]])[:0:-1]
-    fits = fitted.result()
-    chances = softmax(np.log(priors) + [part.log_evidence for part in found])
-    # NUTS compiles on one core, which leaves another for the summaries.
+    firsts, later = zip(*side_by_side(task, [None, *sizes[::-1]])[:0:-1], strict=True)
+    # More particles are no use to a size that has no chance, unless its error is plainly too large.
+    wanted = [
+        chance > 1e-4 or first.standard_error > 2 * precision
+        for chance, first in zip(chances_of(firsts), firsts, strict=True)
+    ]
+    fits, likeliest = fitted.result(), int(np.argmax(chances_of(firsts)))
+    # NUTS starts on the size that leads so far, which seldom changes.
     with ThreadPoolExecutor(1) as pool:
-        sampled = pool.submit(ladder.posterior, fits[int(np.argmax(chances))], prior, effort)
+        sampled = pool.submit(ladder.posterior, fits[likeliest], prior, effort)
+        found = side_by_side(
+            lambda k: [firsts[k], *(later[k] if wanted[k] else ())][-1], range(len(sizes))
+        )
+        chances = chances_of(found)
+        if np.argmax(chances) != likeliest:
+            sampled = pool.submit(ladder.posterior, fits[int(np.argmax(chances))], prior, effort)
         rows, modes = _summaries(ladder.target.LOGS, sample, fits, found, chances)
         best = sampled.result()
     progress("weighing the sizes", len(sizes) + 1, len(sizes) + 1)
@@ -294,7 +311,7 @@ def components(
         size_prior: gives each size's prior weight; 1/H! by default.
         independent: ignore serial dependence.
         precision: particles are added, up to a limit, until each log evidence has a Monte Carlo
-            standard error under this.
+            standard error under this, or under twice this if its size has next to no chance.
         progress: True for a line on standard error, or a function of (task, done, total).
         family: that of the components, as a `Family` or a built-in one's name.
 
@@ -316,7 +333,7 @@ def components(
         components,
         prior,
         size_prior,
-        Effort(seed=seed),
+        Effort(warmup=_WARMUP, seed=seed),
         precision,
         as_progress(progress),
     )
@@ -343,7 +360,7 @@ def orders(
         orders,
         checked_prior(prior, NNTSPrior),
         size_prior,
-        Effort(seed=seed),
+        Effort(warmup=_WARMUP, seed=seed),
         precision,
         as_progress(progress),
     )

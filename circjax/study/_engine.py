@@ -98,7 +98,8 @@ def _quantities(batch: Batch, truths: Cell, nulls: Cell, angles: Sequence[str]) 
             return float(np.broadcast_to(np.asarray(value, float), output.shape)[index])
         except (TypeError, ValueError):
             raise DataError(
-                f"the estimate {output.name!r} has shape {output.shape}, so its {what} cannot be {value!r}"
+                f"the estimate {output.name!r} has shape {output.shape}, "
+                f"so its {what} cannot be {value!r}"
             ) from None
 
     return [

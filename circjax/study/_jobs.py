@@ -23,7 +23,7 @@ FIRST_CHECK = 256
 
 @dataclass
 class Job:
-    """One cell: how to run it, and the sums so far. Its memory does not grow with the replicates."""
+    """One cell: how to run it, and sums whose size does not grow with the replicates."""
 
     cell: int
     batch: Batch
@@ -124,7 +124,7 @@ def _threads(jobs: list[Job], budget: float) -> int:
 
 
 def _end_on_sigterm() -> None:
-    """`jax.distributed` swallows the signal behind Python's back, and a scheduler must then kill."""
+    """`jax.distributed` swallows the signal unknown to Python, so restore its default."""
     on_main_thread = threading.current_thread() is threading.main_thread()
     if (
         jax.process_count() > 1

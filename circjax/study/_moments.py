@@ -13,7 +13,7 @@ from circjax._shared.trig import cos_sin, versine
 from circjax.study._settings import Z_95
 
 # Kept for each quantity: its error, the square of that, whether the interval covers, for an angle
-# the versine and sine of the error, whether the interval excludes the null, and the stated variance.
+# the versine and sine of the error, whether it excludes the null, and the stated variance.
 FEATURES = 7
 _ERROR, _SQUARE, _COVERED, _VERSINE, _SINE, _REJECTED, _STATED = range(FEATURES)
 

@@ -25,7 +25,8 @@ class Study(Result):
     For an angle, `mean` and `sd` are circular, and `bias` and `rmse` are arcs. `mean` is kept
     in [0, 2π) and printed within π of the truth. Each `_se` is a Monte Carlo standard error.
     `power` is the share of intervals that exclude the null value, and `se_ratio` the stated
-    standard error over the actual one. Failed replicates are counted in `failed` and in no other figure.
+    standard error over the actual one. Failed replicates are counted in `failed` and in no other
+    figure.
     `draws[i]`, if kept, holds each replicate's estimates, with NaN for a failed one.
     """
 

@@ -198,9 +198,9 @@ def test_the_posterior_command_reaches_the_reference_evidence(tmp_path, capsys):
 def test_tempering_from_the_fit_agrees_with_tempering_from_the_prior(x64, monkeypatch):
     fit, prior = circjax.fit_mixture(THETA, 2), bayes.MixturePrior(weights=3.0)._filled()
     weigh = partial(estimate.evidence, mixture_target, fit._sample, 2, lambda: fit, prior, 0)
-    from_prior = weigh(0.2)
+    *_, from_prior = weigh(0.2)
     monkeypatch.setattr(estimate, "_LOST", 0)
-    from_fit = weigh(0.005)
+    *_, from_fit = weigh(0.005)
     assert from_fit.anchored and not from_prior.anchored
     assert from_fit.log_evidence == pytest.approx(from_prior.log_evidence, abs=0.15)
 

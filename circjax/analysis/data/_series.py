@@ -26,7 +26,7 @@ class ManySeries:
             if isinstance(series.dims, Mapping) or dim not in series.dims:
                 raise DataError(
                     f"the series must be one DataArray with a dimension {dim!r}, and these have "
-                    f"{', '.join(map(str, series.dims))}: pick a variable, or name another with dim="
+                    f"{list(series.dims)}: pick a variable, or name another with dim="
                 )
             series = series if series.ndim > 1 else series.expand_dims("series")
             labels = {name: series[name].values for name in series.dims if name != dim}

@@ -115,7 +115,7 @@ class ManyFits(Result):
         return xarray.Dataset(variables, self._series.labels | self._series.coords | own)
 
     def to_pandas(self) -> Any:
-        """A DataFrame with a row for each series and size, in degrees. `best` marks the best size."""
+        """A DataFrame in degrees, with a row for each series and size. `best` marks the best."""
         dataset = self.to_xarray()
         for name in ("weights", "locs_deg", "kappas"):
             stem, _, unit = name.partition("s")
@@ -197,7 +197,7 @@ def fit_many(
     dim: str = "time",
     progress: Progress | bool = False,
 ) -> ManyFits:
-    """Fit von Mises mixtures to many series in batches, on every device, and choose each one's size.
+    """Fit von Mises mixtures to many series, in batches on every device, and choose their sizes.
 
     A series that cannot be fitted is marked, with a warning, and the rest go on. The search is
     shorter than that of `compare`, and the series are read a block at a time.

@@ -1,8 +1,9 @@
 """The evidence for one size of a mixture or an NNTS density."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import jax
@@ -15,10 +16,11 @@ from circjax.analysis.data import Sample, concentration_bound, search_type
 from circjax.bayes import _likelihoods
 from circjax.bayes._checks import loglik_at_each_draw
 from circjax.bayes._evidence import mixture_target, smc
+from circjax.estimators.internal import make_bins
 
 _ISLANDS, _PARTICLES = 8, 256
 _MOST_BATCHES = 4
-# A first batch this uncertain has met a mode that took over late. More of them would not help.
+# So large an error means that only a few islands found the main mode. More would not help.
 _LOST = 0.4
 
 
@@ -40,8 +42,8 @@ class _Batch(NamedTuple):
 
 def _pooled(
     batch: Callable[[int], _Batch], precision: float, give_up: float, parameters: Any
-) -> Evidence:
-    """Add batches until the standard error is small enough."""
+) -> Iterator[Evidence]:
+    """The estimate after each batch, until the standard error is small enough or hopeless."""
     batches = []
     for number in range(_MOST_BATCHES):
         batches.append(batch(number))
@@ -50,28 +52,30 @@ def _pooled(
         # The jackknife stays honest when one island outweighs the rest.
         without = np.array([logsumexp(np.delete(islands, i)) for i in range(len(islands))])
         error = float(without.std() * math.sqrt(len(islands) - 1))
+        totals = np.cumsum(softmax(log_weights.ravel()))
+        chosen = np.searchsorted(totals, (np.arange(2000) + 0.5) / 2000 * totals[-1])
+        points = np.concatenate([part.points for part in batches]).reshape(len(totals), -1)[chosen]
+        yield Evidence(
+            float(logsumexp(islands) - math.log(len(islands))),
+            error,
+            all(part.finished for part in batches),
+            parameters(points),
+            max(part.loglik.max() for part in batches),
+        )
         # The error is itself uncertain, and stopping on a lucky one would understate it.
-        if error < precision * (0.8 if number else 0.4) or error > give_up:
-            break
-    totals = np.cumsum(softmax(log_weights.ravel()))
-    chosen = np.searchsorted(totals, (np.arange(2000) + 0.5) / 2000 * totals[-1])
-    points = np.concatenate([part.points for part in batches]).reshape(len(totals), -1)[chosen]
-    return Evidence(
-        float(logsumexp(islands) - math.log(len(islands))),
-        error,
-        all(part.finished for part in batches),
-        parameters(points),
-        max(part.loglik.max() for part in batches),
-    )
+        if error < precision * (1 if number else 0.7) or error > give_up:
+            return
 
 
 def _quickened(problem: mixture_target.Problem, sample: Sample) -> mixture_target.Problem:
-    """The same problem in float32, if that resolves every peak that the posterior may have."""
+    """The same problem with fewer nodes, and in float32 if that resolves every likely peak."""
     bins, bound = problem.counts.bins, problem.counts.bounds.max()
     # Only ties can draw a kappa far past the maximum-likelihood fit's guard.
     if sample.weights.max() < 4:
         bound = min(bound, concentration_bound(sample, None))
     dtype = search_type(bins.rows, bound)
+    if bins.rule.shape[1] == 6:
+        bins = make_bins(bins.angles, bins.shares * bins.rows, problem.counts.width, 4)
     bins, whitening = jax.tree.map(lambda v: np.asarray(v, dtype), (bins, problem.counts.whitening))
     return problem._replace(counts=problem.counts._replace(bins=bins, whitening=whitening))
 
@@ -84,10 +88,10 @@ def evidence(
     prior: Any,
     seed: int,
     precision: float,
-) -> Evidence:
+) -> Iterator[Evidence]:
     """Temper from the prior, and from the maximum-likelihood `fit` too if that goes badly.
 
-    `kind` is a target's module, or a `FamilyTarget`.
+    `kind` is a target's module, or a `FamilyTarget`. Each estimate is better than the last.
 
     Tempering may see only a stand-in for the sample, or float32, so the particles are then
     reweighted to the sample itself.
@@ -111,25 +115,31 @@ def evidence(
 
     problem = kind.problem(sample, size, round_up(size, 3), prior)
     give_up = max(_LOST, 2 * precision) if mixture else math.inf
-    first = _pooled(partial(batch, problem, 0), precision, give_up, parameters)
+    from_prior = _pooled(partial(batch, problem, 0), precision, give_up, parameters)
+    first = next(from_prior)
     if not mixture:
-        return first
+        return chain([first], from_prior)
     # If every island misses the best mode they agree, and only the fit can show it.
     at_fit = fit().loglik
     if sample.dependent:
         best = tuple(values[None] for values in fit().parameters.values())
         at_fit = loglik_at_each_draw(logs, whole, best)[0]
     missed = at_fit - first.top_loglik > 3 * size
-    lost = missed or first.standard_error > give_up
-    if not lost and first.standard_error <= 2 * precision:
-        return first
+    lost = bool(missed or first.standard_error > give_up)
+    if not lost and first.standard_error <= 3 * precision:
+        return chain([first], from_prior)
+
+    def combined(second: Evidence) -> Evidence:
+        # What the first found beyond the second, and beyond its own noise, may lie in other modes.
+        beyond = max(first.log_evidence - second.log_evidence, 0) ** 2 - first.standard_error**2
+        error = math.sqrt(second.standard_error**2 + max(beyond, 0))
+        return second._replace(standard_error=error, anchored=lost)
+
     focused = _likelihoods.counts_of(sample, fit())[1] or whole
     problem = mixture_target.anchored_at(fit(), problem._replace(counts=focused))
-    second = _pooled(partial(batch, problem, 1), precision, math.inf, parameters)
+    from_fit = _pooled(partial(batch, problem, 1), precision, math.inf, parameters)
+    second = next(from_fit)
     # Both estimates are unbiased, and fail by coming out low.
     if max(first, second, key=lambda e: e.log_evidence - 2 * e.standard_error) is first:
-        return first
-    # What the first found beyond the second, and beyond its own noise, may lie in other modes.
-    beyond = max(first.log_evidence - second.log_evidence, 0) ** 2 - first.standard_error**2
-    error = math.sqrt(second.standard_error**2 + max(beyond, 0))
-    return second._replace(standard_error=error, anchored=bool(lost))
+        return chain([first], from_prior)
+    return map(combined, chain([second], from_fit))

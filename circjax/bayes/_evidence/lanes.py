@@ -6,12 +6,28 @@ programs run at once.
 """
 
 from functools import reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from circjax._shared.arrays import computed_once
+
+
+@jax.custom_batching.custom_vmap
+def gram(rows: Array) -> Array:
+    """The products of each of (k, n) rows with each."""
+    return jnp.matmul(rows, rows.T, precision="highest")
+
+
+@gram.def_vmap
+def _gram_of_lanes(size: int, batched: Any, rows: Array) -> tuple[Array, bool]:
+    """A CPU's batched product of small matrices takes five times as long as this."""
+    if rows.shape[-1] > 80 or jax.default_backend() != "cpu":
+        return jnp.matmul(rows, rows.mT, precision="highest"), True
+    columns = computed_once(rows.T)
+    return jnp.moveaxis(reduce(jax.lax.add, (v[:, None] * v for v in columns)), -1, 0), True
 
 
 def factorised(augmented: Array) -> tuple[Array, Array]:
@@ -22,7 +38,8 @@ def factorised(augmented: Array) -> tuple[Array, Array]:
     def add_row(k: Array, rows: Array) -> Array:
         column = rows[:, k]
         row = computed_once(augmented[k] - sum(column[j] * rows[j] for j in range(size - 1)))
-        return rows.at[k].set(jnp.where(later >= k, row, 0) * jax.lax.rsqrt(row[k]))
+        row = jnp.where(later >= k, row, 0) * jax.lax.rsqrt(row[k])
+        return jax.lax.dynamic_update_index_in_dim(rows, row, k, 0)
 
     rows = jax.lax.fori_loop(jnp.uint32(0), jnp.uint32(size), add_row, jnp.zeros_like(augmented))
     return rows[:, :size], rows[:, size]

@@ -202,7 +202,11 @@ def _natural(points: Array) -> Array:
 def _columns(chosen: Array, values: Array) -> Array:
     """values[..., chosen], without the transposing that XLA would do for that."""
     firsts = jnp.arange(0, values.size, values.shape[-1], jnp.int32).reshape(*values.shape[:-1], 1)
-    return values.ravel().at[firsts + chosen].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return (
+        values.ravel()
+        .at[firsts + chosen]
+        .get(mode="promise_in_bounds", wrap_negative_indices=False)
+    )
 
 
 def _packed(lanes: _Lanes) -> Array:
@@ -214,7 +218,14 @@ def _unpacked(rows: Array, slots: int) -> _Lanes:
     return _Lanes(*points.reshape(3, 3, slots, -1), logs, *rest)  # type: ignore[call-arg]
 
 
-def run(tables: Tables, starts: Array, schedule: Schedule, tolerances: Array, tile: int, with_logs: bool = True) -> Fits:
+def run(
+    tables: Tables,
+    starts: Array,
+    schedule: Schedule,
+    tolerances: Array,
+    tile: int,
+    with_logs: bool = True,
+) -> Fits:
     """EM from (3, slots, starts, S) points. A lane's result depends only on its own sample.
 
     A lane has converged when a step's squared length is under its sample's tolerance. A start of
