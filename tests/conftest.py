@@ -7,16 +7,15 @@ from pathlib import Path
 import pytest
 
 # Compiling is most of the suite's time, so workers and commands share one fresh cache.
-_OWN_CACHE = "JAX_COMPILATION_CACHE_DIR" not in os.environ
-if _OWN_CACHE:
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp(prefix="circjax-tests-")
+_FRESH = tempfile.mkdtemp(prefix="circjax-tests-")
+os.environ.setdefault("CIRCJAX_CACHE_DIR", os.path.join(_FRESH, "programs"))
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", os.path.join(_FRESH, "jax"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
 os.environ["MPLBACKEND"] = "Agg"
 
 
 def pytest_unconfigure():
-    if _OWN_CACHE:
-        shutil.rmtree(os.environ["JAX_COMPILATION_CACHE_DIR"], ignore_errors=True)
+    shutil.rmtree(_FRESH, ignore_errors=True)
 
 
 @pytest.fixture(autouse=True)
@@ -24,6 +23,9 @@ def room_for_programs():
     """Each compiled program holds memory maps, and Linux allows a process 65,530 of them."""
     maps = Path("/proc/self/maps")
     if "jax" in sys.modules and maps.exists() and maps.read_bytes().count(b"\n") > 45_000:
+        from circjax._shared import programs
+
+        programs.forget()
         sys.modules["jax"].clear_caches()
 
 
@@ -38,17 +40,18 @@ def station_files() -> Path:
 
 @pytest.fixture
 def x64():
-    import jax
+    from circjax._shared.compute import enable_x64
 
-    with jax.enable_x64(True):
+    with enable_x64(True):
         yield
 
 
 @pytest.fixture(params=["float32", "float64"])
 def dtype(request):
     """Each precision, under the JAX setting that a user of it would have."""
-    import jax
     import numpy as np
 
-    with jax.enable_x64(request.param == "float64"):
+    from circjax._shared.compute import enable_x64
+
+    with enable_x64(request.param == "float64"):
         yield getattr(np, request.param)

@@ -7,6 +7,7 @@ import numpy as np
 from support import LAWS, STEP, TWO_PI, UNIFORM, arc, hourly_winds
 
 import circjax
+from circjax._shared.compute import enable_x64
 from circjax.analysis.data._sample import as_sample
 from circjax.study._batch import split_cell
 from circjax.study._ratio_test import null_fit, ratio_of
@@ -93,7 +94,7 @@ def likelihood_ratios(rng, kind, runs):
     draw = jax.jit(lambda static, key, cell: resample(key, dict(static) | cell), static_argnums=0)
     # Independent exact rows are fitted one by one, so a year of them would take hours.
     options = options | {"n": 200} if kind == "independent" else options
-    with jax.enable_x64(True):
+    with enable_x64(True):
         for run in range(runs):
             null = null_fit(as_sample(hourly_winds(rng, LAWS[0], **options)), 1, None, 0)
             cell, seen = from_model(null, null._sample)

@@ -56,6 +56,13 @@ def strict_json(text):
     return json.loads(text, parse_constant=refuse)
 
 
+def as_released(row):
+    """A study's row without the figures that a checkpoint of version 1 has no sums for."""
+    return {
+        name: value for name, value in row.items() if not name.startswith(("power", "se_ratio"))
+    }
+
+
 def assert_same_row(first, second):
     """Two rows of a study's table, to rounding."""
     assert first.keys() == second.keys()

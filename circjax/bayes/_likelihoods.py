@@ -15,7 +15,7 @@ from circjax._shared.compute import pad, padded_length, round_up
 from circjax.analysis.data import COARSE, Sample, full_bins, is_short, node_count, stand_in
 from circjax.analysis.fits import Partition, graded_cells, grid_cells
 from circjax.bayes import _whitening
-from circjax.bayes._evidence.lanes import gram
+from circjax.bayes._lanes import gram
 from circjax.bayes._whitening import Whitening
 from circjax.distributions import nnts
 from circjax.distributions.internal import Family, gauss_nodes, log_mean

@@ -1,14 +1,16 @@
 """Damped Newton ascent, shared by every likelihood on the circle."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.linalg import cho_solve
 from jax.typing import ArrayLike
 
+from circjax._shared.angles import with_namespace
 from circjax._shared.arrays import Leaf, is_double
 
 
@@ -39,6 +41,15 @@ class _State(NamedTuple):
     steps: Array
 
 
+def _solved(matrix: Any, vector: Any) -> Any:
+    """By Cholesky's factor, and so NaN unless the symmetric matrix is positive definite."""
+    if isinstance(matrix, np.ndarray):
+        definite = np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix)[0] > 0
+        return np.linalg.solve(matrix, vector) if definite else vector * np.nan
+    # LAPACK reads columns, so the transpose of a symmetric matrix saves it a copy.
+    return cho_solve((jax.lax.linalg.cholesky(matrix.T, symmetrize_input=False), True), vector)
+
+
 def maximise(
     evaluate: Callable[[Array], Local],
     start: Array,
@@ -55,54 +66,63 @@ def maximise(
 
     The first `safe_steps` steps, and any after a failed one, go to `Local.safe`. No coordinate
     moves further than `radius` in a step. It has converged when the next step promises less than
-    `tolerance`. Each pass of the loop evaluates once, which keeps compilation short.
+    `tolerance`. Each pass of the loop evaluates once, which keeps compilation short. From a NumPy
+    start the loop runs in Python, and only `evaluate` need be compiled.
     """
-    rounding = 16 * jnp.finfo(start.dtype).eps
-    tolerance = jnp.maximum(tolerance, 0 if is_double(start) else 1e-7)
+    xp = with_namespace(start)[1]
+    rounding = 16 * xp.finfo(start.dtype).eps
+    tolerance = xp.maximum(tolerance, 0 if is_double(start) else 1e-7)
 
     def step(state: _State) -> _State:
         fresh = evaluate(state.trial)
         gain = fresh.value - state.local.value
-        accepted = gain >= -rounding * (1 + jnp.abs(fresh.value))
+        accepted = gain >= -rounding * (1 + xp.abs(fresh.value))
         point, local = jax.tree.map(
-            lambda new, old: jnp.where(accepted, new, old),
+            lambda new, old: xp.where(accepted, new, old),
             (state.trial, fresh),
             (state.point, state.local),
         )
-        change = jnp.where(gain > 0.7 * state.promise, 0.2, jnp.where(accepted, 1.0, 5.0))
-        damping = jnp.clip(state.damping * jnp.where(state.promise > 0, change, 1), 1e-10, 1e10)
+        change = xp.where(gain > 0.7 * state.promise, 0.2, xp.where(accepted, 1.0, 5.0))
+        damping = xp.clip(state.damping * xp.where(state.promise > 0, change, 1), 1e-10, 1e10)
 
         held = (point <= lower) & (local.gradient <= 0) | (point >= upper) & (local.gradient >= 0)
-        scale = jnp.where(held, 0, jax.lax.rsqrt(local.metric))
+        scale = xp.where(held, 0, local.metric**-0.5)
         gradient = scale * local.gradient
-        matrix = scale[:, None] * local.information * scale + jnp.diag(damping + held)
-        # LAPACK reads columns, so the transpose of a symmetric matrix saves it a copy.
-        root = jax.lax.linalg.cholesky(matrix.T, symmetrize_input=False)
-        solved = cho_solve((root, True), gradient)
+        matrix = scale[:, None] * local.information * scale + xp.diag(damping + held)
+        solved = _solved(matrix, gradient)
         move, decrement = scale * solved, gradient @ solved
-        share = 1 / jnp.maximum(1, jnp.max(jnp.abs(move) / radius))
+        share = 1 / xp.maximum(1, xp.max(xp.abs(move) / radius))
         indefinite = ~(decrement >= 0)
 
-        safe = jnp.isfinite(local.safe[0]) & (indefinite | (state.steps < safe_steps))
-        trial = jnp.where(safe, local.safe, jnp.where(indefinite, point, point + share * move))
-        promise = jnp.where(safe | indefinite, 0, decrement * share * (1 - share / 2))
+        safe = xp.isfinite(local.safe[0]) & (indefinite | (state.steps < safe_steps))
+        trial = xp.where(safe, local.safe, xp.where(indefinite, point, point + share * move))
+        promise = xp.where(safe | indefinite, 0, decrement * share * (1 - share / 2))
         steepest = gradient @ gradient
         converged = (steepest < tolerance) & (indefinite | (decrement < tolerance))
         return _State(
             point,
             local,
-            jnp.clip(trial, lower, upper),
+            xp.clip(trial, lower, upper),
             promise,
-            jnp.where(
-                indefinite & (state.steps >= safe_steps), jnp.maximum(4 * damping, 1e-4), damping
+            xp.where(
+                indefinite & (state.steps >= safe_steps), xp.maximum(4 * damping, 1e-4), damping
             ),
-            converged & jnp.isfinite(local.value),
+            converged & xp.isfinite(local.value),
             state.steps + 1,
         )
 
-    start = jnp.clip(start, lower, upper)
-    zero, blank = jnp.zeros((), start.dtype), jnp.zeros_like(start)
-    nowhere = Local(zero - jnp.inf, blank, jnp.outer(blank, blank), blank + 1, start)
-    state = _State(start, nowhere, start, zero, zero + damping, jnp.array(False), jnp.int32(0))
-    state = jax.lax.while_loop(lambda s: ~s.converged & (s.steps < max_steps), step, state)
+    start = xp.clip(start, lower, upper)
+    zero, blank = xp.zeros((), start.dtype), xp.zeros_like(start)
+    nowhere = Local(zero - xp.inf, blank, xp.outer(blank, blank), blank + 1, start)
+    state = _State(start, nowhere, start, zero, zero + damping, xp.array(False), xp.int32(0))
+
+    def unfinished(state: _State) -> Array:
+        return ~state.converged & (state.steps < max_steps)
+
+    if xp is np:
+        with np.errstate(all="ignore"):
+            while unfinished(state):
+                state = step(state)
+    else:
+        state = jax.lax.while_loop(unfinished, step, state)
     return Ascent(state.point, state.local.value, state.local.information, state.converged)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._shared.angles import mean_and_variance, wrap
+from circjax._shared.angles import mean_and_variance, with_namespace, wrap
 from circjax._shared.arrays import as_floats, is_double
 from circjax._shared.trig import half_sine
 from circjax.distributions.internal import Family, from_free
@@ -60,62 +61,70 @@ def is_exact(resolution: ArrayLike) -> bool:
     return not isinstance(resolution, jax.core.Tracer) and bool(resolution == 0)
 
 
-def ascend(
-    solver: Solver, theta: Array, weights: Array, width: Array | None, thorough: ArrayLike = True
-) -> tuple[Ascent, Array]:
+def mean_logliks(
+    family: Family, theta: Array, shares: Array, width: Array | None, points: Array
+) -> Array:
+    """That of each row of (loc, coordinate) points."""
+    parameters = from_free(family.parameters, list(points.T[..., None])).values()
+    if width is None:
+        return jnp.sum(shares * family.logpdf(theta, *parameters), -1)
+    return jnp.sum(shares * family.log_bin(theta, width, *parameters), -1)
+
+
+def ascend_tuned(
+    solver: Solver,
+    theta: Any,
+    weights: Any,
+    width: Any,
+    thorough: bool = True,
+    logliks: Callable[..., Any] = mean_logliks,
+) -> tuple[Ascent, Any]:
     """The best ascent over (loc, coordinate), and whether it ended at the upper bound.
 
-    Unless `thorough`, only the start at the moment estimates is tried.
+    Unless `thorough`, only the start at the moment estimates is tried. With NumPy angles only
+    `logliks` runs in JAX.
     """
-    shares, eps = weights / weights.sum(), jnp.finfo(theta.dtype).eps
-
-    def objective(point: Array) -> Array:
-        parameters = from_free(solver.family.parameters, list(point)).values()
-        if width is None:
-            return jnp.sum(shares * solver.family.logpdf(theta, *parameters))
-        return jnp.sum(shares * solver.family.log_bin(theta, width, *parameters))
+    xp, dtype = with_namespace(theta)[1], theta.dtype
+    shares, eps = weights / weights.sum(), xp.finfo(dtype).eps
 
     def evaluate(point: Array) -> Local:
         # Differences give eight digits, and compile in a fifth of the time that autodiff takes.
-        spread = jnp.minimum(solver.spread(point[1]) + (0 if width is None else width / 4), 1)
-        h = (1e-4 if is_double(theta) else 2e-2) * jnp.stack([spread, jnp.ones_like(spread)])
-        values = jax.vmap(objective)(point + h * _STENCIL.astype(h.dtype))
+        spread = xp.minimum(solver.spread(point[1]) + (0 if width is None else width / 4), 1)
+        h = (1e-4 if is_double(theta) else 2e-2) * xp.stack([spread, xp.ones_like(spread)])
+        values = xp.asarray(
+            logliks(solver.family, theta, shares, width, point + h * _STENCIL.astype(dtype))
+        )
         value, up, down = values[0], values[1:4], values[4:]
         bends = 2 * value - up - down
         cross = (bends[2] - bends[0] - bends[1]) / 2
-        information = jnp.array([[bends[0], cross], [cross, bends[1]]]) / jnp.outer(h, h)
+        information = xp.array([[bends[0], cross], [cross, bends[1]]]) / xp.outer(h, h)
         gradient = (up - down)[:2] / (2 * h)
-        metric = jnp.abs(jnp.diag(information)) + jnp.abs(gradient) + 1e3 * eps
-        return Local(value, gradient, information, metric, point * jnp.nan)
+        metric = xp.abs(xp.diag(information)) + xp.abs(gradient) + 1e3 * eps
+        return Local(value, gradient, information, metric, point * np.nan)
 
-    loc, variance = mean_and_variance(theta, weights, half_sine)
-    loc = jnp.nan_to_num(loc)
-    least = jnp.maximum(0 if width is None else solver.least_variance(width), 4 * eps).astype(
-        loc.dtype
-    )
-    variances = jnp.stack([jnp.clip(variance, least, 1 - 1e-9), least, 1 - 4 * eps, 0.6]).astype(
-        loc.dtype
-    )
+    loc, variance = mean_and_variance(theta, weights, None if xp is np else half_sine)
+    least = xp.maximum(0 if width is None else solver.least_variance(width), 4 * eps)
+    variances = xp.array([xp.clip(variance, least, 1 - 1e-9), least, 1 - 4 * eps, 0.6], dtype)
     moment, upper, lower, broad = solver.coordinate(variances)
-    turns = jnp.arange(solver.starts, dtype=loc.dtype)
-    starts = jnp.stack([loc + turns * math.pi / 2, jnp.where(turns == 0, moment, broad)], axis=1)
-    found = jax.lax.map(
-        lambda start_and_steps: maximise(
-            evaluate,
-            start_and_steps[0],
-            lower=jnp.array([-jnp.inf, lower], loc.dtype),
-            upper=jnp.array([jnp.inf, upper], loc.dtype),
-            radius=jnp.array([1, 3], loc.dtype),
-            max_steps=start_and_steps[1],
-        ),
-        (starts, jnp.where((turns == 0) | thorough, 100, 0)),
+    turns = xp.arange(solver.starts if thorough else 1, dtype=dtype)
+    starts = xp.stack(
+        [xp.nan_to_num(loc) + turns * math.pi / 2, xp.where(turns == 0, moment, broad)], 1
     )
-    index = jnp.argmax(found.value + 1e-11 * found.converged)
-    best = jax.tree.map(lambda v: v[index], found)
+    limits = {"lower": [-np.inf, lower], "upper": [np.inf, upper], "radius": [1, 3]}
+    run = partial(
+        maximise, evaluate, max_steps=100, **{k: xp.array(v, dtype) for k, v in limits.items()}
+    )
+    found = (
+        Ascent(*map(np.array, zip(*map(run, starts), strict=True)))
+        if xp is np
+        else jax.lax.map(run, starts)
+    )
+    index = xp.argmax(found.value + 1e-11 * found.converged)
+    best = Ascent(*(values[index] for values in found))
     return best, best.point[1] >= upper
 
 
-ascend_tuned = jax.jit(ascend, static_argnums=0)
+_ascend = jax.jit(ascend_tuned, static_argnums=0)
 
 
 def fit(
@@ -124,7 +133,7 @@ def fit(
     """loc, concentration, log-likelihood, and whether a finite maximum was reached."""
     theta, weights = prepared(theta, weights)
     width = None if is_exact(resolution) else jnp.asarray(resolution, theta.dtype)
-    best, at_bound = ascend_tuned(solver, theta, weights, width)
+    best, at_bound = _ascend(solver, theta, weights, width)
     loglik = best.value * weights.sum()
     loc, concentration = from_free(solver.family.parameters, list(best.point)).values()
     return wrap(loc), concentration, loglik, best.converged & ~at_bound
@@ -132,4 +141,4 @@ def fit(
 
 def logit_rho(variance: Array) -> Array:
     """The coordinate of a family whose parameter is its mean resultant length."""
-    return jnp.log((1 - variance) / variance)
+    return with_namespace(variance)[1].log((1 - variance) / variance)

@@ -20,7 +20,7 @@ from circjax.estimators._family_likelihood import (
 )
 from circjax.estimators._lfrm_solver import Sums, solve
 from circjax.estimators._newton import Ascent
-from circjax.estimators._single import SHARPEST, TUNED, ascend_tuned
+from circjax.estimators._single import SHARPEST, TUNED, ascend_tuned, mean_logliks
 from circjax.estimators._sphere import em, em_search
 from circjax.estimators._sphere.rows import Rows, Sparse, rows_of_angles
 from circjax.estimators.family import (
@@ -68,6 +68,7 @@ __all__ = [
     "local_bounds",
     "log_density_and_scores",
     "make_bins",
+    "mean_logliks",
     "moves",
     "nnts_design",
     "nnts_forms",

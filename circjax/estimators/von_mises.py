@@ -1,5 +1,6 @@
 """Maximum likelihood for the von Mises distribution."""
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._shared.angles import mean_and_variance
+from circjax._shared.angles import mean_and_variance, with_namespace
 from circjax._shared.trig import half_sine
 from circjax.distributions import von_mises
 from circjax.estimators import _single
@@ -18,11 +19,11 @@ __all__ = ["VonMisesEstimate", "fit"]
 
 _SOLVER = _single.Solver(
     von_mises.FAMILY,
-    lambda variance: jnp.log(
+    lambda variance: with_namespace(variance)[1].log(
         (1 - variance) * (2 - (1 - variance) ** 2) / (variance * (2 - variance))
     ),
     lambda width: width**2 / (2 * _single.SHARPEST),
-    lambda coordinate: jnp.exp(-coordinate / 2),
+    lambda coordinate: math.e ** (-coordinate / 2),
 )
 
 

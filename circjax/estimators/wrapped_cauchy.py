@@ -1,6 +1,7 @@
 """Maximum likelihood for the wrapped Cauchy distribution."""
 
-import jax.numpy as jnp
+import math
+
 from jax.typing import ArrayLike
 
 from circjax.distributions import wrapped_cauchy
@@ -12,7 +13,7 @@ _SOLVER = _single.Solver(
     wrapped_cauchy.FAMILY,
     _single.logit_rho,
     lambda width: width * 1e-6,
-    lambda coordinate: jnp.exp(-coordinate),
+    lambda coordinate: math.e**-coordinate,
 )
 
 

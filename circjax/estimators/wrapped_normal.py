@@ -1,6 +1,7 @@
 """Maximum likelihood for the wrapped normal distribution."""
 
-import jax.numpy as jnp
+import math
+
 from jax.typing import ArrayLike
 
 from circjax.distributions import wrapped_normal
@@ -12,7 +13,7 @@ _SOLVER = _single.Solver(
     wrapped_normal.FAMILY,
     _single.logit_rho,
     lambda width: width**2 / (2 * _single.SHARPEST),
-    lambda coordinate: jnp.exp(-coordinate / 2),
+    lambda coordinate: math.e ** (-coordinate / 2),
     starts=4,
 )
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Unpack
 
 import jax
@@ -102,10 +103,8 @@ def _circle_estimator(fit: CircularFit) -> tuple[Estimate | Batched, dict[str, A
         rules = mixture_rules(fit)
         if fit._free_kappas in (None, fit.size):
             return Batched(_refit_mixtures), rules | {"start": point_of(fit, fit.size, 0)}
-        binning = rules["width"], rules["nodes"]
-        return lambda data, _: _refit_by_rules(
-            fit, jax.random.key(0), rows_of_angles(*data, *binning)
-        ), {}
+        binned = partial(rows_of_angles, width=rules["width"], nodes=rules["nodes"])
+        return lambda data, _: _refit_by_rules(fit, jax.random.key(0), binned(*data)), {}
     refit = fit._jittable_refit(bin_width(fit))
 
     def estimate(data: tuple[Array, Array], _: Cell) -> dict[str, Any]:

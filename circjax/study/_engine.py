@@ -219,7 +219,7 @@ def run(
     }
     settings |= {"angles": sorted(angles), "truth": None if truth is None else _label(truths)}
     # Version 1 had none of these, so a setting is stored only if it is given.
-    later = {"precision": precision, "null": null}
+    later: dict[str, Any] = {"precision": precision, "null": null}
     store = None if checkpoint is None else Checkpoint(checkpoint)
     if _methods and store and store.version == 1:
         simulate, estimate = _methods.of_version_1

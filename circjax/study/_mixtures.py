@@ -102,7 +102,7 @@ def _estimate_of_version_1(data: tuple[Array, Array], cell: Cell) -> dict[str, A
 
 
 def _run(
-    judge: Judge, grid: list[Cell], series: Series, replicates: int, seed: int, **options: Any
+    judge: Judge, grid: Sequence[Cell], series: Series, replicates: int, seed: int, **options: Any
 ) -> Study:
     law = [grid[0][name] for name in ("weights", "locs", "kappas")]
     grid = [{**cell, **series.conditions()} for cell in grid]

@@ -54,7 +54,7 @@ class Ratio(NamedTuple):
     float32_search: bool
     own_guard: bool  # the guard of exact angles depends on the sample, so each replicate sets one
 
-    def __call__(self, data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
+    def estimate(self, data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
         angles, counts = data
         bounds = guard_of_rows(angles) if self.own_guard else cell["bound"]
         rough = np.float32 if self.float32_search else angles.dtype
@@ -63,6 +63,10 @@ class Ratio(NamedTuple):
         )
         gain = (fits.values[-1] - fits.values[-2]) * counts.sum(1)
         return {"ratio": 2 * gain, "converged": fits.converged[-2:].all(0)}
+
+
+def _ratios(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
+    return cell["ratio"].estimate(data, cell)
 
 
 @in_float64
@@ -74,7 +78,7 @@ def ratio_of(null: MixtureFit, angles: Any, counts: Any) -> tuple[Ratio, float, 
         padded_length(len(angles)),
     )
     data = pad(angles, length, "edge")[None], pad(counts, length)[None]
-    found = program(Ratio.__call__, 0)(ratio, data, rules)
+    found = program(Ratio.estimate, 0)(ratio, data, rules)
     return ratio, np.asarray(found["ratio"]).item(), np.asarray(found["converged"]).item()
 
 
@@ -118,13 +122,14 @@ def likelihood_ratio_test(
 
     cell, seen = from_model(null, null._sample)
     ratio, statistic, converged = ratio_of(null, *seen)
+    ratio = ratio._replace(own_guard="family" in cell and not max_concentration)
     study = run(
         resample,
-        Batched(ratio._replace(own_guard="family" in cell and not max_concentration)),
+        Batched(_ratios),
         [{"n": n}],
         replicates,
         seed,
-        prepare=lambda _: cell | mixture_rules(null),
+        prepare=lambda _: cell | mixture_rules(null) | {"ratio": ratio},
         name="likelihood-ratio test",
         keep=True,
         **scale,

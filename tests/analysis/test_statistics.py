@@ -1,7 +1,6 @@
 import io
 import warnings
 
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -20,6 +19,7 @@ from support import (
 
 import circjax
 from circjax import DataError, DataWarning, Record, special
+from circjax._shared.compute import enable_x64
 
 R = reference("r-circular")
 
@@ -44,7 +44,7 @@ def test_watson_williams_is_rs_but_for_the_kappa_of_its_correction():
         return 1 + 3 / 8 / float(special.inverse_bessel_ratio(length, method="fisher"))
 
     sums, rows = np.array([np.exp(1j * g).sum() for g in groups[:3]]), sum(map(len, groups[:3]))
-    with jax.enable_x64(True):
+    with enable_x64(True):
         change = correction(np.abs(sums).sum() / rows) / correction(abs(sums.sum()) / rows)
     result = circjax.watson_williams_test(groups[:3])
     assert result.statistic == pytest.approx(R["watson_williams"][0] * change, rel=1e-9)

@@ -301,7 +301,8 @@ def test_the_report_in_a_browser(run, tmp_path):
     dom = subprocess.run(
         [*command, "--dump-dom", page.as_uri()], capture_output=True, text=True, timeout=120
     ).stdout
-    assert 'id="shown-13"' in dom and "<title>Wind report: wind.csv</title>" in dom
+    assert html.count("<img") == 14 and 'id="shown-14"' in dom
+    assert "<title>Wind report: wind.csv</title>" in dom
     subprocess.run(
         [*command, f"--screenshot={tmp_path / 'page.png'}", page.as_uri()],
         capture_output=True,

@@ -11,6 +11,7 @@ from support import STEP, TWO_PI
 
 import circjax
 from circjax import Family
+from circjax._shared.compute import enable_x64
 from circjax.analysis.data import as_sample
 from circjax.analysis.fits._families import FamilyFit
 from circjax.bayes.distributions import from_family
@@ -94,7 +95,7 @@ def test_gradients_and_domains(family):
 def test_float32_and_broadcasting(family):
     batch = np.transpose(list(cases(family)))
     expected = np.transpose([family.logpdf(THETA, *values) for values in cases(family)])
-    with jax.enable_x64(False):
+    with enable_x64(False):
         found = family.logpdf(np.float32(THETA)[:, None], *np.float32(batch))
     assert found.dtype == np.float32
     assert_allclose(found, expected, rtol=2e-3, atol=2e-3)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import REFERENCE, assert_same_row, strict_json
+from support import REFERENCE, as_released, assert_same_row, strict_json
 
 from circjax import DataError, FitWarning, plot, study
 
@@ -152,14 +152,45 @@ def test_a_checkpoint_of_another_study_is_refused(tmp_path):
             run(checkpoint=tmp_path, **options)
 
 
-def test_a_checkpoint_stored_in_format_1_still_resumes(tmp_path):
-    shutil.copytree(REFERENCE / "formats" / "checkpoint-1", tmp_path / "old")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_checkpoint_still_resumes(tmp_path, version):
+    shutil.copytree(REFERENCE / "formats" / f"checkpoint-{version}", tmp_path / "old")
     seen, grid = [], {"mu": 0.0, "n": 16}
-    resumed = run(
-        grid, checkpoint=tmp_path / "old", progress=lambda _, done, total: seen.append(done)
-    )
-    assert seen == [700, 4000]
-    assert_same(resumed, run(grid))
+    for _ in range(2):
+        resumed = run(
+            grid, checkpoint=tmp_path / "old", progress=lambda _, done, total: seen.append(done)
+        )
+    assert seen == [700, 4000, 4000]
+    for rows in zip(resumed.rows, run(grid).rows, strict=True):
+        assert_same_row(*(map(as_released, rows) if version == 1 else rows))
+    assert np.isnan(resumed.rows[0]["power"]) == (version == 1)
+
+
+def test_power_and_the_ratio_of_standard_errors_match_theory():
+    def too_sure(x, cell):
+        return estimate(x, cell) | {"spread": x[0], "spread_se": 0.5}
+
+    rows = run({"mu": 0.5, "n": 16}, estimator=too_sure, null={"angle": 0.5}).rows
+    power = stats.norm.cdf(2 - 1.959964) + stats.norm.cdf(-2 - 1.959964)
+    for row, expected in zip(rows, (power, 0.05), strict=False):
+        assert row["power"] == pytest.approx(expected, abs=4 * row["power_se"])
+        assert row["se_ratio"] == pytest.approx(1, abs=4 * row["se_ratio_se"])
+        assert row["se_ratio_se"] == pytest.approx(8000**-0.5, rel=0.1)
+    assert rows[4]["se_ratio"] == pytest.approx(0.5, rel=0.04) and np.isnan(rows[4]["power"])
+
+
+def test_a_study_runs_until_it_is_precise(tmp_path):
+    grid, precision = {"mu": 0.0, "n": [16, 64]}, {"mu": 0.005}
+    result = run(grid, 10**6, precision=precision, checkpoint=tmp_path)
+    for (row, *_), needed in zip(result.figures, (2500, 625), strict=True):
+        assert row["mean_se"] <= 0.005 and 0.9 * needed < row["replicates"] < 1.4 * needed
+    assert "768 to " in str(result)
+    sorted(tmp_path.glob("chunk-0-*"))[1].unlink()
+    assert_same(result, run(grid, 10**6, precision=precision, checkpoint=tmp_path))
+    with pytest.warns(FitWarning, match="did not reach the precision"):
+        assert run(grid, 300, precision=0.005).rows[0]["replicates"] == 300
+    with pytest.raises(DataError, match="precision names"):
+        run(grid, 300, precision={"nu": 1})
 
 
 @pytest.mark.parametrize(

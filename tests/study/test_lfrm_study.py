@@ -10,18 +10,19 @@ import jax
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import REFERENCE, assert_same_row, python, reference, strict_json
+from support import REFERENCE, as_released, assert_same_row, python, reference, strict_json
 
 from circjax import study
-from circjax.study import _batch, _engine, _fitted_sampler
+from circjax._shared import programs
+from circjax.study import _fitted_sampler
 
 COMMAND = ["-m", "circjax", "study", "lfrm", "--kappas", "3,10", "--sizes", "50", "--json"]
 
 
 def test_all_16_cells_agree_with_an_independent_implementation():
-    before = _batch._compiled.cache_info().misses
+    before = programs._in_memory.cache_info().misses
     cells = study.lfrm_bias().cells
-    assert _batch._compiled.cache_info().misses <= before + 1
+    assert programs._in_memory.cache_info().misses <= before + 2
     for cell, expected in zip(cells, reference("lfrm-study")["cells"], strict=True):
         assert (cell["kappa"], cell["n"], cell["failed"]) == (expected["kappa"], expected["n"], 0)
         spread = np.sqrt(-2 * np.log(expected["resultant"]))
@@ -81,23 +82,7 @@ def test_a_checkpoint_of_the_study_in_format_1_still_resumes(tmp_path):
     )
     assert seen == [5000, 10_000]
     for first, second in zip(resumed.rows, study.lfrm_bias([3, 10], [50]).rows, strict=True):
-        assert_same_row(first, second)
-
-
-def test_the_study_lowers_for_cuda(monkeypatch):
-    designs = []
-    monkeypatch.setattr(
-        _engine,
-        "batch_for",
-        lambda design, *rest: designs.append(design) or _batch.batch_for(design, *rest),
-    )
-    study.lfrm_bias([3], [50])
-    with jax.enable_x64(True):
-        program = _batch.program(designs[0], 5000, [])
-        text = jax.export.export(program, platforms=["cuda"])(
-            *_batch.arguments(designs[0])
-        ).mlir_module()
-    assert "while" in text and "callback" not in text
+        assert_same_row(*map(as_released, (first, second)))
 
 
 def assert_same_table(output, replicates=5000):
@@ -122,12 +107,39 @@ def start(*arguments):
     )
 
 
-def test_two_processes_give_the_same_table(tmp_path):
+def two_processes(*options):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    options = ["--coordinator", address, "--processes", 2, "--checkpoint", tmp_path]
-    processes = [start(*options, "--process-id", i) for i in (0, 1)]
+    return [
+        start(*options, "--coordinator", address, "--processes", 2, "--process-id", i)
+        for i in (0, 1)
+    ]
+
+
+@pytest.mark.slow
+def test_a_distributed_study_ends_on_sigterm_and_resumes_alone(tmp_path):
+    options = ["--replicates", 300_000, "--chunk-size", 5000, "--checkpoint", tmp_path]
+    processes = two_processes(*options)
+    try:
+        while len(list(tmp_path.glob("chunk-*.json"))) < 2 and processes[0].poll() is None:
+            time.sleep(0.005)
+        for process in processes:
+            process.terminate()
+        for process in processes:
+            process.communicate(timeout=20)
+    finally:
+        for process in processes:
+            process.kill()
+    assert processes[0].returncode == -signal.SIGTERM
+    assert len(list(tmp_path.glob("chunk-*.json"))) < 120
+    resumed = python(*COMMAND, *options)
+    assert "damaged" not in resumed.stderr
+    assert_same_table(resumed.stdout, 300_000)
+
+
+def test_two_processes_give_the_same_table(tmp_path):
+    processes = two_processes("--checkpoint", tmp_path)
     try:
         (first, errors), (second, _) = (process.communicate(timeout=300) for process in processes)
     finally:

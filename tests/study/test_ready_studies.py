@@ -1,7 +1,9 @@
+import shutil
+
 import numpy as np
 import pytest
 from scipy import stats
-from support import LAWS, hourly_winds, rounded, two_winds
+from support import LAWS, REFERENCE, as_released, hourly_winds, reference, rounded, two_winds
 
 import circjax
 from circjax import study
@@ -120,3 +122,27 @@ def test_the_bootstrap_of_dependent_rows_agrees_with_the_sandwich(loaded, tmp_pa
     errors = list(fit.standard_errors.values())
     assert [row["sd"] for row in result.rows] == pytest.approx(errors, rel=0.25)
     assert ("block" in result.name) != loaded and "serially dependent" in str(result)
+
+
+def test_dependent_and_rounded_series_have_their_law_and_their_memory():
+    plain, series = (
+        by_name(study.kappa_estimators([20], [2000], 400, **options))
+        for options in ({}, {"resolution": np.pi / 8, "autocorrelation_time": 12})
+    )
+    # Sheppard's correction gives what rounding does to the variance.
+    assert series["exact"]["mean"] == pytest.approx(1 / (1 / 20 + (np.pi / 8) ** 2 / 12), rel=0.02)
+    assert series["binned"]["mean"] == pytest.approx(20, rel=0.03)
+    assert plain["exact"]["se_ratio"] == pytest.approx(1, abs=0.12)
+    assert series["exact"]["se_ratio"] < 0.5
+    with pytest.raises(circjax.DataError, match="divide the circle"):
+        study.kappa_estimators(resolution=0.5)
+
+
+@pytest.mark.slow
+def test_a_mixture_study_stored_in_format_1_resumes_to_its_own_table(tmp_path):
+    shutil.copytree(REFERENCE / "formats" / "checkpoint-1-mixture", tmp_path / "old")
+    resumed = study.mixture_recovery(sizes=[40], replicates=32, checkpoint=tmp_path / "old")
+    for row, expected in zip(
+        resumed.to_dict()["rows"], reference("mixture-study-1")["rows"], strict=True
+    ):
+        assert as_released(row) == pytest.approx(expected, rel=1e-5)

@@ -54,7 +54,8 @@ def condensed(sample: Sample) -> Sample:
     """The sample if it is short, and else 1,024 exact angles with nearly the same likelihood."""
     if len(sample.angles) <= 1024:
         return sample
-    angles, weights = (values[sample.weights > 0] for values in sample.nodes())
+    angles, weights = sample.nodes()
+    angles, weights = angles[weights > 0], weights[weights > 0]
     angles, weights, _ = two_points_a_cell(
         angles, weights, cut_into_cells(angles, weights.cumsum(), 256)
     )
@@ -125,7 +126,7 @@ def stand_in(sample: Sample, bound: float, peaks: Peaks | None = None) -> StandI
     if width >= COARSE:
         origin = angles[np.argmax(weights)]
         steps, cell = np.unique(np.floor((angles - origin) / width + 0.5), return_inverse=True)
-        return as_stand_in(origin + steps * width, np.bincount(cell, weights), width, bound)
+        return as_stand_in(origin + steps * width, np.bincount(cell, weights) * 1.0, width, bound)
     cells = cut_into_cells(angles, weights.cumsum(), _CELLS, peaks)
     angles, weights, variances = two_points_a_cell(angles, weights, cells)
     # A component narrower than a cell would fit the cell's two points, not its rows.

@@ -38,7 +38,7 @@ def two_points_a_cell(
 
     Returns the points, their weights and the variance of their cells.
     """
-    total = np.add.reduceat(weights, cells[:-1])
+    total = np.add.reduceat(weights, cells[:-1]) + 1e-300
     mean = np.add.reduceat(weights * angles, cells[:-1]) / total
     offsets = angles - mean.repeat(np.diff(cells))
     squares = weights * offsets * offsets

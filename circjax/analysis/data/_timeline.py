@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, sparse
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax.stats.dependence import long_run_variance
@@ -62,6 +61,8 @@ class Timeline:
 
     def table(self, groups: NDArray[np.intp]) -> Any:
         """The sparse (groups, angles) counts, from each row's group."""
+        from scipy import sparse
+
         return sparse.csr_array((np.ones(len(groups)), (groups, self.positions)))
 
     @cached_property
@@ -76,7 +77,8 @@ class Timeline:
         repeated = years[-1] > 1.9 and slots[-1] > 100
         cycle = harmonics(TWO_PI * years, [1, 2] * int(repeated)).T
         trends = [np.bincount(slots, trend) for trend in (np.ones(len(slots)), *cycle)]
-        return self.table(slots), linalg.orth(np.transpose(trends), rcond=1e-2)
+        basis, sizes, _ = np.linalg.svd(np.transpose(trends), full_matrices=False)
+        return self.table(slots), basis[:, sizes > 1e-2 * sizes[0]]
 
     def sums(self, values: Floats) -> Floats:
         """(angles, k) values summed in each slot, less their trends."""

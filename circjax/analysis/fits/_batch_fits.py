@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circjax._shared.angles import Floats
+from circjax._shared.angles import Floats, wrap
 from circjax._shared.compute import round_up
 from circjax.analysis.data import (
     Sample,
@@ -36,91 +36,91 @@ def _slots(size: int) -> int:
     return round_up(size, 4)
 
 
-def _converged(stand_ins: Sequence[StandIn], points: Floats, phases: int, layout: Layout) -> Fits:
+def _converged(stand_ins: Sequence[StandIn], points: Floats, layout: Layout) -> Fits:
     """In float64, until a step gains about a millionth in log-likelihood."""
     tables, rows = (
         tables_of(stand_ins, stand_ins[0].nodes, float),
         [s.weights.sum() for s in stand_ins],
     )
-    plan = schedule(*[(min(8 << phase, 256), points.shape[2]) for phase in range(phases)])
+    plan = schedule(*[(min(8 << phase, 256), points.shape[2]) for phase in range(24)])
     return run_em(tables, points, np.maximum(1e-6 / np.array(rows), 1e-13), plan, layout)
 
 
-def _finished(
-    turned: Sequence[Sample],
-    stand_ins: Sequence[StandIn],
-    bounds: Sequence[float],
-    points: Floats,
-    layout: Layout,
-) -> Fits:
+class _Member(NamedTuple):
+    """A sample in the forms that a batch needs."""
+
+    sample: Sample
+    turned: Sample  # measured from its origin
+    bound: float
+    stand_in: StandIn
+
+    @classmethod
+    def of(cls, sample: Sample, max_concentration: float | None) -> "_Member":
+        turned, bound = sample.from_origin(), concentration_bound(sample, max_concentration)
+        return cls(sample, turned, bound, stand_in(turned, bound))
+
+    def whole(self, points: Floats) -> StandIn:
+        """The sample itself, for mixtures near these points."""
+        _, locs, log_kappas = points[:, points[0] > batch_em.UNUSED]
+        nodes = self.turned.nodes((wrap(locs), np.exp(-log_kappas / 2)))
+        return as_stand_in(*nodes, self.turned.resolution, self.bound)
+
+    def fit(self, point: Floats, value: float, converged: bool) -> MixtureFit:
+        parameters = parameters_at(point, self.sample.origin, self.bound)
+        at_bound = parameters["kappas"].max() >= self.bound
+        fit = MixtureFit(self.sample, parameters, value * self.sample.n, converged, at_bound)
+        fit.max_concentration = self.bound
+        return fit
+
+
+def _finished(members: list[_Member], points: Floats, layout: Layout) -> Fits:
     """Converge on the stand-ins, and then on the samples themselves where those differ."""
-    found = _converged(stand_ins, points, 24, layout)
-    longer = [i for i, sample in enumerate(turned) if not is_short(sample, bounds[i])]
-    wholes = []
-    for i in longer:
-        _, locs, log_kappas = found.points[..., i][:, found.points[0, ..., i] > batch_em.UNUSED]
-        nodes = turned[i].nodes((locs, np.exp(-log_kappas / 2)))
-        wholes.append(as_stand_in(*nodes, turned[i].resolution, bounds[i]))
+    found = _converged([member.stand_in for member in members], points, layout)
+    longer = [i for i, member in enumerate(members) if not is_short(member.turned, member.bound)]
+    wholes = [members[i].whole(found.points[..., i]) for i in longer]
     for places in by_shape(wholes):
-        own = [longer[i] for i in places]
-        again = _converged(
-            [wholes[i] for i in places],
-            found.points[..., own],
-            24,
-            layout._replace(samples=8 * layout.devices),
-        )
+        own, smaller = [longer[i] for i in places], layout._replace(samples=layout.samples // 8)
+        again = _converged([wholes[i] for i in places], found.points[..., own], smaller)
         for whole, part in zip(found[:3], again[:3], strict=True):
             whole[..., own] = part
     return found
 
 
-def _held_out(
-    samples: Sequence[Sample],
-    turned: Sequence[Sample],
-    stand_ins: Sequence[StandIn],
-    points: Floats,
-    layout: Layout,
-) -> list[Floats | None]:
+def _held_out(members: list[_Member], points: Floats, layout: Layout) -> list[Floats | None]:
     """For each dependent sample, the (fits, folds) log-likelihoods of the rows held out."""
     parts = [
-        training_parts(s, *both) if s.dependent else []
-        for s, *both in zip(samples, stand_ins, turned, strict=True)
+        training_parts(m.sample, m.stand_in, m.turned) if m.sample.dependent else []
+        for m in members
     ]
-    owners = np.repeat(np.arange(len(parts)), list(map(len, parts)))
-    if not owners.size:
+    owners, flat = (
+        [i for i, own in enumerate(parts) for _ in own],
+        [p for own in parts for p in own],
+    )
+    if not owners:
         return [None] * len(parts)
-    flat = [part for own in parts for part in own]
     logs = refit(flat, points[..., owners], QUICK.starts, layout).logs
-    held = [stand_ins[i].weights - part.weights for i, part in zip(owners, flat, strict=True)]
+    held = [
+        members[i].stand_in.weights - part.weights for i, part in zip(owners, flat, strict=True)
+    ]
     scores = np.einsum("nkp,pn->kp", logs, held)
-    return [scores[:, owners == i] if own else None for i, own in enumerate(parts)]
+    return [scores[:, np.equal(owners, i)] if own else None for i, own in enumerate(parts)]
 
 
-def _fit_alike(
-    samples: Sequence[Sample],
-    turned: Sequence[Sample],
-    stand_ins: Sequence[StandIn],
-    bounds: Sequence[float],
-    sizes: Sequence[int],
-    seed: int,
-) -> list[list[BatchFit]]:
-    layout, results = for_many(), [list[BatchFit]() for _ in samples]
-    search = beams(stand_ins, list(map(_slots, range(1, sizes[-1] + 1))), seed, QUICK, layout)
+def _fit_alike(members: list[_Member], sizes: Sequence[int], seed: int) -> list[list[BatchFit]]:
+    layout, results = for_many(), [list[BatchFit]() for _ in members]
+    widths = list(map(_slots, range(1, sizes[-1] + 1)))
+    search = beams([member.stand_in for member in members], widths, seed, QUICK, layout)
     best = [beam.points[:, :, 0] for beam in search]
     for slots in sorted(set(map(_slots, sizes))):
         # Four sizes share their slots, and each has a lane.
         lanes = range(slots - 3, slots + 1)
-        blank = np.full_like(best[min(slots, len(best)) - 1], np.nan)
-        points = np.stack([best[size - 1] if size in sizes else blank for size in lanes], 2)
-        found = _finished(turned, stand_ins, bounds, points, layout)
-        points = np.where(np.isnan(points), np.nan, found.points)
-        scores = _held_out(samples, turned, stand_ins, points, layout)
-        for i, (sample, bound, held) in enumerate(zip(samples, bounds, scores, strict=True)):
+        blank = np.full_like(best[lanes[0] - 1], np.nan)
+        starts = np.stack([best[size - 1] if size in sizes else blank for size in lanes], 2)
+        points, values, converged, _ = _finished(members, starts, layout)
+        scores = _held_out(members, points, layout)
+        for i, (member, held) in enumerate(zip(members, scores, strict=True)):
             for lane, size in ((k, size) for k, size in enumerate(lanes) if size in sizes):
-                parameters = parameters_at(points[:, :size, lane, i], sample.origin, bound)
-                state = found.converged[lane, i], parameters["kappas"].max() >= bound
-                fit = MixtureFit(sample, parameters, found.values[lane, i] * sample.n, *state)
-                fit.max_concentration = bound
+                fit = member.fit(points[:, :size, lane, i], values[lane, i], converged[lane, i])
                 results[i].append(BatchFit(fit, None if held is None else held[lane]))
     return results
 
@@ -129,10 +129,10 @@ def fit_batch(
     samples: Sequence[Sample], sizes: Sequence[int], max_concentration: float | None, seed: int
 ) -> list[list[BatchFit]]:
     """Each sample's fit of each of the rising sizes."""
-    bounds = [concentration_bound(sample, max_concentration) for sample in samples]
-    turned = [sample.from_origin() for sample in samples]
-    stand_ins, results = list(map(stand_in, turned, bounds)), {}
-    for places in by_shape(stand_ins):
-        alike = ([values[i] for i in places] for values in (samples, turned, stand_ins, bounds))
-        results.update(zip(places, _fit_alike(*alike, sizes, seed), strict=True))
+    members = [_Member.of(sample, max_concentration) for sample in samples]
+    results: dict[int, list[BatchFit]] = {}
+    for places in by_shape([member.stand_in for member in members]):
+        results.update(
+            zip(places, _fit_alike([members[i] for i in places], sizes, seed), strict=True)
+        )
     return [results[place] for place in range(len(samples))]

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -27,9 +26,11 @@ from circjax.estimators.internal import (
     alone,
     ascend_family,
     ascend_tuned,
+    mean_logliks,
 )
 
-_ascend = program(ascend_tuned, 0)
+# Newton's method on two numbers takes longer to compile than to run in NumPy a hundred times.
+_ascend = partial(ascend_tuned, logliks=program(mean_logliks, 0))
 
 
 class FamilyFit(CircularFit):
@@ -110,11 +111,9 @@ def _fit_tuned(sample: Sample, family: Family, thorough: bool = True) -> FamilyF
     solver, width = TUNED[family][0], sample.resolution
     # Bins far narrower than the peak move the optimum by nothing, and cost 64 nodes each.
     fine = width**2 < 1e-5 * mean_and_variance(*sample.padded)[1]
-    best, at_bound = jax.device_get(
-        _ascend(solver, *sample.padded, None if fine else width, thorough)
-    )
+    best, at_bound = _ascend(solver, *sample.padded, None if fine else width, thorough)
     if width and fine and solver.spread(best.point[1]) < 100 * width:
-        best, at_bound = jax.device_get(_ascend(solver, *sample.padded, width, thorough))
+        best, at_bound = _ascend(solver, *sample.padded, width, thorough)
 
     point, at = np.array([wrap(best.point[0]), best.point[1]]), partial(_at, family.parameters)
     at_bound = at_bound or _within_two_bins(sample)

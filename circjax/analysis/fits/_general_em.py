@@ -16,7 +16,8 @@ from circjax.estimators.internal import Rows, em, em_search
 
 _search, _run = program(em_search.search, 4, 6), program(em.run, 5)
 _e_step, _advance = program(em.e_step, 3), program(em.advance, 3)
-_guard, _no_worse, _plus = map(program, (em_search.guard, em_search.no_worse, em.Statistics.plus))
+_guard, _no_worse = program(em_search.guard), program(em_search.no_worse)
+_plus = program(em.Statistics.plus)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def refit(parts: Sequence[StandIn], points: Floats, starts: int, layout: Layout)
 
 def refit_mixtures(paths: list[list[MixtureFit]]) -> dict[MixtureFit, list[Parameters]]:
     """Each fit's parameters without each fold. A path holds the fits of one sample."""
-    parts, owners = [], []
+    parts, owners = list[StandIn](), list[list[MixtureFit]]()
     for fits in filter(None, paths):
         sample = fits[0]._sample.merged
         turned = sample.from_origin()

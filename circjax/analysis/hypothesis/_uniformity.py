@@ -64,7 +64,7 @@ def rayleigh_test(
     return found._adjusted(1 - variance, sample.n / inflation, sample.n)
 
 
-def _logliks(order: int, samples: Floats, weights: ArrayLike, width: float) -> jax.Array:
+def _logliks(order: int, samples: Floats, weights: jax.Array, width: float) -> jax.Array:
     return jax.lax.map(lambda t: nnts.fit(t, order, weights, width).loglik, samples, batch_size=111)
 
 

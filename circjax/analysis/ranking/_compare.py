@@ -120,6 +120,12 @@ def _comparison(plan: Plan, scored: list[Scored]) -> Comparison:
     return Comparison(sample.record, models, sample.dependence, notes, _held_out=held or None)
 
 
+def _ready_to_print(fit: CircularFit) -> CircularFit:
+    """Compile what printing needs now, while other programs are being compiled too."""
+    fit.cdf(0.0), fit.logpdf(0.0)
+    return fit
+
+
 def carry_out(
     plans: list[Plan], max_concentration: float | None, seed: int, progress: Progress | bool
 ) -> list[Comparison]:
@@ -136,7 +142,7 @@ def carry_out(
         return fit, held_out(fit, own, refits) if (own := folds[index]) else None
 
     def fitted(index: int, fit: Callable[[Sample, Any], CircularFit], kind: Any) -> Scored:
-        return scored(index, fit(plans[index].sample, kind))
+        return scored(index, _ready_to_print(fit(plans[index].sample, kind)))
 
     def add(models: list[Any], found: Any) -> None:
         models.append(found)
@@ -154,7 +160,7 @@ def carry_out(
         for fits in mixture_paths([plan.sample for plan in plans], largest, bound, seed):
             for i, fit in enumerate(fits):
                 if fit.size in plans[i].components:
-                    add(mixtures[i], fit)
+                    add(mixtures[i], fit if mixtures[i] else _ready_to_print(fit))
         refits = refit_mixtures([fits for fits, own in zip(mixtures, folds, strict=True) if own])
         for i, path in enumerate(mixtures):
             models[i] += [scored(i, fit, refits.get(fit)) for fit in path]

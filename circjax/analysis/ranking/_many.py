@@ -170,7 +170,7 @@ def _row(sample: Sample, fits: list[BatchFit]) -> dict[str, Any]:
     passed_over = [not fit.converged or bool(_scores.collapse(fit)) for fit in models]
     best = models[min(range(len(models)), key=lambda k: (passed_over[k], -round(scores[k], 3)))]
     direction = best._highest_peak()
-    row = {
+    row: dict[str, Any] = {
         "rows": sample.n,
         "effective_rows": sample.dependence.effective_rows,
         "best_size": best.size,
@@ -225,7 +225,7 @@ def fit_many(
         raise DataError("there must be at least one series and one size")
     count, step, failed = len(source), series_in_a_batch(), dict[int, str]()
     shapes = {_BY_SERIES: (), _BY_SIZE: (len(sizes),), _BY_COMPONENT: (len(sizes), sizes[-1])}
-    arrays = {
+    arrays: dict[str, Any] = {
         name: np.full((count, *shape), np.nan) for names, shape in shapes.items() for name in names
     }
     arrays |= {"best_size": np.zeros(count, int), "converged": np.zeros((count, len(sizes)), bool)}
@@ -244,7 +244,8 @@ def fit_many(
         fits = fit_batch(list(samples.values()), sizes, bound, seed)
         for (index, sample), found in zip(samples.items(), fits, strict=True):
             for name, value in _row(sample, found).items():
-                arrays[name][(index, *map(slice, np.shape(value)))] = value
+                place: Any = index, *map(slice, np.shape(value))
+                arrays[name][place] = value
         return min(start + step, count)
 
     tell("fitting", 0, count)

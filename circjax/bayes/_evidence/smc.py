@@ -17,7 +17,7 @@ from jax.scipy.special import logsumexp
 
 from circjax._shared.arrays import computed_once, total
 from circjax._shared.programs import program
-from circjax.bayes._evidence.lanes import back_substituted, factorised, times
+from circjax.bayes._lanes import back_substituted, factorised, times
 
 _KEPT_ESS, _MOVES, _MOST_STEPS = 0.8, 5, 400
 # So many particles keep a move's arrays in a core's cache.

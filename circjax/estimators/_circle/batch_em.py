@@ -263,13 +263,16 @@ def run(
     rows = _packed(_Lanes(points, points, points, logs, zero - jnp.inf, zero, zero + jnp.inf))
     state = jnp.int32(0), (zero == 0).reshape(shape), rows
     rows = jax.lax.while_loop(lambda s: (s[0] < len(schedule.steps)) & s[1].any(), phase, state)[2]
-    lanes = jax.tree.map(lambda v: v.reshape(*v.shape[:-1], *shape), _unpacked(rows, slots))
-    log_weights, a, b = lanes.best
-    log_weights = jnp.maximum(log_weights - jnp.log(total(jnp.exp(log_weights))), UNUSED)
-    points = jnp.stack([log_weights, jnp.arctan2(b, a), jnp.log(a * a + b * b + 1e-24) / 2])
-    return Fits(
-        points,
-        jnp.where(zero.reshape(shape) == 0, lanes.value, -jnp.inf),
-        lanes.change <= tolerances,
-        lanes.logs,
+    lanes = _unpacked(rows, slots)
+    log_weights, a, b = computed_once(lanes.best)
+    log_weights = jnp.maximum(
+        log_weights - computed_once(jnp.log(total(jnp.exp(log_weights)))), UNUSED
     )
+    points = map(
+        computed_once, (log_weights, jnp.arctan2(b, a), jnp.log(a * a + b * b + 1e-24) / 2)
+    )
+    converged = lanes.change <= jnp.tile(tolerances, shape[0])
+    fits = Fits(
+        jnp.stack(list(points)), jnp.where(zero == 0, lanes.value, -jnp.inf), converged, lanes.logs
+    )
+    return jax.tree.map(lambda v: v.reshape(*v.shape[:-1], *shape), fits)

@@ -1,0 +1,61 @@
+"""No GPU runs here, but every batched program must lower for one, with no call back to the host."""
+
+import jax
+import numpy as np
+import pytest
+from support import LAWS, hourly_winds
+
+import circjax
+from circjax import study
+from circjax._shared.compute import enable_x64
+from circjax.analysis.fits import _batches
+from circjax.estimators.internal import batch_em
+from circjax.study import _batch, _engine, _ratio_test
+
+THETA = hourly_winds(np.random.default_rng(0), LAWS[1], 2000)
+
+
+class Seen(Exception):
+    """Carries a design out before anything is compiled for it."""
+
+
+def assert_lowers(jitted, *arguments):
+    text = jax.export.export(jitted, platforms=["cuda"])(*arguments).mlir_module()
+    assert "stablehlo" in text and "callback" not in text and "lapack" not in text
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda: study.lfrm_bias([3], [50]),
+        lambda: study.mixture_recovery(resolution=np.pi / 18, autocorrelation_time=5),
+        study.model_selection,
+        study.nnts_recovery,
+        study.kappa_estimators,
+        lambda: study.bootstrap(circjax.fit_mixture(THETA, 2)),
+        lambda: study.likelihood_ratio_test(THETA, 1),
+    ],
+)
+def test_every_study_lowers(work, monkeypatch):
+    def seen(design, *_):
+        raise Seen(design)
+
+    monkeypatch.setattr(_engine, "batch_for", seen)
+    monkeypatch.setattr(_ratio_test, "program", lambda *_: lambda *_: {"ratio": 0, "converged": 1})
+    with pytest.raises(Seen) as caught:
+        work()
+    (design,) = caught.value.args
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    with enable_x64(True):
+        assert_lowers(_batch.program(design, 500, []), *_batch.arguments(design))
+
+
+def test_the_em_of_many_series_and_the_sums_of_a_study_lower(x64):
+    tables = batch_em.make_tables(np.ones((36, 64)), np.ones((36, 64)), 0.17, 4, np.ones(64))
+    block = tables, np.zeros((3, 4, 16, 64)), np.ones(64), _batches.schedule((9, 0))
+    leaves, tree = jax.tree.flatten(block)
+    assert_lowers(
+        jax.jit(lambda *v: tuple(_batches.run_block(1, 1024, *tree.unflatten(v)))), *leaves
+    )
+    batch = np.zeros((3, 2, 9)), np.ones(9, bool), 9, np.zeros((4, 2))
+    assert_lowers(jax.jit(lambda *v: jax.tree.leaves(_batch.summed(False, *v))), *batch)
