@@ -1,22 +1,24 @@
-"""Mixtures and NNTS on the circle."""
+"""Mixtures and NNTS on the circle. Each time includes printing the result and `to_dict()`."""
 
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import HERE, best, chicago, clock, process, race, row
+from common import HERE, best, chicago, clock, peak_mb, process, race, row
 from scipy import stats
+from support import LAWS, hourly_winds, two_winds
 
 import circjax
-from circjax.analysis.data._sample import as_sample
-from circjax.analysis.fits._circle_mixture import mixture_paths
 
 
-def mixtures(theta, resolution="auto"):
-    """The fits of 1 to 8 that `compare` makes, counting included."""
-    return [fits[0] for fits in mixture_paths([as_sample(theta, None, resolution)], 8, None, 0)]
+def mixtures(theta):
+    """The fits of 1 to 8, as a user gets them: beside four single families, ranked and printed."""
+    result = circjax.compare(theta, orders=())
+    str(result), result.to_dict()
+    return result.models[4:]
 
 
 def peer(theta):
@@ -44,34 +46,13 @@ def rounded():
             "under at H = 8"
         )
 
-    main = race(
-        "mixtures of 1 to 8, Chicago",
-        lambda: mixtures(theta),
-        "pycircstat2",
-        lambda: peer(theta),
-        shortfall,
-        peer_repeats=2,
-    )
+    work = "mixtures of 1 to 8, Chicago"
+    main = race(work, lambda: mixtures(theta), "pycircstat2", lambda: peer(theta), shortfall, 3, 1)
     first, sums = clock(lambda: [circjax.fit_nnts(theta, order) for order in range(1, 9)])
     nnts = best(lambda: [circjax.fit_nnts(theta, order) for order in range(1, 9)])
-    gap, tenfold = (
-        f"certified within {max(fit.optimality_gap for fit in sums):.0e}",
-        np.tile(theta, 10),
-    )
-    counting = f"counting takes {1000 * best(lambda: as_sample(tenfold)):.0f} ms of it"
-    return [
-        main,
-        row(
-            "NNTS of order 1 to 8, Chicago", nnts, "our mixtures", main["ours_seconds"], gap, first
-        ),
-        row(
-            "mixtures of 1 to 8, ten times the rows",
-            best(lambda: mixtures(tenfold)),
-            "the rows once",
-            best(lambda: mixtures(theta)),
-            counting,
-        ),
-    ]
+    gap = f"certified within {max(fit.optimality_gap for fit in sums):.0e}"
+    work = "NNTS of order 1 to 8, Chicago"
+    return [main, row(work, nnts, "our mixtures", main["ours_seconds"], gap, first)]
 
 
 def exact():
@@ -81,15 +62,105 @@ def exact():
     def lead(ours, theirs):
         return f"{ours[-1].loglik - peer_loglik(theirs[-1], theta, 0):.0f} above the peer at H = 8"
 
+    work = "mixtures of 1 to 8, 10,000 unrounded"
+    short = race(work, lambda: mixtures(theta), "pycircstat2", lambda: peer(theta), lead, 3, 1)
+    million = two_winds(rng, 10**6)
+    (first, _), (seconds, fits) = (clock(lambda: mixtures(million)) for _ in range(2))
+    peak, fit = peak_mb(), fits[1]
+
+    def loss(v):
+        density = stats.vonmises.pdf(million[:, None] - v[1:3], v[3:]) @ [v[0], 1 - v[0]]
+        return -np.log(density).sum()
+
+    at, errors = (
+        np.hstack(list(p.values()))[np.r_[0, 2:6]] for p in (fit.parameters, fit.standard_errors)
+    )
+    slopes = np.array([(loss(at + step) - loss(at - step)) / 2 for step in np.diag(errors)])
+    quality = (
+        f"at H = 2, within {abs(fit.loglik + loss(at)):.0e} of the rows' own log-likelihood, and "
+        f"about {slopes @ slopes / 2:.0e} under their optimum"
+    )
+    work, name = "the same, a million unrounded", "pycircstat2 on 10,000"
+    return [short, row(work, seconds, name, short["peer_seconds"], quality, first, peak)]
+
+
+def new_process():
+    """The two scripts take turns, and each time is the median of three."""
+    script = (
+        "import sys, numpy as np, circjax\n"
+        "print(circjax.compare(np.radians(np.loadtxt(sys.argv[1])), orders=()))"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path, times = Path(folder, "angles.txt"), []
+        np.savetxt(path, np.degrees(two_winds(np.random.default_rng(0), 200)))
+        for turn in range(3):
+            cache = {"CIRCJAX_CACHE_DIR": f"{folder}/{turn}"}
+            ours = [process("-c", script, path, **cache) for _ in range(2)]
+            times.append([*ours, process(HERE / "peer_mixtures.py", path)])
+    empty, filled, theirs = np.median(times, axis=0)
+    work, python = (
+        "a new process, 200 angles, mixtures of 1 to 8",
+        "Python {}.{}".format(*sys.version_info),
+    )
+    return [
+        row(f"{work}, cache filled", filled, "pycircstat2 script", theirs, python),
+        row(
+            "the same with an empty cache",
+            empty,
+            "pycircstat2 script",
+            theirs,
+            f"{empty / theirs:.1f} times as long",
+        ),
+    ]
+
+
+def many():
+    rng, sizes = np.random.default_rng(0), range(1, 5)
+    series = np.array(
+        [hourly_winds(rng, LAWS[i % 4], memory=0.97 * (i // 4 % 2)) for i in range(256)]
+    )
+
+    def agreement(ours, theirs):
+        gap = np.array([[fit.loglik for fit in c.models[4:]] for c in theirs]) - ours.loglik
+        chosen = [next(fit.size for fit in c.ranking if fit.size) for c in theirs]
+        same = np.mean(chosen == ours.best_size)
+        return f"at most {gap.max():.2f} under its optima; the same size in {same:.0%}"
+
+    def loop():
+        return [circjax.compare(theta, sizes, ()) for theta in series]
+
+    for theta in series[3:5]:
+        circjax.compare(theta, sizes, ())
+    work = "`fit_many`, 256 rounded years, sizes 1 to 4"
     return [
         race(
-            "mixtures of 1 to 8, 10,000 unrounded",
-            lambda: mixtures(theta),
-            "pycircstat2",
-            lambda: peer(theta),
-            lead,
-            3,
+            work,
+            lambda: circjax.fit_many(series, sizes),
+            "a loop of `compare`",
+            loop,
+            agreement,
             2,
+            1,
+        )
+    ]
+
+
+def ten_thousand():
+    rng = np.random.default_rng(0)
+    series = np.array([hourly_winds(rng, LAWS[i % 4]) for i in range(250)]).repeat(40, axis=0)
+    circjax.fit_many(series[:64], [1, 2])
+    few = clock(lambda: circjax.fit_many(series[::10], [1, 2]))[0]
+    seconds = clock(lambda: circjax.fit_many(series, [1, 2]))[0]
+    quality = f"the series themselves take {series.nbytes / 1e6:.0f} MB of the memory"
+    return [
+        row(
+            "`fit_many`, 10,000 years, sizes 1 and 2",
+            seconds,
+            "1,000",
+            few,
+            quality,
+            None,
+            peak_mb(),
         )
     ]
 
@@ -99,7 +170,7 @@ def command():
         path = Path(folder, "chicago.txt")
         np.savetxt(path, np.degrees(chicago()[0]), "%.0f")
         first, *later = (
-            process("-m", "circjax", "fit", path, CIRCJAX_CACHE_DIR=folder) for _ in range(3)
+            process("-m", "circjax", "fit", path, CIRCJAX_CACHE_DIR=folder) for _ in range(2)
         )
         theirs = process(HERE / "peer_mixtures.py", path)
         rows = [
@@ -138,4 +209,4 @@ def command():
     return rows
 
 
-BENCHMARKS = [rounded, exact, command]
+BENCHMARKS = [new_process, rounded, exact, many, ten_thousand, command]

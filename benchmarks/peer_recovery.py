@@ -1,10 +1,13 @@
 """The mixture study in vectorised NumPy: EM from six starts on each sample.
 
-It has our tricks: short runs in float32 decide which start goes on, finished samples drop out, and
-a block of samples stays in the cache.
+It has our tricks: draws come from a table of quantiles, short runs in float32 decide which start
+goes on, finished samples drop out, and a block of samples stays in the cache.
 """
 
+from functools import cache
+
 import numpy as np
+from peer_lfrm import quantiles
 from scipy.special import i0e, i1e
 
 
@@ -52,9 +55,16 @@ def fit(theta, rng, starts=6):
     return best, point
 
 
-def simulate(rng, n, count, weights=(0.6, 0.4), locs=(np.pi / 4, 5 * np.pi / 4), kappas=(8, 4)):
-    first = rng.random((n, count)) < weights[0]
-    return rng.vonmises(np.where(first, *locs), np.where(first, *kappas))
+@cache
+def quantile_angles():
+    return np.angle(
+        [quantiles(8) * np.exp(0.25j * np.pi), quantiles(4) * np.exp(1.25j * np.pi)]
+    ).ravel()
+
+
+def simulate(rng, n, count):
+    bits = rng.integers(0, 2**16, (n, count), np.int32)
+    return quantile_angles().take(bits + (rng.random((n, count), "f") >= 0.6) * 2**16)
 
 
 def study(n=200, replicates=1000):

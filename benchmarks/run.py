@@ -1,6 +1,6 @@
 """Run every benchmark beside its peer, and print the table of docs/performance.md.
 
-    python benchmarks/run.py [kernels] [fits] [studies] [bayesian] [reading]
+    python benchmarks/run.py [kernels] [fits] [studies] [bayesian] [reading] [released]
 
 Each benchmark gets a process of its own with no compilation cache, so that its first call and its
 peak memory are its own. JAX chooses the device.
@@ -14,7 +14,7 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-GROUPS = ("kernels", "fits", "studies", "bayesian", "reading")
+GROUPS = ("kernels", "fits", "studies", "bayesian", "reading", "released")
 
 
 def seconds(value):
@@ -37,6 +37,7 @@ def line(row):
 
 def child(*arguments):
     environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    environment["CIRCJAX_CACHE_DIR"] = ""
     command = [sys.executable, __file__, "--child", *arguments]
     return json.loads(
         subprocess.run(

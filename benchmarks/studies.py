@@ -1,16 +1,19 @@
-"""The LFRM bias study: its speed, its profile, its scaling and its precision."""
+"""The LFRM and mixture studies: their speed, their precision and their memory."""
 
+import socket
+import subprocess
+import sys
 import tempfile
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import peer_lfrm
-from common import HERE, best, clock, peak_mb, process, race, row
+import peer_recovery
+from common import HERE, clock, process, race, row
 
 from circjax import study
-from circjax._shared.philox import stream
-from circjax.study import _lfrm
+from circjax._shared.compute import enable_x64
+from circjax.study import _mixtures
 
 
 def sixteen_cells():
@@ -22,7 +25,12 @@ def sixteen_cells():
         return f"means within {np.abs(z).max():.1f} standard errors"
 
     main = race(
-        "the 16-cell LFRM study", study.lfrm_bias, "vectorised NumPy", peer_lfrm.study, agreement, 9
+        "the 16-cell LFRM study",
+        study.lfrm_bias,
+        "NumPy with the same table",
+        peer_lfrm.study,
+        agreement,
+        9,
     )
     single = race(
         "the same in float32",
@@ -44,34 +52,21 @@ def precision(single, double):
     return f"means move by {shift:.0e} standard errors; {single.failed} failed"
 
 
-def profile():
-    """The study with its later stages taken out in turn."""
+def mixture_study():
+    def ours():
+        return study.mixture_recovery(sizes=[200], replicates=1000)
 
-    def sums_only(sums, _):
-        return {"alpha": jnp.sum(sums.cos + sums.sin)}
+    def optima(*_):
+        rng = np.random.default_rng(1)
+        theta = peer_recovery.simulate(rng, 200, 1000)
+        with enable_x64(True):
+            cell = {"points": 0, "float32_search": True, "largest": 2}
+            mine = np.asarray(jax.jit(lambda t: _mixtures._paths(t, cell).loglik[:, 1])(theta.T))
+        gap = peer_recovery.fit(theta, rng)[0] - mine
+        return f"on the same samples, at most {max(gap.max(), 0):.0e} under the peer's optima"
 
-    def bits_only(key, cell):
-        def add(i, words):
-            return stream(key, i, words[:, 0])
-
-        blocks = jnp.sum((cell["counts"] + 3) // 4) + 1
-        words = jax.lax.fori_loop(0, blocks, add, jnp.zeros((2, 2), jnp.uint32))
-        return _lfrm.Sums(words * 1.0, 0.0, 0.0)
-
-    times = []
-    for simulate, estimate in [
-        (_lfrm.simulate, _lfrm.estimate),
-        (_lfrm.simulate, sums_only),
-        (bits_only, sums_only),
-    ]:
-        _lfrm.simulate, _lfrm.estimate = simulate, estimate
-        times.append(best(study.lfrm_bias, 10))
-    whole, sampled, bits = times
-    shares = (
-        f"bits {bits / whole:.0%}, sampling {(sampled - bits) / whole:.0%}, "
-        f"fitting and sums {1 - sampled / whole:.0%}"
-    )
-    return [row("the study's random bits alone", bits, "the whole study", whole, shares)]
+    work = "the mixture study, 1,000 samples of 200"
+    return [race(work, ours, "NumPy, six starts", peer_recovery.study, optima, 9, 9)]
 
 
 def command():
@@ -92,24 +87,45 @@ def command():
     ]
 
 
-def million():
-    def cell(count):
-        return lambda: study.lfrm_bias([5], [150], count)
+def host_memory():
+    """The peak of a whole process, as it runs more replicates and as another joins it."""
+    code = (
+        "import sys, resource; from circjax.cli import main\n"
+        "main(['study', 'lfrm', '--kappas', '5', '--sizes', '50', *sys.argv[1:]])\n"
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)"
+    )
 
-    first, result = clock(cell(10**6))
-    large, peak = best(cell(10**6), 3), peak_mb()
-    small = best(cell(10**5), 4)
+    def run(replicates, processes=1):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            join = [
+                "--coordinator",
+                f"127.0.0.1:{probe.getsockname()[1]}",
+                "--processes",
+                processes,
+            ]
+        options = [[*join, "--process-id", i] if processes > 1 else [] for i in range(processes)]
+        commands = [
+            [sys.executable, "-c", code, "--chunk-size", 8192, "--replicates", replicates, *o]
+            for o in options
+        ]
+        started = [subprocess.Popen(list(map(str, c)), stdout=-1, stderr=-3) for c in commands]
+        seconds, outputs = clock(lambda: [p.communicate()[0] for p in started])
+        return seconds, max(float(output.split()[-1]) for output in outputs)
+
+    few, many, two = run(10**5), run(10**7), run(10**6, 2)
+    quality = f"{few[1]:.0f} MB for 100,000, and {two[1]:.0f} MB in each of two processes"
     return [
         row(
-            "a million replicates of one cell",
-            large,
+            "ten million replicates, whole process",
+            many[0],
             "100,000",
-            small,
-            f"{large / small:.1f} times as long; {result.failed} failed",
-            first,
-            peak,
+            few[0],
+            quality,
+            None,
+            many[1],
         )
     ]
 
 
-BENCHMARKS = [sixteen_cells, profile, command, million]
+BENCHMARKS = [sixteen_cells, mixture_study, command, host_memory]

@@ -88,9 +88,11 @@ def test_another_processor_has_its_own_entries(folder, monkeypatch):
 
 
 def test_a_users_own_code_is_never_stored(folder):
-    family = circjax.Family("flat", lambda t: 0 * t - np.log(2 * np.pi), {})
-    for kernel in (lambda t: t / (2 * np.pi), family.cdf):
-        assert evaluate(kernel, np.pi) == pytest.approx(0.5)
+    family = circjax.Family(
+        "flat", lambda t, a: 0 * t * a - np.log(2 * np.pi), {"a": "real"}, check=False
+    )
+    assert evaluate(lambda t: t / np.pi, np.pi) == 1
+    assert evaluate(family.pdf, np.pi, 1.0) == pytest.approx(0.5 / np.pi)
     assert not folder.exists()
 
 

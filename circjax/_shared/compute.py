@@ -102,7 +102,7 @@ def pad(values: ArrayLike, length: int, mode: Any = "constant") -> NDArray[Any]:
 
 @in_float64
 def evaluate(
-    kernel: Callable[..., jax.Array], points: ArrayLike, *parameters: Any, block: int = 256
+    kernel: Callable[..., jax.Array], points: ArrayLike, *parameters: Any, block: int = 1024
 ) -> Any:
     """An elementwise kernel at any number of points, as NumPy, a block at a time."""
     points = np.asarray(points, float)

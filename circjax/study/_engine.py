@@ -135,7 +135,8 @@ class Methods(NamedTuple):
     """A ready study whose numbers have changed: today's method, and that of old checkpoints."""
 
     name: str
-    of_version_1: tuple[Simulate, Estimate]
+    old_simulate: Simulate
+    old_estimate: Estimate
 
 
 def run(
@@ -222,7 +223,8 @@ def run(
     later: dict[str, Any] = {"precision": precision, "null": null}
     store = None if checkpoint is None else Checkpoint(checkpoint)
     if _methods and store and store.version == 1:
-        simulate, estimate = _methods.of_version_1
+        _, simulate, estimate = _methods
+        prng = settings["prng"] = "threefry"
     elif _methods:
         later["method"] = _methods.name
     settings |= {key: _label(value) for key, value in later.items() if value is not None}

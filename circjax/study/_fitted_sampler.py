@@ -20,8 +20,8 @@ _QUANTILES = 2**16
 
 
 @lru_cache(maxsize=16)
-def table(kappa: float) -> NDArray[np.complex128]:
-    """exp(i delta) - 1 at the quantiles of delta, stretched to make the mean cosine exact."""
+def angles(kappa: float) -> NDArray[np.float64]:
+    """The quantiles of the error delta, stretched to make the mean cosine exact."""
     # In NumPy, since compiling the distribution's own `ppf` would take longer than a whole study.
     delta = np.linspace(0, min(math.pi, 12 / math.sqrt(kappa + 1e-300)), 2**14 + 1)
     versine = 2 * np.sin(delta / 2) ** 2
@@ -31,8 +31,13 @@ def table(kappa: float) -> NDArray[np.complex128]:
     quantiles = np.interp(np.arange(1, _QUANTILES, 2) / _QUANTILES, mass / mass[-1], delta)
     shortfall = variance - np.mean(2 * np.sin(quantiles / 2) ** 2)
     quantiles *= 1 + shortfall / np.mean(quantiles * np.sin(quantiles))
-    upper = -2 * np.sin(quantiles / 2) ** 2 + 1j * np.sin(quantiles)
-    return np.concatenate([upper, upper.conj()])
+    return np.concatenate([quantiles, -quantiles])
+
+
+@lru_cache(maxsize=16)
+def table(kappa: float) -> NDArray[np.complex128]:
+    """exp(i delta) - 1 at each of the `angles`."""
+    return -2 * np.sin(angles(kappa) / 2) ** 2 + 1j * np.sin(angles(kappa))
 
 
 def from_bits(bits: Array, tables: Array, which: Any) -> Array:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax._shared.angles import TWO_PI, centre
+from circjax._shared.angles import TWO_PI, centre, wrap
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.philox import quick_key
@@ -26,10 +26,11 @@ from circjax.estimators.internal import (
     rows_of_angles,
 )
 from circjax.stats import goodness
+from circjax.study import _fitted_sampler
 from circjax.study._batch import Batched, Cell
 from circjax.study._engine import Methods, Scale, run
 from circjax.study._result import Study
-from circjax.study._series import Series, drawn, width_of
+from circjax.study._series import Series, counted, drawn, width_of
 from circjax.study._settings import checked_kappas, checked_rows
 
 _WEIGHTS, _LOCS, _KAPPAS = (0.6, 0.4), (math.pi / 4, 5 * math.pi / 4), (8.0, 4.0)
@@ -45,17 +46,12 @@ class _Path(NamedTuple):
     converged: Array
 
 
-def _counted(theta: Array, points: int) -> Array:
-    steps = jnp.round(theta * (points / TWO_PI)).astype(jnp.int32) % points
-    return jnp.bincount(steps, length=points).astype(theta.dtype)
-
-
 def _paths(theta: Array, cell: Cell) -> _Path:
     """Those of (replicates, n) angles. Rounded ones are counted first."""
     (count, n), points, width = theta.shape, cell["points"], width_of(cell)
     angles, counts = theta.T, jnp.ones_like(theta.T)
     if 0 < points < n:
-        counts = jax.vmap(partial(_counted, points=points), 0, 1)(theta)
+        counts = jax.vmap(partial(counted, points=points), 0, 1)(theta)
         angles = jnp.broadcast_to(
             jnp.arange(points, dtype=theta.dtype)[:, None] * width, counts.shape
         )
@@ -91,10 +87,10 @@ def _path_of_version_1(key: Array, theta: Array, largest: int) -> _Path:
 Judge = Callable[[_Path, Array, Cell], dict[str, Any]]
 
 
-def _estimate(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
+def _estimate(data: Array, cell: Cell) -> dict[str, Any]:
     """Fit each size, and let the cell's judge say what the study wants to know of the fits."""
     judged = jax.vmap(lambda path, theta: OrderedDict(cell["judge"](path, theta, cell)))
-    return judged(_paths(data[1], cell), data[1])
+    return judged(_paths(data, cell), data)
 
 
 def _estimate_of_version_1(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
@@ -107,19 +103,23 @@ def _run(
     law = [grid[0][name] for name in ("weights", "locs", "kappas")]
     grid = [{**cell, **series.conditions()} for cell in grid]
     more = series.prepared(von_mises_mixture.cdf, *law) | {"judge": judge}
+    more["quantiles"] = np.array(
+        [loc + _fitted_sampler.angles(k) for loc, k in zip(*law[1:], strict=True)]
+    )
 
     def prepare(cell: Cell) -> Cell:
         quick = bool(cell["n"] <= 300_000 and law[2].max() <= 1e3)
         return {"largest": len(law[0]), **cell, **more, "float32_search": quick}
 
-    methods = Methods("batched EM", (_simulate_mixture, _estimate_of_version_1))
+    methods = Methods("batched EM", _simulate_of_version_1, _estimate_of_version_1)
     return run(
-        _simulate_mixture,
+        _simulate,
         Batched(_estimate),
         grid,
         replicates,
         seed,
         prepare=prepare,
+        prng="philox",
         _methods=methods,
         **options,
     )
@@ -142,10 +142,26 @@ def _mixture_cell(weights: Any, locs: Any, kappas: Any) -> dict[str, Any]:
     return cell
 
 
-def _simulate_mixture(key: Array, cell: Cell) -> tuple[Array, Array]:
+def _simulate(key: Array, cell: Cell) -> Array:
+    def independent(key: Array) -> Array:
+        u, bits = (
+            jax.random.uniform(key, (cell["n"],)),
+            _fitted_sampler.random_bits(key, 0, jnp.arange(-(-cell["n"] // 4))),
+        )
+        edges = jnp.cumsum(cell["weights"])[:-1] / cell["weights"].sum()
+        which = sum(((u >= edge).astype(jnp.int32) for edge in edges), 0)
+        return wrap(
+            _fitted_sampler.from_bits(jnp.concatenate(bits)[: cell["n"]], cell["quantiles"], which)
+        )
+
+    return drawn(key, cell, independent)
+
+
+def _simulate_of_version_1(key: Array, cell: Cell) -> tuple[Array, Array]:
     data, starts = jax.random.split(key)
-    law = cell["weights"], cell["locs"], cell["kappas"]
-    return starts, drawn(data, cell, lambda k: von_mises_mixture.sample(k, *law, cell["n"]))
+    return starts, von_mises_mixture.sample(
+        data, cell["weights"], cell["locs"], cell["kappas"], cell["n"]
+    )
 
 
 def _recovered(path: _Path, theta: Array, cell: Cell) -> dict[str, Any]:
@@ -211,7 +227,7 @@ def _selected(fits: _Path, theta: Array, cell: Cell) -> dict[str, Any]:
     def r_squared(fit: tuple[Array, ...]) -> Array:
         if points := cell["points"]:
             edges = von_mises_mixture.cdf((jnp.arange(points + 1) - 0.5) * width_of(cell), *fit)
-            return goodness.r_squared(_counted(theta, points), edges[1:] - edges[0])
+            return goodness.r_squared(counted(theta, points), edges[1:] - edges[0])
         table = von_mises_mixture.cdf(grid, *fit)
         return goodness.r_squared(jnp.ones_like(theta), jnp.interp(theta, grid, table))
 

@@ -81,3 +81,9 @@ def drawn(key: Array, cell: Cell, independent: Callable[[Array], Array]) -> Arra
 def width_of(cell: Cell) -> float:
     """The cell's resolution, as a plain number."""
     return TWO_PI / cell["points"] if cell["points"] else 0.0
+
+
+def counted(theta: Array, points: int) -> Array:
+    """The rows at each point of a grid that starts at 0."""
+    steps = jnp.round(theta * (points / TWO_PI)).astype(jnp.int32) % points
+    return jnp.bincount(steps, length=points).astype(theta.dtype)

@@ -17,7 +17,7 @@ from circjax.stats.phase import minimum_phase
 from circjax.study._batch import Cell, Interval
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study
-from circjax.study._series import Series, drawn, width_of
+from circjax.study._series import Series, counted, drawn, width_of
 from circjax.study._settings import Z_95, checked_kappas, checked_rows
 
 
@@ -95,9 +95,14 @@ def _estimate_kappas(theta: Array, cell: Cell) -> dict[str, Any]:
             kappa < 2, jnp.maximum(kappa - 2 / (n * kappa), 0), kappa * ((n - 1) ** 3 / (n**3 + n))
         ),
     }
-    if cell["points"]:
+    if points := cell["points"]:
+        rows = (
+            (jnp.arange(points) * width_of(cell), counted(theta, points))
+            if points < n
+            else (theta, None)
+        )
         # A series within two bins has no finite estimate, and gets that at the bound.
-        found["binned"] = estimators.von_mises.fit(theta, None, width_of(cell)).kappa
+        found["binned"] = estimators.von_mises.fit(*rows, width_of(cell)).kappa
     return found
 
 

@@ -218,7 +218,7 @@ def test_the_evidence_of_a_light_needle_that_the_stand_in_would_hide():
 def test_the_evidence_in_float32_is_that_of_importance_sampling(x64):
     theta = importance.winds(0, 100_000, [0.6, 0.4], [0, 180], [4, 2], step=10)
     fit, prior = circjax.fit_mixture(theta, 2), bayes.MixturePrior()._filled()
-    found = estimate.evidence(mixture_target, fit._sample, 2, lambda: fit, prior, 0, 0.1)
+    *_, found = estimate.evidence(mixture_target, fit._sample, 2, lambda: fit, prior, 0, 0.1)
     assert found.log_evidence == pytest.approx(importance.log_evidence(theta, fit), abs=0.2)
 
 

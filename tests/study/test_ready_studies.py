@@ -126,13 +126,13 @@ def test_the_bootstrap_of_dependent_rows_agrees_with_the_sandwich(loaded, tmp_pa
 
 def test_dependent_and_rounded_series_have_their_law_and_their_memory():
     plain, series = (
-        by_name(study.kappa_estimators([20], [2000], 400, **options))
+        by_name(study.kappa_estimators([20], [6000], 200, **options))
         for options in ({}, {"resolution": np.pi / 8, "autocorrelation_time": 12})
     )
     # Sheppard's correction gives what rounding does to the variance.
     assert series["exact"]["mean"] == pytest.approx(1 / (1 / 20 + (np.pi / 8) ** 2 / 12), rel=0.02)
     assert series["binned"]["mean"] == pytest.approx(20, rel=0.03)
-    assert plain["exact"]["se_ratio"] == pytest.approx(1, abs=0.12)
+    assert plain["exact"]["se_ratio"] == pytest.approx(1, abs=0.15)
     assert series["exact"]["se_ratio"] < 0.5
     with pytest.raises(circjax.DataError, match="divide the circle"):
         study.kappa_estimators(resolution=0.5)

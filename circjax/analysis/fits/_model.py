@@ -25,6 +25,7 @@ from circjax.stats import goodness
 from circjax.stats.summaries import sector_edges
 
 Pairing = Literal["quantile", "random"]
+_GAUSS = np.polynomial.legendre.leggauss(3)
 
 
 def _points(theta: ArrayLike) -> Floats:
@@ -93,7 +94,7 @@ class CircularFit(Fit):
         """The log-likelihood of each distinct angle. `rough` ignores bins under a degree wide."""
         family, arguments = self._family, self._arguments(parameters)
         angles = self._sample.angles if angles is None else angles
-        block = 36 if len(self._sample.angles) <= 72 else 256
+        block = 36 if len(self._sample.angles) <= 72 else 1024
         if self.resolution > 0.017 * rough and arguments:
             return evaluate(family.log_bin, angles, self.resolution, *arguments, block=block)
         return evaluate(family.logpdf, angles, *arguments)
@@ -123,29 +124,51 @@ class CircularFit(Fit):
 
     def sector_shares(self, sectors: int = 16) -> Floats:
         """The mass in each of equal sectors, the first centred on north."""
-        return np.diff(self.cdf(sector_edges(whole_number(sectors, "sectors", 1, 3600))))
+        return np.diff(self._summed_cdf(sector_edges(whole_number(sectors, "sectors", 1, 3600))))
 
     @cached_property
     def _grid(self) -> Floats:
         """Angles in [0, 2π) that resolve the density."""
         locs, widths = self._peaks()
         locs, widths = locs[widths < 0.1], widths[widths < 0.1]
-        local = locs[:, None] + widths[:, None] * np.sinh(np.linspace(-3, 3, 128))
+        # Round a narrow peak the steps grow until they are as wide as the others.
+        reach = np.maximum(3, np.arcsinh(0.05 / widths))
+        local = locs[:, None] + widths[:, None] * np.sinh(np.outer(reach, np.linspace(-1, 1, 128)))
         return np.unique(wrap(np.r_[np.arange(1023) * TWO_PI / 1023, local.ravel()]))
+
+    def _masses(self, low: Floats, high: Floats) -> Floats:
+        """Those of arcs that are no longer than a step of the grid."""
+        nodes, rule = _GAUSS
+        points = (high + low)[..., None] / 2 + (high - low)[..., None] / 2 * nodes
+        return np.exp(self.logpdf(points)) @ rule * (high - low) / 2
+
+    @cached_property
+    def _summed_grid(self) -> Floats | None:
+        """The CDF at each angle of the grid, by summing the density; None if that is not exact."""
+        levels = np.r_[0, self._masses(self._grid, np.append(self._grid[1:], TWO_PI)).cumsum()]
+        return levels / levels[-1] if abs(levels[-1] - 1) < 1e-9 else None
+
+    def _summed_cdf(self, theta: ArrayLike) -> Floats:
+        """`cdf` from the density alone, which is quicker and spares a first call a program."""
+        if self._summed_grid is None:
+            return self.cdf(theta)
+        turns, rest = np.divmod(theta, TWO_PI)
+        cell = np.searchsorted(self._grid, rest, "right") - 1
+        return turns + self._summed_grid[cell] + self._masses(self._grid[cell], np.asarray(rest))
 
     @cached_property
     def _cdf_table(self) -> tuple[Floats, Floats]:
-        angles = np.append(self._grid, TWO_PI)
-        return np.maximum.accumulate(self.cdf(angles)), angles
+        angles, levels = np.append(self._grid, TWO_PI), self._summed_grid
+        return np.maximum.accumulate(self.cdf(angles)) if levels is None else levels, angles
 
     @cached_property
     def modes(self) -> list[Mode]:
         """The peaks of the density, by falling mass."""
-        return find_modes(self._grid, self.logpdf, self.cdf)
+        return find_modes(self._grid, self.logpdf, self._summed_cdf)
 
     @cached_property
     def _upper_cdf(self) -> Floats:
-        return self.cdf(self._sample.merged.angles + self.resolution / 2)
+        return self._summed_cdf(self._sample.merged.angles + self.resolution / 2)
 
     @cached_property
     def r2(self) -> float:
@@ -157,7 +180,7 @@ class CircularFit(Fit):
         origin = (self._sample.angles[0] + 1e-9) % width - 1e-9 - width / 2 if width else 0.0
         weights = self._sample.merged.weights
         with np.errstate(invalid="ignore"):
-            return float(goodness.r_squared(weights, self._upper_cdf - self.cdf(origin)))
+            return float(goodness.r_squared(weights, self._upper_cdf - self._summed_cdf(origin)))
 
     def _pairs(self, pairing: Pairing = "quantile", seed: int = 0) -> tuple[Floats, Floats]:
         sample = self._sample if pairing == "random" else self._sample.merged
@@ -169,7 +192,7 @@ class CircularFit(Fit):
             raise DataError(f"pairing must be 'quantile' or 'random', not {pairing!r}")
         middle = self._upper_cdf
         if self.resolution:
-            middle = (middle + self.cdf(angles - self.resolution / 2)) / 2
+            middle = (middle + self._summed_cdf(angles - self.resolution / 2)) / 2
         return goodness.matched_quantiles(
             angles, weights, middle, lambda q: np.interp(q, *self._cdf_table)
         )

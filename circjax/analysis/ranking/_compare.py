@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -95,6 +95,7 @@ def plan_for(
     return Plan(sample, sizes, degrees, [f for f, why in obstacles.items() if not why], notes)
 
 
+Fitted = TypeVar("Fitted", bound=CircularFit)
 Scored = tuple[CircularFit, HeldOut | None]
 
 
@@ -120,9 +121,9 @@ def _comparison(plan: Plan, scored: list[Scored]) -> Comparison:
     return Comparison(sample.record, models, sample.dependence, notes, _held_out=held or None)
 
 
-def _ready_to_print(fit: CircularFit) -> CircularFit:
-    """Compile what printing needs now, while other programs are being compiled too."""
-    fit.cdf(0.0), fit.logpdf(0.0)
+def _printable(fit: Fitted) -> Fitted:
+    """Printing needs the density, so compile that now, beside the other programs."""
+    fit.logpdf(0.0)
     return fit
 
 
@@ -142,7 +143,7 @@ def carry_out(
         return fit, held_out(fit, own, refits) if (own := folds[index]) else None
 
     def fitted(index: int, fit: Callable[[Sample, Any], CircularFit], kind: Any) -> Scored:
-        return scored(index, _ready_to_print(fit(plans[index].sample, kind)))
+        return scored(index, _printable(fit(plans[index].sample, kind)))
 
     def add(models: list[Any], found: Any) -> None:
         models.append(found)
@@ -160,7 +161,7 @@ def carry_out(
         for fits in mixture_paths([plan.sample for plan in plans], largest, bound, seed):
             for i, fit in enumerate(fits):
                 if fit.size in plans[i].components:
-                    add(mixtures[i], fit if mixtures[i] else _ready_to_print(fit))
+                    add(mixtures[i], _printable(fit))
         refits = refit_mixtures([fits for fits, own in zip(mixtures, folds, strict=True) if own])
         for i, path in enumerate(mixtures):
             models[i] += [scored(i, fit, refits.get(fit)) for fit in path]

@@ -14,9 +14,10 @@ from jax import Array
 from circjax._shared.arrays import is_double
 from circjax.estimators._circle import batch_em, moves
 from circjax.estimators._circle.batch_em import Fits, Schedule, Tables
+from circjax.estimators._concentration import concentration
 
 _STARTS, _MOST_ROUNDS, _PATIENCE = 6, 16, 4
-_RACE = Schedule(np.array([3, 3, 8, 24, 64]), np.array([3, 2, 2, 2, 0]))
+_RACE = Schedule(np.array([2, 3, 8, 24, 64]), np.array([3, 2, 2, 2, 0]))
 _TO_THE_END = Schedule(np.minimum(8 << np.arange(16), 512), np.ones(16, int))
 
 
@@ -107,6 +108,11 @@ def fit_sizes(
         return found, found._replace(logs=None)
 
     zero = jnp.zeros_like(angles[0])
-    first = batch_em.widened(jnp.stack([zero, angles[0], zero])[:, None], largest)
+    x, y = (
+        jnp.einsum("ns,ns->s", v, tables.shares, precision="highest")
+        for v in tables.vectors.mean(1)
+    )
+    kappa = jnp.clip(concentration(None, 1 - jnp.hypot(x, y)), 1e-9, 1 / tables.floors[0])
+    first = batch_em.widened(jnp.stack([zero, jnp.arctan2(y, x), jnp.log(kappa)])[:, None], largest)
     nothing = Fits(first, zero - jnp.inf, zero > 0, 0 * angles)
     return jax.lax.scan(level, nothing, jnp.arange(1, largest + 1, dtype=jnp.int32))[1]

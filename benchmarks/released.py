@@ -1,0 +1,89 @@
+"""This checkout against the release e63a5d7, which git unpacks into a temporary folder."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from common import HERE, best, chicago, process, row
+
+RELEASE = "e63a5d7"
+
+
+@contextmanager
+def both_versions():
+    """The environments in which `import circjax` finds this checkout, and the release."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "circjax"], cwd=HERE.parent)
+        subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
+        yield [
+            {"PYTHONPATH": str(path), "PYTHONSAFEPATH": "1", "CIRCJAX_CACHE_DIR": f"{folder}/{i}"}
+            for i, path in enumerate((HERE.parent, folder))
+        ]
+
+
+def posterior():
+    folder = os.environ.get("CIRCJAX_STATION_FILES")
+    if not folder:
+        print("set CIRCJAX_STATION_FILES to time the posterior on a Chicago year", file=sys.stderr)
+        return []
+    command = "-m", "circjax", "posterior", Path(folder, "725300-94846-2017.gz")
+    with both_versions() as versions:
+        (first, ours), (_, theirs) = ([process(*command, **v) for _ in range(2)] for v in versions)
+    return [
+        row("`circjax posterior`, Chicago 2017, cache filled", ours, RELEASE, theirs, "", first)
+    ]
+
+
+def warm_times():
+    """The release's own benchmarks, through the names that both versions have."""
+    import jax
+
+    import circjax
+
+    theta, rng = chicago()[0], np.random.default_rng(0)
+    exact = (theta[:10_000] + np.radians(rng.uniform(-5, 5, 10_000))) % (2 * np.pi)
+    x, vectors = jax.numpy.asarray(rng.uniform(0, 100, 10**6)), rng.normal(size=(5000, 64))
+    with tempfile.NamedTemporaryFile("w") as file:
+        times = np.datetime64("2020-01-01T00:00") + np.arange(300_000)
+        file.write(
+            "time,direction\n" + "".join(f"{t},{i * 7 % 360}\n" for i, t in enumerate(times))
+        )
+        file.flush()
+        works = {
+            "mixture of 8, Chicago": lambda: circjax.fit_mixture(theta, 8),
+            "mixture of 8, 10,000 unrounded": lambda: circjax.fit_mixture(exact, 8),
+            "NNTS": lambda: [circjax.fit_nnts(theta, order) for order in range(1, 9)],
+            "describe": lambda: [circjax.describe(theta) for _ in range(10)],
+            "the LFRM study": circjax.study.lfrm_bias,
+            "Bessel ratios": lambda: circjax.special.bessel_ratio(x, x + 2),
+            "draws": lambda: circjax.distributions.von_mises.sample(jax.random.key(0), 0, x),
+            "EM on the sphere": lambda: circjax.fit_mixture(vectors, 2, max_iterations=50),
+            "reading": lambda: circjax.read(file.name),
+        }
+        return {name: best(work, 8) for name, work in works.items()}
+
+
+def no_slower():
+    command = [
+        sys.executable,
+        "-W",
+        "ignore",
+        "-c",
+        "import released as r; print(r.json.dumps(r.warm_times()))",
+    ]
+    with both_versions() as versions:
+        environments = [
+            os.environ | v | {"PYTHONPATH": f"{v['PYTHONPATH']}:{HERE}"} for v in versions
+        ]
+        ours, theirs = (json.loads(subprocess.check_output(command, env=e)) for e in environments)
+    ratios = {name: ours[name] / theirs[name] for name in ours}
+    quality = "our time over its: " + "; ".join(f"{name} {v:.2f}" for name, v in ratios.items())
+    return [row("nine warm calls", sum(ours.values()), RELEASE, sum(theirs.values()), quality)]
+
+
+BENCHMARKS = [no_slower, posterior]
