@@ -1,7 +1,5 @@
 """Mixtures and NNTS on the circle. Each time includes printing the result and `to_dict()`."""
 
-import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -165,48 +163,4 @@ def ten_thousand():
     ]
 
 
-def command():
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "chicago.txt")
-        np.savetxt(path, np.degrees(chicago()[0]), "%.0f")
-        first, *later = (
-            process("-m", "circjax", "fit", path, CIRCJAX_CACHE_DIR=folder) for _ in range(2)
-        )
-        theirs = process(HERE / "peer_mixtures.py", path)
-        rows = [
-            row(
-                "`circjax fit`, whole process, second run",
-                min(later),
-                "pycircstat2 script",
-                theirs,
-                "20 models against 8",
-                first,
-            )
-        ]
-        if shutil.which("Rscript"):
-            code = (
-                f"suppressMessages(library(circular)); x <- circular(scan('{path}', "
-                "quiet=TRUE) * pi / 180); "
-            )
-            code += "cat(system.time({mean(x); sd(x); median(x); mle.vonmises(x)})[[3]])"
-            result, theta = (
-                subprocess.run(["Rscript", "-e", code], capture_output=True, text=True),
-                chicago()[0],
-            )
-            if result.returncode == 0:
-                first = clock(lambda: circjax.describe(theta))[0]
-                ours = best(lambda: circjax.describe(theta))
-                rows.append(
-                    row(
-                        "mean, spread, median and κ, Chicago",
-                        ours,
-                        "R circular",
-                        float(result.stdout),
-                        "R's time is nearly all the median",
-                        first,
-                    )
-                )
-    return rows
-
-
-BENCHMARKS = [new_process, rounded, exact, many, ten_thousand, command]
+BENCHMARKS = [new_process, rounded, exact, many, ten_thousand]

@@ -1,4 +1,4 @@
-"""The 16-cell LFRM study in vectorised NumPy. It runs as a script too.
+"""The 16-cell LFRM study in vectorised NumPy.
 
 Like ours, it draws from a table of 65,536 quantiles, and works from group sums.
 """
@@ -69,7 +69,3 @@ def study(replicates=5000):
                 )
             )
     return np.array(cells)
-
-
-if __name__ == "__main__":
-    print(study())

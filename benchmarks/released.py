@@ -47,7 +47,10 @@ def warm_times():
 
     theta, rng = chicago()[0], np.random.default_rng(0)
     exact = (theta[:10_000] + np.radians(rng.uniform(-5, 5, 10_000))) % (2 * np.pi)
-    x, vectors = jax.numpy.asarray(rng.uniform(0, 100, 10**6)), rng.normal(size=(5000, 64))
+    x, vectors = (
+        jax.numpy.asarray(rng.uniform(0, 100, 10**6)),
+        rng.normal(size=(2048, 64)) + np.arange(2048)[:, None] % 2,
+    )
     with tempfile.NamedTemporaryFile("w") as file:
         times = np.datetime64("2020-01-01T00:00") + np.arange(300_000)
         file.write(
@@ -65,7 +68,7 @@ def warm_times():
             "EM on the sphere": lambda: circjax.fit_mixture(vectors, 2, max_iterations=50),
             "reading": lambda: circjax.read(file.name),
         }
-        return {name: best(work, 8) for name, work in works.items()}
+        return {name: best(work, 5) for name, work in works.items()}
 
 
 def no_slower():

@@ -3,13 +3,12 @@
 import socket
 import subprocess
 import sys
-import tempfile
 
 import jax
 import numpy as np
 import peer_lfrm
 import peer_recovery
-from common import HERE, clock, process, race, row
+from common import clock, race, row
 
 from circjax import study
 from circjax._shared.compute import enable_x64
@@ -69,24 +68,6 @@ def mixture_study():
     return [race(work, ours, "NumPy, six starts", peer_recovery.study, optima, 9, 9)]
 
 
-def command():
-    with tempfile.TemporaryDirectory() as folder:
-        first, *later = (
-            process("-m", "circjax", "study", "lfrm", CIRCJAX_CACHE_DIR=folder) for _ in range(4)
-        )
-    script = min(process(HERE / "peer_lfrm.py") for _ in range(3))
-    return [
-        row(
-            "`circjax study lfrm`, whole process, second run",
-            min(later),
-            "the NumPy script",
-            script,
-            f"the first run takes {first / script:.2f} times the script",
-            first,
-        )
-    ]
-
-
 def host_memory():
     """The peak of a whole process, as it runs more replicates and as another joins it."""
     code = (
@@ -128,4 +109,4 @@ def host_memory():
     ]
 
 
-BENCHMARKS = [sixteen_cells, mixture_study, command, host_memory]
+BENCHMARKS = [sixteen_cells, mixture_study, host_memory]

@@ -70,6 +70,7 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
     real, imag = cx * cy + sx * sy, cx * sy - sx * cy
     xx, yy = cx * cx + sx * sx, cy * cy + sy * sy
     rows = jnp.stack([total(count) for count in sums.rows])
+    squares, is_x = jnp.stack([xx, yy], 1), jnp.arange(2).reshape(2, *[1] * (xx.ndim - 1)) == 0
     eps, tolerance = jnp.finfo(real.dtype).eps, 1e-8 if is_double(real) else 1e-5
 
     def step(state: _State) -> _State:
@@ -81,8 +82,9 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
         inverse = jnp.sqrt(square) / square
         score = computed_once(total(across * inverse))
         information = computed_once(total((along + a * b * (across * inverse) ** 2) * inverse))
-        cosines = [total((a * xx + b * along) * inverse), total((b * yy + a * along) * inverse)]
-        variances = 1 - jnp.stack([c / n for c, n in zip(cosines, rows, strict=True)])
+        # Stacking x's and y's sums here would keep JAX 0.12 from vectorising them.
+        own, other = jnp.where(is_x, a, b), jnp.where(is_x, b, a)
+        variances = 1 - total((own * squares + other * along[:, None]) * inverse[:, None]) / rows
         # What is left at this level is rounding: the replicates agree exactly.
         variances = jnp.where(variances < 8 * eps, 0, variances)
         kappas = computed_once(

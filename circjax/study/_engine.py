@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from circjax._shared.angles import Floats
-from circjax._shared.compute import Progress, as_progress, whole_number
+from circjax._shared.compute import Progress, as_progress, enable_x64, whole_number
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.results import plain
 from circjax.study._batch import (
@@ -235,11 +235,23 @@ def run(
     if precision is not None and chunk_size is None and devices[0].platform == "cpu":
         chunk_size = FIRST_CHECK * len(devices)
 
+    on_device: dict[int, tuple[Any, Any]] = {}
+
+    def placed(array: Any) -> Any:
+        """A large table is copied once, not for each chunk of each cell that shares it."""
+        if len(devices) > 1 or array.nbytes < 2**16:
+            return array
+        if id(array) not in on_device:
+            with enable_x64(dtype == "float64"):
+                on_device[id(array)] = array, jax.device_put(array, devices[0])
+        return on_device[id(array)][1]
+
     def job_for(index: int, cell: Cell, label: Any, truths: Cell) -> Job:
         static, traced = split_cell(prepare(cell) if prepare else cell, dtype)
         shapes = tuple((k, jax.ShapeDtypeStruct(v.shape, v.dtype)) for k, v in traced.items())
         design = Design(simulate, estimate, static, shapes, prng, devices, dtype)
         batch = batch_for(design, replicates, chunk_size, memory_mb * 1e6)
+        traced = {key: placed(value) for key, value in traced.items()}
         words = np.frombuffer(bytes.fromhex(digest([seed, label])[:16]), "<u4")
         return Job(
             index, batch, words, traced, _quantities(batch, truths, null or {}, angles), keep

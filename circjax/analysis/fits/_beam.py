@@ -29,7 +29,7 @@ class Effort(NamedTuple):
 
 
 THOROUGH = Effort(32, lambda size: schedule((40 + 7 * size, 0)), lambda size: min(size, 4))
-QUICK = Effort(16, lambda size: schedule((20, 8), (48, 0)), lambda size: min(size + 1, 5))
+QUICK = Effort(32, lambda size: schedule((20, 12), (40, 6), (80, 0)), lambda size: min(size + 1, 5))
 
 
 class _Candidates(NamedTuple):

@@ -11,10 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax._shared.arrays import is_double
+from circjax._shared.arrays import computed_once, is_double
 from circjax.estimators._circle import batch_em, moves
 from circjax.estimators._circle.batch_em import Fits, Schedule, Tables
 from circjax.estimators._concentration import concentration
+from circjax.special.internal import log_peak
 
 _STARTS, _MOST_ROUNDS, _PATIENCE = 6, 16, 4
 _RACE = Schedule(np.array([2, 3, 8, 24, 64]), np.array([3, 2, 2, 2, 0]))
@@ -29,12 +30,12 @@ def _tile(tables: Tables, slots: int, lanes: int) -> int:
     return min(max(1 << max(room, 1).bit_length() - 1, 1), 128, 1 << (lanes - 1).bit_length())
 
 
-def converge(tables: Tables, starts: Array) -> Fits:
+def converge(tables: Tables, starts: Array, with_logs: bool = False) -> Fits:
     """Run EM to the end from (3, slots, S) points. The result has no axis of starts."""
     slots, count = starts.shape[1:]
     tolerances = jnp.full(count, 1e-11 if is_double(starts) else 1e-9, starts.dtype)
     found = batch_em.run(
-        tables, starts[:, :, None], _TO_THE_END, tolerances, _tile(tables, slots, count)
+        tables, starts[:, :, None], _TO_THE_END, tolerances, _tile(tables, slots, count), with_logs
     )
     return Fits(*(values[..., 0, :] for values in found))
 
@@ -50,12 +51,19 @@ def _searched(tables: Tables, angles: Array, rows: Array, parent: Fits, size: Ar
     )
     # A new component goes where there are rows that the smaller fit explains badly.
     chances = tables.shares * jnp.exp(-parent.logs.clip(-20) / 2)
+    # XLA's cumulative sum is slower than this product, on all but long samples.
+    totals = (
+        np.tri(len(angles), dtype=angles.dtype) @ chances
+        if len(angles) <= 512
+        else chances.cumsum(0)
+    )
     Search = tuple[Array, Array, Fits]
 
     def one_round(state: Search) -> Search:
         index, idle, best = state
         u, overwrite = uniforms[index], (index > 0) & (np.arange(_STARTS) % 2 == 0)[:, None]
-        locs = jnp.take_along_axis(angles, moves.drawn(chances[:, None], u[0]), 0)
+        places = jax.vmap(jnp.searchsorted, 1, 1)(totals, u[0] * totals[-1])
+        locs = jnp.take_along_axis(angles, places, 0, mode="clip")
         log_kappas = broadest + (sharpest - broadest) * u[1] ** jnp.where(index > 0, 1, 3)
         log_weights = (broadest - log_kappas) / 2 - jnp.log(size.astype(angles.dtype))
         points = jnp.where(overwrite, best.points[:, :, None], parent.points[:, :, None])
@@ -78,6 +86,18 @@ def _searched(tables: Tables, angles: Array, rows: Array, parent: Fits, size: Ar
     )[2].points
 
 
+def _by_moments(tables: Tables, slots: int) -> Fits:
+    """One von Mises distribution, which is the best if the angles are exact."""
+    vectors = tables.vectors.mean(1)
+    x, y = jnp.einsum("kns,ns->ks", vectors, tables.shares, precision="highest")
+    length = jnp.hypot(x, y) + 1e-30
+    kappa = computed_once(jnp.clip(concentration(None, 1 - length), 1e-9, 1 / tables.floors[0]))
+    peak = computed_once(log_peak(None, kappa))
+    logs = peak + kappa * ((vectors[0] * x + vectors[1] * y) / length - 1)
+    point = jnp.stack([0 * x, jnp.arctan2(y, x), jnp.log(kappa)])[:, None]
+    return Fits(batch_em.widened(point, slots), peak - kappa * (1 - length), x == x, logs)
+
+
 def fit_sizes(
     angles: Array,
     weights: Array,
@@ -98,8 +118,13 @@ def fit_sizes(
 
     quick = rough((tables, angles, weights.sum(0)))
 
+    # One component on exact angles needs no EM.
+    sizes = np.arange(1 if nodes > 1 else 2, largest + 1, dtype=np.int32)
+
     def level(parent: Fits, size: Array) -> tuple[Fits, Fits]:
-        found = converge(tables, _searched(*quick, rough(parent), size).astype(angles.dtype))
+        start = _searched(*quick, rough(parent), size).astype(angles.dtype)
+        found = converge(tables, start, with_logs=len(sizes) > 1)
+        found = found if len(sizes) > 1 else found._replace(logs=parent.logs)
         # The search rounds its values, and can end a hair below the fit of one component fewer.
         same = parent._replace(points=moves.duplicated(parent.points, size))
         found = jax.tree.map(
@@ -107,12 +132,10 @@ def fit_sizes(
         )
         return found, found._replace(logs=None)
 
-    zero = jnp.zeros_like(angles[0])
-    x, y = (
-        jnp.einsum("ns,ns->s", v, tables.shares, precision="highest")
-        for v in tables.vectors.mean(1)
+    first = _by_moments(tables, largest)
+    if nodes > 1:
+        return jax.lax.scan(level, first._replace(values=first.values - jnp.inf), sizes)[1]
+    larger = jax.lax.scan(level, first, sizes)[1]
+    return jax.tree.map(
+        lambda a, b: jnp.concatenate([a[None], b]), first._replace(logs=None), larger
     )
-    kappa = jnp.clip(concentration(None, 1 - jnp.hypot(x, y)), 1e-9, 1 / tables.floors[0])
-    first = batch_em.widened(jnp.stack([zero, jnp.arctan2(y, x), jnp.log(kappa)])[:, None], largest)
-    nothing = Fits(first, zero - jnp.inf, zero > 0, 0 * angles)
-    return jax.lax.scan(level, nothing, jnp.arange(1, largest + 1, dtype=jnp.int32))[1]
