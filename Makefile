@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow docs manual test-bayes lint bench
+.PHONY: demo test test-slow docs manual smoke lint bench
 
 demo: $(VENV)/.test
 	$(BIN)/circjax demo
@@ -13,8 +13,8 @@ test: $(VENV)/.test
 test-slow: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 -m slow
 
-test-bayes: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" tests/bayes
+smoke: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m smoke
 
 docs: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 tests/documentation.py
@@ -36,5 +36,5 @@ $(BIN)/python:
 
 # A marker file for each extra that is installed.
 $(VENV)/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[$*]" $(PINS)
 	touch $@

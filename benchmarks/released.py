@@ -5,11 +5,11 @@ import os
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
-from common import HERE, best, chicago, process, row
+from common import HERE, chicago, clock, process, row
 
 RELEASE = "e63a5d7"
 
@@ -39,8 +39,8 @@ def posterior():
     ]
 
 
-def warm_times():
-    """The release's own benchmarks, through the names that both versions have."""
+def serve():
+    """Time the work named on each line of the input: the release's own benchmarks."""
     import jax
 
     import circjax
@@ -68,22 +68,32 @@ def warm_times():
             "EM on the sphere": lambda: circjax.fit_mixture(vectors, 2, max_iterations=50),
             "reading": lambda: circjax.read(file.name),
         }
-        return {name: best(work, 5) for name, work in works.items()}
+        print(json.dumps(list(works)), flush=True)
+        for line in sys.stdin:
+            print(clock(works[line.strip()])[0], flush=True)
 
 
 def no_slower():
-    command = [
-        sys.executable,
-        "-W",
-        "ignore",
-        "-c",
-        "import released as r; print(r.json.dumps(r.warm_times()))",
-    ]
-    with both_versions() as versions:
+    """The versions take turns at each work, since a shared machine's speed drifts."""
+    command = [sys.executable, "-W", "ignore", "-c", "import released; released.serve()"]
+
+    def ask(server, name):
+        print(name, file=server.stdin, flush=True)
+        return float(server.stdout.readline())
+
+    with both_versions() as versions, ExitStack() as stack:
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         environments = [
             os.environ | v | {"PYTHONPATH": f"{v['PYTHONPATH']}:{HERE}"} for v in versions
         ]
-        ours, theirs = (json.loads(subprocess.check_output(command, env=e)) for e in environments)
+        servers = [
+            stack.enter_context(subprocess.Popen(command, env=e, **pipes)) for e in environments
+        ]
+        names = [json.loads(server.stdout.readline()) for server in servers][-1]
+        ours, theirs = {}, {}
+        for name in names:
+            turns = [[ask(server, name) for server in servers] for _ in range(8)]
+            ours[name], theirs[name] = np.min(turns, axis=0)
     ratios = {name: ours[name] / theirs[name] for name in ours}
     quality = "our time over its: " + "; ".join(f"{name} {v:.2f}" for name, v in ratios.items())
     return [row("nine warm calls", sum(ours.values()), RELEASE, sum(theirs.values()), quality)]

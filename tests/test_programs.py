@@ -48,6 +48,7 @@ def compiles(kernel=uniform.cdf):
     return len(count)
 
 
+@pytest.mark.smoke
 def test_a_new_process_compiles_nothing_even_for_another_sample_size(folder):
     count, first = run_script(folder)
     assert count > 0 and stat.S_IMODE(folder.stat().st_mode) == 0o700

@@ -23,6 +23,7 @@ def many():
     return circjax.fit_many(SERIES, SIZES)
 
 
+@pytest.mark.smoke
 def test_each_series_agrees_with_compare(many):
     for index, theta in enumerate(SERIES):
         mixtures = [fit for fit in circjax.compare(theta, SIZES, ()).ranking if fit.size]
@@ -61,6 +62,7 @@ def test_a_bad_series_is_marked_and_changes_no_other(many):
         found.fit("none")
 
 
+@pytest.mark.smoke
 def test_a_grid_keeps_its_coordinates(many):
     coords = {"lat": [50.0, 51.0], "lon": [1.0, 2.0, 3.0, 4.0]}
     grid = xarray.DataArray(SERIES.T.reshape(-1, 2, 4), dims=("time", "lat", "lon"), coords=coords)

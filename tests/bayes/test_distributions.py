@@ -211,6 +211,7 @@ def test_a_guides_quantiles_of_a_unit_vector_warn():
         guide.quantiles(svi.get_params(svi.init(KEY)), [0.1, 0.9])
 
 
+@pytest.mark.smoke
 def test_arviz_may_be_imported_first():
     result = python(
         "-c", "import arviz; from circjax import bayes; bayes.distributions.VonMises(0, 1)"

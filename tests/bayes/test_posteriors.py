@@ -94,6 +94,7 @@ def test_a_bad_prior_on_the_command_line(options, message, capsys):
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.smoke
 def test_loo_is_right_for_tied_rows(posterior):
     by_row = arviz.loo(posterior.draws)
     elpd = by_row.elpd if hasattr(by_row, "elpd") else by_row.elpd_loo
@@ -165,6 +166,7 @@ def test_simulation_based_calibration(model):
     assert calibration.p_values(model, 40).min() > 0.002
 
 
+@pytest.mark.smoke
 def test_files_round_trip_and_format_1_still_opens(posterior, tmp_path):
     posterior.save(tmp_path / "draws.nc")
     loaded = bayes.load(tmp_path / "draws.nc")
@@ -215,6 +217,7 @@ def test_the_evidence_of_a_light_needle_that_the_stand_in_would_hide():
     assert found.best.max_rhat < 1.02 and found.best.kappas[1] == pytest.approx(1e6, rel=0.6)
 
 
+@pytest.mark.smoke
 def test_the_evidence_in_float32_is_that_of_importance_sampling(x64):
     theta = importance.winds(0, 100_000, [0.6, 0.4], [0, 180], [4, 2], step=10)
     fit, prior = circjax.fit_mixture(theta, 2), bayes.MixturePrior()._filled()

@@ -69,6 +69,7 @@ def test_describe_counts_calms_and_reads_standard_input(run, tmp_path):
     assert "5.0° N" in python("-m", "circjax", "describe", "-", input="350\n20\n").stdout
 
 
+@pytest.mark.smoke
 def test_fit_prints_the_promised_keys_and_writes_its_files(run, tmp_path):
     found = run(
         "fit",

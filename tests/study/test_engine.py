@@ -42,6 +42,7 @@ def assert_same(first, second):
         assert_same_row(a, b)
 
 
+@pytest.mark.smoke
 def test_figures_and_their_errors_match_theory():
     result = run(chunk_size=700)
     for mean, angle, first, _ in result.figures:
@@ -153,6 +154,7 @@ def test_a_checkpoint_of_another_study_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.smoke
 def test_a_stored_checkpoint_still_resumes(tmp_path, version):
     shutil.copytree(REFERENCE / "formats" / f"checkpoint-{version}", tmp_path / "old")
     seen, grid = [], {"mu": 0.0, "n": 16}

@@ -19,6 +19,7 @@ from circjax.study import _fitted_sampler
 COMMAND = ["-m", "circjax", "study", "lfrm", "--kappas", "3,10", "--sizes", "50", "--json"]
 
 
+@pytest.mark.smoke
 def test_all_16_cells_agree_with_an_independent_implementation():
     before = programs._in_memory.cache_info().misses
     cells = study.lfrm_bias().cells

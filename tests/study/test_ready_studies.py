@@ -23,6 +23,7 @@ def test_kappa_estimators_show_the_known_bias():
 
 
 @pytest.mark.slow
+@pytest.mark.smoke
 def test_mixture_recovery_matches_the_labels():
     rows = by_name(study.mixture_recovery([0.3, 0.7], [0, 3], [20, 5], sizes=[150], replicates=60))
     assert rows["weights[0]"]["rmse"] == pytest.approx(np.sqrt(0.21 / 150), rel=0.3)

@@ -94,7 +94,7 @@ def describe(
         variance,
         math.sqrt(-2 * math.log1p(-variance)) if variance < 1 else math.inf,
         summaries.median(angles, counts),
-        float(evaluate(_kappa, variance)),
+        float(evaluate(_kappa, variance, block=1)),
         dict(zip(levels, quartiles.tolist(), strict=True)),
         summaries.sector_shares(binned.angles, binned.weights, binned.resolution, sectors)
         / binned.n,

@@ -216,6 +216,8 @@ def as_record(data: Data, resolution: float | None = 0.0) -> Record:
             "the angles must be one-dimensional. Of a table, pass one column. For (n, d) vectors, "
             "call fit_mixture(x, H) for each H, and choose the lowest .bic"
         )
+    if hasattr(values, "dims") and getattr(values, "ndim", 0) == 1:
+        values = values.to_series()
     if hasattr(values, "to_numpy") and values.ndim == 1:
         if getattr(getattr(values, "index", None), "inferred_type", "") == "datetime64":
             times = values.index.tz_localize(None).to_numpy()

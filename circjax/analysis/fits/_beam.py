@@ -29,7 +29,8 @@ class Effort(NamedTuple):
 
 
 THOROUGH = Effort(32, lambda size: schedule((40 + 7 * size, 0)), lambda size: min(size, 4))
-QUICK = Effort(32, lambda size: schedule((20, 12), (40, 6), (80, 0)), lambda size: min(size + 1, 5))
+# A shorter first phase drops the starts that lead to a light, narrow component.
+QUICK = Effort(32, lambda size: schedule((48, 8), (80, 0)), lambda size: min(size + 1, 5))
 
 
 class _Candidates(NamedTuple):
