@@ -28,6 +28,8 @@ def median(angles: Floats, weights: Floats) -> float:
     )
     least = distance.min() + 1e-12 * mass[-1]
     tied = angles[distance <= least]
+    if len(tied) == 1:
+        return float(tied[0])
     middle, mean = mean_and_variance(tied)[0], mean_and_variance(angles, weights)[0]
     if math.isnan(middle) or weights @ np.abs(centre(angles - middle)) <= least:
         return middle
