@@ -8,6 +8,7 @@ import sys
 import jax
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 from support import python
 
 import circjax
@@ -34,8 +35,14 @@ def run_script(folder, rows=100, **environment):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
+    """An empty store, with JAX's own cache off as it is by default."""
     monkeypatch.setenv("CIRCJAX_CACHE_DIR", str(tmp_path / "programs"))
-    return tmp_path / "programs"
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+    jax.config.update("jax_enable_compilation_cache", False)
+    compilation_cache.reset_cache()
+    yield tmp_path / "programs"
+    jax.config.update("jax_enable_compilation_cache", True)
+    compilation_cache.reset_cache()
 
 
 def compiles(kernel=uniform.cdf):
@@ -56,10 +63,11 @@ def test_a_new_process_compiles_nothing_even_for_another_sample_size(folder):
 
 
 @pytest.mark.slow
-def test_a_program_from_the_cache_of_jax_is_stored_whole(tmp_path):
+def test_a_program_from_the_cache_of_jax_is_not_stored(tmp_path):
     shared = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax")}
     results = [run_script(tmp_path / name, **shared)[1] for name in ("first", "second", "second")]
     assert len(set(results)) == 1
+    assert len(list((tmp_path / "second").iterdir())) < len(list((tmp_path / "first").iterdir()))
 
 
 def test_a_damaged_entry_is_mended(folder):

@@ -30,6 +30,16 @@ _SETTINGS = (
 Build = Callable[[], tuple[Any, Any]]
 """() -> (a lowered function, anything else that tracing it found out)"""
 
+_thread = threading.local()
+
+
+def _note_cache_hit(event: str, **details: Any) -> None:
+    if event == "/jax/compilation_cache/cache_hits":
+        _thread.from_cache_of_jax = True
+
+
+jax.monitoring.register_event_listener(_note_cache_hit)
+
 
 class Compiled:
     """An executable, which the first thread that needs it loads or builds."""
@@ -38,15 +48,18 @@ class Compiled:
     found: Any
     memory: tuple[int, int]  # the bytes of its working space and of its results, on each device
     calls_lapack: bool
+    # An executable that JAX loaded from its own cache serialises without its machine code.
+    storable: bool
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
 
     def compile(self, build: Build, platform: str) -> None:
         lowered, self.found = build()
+        _thread.from_cache_of_jax = False
         # XLA leaves half of an AVX-512 register unused unless it is asked.
         run = lowered.compile({"xla_cpu_prefer_vector_width": 512} if platform == "cpu" else None)
-        use = run.memory_analysis()
+        use, self.storable = run.memory_analysis(), not _thread.from_cache_of_jax
         self.memory = (use.temp_size_in_bytes, use.output_size_in_bytes) if use else (0, 0)
         self.calls_lapack, self.run = "lapack" in (run.as_text() or "lapack"), run
 
@@ -94,7 +107,7 @@ def compiled(description: Hashable, build: Build, devices: tuple[Any, ...]) -> C
                 entry.load(content, devices)
         if entry.run is None:
             entry.compile(build, devices[0].platform)
-            if name and home:
+            if name and home and entry.storable:
                 with contextlib.suppress(Exception):
                     cache.write(home, name, entry.dumps())
     return entry
