@@ -74,7 +74,10 @@ class Compiled:
             from jaxlib.cpu import _lapack
 
             _lapack.initialize()
-        self.run = serialize_executable.deserialize_and_load(*parts, devices[0].client, devices)
+        code, takes, gives = parts
+        self.run = serialize_executable.deserialize_and_load(
+            code, takes, gives, devices[0].client, devices
+        )
 
 
 # Each program holds memory maps, of which a process may have only so many.
@@ -113,7 +116,7 @@ def compiled(description: Hashable, build: Build, devices: tuple[Any, ...]) -> C
     return entry
 
 
-def _kind(leaf: Any) -> Hashable:
+def _kind(leaf: Any) -> Any:
     if type(leaf) in (bool, int, float, complex):
         return type(leaf)
     return leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)
@@ -133,8 +136,8 @@ def _call(
         leaves[place] = jax.random.key_data(leaves[place])
 
     def flat(*values: Any) -> Any:
-        given = tree.unflatten(philox_key(v) if i in keys else v for i, v in enumerate(values))
-        given = restored(given)
+        own = [philox_key(v) if i in keys else v for i, v in enumerate(values)]
+        given = restored(jax.tree.unflatten(tree, own))
         for place, value in zip(static, fixed, strict=True):
             given.insert(place, value)
         return function(*given)

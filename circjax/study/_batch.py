@@ -136,7 +136,7 @@ def program(design: Design, size: int, outputs: list[Output]) -> Any:
     batch: Callable[..., Any] = share
     if len(design.devices) > 1:
         # Each device runs its share apart, so loops need no agreement between them.
-        specs = {
+        specs: dict[str, Any] = {
             "in_specs": (split[1].spec, shared.spec, shared.spec),
             "out_specs": tuple(s.spec for s in split),
         }

@@ -129,7 +129,7 @@ class Checkpoint:
         return DataError(f"the checkpoint in {self.folder} is from another study: {reason}")
 
     def _stored_chunks(self) -> list[dict[str, Any]]:
-        stored = (self._header or {}).get("settings")
+        stored: Any = (self._header or {}).get("settings")
         for name in self._settings | stored if stored else ():
             if (old := stored.get(name)) != (new := self._settings.get(name)):
                 raise self.refusal(f"its {name} setting is {old!s:.200}, not {new!s:.200}")

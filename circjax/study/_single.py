@@ -96,7 +96,7 @@ def _estimate_kappas(theta: Array, cell: Cell) -> dict[str, Any]:
         ),
     }
     if points := cell["points"]:
-        rows = (
+        rows: tuple[Array, Array | None] = (
             (jnp.arange(points) * width_of(cell), counted(theta, points))
             if points < n
             else (theta, None)

@@ -126,7 +126,9 @@ def stand_in(sample: Sample, bound: float, peaks: Peaks | None = None) -> StandI
     if width >= COARSE:
         origin = angles[np.argmax(weights)]
         steps, cell = np.unique(np.floor((angles - origin) / width + 0.5), return_inverse=True)
-        return as_stand_in(origin + steps * width, np.bincount(cell, weights) * 1.0, width, bound)
+        return as_stand_in(
+            origin + steps * width, np.bincount(cell, weights).astype(float), width, bound
+        )
     cells = cut_into_cells(angles, weights.cumsum(), _CELLS, peaks)
     angles, weights, variances = two_points_a_cell(angles, weights, cells)
     # A component narrower than a cell would fit the cell's two points, not its rows.

@@ -268,11 +268,9 @@ def run(
     log_weights = jnp.maximum(
         log_weights - computed_once(jnp.log(total(jnp.exp(log_weights)))), UNUSED
     )
-    points = map(
-        computed_once, (log_weights, jnp.arctan2(b, a), jnp.log(a * a + b * b + 1e-24) / 2)
-    )
+    parts = map(computed_once, (log_weights, jnp.arctan2(b, a), jnp.log(a * a + b * b + 1e-24) / 2))
     converged = lanes.change <= jnp.tile(tolerances, shape[0])
     fits = Fits(
-        jnp.stack(list(points)), jnp.where(zero == 0, lanes.value, -jnp.inf), converged, lanes.logs
+        jnp.stack(list(parts)), jnp.where(zero == 0, lanes.value, -jnp.inf), converged, lanes.logs
     )
     return jax.tree.map(lambda v: v.reshape(*v.shape[:-1], *shape), fits)

@@ -43,8 +43,8 @@ def converge(tables: Tables, starts: Array, with_logs: bool = False) -> Fits:
 def _searched(tables: Tables, angles: Array, rows: Array, parent: Fits, size: Array) -> Array:
     """The most promising (3, slots, S) point of this size."""
     slots, count = parent.points.shape[1:]
-    uniforms = moves.spread(np.random.default_rng(0), (_MOST_ROUNDS, 7), _STARTS)
-    uniforms, tile = jnp.asarray(uniforms, angles.dtype), _tile(tables, slots, count * _STARTS)
+    spread = moves.spread(np.random.default_rng(0), (_MOST_ROUNDS, 7), _STARTS)
+    uniforms, tile = jnp.asarray(spread, angles.dtype), _tile(tables, slots, count * _STARTS)
     sharpest = -jnp.log(tables.floors[0])
     broadest = jnp.minimum(
         jnp.where(parent.points[0] > -20, parent.points[2], 50).min(0).clip(0) + 1, sharpest
@@ -116,10 +116,10 @@ def fit_sizes(
     def rough(values: Any) -> Any:
         return jax.tree.map(lambda v: v if v.dtype == bool else v.astype(search_type), values)
 
-    quick = rough((tables, angles, weights.sum(0)))
+    quick: tuple[Tables, Array, Array] = rough((tables, angles, weights.sum(0)))
 
     # One component on exact angles needs no EM.
-    sizes = np.arange(1 if nodes > 1 else 2, largest + 1, dtype=np.int32)
+    sizes: Any = np.arange(1 if nodes > 1 else 2, largest + 1, dtype=np.int32)
 
     def level(parent: Fits, size: Array) -> tuple[Fits, Fits]:
         start = _searched(*quick, rough(parent), size).astype(angles.dtype)
