@@ -146,4 +146,4 @@ def test_a_mixture_study_stored_in_format_1_resumes_to_its_own_table(tmp_path):
     for row, expected in zip(
         resumed.to_dict()["rows"], reference("mixture-study-1")["rows"], strict=True
     ):
-        assert as_released(row) == pytest.approx(expected, rel=1e-5)
+        assert as_released(row) == {k: pytest.approx(v, rel=1e-5) for k, v in expected.items()}
