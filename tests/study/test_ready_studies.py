@@ -3,6 +3,8 @@ import shutil
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import brentq
+from scipy.special import i0e, i1e
 from support import LAWS, REFERENCE, as_released, hourly_winds, reference, rounded, two_winds
 
 import circjax
@@ -130,8 +132,10 @@ def test_dependent_and_rounded_series_have_their_law_and_their_memory():
         by_name(study.kappa_estimators([20], [6000], 200, **options))
         for options in ({}, {"resolution": np.pi / 8, "autocorrelation_time": 12})
     )
-    # Sheppard's correction gives what rounding does to the variance.
-    assert series["exact"]["mean"] == pytest.approx(1 / (1 / 20 + (np.pi / 8) ** 2 / 12), rel=0.02)
+    # Rounding to w shortens the mean vector by sin(w/2) / (w/2).
+    length = i1e(20) / i0e(20) * np.sinc(1 / 16)
+    rounded = brentq(lambda kappa: i1e(kappa) / i0e(kappa) - length, 1, 20)
+    assert series["exact"]["mean"] == pytest.approx(rounded, rel=0.02)
     assert series["binned"]["mean"] == pytest.approx(20, rel=0.03)
     assert plain["exact"]["se_ratio"] == pytest.approx(1, abs=0.15)
     assert series["exact"]["se_ratio"] < 0.5
@@ -146,4 +150,5 @@ def test_a_mixture_study_stored_in_format_1_resumes_to_its_own_table(tmp_path):
     for row, expected in zip(
         resumed.to_dict()["rows"], reference("mixture-study-1")["rows"], strict=True
     ):
-        assert as_released(row) == {k: pytest.approx(v, rel=1e-5) for k, v in expected.items()}
+        near = {k: pytest.approx(v, rel=1e-5) for k, v in expected.items() if isinstance(v, float)}
+        assert as_released(row) == expected | near
