@@ -134,8 +134,8 @@ def test_dependent_and_rounded_series_have_their_law_and_their_memory():
     )
     # Rounding to w shortens the mean vector by sin(w/2) / (w/2).
     length = i1e(20) / i0e(20) * np.sinc(1 / 16)
-    rounded = brentq(lambda kappa: i1e(kappa) / i0e(kappa) - length, 1, 20)
-    assert series["exact"]["mean"] == pytest.approx(rounded, rel=0.02)
+    expected = brentq(lambda kappa: i1e(kappa) / i0e(kappa) - length, 1, 20)
+    assert series["exact"]["mean"] == pytest.approx(expected, rel=0.02)
     assert series["binned"]["mean"] == pytest.approx(20, rel=0.03)
     assert plain["exact"]["se_ratio"] == pytest.approx(1, abs=0.15)
     assert series["exact"]["se_ratio"] < 0.5
