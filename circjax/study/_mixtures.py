@@ -31,7 +31,7 @@ from circjax.study._batch import Batched, Cell
 from circjax.study._engine import Methods, Scale, run
 from circjax.study._result import Study
 from circjax.study._series import Series, counted, drawn, width_of
-from circjax.study._settings import checked_kappas, checked_rows
+from circjax.study._settings import checked_kappas, checked_rows, searches_in_float32
 
 _WEIGHTS, _LOCS, _KAPPAS = (0.6, 0.4), (math.pi / 4, 5 * math.pi / 4), (8.0, 4.0)
 
@@ -108,7 +108,7 @@ def _run(
     )
 
     def prepare(cell: Cell) -> Cell:
-        quick = bool(cell["n"] <= 300_000 and law[2].max() <= 1e3)
+        quick = searches_in_float32(cell["n"], law[2])
         return {"largest": len(law[0]), **cell, **more, "float32_search": quick}
 
     methods = Methods("batched EM", _simulate_of_version_1, _estimate_of_version_1)

@@ -18,6 +18,7 @@ from circjax.estimators.internal import batch_search, guard_of_rows
 from circjax.study._batch import Batched, Cell
 from circjax.study._engine import Scale, run
 from circjax.study._resampling import from_model, mixture_rules, resample
+from circjax.study._settings import searches_in_float32
 
 
 def _coarsened(null: MixtureFit) -> Sample:
@@ -72,7 +73,7 @@ def _ratios(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
 @in_float64
 def ratio_of(null: MixtureFit, angles: Any, counts: Any) -> tuple[Ratio, float, bool]:
     """The estimator for this null, and its statistic and convergence on one data set."""
-    rules, quick = mixture_rules(null), bool(null.n <= 300_000 and null.kappas.max() <= 1e3)
+    rules, quick = mixture_rules(null), searches_in_float32(null.n, null.kappas)
     ratio, length = (
         Ratio(null.size + 1, rules.pop("nodes"), quick, False),
         padded_length(len(angles)),

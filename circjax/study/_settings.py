@@ -21,3 +21,8 @@ def checked_kappas(values: Any, name: str, least: float = 0.0) -> list[float]:
 def checked_rows(sizes: Any, least: int) -> list[int]:
     """One or more sample sizes."""
     return [whole_number(n, "the sample size", least, 10**8) for n in np.ravel(sizes).tolist()]
+
+
+def searches_in_float32(rows: float, kappas: Any) -> bool:
+    """Whether float32 can tell apart the optima of so many rows from a mixture of these kappas."""
+    return bool(rows <= 300_000 and kappas.max() <= 1e3)
