@@ -39,7 +39,7 @@ def horner(coefficients: tuple[float, ...], x: Array) -> Array:
 
 def total(values: Array) -> Array:
     """The sum over the first axis. A short one is written out, so that it fuses and vectorises."""
-    return reduce(jax.lax.add, jnp.unstack(values)) if len(values) <= 16 else values.sum(0)
+    return reduce(jax.lax.add, jnp.unstack(values)) if len(values) <= 18 else values.sum(0)
 
 
 def computed_once(value: Array) -> Array:

@@ -6,28 +6,12 @@ programs run at once.
 """
 
 from functools import reduce
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from circjax._shared.arrays import computed_once
-
-
-@jax.custom_batching.custom_vmap
-def gram(rows: Array) -> Array:
-    """The products of each of (k, n) rows with each."""
-    return jnp.matmul(rows, rows.T, precision="highest")
-
-
-@gram.def_vmap
-def _gram_of_lanes(size: int, batched: Any, rows: Array) -> tuple[Array, bool]:
-    """A CPU's batched product of small matrices takes five times as long as this."""
-    if rows.shape[-1] > 80 or jax.default_backend() != "cpu":
-        return jnp.matmul(rows, rows.mT, precision="highest"), True
-    columns = computed_once(rows.T)
-    return jnp.moveaxis(reduce(jax.lax.add, (v[:, None] * v for v in columns)), -1, 0), True
 
 
 def factorised(augmented: Array) -> tuple[Array, Array]:
@@ -58,3 +42,8 @@ def back_substituted(root: Array, vector: Array) -> Array:
 def times(matrix: Array, vector: Array) -> Array:
     """The product of a (k, k, lanes) matrix and a (k, lanes) vector."""
     return reduce(jax.lax.add, map(jnp.multiply, jnp.unstack(matrix, axis=1), vector))
+
+
+def diagonal(matrix: Array) -> Array:
+    """That of a (k, k, lanes) matrix, as a slice, which vectorises where a gather does not."""
+    return jax.lax.slice_in_dim(matrix.reshape(-1, matrix.shape[-1]), 0, None, len(matrix) + 1)

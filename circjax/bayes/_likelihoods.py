@@ -15,7 +15,6 @@ from circjax._shared.compute import pad, padded_length, round_up
 from circjax.analysis.data import COARSE, Sample, full_bins, is_short, node_count, stand_in
 from circjax.analysis.fits import Partition, graded_cells, grid_cells
 from circjax.bayes import _whitening
-from circjax.bayes._lanes import gram
 from circjax.bayes._whitening import Whitening
 from circjax.distributions import nnts
 from circjax.distributions.internal import Family, gauss_nodes, log_mean
@@ -143,7 +142,7 @@ def loglik_and_slopes(
         scaled = jnp.concatenate([scores, jnp.ones_like(logs)[None]]) * jnp.sqrt(bins.shares)
     else:
         scaled = whitening.linearised(bins.shares, logs, scores)
-    products = bins.rows * gram(scaled)
+    products = bins.rows * jnp.matmul(scaled, scaled.T, precision="highest")
     if whitening is None:
         value = loglik(counts, logs.astype(dtype))
     else:

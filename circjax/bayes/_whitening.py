@@ -41,19 +41,18 @@ class Whitening(NamedTuple):
 
     widths: Any  # of the cells; 0 for padding
     matrix: Any  # (cells, cells), symmetric
-    shift: Any  # (cells,) the errors at which the likelihood is highest
+    shift: Any  # (cells,) the residuals at which the likelihood is highest
     constant: Any
 
     def errors(self, shares: Array, logs: Array) -> Array:
         residuals = _residuals(shares, self.widths, logs)[0]
-        return jnp.matmul(residuals, self.matrix, precision="highest") - self.shift
+        return jnp.matmul(residuals - self.shift, self.matrix, precision="highest")
 
     def linearised(self, shares: Array, logs: Array, scores: Array) -> Array:
         """The errors' gradient from that of the logs, and as a last row minus the errors."""
         residuals, slopes = map(computed_once, _residuals(shares, self.widths, logs))
-        rows = jnp.concatenate([scores * slopes, -residuals[None]])
-        last = jnp.arange(len(rows))[:, None] == len(scores)
-        return jnp.matmul(rows, self.matrix, precision="highest") + last * self.shift
+        rows = jnp.concatenate([scores * slopes, (self.shift - residuals)[None]])
+        return jnp.matmul(rows, self.matrix, precision="highest")
 
     def padded(self, cells: int) -> "Whitening":
         """At one of the few lengths that are compiled for."""
@@ -89,5 +88,5 @@ def around(fit: CircularFit, cells: Partition) -> Whitening:
     basis, slowest = tangents @ axes, times.max(initial=1)
     logs = np.log(np.maximum(chances, 1e-300) / cells.widths)
     at_fit = np.asarray(program(_residuals)(shares, cells.widths, logs)[0]) @ basis
-    shift = basis @ (at_fit * (1 - times / slowest) / np.sqrt(times))
+    shift = basis @ (at_fit * (1 - times / slowest))
     return Whitening(cells.widths, _matrix(basis, times, slowest), shift, 0.0)

@@ -43,6 +43,8 @@ def refit_mixtures(paths: list[list[MixtureFit]]) -> dict[MixtureFit, list[Param
             for k, fits in enumerate(lanes):
                 for lane, fit in enumerate(fits):
                     points[:, :, lane, k] = point_of(fit, slots, fit._sample.merged.origin)
+            # Float32 EM magnifies the last digits of its start, which change if the data is turned.
+            points = np.round(points * 256) / 256
             found = refit([parts[i] for i in places], points, THOROUGH.starts, FEW).points
             for k, fits in enumerate(lanes):
                 for lane, fit in enumerate(fits):

@@ -17,7 +17,7 @@ from jax.scipy.special import logsumexp
 
 from circjax._shared.arrays import computed_once, total
 from circjax._shared.programs import program
-from circjax.bayes._lanes import back_substituted, factorised, times
+from circjax.bayes._lanes import back_substituted, diagonal, factorised, times
 
 _KEPT_ESS, _MOVES, _MOST_STEPS = 0.8, 5, 400
 # So many particles keep a move's arrays in a core's cache.
@@ -96,7 +96,7 @@ def _move(
     new = _particles(target, problem, beta, points)
 
     back = (times(new.root, shift) + step**2 / 2 * new.drift) / step
-    volume = jnp.log(jnp.diagonal(new.root) / jnp.diagonal(old.root)).T
+    volume = jnp.log(diagonal(new.root) / diagonal(old.root))
     log_odds = jnp.where(jumping, return_odds, total((noise**2 - back**2) / 2 + volume))
     log_odds += new.start - old.start + beta * (new.rise - old.rise)
     accepted = (turn == 0) | (computed_once(log_odds - jnp.log(1 - u[1])) > 0)
