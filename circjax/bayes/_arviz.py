@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from functools import cache
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -22,8 +24,16 @@ def _az() -> Any:
     return arviz
 
 
+@cache
 def _is_old() -> bool:
-    return _az().__version__.startswith("0.")
+    return metadata.version("arviz").startswith("0.")
+
+
+def _array_stats() -> Any:
+    """ArviZ 1's functions of plain arrays, which load without its plots."""
+    from arviz_stats.base import array_stats
+
+    return array_stats
 
 
 def container(
@@ -45,7 +55,8 @@ def container(
 def rhat_and_ess(draws: Floats) -> tuple[float, float]:
     """Rank-normalised split R-hat and the bulk effective sample size of (chains, draws)."""
     halves = draws if len(draws) > 1 else draws[:, : draws.shape[1] // 2 * 2].reshape(2, -1)
-    return float(_az().rhat(halves)), float(_az().ess(draws))
+    stats = _az() if _is_old() else _array_stats()
+    return float(stats.rhat(halves)), float(stats.ess(draws))
 
 
 def pointwise_loo(logs: Floats) -> tuple[Floats, Floats]:
@@ -67,10 +78,8 @@ def smoothed_weights(log_ratios: Floats) -> tuple[Floats, Floats]:
         warnings.simplefilter("ignore")
         if _is_old():
             return _az().psislw(log_ratios, reff=1.0)
-        from arviz_stats.base import array_stats
-
         # It takes log-likelihoods, which are the ratios' negatives.
-        return array_stats.psislw(-log_ratios, r_eff=1.0)
+        return _array_stats().psislw(-log_ratios, r_eff=1.0)
 
 
 def save(draws: Any, path: str | os.PathLike[str]) -> None:

@@ -205,7 +205,7 @@ def side_by_side(function: Callable[[Any], Any], items: Any) -> list[Any]:
     """Independent runs, one a core, in float64."""
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
     try:
-        return list(pool.map(in_float64(lambda item: jax.device_get(function(item))), items))
+        return list(pool.map(in_float64(function), items))
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -219,7 +219,8 @@ def explore(
     keys = [seed_key(effort.seed, chain) for chain in range(effort.chains)]
     if effort.method == "nuts":
         run = partial(program(_chain, 0, 1, 2), model, effort.warmup, effort.draws, frame)
-        values, stats = jax.tree.map(lambda *v: np.stack(v), *side_by_side(run, keys))
+        chains = side_by_side(lambda key: jax.device_get(run(key)), keys)
+        values, stats = jax.tree.map(lambda *v: np.stack(v), *chains)
         return Draws(values, stats, True)
     found = (
         program(_mode, 0)(model, frame)

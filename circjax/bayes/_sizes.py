@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -118,7 +119,7 @@ class SizePosterior(Result):
         )
 
 
-def _cautions(sizes: list[int], found: list[Evidence], chances: Any) -> list[str]:
+def _cautions(sizes: list[int], found: Iterable[Evidence], chances: Any) -> list[str]:
     texts = []
     for size, part, chance in zip(sizes, found, chances, strict=True):
         if not part.finished:
@@ -166,35 +167,26 @@ class _Ladder(NamedTuple):
         return [fit for fit in path if fit.size in sizes]
 
 
-def _summaries(
-    logs: Any, sample: Sample, fits: list[Any], found: list[Evidence], chances: Any
-) -> tuple[list[dict[str, Any]], dict[int, float]]:
-    """Each size's row of the table, and the posterior on the number of modes."""
-    rows, modes = [], defaultdict[int, float](float)
-    for fit, part, chance in zip(fits, found, chances.tolist(), strict=True):
-        whole, short = _likelihoods.counts_of(sample, fit)
-        counts = short or whole
-        pointwise = _checks.at_each_draw(logs, counts, part.parameters)
-        if sample.dependent:
-            loo = _loo.by_blocks(sample, counts, pointwise)
-        else:
-            loo = _loo.by_rows(pointwise, counts.bins.shares * sample.n)
-        rows.append(
-            {
-                "size": fit.size,
-                "probability": chance,
-                "log_evidence": part.log_evidence,
-                "log_evidence_se": part.standard_error,
-                "loo": loo,
-            }
-        )
+def _predictive_score(logs: Any, sample: Sample, fit: Any, part: Evidence) -> dict[str, Any]:
+    whole, short = _likelihoods.counts_of(sample, fit)
+    counts = short or whole
+    pointwise = _checks.at_each_draw(logs, counts, part.parameters)
+    if sample.dependent:
+        return _loo.by_blocks(sample, counts, pointwise)
+    return _loo.by_rows(pointwise, counts.bins.shares * sample.n)
+
+
+def _modes(family: Any, found: Iterable[Evidence], chances: Any) -> dict[int, float]:
+    """The posterior on the number of modes."""
+    modes = defaultdict[int, float](float)
+    for part, chance in zip(found, chances.tolist(), strict=True):
         # A size's draws are counted in lots of 200, and one with little chance needs few of them.
         lots = max(math.ceil(10 * chance), 1)
         for lot in range(lots):
             some = tuple(values[lot::10] for values in part.parameters)
-            for count, share in _checks.mode_probabilities(fit._family, some).items():
+            for count, share in _checks.mode_probabilities(family, some).items():
                 modes[count] += chance * share / lots
-    return rows, dict(sorted(modes.items()))
+    return dict(sorted(modes.items()))
 
 
 @in_float64
@@ -218,6 +210,7 @@ def _weigh(
         raise DataError("the prior of every size, and the precision, must be positive")
 
     fitted: Future[list[Any]] = Future()
+    scoring = threading.Lock()
 
     def task(size: int | None) -> Any:
         if size is None:
@@ -252,17 +245,31 @@ def _weigh(
         for chance, first in zip(chances_of(firsts), firsts, strict=True)
     ]
     fits, likeliest = fitted.result(), int(np.argmax(chances_of(firsts)))
+
+    def finish(k: int) -> tuple[Evidence, dict[str, Any]]:
+        last = [firsts[k], *(later[k] if wanted[k] else ())][-1]
+        # ArviZ changes the warning filters as it goes, so one thread calls it at a time.
+        with scoring:
+            return last, _predictive_score(ladder.target.LOGS, sample, fits[k], last)
+
     # NUTS starts on the size that leads so far, which seldom changes.
     with ThreadPoolExecutor(1) as pool:
         sampled = pool.submit(ladder.posterior, fits[likeliest], prior, effort)
-        found = side_by_side(
-            lambda k: [firsts[k], *(later[k] if wanted[k] else ())][-1], range(len(sizes))
-        )
+        found, scores = zip(*side_by_side(finish, range(len(sizes))[::-1])[::-1], strict=True)
         chances = chances_of(found)
         if np.argmax(chances) != likeliest:
             sampled = pool.submit(ladder.posterior, fits[int(np.argmax(chances))], prior, effort)
-        rows, modes = _summaries(ladder.target.LOGS, sample, fits, found, chances)
-        best = sampled.result()
+        modes, best = _modes(fits[0]._family, found, chances), sampled.result()
+    rows = [
+        {
+            "size": size,
+            "probability": chance,
+            "log_evidence": part.log_evidence,
+            "log_evidence_se": part.standard_error,
+            "loo": score,
+        }
+        for size, chance, part, score in zip(sizes, chances.tolist(), found, scores, strict=True)
+    ]
     progress("weighing the sizes", len(sizes) + 1, len(sizes) + 1)
     cautions = _cautions(sizes, found, chances)
     for text in [*cautions, *best.warnings]:
