@@ -49,7 +49,7 @@ def peer(theta):
     with enable_x64(True):
         jax.block_until_ready(chain(jax.random.PRNGKey(9)))
         keys = list(map(jax.random.PRNGKey, range(4)))
-    seconds, chains = clock(lambda: side_by_side(chain, keys))
+    seconds, chains = clock(lambda: side_by_side(lambda key: jax.device_get(chain(key)), keys))
     columns = np.stack([np.hstack(list(draws.values())) for draws in chains])
     return seconds, min(rhat_and_ess(column)[1] for column in np.moveaxis(columns, -1, 0))
 

@@ -33,7 +33,9 @@ def posterior():
         return []
     command = "-m", "circjax", "posterior", Path(folder, "725300-94846-2017.gz")
     with both_versions() as versions:
-        (first, ours), (_, theirs) = ([process(*command, **v) for _ in range(2)] for v in versions)
+        # The versions take turns, since a shared machine's speed drifts.
+        (first, _), *warm = ([process(*command, **v) for v in versions] for _ in range(3))
+    ours, theirs = np.min(warm, axis=0)
     return [
         row("`circjax posterior`, Chicago 2017, cache filled", ours, RELEASE, theirs, "", first)
     ]

@@ -27,6 +27,12 @@ _SETTINGS = (
     "jax_threefry_partitionable",
     "jax_disable_most_optimizations",
 )
+# XLA leaves half of an AVX-512 register unused unless it is asked.
+_ON_CPU = {"xla_cpu_prefer_vector_width": 512}
+_ON_ONE_CORE = _ON_CPU | {
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+}
 Build = Callable[[], tuple[Any, Any]]
 """() -> (a lowered function, anything else that tracing it found out)"""
 
@@ -54,11 +60,10 @@ class Compiled:
     def __init__(self) -> None:
         self.lock = threading.Lock()
 
-    def compile(self, build: Build, platform: str) -> None:
+    def compile(self, build: Build, options: dict[str, Any] | None) -> None:
         lowered, self.found = build()
         _thread.from_cache_of_jax = False
-        # XLA leaves half of an AVX-512 register unused unless it is asked.
-        run = lowered.compile({"xla_cpu_prefer_vector_width": 512} if platform == "cpu" else None)
+        run = lowered.compile(options)
         use, self.storable = run.memory_analysis(), not _thread.from_cache_of_jax
         self.memory = (use.temp_size_in_bytes, use.output_size_in_bytes) if use else (0, 0)
         self.calls_lapack, self.run = "lapack" in (run.as_text() or "lapack"), run
@@ -94,7 +99,9 @@ def forget() -> None:
     _in_memory.cache_clear()
 
 
-def compiled(description: Hashable, build: Build, devices: tuple[Any, ...]) -> Compiled:
+def compiled(
+    description: Hashable, build: Build, devices: tuple[Any, ...], one_core: bool = False
+) -> Compiled:
     """The program that `build` makes for these devices. `description` holds all that decides it."""
     description = description, tuple(getattr(jax.config, name, None) for name in _SETTINGS)
     with _lock:
@@ -109,7 +116,8 @@ def compiled(description: Hashable, build: Build, devices: tuple[Any, ...]) -> C
             with contextlib.suppress(Exception):
                 entry.load(content, devices)
         if entry.run is None:
-            entry.compile(build, devices[0].platform)
+            options = _ON_ONE_CORE if one_core else _ON_CPU
+            entry.compile(build, options if devices[0].platform == "cpu" else None)
             if name and home and entry.storable:
                 with contextlib.suppress(Exception):
                     cache.write(home, name, entry.dumps())
@@ -123,7 +131,11 @@ def _kind(leaf: Any) -> Any:
 
 
 def _call(
-    function: Callable[..., Any], static: tuple[int, ...], everywhere: bool, *arguments: Any
+    function: Callable[..., Any],
+    static: tuple[int, ...],
+    everywhere: bool,
+    one_core: bool,
+    *arguments: Any,
 ) -> Any:
     fixed = tuple(arguments[place] for place in static)
     traced = [value for place, value in enumerate(arguments) if place not in static]
@@ -147,14 +159,17 @@ def _call(
     device = jax.local_devices(backend=device)[0] if isinstance(device, str) else device
     description = function, static, fixed, tree, keys, tuple(map(_kind, leaves))
     devices = tuple(jax.local_devices()) if everywhere else (device,)
-    return compiled(description, lambda: (jax.jit(flat).lower(*leaves), None), devices).run(*leaves)
+    return compiled(
+        description, lambda: (jax.jit(flat).lower(*leaves), None), devices, one_core
+    ).run(*leaves)
 
 
 def program(
-    function: Callable[..., Any], *static: int, everywhere: bool = False
+    function: Callable[..., Any], *static: int, everywhere: bool = False, one_core: bool = False
 ) -> Callable[..., Any]:
     """Like `jax.jit`, for positional arguments, of which those at the places `static` are fixed.
 
     `everywhere` says that the function shards its work over all of this process's devices.
+    `one_core` says that calls run side by side, and would only lose by sharing out their work.
     """
-    return partial(_call, function, static, everywhere)
+    return partial(_call, function, static, everywhere, one_core)
