@@ -17,6 +17,7 @@ _HOMES = {
     "read": "io",
     "describe": "analysis.data",
     "Description": "analysis.data",
+    "Descriptions": "analysis.data",
     "compare": "analysis.ranking",
     "Comparison": "analysis.ranking",
     "fit_many": "analysis.ranking",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from circjax import special as special
     from circjax import study as study
     from circjax.analysis.data import Description as Description
+    from circjax.analysis.data import Descriptions as Descriptions
     from circjax.analysis.data import between as between
     from circjax.analysis.data import describe as describe
     from circjax.analysis.data import impute as impute

@@ -18,8 +18,8 @@ from circjax.analysis.data import (
     Resolution,
     as_angles,
     as_sample,
-    checked_weights,
-    doubt_columns,
+    is_matrix,
+    plain_vectors,
     unit_rows,
 )
 from circjax.analysis.fits import (
@@ -48,6 +48,7 @@ from circjax.bayes._priors import (
 )
 from circjax.distributions.internal import Domain, Domains, Family, as_family, from_free, to_free
 from circjax.estimators.internal import Rows, at_edge, rows_of_angles
+from circjax.records import checked_weights
 from circjax.stats.phase import minimum_phase
 
 
@@ -290,18 +291,16 @@ def mixture(
     effort, component = Effort(method, chains, draws, warmup, seed), as_family(family)
     tuned = component is distributions.von_mises.FAMILY and not background
     prior = checked_prior(prior, MixturePrior) if tuned else checked_family_prior(prior, component)
-    shape: tuple[int, ...] = () if hasattr(data, "angles") else np.shape(data)
-    if len(shape) == 2 and shape[1] != 2 and tuned:
-        doubt_columns(data)
+    if vectors := is_matrix(data):
+        data, weights = plain_vectors(data, weights)
+    if vectors and data.shape[1] != 2 and tuned:
         result = _sphere_posterior(data, components, weights, prior, effort)
     else:
-        sample = as_sample(
-            as_angles(data) if len(shape) == 2 else data, weights, resolution, independent
-        )
+        sample = as_sample(as_angles(data) if vectors else data, weights, resolution, independent)
         fit = quietly(
             fit_mixture, sample, components, seed=seed, family=component, background=background
         )
-        result = (mixture_posterior if tuned else family_posterior)(fit, prior, effort)
+        result = (mixture_posterior if tuned else family_posterior)(fit._model, prior, effort)
     result._warn()
     return result
 
@@ -369,7 +368,7 @@ def nnts(
         as_sample(data, weights, resolution, independent),
     )
     result = nnts_posterior(
-        quietly(fit_nnts, sample, whole_number(order, "the order")),
+        quietly(fit_nnts, sample, whole_number(order, "the order"))._model,
         checked_prior(prior, NNTSPrior),
         effort,
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
@@ -15,6 +15,7 @@ from circjax._shared.results import Result, plain, table
 from circjax.analysis.data import Sample
 from circjax.analysis.fits import grid_cells
 from circjax.bayes._likelihoods import Counts, loglik
+from circjax.records import Terms
 from circjax.stats import edf
 from circjax.stats.summaries import harmonics, sector_shares
 
@@ -71,6 +72,7 @@ class PredictiveCheck(Result):
     observed: dict[str, Floats]
     replicated: dict[str, Floats]
     p_values: dict[str, float]
+    _terms: Terms = field(default=Terms(), kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         bands = {
@@ -130,4 +132,4 @@ def predictive_check(
         ]
         p_values[name] = float(np.mean(misfit[1] >= misfit[0]))
     p_values["watson"] = float(np.mean(replicated["watson"] >= observed["watson"]))
-    return PredictiveCheck(observed, replicated, p_values)
+    return PredictiveCheck(observed, replicated, p_values, _terms=sample.terms)

@@ -20,6 +20,7 @@ from circjax.bayes import _arviz, _checks, _loo, _replicates
 from circjax.bayes._inference import Draws
 from circjax.bayes._replicates import Replicates
 from circjax.distributions.internal import Domain
+from circjax.records import Terms, as_radians
 
 _MOST_POINTWISE = 10**7
 
@@ -63,7 +64,7 @@ def summarise_angles(
     >>> round(summarise_angles([3.0, 3.1, -3.1, -2.9])["mean"], 4)
     3.1664
     """
-    angles = np.atleast_2d(np.asarray(draws, float))
+    angles = np.atleast_2d(as_radians(draws, "draws"))
     if angles.ndim != 2 or not angles.size or not np.isfinite(angles).all():
         raise DataError("the draws must be finite angles, of shape (draws,) or (chains, draws)")
     mean, variance = mean_and_variance(angles.ravel())
@@ -119,14 +120,20 @@ class Posterior(Result):
     ) -> None:
         self.model, self.size, self.method, self.dependence = model, size, method, dependence
         self._sites = sites or dict.fromkeys(found.values, Site())
+        self._terms = circle.sample.terms if circle else Terms()
         self._angles = [name for name, site in self._sites.items() if site.domain.angle]
         self.values = {
-            k: _unwrapped(v) if k in self._angles else v for k, v in found.values.items()
+            k: _unwrapped(v) / self._fold(k) if k in self._angles else v
+            for k, v in found.values.items()
         }
         self._simulate = partial(_replicates.on_circle, *circle) if circle else simulate
         self._predictive: dict[str, dict[str, Any]] = {}
         self._found, self._pointwise, self._circle = found, pointwise, circle
         self.divergences = int(np.sum(found.stats.get("diverging", 0)))
+
+    def _fold(self, name: str) -> int:
+        """An axis is sampled doubled, and reported halved."""
+        return self._terms.fold if self._sites[name].domain.direction else 1
 
     @cached_property
     def summary(self) -> dict[str, dict[str, Any]]:
@@ -135,7 +142,13 @@ class Posterior(Result):
         for name, draws in self.values.items():
             describe: Any = summarise_angles if name in self._angles else _summary
             columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
-            rows = [describe(column, 0.95, diagnose=self.method == "nuts") for column in columns]
+            fold = self._fold(name)
+            rows = [
+                describe(fold * column, 0.95, diagnose=self.method == "nuts") for column in columns
+            ]
+            rows = [
+                {k: v if k in ("rhat", "ess") else v / fold for k, v in row.items()} for row in rows
+            ]
             summary[name] = {
                 key: np.reshape([row[key] for row in rows], draws.shape[2:])[()] for key in rows[0]
             }
@@ -222,7 +235,12 @@ class Posterior(Result):
                 "rows": self._pointwise.logs(math.prod(shape))[:, rows].reshape(*shape, -1)
             }
         dims = {name: list(site.dims) for name, site in self._sites.items() if site.dims}
-        attributes = {"model": self.model, "method": self.method}
+        attributes = {
+            "model": self.model,
+            "method": self.method,
+            "kind": self._terms.kind,
+            "axial": int(self._terms.axial),
+        }
         return _arviz.container(groups, dims | {"rows": ["row"]}, attributes)
 
     @in_float64
@@ -309,13 +327,24 @@ class Posterior(Result):
         rows = []
         for name, part in self.to_dict()["summary"].items():
             for index in list(np.ndindex(np.shape(part["mean"])))[:40]:
+                label = name
                 cell = {key: float(np.array(v, float)[index]) for key, v in part.items()}
                 figures = [
                     number(cell[key], ".4g") for key in ("mean", "sd", "low", "median", "high")
                 ]
+                site = self._sites.get(name.removesuffix("_deg"))
+                if self._terms.kind == "time" and site and site.domain.direction:
+                    ends = (
+                        self._terms.angle(math.radians(cell[k]))
+                        for k in ("mean", "low", "median", "high")
+                    )
+                    label, figures = (
+                        name.removesuffix("_deg"),
+                        [next(ends), self._terms.arc(math.radians(cell["sd"])), *ends],
+                    )
                 rows.append(
                     [
-                        f"{name}{list(index) or ''}",
+                        f"{label}{list(index) or ''}",
                         *figures,
                         number(cell["rhat"], ".3f"),
                         number(cell["ess"], ".0f"),

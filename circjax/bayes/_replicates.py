@@ -39,11 +39,11 @@ def on_circle(
     if sample.weighted:
         seen = sample.angles[_rows_by_weight(sample.weights, most)]
     else:
-        seen = sample.record.angles[_spaced(sample.record.used, most)]
+        seen = sample.row_angles[_spaced(sample.record.used, most)]
     theta = _at_each_draw(lambda k, *own: family.sample(k, *own, seen.shape), key, parameters)
     if step := sample.resolution:
         theta = wrap(sample.origin + np.round((theta - sample.origin) / step) * step)
-    return "angles", seen, theta
+    return "angles", seen / sample.terms.fold, theta / sample.terms.fold
 
 
 def on_sphere(

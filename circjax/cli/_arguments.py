@@ -85,7 +85,15 @@ def _command(commands: Any, name: str, handler: str, text: str) -> ArgumentParse
 def _reading(command: ArgumentParser) -> None:
     add = command.add_argument_group("reading").add_argument
     add("--column", metavar="NAME", help="the direction column, or U,V for wind components")
-    add("--units", choices=["degrees", "radians"], help="of the file's angles")
+    add(
+        "--units",
+        choices=["degrees", "radians", "tens", "hours", "turns"],
+        help="of the file's numbers: tens of degrees, hours of a day, or fractions of a turn",
+    )
+    add("--axial", action="store_true", help="θ and θ + 180° are the same")
+    add("--weight-column", metavar="NAME", help="each row counts that many times")
+    add("--words", metavar="NO=45,cv=calm", help="what the file's own words mean")
+    add("--routine", action="store_true", help="keep only NOAA's routine reports (FM-15)")
     add(
         "--resolution",
         type=degrees,
@@ -210,6 +218,19 @@ def _data_commands(commands: Any) -> None:
     _reading(command)
 
 
+def _grid_command(commands: Any) -> None:
+    add = _command(
+        commands, "grid", "_data.grid", "fit mixtures at every point of a NetCDF grid"
+    ).add_argument
+    add("file", metavar="FILE")
+    add("--column", metavar="NAME", help="the direction's variable, or U,V for wind components")
+    add("--components", type=sizes, metavar="1-8", help="mixture sizes")
+    add("--resolution", type=degrees, metavar="DEG", help="the step of rounding (detected)")
+    add("--independent", action="store_true", help="do not allow for serial dependence")
+    add("--output", type=output, metavar="OUT.nc", help="write every point's fits as NetCDF")
+    add("--map", type=output, metavar="OUT.png", help="draw the prevailing directions")
+
+
 def _study_command(studies: Any, name: str, text: str, kappas: str | None, rows: str) -> Any:
     command = _command(studies, name, f"_study.{name}", text)
     command.add_argument("--sizes", type=sizes, metavar=rows, help="numbers of rows")
@@ -299,6 +320,7 @@ def parser() -> ArgumentParser:
     top.add_argument("--version", action="version", version=f"circjax {__version__}")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
     _data_commands(commands)
+    _grid_command(commands)
     _study_commands(commands)
     demo = commands.add_parser("demo", help="run the main analyses on the bundled data")
     demo.add_argument(

@@ -27,6 +27,10 @@ _READING = (
     "encoding",
     "sheet",
     "calm_below",
+    "axial",
+    "weight_column",
+    "words",
+    "routine",
 )
 
 
@@ -97,6 +101,8 @@ def _record_and_groups(args: Namespace) -> tuple[Record, dict[str, Record]]:
             raise
         words = f". Besides a column, --by takes {', '.join(BY_TIME)} or file"
         raise DataError(str(error).replace(GROUPING, "--by", 1) + words) from None
+    if by == "hour" and record.utc:
+        say("circjax: note: this format's times are in UTC, and so are the hours of --by hour")
     return record, circjax.split(record, "label" if label else by) if by else {}
 
 
@@ -158,6 +164,19 @@ def fit(args: Namespace) -> Result:
     if parts:
         return Sections([*sections, ("groups", parts)], fields, (whole, parts))
     return Sections(sections, fields, (whole,))
+
+
+def grid(args: Namespace) -> Result:
+    _protect_inputs([args.file], args.output, args.map)
+    options = _given(args, "column", "components", "resolution", "independent", "seed")
+    many = circjax.fit_many(args.file, **options, progress=True)
+    if args.output:
+        many.to_xarray().to_netcdf(args.output, engine="h5netcdf")
+    if args.map:
+        _outputs.write_map(many, args.map)
+    for path in filter(None, (args.output, args.map)):
+        say(f"wrote {path}")
+    return many
 
 
 def test(args: Namespace) -> Result:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from circjax._shared.results import write_csv
 
 if TYPE_CHECKING:
-    from circjax import Comparison, GroupComparison, LFRMFit
+    from circjax import Comparison, GroupComparison, LFRMFit, ManyFits
 
 _COMPONENT = {"weights": "weight_{}", "locs_deg": "loc_{}_deg", "kappas": "kappa_{}"}
 
@@ -35,6 +35,13 @@ def write_figures(whole: "Comparison", folder: str, parts: "GroupComparison | No
         figures = figures_of(group, whole)
         for kind in ("rose", "density", "histogram"):
             Path(folder, f"{kind}-{word}.png").write_bytes(png(kind, figures[kind][1], name))
+
+
+def write_map(many: "ManyFits", path: str) -> None:
+    from circjax.plot import prevailing_map
+    from circjax.plot.internal import png
+
+    Path(path).write_bytes(png("map", partial(prevailing_map, many)))
 
 
 def _spread_out(model: dict[str, Any]) -> list[dict[str, Any]]:

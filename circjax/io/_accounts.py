@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError
+from circjax.io import _beside
 from circjax.io._checks import doubtful_zero
-from circjax.io._columns import Columns, doubtful_choices
+from circjax.io._columns import Columns, doubtful_choices, unused_columns
 from circjax.io._options import Options
+from circjax.io._words import read_column
 from circjax.io.formats import Format
 from circjax.io.formats import publishers as formats
 from circjax.io.formats import wind as wind
@@ -22,8 +24,13 @@ from circjax.io.tables import (
     Times,
     angle_unit,
     distinct,
-    is_tally,
+    is_axis,
+    is_direction,
+    is_hour,
     is_towards,
+    is_wind,
+    key,
+    other_content,
     parse_cell,
     parse_numbers,
     parse_times,
@@ -31,7 +38,7 @@ from circjax.io.tables import (
     stem,
     text_of,
 )
-from circjax.records import CALM, MISSING, USED, Record, Rows, wrap_in_place
+from circjax.records import CALM, MISSING, USED, Kind, Record, Rows, looks_axial, wrap_in_place
 
 Mask = NDArray[np.bool_]
 
@@ -54,36 +61,42 @@ class Wind(NamedTuple):
     speeds: wind.Floats | None
     speed_factor: float | None
     format: str
+    kind: Kind = "wind"
 
 
 def account(table: Table, options: Options, notes: Notes) -> Record:
     """The table's rows, oldest first. Calm comes before variable, and variable before missing."""
     cells, damaged, layout, format, columns = table
     read = _components if len(columns.direction) == 2 else _vane
-    degrees, status, speeds, factor, format_name = read(table, options, notes)
+    degrees, status, speeds, factor, format_name, kind = read(table, options, notes)
     unreadable = status == UNREADABLE
     _report_unreadable(unreadable, damaged, cells[columns.direction[0]], len(layout.names), notes)
     status[unreadable] = MISSING
+    beside = {role: cells[index] for role, index in columns.beside.items()}
+    _beside.overrule(beside, format, degrees, status, speeds, notes)
 
     notes.messages += doubtful_choices(layout, format, columns, options, degrees)
     if speeds is not None:
         status[(speeds == 0) | (speeds < (options.calm_below or 0))] = CALM
     elif options.calm_below is not None:
         raise DataError("--calm-below needs speeds, and none were found; see --speed-column")
-    elif options.zero is None and format.missing is None:
+    elif options.zero is None and format.missing is None and kind != "time" and not options.axial:
         notes.messages += doubtful_zero(degrees[status == USED])
-    if not columns.times:
-        for name in filter(is_tally, layout.names):
-            notes.messages.append(f"column {name!r} was not used as weights; each row counts once")
+    notes.messages += unused_columns(layout, format, columns)
 
     degrees[status != USED] = np.nan
+    name, turn = layout.names[columns.direction[0]], 180.0 if options.axial else 360.0
+    if kind == "direction" and not options.axial and (is_axis(name) or looks_axial(degrees, 180)):
+        why = f"{name!r} may name lines" if is_axis(name) else "all values lie under 180°"
+        notes.messages.append(f"{why}, but they were read as directions; for axes, use --axial")
     angles = wrap_in_place(
-        np.multiply(wrap_in_place(degrees, 360.0), np.pi / 180, out=degrees), 2 * np.pi
+        np.multiply(wrap_in_place(degrees, turn), np.pi / 180, out=degrees), np.radians(turn)
     )
     times = _times(table, options, notes)
     labels = None if columns.label is None else _labels(cells[columns.label])
-    rows = Rows(angles, status, times, speeds, labels)
-    if times is not None and _is_newest_first(times):
+    rows = Rows(angles, status, times, speeds, labels, None, _beside.weights(beside, status, notes))
+    rows = _beside.routine_rows(beside, rows, options.routine, notes)
+    if rows.times is not None and _is_newest_first(rows.times):
         rows = rows.take(slice(None, None, -1))
     return Record(
         rows,
@@ -91,6 +104,9 @@ def account(table: Table, options: Options, notes: Notes) -> Record:
         format=format_name,
         speed_unit="m/s" if factor else None,
         warnings=tuple(notes.messages),
+        kind=kind,
+        axial=options.axial,
+        utc=format.utc or format_name == "era5-uv",
     )
 
 
@@ -106,16 +122,24 @@ def _vane(table: Table, options: Options, notes: Notes) -> Wind:
         # A trailing "s" marks a value as suspect; the publisher still reports it.
         angle = np.strings.rstrip(angle, b"s")
         speed = None if speed is None else np.strings.rstrip(speed, b"s")
+    values, kinds, clock = read_column(angle, key(name), options.words, notes)
     signed = "°" if "°".encode() in angle[0] else ""
     unit = options.units or angle_unit(f"{name} {layout.units[index]} {signed}")
-    degrees, kinds = wind.directions(angle, format, unit, options.zero, notes)
+    unit = "hours" if clock or (unit is None and is_hour(name)) else unit
+    # A column that plainly holds something else has a warning of its own.
+    unit = unit or ("degrees" if other_content(name, layout.units[index]) else None)
+    degrees, kinds = wind.directions(angle, values, kinds, format, unit, options.zero, notes)
+    of_wind = is_wind(name) or format.name not in (formats.TABLE.name, formats.NUMBERS.name)
+    of_wind |= columns.speed is not None and is_wind(layout.names[columns.speed])
+    kind: Kind = "time" if unit == "hours" else "wind" if of_wind else "direction"
     if is_towards(name):
         degrees += 180
         notes.messages.append(f"{name!r} is where the wind blows to, so it was turned by 180°")
-    if speed is None or columns.speed is None:
-        return Wind(degrees, kinds, None, None, format.name)
+    if speed is None or columns.speed is None or (kind == "time" and options.speed_column is None):
+        return Wind(degrees, kinds, None, None, format.name, kind)
     factor = _speed_factor(layout, format, columns.speed)
-    return Wind(degrees, kinds, wind.speeds(speed, factor, notes), factor, format.name)
+    kind = "wind" if kind == "direction" and is_direction(name) else kind
+    return Wind(degrees, kinds, wind.speeds(speed, factor, notes), factor, format.name, kind)
 
 
 def _components(table: Table, options: Options, notes: Notes) -> Wind:
@@ -148,6 +172,10 @@ def _report_unreadable(bad: Mask, damaged: Mask, cells: Cells, width: int, notes
     if count > max(_FEW_UNREADABLE, _SHARE_UNREADABLE * len(bad)):
         causes = "; ".join(f"{notes.where(rows)}: {text}" for rows, text in problems if rows.any())
         hint = "; if this is the wrong column, see --column" if bad.any() and width > 1 else ""
+        hint += "; --words says what its words mean" * bool(
+            bad.any() and not re.search(r"\d", example)
+        )
+        hint += "; a header needs one name for each field" * bool(damaged.all())
         raise DataError(f"{count:,} of its {len(bad):,} rows cannot be read ({causes}){hint}")
     for rows, text in problems:
         notes.add(rows, f"{text}; counted as missing")

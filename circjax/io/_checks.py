@@ -41,7 +41,8 @@ def stuck_vane(record: Record) -> list[str]:
     since = "" if times is None else f" from {_minute(times[start])}"
     others = f", the longest of {long.sum():,} such runs" if long.sum() > 1 else ""
     return [
-        f"the vane may be stuck: it reads {math.degrees(angles[start]):g}° for "
+        f"the {'vane' if record.kind == 'wind' else 'instrument'} may be stuck: "
+        f"it reads {math.degrees(angles[start]):g}° for "
         f"{lengths[worst]:,} rows in a row{since}{others}; they are still used"
     ]
 

@@ -1,6 +1,6 @@
 """Which columns of a table hold the direction, the speed, the time and the label."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ class Columns(NamedTuple):
     speed: int | None
     times: dict[str, int]
     label: int | None
+    beside: dict[str, int]  # the "weight", and the roles of `Format.beside`
 
 
 def header_tests(column: str | int | None) -> list[HeaderTest]:
@@ -68,7 +69,77 @@ def choose(layout: Layout, format: Format, options: Options) -> Columns:
     label = None
     if options.label_column is not None:
         (label,) = _find(layout, options.label_column, GROUPING)
-    return Columns(direction, speed, {} if direction[0] in times.values() else times, label)
+    stems = list(map(stem, layout.names))
+    beside = {
+        role: stems.index(name)
+        for role, name in format.beside.items()
+        if name in stems and stems[direction[0]] in format.directions
+    }
+    if options.weight_column is not None:
+        (beside["weight"],) = _find(layout, options.weight_column, "--weight-column")
+    if (
+        not format.directions
+        and len(direction) == 1
+        and (twin := _worded_twin(layout, direction[0])) is not None
+    ):
+        beside["remark"] = twin
+    return Columns(direction, speed, {} if direction[0] in times.values() else times, label, beside)
+
+
+def _worded_twin(layout: Layout, direction: int) -> int | None:
+    """The one other column that gives the same direction in words, and may say calm or variable."""
+    others = [
+        i for i, name in enumerate(layout.names) if i != direction and vocabulary.is_direction(name)
+    ]
+    if len(others) != 1 or not vocabulary.is_direction(layout.names[direction]):
+        return None
+    cells = [cell for cell in _sample(layout, others[0]) if cell]
+    return others[0] if cells and not any(map(is_number, cells)) else None
+
+
+def unused_columns(layout: Layout, format: Format, columns: Columns) -> list[str]:
+    """Warnings for columns of speeds, times or counts that were seen and not used."""
+    used = {
+        *columns.direction,
+        *columns.times.values(),
+        *columns.beside.values(),
+        columns.speed,
+        columns.label,
+    }
+    names = {i: name for i, name in enumerate(layout.names) if i not in used and layout.named}
+    notes = []
+
+    def note(test: Callable[[int, str], bool], text: str) -> None:
+        if found := [name for i, name in names.items() if test(i, name)]:
+            notes.append(text.format(_listed(found[:3])))
+
+    if columns.speed is None and len(columns.direction) == 1:
+        note(
+            lambda _, name: vocabulary.is_speed(name),
+            "{} was not used as the speed; see --speed-column",
+        )
+    if not columns.times:
+        note(
+            lambda i, name: (
+                vocabulary.is_stamp(name)
+                or _mostly(layout, i, "date")
+                or _mostly(layout, i, "clock")
+            ),
+            "{} was not used as the time; see --time-column",
+        )
+    elif list(columns.times) == ["stamp"] and not any(
+        ":" in c or len(c) > 10 for c in _sample(layout, columns.times["stamp"])
+    ):
+        note(
+            lambda i, name: _mostly(layout, i, "clock") or stem(name) in ("time", "hour"),
+            "{} was not used as the time of day; see --time-column DATE,TIME",
+        )
+    if not columns.times and "weight" not in columns.beside:
+        note(
+            lambda i, name: vocabulary.is_tally(name) and any(map(is_number, _sample(layout, i))),
+            "column {} was not used as weights, so each row counts once; see --weight-column",
+        )
+    return notes
 
 
 def doubtful_choices(
@@ -94,7 +165,12 @@ def doubtful_choices(
     content = "a speed" if stem(name) in format.speeds else vocabulary.other_content(name, unit)
     if content:
         return [*doubts, f"{name!r} looks like {content}, but was read as a direction"]
-    vouched = options.units or vocabulary.is_direction(name) or vocabulary.is_angle(name)
+    vouched = (
+        options.units
+        or vocabulary.is_hour(name)
+        or vocabulary.is_direction(name)
+        or vocabulary.is_angle(name)
+    )
     if not vouched and len(degrees) >= 100 and np.fmax.reduce(np.abs(degrees)) < 60:
         doubts.append(f"{name!r} stays within 60 of 0, so it may not be a direction")
     return doubts
@@ -142,8 +218,15 @@ def _direction(layout: Layout, format: Format, times: set[int]) -> tuple[int, ..
         raise DataError(f"it has several pairs of components ({listed}); choose one with --column")
     found = found or [i for i in free if vocabulary.is_angle(names[i])]
     sole = len(free) == 1 and (not layout.named or stem(names[free[0]]) in ("value", "values"))
-    if not found and (len(names) == 1 or sole):
-        found = [i for i in free if not vocabulary.is_other_quantity(names[i])]
+    # R and pandas write row numbers under a blank name.
+    if not found and (len(names) == 1 or sole or (len(names) == 2 and not names[0])):
+        found = [
+            i
+            for i in free
+            if (names[i] or len(names) == 1) and not vocabulary.is_other_quantity(names[i])
+        ]
+    if not found and not any(_mostly(layout, i, "date") for i in range(len(names))):
+        found = [i for i in range(len(names)) if _mostly(layout, i, "clock")]
     # Of one direction given both as a number and as a compass point, the number is finer.
     numeric = [i for i in found if any(map(is_number, _sample(layout, i)))]
     worded = all(any(_sample(layout, i)) for i in found)
@@ -157,7 +240,7 @@ def _direction(layout: Layout, format: Format, times: set[int]) -> tuple[int, ..
             f"it has {len(names)} columns and no header; give the direction's number with "
             "--column, or put one number on each line if all of them are directions"
         )
-    raise DataError(f"no wind direction is among its columns ({_listed(names)}); use --column")
+    raise DataError(f"no direction is among its columns ({_listed(names)}); use --column")
 
 
 def _is_statistic(layout: Layout, index: int) -> bool:
@@ -201,6 +284,8 @@ def _times(layout: Layout) -> dict[str, int]:
         if clocks:
             parts = {part: i for part, i in parts.items() if part not in ("hour", "minute")}
             parts["clock"] = clocks[0]
+        elif packed := [i for i in range(len(names)) if _is_packed_clock(layout, i)]:
+            parts.setdefault("hour", packed[0])
         return parts
     # A date may be a number: 20240131, a spreadsheet's 45322.5, or seconds since 1970.
     numbers = [i for i in stamps if _mostly(layout, i, "number")]
@@ -219,13 +304,17 @@ def _with_clock(layout: Layout, stamp: int) -> dict[str, int]:
         near = vocabulary.is_stamp(name) or abs(index - stamp) == 1
         if near and _mostly(layout, index, "clock"):
             return {"stamp": stamp, "clock": index}
-        military = all(cell.isdecimal() and len(cell) <= 4 for cell in _sample(layout, index))
-        if military and stem(name) in ("time", "hhmm", "hrmn"):
+        if _is_packed_clock(layout, index):
             return {"stamp": stamp, "hour": index}
     parts = vocabulary.time_parts(layout.names)
-    if "hour" in parts and all(len(cell) != 10 or is_date(cell) for cell in _sample(layout, stamp)):
+    if "hour" in parts and all(len(cell) < 10 or is_date(cell) for cell in _sample(layout, stamp)):
         return {"stamp": stamp, "hour": parts["hour"]}
     return {"stamp": stamp}
+
+
+def _is_packed_clock(layout: Layout, index: int) -> bool:
+    digits = all(cell.isdecimal() and len(cell) <= 4 for cell in _sample(layout, index))
+    return digits and vocabulary.is_packed_clock(layout.names[index])
 
 
 def _mostly(layout: Layout, index: int, kind: str) -> bool:

@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError
 from circjax.io._accounts import Mask, Table, account
+from circjax.io._binary import binary_format, netcdf_text, parquet_text
 from circjax.io._columns import Columns, choose, header_tests
 from circjax.io._options import Options
+from circjax.io._words import as_digits
 from circjax.io.formats import Format
 from circjax.io.formats import publishers as formats
 from circjax.io.tables import (
@@ -25,6 +27,7 @@ from circjax.io.tables import (
     is_list,
     is_workbook,
     load,
+    next_table,
     normalise,
     sheet_text,
     split_list,
@@ -44,6 +47,10 @@ def read_file(source: Source, options: Options) -> Record:
         text = sheet_text(data, options.sheet, lambda head: _has_wind(head, options))
         record = _read_text(text, options)
         return replace(record, format="xlsx") if record.format == formats.TABLE.name else record
+    if isinstance(data, bytes) and (kind := binary_format(data)):
+        text = parquet_text(data) if kind == "parquet" else netcdf_text(data, options.column)
+        record = _read_text(text or b"\n", options)
+        return replace(record, format=kind) if record.format == formats.TABLE.name else record
     text, guessed = normalise(data, options.encoding)
     del data
     try:
@@ -64,20 +71,33 @@ def _has_wind(text: bytes, options: Options) -> bool:
     return layout.named and bool(layout.sample) and tests[0](layout.names)
 
 
+def _layout(text: bytes, options: Options) -> Layout:
+    tests = header_tests(options.column)
+    layout = find_layout(text, tests)
+    if not options.words or (layout.named and len(layout.names) > 1 and layout.sample):
+        return layout
+    head = text[: text.index(b"\n", min(1 << 20, len(text) - 1)) + 1]
+    return find_layout(as_digits(head, options.words), tests)
+
+
 def _read_text(text: bytes, options: Options) -> Record:
-    layout = find_layout(text, header_tests(options.column))
+    layout = _layout(text, options)
     format = formats.recognise(layout)
     if format is formats.TABLE and not layout.named:
         if layout.delimiter == WHOLE_LINE:
             format = formats.NUMBERS
         elif options.column is None and is_list(layout):
             return _read_list(text, layout, options)
-    stop = find_stop(text, layout)
+    end = next_table(text, layout)
+    stop = find_stop(text, layout, end)
     if stop <= layout.start:
         raise DataError("it has no rows of data")
     columns = choose(layout, format, options)
     cells, damaged, lines = _cells(text, stop, layout, format, columns)
     notes = Notes(lines)
+    if end < len(text):
+        line = text.count(b"\n", 0, end) + 1
+        notes.messages.append(f"line {line}: another table begins here, and was not read")
     if footer := stray_footer(text, stop, layout):
         line = text.count(b"\n", 0, stop) + 1
         notes.messages.append(f"line {line}: {footer[:40]!r} was taken for a footer, not a row")
@@ -101,7 +121,13 @@ def _cells(
     text: bytes, stop: int, layout: Layout, format: Format, columns: Columns
 ) -> tuple[dict[int, Cells], Mask, Index]:
     """The cells of the chosen columns, which rows are damaged, and each row's line."""
-    chosen = {*columns.direction, *columns.times.values(), columns.speed, columns.label}
+    chosen = {
+        *columns.direction,
+        *columns.times.values(),
+        *columns.beside.values(),
+        columns.speed,
+        columns.label,
+    }
     wanted = sorted(index for index in chosen if index is not None)
     width = len(layout.names)
     fields = split_table(text, layout.start, stop, layout.delimiter, width, wanted)
@@ -125,6 +151,9 @@ def _cells(
     suspect[empty] |= np.logical_and.reduce([column[empty] == b"" for column in fields.columns])
     if b"#" in text:
         suspect |= np.frombuffer(text, np.uint8)[fields.offsets] == ord("#")
+    suspect |= np.isin(
+        _start(direction) & np.uint64(0xFFFFFF), _start(np.array([b"---", b"===", b"___"], "S8"))
+    )
     keep = np.ones(len(damaged), bool)
     for row in np.flatnonzero(suspect).tolist():
         begin = text.rfind(b"\n", 0, int(fields.offsets[row])) + 1

@@ -1,12 +1,12 @@
 """The options of `read` that settle what a file leaves open."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from circjax._shared.errors import DataError
+from circjax.records import Meaning, checked_units
 
 _CHOICES = {
-    "units": ("degrees", "radians"),
     "date_order": ("dmy", "mdy"),
     "zero": ("north", "calm"),
 }
@@ -25,8 +25,13 @@ class Options:
     encoding: str | None = None
     sheet: str | int | None = None
     need_times: bool = False
+    axial: bool = False
+    weight_column: str | int | None = None
+    words: dict[str, Meaning] = field(default_factory=dict)
+    routine: bool = False
 
     def __post_init__(self) -> None:
+        checked_units(self.units)
         for name, choices in _CHOICES.items():
             value = getattr(self, name)
             if value is not None and value not in choices:

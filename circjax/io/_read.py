@@ -14,9 +14,17 @@ from circjax.io._checks import duplicate_times, mixed_resolutions, stuck_vane
 from circjax.io._file import read_file
 from circjax.io._options import Options
 from circjax.io.tables import Source, display_name
-from circjax.records import Record, Rows, accounts, checked_resolution, detect_resolution
+from circjax.records import (
+    Record,
+    Rows,
+    Words,
+    accounts,
+    checked_resolution,
+    detect_resolution,
+    own_words,
+)
 
-_BLANKS = Rows._make((np.nan, 0, np.datetime64("NaT", "ms"), np.nan, "", False))
+_BLANKS = Rows._make((np.nan, 0, np.datetime64("NaT", "ms"), np.nan, "", False, 1.0))
 
 
 def read(
@@ -34,8 +42,12 @@ def read(
     encoding: str | None = None,
     sheet: str | int | None = None,
     need_times: bool = False,
+    axial: bool = False,
+    weight_column: str | int | None = None,
+    words: Words | None = None,
+    routine: bool = False,
 ) -> Record:
-    """Read wind directions from station files, tables, workbooks or bare numbers.
+    """Read directions, axes or times of day from station files, tables, NetCDF or bare numbers.
 
     The format is recognised by content, and every row is counted as used, calm, variable or
     missing. A column is given by name, in any case and spacing, or by its number from 1.
@@ -44,7 +56,7 @@ def read(
         path_or_paths: A path, "-" for standard input, or an open file. Several make one record,
             in the order given.
         column: The direction's column, or two wind components as "u,v".
-        units: "degrees" or "radians", where the file does not say.
+        units: "degrees", "radians", "tens", "hours" or "turns", where the file does not say.
         resolution: The step that directions were rounded to, in radians; detected by default.
         speed_column: The speed's column.
         time_column: The time's column, or two as "date,time".
@@ -55,6 +67,13 @@ def read(
         encoding: The text's encoding, where it is not Unicode.
         sheet: A workbook's sheet, by name or by its number from 1.
         need_times: Whether absent or ambiguous dates are an error.
+        axial: Whether θ and θ + 180° are the same.
+        weight_column: The column that says how many times each row counts.
+        words: What the file's own words mean, as {"NO": 45, "cv": "calm"} or "NO=45,cv=calm".
+        routine: Whether to keep only the routine reports of NOAA's ISD, LCD or GHCNh.
+
+    Returns:
+        A `Record`.
 
     Raises:
         DataError: If a file cannot be read, is ambiguous or has no usable row. What deserves a
@@ -72,18 +91,27 @@ def read(
         encoding=encoding,
         sheet=sheet,
         need_times=need_times,
+        axial=bool(axial),
+        weight_column=weight_column,
+        words=own_words(words),
+        routine=bool(routine),
     )
     step = None if resolution is None else checked_resolution(resolution)
     files = [_named(source, options) for source in _sources(path_or_paths)]
     record = _joined(files)
     if not record.used:
-        notes = "".join(f"; {note}" for note in record.warnings)
+        notes = "".join(f"; {note.removeprefix(f'{record.source}: ')}" for note in record.warnings)
         raise DataError(
             f"{record.source}: no usable direction in column {record.column!r} "
             f"({accounts(record)}){notes}"
         )
-    record = replace(record, resolution=detect_resolution(record.angles) if step is None else step)
-    found = stuck_vane(record) + duplicate_times(record)
+    record = replace(
+        record,
+        resolution=detect_resolution(record.angles, record.weights) if step is None else step,
+    )
+    found = ([] if record.kind == "time" or record.axial else stuck_vane(record)) + duplicate_times(
+        record
+    )
     if step is None:
         found += mixed_resolutions(record, files)
     record = replace(record, warnings=(*record.warnings, *found))
@@ -99,7 +127,7 @@ def pool(stations: list[Record], resolution: float | None = None) -> Record:
     record = _joined([replace(station, warnings=_attributed(station)) for station in stations])
     if resolution is not None:
         return replace(record, resolution=checked_resolution(resolution))
-    record = replace(record, resolution=detect_resolution(record.angles))
+    record = replace(record, resolution=detect_resolution(record.angles, record.weights))
     return replace(record, warnings=(*record.warnings, *mixed_resolutions(record, stations)))
 
 
@@ -150,6 +178,9 @@ def _joined(files: list[Record]) -> Record:
         ]
         columns.append(None if all(part is None for part in parts) else np.concatenate(filled))
     notes = [note for file in files for note in file.warnings]
+    kinds = {file.kind for file in files}
+    if "time" in kinds and len(kinds) > 1:
+        raise DataError("some of the files hold times of day and others directions; see --units")
     units = {file.speed_unit for file in files if file.table.speeds is not None}
     if len(units) > 1:
         notes.append("only some files give the unit of their speeds, so the speeds may not agree")
@@ -160,4 +191,7 @@ def _joined(files: list[Record]) -> Record:
         source=", ".join(file.source for file in files),
         speed_unit=units.pop() if len(units) == 1 else None,
         warnings=tuple(notes),
+        kind="wind" if "wind" in kinds else files[0].kind,
+        axial=files[0].axial,
+        utc=all(file.utc for file in files),
     )

@@ -1,6 +1,7 @@
 """What the rest of circjax uses from this package. None of it is public."""
 
 from circjax.io._columns import GROUPING
+from circjax.io._grid import Grid, open_grid
 from circjax.io._read import pool
 
-__all__ = ["GROUPING", "pool"]
+__all__ = ["GROUPING", "Grid", "open_grid", "pool"]

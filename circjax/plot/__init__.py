@@ -4,6 +4,7 @@ Angles are shown as compass degrees: north is up and they run clockwise.
 """
 
 from circjax.plot._circular import cdf, density, histogram, qq, rose
+from circjax.plot._map import prevailing_map
 from circjax.plot._summaries import component_probabilities, criteria, predictive_check, study
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "density",
     "histogram",
     "predictive_check",
+    "prevailing_map",
     "qq",
     "rose",
     "study",

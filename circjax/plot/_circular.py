@@ -16,11 +16,20 @@ from circjax._shared.errors import DataError
 from circjax.analysis.data import Data, Sample, as_sample
 from circjax.analysis.fits import CircularFit
 from circjax.analysis.ranking import Comparison
-from circjax.plot._axes import DATA_COLOUR, colour, compass, degrees_axis, flat, legend_beside
+from circjax.plot._axes import (
+    DATA_COLOUR,
+    colour,
+    compass,
+    degree_ticks,
+    degrees_axis,
+    flat,
+    legend_beside,
+    round_the_circle,
+)
+from circjax.records import Terms
 from circjax.stats.summaries import sector_edges, sector_shares
 
 Fits = CircularFit | Comparison | Sequence[CircularFit]
-_PER_DEGREE = math.pi / 180
 
 
 def _listed(fits: Fits) -> list[CircularFit]:
@@ -29,7 +38,7 @@ def _listed(fits: Fits) -> list[CircularFit]:
         firsts: dict[str, CircularFit] = {}
         for fit in fits.ranking:
             firsts.setdefault("von_mises" if fit.name == "mixture 1" else fit.family, fit)
-        return list(firsts.values())[:3]
+        return [fit._model for fit in firsts.values()][:3]
     listed = list(fits) if isinstance(fits, Iterable) else [fits]
     if not listed or not all(isinstance(fit, CircularFit) for fit in listed):
         hint = "; for a posterior, use plot.predictive_check(posterior.predictive_check())"
@@ -38,7 +47,13 @@ def _listed(fits: Fits) -> list[CircularFit]:
             + type(fits).__name__
             + hint * (hasattr(type(fits), "draws") or hasattr(fits, "posterior"))
         )
-    return listed
+    return [fit._model for fit in listed]
+
+
+def _per_unit(terms: Terms) -> tuple[float, str]:
+    """What turns a model's density into one per degree or per hour, and its name."""
+    degrees, unit = (15, "hour") if terms.kind == "time" else (1, "degree")
+    return math.radians(degrees) * terms.fold, f"density per {unit}"
 
 
 def _curve(fit: CircularFit) -> Floats:
@@ -51,7 +66,7 @@ def _bars(sample: Sample, bins: int | None) -> tuple[Floats, Floats]:
         bins = 72 if sample.n > 5000 else 36 if sample.n > 300 else 18
         bins = round(TWO_PI / sample.resolution) if sample.resolution > TWO_PI / 40 else bins
     bins = whole_number(bins, "bins", 2, 3600)
-    offset = sample.record.offset
+    offset = sample.record.offset * sample.terms.fold
     shares = sector_shares(sample.angles - offset, sample.weights, sample.resolution, bins)
     return offset + np.arange(bins) * TWO_PI / bins, shares / sample.n * bins / TWO_PI
 
@@ -91,13 +106,32 @@ def _speed_classes(speeds: Floats, edges: Sequence[float] | None) -> dict[str, A
 
 
 def rose(
-    data: Data | Sample, sectors: int = 16, *, speeds: Sequence[float] | None = None, ax: Any = None
+    data: Data | Sample,
+    sectors: int = 16,
+    *,
+    speeds: Sequence[float] | None = None,
+    ax: Any = None,
+    weights: Any = None,
 ) -> Any:
-    """A wind rose of the used rows, stacked by speed if there are any. `speeds` are class edges."""
-    sample, sectors = as_sample(data), whole_number(sectors, "sectors", 2, 360)
-    record, ax = sample.record, compass(ax)
-    # A weighted sample keeps only each angle's total, which cannot be shared out by speed.
-    stacked = not sample.weighted and record.speeds is not None and bool(np.any(record.speeds > 0))
+    """A rose of the used rows, stacked by speed if there are any.
+
+    Args:
+        data: a record, or angles in radians. Axes are drawn both ways, and times on a clock face.
+        sectors: their number round the whole circle.
+        speeds: the edges of the classes of speed.
+        ax: polar axes to draw on.
+        weights: one a row; they count as repeated rows.
+
+    Returns:
+        The axes.
+    """
+    sample, sectors = as_sample(data, weights), whole_number(sectors, "sectors", 2, 360)
+    record, terms, ax = sample.record, sample.terms, compass(ax, sample.terms)
+    sectors, weights = (
+        -(-sectors // terms.fold),
+        np.ones(record.used) if record.weights is None else record.weights,
+    )
+    stacked = record.speeds is not None and bool(np.any(record.speeds > 0))
     classes = _speed_classes(record.speeds, speeds) if stacked else {"": slice(None)}  # type: ignore[arg-type]
     colours = (
         colormaps["viridis_r"](np.linspace(0.05, 0.95, len(classes))) if stacked else [colour(1)]
@@ -106,15 +140,16 @@ def rose(
     for (label, rows), fill in zip(classes.items(), colours, strict=True):
         counts = sample.weights
         if stacked:
-            counts = np.bincount(sample.positions[rows], minlength=len(counts)).astype(float)
+            counts = np.bincount(sample.positions[rows], weights[rows], len(counts)).astype(float)
         shares = sector_shares(sample.angles, counts, sample.resolution, sectors) / sample.n
         fill = DATA_COLOUR if label == "unknown" else fill
+        theta, heights, below = round_the_circle(terms, centres, shares, bottom)
         ax.bar(
-            centres, shares, 0.92 * TWO_PI / sectors, bottom, color=fill, label=label, zorder=1.2
+            theta, heights, 0.92 * TWO_PI / len(theta), below, color=fill, label=label, zorder=1.2
         )
         bottom = bottom + shares
     ax.set_ylim(0, 1.05 * bottom.max())
-    _rings(ax, centres, bottom, 6)
+    _rings(ax, centres / terms.fold, bottom, 6)
     ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     if stacked:
         legend_beside(ax, title=f"speed ({record.speed_unit})" if record.speed_unit else "speed")
@@ -127,34 +162,38 @@ def histogram(fits: Fits, bins: int | None = None, *, ax: Axes | None = None) ->
     """The data's histogram under the fitted densities."""
     listed, ax = _listed(fits), flat(ax)
     centres, heights = _bars(listed[0]._sample, bins)
+    scale, name = _per_unit(terms := listed[0]._sample.terms)
     width = 360 / len(centres)
     # The bar across north shows at both ends.
     laps = np.degrees(np.r_[centres[-1] - TWO_PI, centres, centres[0] + TWO_PI])
     seen = np.abs(laps - 180) < 180 + width / 2 - 1e-9
-    _draw_bars(ax, laps[seen], np.pad(heights, 1, "wrap")[seen] * _PER_DEGREE, width)
+    _draw_bars(ax, laps[seen], np.pad(heights, 1, "wrap")[seen] * scale, width)
     for i, fit in enumerate(listed):
         ax.plot(
             np.degrees(_curve(fit)),
-            fit.pdf(_curve(fit)) * _PER_DEGREE,
+            fit.pdf(_curve(fit)) * scale,
             color=colour(i),
             label=fit.name,
             zorder=9 - i / 10,
         )
-    degrees_axis(ax)
-    ax.set(ylabel="density per degree", ylim=(0, 1.15 * ax.get_ylim()[1]))
+    degrees_axis(ax, terms)
+    ax.set(ylabel=name, ylim=(0, 1.15 * ax.get_ylim()[1]))
     ax.legend(frameon=False, fontsize=9, loc="upper center", ncols=min(len(listed) + 1, 4))
     return ax
 
 
 def density(fits: Fits, bins: int | None = None, *, ax: Any = None) -> Any:
     """The fitted densities and the data, drawn outwards from a circle."""
-    listed, ax = _listed(fits), compass(ax)
-    centres, heights = _bars(listed[0]._sample, bins)
-    _draw_bars(ax, centres, heights * _PER_DEGREE, TWO_PI / len(centres))
+    listed = _listed(fits)
+    scale, name = _per_unit(terms := listed[0]._sample.terms)
+    ax, (centres, heights) = (
+        compass(ax, terms),
+        round_the_circle(terms, *_bars(listed[0]._sample, bins)),
+    )
+    _draw_bars(ax, centres, heights * scale, TWO_PI / len(centres))
     for i, fit in enumerate(listed):
         ax.plot(
-            _curve(fit),
-            fit.pdf(_curve(fit)) * _PER_DEGREE,
+            *round_the_circle(terms, _curve(fit), fit.pdf(_curve(fit)) * scale),
             color=colour(i),
             label=fit.name,
             zorder=9 - i / 10,
@@ -162,7 +201,7 @@ def density(fits: Fits, bins: int | None = None, *, ax: Any = None) -> Any:
     ax.set_ylim(bottom=0)
     ax.set_rorigin(-0.5 * ax.get_ylim()[1])
     _rings(ax, centres, heights, 4)
-    legend_beside(ax, title="density per degree")
+    legend_beside(ax, title=name)
     return ax
 
 
@@ -184,8 +223,8 @@ def cdf(fits: Fits, *, ax: Axes | None = None) -> Axes:
             linewidth=1.2,
             label=fit.name,
         )
-    degrees_axis(ax)
-    ax.set(ylim=(0, 1), ylabel="share from north, clockwise")
+    degrees_axis(ax, sample.terms)
+    ax.set(ylim=(0, 1), ylabel=f"share from {sample.terms.origin}, clockwise")
     ax.legend(frameon=False, fontsize=9)
     return ax
 
@@ -209,8 +248,11 @@ def qq(fits: Fits, *, ax: Axes | None = None) -> Axes:
             label=fit.name,
             zorder=9 - i / 10,
         )
-    degrees_axis(ax, "model quantile")
+    terms = listed[0]._sample.terms
+    degrees_axis(ax, terms, "model quantile")
+    ticks, labels = degree_ticks(terms)
+    ax.set_yticks(ticks, [label.partition("\n")[0] for label in labels])
     ends = min(-10, ax.dataLim.x0 - 5), max(370, ax.dataLim.x1 + 5)
-    ax.set(xlim=ends, ylim=(-10, 370), yticks=range(0, 361, 45), ylabel="observed direction (°)")
+    ax.set(xlim=ends, ylim=(-10, 370), ylabel=f"observed {terms.noun}")
     ax.legend(frameon=False, fontsize=9, numpoints=3)
     return ax

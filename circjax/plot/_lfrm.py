@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from circjax._shared.angles import Floats, centre, wrap
 from circjax.analysis.lfrm import LFRMFit
 from circjax.plot._axes import colour, degrees_axis, flat
+from circjax.records import Terms
 
 
 def _group_means(fit: LFRMFit) -> Floats:
@@ -17,7 +18,7 @@ def _group_means(fit: LFRMFit) -> Floats:
 def _draw_groups(ax: Axes, x: Floats, y: Floats) -> None:
     style = {"markersize": 6} if len(x) < 200 else {"markersize": 2.5, "alpha": 0.5}
     ax.plot(np.degrees(x), np.degrees(y), ".", color=colour(1), label="group means", **style)
-    degrees_axis(ax, "x")
+    degrees_axis(ax, Terms(), "x")
 
 
 def relationship(fit: LFRMFit, *, ax: Axes | None = None) -> Axes:

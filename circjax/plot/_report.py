@@ -1,4 +1,4 @@
-"""One self-contained HTML page for a wind analysis. All text passes through `escape`."""
+"""One self-contained HTML page for an analysis. All text passes through `escape`."""
 
 import base64
 import io
@@ -13,10 +13,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from circjax import __version__
-from circjax._shared.results import bearing
 from circjax.analysis.data import describe
 from circjax.analysis.hypothesis import rayleigh_test, watson_test
-from circjax.analysis.ranking import NONE_FOUND, Comparison, GroupComparison, short_record_note
+from circjax.analysis.ranking import Comparison, GroupComparison, none_found, short_record_note
 from circjax.plot import _circular, _summaries
 from circjax.plot._axes import require
 
@@ -38,7 +37,7 @@ th:first-child, td:first-child { text-align: left }
 _LEGEND = (
     "Best first. k is the number of parameters. "
     "Chord, distance, MAPE and error compare each angle with the model's quantile of its rank. "
-    "MAPE divides by the angle, so it is meaningless near north; the error, in degrees, is not."
+    "MAPE divides by the angle, so it is meaningless near 0; the error is not."
 )
 Draw = Callable[..., Any]
 
@@ -68,21 +67,27 @@ def figures_of(
 
     A group's rose takes the speed classes of the `whole`, so that a colour means the same in all.
     """
+    terms = comparison.data._terms
     speeds = _circular.speed_edges((whole or comparison).data.speeds) or None
     figures: dict[str, tuple[str, Draw]] = {
         "rose": (
-            "Wind rose: the share of used rows from each sector",
+            "Wind rose: the share of used rows from each sector"
+            if terms.kind == "wind"
+            else "The share of used rows in each sector",
             partial(_circular.rose, comparison.best._sample, speeds=speeds),
         ),
         "density": (
-            "The best model's density around the compass",
+            "The best model's density round the circle",
             partial(_circular.density, comparison.best),
         ),
         "histogram": (
             "The best model of each leading family",
             partial(_circular.histogram, comparison),
         ),
-        "cdf": ("Cumulative distributions from north", partial(_circular.cdf, comparison)),
+        "cdf": (
+            f"Cumulative distributions from {terms.origin}",
+            partial(_circular.cdf, comparison),
+        ),
         "qq": ("Q-Q plot: a good model lies on the diagonal", partial(_circular.qq, comparison)),
     }
     for name, title in _summaries._CRITERIA.items() if len(comparison.models) > 4 else ():
@@ -113,9 +118,15 @@ def _figures(items: Iterable[tuple[str, tuple[str, Draw]]]) -> str:
 
 
 def _directions(comparison: Comparison) -> str:
-    peaks = list(map(str, comparison.prevailing))
+    terms = comparison.data._terms
+    peaks = [
+        f"{terms.angle(p.direction)} ({p.share:.0%} of rows within {terms.near})"
+        for p in comparison.prevailing
+    ]
     if not peaks:
-        return NONE_FOUND.lower()
+        return none_found(comparison._sample).lower()
+    if terms.kind != "wind" or terms.axial:
+        return f"the {terms.nouns} gather round {', then round '.join(peaks)}."
     if len(peaks) == 1:
         return f"the wind has one prevailing direction, from {peaks[0]}."
     return f"the wind blows mainly from {peaks[0]}, then from {' and '.join(peaks[1:])}."
@@ -128,9 +139,10 @@ def _finding(comparison: Comparison, groups: GroupComparison | None) -> list[str
         f"{name}: {_directions(group)}" for name, group in (groups.groups if groups else {}).items()
     ]
     texts.append(
-        f"Shares are of the {record.used:,} rows that have a "
-        f"direction; {record.calm:,} more were calm. "
-        f"The model chosen is {best._title}: of "
+        f"Shares are of the {record.used:,} used rows"
+        + ", by their weights" * (record.weights is not None)
+        + f"; {record.calm:,} more were calm" * (record.kind == "wind")
+        + f". The model chosen is {best._title}: of "
         f"{len(comparison.models)} models, it is expected to predict unseen data best."
     )
     return texts + [f"Caution: {text}." for text in best._cautions()]
@@ -156,13 +168,19 @@ def report(
     require(isinstance(comparison, Comparison), comparison, "the result of compare")
     require(isinstance(groups, GroupComparison | None), groups, "the result of compare_groups")
     record, best = comparison.data, comparison.best
-    title = f"Wind report: {record.source}" if record.source else "Wind report"
+    terms, of_wind = record._terms, record.kind == "wind"
+    title = (
+        "Wind report" if of_wind else f"Report on {terms.nouns}"
+    ) + f": {record.source}" * bool(record.source)
     summary = describe(best._sample)  # type: ignore[arg-type]
     accounts = [
         (name, f"{getattr(record, name):,}", f"{getattr(record, name) / record.rows:.1%}")
         for name in ("used", "calm", "variable", "missing", "rows")
+        if of_wind or name not in ("calm", "variable") or getattr(record, name)
     ]
-    sectors = zip(np.arange(16) * np.pi / 8, summary.sectors, best.sector_shares(), strict=True)
+    sectors = zip(
+        np.arange(16) * np.pi / 8 / terms.fold, summary.sectors, best.sector_shares(), strict=True
+    )
     tests = [rayleigh_test(best._sample), watson_test(best)] if best.n >= 2 else []  # type: ignore[arg-type]
     body = [
         _tag("h1", title),
@@ -186,14 +204,12 @@ def report(
         _table(("summary", "value"), summary._summary_rows()),
         _table(
             ("sector", "observed", "fitted"),
-            [(bearing(c), f"{o:.1%}", f"{f:.1%}") for c, o, f in sectors],
+            [(terms.angle(c), f"{o:.1%}", f"{f:.1%}") for c, o, f in sectors],
         ),
         _tag(
             "footer",
-            (
-                f"Made by circjax {__version__}. Directions are those the "
-                "wind blows from, clockwise from north."
-            ),
+            f"Made by circjax {__version__}."
+            + " Directions are those the wind blows from, clockwise from north." * of_wind,
         ),
     ]
     head = (

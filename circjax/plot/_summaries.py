@@ -120,7 +120,7 @@ def predictive_check(
     ax.plot(x, observed, "o", color=colour(0), label="observed")
     ax.use_sticky_edges = False
     if kind == "sectors":
-        degrees_axis(ax)
+        degrees_axis(ax, check._terms)
         ax.set(xlim=(-x[1] / 2, 360), ylabel="share of rows")
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     else:
@@ -133,7 +133,7 @@ def predictive_check(
 def study(
     result: Study,
     quantity: str | None = None,
-    figure: Literal["bias", "rmse", "coverage", "mean"] = "bias",
+    figure: Literal["bias", "rmse", "coverage", "mean", "power", "se_ratio"] = "bias",
     *,
     x: str | None = None,
     ax: Axes | None = None,

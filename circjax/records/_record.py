@@ -1,4 +1,4 @@
-"""A wind record: every row of a file, and what became of it."""
+"""A record of angles: every row of a file, and what became of it."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from circjax._shared.angles import wrap
-from circjax._shared.errors import DataError
-from circjax.records._degrees import doubt_sample
+from circjax._shared.errors import DataError, warn_caller
+from circjax.records._containers import aligned, as_array, as_numbers, labels_of, without_unit
+from circjax.records._doubts import doubt_sample, looks_axial
 from circjax.records._grid import detect_resolution, grid_offset
-
-USED, CALM, VARIABLE, MISSING = range(4)
+from circjax.records._terms import Kind, Terms
+from circjax.records._values import read_angles
+from circjax.records._words import CALM, MISSING, USED, VARIABLE, Words
 
 
 class Rows(NamedTuple):
@@ -25,6 +27,7 @@ class Rows(NamedTuple):
     speeds: NDArray[np.float64] | None = None
     labels: NDArray[np.str_] | None = None
     imputed: NDArray[np.bool_] | None = None
+    weights: NDArray[np.float64] | None = None
 
     def take(self, index: NDArray[Any] | slice) -> "Rows":
         """The rows that a mask, a slice or an array of positions picks."""
@@ -33,11 +36,12 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """Wind directions, with an account of the rows that hold none.
+    """Directions, axes or times of day, with an account of the rows that hold none.
 
-    `angles`, `times` and `speeds` cover the used rows and `table` covers all of them, so that
+    `angles`, `times`, `speeds` and `weights` cover the used rows and `table` all of them, so that
     `rows == used + calm + variable + missing`. Angles and `resolution` are in radians.
-    `speed_unit` is "m/s", or None where the file does not give the unit of its speeds.
+    `speed_unit` is "m/s", or None where the file does not give the unit of its speeds. `kind` is
+    "wind", "direction" or "time". If `axial`, θ and θ + π are the same, and angles lie in [0, π).
     """
 
     table: Rows
@@ -47,6 +51,9 @@ class Record:
     source: str = ""
     speed_unit: str | None = None
     warnings: tuple[str, ...] = ()
+    kind: Kind = "direction"
+    axial: bool = False
+    utc: bool = False  # whether the format's times are known to be in UTC
 
     @classmethod
     def from_angles(
@@ -55,20 +62,66 @@ class Record:
         times: ArrayLike | None = None,
         speeds: ArrayLike | None = None,
         resolution: float | None = None,
+        *,
+        units: str | None = None,
+        axial: bool = False,
+        weights: ArrayLike | None = None,
+        words: Words | None = None,
     ) -> "Record":
-        """A record of angles in radians. NaN is missing, and a speed of exactly 0 is calm."""
-        theta = _vector(angles, "angles", np.float64)
+        """A record of angles in memory. NaN is missing, and a speed of exactly 0 is calm.
+
+        Args:
+            angles: numbers, compass points or clock times, in any one-dimensional container.
+            times: one for each; by default those that label a Series or a DataArray.
+            speeds: one for each. They make it a record of wind.
+            resolution: the step in radians that the angles were rounded to; detected by default.
+            units: "radians", "degrees", "tens", "hours" or "turns", unless the container has one.
+            axial: θ and θ + 180° are the same.
+            weights: each row counts that many times.
+            words: the degrees of other words, or "calm", "variable" or "missing", as a dict.
+
+        Returns:
+            A `Record`. Labelled times, speeds and weights are matched to the angles by label.
+        """
+        theta, status, unit = read_angles(angles, units, words)
+        theta, status = _column(theta, "angles"), np.atleast_1d(status)
         if np.isinf(theta).any():
             raise DataError(f"the angle at index {np.isinf(theta).argmax()} is infinite")
-        doubt_sample(theta)
-        when = None if times is None else _vector(times, "times", "datetime64[ms]", theta.size)
-        speed = None if speeds is None else _vector(speeds, "speeds", np.float64, theta.size)
-        status = np.where(np.isnan(theta), MISSING, USED).astype(np.int8)
-        if speed is not None:
-            status[speed == 0] = CALM
-        theta = np.where(status == USED, wrap_in_place(theta, 2 * np.pi), np.nan)
-        step = detect_resolution(theta) if resolution is None else checked_resolution(resolution)
-        return cls(Rows(theta, status, when, speed), step)
+        if unit is None:
+            doubt_sample(theta)
+        if not axial and unit != "hours" and speeds is None and looks_axial(theta):
+            warn_caller(
+                "the angles fill the half turn under 180° and no more: if they are axes, pass "
+                "circjax.Record.from_angles(values, axial=True)"
+            )
+        labels, size = labels_of(angles), theta.size
+        if times is None and getattr(labels, "inferred_type", "") == "datetime64":
+            times = labels
+        rows = Rows(
+            theta, status, None if times is None else _times(aligned(times, angles, "times"), size)
+        )
+        speed_unit = None
+        if speeds is not None:
+            values, speed_unit = _speeds(aligned(speeds, angles, "speeds"))
+            rows = rows._replace(speeds=_column(values, "speeds", size))
+            status[values == 0] = CALM
+        if weights is not None:
+            rows = rows._replace(
+                weights=checked_weights(aligned(weights, angles, "weights"), size, status == USED)
+            )
+        theta[status != USED] = np.nan
+        wrap_in_place(theta, np.pi if axial else 2 * np.pi)
+        step = (
+            detect_resolution(theta, rows.weights)
+            if resolution is None
+            else checked_resolution(resolution)
+        )
+        kind: Kind = "time" if unit == "hours" else "direction" if speeds is None else "wind"
+        return cls(rows, step, speed_unit=speed_unit, kind=kind, axial=bool(axial))
+
+    @property
+    def _terms(self) -> Terms:
+        return Terms(self.kind, self.axial)
 
     @cached_property
     def _used_rows(self) -> Rows:
@@ -80,7 +133,7 @@ class Record:
 
     @property
     def angles(self) -> NDArray[np.float64]:
-        """Directions of the used rows, in [0, 2π)."""
+        """Angles of the used rows, in [0, 2π), or for axes in [0, π)."""
         return self._used_rows.angles
 
     @property
@@ -93,10 +146,15 @@ class Record:
         """Speeds of the used rows, NaN where one is missing."""
         return self._used_rows.speeds
 
+    @property
+    def weights(self) -> NDArray[np.float64] | None:
+        """How many times each used row counts."""
+        return self._used_rows.weights
+
     @cached_property
     def offset(self) -> float:
         """The first point at or after north of the grid that the angles were rounded to."""
-        return grid_offset(self.angles, self.resolution)
+        return grid_offset(self.angles, self.resolution, self.weights)
 
     @property
     def rows(self) -> int:
@@ -145,6 +203,10 @@ class Record:
             "imputed": self.imputed,
             "resolution_deg": round(math.degrees(self.resolution), 9),
             "offset_deg": round(math.degrees(self.offset), 9),
+            "kind": self.kind,
+            "axial": self.axial,
+            "total_weight": None if self.weights is None else float(self.weights.sum()),
+            "utc": self.utc,
             "column": self.column,
             "format": self.format,
             "source": self.source,
@@ -154,14 +216,21 @@ class Record:
         }
 
     def __str__(self) -> str:
-        step = f"in steps of {math.degrees(self.resolution):g}°" if self.resolution else "exact"
-        step += f" from {math.degrees(self.offset):g}°" if self.offset else ""
-        lines = [f"{accounts(self)}; directions {step}"]
+        terms = self._terms
+        step = f"in steps of {terms.arc(self.resolution, 'g')}" if self.resolution else "exact"
+        step += f" from {terms.arc(self.offset, 'g')}" if self.offset else ""
+        lines = [f"{accounts(self)}; {terms.nouns} {step}"]
+        if self.weights is not None:
+            lines.append(f"with their weights, the used rows count as {self.weights.sum():,.10g}")
+        if self.kind == "wind" and self.speeds is None:
+            lines.append("no speed was found, so a calm is known only by its word or its code")
         if self.source:
             lines.insert(0, f"{self.source} ({self.format}), column {self.column}")
         first, last = _span(self.table.times)
         if first and last:
-            lines.append(f"from {first.replace('T', ' ')} to {last.replace('T', ' ')}")
+            lines.append(
+                f"from {first.replace('T', ' ')} to {last.replace('T', ' ')}" + " UTC" * self.utc
+            )
         return "\n".join(lines)
 
     def __repr__(self) -> str:
@@ -170,9 +239,11 @@ class Record:
 
 def accounts(record: Record) -> str:
     """What became of the rows, in one phrase."""
+    of_wind = bool(record.kind == "wind" or record.calm or record.variable)
     return (
         f"{record.rows:,} {'row' if record.rows == 1 else 'rows'}: {record.used:,} used, "
-        f"{record.calm:,} calm, {record.variable:,} variable, {record.missing:,} missing"
+        + f"{record.calm:,} calm, {record.variable:,} variable, " * of_wind
+        + f"{record.missing:,} missing"
     ) + (f" ({record.imputed:,} of the used were imputed)" if record.imputed else "")
 
 
@@ -191,20 +262,43 @@ def checked_resolution(resolution: float) -> float:
     return float(resolution) if resolution >= 1e-10 else 0.0
 
 
-def _vector(values: ArrayLike, name: str, dtype: Any, size: int | None = None) -> NDArray[Any]:
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("they are complex")
-        array = np.array(values, dtype=dtype, ndmin=1)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"the {name} cannot be read: {error}") from None
-    if np.ma.isMaskedArray(values):
-        array[np.ma.getmaskarray(values)] = None
+def _column(array: NDArray[Any], name: str, size: int | None = None) -> NDArray[Any]:
+    array = np.atleast_1d(array)
     if array.ndim != 1:
         raise DataError(f"the {name} must be one-dimensional, not of shape {array.shape}")
     if size is not None and array.size != size:
         raise DataError(f"there are {size} angles but {array.size} {name}")
     return array
+
+
+def _times(values: Any, size: int) -> NDArray[np.datetime64]:
+    try:
+        array = as_array(values)
+        times = np.ma.filled(array.astype("datetime64[ms]"), np.datetime64("NaT", "ms"))
+    except (TypeError, ValueError) as error:
+        raise DataError(f"the times cannot be read: {error}") from None
+    return _column(times, "times", size)
+
+
+def _speeds(values: Any) -> tuple[NDArray[np.float64], str | None]:
+    """In m/s, if they are a quantity that converts."""
+    if without_unit(values)[1] and hasattr(values, "to"):
+        try:
+            return np.atleast_1d(as_numbers(values.to("m/s"), "speeds")), "m/s"
+        except (TypeError, ValueError) as error:
+            raise DataError(f"the speeds cannot be read: {error}") from None
+    return np.atleast_1d(as_numbers(values, "speeds")), None
+
+
+def checked_weights(weights: Any, rows: int, used: Any = True) -> NDArray[np.float64]:
+    """Frequency weights: one a row, and finite and not negative where the row is used."""
+    values = as_numbers(weights, "weights")
+    if values.shape != (rows,):
+        raise DataError(f"there are {rows} rows, but the weights have shape {values.shape}")
+    bad = ~(np.isfinite(values) & (values >= 0)) & used
+    if bad.any():
+        raise DataError(f"the weight of row {bad.argmax()} is {values[bad.argmax()]}")
+    return values
 
 
 def _span(times: NDArray[np.datetime64] | None) -> tuple[str | None, str | None]:

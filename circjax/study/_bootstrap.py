@@ -1,7 +1,7 @@
 """Bootstraps, as one-cell studies whose truth is a fitted model."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -44,6 +44,7 @@ class Bootstrap(Study):
     """A study whose `truth` is the fit: `sd` is the standard error, and `bias` the bias."""
 
     notes: tuple[str, ...] = ()
+    _axes: tuple[str, ...] = field(default=(), kw_only=True)  # the quantities that lie in [0, π)
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
         """Percentile intervals. An angle's runs clockwise from its first end."""
@@ -54,7 +55,9 @@ class Bootstrap(Study):
             if math.isnan(row["resultant"]):
                 low, high = np.nanquantile(draws, tails)
             else:
-                low, high = wrap(row["truth"] + np.nanquantile(centre(draws - row["truth"]), tails))
+                fold = 2 if row["quantity"] in self._axes else 1
+                errors = np.nanquantile(centre(fold * (draws - row["truth"])), tails)
+                low, high = wrap(fold * row["truth"] + errors) / fold
             found[row["quantity"]] = float(low), float(high)
         return found
 
@@ -156,6 +159,19 @@ def _real(values: dict[str, Any]) -> dict[str, Any]:
     return parts
 
 
+def _halved(found: Bootstrap, fit: CircularFit) -> Bootstrap:
+    """That of doubled angles, in terms of the axes."""
+    domains, (draws,) = fit._family.parameters, found.draws or [{}]
+    axes = tuple(q for q in draws if (d := domains.get(q.partition("[")[0])) and d.direction)
+    arcs = "truth", "mean", "mean_se", "sd", "bias", "bias_se", "rmse", "rmse_se"
+    rows = [
+        row | {k: row[k] / 2 for k in arcs if row["quantity"] in axes} for row in found.figures[0]
+    ]
+    return replace(
+        found, figures=[rows], draws=[draws | {q: wrap(draws[q]) / 2 for q in axes}], _axes=axes
+    )
+
+
 def bootstrap(
     fit: Fit | LFRMFit,
     replicates: int = 1000,
@@ -189,6 +205,7 @@ def bootstrap(
         n, truths = max(round(fit.n), 2), _real(fit.parameters)
         simulate = _sphere_refit(fit, n)
     elif isinstance(fit, CircularFit) and fit.parameter_count:
+        fit = fit._model
         sample = replace(fit._sample, independent=True) if independent else fit._sample
         n, truths, note = max(round(fit.n), 2), _real(fit.parameters), str(sample.dependence)
         angles, simulate, (estimate, cell) = fit._angles, resample, _circle_estimator(fit)
@@ -211,4 +228,7 @@ def bootstrap(
         keep=True,
         **scale,
     )
-    return Bootstrap(**vars(study), notes=(note,))
+    found = Bootstrap(**vars(study), notes=(note,))
+    return (
+        _halved(found, fit) if isinstance(fit, CircularFit) and fit._sample.record.axial else found
+    )

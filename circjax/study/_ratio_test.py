@@ -35,13 +35,14 @@ def _coarsened(null: MixtureFit) -> Sample:
     if not sample.dependent or width is None:
         return sample
     start, table = sample.origin - step / 2, sample.record.table
-    angles = wrap(start + (np.floor(wrap(table.angles - start) / width) + 0.5) * width)
-    return as_sample(replace(sample.record, table=table._replace(angles=angles), resolution=width))
+    turned = wrap(sample.terms.fold * table.angles - start)
+    table = table._replace(angles=wrap(start + (np.floor(turned / width) + 0.5) * width))
+    return as_sample(replace(sample.record, table=table, resolution=width, axial=False))
 
 
 def null_fit(sample: Sample, size: int, max_concentration: float | None, seed: int) -> MixtureFit:
     """The smaller mixture, fitted to the rows in the form in which they are tested."""
-    fit = fit_mixture(sample, size, max_concentration=max_concentration, seed=seed)
+    fit = fit_mixture(sample, size, max_concentration=max_concentration, seed=seed)._model
     if (coarse := _coarsened(fit)) is sample:
         return fit
     return fit_mixture(coarse, size, max_concentration=max_concentration, seed=seed)
@@ -139,7 +140,8 @@ def likelihood_ratio_test(
     p, method = simulated_tail(draws, statistic)
     notes = list(sample.notes)
     if null.resolution > sample.resolution:
-        notes.append(f"Angles were counted in bins of {math.degrees(null.resolution):g}°.")
+        step = null.resolution / sample.terms.fold
+        notes.append(f"Angles were counted in bins of {sample.terms.arc(step, 'g')}.")
     notes += [f"{study.failed} replicates did not converge, and count as extreme."] * bool(
         study.failed
     )

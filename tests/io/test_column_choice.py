@@ -29,7 +29,7 @@ def table(name, top=360):
 )
 def test_other_content_is_read_with_a_warning(name, message):
     with pytest.warns(DataWarning, match=message):
-        assert circjax.read(table(name, 25), name).rows == 120
+        assert circjax.read(table(name, 50), name).rows == 120
 
 
 @pytest.mark.parametrize("name", ["gust_dir", "GustDirection", "wave direction", "terrain", "x"])

@@ -74,7 +74,7 @@ def test_a_bad_entry_is_reported(write, text):
         ("", "empty"),
         (" \n\n", "empty"),
         ("direction\n", "no rows"),
-        ("nan\nNA\n", "0 used, 0 calm, 0 variable, 2 missing"),
+        ("nan\nNA\n", "0 used, 2 missing"),
         ("10\n-inf\n", "line 2: '-inf' is infinite"),
         ("10 20\n30 1e999 40\n", "line 2: '1e999' is infinite"),
         ("270 3.1\n280 2.0\n10 4.4\n", "2 columns and no header.*--column"),

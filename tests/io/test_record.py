@@ -30,7 +30,7 @@ def test_masked_angles_are_missing():
     [
         ({"angles": [0, np.inf]}, "index 1 is infinite"),
         ({"angles": [[0, 1]]}, "one-dimensional"),
-        ({"angles": ["north"]}, "cannot be read"),
+        ({"angles": ["uphill"]}, "cannot be read"),
         ({"angles": [0, 1], "speeds": [1]}, "2 angles but 1 speeds"),
         ({"angles": [0, 1], "resolution": 10}, "--resolution"),
     ],

@@ -11,7 +11,7 @@ from circjax.io import read
 
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "station-files.json").read_bytes())
 
-pytestmark = pytest.mark.filterwarnings("ignore:duplicate times")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(duplicate times|not routine reports)")
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['file']}-{case['column']}")

@@ -88,7 +88,7 @@ def test_components_give_the_direction_the_wind_is_from(write):
 def test_no_usable_row_is_an_error_that_gives_the_accounts(write):
     with pytest.raises(DataError, match="3 rows: 0 used, 1 calm, 1 variable, 1 missing"):
         read(write("site,direction\nA,NA\nB,Calm\nC,VRB\n"))
-    with pytest.raises(DataError, match="2 rows: 0 used, 0 calm, 0 variable, 2 missing"):
+    with pytest.raises(DataError, match="2 rows: 0 used, 2 missing"):
         read(write("time,direction\n2024-01-01,\n2024-01-02,\n"))
 
 
@@ -99,7 +99,7 @@ def test_no_usable_row_is_an_error_that_gives_the_accounts(write):
 def test_a_decoy_is_never_the_direction(write, decoy):
     assert read(write(f"{decoy},WD_10min\n10,20\n")).column == "WD_10min"
     for text in (f"time,{decoy}\n2024-01-01,10\n", f"{decoy}\n10\n"):
-        with pytest.raises(DataError, match=r"no wind direction.*--column"):
+        with pytest.raises(DataError, match=r"no direction.*--column"):
             read(write(text))
 
 

@@ -67,7 +67,8 @@ def test_day_or_month_first_blocks_only_when_the_date_matters(write):
 
 def test_absent_times_are_an_error_only_when_needed(write):
     path = write(table(1, 2))
-    assert read(path).times is None
+    with pytest.warns(DataWarning, match="'time' was not used as the time; see --time-column"):
+        assert read(path).times is None
     with pytest.raises(DataError, match="--time-column"):
         read(path, need_times=True)
 

@@ -14,7 +14,7 @@ from circjax.analysis.data._binning import (
     stand_in,
 )
 from circjax.analysis.data._dependence import Dependence
-from circjax.analysis.data._describe import Description, describe
+from circjax.analysis.data._describe import Description, Descriptions, describe
 from circjax.analysis.data._imputation import impute
 from circjax.analysis.data._sample import (
     FOLDS,
@@ -23,13 +23,19 @@ from circjax.analysis.data._sample import (
     Sample,
     as_record,
     as_sample,
-    checked_weights,
 )
 from circjax.analysis.data._scales import Noise, Patterns, Scales, slow_patterns
 from circjax.analysis.data._series import ManySeries
 from circjax.analysis.data._splitting import BY_TIME, LEFT_OVER, between, split
 from circjax.analysis.data._timeline import YEAR
-from circjax.analysis.data._vectors import Vectors, as_angles, doubt_columns, is_chunked, unit_rows
+from circjax.analysis.data._vectors import (
+    Vectors,
+    as_angles,
+    is_chunked,
+    is_matrix,
+    plain_vectors,
+    unit_rows,
+)
 
 __all__ = [
     "BY_TIME",
@@ -40,6 +46,7 @@ __all__ = [
     "Data",
     "Dependence",
     "Description",
+    "Descriptions",
     "ManySeries",
     "Noise",
     "Patterns",
@@ -53,17 +60,17 @@ __all__ = [
     "as_sample",
     "as_stand_in",
     "between",
-    "checked_weights",
     "concentration_bound",
     "condensed",
     "describe",
-    "doubt_columns",
     "full_bins",
     "guard_bound",
     "impute",
     "is_chunked",
+    "is_matrix",
     "is_short",
     "node_count",
+    "plain_vectors",
     "search_type",
     "slow_patterns",
     "split",

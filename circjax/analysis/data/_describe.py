@@ -1,7 +1,7 @@
 """Summaries of a sample of directions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,21 @@ from numpy.typing import ArrayLike
 
 from circjax._shared.angles import Floats, mean_and_variance
 from circjax._shared.compute import evaluate, whole_number
-from circjax._shared.results import Result, bearing, in_degrees, number, plain, table
-from circjax.analysis.data._sample import Data, Resolution, as_sample
-from circjax.records import Record
+from circjax._shared.errors import DataError
+from circjax._shared.results import Result, in_degrees, number, plain, table
+from circjax.analysis.data._sample import Data, Resolution, Sample, as_sample
+from circjax.records import Record, as_numbers, as_radians, doubt_sample
 from circjax.special.internal import inverse_complement
 from circjax.stats import summaries
 
 
 @dataclass(frozen=True, repr=False)
 class Description(Result):
-    """Angles are radians. An undefined figure is NaN, or infinite where that is its limit."""
+    """Angles are radians. An undefined figure is NaN, or infinite where that is its limit.
+
+    For axes, `resultant`, `variance` and `kappa` are those of the doubled angles, and the sectors
+    divide half a turn.
+    """
 
     data: Record
     n: float
@@ -39,21 +44,28 @@ class Description(Result):
         return plain({"data": self.data.to_dict(), "summary": summary, "sectors": self.sectors})
 
     def _summary_rows(self) -> list[tuple[str, str]]:
+        terms = self.data._terms
+        doubled = " of the doubled angles" * terms.axial
         return [
-            ("mean direction", bearing(self.mean)),
-            ("circular median", bearing(self.median)),
-            ("mean resultant length", f"{self.resultant:.4f}"),
-            ("circular variance", f"{self.variance:.4f}"),
-            ("circular standard deviation", f"{math.degrees(self.std):.1f}°"),
-            ("von Mises κ", number(self.kappa, ".4g")),
-            *((f"{p}th percentile from north", bearing(v)) for p, v in self.percentiles.items()),
+            (f"mean {terms.noun}", terms.angle(self.mean)),
+            ("circular median", terms.angle(self.median)),
+            (f"mean resultant length{doubled}", f"{self.resultant:.4f}"),
+            (f"circular variance{doubled}", f"{self.variance:.4f}"),
+            ("circular standard deviation", terms.arc(self.std)),
+            (f"von Mises κ{doubled}", number(self.kappa, ".4g")),
+            *(
+                (f"{p}th percentile from {terms.origin}", terms.angle(v))
+                for p, v in self.percentiles.items()
+            ),
         ]
 
     def __str__(self) -> str:
-        centres = np.arange(len(self.sectors)) * 2 * math.pi / len(self.sectors)
+        centres = (
+            np.arange(len(self.sectors)) * 2 * math.pi / len(self.sectors) / self.data._terms.fold
+        )
         bars = [
             (
-                bearing(centre),
+                self.data._terms.angle(centre),
                 f"{share:.1%}",
                 ("█" * round(30 * share / self.sectors.max())).ljust(30),
             )
@@ -67,35 +79,123 @@ def _kappa(variance: Any) -> Any:
     return inverse_complement(None, variance)
 
 
+@dataclass(frozen=True, repr=False)
+class Descriptions(Result):
+    """A `Description`'s figures for many series: arrays, or DataArrays if the series were one.
+
+    They are NaN for a series that has no angle.
+    """
+
+    n: Any
+    mean: Any
+    resultant: Any
+    variance: Any
+    std: Any
+    median: Any
+    kappa: Any
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {name: np.asarray(array) for name, array in vars(self).items()}
+        return plain(in_degrees(values, ("mean", "std", "median")))
+
+    def __str__(self) -> str:
+        columns = {name: np.ravel(np.array(v, float)) for name, v in self.to_dict().items()}
+        rows = [
+            [i, *(number(v[i], ".5g") for v in columns.values())]
+            for i in range(min(len(columns["n"]), 20))
+        ]
+        return table(["series", *columns], rows) + f"\n… of {len(columns['n']):,}" * (
+            len(columns["n"]) > 20
+        )
+
+
+def _along(data: Any, weights: Any, axis: int | None, dim: str | None) -> Descriptions:
+    labelled = hasattr(data, "dims")
+    if dim is not None and dim not in getattr(data, "dims", ()):
+        raise DataError(
+            f"dim={dim!r} needs a DataArray with that dimension; for an array, use axis="
+        )
+    theta = as_radians(data)
+    axis = (
+        data.dims.index(dim)
+        if dim is not None
+        else whole_number(axis, "the axis", -theta.ndim, theta.ndim - 1)
+    )
+    if labelled and hasattr(weights, "dims"):
+        weights = weights.reindex_like(data).broadcast_like(data).transpose(*data.dims)
+    counts = np.ones(()) if weights is None else as_numbers(weights, "weights")
+    if counts.ndim == 1 and len(counts) == theta.shape[axis]:
+        counts = np.expand_dims(counts, [i for i in range(theta.ndim) if i != axis % theta.ndim])
+    elif counts.ndim and counts.shape != theta.shape:
+        raise DataError(
+            f"the weights must lie along the axis or have shape {theta.shape}, not {counts.shape}"
+        )
+    doubt_sample(theta)
+    theta, counts = (np.moveaxis(v, axis, -1) for v in np.broadcast_arrays(theta, counts))
+    names = [field.name for field in fields(Descriptions)]
+    found = np.full((len(names), *theta.shape[:-1]), np.nan)
+    for index in np.ndindex(theta.shape[:-1]):
+        record = Record.from_angles(
+            theta[index], resolution=0, units="radians", weights=counts[index]
+        )
+        if record.weights is not None and record.weights.any():
+            own = _describe(as_sample(record), 1)
+            found[:, *index] = [getattr(own, name) for name in names]
+    if not labelled:
+        return Descriptions(*found)
+    like = data.isel({data.dims[axis]: 0}, drop=True)
+    return Descriptions(
+        *(type(data)(v, like.coords, like.dims, name) for name, v in zip(names, found, strict=True))
+    )
+
+
+def _describe(binned: Sample, sectors: int) -> Description:
+    sample, fold = binned.unsnapped or binned, binned.terms.fold
+    angles, counts = sample.angles, sample.weights
+    mean, variance = map(float, mean_and_variance(angles, counts))
+    levels = (25, 50, 75)
+    quartiles = summaries.percentiles(angles, counts * sample.capacity / sample.n, levels) / fold
+    return Description(
+        binned.record,
+        sample.n,
+        mean / fold,
+        1 - variance,
+        variance,
+        math.sqrt(-2 * math.log1p(-variance)) / fold if variance < 1 else math.inf,
+        summaries.median(angles, counts) / fold,
+        float(evaluate(_kappa, variance, block=1)),
+        dict(zip(levels, quartiles.tolist(), strict=True)),
+        summaries.sector_shares(binned.angles, binned.weights, binned.resolution, sectors)
+        / binned.n,
+    )
+
+
 def describe(
     data: Data,
     sectors: int = 16,
     resolution: Resolution = "auto",
     *,
     weights: ArrayLike | None = None,
-) -> Description:
+    axis: int | None = None,
+    dim: str | None = None,
+) -> Any:
     """Mean, spread, median, percentiles and sector shares.
 
     The summaries take angles as recorded. Only the sector shares use the resolution, to divide
     each bin among the sectors that it overlaps.
+
+    Args:
+        data: a record, or angles in radians.
+        sectors: the number of equal sectors, the first centred on 0.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weights: one a row; they count as repeated rows.
+        axis: summarise an array of any shape along this axis.
+        dim: or a DataArray along this dimension.
+
+    Returns:
+        A `Description`, or along an axis `Descriptions`.
     """
+    if axis is not None or dim is not None:
+        return _along(data, weights, axis, dim)
     sectors = whole_number(sectors, "the number of sectors", 1, 3600)
-    binned = as_sample(data, weights, resolution)
-    sample = binned.unsnapped or binned
-    angles, counts = sample.angles, sample.weights
-    mean, variance = map(float, mean_and_variance(angles, counts))
-    levels = (25, 50, 75)
-    quartiles = summaries.percentiles(angles, counts * sample.capacity / sample.n, levels)
-    return Description(
-        binned.record,
-        sample.n,
-        mean,
-        1 - variance,
-        variance,
-        math.sqrt(-2 * math.log1p(-variance)) if variance < 1 else math.inf,
-        summaries.median(angles, counts),
-        float(evaluate(_kappa, variance, block=1)),
-        dict(zip(levels, quartiles.tolist(), strict=True)),
-        summaries.sector_shares(binned.angles, binned.weights, binned.resolution, sectors)
-        / binned.n,
-    )
+    return _describe(as_sample(data, weights, resolution), sectors)

@@ -18,8 +18,10 @@ from circjax.analysis.data._timeline import Timeline
 from circjax.records import (
     USED,
     Record,
+    Terms,
     accounts,
     checked_resolution,
+    checked_weights,
     detect_resolution,
     grid_offset,
     on_grid,
@@ -34,7 +36,10 @@ FOLDS = 6
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Distinct angles in rising order and their weights. `record` keeps the rows in theirs."""
+    """Distinct angles in rising order and their weights. `record` keeps the rows in theirs.
+
+    Axes are doubled here, and so is their resolution.
+    """
 
     angles: Floats
     weights: Floats
@@ -54,6 +59,15 @@ class Sample:
     def capacity(self) -> float:
         """The rows that a model can rest on, whatever scale the weights are in."""
         return max(self.n, self.record.used if self.n < len(self.angles) else 0)
+
+    @property
+    def terms(self) -> Terms:
+        return self.record._terms
+
+    @property
+    def row_angles(self) -> Floats:
+        """Each used row's angle as the models see it."""
+        return 2 * self.record.angles if self.record.axial else self.record.angles
 
     @property
     def long(self) -> bool:
@@ -105,7 +119,7 @@ class Sample:
     def positions(self) -> NDArray[np.intp]:
         """For each row, the index of its angle."""
         middles = (self.angles + np.r_[self.angles[1:], self.angles[0] + TWO_PI]) / 2
-        laps, rows = np.r_[middles[-1] - TWO_PI, middles], self.record.angles
+        laps, rows = np.r_[middles[-1] - TWO_PI, middles], self.row_angles
         # In a long table, looking rows up in order spares the processor's cache.
         order: Any = np.argsort(rows) if self.long else slice(None)
         found = np.empty(len(rows), np.intp)
@@ -120,10 +134,15 @@ class Sample:
         mean = np.angle(weights @ np.exp(1j * angles))
         return float(heaviest[np.argmin(wrap(heaviest - mean + 1e-9))])
 
-    def share_near(self, direction: float) -> float:
-        """The share of the rows within 45° either side."""
+    def share_near(self, direction: float, own: bool = False) -> float:
+        """The share of the rows within 45° either side; with `own`, before axes were doubled."""
         merged = self.merged
-        near = sector_shares(merged.angles - direction, merged.weights, self.resolution, 4)[0]
+        near = sector_shares(
+            merged.angles - direction,
+            merged.weights,
+            self.resolution,
+            2 if own and self.record.axial else 4,
+        )[0]
         return min(float(near / self.n), 1.0)
 
     def rolled(self, values: Floats) -> Floats:
@@ -199,44 +218,30 @@ def _snapped(angles: Floats, weights: NDArray[Any], resolution: float) -> Floats
     return np.where(on, wrap(offset + steps * resolution), angles)
 
 
-def as_record(data: Data, resolution: float | None = 0.0) -> Record:
+def as_record(
+    data: Data, resolution: float | None = 0.0, weights: ArrayLike | None = None
+) -> Record:
     """A record, from itself or from angles in radians. A Series lends its time index.
 
-    `resolution` is that of a new record, and None detects it.
+    `resolution` is that of a new record, and None detects it. The weights of a record go with its
+    used rows, and those of an array with all of it.
     """
     if isinstance(data, Record):
-        return data
+        if weights is None:
+            return data
+        used = data.table.status == USED
+        values = np.ones(data.rows) if data.table.weights is None else data.table.weights.copy()
+        values[used] *= checked_weights(weights, data.used)
+        return replace(data, table=data.table._replace(weights=values))
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise DataError("expected angles or a record: read a file with circjax.read(path) first")
-    values: Any = data
-    times = None
-    nested = isinstance(values, list | tuple) and values and isinstance(values[0], list | tuple)
-    if nested or getattr(values, "ndim", 1) == 2:
+    nested = isinstance(data, list | tuple) and data and isinstance(data[0], list | tuple)
+    if nested or len(getattr(data, "shape", ())) == 2:
         raise DataError(
-            "the angles must be one-dimensional. Of a table, pass one column. For (n, d) vectors, "
-            "call fit_mixture(x, H) for each H, and choose the lowest .bic"
+            "the angles must be one-dimensional. Of a table, pass one column. For many series, use "
+            "fit_many, or describe with axis=. For (n, d) vectors, call fit_mixture(x, H)"
         )
-    if hasattr(values, "dims") and getattr(values, "ndim", 0) == 1:
-        values = values.to_series()
-    if hasattr(values, "to_numpy") and values.ndim == 1:
-        if getattr(getattr(values, "index", None), "inferred_type", "") == "datetime64":
-            times = values.index.tz_localize(None).to_numpy()
-        try:
-            values = values.to_numpy(dtype=float, na_value=np.nan)
-        except (TypeError, ValueError) as error:
-            raise DataError(f"the angles cannot be read: {error}") from None
-    return Record.from_angles(values, times, resolution=resolution)
-
-
-def checked_weights(weights: ArrayLike, rows: int) -> Floats:
-    """Frequency weights: one a row, finite, none negative and not all 0."""
-    values = np.asarray(weights, float)
-    if values.shape != (rows,):
-        raise DataError(f"there are {rows} rows, but the weights have shape {values.shape}")
-    bad = ~(np.isfinite(values) & (values >= 0))
-    if bad.any():
-        raise DataError(f"the weight of row {bad.argmax()} is {values[bad.argmax()]}")
-    return values
+    return Record.from_angles(data, resolution=resolution, weights=weights)
 
 
 def as_sample(
@@ -245,29 +250,28 @@ def as_sample(
     resolution: Resolution = "auto",
     independent: bool = False,
 ) -> Sample:
-    """Check the input of an analysis, and count its ties."""
+    """Check the input of an analysis, and count its ties. Axes are doubled."""
     if isinstance(data, Sample):
         return data
-    record = as_record(data)
+    record = as_record(data, 0.0, weights)
     if not record.used:
         raise DataError(f"no data: there is no direction to analyse ({accounts(record)})")
-    if weights is None:
+    if (values := record.weights) is None:
         angles, counts = np.unique(record.angles, return_counts=True)
-    else:
-        # The weights of a record go with its used rows, and those of an array with all of it.
-        values = checked_weights(weights, record.used if record is data else record.rows)
-        values = values if record is data else values[record.table.status == USED]
-        if not values.any():
-            raise DataError("no data: every direction has weight 0")
+    elif values.any():
         angles, counts = _tally(record.angles[values > 0], values[values > 0])
+    else:
+        raise DataError("no data: every direction has weight 0")
 
     if resolution is not None and resolution != "auto":
         step = checked_resolution(resolution)
     else:
-        step = record.resolution if record is data else detect_resolution(angles, counts)
+        step = record.resolution if isinstance(data, Record) else detect_resolution(angles, counts)
     if not math.isclose(step, record.resolution):
         record = replace(record, resolution=step)
-    sample = Sample(angles, counts.astype(float), 0.0, record, weights is not None, independent)
+    if record.axial:
+        angles, step = 2 * angles, checked_resolution(2 * step)
+    sample = Sample(angles, counts.astype(float), 0.0, record, values is not None, independent)
     if not step:
         return sample
     angles, totals = _tally(_snapped(angles, counts, step), counts)

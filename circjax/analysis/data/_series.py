@@ -1,6 +1,8 @@
 """Many series in one container, which is read a block at a time."""
 
 import math
+import os
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +10,10 @@ from typing import Any
 import numpy as np
 
 from circjax._shared.errors import DataError
+from circjax.io.internal import Grid, open_grid
+
+_SLAB, _MOST_POINTS = 2**22, 2_000_000
+_reading = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -19,19 +25,35 @@ class ManySeries:
     dim: str | None = None  # along which a DataArray's series run
     coords: dict[str, Any] = field(default_factory=dict)  # its other coordinates, for xarray
 
+    grid: Grid | None = None  # how to find the directions, if the source is a Dataset
+    _slab: dict[str, Any] = field(default_factory=dict, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_slab": {}}
+
     @classmethod
-    def of(cls, series: Any, dim: str) -> "ManySeries":
-        """From a 2-D array, a list, a dict, a DataFrame's columns or a DataArray."""
+    def of(cls, series: Any, dim: str, column: str | None = None) -> "ManySeries":
+        """From a 2-D array, a list, a dict, a DataFrame, a DataArray or a grid of wind."""
+        grid = None
+        if isinstance(series, str | os.PathLike) or hasattr(series, "data_vars"):
+            grid = open_grid(series, column, dim)
+            series, dim = grid.dataset, grid.dim
+        elif column is not None:
+            raise DataError("column names a variable of a Dataset or a NetCDF file")
         if hasattr(series, "dims") and hasattr(series, "isel"):
-            if isinstance(series.dims, Mapping) or dim not in series.dims:
+            if dim not in series.dims:
                 raise DataError(
-                    f"the series must be one DataArray with a dimension {dim!r}, and these have "
-                    f"{list(series.dims)}: pick a variable, or name another with dim="
+                    f"the series have no dimension {dim!r}, only {list(series.dims)}: see dim="
                 )
-            series = series if series.ndim > 1 else series.expand_dims("series")
-            labels = {name: series[name].values for name in series.dims if name != dim}
-            coords = {k: v.variable for k, v in series.coords.items() if dim not in v.dims}
-            return cls(series, labels, dim, coords)
+            series = series if len(series.dims) > 1 else series.expand_dims("series")
+            dims = (series[grid.direction[0]] if grid else series).dims
+            if (
+                points := math.prod(series.sizes[name] for name in dims if name != dim)
+            ) > _MOST_POINTS:
+                raise DataError(f"{points:,} series are over the limit of {_MOST_POINTS:,}")
+            labels = {name: series[name].values for name in dims if name != dim}
+            coords = {k: v.variable.load() for k, v in series.coords.items() if dim not in v.dims}
+            return cls(series, labels, dim, coords, grid)
         if hasattr(series, "columns"):
             series = {
                 name: series[name] for name in getattr(series, "column_names", series.columns)
@@ -65,11 +87,29 @@ class ManySeries:
         """These series, each as an analysis takes one. Only they are loaded."""
         if self.dim is None:
             return list(self.source[start:stop])
-        import xarray
+        with _reading:
+            return [self._series(index) for index in range(start, min(stop, len(self)))]
 
-        places = np.unravel_index(np.arange(start, min(stop, len(self))), self.shape)
-        picks = {
-            k: xarray.DataArray(v, dims="_place") for k, v in zip(self.labels, places, strict=True)
-        }
-        loaded = self.source.isel(picks).transpose("_place", self.dim).reset_coords(drop=True)
-        return list(loaded.load())
+    def _series(self, index: int) -> Any:
+        """Files are laid out by time, so a pass over one brings in as many points as it can."""
+        place, slab = np.unravel_index(index, self.shape), self._slab
+        room, cuts = max(_SLAB // self.source.sizes[self.dim], 1), {}
+        for name, at, size in reversed(list(zip(self.labels, place, self.shape, strict=True))):
+            step = max(min(room, size), 1)
+            cuts[name], room = slice(at - at % step, at - at % step + step), room // size
+        if slab.get("cuts") != cuts:
+            slab.clear()
+            try:
+                loaded = self.source.isel(cuts).compute()
+            except (OSError, ValueError, RuntimeError) as error:
+                raise DataError(
+                    f"the series cannot be read, and the file may be damaged: {error}"
+                ) from None
+            slab.update(cuts=cuts, loaded=self.grid.radians(loaded) if self.grid else loaded)
+        within = {name: at - cuts[name].start for name, at in zip(self.labels, place, strict=True)}
+        series = slab["loaded"].isel(within, drop=True).copy()
+        return (
+            series
+            if self.dim in series.indexes or self.dim not in series.coords
+            else series.set_xindex(self.dim)
+        )

@@ -1,5 +1,6 @@
 """Fitted models, and the functions that fit, save and load them."""
 
+from circjax.analysis.fits._axial import in_own_terms
 from circjax.analysis.fits._batch_fits import BatchFit, fit_batch, series_in_a_batch
 from circjax.analysis.fits._circle_mixture import (
     LARGEST_MIXTURE,
@@ -10,11 +11,11 @@ from circjax.analysis.fits._circle_mixture import (
     size_obstacle,
 )
 from circjax.analysis.fits._components import ComponentsFit, FamilyMixtureFit, family_mixture_path
-from circjax.analysis.fits._families import family_obstacle, fit_family, fit_single, require_spread
+from circjax.analysis.fits._families import family_obstacle, fit_single, require_spread
 from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._mixture import checked_bound, fit_mixture
 from circjax.analysis.fits._model import CircularFit
-from circjax.analysis.fits._nnts import LARGEST_ORDER, NNTSFit, fit_nnts, fit_order, order_obstacle
+from circjax.analysis.fits._nnts import LARGEST_ORDER, NNTSFit, fit_order, order_obstacle
 from circjax.analysis.fits._partition import (
     Partition,
     even_cells,
@@ -23,6 +24,7 @@ from circjax.analysis.fits._partition import (
     tangent_basis,
 )
 from circjax.analysis.fits._refits import refit_mixtures
+from circjax.analysis.fits._single import fit_family, fit_nnts
 from circjax.analysis.fits._sphere_mixture import SphereMixtureFit
 from circjax.analysis.fits._storage import load, saved_kind
 from circjax.analysis.fits._uncertainty import Parameters
@@ -52,6 +54,7 @@ __all__ = [
     "fit_single",
     "graded_cells",
     "grid_cells",
+    "in_own_terms",
     "load",
     "mixture_paths",
     "order_obstacle",

@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import evaluate
-from circjax.analysis.data import Sample, as_angles, as_record, concentration_bound
+from circjax.analysis.data import Sample, as_angles, as_record, concentration_bound, is_matrix
 from circjax.analysis.fits import _family_search
 from circjax.analysis.fits._model import CircularFit
 from circjax.analysis.fits._modes import sharp_peaks
@@ -70,7 +70,7 @@ class ComponentsFit(CircularFit):
 
     def predict_proba(self, data: Any) -> Floats:
         """Memberships of new angles or (n, 2) vectors, taken as rounded like the fitted ones."""
-        if np.ndim(getattr(data, "angles", data)) == 2:
+        if is_matrix(data):
             data = as_angles(data)
         record = as_record(data)
         distinct, index = np.unique(

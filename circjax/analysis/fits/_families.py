@@ -6,18 +6,17 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from circjax._shared.angles import Floats, mean_and_variance, wrap
 from circjax._shared.compute import in_float64
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
-from circjax.analysis.data import Data, Resolution, Sample, as_sample, guard_bound
+from circjax.analysis.data import Sample, guard_bound
 from circjax.analysis.fits import _family_search
 from circjax.analysis.fits._model import CircularFit
 from circjax.analysis.fits._modes import sharp_peaks
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
-from circjax.distributions.internal import Domains, Family, as_family, from_free, to_free, wrapped
+from circjax.distributions.internal import Domains, Family, from_free, to_free, wrapped
 from circjax.estimators.internal import (
     ADAPTIVE,
     FINAL_STEPS,
@@ -157,28 +156,3 @@ def fit_single(sample: Sample, family: Family) -> FamilyFit:
     if obstacle := family_obstacle(sample, family):
         raise DataError(obstacle)
     return _fit_tuned(sample, family) if family in TUNED else _fit_any(sample, family)
-
-
-def fit_family(
-    data: Data,
-    family: Family | str = "von_mises",
-    resolution: Resolution = "auto",
-    *,
-    weights: ArrayLike | None = None,
-    independent: bool = False,
-) -> CircularFit:
-    """Fit one family by maximum likelihood.
-
-    Args:
-        data: a record, or angles in radians.
-        family: a `Family`, or a built-in one's name.
-        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
-        independent: give standard errors that ignore serial dependence.
-
-    Returns:
-        A `CircularFit`, which also has each parameter as an attribute.
-    """
-    fit = fit_single(as_sample(data, weights, resolution, independent), as_family(family))
-    fit._warn()
-    return fit

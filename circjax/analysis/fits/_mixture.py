@@ -17,10 +17,12 @@ from circjax.analysis.data import (
     as_angles,
     as_sample,
     concentration_bound,
-    doubt_columns,
     is_chunked,
+    is_matrix,
     node_count,
+    plain_vectors,
 )
+from circjax.analysis.fits._axial import in_own_terms
 from circjax.analysis.fits._circle_mixture import (
     LARGEST_MIXTURE,
     MixtureFit,
@@ -161,10 +163,10 @@ def fit_mixture(
     )
     chunk_size = None if chunk_size is None else whole_number(chunk_size, "chunk_size")
     streamed = is_chunked(data) or sparse.issparse(data)
-    if not streamed and not hasattr(data, "angles"):
-        data = data if hasattr(data, "shape") or isinstance(data, str) else np.asarray(data)
-        streamed = np.ndim(data) == 2 and (chunk_size is not None or np.shape(data)[1] != 2)
-        data = as_angles(data) if np.ndim(data) == 2 and not streamed else data
+    if not streamed and is_matrix(data):
+        data, weights = plain_vectors(data, weights)
+        streamed = chunk_size is not None or data.shape[1] != 2
+        data = data if streamed else as_angles(data)
 
     fit: Fit
     component = as_family(family)
@@ -174,9 +176,8 @@ def fit_mixture(
     elif background or component is not von_mises.FAMILY:
         raise DataError("a family and a background apply to angles, not to vectors on a sphere")
     elif resolution in ("auto", None, 0):
-        doubt_columns(data)
         fit = _on_sphere(Vectors(data, weights, chunk_size), settings)
     else:
         raise DataError("a resolution applies to angles, not to vectors on a sphere or in chunks")
     fit._warn()
-    return fit
+    return in_own_terms(fit)

@@ -13,14 +13,14 @@ from circjax._shared.angles import TWO_PI, Floats, centre, wrap
 from circjax._shared.compute import evaluate, in_float64, seed_key, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
-from circjax._shared.results import bearing, in_degrees, number, plain, table
+from circjax._shared.results import in_degrees, number, plain, table
 from circjax.analysis.data import Dependence, Sample
 from circjax.analysis.fits import _uncertainty
 from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._modes import Mode, find_modes
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
 from circjax.distributions.internal import Family, built_in
-from circjax.records import doubt_points
+from circjax.records import as_radians, doubt_points
 from circjax.stats import goodness
 from circjax.stats.summaries import sector_edges
 
@@ -28,8 +28,8 @@ Pairing = Literal["quantile", "random"]
 _GAUSS = np.polynomial.legendre.leggauss(3)
 
 
-def _points(theta: ArrayLike) -> Floats:
-    points = np.asarray(theta, float)
+def points_of(theta: ArrayLike) -> Floats:
+    points = theta if type(theta) is np.ndarray and theta.dtype == float else as_radians(theta)
     doubt_points(points)
     return points
 
@@ -59,6 +59,11 @@ class CircularFit(Fit):
         self.loglik = float(
             sample.weights @ self._log_terms(parameters) if loglik is None else loglik
         )
+
+    @property
+    def _model(self) -> "CircularFit":
+        """The fit as the kernels know it, which for axes is that to the doubled angles."""
+        return vars(self).get("_doubled", self)
 
     def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
         """The parameters as the kernels take them."""
@@ -101,7 +106,7 @@ class CircularFit(Fit):
 
     def logpdf(self, theta: ArrayLike) -> Any:
         """The log-density per radian."""
-        return evaluate(self._family.logpdf, _points(theta), *self._arguments(self.parameters))
+        return evaluate(self._family.logpdf, points_of(theta), *self._arguments(self.parameters))
 
     def pdf(self, theta: ArrayLike) -> Any:
         """The density per radian."""
@@ -109,7 +114,7 @@ class CircularFit(Fit):
 
     def cdf(self, theta: ArrayLike) -> Any:
         """The mass from north to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
-        return evaluate(self._family.cdf, _points(theta), *self._arguments(self.parameters))
+        return evaluate(self._family.cdf, points_of(theta), *self._arguments(self.parameters))
 
     def ppf(self, q: ArrayLike) -> Any:
         """The angle with mass q between north and it."""
@@ -240,6 +245,8 @@ class CircularFit(Fit):
             "sectors": self.sector_shares(),
             "dependence": self.dependence,
             "notes": self._error_notes(),
+            "kind": self._sample.record.kind,
+            "axial": self._sample.record.axial,
         }
         # A parameter that is named like one of the figures stands only under "parameters".
         return plain(figures | parameters | figures | details)
@@ -254,18 +261,21 @@ class CircularFit(Fit):
             "standard_errors": self.standard_errors,
             "dependence": self.dependence,
             "scales": {"fine_time": scales.fine_time} | scales.patterns._asdict(),
+            "kind": self._sample.record.kind,
+            "axial": self._sample.record.axial,
             "resolution": self.resolution,
             "angles": self._sample.angles,
             "counts": self._sample.weights,
         }
 
     def _parameter_rows(self) -> tuple[list[str], list[Any]]:
+        terms = self._sample.terms
+
         def cell(name: str, value: Any, error: Any) -> str:
             if (domain := self._family.parameters[name]).angle:
-                angle = (
-                    bearing(value) if domain.direction else f"{math.degrees(centre(value)):.1f}°"
-                )
-                return f"{angle} ± {number(math.degrees(error), '.1f')}"
+                if domain.direction:
+                    return f"{terms.angle(value)} ± {terms.arc(error).rstrip('°')}"
+                return f"{math.degrees(centre(value)):.1f}° ± {number(math.degrees(error), '.1f')}"
             if isinstance(value, complex):
                 return f"{value:.4f} ± {abs(error):.4f}"
             return f"{value:.4g} ± {number(error, '.2g')}"
@@ -280,6 +290,7 @@ class CircularFit(Fit):
         return list(self.parameters), list(zip_longest(*columns, fillvalue=""))
 
     def _modes_text(self) -> str:
+        bearing = self._sample.terms.angle
         if len(self.modes) < 2:
             peaks = [f"has one mode, at {bearing(mode.direction)}" for mode in self.modes]
             return f"The fitted density {''.join(peaks) or 'is flat'}."

@@ -7,15 +7,14 @@ from typing import Any
 
 import jax
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from circjax import estimators
 from circjax._shared.angles import Floats
-from circjax._shared.compute import in_float64, pad, round_up, whole_number
-from circjax._shared.errors import DataError
+from circjax._shared.compute import in_float64, pad, round_up
 from circjax._shared.programs import program
 from circjax._shared.results import plain
-from circjax.analysis.data import Data, Resolution, Sample, as_sample
+from circjax.analysis.data import Sample
 from circjax.analysis.fits._model import CircularFit
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
 from circjax.distributions import nnts
@@ -88,22 +87,4 @@ def fit_order(sample: Sample, order: int) -> NNTSFit:
     curvature = Curvature(best.point, best.information, free, parameters)
     fit = NNTSFit(sample, parameters(best.point), found.loglik, found.converged, False, curvature)
     fit.optimality_gap = float(found.gap)
-    return fit
-
-
-def fit_nnts(
-    data: Data,
-    order: int,
-    resolution: Resolution = "auto",
-    *,
-    weights: ArrayLike | None = None,
-    independent: bool = False,
-) -> NNTSFit:
-    """Fit a nonnegative trigonometric sum at its global optimum. Order 0 is the uniform."""
-    order = whole_number(order, "the order", 0, LARGEST_ORDER)
-    sample = as_sample(data, weights, resolution, independent)
-    if obstacle := order_obstacle(sample, order):
-        raise DataError(obstacle)
-    fit = fit_order(sample, order)
-    fit._warn()
     return fit

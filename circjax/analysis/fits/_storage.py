@@ -9,6 +9,7 @@ import numpy as np
 
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Dependence, Patterns, Sample, Scales
+from circjax.analysis.fits._axial import in_own_terms
 from circjax.analysis.fits._circle_mixture import MixtureFit
 from circjax.analysis.fits._components import FamilyMixtureFit
 from circjax.analysis.fits._families import FamilyFit
@@ -18,7 +19,7 @@ from circjax.analysis.fits._model import CircularFit
 from circjax.analysis.fits._nnts import NNTSFit
 from circjax.analysis.fits._sphere_mixture import SphereMixtureFit
 from circjax.distributions.internal import Family, as_family, built_in, mixture_of
-from circjax.records import Record
+from circjax.records import USED, Record, Rows, Terms
 
 _SIZED = {kind.family: kind for kind in (MixtureFit, NNTSFit)}
 
@@ -63,7 +64,9 @@ def _rebuilt(content: dict[str, Any], own: Family | None) -> Fit:
         found = Outcome(weights, means, kappas, *state, content["max_concentration"])
         return SphereMixtureFit(found, content["n"], content["free_kappas"], None)
     angles, counts = np.array(content["angles"], float), np.array(content["counts"], float)
-    record = Record.from_angles(angles, resolution=content["resolution"])
+    terms = Terms(content.get("kind", "direction"), content.get("axial", False))
+    rows = Rows(angles / terms.fold, np.full(len(angles), USED, np.int8), weights=counts)
+    record = Record(rows, content["resolution"] / terms.fold, kind=terms.kind, axial=terms.axial)
     sample = Sample(angles, counts, content["resolution"], record, weighted=True)
     # The rows' order is not saved, so the tests and the fit both take this from the file.
     vars(sample)["dependence"] = Dependence(**content["dependence"])
@@ -80,7 +83,7 @@ def _rebuilt(content: dict[str, Any], own: Family | None) -> Fit:
         raise DataError(f"{own} does not give this fit's log-likelihood: its density has changed")
     vars(fit).update({name: content[key] for key, name in EXTRAS.items() if key in content})
     fit.standard_errors = _arrays(content["standard_errors"], family)
-    return fit
+    return in_own_terms(fit)
 
 
 def saved_kind(path: str | os.PathLike[str]) -> str | None:

@@ -78,7 +78,7 @@ def _test(
     seed: int,
 ) -> Significance:
     fit = (
-        data
+        data._model
         if isinstance(data, CircularFit)
         else fit_single(as_sample(data, weights, resolution, independent), uniform.FAMILY)
     )

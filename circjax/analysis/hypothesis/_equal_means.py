@@ -83,6 +83,8 @@ def watson_williams_test(
     samples = [as_sample(part, None, 0.0, independent) for part in parts]
     if len(samples) < 2:
         raise DataError(f"the test compares 2 groups or more, not {len(samples)}")
+    if len({sample.record.axial for sample in samples}) > 1:
+        raise DataError("some of the groups hold axes and others directions")
     for sample in samples:
         require_rows(sample)
     rows, k = np.array([s.n for s in samples]), len(samples)

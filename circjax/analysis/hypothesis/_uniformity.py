@@ -103,7 +103,7 @@ def nnts_uniformity_test(
     """
     sample = as_sample(data, weights, resolution, independent)
     order, seed = whole_number(order, "the order"), whole_number(seed, "the seed", 0)
-    statistic = max(2 * (fit_nnts(sample, order).loglik + sample.n * math.log(TWO_PI)), 0)  # type: ignore[arg-type]
+    statistic = max(2 * (fit_nnts(sample, order)._model.loglik + sample.n * math.log(TWO_PI)), 0)  # type: ignore[arg-type]
     require_rows(sample)
     inflation, freedom = 1.0, _terms(sample, order)
     if sample.dependent:

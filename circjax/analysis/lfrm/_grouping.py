@@ -10,7 +10,7 @@ from circjax._shared.angles import Floats
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 from circjax.analysis.data import as_record
-from circjax.records import Record, doubt_sample
+from circjax.records import Record, aligned, as_radians, doubt_sample, labels_of
 from circjax.stats.runs import paper_group_count, run_lengths, sized_runs
 
 
@@ -34,13 +34,15 @@ def _as_matrix(values: Floats, lengths: list[int]) -> Floats:
 def _is_grouped(data: Any) -> bool:
     if isinstance(data, list | tuple):
         return bool(data) and np.ndim(data[0]) > 0
-    return getattr(data, "ndim", 1) == 2
+    return len(getattr(data, "shape", ())) == 2
 
 
 def _replicates(data: Any, name: str) -> Floats:
-    if np.ma.isMaskedArray(data):
-        data = np.ma.filled(data.astype(float), np.nan)
-    rows = [np.ravel(row) for row in (data if isinstance(data, list | tuple) else np.asarray(data))]
+    rows = (
+        [np.ravel(as_radians(row)) for row in data]
+        if isinstance(data, list | tuple)
+        else list(as_radians(data))
+    )
     values = np.concatenate([np.empty(0), *rows]).astype(float)
     if np.isinf(values).any():
         raise DataError(f"{name} holds an infinite angle")
@@ -108,8 +110,16 @@ def make_groups(x: Any, y: Any, group_size: int | None = None, pairs: bool = Fal
             raise DataError("no data: no group has both an x and a y")
         return Groups(gx, gy, f"{_describe(gx, gy)} true replicates", False)
 
+    first, second = labels_of(x), labels_of(y)
+    # Two series with the same labels are pairs, in whatever order they are listed.
+    if first is not None and second is not None and first.is_unique and set(first) == set(second):
+        y = aligned(y, x, "values of y")
     records = as_record(x), as_record(y)
     for name, record in zip("xy", records, strict=True):
+        if record.axial or record.weights is not None:
+            raise DataError(
+                f"the LFRM takes directions without weights, and {name} is axial or weighted"
+            )
         if not record.used:
             raise DataError(f"no data: {name} holds no direction")
     first, second, pairing = _aligned(*records)

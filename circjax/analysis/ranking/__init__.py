@@ -4,10 +4,9 @@ from circjax.analysis.ranking._compare import Plan, Sizes, compare, plan_for
 from circjax.analysis.ranking._comparison import Comparison
 from circjax.analysis.ranking._groups import GroupComparison, compare_groups
 from circjax.analysis.ranking._many import ManyFits, fit_many
-from circjax.analysis.ranking._prevailing import NONE_FOUND, short_record_note
+from circjax.analysis.ranking._prevailing import none_found, short_record_note
 
 __all__ = [
-    "NONE_FOUND",
     "Comparison",
     "GroupComparison",
     "ManyFits",
@@ -16,6 +15,7 @@ __all__ = [
     "compare",
     "compare_groups",
     "fit_many",
+    "none_found",
     "plan_for",
     "short_record_note",
 ]

@@ -22,6 +22,7 @@ from circjax.analysis.fits import (
     family_obstacle,
     fit_order,
     fit_single,
+    in_own_terms,
     mixture_paths,
     order_obstacle,
     refit_mixtures,
@@ -118,7 +119,13 @@ def _comparison(plan: Plan, scored: list[Scored]) -> Comparison:
     if failed := [fit.name for fit in models if not fit.converged]:
         notes.append(f"These did not converge, and are ranked last: {', '.join(failed)}.")
         warnings.warn(notes[-1], FitWarning, stacklevel=4)
-    return Comparison(sample.record, models, sample.dependence, notes, _held_out=held or None)
+    return Comparison(
+        sample.record,
+        list(map(in_own_terms, models)),
+        sample.dependence,
+        notes,
+        _held_out=held or None,
+    )
 
 
 def _printable(fit: Fitted) -> Fitted:

@@ -4,10 +4,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, bearing, number, plain, table
+from circjax._shared.results import Result, number, plain, table
 from circjax.analysis.data import Dependence, Sample
 from circjax.analysis.fits import CircularFit
 from circjax.analysis.ranking import _prevailing, _scores
@@ -44,7 +42,8 @@ class Comparison(Result):
     @cached_property
     def _passed_over(self) -> list[str | None]:
         reasons = [
-            _scores.collapse(fit) if fit.converged else "it did not converge" for fit in self.models
+            _scores.collapse(fit._model) if fit.converged else "it did not converge"
+            for fit in self.models
         ]
         first = self._order(reasons)[0]
         if not self.models[first].parameters and _prevailing.prevailing(self.models[first]):
@@ -69,7 +68,9 @@ class Comparison(Result):
     @cached_property
     def scores(self) -> dict[str, Score]:
         """By each model's name: its score's `value` and `standard_error`, and `passed_over`."""
-        errors = _scores.standard_errors(self.models, self._held_out, self.models.index(self.best))
+        errors = _scores.standard_errors(
+            [fit._model for fit in self.models], self._held_out, self.models.index(self.best)
+        )
         scores = map(Score, self._values, errors, self._passed_over)
         return {fit.name: score for fit, score in zip(self.models, scores, strict=True)}
 
@@ -103,11 +104,12 @@ class Comparison(Result):
         }
 
     def _prevailing_rows(self) -> tuple[list[str], list[Any]]:
+        terms = self._sample.terms
         rows = [
-            (bearing(peak.direction), f"{peak.share:.0%}", f"{min(peak.support, 0.99):.2f}")
+            (terms.angle(peak.direction), f"{peak.share:.0%}", f"{min(peak.support, 0.99):.2f}")
             for peak in self.prevailing
         ]
-        return ["prevailing direction", "rows within 45°", "support"], rows
+        return [f"prevailing {terms.noun}", f"rows within {terms.near}", "support"], rows
 
     def _ranking_rows(self) -> tuple[list[str], list[list[str]]]:
         header = "model,k,score,±,loglik,AIC,BIC,R²,chord,distance,MAPE,error,".split(",")  # noqa: SIM905
@@ -126,7 +128,7 @@ class Comparison(Result):
                     f"{g['chord']:.4f}",
                     f"{g['distance']:.5f}",
                     f"{g['mape']:.1f}%",
-                    f"{np.degrees(g['angular_error']):.1f}°",
+                    self._sample.terms.arc(g["angular_error"]),
                     remark if fit.converged else "NOT CONVERGED",
                 ]
             )
@@ -152,7 +154,11 @@ class Comparison(Result):
 
     def __str__(self) -> str:
         best, short = self.best, _prevailing.short_record_note(self._sample)
-        finding = table(*self._prevailing_rows()) if self.prevailing else _prevailing.NONE_FOUND
+        finding = (
+            table(*self._prevailing_rows())
+            if self.prevailing
+            else _prevailing.none_found(self._sample)
+        )
         parts = [str(self.data), finding, *filter(None, [short]), table(*self._ranking_rows())]
         parts += [*self._choice(), *(note for note in self.notes if note != short)]
         parts += [f"Best model: {best.name}" + " (± one standard error)" * bool(best.parameters)]

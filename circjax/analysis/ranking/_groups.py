@@ -6,7 +6,7 @@ from typing import Any
 
 from circjax._shared.compute import Progress
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, bearing, number, plain, table
+from circjax._shared.results import Result, number, plain, table
 from circjax.analysis.data import Data, Resolution, as_sample
 from circjax.analysis.fits import LARGEST_MIXTURE, LARGEST_ORDER
 from circjax.analysis.ranking._compare import (
@@ -67,20 +67,23 @@ class GroupComparison(Result):
         }
 
     def _tables(self) -> dict[str, tuple[list[str], list[list[str]]]]:
+        near = next(iter(self.groups.values())).data._terms.near
         rows = [
             [
                 name,
                 f"{g.data.used:,}",
                 f"{g.dependence.effective_rows:,.0f}",
                 g.best.name,
-                ", ".join(f"{bearing(p.direction)} ({p.share:.0%})" for p in g.prevailing)
+                ", ".join(
+                    f"{g.data._terms.angle(p.direction)} ({p.share:.0%})" for p in g.prevailing
+                )
                 or "none",
             ]
             for name, g in self.groups.items()
         ]
         tables = {
             "Best model of each group": (
-                ["group", "rows", "effective", "model", "prevailing (rows within 45°)"],
+                ["group", "rows", "effective", "model", f"prevailing (rows within {near})"],
                 rows,
             )
         }

@@ -20,6 +20,7 @@ from circjax.analysis.fits import (
     MixtureFit,
     checked_bound,
     fit_batch,
+    in_own_terms,
     polished,
     require_spread,
     series_in_a_batch,
@@ -95,10 +96,12 @@ class ManyFits(Result):
         column, (resolution, independent, bound) = self.sizes.index(size), self._options
         sample = as_sample(self._series.block(index, index + 1)[0], None, resolution, independent)
         parameters = {name: getattr(self, name)[index, column, :size] for name in _BY_COMPONENT}
-        rough = MixtureFit(sample, parameters)
-        if not math.isclose(rough.loglik, self.loglik[index, column], abs_tol=0.5, rel_tol=1e-4):
+        rough = MixtureFit(sample, parameters | {"locs": parameters["locs"] * sample.terms.fold})
+        if not math.isclose(
+            in_own_terms(rough).loglik, self.loglik[index, column], abs_tol=0.5, rel_tol=1e-4
+        ):
             raise DataError(f"series {self._series.name(index)} has changed since it was fitted")
-        return polished(rough, bound)
+        return in_own_terms(polished(rough, bound))
 
     def to_xarray(self) -> Any:
         """A Dataset over the series' own dimensions, "size" and "component", in degrees."""
@@ -169,14 +172,14 @@ def _row(sample: Sample, fits: list[BatchFit]) -> dict[str, Any]:
     ]
     passed_over = [not fit.converged or bool(_scores.collapse(fit)) for fit in models]
     best = models[min(range(len(models)), key=lambda k: (passed_over[k], -round(scores[k], 3)))]
-    direction = best._highest_peak()
+    direction, models = best._highest_peak(), list(map(in_own_terms, models))
     row: dict[str, Any] = {
         "rows": sample.n,
         "effective_rows": sample.dependence.effective_rows,
         "best_size": best.size,
-        "direction": direction,
-        "share": sample.share_near(direction),
-        "score": scores,
+        "direction": direction / sample.terms.fold,
+        "share": sample.share_near(direction, own=True),
+        "score": np.add(scores, 0 if sample.dependent else sample.n * math.log(sample.terms.fold)),
     }
     row |= {name: [getattr(fit, name) for fit in models] for name in ("loglik", "bic", "converged")}
     for name in _BY_COMPONENT:
@@ -195,6 +198,7 @@ def fit_many(
     max_concentration: float | None = None,
     seed: int = 0,
     dim: str = "time",
+    column: str | None = None,
     progress: Progress | bool = False,
 ) -> ManyFits:
     """Fit von Mises mixtures to many series, in batches on every device, and choose their sizes.
@@ -204,7 +208,8 @@ def fit_many(
 
     Args:
         series: angles in radians, with NaN for a missing one: a 2-D array with a series in each
-            row, a list or dict of records or arrays, a DataFrame of columns, or a DataArray.
+            row, a list or dict of records or arrays, a DataFrame of columns, or a DataArray. Or
+            a grid of wind, as a Dataset or the path of a NetCDF file.
         components: the sizes of mixture.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones. By
             default each series' own is detected.
@@ -212,12 +217,13 @@ def fit_many(
         max_concentration: a plain bound on a component's kappa, in place of the guard.
         seed: of the starts.
         dim: the dimension of a DataArray along which its series run.
+        column: a grid's direction, or its components as "u,v"; found by name by default.
         progress: True for a line on standard error, or a function of (task, done, total).
 
     Returns:
         A `ManyFits`.
     """
-    source, tell = ManySeries.of(series, dim), as_progress(progress)
+    source, tell = ManySeries.of(series, dim, column), as_progress(progress)
     sizes = checked_sizes(components, "the number of components", LARGEST_MIXTURE)
     bound, seed = checked_bound(max_concentration), whole_number(seed, "the seed", 0)
     resolution = resolution if resolution in ("auto", None) else checked_resolution(resolution)

@@ -22,7 +22,6 @@ _SAME_PEAK = math.radians(20)
 # The support that a peak needs: the highest; another, if the best model has it too; and if not.
 _HIGHEST, _MODELLED, _ALONE = 0.95, 0.7, 0.99
 _FEWEST_EFFECTIVE_ROWS = 30
-NONE_FOUND = "No direction prevails by more than chance would explain."
 # However long the record, a peak needs this share of its height and of the rows.
 _LEAST_RISE, _LEAST_SHARE = 0.1, 0.05
 
@@ -135,10 +134,23 @@ def _is_brief(sample: Sample) -> bool:
     return sample.dependent and sample.dependence.effective_rows < _FEWEST_EFFECTIVE_ROWS
 
 
+def none_found(sample: Sample) -> str:
+    """The sentence for a sample that has no supported peak."""
+    return f"No {sample.terms.noun} prevails by more than chance would explain."
+
+
 def short_record_note(sample: Sample) -> str | None:
     """A sentence for a record that cannot stand for a climate."""
     days = sample.timeline.days
-    if days is not None and days < 1.5 * YEAR and (days := sample.timeline.covered_days) < 330:
+    of_wind = sample.record.kind == "wind" or (
+        sample.record.format == "array" and sample.terms.noun == "direction"
+    )
+    if (
+        of_wind
+        and days is not None
+        and days < 1.5 * YEAR
+        and (days := sample.timeline.covered_days) < 330
+    ):
         extent = f"{days:.0f} days" if days >= 2 else f"{24 * days:.2g} hours"
         extent = f"covers only {extent}"
     elif _is_brief(sample):
@@ -146,13 +158,14 @@ def short_record_note(sample: Sample) -> str | None:
     else:
         return None
     return (
-        f"The record {extent}, too short to stand for a climate. The results describe these rows "
-        "as they are, and another period may differ."
+        f"The record {extent}, too short to stand for {'a climate' if of_wind else 'others'}. "
+        "The results describe these rows as they are, and another period may differ."
     )
 
 
 def prevailing(best: CircularFit) -> list[Peak]:
     """The supported peaks of the best model's sample, by falling share."""
+    best = best._model
     sample, points = best._sample.merged, condensed(best._sample)
     noise, brief = sample.scales.noise(points.angles, points.weights), _is_brief(sample)
     modes = np.array([mode.direction for mode in best.modes])
@@ -173,7 +186,11 @@ def prevailing(best: CircularFit) -> list[Peak]:
     # BIC's choice of a peaked model is evidence of its own. Cross-validation's is much weaker.
     if not tracks and modes.size and (not sample.dependent or short_record_note(sample)):
         tracks = [tops] if (tops := [level[0] for level in levels if level]) else []
-    return sorted(map(_best_view, tracks), key=lambda peak: -round(peak.share, 9))
+    peaks = [
+        Peak(p.direction / sample.terms.fold, sample.share_near(p.direction, own=True), p.support)
+        for p in map(_best_view, tracks)
+    ]
+    return sorted(peaks, key=lambda peak: -round(peak.share, 9))
 
 
 def _best_view(track: list[_Summit]) -> Peak:

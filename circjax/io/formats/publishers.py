@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from circjax.io.tables import KNOT, MILE_PER_HOUR, Layout, key, stem
 
 _DATE_FIELDS = {"year": 0, "month": 1, "day": 2, "hour": 3}
+_REPORT = {"report": "reporttype"}
 
 
 @dataclass(frozen=True)
@@ -23,21 +24,53 @@ class Format:
     zero: str = "north"
     scale: float = 1.0
     date_order: str | None = None
+    utc: bool = False
+    # Columns that say more of a row, by role: "remark", "quality", "speed quality" and "report".
+    beside: Mapping[str, str] = field(default_factory=dict)
+    zero_needs_speed: bool = False  # whether a failed logger writes direction 0 and no speed
 
 
 TABLE = Format("csv")
 NUMBERS = Format("numbers")
-ISD_LITE = Format("isd-lite", ("field8",), {"field9": 0.1}, _DATE_FIELDS, (-9999,), zero="calm")
-ISD_CSV = Format("isd-csv", ("wnd",), {"wnd": 0.1}, missing=(999,), zero="calm")
+ISD_LITE = Format(
+    "isd-lite", ("field8",), {"field9": 0.1}, _DATE_FIELDS, (-9999,), zero="calm", utc=True
+)
+ISD_CSV = Format(
+    "isd-csv", ("wnd",), {"wnd": 0.1}, missing=(999,), zero="calm", utc=True, beside=_REPORT
+)
 EPW = Format("epw", ("field21",), {"field22": 1.0}, {**_DATE_FIELDS, "minute": 4}, (999,))
-LCD = Format("lcd", ("hourlywinddirection",), {"hourlywindspeed": 1.0}, missing=(999,), zero="calm")
-NDBC = Format("ndbc-stdmet", ("wdir", "wd", "dir"), {"wspd": 1.0, "spd": 1.0}, missing=(999,))
+LCD = Format(
+    "lcd",
+    ("hourlywinddirection",),
+    {"hourlywindspeed": 1.0},
+    missing=(999,),
+    zero="calm",
+    beside=_REPORT,
+)
+GHCNH = Format(
+    "ghcnh",
+    ("winddirection",),
+    {"windspeed": 1.0},
+    missing=(999,),
+    zero="calm",
+    utc=True,
+    beside={
+        "remark": "winddirectionmeasurementcode",
+        "quality": "winddirectionqualitycode",
+        "speed quality": "windspeedqualitycode",
+        "report": "winddirectionreporttype",
+    },
+)
+NDBC = Format(
+    "ndbc-stdmet", ("wdir", "wd", "dir"), {"wspd": 1.0, "spd": 1.0}, missing=(999,), utc=True
+)
 ASOS = Format("iem-asos", ("drct",), {"sknt": KNOT, "sped": MILE_PER_HOUR}, missing=(), zero="calm")
 TMY3 = Format("tmy3", ("wdir",), {"wspd": 1.0}, missing=(-9900,), zero="calm", date_order="mdy")
 KNMI = Format(
     "knmi",
     ("dd", "ddvec"),
     {"ff": 0.1, "fh": 0.1, "fg": 0.1, "fhvec": 0.1},
+    utc=True,
     missing=(),
     variable=(990,),
     zero="calm",
@@ -46,6 +79,7 @@ DWD = Format(
     "dwd",
     ("d", "dd", "windrichtung"),
     {"f": 1.0, "ff": 1.0, "windgeschwindigkeit": 1.0},
+    utc=True,
     missing=(-999,),
     variable=(990,),
     zero="calm",
@@ -60,6 +94,7 @@ HKO = Format("hko", ("數值value", "数值value", "value"), missing=())
 _SIGNATURES: tuple[tuple[Format, set[str]], ...] = (
     (ISD_CSV, {"date"}),
     (LCD, set()),
+    (GHCNH, {"winddirectionmeasurementcode"}),
     (ASOS, {"valid"}),
     (TMY3, {"wdirsource"}),
     (KNMI, {"stn", "yyyymmdd"}),
@@ -107,9 +142,11 @@ def recognise(layout: Layout) -> Format:
     if format is not None:
         return format
     if preamble.startswith("toa5"):
-        return Format("toa5")
+        return Format("toa5", zero_needs_speed=True)
     if "windographer" in preamble:
         return Format("windographer")
     if "utcoffsetseconds" in preamble:
-        return Format("open-meteo", missing=())
+        return Format(
+            "open-meteo", missing=(), utc=preamble.count("gmtgmt") + preamble.count("utcutc") > 0
+        )
     return TABLE

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from circjax._shared.errors import DataError
 from circjax.io.formats.publishers import NUMBERS, Format
 from circjax.io.tables import COMPASS, UNREADABLE, Cells, Notes, parse_cells, text_of
-from circjax.records import CALM, MISSING, USED, VARIABLE
+from circjax.records import CALM, MISSING, UNITS, USED, VARIABLE
 
 Floats = NDArray[np.float64]
 Kinds = NDArray[np.int8]
@@ -16,6 +16,7 @@ _CODES = (777, 888, 997, 998, 999, 999.9, 999.99, 999.999, 6999, 7777, 7999, 888
 _LONG_CODES = (9998, 9999, 9999.9, 9999.99, 32766, 32767, 32768, 65535, 99999, 99999.9)
 _HUGE = 999_999
 _VARIABLE_CODE = 990
+ERRONEOUS = b"3", b"7"  # among NOAA's quality codes
 # These could be real angles, but not where no other value is negative.
 _NEGATIVE_CODES = (-99, -99.9, -99.99)
 _SMALL_NEGATIVE_CODES = (-1, -9, -9.9, -9.99, -9.999, -88)
@@ -23,10 +24,15 @@ _FASTEST = 99.0  # m/s; NDBC's code for a missing speed, and above any mean wind
 
 
 def directions(
-    cells: Cells, format: Format, unit: str | None, zero: str | None, notes: Notes
+    cells: Cells,
+    values: Floats,
+    kinds: Kinds,
+    format: Format,
+    unit: str | None,
+    zero: str | None,
+    notes: Notes,
 ) -> tuple[Floats, Kinds]:
-    """Degrees, not yet wrapped, and the kind of each cell."""
-    values, kinds = parse_cells(cells)
+    """Degrees, not yet wrapped, and the kind of each cell, from what the cells say."""
     numeric = kinds == USED
     if format.missing is None:
         _refuse_infinite(values, cells, format, notes)
@@ -39,12 +45,14 @@ def directions(
         kinds[np.isin(values, format.missing)] = MISSING
         kinds[np.isin(values, format.variable)] = VARIABLE
         numeric = kinds == USED
-    scale = {"radians": 180 / np.pi, "tens": 10.0}.get(unit or "", format.scale)
+    scale = format.scale if unit in (None, "degrees") else UNITS[unit]
     if scale != 1:
         values[numeric] *= scale
-    if unit != "radians":
+    if unit not in ("radians", "turns"):
         beyond = numeric & ((values < -360) | (values > 360))
         notes.add(beyond, "directions beyond a full turn were taken as angles all the same")
+    if unit == "hours" and np.mean(values[numeric] > 360.01 if numeric.any() else 0) > 0.05:
+        raise DataError("many of its hours are past 24: write times such as 1730 as 17:30")
     # Canadian files, in tens of degrees, write north as 36 and calm as 0.
     if (zero or ("calm" if unit == "tens" else format.zero)) == "calm":
         kinds[numeric & (values == 0)] = CALM
@@ -84,10 +92,14 @@ def unpack_isd(cells: Cells, notes: Notes) -> tuple[Cells, Cells]:
         parts.append(part)
     # A part that no cell has comes back with a width of zero.
     angle, quality, kind, speed = (part.astype("S8") for part in parts)
-    wrong = np.isin(quality, (b"3", b"7")) & (angle != b"999")
+    wrong = np.isin(quality, ERRONEOUS) & (angle != b"999")
     notes.add(wrong, "directions that the publisher marks as erroneous count as missing")
     angle = np.where(wrong, b"999", angle)
-    angle = np.where(kind == b"C", b"calm", np.where(kind == b"V", b"vrb", angle))
+    # Type V with a number is a wind that varies about that direction.
+    angle = np.where(
+        kind == b"C", b"calm", np.where((kind == b"V") & (angle == b"999") & ~wrong, b"vrb", angle)
+    )
+    speed = np.where(np.isin(rest, ERRONEOUS), b"", speed)
     # A cell without all its parts is passed on with a mark that makes it unreadable.
     return np.where((rest == b"") & (cells != b""), np.strings.add(cells, b"..."), angle), speed
 
@@ -130,11 +142,20 @@ def _plausible_unit(
     if largest <= 6.3 and (values != np.rint(values)).any():
         doubt = "every direction is within 2π of 0, so they may be radians"
         if format is not NUMBERS:
-            raise DataError(f"{doubt}; say which with --units degrees or --units radians")
-        notes.messages.append(f"{doubt}; they were read as degrees (see --units)")
-    elif 30 <= largest <= 36 and len(values) >= 100 and (values == np.rint(values)).all():
+            raise DataError(
+                f"{doubt}; say which with --units degrees or --units radians"
+                + ", or --units turns" * bool(largest <= 1)
+            )
+        others = " or --units turns" * bool(largest <= 1)
+        notes.messages.append(f"{doubt}; they were read as degrees (see --units radians{others})")
+    elif 18 <= largest <= 24 and len(values) >= 20 and values.min() >= 0:
         notes.messages.append(
-            "no direction is above 36, so they may be tens of degrees; "
+            "no value is above 24, so they may be hours of the day (--units hours); "
+            "they were read as degrees (--units degrees confirms it)"
+        )
+    elif 25 <= largest <= 36 and len(values) >= 20 and (values == np.rint(values)).all():
+        notes.messages.append(
+            "no direction is above 36, so they may be tens of degrees (--units tens); "
             "they were read as degrees (--units degrees confirms it)"
         )
     return "degrees"

@@ -18,11 +18,12 @@ from circjax.io.tables._layout import (
     find_layout,
     find_stop,
     is_filler,
+    next_table,
     stray_footer,
 )
 from circjax.io.tables._notes import Notes
 from circjax.io.tables._numbers import is_list, split_list
-from circjax.io.tables._source import Source, display_name, is_workbook, load
+from circjax.io.tables._source import Source, check_size, display_name, is_workbook, load
 from circjax.io.tables._text import normalise
 from circjax.io.tables._times import AmbiguousDates, Times, parse_times
 from circjax.io.tables._workbook import sheet_text
@@ -30,10 +31,14 @@ from circjax.io.tables.names import (
     KNOT,
     MILE_PER_HOUR,
     angle_unit,
+    is_axis,
     is_direction,
+    is_hour,
     is_tally,
     is_towards,
+    is_wind,
     key,
+    other_content,
     speed_factor,
     stem,
 )
@@ -54,22 +59,28 @@ __all__ = [
     "Source",
     "Times",
     "angle_unit",
+    "check_size",
     "display_name",
     "distinct",
     "find_layout",
     "find_stop",
+    "is_axis",
     "is_clock",
     "is_date",
     "is_direction",
     "is_filler",
+    "is_hour",
     "is_list",
     "is_number",
     "is_tally",
     "is_towards",
+    "is_wind",
     "is_workbook",
     "key",
     "load",
+    "next_table",
     "normalise",
+    "other_content",
     "parse_cell",
     "parse_cells",
     "parse_numbers",

@@ -2,52 +2,43 @@
 
 import math
 import re
-import unicodedata
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from circjax._shared.results import COMPASS_POINTS
 from circjax.io.tables._blocks import row_blocks
 from circjax.io.tables._fields import Cells, distinct, hash_slots
-from circjax.records import CALM, MISSING, USED, VARIABLE
+from circjax.records import LANGUAGES, MISSING, USED, compass_point, folded, state_of
 
 # Beyond the four states of a row: a compass point is used, but is in degrees whatever the
 # column's unit, and an unreadable cell is missing, but has to be reported.
 COMPASS, UNREADABLE = 4, 5
 
 _MEMORY_BITS = 17
-_BEARINGS = {point.lower(): 22.5 * index for index, point in enumerate(COMPASS_POINTS)}
-_SPELLED = (("north", "n"), ("east", "e"), ("south", "s"), ("west", "w"))
-_WORDS = (
-    (CALM, re.compile(r"c|calm[aeo]?|clm|windstil(le?)?|still|静风|静穏|靜風|штиль")),
-    (VARIABLE, re.compile(r"v|vrb|vrbl|var|variab(le|el|ile)|umlaufend|veranderlijk")),
-    (MISSING, re.compile(r"[-–—*/?._]*|m|mm|n/?[ad]|<na>|[-+]?nan|nat|null|none|nil|#n/a")),
-    (MISSING, re.compile(r"missing|no ?data|n\.[ad]\.?|\\n")),
-)
 # A comma is a decimal sign, and float() would take "1_0" for ten.
 _FOR_FLOAT = bytes.maketrans(b",_", b".?")
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
 _WITH_UNIT = re.compile(rf"'?({_NUMBER}) ?(?:[°º˚o]|deg(?:rees?)?\.?|度)?")
 _DATE = re.compile(r"\d{1,4}[-/.年 ]+(\d\d?|[a-z]{3,9})[-/.,月 ]+\d|[a-z]{3,9}\.? \d\d?,? \d{4}")
-_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?")
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]\.?(m\.?)?)?|\d{4} ?(utc|gmt|z)")
 
 
+@lru_cache(maxsize=4096)
 def parse_cell(cell: str) -> tuple[float, int]:
     """The number in a cell, NaN if there is none, and the kind of cell."""
-    text = cell.replace("˚", "°").replace("−", "-")
-    text = unicodedata.normalize("NFKC", text).strip().casefold()
+    text = folded(cell)
     if match := _WITH_UNIT.fullmatch(text):
         return float(match[1].replace(",", ".")), USED
     if text.lstrip("+-") in ("inf", "infinity", "∞"):
         return math.inf, USED
-    for kind, words in _WORDS:
-        if words.fullmatch(text):
-            return math.nan, kind
-    for word, letter in _SPELLED:
-        text = text.replace(word, letter)
-    point = text.replace("-", "").replace(" ", "")
-    return (_BEARINGS[point], COMPASS) if point in _BEARINGS else (math.nan, UNREADABLE)
+    if (state := state_of(text)) is not None:
+        return math.nan, state
+    # Which language it is can be told only from the whole column.
+    for language in LANGUAGES if len(text) < 50 and not text[:1].isdigit() else ():
+        if (point := compass_point(text, language)) is not None:
+            return point, COMPASS
+    return math.nan, UNREADABLE
 
 
 def parse_cells(cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.int8]]:

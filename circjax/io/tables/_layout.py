@@ -28,6 +28,8 @@ _HEAD_BYTES = 1 << 20
 _LONGEST_JUDGED = 1 << 16
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|```|%|//\s|sep=.\s*$)')
 _PROSE = re.compile(r"(?i)^[^\d,;]*( (in|at|of|for|the|from|and|on) |wind direction)")
+_RULE = re.compile(r'[\s"|+]*[-=_]{3,}([\s",;|+]+[-=_]{3,})+[\s"|+,;]*|\s*[-=_]{5,}[\s,;]*')
+_ALSO_NAMES = "se", "var", "no", "so", "sv", "nl", "sl", "est", "sud", "on"
 _DIGITS = re.compile(r"[-+\d\s/.,:TZM]+")
 _SUMMARY = re.compile(
     r"(?i)(grand |sub)?totals?|sum(me)?|mean|average|avg|median|count|gesamt"
@@ -63,7 +65,15 @@ def find_layout(text: bytes, header_tests: Sequence[HeaderTest]) -> Layout:
     )
     delimiter, rows, header = next(found, None) or (*tables[0], _any_header(tables[0][1]))
     first = _first_row(lines, rows, header, skip)
-    sample = [row for row in rows[first:] if _is_row(row)]
+    last = next(
+        (
+            i
+            for i in range(first + 1, len(rows))
+            if header is not None and _starts_table(rows[i - 1 : i + 2], rows[header])
+        ),
+        len(rows),
+    )
+    sample = [row for row in rows[first:last] if _is_row(row)]
     width = Counter(map(len, sample)).most_common(1)[0][0] if sample else 1
     if header is None:
         names = [f"field {number + 1}" for number in range(width)]
@@ -71,13 +81,59 @@ def find_layout(text: bytes, header_tests: Sequence[HeaderTest]) -> Layout:
         names = _aligned(lines[header], rows[header], sample, width, delimiter)
     notes = [] if header is None else rows[header + 1 : first]
     units = [" ".join(row[i] for row in notes if i < len(row)) for i in range(len(names))]
+    if _are_heights(names, units, sample):
+        names = [f"{name} {height}m" for name, height in zip(names, sample[0], strict=False)]
+        first, sample = rows.index(sample[0], first) + 1, sample[1:]
     start = sum(len(line) + 1 for line in raw[:first])
     return Layout(delimiter, names, header is not None, units, lines[:first], sample, start)
 
 
-def find_stop(text: bytes, layout: Layout) -> int:
-    """The offset at which the data ends and footers, totals and blank lines begin."""
-    stop = len(text)
+def _are_heights(names: list[str], units: list[str], sample: list[list[str]]) -> bool:
+    """NREL's SAM writes names, then units, then a row that gives each column's height."""
+    known = {name.lower() for name in names} <= {"temperature", "pressure", "speed", "direction"}
+    if not (known and all(units) and sample and len(sample[0]) == len(names)):
+        return False
+    heights = {
+        kind: {h for n, h in zip(names, sample[0], strict=True) if n.lower() == kind}
+        for kind in ("speed", "direction")
+    }
+    return all(h.replace(".", "").isdecimal() for h in sample[0]) and bool(
+        heights["speed"] & heights["direction"] - {"0"}
+    )
+
+
+def _starts_table(rows: list[list[str]], names: list[str]) -> bool:
+    """Whether three lines are a blank one, the header of another table, and a row."""
+    if len(rows) < 3 or any(rows[0]) or _is_row(rows[1]) or not _is_row(rows[2]):
+        return False
+    filled = [field for field in rows[1] if field]
+    return (
+        len(filled) > 1 and not is_comment(filled[0]) and filled[1:] != [n for n in names if n][1:]
+    )
+
+
+def next_table(text: bytes, layout: Layout) -> int:
+    """The offset at which another table begins, or else the text's length."""
+    blank = re.compile(rb"\n[,;\t]*\n")
+    # Most files have no such line, and a plain search is far quicker.
+    if layout.named and any(
+        text.find(b"\n" + mark, layout.start) >= 0
+        for mark in (b"\n", 2 * layout.delimiter.encode())
+    ):
+        for match in blank.finditer(text, layout.start):
+            lines = [
+                "",
+                *map(
+                    text_of, text[match.end() : match.end() + _LONGEST_JUDGED].split(b"\n", 2)[:2]
+                ),
+            ]
+            if _starts_table([split_line(line, layout.delimiter) for line in lines], layout.names):
+                return match.end()
+    return len(text)
+
+
+def find_stop(text: bytes, layout: Layout, stop: int) -> int:
+    """The offset at or before `stop` at which footers, totals and blank lines begin."""
     for _ in range(_HEAD_LINES):
         if stop <= layout.start:
             break
@@ -105,7 +161,8 @@ def is_filler(line: str, layout: Layout) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return _COMMENT.match(line) is not None
+    """Whether a line is a comment, or a rule drawn across the table."""
+    return bool(_COMMENT.match(line) or _RULE.fullmatch(line))
 
 
 def _until_rows(lines: list[str]) -> list[str]:
@@ -154,7 +211,7 @@ def _is_row(row: list[str]) -> bool:
         return False
     # Nor must a column named "v" or "w".
     words = [field for field in row if len(field) > 1 or field in ("N", "E", "S", "W")]
-    kinds = [parse_cell(word)[1] for word in words if word.lower() not in ("se", "var")]
+    kinds = [parse_cell(word)[1] for word in words if word.lower() not in _ALSO_NAMES]
     plain = {"SE", "NA", "NaN", "nan"} & set(row)
     return bool(plain) or any(kind in (COMPASS, CALM, VARIABLE) for kind in kinds)
 
@@ -194,6 +251,7 @@ def _named_header(rows: list[list[str]], test: HeaderTest, delimiter: str) -> in
         elif (
             (len(row) > 1 or delimiter == WHOLE_LINE)
             and (header is None or row != rows[header])
+            and not (is_comment(row[0]) and _PROSE.search(" ".join(row)) and delimiter == SPACES)
             and not (header is not None and index == header + 1 and _is_lesser(row, rows[header]))
             and test(row)
         ):

@@ -31,7 +31,7 @@ _NAME = r"(?P<name>[a-z]{3,9})\.?"
 _DATES = (
     r"(?P<year>0000)[-/. ](?P<month>00?)[-/. ](?P<day>00?)",
     r"(?P<year>0000)~{3}(?P<month>00?)~{3}(?P<day>00?)~{3}",  # 2024年1月31日, byte for byte
-    r"(?P<first>00?)(?P<mark>[-/.])(?P<other>00?)[-/.](?P<year>0000|00)",
+    r"(?P<first>00?)(?P<mark>[-/. ])(?P<other>00?)[-/. ](?P<year>0000|00)",
     rf"(?P<day>00?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}[-/, ]*(?P<year>0000|00)",
     rf"{_NAME}[- ](?P<day>00?)(?:st|nd|rd|th)?[-, ]+(?P<year>0000)",
     rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)",
@@ -44,7 +44,7 @@ _STAMPS = [
         rf"(?:[t_ :]?(?P<hour>00)(?::?(?P<minute>00)(?::?(?P<second>00))?)?)?{_ZONE}"
     ),
 ]
-_CLOCKS = [re.compile(_CLOCK + _ZONE), re.compile(r"(?P<hour>00?)(?P<minute>00)z?")]
+_CLOCKS = [re.compile(_CLOCK + _ZONE), re.compile(r"(?P<hour>00?)(?P<minute>00) ?(?:z|utc|gmt)?")]
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MONTH_NUMBERS = {name: number for number, name in enumerate(_MONTHS.split(), 1)}
 _MONTH_NUMBERS |= {"mrz": 3, "mrt": 3, "mai": 5, "mei": 5, "okt": 10, "dez": 12}

@@ -12,10 +12,12 @@ _DIRECTION = re.compile(
 )
 _DIRECTION_WORDS = {"dir", "wd", "wdir", "drct", "dirn", "vane"}
 _ANGLE_WORDS = {"angle", "angles", "theta", "bearing", "bearings", "azimuth", "heading", "θ"}
+_AXIS_WORDS = {"orientation", "orientations", "strike", "strikes", "axis", "axes", "lineation"}
+_ANGLE_WORDS |= _AXIS_WORDS | {"trend", "aspect"}
 _ANGLE_UNITS = {"deg", "degrees", "rad", "radians", "compass"}
 _SPEED = re.compile(
     r"speed|spd|geschw|snelheid|vitesse|veloci|hastighe|windforce|风速|風速|풍속|скорост"
-    r"|^(ff|sknt|sped)$|^ws\d"
+    r"|^(ff|sknt|sped|wspm|ws[ae]vg?)$|^ws\d"
 )
 _SPEED_WORDS = {"ws", "wsp", "vel", "wv"}
 _DECOY = re.compile(
@@ -25,6 +27,7 @@ _DECOY = re.compile(
 )
 _DECOY_WORDS = {"sd", "sig", "max", "qc", "qa", "qf", "q", "code", "count", "var", "err", "sun"}
 _DECOY_WORDS |= {"hi", "high", "range", "type", "unit", "units", "id", "valid", "ti", "dev"}
+_DECOY_WORDS |= {"filter", "nr", "lower", "upper"}
 _OTHER_QUANTITY = re.compile(r"^temp|pressure|humid|precip|rain|latitude|longitude")
 _SPREAD = re.compile(r"std(?!ir)|deviation|sigma|variance|spread")
 _SPREAD_WORDS, _FLAG_WORDS = {"sd", "sig", "dev"}, {"flag", "quality", "qc", "qa", "qf"}
@@ -38,7 +41,7 @@ _SPEED_UNITS = (
     (r"kn|kts?|knots?", KNOT),
     (r"cm/s", 0.01),
     (r"0\.1 ?m/s", 0.1),
-    (r"m ?/ ?s(ec)?|m s\W*1|ms|mps|met(re|er)s?(/| per )sec(ond)?", 1.0),
+    (r"m ?/ ?s(ec)?|m s\W*1|m\+1s-1|ms|mps|met(re|er)s?(/| per )sec(ond)?", 1.0),
 )
 _TIME_PARTS = {
     "year": ("year", "yr", "yy", "yyyy", "jahr", "annee", "ano", "年"),
@@ -113,7 +116,30 @@ def is_towards(name: str) -> bool:
 
 
 def is_tally(name: str) -> bool:
-    return stem(name) in ("count", "counts", "frequency", "freq", "weight", "weights")
+    return bool(re.fullmatch("counts?|freq(uenc(y|ies))?|weights?|n|w|number|tally", stem(name)))
+
+
+def is_axis(name: str) -> bool:
+    """Whether the name is that of a line, which points both ways."""
+    return bool(_words(name) & _AXIS_WORDS)
+
+
+def is_wind(name: str) -> bool:
+    return bool(
+        re.search(
+            r"wind|wnd|(?<!e)vi?ent|vane|angin|wiatr|风|風|풍|ветр|^(wd|wdir|dd|ddd|drct)(\d|$)",
+            key(name),
+        )
+    )
+
+
+def is_hour(name: str) -> bool:
+    return stem(name) in ("hour", "hours", "hourofday", "timeofday", "decimalhour", "decimalhours")
+
+
+def is_packed_clock(name: str) -> bool:
+    """Whether the name suits times written as 1730. Loggers name that column by its time zone."""
+    return bool(re.fullmatch("time|hhmm|hrmn|utc|gmt|[a-z]{1,2}st|[cemp]dt|cet", stem(name)))
 
 
 def is_stamp(name: str) -> bool:

@@ -1,0 +1,91 @@
+"""The columns that say more of a row: a remark, a quality code, a kind of report or a weight."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._shared.angles import Floats
+from circjax._shared.errors import DataError
+from circjax.io.formats import Format, wind
+from circjax.io.tables import Cells, Notes, distinct, key, parse_cell, parse_numbers, text_of
+from circjax.records import CALM, MISSING, USED, VARIABLE, Rows
+
+Beside = dict[str, Cells]
+_ROUTINE = "fm15"
+
+
+def overrule(
+    beside: Beside,
+    format: Format,
+    degrees: Floats,
+    status: NDArray[np.int8],
+    speeds: Floats | None,
+    notes: Notes,
+) -> None:
+    """Change the rows' status and speeds where another column knows better than the number."""
+    if "remark" in beside:
+        unique, place = distinct(beside["remark"])
+        # NOAA writes "C-Calm" and "V-Variable".
+        said = np.array(
+            [parse_cell(text_of(cell).rpartition("-")[2])[1] for cell in unique.tolist()]
+        )[place]
+        # For NOAA, a variable wind that has a direction varies about it.
+        status[(said == VARIABLE) & ((status != USED) | (not format.directions))] = VARIABLE
+        status[said == CALM] = CALM
+    if "quality" in beside:
+        wrong = np.isin(beside["quality"], wind.ERRONEOUS) & (status == USED)
+        notes.add(wrong, "directions that the publisher marks as erroneous count as missing")
+        status[wrong] = MISSING
+    if speeds is not None and "speed quality" in beside:
+        speeds[np.isin(beside["speed quality"], wind.ERRONEOUS)] = np.nan
+    if speeds is not None and format.zero_needs_speed:
+        failed = (degrees == 0) & np.isnan(speeds) & (status == USED)
+        notes.add(failed, "direction 0 with no speed is a logger's failure, and counts as missing")
+        status[failed] = MISSING
+
+
+def weights(beside: Beside, status: NDArray[np.int8], notes: Notes) -> Floats | None:
+    """Each row's weight, which a used row must have."""
+    if "weight" not in beside:
+        return None
+    values = parse_numbers(beside["weight"])
+    if (bad := ~(values >= 0) & (status == USED)).any():
+        cell = text_of(beside["weight"][bad.argmax()])
+        raise DataError(f"{notes.where(bad)}: the weight {cell!r} is not a number of 0 or more")
+    doubtful = np.strings.rfind(beside["weight"], b",") == np.strings.str_len(beside["weight"]) - 4
+    if (doubtful := doubtful & (np.strings.find(beside["weight"], b",") > 0)).any():
+        cell = text_of(beside["weight"][doubtful.argmax()])
+        raise DataError(
+            f"{notes.where(doubtful)}: the comma in the weight {cell!r} could mark "
+            "thousands or decimals; write it without"
+        )
+    return values
+
+
+def routine_rows(beside: Beside, rows: Rows, only: bool, notes: Notes) -> Rows:
+    """Special reports come when the weather changes, so they pull the mean towards storms."""
+    if "report" not in beside:
+        if only:
+            raise DataError("--routine needs the report types of NOAA's ISD, LCD or GHCNh")
+        return rows
+    unique, place = distinct(beside["report"])
+    kinds = np.array([key(text_of(cell))[:4] for cell in unique.tolist()])[place]
+    others = (kinds != _ROUTINE) & (rows.status == USED)
+    if _ROUTINE not in kinds or not (only or others.any()):
+        if only:
+            raise DataError("it has no routine reports (FM-15); leave out --routine")
+        return rows
+    if only:
+        notes.messages.append(
+            f"{np.sum(kinds != _ROUTINE):,} rows that are not routine reports were left out"
+        )
+        return rows.take(kinds == _ROUTINE)
+    names, counts = np.unique(kinds[others], return_counts=True)
+    listed = ", ".join(
+        f"{count:,} {name.upper().replace('FM', 'FM-') or 'unmarked'}"
+        for name, count in zip(names, counts, strict=True)
+    )
+    notes.messages.append(
+        f"{others.sum():,} of the used rows are not routine reports ({listed}), and can bias the "
+        "result; --routine keeps only the FM-15 rows"
+    )
+    return rows
