@@ -163,4 +163,26 @@ def ten_thousand():
     ]
 
 
-BENCHMARKS = [new_process, rounded, exact, many, ten_thousand]
+def grid():
+    """Components of the wind in a NetCDF file, laid out by time as ERA5's are."""
+    import xarray
+
+    rng, dims = np.random.default_rng(0), ("time", "latitude", "longitude")
+    theta = np.float32([hourly_winds(rng, LAWS[i % 4], step=0) for i in range(2000)]).T
+    times = np.datetime64("2021-01-01", "ns") + np.arange(8760) * np.timedelta64(1, "h")
+    winds = {"u10": -np.sin(theta), "v10": -np.cos(theta)}
+    dataset = xarray.Dataset({k: (dims, v.reshape(-1, 40, 50)) for k, v in winds.items()})
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "grid.nc")
+        dataset.assign_coords(time=times).to_netcdf(path, engine="h5netcdf")
+        del dataset, winds
+        circjax.fit_many(theta.T[:32], [1, 2])
+        few = clock(lambda: circjax.fit_many(theta.T[:200], [1, 2]))[0]
+        seconds, found = clock(lambda: circjax.fit_many(path, [1, 2]))
+    work = "a NetCDF grid of 2,000 points by 8,760 hours, sizes 1 and 2"
+    return [
+        row(work, seconds, "200 in memory", few, f"{len(found.failed)} failed", None, peak_mb())
+    ]
+
+
+BENCHMARKS = [new_process, rounded, exact, many, ten_thousand, grid]

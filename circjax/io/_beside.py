@@ -1,12 +1,14 @@
 """The columns that say more of a row: a remark, a quality code, a kind of report or a weight."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
 from circjax.io.formats import Format, wind
-from circjax.io.tables import Cells, Notes, distinct, key, parse_cell, parse_numbers, text_of
+from circjax.io.tables import Cells, Notes, distinct, key, parse_cell, text_of
 from circjax.records import CALM, MISSING, USED, VARIABLE, Rows
 
 Beside = dict[str, Cells]
@@ -47,17 +49,18 @@ def weights(beside: Beside, status: NDArray[np.int8], notes: Notes) -> Floats | 
     """Each row's weight, which a used row must have."""
     if "weight" not in beside:
         return None
-    values = parse_numbers(beside["weight"])
-    if (bad := ~(values >= 0) & (status == USED)).any():
-        cell = text_of(beside["weight"][bad.argmax()])
+    unique, place = distinct(beside["weight"])
+    cells = [re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", text_of(cell)) for cell in unique.tolist()]
+    values, kinds = np.array(list(map(parse_cell, cells)))[place].T
+    if (bad := ~((values >= 0) & (values < np.inf) & (kinds == USED)) & (status == USED)).any():
+        cell = cells[place[bad.argmax()]]
         raise DataError(f"{notes.where(bad)}: the weight {cell!r} is not a number of 0 or more")
-    doubtful = np.strings.rfind(beside["weight"], b",") == np.strings.str_len(beside["weight"]) - 4
-    if (doubtful := doubtful & (np.strings.find(beside["weight"], b",") > 0)).any():
-        cell = text_of(beside["weight"][doubtful.argmax()])
-        raise DataError(
-            f"{notes.where(doubtful)}: the comma in the weight {cell!r} could mark "
-            "thousands or decimals; write it without"
-        )
+    marked = [cell for cell in cells if re.search("[.,]", cell)]
+    if marked and all(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) for cell in marked):
+        doubt = f"the mark in weights such as {marked[0]!r} could be for thousands or decimals"
+        if any(map(str.isdecimal, cells)):
+            raise DataError(f"{doubt}: write them without it, or with another number of decimals")
+        notes.messages.append(f"{doubt}, and was read as decimals")
     return values
 
 

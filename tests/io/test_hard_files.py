@@ -77,7 +77,7 @@ MEANS = {
         {"column": 1}, 40.5, "2000",
     ),
     "long comment": (
-        "# If they have no letter for the direction, they give an azimuth. / "
+        "# If rakes have no letter indicating direction, they indicate / # an azimuth. / "
         "#Strike Dip Rake / 045 61S 80E / 036 59S 80W", {}, 40.5, "2000",
     ),
     "type V": (isd("110,1,V,0051,1", "999,9,V,0010,1"), {}, 110, "1010"),
@@ -161,6 +161,10 @@ def test_a_refusal_names_the_flag_that_works(quietly):
         quietly(MEANS["turns"][0])
     with pytest.raises(DataError, match="line 3: the weight '-1'"):
         quietly("angle,n / 10,1 / 20,-1", weight_column="n")
+    for mark in ".,":
+        with pytest.raises(DataError, match="thousands or decimals"):
+            quietly(f"angle;n / 10;950 / 20;2{mark}087", weight_column="n")
+    assert list(quietly("angle;n / 10;0,5 / 20;2 087", weight_column="n").weights) == [0.5, 2087]
 
 
 def test_special_reports_are_counted_and_can_be_left_out(quietly):

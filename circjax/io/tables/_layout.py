@@ -247,11 +247,12 @@ def _named_header(rows: list[list[str]], test: HeaderTest, delimiter: str) -> in
             if header is not None:
                 spare = len(row) - len(rows[header])
                 fits = spare == 0 or (spare > 0 and not any(row[-spare:]))
-                scores[header] += 4 if fits else spare <= 1
+                # Rows may leave off their last fields, but under a comment that shows it is prose.
+                near = spare <= 1 and (spare >= -1 or not is_comment(rows[header][0]))
+                scores[header] += 4 if fits else near
         elif (
             (len(row) > 1 or delimiter == WHOLE_LINE)
             and (header is None or row != rows[header])
-            and not (is_comment(row[0]) and _PROSE.search(" ".join(row)) and delimiter == SPACES)
             and not (header is not None and index == header + 1 and _is_lesser(row, rows[header]))
             and test(row)
         ):
