@@ -18,6 +18,9 @@ _HOMES = {
     "describe": "analysis.data",
     "Description": "analysis.data",
     "Descriptions": "analysis.data",
+    "Descriptions": "analysis.data",
+    "SphereDescription": "analysis.data",
+    "SphereComparison": "analysis.ranking",
     "compare": "analysis.ranking",
     "Comparison": "analysis.ranking",
     "fit_many": "analysis.ranking",
@@ -60,6 +63,7 @@ if TYPE_CHECKING:
     from circjax import study as study
     from circjax.analysis.data import Description as Description
     from circjax.analysis.data import Descriptions as Descriptions
+    from circjax.analysis.data import SphereDescription as SphereDescription
     from circjax.analysis.data import between as between
     from circjax.analysis.data import describe as describe
     from circjax.analysis.data import impute as impute
@@ -85,6 +89,7 @@ if TYPE_CHECKING:
     from circjax.analysis.ranking import Comparison as Comparison
     from circjax.analysis.ranking import GroupComparison as GroupComparison
     from circjax.analysis.ranking import ManyFits as ManyFits
+    from circjax.analysis.ranking import SphereComparison as SphereComparison
     from circjax.analysis.ranking import compare as compare
     from circjax.analysis.ranking import compare_groups as compare_groups
     from circjax.analysis.ranking import fit_many as fit_many

@@ -13,7 +13,8 @@ from circjax.bayes._analyses import family, lfrm, mixture, nnts
 from circjax.bayes._arviz import load
 from circjax.bayes._checks import PredictiveCheck
 from circjax.bayes._posterior import Posterior, summarise_angles
-from circjax.bayes._sizes import SizePosterior, components, orders
+from circjax.bayes._size_posterior import SizePosterior
+from circjax.bayes._sizes import components, orders
 from circjax.bayes.models import LFRMPrior, MixturePrior, NNTSPrior
 
 __all__ = [

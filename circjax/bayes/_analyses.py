@@ -16,11 +16,10 @@ from circjax.analysis.data import (
     Data,
     Dependence,
     Resolution,
-    as_angles,
+    Vectors,
     as_sample,
-    is_matrix,
-    plain_vectors,
-    unit_rows,
+    on_circle_or_sphere,
+    require_plain,
 )
 from circjax.analysis.fits import (
     CircularFit,
@@ -32,8 +31,8 @@ from circjax.analysis.fits import (
     fit_single,
 )
 from circjax.analysis.lfrm import fit_lfrm
-from circjax.bayes import _likelihoods, _loo, _replicates, models
-from circjax.bayes._checks import at_each_draw, loglik_at_each_draw, thinned
+from circjax.bayes import _likelihoods, _loo, _replicates, _sphere, models
+from circjax.bayes._checks import loglik_at_each_draw, thinned, thinned_logs
 from circjax.bayes._identify import family_memberships, relabelled, vmf_memberships
 from circjax.bayes._inference import Draws, Effort, Method, Model, explore
 from circjax.bayes._likelihoods import Counts, mixture_logs
@@ -47,8 +46,7 @@ from circjax.bayes._priors import (
     checked_prior,
 )
 from circjax.distributions.internal import Domain, Domains, Family, as_family, from_free, to_free
-from circjax.estimators.internal import Rows, at_edge, rows_of_angles
-from circjax.records import checked_weights
+from circjax.estimators.internal import at_edge, rows_of_angles
 from circjax.stats.phase import minimum_phase
 
 
@@ -95,10 +93,6 @@ def _on_counts(
     return explore(model, whole, {"prior": prior}, start, effort), whole, True
 
 
-def _thinned_logs(logs: Any, points: Any, parameters: tuple[Any, ...], most: int) -> Any:
-    return at_each_draw(logs, points, thinned(parameters, most))
-
-
 def _sites(domains: Domains) -> dict[str, Site]:
     return {name: Site(d, ("component",) * d.vector) for name, d in domains.items()}
 
@@ -118,7 +112,7 @@ def _circle_posterior(
     own = _likelihoods.counts_of(sample)[0] if not whole and len(sample.angles) <= 2500 else counts
     exact = (whole or own is not counts) and not (sample.weighted or sample.dependent)
     pointwise = Pointwise(
-        partial(_thinned_logs, logs, own, parameters),
+        partial(thinned_logs, logs, own, parameters),
         own.bins.shares * sample.n,
         sample.positions if exact else None,
         partial(_loo.by_blocks, sample, counts) if sample.dependent else None,
@@ -216,41 +210,14 @@ def nnts_posterior(fit: NNTSFit, prior: NNTSPrior, effort: Effort) -> Posterior:
     )
 
 
-def _sphere_logs(x: Any, *parameters: Any) -> Any:
-    """Pickle cannot name the jitted kernel itself."""
-    return distributions.vmf_mixture.logpdf(x, *parameters)
-
-
 @in_float64
-def _sphere_posterior(
-    data: Any, size: int, weights: ArrayLike | None, prior: MixturePrior, effort: Effort
-) -> Posterior:
-    x, names = unit_rows(data), ("weights", "means", "kappas")
-    if not isinstance(x, np.ndarray):
-        raise DataError("the Bayesian mixture takes dense vectors")
-    counts = np.ones(len(x)) if weights is None else checked_weights(weights, len(x))
-    fit = fit_mixture(x, size, weights=counts, seed=effort.seed)
+def _sphere_posterior(data: Vectors, size: int, prior: MixturePrior, effort: Effort) -> Posterior:
+    fit, (x, counts) = fit_mixture(data, size, seed=effort.seed), data.in_memory()
     start = _mixture_start(fit, fit.n, prior, "means")
     found = explore(
         Model(models.sphere_mixture, (size,)), x, {"prior": prior, "weight": counts}, start, effort
     )
-    some = np.random.default_rng(0).permutation(len(x))[:512]
-    values = {name: found.values[name] for name in names}
-    shares = vmf_memberships(values, Rows(x[some], counts[some], np.zeros(1)))
-    found = found._replace(values=relabelled(values, shares, counts[some]))
-    parameters = _flat(found.values, *names)
-    pointwise = Pointwise(
-        partial(_thinned_logs, _sphere_logs, x, parameters),
-        counts,
-        np.arange(len(x)) if weights is None else None,
-    )
-    dependence = Dependence(1.0, fit.n, "Rows on the sphere are treated as independent.")
-    sites = _sites(distributions.von_mises_mixture.FAMILY.parameters)
-    sites = {name: sites.get(name, Site(dims=("component", "axis"), unit=True)) for name in names}
-    simulate = partial(_replicates.on_sphere, x, counts, parameters)
-    return Posterior(
-        "mixture", size, effort.method, found, dependence, pointwise, sites=sites, simulate=simulate
-    )
+    return _sphere.from_draws(x, counts, found, effort.method)
 
 
 def mixture(
@@ -291,12 +258,12 @@ def mixture(
     effort, component = Effort(method, chains, draws, warmup, seed), as_family(family)
     tuned = component is distributions.von_mises.FAMILY and not background
     prior = checked_prior(prior, MixturePrior) if tuned else checked_family_prior(prior, component)
-    if vectors := is_matrix(data):
-        data, weights = plain_vectors(data, weights)
-    if vectors and data.shape[1] != 2 and tuned:
-        result = _sphere_posterior(data, components, weights, prior, effort)
+    data, weights = on_circle_or_sphere(data, weights)
+    if isinstance(data, Vectors):
+        require_plain(family=not tuned, resolution=resolution not in ("auto", None, 0))
+        result = _sphere_posterior(data, components, prior, effort)
     else:
-        sample = as_sample(as_angles(data) if vectors else data, weights, resolution, independent)
+        sample = as_sample(data, weights, resolution, independent)
         fit = quietly(
             fit_mixture, sample, components, seed=seed, family=component, background=background
         )
@@ -410,7 +377,7 @@ def lfrm(
     found = found._replace(values={name: found.values[name] for name in values})
     parameters, data = _flat(found.values, *values), (fit._sums, prior.x_loc, prior.x_kappa)
     pointwise = Pointwise(
-        partial(_thinned_logs, _lfrm_logs, data, parameters),
+        partial(thinned_logs, _lfrm_logs, data, parameters),
         np.ones(fit.groups),
         np.arange(fit.groups),
     )

@@ -55,6 +55,11 @@ def thinned(parameters: tuple[Any, ...], count: int) -> tuple[Any, ...]:
     return tuple(values[index] for values in parameters)
 
 
+def thinned_logs(logs: Any, points: Any, parameters: Any, most: int) -> Floats:
+    """`at_each_draw` for at most so many draws."""
+    return at_each_draw(logs, points, thinned(parameters, most))
+
+
 def mode_probabilities(family: Any, parameters: tuple[Any, ...]) -> dict[int, float]:
     """The share of draws with each number of peaks, as seen on a half-degree grid."""
     logs = at_each_draw(family.logpdf, np.arange(720) * TWO_PI / 720, thinned(parameters, 2000))
@@ -67,6 +72,8 @@ class PredictiveCheck(Result):
     """The data beside replicates as dependent as it is, for "sectors", "moments" and "watson".
 
     Moments are the means of cos θ, sin θ, cos 2θ and so on. A p-value near 0 shows a misfit.
+    Vectors have "elongation", which is 1 for round clusters, and "tails", the standard deviation
+    of the rows' log-density.
     """
 
     observed: dict[str, Floats]
@@ -78,6 +85,7 @@ class PredictiveCheck(Result):
         bands = {
             name: np.quantile(self.replicated[name], [0.025, 0.975], axis=0)
             for name in ("sectors", "moments")
+            if name in self.replicated
         }
         parts = {
             name: {"observed": self.observed[name], "low": low, "high": high}
@@ -90,6 +98,8 @@ class PredictiveCheck(Result):
             "sectors": "sector counts",
             "moments": "trigonometric moments",
             "watson": "Watson's U²",
+            "elongation": "round clusters",
+            "tails": "spread of the log-density",
         }
         return table(
             ("predictive check", "p"), [(names[k], f"{p:.3f}") for k, p in self.p_values.items()]

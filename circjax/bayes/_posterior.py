@@ -117,6 +117,7 @@ class Posterior(Result):
         *,
         sites: dict[str, Site] | None = None,
         simulate: Callable[[Any, int], Replicates] | None = None,
+        check: Callable[[int], _checks.PredictiveCheck] | None = None,
     ) -> None:
         self.model, self.size, self.method, self.dependence = model, size, method, dependence
         self._sites = sites or dict.fromkeys(found.values, Site())
@@ -127,6 +128,7 @@ class Posterior(Result):
             for k, v in found.values.items()
         }
         self._simulate = partial(_replicates.on_circle, *circle) if circle else simulate
+        self._check = check
         self._predictive: dict[str, dict[str, Any]] = {}
         self._found, self._pointwise, self._circle = found, pointwise, circle
         self.divergences = int(np.sum(found.stats.get("diverging", 0)))
@@ -142,10 +144,12 @@ class Posterior(Result):
         for name, draws in self.values.items():
             describe: Any = summarise_angles if name in self._angles else _summary
             columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
-            fold = self._fold(name)
-            rows = [
-                describe(fold * column, 0.95, diagnose=self.method == "nuts") for column in columns
-            ]
+            # A mean in hundreds of dimensions would take long to diagnose, and mixes as kappa does.
+            fold, chains = (
+                self._fold(name),
+                self.method in ("nuts", "gibbs") and len(columns) <= 200,
+            )
+            rows = [describe(fold * column, 0.95, diagnose=chains) for column in columns]
             rows = [
                 {k: v if k in ("rhat", "ess") else v / fold for k, v in row.items()} for row in rows
             ]
@@ -302,7 +306,10 @@ class Posterior(Result):
         return _checks.mode_probabilities(*self._on_circle()[1:])
 
     def predictive_check(self, sectors: int = 16, seed: int = 0) -> _checks.PredictiveCheck:
-        """Checks on sector counts, trigonometric moments and Watson's U²."""
+        """Checks on sector counts, trigonometric moments and Watson's U², or on clusters' shapes."""
+        if self._check:
+            self._needs_draws()
+            return self._check(seed)
         return _checks.predictive_check(
             *self._on_circle(), whole_number(sectors, "sectors", 2, 360), seed
         )
@@ -326,6 +333,8 @@ class Posterior(Result):
     def _table(self) -> str:
         rows = []
         for name, part in self.to_dict()["summary"].items():
+            if np.ndim(part["mean"]) == 2 and np.size(part["mean"]) > 40:
+                continue
             for index in list(np.ndindex(np.shape(part["mean"])))[:40]:
                 label = name
                 cell = {key: float(np.array(v, float)[index]) for key, v in part.items()}

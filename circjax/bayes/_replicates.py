@@ -22,7 +22,7 @@ def _spaced(count: int, most: int) -> Any:
     return np.linspace(0, count - 1, max(min(count, most), 1)).astype(int)
 
 
-def _rows_by_weight(weights: Any, most: int) -> Any:
+def rows_by_weight(weights: Any, most: int) -> Any:
     count = max(min(round(weights.sum()), most), 1)
     return np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count * weights.sum())
 
@@ -37,7 +37,7 @@ def on_circle(
 ) -> Replicates:
     """Independent rows, rounded to the data's grid."""
     if sample.weighted:
-        seen = sample.angles[_rows_by_weight(sample.weights, most)]
+        seen = sample.angles[rows_by_weight(sample.weights, most)]
     else:
         seen = sample.row_angles[_spaced(sample.record.used, most)]
     theta = _at_each_draw(lambda k, *own: family.sample(k, *own, seen.shape), key, parameters)
@@ -49,7 +49,7 @@ def on_circle(
 def on_sphere(
     x: Any, weights: Any, parameters: tuple[Any, ...], key: Array, most: int
 ) -> Replicates:
-    seen = x[_rows_by_weight(weights, most // x.shape[1])]
+    seen = x[rows_by_weight(weights, most // x.shape[1])]
     return "x", seen, _at_each_draw(partial(vmf_mixture.sample, shape=len(seen)), key, parameters)
 
 

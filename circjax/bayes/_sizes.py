@@ -1,13 +1,11 @@
 """The posterior on the number of components, or on the NNTS order."""
 
 import math
-import os
 import threading
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,107 +14,29 @@ from scipy.special import softmax
 
 from circjax._shared.compute import Progress, as_progress, in_float64
 from circjax._shared.errors import DataError, FitWarning
-from circjax._shared.results import Result, plain, table
-from circjax.analysis.data import Data, Dependence, Resolution, Sample, as_sample
+from circjax.analysis.data import (
+    Data,
+    Resolution,
+    Sample,
+    Vectors,
+    as_sample,
+    on_circle_or_sphere,
+    require_plain,
+)
 from circjax.analysis.fits import family_mixture_path, fit_order, mixture_paths
-from circjax.analysis.ranking import Sizes, plan_for, short_record_note
-from circjax.bayes import _analyses, _checks, _likelihoods, _loo
+from circjax.analysis.ranking import Sizes, checked_sizes, plan_for, short_record_note
+from circjax.bayes import _analyses, _checks, _likelihoods, _loo, _sphere
 from circjax.bayes._evidence import mixture_target, nnts_target
 from circjax.bayes._evidence.estimate import Evidence, evidence
 from circjax.bayes._evidence.family_target import FamilyTarget
 from circjax.bayes._inference import Effort, side_by_side
 from circjax.bayes._posterior import Posterior
 from circjax.bayes._priors import MixturePrior, NNTSPrior, checked_family_prior, checked_prior
+from circjax.bayes._size_posterior import SizePosterior, SizePrior, prior_weights
 from circjax.distributions import von_mises
 from circjax.distributions.internal import Family, as_family
-from circjax.records import Record
 
 _USUAL, _WARMUP = range(1, 7), 450
-SizePrior = Callable[[int], float]
-
-
-@dataclass(frozen=True, repr=False)
-class SizePosterior(Result):
-    """`components` has a dict for each size, and `best` is the NUTS posterior of the likeliest.
-
-    For dependent rows, log evidences are those of a likelihood that allows for the dependence at
-    each angular scale, and `loo` leaves out blocks of time.
-    `independent_size` is what plain BIC, which treats rows as independent, would choose.
-    """
-
-    family: str
-    data: Record
-    components: list[dict[str, Any]]
-    mode_probabilities: dict[int, float]
-    best: Posterior
-    check: _checks.PredictiveCheck
-    dependence: Dependence
-    independent_size: int
-    notes: list[str]
-
-    @property
-    def probabilities(self) -> dict[int, float]:
-        """The posterior probability of each size."""
-        return {row["size"]: row["probability"] for row in self.components}
-
-    @property
-    def draws(self) -> Any:
-        """The best size's draws, in ArviZ's container."""
-        return self.best.draws
-
-    def add_predictive(self, seed: int = 0) -> Any:
-        """Add a `posterior_predictive` group to `draws`, and return them, as `best` does."""
-        return self.best.add_predictive(seed)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the best size's draws as NetCDF, with this whole result among the attributes."""
-        self.best._save(path, self)
-
-    def to_dict(self) -> dict[str, Any]:
-        modes = [{"count": count, "probability": p} for count, p in self.mode_probabilities.items()]
-        fields = {name: value for name, value in vars(self).items() if name != "mode_probabilities"}
-        return plain(fields | {"data": self.data.to_dict(), "modes": modes})
-
-    def __str__(self) -> str:
-        size = self.best.size or 0
-        modes = max(self.mode_probabilities, key=self.mode_probabilities.__getitem__)
-        what = f"order {size}" if self.family == "nnts" else f"{size} component{'s' * (size > 1)}"
-        finding = (
-            f"The data supports {what}, with probability {self.probabilities[size]:.2f}, "
-            f"and {modes} mode{'s' * (modes != 1)}, with probability "
-            f"{self.mode_probabilities[modes]:.2f}."
-        )
-        rows = [
-            (
-                r["size"],
-                f"{r['probability']:.3f}",
-                f"{r['log_evidence']:.2f} ± {r['log_evidence_se']:.2f}",
-                f"{r['loo']['elpd']:.1f}",
-                f"{r['loo']['p_loo']:.1f}",
-            )
-            for r in self.components
-        ]
-        dependence = str(self.dependence)
-        if self.dependence.autocorrelation_time > 1:
-            dependence += (
-                " The posterior allows for that at each angular scale, and LOO leaves out blocks "
-                f"of time. With independent rows, BIC would choose {self.independent_size}."
-            )
-        parts = [
-            str(self.data),
-            finding,
-            table(("size", "probability", "log evidence", "LOO elpd", "p_loo"), rows),
-            table(
-                ("modes", "probability"),
-                [(k, f"{p:.3f}") for k, p in self.mode_probabilities.items()],
-            ),
-            dependence,
-            self.best._table(),
-            str(self.check),
-        ]
-        return "\n\n".join(
-            [*parts, *self.notes, *(f"Warning: {text}" for text in self.best.warnings)]
-        )
 
 
 def _cautions(sizes: list[int], found: Iterable[Evidence], chances: Any) -> list[str]:
@@ -203,11 +123,7 @@ def _weigh(
     (sizes, left_out), done = ladder.plan(sample, asked), list[int]()
     if not sizes:
         raise DataError(" ".join(["there is no size to weigh.", *left_out]))
-    if not callable(size_prior):
-        raise DataError("size_prior must be a function of the size, such as lambda size: 1")
-    priors = np.array([size_prior(size) for size in sizes], float)
-    if not (np.all(np.isfinite(priors) & (priors > 0)) and precision > 0):
-        raise DataError("the prior of every size, and the precision, must be positive")
+    priors = prior_weights(size_prior, sizes, precision)
 
     fitted: Future[list[Any]] = Future()
     scoring = threading.Lock()
@@ -266,6 +182,7 @@ def _weigh(
             "probability": chance,
             "log_evidence": part.log_evidence,
             "log_evidence_se": part.standard_error,
+            "method": "tempering",
             "loo": score,
         }
         for size, chance, part, score in zip(sizes, chances.tolist(), found, scores, strict=True)
@@ -274,8 +191,7 @@ def _weigh(
     cautions = _cautions(sizes, found, chances)
     for text in [*cautions, *best.warnings]:
         warnings.warn(text, FitWarning, stacklevel=4)
-    edge = ["The largest size tried is the likeliest: a larger one may be likelier still."]
-    notes = left_out + cautions + edge * (len(sizes) > 1 and best.size == sizes[-1])
+    notes = left_out + cautions
     notes += filter(None, [short_record_note(sample)])
     independent_size = min(fits, key=lambda fit: fit.bic).size
     check = best.predictive_check(seed=effort.seed)
@@ -289,11 +205,11 @@ def _weigh(
         sample.dependence,
         independent_size,
         notes,
-    )
+    )._with_edge()
 
 
 def components(
-    data: Data,
+    data: Any,
     components: Sizes = _USUAL,
     seed: int = 0,
     *,
@@ -309,7 +225,8 @@ def components(
     """The posterior on the number of components, and on the number of modes.
 
     Args:
-        data: a record, or angles in radians.
+        data: a record, angles in radians, or (n, d) vectors. In over 10 dimensions the evidence is
+            a lower bound, and the result says how far to trust it.
         components: the sizes to weigh.
         seed: of the fits, the tempering and the sampler.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
@@ -325,7 +242,26 @@ def components(
     Returns:
         A `SizePosterior`.
     """
-    sample, family = as_sample(data, weights, resolution, independent), as_family(family)
+    (data, weights), family = on_circle_or_sphere(data, weights), as_family(family)
+    if isinstance(data, Vectors):
+        require_plain(
+            family=family is not von_mises.FAMILY, resolution=resolution not in ("auto", None, 0)
+        )
+        sizes, prior = (
+            checked_sizes(components, "the number of components", 170),
+            checked_prior(prior, MixturePrior),
+        )
+        return _sphere.weigh(
+            data,
+            sizes,
+            components is _USUAL,
+            prior,
+            size_prior,
+            seed,
+            precision,
+            as_progress(progress),
+        )
+    sample = as_sample(data, weights, resolution, independent)
     if family is von_mises.FAMILY:
         ladder = _Ladder(mixture_target, _analyses.mixture_posterior, family)
         prior = checked_prior(prior, MixturePrior)

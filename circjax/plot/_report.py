@@ -42,18 +42,18 @@ _LEGEND = (
 Draw = Callable[..., Any]
 
 
-def _tag(name: str, text: object) -> str:
+def tag(name: str, text: object) -> str:
     return f"<{name}>{escape(str(text))}</{name}>"
 
 
-def _paragraphs(texts: Iterable[object]) -> str:
-    return "".join(_tag("p", text) for text in texts)
+def paragraphs(texts: Iterable[object]) -> str:
+    return "".join(tag("p", text) for text in texts)
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [
-        "".join(_tag("th", c) for c in header),
-        *("".join(_tag("td", c) for c in row) for row in rows),
+        "".join(tag("th", c) for c in header),
+        *("".join(tag("td", c) for c in row) for row in rows),
     ]
     return (
         f'<div class="table"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
@@ -108,10 +108,10 @@ def png(name: str, draw: Draw, title: str = "") -> bytes:
     return buffer.getvalue()
 
 
-def _figures(items: Iterable[tuple[str, tuple[str, Draw]]]) -> str:
+def figure_grid(items: Iterable[tuple[str, tuple[str, Draw]]]) -> str:
     parts = [
         f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,'
-        f'{base64.b64encode(png(name, draw)).decode()}">{_tag("figcaption", caption)}</figure>'
+        f'{base64.b64encode(png(name, draw)).decode()}">{tag("figcaption", caption)}</figure>'
         for name, (caption, draw) in items
     ]
     return f'<div class="figures">{"".join(parts)}</div>'
@@ -150,7 +150,7 @@ def _finding(comparison: Comparison, groups: GroupComparison | None) -> list[str
 
 def _group_sections(groups: GroupComparison, whole: Comparison) -> str:
     tables = "".join(
-        _tag("h3", title) + _table(*content) for title, content in groups._tables().items()
+        tag("h3", title) + table(*content) for title, content in groups._tables().items()
     )
     figures = [
         (kind, (f"{name}: {caption}", draw))
@@ -158,7 +158,7 @@ def _group_sections(groups: GroupComparison, whole: Comparison) -> str:
         for kind, (caption, draw) in figures_of(group, whole).items()
         if kind in ("rose", "histogram")
     ]
-    return _tag("h2", "Groups") + tables + _paragraphs(groups._notes()) + _figures(figures)
+    return tag("h2", "Groups") + tables + paragraphs(groups._notes()) + figure_grid(figures)
 
 
 def report(
@@ -183,30 +183,30 @@ def report(
     )
     tests = [rayleigh_test(best._sample), watson_test(best)] if best.n >= 2 else []  # type: ignore[arg-type]
     body = [
-        _tag("h1", title),
-        f'<section id="finding">{_paragraphs(_finding(comparison, groups))}</section>',
-        _table(*comparison._prevailing_rows()) if comparison.prevailing else "",
-        _tag("h2", "The data"),
-        _paragraphs([*str(record).splitlines(), *(f"Warning: {text}" for text in record.warnings)]),
-        _table(("rows", "number", "share"), [*accounts[:-1], ("all", *accounts[-1][1:])]),
-        _tag("h2", "Figures"),
-        _figures(figures_of(comparison).items()),
+        tag("h1", title),
+        f'<section id="finding">{paragraphs(_finding(comparison, groups))}</section>',
+        table(*comparison._prevailing_rows()) if comparison.prevailing else "",
+        tag("h2", "The data"),
+        paragraphs([*str(record).splitlines(), *(f"Warning: {text}" for text in record.warnings)]),
+        table(("rows", "number", "share"), [*accounts[:-1], ("all", *accounts[-1][1:])]),
+        tag("h2", "Figures"),
+        figure_grid(figures_of(comparison).items()),
         _group_sections(groups, comparison) if groups else "",
-        _tag("h2", "Models"),
-        _table(*comparison._ranking_rows()),
-        _paragraphs([_LEGEND, *comparison._choice(), *comparison.notes]),
-        _tag("h3", f"The chosen model, {best.name}, with standard errors"),
-        _table(*best._parameter_rows()),
-        _paragraphs(best._error_notes()),
-        _tag("h3", "Tests"),
-        _paragraphs(str(test).splitlines()[0] for test in tests),
-        _tag("h2", "Summaries and sectors"),
-        _table(("summary", "value"), summary._summary_rows()),
-        _table(
+        tag("h2", "Models"),
+        table(*comparison._ranking_rows()),
+        paragraphs([_LEGEND, *comparison._choice(), *comparison.notes]),
+        tag("h3", f"The chosen model, {best.name}, with standard errors"),
+        table(*best._parameter_rows()),
+        paragraphs(best._error_notes()),
+        tag("h3", "Tests"),
+        paragraphs(str(test).splitlines()[0] for test in tests),
+        tag("h2", "Summaries and sectors"),
+        table(("summary", "value"), summary._summary_rows()),
+        table(
             ("sector", "observed", "fitted"),
             [(terms.angle(c), f"{o:.1%}", f"{f:.1%}") for c, o, f in sectors],
         ),
-        _tag(
+        tag(
             "footer",
             f"Made by circjax {__version__}."
             + " Directions are those the wind blows from, clockwise from north." * of_wind,
@@ -215,7 +215,7 @@ def report(
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     )
-    head += f"{_tag('title', title)}<style>{_STYLE}</style>"
+    head += f"{tag('title', title)}<style>{_STYLE}</style>"
     page = f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n'
     Path(path).write_text(
         page + "\n".join(body) + "\n</body></html>\n", encoding="utf-8", errors="replace"

@@ -2,19 +2,30 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, Unpack
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from circjax._shared.angles import TWO_PI, wrap
-from circjax._shared.compute import in_float64, pad, padded_length, whole_number
+from circjax._shared.compute import in_float64, pad, padded_length, seed_key, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
-from circjax.analysis.data import Data, Resolution, Sample, as_sample
+from circjax.analysis.data import (
+    Resolution,
+    Sample,
+    Vectors,
+    as_sample,
+    on_circle_or_sphere,
+    require_plain,
+)
 from circjax.analysis.fits import MixtureFit, fit_mixture
 from circjax.analysis.hypothesis import Significance, simulated_tail
-from circjax.estimators.internal import batch_search, guard_of_rows
+from circjax.distributions import vmf_mixture
+from circjax.estimators.internal import Rows, batch_search, em, em_search, guard_of_rows
 from circjax.study._batch import Batched, Cell
 from circjax.study._engine import Scale, run
 from circjax.study._resampling import from_model, mixture_rules, resample
@@ -84,8 +95,57 @@ def ratio_of(null: MixtureFit, angles: Any, counts: Any) -> tuple[Ratio, float, 
     return ratio, np.asarray(found["ratio"]).item(), np.asarray(found["converged"]).item()
 
 
+def _gain_on_sphere(size: int, bound: float | None, x: Array) -> dict[str, Any]:
+    rows = Rows(x, jnp.ones(len(x)), jnp.zeros(1))
+
+    def rules_at(level: Array) -> em.Rules:
+        limit = em_search.guard(rows, level) if bound is None else jnp.asarray(bound, x.dtype)
+        return em.Rules(level, limit, jnp.asarray(False), jnp.full(size + 1, jnp.nan))
+
+    fits = em_search.path(seed_key(0), rows, rules_at, np.arange(size, size + 2), 4, 2000, "soft")[
+        0
+    ]
+    return {"ratio": 2 * (fits.loglik[1] - fits.loglik[0]), "converged": fits.converged.all()}
+
+
+@in_float64
+def _on_sphere(
+    data: Vectors, size: int, replicates: int, seed: int, bound: float | None, scale: Any
+) -> Significance:
+    null, (x, _) = fit_mixture(data, size, max_concentration=bound, seed=seed), data.in_memory()
+    if len(x) < 2 * size + 2:
+        raise DataError(f"{len(x)} rows cannot carry {size + 1} components")
+    gain = partial(_gain_on_sphere, size, bound)
+    seen = jax.device_get(program(_gain_on_sphere, 0, 1)(size, bound, x))
+    study = run(
+        lambda key, _: vmf_mixture.sample(key, *null.parameters.values(), len(x)),
+        lambda drawn, _: gain(drawn),
+        [{"n": len(x)}],
+        replicates,
+        seed,
+        name="likelihood-ratio test",
+        keep=True,
+        **scale,
+    )
+    return _outcome(
+        size, float(seen["ratio"]), seen["converged"], study, ["Rows were treated as independent."]
+    )
+
+
+def _outcome(
+    size: int, statistic: float, converged: bool, study: Any, notes: list[str]
+) -> Significance:
+    p, method = simulated_tail(study.draws[0]["ratio"], statistic)
+    notes += [f"{study.failed} replicates did not converge, and count as extreme."] * bool(
+        study.failed
+    )
+    notes += ["The fit to the data did not converge."] * (not converged)
+    name, hypothesis = "Bootstrap likelihood-ratio test", f"{size} against {size + 1} components"
+    return Significance(name, hypothesis, statistic, p, method, tuple(notes))
+
+
 def likelihood_ratio_test(
-    data: Data,
+    data: Any,
     components: int,
     replicates: int = 199,
     seed: int = 0,
@@ -101,7 +161,7 @@ def likelihood_ratio_test(
     that EM misses an optimum. The replicates have the data's serial dependence at each scale.
 
     Args:
-        data: a record, or angles in radians.
+        data: a record, angles in radians, or (n, d) vectors.
         components: the number under the null hypothesis.
         replicates: the number of simulated data sets.
         seed: of the fit and the draws.
@@ -113,10 +173,11 @@ def likelihood_ratio_test(
     Returns:
         A `Significance`.
     """
-    sample, size = (
-        as_sample(data, None, resolution, independent),
-        whole_number(components, "components"),
-    )
+    data, size = on_circle_or_sphere(data)[0], whole_number(components, "components")
+    if isinstance(data, Vectors):
+        require_plain(resolution=resolution not in ("auto", None, 0))
+        return _on_sphere(data, size, replicates, seed, max_concentration, scale)
+    sample = as_sample(data, None, resolution, independent)
     null = null_fit(sample, size, max_concentration, seed)
     n = round(sample.n)
     if n < 3 * size + 2:
@@ -137,18 +198,11 @@ def likelihood_ratio_test(
         **scale,
     )
     draws = (study.draws or [{}])[0]["ratio"]
-    p, method = simulated_tail(draws, statistic)
     notes = list(sample.notes)
     if null.resolution > sample.resolution:
         step = null.resolution / sample.terms.fold
         notes.append(f"Angles were counted in bins of {sample.terms.arc(step, 'g')}.")
-    notes += [f"{study.failed} replicates did not converge, and count as extreme."] * bool(
-        study.failed
-    )
-    notes += ["The fit to the data did not converge."] * (not converged)
-    hypothesis = f"{size} against {size + 1} components"
-    name = "Bootstrap likelihood-ratio test"
-    found = Significance(name, hypothesis, statistic, p, method, tuple(notes))
+    found = _outcome(size, statistic, converged, study, notes)
     # With independent rows, the ratio's mean would be about the 3 parameters that are added.
     inflation = max(float(np.nanmean(draws)) / 3, 1) if sample.dependent else 1
     return found._adjusted(statistic / inflation, sample.n / inflation, sample.n)

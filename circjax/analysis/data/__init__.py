@@ -26,15 +26,25 @@ from circjax.analysis.data._sample import (
 )
 from circjax.analysis.data._scales import Noise, Patterns, Scales, slow_patterns
 from circjax.analysis.data._series import ManySeries
+from circjax.analysis.data._sphere_summary import (
+    SphereDescription,
+    describe_vectors,
+    direction_text,
+)
 from circjax.analysis.data._splitting import BY_TIME, LEFT_OVER, between, split
 from circjax.analysis.data._timeline import YEAR
-from circjax.analysis.data._vectors import (
-    Vectors,
+from circjax.analysis.data._unit_rows import (
     as_angles,
     is_chunked,
     is_matrix,
     plain_vectors,
     unit_rows,
+)
+from circjax.analysis.data._vectors import (
+    VectorAccount,
+    Vectors,
+    on_circle_or_sphere,
+    require_plain,
 )
 
 __all__ = [
@@ -53,7 +63,9 @@ __all__ = [
     "Resolution",
     "Sample",
     "Scales",
+    "SphereDescription",
     "StandIn",
+    "VectorAccount",
     "Vectors",
     "as_angles",
     "as_record",
@@ -63,6 +75,8 @@ __all__ = [
     "concentration_bound",
     "condensed",
     "describe",
+    "describe_vectors",
+    "direction_text",
     "full_bins",
     "guard_bound",
     "impute",
@@ -70,7 +84,9 @@ __all__ = [
     "is_matrix",
     "is_short",
     "node_count",
+    "on_circle_or_sphere",
     "plain_vectors",
+    "require_plain",
     "search_type",
     "slow_patterns",
     "split",

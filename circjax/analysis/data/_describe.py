@@ -12,6 +12,8 @@ from circjax._shared.compute import evaluate, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.results import Result, in_degrees, number, plain, table
 from circjax.analysis.data._sample import Data, Resolution, Sample, as_sample
+from circjax.analysis.data._sphere_summary import describe_vectors
+from circjax.analysis.data._vectors import Vectors, on_circle_or_sphere, require_plain
 from circjax.records import Record, as_numbers, as_radians, doubt_sample
 from circjax.special.internal import inverse_complement
 from circjax.stats import summaries
@@ -185,7 +187,7 @@ def describe(
     each bin among the sectors that it overlaps.
 
     Args:
-        data: a record, or angles in radians.
+        data: a record, angles in radians, or (n, d) vectors.
         sectors: the number of equal sectors, the first centred on 0.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
         weights: one a row; they count as repeated rows.
@@ -193,9 +195,13 @@ def describe(
         dim: or a DataArray along this dimension.
 
     Returns:
-        A `Description`, or along an axis `Descriptions`.
+        A `Description`; along an axis, `Descriptions`; for vectors, a `SphereDescription`.
     """
     if axis is not None or dim is not None:
         return _along(data, weights, axis, dim)
+    data, weights = on_circle_or_sphere(data, weights)
+    if isinstance(data, Vectors):
+        require_plain(resolution=resolution not in ("auto", None, 0))
+        return describe_vectors(data)
     sectors = whole_number(sectors, "the number of sectors", 1, 3600)
     return _describe(as_sample(data, weights, resolution), sectors)

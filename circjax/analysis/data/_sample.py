@@ -239,7 +239,7 @@ def as_record(
     if nested or len(getattr(data, "shape", ())) == 2:
         raise DataError(
             "the angles must be one-dimensional. Of a table, pass one column. For many series, use "
-            "fit_many, or describe with axis=. For (n, d) vectors, call fit_mixture(x, H)"
+            "fit_many, or describe with axis=. For (n, d) vectors, use compare"
         )
     return Record.from_angles(data, resolution=resolution, weights=weights)
 

@@ -13,6 +13,7 @@ from circjax.analysis.fits._circle_mixture import (
 from circjax.analysis.fits._components import ComponentsFit, FamilyMixtureFit, family_mixture_path
 from circjax.analysis.fits._families import family_obstacle, fit_single, require_spread
 from circjax.analysis.fits._fit import Fit
+from circjax.analysis.fits._general_em import Settings, fit_path
 from circjax.analysis.fits._mixture import checked_bound, fit_mixture
 from circjax.analysis.fits._model import CircularFit
 from circjax.analysis.fits._nnts import LARGEST_ORDER, NNTSFit, fit_order, order_obstacle
@@ -25,7 +26,12 @@ from circjax.analysis.fits._partition import (
 )
 from circjax.analysis.fits._refits import refit_mixtures
 from circjax.analysis.fits._single import fit_family, fit_nnts
-from circjax.analysis.fits._sphere_mixture import SphereMixtureFit
+from circjax.analysis.fits._sphere_mixture import (
+    SphereMixtureFit,
+    carried_sizes,
+    memberships_of,
+    sphere_path,
+)
 from circjax.analysis.fits._storage import load, saved_kind
 from circjax.analysis.fits._uncertainty import Parameters
 
@@ -41,7 +47,9 @@ __all__ = [
     "NNTSFit",
     "Parameters",
     "Partition",
+    "Settings",
     "SphereMixtureFit",
+    "carried_sizes",
     "checked_bound",
     "even_cells",
     "family_mixture_path",
@@ -51,11 +59,13 @@ __all__ = [
     "fit_mixture",
     "fit_nnts",
     "fit_order",
+    "fit_path",
     "fit_single",
     "graded_cells",
     "grid_cells",
     "in_own_terms",
     "load",
+    "memberships_of",
     "mixture_paths",
     "order_obstacle",
     "point_of",
@@ -65,5 +75,6 @@ __all__ = [
     "saved_kind",
     "series_in_a_batch",
     "size_obstacle",
+    "sphere_path",
     "tangent_basis",
 ]

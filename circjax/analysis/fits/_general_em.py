@@ -1,23 +1,26 @@
 """Drive the EM of any dimension: search on a pool of rows, then finish on all of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import jax
 import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from circjax._shared.angles import Floats
-from circjax._shared.compute import in_float64, pad, round_up, seed_key
+from circjax._shared.compute import in_float64, pad, round_up, seed_key, whole_number
+from circjax._shared.errors import DataError
+from circjax._shared.processes import from_each
 from circjax._shared.programs import program
 from circjax.analysis.data import Vectors
-from circjax.estimators.internal import Rows, em, em_search
+from circjax.estimators.internal import Rows, Sparse, em, em_search
 
 _search, _run = program(em_search.search, 4, 6), program(em.run, 5)
 _e_step, _advance = program(em.e_step, 3), program(em.advance, 3)
 _guard, _no_worse = program(em_search.guard), program(em_search.no_worse)
-_plus = program(em.Statistics.plus)
+_plus, _sharded_e_step = program(em.Statistics.plus), jax.jit(em.e_step, static_argnums=3)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,14 @@ class Settings:
     max_iterations: int
     nested: bool | None
     seed: int
+
+    @classmethod
+    def for_path(cls, concentration: str, max_concentration: float | None, seed: int) -> "Settings":
+        """Those of soft EM at any size."""
+        if concentration not in ("free", "common"):
+            raise DataError(f"concentration must be 'free' or 'common', not {concentration!r}")
+        common, seed = concentration == "common", whole_number(seed, "the seed", 0)
+        return cls(1, "soft", common, None, max_concentration, 8, 2000, None, seed)
 
     @property
     def free_kappas(self) -> int:
@@ -50,8 +61,27 @@ class Outcome:
     bound: float
 
 
+def _sharded(rows: Rows) -> Rows:
+    """Dense rows, divided among this process's devices."""
+    devices = jax.local_devices()
+    length = round_up(len(rows.weights), len(devices))
+    by_row = NamedSharding(Mesh(devices, "rows"), PartitionSpec("rows"))
+    x, weights = jax.device_put((pad(rows.x, length, "edge"), pad(rows.weights, length)), by_row)
+    return Rows(x, weights, np.asarray(rows.log_nodes))
+
+
 def _run_in_blocks(data: Vectors) -> Callable[..., em.State]:
-    """`em.run` for data that is more than one block."""
+    """`em.run` for rows in several blocks, on several devices or in several processes."""
+    kept: dict[int, Rows] = {}
+
+    def statistics(key: Any, index: int, rows: Rows, *options: Any) -> em.Statistics:
+        key = jax.random.fold_in(key, data.first_row + index)
+        if jax.local_device_count() == 1 or isinstance(rows.x, Sparse):
+            return jax.device_get(_e_step(key, rows, *options))
+        rows = kept.get(index) or _sharded(rows)
+        if not data.streamed:
+            kept[index] = rows
+        return jax.device_get(_sharded_e_step(key, rows, *options))
 
     def run(
         key: Any,
@@ -61,67 +91,76 @@ def _run_in_blocks(data: Vectors) -> Callable[..., em.State]:
         max_steps: int,
         assignment: em.Assignment,
     ) -> em.State:
-        state = em.begin(start)
+        def agreed(state: em.State) -> em.State:
+            # Unlike processors may round otherwise, and all must stop at the same step.
+            return from_each(state)[0] if data.distributed else jax.device_get(state)
+
+        state = agreed(em.begin(start))
         while not state.converged and state.steps < max_steps:
             step_key = jax.random.fold_in(key, state.steps)
             # Waiting for each block keeps no more than one of them in memory.
             parts = (
-                jax.block_until_ready(
-                    _e_step(jax.random.fold_in(step_key, i), rows, state.trial, assignment)
-                )
-                for i, (rows, _) in enumerate(data.blocks())
+                statistics(step_key, index, rows, state.trial, assignment)
+                for index, (rows, _) in enumerate(data.blocks())
             )
-            state = _advance(state, reduce(_plus, parts), rules, assignment)
+            own = reduce(_plus, parts)
+            total = reduce(_plus, from_each(own)) if data.distributed else own
+            state = agreed(_advance(state, total, rules, assignment))
         return state
 
     return run
 
 
-@in_float64
-def fit_rows(pool: Rows, data: Vectors | None, settings: Settings) -> Outcome:
-    """Fit `data`, or the pool itself if there is no more.
+def fit_path(
+    pool: Rows,
+    data: Vectors | None,
+    settings: Settings,
+    sizes: Sequence[int],
+    most_rounds: int = 10_000,
+) -> Iterator[Outcome]:
+    """Fit `data`, or the pool itself if there is no more, at rising sizes. It needs float64.
 
-    Unlike `em_search.path`, this loops over sizes in Python, so that it can read data in blocks
-    and one program serves eight sizes.
+    A size also starts from the fit of one component fewer, if that came before. Unlike
+    `em_search.path`, this loops over sizes in Python, so that it can read data in blocks and one
+    program serves eight sizes.
     """
-    size, dim, kind = settings.components, pool.dim, settings.assignment
-    whole = pool if data is None else data.whole
+    kind, whole = settings.assignment, pool if data is None else data.whole
     run = _run if data is None or whole is not None else _run_in_blocks(data)
-    fixed = np.full(size, np.nan) if settings.fixed is None else settings.fixed
-    small = size <= 8 or (len(pool.weights) if data is None else data.count) * dim <= 200_000
-    nested = small if settings.nested is None else settings.nested
-    # Only soft EM with one rule for every kappa has smaller fits among its larger ones.
-    nested = nested and kind == "soft" and (settings.fixed is None or np.ptp(fixed) == 0)
-
-    state = em_search.no_parent(8, dim, np.dtype(float))
-    for level in range(1 if nested else size, size + 1):
-        slots = round_up(level, 8) if nested or level <= 8 else level
+    fixed = np.full(sizes[-1], np.nan) if settings.fixed is None else settings.fixed
+    state = blank = em_search.no_parent(1, pool.dim, np.dtype(float))
+    for size in sizes:
+        slots = round_up(size, 8) if len(sizes) > 1 or size <= 8 else size
+        state = state if size - 1 in sizes else blank
         mixture = em.Mixture(*(pad(values, slots) for values in state.best))
         parent = state._replace(trial=mixture, update=mixture, best=mixture)
-        bound = settings.max_concentration or float(_guard(pool, level))
+        bound = settings.max_concentration or float(_guard(pool, size))
         rules = em.Rules(
-            np.int32(level),
+            np.int32(size),
             np.float64(bound),
             np.bool_(settings.common),
-            pad(fixed[:level], slots, "edge"),
+            pad(fixed[:size], slots, "edge"),
         )
+        first, second = (seed_key(settings.seed, size, use) for use in range(2))
         start = _search(
-            seed_key(settings.seed, level, 0),
-            pool,
-            mixture,
-            rules,
-            settings.starts,
-            2 + level,
-            kind,
+            first, pool, mixture, rules, settings.starts, min(2 + size, most_rounds), kind
         )
-        state = run(
-            seed_key(settings.seed, level, 1), whole, start, rules, settings.max_iterations, kind
-        )
+        state = run(second, whole, start, rules, settings.max_iterations, kind)
         state = jax.device_get(_no_worse(state, parent, rules))
 
-    order = np.argsort(-state.best.weights[:size], kind="stable")
-    weights, means, kappas = (values[order] for values in state.best)
-    at_bound = settings.fixed is None and bool(np.any(kappas >= bound * (1 - 1e-9)))
-    return Outcome(
-        weights, means, kappas, float(state.loglik), bool(em.succeeded(state)), at_bound, bound
-    )
+        order = np.argsort(-state.best.weights[:size], kind="stable")
+        weights, means, kappas = (values[order] for values in state.best)
+        at_bound = settings.fixed is None and bool(np.any(kappas >= bound * (1 - 1e-9)))
+        yield Outcome(
+            weights, means, kappas, float(state.loglik), bool(em.succeeded(state)), at_bound, bound
+        )
+
+
+@in_float64
+def fit_rows(pool: Rows, data: Vectors | None, settings: Settings) -> Outcome:
+    """The fit of `settings.components`, by way of the smaller sizes if it is nested."""
+    size, fixed = settings.components, settings.fixed
+    small = size <= 8 or (len(pool.weights) if data is None else data.count) * pool.dim <= 200_000
+    nested = small if settings.nested is None else settings.nested
+    # Only soft EM with one rule for every kappa has smaller fits among its larger ones.
+    nested = nested and settings.assignment == "soft" and (fixed is None or np.ptp(fixed) == 0)
+    return list(fit_path(pool, data, settings, range(1 if nested else size, size + 1)))[-1]

@@ -5,7 +5,6 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from circjax._shared.angles import wrap
 from circjax._shared.compute import in_float64, whole_number
@@ -14,13 +13,11 @@ from circjax.analysis.data import (
     Resolution,
     Sample,
     Vectors,
-    as_angles,
     as_sample,
     concentration_bound,
-    is_chunked,
-    is_matrix,
     node_count,
-    plain_vectors,
+    on_circle_or_sphere,
+    require_plain,
 )
 from circjax.analysis.fits._axial import in_own_terms
 from circjax.analysis.fits._circle_mixture import (
@@ -33,7 +30,7 @@ from circjax.analysis.fits._components import family_mixture_path
 from circjax.analysis.fits._families import require_spread
 from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._general_em import Settings, fit_rows
-from circjax.analysis.fits._sphere_mixture import SphereMixtureFit
+from circjax.analysis.fits._sphere_mixture import SphereMixtureFit, carried_sizes
 from circjax.distributions import von_mises
 from circjax.distributions.internal import Family, as_family
 from circjax.estimators.internal import em, rows_of_angles
@@ -93,15 +90,7 @@ def _on_circle(sample: Sample, settings: Settings, family: Family, background: b
 @in_float64
 def _on_sphere(data: Vectors, settings: Settings) -> SphereMixtureFit:
     pool, count = data.survey(settings.seed)
-    probe = np.random.default_rng(0).normal(size=(1, data.dim))
-    distinct = len(np.unique(np.asarray(pool.project(probe))[:count].round(10)))
-    if distinct < settings.components:
-        raise DataError(
-            f"the data cannot carry so many components: {settings.components} components need as "
-            f"many distinct vectors, and there are {distinct}"
-        )
-    if distinct == 1 and settings.max_concentration is None and settings.fixed is None:
-        raise DataError("all vectors point the same way, so the concentration is infinite")
+    carried_sizes(data, pool, count, [settings.components], settings, False)
     return SphereMixtureFit(fit_rows(pool, data, settings), data.n, settings.free_kappas, data)
 
 
@@ -122,6 +111,7 @@ def fit_mixture(
     chunk_size: int | None = None,
     family: Family | str = "von_mises",
     background: bool = False,
+    distributed: bool = False,
 ) -> Any:
     """Fit a mixture of von Mises-Fisher distributions, or on the circle of any family.
 
@@ -143,6 +133,8 @@ def fit_mixture(
         chunk_size: read this many rows of vectors at a time.
         family: that of the components on the circle, as a `Family` or a built-in one's name.
         background: add a uniform component on the circle, which `components` does not count.
+        distributed: the vectors are this process's part of the rows. Every process of the
+            `jax.distributed` job makes the call, and gets the fit to all parts.
 
     Returns:
         A `MixtureFit` on the circle, or with another family or a background a `FamilyMixtureFit`.
@@ -156,28 +148,24 @@ def fit_mixture(
         isinstance(concentration, str) and concentration == "common",
         _fixed_kappas(concentration, components),
         checked_bound(max_concentration),
-        whole_number(starts, "starts", 2),
+        whole_number(starts, "starts"),
         whole_number(max_iterations, "max_iterations"),
         nested,
         whole_number(seed, "the seed", 0),
     )
     chunk_size = None if chunk_size is None else whole_number(chunk_size, "chunk_size")
-    streamed = is_chunked(data) or sparse.issparse(data)
-    if not streamed and is_matrix(data):
-        data, weights = plain_vectors(data, weights)
-        streamed = chunk_size is not None or data.shape[1] != 2
-        data = data if streamed else as_angles(data)
-
+    data, weights = on_circle_or_sphere(data, weights, chunk_size, distributed)
     fit: Fit
     component = as_family(family)
-    if not streamed:
+    if isinstance(data, Vectors):
+        require_plain(
+            family=component is not von_mises.FAMILY,
+            background=background,
+            resolution=resolution not in ("auto", None, 0),
+        )
+        fit = _on_sphere(data, settings)
+    else:
         sample = as_sample(data, weights, resolution, independent)
         fit = _on_circle(sample, settings, component, bool(background))
-    elif background or component is not von_mises.FAMILY:
-        raise DataError("a family and a background apply to angles, not to vectors on a sphere")
-    elif resolution in ("auto", None, 0):
-        fit = _on_sphere(Vectors(data, weights, chunk_size), settings)
-    else:
-        raise DataError("a resolution applies to angles, not to vectors on a sphere or in chunks")
     fit._warn()
     return in_own_terms(fit)

@@ -1,26 +1,36 @@
 """A fitted von Mises-Fisher mixture on the sphere."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import chdtri
 
 from circjax._shared.angles import Floats, wrap
-from circjax._shared.compute import in_float64, seed_key, whole_number
+from circjax._shared.compute import in_float64, pad, round_up, seed_key, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
-from circjax._shared.results import plain, table
-from circjax.analysis.data import Vectors
+from circjax._shared.results import number, plain, table
+from circjax.analysis.data import Vectors, direction_text
+from circjax.analysis.fits import _sphere_errors
 from circjax.analysis.fits._fit import Fit
-from circjax.analysis.fits._general_em import Outcome
+from circjax.analysis.fits._general_em import Outcome, Settings, fit_path
+from circjax.analysis.fits._uncertainty import Parameters
 from circjax.distributions import vmf_mixture
-from circjax.estimators.internal import em
+from circjax.estimators.internal import Rows, em
 
 _posterior = program(em.posterior)
 
-_ASSUMED = "Rows were treated as independent."
+
+@in_float64
+def memberships_of(rows: Rows, fit: Any) -> tuple[Floats, Floats]:
+    """Each row's log-density, and its (n, H) memberships, under a fit or an `Outcome`."""
+    size, slots = len(fit.weights), round_up(len(fit.weights), 8)
+    mixture = em.Mixture(pad(fit.weights, slots), pad(fit.means, slots), pad(fit.kappas, slots))
+    logs, shares = _posterior(rows, mixture)
+    return np.asarray(logs), np.asarray(shares)[:, 0, :size]
 
 
 class SphereMixtureFit(Fit):
@@ -38,6 +48,12 @@ class SphereMixtureFit(Fit):
         self.n = int(n) if float(n).is_integer() else n
         self.parameter_count = self.size * self.dim - 1 + free_kappas
         self._data, self._free_kappas = data, free_kappas
+        self._coordinates = data.account.coordinates if data else "cartesian"
+        # Whether the standard errors allow for the components' overlap.
+        self._overlap = data is not None and self.means.size <= _sphere_errors.MOST_COORDINATES
+        if data and (data.distributed or data.streamed) and self._overlap:
+            # Such rows are not kept by a pickle, and other processes must take part now.
+            _ = self.standard_errors
 
     def __getstate__(self) -> dict[str, Any]:
         """Rows that are read in blocks may be huge, or come from a function, and are left out."""
@@ -53,13 +69,12 @@ class SphereMixtureFit(Fit):
         return wrap(np.arctan2(self.means[:, 1], self.means[:, 0]))
 
     def _posteriors(self, data: Vectors) -> Iterator[tuple[Floats, Floats]]:
-        for rows, count in data.blocks():
+        for rows, count in iter(in_float64(partial(next, data.blocks(), None)), None):
             if rows.dim != self.dim:
                 raise DataError(f"the fit has {self.dim} dimensions, and the data {rows.dim}")
-            logs, shares = _posterior(rows, em.Mixture(self.weights, self.means, self.kappas))
-            yield np.asarray(logs)[:count], np.asarray(shares)[:count, 0]
+            logs, shares = memberships_of(rows, self)
+            yield logs[:count], shares[:count]
 
-    @in_float64
     def _shares(self, data: Vectors) -> Floats:
         return np.concatenate([np.empty((0, self.size)), *(p[1] for p in self._posteriors(data))])
 
@@ -78,7 +93,6 @@ class SphereMixtureFit(Fit):
         """The likeliest component of each row."""
         return self.predict_proba(data).argmax(axis=1)
 
-    @in_float64
     def logpdf(self, data: Any) -> Floats:
         """The log-density of each row, per unit of surface."""
         return np.concatenate([np.empty(0), *(p[0] for p in self._posteriors(Vectors(data)))])
@@ -95,21 +109,86 @@ class SphereMixtureFit(Fit):
             vmf_mixture.sample(seed_key(seed), self.weights, self.means, self.kappas, shape)
         )
 
+    @cached_property
+    def standard_errors(self) -> Parameters:
+        """One for each of `parameters`; NaN where undefined."""
+        fit, data = (self.parameters, self.n, self._free_kappas), self._data
+        if not (data and self._overlap) or self.size == 1:
+            return _sphere_errors.without_overlap(*fit)
+        blocks = (
+            (dense, weights[rows], self.predict_proba([dense]))
+            for x, weights in data.matrices()
+            for rows in (slice(at, at + 8192) for at in range(0, len(weights), 8192))
+            for dense in [x[rows] if isinstance(x, np.ndarray) else x[rows].toarray()]
+        )
+        return _sphere_errors.observed(*fit, blocks, data.total)
+
+    @property
+    def alpha95(self) -> Floats:
+        """The half-angle in radians of each mean's 95% cone of confidence, for many rows."""
+        variance = np.sum(self.standard_errors["means"] ** 2, axis=1) / (self.dim - 1)
+        return 2 * np.arcsin(np.minimum(np.sqrt(variance * chdtri(self.dim - 1, 0.05)) / 2, 1))
+
+    def _stored(self) -> dict[str, Any]:
+        errors = {"standard_errors": self.standard_errors, "overlap": self._overlap}
+        return super()._stored() | errors | {"coordinates": self._coordinates}
+
     def to_dict(self) -> dict[str, Any]:
         extra = {"dim": self.dim, "max_concentration": self.max_concentration}
-        return plain(self._criteria() | extra | self.parameters)
+        errors = {"standard_errors": self.standard_errors, "alpha95_deg": np.degrees(self.alpha95)}
+        return plain(self._criteria() | extra | self.parameters | errors)
 
-    def __str__(self) -> str:
+    def _parameter_rows(self) -> tuple[list[str], list[Any]]:
+        errors, cones = self.standard_errors, np.degrees(self.alpha95)
         rows = [
             (
-                f"{weight:.4f}",
-                f"{kappa:.4g}",
-                " ".join(f"{v:6.3f}" for v in mean[:5]) + " …" * (self.dim > 5),
+                h,
+                f"{self.weights[h]:.4f} ± {number(errors['weights'][h], '.2g')}",
+                f"{self.kappas[h]:.4g} ± {number(errors['kappas'][h], '.3g')}",
+                direction_text(self.means[h], self._coordinates),
+                number(cones[h], ".1f") + "°",
             )
-            for weight, kappa, mean in zip(self.weights, self.kappas, self.means, strict=True)
+            for h in range(self.size)
         ]
-        lines = [
-            f"{self._headline()}, in {self.dim} dimensions",
-            table(("weight", "kappa", "mean"), rows),
-        ]
-        return "\n".join(lines + [f"Caution: {text}." for text in self._cautions()] + [_ASSUMED])
+        return ["label", "weight", "kappa", "mean", "α95"], rows
+
+    def _error_notes(self) -> list[str]:
+        known = (
+            " The standard errors take each row's component as known, so overlap would widen them."
+        )
+        return ["Rows were treated as independent." + known * (self.size > 1 and not self._overlap)]
+
+    def __str__(self) -> str:
+        lines = [f"{self._headline()}, in {self.dim} dimensions", table(*self._parameter_rows())]
+        return "\n".join(
+            lines + [f"Caution: {text}." for text in self._cautions()] + self._error_notes()
+        )
+
+
+def carried_sizes(
+    data: Vectors, pool: Rows, count: int, sizes: list[int], settings: Settings, lenient: bool
+) -> tuple[list[int], list[str]]:
+    """The sizes that the rows can carry, with a note on the rest if `lenient`, or else an error."""
+    probe = np.random.default_rng(0).normal(size=(1, data.dim))
+    distinct = len(np.unique(np.asarray(pool.project(probe))[:count].round(10)))
+    # The usual sizes stop where a component could not have a few rows of its own.
+    most = max(min(distinct, int(max(data.n, count)) // 4), 1) if lenient else distinct
+    if not sizes:
+        raise DataError("there is no size to fit")
+    if sizes[0 if lenient else -1] > most:
+        raise DataError(
+            f"the data cannot carry so many components: {sizes[-1]} components need as "
+            f"many distinct vectors, and there are {distinct}"
+        )
+    if distinct == 1 and settings.max_concentration is None and settings.fixed is None:
+        raise DataError("all vectors point the same way, so the concentration is infinite")
+    notes = [f"Sizes over {most} were left out: there are only {distinct} distinct vectors."]
+    return [size for size in sizes if size <= most], notes * (sizes[-1] > most)
+
+
+def sphere_path(
+    data: Vectors, pool: Rows, sizes: list[int], settings: Settings
+) -> Iterator[SphereMixtureFit]:
+    """The fit of each of some rising sizes. It needs float64."""
+    for size, found in zip(sizes, fit_path(pool, data, settings, sizes), strict=True):
+        yield SphereMixtureFit(found, data.n, 1 if settings.common else size, data)

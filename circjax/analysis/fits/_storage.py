@@ -62,7 +62,13 @@ def _rebuilt(content: dict[str, Any], own: Family | None) -> Fit:
             np.array(content["parameters"][k], float) for k in ("weights", "means", "kappas")
         )
         found = Outcome(weights, means, kappas, *state, content["max_concentration"])
-        return SphereMixtureFit(found, content["n"], content["free_kappas"], None)
+        sphere = SphereMixtureFit(found, content["n"], content["free_kappas"], None)
+        if content["version"] > 1:
+            sphere._overlap, sphere._coordinates = content["overlap"], content["coordinates"]
+            sphere.standard_errors = {
+                k: np.array(v, float) for k, v in content["standard_errors"].items()
+            }
+        return sphere
     angles, counts = np.array(content["angles"], float), np.array(content["counts"], float)
     terms = Terms(content.get("kind", "direction"), content.get("axial", False))
     rows = Rows(angles / terms.fold, np.full(len(angles), USED, np.int8), weights=counts)

@@ -2,19 +2,32 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance
-from circjax._shared.compute import in_float64, padded_length, whole_number
+from circjax._shared.compute import evaluate, in_float64, padded_length, whole_number
+from circjax._shared.errors import DataError
 from circjax._shared.programs import program
-from circjax.analysis.data import Data, Resolution, Sample, as_sample, slow_patterns
+from circjax.analysis.data import (
+    Data,
+    Resolution,
+    Sample,
+    Vectors,
+    as_sample,
+    describe_vectors,
+    on_circle_or_sphere,
+    slow_patterns,
+)
 from circjax.analysis.fits import fit_nnts
 from circjax.analysis.hypothesis._significance import Significance, require_rows, simulated_tail
 from circjax.estimators import nnts
+from circjax.special.internal import checked_dim, complement, log_peak, ratio, slope
 from circjax.stats import tails
 from circjax.stats.summaries import harmonics
 
@@ -36,20 +49,52 @@ def _terms(sample: Sample, order: int) -> int:
     return min(2 * order, max(round(TWO_PI / (sample.resolution or 1e-9)), len(sample.angles)) - 1)
 
 
+def _saddlepoint_logs(kappa: Any, n: Any, dim: Any) -> Any:
+    """The log-density, but for a constant, of the log of the kappa fitted to n uniform vectors."""
+    order, kappa = checked_dim(dim, kappa)
+    rate = log_peak(order, kappa) - kappa * complement(order, kappa)
+    volume = (dim - 1) * jnp.log(kappa * ratio(order, kappa)) + jnp.log(slope(order, kappa))
+    return volume / 2 + jnp.log(kappa) - n * rate
+
+
+def _rayleigh_on_sphere(data: Vectors) -> Significance:
+    """The saddlepoint density keeps its relative accuracy in the tail, and χ² does not."""
+    found = describe_vectors(data)
+    n, dim, kappa = found.n, found.data.dim, float(np.clip(found.kappa, 1e-9, 1e15))
+    if n < 2:
+        raise DataError(f"the test needs at least 2 rows, and there are {n:g}")
+    # The grids are finest at the observed kappa, from which the tail falls steeply.
+    reach = np.r_[0, np.geomspace(1e-8, 1, 4000)]
+    above, below = math.log(kappa) + 40 * reach, math.log(kappa) - 60 * reach
+    logs = evaluate(_saddlepoint_logs, np.exp([above, below]), n, float(dim))
+    tail, rest = np.trapezoid(np.exp(np.nan_to_num(logs, nan=-np.inf) - np.nanmax(logs)), reach) * [
+        40,
+        60,
+    ]
+    method = f"dnR² = {dim * n * found.resultant**2:.4g}; saddlepoint approximation"
+    notes = ("Rows were treated as independent.",)
+    return Significance(
+        "Rayleigh test", "uniformity", found.resultant, tail / (tail + rest), method, notes
+    )
+
+
 def rayleigh_test(
-    data: Data, *, weights: ArrayLike | None = None, independent: bool = False
+    data: Any, *, weights: ArrayLike | None = None, independent: bool = False
 ) -> Significance:
     """Test uniformity against one preferred direction.
 
     Args:
-        data: a record, or angles in radians.
+        data: a record, angles in radians, or (n, d) vectors.
         weights: one a row; they count as repeated rows.
         independent: ignore serial dependence.
 
     Returns:
         A `Significance` whose statistic is the mean resultant length. The p-value is exact for
-        independent rows.
+        independent angles.
     """
+    data, weights = on_circle_or_sphere(data, weights)
+    if isinstance(data, Vectors):
+        return _rayleigh_on_sphere(data)
     sample = as_sample(data, weights, 0.0, independent)
     require_rows(sample)
     variance = mean_and_variance(sample.angles, sample.weights)[1]

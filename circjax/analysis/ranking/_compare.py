@@ -4,20 +4,28 @@ import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from circjax._shared.compute import Progress, as_progress, whole_number
 from circjax._shared.errors import DataError, FitWarning
-from circjax.analysis.data import Data, Resolution, Sample, as_sample
+from circjax.analysis.data import (
+    Resolution,
+    Sample,
+    Vectors,
+    as_sample,
+    on_circle_or_sphere,
+    require_plain,
+)
 from circjax.analysis.fits import (
     LARGEST_MIXTURE,
     LARGEST_ORDER,
     CircularFit,
     MixtureFit,
     Parameters,
+    Settings,
     checked_bound,
     family_obstacle,
     fit_order,
@@ -33,6 +41,7 @@ from circjax.analysis.ranking._comparison import Comparison
 from circjax.analysis.ranking._cross_validation import HeldOut, held_out, make_folds
 from circjax.analysis.ranking._prevailing import short_record_note
 from circjax.analysis.ranking._scores import collapse
+from circjax.analysis.ranking._sphere import compare_vectors
 from circjax.distributions.internal import Family, as_family, built_in
 
 USUAL_SIZES = range(1, 9)
@@ -180,7 +189,7 @@ def carry_out(
 
 
 def compare(
-    data: Data,
+    data: Any,
     components: Sizes = USUAL_SIZES,
     orders: Sizes = USUAL_SIZES,
     resolution: Resolution = "auto",
@@ -191,16 +200,17 @@ def compare(
     independent: bool = False,
     progress: Progress | bool = False,
     families: Families = (),
-) -> Comparison:
+    concentration: Literal["free", "common"] = "free",
+) -> Any:
     """Fit many models to one sample, rank them, and find the prevailing directions.
 
-    The uniform, von Mises, wrapped normal and wrapped Cauchy distributions are always fitted.
-    Default sizes that the data cannot carry are left out with a note; sizes that were asked for
-    raise an error.
+    The uniform, von Mises, wrapped normal and wrapped Cauchy distributions are always fitted to
+    angles. Default sizes that the data cannot carry are left out with a note; sizes that were
+    asked for raise an error.
 
     Args:
-        data: a record, or angles in radians.
-        components: the sizes of von Mises mixture; () for none.
+        data: a record, angles in radians, or (n, d) vectors in any form that `fit_mixture` takes.
+        components: the sizes of mixture; () for none.
         orders: the orders of NNTS; () for none.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
         max_concentration: a plain bound on a component's kappa, in place of the guard.
@@ -209,10 +219,26 @@ def compare(
         independent: ignore serial dependence.
         progress: True for a line on standard error, or a function of (task, done, total).
         families: more families to fit, each a `Family` or a name; "all" for every built-in one.
+        concentration: for vectors, "free" or one "common" kappa for all components.
 
     Returns:
-        A `Comparison`.
+        A `Comparison`, or for vectors in 3 dimensions or more a `SphereComparison`.
     """
+    data, weights = on_circle_or_sphere(data, weights)
+    if isinstance(data, Vectors):
+        require_plain(
+            resolution=resolution not in ("auto", None, 0),
+            orders=orders is not USUAL_SIZES
+            and bool(checked_sizes(orders, "the order", LARGEST_ORDER)),
+            families=bool(families),
+        )
+        sizes = checked_sizes(components, "the number of components", 10_000)
+        settings = Settings.for_path(concentration, checked_bound(max_concentration), seed)
+        return compare_vectors(
+            data, sizes, components is USUAL_SIZES, settings, as_progress(progress)
+        )
+    if concentration != "free":
+        raise DataError("concentration is for vectors; for angles, fit_mixture takes it")
     sample = as_sample(data, weights, resolution, independent)
     plan = plan_for(sample, components, orders, families=families)
     return carry_out([plan], max_concentration, seed, progress)[0]

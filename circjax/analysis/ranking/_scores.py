@@ -7,11 +7,11 @@ import numpy as np
 
 from circjax._shared.angles import Floats, centre
 from circjax.analysis.data import condensed
-from circjax.analysis.fits import CircularFit, MixtureFit
+from circjax.analysis.fits import CircularFit, Fit, MixtureFit
 from circjax.analysis.ranking._cross_validation import HeldOut
 
 # A component needs this many rows, and more if it is as narrow as is allowed.
-_FEWEST_ROWS, _FEWEST_AT_BOUND = 4, 6
+FEWEST_ROWS, _FEWEST_AT_BOUND = 4, 6
 # Classes this wide can hold a whole peak, so one that stands out is no sign of a favoured reading.
 _WIDE_CLASS = math.radians(19)
 
@@ -35,14 +35,18 @@ def score_of(fit: CircularFit, held: HeldOut | None) -> float:
     that has seen every row. The 1 a parameter offsets both. On independent rows BIC's choice
     predicts at least as well as cross-validation's, and needs no random split.
     """
-    k = fit.parameter_count
     if held is not None:
-        return float(held.logliks.sum()) - k
-    # BIC is too lenient on a few rows. This is AICc's term, for the parameters beyond a peak's two.
-    return -fit.bic / 2 - max(k * (k + 1) - 6, 0) / max(fit._sample.capacity - k - 1, 1)
+        return float(held.logliks.sum()) - fit.parameter_count
+    return bic_score(fit, fit._sample.capacity)
 
 
-def _row_by_row_error(change: Floats, weights: Floats) -> float:
+def bic_score(fit: Fit, rows: float) -> float:
+    """BIC is too lenient on a few rows, so this adds AICc's term for all but two parameters."""
+    k = fit.parameter_count
+    return -fit.bic / 2 - max(k * (k + 1) - 6, 0) / max(rows - k - 1, 1)
+
+
+def row_by_row_error(change: Floats, weights: Floats) -> float:
     return math.sqrt(weights @ (change - weights @ change / weights.sum()) ** 2)
 
 
@@ -54,7 +58,7 @@ def standard_errors(
         return [part.standard_error(held[best]) for part in held]
     points = condensed(models[best]._sample)
     terms = [fit._log_terms(fit.parameters, angles=points.angles) for fit in models]
-    return [_row_by_row_error(own - terms[best], points.weights) for own in terms]
+    return [row_by_row_error(own - terms[best], points.weights) for own in terms]
 
 
 def _is_favoured(fit: MixtureFit, loc: float, weight: float) -> bool:
@@ -76,7 +80,7 @@ def collapse(fit: CircularFit) -> str | None:
     rows, narrow = fit.weights * fit._sample.capacity, fit.kappas >= 0.9 * fit.max_concentration
     # A bound that the caller set low makes no component narrow.
     narrow &= fit.kappas > 100
-    if np.any(rows < np.where(narrow, _FEWEST_AT_BOUND, _FEWEST_ROWS) - 1e-6):
+    if np.any(rows < np.where(narrow, _FEWEST_AT_BOUND, FEWEST_ROWS) - 1e-6):
         return "a component rests on a few rows"
     # If most rows lie in such spikes, they are the data and not an accident of it.
     if fit.resolution < _WIDE_CLASS and fit.weights[narrow].sum() < 0.5:

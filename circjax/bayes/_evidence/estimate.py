@@ -40,6 +40,14 @@ class _Batch(NamedTuple):
     finished: bool
 
 
+def over_islands(islands: Floats) -> tuple[float, float]:
+    """The log of the mean evidence, and its standard error."""
+    # The jackknife stays honest when one island outweighs the rest.
+    without = np.array([logsumexp(np.delete(islands, i)) for i in range(len(islands))])
+    error = float(without.std() * math.sqrt(len(islands) - 1))
+    return float(logsumexp(islands) - math.log(len(islands))), error
+
+
 def _pooled(
     batch: Callable[[int], _Batch], precision: float, give_up: float, parameters: Any
 ) -> Iterator[Evidence]:
@@ -48,15 +56,12 @@ def _pooled(
     for number in range(_MOST_BATCHES):
         batches.append(batch(number))
         log_weights = np.concatenate([part.log_weights for part in batches])
-        islands = logsumexp(log_weights, axis=1) - math.log(_PARTICLES)
-        # The jackknife stays honest when one island outweighs the rest.
-        without = np.array([logsumexp(np.delete(islands, i)) for i in range(len(islands))])
-        error = float(without.std() * math.sqrt(len(islands) - 1))
+        value, error = over_islands(logsumexp(log_weights, axis=1) - math.log(_PARTICLES))
         totals = np.cumsum(softmax(log_weights.ravel()))
         chosen = np.searchsorted(totals, (np.arange(2000) + 0.5) / 2000 * totals[-1])
         points = np.concatenate([part.points for part in batches]).reshape(len(totals), -1)[chosen]
         yield Evidence(
-            float(logsumexp(islands) - math.log(len(islands))),
+            value,
             error,
             all(part.finished for part in batches),
             parameters(points),

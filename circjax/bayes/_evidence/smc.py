@@ -103,7 +103,7 @@ def _move(
     return jax.tree.map(lambda a, b: jnp.where(accepted, a, b), new, old), accepted
 
 
-def _next_temperature(beta: Array, rise: Array) -> Array:
+def next_temperature(beta: Array, rise: Array) -> Array:
     """The highest that keeps the share `_KEPT_ESS` of the effective particles."""
     rise -= rise.max(1, keepdims=True)
 
@@ -116,7 +116,7 @@ def _next_temperature(beta: Array, rise: Array) -> Array:
     return jnp.minimum(beta + jnp.exp(jax.lax.fori_loop(0, 12, narrow, -60.0)), 1)
 
 
-def _resampled(key: Array, log_weights: Array) -> Array:
+def resampled(key: Array, log_weights: Array) -> Array:
     """Systematic resampling within each island."""
     count = log_weights.shape[1]
     places = (jnp.arange(count) + jax.random.uniform(key, (len(log_weights), 1))) / count
@@ -143,9 +143,9 @@ def _temper(target: Target, problem: Any, key: Array, particles: Array) -> Islan
     def stage(state: _State) -> _State:
         first, second = jax.random.split(jax.random.fold_in(key, state.steps))
         # The first stage stays at the start, and only finds the likelihoods.
-        beta = jnp.where(state.steps == 0, 0, _next_temperature(state.beta, state.rise))
+        beta = jnp.where(state.steps == 0, 0, next_temperature(state.beta, state.rise))
         log_weights = (beta - state.beta) * state.rise
-        chosen = _resampled(first, log_weights)[..., None]
+        chosen = resampled(first, log_weights)[..., None]
         blocks = jnp.take_along_axis(state.points, chosen, axis=1).reshape(-1, lanes, size).mT
 
         def moved(block: tuple[Array, Array]) -> tuple[Array, ...]:

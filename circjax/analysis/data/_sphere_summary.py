@@ -1,0 +1,92 @@
+"""Summaries of vectors: the mean direction, kappa and the cone of confidence."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import fdtri, xlogy
+
+from circjax._shared.angles import Floats
+from circjax._shared.compute import evaluate
+from circjax._shared.errors import DataError
+from circjax._shared.results import Result, in_degrees, number, plain, table
+from circjax.analysis.data._vectors import VectorAccount, Vectors
+from circjax.special import inverse_bessel_ratio
+
+
+def direction_text(vector: Floats, coordinates: str = "cartesian") -> str:
+    """A unit vector in the coordinates that it was read in."""
+    if coordinates == "cartesian":
+        return " ".join(f"{v:6.3f}" for v in vector[:5]) + " …" * (len(vector) > 5)
+    around, up = _spherical(vector)
+    if coordinates == "dec-inc":
+        return f"dec {around % 360:.1f}°, inc {up:.1f}°"
+    return f"lat {up:.1f}°, lon {around:.1f}°"
+
+
+def _spherical(vector: Floats) -> Floats:
+    x, y, z = vector
+    return np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+
+
+@dataclass(frozen=True, repr=False)
+class SphereDescription(Result):
+    """`mean` is a unit vector, and `alpha95` the half-angle in radians of its 95% cone."""
+
+    data: VectorAccount
+    n: float
+    mean: Floats
+    resultant: float
+    variance: float
+    kappa: float
+    alpha95: float
+
+    def to_dict(self) -> dict[str, Any]:
+        summary = {name: value for name, value in vars(self).items() if name != "data"}
+        return plain({"data": self.data, "summary": in_degrees(summary, ["alpha95"])})
+
+    def __str__(self) -> str:
+        rows = [("mean direction", direction_text(self.mean))]
+        if self.data.dim == 3:
+            rows += [("with x north, y east, z down", direction_text(self.mean, "dec-inc"))]
+        rows += [
+            ("95% cone of confidence, α95", f"{math.degrees(self.alpha95):.2f}°"),
+            ("mean resultant length", f"{self.resultant:.4f}"),
+            ("von Mises-Fisher κ", number(self.kappa, ".4g")),
+        ]
+        assumed = "The cone takes the rows as independent draws of one von Mises-Fisher law."
+        return "\n\n".join([str(self.data), table(("summary", ""), rows), assumed])
+
+
+def _kappa(resultant: float, dim: int) -> float:
+    return float(evaluate(inverse_bessel_ratio, resultant, float(dim), block=1))
+
+
+def _cone(n: float, resultant: float, kappa: float, dim: int) -> float:
+    """Fisher's (1953) α95 where it holds, and else the quantile that it approximates."""
+    if n < 2 or n * resultant**2 <= 1:
+        return math.pi
+    if (dim == 3 and kappa >= 3) or resultant == 1:
+        return math.acos(max(1 - (1 / resultant - 1) * (20 ** (1 / (n - 1)) - 1), -1))
+    # Given its length R, the resultant lies about the truth as a vMF of concentration κR.
+    unbiased = math.sqrt((n * resultant**2 - 1) / (n - 1))
+    widening = fdtri(dim - 1, (n - 1) * (dim - 1), 0.95) / fdtri(dim - 1, 1e9, 0.95)
+    pull = _kappa(unbiased, dim) * n * resultant / widening
+    angles = np.linspace(0, min(math.pi, 12 * math.sqrt(dim / pull)), 20_001)
+    logs = xlogy(dim - 2, np.sin(angles)) - 2 * pull * np.sin(angles / 2) ** 2
+    mass = np.cumsum(np.exp(logs - logs.max()))
+    return float(np.interp(0.95 * mass[-1], mass, angles))
+
+
+def describe_vectors(data: Vectors) -> SphereDescription:
+    """One pass over the rows."""
+    sums = [(weights @ x, weights.sum(), len(weights)) for x, weights in data.matrices()]
+    if not sums or not any(part[1] for part in sums):
+        raise DataError("no data: there is no row of positive weight")
+    total, n, rows = (sum(parts) for parts in zip(*sums, strict=True))
+    length, dim = float(np.linalg.norm(total)), len(total)
+    resultant = 1.0 if length / n > 1 - 1e-15 else length / n
+    kappa, mean = _kappa(resultant, dim), total / length if resultant > 1e-12 else total * np.nan
+    account, cone = VectorAccount(rows, dim, float(n)), _cone(n, resultant, kappa, dim)
+    return SphereDescription(account, float(n), mean, resultant, 1 - resultant, kappa, cone)

@@ -1,0 +1,112 @@
+"""Vectors in any container, checked and scaled to unit length."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.errors import DataError, warn_caller
+from circjax.io.tables import is_direction
+from circjax.records import aligned, as_numbers, checked_weights, without_unit
+
+Matrix: TypeAlias = Floats | sparse.csr_array
+
+
+def is_chunked(data: Any) -> bool:
+    """Whether this is a function that yields matrices, or a collection of them."""
+    listed = isinstance(data, list | tuple) and bool(data) and np.ndim(data[0]) == 2
+    return listed or callable(data) or isinstance(data, Iterator)
+
+
+def is_matrix(data: Any) -> bool:
+    """Whether this has two dimensions, as vectors have and angles do not."""
+    if isinstance(data, list | tuple):
+        return bool(data) and len(np.shape(without_unit(data[0])[0])) == 1
+    return len(getattr(data, "shape", ())) == 2
+
+
+def unit_rows(x: Any, offset: int = 0) -> Matrix:
+    """A float64 copy with rows of length 1. `offset` is the number of the first row."""
+    try:
+        if sparse.issparse(x) and np.iscomplexobj(x):
+            raise TypeError("they are complex")
+        x = (
+            sparse.csr_array(x, dtype=float, copy=True)
+            if sparse.issparse(x)
+            else as_numbers(x, "vectors")
+        )
+    except DataError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise DataError(f"the vectors cannot be read: {error}") from None
+    if x.ndim != 2 or x.shape[1] < 2:
+        raise DataError(f"vectors must have shape (n, d) with d >= 2, not {x.shape}")
+    if sparse.issparse(x):
+        x.sum_duplicates()
+        row, largest = np.repeat(np.arange(x.shape[0]), np.diff(x.indptr)), np.zeros(x.shape[0])
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(largest, row, np.abs(x.data))
+    else:
+        largest = np.maximum(x.max(1), -x.min(1))
+    bad = ~(np.isfinite(largest) & (largest > 0))
+    if bad.any():
+        fault = (
+            "is zero, so it has no direction"
+            if largest[bad][0] == 0
+            else "is not finite, or is masked"
+        )
+        raise DataError(f"row {offset + bad.argmax()} {fault}")
+    # Scaling by the largest entry first keeps the squares in range.
+    if sparse.issparse(x):
+        x.data /= largest[row]
+        x.data /= np.sqrt(np.bincount(row, x.data**2))[row]
+    else:
+        x /= largest[:, None]
+        x /= np.sqrt(np.einsum("ij,ij->i", x, x))[:, None]
+    return x
+
+
+def plain_vectors(x: Any, weights: Any) -> tuple[Any, Any]:
+    """A matrix out of its container, without its masked rows, and the weights of the rest."""
+    doubt_columns(x)
+    if is_chunked(x) or sparse.issparse(x) or isinstance(x, np.memmap):
+        return x, weights
+    weights, (x, unit) = aligned(weights, x, "weights"), without_unit(x)
+    if unit and re.match("rad|deg|°", str(unit)):
+        raise DataError(f"the vectors are in {unit}, but they must be Cartesian coordinates")
+    if not np.ma.isMaskedArray(x):
+        return x if isinstance(x, np.ndarray) else as_numbers(x, "vectors"), weights
+    kept = ~np.ma.getmaskarray(x).any(1)
+    if not kept.all():
+        warn_caller(f"{np.sum(~kept):,} rows with a masked coordinate were left out")
+    return x.data[kept], None if weights is None else checked_weights(weights, len(x), kept)[kept]
+
+
+def doubt_columns(x: Any) -> None:
+    """Warn if a narrow table seems to hold directions, as from several vanes, not coordinates."""
+    if sparse.issparse(x) or is_chunked(x) or not hasattr(x, "shape") or not 1 < x.shape[1] <= 8:
+        return
+    # Some thousands of rows are enough, and a memory map may be long.
+    x, columns = without_unit(x)[0], getattr(x, "column_names", getattr(x, "columns", None))
+    values = np.asarray(x)[:: len(x) // 4096 + 1]
+    if values.dtype.kind not in "fiu" or not values.size or np.any(values < 0):
+        return
+    tops = np.fmax.reduce(values, axis=0)
+    named = [is_direction(str(name)) for name in ([""] * len(tops) if columns is None else columns)]
+    full_turn = np.any((tops > 350) & (tops <= 360)) or np.all((tops > 6.1) & (tops <= TWO_PI))
+    if np.any(named & (tops > 1.01)) or (full_turn and len(values) >= 20):
+        warn_caller(
+            f"these columns look like directions, but each row is taken as one vector in "
+            f"{len(tops)} dimensions: pass one column in radians, or compare two with fit_lfrm"
+        )
+
+
+def as_angles(x: Any) -> Floats:
+    """The angles of (n, 2) vectors."""
+    x = unit_rows(x)
+    if x.shape[1] != 2:
+        raise DataError(f"vectors on the circle have 2 coordinates, not {x.shape[1]}")
+    return np.arctan2(x[:, 1], x[:, 0])

@@ -1,0 +1,194 @@
+"""Posteriors for vectors: that of one mixture, and that on the number of components."""
+
+import math
+import warnings
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from scipy.special import softmax
+
+from circjax import distributions
+from circjax._shared.angles import Floats
+from circjax._shared.compute import Progress, in_float64, pad, seed_key
+from circjax._shared.errors import DataError, FitWarning
+from circjax.analysis.data import Dependence, Vectors
+from circjax.analysis.fits import Settings, SphereMixtureFit, carried_sizes, sphere_path
+from circjax.bayes import _loo, _replicates, _sphere_checks
+from circjax.bayes._checks import thinned_logs
+from circjax.bayes._evidence import sphere
+from circjax.bayes._evidence.estimate import over_islands
+from circjax.bayes._identify import relabelled, vmf_memberships
+from circjax.bayes._inference import Draws, side_by_side
+from circjax.bayes._posterior import Pointwise, Posterior, Site
+from circjax.bayes._priors import MixturePrior
+from circjax.bayes._size_posterior import SizePosterior, SizePrior, prior_weights
+from circjax.estimators.internal import Rows, em
+
+# Tempering is used up to these. In more dimensions it misses the step at which clusters form.
+_FEW_DIMENSIONS, _MOST_ROWS = 10, 20_000
+_BOUND = (
+    "a variational lower bound, with the means, kappas and weights integrated out around the best "
+    "fit's memberships. It is nearly exact if every row's cluster is clear, and too low if "
+    "clusters overlap or other clusterings fit as well, so it can favour too few components."
+)
+
+
+def _logs(x: Any, *parameters: Any) -> Any:
+    """Pickle cannot name the jitted kernel itself."""
+    return distributions.vmf_mixture.logpdf(x, *parameters)
+
+
+def from_draws(x: Floats, counts: Floats, found: Draws, method: str) -> Posterior:
+    """The result for a sampler's weights, means and kappas, with label switching undone."""
+    values = {name: found.values[name] for name in em.Mixture._fields}
+    some = np.random.default_rng(0).permutation(len(x))[:512]
+    shares = vmf_memberships(values, Rows(x[some], counts[some], np.zeros(1)))
+    values = relabelled(values, shares, counts[some])
+    parameters = tuple(v.reshape(-1, *v.shape[2:]) for v in values.values())
+    positions = np.arange(len(x)) if np.all(counts == 1) else None
+    domains = distributions.von_mises_mixture.FAMILY.parameters
+    sites = {name: Site(domains[name], ("component",)) for name in ("weights", "kappas")}
+    return Posterior(
+        "mixture",
+        values["weights"].shape[-1],
+        method,
+        found._replace(values=values),
+        Dependence(1.0, float(counts.sum()), "Rows on the sphere are treated as independent."),
+        Pointwise(partial(thinned_logs, _logs, x, parameters), counts, positions),
+        sites=sites | {"means": Site(dims=("component", "axis"), unit=True)},
+        simulate=partial(_replicates.on_sphere, x, counts, parameters),
+        check=partial(_sphere_checks.predictive_check, x, counts, parameters),
+    )
+
+
+def _by_gibbs(x: Floats, fit: SphereMixtureFit, prior: MixturePrior, seed: int) -> Posterior:
+    problem, slots = sphere.Problem.of(x, fit.size, prior), sphere.slots_for(fit.size)
+    start = em.Mixture(
+        pad(fit.weights, slots),
+        pad(fit.means, slots, "edge"),
+        pad(fit.kappas + 1e-3, slots, "edge"),
+    )
+    # Where the labels are clear, as in many dimensions, the draws are all but independent.
+    warmup, draws = (300, 1000) if fit.dim <= _FEW_DIMENSIONS else (50, 250)
+
+    def run(chain: int) -> em.Mixture:
+        found = jax.device_get(sphere.chain(problem, seed_key(seed, chain), start, warmup + draws))
+        return em.Mixture(*(v[warmup:, : fit.size] for v in found))
+
+    values = jax.tree.map(lambda *v: np.stack(v), *side_by_side(run, range(4)))._asdict()
+    return from_draws(x, np.ones(len(x)), Draws(values, {}, True), "gibbs")
+
+
+class _Estimate(NamedTuple):
+    log_evidence: float
+    log_evidence_se: float
+    method: str
+    draws: em.Mixture | None = None
+
+
+def _tempered(x: Floats, size: int, prior: MixturePrior, seed: int, precision: float) -> _Estimate:
+    """More batches are run for as long as they are cheap and can reach the precision."""
+    problem, islands = sphere.Problem.of(x, size, prior), np.empty(0)
+    for batch in range(4 if len(x) <= 128 else 1):
+        own, draws = sphere.tempered(problem, 128 if len(x) <= 2048 else 32, seed, batch)
+        value, error = over_islands(islands := np.r_[islands, own])
+        if not error > precision:
+            break
+    return _Estimate(value, error, "tempering", draws)
+
+
+def _repeated(data: Vectors) -> Floats:
+    x, weights = data.in_memory()
+    if np.any(weights % 1):
+        raise DataError("the posterior on the number of components of vectors needs whole weights")
+    return x.repeat(weights.astype(int), axis=0)
+
+
+@in_float64
+def weigh(
+    data: Vectors,
+    sizes: list[int],
+    lenient: bool,
+    prior: MixturePrior,
+    size_prior: SizePrior,
+    seed: int,
+    precision: float,
+    progress: Progress,
+) -> SizePosterior:
+    """The posterior on the number of components."""
+    if prior.loc is not None:
+        raise DataError(
+            "for vectors, the evidence takes the means as uniform: leave out the prior's loc"
+        )
+    settings, (pool, count) = Settings.for_path("free", None, seed), data.survey(seed)
+    sizes, notes = carried_sizes(data, pool, count, sizes, settings, lenient)
+    priors, prior, x = (
+        prior_weights(size_prior, sizes, precision),
+        prior._filled(data.dim),
+        _repeated(data),
+    )
+    progress("weighing the sizes", 0, len(sizes) + 1)
+    fits, done = list(sphere_path(data, pool, sizes, settings)), list[int]()
+    table = np.array([sphere.bounds(x, fit.predict_proba([x]), prior, sizes) for fit in fits])
+    exact = data.dim <= _FEW_DIMENSIONS and len(x) <= _MOST_ROWS
+
+    def estimate(k: int) -> _Estimate:
+        found = _Estimate(float(table[:, k].max()), math.nan, "bound")
+        if exact:
+            own = _tempered(x, sizes[k], prior, seed, precision)
+            # The bound may count a labelling twice, so it overrules only a clear miss.
+            slack = 3 * own.log_evidence_se + 1
+            found = own if own.log_evidence + slack > found.log_evidence else found
+        done.append(k)
+        progress("weighing the sizes", len(done), len(sizes) + 1)
+        return found
+
+    found = side_by_side(estimate, range(len(sizes))[::-1])[::-1]
+    chances = softmax(np.log(priors) + [part.log_evidence for part in found])
+    best = _by_gibbs(x, fits[int(np.argmax(chances))], prior, seed)
+    progress("weighing the sizes", len(sizes) + 1, len(sizes) + 1)
+    rows = []
+    for size, chance, part in zip(sizes, chances.tolist(), found, strict=True):
+        scored = part.draws is not None and len(x) <= 4096
+        loo = (
+            _loo.by_rows(thinned_logs(_logs, x, part.draws, 512), np.ones(len(x)))
+            if scored
+            else None
+        )
+        rows.append(
+            {
+                "size": size,
+                "probability": chance,
+                **dict(zip(part._fields[:3], part, strict=False)),
+                "loo": loo,
+            }
+        )
+        if (
+            part.log_evidence_se > 0.3
+            and chance * math.exp(min(4 * part.log_evidence_se, 50)) > 0.01
+        ):
+            notes.append(
+                f"The evidence for size {size} is uncertain, and more likely too low than too high."
+            )
+    if not exact:
+        notes.append(f"Each log evidence is {_BOUND}")
+    else:
+        notes.append("The evidence is by tempering, and exact but for its Monte Carlo error.")
+        if missed := [str(row["size"]) for row in rows if row["method"] == "bound"]:
+            notes.append(
+                f"For sizes {', '.join(missed)} it missed the best fit, and the figure is {_BOUND}"
+            )
+    check = best.predictive_check(seed=seed)
+    if min(check.p_values.values()) < 0.01:
+        notes.append(
+            "The clusters are not von Mises-Fisher in shape, so one group may take several "
+            "components, and the likeliest size may overstate the number of groups."
+        )
+    for text in best.warnings:
+        warnings.warn(text, FitWarning, stacklevel=4)
+    plain_size = min(fits, key=lambda fit: fit.bic).size
+    return SizePosterior(
+        "mixture", data.account, rows, {}, best, check, best.dependence, plain_size, notes
+    )._with_edge()

@@ -1,0 +1,28 @@
+"""The commands and their options. Nothing here may import JAX or NumPy."""
+
+import math
+import os
+from argparse import ArgumentParser, ArgumentTypeError
+from typing import Any
+
+from circjax import __version__
+from circjax.cli._arguments import hypothesis, models, study, wind
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        prog="circjax", description="Fit, rank and study models of wind direction and other angles."
+    )
+    top.add_argument("--version", action="version", version=f"circjax {__version__}")
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+    for group in (models, hypothesis, wind, study):
+        group.add_commands(commands)
+    demo = commands.add_parser("demo", help="run the main analyses on the bundled data")
+    demo.add_argument(
+        "--output",
+        default="demo-output",
+        metavar="DIR",
+        help="for the figures and the report (demo-output)",
+    )
+    demo.set_defaults(handler="_demo.demo")
+    return top

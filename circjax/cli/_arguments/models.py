@@ -1,0 +1,62 @@
+"""The options of the commands that describe and fit."""
+
+from typing import Any
+
+from circjax.cli._arguments.common import (
+    add_bayesian,
+    add_command,
+    add_record_command,
+    degrees,
+    names,
+    output,
+    sizes,
+)
+
+
+def add_commands(commands: Any) -> None:
+    add = add_record_command(
+        commands, "describe", "_data.describe", "summarise the directions in a file"
+    )
+    add("--sectors", type=int, default=16, metavar="N", help="the number of sectors (16)")
+
+    add = add_record_command(
+        commands, "fit", "_data.fit", "fit every model on the circle and rank them"
+    )
+    add("--components", type=sizes, metavar="1-8", help="mixture sizes, or none")
+    add("--orders", type=sizes, metavar="1-8", help="NNTS orders, or none")
+    add("--families", type=names, metavar="A,B|all", help="more families, such as kato_jones")
+    add("--max-concentration", type=float, metavar="K", help="a plain bound on a component's kappa")
+    add(
+        "--bootstrap",
+        type=int,
+        metavar="N",
+        help="refit the best model to N resamples, of blocks if the rows are dependent",
+    )
+    add("--report", type=output, metavar="OUT.html", help="write a self-contained report")
+    add("--figures", metavar="DIR", help="save the figures as PNG files")
+    add("--csv", type=output, metavar="OUT.csv", help="write the table of models")
+    add("--save", type=output, metavar="OUT.json", help="save the best model, for circjax.load")
+
+    add = add_record_command(
+        commands,
+        "posterior",
+        "_data.posterior",
+        "find how many components the data supports",
+        False,
+    )
+    add("--components", type=sizes, metavar="1-6", help="mixture sizes")
+    add("--orders", type=sizes, metavar="1-6", help="give the posterior on the NNTS order instead")
+    add("--save", type=output, metavar="OUT.nc", help="save the best size's draws as NetCDF")
+    add("--family", metavar="NAME", help="of the components (von_mises)")
+    add("--size-prior", choices=["factorial", "uniform"], help="1/H! (for mixtures) or equal")
+    add_bayesian(add)
+    add = add_command(
+        commands, "grid", "_data.grid", "fit mixtures at every point of a NetCDF grid"
+    ).add_argument
+    add("file", metavar="FILE")
+    add("--column", metavar="NAME", help="the direction's variable, or U,V for wind components")
+    add("--components", type=sizes, metavar="1-8", help="mixture sizes")
+    add("--resolution", type=degrees, metavar="DEG", help="the step of rounding (detected)")
+    add("--independent", action="store_true", help="do not allow for serial dependence")
+    add("--output", type=output, metavar="OUT.nc", help="write every point's fits as NetCDF")
+    add("--map", type=output, metavar="OUT.png", help="draw the prevailing directions")

@@ -1,0 +1,126 @@
+"""What the commands that read files share."""
+
+import os
+from argparse import Namespace
+from dataclasses import dataclass
+from typing import Any
+
+import circjax
+from circjax._shared.errors import DataError
+from circjax._shared.results import Result, plain
+from circjax.analysis.data import BY_TIME
+from circjax.cli._terminal import say
+from circjax.io.internal import GROUPING, pool
+from circjax.records import Record
+
+_READING = (
+    "units",
+    "resolution",
+    "speed_column",
+    "time_column",
+    "date_order",
+    "zero",
+    "encoding",
+    "sheet",
+    "calm_below",
+    "axial",
+    "weight_column",
+    "words",
+    "routine",
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Sections(Result):
+    """Several results as one output. Each form is made only if it is printed."""
+
+    parts: list[tuple[str, Any]]
+    fields: dict[str, Any]
+    merged: tuple[Result, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            key: value for part in self.merged for key, value in part.to_dict().items()
+        } | plain(self.fields)
+
+    def __str__(self) -> str:
+        return "\n\n".join(
+            f"== {title} ==\n{part}" if title else str(part) for title, part in self.parts
+        )
+
+
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _prepared(args: Namespace, record: Record, start: str | None, end: str | None) -> Record:
+    record = circjax.impute(record) if args.impute else record
+    return circjax.between(record, start or None, end or None) if start or end else record
+
+
+def read(
+    args: Namespace, files: list[str], column: str | None, dates: str | None = None, **options: Any
+) -> Record:
+    start, end = (dates.split("/")[0], dates.split("/")[-1]) if dates else (args.start, args.end)
+    options["need_times"] = bool(options.get("need_times") or start or end)
+    record = circjax.read(files, column, **given(args, *_READING), **options)
+    return _prepared(args, record, start, end)
+
+
+def _stations(args: Namespace) -> tuple[Record, dict[str, Record]]:
+    """All files together, and each on its own, from one reading: a file may be a pipe."""
+    options, timed = given(args, *_READING), bool(args.start or args.end)
+    records = [circjax.read(file, args.column, need_times=timed, **options) for file in args.files]
+    whole, *parts = (
+        _prepared(args, record, args.start, args.end)
+        for record in (pool(records, args.resolution), *records)
+    )
+    names = [os.path.basename(file) for file in args.files]
+    names = names if len(set(names)) == len(names) else args.files
+    return whole, dict(zip(names, parts, strict=True))
+
+
+def record_and_groups(args: Namespace) -> tuple[Record, dict[str, Record]]:
+    if args.season and args.by not in (None, "season"):
+        raise DataError(f"--season defines the groups, so it cannot go with --by {args.by}")
+    if args.season and len(dict(args.season)) < len(args.season):
+        raise DataError("two seasons have the same name")
+    if args.by == "file":
+        return _stations(args)
+    by = dict(args.season) if args.season else args.by
+    timed = bool(args.season) or by in BY_TIME
+    label = None if timed else by
+    try:
+        record = read(args, args.files, args.column, need_times=timed, label_column=label)
+    except DataError as error:
+        if GROUPING not in str(error):
+            raise
+        words = f". Besides a column, --by takes {', '.join(BY_TIME)} or file"
+        raise DataError(str(error).replace(GROUPING, "--by", 1) + words) from None
+    if by == "hour" and record.utc:
+        say("circjax: note: this format's times are in UTC, and so are the hours of --by hour")
+    return record, circjax.split(record, "label" if label else by) if by else {}
+
+
+def protect_inputs(inputs: list[str], *outputs: str | None) -> None:
+    for path in filter(None, outputs):
+        if os.path.exists(path) and any(
+            os.path.exists(f) and os.path.samefile(f, path) for f in inputs
+        ):
+            raise DataError(f"{path} is an input file, and would be overwritten")
+
+
+def prior_of(args: Namespace, kind: str | None) -> Any:
+    """The prior that `--prior` gives: of the class so named, or else a dict."""
+    from circjax.cli._priors import parsed
+
+    if args.predictive and not args.save:
+        raise DataError("--predictive needs --save")
+    return parsed(args.prior, kind and getattr(circjax.bayes, kind))
+
+
+def save_draws(args: Namespace, result: Any) -> None:
+    if args.predictive:
+        result.add_predictive(args.seed)
+    if args.save:
+        result.save(args.save)
