@@ -18,7 +18,6 @@ _HOMES = {
     "describe": "analysis.data",
     "Description": "analysis.data",
     "Descriptions": "analysis.data",
-    "Descriptions": "analysis.data",
     "SphereDescription": "analysis.data",
     "SphereComparison": "analysis.ranking",
     "compare": "analysis.ranking",

@@ -306,7 +306,7 @@ class Posterior(Result):
         return _checks.mode_probabilities(*self._on_circle()[1:])
 
     def predictive_check(self, sectors: int = 16, seed: int = 0) -> _checks.PredictiveCheck:
-        """Checks on sector counts, trigonometric moments and Watson's U², or on clusters' shapes."""
+        """Checks on sector counts, moments and Watson's U², or on the shapes of clusters."""
         if self._check:
             self._needs_draws()
             return self._check(seed)

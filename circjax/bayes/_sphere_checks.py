@@ -1,4 +1,4 @@
-"""Predictive checks on the sphere: whether clusters are round, and their tails of the right weight."""
+"""Predictive checks on the sphere: whether clusters are round, and have the right tails."""
 
 from typing import Any
 

@@ -1,63 +1,23 @@
-"""One self-contained HTML page for an analysis. All text passes through `escape`."""
+"""The report on a comparison of models on the circle."""
 
-import base64
-import io
 import os
-from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from html import escape
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from circjax import __version__
 from circjax.analysis.data import describe
 from circjax.analysis.hypothesis import rayleigh_test, watson_test
 from circjax.analysis.ranking import Comparison, GroupComparison, none_found, short_record_note
 from circjax.plot import _circular, _summaries
 from circjax.plot._axes import require
+from circjax.plot._page import Draw, figure_grid, paragraphs, table, tag, write_page
 
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; background: #fff; margin: 2rem auto;
-  max-width: 64rem; padding: 0 1rem; overflow-wrap: break-word }
-h2 { border-bottom: 1px solid #d5dbe1; margin-top: 2.5rem }
-#finding { background: #eef4f9; border-left: 5px solid #0072b2; padding: .3rem 1.2rem }
-#finding p:first-child { font-size: 1.25rem }
-.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr));
-  gap: 1.5rem }
-figure { margin: 0 } img { width: 100% } figcaption, footer { color: #55616e; font-size: .9rem }
-.table { overflow-x: auto; margin: 1rem 0 }
-table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap;
-  border-bottom: 1px solid #e6eaee }
-th:first-child, td:first-child { text-align: left }
-"""
 _LEGEND = (
     "Best first. k is the number of parameters. "
     "Chord, distance, MAPE and error compare each angle with the model's quantile of its rank. "
     "MAPE divides by the angle, so it is meaningless near 0; the error is not."
 )
-Draw = Callable[..., Any]
-
-
-def tag(name: str, text: object) -> str:
-    return f"<{name}>{escape(str(text))}</{name}>"
-
-
-def paragraphs(texts: Iterable[object]) -> str:
-    return "".join(tag("p", text) for text in texts)
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [
-        "".join(tag("th", c) for c in header),
-        *("".join(tag("td", c) for c in row) for row in rows),
-    ]
-    return (
-        f'<div class="table"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
-    )
 
 
 def figures_of(
@@ -96,25 +56,6 @@ def figures_of(
             partial(_summaries.criteria, comparison, cast(Any, name)),
         )
     return figures
-
-
-def png(name: str, draw: Draw, title: str = "") -> bytes:
-    """A standard figure, drawn without touching pyplot's state."""
-    figure, buffer = Figure((6.4, 4.4), layout="constrained"), io.BytesIO()
-    draw(ax=figure.add_subplot(projection="polar" if name in ("rose", "density") else None))
-    if title:
-        figure.suptitle(title, parse_math=False)
-    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
-    return buffer.getvalue()
-
-
-def figure_grid(items: Iterable[tuple[str, tuple[str, Draw]]]) -> str:
-    parts = [
-        f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,'
-        f'{base64.b64encode(png(name, draw)).decode()}">{tag("figcaption", caption)}</figure>'
-        for name, (caption, draw) in items
-    ]
-    return f'<div class="figures">{"".join(parts)}</div>'
 
 
 def _directions(comparison: Comparison) -> str:
@@ -183,7 +124,6 @@ def report(
     )
     tests = [rayleigh_test(best._sample), watson_test(best)] if best.n >= 2 else []  # type: ignore[arg-type]
     body = [
-        tag("h1", title),
         f'<section id="finding">{paragraphs(_finding(comparison, groups))}</section>',
         table(*comparison._prevailing_rows()) if comparison.prevailing else "",
         tag("h2", "The data"),
@@ -206,17 +146,6 @@ def report(
             ("sector", "observed", "fitted"),
             [(terms.angle(c), f"{o:.1%}", f"{f:.1%}") for c, o, f in sectors],
         ),
-        tag(
-            "footer",
-            f"Made by circjax {__version__}."
-            + " Directions are those the wind blows from, clockwise from north." * of_wind,
-        ),
     ]
-    head = (
-        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-    )
-    head += f"{tag('title', title)}<style>{_STYLE}</style>"
-    page = f'<!doctype html>\n<html lang="en"><head>{head}</head>\n<body>\n'
-    Path(path).write_text(
-        page + "\n".join(body) + "\n</body></html>\n", encoding="utf-8", errors="replace"
-    )
+    footer = " Directions are those the wind blows from, clockwise from north." * of_wind
+    write_page(path, title, body, footer)

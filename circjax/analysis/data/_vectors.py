@@ -162,7 +162,7 @@ class Vectors:
         return int(np.clip(2**21 // self.dim, 4096, 16384))
 
     def survey(self, seed: int) -> tuple[Rows, int]:
-        """Check every row, and draw those that starts are tried on, however the rows are divided."""
+        """Check every row, and draw those that starts are tried on, whatever the blocks."""
         rng, held, self._kept, self.n = np.random.default_rng(seed), list[Drawn](), [], 0.0
         together = failing_together if self.distributed else nullcontext
         if self.distributed:

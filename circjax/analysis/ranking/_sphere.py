@@ -123,7 +123,7 @@ class SphereComparison(Result):
         if stable and (own := self.stability[best.name]) < _STABLE:
             texts.append(
                 f"Its clusters change from sample to sample (stability {own:.2f})."
-                + f" Those of {stable.name} are the most stable ({self.stability[stable.name]:.2f})."
+                + f" The most stable is {stable.name} ({self.stability[stable.name]:.2f})."
                 * (stable is not best)
             )
         return texts

@@ -1,9 +1,6 @@
 """The commands and their options. Nothing here may import JAX or NumPy."""
 
-import math
-import os
-from argparse import ArgumentParser, ArgumentTypeError
-from typing import Any
+from argparse import ArgumentParser
 
 from circjax import __version__
 from circjax.cli._arguments import hypothesis, models, study, wind
