@@ -1,7 +1,6 @@
 """The slow checks of accuracy behind docs/validation.md.
 
-python benchmarks/validation.py [bessel] [study] [calibration] [evidence] [large]
-    [separated] [records] [sizes] [small] [levels] [ratio_levels] [coverage] [families]
+python benchmarks/validation.py [CHECK ...], where a check is the name of one of `CHECKS`
 """
 
 import os
@@ -14,6 +13,7 @@ import family_oracles
 import jax
 import model_choice
 import numpy as np
+import validation_vectors
 from support import LAWS, hourly_winds, reference, rounded, two_winds
 
 import circjax
@@ -196,9 +196,10 @@ def families():
 
 CHECKS = bessel, study, calibration, evidence, large, separated
 CHECKS += records, sizes, small, levels, ratio_levels, coverage, families
+CHECKS += validation_vectors.CHECKS
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for check in sys.argv[1:] or [check.__name__ for check in CHECKS]:
         print(f"== {check} ==", flush=True)
-        globals()[check]()
+        {f.__name__: f for f in CHECKS}[check]()

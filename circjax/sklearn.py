@@ -61,8 +61,13 @@ class VonMisesFisherMixture(
         """One chunk, so that two columns are vectors too, and not angles."""
         if not reset:
             check_is_fitted(self)
+        least = {"ensure_min_samples": 2, "ensure_min_features": 2} if reset else {}
         # A row that is not finite is left for `fit_mixture` to name.
-        return [validate_data(self, x, accept_sparse="csr", ensure_all_finite=False, reset=reset)]
+        return [
+            validate_data(
+                self, x, accept_sparse="csr", ensure_all_finite=False, reset=reset, **least
+            )
+        ]
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "VonMisesFisherMixture":
         seed = self.random_state
@@ -79,6 +84,7 @@ class VonMisesFisherMixture(
         )
         self.weights_, self.means_, self.kappas_ = self.fit_.parameters.values()
         self.converged_, self._n_features_out = self.fit_.converged, self.n_components
+        self.n_iter_ = self.fit_._steps
         self.labels_ = self.predict(X)
         # A fitted estimator gets pickled, and must not carry its training data along.
         self.fit_._data = None

@@ -48,6 +48,8 @@ def test_page(page):
     "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
 )
 def test_example(script, capsys):
+    if "onnxruntime" in script.read_text():
+        pytest.importorskip("onnxruntime", reason="this example needs ONNX Runtime and a download")
     runpy.run_path(str(script))
     output = capsys.readouterr().out
     assert output and not re.search(r"\bnan\b|NOT CONVERGED", output)

@@ -24,7 +24,7 @@ class SizePosterior(Result):
     For dependent rows, log evidences are those of a likelihood that allows for the dependence at
     each angular scale, and `loo` leaves out blocks of time.
     `independent_size` is what plain BIC, which treats rows as independent, would choose.
-    A size's "method" is "tempering", or "bound" if its log evidence is only a lower bound.
+    A size's "method" is "smc", or "bound" if its log evidence is only a lower bound.
     """
 
     family: str

@@ -182,7 +182,7 @@ def _weigh(
             "probability": chance,
             "log_evidence": part.log_evidence,
             "log_evidence_se": part.standard_error,
-            "method": "tempering",
+            "method": "smc",
             "loo": score,
         }
         for size, chance, part, score in zip(sizes, chances.tolist(), found, scores, strict=True)

@@ -1,7 +1,9 @@
 """Posteriors for vectors: that of one mixture, and that on the number of components."""
 
+import itertools
 import math
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -26,8 +28,8 @@ from circjax.bayes._priors import MixturePrior
 from circjax.bayes._size_posterior import SizePosterior, SizePrior, prior_weights
 from circjax.estimators.internal import Rows, em
 
-# Tempering is used up to these. In more dimensions it misses the step at which clusters form.
-_FEW_DIMENSIONS, _MOST_ROWS = 10, 20_000
+# Sampling is used up to these. In more dimensions, no draw of the prior comes near a cluster.
+_FEW_DIMENSIONS, _MOST_ROWS, _SHORT = 10, 20_000, 128
 _BOUND = (
     "a variational lower bound, with the means, kappas and weights integrated out around the best "
     "fit's memberships. It is nearly exact if every row's cluster is clear, and too low if "
@@ -88,15 +90,35 @@ class _Estimate(NamedTuple):
     draws: em.Mixture | None = None
 
 
-def _tempered(x: Floats, size: int, prior: MixturePrior, seed: int, precision: float) -> _Estimate:
-    """More batches are run for as long as they are cheap and can reach the precision."""
-    problem, islands = sphere.Problem.of(x, size, prior), np.empty(0)
-    for batch in range(4 if len(x) <= 128 else 1):
-        own, draws = sphere.tempered(problem, 128 if len(x) <= 2048 else 32, seed, batch)
-        value, error = over_islands(islands := np.r_[islands, own])
-        if not error > precision:
-            break
-    return _Estimate(value, error, "tempering", draws)
+def _sampled(x: Floats, size: int, prior: MixturePrior, seed: int) -> Iterator[_Estimate]:
+    """The estimate after each batch. A short sample can afford more of them."""
+    islands = np.empty(0)
+    for batch in range(8 if len(x) <= _SHORT else 4):
+        own, draws = sphere.sequential(x, size, prior, 128, seed, batch)
+        yield _Estimate(*over_islands(islands := np.r_[islands, own]), "smc", draws)
+
+
+def _by_sampling(
+    x: Floats,
+    sizes: list[int],
+    priors: Floats,
+    prior: MixturePrior,
+    seed: int,
+    precision: float,
+    tell: Any,
+) -> list[_Estimate]:
+    runs = [_sampled(x, size, prior, seed) for size in sizes]
+    found = side_by_side(lambda run: (next(run), tell())[0], runs[::-1])[::-1]
+    chances = softmax(np.log(priors) + [part.log_evidence for part in found])
+
+    def refined(k: int) -> _Estimate:
+        # On a long sample, more particles go only where they can move a probability.
+        part, stake = found[k], 1 if len(x) <= _SHORT else 4 * chances[k] * (1 - chances[k])
+        while stake * part.log_evidence_se > precision and (later := next(runs[k], None)):
+            part = later
+        return part
+
+    return side_by_side(refined, range(len(sizes)))
 
 
 def _repeated(data: Vectors) -> Floats:
@@ -130,22 +152,20 @@ def weigh(
         _repeated(data),
     )
     progress("weighing the sizes", 0, len(sizes) + 1)
-    fits, done = list(sphere_path(data, pool, sizes, settings)), list[int]()
+    fits, done = list(sphere_path(data, pool, sizes, settings)), itertools.count(1)
     table = np.array([sphere.bounds(x, fit.predict_proba([x]), prior, sizes) for fit in fits])
     exact = data.dim <= _FEW_DIMENSIONS and len(x) <= _MOST_ROWS
 
-    def estimate(k: int) -> _Estimate:
-        found = _Estimate(float(table[:, k].max()), math.nan, "bound")
-        if exact:
-            own = _tempered(x, sizes[k], prior, seed, precision)
-            # The bound may count a labelling twice, so it overrules only a clear miss.
-            slack = 3 * own.log_evidence_se + 1
-            found = own if own.log_evidence + slack > found.log_evidence else found
-        done.append(k)
-        progress("weighing the sizes", len(done), len(sizes) + 1)
-        return found
+    def tell() -> None:
+        progress("weighing the sizes", next(done), len(sizes) + 1)
 
-    found = side_by_side(estimate, range(len(sizes))[::-1])[::-1]
+    found = [_Estimate(float(bound), math.nan, "bound") for bound in table.max(0)]
+    for k, own in enumerate(
+        _by_sampling(x, sizes, priors, prior, seed, precision, tell) if exact else ()
+    ):
+        # The bound may count a labelling twice, so it overrules only a clear miss.
+        if own.log_evidence + 3 * own.log_evidence_se + 1 > found[k].log_evidence:
+            found[k] = own
     chances = softmax(np.log(priors) + [part.log_evidence for part in found])
     best = _by_gibbs(x, fits[int(np.argmax(chances))], prior, seed)
     progress("weighing the sizes", len(sizes) + 1, len(sizes) + 1)
@@ -175,7 +195,9 @@ def weigh(
     if not exact:
         notes.append(f"Each log evidence is {_BOUND}")
     else:
-        notes.append("The evidence is by tempering, and exact but for its Monte Carlo error.")
+        notes.append(
+            "The evidence is by sequential Monte Carlo, and exact but for its standard error."
+        )
         if missed := [str(row["size"]) for row in rows if row["method"] == "bound"]:
             notes.append(
                 f"For sizes {', '.join(missed)} it missed the best fit, and the figure is {_BOUND}"

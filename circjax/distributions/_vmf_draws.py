@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from circjax.distributions.von_mises import centred_sample
 from circjax.special.internal import checked_dim, complement
 
 
-def _wood(key: Array, kappa: Array, dim: int, shape: tuple[int, ...]) -> Array:
+def _wood(key: Array, kappa: Array, dim: int, shape: tuple[int, ...], gamma: Any) -> Array:
     """Wood's (1994) rejection sampler, rewritten so that no step subtracts near-equal numbers."""
     half = (dim - 1) / 2
     b = half / (kappa + jnp.hypot(kappa, half))
@@ -21,7 +22,7 @@ def _wood(key: Array, kappa: Array, dim: int, shape: tuple[int, ...]) -> Array:
     def propose(state: tuple[Array, Array]) -> tuple[Array, Array]:
         key, angle = state
         key, first, second = jax.random.split(key, 3)
-        g, h = jax.random.gamma(first, half, (2, *shape), kappa.dtype)
+        g, h = gamma(first, half, (2, *shape), kappa.dtype)
         # tan^2(angle/2) = b g/h, and the log acceptance ratio is (d - 1)(log(1 + e) - e).
         e = (1 - b) * (g - h) / (2 * (h + b * g))
         threshold = -jax.random.exponential(second, shape, kappa.dtype)
@@ -69,8 +70,10 @@ def _follow_kappa_jvp(
     return angle, sign * length * mean * tangents[1]
 
 
-def polar_angles(key: Array, kappa: Array, dim: int, shape: tuple[int, ...]) -> Array:
+def polar_angles(
+    key: Array, kappa: Array, dim: int, shape: tuple[int, ...], gamma: Any = jax.random.gamma
+) -> Array:
     """Angles from the mean: signed on the circle, in [0, π] on higher spheres."""
     if dim == 2:
         return centred_sample(key, kappa, shape)
-    return _follow_kappa(dim, _wood(key, jax.lax.stop_gradient(kappa), dim, shape), kappa)
+    return _follow_kappa(dim, _wood(key, jax.lax.stop_gradient(kappa), dim, shape, gamma), kappa)

@@ -1,11 +1,15 @@
 """What the rest of circjax uses from this package. None of it is public."""
 
+from typing import Any
+
 from circjax.distributions._common import norm_tolerance
 from circjax.distributions._domains import Domain, Domains, from_free, in_order, to_free, wrapped
 from circjax.distributions._family import Family
+from circjax.distributions._gamma_draws import quick_gamma
 from circjax.distributions._mixture import MixtureFamily, mixture_of
 from circjax.distributions._quadrature import gauss_nodes, log_mean
 from circjax.distributions._registry import as_family, built_in
+from circjax.distributions.vmf import _sample
 from circjax.distributions.von_mises import centred_sample
 
 __all__ = [
@@ -22,6 +26,13 @@ __all__ = [
     "log_mean",
     "mixture_of",
     "norm_tolerance",
+    "quick_gamma",
+    "quick_vmf",
     "to_free",
     "wrapped",
 ]
+
+
+def quick_vmf(key: Any, mean: Any, kappa: Any) -> Any:
+    """A draw for each kappa. `vmf.sample` keeps JAX's slower gammas, for stored studies' sake."""
+    return _sample(key, mean, kappa, kappa.shape, quick_gamma)

@@ -10,6 +10,7 @@ The density per unit of surface is c_d(kappa) exp(kappa mean.x). Vectors lie on 
 """
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -98,12 +99,14 @@ def _tangents(key: Array, mean: Array, shape: tuple[int, ...]) -> Array:
     return noise - 2 * jnp.sum(noise * normal, axis=-1, keepdims=True) * normal
 
 
-@partial(jax.jit, static_argnames="shape")
-def _sample(key: Array, mean: Array, kappa: Array, shape: tuple[int, ...]) -> Array:
+@partial(jax.jit, static_argnames=("shape", "gamma"))
+def _sample(
+    key: Array, mean: Array, kappa: Array, shape: tuple[int, ...], gamma: Any = jax.random.gamma
+) -> Array:
     _, mean, kappa = _checked(mean, kappa)
     dim = mean.shape[-1]
     along, across = jax.random.split(key)
-    angle = polar_angles(along, kappa, dim, shape)[..., None]
+    angle = polar_angles(along, kappa, dim, shape, gamma)[..., None]
     if dim == 2:
         tangent = jnp.stack([-mean[..., 1], mean[..., 0]], axis=-1)
     else:

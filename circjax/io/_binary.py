@@ -30,7 +30,7 @@ def binary_format(start: bytes) -> str | None:
 
 
 @contextlib.contextmanager
-def _opening(kind: str) -> Iterator[None]:
+def opening(kind: str) -> Iterator[None]:
     try:
         yield
     except DataError:
@@ -45,7 +45,7 @@ def _opening(kind: str) -> Iterator[None]:
 
 def parquet_text(data: bytes) -> bytes:
     """The file's flat columns as CSV. Its size is checked before anything is unpacked."""
-    with _opening("Parquet"):
+    with opening("Parquet"):
         import pyarrow as pa
         from pyarrow import csv, parquet
 
@@ -70,7 +70,7 @@ def open_netcdf(source: bytes | str | os.PathLike[str]) -> Any:
     """The Dataset, with none of its variables read yet."""
     import xarray
 
-    with _opening("NetCDF"):
+    with opening("NetCDF"):
         if isinstance(source, bytes):
             start, opened = source[:4], io.BytesIO(source)
         else:
@@ -116,7 +116,7 @@ def netcdf_text(data: bytes, wanted: Any) -> bytes:
     """A point's series as CSV. A mast's levels become columns."""
     import pandas as pd
 
-    with open_netcdf(data) as dataset, _opening("NetCDF"):
+    with open_netcdf(data) as dataset, opening("NetCDF"):
         dim = time_dimension(dataset)
         dataset = dataset.squeeze(
             [d for d, size in dataset.sizes.items() if size == 1 and d != dim], drop=True

@@ -55,20 +55,20 @@ def choose(layout: Layout, format: Format, options: Options) -> Columns:
     if options.time_column is None:
         times = dict(format.times) or _times(layout)
     else:
-        stamp, *clock = _find(layout, options.time_column, "--time-column", most=2)
+        stamp, *clock = find_columns(layout, options.time_column, "--time-column", most=2)
         times = {"stamp": stamp, "clock": clock[0]} if clock else _with_clock(layout, stamp)
     if options.column is None:
         direction = _direction(layout, format, set(times.values()))
     else:
-        direction = _find(layout, options.column, "--column", most=2)
+        direction = find_columns(layout, options.column, "--column", most=2)
     speed: int | None
     if options.speed_column is not None:
-        (speed,) = _find(layout, options.speed_column, "--speed-column")
+        (speed,) = find_columns(layout, options.speed_column, "--speed-column")
     else:
         speed = _speed(layout, format, direction[0]) if len(direction) == 1 else None
     label = None
     if options.label_column is not None:
-        (label,) = _find(layout, options.label_column, GROUPING)
+        (label,) = find_columns(layout, options.label_column, GROUPING)
     stems = list(map(stem, layout.names))
     beside = {
         role: stems.index(name)
@@ -76,7 +76,7 @@ def choose(layout: Layout, format: Format, options: Options) -> Columns:
         if name in stems and stems[direction[0]] in format.directions
     }
     if options.weight_column is not None:
-        (beside["weight"],) = _find(layout, options.weight_column, "--weight-column")
+        (beside["weight"],) = find_columns(layout, options.weight_column, "--weight-column")
     if (
         not format.directions
         and len(direction) == 1
@@ -184,7 +184,7 @@ def _matches(names: list[str], wanted: str) -> list[int]:
     return []
 
 
-def _find(layout: Layout, wanted: str | int, option: str, most: int = 1) -> tuple[int, ...]:
+def find_columns(layout: Layout, wanted: str | int, option: str, most: int = 1) -> tuple[int, ...]:
     names, text = layout.names, str(wanted).strip()
     found = _matches(names, text)
     if len(found) > 1:
@@ -195,7 +195,7 @@ def _find(layout: Layout, wanted: str | int, option: str, most: int = 1) -> tupl
     if text.isdecimal() and 1 <= int(text) <= len(names):
         return (int(text) - 1,)
     if most == 2 and text.count(",") == 1:
-        return tuple(_find(layout, half, option)[0] for half in text.split(","))
+        return tuple(find_columns(layout, half, option)[0] for half in text.split(","))
     known = _listed(names) if layout.named else f"it has no header, so give 1 to {len(names)}"
     raise DataError(f"{option} {text!r} is not among its columns: {known}")
 

@@ -1,5 +1,6 @@
 """One file to one record: decode it, find its table and cut out the cells that matter."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -104,6 +105,23 @@ def _read_text(text: bytes, options: Options) -> Record:
     if format is formats.NUMBERS and text.find(b",", layout.start, stop) >= 0:
         notes.add(np.strings.find(cells[0], b",") >= 0, "a comma was read as a decimal sign")
     return account(Table(cells, damaged, layout, format, columns), options, notes)
+
+
+def cells_of_table(
+    text: bytes,
+) -> tuple[Layout, Callable[[list[int]], tuple[dict[int, Cells], Index]]]:
+    """Any table's layout, and a function that gives some columns' cells and each row's line."""
+    layout = find_layout(text, [])
+    stop = find_stop(text, layout, len(text))
+    if stop <= layout.start:
+        raise DataError("it has no rows of data")
+
+    def cut(chosen: list[int]) -> tuple[dict[int, Cells], Index]:
+        columns = Columns(tuple(chosen), None, {}, None, {})
+        cells, _, lines = _cells(text, stop, layout, formats.TABLE, columns)
+        return cells, lines
+
+    return layout, cut
 
 
 def _read_list(text: bytes, layout: Layout, options: Options) -> Record:

@@ -5,10 +5,12 @@ Angles are shown as compass degrees: north is up and they run clockwise.
 
 from circjax.plot._circular import cdf, density, histogram, qq, rose
 from circjax.plot._map import prevailing_map
+from circjax.plot._sphere import clusters, stereonet
 from circjax.plot._summaries import component_probabilities, criteria, predictive_check, study
 
 __all__ = [
     "cdf",
+    "clusters",
     "component_probabilities",
     "criteria",
     "density",
@@ -17,5 +19,6 @@ __all__ = [
     "prevailing_map",
     "qq",
     "rose",
+    "stereonet",
     "study",
 ]

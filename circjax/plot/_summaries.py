@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from circjax._shared.errors import DataError
-from circjax.analysis.ranking import Comparison
+from circjax.analysis.ranking import Comparison, SphereComparison
 from circjax.plot._axes import DATA_COLOUR, colour, degrees_axis, flat, require
 from circjax.study.internal import Study, near_truth
 
@@ -22,26 +22,48 @@ _CRITERIA = {
     "bic": "BIC",
     "adjusted_bic": "BIC with one autocorrelation time",
 }
+_OF_VECTORS = {name: _CRITERIA[name] for name in ("score", "aic", "bic")} | {
+    "stability": "Adjusted Rand index"
+}
 
 
 def criteria(
-    comparison: Comparison,
-    criterion: Literal["score", "r2", "aic", "bic", "adjusted_bic"] = "bic",
+    comparison: Comparison | SphereComparison,
+    criterion: Literal["score", "r2", "aic", "bic", "adjusted_bic", "stability"] = "bic",
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A criterion against the number of components and the NNTS order. The best is ringed."""
-    require(isinstance(comparison, Comparison), comparison, "the result of compare")
-    if criterion not in _CRITERIA:
-        raise DataError(f"the criterion must be one of {', '.join(_CRITERIA)}, not {criterion!r}")
+    """A criterion against the number of components and the NNTS order. The best is ringed.
+
+    Args:
+        comparison: the result of `compare`.
+        criterion: "score", "aic" or "bic"; for angles also "r2" or "adjusted_bic", and for
+            vectors "stability".
+        ax: axes to draw on.
+
+    Returns:
+        The axes.
+    """
+    require(
+        isinstance(comparison, Comparison | SphereComparison), comparison, "the result of compare"
+    )
+    titles = _OF_VECTORS if isinstance(comparison, SphereComparison) else _CRITERIA
+    if criterion not in titles:
+        raise DataError(f"the criterion must be one of {', '.join(titles)}, not {criterion!r}")
     ax, scored = flat(ax), criterion == "score"
+
+    def value(fit: Any) -> float:
+        if criterion == "stability":
+            return comparison.stability[fit.name]  # type: ignore[union-attr]
+        return comparison.scores[fit.name].value if scored else getattr(fit, criterion)
+
     for i, (family, label) in enumerate(
         {"mixture": "mixture of H components", "nnts": "NNTS of order M"}.items()
     ):
         if points := [
-            (m.size, comparison.scores[m.name].value if scored else getattr(m, criterion))
+            (m.size, value(m))
             for m in comparison.models
-            if m.family == family
+            if m.family == family and np.isfinite(value(m))
         ]:
             ax.plot(*zip(*points, strict=True), "o-", color=colour(i), label=label)
             if scored:
@@ -49,11 +71,11 @@ def criteria(
                     m.size for m in comparison.models if comparison.scores[m.name].passed_over
                 ]
                 points = [p for p in points if family == "nnts" or p[0] not in passed] or points
-            best = (max if scored or criterion == "r2" else min)(points, key=lambda point: point[1])
+            best = (min if criterion.endswith("ic") else max)(points, key=lambda point: point[1])
             ax.plot(best[0] or 0, best[1], "o", color=colour(i), markersize=13, fillstyle="none")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set(xlabel="H or M", ylabel=_CRITERIA[criterion])
+    ax.set(xlabel="H or M" if titles is _CRITERIA else "H", ylabel=titles[criterion])
     if ax.lines:
         ax.legend(frameon=False, fontsize=9)
     return ax
@@ -95,22 +117,33 @@ def component_probabilities(posterior: "SizePosterior | Any", *, ax: Axes | None
 
 def predictive_check(
     check: "PredictiveCheck",
-    kind: Literal["sectors", "moments", "watson"] = "sectors",
+    kind: Literal["sectors", "moments", "watson", "elongation", "tails"] = "sectors",
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """The data beside what the posterior would generate, with 95% bands."""
+    """The data beside what the posterior would generate, with 95% bands.
+
+    Args:
+        check: the result of a posterior's `predictive_check`.
+        kind: "sectors", "moments" or "watson"; for vectors "elongation", the default, or "tails".
+        ax: axes to draw on.
+
+    Returns:
+        The axes.
+    """
     wanted = "posterior.predictive_check(), or the .check of bayes.components"
     require(hasattr(check, "replicated"), check, wanted)
-    if kind not in ("sectors", "moments", "watson"):
-        raise DataError(f"kind must be 'sectors', 'moments' or 'watson', not {kind!r}")
+    kind = "elongation" if kind == "sectors" and "elongation" in check.observed else kind
+    if kind not in check.observed:
+        raise DataError(f"kind must be one of {', '.join(check.observed)}, not {kind!r}")
     ax, observed, replicated = flat(ax), check.observed[kind], check.replicated[kind]
-    if kind == "watson":
+    if replicated.ndim == 1:
+        name = "Watson's U²" if kind == "watson" else kind
         ax.plot(observed, replicated, ".", color=colour(1), markersize=3)
         ax.axline((observed[0],) * 2, (2 * observed[0],) * 2, color="#888888", linewidth=1)
         ax.set(
-            xlabel="Watson's U² of the data",
-            ylabel="Watson's U² of a replicate",
+            xlabel=f"{name} of the data",
+            ylabel=f"{name} of a replicate",
             title=f"p = {check.p_values[kind]:.2f}",
         )
         return ax

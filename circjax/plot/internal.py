@@ -1,0 +1,28 @@
+"""What the rest of circjax uses from this package. Only `report` is public, as `circjax.report`."""
+
+import os
+
+from circjax.analysis.ranking import Comparison, GroupComparison, SphereComparison
+from circjax.plot import _report, _sphere
+from circjax.plot._lfrm import relationship, residuals
+from circjax.plot._page import png
+from circjax.plot._report import figures_of
+
+__all__ = ["figures_of", "png", "relationship", "report", "residuals"]
+
+
+def report(
+    comparison: Comparison | SphereComparison,
+    path: str | os.PathLike[str],
+    groups: GroupComparison | None = None,
+) -> None:
+    """Write the finding, the data's accounts, the figures and the tables as one HTML file.
+
+    Args:
+        comparison: the result of `compare`.
+        path: of the file.
+        groups: the result of `compare_groups` for parts of the same record.
+    """
+    if isinstance(comparison, SphereComparison) and groups is None:
+        return _sphere.report(comparison, path)
+    return _report.report(comparison, path, groups)  # type: ignore[arg-type]

@@ -118,7 +118,7 @@ def _on_sphere(
     gain = partial(_gain_on_sphere, size, bound)
     seen = jax.device_get(program(_gain_on_sphere, 0, 1)(size, bound, x))
     study = run(
-        lambda key, _: vmf_mixture.sample(key, *null.parameters.values(), len(x)),
+        lambda key, _: vmf_mixture.sample(key, null.weights, null.means, null.kappas, len(x)),
         lambda drawn, _: gain(drawn),
         [{"n": len(x)}],
         replicates,

@@ -85,11 +85,11 @@ def test_bounds_with_a_time_zone():
     ("call", "message"),
     [
         (lambda: circjax.read(hourly().to_frame("direction")), "not DataFrame.*describe"),
-        (lambda: circjax.compare(np.eye(3)), r"fit_mixture\(x, H\).*bic"),
+        (lambda: circjax.fit_family(np.eye(3)), r"one-dimensional.*use compare"),
         (lambda: circjax.split([1.0, 2.0], "month"), "DatetimeIndex"),
         (lambda: circjax.split(hourly(), ["month"]), "by must be"),
         (lambda: circjax.compare_groups([hourly()]), "dict"),
-        (lambda: circjax.describe(pd.Series(["N", "NE"])), "cannot be read"),
+        (lambda: circjax.describe(pd.Series(["up", "down"])), "cannot be read"),
         (lambda: circjax.report(FIT, "unwritten.html"), "compare"),
     ],
 )

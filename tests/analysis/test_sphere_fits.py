@@ -10,6 +10,8 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
+from sklearn.utils.estimator_checks import check_estimator
+from sphere_oracles import clusters
 from support import STEP, rounded, two_winds
 
 import circjax
@@ -17,17 +19,6 @@ from circjax import DataError, FitWarning
 from circjax.estimators._sphere import em
 from circjax.estimators._sphere.rows import Rows
 from circjax.sklearn import VonMisesFisherMixture
-
-
-def clusters(dim, kappas, sizes, seed=0):
-    rng = np.random.default_rng(seed)
-    means = stats.uniform_direction(dim).rvs(len(sizes), random_state=rng)
-    parts = [
-        stats.vonmises_fisher(m, k).rvs(n, random_state=rng)
-        for m, k, n in zip(means, kappas, sizes, strict=True)
-    ]
-    return np.concatenate(parts), np.repeat(np.arange(len(sizes)), sizes)
-
 
 X, LABELS = clusters(5, [30, 15, 60], [250, 150, 100])
 
@@ -181,3 +172,24 @@ def test_the_scikit_learn_estimator_has_criteria_and_samples():
     for h, law in enumerate(laws):
         expected = law.rvs(4000, random_state=0).mean(0)
         assert x[labels == h].mean(0) == pytest.approx(expected, abs=0.04)
+
+
+ZERO_ROWS = "its data has a row of zeros, which has no direction"
+NOT_FOR_UNIT_VECTORS = dict.fromkeys(
+    [
+        "check_estimators_dtypes",
+        "check_estimator_sparse_tag",
+        "check_estimator_sparse_array",
+        "check_estimator_sparse_matrix",
+    ],
+    ZERO_ROWS,
+)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_the_scikit_learn_estimator_passes_its_checks():
+    model = VonMisesFisherMixture(n_init=1)
+    results = check_estimator(model, expected_failed_checks=NOT_FOR_UNIT_VECTORS)
+    failed = [r["exception"] for r in results if r["status"] == "xfail"]
+    assert len(results) > 40 and all("is zero" in f"{e} {e.__cause__}" for e in failed)

@@ -83,10 +83,10 @@ def describe_vectors(data: Vectors) -> SphereDescription:
     """One pass over the rows."""
     sums = [(weights @ x, weights.sum(), len(weights)) for x, weights in data.matrices()]
     if not sums or not any(part[1] for part in sums):
-        raise DataError("no data: there is no row of positive weight")
-    total, n, rows = (sum(parts) for parts in zip(*sums, strict=True))
+        raise DataError("no data: there is no row, or every weight is zero")
+    total, n, rows = (np.sum(parts, axis=0) for parts in zip(*sums, strict=True))
     length, dim = float(np.linalg.norm(total)), len(total)
     resultant = 1.0 if length / n > 1 - 1e-15 else length / n
     kappa, mean = _kappa(resultant, dim), total / length if resultant > 1e-12 else total * np.nan
-    account, cone = VectorAccount(rows, dim, float(n)), _cone(n, resultant, kappa, dim)
+    account, cone = VectorAccount(int(rows), dim, float(n)), _cone(n, resultant, kappa, dim)
     return SphereDescription(account, float(n), mean, resultant, 1 - resultant, kappa, cone)

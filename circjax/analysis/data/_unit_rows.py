@@ -56,7 +56,7 @@ def unit_rows(x: Any, offset: int = 0) -> Matrix:
         fault = (
             "is zero, so it has no direction"
             if largest[bad][0] == 0
-            else "is not finite, or is masked"
+            else "is not finite: it holds NaN or inf, or is masked"
         )
         raise DataError(f"row {offset + bad.argmax()} {fault}")
     # Scaling by the largest entry first keeps the squares in range.

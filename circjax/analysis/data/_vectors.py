@@ -68,6 +68,16 @@ def as_rows(x: Matrix, weights: Floats, padded: bool = True) -> Rows:
     return jax.device_put(Rows(x, pad(weights, length), np.zeros(1)))
 
 
+def _dense(x: Matrix) -> Floats:
+    return x if isinstance(x, np.ndarray) else x.toarray()
+
+
+def _drawn(held: list[Drawn], x: Matrix, weights: Floats, rng: Any, size: int) -> list[Drawn]:
+    """A random sample of the rows so far, brought up to date with one more block."""
+    tickets = np.where(weights > 0, rng.random(len(weights)), np.inf)
+    return [_lowest([*held, (x, weights, tickets)], size)]
+
+
 def _release(whole: Any) -> None:
     """Pages of a memory map that were read count as the process's memory until they are let go."""
     if isinstance(whole, np.memmap) and whole.mode == "r" and hasattr(mmap, "MADV_DONTNEED"):
@@ -146,8 +156,15 @@ class Vectors:
 
     def in_memory(self) -> tuple[Floats, Floats]:
         """All the rows as one dense matrix, and their weights."""
-        parts = [(x if isinstance(x, np.ndarray) else x.toarray(), w) for x, w in self.matrices()]
+        parts = [(_dense(x), w) for x, w in self.matrices()]
         return np.concatenate([x for x, _ in parts]), np.concatenate([w for _, w in parts])
+
+    def some(self, most: int) -> Floats:
+        """At most so many of the rows, drawn at random, as a dense matrix."""
+        rng, held = np.random.default_rng(0), list[Drawn]()
+        for x, weights in self.matrices():
+            held = _drawn(held, x, weights, rng, most)
+        return _dense(held[0][0])
 
     def blocks(self) -> Iterator[tuple[Rows, int]]:
         """Each block, with its number of rows before padding."""
@@ -177,10 +194,9 @@ class Vectors:
                 if not self.streamed:
                     padded = sparse.issparse(x) or len(x) <= self._pool_size
                     self._kept.append((as_rows(x, weights, padded), len(weights)))
-                held.append((x, weights, np.where(weights > 0, rng.random(len(weights)), np.inf)))
-                held = [_lowest(held, self._pool_size)]
+                held = _drawn(held, x, weights, rng, self._pool_size)
             if not self.n:
-                raise DataError("no data: there is no row of positive weight")
+                raise DataError("no data: there is no row, or every weight is zero")
         self.count = self._own_count
         x, weights, _ = self._pooled(held[0]) if self.distributed else held[0]
         return as_rows(x, weights), len(weights)
@@ -190,7 +206,7 @@ class Vectors:
         if np.ptp(dims):
             raise DataError(f"the processes' rows differ in dimension: {dims.astype(int).tolist()}")
         self.count, self.n, size = int(counts.sum()), float(weights.sum()), self._pool_size
-        x = own[0] if isinstance(own[0], np.ndarray) else own[0].toarray()
+        x = _dense(own[0])
         tickets = np.pad(own[2], (0, size - len(x)), constant_values=np.inf)
         return _lowest(from_each((pad(x, size), pad(own[1], size), tickets)), size)
 

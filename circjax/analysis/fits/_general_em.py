@@ -59,6 +59,7 @@ class Outcome:
     converged: bool
     at_bound: bool
     bound: float
+    steps: int = 0  # of the last run of EM
 
 
 def _sharded(rows: Rows) -> Rows:
@@ -151,7 +152,14 @@ def fit_path(
         weights, means, kappas = (values[order] for values in state.best)
         at_bound = settings.fixed is None and bool(np.any(kappas >= bound * (1 - 1e-9)))
         yield Outcome(
-            weights, means, kappas, float(state.loglik), bool(em.succeeded(state)), at_bound, bound
+            weights,
+            means,
+            kappas,
+            float(state.loglik),
+            bool(em.succeeded(state)),
+            at_bound,
+            bound,
+            int(state.steps),
         )
 
 

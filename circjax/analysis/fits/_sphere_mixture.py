@@ -43,7 +43,7 @@ class SphereMixtureFit(Fit):
         self.weights, self.means, self.kappas = found.weights, found.means, found.kappas
         self.parameters = {"weights": self.weights, "means": self.means, "kappas": self.kappas}
         self.loglik, self.converged, self.at_bound = found.loglik, found.converged, found.at_bound
-        self.max_concentration = found.bound
+        self.max_concentration, self._steps = found.bound, found.steps
         self.size, self.dim = self.means.shape
         self.n = int(n) if float(n).is_integer() else n
         self.parameter_count = self.size * self.dim - 1 + free_kappas

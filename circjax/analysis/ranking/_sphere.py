@@ -162,7 +162,7 @@ def _adjusted_rand(first: Any, second: Any, weights: Floats) -> float:
     return float((both - chance) / room) if room > 1e-9 else math.nan
 
 
-def _folds(weights: Floats, seed: int) -> Floats:
+def _folds(weights: Floats, seed: int) -> Any:
     """The (folds, rows) weights that are held out. A row's repeats are dealt out apart."""
     rng = np.random.default_rng(seed)
     if weights.max() > 1 and np.all(weights % 1 == 0):

@@ -103,7 +103,7 @@ def _move(
     return jax.tree.map(lambda a, b: jnp.where(accepted, a, b), new, old), accepted
 
 
-def next_temperature(beta: Array, rise: Array) -> Array:
+def _next_temperature(beta: Array, rise: Array) -> Array:
     """The highest that keeps the share `_KEPT_ESS` of the effective particles."""
     rise -= rise.max(1, keepdims=True)
 
@@ -143,7 +143,7 @@ def _temper(target: Target, problem: Any, key: Array, particles: Array) -> Islan
     def stage(state: _State) -> _State:
         first, second = jax.random.split(jax.random.fold_in(key, state.steps))
         # The first stage stays at the start, and only finds the likelihoods.
-        beta = jnp.where(state.steps == 0, 0, next_temperature(state.beta, state.rise))
+        beta = jnp.where(state.steps == 0, 0, _next_temperature(state.beta, state.rise))
         log_weights = (beta - state.beta) * state.rise
         chosen = resampled(first, log_weights)[..., None]
         blocks = jnp.take_along_axis(state.points, chosen, axis=1).reshape(-1, lanes, size).mT

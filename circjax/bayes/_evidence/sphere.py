@@ -1,11 +1,12 @@
 """Gibbs sampling of a von Mises-Fisher mixture, and two ways to its evidence.
 
 Given the labels, a uniform mean integrates out exactly, which leaves one integral over each kappa.
-Tempering raises each component's density to a power, so that every step is still such a sweep.
+Sequential Monte Carlo adds rows, and does not raise the likelihood to a power, so that every move
+is still a Gibbs sweep.
 """
 
 import math
-from functools import partial
+from functools import partial, reduce
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -13,22 +14,26 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.spatial import KDTree
 from scipy.special import gammaln, logsumexp, xlogy
 
 from circjax._shared.angles import Floats
+from circjax._shared.arrays import computed_once, total
 from circjax._shared.compute import pad, padded_length, round_up, seed_key
 from circjax._shared.programs import program
+from circjax._shared.trig import positive_log
 from circjax.bayes._evidence import smc
-from circjax.distributions import vmf
+from circjax.distributions.internal import quick_gamma, quick_vmf
 from circjax.estimators.internal import em
 from circjax.special.internal import checked_dim, log_peak
 
-ISLANDS, _SWEEPS, _MOST_STEPS = 8, 3, 600
+ISLANDS, _SWEEPS, _BLOCK = 8, 2, 128
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Problem(NamedTuple):
-    x: Any  # (n, d)
-    present: Any  # (n,): False for padding
+    blocks: Any  # (blocks, rows, d)
+    rows: Any  # how many of them the posterior is given
     size: Any
     alpha: Any  # of the weights' Dirichlet prior
     kappa_prior: Any
@@ -36,23 +41,27 @@ class Problem(NamedTuple):
     @classmethod
     def of(cls, x: Floats, size: int, prior: Any) -> "Problem":
         length = padded_length(len(x))
-        return cls(
-            pad(x, length, "edge"),
-            np.arange(length) < len(x),
-            size,
-            float(prior.weights),
-            prior.kappa,
-        )
+        blocks = pad(x, length, "edge").reshape(-1, min(length, _BLOCK), x.shape[1])
+        return cls(blocks, len(x), size, float(prior.weights), prior.kappa)
 
 
 def slots_for(size: int) -> int:
     return round_up(size, 4)
 
 
-def _own_logs(problem: Problem, mixture: em.Mixture) -> Array:
-    """(H, n): each component's log-density at each row."""
-    peak = log_peak(*checked_dim(problem.x.shape[1], mixture.kappas))
-    return peak[:, None] + mixture.kappas[:, None] * (mixture.means @ problem.x.T - 1)
+def _summed(problem: Problem, start: Any, mixture: em.Mixture, term: Any, zero: Any) -> Any:
+    """The sum over the blocks from row `start` of term(block's number, x, joint logs, mask)."""
+    _, length, dim = problem.blocks.shape
+    peaks = computed_once(jnp.log(mixture.weights) + log_peak(*checked_dim(dim, mixture.kappas)))
+
+    def add(block: Array, sums: Any) -> Any:
+        x, rows = problem.blocks[block], block * length + jnp.arange(length)
+        logs = peaks[:, None] + mixture.kappas[:, None] * (mixture.means @ x.T - 1)
+        return jax.tree.map(
+            jnp.add, sums, term(block, x, logs, (rows >= start) & (rows < problem.rows))
+        )
+
+    return jax.lax.fori_loop(start // length, -(-problem.rows // length), add, zero)
 
 
 def _kappa_logs(prior: Any, dim: int, count: Array, length: Array, log_kappa: Array) -> Array:
@@ -63,13 +72,19 @@ def _kappa_logs(prior: Any, dim: int, count: Array, length: Array, log_kappa: Ar
     return jnp.where(prior.support(kappa), logs + prior.log_prob(kappa), -jnp.inf)
 
 
-def _sweep(problem: Problem, beta: Any, key: Array, mixture: em.Mixture) -> em.Mixture:
+def _sweep(problem: Problem, key: Array, mixture: em.Mixture) -> em.Mixture:
     keys, (slots, dim) = jax.random.split(key, 5), mixture.means.shape
-    logs = jnp.log(mixture.weights)[:, None] + beta * _own_logs(problem, mixture)
-    totals = jnp.stack(list(accumulate(jnp.exp(logs - logs.max(0)))))
-    passed = totals > totals[-1] * jax.random.uniform(keys[0], totals.shape[1:], jnp.float32)
-    members = jnp.diff(passed * 1.0, axis=0, prepend=0) * problem.present
-    counts, resultants = members.sum(1), beta * members @ problem.x
+
+    def labelled(block: Array, x: Array, logs: Array, mask: Array) -> tuple[Array, Array]:
+        totals = list(accumulate(jnp.exp(logs - reduce(jnp.maximum, logs))))
+        luck = jax.random.uniform(jax.random.fold_in(keys[0], block), mask.shape, jnp.float32)
+        passed = mask & (jnp.stack(totals) > computed_once(totals[-1] * luck))
+        members = jnp.diff(passed * 1.0, axis=0, prepend=0)
+        return members.sum(1), members @ x
+
+    counts, resultants = _summed(
+        problem, 0, mixture, labelled, (jnp.zeros(slots), jnp.zeros((slots, dim)))
+    )
     lengths = jnp.linalg.norm(resultants, axis=1)
 
     # Metropolis steps of several lengths, of which the first only finds the present density.
@@ -77,32 +92,27 @@ def _sweep(problem: Problem, beta: Any, key: Array, mixture: em.Mixture) -> em.M
         jax.random.normal(keys[1], (4, slots)),
         jax.random.uniform(keys[2], (2, 4, slots)),
     )
-    steps = (
-        noise.at[0].set(0)
-        * 1.5
-        * jnp.exp(1.5 * stretch)
-        / jnp.sqrt(1 + beta * counts * (dim - 1) / 2)
-    )
+    steps = noise.at[0].set(0) * 1.5 * jnp.exp(1.5 * stretch) / jnp.sqrt(1 + counts * (dim - 1) / 2)
 
     def metropolis(old: tuple[Array, Array], move: tuple[Array, Array]) -> tuple[Any, None]:
         trial = old[0] + move[0]
-        new = trial, _kappa_logs(problem.kappa_prior, dim, beta * counts, lengths, trial)
+        new = trial, _kappa_logs(problem.kappa_prior, dim, counts, lengths, trial)
         accepted = new[1] - old[1] > jnp.log(move[1])
         return jax.tree.map(partial(jnp.where, accepted), new, old), None
 
     start = jnp.log(mixture.kappas), jnp.full(slots, -jnp.inf)
     kappas = jnp.exp(jax.lax.scan(metropolis, start, (steps, luck))[0][0])
     towards = jnp.where(lengths[:, None] > 1e-100, resultants / lengths[:, None], mixture.means)
-    weights = jax.random.gamma(keys[3], problem.alpha + counts) + 1e-300
+    weights = quick_gamma(keys[3], problem.alpha + counts, (slots,), counts.dtype) + 1e-300
     weights *= jnp.arange(slots) < problem.size
     return em.Mixture(
-        weights / weights.sum(), vmf.sample(keys[4], towards, kappas * lengths), kappas
+        weights / weights.sum(), quick_vmf(keys[4], towards, kappas * lengths), kappas
     )
 
 
 def _chain(problem: Problem, key: Array, start: em.Mixture, steps: int) -> em.Mixture:
     def step(mixture: em.Mixture, own: Array) -> tuple[em.Mixture, em.Mixture]:
-        return (new := _sweep(problem, 1.0, own, mixture)), new
+        return (new := _sweep(problem, own, mixture)), new
 
     return jax.lax.scan(step, start, jax.random.split(key, steps))[1]
 
@@ -111,67 +121,61 @@ chain = program(_chain, 3, one_core=True)
 
 
 def _stage(
-    problem: Problem, key: Array, beta: Array, slopes: Array, particles: em.Mixture
-) -> tuple[Array, Array, Array, em.Mixture]:
-    """Reweight (islands, particles, ...) draws to the next temperature, resample and move them.
-
-    It gives that temperature, each island's log mean weight, the slopes there and the draws.
-    """
-    later, (first, second) = smc.next_temperature(beta, slopes), jax.random.split(key)
-    # With no slopes yet, the first stage stays at the prior and only finds them.
-    later = jnp.where(jnp.isnan(slopes).all(), 0, jnp.minimum(later, 2 * beta + (beta == 0)))
+    problem: Problem, start: Array, key: Array, particles: em.Mixture
+) -> tuple[Array, em.Mixture]:
+    """Weight (islands, particles, ...) draws by the rows from `start`, resample and move them."""
+    shape, (first, second) = particles.kappas.shape[:2], jax.random.split(key)
 
     def each(function: Any, *values: Any) -> Any:
-        flat = jax.tree.map(lambda v: v.reshape(-1, *v.shape[2:]), values)
-        found = jax.lax.map(lambda own: function(*own), flat, batch_size=32)
-        return jax.tree.map(lambda v: v.reshape(*slopes.shape, *v.shape[1:]), found)
+        return jax.lax.map(lambda island: jax.vmap(function)(*island), values)
 
-    def log_weight(mixture: em.Mixture) -> Array:
-        own, log_weights = _own_logs(problem, mixture), jnp.log(mixture.weights)[:, None]
-        old, new = (jax.nn.logsumexp(log_weights + power * own, 0) for power in (beta, later))
-        return jnp.sum((new - old) * problem.present)
+    def loglik(_: Array, x: Array, logs: Array, mask: Array) -> Array:
+        top = computed_once(reduce(jnp.maximum, logs))
+        return jnp.sum(mask * (top + positive_log(total(jnp.exp(logs - top)))))
 
-    def moved(key: Array, mixture: em.Mixture) -> tuple[Array, em.Mixture]:
-        mixture = jax.lax.fori_loop(
-            0, _SWEEPS, lambda i, m: _sweep(problem, later, jax.random.fold_in(key, i), m), mixture
+    def moved(key: Array, mixture: em.Mixture) -> em.Mixture:
+        return jax.lax.fori_loop(
+            0, _SWEEPS, lambda i, own: _sweep(problem, jax.random.fold_in(key, i), own), mixture
         )
-        own = _own_logs(problem, mixture)
-        shares = jax.nn.softmax(jnp.log(mixture.weights)[:, None] + later * own, 0)
-        return jnp.sum(shares * own * problem.present), mixture
 
-    log_weights = each(log_weight, particles)
+    log_weights = each(
+        lambda mixture: _summed(problem, start, mixture, loglik, jnp.zeros(())), particles
+    )
     chosen = smc.resampled(first, log_weights)
-    particles = jax.tree.map(lambda v: jax.vmap(lambda a, i: a[i])(v, chosen), particles)
-    gain = jax.nn.logsumexp(log_weights, 1) - math.log(slopes.shape[1])
-    return later, gain, *each(moved, jax.random.split(second, slopes.shape), particles)
+    particles = jax.tree.map(lambda v: jax.vmap(lambda own, i: own[i])(v, chosen), particles)
+    gain = jax.nn.logsumexp(log_weights, 1) - math.log(shape[1])
+    return gain, each(moved, jax.random.split(second, shape), particles)
 
 
 def _prior_kappas(prior: Any, key: Array, shape: tuple[int, ...]) -> Array:
     return prior.sample(key, shape)
 
 
-def tempered(problem: Problem, count: int, seed: int, batch: int) -> tuple[Floats, em.Mixture]:
-    """Each island's log evidence, which is NaN if the posterior was not reached, and its draws."""
-    size, rng = problem.size, np.random.default_rng([seed, problem.size, batch])
+def sequential(
+    x: Floats, size: int, prior: Any, count: int, seed: int, batch: int
+) -> tuple[Floats, em.Mixture]:
+    """Each island's log evidence, and the draws at the end."""
+    rng = np.random.default_rng([seed, size, batch])
+    # In this order the first rows are always like the whole, so the posterior only narrows.
+    turns = (np.arange(len(x)) * _GOLDEN + rng.random()) % 1
+    problem = Problem.of(x[KDTree(x, 1).indices[np.argsort(turns)]], size, prior)
     shape = ISLANDS, count, slots_for(size)
     weights = np.pad(
         rng.dirichlet(np.full(size, problem.alpha), shape[:2]),
         [(0, 0), (0, 0), (0, shape[2] - size)],
     )
-    means = rng.normal(size=(*shape, problem.x.shape[1]))
+    means = rng.normal(size=(*shape, x.shape[1]))
     kappas = program(_prior_kappas, 2)(problem.kappa_prior, seed_key(seed, size, batch), shape)
     particles = em.Mixture(weights, means / np.linalg.norm(means, axis=-1, keepdims=True), kappas)
-    beta, slopes, total = np.zeros(()), np.full(shape[:2], np.nan), np.zeros(ISLANDS)
-    for step in range(_MOST_STEPS):
-        key = seed_key(seed, size, batch, step)
-        beta, gain, slopes, particles = jax.device_get(
-            program(_stage, one_core=True)(problem, key, beta, slopes, particles)
-        )
-        total += gain
-        if beta == 1:
-            break
-    draws = em.Mixture(*(v.reshape(-1, *v.shape[2:])[:, :size] for v in particles))
-    return total if beta == 1 else total * np.nan, draws
+    rows, growth, logs = 0, 0.4 / math.sqrt(size * (x.shape[1] + 1)), np.zeros(ISLANDS)
+    while rows < len(x):
+        start, rows = rows, min(rows + max(int(growth * rows), 1), len(x))
+        key, given = seed_key(seed, size, batch, rows), problem._replace(rows=rows)
+        gain, particles = program(_stage, one_core=True)(given, start, key, particles)
+        logs += np.asarray(gain)
+    return logs, em.Mixture(
+        *(v.reshape(-1, *v.shape[2:])[:, :size] for v in jax.device_get(particles))
+    )
 
 
 def _log_marginals(prior: Any, dim: int, counts: Floats, lengths: Floats) -> Floats:

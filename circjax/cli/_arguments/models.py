@@ -60,3 +60,16 @@ def add_commands(commands: Any) -> None:
     add("--independent", action="store_true", help="do not allow for serial dependence")
     add("--output", type=output, metavar="OUT.nc", help="write every point's fits as NetCDF")
     add("--map", type=output, metavar="OUT.png", help="draw the prevailing directions")
+
+    add = add_command(
+        commands, "cluster", "_cluster.cluster", "find the clusters among vectors"
+    ).add_argument
+    add("file", metavar="FILE", help=".npy, .npz, Parquet or a table, with a vector in each row")
+    add("--components", type=sizes, metavar="1-8", help="mixture sizes, such as 1-20 or 5,10,20")
+    add("--columns", metavar="A,B", help="the coordinates' columns, or an array of an .npz")
+    add("--coordinates", choices=["cartesian", "dec-inc", "lat-lon"], help="angles are in degrees")
+    add("--concentration", choices=["free", "common"], help="a kappa each, or one for all (free)")
+    add("--max-concentration", type=float, metavar="K", help="a plain bound on a component's kappa")
+    add("--labels", type=output, metavar="OUT.csv", help="write each row's label and probabilities")
+    add("--report", type=output, metavar="OUT.html", help="write a self-contained report")
+    add("--save", type=output, metavar="OUT.json", help="save the best model, for circjax.load")

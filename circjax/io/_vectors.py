@@ -1,0 +1,177 @@
+"""A file of vectors: NumPy's .npy or .npz, Parquet, or a table of text."""
+
+import os
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from circjax._shared.errors import DataError, warn_caller
+from circjax.io._binary import binary_format, opening
+from circjax.io._columns import find_columns
+from circjax.io._file import cells_of_table
+from circjax.io.tables import (
+    Layout,
+    Source,
+    check_size,
+    display_name,
+    is_number,
+    load,
+    normalise,
+    parse_numbers,
+    stem,
+)
+
+# For each way of giving a direction by two angles, the names of its columns in order.
+_SPHERICAL = {
+    "dec-inc": (r"dec(lination)?(deg)?|d|trend", r"inc(lination)?(deg)?|i|plunge"),
+    "lat-lon": (r"lat(itude)?(deg)?", r"(lon|lng|long|longitude)(deg)?"),
+}
+_NO_COORDINATE = re.compile(r"|id|\w*index\w*|row|no|label|class|cluster|group|target|unnamed\d*")
+
+
+class Matrix(NamedTuple):
+    x: Any  # (n, d), perhaps a memory map
+    columns: tuple[str, ...] = ()
+    coordinates: str = "cartesian"
+
+
+def _numpy_file(path: Any, name: str | None) -> Any:
+    with opening("NumPy"):
+        found = np.load(path, mmap_mode="r")
+        if isinstance(found, np.ndarray):
+            return found
+        with found:
+            check_size(sum(member.file_size for member in found.zip.infolist()))
+            names = [name] if name in found else [k for k in found if found[k].ndim == 2]
+            if len(names) != 1:
+                raise DataError(f"name one of its arrays ({', '.join(found)}) with --columns")
+            return found[names[0]]
+
+
+def _chosen(
+    names: list[str], numeric: list[int], columns: str | None, coordinates: str | None
+) -> tuple[list[int], str]:
+    """The columns of the coordinates, and their kind."""
+    layout = Layout(",", names, True, [], [], [], 0)
+    given = [
+        find_columns(layout, name, "--columns")[0] for name in (columns or "").split(",") if name
+    ]
+    for kind in [coordinates] if coordinates else _SPHERICAL:
+        named = [
+            [i for i in given or numeric if re.fullmatch(p, stem(names[i]))]
+            for p in _SPHERICAL.get(kind, ())
+        ]
+        # Among many columns, a latitude and a longitude may only say where each vector is from.
+        if list(map(len, named)) == [1, 1] and (coordinates or len(given or numeric) == 2):
+            return [found[0] for found in named], kind
+        if list(map(len, named)) == [1, 1] and not given:
+            raise DataError(
+                f"it has {kind} columns among others: choose with --coordinates {kind} or --columns"
+            )
+    chosen = given or [i for i in numeric if not _NO_COORDINATE.fullmatch(stem(names[i]))]
+    if not given and (
+        left := [repr(name) for i, name in enumerate(names) if i not in chosen and name]
+    ):
+        warn_caller(
+            f"these columns were not taken as coordinates: {', '.join(left[:8])}; see --columns"
+        )
+    return chosen, coordinates or "cartesian"
+
+
+def _parquet(data: bytes, columns: str | None, coordinates: str | None) -> Matrix:
+    with opening("Parquet"):
+        import pyarrow as pa
+        from pyarrow import compute, parquet
+
+        file = parquet.ParquetFile(pa.BufferReader(data))
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        check_size(4 * sum(g.column(i).num_values for g in groups for i in range(g.num_columns)))
+        table = file.read()
+        names, types = table.column_names, table.schema.types
+        lists = [
+            n
+            for n, t in zip(names, types, strict=True)
+            if hasattr(t, "value_field") and columns in (None, n)
+        ]
+        if len(lists) > 1:
+            raise DataError(f"choose one of its lists ({', '.join(lists)}) with --columns")
+        if lists:
+            lengths = compute.list_value_length(table[lists[0]]).fill_null(0).to_numpy()
+            if (odd := lengths != lengths[0]).any():
+                raise DataError(
+                    f"row {odd.argmax()} has {lengths[odd][0]} coordinates, not {lengths[0]}"
+                )
+            x = compute.list_flatten(table[lists[0]]).to_numpy().reshape(len(lengths), -1)
+            return Matrix(x, (lists[0],), coordinates or "cartesian")
+        numeric = [
+            i for i, t in enumerate(types) if pa.types.is_floating(t) or pa.types.is_integer(t)
+        ]
+        chosen, kind = _chosen(names, numeric, columns, coordinates)
+        return Matrix(
+            np.transpose([table[i].to_numpy() for i in chosen]),
+            tuple(names[i] for i in chosen),
+            kind,
+        )
+
+
+def _table(data: bytes | str, columns: str | None, coordinates: str | None) -> Matrix:
+    layout, cut = cells_of_table(normalise(data, None)[0])
+    samples = [[row[i] for row in layout.sample if i < len(row)] for i in range(len(layout.names))]
+    numeric = [i for i, cells in enumerate(samples) if any(map(is_number, cells))]
+    chosen, kind = _chosen(layout.names, numeric, columns, coordinates)
+    if len(chosen) < 2:
+        raise DataError("a vector needs two columns of numbers or more: see --columns")
+    cells, lines = cut(chosen)
+    x = np.transpose([parse_numbers(cells[i]) for i in chosen])
+    if (bad := np.isnan(x)).any():
+        row, column = np.argwhere(bad)[0]
+        name = layout.names[chosen[column]]
+        raise DataError(
+            f"row {row}, on line {lines[row]}, is damaged or has no finite number for {name!r}"
+        )
+    return Matrix(x, tuple(layout.names[i] for i in chosen), kind)
+
+
+def _cartesian(found: Matrix) -> Matrix:
+    """x points north or to longitude 0, y east, and z down or to the north pole."""
+    if found.x.ndim != 2 or found.x.dtype.kind not in "fiu":
+        raise DataError(f"it holds {found.x.dtype} of shape {found.x.shape}, not (n, d) numbers")
+    if found.coordinates == "cartesian":
+        if found.x.shape[1] == 2:
+            warn_caller("its two columns were read as x and y; for two angles, see --coordinates")
+        return found
+    if found.x.shape[1] != 2:
+        raise DataError(
+            f"{found.coordinates} needs two columns, not {found.x.shape[1]}: see --columns"
+        )
+    around, up = np.radians(found.x, dtype=float).T[:: 1 if found.coordinates == "dec-inc" else -1]
+    if (beyond := np.abs(up) > np.pi / 2 + 1e-9).any():
+        raise DataError(
+            f"row {beyond.argmax()} has a latitude or inclination beyond 90°: give --columns in "
+            f"the order {found.coordinates}"
+        )
+    return found._replace(
+        x=np.c_[np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)]
+    )
+
+
+def read_vectors(
+    source: Source, columns: str | None = None, coordinates: str | None = None
+) -> Matrix:
+    """A .npy file is mapped and not loaded, so it may be larger than memory."""
+    try:
+        start = b""
+        if isinstance(source, str) and os.path.isfile(source):
+            with open(source, "rb") as file:
+                start = file.read(256)
+        if start.startswith(b"\x93NUMPY") or (start.startswith(b"PK") and b".npy" in start):
+            x = _numpy_file(source, columns)
+            if columns and start[0] == 0x93 and x.ndim == 2:
+                x = x[:, _chosen([""] * x.shape[1], [], columns, "cartesian")[0]]
+            return _cartesian(Matrix(x, (), coordinates or "cartesian"))
+        data = load(source)
+        is_parquet = isinstance(data, bytes) and binary_format(data) == "parquet"
+        return _cartesian((_parquet if is_parquet else _table)(data, columns, coordinates))  # type: ignore[arg-type]
+    except DataError as error:
+        raise DataError(f"{display_name(source)}: {error}") from None

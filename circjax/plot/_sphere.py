@@ -1,0 +1,168 @@
+"""Figures of vectors, and the report on their clusters."""
+
+import os
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+
+from circjax._shared.angles import Floats
+from circjax._shared.errors import DataError
+from circjax.analysis.data import Vectors
+from circjax.analysis.fits import SphereMixtureFit
+from circjax.analysis.ranking import SphereComparison
+from circjax.plot._axes import COLOURS, flat, legend_beside, require
+from circjax.plot._page import figure_grid, paragraphs, table, tag, write_page
+from circjax.plot._summaries import criteria
+
+_MOST_POINTS = 4096
+_SHARES = (0.95, 0.8, 0.5)
+
+
+def _some_rows(data: Any) -> Floats:
+    """A random few thousand of the rows, dense."""
+    if data is None:
+        raise DataError("this fit does not hold its rows: pass them as data")
+    return (data if isinstance(data, Vectors) else Vectors(data)).some(_MOST_POINTS)
+
+
+def _colours(labels: Any, size: int) -> Any:
+    palette = np.array(COLOURS if size <= len(COLOURS) else colormaps["tab20"](range(20)))
+    return palette[labels % len(palette)]
+
+
+def _on_net(x: Floats) -> Floats:
+    """Lambert's projection of each hemisphere on the unit disc, with x up and y to the right."""
+    return (x[:, 1::-1] / np.sqrt(1 + np.abs(x[:, 2:]))).T
+
+
+def _smoothed(x: Floats, points: Floats) -> Floats:
+    """A kernel density, but for a constant, with about √n rows under each kernel."""
+    reach = np.sort(1 - x[:256] @ x.T, axis=1)[:, min(round(len(x) ** 0.5), len(x) - 1)]
+    kappa = 1 / max(float(np.median(reach)), 1e-3)
+    parts = np.array_split(points, len(points) // 2048 + 1)
+    return np.concatenate([np.exp(kappa * (part @ x.T - 1)).mean(1) for part in parts])
+
+
+def stereonet(fit: Any, data: Any = None, *, ax: Any = None) -> Any:
+    """An equal-area net of vectors in 3 dimensions, with contours of their density.
+
+    x points up and y to the right. Filled points and solid lines have z >= 0, which for
+    declination and inclination is the lower hemisphere. The contours hold 50, 80 and 95%.
+
+    Args:
+        fit: a `SphereMixtureFit`; or (n, 3) vectors, which get a kernel density.
+        data: the vectors to draw with a fit; by default its own. At most 4,096 are drawn.
+        ax: axes to draw on.
+
+    Returns:
+        The axes.
+    """
+    fitted = isinstance(fit, SphereMixtureFit)
+    x = _some_rows((fit._data if data is None else data) if fitted else fit)
+    if x.shape[1] != 3:
+        raise DataError(f"a net is for 3 dimensions, not {x.shape[1]}: use plot.clusters")
+    ax = flat(ax)
+    east, north = np.meshgrid(*[np.linspace(-1, 1, 151)] * 2)
+    inside = (square := east**2 + north**2) <= 1
+    half = np.c_[
+        np.c_[north[inside], east[inside]] * np.sqrt(2 - square[inside, None]), 1 - square[inside]
+    ]
+    heights = (fit.pdf if fitted else partial(_smoothed, x))(np.r_[half, half * [1, 1, -1]])
+    # The cells have equal areas, so the highest ones that sum to a share enclose it.
+    falling = np.sort(heights)[::-1]
+    levels = np.unique(falling[np.searchsorted(falling.cumsum() / falling.sum(), _SHARES)])
+    colours = _colours(
+        fit.predict(x) if fitted else np.ones(len(x), int), fit.size if fitted else 2
+    )
+    for own, style, side in zip(
+        heights.reshape(2, -1), ("-", "--"), (x[:, 2] >= 0, x[:, 2] < 0), strict=True
+    ):
+        grid = np.full(east.shape, np.nan)
+        grid[inside] = own
+        if own.min() < levels[-1] and own.max() > levels[0]:
+            ax.contour(
+                east, north, grid, levels, colors="#333333", linewidths=0.8, linestyles=style
+            )
+        fill = colours[side] if style == "-" else "none"
+        ax.scatter(
+            *_on_net(x[side]),
+            s=18 if len(x) < 500 else 5,
+            facecolors=fill,
+            edgecolors=colours[side],
+            linewidths=0.7,
+        )
+    for radius in np.sqrt(1 - np.sin(np.radians([0, 30, 60]))):
+        ax.add_patch(Circle((0, 0), radius, fill=False, color="#888888", linewidth=radius**4))
+    ax.text(0, 1.03, "x, or north", ha="center")
+    ax.text(1.03, 0, "y, or east", va="center", rotation=-90)
+    sides: Any = ("full", "-", "z ≥ 0"), ("none", "--", "z < 0")
+    marks = [Line2D([], [], color="k", marker="o", fillstyle=f, ls=s, label=t) for f, s, t in sides]
+    legend_beside(ax, handles=marks)
+    ax.set(aspect="equal", xlim=(-1.1, 1.1), ylim=(-1.05, 1.12))
+    ax.set_axis_off()
+    return ax
+
+
+def clusters(fit: SphereMixtureFit, data: Any = None, *, ax: Any = None) -> Any:
+    """The rows by their labels, on the plane in which the components' means differ most.
+
+    Args:
+        fit: a mixture in any dimension.
+        data: the vectors to draw; by default the fit's own. At most 4,096 are drawn.
+        ax: axes to draw on.
+
+    Returns:
+        The axes.
+    """
+    require(isinstance(fit, SphereMixtureFit), fit, "a mixture fitted to vectors")
+    x, ax = _some_rows(fit._data if data is None else data), flat(ax)
+    labels, centre = fit.predict([x]), x.mean(0)
+    between = (fit.means - fit.weights @ fit.means) * np.sqrt(fit.weights)[:, None]
+    # Fewer than three means span no plane, and the rows' own spread then completes it.
+    spread = np.r_[between, 1e-3 * (x[:512] - centre) / np.sqrt(len(x[:512]))]
+    axes = np.linalg.svd(spread, full_matrices=False)[2][:2].T
+    points = (x - centre) @ axes
+    ax.scatter(
+        *points.T,
+        s=18 if len(x) < 500 else 5,
+        c=_colours(labels, fit.size),
+        alpha=0.7,
+        linewidths=0,
+    )
+    for label in np.unique(labels):
+        box = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.7}
+        ax.annotate(str(label), points[labels == label].mean(0), ha="center", va="center", bbox=box)
+    ax.set(aspect="equal", xlabel="first axis of the means", ylabel="second axis")
+    return ax
+
+
+def report(found: SphereComparison, path: str | os.PathLike[str]) -> None:
+    """Write the finding, the figures and the tables as one HTML file."""
+    best, data = found.best, found.data
+    figures = {
+        "clusters": ("The rows by label, where the means differ most", partial(clusters, best))
+        if data.dim != 3
+        else (
+            "Equal-area net, with contours round 50, 80 and 95% of the mass",
+            partial(stereonet, best),
+        ),
+        "score": ("The score that chose the size", partial(criteria, found, "score")),
+        "stability": ("How stable each size's clusters are", partial(criteria, found, "stability")),
+        "bic": ("BIC", partial(criteria, found, "bic")),
+    }
+    parts = [
+        f'<section id="finding">{paragraphs([*found._finding(), data])}</section>',
+        tag("h2", "Figures"),
+        figure_grid(figures.items()),
+        tag("h2", "Models"),
+        table(*found._ranking_rows()),
+        paragraphs(found._choice()),
+        tag("h3", f"The chosen model, {best.name}, with standard errors"),
+        table(*best._parameter_rows()),
+        paragraphs(best._error_notes()),
+    ]
+    write_page(path, "Report on clusters" + f": {data.source}" * bool(data.source), parts)
