@@ -47,16 +47,20 @@ def lfrm(args: Namespace) -> Result:
     if one_period and x.column == y.column and np.array_equal(x.angles, y.angles):
         raise same
     fitted = circjax.fit_lfrm(x, y, **given(args, "group_size", "ratio", "independent"))
+    changes = fitted.changes() if args.changes else None
     if args.figures:
-        _outputs.write_lfrm_figures(fitted, args.figures)
+        _outputs.write_lfrm_figures(fitted, args.figures, changes)
     if args.csv:
         _outputs.write_lfrm_table(fitted, args.csv)
     for path in filter(None, (args.figures, args.csv)):
         say(f"wrote {path}")
+    result: Result = fitted
+    if changes:
+        result = Sections([("", fitted), ("changes", changes)], {}, (fitted, changes))
     if not args.bayes:
-        return fitted
+        return result
     drawn = circjax.bayes.lfrm(
         x, y, prior=prior, **given(args, "group_size", "seed", "independent")
     )
     save_draws(args, drawn)
-    return Sections([("", fitted), ("posterior", drawn)], {"posterior": drawn}, (fitted,))
+    return Sections([("", result), ("posterior", drawn)], {"posterior": drawn}, (result,))

@@ -10,6 +10,7 @@ from circjax._shared.results import write_csv
 
 if TYPE_CHECKING:
     from circjax import Comparison, GroupComparison, LFRMFit, ManyFits
+    from circjax.analysis.lfrm import Changes
 
 _COMPONENT = {"weights": "weight_{}", "locs_deg": "loc_{}_deg", "kappas": "kappa_{}"}
 
@@ -69,11 +70,13 @@ def write_models(whole: "Comparison", path: str, parts: "GroupComparison | None"
     write_csv(path, [blank | {k: v for part in row for k, v in part.items()} for row in rows])
 
 
-def write_lfrm_figures(fit: "LFRMFit", folder: str) -> None:
-    from circjax.plot.internal import png, relationship, residuals
+def write_lfrm_figures(fit: "LFRMFit", folder: str, found: "Changes | None" = None) -> None:
+    from circjax.plot.internal import changes, png, relationship, residuals
 
     for draw in (relationship, residuals):
         Path(folder, f"{draw.__name__}.png").write_bytes(png(draw.__name__, partial(draw, fit)))
+    if found:
+        Path(folder, "changes.png").write_bytes(png("changes", partial(changes, found)))
 
 
 def write_lfrm_table(fit: "LFRMFit", path: str) -> None:

@@ -6,7 +6,8 @@ outside its domain gives NaN. Weights, NNTS coefficients and mean vectors may mi
 
 On the circle, angles are radians and any real angle is accepted. `cdf` counts mass from 0
 whatever the mean, with cdf(theta + 2π) = cdf(theta) + 1; `ppf` inverts it on [0, 1]; `sample`
-returns angles in [0, 2π). A module's `FAMILY` is its `circjax.Family`.
+returns angles in [0, 2π). A module's `FAMILY` is its `circjax.Family`. `weibull` is for the speed
+of the wind from each direction.
 """
 
 from types import ModuleType
@@ -25,6 +26,7 @@ from circjax.distributions import (  # noqa: F401
     vmf_mixture,
     von_mises,
     von_mises_mixture,
+    weibull,
     wrapped_cauchy,
     wrapped_normal,
 )

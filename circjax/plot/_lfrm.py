@@ -1,10 +1,13 @@
 """Figures of a fitted LFRM, for `circjax lfrm --figures`."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 
 from circjax._shared.angles import Floats, centre, wrap
-from circjax.analysis.lfrm import LFRMFit
+from circjax.analysis.lfrm import Changes, LFRMFit
 from circjax.plot._axes import colour, degrees_axis, flat
 from circjax.records import Terms
 
@@ -40,4 +43,24 @@ def residuals(fit: LFRMFit, *, ax: Axes | None = None) -> Axes:
     _draw_groups(ax, x, centre(y - x - fit.alpha))
     ax.axhline(0, color=colour(0), linewidth=1)
     ax.set_ylabel("y − x − α, of group means (°)")
+    return ax
+
+
+def changes(found: Changes, *, ax: Axes | None = None) -> Axes:
+    """The rotation through time, with each step and the span in which it may have come."""
+    ax, middle = flat(ax), found.alphas[0]
+    dots, levels = (
+        np.degrees(middle + centre(v - middle)) for v in (found._rotations, found.alphas)
+    )
+    ax.plot(found._times, dots, ".", color=colour(1), markersize=3, label="blocks of time")
+    edges = np.array([found._times[0], *(step.time for step in found.steps), found._times[-1]])
+    ax.step(edges, np.r_[levels, levels[-1]], where="post", color=colour(0), label="α")
+    for step, height in zip(found.steps, (levels[1:] + levels[:-1]) / 2, strict=True):
+        span: Any = step.earliest, step.latest
+        ax.axvspan(*span, color=colour(0), alpha=0.15, linewidth=0)
+        place: Any = step.time, height
+        ax.annotate(f"{np.degrees(step.step):+.1f}°", place, (4, 0), textcoords="offset points")
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    ax.set_ylabel("y − x, without the effect of direction (°)")
+    ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return ax

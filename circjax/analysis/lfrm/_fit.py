@@ -15,6 +15,7 @@ from circjax._shared.compute import in_float64, pad, padded_length
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.programs import program
 from circjax._shared.results import Result, in_degrees, plain, table
+from circjax.analysis.lfrm._changes import Changes, find_changes
 from circjax.analysis.lfrm._grouping import Groups, make_groups
 from circjax.analysis.lfrm._uncertainty import uncertainty
 from circjax.estimators import lfrm
@@ -53,6 +54,21 @@ class LFRMFit(Result):
     data: tuple[Record, Record] | None
     _sums: Sums
     _inflation: float  # the most that serial dependence multiplies a variance by
+
+    def changes(self) -> Changes:
+        """Find when the rotation stepped, as it does when a vane slips on its mount.
+
+        Light winds and stuck or iced vanes are set aside, and a rotation that varies with
+        direction is allowed for. A step must be 2° or more, and last about five days. x and y must
+        be series with times, of one period.
+
+        Returns:
+            A result whose `steps` each have a `time`, the `step` in α in radians, its `interval`,
+            and the `earliest` and `latest` that the time may be.
+        """
+        if self.data is None:
+            raise DataError("finding changes needs two series with times, not groups of replicates")
+        return find_changes(*self.data, self.level)
 
     def to_dict(self) -> dict[str, Any]:
         values = {

@@ -1,11 +1,53 @@
-"""The options of `lfrm`."""
+"""The options of `climate` and `lfrm`."""
 
 from typing import Any
 
-from circjax.cli._arguments.common import add_bayesian, add_command, add_reading, output
+from circjax.cli._arguments.common import (
+    add_bayesian,
+    add_command,
+    add_reading,
+    add_record_command,
+    output,
+)
 
 
 def add_commands(commands: Any) -> None:
+    _add_climate(commands)
+    _add_lfrm(commands)
+
+
+def _add_climate(commands: Any) -> None:
+    text = "model speed with direction: energy, the sector table, and files for wind tools"
+    add = add_record_command(commands, "climate", "_climate.climate", text, grouped=False)
+    add("--sectors", type=int, metavar="N", help="in the table and the exports (12)")
+    add("--air-density", type=float, metavar="RHO", help="in kg/m³ (1.225)")
+    add(
+        "--speed-unit",
+        choices=["m/s", "knots", "km/h", "mph"],
+        help="of the speeds, if the file does not state it",
+    )
+    add(
+        "--harmonics",
+        type=int,
+        metavar="N",
+        help="in the change of speed with direction (as many as predict best)",
+    )
+    add(
+        "--export",
+        type=output,
+        action="append",
+        default=[],
+        metavar="OUT.tab|.yaml|.csv",
+        help="for WAsP, windIO or FLORIS; repeatable",
+    )
+    add("--latitude", type=float, metavar="DEG", help="of the station, north, for a .tab")
+    add("--longitude", type=float, metavar="DEG", help="of the station, east, for a .tab")
+    add("--height", type=float, metavar="METRES", help="of the anemometer, for a .tab or .yaml")
+    add("--report", type=output, metavar="OUT.html", help="write a report")
+    add("--save", type=output, metavar="OUT.json", help="save the climate, for circjax.load")
+
+
+def _add_lfrm(commands: Any) -> None:
     command = add_command(
         commands, "lfrm", "_lfrm.lfrm", "fit the rotation between two series that both have errors"
     )
@@ -29,6 +71,9 @@ def add_commands(commands: Any) -> None:
         help="a known nu/kappa: the unreplicated Caires-Wyatt model",
     )
     add("--independent", action="store_true", help="do not allow for serial dependence")
+    add(
+        "--changes", action="store_true", help="find when the rotation stepped: a vane that slipped"
+    )
     add("--figures", metavar="DIR", help="save the figures as PNG files")
     add("--csv", type=output, metavar="OUT.csv", help="write the table of estimates")
     add("--bayes", action="store_true", help="add the posterior, by NUTS")

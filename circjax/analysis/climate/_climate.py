@@ -1,0 +1,213 @@
+"""A fitted wind climate."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.compute import in_float64, seed_key
+from circjax._shared.errors import DataError
+from circjax._shared.programs import program
+from circjax._shared.results import Result, in_degrees, plain
+from circjax.analysis.climate import _exports, _text
+from circjax.analysis.climate._speed_model import SpeedModel
+from circjax.analysis.climate._summary import Interval, Month, Sector
+from circjax.analysis.fits import CircularFit
+from circjax.distributions import weibull
+from circjax.records import as_numbers, as_radians
+
+FORMAT, VERSION = "circjax-climate", 1
+Location = str | os.PathLike[str]
+
+
+def direction_masses(direction: CircularFit) -> tuple[Floats, Floats]:
+    """Every half degree, and the model's mass round each."""
+    return np.arange(720) * TWO_PI / 720, direction.sector_shares(720)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Climate(Result):
+    """Speed and direction together, as `fit_climate` finds them. Speeds are in m/s.
+
+    Attributes:
+        data: the record's accounts, as `Record.to_dict` gives them.
+        mean_speed: over the used and the calm rows.
+        power_density: over the same rows, in W/m².
+        intervals: the (low, high) of "mean_speed" and of "power_density".
+        level: of every interval.
+        air_density: in kg/m³.
+        calm_share: of the used and the calm rows.
+        sectors: each with `centre` (radians), `share`, `weibull_a`, `weibull_k`, `mean_speed`,
+            `power_density`, `energy_share` and `energy_interval`.
+        months: January to December, each with `years`, `coverage`, `mean_speed`, `power_density`.
+        direction: the fitted model of direction.
+        notes: which rows were left out, and what the intervals allow for.
+        warnings: why the record may not stand for whole years.
+    """
+
+    data: dict[str, Any]
+    mean_speed: float
+    power_density: float
+    intervals: dict[str, Interval]
+    level: float
+    air_density: float
+    calm_share: float
+    sectors: list[Sector]
+    months: list[Month]
+    direction: CircularFit
+    notes: list[str]
+    warnings: list[str]
+    _accounts: str
+    _speeds: SpeedModel
+    _histogram: Floats
+
+    @property
+    def coefficients(self) -> Floats:
+        """The (2, 2H + 1) coefficients that `distributions.weibull.parameters` takes."""
+        return self._speeds.coefficients
+
+    @property
+    def floor(self) -> float:
+        """The speed under which this station reports a calm; 0 if the record shows none."""
+        return self._speeds.floor
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fits of both direction and speed did."""
+        return self.direction.converged and self._speeds.converged
+
+    def weibull(self, theta: ArrayLike) -> tuple[Any, Any]:
+        """The model's Weibull for the wind from each direction, which is cut off at `floor`.
+
+        Args:
+            theta: directions in radians, of any shape.
+
+        Returns:
+            The scale in m/s and the shape, each shaped like `theta`.
+        """
+        scale, shape = self._speeds.parameters(as_radians(theta))
+        return scale, shape
+
+    @in_float64
+    def logpdf(self, theta: ArrayLike, speed: ArrayLike) -> Any:
+        """The joint log-density of a wind that is not calm, per radian and per m/s.
+
+        Args:
+            theta: directions in radians.
+            speed: in m/s. It broadcasts against `theta`.
+
+        Returns:
+            An array of their broadcast shape. The density integrates to 1: add
+            log(1 − `calm_share`) to count calms too. It is −inf under `floor`.
+        """
+        angles, speeds = as_radians(theta), as_numbers(speed, "speeds")
+        try:
+            each = np.broadcast_arrays(angles, speeds)
+        except ValueError:
+            shapes = f"{angles.shape} and {speeds.shape}"
+            raise DataError(f"directions and speeds of shapes {shapes} do not pair up") from None
+        given = self._speeds.logpdf(each[0].ravel(), each[1].ravel()).reshape(each[0].shape)
+        return (self.direction.logpdf(angles) + given)[()]
+
+    @in_float64
+    def sample(self, size: int, seed: int = 0, *, calms: bool = False) -> tuple[Floats, Floats]:
+        """Independent, unrounded draws.
+
+        Args:
+            size: how many.
+            seed: of the random numbers.
+            calms: make a draw calm with probability `calm_share`: direction NaN and speed 0.
+
+        Returns:
+            Directions in radians and speeds in m/s, each of shape (size,).
+        """
+        theta = self.direction.sample(size, seed)
+        draw = program(weibull.sample)
+        speed = np.array(draw(seed_key(seed, 1), *self._speeds.parameters(theta), self.floor))
+        if calms:
+            calm = np.random.default_rng(seed).random(size) < self.calm_share
+            theta[calm], speed[calm] = np.nan, 0.0
+        return theta, speed
+
+    def export(
+        self,
+        path: Location,
+        *,
+        latitude: float | None = None,
+        longitude: float | None = None,
+        height: float | None = None,
+    ) -> None:
+        """Write the measured shares of each sector and speed, for a wind tool.
+
+        Args:
+            path: ending in .tab (WAsP, windkit), .yaml (windIO) or .csv (FLORIS).
+            latitude: degrees north. A .tab has 0 for each of these three that is not given.
+            longitude: degrees east.
+            height: of the anemometer above the ground, in metres.
+
+        Returns:
+            Nothing.
+        """
+        write = _exports.exporter(path, latitude, longitude, height)
+        Path(path).write_text(write(self), encoding="ascii")
+
+    def save(self, path: Location) -> None:
+        """Write the climate as JSON, for `circjax.load`.
+
+        Args:
+            path: the file to write.
+
+        Returns:
+            Nothing.
+        """
+        fields = vars(self) | self._rows()
+        fields |= {"direction": self.direction._stored(), "_speeds": vars(self._speeds)}
+        content = {"format": FORMAT, "version": VERSION}
+        content |= {name.lstrip("_"): value for name, value in fields.items()}
+        Path(path).write_text(json.dumps(plain(content), allow_nan=False) + "\n", encoding="utf-8")
+
+    def _rows(self) -> dict[str, list[dict[str, Any]]]:
+        return {name: [row._asdict() for row in vars(self)[name]] for name in ("sectors", "months")}
+
+    @in_float64
+    def _moments(self, power: int) -> tuple[Floats, Floats]:
+        """Every half degree, and its part of the model's mean power of speed, calms included."""
+        theta, masses = direction_masses(self.direction)
+        return theta, (1 - self.calm_share) * masses * self._speeds.moment(power, theta)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as plain values.
+
+        Returns:
+            What `circjax climate --json` prints.
+        """
+        values = {k: v for k, v in vars(self).items() if k[0] != "_" and k != "direction"}
+        values |= self._rows()
+        values["sectors"] = [
+            in_degrees(row, ["centre"]) | {"centre_deg": 360 * i / len(self.sectors)}
+            for i, row in enumerate(values["sectors"])
+        ]
+        model = {
+            "direction": self.direction,
+            "harmonics": self._speeds.order,
+            "log_scale": self.coefficients[0],
+            "log_shape": self.coefficients[1],
+            "floor": self.floor,
+            "speed_resolution": self._speeds.step,
+            "held_out": self._speeds.held_out,
+            "mean_speed": self._moments(1)[1].sum(),
+            "power_density": self.air_density / 2 * self._moments(3)[1].sum(),
+            "converged": self.converged,
+        }
+        return plain(values | {"model": model})
+
+    def _wording(self) -> _text.Wording:
+        return _text.wording(self)
+
+    def __str__(self) -> str:
+        return str(self._wording())

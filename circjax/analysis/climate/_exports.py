@@ -1,0 +1,116 @@
+"""The files that wind tools read. Each holds the measured shares, with calms in the first bin."""
+
+import json
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from circjax._shared.angles import Floats
+from circjax._shared.errors import DataError
+from circjax.analysis.climate._sectors import coarser
+
+if TYPE_CHECKING:
+    from circjax.analysis.climate._climate import Climate
+
+Site = tuple[float | None, float | None, float | None]
+_LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360), "height": (0, 10_000)}
+
+
+def _binned(climate: "Climate", centred: bool) -> tuple[Floats, Floats]:
+    """In the widest bins that keep the mean speed within 0.5%, and its mean cube within 1.5%.
+
+    A tool takes each bin at its middle, so bins of 1 m/s would turn calms into 0.5 m/s.
+    """
+    cube = 2 * climate.power_density / climate.air_density
+    for width in (1.0, 0.5, 0.2, 0.1):
+        speeds, shares = coarser(climate._histogram, width, centred)
+        misses = shares.sum(0) @ speeds[:, None] ** [1, 3] / [climate.mean_speed, cube] - 1
+        if np.all(abs(misses) < [0.005, 0.015]):
+            break
+    return speeds, shares
+
+
+def _within_sectors(shares: Floats) -> Floats:
+    return shares / np.maximum(shares.sum(1, keepdims=True), 1e-300)
+
+
+def _centres(climate: "Climate") -> Floats:
+    return np.arange(len(climate.sectors)) * 360 / len(climate.sectors)
+
+
+def _title(climate: "Climate") -> str:
+    """One line of ASCII, whatever the files were called."""
+    source = " ".join(f"{climate.data['source']} {climate.data['column']}".split())
+    return f"Wind climate{': ' * bool(source)}{source}".encode("ascii", "replace").decode()
+
+
+def _tab(site: Site, climate: "Climate") -> str:
+    speeds, shares = _binned(climate, centred=False)
+    lines = [
+        _title(climate),
+        " ".join(str(float(value or 0)) for value in site),
+        f"{len(shares)} 1.0 0.0",
+        " " * 6 + "".join(f"{100 * share:9.4f}" for share in shares.sum(1)),
+    ]
+    for edge, row in zip(speeds + speeds[0], _within_sectors(shares).T, strict=True):
+        lines.append(f"{edge:6.2f}" + "".join(f"{1000 * share:9.3f}" for share in row))
+    return "\n".join(lines) + "\n"
+
+
+def _yaml(site: Site, climate: "Climate") -> str:
+    """As in windIO's IEA Task 37 examples, `probability` is that within each sector."""
+
+    def listed(values: Floats, places: int = 8) -> str:
+        # YAML 1.1 reads 1e-05 as a word.
+        numbers = (np.format_float_positional(v, places, trim="0") for v in values)
+        return f"[{', '.join(numbers)}]"
+
+    speeds, shares = _binned(climate, centred=False)
+    lines = [
+        f"name: {json.dumps(_title(climate))}",
+        "wind_resource:",
+        f"  wind_direction: {listed(_centres(climate))}",
+        f"  wind_speed: {listed(speeds)}",
+        "  sector_probability:",
+        f"    data: {listed(shares.sum(1))}",
+        "    dims: [wind_direction]",
+        "  probability:",
+        "    data:",
+        *(f"      - {listed(row)}" for row in _within_sectors(shares)),
+        "    dims: [wind_direction, wind_speed]",
+    ]
+    if site[2] is not None:
+        lines.append(f"  reference_height: {float(site[2]):.2f}")
+    return "\n".join(lines) + "\n"
+
+
+def _csv(site: Site, climate: "Climate") -> str:
+    """FLORIS bins again on multiples of the step, so the speeds here are such multiples."""
+    speeds, shares = _binned(climate, centred=True)
+    lines = [
+        f"{direction:.15g},{speed:g},{share:.10f}"
+        for direction, row in zip(_centres(climate), shares, strict=True)
+        for speed, share in zip(speeds, row, strict=True)
+    ]
+    return "\n".join(["wind_directions,wind_speeds,freq_val", *lines]) + "\n"
+
+
+_WRITERS = {".tab": _tab, ".yaml": _yaml, ".yml": _yaml, ".csv": _csv}
+
+
+def exporter(path: str | os.PathLike[str], *site: Any) -> Callable[["Climate"], str]:
+    """What makes the text of this file, for a latitude, a longitude and a height or None."""
+    write = _WRITERS.get(Path(path).suffix.lower())
+    if write is None:
+        raise DataError(
+            f"cannot tell the format of {path}: end its name in .tab (WAsP), .yaml (windIO) "
+            "or .csv (FLORIS)"
+        )
+    for (name, (low, high)), value in zip(_LIMITS.items(), site, strict=True):
+        if value is not None and (isinstance(value, str) or not low <= value <= high):
+            raise DataError(f"the {name} must lie between {low} and {high}, not {value!r}")
+    return partial(write, site)

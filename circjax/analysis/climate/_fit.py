@@ -1,0 +1,105 @@
+"""From a record to its wind climate."""
+
+import warnings
+from typing import Any
+
+from circjax._shared.compute import Progress, in_float64, whole_number
+from circjax._shared.errors import DataError, FitWarning, warn_caller
+from circjax.analysis.climate._climate import Climate, direction_masses
+from circjax.analysis.climate._speed_model import fit_speeds, matched
+from circjax.analysis.climate._summary import Errors, calendar_warning, months_of, sectors_of
+from circjax.analysis.climate._winds import as_winds
+from circjax.analysis.fits import CircularFit
+from circjax.analysis.ranking import compare
+from circjax.records import Record
+
+
+def _check_between(value: Any, low: float, high: float, name: str) -> None:
+    if isinstance(value, str) or value is None or not low < value < high:
+        raise DataError(f"{name} must lie between {low} and {high}, not {value!r}")
+
+
+@in_float64
+def fit_climate(
+    record: Record,
+    sectors: int = 12,
+    air_density: float = 1.225,
+    *,
+    speed_unit: str | None = None,
+    harmonics: int | None = None,
+    direction: CircularFit | None = None,
+    level: float = 0.95,
+    independent: bool = False,
+    seed: int = 0,
+    progress: Progress | bool = False,
+) -> Climate:
+    """Model speed and direction together, and find how much energy the wind brings from where.
+
+    Args:
+        record: directions with speeds, and with times if there are any.
+        sectors: the number in the sector table and the exports. The first is centred on north.
+        air_density: in kg/m³.
+        speed_unit: "m/s", "knots", "km/h" or "mph". Needed if the record does not state it.
+        harmonics: how many describe the Weibull's change round the compass. By default, as many
+            (up to 8) as predict held-out blocks of time best.
+        direction: a fitted model of direction. By default, `compare(record).best`.
+        level: of the intervals.
+        independent: do not allow for serial dependence.
+        seed: of the search for the model of direction.
+        progress: True to show that search's progress, or a function of (task, done, total).
+
+    Returns:
+        A `Climate`, in m/s and W/m². A `DataWarning` says if the record is not whole years.
+    """
+    sectors = whole_number(sectors, "the number of sectors", 1, 360)
+    order = None if harmonics is None else whole_number(harmonics, "harmonics", 0, 36)
+    _check_between(air_density, 0.3, 2, "the air density in kg/m³")
+    _check_between(level, 0, 1, "the level")
+    winds = as_winds(record, speed_unit)
+    if direction is None:
+        direction = compare(record, seed=seed, independent=independent, progress=progress).best
+    if not isinstance(direction, CircularFit) or direction._sample.record.axial:
+        raise DataError("direction must be a model fitted to directions, such as a fit_mixture")
+
+    months, independent = months_of(winds, air_density), independent or record.weights is not None
+    errors = Errors.of(winds, months, independent, level)
+    speeds = fit_speeds(winds, errors.folds(direction.dependence.autocorrelation_time), order)
+    speeds = matched(speeds, *direction_masses(direction), winds)
+    table, histogram = sectors_of(errors, sectors, air_density)
+    power = air_density / 2 * winds.speeds**3
+    allowance = (
+        "treat the rows as independent"
+        if independent
+        else "allow for serial dependence"
+        + " and the yearly cycle" * (errors.timeline.cycle_after < 1)
+    )
+    note = (
+        f"The intervals {allowance}. They leave out the instruments' errors, and changes of "
+        "climate that are slower than the record."
+    )
+    seasons = calendar_warning(months)
+    climate = Climate(
+        data=record.to_dict(),
+        mean_speed=winds.mean(winds.speeds),
+        power_density=winds.mean(power),
+        intervals={
+            "mean_speed": errors.of_mean(winds.speeds),
+            "power_density": errors.of_mean(power),
+        },
+        level=float(level),
+        air_density=float(air_density),
+        calm_share=winds.calm_share,
+        sectors=table,
+        months=months,
+        direction=direction,
+        notes=[*winds.notes, note],
+        warnings=[seasons] if seasons else [],
+        _accounts=str(record),
+        _speeds=speeds,
+        _histogram=histogram,
+    )
+    if seasons:
+        warn_caller(seasons)
+    if not speeds.converged:
+        warnings.warn("the model of speed did not converge", FitWarning, stacklevel=3)
+    return climate

@@ -1,0 +1,106 @@
+"""Vector means of a record over periods of time."""
+
+import re
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any, Literal
+
+import numpy as np
+
+from circjax._shared.angles import wrap
+from circjax._shared.errors import DataError
+from circjax.analysis.data import Data, as_record
+from circjax.records import CALM, MISSING, USED, VARIABLE, Record, Rows
+
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+_MOST_PERIODS = 50_000_000
+
+
+def _milliseconds(period: Any) -> int:
+    length = 0.0
+    if isinstance(period, timedelta):
+        length = period.total_seconds() * 1000
+    elif isinstance(period, np.timedelta64):
+        if np.datetime_data(period.dtype)[0] not in ("Y", "M", "generic"):
+            length = float(period / np.timedelta64(1, "ms"))
+    elif found := re.fullmatch(r"(\d+(?:\.\d+)?)? ?(s|min|h|d)", str(period).strip().lower()):
+        length = float(found[1] or 1) * _SECONDS[found[2]] * 1000
+    if not 1 <= length < 1e15:
+        raise DataError(
+            f"the period must be a length such as '10min', '1h' or '1d', not {period!r}"
+        )
+    return round(length)
+
+
+def resample(
+    record: Data,
+    period: str | timedelta | np.timedelta64,
+    *,
+    coverage: float = 0.5,
+    speed: Literal["vector", "scalar"] = "vector",
+) -> Record:
+    """Average a record over time by vectors, so that 350° and 10° give north.
+
+    Each row is a vector as long as its speed, or of length 1 if the record has no speeds. A calm
+    has length 0.
+
+    Args:
+        record: a record with times, or a Series of radians with a time index.
+        period: such as "10min", "1h" or "1d". Those that divide a day start from midnight.
+        coverage: the least share, from 0 to 1, of a period that its used and calm rows must fill.
+            A period with less is missing.
+        speed: "vector" gives the length of the mean vector. "scalar" gives the mean of the
+            speeds, as a cup anemometer does, which is never less and suits a wind climate better.
+
+    Returns:
+        A `Record` with a row for each period, stamped with its start. A period is calm if all its
+        rows are, and variable if they cancel. `warnings` counts the periods that fell short.
+    """
+    record, length = as_record(record, None), _milliseconds(period)
+    if isinstance(coverage, str) or not 0 <= coverage <= 1:
+        raise DataError(f"the coverage must be a share from 0 to 1, not {coverage!r}")
+    if speed not in ("vector", "scalar"):
+        raise DataError(f"speed must be 'vector' or 'scalar', not {speed!r}")
+    times = record.table.times
+    if times is None or len(np.unique(times[~np.isnat(times)])) < 2:
+        raise DataError("resampling needs rows at two times or more: see --time-column")
+    rows = record.table.take(~np.isnat(times))
+    clock = np.asarray(rows.times, "M8[ms]").astype(np.int64)
+    step = float(np.median(np.diff(np.unique(clock))))
+    first = clock.min() // length
+    index, count = clock // length - first, int(clock.max() // length - first + 1)
+    if length < 0.99 * step:
+        raise DataError(f"the period {period} is shorter than the {step / 1000:g} s between rows")
+    if count > _MOST_PERIODS:
+        raise DataError(f"the times span {count:,} periods: look for a wrong date")
+
+    calm = rows.status == CALM
+    lengths = np.where(calm, 0.0, 1.0 if rows.speeds is None else rows.speeds)
+    weights = np.ones(len(calm)) if rows.weights is None else rows.weights
+    valid = (calm | (rows.status == USED)) & np.isfinite(lengths) & (lengths >= 0) & (weights > 0)
+    fold = record._terms.fold
+    vectors = lengths * np.exp(1j * fold * np.nan_to_num(rows.angles))
+    total, north, east, run = (
+        np.bincount(index[valid], (weights * values)[valid], count)
+        for values in (1.0, vectors.real, vectors.imag, lengths)
+    )
+    # A time that is repeated fills no more of its period.
+    filled = np.bincount(np.unique(clock[valid]) // length - first, minlength=count)
+    enough = (filled > 0) & (filled >= coverage * np.floor(length / step + 0.01) - 1e-9)
+    resultant = np.hypot(north, east)
+    status = np.select(
+        [~enough, run == 0, resultant < 1e-9 * run], [MISSING, CALM, VARIABLE], USED
+    ).astype(np.int8)
+    means = (resultant if speed == "vector" else run) / np.where(enough, total, np.nan)
+    table = Rows(
+        np.where(status == USED, wrap(np.arctan2(east, north)) / fold, np.nan),
+        status,
+        ((first + np.arange(count)) * length).astype("M8[ms]"),
+        None if rows.speeds is None else means,
+    )
+    note = (
+        f"rows are vector means over {period}, of {valid.sum():,} of the {record.rows:,} rows; "
+        f"{np.sum(~enough):,} of {count:,} periods had under {coverage:.0%} coverage or no row, "
+        "and are missing"
+    )
+    return replace(record, table=table, resolution=0.0, warnings=(*record.warnings, note))

@@ -1,0 +1,61 @@
+"""Open a saved climate, or any saved fit. The formats are described in docs/saved-files.md."""
+
+import json
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from circjax._shared.errors import DataError
+from circjax.analysis import fits
+from circjax.analysis.climate._climate import FORMAT, VERSION, Climate
+from circjax.analysis.climate._speed_model import SpeedModel
+from circjax.analysis.climate._summary import Month, Sector
+from circjax.distributions.internal import Family, as_family
+
+
+def _restored(stored: dict[str, Any]) -> dict[str, Any]:
+    """JSON has null for NaN, and lists for pairs."""
+    return {
+        name: np.nan if value is None else tuple(value) if isinstance(value, list) else value
+        for name, value in stored.items()
+    }
+
+
+def _rebuilt(content: dict[str, Any], family: Family | None) -> Climate:
+    values = {field.name: content[field.name.lstrip("_")] for field in fields(Climate)}
+    arrays = {k: np.array(content["speeds"][k], float) for k in ("coefficients", "held_out")}
+    values |= {
+        "intervals": _restored(content["intervals"]),
+        "sectors": [Sector(**_restored(row)) for row in content["sectors"]],
+        "months": [Month(**_restored(row)) for row in content["months"]],
+        "direction": fits.rebuilt(content["direction"], family),
+        "_speeds": SpeedModel(**content["speeds"] | arrays),
+        "_histogram": np.array(content["histogram"], float),
+    }
+    return Climate(**values)
+
+
+def load(path: str | os.PathLike[str], *, family: Family | None = None) -> Any:
+    """Open a saved fit or wind climate, for prediction and sampling.
+
+    Args:
+        path: a file written by a result's `save(path)`, or by a command's `--save`.
+        family: the `Family` that was fitted, if it is not a built-in one. No file holds code.
+
+    Returns:
+        The fit, or the `Climate`.
+    """
+    if fits.saved_kind(path) != "climate":
+        return fits.load(path, family=family)
+    try:
+        content = json.loads(Path(path).read_text(encoding="utf-8"))
+        if content["format"] != FORMAT or content["version"] != VERSION:
+            raise DataError(f"it has format version {content['version']}: upgrade circjax")
+        return _rebuilt(content, None if family is None else as_family(family))
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise DataError(f"the saved climate {path} is damaged: {error!r}") from None

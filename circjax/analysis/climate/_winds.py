@@ -1,0 +1,119 @@
+"""The rows that a climate rests on: checked, in m/s, and with the rounding of their speeds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._shared.angles import Floats
+from circjax._shared.errors import DataError
+from circjax.records import CALM, USED, Record, accounts
+
+SPEED_UNITS = {"m/s": 1.0, "knots": 1852 / 3600, "km/h": 1 / 3.6, "mph": 0.44704}
+_FEWEST_ROWS = 30
+_FASTEST = 99.0  # m/s: no mean wind is so fast, and loggers write such codes for no value
+
+
+@dataclass(frozen=True, eq=False)
+class Winds:
+    """The used and the calm rows. A calm has a speed of 0, and NaN for its angle."""
+
+    angles: Floats
+    speeds: Floats
+    weights: Floats
+    times: NDArray[np.datetime64] | None
+    resolution: float  # of the angles
+    step: float  # that the speeds were rounded to, or 0
+    notes: list[str]
+
+    @property
+    def blowing(self) -> NDArray[np.bool_]:
+        return self.speeds > 0
+
+    @property
+    def calm_share(self) -> float:
+        return self.mean(~self.blowing)
+
+    @property
+    def centres(self) -> Floats:
+        """The middle of each speed's bin: 3 knots are published as 1.5 m/s, and are 1.543."""
+        if not self.step:
+            return self.speeds
+        nearest = np.round(self.speeds / self.step) * self.step
+        return np.where((nearest > 0) & (abs(nearest - self.speeds) < 0.051), nearest, self.speeds)
+
+    def mean(self, values: NDArray[Any]) -> float:
+        return float(np.average(values, weights=self.weights))
+
+
+def speed_step(speeds: Floats) -> float:
+    """The step in m/s that most speeds were rounded to, or 0."""
+
+    def share_on(step: float, tolerance: float) -> float:
+        return float(np.mean(abs(speeds - np.round(speeds / step) * step) < tolerance))
+
+    # Whole knots are often converted, and then rounded again to a tenth of a metre a second.
+    tenths = share_on(0.1, 1e-4) > 0.99
+    tolerance = 0.051 if tenths else 0.006
+    shares = {s: share_on(s, tolerance) for s in sorted([*SPEED_UNITS.values(), 0.5], reverse=True)}
+    best = max(shares, key=shares.__getitem__)
+    return best if shares[best] > 0.7 else 0.1 * tenths
+
+
+def _factor(record: Record, unit: str | None) -> float:
+    if unit is not None and unit not in SPEED_UNITS:
+        raise DataError(f"the speed unit must be one of {', '.join(SPEED_UNITS)}, not {unit!r}")
+    if record.speed_unit is None and unit is None:
+        raise DataError(
+            "the unit of the speeds is not stated, and energy goes with their cube: give "
+            f"--speed-unit (speed_unit= in Python) as one of {', '.join(SPEED_UNITS)}"
+        )
+    if record.speed_unit is not None and unit not in (None, record.speed_unit):
+        raise DataError(
+            f"the data states its speed unit, and is now in m/s: leave out --speed-unit {unit}"
+        )
+    return SPEED_UNITS[unit or "m/s"]
+
+
+def as_winds(record: Record, speed_unit: str | None) -> Winds:
+    """Check a record, and say which of its rows cannot be counted."""
+    if not isinstance(record, Record):
+        raise DataError(
+            "a wind climate needs a Record with speeds, from circjax.read(path) or "
+            f"Record.from_angles(angles, times, speeds), not {type(record).__name__}"
+        )
+    if record.axial or record.kind == "time":
+        raise DataError("a wind climate needs directions, not axes or times of day")
+    rows = record.table
+    if rows.speeds is None:
+        raise DataError("a wind climate needs speeds, and none were found: see --speed-column")
+    used, calm = rows.status == USED, rows.status == CALM
+    speeds = np.where(calm, 0.0, rows.speeds * _factor(record, speed_unit))
+    weights = np.ones(record.rows) if rows.weights is None else rows.weights
+    possible = (speeds >= 0) & (speeds < _FASTEST)
+    keep = (used | calm) & possible & (weights > 0)
+    left_out = {
+        "have a direction and no speed, so they count only in the model of direction": used
+        & np.isnan(speeds),
+        f"have a speed below 0 or of {_FASTEST:g} m/s or more, which was taken as missing": used
+        & ~possible
+        & ~np.isnan(speeds),
+        "have a speed and no direction, and were left out": ~(used | calm) & (speeds > 0),
+        "are calm though they have a speed, and count as 0 m/s": calm & (rows.speeds > 0),
+        "are calm and have no valid weight, and were left out": calm & ~(weights >= 0),
+    }
+    notes = [f"{mask.sum():,} rows {why}." for why, mask in left_out.items() if mask.any()]
+    blowing = speeds[keep & (speeds > 0)]
+    if len(blowing) < _FEWEST_ROWS:
+        raise DataError(
+            f"a wind climate needs at least {_FEWEST_ROWS} rows with both a direction and a "
+            f"speed, and there are {len(blowing)} ({accounts(record)})"
+        )
+    if len(np.unique(blowing)) < 3:
+        raise DataError("the speeds take fewer than 3 values, so no Weibull can be fitted to them")
+    times = None if rows.times is None or np.isnat(rows.times[keep]).all() else rows.times[keep]
+    step = speed_step(blowing)
+    return Winds(
+        rows.angles[keep], speeds[keep], weights[keep], times, record.resolution, step, notes
+    )

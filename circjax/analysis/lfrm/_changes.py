@@ -1,0 +1,183 @@
+"""The times at which the rotation between two vanes stepped."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from circjax._shared.angles import TWO_PI, Floats, centre
+from circjax._shared.errors import DataError
+from circjax._shared.results import Result, plain, table
+from circjax.analysis.lfrm._vanes import (
+    Pairs,
+    robust_means,
+    robust_weights,
+    without_direction,
+    working_pairs,
+)
+from circjax.records import Record
+from circjax.stats.dependence import autocorrelation_time, long_run_variance
+
+# Blocks that a new rotation must outlast at an end of the record, and twice as many within it.
+# That is 2½ and 5 days: icing and spells of stable air are shorter.
+_LASTING = 10
+_SMALLEST = math.radians(2)
+_SURE = 4.0  # standard errors, since a step is the best of very many that were tried
+
+
+class Change(NamedTuple):
+    """α stepped by `step` radians at `time`, or somewhere from `earliest` to `latest`."""
+
+    time: np.datetime64
+    step: float
+    interval: tuple[float, float]
+    earliest: np.datetime64
+    latest: np.datetime64
+
+
+@dataclass(frozen=True, repr=False)
+class Changes(Result):
+    """`steps` are in time order, and `alphas` the rotations before, between and after them."""
+
+    steps: list[Change]
+    alphas: Floats
+    level: float
+    note: str
+    _times: NDArray[np.datetime64]  # of each block, for the figure
+    _rotations: Floats
+
+    def to_dict(self) -> dict[str, Any]:
+        """The steps as plain values.
+
+        Returns:
+            `changes` and `changes_note`, as `circjax lfrm --changes --json` prints them.
+        """
+        rows = [
+            {"step_deg": math.degrees(step.step), "interval_deg": np.degrees(step.interval)}
+            | {k: str(getattr(step, k).astype("M8[s]")) for k in ("time", "earliest", "latest")}
+            for step in self.steps
+        ]
+        return plain({"changes": rows, "changes_note": self.note})
+
+    def __str__(self) -> str:
+        def minute(time: np.datetime64) -> str:
+            return str(time.astype("M8[m]")).replace("T", " ")
+
+        if not self.steps:
+            return (
+                f"No lasting step of {math.degrees(_SMALLEST):g}° or more was found.\n{self.note}"
+            )
+        rows = [
+            (
+                minute(step.time),
+                f"{math.degrees(step.step):+.1f}°",
+                "{:+.1f}° to {:+.1f}°".format(*np.degrees(step.interval)),
+                f"{math.degrees(alpha):.1f}°",
+                minute(step.earliest),
+                minute(step.latest),
+            )
+            for step, alpha in zip(self.steps, self.alphas[1:], strict=True)
+        ]
+        header = "time", "step in α", f"{self.level:.0%} interval", "α after", "earliest", "latest"
+        caution = "The rotation stepped, so one α for the whole record describes no part of it."
+        return f"{table(header, rows)}\n\n{caution}\n{self.note}"
+
+
+def _spread(residuals: Floats) -> float:
+    """The standard deviation, from the median distance."""
+    return 1.483 * float(np.median(abs(residuals)))
+
+
+def _partition(rotations: Floats, cap: float) -> list[int]:
+    """The blocks that start a new level, by Viterbi's algorithm over a grid of levels.
+
+    A block costs its distance from the level up to `cap`, so wild ones have little say.
+    """
+    levels = np.arange(1440) * TWO_PI / 1440
+    costs, starts = np.zeros(len(levels)), np.zeros(len(levels), int)
+    best_start = np.zeros(len(rotations), int)
+    for block, rotation in enumerate(rotations):
+        switch = costs.min() + _LASTING * cap
+        starts[costs > switch] = block
+        costs = np.minimum(costs, switch) + np.minimum(abs(centre(levels - rotation)), cap)
+        best_start[block] = starts[costs.argmin()]
+    cuts = [len(rotations)]
+    while cuts[-1]:
+        cuts.append(int(best_start[cuts[-1] - 1]))
+    return cuts[-2:0:-1]
+
+
+def _steps(rotations: Floats, cuts: list[int], scale: float) -> tuple[Floats, Floats, float]:
+    """The level of each part, the standard error of each step, and its degrees of freedom."""
+    parts = np.searchsorted(cuts, np.arange(len(rotations)), "right")
+    levels = robust_means(parts, rotations, scale)
+    residuals = centre(rotations - levels[parts])
+    weights = robust_weights(residuals, scale)
+    slope = max(np.mean(weights - 4 * (residuals / scale) ** 2 * weights**1.5), 0.1)
+    variance, freedom = long_run_variance(weights * residuals / slope)
+    inverse = 1 / np.bincount(parts)
+    return levels, np.sqrt(variance / len(parts) * (inverse[1:] + inverse[:-1])), freedom
+
+
+def _pruned(rotations: Floats, cuts: list[int], scale: float) -> list[int]:
+    """Drop the weakest step while any is too small or too unsure."""
+    while cuts:
+        levels, errors, _ = _steps(rotations, cuts, scale)
+        strength = abs(centre(np.diff(levels))) / np.maximum(_SURE * errors, _SMALLEST)
+        if strength.min() >= 1:
+            break
+        cuts = [cut for i, cut in enumerate(cuts) if i != strength.argmin()]
+    return cuts
+
+
+def _located(rotations: Floats, before: float, after: float, level: float) -> tuple[int, int, int]:
+    """The first row after a step, and its earliest and latest, by a robust profile likelihood."""
+    size = abs(centre(after - before))
+    first, second = (np.minimum(abs(centre(rotations - v)), size) for v in (before, after))
+    costs = np.cumsum(first - second)[:-1]
+    row = int(costs.argmin()) + 1
+    # The costs wander like a random walk with a drift, which gives them the scale of a likelihood.
+    gains = np.r_[(second - first)[:row], (first - second)[row:]]
+    unit = gains.var() * autocorrelation_time(gains) / max(2 * gains.mean(), 1e-12)
+    near = np.flatnonzero(costs <= costs.min() - unit * math.log(1 - math.sqrt(level)))
+    return row, int(near[0]), int(near[-1]) + 1
+
+
+def _block_starts(pairs: Pairs, blocks: Any) -> Any:
+    return np.searchsorted(pairs.blocks, blocks)
+
+
+def find_changes(x: Record, y: Record, level: float) -> Changes:
+    """Partition the rotations of blocks of time, and then place each step among the rows."""
+    pairs = working_pairs(x, y)
+    if (count := len(np.unique(pairs.blocks))) < 3 * _LASTING:
+        raise DataError(
+            f"finding changes needs {3 * _LASTING} blocks of six hours (and of six rows) in which "
+            f"both vanes work, and there are {count}. {pairs.note}"
+        )
+    least = max(pairs.rounding / 2, math.radians(0.1))
+    rough = robust_means(pairs.blocks, pairs.differences, 0.2)[pairs.blocks]
+    scale = 5 * max(_spread(centre(pairs.differences - rough)), least)
+    # The first pass knows of no steps, so it learns the effect of direction within each two days.
+    groups, cuts = pairs.blocks // 8, list[int]()
+    for _ in range(3):
+        rows = without_direction(pairs, groups, scale)
+        rotations = robust_means(pairs.blocks, rows, scale)
+        noise = max(_spread(centre(rotations[4:] - rotations[:-4])) / math.sqrt(2), _SMALLEST / 4)
+        cuts = _pruned(rotations, _partition(rotations, 3 * noise), 5 * noise)
+        groups = np.searchsorted(cuts, pairs.blocks, "right")
+
+    levels, errors, freedom = _steps(rotations, cuts, 5 * noise)
+    reach, steps = special.stdtrit(freedom, (1 + level) / 2) * errors, []
+    middles = [0, *((a + b) // 2 for a, b in pairwise(cuts)), count]
+    for i, (low, high) in enumerate(pairwise(_block_starts(pairs, middles)) if cuts else ()):
+        places = low + np.array(_located(rows[low:high], levels[i], levels[i + 1], level))
+        size, (time, *ends) = float(centre(levels[i + 1] - levels[i])), pairs.times[places]
+        steps.append(Change(time, size, (size - reach[i], size + reach[i]), *ends))
+    note = f"{pairs.note} What varies with direction was taken out first."
+    times = pairs.times[_block_starts(pairs, np.arange(count))]
+    return Changes(steps, levels, level, note, times, rotations)

@@ -1,0 +1,114 @@
+"""The difference between two vanes, without the rows and patterns that would pass for a slip."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._shared.angles import Floats, centre
+from circjax._shared.errors import DataError
+from circjax.records import Record
+from circjax.stats.summaries import harmonics
+
+Index = NDArray[np.intp]
+_LIGHT = 3.0  # m/s: in less, a vane wanders
+
+
+class Pairs(NamedTuple):
+    """The rows in which both vanes were working, in time order."""
+
+    times: NDArray[np.datetime64]
+    x: Floats
+    differences: Floats
+    blocks: Index  # of six hours, or of six rows if that is longer; numbered without gaps
+    rounding: float
+    note: str
+
+
+def _mean_vectors(groups: Index, angles: Floats, weights: Any = 1.0) -> NDArray[np.complex128]:
+    cos, sin = (np.bincount(groups, weights * part(angles)) for part in (np.cos, np.sin))
+    return (cos + 1j * sin) / np.maximum(np.bincount(groups), 1)
+
+
+def _held(theta: Floats) -> NDArray[np.bool_]:
+    """The rows in a run of six or more of the same reading."""
+    run = np.cumsum(np.r_[0, np.diff(theta) != 0])
+    return np.bincount(run)[run] >= 6
+
+
+def _sluggish(blocks: Index, x: Floats, y: Floats) -> NDArray[np.bool_]:
+    """The rows of blocks in which a vane moved far less than the other, or than it usually does."""
+    moved = np.array([np.sqrt(abs(1 - abs(_mean_vectors(blocks, v)) ** 2)) for v in (x, y)])
+    usual = np.quantile(moved, 0.75, axis=1)
+    return (moved.min(0) < np.maximum(moved.max(0) / 3, usual.min() / 12))[blocks]
+
+
+def working_pairs(x: Record, y: Record) -> Pairs:
+    """Match two records by time, and leave out light winds and vanes that are stuck or iced."""
+    if x.times is None or y.times is None:
+        raise DataError("finding changes needs the rows' times: name them with --time-column")
+    times, i, j = np.intersect1d(x.times, y.times, return_indices=True)
+    if len(times) < 2:
+        raise DataError("finding changes needs two vanes of one period, and these share no times")
+    hours = (times - times[0]) / np.timedelta64(1, "h")
+    length = max(6.0, 6 * float(np.median(np.diff(hours))))
+    blocks = np.unique(hours // length, return_inverse=True)[1]
+    first, second = x.angles[i], y.angles[j]
+    stuck = _held(first) | _held(second) | _sluggish(blocks, first, second)
+    light = np.zeros(len(times), bool)
+    for record, rows in ((x, i), (y, j)):
+        if record.speeds is not None and record.speed_unit:
+            # A site of light winds keeps the stronger half of them.
+            speeds = np.nan_to_num(record.speeds[rows], nan=np.inf)
+            light |= speeds < min(_LIGHT, float(np.median(speeds)))
+    keep = ~(stuck | light)
+    keep &= np.bincount(blocks, keep)[blocks] >= np.bincount(blocks).max() / 6
+    note = (
+        f"Of {len(times):,} pairs, {stuck.sum():,} were set aside as a vane was stuck or sluggish, "
+        f"and {np.sum(~keep & ~stuck):,} for light winds or too few neighbours."
+    )
+    return Pairs(
+        times[keep],
+        first[keep],
+        centre(second - first)[keep],
+        np.unique(blocks[keep], return_inverse=True)[1],
+        max(x.resolution, y.resolution),
+        note,
+    )
+
+
+def robust_weights(residuals: Floats, scale: float) -> Floats:
+    """Near 1 within `scale`, and soon near 0 beyond it."""
+    return (1 + (residuals / scale) ** 2) ** -2
+
+
+def robust_means(groups: Index, angles: Floats, scale: float) -> Floats:
+    """Each group's mean direction, with little heed to rows further than `scale` from it."""
+    means = np.angle(_mean_vectors(groups, angles))
+    for widening in (8, 4, 2, 1, 1, 1):
+        weights = robust_weights(centre(angles - means[groups]), widening * scale)
+        means = np.angle(_mean_vectors(groups, angles, weights))
+    return means
+
+
+def without_direction(pairs: Pairs, groups: Index, scale: float) -> Floats:
+    """The differences, less the part that varies with direction.
+
+    That part is learnt only within groups, each with its own level, so that a slip stays out of it.
+    """
+    orders = np.arange(1, 9)
+    design, pattern = harmonics(pairs.x, orders), np.zeros(len(groups))
+    # The penalty keeps the pattern smooth over directions that the wind seldom comes from.
+    penalty = np.diag(3e-5 * len(groups) * orders.repeat(2) ** 2)
+    for widening in (4, 2, 1, 1):
+        level = robust_means(groups, pairs.differences - pattern, widening * scale)[groups]
+        residuals = centre(pairs.differences - pattern - level)
+        weights = robust_weights(residuals, widening * scale)
+        means = np.array([np.bincount(groups, weights * column) for column in design.T])
+        within = design - (means / np.bincount(groups, weights)).T[groups]
+        weighted = within.T * weights
+        fitted = design @ np.linalg.solve(
+            weighted @ within + penalty, weighted @ (residuals + pattern)
+        )
+        pattern = fitted - fitted.mean()
+    return centre(pairs.differences - pattern)

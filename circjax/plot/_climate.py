@@ -1,0 +1,170 @@
+"""The figures and the report of a wind climate."""
+
+import os
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.compute import in_float64
+from circjax.analysis.climate import FINE, Climate
+from circjax.plot._axes import (
+    DATA_COLOUR,
+    colour,
+    compass,
+    degrees_axis,
+    flat,
+    legend_beside,
+    require,
+)
+from circjax.plot._circular import _rings
+from circjax.plot._page import Draw, figure_grid, paragraphs, table, tag, write_page
+from circjax.records import Terms
+
+_WIND = Terms("wind")
+
+
+def _column(rows: list[Any], name: str) -> Floats:
+    return np.array([getattr(row, name) for row in rows])
+
+
+def _percent_rings(ax: Any, centres: Floats, heights: Floats) -> None:
+    ax.set_ylim(0, 1.05 * heights.max())
+    _rings(ax, centres, heights, 6)
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+
+
+def _legend_above(ax: Axes) -> None:
+    ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+
+
+def energy_rose(climate: Climate, *, ax: Any = None) -> Any:
+    """Each sector's share of the energy, with its interval, beside its share of the time.
+
+    Args:
+        climate: the result of `fit_climate`.
+        ax: polar axes to draw on.
+
+    Returns:
+        The axes.
+    """
+    require(isinstance(climate, Climate), climate, "the result of fit_climate")
+    ax, width = compass(ax, _WIND), 0.92 * TWO_PI / len(climate.sectors)
+    centres, time, energy, ends = (
+        _column(climate.sectors, name)
+        for name in ("centre", "share", "energy_share", "energy_interval")
+    )
+    ax.bar(centres, time, width, color=DATA_COLOUR, label="time", zorder=1.2)
+    ax.bar(centres, energy, 0.55 * width, color=colour(0), label="energy", zorder=1.3)
+    label = f"{climate.level * 100:g}% interval"
+    ax.vlines(centres, *ends.T, color="black", linewidth=1, label=label)
+    _percent_rings(ax, centres, np.maximum(time, ends[:, 1]))
+    legend_beside(ax, title="share of")
+    return ax
+
+
+def _wind_rose(climate: Climate, ax: Any) -> None:
+    ax, centres = compass(ax, _WIND), _column(climate.sectors, "centre")
+    step, bottom = max(round(climate.mean_speed / 2), 1), np.zeros(len(centres))
+    fills = colormaps["viridis_r"](np.linspace(0.05, 0.95, 6))
+    for (low, high), fill in zip(pairwise([*range(0, 6 * step, step), 0]), fills, strict=True):
+        shares = climate._histogram[:, round(low / FINE) : round(high / FINE) or None].sum(1)
+        label = f"{low}–{high}" if high else f"≥ {low}"
+        ax.bar(centres, shares, 0.92 * TWO_PI / len(centres), bottom, color=fill, label=label)
+        bottom = bottom + shares
+    _percent_rings(ax, centres, bottom)
+    legend_beside(ax, title="speed (m/s)")
+
+
+@in_float64
+def _speed_by_direction(climate: Climate, ax: Axes) -> None:
+    ax, theta = flat(ax), np.arange(720) * TWO_PI / 720
+    curve = (1 - climate.calm_share) * climate._speeds.moment(1, theta)
+    ax.plot(np.degrees(theta), curve, color=colour(0), label="model")
+    centres, means = (_column(climate.sectors, name) for name in ("centre", "mean_speed"))
+    x, y = np.r_[np.degrees(centres), 360], np.r_[means, means[0]]
+    ax.plot(x, y, "o", color=colour(1), clip_on=False, label="measured, by sector")
+    degrees_axis(ax, _WIND)
+    ax.set(ylabel="mean speed (m/s)", ylim=(0, None))
+    _legend_above(ax)
+
+
+def _speeds(climate: Climate, ax: Axes) -> None:
+    ax, shares = flat(ax), climate._histogram.sum(0)
+    shares[0] -= climate.calm_share
+    width = 1.0 if climate.mean_speed > 3 else 0.5
+    heights = np.bincount(np.arange(len(shares)) // round(width / FINE), shares) / width
+    middles = (np.arange(len(heights)) + 0.5) * width
+    ax.bar(middles, heights, width, color=DATA_COLOUR, edgecolor="white", label="measured")
+    speeds, theta = np.linspace(0, len(heights) * width, 300)[1:], np.arange(180) * TWO_PI / 180
+    density = np.exp(climate.logpdf(theta[:, None], speeds)).mean(0) * TWO_PI
+    ax.plot(speeds, (1 - climate.calm_share) * density, color=colour(0), label="model")
+    energy = heights * middles**3 / (heights @ middles**3 * width)
+    ax.plot(middles, energy, ":", color=colour(1), label="energy")
+    ax.set(xlabel=f"speed (m/s), without the {climate.calm_share:.1%} of calms", xlim=(0, None))
+    ax.set_ylabel("share per m/s")
+    ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    _legend_above(ax)
+
+
+def _by_month(climate: Climate, name: str, label: str, ax: Axes) -> None:
+    ax, values = flat(ax), np.nan_to_num(_column(climate.months, name))
+    ax.bar([m.month for m in climate.months], values, color=colour(1))
+    ax.set_ylabel(label)
+    if name == "coverage":
+        ax.set_ylim(0, 1)
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def climate_report(climate: Climate, path: str | os.PathLike[str]) -> None:
+    """Write the finding, the figures and the tables as one HTML file."""
+    words = climate._wording()
+
+    def grid(**figures: tuple[str, Draw]) -> str:
+        return figure_grid(
+            (name, (text, partial(f, climate))) for name, (text, f) in figures.items()
+        )
+
+    months = ""
+    if climate.months:
+        power = partial(_by_month, name="power_density", label="power density (W/m²)")
+        cover = partial(_by_month, name="coverage", label="coverage")
+        months = tag("h2", "Months") + grid(
+            coverage=(
+                "Coverage: how much of each month has a direction and speed, or a calm",
+                cover,
+            ),
+            power=("Power density in each month", power),
+        )
+        months += table(*words.months)
+    warnings = [f"Warning: {text}" for text in climate.data["warnings"]]
+    body = [
+        f'<section id="finding">{paragraphs(words.finding)}</section>',
+        tag("h2", "Where the energy comes from"),
+        grid(
+            energy_rose=(
+                "Energy rose: each sector's share of the energy and the time",
+                energy_rose,
+            ),
+            rose=("Wind rose: the share of the time by sector and speed", _wind_rose),
+        ),
+        table(*words.sectors),
+        paragraphs(words.model[1:]),
+        months,
+        tag("h2", "The model"),
+        paragraphs(words.model[:1]),
+        grid(
+            means=("Mean speed round the compass", _speed_by_direction),
+            speeds=("Speeds from all directions, and those that carry the energy", _speeds),
+        ),
+        tag("h2", "The data"),
+        paragraphs([*words.accounts.splitlines(), *warnings, *words.notes]),
+    ]
+    source = climate.data["source"]
+    footer = " Directions are those the wind blows from, clockwise from north."
+    write_page(path, "Wind climate" + f": {source}" * bool(source), body, footer)
