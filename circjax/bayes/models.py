@@ -18,6 +18,7 @@ from numpyro.distributions import Dirichlet, Distribution, LogNormal
 from circjax._shared.angles import wrap
 from circjax.analysis.data import as_sample
 from circjax.bayes import _likelihoods, distributions
+from circjax.bayes._climate import climate
 from circjax.bayes._likelihoods import Counts
 from circjax.bayes._priors import (
     FamilyPrior,
@@ -34,6 +35,7 @@ __all__ = [
     "LFRMPrior",
     "MixturePrior",
     "NNTSPrior",
+    "climate",
     "family",
     "lfrm",
     "mixture",

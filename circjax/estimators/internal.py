@@ -19,7 +19,7 @@ from circjax.estimators._family_likelihood import (
     ceiling_of,
 )
 from circjax.estimators._lfrm_solver import Sums, solve
-from circjax.estimators._newton import Ascent
+from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.estimators._single import SHARPEST, TUNED, ascend_tuned, mean_logliks
 from circjax.estimators._sphere import em, em_search
 from circjax.estimators._sphere.rows import Rows, Sparse, rows_of_angles
@@ -45,6 +45,7 @@ __all__ = [
     "Bins",
     "Counted",
     "Fits",
+    "Local",
     "Rows",
     "Sparse",
     "Sums",
@@ -68,6 +69,7 @@ __all__ = [
     "local_bounds",
     "log_density_and_scores",
     "make_bins",
+    "maximise",
     "mean_logliks",
     "moves",
     "nnts_design",

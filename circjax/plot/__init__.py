@@ -4,6 +4,7 @@ Angles are shown as compass degrees: north is up and they run clockwise.
 """
 
 from circjax.plot._circular import cdf, density, histogram, qq, rose
+from circjax.plot._climate import energy_rose
 from circjax.plot._map import prevailing_map
 from circjax.plot._summaries import component_probabilities, criteria, predictive_check, study
 
@@ -12,6 +13,7 @@ __all__ = [
     "component_probabilities",
     "criteria",
     "density",
+    "energy_rose",
     "histogram",
     "predictive_check",
     "prevailing_map",

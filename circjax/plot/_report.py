@@ -6,11 +6,13 @@ from typing import Any, cast
 
 import numpy as np
 
+from circjax.analysis.climate import Climate
 from circjax.analysis.data import describe
 from circjax.analysis.hypothesis import rayleigh_test, watson_test
 from circjax.analysis.ranking import Comparison, GroupComparison, none_found, short_record_note
 from circjax.plot import _circular, _summaries
 from circjax.plot._axes import require
+from circjax.plot._climate import climate_report
 from circjax.plot._page import Draw, figure_grid, paragraphs, table, tag, write_page
 
 _LEGEND = (
@@ -103,9 +105,13 @@ def _group_sections(groups: GroupComparison, whole: Comparison) -> str:
 
 
 def report(
-    comparison: Comparison, path: str | os.PathLike[str], groups: GroupComparison | None = None
+    comparison: Comparison | Climate,
+    path: str | os.PathLike[str],
+    groups: GroupComparison | None = None,
 ) -> None:
     """Write the finding, the data's accounts, the figures and the tables as one HTML file."""
+    if isinstance(comparison, Climate):
+        return climate_report(comparison, path)
     require(isinstance(comparison, Comparison), comparison, "the result of compare")
     require(isinstance(groups, GroupComparison | None), groups, "the result of compare_groups")
     record, best = comparison.data, comparison.best

@@ -32,7 +32,7 @@ from circjax.analysis.data._sphere_summary import (
     direction_text,
 )
 from circjax.analysis.data._splitting import BY_TIME, LEFT_OVER, between, split
-from circjax.analysis.data._timeline import YEAR
+from circjax.analysis.data._timeline import YEAR, Timeline
 from circjax.analysis.data._unit_rows import (
     as_angles,
     is_chunked,
@@ -65,6 +65,7 @@ __all__ = [
     "Scales",
     "SphereDescription",
     "StandIn",
+    "Timeline",
     "VectorAccount",
     "Vectors",
     "as_angles",

@@ -24,6 +24,7 @@ class Timeline:
     positions: NDArray[np.intp]
     clock: Floats
     step_days: float | None  # None if the rows have no times
+    cycle_after: float = 1.9  # the years from which the yearly cycle is not sampling error
 
     @classmethod
     def of(cls, positions: NDArray[np.intp], times: NDArray[Any] | None) -> "Timeline":
@@ -74,7 +75,7 @@ class Timeline:
         """
         slots = self.slots // math.ceil((self.slots[-1] + 1) / _MOST_SLOTS)
         years = self.clock * (self.step_days or 0) / YEAR
-        repeated = years[-1] > 1.9 and slots[-1] > 100
+        repeated = years[-1] > self.cycle_after and slots[-1] > 100
         cycle = harmonics(TWO_PI * years, [1, 2] * int(repeated)).T
         trends = [np.bincount(slots, trend) for trend in (np.ones(len(slots)), *cycle)]
         basis, sizes, _ = np.linalg.svd(np.transpose(trends), full_matrices=False)

@@ -32,6 +32,7 @@ from circjax.analysis.fits._sphere_mixture import (
     memberships_of,
     sphere_path,
 )
+from circjax.analysis.fits._storage import _rebuilt as rebuilt
 from circjax.analysis.fits._storage import load, saved_kind
 from circjax.analysis.fits._uncertainty import Parameters
 
@@ -70,6 +71,7 @@ __all__ = [
     "order_obstacle",
     "point_of",
     "polished",
+    "rebuilt",
     "refit_mixtures",
     "require_spread",
     "saved_kind",

@@ -93,7 +93,7 @@ def _rebuilt(content: dict[str, Any], own: Family | None) -> Fit:
 
 
 def saved_kind(path: str | os.PathLike[str]) -> str | None:
-    """What a file's first bytes suggest: "fit", "posterior" or neither."""
+    """What a file's first bytes suggest: "fit", "climate", "posterior" or none."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"load takes the path of a saved file, not {type(path).__name__}")
     if not os.path.exists(path):
@@ -105,6 +105,8 @@ def saved_kind(path: str | os.PathLike[str]) -> str | None:
         start = file.read(64)
     if start.startswith((b"\x89HDF", b"CDF")):
         return "posterior"
+    if b"circjax-climate" in start:
+        return "climate"
     return "fit" if FORMAT.encode() in start else None
 
 
