@@ -46,6 +46,19 @@ _HOMES = {
     "Significance": "analysis.hypothesis",
     "kuiper_test": "analysis.hypothesis",
     "watson_test": "analysis.hypothesis",
+    "fit_climate": "analysis.climate",
+    "Climate": "analysis.climate",
+    "resample": "analysis.climate",
+    "v_test": "analysis.hypothesis",
+    "rao_spacing_test": "analysis.hypothesis",
+    "hodges_ajne_test": "analysis.hypothesis",
+    "symmetry_test": "analysis.hypothesis",
+    "watson_two_sample_test": "analysis.hypothesis",
+    "mardia_watson_wheeler_test": "analysis.hypothesis",
+    "equal_concentration_test": "analysis.hypothesis",
+    "common_median_test": "analysis.hypothesis",
+    "correlation": "analysis.hypothesis",
+    "linear_correlation": "analysis.hypothesis",
     "report": "plot.internal",
     "load": "analysis.fits",
 }
@@ -60,6 +73,9 @@ if TYPE_CHECKING:
     from circjax import plot as plot
     from circjax import special as special
     from circjax import study as study
+    from circjax.analysis.climate import Climate as Climate
+    from circjax.analysis.climate import fit_climate as fit_climate
+    from circjax.analysis.climate import resample as resample
     from circjax.analysis.data import Description as Description
     from circjax.analysis.data import Descriptions as Descriptions
     from circjax.analysis.data import SphereDescription as SphereDescription
@@ -77,11 +93,21 @@ if TYPE_CHECKING:
     from circjax.analysis.fits import fit_nnts as fit_nnts
     from circjax.analysis.fits import load as load
     from circjax.analysis.hypothesis import Significance as Significance
+    from circjax.analysis.hypothesis import common_median_test as common_median_test
+    from circjax.analysis.hypothesis import correlation as correlation
+    from circjax.analysis.hypothesis import equal_concentration_test as equal_concentration_test
+    from circjax.analysis.hypothesis import hodges_ajne_test as hodges_ajne_test
     from circjax.analysis.hypothesis import indicator_test as indicator_test
     from circjax.analysis.hypothesis import kuiper_test as kuiper_test
+    from circjax.analysis.hypothesis import linear_correlation as linear_correlation
+    from circjax.analysis.hypothesis import mardia_watson_wheeler_test as mardia_watson_wheeler_test
     from circjax.analysis.hypothesis import nnts_uniformity_test as nnts_uniformity_test
+    from circjax.analysis.hypothesis import rao_spacing_test as rao_spacing_test
     from circjax.analysis.hypothesis import rayleigh_test as rayleigh_test
+    from circjax.analysis.hypothesis import symmetry_test as symmetry_test
+    from circjax.analysis.hypothesis import v_test as v_test
     from circjax.analysis.hypothesis import watson_test as watson_test
+    from circjax.analysis.hypothesis import watson_two_sample_test as watson_two_sample_test
     from circjax.analysis.hypothesis import watson_williams_test as watson_williams_test
     from circjax.analysis.lfrm import LFRMFit as LFRMFit
     from circjax.analysis.lfrm import fit_lfrm as fit_lfrm
