@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from circjax._shared.angles import Floats, mean_and_variance
 from circjax._shared.compute import evaluate, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.results import Result, in_degrees, number, plain, table
+from circjax.analysis.data._intervals import Interval, mean_interval, median_interval
 from circjax.analysis.data._sample import Data, Resolution, Sample, as_sample
 from circjax.analysis.data._sphere_summary import describe_vectors
 from circjax.analysis.data._vectors import Vectors, on_circle_or_sphere, require_plain
 from circjax.records import Record, as_numbers, as_radians, doubt_sample
 from circjax.special.internal import inverse_complement
 from circjax.stats import summaries
+from circjax.stats.moments import skewness_and_kurtosis
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +27,8 @@ class Description(Result):
     """Angles are radians. An undefined figure is NaN, or infinite where that is its limit.
 
     For axes, `resultant`, `variance` and `kappa` are those of the doubled angles, and the sectors
-    divide half a turn.
+    divide half a turn. With a₂ and b₂ the means of cos 2(θ − mean) and sin 2(θ − mean), `skewness`
+    is b₂/(1 − R)^1.5 and `kurtosis` is (a₂ − R⁴)/(1 − R)². Both are near 0 for a tight von Mises.
     """
 
     data: Record
@@ -37,24 +41,63 @@ class Description(Result):
     kappa: float
     percentiles: dict[int, float]
     sectors: Floats
+    skewness: float = math.nan
+    kurtosis: float = math.nan
+    _independent: bool = False
+
+    @cached_property
+    def _confidence(self) -> tuple[Interval, Interval, str]:
+        """Found on first use, since measuring the dependence costs more than all the rest."""
+        sample, fold = as_sample(self.data, independent=self._independent), self.data._terms.fold
+        return (
+            mean_interval(sample, self.mean * fold),
+            median_interval(sample, self.median * fold),
+            str(sample.dependence),
+        )
+
+    @property
+    def mean_interval(self) -> Interval:
+        """The mean's 95% confidence interval, clockwise; NaN if the data do not bound it."""
+        return self._confidence[0]
+
+    @property
+    def median_interval(self) -> Interval:
+        """The same for the median. Both assume no family, and allow for serial dependence."""
+        return self._confidence[1]
 
     def to_dict(self) -> dict[str, Any]:
+        """The accounts, the summary and the sectors' shares.
+
+        Returns:
+            A dict that is fit for JSON, with angles in degrees.
+        """
         names = ["n", "mean", "resultant", "variance", "std", "median", "kappa"]
         summary = {name: getattr(self, name) for name in names}
         summary = in_degrees(summary, ("mean", "std", "median"))
         summary["percentiles_deg"] = {str(p): math.degrees(v) for p, v in self.percentiles.items()}
+        later = ["skewness", "kurtosis", "mean_interval", "median_interval"]
+        summary |= in_degrees({name: getattr(self, name) for name in later}, later[2:])
+        summary["interval_note"] = self._confidence[2]
         return plain({"data": self.data.to_dict(), "summary": summary, "sectors": self.sectors})
 
     def _summary_rows(self) -> list[tuple[str, str]]:
         terms = self.data._terms
         doubled = " of the doubled angles" * terms.axial
+        of_mean, of_median = (
+            "unbounded" if math.isnan(low) else f"{terms.angle(low)} to {terms.angle(high)}"
+            for low, high in (self.mean_interval, self.median_interval)
+        )
         return [
             (f"mean {terms.noun}", terms.angle(self.mean)),
+            ("95% interval of the mean", of_mean),
             ("circular median", terms.angle(self.median)),
+            ("95% interval of the median", of_median),
             (f"mean resultant length{doubled}", f"{self.resultant:.4f}"),
             (f"circular variance{doubled}", f"{self.variance:.4f}"),
             ("circular standard deviation", terms.arc(self.std)),
             (f"von Mises κ{doubled}", number(self.kappa, ".4g")),
+            (f"skewness{doubled}", number(self.skewness, ".3f")),
+            (f"kurtosis{doubled}", number(self.kurtosis, ".3f")),
             *(
                 (f"{p}th percentile from {terms.origin}", terms.angle(v))
                 for p, v in self.percentiles.items()
@@ -74,7 +117,7 @@ class Description(Result):
             for centre, share in zip(centres, self.sectors, strict=True)
         ]
         tables = table(("summary", ""), self._summary_rows()), table(("sector", "share", ""), bars)
-        return "\n\n".join([str(self.data), *tables])
+        return "\n\n".join([str(self.data), f"{tables[0]}\n{self._confidence[2]}", tables[1]])
 
 
 def _kappa(variance: Any) -> Any:
@@ -95,8 +138,15 @@ class Descriptions(Result):
     std: Any
     median: Any
     kappa: Any
+    skewness: Any = None
+    kurtosis: Any = None
 
     def to_dict(self) -> dict[str, Any]:
+        """Each figure as nested lists.
+
+        Returns:
+            A dict that is fit for JSON, with angles in degrees.
+        """
         values = {name: np.asarray(array) for name, array in vars(self).items()}
         return plain(in_degrees(values, ("mean", "std", "median")))
 
@@ -169,6 +219,8 @@ def _describe(binned: Sample, sectors: int) -> Description:
         dict(zip(levels, quartiles.tolist(), strict=True)),
         summaries.sector_shares(binned.angles, binned.weights, binned.resolution, sectors)
         / binned.n,
+        *skewness_and_kurtosis(angles - mean, counts / sample.n),
+        binned.independent,
     )
 
 
@@ -180,11 +232,12 @@ def describe(
     weights: ArrayLike | None = None,
     axis: int | None = None,
     dim: str | None = None,
+    independent: bool = False,
 ) -> Any:
-    """Mean, spread, median, percentiles and sector shares.
+    """Mean and median with their intervals, spread, shape, percentiles and sector shares.
 
-    The summaries take angles as recorded. Only the sector shares use the resolution, to divide
-    each bin among the sectors that it overlaps.
+    The summaries take angles as recorded. The sector shares divide each bin among the sectors that
+    it overlaps, and the median's interval reaches to the edges of bins.
 
     Args:
         data: a record, angles in radians, or (n, d) vectors.
@@ -193,6 +246,7 @@ def describe(
         weights: one a row; they count as repeated rows.
         axis: summarise an array of any shape along this axis.
         dim: or a DataArray along this dimension.
+        independent: ignore serial dependence in the intervals.
 
     Returns:
         A `Description`; along an axis, `Descriptions`; for vectors, a `SphereDescription`.
@@ -204,4 +258,4 @@ def describe(
         require_plain(resolution=resolution not in ("auto", None, 0))
         return describe_vectors(data)
     sectors = whole_number(sectors, "the number of sectors", 1, 3600)
-    return _describe(as_sample(data, weights, resolution), sectors)
+    return _describe(as_sample(data, weights, resolution, independent), sectors)

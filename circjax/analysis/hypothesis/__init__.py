@@ -1,17 +1,44 @@
 """Significance tests."""
 
+from circjax.analysis.hypothesis._correlation import correlation, linear_correlation
 from circjax.analysis.hypothesis._edf_tests import kuiper_test, watson_test
 from circjax.analysis.hypothesis._equal_means import watson_williams_test
+from circjax.analysis.hypothesis._groups import (
+    common_median_test,
+    equal_concentration_test,
+    mardia_watson_wheeler_test,
+    watson_two_sample_test,
+)
+from circjax.analysis.hypothesis._one_sample import (
+    hodges_ajne_test,
+    rao_spacing_test,
+    symmetry_test,
+    v_test,
+)
+from circjax.analysis.hypothesis._pairs import beside, complete_rows, paired_record
 from circjax.analysis.hypothesis._significance import Significance, indicator_test, simulated_tail
 from circjax.analysis.hypothesis._uniformity import nnts_uniformity_test, rayleigh_test
 
 __all__ = [
     "Significance",
+    "beside",
+    "common_median_test",
+    "complete_rows",
+    "correlation",
+    "equal_concentration_test",
+    "hodges_ajne_test",
     "indicator_test",
     "kuiper_test",
+    "linear_correlation",
+    "mardia_watson_wheeler_test",
     "nnts_uniformity_test",
+    "paired_record",
+    "rao_spacing_test",
     "rayleigh_test",
     "simulated_tail",
+    "symmetry_test",
+    "v_test",
     "watson_test",
+    "watson_two_sample_test",
     "watson_williams_test",
 ]

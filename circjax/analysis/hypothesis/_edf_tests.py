@@ -111,6 +111,7 @@ def _test(
     title, power = ("Kuiper's test", 2) if name == "kuiper" else ("Watson's U² test", 1)
     hypothesis = f"the fitted {fit.name}" if fit.parameter_count else "uniformity"
     found = Significance(title, hypothesis, statistic, p, method, sample.notes)
+    found = found._simulated(simulations) if "simulations" in method else found
     return found._adjusted(statistic / inflation, n / inflation**power, n)
 
 
@@ -123,7 +124,19 @@ def kuiper_test(
     simulations: int = 1999,
     seed: int = 0,
 ) -> Significance:
-    """Kuiper's test of uniformity, or, given a fit, of that model on the data it was fitted to."""
+    """Kuiper's test of uniformity, or, given a fit, of that model on the data it was fitted to.
+
+    Args:
+        data: a record, (n,) angles in radians, or a fit on the circle.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weights: one a row; they count as repeated rows.
+        independent: ignore serial dependence.
+        simulations: the number of samples, where the p-value is simulated.
+        seed: of the simulations.
+
+    Returns:
+        A `Significance` whose statistic is V = max(Fₙ − F) − min(Fₙ − F), times about √n.
+    """
     return _test("kuiper", data, resolution, weights, independent, simulations, seed)
 
 
@@ -136,5 +149,17 @@ def watson_test(
     simulations: int = 1999,
     seed: int = 0,
 ) -> Significance:
-    """Watson's U^2 test of uniformity, or, given a fit, of that model on its own data."""
+    """Watson's U^2 test of uniformity, or, given a fit, of that model on its own data.
+
+    Args:
+        data: a record, (n,) angles in radians, or a fit on the circle.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weights: one a row; they count as repeated rows.
+        independent: ignore serial dependence.
+        simulations: the number of samples, where the p-value is simulated.
+        seed: of the simulations.
+
+    Returns:
+        A `Significance` whose statistic is U², n times the variance of Fₙ − F.
+    """
     return _test("watson", data, resolution, weights, independent, simulations, seed)

@@ -1,7 +1,6 @@
 """The test that several groups have one mean direction."""
 
 import warnings
-from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,8 +9,9 @@ from scipy.special import chdtrc, fdtrc
 from circjax._shared.angles import Floats, mean_and_variance
 from circjax._shared.compute import evaluate
 from circjax._shared.errors import DataError, DataWarning
-from circjax.analysis.data import Data, Sample, as_sample
-from circjax.analysis.hypothesis._significance import Significance, require_rows
+from circjax.analysis.data import Sample, sum_variance
+from circjax.analysis.hypothesis._pool import Groups, GroupWeights, group_samples
+from circjax.analysis.hypothesis._significance import Significance
 from circjax.special import inverse_bessel_ratio
 
 _LARGE_SAMPLE = 25
@@ -33,13 +33,8 @@ def _failed_assumptions(rows: Floats, spreads: Floats, effective: Floats) -> lis
 
 def _sideways_error(sample: Sample, direction: float) -> Floats:
     """The variance of the mean of sin(θ - direction), and that estimate's degrees of freedom."""
-    sines = np.sin(sample.angles - direction)
-    mean = sample.weights @ sines / sample.n
-    variance, freedom = sample.weights @ (sines - mean) ** 2 / (sample.n - 1), sample.n - 1
-    if sample.dependent:
-        total, degrees = sample.timeline.long_run_variances(sines[:, None])
-        variance, freedom = max(total[0] / sample.n, variance), degrees[0]
-    return np.array([max(float(variance) / sample.n, 1e-300), freedom])
+    variance, freedom = sum_variance(sample, np.sin(sample.angles - direction))
+    return np.array([max(variance / sample.n**2, 1e-300), freedom])
 
 
 def _welch(samples: list[Sample]) -> tuple[float, float]:
@@ -64,7 +59,7 @@ def _welch(samples: list[Sample]) -> tuple[float, float]:
 
 
 def watson_williams_test(
-    groups: Mapping[str, Data] | Sequence[Data], *, independent: bool = False
+    groups: Groups, *, independent: bool = False, weights: GroupWeights = None
 ) -> Significance:
     """Test that groups have one mean direction.
 
@@ -75,18 +70,12 @@ def watson_williams_test(
     Args:
         groups: records or angles in radians, in a list or by name.
         independent: ignore serial dependence.
+        weights: for each group, one a row or None; they count as repeated rows.
 
     Returns:
         A `Significance`.
     """
-    parts = groups.values() if isinstance(groups, Mapping) else groups
-    samples = [as_sample(part, None, 0.0, independent) for part in parts]
-    if len(samples) < 2:
-        raise DataError(f"the test compares 2 groups or more, not {len(samples)}")
-    if len({sample.record.axial for sample in samples}) > 1:
-        raise DataError("some of the groups hold axes and others directions")
-    for sample in samples:
-        require_rows(sample)
+    samples = group_samples(groups, weights, independent, 0.0)
     rows, k = np.array([s.n for s in samples]), len(samples)
     effective = np.array([max(s.dependence.effective_rows, 2) for s in samples])
     spreads = np.array([mean_and_variance(s.angles, s.weights)[1] for s in samples])

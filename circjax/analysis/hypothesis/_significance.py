@@ -22,7 +22,8 @@ class Significance(Result):
 
     If that is serial dependence, `adjusted_statistic` is the statistic with it taken out, as if on
     `effective_rows` independent rows. Where the p-value is the statistic's own, both are None. A
-    `p_value` under 1e-300 is given as 1e-300.
+    `p_value` under 1e-300 is given as 1e-300. If it was simulated, `p_value_error` is its standard
+    error, which more `simulations` reduce.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Significance(Result):
     notes: tuple[str, ...] = ()
     adjusted_statistic: float | None = None
     effective_rows: float | None = None
+    p_value_error: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "p_value", max(float(self.p_value), SMALLEST_P))
@@ -42,7 +44,15 @@ class Significance(Result):
             return self
         return replace(self, adjusted_statistic=float(statistic), effective_rows=float(effective))
 
+    def _simulated(self, count: int) -> "Significance":
+        return replace(self, p_value_error=math.sqrt(self.p_value * (1 - self.p_value) / count))
+
     def to_dict(self) -> dict[str, Any]:
+        """The fields as plain values.
+
+        Returns:
+            A dict that is fit for JSON.
+        """
         return plain(vars(self))
 
     def __str__(self) -> str:
@@ -52,20 +62,21 @@ class Significance(Result):
                 value += f", adjusted to {self.adjusted_statistic:.4f}"
             value += f" on {self.effective_rows:,.0f} effective rows"
         p = f"p {'<' if self.p_value == SMALLEST_P else '='} {self.p_value:.3g}"
+        p += f" ± {self.p_value_error:.1g}" if self.p_value_error else ""
         line = f"{self.name} of {self.hypothesis}: {value}, {p} ({self.method})"
         return "\n  ".join([line, *self.notes])
 
 
-def require_rows(sample: Sample) -> None:
-    if sample.n < 2:
-        raise DataError(f"the test needs at least 2 rows, and there are {sample.n:g}")
+def require_rows(sample: Sample, least: int = 2) -> None:
+    if sample.n < least:
+        raise DataError(f"the test needs at least {least} rows, and there are {sample.n:g}")
 
 
-def simulated_tail(null: Floats, statistic: float) -> tuple[float, str]:
+def simulated_tail(null: Floats, statistic: float, how: str = "simulations") -> tuple[float, str]:
     """The p-value among simulated statistics, in which NaN counts as extreme, and the method."""
     extreme = np.sum(~(null < statistic * (1 - 1e-9) - 1e-6))
     bound = "; none was as extreme, so this is an upper bound" * int(extreme == 0)
-    return (1 + extreme) / (1 + len(null)), f"{len(null):,} simulations{bound}"
+    return (1 + extreme) / (1 + len(null)), f"{len(null):,} {how}{bound}"
 
 
 def indicator_test(
@@ -77,6 +88,15 @@ def indicator_test(
     """Kamisan et al.'s t-test that two fits of one sample have the same mean indicator.
 
     Each row is paired with a draw from each model. A negative t favours the first.
+
+    Args:
+        first: a fit on the circle.
+        second: another fit to the same data.
+        indicator: "chord", sin(δ/2), or "distance", sin²(δ/2), of the arc δ within a pair.
+        seed: of the draws.
+
+    Returns:
+        A `Significance` whose statistic is the paired t.
     """
     if indicator not in ("chord", "distance"):
         raise DataError(f"the indicator must be 'chord' or 'distance', not {indicator!r}")

@@ -160,4 +160,5 @@ def nnts_uniformity_test(
         p, method = chdtrc(freedom, statistic), f"chi-square with {freedom} degrees of freedom"
     name = f"NNTS likelihood-ratio test, order {order},"
     found = Significance(name, "uniformity", statistic, p, method, sample.notes)
+    found = found._simulated(999) if "simulations" in method else found
     return found._adjusted(statistic / inflation, sample.n / inflation, sample.n)

@@ -1,0 +1,66 @@
+"""Confidence intervals for the mean and the median direction that assume no family."""
+
+import math
+
+import numpy as np
+from scipy.special import stdtrit
+
+from circjax._shared.angles import TWO_PI, Floats, centre, wrap
+from circjax.analysis.data._sample import Sample
+
+Interval = tuple[float, float]
+_NONE = math.nan, math.nan
+
+
+def sum_variance(sample: Sample, values: Floats) -> tuple[float, float]:
+    """The variance of the rows' sum of one value an angle, and its degrees of freedom."""
+    centred = values - sample.weights @ values / sample.n
+    variance = float(sample.weights @ centred**2) * sample.n / (sample.n - 1)
+    if not sample.dependent:
+        return variance, sample.n - 1
+    total, freedom = sample.timeline.long_run_variances(values[:, None])
+    return max(float(total[0]), variance), float(freedom[0])
+
+
+def _ends(sample: Sample, low: float, high: float) -> Interval:
+    return float(wrap(low)) / sample.terms.fold, float(wrap(high)) / sample.terms.fold
+
+
+def mean_interval(sample: Sample, mean: float) -> Interval:
+    """mean ± asin(t s/R), where s is the standard error of the mean of sin(θ − mean)."""
+    if sample.n < 3 or math.isnan(mean):
+        return _NONE
+    variance, freedom = sum_variance(sample, np.sin(sample.angles - mean))
+    # Rows that all share a bin still leave the mean anywhere in it.
+    variance = max(variance, sample.n * sample.resolution**2 / 12)
+    length = sample.weights @ np.cos(sample.angles - mean)
+    sine = stdtrit(freedom, 0.975) * math.sqrt(variance) / length
+    return _ends(sample, mean - math.asin(sine), mean + math.asin(sine)) if sine < 1 else _NONE
+
+
+def _reach(deviations: Floats, weights: Floats, excess: float) -> float:
+    """How far a diameter must turn for `excess` more rows to lie behind it than ahead."""
+    order = np.argsort(deviations)
+    places = np.r_[deviations[order], deviations[order] + TWO_PI]
+    mass = np.tile(weights[order], 2).cumsum()
+    tried = np.flatnonzero((places > -1e-9) & (places < math.pi / 2))
+    # A row on the far end of the diameter lies on neither side.
+    far = [np.searchsorted(places, places[tried] + math.pi + e) - 1 for e in (-1e-9, 1e-9)]
+    ahead = (mass[far[0]] + mass[far[1]]) / 2 - mass[tried]
+    beyond = tried[weights.sum() - 2 * ahead > excess]
+    return float(places[beyond[0]]) if len(beyond) else math.nan
+
+
+def median_interval(sample: Sample, median: float) -> Interval:
+    """The directions round the median that a sign test does not reject, to the edges of bins."""
+    if sample.n < 6 or math.isnan(median):
+        return _NONE
+    deviations, excess = centre(sample.angles - median), 1.96 * math.sqrt(sample.n)
+    if sample.dependent:
+        variance, freedom = sum_variance(sample, np.sign(np.sin(deviations).round(9)))
+        excess = stdtrit(freedom, 0.975) * math.sqrt(max(variance, sample.n))
+    below, above = (
+        _reach(side * deviations, sample.weights, excess) + sample.resolution / 2
+        for side in (-1, 1)
+    )
+    return _NONE if math.isnan(below + above) else _ends(sample, median - below, median + above)

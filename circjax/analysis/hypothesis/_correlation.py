@@ -1,0 +1,206 @@
+"""Correlation of two angles, and of an angle with a number.
+
+Each coefficient is a function of the small matrix of mean products of two sets of features, so it
+takes one pass over the rows, and resampling needs only that matrix.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circjax._shared.angles import Floats
+from circjax._shared.errors import DataError
+from circjax.analysis.data import Data, Sample, Timeline, as_record, as_sample
+from circjax.analysis.hypothesis._pairs import beside, complete_rows, paired_record
+from circjax.analysis.hypothesis._resampling import (
+    RESAMPLES,
+    Null,
+    block_count,
+    blocks_of,
+    is_whole,
+    resampled,
+    shuffles,
+)
+from circjax.analysis.hypothesis._significance import Significance, require_rows
+from circjax.records import USED, Record, aligned, as_numbers
+from circjax.stats.dependence import autocorrelation_time
+from circjax.stats.summaries import harmonics
+
+_MOST_ROWS = 1000
+Coefficient = Callable[[Floats], Any]
+"""Of the (..., p, q) covariances of two sets of features."""
+
+
+def _shares(sample: Sample) -> Floats:
+    weights = sample.record.weights
+    return np.full(sample.record.used, 1 / sample.n) if weights is None else weights / sample.n
+
+
+def _whitened(features: Floats, shares: Floats, fault: str) -> Floats:
+    """Features whose mean products are the identity, with the sign of determinants kept."""
+    variances, axes = np.linalg.eigh((features.T * shares) @ features)
+    if variances[0] <= max(1e-15 * variances[-1], 1e-26):
+        raise DataError(f"there is no correlation to measure, since {fault}")
+    return features @ (axes / np.sqrt(variances) @ axes.T)
+
+
+def _vectors(theta: Floats, shares: Floats) -> Floats:
+    """Unit vectors, turned so that the second column is sin(θ − mean)."""
+    vectors = harmonics(theta, [1])
+    mean = np.arctan2(*(shares @ vectors)[::-1])
+    return vectors @ np.array([[np.cos(mean), -np.sin(mean)], [np.sin(mean), np.cos(mean)]])
+
+
+def _time_order(sample: Sample) -> Any:
+    return Timeline.of(np.arange(sample.record.used), sample.record.times).positions
+
+
+def _independence(sample: Sample, u: Floats, v: Floats, coefficient: Coefficient) -> Null:
+    """For centred features. If either series forgets at once, its rows can be shuffled."""
+    shares, n = _shares(sample), sample.n
+    observed = abs(float(coefficient((u.T * shares) @ v)))
+    order = _time_order(sample) if sample.dependent else None
+    if order is not None and max(map(autocorrelation_time, v[order].T)) > 1:
+        block = blocks_of(sample, block_count(sample.dependence.effective_rows))
+        u, v, size = u[order], v[order], block[-1] + 1
+        sums = np.array([[np.bincount(block, a * b) / n for b in v.T] for a in u.T])
+
+        def flipped(rng: np.random.Generator, count: int) -> Floats:
+            signs = rng.choice([-1.0, 1.0], (count, size))
+            return np.abs(coefficient(np.tensordot(signs, sums, (1, 2))))
+
+        return Null(observed, flipped, f"random signs for {size} blocks", size)
+    if n <= _MOST_ROWS and is_whole((shares * n).round(9)):
+        rows = np.arange(len(u)).repeat((shares * n).round().astype(int))
+
+        def shuffled(rng: np.random.Generator, count: int) -> Floats:
+            return np.abs(coefficient(u[rows].T @ v.take(shuffles(rng, rows, count), 0) / n))
+
+        return Null(observed, shuffled, "permutations of rows", 4 * len(rows))
+    covariance = np.kron((u.T * shares) @ u, (v.T * shares) @ v) / n
+
+    def limit(rng: np.random.Generator, count: int) -> Floats:
+        draws = rng.multivariate_normal(np.zeros(len(covariance)), covariance, count)
+        return np.abs(coefficient(draws.reshape(count, u.shape[1], v.shape[1])))
+
+    return Null(observed, limit, "draws from the limit of permutations")
+
+
+def _paired(
+    record: Record, values: Floats, independent: bool
+) -> tuple[Sample, Floats, tuple[str, ...]]:
+    """The complete rows of each side, and what must be said of them."""
+    record, notes = complete_rows(record, ~np.isnan(values))
+    sample = as_sample(record, None, 0.0, independent)
+    require_rows(sample, 4)
+    return sample, values[record.table.status == USED], notes + sample.notes
+
+
+def _with_times(record: Record, other: Record) -> Record:
+    """The first record, with the times and weights that only the second may have."""
+    own, theirs = record.table, other.table
+    given = [w for w in (own.weights, theirs.weights) if w is not None]
+    if given and not np.array_equal(given[0], given[-1], equal_nan=True):
+        raise DataError("the two records have different weights, and a pair can have only one")
+    table = own._replace(
+        times=theirs.times if own.times is None else own.times,
+        weights=theirs.weights if own.weights is None else own.weights,
+    )
+    return replace(record, table=table)
+
+
+def correlation(
+    x: Data,
+    y: Data,
+    *,
+    method: Literal["fisher_lee", "jammalamadaka"] = "fisher_lee",
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+    simulations: int = RESAMPLES,
+    seed: int = 0,
+) -> Significance:
+    """The correlation of two angles, from −1 to 1, with a two-sided test of their independence.
+
+    Fisher and Lee's is that of sin(xᵢ − xⱼ) with sin(yᵢ − yⱼ) over all pairs of rows. It is 1 if y
+    is x turned, and −1 if it is x mirrored. Jammalamadaka's is that of sin(x − mean) with
+    sin(y − mean), and so is erratic if either angle is nearly uniform and has no clear mean.
+
+    Args:
+        x: a record, or (n,) angles in radians.
+        y: the same, with a row for each of x. Two Series are matched by label.
+        method: "fisher_lee" or "jammalamadaka".
+        weights: one a pair; they count as repeated rows.
+        independent: ignore serial dependence.
+        simulations: the number of resamples.
+        seed: of the resamples.
+
+    Returns:
+        A `Significance` whose statistic is the coefficient. Incomplete pairs are left out, and
+        counted in its notes.
+    """
+    if method not in ("fisher_lee", "jammalamadaka"):
+        raise DataError(f"the method must be 'fisher_lee' or 'jammalamadaka', not {method!r}")
+    record = as_record(x, 0.0, weights)
+    other = paired_record(record, x, y, "y")
+    sample, second, notes = _paired(
+        _with_times(record, other),
+        other.table.angles * other._terms.fold,
+        independent,
+    )
+    shares, first = _shares(sample), int(method == "jammalamadaka")
+    u, v = (
+        _whitened(_vectors(theta, shares)[:, first:], shares, f"{name} is constant or on one axis")
+        for name, theta in (("x", sample.row_angles), ("y", second))
+    )
+    means = shares @ u, shares @ v
+    u, v = u - means[0], v - means[1]
+
+    def coefficient(covariance: Floats) -> Any:
+        return np.linalg.det(covariance + np.outer(*means))
+
+    name = "Jammalamadaka's correlation" if first else "Fisher and Lee's correlation"
+    null, r = _independence(sample, u, v, coefficient), coefficient((u.T * shares) @ v)
+    return resampled(
+        f"{name} test", "independence", np.clip(r, -1, 1), null, notes, simulations, seed
+    )
+
+
+def linear_correlation(
+    theta: Data,
+    values: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+    simulations: int = RESAMPLES,
+    seed: int = 0,
+) -> Significance:
+    """Mardia's correlation of an angle with a number, with a test of their independence.
+
+    Args:
+        theta: a record, or (n,) angles in radians.
+        values: a number for each row, or for each used row of a record. NaN is missing.
+        weights: one a pair; they count as repeated rows.
+        independent: ignore serial dependence.
+        simulations: the number of resamples.
+        seed: of the resamples.
+
+    Returns:
+        A `Significance` whose statistic, from 0 to 1, is the multiple correlation R of the values
+        with cos θ and sin θ. Incomplete pairs are left out, and counted in its notes.
+    """
+    record = as_record(theta, 0.0, weights)
+    numbers = beside(record, as_numbers(aligned(values, theta, "values"), "values"), "the values")
+    if np.isinf(numbers).any():
+        raise DataError(f"the value at index {np.isinf(numbers).argmax()} is infinite")
+    sample, numbers, notes = _paired(record, numbers, independent)
+    shares = _shares(sample)
+    u, v = _vectors(sample.row_angles, shares), (numbers - numbers[shares.argmax()])[:, None]
+    v /= max(np.abs(v).max(), 1e-300)
+    u = _whitened(u - shares @ u, shares, "the angles take fewer than three values")
+    v = _whitened(v - shares @ v, shares, "the values are constant")
+    null = _independence(sample, u, v, lambda c: np.linalg.norm(c, axis=(-2, -1)))
+    title = "Mardia's correlation test", "independence"
+    return resampled(*title, min(null.observed, 1), null, notes, simulations, seed)

@@ -1,0 +1,155 @@
+"""Tests that groups have one distribution, one concentration or one median."""
+
+import numpy as np
+
+from circjax._shared.angles import TWO_PI, Floats, centre, mean_and_variance, wrap
+from circjax._shared.errors import DataError
+from circjax.analysis.data import Data, Sample
+from circjax.analysis.hypothesis._pool import Groups, GroupWeights, Pool, group_samples
+from circjax.analysis.hypothesis._resampling import RESAMPLES, TIE_BREAK, resampled
+from circjax.analysis.hypothesis._significance import Significance
+from circjax.stats import summaries
+
+
+def _standardised(values: Floats, shares: Floats) -> Floats:
+    """One column of scores with unit variance, for which the statistic is nearly χ²."""
+    centred = values - shares @ values
+    return centred[:, None] / np.sqrt(shares @ centred**2 + 1e-300)
+
+
+def watson_two_sample_test(
+    a: Data,
+    b: Data,
+    *,
+    weights: GroupWeights = None,
+    independent: bool = False,
+    simulations: int = RESAMPLES,
+    seed: int = 0,
+) -> Significance:
+    """Test that two samples have one distribution, against any difference at all.
+
+    Args:
+        a: a record, or (n,) angles in radians.
+        b: another, of m rows.
+        weights: a pair, each one a row or None; they count as repeated rows.
+        independent: ignore serial dependence.
+        simulations: the number of permutations.
+        seed: of the permutations.
+
+    Returns:
+        A `Significance` whose statistic is U²: nm/(n + m) times the variance, over all the rows,
+        of the difference between the two empirical CDFs.
+    """
+    pool = Pool.of_angles(group_samples([a, b], weights, independent))
+    title, u2 = (
+        ("Watson's two-sample U² test", "one distribution"),
+        pool.statistic(None, pool.shares),
+    )
+    return resampled(*title, u2, pool.null(None), pool.notes, simulations, seed)
+
+
+def mardia_watson_wheeler_test(
+    groups: Groups,
+    *,
+    weights: GroupWeights = None,
+    independent: bool = False,
+    simulations: int = RESAMPLES,
+    seed: int = 0,
+) -> Significance:
+    """Test that groups have one distribution, against differences in direction or spread.
+
+    The pooled rows are spaced evenly round the circle by rank. Tied rows share their mean rank.
+
+    Args:
+        groups: records or angles in radians, in a list or by name.
+        weights: for each group, one a row or None; they count as repeated rows.
+        independent: ignore serial dependence.
+        simulations: the number of permutations.
+        seed: of the permutations.
+
+    Returns:
+        A `Significance` whose statistic is W = 2 Σ (C² + S²)/n, where C and S sum the cosines and
+        sines of a group's n rows so spaced. For two groups of N rows in all, it is W(N − 1)/N.
+    """
+    pool = Pool.of_angles(group_samples(groups, weights, independent))
+    scores = 2**0.5 * summaries.harmonics(TWO_PI * (pool.shares.cumsum() - pool.shares / 2), [1])
+    w = pool.statistic(scores) * (1 - (len(pool.sizes) == 2) / pool.sizes.sum())
+    title = "Mardia-Watson-Wheeler test", "one distribution"
+    return resampled(*title, w, pool.null(scores), pool.notes, simulations, seed)
+
+
+def _distances(sample: Sample) -> Floats:
+    """1 − cos(θ − mean), scaled for the closeness that fitting the mean gives a small group."""
+    mean = np.nan_to_num(mean_and_variance(sample.angles, sample.weights)[0])
+    return 2 * np.sin((sample.angles - mean) / 2) ** 2 * sample.n / (sample.n - 1)
+
+
+def equal_concentration_test(
+    groups: Groups,
+    *,
+    weights: GroupWeights = None,
+    independent: bool = False,
+    simulations: int = RESAMPLES,
+    seed: int = 0,
+) -> Significance:
+    """Test that groups are equally concentrated, each about its own mean direction.
+
+    This is Levene's test on d = 1 − cos(θ − mean), whose mean is a group's circular variance. It
+    does not assume von Mises rows.
+
+    Args:
+        groups: records or angles in radians, in a list or by name, of 3 rows or more each.
+        weights: for each group, one a row or None; they count as repeated rows.
+        independent: ignore serial dependence.
+        simulations: the number of permutations.
+        seed: of the permutations.
+
+    Returns:
+        A `Significance` whose statistic is the sum of squares of d between the groups, over the
+        variance of d. Each d is first multiplied by n/(n − 1), for a group of n rows.
+    """
+    samples = group_samples(groups, weights, independent, 0.0)
+    if (fewest := min(sample.n for sample in samples)) < 3:
+        raise DataError(f"the test needs at least 3 rows in each group, and one has {fewest:g}")
+    distances = [_distances(sample) for sample in samples]
+    largest = max(*map(np.max, distances), 1e-300)
+    pool = Pool.of(samples, [own / largest for own in distances])
+    scores, title = (
+        _standardised(pool.values, pool.shares),
+        ("Levene's test", "equal concentration"),
+    )
+    return resampled(
+        *title, pool.statistic(scores), pool.null(scores), pool.notes, simulations, seed
+    )
+
+
+def common_median_test(
+    groups: Groups,
+    *,
+    weights: GroupWeights = None,
+    independent: bool = False,
+    simulations: int = RESAMPLES,
+    seed: int = 0,
+) -> Significance:
+    """Fisher's test that groups have one median direction.
+
+    Args:
+        groups: records or angles in radians, in a list or by name.
+        weights: for each group, one a row or None; they count as repeated rows.
+        independent: ignore serial dependence.
+        simulations: the number of permutations.
+        seed: of the permutations.
+
+    Returns:
+        A `Significance` whose statistic is Pearson's χ² for each group's count of rows
+        anticlockwise of the pooled median. For the p-value, rows at the median are on neither side.
+    """
+    pool = Pool.of_angles(group_samples(groups, weights, independent))
+    median = summaries.median(wrap(pool.values.clip(0)), pool.shares)
+    if np.isnan(median):
+        raise DataError("the pooled rows are spread so evenly that they have no median")
+    sines = np.sin(centre(pool.values - median)).round(10)
+    statistic = pool.statistic(_standardised(1.0 * (sines < 0), pool.shares))
+    null = pool.null(_standardised(np.sign(sines) + TIE_BREAK * sines, pool.shares))
+    title = "Fisher's test", "a common median"
+    return resampled(*title, statistic, null, pool.notes, simulations, seed)

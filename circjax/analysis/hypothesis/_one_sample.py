@@ -1,0 +1,252 @@
+"""The V-test, Rao's spacing test, the Hodges-Ajne test and the test of symmetry."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr, stdtr
+
+from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
+from circjax._shared.errors import DataError
+from circjax.analysis.data import Data, Resolution, Sample, as_sample, sum_variance
+from circjax.analysis.hypothesis._resampling import (
+    RESAMPLES,
+    TIE_BREAK,
+    Null,
+    block_count,
+    blocks_of,
+    is_whole,
+    resampled,
+)
+from circjax.analysis.hypothesis._significance import Significance, require_rows
+from circjax.records import as_radians
+from circjax.stats import moments, uniformity
+
+_MOST_ROWS, _MOST_CELLS, _FEW_ROWS = 1000, 360, 100
+
+
+def _grid_points(sample: Sample) -> float:
+    return round(TWO_PI / sample.resolution) if sample.resolution else math.inf
+
+
+def _by_rows(sample: Sample) -> bool:
+    """Whether to simulate each row. Otherwise rows are counted in cells."""
+    few = sample.n <= min(_MOST_ROWS, _grid_points(sample))
+    return few and is_whole(sample.weights) and not sample.dependent
+
+
+def _uniform_rows(sample: Sample, statistic: Callable[[Floats], Floats]) -> Null:
+    """Uniform samples, rounded as the data were."""
+    n, step = round(sample.n), sample.resolution
+
+    def ranked(theta: Floats) -> Floats:
+        # Single precision is enough to break a tie, and its sines are ten times as quick.
+        single = theta.astype(np.float32)
+        resultant = np.hypot(np.cos(single).mean(-1), np.sin(single).mean(-1))
+        return statistic(theta) + TIE_BREAK * resultant
+
+    def draw(rng: np.random.Generator, count: int) -> Floats:
+        theta = rng.uniform(0, TWO_PI, (count, n))
+        return ranked(np.sort(np.floor(theta / step) * step if step else theta))
+
+    rows = sample.angles.repeat(sample.weights.astype(int))
+    return Null(float(ranked(rows)), draw, "uniform samples", n)
+
+
+def _cells(sample: Sample) -> tuple[NDArray[np.intp], int]:
+    """Each angle's cell, among cells that hold equally many points of the data's grid."""
+    points = _grid_points(sample)
+    points = _MOST_CELLS if points > 100_000 else int(points)
+    cells = next((c for c in range(_MOST_CELLS, 11, -1) if points % c == 0), points)
+    point = np.round(wrap(sample.angles - sample.origin) * points / TWO_PI).astype(np.intp)
+    return point % points * cells // points, cells
+
+
+def _uniform_cells(sample: Sample, statistic: Callable[[Floats], Floats]) -> Null:
+    """Uniform counts; or for dependent rows, the data with each block turned at random."""
+    cell, cells = _cells(sample)
+    vectors = np.exp(TWO_PI * 1j * np.arange(cells) / cells).view(float).reshape(-1, 2)
+
+    def ranked(counts: Floats) -> Floats:
+        return statistic(counts) + TIE_BREAK * np.linalg.norm(counts @ vectors, axis=-1) / sample.n
+
+    observed = float(ranked(np.bincount(cell, sample.weights, cells)))
+    if not sample.dependent:
+        n, even = round(sample.n), np.full(cells, 1 / cells)
+        return Null(
+            observed,
+            lambda rng, count: ranked(rng.multinomial(n, even, count) * (sample.n / n)),
+            "uniform samples",
+            cells,
+        )
+    block = blocks_of(sample, block_count(sample.dependence.effective_rows))
+    places, size = block * cells + cell[sample.timeline.positions], block[-1] + 1
+    tables = np.tile(np.bincount(places, minlength=size * cells).reshape(size, cells), 2)
+    turned = np.lib.stride_tricks.sliding_window_view(tables.astype(np.int32), cells, 1)
+
+    def draw(rng: np.random.Generator, count: int) -> Floats:
+        turns = rng.integers(cells, size=(count, size))
+        return ranked(turned[np.arange(size), turns].sum(1, dtype=np.int32).astype(float))
+
+    return Null(observed, draw, f"random rotations of {size} blocks", size * cells)
+
+
+def v_test(
+    data: Data, direction: float, *, weights: ArrayLike | None = None, independent: bool = False
+) -> Significance:
+    """Test uniformity against a preference for a direction that was named in advance.
+
+    Args:
+        data: a record, or (n,) angles in radians.
+        direction: the expected direction or axis in radians, or a time such as "06:30".
+        weights: one a row; they count as repeated rows.
+        independent: ignore serial dependence.
+
+    Returns:
+        A `Significance` whose statistic is the mean of cos(θ − direction). The test is one-sided.
+    """
+    sample, expected = (
+        as_sample(data, weights, 0.0, independent),
+        as_radians(direction, "direction"),
+    )
+    if expected.ndim or not np.isfinite(expected):
+        raise DataError(f"the direction must be one finite angle, not {direction!r}")
+    require_rows(sample)
+    cosines = np.cos(sample.angles - expected * sample.terms.fold)
+    n, mean, inflation = sample.n, float(sample.weights @ cosines / sample.n), 1.0
+    u, p, method = mean * math.sqrt(2 * n), uniformity.mean_cosine_tail(mean, n), "saddlepoint"
+    if sample.dependent:
+        variance, freedom = sum_variance(sample, cosines)
+        inflation = max(2 * variance / n, 1)
+        p = stdtr(freedom, -u / math.sqrt(inflation))
+        method = f"t with {freedom:,.0f} degrees of freedom"
+    hypothesis = f"uniformity against {sample.terms.angle(float(expected))}"
+    found = Significance("V-test", hypothesis, mean, p, f"u = {u:.4g}; {method}", sample.notes)
+    return found._adjusted(mean, n / inflation, n)
+
+
+def rao_spacing_test(
+    data: Data,
+    resolution: Resolution = "auto",
+    *,
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+    simulations: int = RESAMPLES,
+    seed: int = 0,
+) -> Significance:
+    """Test uniformity by the gaps between neighbouring angles, which shows any number of modes.
+
+    Once rows outnumber the points of their grid the gaps show only the rounding. The p-value is
+    then that of the U to be expected of the counts, had the angles not been rounded.
+
+    Args:
+        data: a record, or (n,) angles in radians.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weights: one a row; they count as repeated rows.
+        independent: ignore serial dependence.
+        simulations: the number of resamples.
+        seed: of the resamples.
+
+    Returns:
+        A `Significance` whose statistic is U = Σ|gap − 360°/n|/2, in degrees as in its tables.
+    """
+    sample = as_sample(data, weights, resolution, independent)
+    require_rows(sample, 3)
+    n, name, whole = sample.n, "Rao's spacing test", is_whole(sample.weights)
+    u = float(uniformity.rao_spacing((sample.unsnapped or sample).angles, n))
+    if not whole and n < 5 * _cells(sample)[1]:
+        raise DataError("the gaps between so few rows need weights that are whole numbers")
+    if _by_rows(sample):
+        null = _uniform_rows(sample, lambda theta: n * uniformity.rao_spacing(theta, n))
+    elif sample.resolution or sample.dependent or not whole:
+        null = _uniform_cells(sample, lambda counts: n * uniformity.rao_of_cells(counts))
+        null = null._replace(how=f"{null.how}, counted in {_cells(sample)[1]} cells")
+    else:
+        z = (u / TWO_PI - (1 - 1 / n) ** n) * math.e * math.sqrt(n / (2 * math.e - 5))
+        method = "Sherman's normal limit"
+        return Significance(name, "uniformity", math.degrees(u), ndtr(-z), method, sample.notes)
+    return resampled(name, "uniformity", math.degrees(u), null, sample.notes, simulations, seed)
+
+
+def hodges_ajne_test(
+    data: Data,
+    resolution: Resolution = "auto",
+    *,
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+    simulations: int = RESAMPLES,
+    seed: int = 0,
+) -> Significance:
+    """Test uniformity by the emptiest half of the circle.
+
+    Args:
+        data: a record, or (n,) angles in radians.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weights: one a row; they count as repeated rows.
+        independent: ignore serial dependence.
+        simulations: the number of resamples.
+        seed: of the resamples.
+
+    Returns:
+        A `Significance` whose statistic m is the fewest rows on one side of any diameter.
+        Resamples with the data's own m are ranked by their mean resultant length.
+    """
+    sample = as_sample(data, weights, resolution, independent)
+    require_rows(sample, 3)
+    if _by_rows(sample):
+        ones = np.ones(round(sample.n))
+        null = _uniform_rows(
+            sample, lambda theta: len(ones) - uniformity.emptiest_half(theta, ones)
+        )
+    else:
+        null = _uniform_cells(sample, lambda c: sample.n / 2 - uniformity.emptiest_half_of_cells(c))
+    m = float(uniformity.emptiest_half(sample.angles, sample.weights))
+    return resampled("Hodges-Ajne test", "uniformity", m, null, sample.notes, simulations, seed)
+
+
+def symmetry_test(
+    data: Data,
+    *,
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+    simulations: int = RESAMPLES,
+    seed: int = 0,
+) -> Significance:
+    """Pewsey's test that the distribution is its own mirror image about the mean direction.
+
+    Args:
+        data: a record, or (n,) angles in radians.
+        weights: one a row; they count as repeated rows.
+        independent: ignore serial dependence.
+        simulations: the number of resamples, which are used for up to 100 rows.
+        seed: of the resamples.
+
+    Returns:
+        A `Significance` whose statistic is |b₂| over its standard error, where b₂ is the mean of
+        sin 2(θ − mean).
+    """
+    sample = as_sample(data, weights, 0.0, independent)
+    require_rows(sample, 4)
+    mean, spread = mean_and_variance(sample.angles, sample.weights)
+    if math.isnan(mean) or spread < 1e-20:
+        raise DataError("the test of symmetry needs spread and a mean direction")
+    n, deviations, shares = sample.n, sample.angles - mean, sample.weights / sample.n
+    z = math.sqrt(n) * float(moments.reflected_symmetry(deviations, shares, shares))
+    title = "Pewsey's test", "reflective symmetry"
+    if n <= _FEW_ROWS and is_whole(sample.weights) and not sample.dependent:
+
+        def draw(rng: np.random.Generator, count: int) -> Floats:
+            kept = rng.binomial(sample.weights.astype(int), 0.5, (count, len(shares)))
+            balance = 2 * kept / n - shares
+            return math.sqrt(n) * moments.reflected_symmetry(deviations, shares, balance)
+
+        null = Null(z, draw, "random reflections of rows", 16 * len(shares))
+        return resampled(*title, z, null, sample.notes, simulations, seed)
+    terms, inflation = moments.second_sine_terms(deviations, shares), 1.0
+    variance, freedom = sum_variance(sample, terms)
+    if sample.dependent:
+        inflation = max(variance / max(sample.weights @ terms**2, 1e-300), 1)
+    adjusted, method = z / math.sqrt(inflation), f"t with {freedom:,.0f} degrees of freedom"
+    found = Significance(*title, z, 2 * stdtr(freedom, -adjusted), method, sample.notes)
+    return found._adjusted(adjusted, n / inflation, n)

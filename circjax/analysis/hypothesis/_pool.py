@@ -1,0 +1,222 @@
+"""Several groups as one pool of rows, and the null hypothesis that their labels mean nothing.
+
+Every statistic here is Σ |S|²/n over the groups, where S is the sum of a group's centred scores.
+For Watson's U² a row's scores are the steps of its empirical CDF.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from circjax._shared.angles import Floats, wrap
+from circjax._shared.errors import DataError
+from circjax.analysis.data import Data, Sample, as_sample
+from circjax.analysis.hypothesis._resampling import (
+    Null,
+    block_count,
+    blocks_of,
+    is_whole,
+    shuffles,
+)
+from circjax.analysis.hypothesis._shuffle import MOST_ROWS, dealt_sums
+
+Groups = Mapping[str, Data] | Sequence[Data]
+GroupWeights = Mapping[str, ArrayLike | None] | Sequence[ArrayLike | None] | None
+_CELLS, _SHOWS_GRID = 512, 50
+
+
+def group_samples(
+    groups: Groups, weights: GroupWeights, independent: bool, resolution: Any = "auto"
+) -> list[Sample]:
+    """Two or more checked groups of one kind. An error names its group."""
+    if not isinstance(groups, Mapping) and not hasattr(groups, "__iter__"):
+        raise DataError("the groups must be a list or a dict of samples, such as split() returns")
+    named = dict(groups if isinstance(groups, Mapping) else enumerate(groups, 1))
+    if len(named) < 2:
+        raise DataError(f"the test compares 2 groups or more, not {len(named)}")
+    if not isinstance(weights, Mapping):
+        listed = [None] * len(named) if weights is None else list(weights)
+        weights = dict(zip(named, listed, strict=True)) if len(listed) == len(named) else {}
+    if set(weights) != set(named):
+        raise DataError(f"the weights must have one entry for each of the {len(named)} groups")
+    samples = []
+    for name, part in named.items():
+        try:
+            samples.append(as_sample(part, weights[name], resolution, independent))
+            if samples[-1].n < 2:
+                raise DataError(f"the test needs at least 2 rows, and there are {samples[-1].n:g}")
+        except DataError as error:
+            raise DataError(f"group {name}: {error}") from None
+    if len({sample.record.axial for sample in samples}) > 1:
+        raise DataError("some of the groups hold axes and others directions")
+    return samples
+
+
+def on_one_grid(samples: list[Sample]) -> tuple[list[Floats], list[str]]:
+    """Each group's angles on the coarsest grid, lest the rounding itself pass for a difference."""
+    coarsest = max(samples, key=lambda s: s.resolution * (s.n >= _SHOWS_GRID))
+    step, start = coarsest.resolution, coarsest.origin
+    if coarsest.n < _SHOWS_GRID or all(s.resolution >= step * (1 - 1e-9) for s in samples):
+        return [s.angles for s in samples], []
+    size = coarsest.terms.arc(coarsest.record.resolution, "g")
+    note = f"The groups were rounded differently, so all were compared in steps of {size}."
+    return [start + np.floor((s.angles - start) / step + 0.5 + 1e-9) * step for s in samples], [
+        note
+    ]
+
+
+def _distinct(values: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """Values that differ only by the noise of a conversion are one value."""
+    unique, index = np.unique(values, return_inverse=True)
+    first = np.diff(unique, prepend=-np.inf) > 1e-11
+    return unique[first], (first.cumsum() - 1)[index]
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """The groups' distinct values in rising order, with the (groups, values) counts."""
+
+    samples: list[Sample]
+    values: Floats
+    places: list[NDArray[np.intp]]  # for each group, the value of each of its angles
+    counts: Floats
+    remarks: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, samples: list[Sample], values: list[Floats]) -> "Pool":
+        """From one value for each distinct angle of each group."""
+        distinct, index = _distinct(np.concatenate(values))
+        if len(distinct) < 2:
+            raise DataError("the test needs spread, and the rows are all alike")
+        places = np.split(index, np.cumsum([len(v) for v in values])[:-1])
+        counts = [
+            np.bincount(own, s.weights, len(distinct))
+            for own, s in zip(places, samples, strict=True)
+        ]
+        return cls(samples, distinct, places, np.array(counts))
+
+    @classmethod
+    def of_angles(cls, samples: list[Sample]) -> "Pool":
+        angles, notes = on_one_grid(samples)
+        pool = cls.of(samples, [wrap(own + 1e-11) - 1e-11 for own in angles])
+        return replace(pool, remarks=tuple(notes))
+
+    @property
+    def sizes(self) -> Floats:
+        return self.counts.sum(1)
+
+    @property
+    def shares(self) -> Floats:
+        return self.counts.sum(0) / self.counts.sum()
+
+    @property
+    def dependent(self) -> bool:
+        return any(sample.dependent for sample in self.samples)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if not self.dependent:
+            return *self.remarks, *(note for sample in self.samples for note in sample.notes)
+        return (
+            *self.remarks,
+            "Rows are serially dependent, so whole blocks of time were permuted among the groups. "
+            "Groups that cover the same hours move together, which makes the p-value cautious.",
+        )
+
+    def sums(self, counts: Floats, scores: Floats | None, gaps: Floats | None = None) -> Floats:
+        """S for each row of counts. Without (values, k) scores it is that of Watson's U²."""
+        excess = counts - counts.sum(-1, keepdims=True) * self.shares
+        if scores is not None:
+            return excess @ scores
+        running, gaps = excess.cumsum(-1), self._gaps if gaps is None else gaps
+        return (running - (running @ gaps)[..., None]) * np.sqrt(gaps)
+
+    @property
+    def _gaps(self) -> Floats:
+        """The weight of the gap after each value: that of both its ends, so a mirror is fair."""
+        return (self.shares + np.roll(self.shares, -1)) / 2
+
+    def statistic(self, scores: Floats | None, gaps: Floats | None = None) -> float:
+        return float(np.sum(self.sums(self.counts, scores, gaps) ** 2, 1) @ (1 / self.sizes))
+
+    def null(self, scores: Floats | None) -> Null:
+        """Permutations of blocks or of rows, or their limit if the rows cannot be listed."""
+        if not self.dependent and self.counts.sum() <= MOST_ROWS and is_whole(self.counts):
+            return self._of_rows(scores)
+        if scores is None and len(self.values) > _CELLS:
+            cell = np.floor(self.shares.cumsum() * (_CELLS - 1))
+            return Pool.of(self.samples, [cell[own] for own in self.places]).null(None)
+        return self._of_blocks(scores) if self.dependent else self._limit(scores)
+
+    def _of_rows(self, scores: Floats | None) -> Null:
+        sizes, starts = self.sizes, self.counts.sum(0).cumsum().astype(int)[:-1]
+        loadings = np.zeros((round(sizes.sum()), 2))
+        # Summed by parts, scores need only the running counts where the value changes.
+        steps = self._gaps[:-1, None].repeat(2, 1) if scores is None else np.diff(scores, axis=0)
+        loadings[starts, : steps.shape[1]] = steps
+
+        def draw(rng: np.random.Generator, count: int) -> Floats:
+            sums = dealt_sums(rng, count, sizes, loadings, scores is None)
+            if scores is None:
+                return (sums[1, 0] - sums[0, 0] ** 2) * np.sum(1 / sizes)
+            return (1 / sizes) @ np.sum(np.diff(sums, axis=1, prepend=0, append=0) ** 2, 0)
+
+        return Null(self.statistic(scores), draw, "permutations of rows")
+
+    def _limit(self, scores: Floats | None) -> Null:
+        if scores is None:
+            rows = self.sums(np.eye(len(self.values)), None)
+        else:
+            rows = scores - self.shares @ scores
+        variances = np.linalg.eigvalsh((rows.T * self.shares) @ rows)
+        freedom = len(self.samples) - 1
+        return Null(
+            self.statistic(scores),
+            lambda rng, count: rng.chisquare(freedom, (count, len(variances))) @ variances,
+            "draws from the limit of permutations",
+            len(variances),
+        )
+
+    def _blocks(self) -> list[Any]:
+        """Each group's sparse (blocks, values) counts, in effective rows so that all are alike."""
+        if any(sample.weighted for sample in self.samples):
+            raise DataError(
+                "a weighted group has no order in time, and another group is serially dependent: "
+                "weight all the groups or none, or pass independent=True"
+            )
+        times = np.array([s.dependence.autocorrelation_time for s in self.samples])
+        # The time of a short group is rough, so groups that may share one do.
+        alike = times > times.max() / 5
+        times[alike] = np.average(times[alike], weights=self.sizes[alike])
+        effective, tables = self.sizes / times, []
+        counts = block_count(effective.sum(), 2 * len(times)) * effective / effective.sum()
+        for sample, own, time, count in zip(self.samples, self.places, times, counts, strict=True):
+            block = blocks_of(sample, min(count, sample.n))
+            entries = np.full(len(block), 1 / time), (block, own[sample.timeline.positions])
+            tables.append(sparse.csr_array(entries, (block[-1] + 1, len(self.values))))
+        return tables
+
+    def _of_blocks(self, scores: Floats | None) -> Null:
+        tables = self._blocks()
+        labels = np.arange(len(tables)).repeat([table.shape[0] for table in tables])
+        counts = sparse.vstack(tables)
+        sizes = counts.sum(1)
+        sums = self.sums(counts.toarray(), None) if scores is None else counts @ scores
+        sums -= np.outer(sizes, sums.sum(0) / sizes.sum())
+        # Only lengths matter, and these columns are no more than the blocks.
+        sums = np.linalg.qr(sums.T, "r").T
+
+        def statistic(labels: NDArray[np.intp]) -> Floats:
+            members = (labels[..., None, :] == np.arange(len(tables))[:, None]).astype(float)
+            return np.sum(np.sum((members @ sums) ** 2, -1) / (members @ sizes), -1)
+
+        return Null(
+            float(statistic(labels)),
+            lambda rng, count: statistic(shuffles(rng, labels, count)),
+            f"permutations of {len(labels)} blocks",
+            len(labels) * len(tables),
+        )

@@ -1,0 +1,69 @@
+"""The engine: a statistic's values under a null hypothesis, a batch at a time, and its p-value."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._shared.angles import Floats
+from circjax._shared.compute import whole_number
+from circjax.analysis.data import Sample
+from circjax.analysis.hypothesis._significance import Significance, simulated_tail
+
+RESAMPLES = 9999
+# So small a share of a second statistic only orders the resamples that tie on the first.
+TIE_BREAK = 1e-3
+# Neighbouring blocks of this many autocorrelation times are all but independent.
+_BLOCK_TIMES = 20
+_FEWEST_BLOCKS, _MOST_BLOCKS = 20, 200
+_BATCH_NUMBERS = 2**19
+
+
+class Null(NamedTuple):
+    """A null hypothesis: the data's statistic, and how to draw more. Large values are extreme."""
+
+    observed: float
+    draw: Callable[[np.random.Generator, int], Floats]  # (generator, count) -> statistics
+    how: str  # what the resamples are, in the plural
+    width: int = 1  # the numbers that one resample holds in memory
+
+
+def resampled(
+    name: str,
+    hypothesis: str,
+    statistic: float,
+    null: Null,
+    notes: Iterable[str],
+    simulations: int,
+    seed: int,
+) -> Significance:
+    """The test's result, with p = (1 + resamples as extreme) / (1 + resamples)."""
+    count = whole_number(simulations, "simulations", 19)
+    rng = np.random.default_rng(whole_number(seed, "the seed", 0))
+    batch = max(_BATCH_NUMBERS // null.width, 1)
+    values = [null.draw(rng, min(batch, count - done)) for done in range(0, count, batch)]
+    p, method = simulated_tail(np.concatenate(values), null.observed, null.how)
+    found = Significance(name, hypothesis, float(statistic), p, method, tuple(dict.fromkeys(notes)))
+    return found._simulated(count)
+
+
+def is_whole(weights: Floats) -> bool:
+    """Whether the weights can be written out as rows."""
+    return bool(np.all(weights == np.round(weights)))
+
+
+def block_count(effective_rows: float, fewest: int = _FEWEST_BLOCKS) -> float:
+    """How many blocks to cut dependent rows into: long ones, but enough to resample."""
+    return min(max(effective_rows / _BLOCK_TIMES, fewest, _FEWEST_BLOCKS), _MOST_BLOCKS)
+
+
+def blocks_of(sample: Sample, count: float) -> NDArray[np.intp]:
+    """For each row in time order, which of about so many stretches of time it lies in."""
+    return sample.timeline.blocks(math.inf, max(round(count), 1))
+
+
+def shuffles(rng: np.random.Generator, values: NDArray[np.intp], count: int) -> NDArray[np.intp]:
+    """(count, n) random orders of the values."""
+    return rng.permuted(np.broadcast_to(values, (count, len(values))), axis=1)
