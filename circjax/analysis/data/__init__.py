@@ -16,6 +16,7 @@ from circjax.analysis.data._binning import (
 from circjax.analysis.data._dependence import Dependence
 from circjax.analysis.data._describe import Description, Descriptions, describe
 from circjax.analysis.data._imputation import impute
+from circjax.analysis.data._intervals import sum_variance
 from circjax.analysis.data._sample import (
     FOLDS,
     Data,
@@ -32,7 +33,7 @@ from circjax.analysis.data._sphere_summary import (
     direction_text,
 )
 from circjax.analysis.data._splitting import BY_TIME, LEFT_OVER, between, split
-from circjax.analysis.data._timeline import YEAR
+from circjax.analysis.data._timeline import YEAR, Timeline
 from circjax.analysis.data._unit_rows import (
     as_angles,
     is_chunked,
@@ -65,6 +66,7 @@ __all__ = [
     "Scales",
     "SphereDescription",
     "StandIn",
+    "Timeline",
     "VectorAccount",
     "Vectors",
     "as_angles",
@@ -91,5 +93,6 @@ __all__ = [
     "slow_patterns",
     "split",
     "stand_in",
+    "sum_variance",
     "unit_rows",
 ]

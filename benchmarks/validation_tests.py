@@ -1,0 +1,215 @@
+"""False alarms and power of the tests, beside the false alarms of each textbook formula.
+
+    python benchmarks/validation_tests.py [tests|regression|intervals|density] [SAMPLES] [ONLY]
+
+Every rate is at the 5% level. Independent and rounded samples have 50 rows, or 40 and 60 in two
+groups. A dependent sample is a year of hourly rows, rounded to 10°.
+"""
+
+import sys
+import warnings
+
+import common  # noqa: F401
+import numpy as np
+from scipy import signal, stats
+from support import LAWS, STEP, TWO_PI, UNIFORM, arc, hourly_winds, rounded
+
+import circjax
+
+KINDS = ("independent", "rounded", "dependent")
+# With 99 resamples p <= 0.05 has a chance of exactly 5%, and only the power is a little less.
+FEW = {"simulations": 99}
+ONE_WIND, SKEWED = LAWS[0], ([0.7, 0.3], [250, 320], [6, 2])
+
+
+def draw(rng, kind, law, n=50):
+    if kind == "dependent":
+        return hourly_winds(rng, law)
+    weights, degrees, kappas = map(np.array, law)
+    own = rng.choice(len(weights), n, p=weights)
+    theta = rng.vonmises(np.radians(degrees)[own], kappas[own]) % TWO_PI
+    return rounded(theta) if kind == "rounded" else theta
+
+
+def numbers(rng, kind, n=50):
+    if kind != "dependent":
+        return rng.normal(size=n)
+    return signal.lfilter([0.243], [1, -0.97], rng.normal(size=9260))[500:]
+
+
+def one(null, other):
+    return lambda rng, kind, true: [draw(rng, kind, null if true else other)]
+
+
+def two(null, other):
+    return lambda rng, kind, true: [
+        draw(rng, kind, null, 40),
+        draw(rng, kind, null if true else other, 60),
+    ]
+
+
+def months(rng, kind, true):
+    theta = draw(rng, kind, ONE_WIND, 240)
+    parts = np.split(theta, 12)
+    return parts if true else [(part + STEP * 6 * (i < 6)) % TWO_PI for i, part in enumerate(parts)]
+
+
+def angle_pairs(law):
+    def sample(rng, kind, true):
+        x, y = draw(rng, kind, law), draw(rng, kind, ONE_WIND)
+        return [x, y if true else (x + y) % TWO_PI]
+
+    return sample
+
+
+def angle_and_number(rng, kind, true):
+    theta = draw(rng, kind, ONE_WIND)
+    return [theta, numbers(rng, kind) + (not true) * 0.7 * np.sin(theta)]
+
+
+def rao_formula(u, theta):
+    n = len(theta)
+    return stats.norm.sf((u / 360 - (1 - 1 / n) ** n) / np.sqrt(0.0591 / n))
+
+
+def hodges_formula(m, theta):
+    n = len(theta)
+    return 2 * (n - 2 * m) * stats.binom.pmf(m, n, 0.5) if n - 2 * m > n**0.5 else 1.0
+
+
+def bartlett_formula(_, *groups):
+    """Mardia's test for von Mises groups, in its form for a pooled R from 0.45 to 0.7."""
+    n, r = np.array([(len(g), abs(np.exp(1j * g).mean())) for g in groups]).T
+    w, g = (n - 3) / 0.798, np.arcsinh((r - 1.089) / 0.258)
+    return stats.chi2.sf(w @ g**2 - (w @ g) ** 2 / w.sum(), len(n) - 1)
+
+
+def fisher_lee_formula(r, x, y):
+    """Fisher's large-sample test, for margins that have a mean direction."""
+    scale = 1.0
+    for theta in (x, y):
+        z = np.exp(1j * (theta - np.angle(np.exp(1j * theta).mean())))
+        second = (z**2).mean()
+        scale *= 2 * z.mean().real**2 * (1 - second.real) / (1 - abs(second) ** 2)
+    return 2 * stats.norm.sf(abs(r) * np.sqrt(len(x) / scale))
+
+
+def chi_square(each):
+    return lambda value, *groups: stats.chi2.sf(value, each * (len(groups) - 1))
+
+
+def grouped(test):
+    return lambda *groups, **options: test(groups, **options)
+
+
+# Each test's function, its samples, and the textbook's p-value for its statistic.
+TESTS = {
+    "V-test": (
+        lambda theta, **_: circjax.v_test(theta, np.radians(250)),
+        one(UNIFORM, ([1.0], [250], [0.5])),
+        lambda mean, theta: stats.norm.sf(mean * np.sqrt(2 * len(theta))),
+    ),
+    "Rao's spacing": (circjax.rao_spacing_test, one(UNIFORM, LAWS[1]), rao_formula),
+    "Hodges-Ajne": (circjax.hodges_ajne_test, one(UNIFORM, ([1.0], [0], [0.6])), hodges_formula),
+    "symmetry": (circjax.symmetry_test, one(ONE_WIND, SKEWED), lambda z, _: 2 * stats.norm.sf(z)),
+    "Watson's two-sample": (
+        circjax.watson_two_sample_test,
+        two(LAWS[2], ([0.45, 0.35, 0.2], [220, 270, 60], [8, 10, 3])),
+        lambda u2, *_: 2 * np.exp(-2 * np.pi**2 * u2),
+    ),
+    "Mardia-Watson-Wheeler": (
+        grouped(circjax.mardia_watson_wheeler_test),
+        two(ONE_WIND, ([1.0], [290], [1.2])),
+        chi_square(2),
+    ),
+    "the same, 12 groups": (grouped(circjax.mardia_watson_wheeler_test), months, chi_square(2)),
+    "equal concentration": (
+        grouped(circjax.equal_concentration_test),
+        two(LAWS[2], ([1.0], [225], [2.5])),
+        bartlett_formula,
+    ),
+    "common median": (
+        grouped(circjax.common_median_test),
+        two(ONE_WIND, ([1.0], [290], [1.2])),
+        chi_square(1),
+    ),
+    "correlation": (circjax.correlation, angle_pairs(ONE_WIND), fisher_lee_formula),
+    "the same, x uniform": (circjax.correlation, angle_pairs(UNIFORM), fisher_lee_formula),
+    "linear correlation": (
+        circjax.linear_correlation,
+        angle_and_number,
+        lambda r, theta, _: stats.chi2.sf(len(theta) * r**2, 2),
+    ),
+}
+
+
+def rates(name, kind, samples):
+    """Our false alarms, the textbook's, and our power on a fifth as many samples."""
+    (test, sample, formula), rng, found = TESTS[name], np.random.default_rng(17), []
+    for seed in range(samples):
+        data = sample(rng, kind, True)
+        result = test(*data, seed=seed, **FEW)
+        found.append([result.p_value, formula(result.statistic, *data)])
+    others = [test(*sample(rng, kind, False), seed=i, **FEW).p_value for i in range(samples // 5)]
+    return *np.mean(np.array(found) <= 0.05, 0), np.mean(np.array(others) <= 0.05)
+
+
+def tests(samples=1000, only=""):
+    print("| test | " + " | ".join(f"{kind}: ours, textbook, power" for kind in KINDS) + " |")
+    for name in (name for name in TESTS if only in name):
+        cells = ["{:.1%}, {:.1%}, {:.0%}".format(*rates(name, kind, samples)) for kind in KINDS]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def regression(samples=1000):
+    """A covariate of mean 1 and standard deviation 1, and errors with κ = 3."""
+    for kind in KINDS:
+        rng, found = np.random.default_rng(17), []
+        for beta in [0.0] * samples + [0.15] * (samples // 2):
+            x, theta = 1 + numbers(rng, kind), draw(rng, kind, ([1.0], [250], [3]))
+            theta = theta + 2 * np.arctan(beta * x)
+            fit = circjax.regress(theta if kind == "independent" else rounded(theta), x)
+            miss = abs(fit.coefficients[0] - beta)
+            low, high = fit.intervals[0]
+            found.append(
+                [fit.p_values[0] <= 0.05, low < beta < high, miss < 1.96 * fit.conditional_errors[0]]
+            )
+        true, false = np.mean(found[:samples], 0), np.mean(found[samples:], 0)
+        print(
+            f"{kind}: false alarms {true[0]:.1%} (textbook {1 - true[2]:.1%}), power "
+            f"{false[0]:.0%}, coverage {false[1]:.1%} (textbook {false[2]:.1%})",
+            flush=True,
+        )
+
+
+def intervals(samples=1000):
+    """How often `describe`'s 95% intervals hold the truth."""
+    for kind in KINDS:
+        rng, found = np.random.default_rng(17), []
+        for _ in range(samples):
+            summary = circjax.describe(draw(rng, kind, ONE_WIND))
+            ends = np.array([summary.mean_interval, summary.median_interval]).T
+            found.append(~((np.radians(250) - ends[0]) % TWO_PI > (ends[1] - ends[0]) % TWO_PI))
+        print("{}: mean {:.1%}, median {:.1%}".format(kind, *np.mean(found, 0)), flush=True)
+
+
+def density(samples=20):
+    """The squared error at the chosen bandwidth, over that at the best one in hindsight."""
+    grid = np.linspace(0, TWO_PI, 360, endpoint=False)
+    for kind in KINDS:
+        rng, found = np.random.default_rng(17), []
+        for weights, degrees, kappas in LAWS * samples:
+            truth = stats.vonmises.pdf(arc(grid[:, None], np.radians(degrees)), kappas) @ weights
+            theta = draw(rng, kind, (weights, degrees, kappas), 300)
+            fits = [circjax.kernel_density(theta, h) for h in (None, *np.geomspace(0.04, 0.6, 12))]
+            errors = [np.mean((fit.pdf(grid) - truth) ** 2) for fit in fits]
+            found.append([errors[0] / min(errors), np.degrees(fits[0].bandwidth)])
+        (ratio, _), (_, least) = np.median(found, 0), np.min(found, 0)
+        print(f"{kind}: median ratio {ratio:.2f}, least bandwidth {least:.1f}°", flush=True)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    part, *rest = sys.argv[1:] or ["tests"]
+    parts = {f.__name__: f for f in (tests, regression, intervals, density)}
+    parts[part](*map(int, rest[:1]), *rest[1:])
