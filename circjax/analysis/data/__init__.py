@@ -16,6 +16,7 @@ from circjax.analysis.data._binning import (
 from circjax.analysis.data._dependence import Dependence
 from circjax.analysis.data._describe import Description, Descriptions, describe
 from circjax.analysis.data._imputation import impute
+from circjax.analysis.data._intervals import sum_variance
 from circjax.analysis.data._sample import (
     FOLDS,
     Data,
@@ -92,5 +93,6 @@ __all__ = [
     "slow_patterns",
     "split",
     "stand_in",
+    "sum_variance",
     "unit_rows",
 ]
