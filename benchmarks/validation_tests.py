@@ -1,6 +1,6 @@
 """False alarms and power of the tests, beside the false alarms of each textbook formula.
 
-    python benchmarks/validation_tests.py [tests|regression|intervals|density] [SAMPLES] [ONLY]
+    python benchmarks/validation_tests.py [CHECK] [SAMPLES] [ONLY]
 
 Every rate is at the 5% level. Independent and rounded samples have 50 rows, or 40 and 60 in two
 groups. A dependent sample is a year of hourly rows, rounded to 10°.
@@ -22,13 +22,13 @@ FEW = {"simulations": 99}
 ONE_WIND, SKEWED = LAWS[0], ([0.7, 0.3], [250, 320], [6, 2])
 
 
-def draw(rng, kind, law, n=50):
+def draw(rng, kind, law, n=50, step=STEP):
     if kind == "dependent":
-        return hourly_winds(rng, law)
+        return hourly_winds(rng, law, step=step)
     weights, degrees, kappas = map(np.array, law)
     own = rng.choice(len(weights), n, p=weights)
     theta = rng.vonmises(np.radians(degrees)[own], kappas[own]) % TWO_PI
-    return rounded(theta) if kind == "rounded" else theta
+    return rounded(theta) if kind == "rounded" and step else theta
 
 
 def numbers(rng, kind, n=50):
@@ -90,7 +90,7 @@ def fisher_lee_formula(r, x, y):
     for theta in (x, y):
         z = np.exp(1j * (theta - np.angle(np.exp(1j * theta).mean())))
         second = (z**2).mean()
-        scale *= 2 * z.mean().real**2 * (1 - second.real) / (1 - abs(second) ** 2)
+        scale *= 2 * z.mean().real ** 2 * (1 - second.real) / (1 - abs(second) ** 2)
     return 2 * stats.norm.sf(abs(r) * np.sqrt(len(x) / scale))
 
 
@@ -154,35 +154,71 @@ def rates(name, kind, samples):
     return *np.mean(np.array(found) <= 0.05, 0), np.mean(np.array(others) <= 0.05)
 
 
-def tests(samples=1000, only=""):
+def false_alarms(samples=1000, only=""):
     print("| test | " + " | ".join(f"{kind}: ours, textbook, power" for kind in KINDS) + " |")
     for name in (name for name in TESTS if only in name):
         cells = ["{:.1%}, {:.1%}, {:.0%}".format(*rates(name, kind, samples)) for kind in KINDS]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def regression(samples=1000):
+def _regressions(rng, kind, beta, samples):
     """A covariate of mean 1 and standard deviation 1, and errors with κ = 3."""
+    for _ in range(samples):
+        x = 1 + numbers(rng, kind)
+        theta = draw(rng, kind, ([1.0], [250], [3]), step=0) + 2 * np.arctan(beta * x)
+        fit = circjax.regress(theta if kind == "independent" else rounded(theta), x)
+        (low, high), miss = fit.intervals[0], abs(fit.coefficients[0] - beta)
+        yield (
+            fit.tests["x"].p_value <= 0.05,
+            low < beta < high,
+            miss < 1.96 * fit.conditional_errors[0],
+        )
+
+
+def regression_levels(samples=1000):
+    """The test of a number's effect, and how often the 95% interval holds β = 0 and β = 0.15."""
     for kind in KINDS:
-        rng, found = np.random.default_rng(17), []
-        for beta in [0.0] * samples + [0.15] * (samples // 2):
-            x, theta = 1 + numbers(rng, kind), draw(rng, kind, ([1.0], [250], [3]))
-            theta = theta + 2 * np.arctan(beta * x)
-            fit = circjax.regress(theta if kind == "independent" else rounded(theta), x)
-            miss = abs(fit.coefficients[0] - beta)
-            low, high = fit.intervals[0]
-            found.append(
-                [fit.p_values[0] <= 0.05, low < beta < high, miss < 1.96 * fit.conditional_errors[0]]
-            )
-        true, false = np.mean(found[:samples], 0), np.mean(found[samples:], 0)
+        rng = np.random.default_rng(17)
+        null, other = (
+            np.mean(list(_regressions(rng, kind, *case)), 0)
+            for case in ((0.0, samples), (0.15, samples // 2))
+        )
         print(
-            f"{kind}: false alarms {true[0]:.1%} (textbook {1 - true[2]:.1%}), power "
-            f"{false[0]:.0%}, coverage {false[1]:.1%} (textbook {false[2]:.1%})",
+            f"{kind}: false alarms {null[0]:.1%} (textbook {1 - null[2]:.1%}), power "
+            f"{other[0]:.0%}, coverage {null[1]:.1%} and {other[1]:.1%} (textbook {other[2]:.1%})",
             flush=True,
         )
 
 
-def intervals(samples=1000):
+def _three_tests(rng, kind, effect):
+    x, phi = numbers(rng, kind, 100), draw(rng, kind, UNIFORM, 100)
+    season = np.arange(len(x)) * 4 // len(x)
+    errors = draw(rng, kind, ([1.0], [180], [3]), 100, step=0) - np.pi
+    turn = 2 * np.arctan(effect * (0.15 * np.cos(phi) + 0.25 * (season == 1)))
+    theta = errors * np.exp(effect * 0.25 * x) + turn
+    fit = circjax.regress(
+        theta if kind == "independent" else rounded(theta),
+        {"factor": season, "angle": phi},
+        factors="factor",
+        angles="angle",
+        kappa_covariates={"number": x},
+    )
+    return [test.p_value <= 0.05 for test in fit.tests.values()]
+
+
+def regression_terms(samples=1000):
+    """The tests of a factor of 4 levels, of an angle, and of a number's effect on κ."""
+    for kind in KINDS:
+        rng = np.random.default_rng(17)
+        null, other = (
+            np.mean([_three_tests(rng, kind, effect) for _ in range(count)], 0)
+            for effect, count in ((0, samples), (1, samples // 5))
+        )
+        cells = map("{} {:.1%}, power {:.0%}".format, ("factor", "angle", "κ"), null, other)
+        print(f"{kind}: {'; '.join(cells)}", flush=True)
+
+
+def summary_intervals(samples=1000):
     """How often `describe`'s 95% intervals hold the truth."""
     for kind in KINDS:
         rng, found = np.random.default_rng(17), []
@@ -193,7 +229,7 @@ def intervals(samples=1000):
         print("{}: mean {:.1%}, median {:.1%}".format(kind, *np.mean(found, 0)), flush=True)
 
 
-def density(samples=20):
+def bandwidths(samples=20):
     """The squared error at the chosen bandwidth, over that at the best one in hindsight."""
     grid = np.linspace(0, TWO_PI, 360, endpoint=False)
     for kind in KINDS:
@@ -208,8 +244,10 @@ def density(samples=20):
         print(f"{kind}: median ratio {ratio:.2f}, least bandwidth {least:.1f}°", flush=True)
 
 
+CHECKS = false_alarms, regression_levels, regression_terms, summary_intervals, bandwidths
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    part, *rest = sys.argv[1:] or ["tests"]
-    parts = {f.__name__: f for f in (tests, regression, intervals, density)}
+    part, *rest = sys.argv[1:] or ["false_alarms"]
+    parts = {f.__name__: f for f in CHECKS}
     parts[part](*map(int, rest[:1]), *rest[1:])

@@ -59,6 +59,10 @@ _HOMES = {
     "common_median_test": "analysis.hypothesis",
     "correlation": "analysis.hypothesis",
     "linear_correlation": "analysis.hypothesis",
+    "regress": "analysis.regression",
+    "Regression": "analysis.regression",
+    "kernel_density": "analysis.smoothing",
+    "KernelDensity": "analysis.smoothing",
     "report": "plot.internal",
     "load": "analysis.fits",
 }
@@ -118,6 +122,10 @@ if TYPE_CHECKING:
     from circjax.analysis.ranking import compare as compare
     from circjax.analysis.ranking import compare_groups as compare_groups
     from circjax.analysis.ranking import fit_many as fit_many
+    from circjax.analysis.regression import Regression as Regression
+    from circjax.analysis.regression import regress as regress
+    from circjax.analysis.smoothing import KernelDensity as KernelDensity
+    from circjax.analysis.smoothing import kernel_density as kernel_density
     from circjax.distributions.internal import Family as Family
     from circjax.io import Record as Record
     from circjax.io import read as read

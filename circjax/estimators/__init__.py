@@ -10,9 +10,19 @@ from circjax.estimators import (
     lfrm,
     mixture,
     nnts,
+    regression,
     von_mises,
     wrapped_cauchy,
     wrapped_normal,
 )
 
-__all__ = ["family", "lfrm", "mixture", "nnts", "von_mises", "wrapped_cauchy", "wrapped_normal"]
+__all__ = [
+    "family",
+    "lfrm",
+    "mixture",
+    "nnts",
+    "regression",
+    "von_mises",
+    "wrapped_cauchy",
+    "wrapped_normal",
+]

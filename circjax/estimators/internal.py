@@ -33,6 +33,14 @@ from circjax.estimators.family import (
 )
 from circjax.estimators.lfrm import group_sums, lfrm_estimate
 from circjax.estimators.nnts import as_complex, nnts_design, nnts_forms, solve_nnts
+from circjax.estimators.regression import (
+    RegressionEstimate,
+    bin_logs,
+    kappa_ceiling,
+    link,
+    link_slope,
+    solve_regression,
+)
 
 __all__ = [
     "ADAPTIVE",
@@ -46,6 +54,7 @@ __all__ = [
     "Counted",
     "Fits",
     "Local",
+    "RegressionEstimate",
     "Rows",
     "Sparse",
     "Sums",
@@ -58,6 +67,7 @@ __all__ = [
     "batch_em",
     "batch_search",
     "best_of_each_group",
+    "bin_logs",
     "candidates",
     "ceiling_of",
     "em",
@@ -65,7 +75,10 @@ __all__ = [
     "group_sums",
     "guard_concentration",
     "guard_of_rows",
+    "kappa_ceiling",
     "lfrm_estimate",
+    "link",
+    "link_slope",
     "local_bounds",
     "log_density_and_scores",
     "make_bins",
@@ -78,4 +91,5 @@ __all__ = [
     "search_ceiling",
     "solve",
     "solve_nnts",
+    "solve_regression",
 ]

@@ -15,7 +15,7 @@ from circjax.analysis.hypothesis._one_sample import (
     symmetry_test,
     v_test,
 )
-from circjax.analysis.hypothesis._pairs import beside, complete_rows, paired_record
+from circjax.analysis.hypothesis._pairs import beside, complete_rows, paired_record, time_order
 from circjax.analysis.hypothesis._significance import Significance, indicator_test, simulated_tail
 from circjax.analysis.hypothesis._uniformity import nnts_uniformity_test, rayleigh_test
 
@@ -37,6 +37,7 @@ __all__ = [
     "rayleigh_test",
     "simulated_tail",
     "symmetry_test",
+    "time_order",
     "v_test",
     "watson_test",
     "watson_two_sample_test",

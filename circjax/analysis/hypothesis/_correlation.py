@@ -13,14 +13,15 @@ from numpy.typing import ArrayLike
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
-from circjax.analysis.data import Data, Sample, Timeline, as_record, as_sample
-from circjax.analysis.hypothesis._pairs import beside, complete_rows, paired_record
+from circjax.analysis.data import Data, Sample, as_record, as_sample
+from circjax.analysis.hypothesis._pairs import beside, complete_rows, paired_record, time_order
 from circjax.analysis.hypothesis._resampling import (
     RESAMPLES,
     Null,
     block_count,
     blocks_of,
     is_whole,
+    random_signs,
     resampled,
     shuffles,
 )
@@ -54,25 +55,16 @@ def _vectors(theta: Floats, shares: Floats) -> Floats:
     return vectors @ np.array([[np.cos(mean), -np.sin(mean)], [np.sin(mean), np.cos(mean)]])
 
 
-def _time_order(sample: Sample) -> Any:
-    return Timeline.of(np.arange(sample.record.used), sample.record.times).positions
-
-
 def _independence(sample: Sample, u: Floats, v: Floats, coefficient: Coefficient) -> Null:
     """For centred features. If either series forgets at once, its rows can be shuffled."""
     shares, n = _shares(sample), sample.n
     observed = abs(float(coefficient((u.T * shares) @ v)))
-    order = _time_order(sample) if sample.dependent else None
+    order = time_order(sample) if sample.dependent else None
     if order is not None and max(map(autocorrelation_time, v[order].T)) > 1:
         block = blocks_of(sample, block_count(sample.dependence.effective_rows))
-        u, v, size = u[order], v[order], block[-1] + 1
+        u, v = u[order], v[order]
         sums = np.array([[np.bincount(block, a * b) / n for b in v.T] for a in u.T])
-
-        def flipped(rng: np.random.Generator, count: int) -> Floats:
-            signs = rng.choice([-1.0, 1.0], (count, size))
-            return np.abs(coefficient(np.tensordot(signs, sums, (1, 2))))
-
-        return Null(observed, flipped, f"random signs for {size} blocks", size)
+        return random_signs(sums, lambda covariance: np.abs(coefficient(covariance)))
     if n <= _MOST_ROWS and is_whole((shares * n).round(9)):
         rows = np.arange(len(u)).repeat((shares * n).round().astype(int))
 

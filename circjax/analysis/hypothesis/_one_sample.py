@@ -17,6 +17,7 @@ from circjax.analysis.hypothesis._resampling import (
     block_count,
     blocks_of,
     is_whole,
+    random_signs,
     resampled,
 )
 from circjax.analysis.hypothesis._significance import Significance, require_rows
@@ -219,7 +220,7 @@ def symmetry_test(
         data: a record, or (n,) angles in radians.
         weights: one a row; they count as repeated rows.
         independent: ignore serial dependence.
-        simulations: the number of resamples, which are used for up to 100 rows.
+        simulations: the number of resamples, for dependent rows or up to 100 others.
         seed: of the resamples.
 
     Returns:
@@ -243,10 +244,11 @@ def symmetry_test(
 
         null = Null(z, draw, "random reflections of rows", 16 * len(shares))
         return resampled(*title, z, null, sample.notes, simulations, seed)
-    terms, inflation = moments.second_sine_terms(deviations, shares), 1.0
-    variance, freedom = sum_variance(sample, terms)
     if sample.dependent:
-        inflation = max(variance / max(sample.weights @ terms**2, 1e-300), 1)
-    adjusted, method = z / math.sqrt(inflation), f"t with {freedom:,.0f} degrees of freedom"
-    found = Significance(*title, z, 2 * stdtr(freedom, -adjusted), method, sample.notes)
-    return found._adjusted(adjusted, n / inflation, n)
+        terms = moments.second_sine_terms(deviations, shares)
+        block = blocks_of(sample, block_count(sample.dependence.effective_rows))
+        sums = np.bincount(block, terms[sample.timeline.positions])
+        null = random_signs(sums / (np.linalg.norm(sums) + 1e-300), np.abs)
+        return resampled(*title, z, null, sample.notes, simulations, seed)
+    method = f"t with {n - 1:,.0f} degrees of freedom"
+    return Significance(*title, z, 2 * stdtr(n - 1, -z), method, sample.notes)

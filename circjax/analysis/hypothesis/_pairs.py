@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError
-from circjax.analysis.data import Data, as_record
+from circjax.analysis.data import Data, Sample, Timeline, as_record
 from circjax.records import MISSING, USED, Record, aligned
 
 
@@ -51,3 +51,8 @@ def complete_rows(record: Record, known: NDArray[np.bool_]) -> tuple[Record, tup
     record = replace(record, table=table)
     note = f"{record.rows - record.used:,} of {record.rows:,} rows lack a value, and were left out."
     return record, (note,) * (record.used < record.rows)
+
+
+def time_order(sample: Sample) -> NDArray[np.intp]:
+    """The used rows' indices, in the order of the sample's timeline."""
+    return Timeline.of(np.arange(sample.record.used), sample.record.times).positions

@@ -67,3 +67,13 @@ def blocks_of(sample: Sample, count: float) -> NDArray[np.intp]:
 def shuffles(rng: np.random.Generator, values: NDArray[np.intp], count: int) -> NDArray[np.intp]:
     """(count, n) random orders of the values."""
     return rng.permuted(np.broadcast_to(values, (count, len(values))), axis=1)
+
+
+def random_signs(sums: Floats, statistic: Callable[[Floats], Floats]) -> Null:
+    """The hypothesis that each block's sum, on the last axis, is as likely as its negative."""
+    size = sums.shape[-1]
+
+    def draw(rng: np.random.Generator, count: int) -> Floats:
+        return statistic(np.tensordot(rng.choice([-1.0, 1.0], (count, size)), sums, (1, -1)))
+
+    return Null(float(statistic(sums.sum(-1))), draw, f"random signs for {size} blocks", size)

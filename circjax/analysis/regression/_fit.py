@@ -1,0 +1,314 @@
+"""From checked input to a fitted regression, with its standard errors and tests."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import fdtrc
+
+from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
+from circjax._shared.compute import evaluate, in_float64, pad, padded_length, round_up, whole_number
+from circjax._shared.errors import DataError, FitWarning
+from circjax._shared.programs import program
+from circjax.analysis.data import Data, Resolution, Sample, as_record, as_sample
+from circjax.analysis.hypothesis import (
+    Significance,
+    beside,
+    complete_rows,
+    paired_record,
+    time_order,
+)
+from circjax.analysis.regression._design import (
+    Covariate,
+    Design,
+    Term,
+    named_columns,
+    read_covariate,
+    stated_kinds,
+)
+from circjax.analysis.regression._result import Regression, Uncertainty
+from circjax.analysis.regression._sandwich import Blocks, Spread, score_test
+from circjax.estimators.internal import (
+    RegressionEstimate,
+    kappa_ceiling,
+    link,
+    link_slope,
+    solve_regression,
+)
+from circjax.records import USED, Record
+from circjax.special import bessel_ratio
+
+_FEWEST_BLOCKS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """The complete rows, with their angles as the model sees them, less any offset."""
+
+    theta: Floats
+    x: Floats
+    z: Floats
+    weights: Floats
+    width: float | None
+    starts: int
+
+    @in_float64
+    def solve(self) -> tuple[RegressionEstimate, Floats]:
+        """Rows and columns are padded with zeros, so that one program serves many shapes."""
+        (n, p), q = self.x.shape, self.z.shape[1]
+        length, wide = max(padded_length(n), 128), max(round_up(p, 4), 4)
+        x, z = pad(self.x.T, wide).T, pad(self.z.T, round_up(q, 4)).T
+        padded = (pad(v, length) for v in (self.theta, x, z, self.weights))
+        found, scores = jax.device_get(
+            program(solve_regression, 0)(self.starts, *padded, self.width)
+        )
+        kept = np.r_[: p + 1, wide + 1 : wide + q + 2]
+        found = found._replace(
+            coefficients=found.coefficients[:p],
+            kappa_coefficients=found.kappa_coefficients[:q],
+            information=found.information[np.ix_(kept, kept)],
+        )
+        return found, scores[:, :n]
+
+    def kappas(self, found: RegressionEstimate) -> Floats:
+        logs = np.log(max(found.kappa, 1e-300)) + self.z @ found.kappa_coefficients
+        return np.exp(np.minimum(logs, math.log(kappa_ceiling(self.width))))
+
+    def problems(self, found: RegressionEstimate, scores: Floats) -> list[tuple[Floats, Floats]]:
+        """The design and scores of a Gauss-Newton step for the mean, and of one for log κ."""
+        kappas, ones = self.kappas(found), np.ones(len(self.theta))
+        ratios = evaluate(bessel_ratio, kappas if self.z.size else kappas[:1])
+        root = np.sqrt(kappas * ratios)
+        slopes = self.x * link_slope(self.x @ found.coefficients)[:, None]
+        return [
+            (np.column_stack([ones, slopes]) * root[:, None], scores[0] / root),
+            (np.column_stack([ones, self.z]), scores[1]),
+        ]
+
+
+def _blocks(residuals: Sample) -> Blocks:
+    if not residuals.dependent:
+        return None
+    time = residuals.dependence.autocorrelation_time
+    block = residuals.timeline.blocks(time, _FEWEST_BLOCKS)
+    return np.split(time_order(residuals), np.flatnonzero(np.diff(block)) + 1)
+
+
+def _inverse(information: Floats) -> Floats:
+    """Scaled first, since covariates come in any units."""
+    scale = 1 / np.sqrt(np.abs(np.diag(information)) + 1e-300)
+    return (
+        scale
+        * np.linalg.pinv(information * scale * scale[:, None], hermitian=True)
+        * scale[:, None]
+    )
+
+
+def _uncertainty(
+    rows: _Rows, found: RegressionEstimate, scores: Floats, blocks: Blocks
+) -> Uncertainty:
+    problems = rows.problems(found, scores)
+    spreads = [Spread.of(*problem, rows.weights, blocks) for problem in problems]
+    bread = _inverse(found.information)
+    influence = np.hstack([spread.sums @ spread.triangle for spread in spreads]) @ bread
+    freedom = [spread.freedom([j]) for spread in spreads for j in range(len(spread.triangle))]
+    slopes = problems[0][0][:, 1:]
+    return Uncertainty(
+        (influence.T * spreads[0].counts) @ influence,
+        np.array(freedom),
+        np.diag(bread),
+        np.sqrt(np.diag(_inverse((slopes.T * rows.weights) @ slopes))),
+    )
+
+
+def _test(rows: _Rows, design: Design, term: Term, of_kappa: bool, blocks: Blocks) -> Significance:
+    """The score test that a covariate has no effect, at the best fit without it."""
+    mask = design.mask(term)
+    without = replace(rows, z=rows.z * ~mask) if of_kappa else replace(rows, x=rows.x * ~mask)
+    columns, scores = rows.problems(*without.solve())[of_kappa]
+    columns, size = columns[:, np.argsort(np.r_[False, mask], kind="stable")], int(mask.sum())
+    f, freedom = score_test(columns, scores, rows.weights, blocks, size)
+    method = f"F with {size} and {freedom:,.1f} degrees of freedom"
+    if not freedom >= 1:
+        f, method = math.nan, f"too few {'blocks of time' if blocks else 'rows'} to test it"
+    hypothesis = f"no effect of {term.name} on {'κ' if of_kappa else 'the mean'}"
+    return Significance("Score test", hypothesis, float(f), fdtrc(size, freedom, f), method)
+
+
+def _cautions(rows: _Rows, found: RegressionEstimate, mean: Design) -> list[str]:
+    """The ways in which the model's form, not the data, may have decided the fit."""
+    texts, predictor = [], rows.x @ found.coefficients
+    if not found.converged:
+        texts.append("The search did not converge.")
+    if rows.kappas(found).max() > 0.999 * kappa_ceiling(rows.width):
+        texts.append("Some rows are fitted exactly, so κ is at its upper bound.")
+    if np.median(np.abs(predictor)) > 10:
+        texts.append(
+            "Most rows lie where the link is flat, so the coefficients mean little. Centre the "
+            "covariates, or make the commonest level of a factor its first."
+        )
+    spread = mean_and_variance(rows.theta - link(predictor), rows.weights)[1]
+    for name, (kind, values, _) in mean.covariates.items():
+        if kind == "angle" and mean_and_variance(rows.theta - values, rows.weights)[1] < spread:
+            texts.append(
+                f"The response follows {name} round the circle more closely than the link can: "
+                f"give {name} as the offset."
+            )
+        if kind == "number" and values.min() * values.max() > 0:
+            root = math.sqrt(values.max() / values.min())
+            if (reach := math.degrees(abs(link(root) - link(1 / root)))) < 15:
+                texts.append(
+                    f"{name} lies so far from 0 that alone it can turn the mean by only "
+                    f"{reach:.2g}°: subtract a typical value from it."
+                )
+    return texts
+
+
+def _complete(
+    record: Record, parts: list[dict[str, Covariate]]
+) -> tuple[Record, list[dict[str, Covariate]], tuple[str, ...]]:
+    """The record and the covariates, without the rows in which any of them is missing."""
+    parts = [
+        {name: c._replace(values=beside(record, c.values, name)) for name, c in part.items()}
+        for part in parts
+    ]
+    known = np.all([c.known for part in parts for c in part.values()], 0)
+    if record.table.weights is not None:
+        known &= record.table.weights != 0
+    lost, record = record.used, complete_rows(record, known)[0]
+    lost -= record.used
+    notes = (f"{lost:,} rows lack a covariate or have weight 0, and count as missing.",) * (
+        lost > 0
+    )
+    used = record.table.status == USED
+    parts = [{name: c._replace(values=c.values[used]) for name, c in p.items()} for p in parts]
+    return record, parts, notes
+
+
+def regress(
+    theta: Data,
+    covariates: Any,
+    *,
+    factors: Iterable[str] = (),
+    angles: Iterable[str] = (),
+    kappa_covariates: Any = None,
+    offset: Data | None = None,
+    weights: ArrayLike | None = None,
+    resolution: Resolution = "auto",
+    independent: bool = False,
+    starts: int = 32,
+) -> Regression:
+    """Regress an angle on numbers, factors and other angles, with Fisher and Lee's link.
+
+    A row is von Mises, with mean offset + loc + 2 atan(x·β) and concentration κ exp(z·γ). A number
+    is one column of x or z, and is not centred. A factor has a column for each level but the
+    first, and an angle has its cosine and sine. Incomplete rows are left out, and counted.
+
+    Args:
+        theta: a record, or (n,) angles in radians. Axes are doubled.
+        covariates: x, as a dict or a table of (n,) columns, an (n, p) array, or one column. Text,
+            booleans and categoricals are factors, and a record is an angle. It may be None if
+            there are `kappa_covariates`.
+        factors: the names of covariates whose numbers are only labels.
+        angles: the names of covariates that hold radians.
+        kappa_covariates: z, in the same forms.
+        offset: a record or (n,) radians that the response follows round the circle.
+        weights: (n,) numbers; they count as repeated rows.
+        resolution: the step in radians that `theta` was rounded to; 0 for exact angles.
+        independent: ignore serial dependence in the residuals.
+        starts: the number of starts of the search, besides β = 0.
+
+    Returns:
+        A `Regression`.
+
+    >>> x = np.linspace(-2, 2, 40)
+    >>> theta = 3 + 2 * np.arctan(0.8 * x) + np.random.default_rng(0).vonmises(0, 200, 40)
+    >>> regress(theta, x).coefficients.round(1)
+    array([0.8])
+    """
+    starts, record = whole_number(starts, "starts", 0, 10_000), as_record(theta, None, weights)
+    given = named_columns(covariates, "x"), named_columns(kappa_covariates, "z")
+    if not any(given):
+        raise DataError("there is no covariate: for the mean direction alone, use fit_family")
+    kinds = stated_kinds(given[0] | given[1], factors, angles)
+    for name, values in [*given[0].items(), *given[1].items(), ("the offset", offset)]:
+        if isinstance(values, Record):
+            paired_record(record, theta, values, name)
+    parts = [
+        {name: read_covariate(name, values, theta, kinds.get(name)) for name, values in p.items()}
+        for p in given
+    ]
+    parts.append({})
+    if offset is not None:
+        own = offset.table.angles if isinstance(offset, Record) else offset
+        parts[2]["the offset"] = read_covariate("the offset", own, theta, "angle")
+        if isinstance(offset, Record) and offset.axial and not record.axial:
+            raise DataError("an axis cannot be the offset of a direction")
+    record, parts, notes = _complete(record, parts)
+    sample = as_sample(record, None, resolution, independent)
+
+    if sample.n < 4:
+        raise DataError(f"too few rows: a regression needs at least 4, and there are {sample.n:g}")
+    mean, spread = (Design.of(part, record.used) for part in parts[:2])
+    columns = len(mean.names + spread.names)
+    if sample.n < columns + 3 or record.used <= max(len(mean.names), len(spread.names)):
+        raise DataError(
+            f"too few rows: {columns + 2} parameters need at least {columns + 3} complete rows, "
+            f"and there are {min(sample.n, record.used):g}"
+        )
+    if len(sample.angles) == 1:
+        raise DataError("the angles are all alike, so there is nothing to explain")
+    mean.require_full_rank()
+    spread.require_full_rank()
+
+    fold = sample.terms.fold
+    shift = None if offset is None else parts[2]["the offset"].values
+    rows = _Rows(
+        sample.row_angles - (0 if shift is None else fold * shift),
+        mean.matrix,
+        spread.matrix,
+        np.ones(record.used) if record.weights is None else record.weights,
+        sample.resolution or None,
+        starts,
+    )
+    found, scores = rows.solve()
+    residuals = centre(rows.theta - found.loc - link(rows.x @ found.coefficients))
+    table = record.table.take(record.table.status == USED)._replace(angles=wrap(residuals))
+    errors = as_sample(Record(table), None, 0.0, independent)
+    blocks = _blocks(errors)
+    tests = {term.name: _test(rows, mean, term, False, blocks) for term in mean.terms}
+    tests |= {f"κ: {term.name}": _test(rows, spread, term, True, blocks) for term in spread.terms}
+    cautions = _cautions(rows, found, mean)
+    for text in cautions:
+        warnings.warn(text, FitWarning, stacklevel=2)
+    if blocks:
+        notes += (
+            "The residuals are serially dependent, with an autocorrelation time of "
+            f"{errors.dependence.autocorrelation_time:.1f} rows. Errors, intervals and tests "
+            f"allow for that, by {len(blocks)} blocks of time.",
+        )
+    return Regression(
+        data=sample.record,
+        n=sample.n,
+        loc=float(found.loc) / fold,
+        coefficients=found.coefficients,
+        kappa=float(found.kappa),
+        kappa_coefficients=found.kappa_coefficients,
+        loglik=float(found.loglik) + sample.n * math.log(fold),
+        converged=bool(found.converged),
+        residuals=residuals / fold,
+        tests=tests,
+        dependence=errors.dependence,
+        notes=(*notes, *(() if blocks else errors.notes), *cautions),
+        _mean=mean,
+        _spread=spread,
+        _offset=shift,
+        _uncertainty=_uncertainty(rows, found, scores, blocks),
+    )

@@ -1,0 +1,228 @@
+"""A fitted regression: its figures, its predictions and its text."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from circjax._shared.angles import TWO_PI, Floats, wrap
+from circjax._shared.errors import DataError
+from circjax._shared.results import Result, in_degrees, number, plain, table
+from circjax.analysis.data import Dependence
+from circjax.analysis.hypothesis import Significance
+from circjax.analysis.regression._design import Design
+from circjax.estimators.internal import link
+from circjax.records import Record, as_radians
+
+_CONDITIONAL = (
+    'The "conditional" error is Fisher and Lee\'s, which R prints. It takes loc as known and the '
+    "rows as independent, so it is often too small."
+)
+
+
+class Uncertainty(NamedTuple):
+    """Of (loc, β, log κ, γ), with axes doubled."""
+
+    covariance: Floats
+    freedom: Floats
+    model_variances: Floats  # were the rows independent and von Mises
+    conditional_errors: Floats  # of β alone
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regression(Result):
+    """θ ~ von Mises(offset + loc + 2 atan(x·β), κ exp(z·γ)). For axes, that is of 2θ.
+
+    `loc` in radians and `kappa` hold where every column of x and z is 0. `coefficients` is β, in
+    the order of `names`, and `kappa_coefficients` is γ, in that of `kappa_names`. `residuals` are
+    radians in [−π, π], one for each used row of `data`. `tests` has a score test for each
+    covariate. Standard errors, intervals and tests allow for the residuals' `dependence`, and do
+    not assume that they are von Mises. `loglik`, `aic` and `bic` treat rows as independent.
+    """
+
+    data: Record
+    n: float
+    loc: float
+    coefficients: Floats
+    kappa: float
+    kappa_coefficients: Floats
+    loglik: float
+    converged: bool
+    residuals: Floats
+    tests: dict[str, Significance]
+    dependence: Dependence
+    notes: tuple[str, ...]
+    _mean: Design
+    _spread: Design
+    _offset: Floats | None
+    _uncertainty: Uncertainty
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the columns of x, such as "speed", "site[b]" and "cos(tide)"."""
+        return self._mean.names
+
+    @property
+    def kappa_names(self) -> list[str]:
+        """Those of the columns of z."""
+        return self._spread.names
+
+    @property
+    def _point(self) -> Floats:
+        loc, log_kappa = self.loc * self.data._terms.fold, math.log(max(self.kappa, 1e-300))
+        return np.r_[loc, self.coefficients, log_kappa, self.kappa_coefficients]
+
+    @property
+    def _errors(self) -> Floats:
+        """NaN for a parameter that rests on a single row or block."""
+        errors = np.sqrt(np.diag(self._uncertainty.covariance))
+        return np.where(self._uncertainty.freedom >= 0.5, errors, np.nan)
+
+    @property
+    def _ends(self) -> Floats:
+        reach = stdtrit(self._uncertainty.freedom, 0.975) * self._errors
+        return self._point[:, None] + np.outer(reach, [-1, 1])
+
+    @property
+    def standard_errors(self) -> Floats:
+        """Those of `coefficients`, from the sandwich covariance of all the parameters."""
+        return self._errors[1 : len(self.names) + 1]
+
+    @property
+    def conditional_errors(self) -> Floats:
+        """Fisher and Lee's errors of `coefficients`, which R prints: those of (κA GᵀG)⁻¹.
+
+        G holds the slopes of the mean in β, and A = I₁(κ)/I₀(κ). They take `loc` as known and the
+        rows as independent, so they are often too small.
+        """
+        return self._uncertainty.conditional_errors
+
+    @property
+    def intervals(self) -> Floats:
+        """The (p, 2) ends of 95% intervals for `coefficients`, by Student's t."""
+        return self._ends[1 : len(self.names) + 1]
+
+    @property
+    def kappa_standard_errors(self) -> Floats:
+        """Those of `kappa_coefficients`."""
+        return self._errors[len(self.names) + 2 :]
+
+    @property
+    def aic(self) -> float:
+        """2k − 2 loglik, for k parameters."""
+        return 2 * len(self._point) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """k log n − 2 loglik."""
+        return len(self._point) * math.log(self.n) - 2 * self.loglik
+
+    def predict(self, covariates: Any = None, offset: ArrayLike | Record | None = None) -> Floats:
+        """The mean direction, offset + loc + 2 atan(x·β).
+
+        Args:
+            covariates: m new rows, in the form that `regress` took; by default the fitted rows.
+            offset: (m,) radians or a record for the new rows, if the fit has an offset.
+
+        Returns:
+            (m,) radians in [0, 2π), or for axes in [0, π). They are NaN where a value is missing.
+        """
+        x, fold = self._mean.matrix, self.data._terms.fold
+        shift = self._offset if covariates is None and offset is None else offset
+        if (shift is None) != (self._offset is None):
+            has = "no offset" if self._offset is None else "an offset, so new rows need one too"
+            raise DataError(f"the fit has {has}")
+        x = x if covariates is None else self._mean.matrix_of(covariates, "x")
+        mean = self.loc + link(x @ self.coefficients) / fold
+        if shift is not None:
+            shift = shift.table.angles if isinstance(shift, Record) else as_radians(shift, "offset")
+            if shift.size != 1 and shift.shape != mean.shape:
+                raise DataError(f"the lengths differ: {len(mean)} rows, and {shift.size} offsets")
+            mean = mean + shift
+        # Adding 0 × mean keeps a missing value missing.
+        return wrap(mean, TWO_PI / fold) + 0 * mean
+
+    def predict_kappa(self, kappa_covariates: Any = None) -> Floats:
+        """The concentration, κ exp(z·γ).
+
+        Args:
+            kappa_covariates: m new rows, in the form that `regress` took; by default the fitted.
+
+        Returns:
+            (m,) concentrations.
+        """
+        z = self._spread.matrix
+        z = z if kappa_covariates is None else self._spread.matrix_of(kappa_covariates, "z")
+        return np.exp(self._point[len(self.names) + 1] + z @ self.kappa_coefficients)
+
+    def _intercepts(self) -> dict[str, Any]:
+        fold, at = self.data._terms.fold, len(self.names) + 1
+        bounded = self._ends[0, 1] - self._ends[0, 0] < TWO_PI
+        return {
+            "loc": self.loc,
+            "loc_error": self._errors[0] / fold,
+            "loc_interval": wrap(self._ends[0]) / fold if bounded else np.full(2, np.nan),
+            "kappa": self.kappa,
+            "kappa_error": self.kappa * self._errors[at],
+            "kappa_interval": np.exp(self._ends[at].clip(max=700)),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The accounts, the estimates with their errors and intervals, and the tests.
+
+        Returns:
+            A dict that is fit for JSON, with angles in degrees.
+        """
+        names = "names coefficients standard_errors conditional_errors intervals kappa_names"
+        names += " kappa_coefficients kappa_standard_errors loglik aic bic converged dependence"
+        return plain(
+            {"data": self.data.to_dict(), "n": self.n}
+            | in_degrees(self._intercepts(), ("loc", "loc_error", "loc_interval"))
+            | {name: getattr(self, name) for name in names.split()}
+            | {"kappa_intervals": self._ends[len(self.names) + 2 :]}
+            | {"tests": [{"term": k} | test.to_dict() for k, test in self.tests.items()]}
+            | {"notes": self.notes}
+        )
+
+    def _formula(self) -> str:
+        mean = "offset + " * (self._offset is not None) + "loc"
+        mean += f" + {'2 ' * (not self.data.axial)}atan(x·β)" * bool(self.names)
+        lines = [f"mean = {mean}, and concentration = κ" + " exp(z·γ)" * bool(self.kappa_names)]
+        firsts = {t.name: t.levels[0] for t in self._mean.terms + self._spread.terms if t.levels}
+        lines += [f"The levels of {k} are measured from {v}." for k, v in firsts.items()]
+        return "\n".join(lines)
+
+    def _rows(self) -> list[list[str]]:
+        terms, own = self.data._terms, self._intercepts()
+        angle = (
+            terms.angle if self._offset is None else lambda v: terms.arc(v - TWO_PI * (v > math.pi))
+        )
+        loc = [angle(self.loc), terms.arc(own["loc_error"]), *map(angle, own["loc_interval"])]
+        figures = np.column_stack([self._point, self._errors, self._ends])
+        figures[len(self.names) + 1] = self.kappa, own["kappa_error"], *own["kappa_interval"]
+        labels = [*(f"β {name}" for name in self.names), "κ", *(f"γ {n}" for n in self.kappa_names)]
+        last = [format(error, ".3g") for error in self.conditional_errors] + [""] * len(labels)
+        return [["loc", *loc, ""]] + [
+            [label, *map(number, row, (".4g", ".3g", ".4g", ".4g")), conditional]
+            for label, row, conditional in zip(labels, figures[1:], last, strict=False)
+        ]
+
+    def __str__(self) -> str:
+        header = "", "estimate", "standard error", "2.5%", "97.5%", "conditional error"
+        tests = [
+            (name, number(test.statistic, ".2f"), number(test.p_value, ".3g"), test.method)
+            for name, test in self.tests.items()
+        ]
+        fit = f"log-likelihood {self.loglik:,.2f}, AIC {self.aic:,.2f}, BIC {self.bic:,.2f}"
+        parts = [
+            f"{self.data}\n{self._formula()}",
+            table(header, self._rows()),
+            table(("score test of no effect", "F", "p", ""), tests),
+            "\n".join([fit, *self.notes, *[_CONDITIONAL] * bool(self.names)]),
+        ]
+        return "\n\n".join(parts)

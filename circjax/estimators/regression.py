@@ -1,0 +1,238 @@
+"""Maximum likelihood for Fisher and Lee's regression of an angle.
+
+A row is von Mises, with mean loc + 2 atan(x·β) and concentration κ exp(z·γ).
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from circjax._shared.angles import centre, with_namespace, wrap
+from circjax._shared.arrays import computed_once, is_double
+from circjax._shared.trig import cos_sin, versine
+from circjax.distributions.internal import gauss_nodes
+from circjax.estimators import _single
+from circjax.estimators._newton import Local, maximise
+from circjax.special.internal import complement, log_peak, slope
+
+__all__ = ["RegressionEstimate", "fit"]
+
+_SEARCH_ROWS, _FINALISTS = 1024, 4
+# So many nodes give a bin's probability until the error's σ is an eighth of the bin.
+_NODES, _SHARPEST = 16, 64.0
+
+
+class RegressionEstimate(NamedTuple):
+    """`information` is minus the Hessian of `loglik` in (loc, β, log κ, γ)."""
+
+    loc: Array
+    coefficients: Array
+    kappa: Array
+    kappa_coefficients: Array
+    loglik: Array
+    information: Array
+    converged: Array
+
+
+def link(predictor: Any) -> Any:
+    """The turn of the mean direction, 2 atan(x·β), for NumPy or JAX arrays."""
+    predictor, xp = with_namespace(predictor)
+    return 2 * xp.arctan(predictor)
+
+
+def link_slope(predictor: Any) -> Any:
+    """The derivative of `link`."""
+    return 2 / (1 + predictor**2)
+
+
+def kappa_ceiling(width: Any, double: bool = True) -> Any:
+    """The largest κ that bins of this width, or for None the floats themselves, can show."""
+    return (1e16 if double else 1e8) if width is None else _SHARPEST / width**2
+
+
+def bin_logs(delta: Array, kappa: Array, width: Any, nodes: int) -> tuple[Array, Array, Array]:
+    """Each row's log-likelihood, and (nodes, rows) angles in its bin with their chances."""
+    if width is None:
+        delta = centre(delta)
+        return log_peak(None, kappa) - kappa * versine(delta), delta[None], jnp.ones_like(delta)
+    offsets, rule = gauss_nodes(jnp.asarray(-width / 2, delta.dtype), width, nodes)
+    angles = centre(delta + offsets[:, None])
+    falls = computed_once(kappa * versine(angles))
+    least = jax.lax.stop_gradient(falls.min(0))
+    masses = rule[:, None] * jnp.exp(least - falls)
+    return log_peak(None, kappa) - least + jnp.log(masses.sum(0)), angles, masses / masses.sum(0)
+
+
+def local_terms(
+    theta: Array, x: Array, z: Array, shares: Array, width: Array | None, point: Array
+) -> tuple[Local, Array]:
+    """The mean log-likelihood round a point, and (2, rows) scores in each row's mean and log κ."""
+    loc, beta, log_kappa, gamma = point[0], *jnp.split(point[1:], [x.shape[1], x.shape[1] + 1])
+    predictor, log_kappa = x @ beta, log_kappa + z @ gamma if z.shape[1] else log_kappa
+    ceiling = jnp.log(kappa_ceiling(width, is_double(theta)))
+    kappa, free = jnp.exp(jnp.minimum(log_kappa, ceiling)), log_kappa < ceiling
+    logs, angles, chances = bin_logs(theta - loc - link(predictor), kappa, width, _NODES)
+    # Louis's identity: a bin's derivatives are moments of those of the angles in it.
+    (cos, sin), lack = cos_sin(angles), complement(None, kappa) - versine(angles)
+    parts = computed_once(jnp.stack([kappa * sin, free * kappa * lack]))
+    scores = jnp.sum(chances * parts, 1)
+    first, second = parts - scores[:, None]
+    in_mean = jnp.sum(chances * (kappa * cos - first**2), 0)
+    in_both = -scores[0] * free - jnp.sum(chances * first * second, 0)
+    in_kappa = free * kappa**2 * slope(None, kappa) - scores[1] - jnp.sum(chances * second**2, 0)
+
+    ones, gain = jnp.ones((len(theta), 1), theta.dtype), link_slope(predictor)
+    u, v = jnp.hstack([ones, gain[:, None] * x]), jnp.hstack([ones, z])
+    bend = jnp.pad((x.T * (shares * scores[0] * gain**2 * predictor)) @ x, (1, 0))
+    cross = (u.T * (shares * in_both)) @ v
+    information = jnp.block(
+        [[(u.T * (shares * in_mean)) @ u + bend, cross], [cross.T, (v.T * (shares * in_kappa)) @ v]]
+    )
+    gradient = jnp.concatenate([(shares * scores[0]) @ u, (shares * scores[1]) @ v])
+    metric = jnp.concatenate([(shares * kappa) @ u**2, shares @ v**2])
+    metric = jnp.where(metric > 0, metric, 1)
+    return Local(shares @ logs, gradient, information, metric, point * jnp.nan), scores
+
+
+def _unturned(cos: Array, sin: Array, predictor: Array) -> tuple[Array, Array]:
+    """Unit vectors turned back by the link, whose sine and cosine are rational."""
+    gain = link_slope(predictor)
+    return cos * (gain - 1) + sin * gain * predictor, sin * (gain - 1) - cos * gain * predictor
+
+
+def _resultant(cos: Array, sin: Array, x: Array, shares: Array, beta: Array) -> Local:
+    """The residuals' mean resultant length, which is highest where the likelihood is."""
+    predictor = x @ beta
+    a, b = _unturned(cos, sin, predictor)
+    length, gain = jnp.hypot(shares @ a, shares @ b) + 1e-30, link_slope(predictor)
+    c, s = shares @ a / length, shares @ b / length
+    along, across = shares * gain * (a * c + b * s), shares * gain * (b * c - a * s)
+    pull = along @ x
+    information = (x.T * (gain * (along + across * predictor))) @ x - jnp.outer(pull, pull) / length
+    metric = (shares * gain**2) @ x**2 + 1e-12
+    return Local(length, across @ x, information, metric, beta * jnp.nan)
+
+
+def _peaks(rows: tuple[Array, ...], total: Array, starts: Array) -> tuple[Array, Array]:
+    """The peaks that the starts climb to, best first, and their resultant lengths."""
+    climb = partial(maximise, partial(_resultant, *rows), max_steps=40, tolerance=1e-10)
+    found = jax.vmap(lambda start: climb(start, radius=1 + jnp.abs(start)))(starts)
+    squared = jnp.minimum(found.value**2, 1 - jnp.finfo(starts.dtype).eps)
+    # The log-likelihood's gain over the uniform, with κ = R(2 − R²)/(1 − R²).
+    merit = total * (squared - jnp.log1p(-squared)) / 2
+    # A link that is all but a step can pick out single rows, so it must do clearly better.
+    merit -= 2 * jnp.log(jnp.maximum(jnp.sum(found.point**2, 1) / 4, 1))
+    order = jnp.argsort(-merit)
+    repeated = jnp.abs(jnp.diff(found.value[order], prepend=-1)) < 1e-6
+    order = order[jnp.argsort(repeated, stable=True)]
+    return found.point[order], found.value[order]
+
+
+def _search(theta: Array, x: Array, weights: Array, starts: int) -> Array:
+    """A point (loc, β, log κ) on the best peak."""
+    shares, (cos, sin) = weights / weights.sum(), cos_sin(theta)
+    # In these coordinates, |β| is the root mean square of x·β. Columns of zeros drop out.
+    sizes = jnp.sqrt(shares @ x**2)
+    scale = jnp.where(sizes > 0, 1 / sizes, 0)
+    values, axes = jnp.linalg.eigh(((x * scale).T * shares) @ (x * scale))
+    roots = jnp.where(values > 100 * jnp.finfo(x.dtype).eps, values**-0.5, 0)
+    basis = scale[:, None] * (axes * roots) @ axes.T
+    white = x @ basis
+
+    pairs = starts // 2
+    draws = np.random.default_rng(0).normal(size=(x.shape[1], pairs)).T.astype(x.dtype)
+    draws = draws * (sizes > 0)
+    draws /= jnp.linalg.norm(draws, axis=1, keepdims=True) + 1e-30
+    draws *= np.geomspace(0.2, 20, pairs, dtype=x.dtype)[:, None]
+    points = jnp.vstack([jnp.zeros_like(x[:1]), draws, -draws])
+    if len(theta) > _SEARCH_ROWS:
+        # One row from each equal share of the weight, at uneven places lest a cycle be missed.
+        places = np.arange(_SEARCH_ROWS) + np.random.default_rng(0).random(_SEARCH_ROWS)
+        some = jnp.searchsorted(shares.cumsum(), (places / _SEARCH_ROWS).astype(x.dtype))
+        few = cos[some], sin[some], white[some], jnp.full(_SEARCH_ROWS, 1 / _SEARCH_ROWS, x.dtype)
+        found = _peaks(few, jnp.minimum(weights.sum(), _SEARCH_ROWS), points)[0]
+        points = jnp.vstack([points[:1], found[: _FINALISTS - 1]])
+    beta, length = (v[0] for v in _peaks((cos, sin, white, shares), weights.sum(), points))
+    a, b = _unturned(cos, sin, white @ beta)
+    kappa = length * (2 - length**2) / jnp.maximum(1 - length**2, 1e-7)
+    loc = jnp.arctan2(shares @ b, shares @ a)
+    return jnp.hstack([loc, basis @ beta, jnp.log(kappa + 1e-3)])
+
+
+def solve_regression(
+    starts: int, theta: Array, x: Array, z: Array, weights: Array, width: Array | None
+) -> tuple[RegressionEstimate, Array]:
+    """The estimate, and each row's scores there."""
+    total, size = weights.sum(), x.shape[1]
+    terms = partial(local_terms, theta, x, z, weights / total, width)
+    ceiling = kappa_ceiling(width, is_double(theta))
+    start = _search(theta, x, weights, starts)
+    start = jnp.pad(start.at[-1].min(jnp.log(ceiling / 8)), (0, z.shape[1]))
+    radius = np.r_[1, np.full(len(start) - 1, math.inf)].astype(x.dtype)
+    point, value, information, converged = maximise(lambda p: terms(p)[0], start, radius=radius)
+    kappa = jnp.exp(point[size + 1])
+    estimate = RegressionEstimate(
+        wrap(point[0]),
+        point[1 : size + 1],
+        kappa if z.shape[1] else jnp.minimum(kappa, ceiling),
+        point[size + 2 :],
+        total * value,
+        total * information,
+        converged,
+    )
+    return estimate, terms(point)[1]
+
+
+def _columns(values: ArrayLike, weights: Array) -> Array:
+    array = jnp.asarray(values, weights.dtype)
+    if array.ndim not in (1, 2) or len(array) != len(weights):
+        raise ValueError(f"covariates must have {len(weights)} rows, not the shape {array.shape}")
+    return jnp.where(weights[:, None] == 0, 0, array[:, None] if array.ndim == 1 else array)
+
+
+_solve = jax.jit(lambda *arguments: solve_regression(*arguments)[0], static_argnums=0)
+
+
+def fit(
+    theta: ArrayLike,
+    covariates: ArrayLike,
+    weights: ArrayLike | None = None,
+    resolution: ArrayLike = 0.0,
+    *,
+    kappa_covariates: ArrayLike | None = None,
+    starts: int = 32,
+) -> RegressionEstimate:
+    """Fit θ ~ von Mises(loc + 2 atan(x·β), κ exp(z·γ)), by Newton's method from many starts.
+
+    The highest peak is taken, except that one where the mean square m of x·β is over 4 must be
+    higher by 2 log(m/4). A column of zeros gets the coefficient 0.
+
+    Args:
+        theta: (n,) angles in radians.
+        covariates: x, as (n,) or (n, p) numbers with no column of ones.
+        weights: (n,) frequency weights. A row of weight 0 may hold NaN.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        kappa_covariates: z, as (n,) or (n, q) numbers with no column of ones.
+        starts: the number of starts besides β = 0. It is static under `jit`.
+
+    Returns:
+        A `RegressionEstimate`.
+
+    >>> x = jnp.linspace(-2, 2, 20)
+    >>> theta = 1 + 2 * jnp.arctan(1.5 * x) + 0.05 * jnp.cos(40 * x)
+    >>> round(float(fit(theta, x).coefficients[0]), 1)
+    1.5
+    """
+    theta, weights = _single.prepared(theta, weights)
+    x = _columns(covariates, weights)
+    z = x[:, :0] if kappa_covariates is None else _columns(kappa_covariates, weights)
+    width = None if _single.is_exact(resolution) else jnp.asarray(resolution, theta.dtype)
+    return _solve(starts, theta, x, z, weights, width)
