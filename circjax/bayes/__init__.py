@@ -1,4 +1,4 @@
-"""Bayesian families, mixtures, NNTS and LFRM, and the posterior on the number of components.
+"""Posteriors of families, mixtures, NNTS, the LFRM, regression and the number of components.
 
 `distributions` and `models` are for your own NumPyro programs.
 """
@@ -13,6 +13,7 @@ from circjax.bayes._analyses import family, lfrm, mixture, nnts
 from circjax.bayes._arviz import load
 from circjax.bayes._checks import PredictiveCheck
 from circjax.bayes._posterior import Posterior, summarise_angles
+from circjax.bayes._regression import regress
 from circjax.bayes._size_posterior import SizePosterior
 from circjax.bayes._sizes import components, orders
 from circjax.bayes.models import LFRMPrior, MixturePrior, NNTSPrior
@@ -33,5 +34,6 @@ __all__ = [
     "models",
     "nnts",
     "orders",
+    "regress",
     "summarise_angles",
 ]

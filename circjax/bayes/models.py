@@ -28,6 +28,7 @@ from circjax.bayes._priors import (
     checked_prior,
     laws_in_order,
 )
+from circjax.bayes._regression import regression
 from circjax.distributions.internal import Family, as_family, mixture_of
 from circjax.estimators.internal import Sums, group_sums
 
@@ -40,6 +41,7 @@ __all__ = [
     "lfrm",
     "mixture",
     "nnts",
+    "regression",
     "sphere_mixture",
 ]
 

@@ -1,16 +1,28 @@
 """The `test` command."""
 
 from argparse import Namespace
+from functools import partial
 
 import circjax
+from circjax._shared.errors import DataError
 from circjax._shared.results import Result
 from circjax.analysis.data import LEFT_OVER
+from circjax.analysis.hypothesis import Choice, Significance, attempt, tests_of_groups
 from circjax.cli._common import Sections, given, record_and_groups
+from circjax.records import Record
 
 
-def test(args: Namespace) -> Result:
-    record, groups = record_and_groups(args)
-    options = given(args, "independent", "seed")
+def _direction(text: str) -> float:
+    """Degrees, a compass point or a time of day."""
+    try:
+        return float(Record.from_angles([text], units="degrees").table.angles[0])
+    except DataError:
+        raise DataError(f"--direction {text!r} is no number, compass point or time") from None
+
+
+def _of_one_sample(args: Namespace, record: Record) -> tuple[list[Significance], list[Choice]]:
+    """The tests that suit any record, and those that may refuse it."""
+    options = given(args, "independent", "seed", "simulations")
     von_mises = circjax.fit_family(record, "von_mises", independent=args.independent)
     tests = [circjax.rayleigh_test(record, independent=args.independent)]
     tests += [
@@ -18,12 +30,33 @@ def test(args: Namespace) -> Result:
         for data in (record, von_mises)
         for f in (circjax.kuiper_test, circjax.watson_test)
     ]
-    tests.insert(3, circjax.nnts_uniformity_test(record, args.order, **options))
+    nnts = circjax.nnts_uniformity_test(record, args.order, **given(args, "independent", "seed"))
+    tests.insert(3, nnts)
+    if args.direction is not None:
+        expected = _direction(args.direction)
+        tests.append(circjax.v_test(record, expected, independent=args.independent))
+    others = {
+        "Rao's spacing test": circjax.rao_spacing_test,
+        "Hodges-Ajne test": circjax.hodges_ajne_test,
+        "Pewsey's test": circjax.symmetry_test,
+    }
+    choices = [attempt(name, partial(f, record, **options), "") for name, f in others.items()]
+    return tests + [c.result for c in choices if c.result], [c for c in choices if not c.result]
+
+
+def test(args: Namespace) -> Result:
+    record, groups = record_and_groups(args)
+    tests, refused = _of_one_sample(args, record)
+    lines = [str(result).splitlines()[0] for result in tests] + list(map(str, refused))
+    notes = dict.fromkeys(note for result in tests for note in result.notes)
+    parts = [("", part) for part in (record, "\n".join(lines), *notes)]
+    choices = []
     if groups:
         compared = {name: part for name, part in groups.items() if name != LEFT_OVER}
-        tests.append(circjax.watson_williams_test(compared, independent=args.independent))
-    notes = dict.fromkeys(note for result in tests for note in result.notes)
-    lines = "\n".join(str(result).splitlines()[0] for result in tests)
-    return Sections(
-        [("", part) for part in (record, lines, *notes)], {"data": record.to_dict(), "tests": tests}
-    )
+        choices = tests_of_groups(compared, args.independent, **given(args, "seed", "simulations"))
+        tests += [choice.result for choice in choices if choice.result]
+        title = "groups: " + ", ".join(f"{name} ({part.used:,})" for name, part in compared.items())
+        more = dict.fromkeys(note for result in tests for note in result.notes if note not in notes)
+        parts += [(title, "\n".join(map(str, choices))), *(("", note) for note in more)]
+    reasons = [choice.to_dict() for choice in refused + choices]
+    return Sections(parts, {"data": record.to_dict(), "tests": tests, "choices": reasons})

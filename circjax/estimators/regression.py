@@ -109,22 +109,23 @@ def _unturned(cos: Array, sin: Array, predictor: Array) -> tuple[Array, Array]:
 
 
 def _resultant(cos: Array, sin: Array, x: Array, shares: Array, beta: Array) -> Local:
-    """The residuals' mean resultant length, which is highest where the likelihood is."""
-    predictor = x @ beta
+    """The residuals' mean resultant length, highest where the likelihood is. x is (p, n)."""
+    predictor = beta @ x
     a, b = _unturned(cos, sin, predictor)
     length, gain = jnp.hypot(shares @ a, shares @ b) + 1e-30, link_slope(predictor)
     c, s = shares @ a / length, shares @ b / length
     along, across = shares * gain * (a * c + b * s), shares * gain * (b * c - a * s)
-    pull = along @ x
-    information = (x.T * (gain * (along + across * predictor))) @ x - jnp.outer(pull, pull) / length
-    metric = (shares * gain**2) @ x**2 + 1e-12
-    return Local(length, across @ x, information, metric, beta * jnp.nan)
+    pull = x @ along
+    information = (x * (gain * (along + across * predictor))) @ x.T - jnp.outer(pull, pull) / length
+    metric = x**2 @ (shares * gain**2) + 1e-12
+    return Local(length, x @ across, information, metric, beta * jnp.nan)
 
 
 def _peaks(rows: tuple[Array, ...], total: Array, starts: Array) -> tuple[Array, Array]:
     """The peaks that the starts climb to, best first, and their resultant lengths."""
-    climb = partial(maximise, partial(_resultant, *rows), max_steps=40, tolerance=1e-10)
-    found = jax.vmap(lambda start: climb(start, radius=1 + jnp.abs(start)))(starts)
+    climb = partial(maximise, partial(_resultant, *rows), max_steps=30, tolerance=1e-9)
+    # One start at a time, so that the quick ones do not wait for those that drift.
+    found = jax.lax.map(lambda start: climb(start, radius=1 + jnp.abs(start)), starts)
     squared = jnp.minimum(found.value**2, 1 - jnp.finfo(starts.dtype).eps)
     # The log-likelihood's gain over the uniform, with κ = R(2 − R²)/(1 − R²).
     merit = total * (squared - jnp.log1p(-squared)) / 2
@@ -145,7 +146,7 @@ def _search(theta: Array, x: Array, weights: Array, starts: int) -> Array:
     values, axes = jnp.linalg.eigh(((x * scale).T * shares) @ (x * scale))
     roots = jnp.where(values > 100 * jnp.finfo(x.dtype).eps, values**-0.5, 0)
     basis = scale[:, None] * (axes * roots) @ axes.T
-    white = x @ basis
+    white = (x @ basis).T
 
     pairs = starts // 2
     draws = np.random.default_rng(0).normal(size=(x.shape[1], pairs)).T.astype(x.dtype)
@@ -157,11 +158,16 @@ def _search(theta: Array, x: Array, weights: Array, starts: int) -> Array:
         # One row from each equal share of the weight, at uneven places lest a cycle be missed.
         places = np.arange(_SEARCH_ROWS) + np.random.default_rng(0).random(_SEARCH_ROWS)
         some = jnp.searchsorted(shares.cumsum(), (places / _SEARCH_ROWS).astype(x.dtype))
-        few = cos[some], sin[some], white[some], jnp.full(_SEARCH_ROWS, 1 / _SEARCH_ROWS, x.dtype)
+        few = (
+            cos[some],
+            sin[some],
+            white[:, some],
+            jnp.full(_SEARCH_ROWS, 1 / _SEARCH_ROWS, x.dtype),
+        )
         found = _peaks(few, jnp.minimum(weights.sum(), _SEARCH_ROWS), points)[0]
         points = jnp.vstack([points[:1], found[: _FINALISTS - 1]])
     beta, length = (v[0] for v in _peaks((cos, sin, white, shares), weights.sum(), points))
-    a, b = _unturned(cos, sin, white @ beta)
+    a, b = _unturned(cos, sin, beta @ white)
     kappa = length * (2 - length**2) / jnp.maximum(1 - length**2, 1e-7)
     loc = jnp.arctan2(shares @ b, shares @ a)
     return jnp.hstack([loc, basis @ beta, jnp.log(kappa + 1e-3)])
@@ -177,7 +183,9 @@ def solve_regression(
     start = _search(theta, x, weights, starts)
     start = jnp.pad(start.at[-1].min(jnp.log(ceiling / 8)), (0, z.shape[1]))
     radius = np.r_[1, np.full(len(start) - 1, math.inf)].astype(x.dtype)
-    point, value, information, converged = maximise(lambda p: terms(p)[0], start, radius=radius)
+    point, value, information, converged = maximise(
+        lambda p: terms(p)[0], start, radius=radius, damping=1e-4
+    )
     kappa = jnp.exp(point[size + 1])
     estimate = RegressionEstimate(
         wrap(point[0]),

@@ -6,6 +6,7 @@ Angles are shown as compass degrees: north is up and they run clockwise.
 from circjax.plot._circular import cdf, density, histogram, qq, rose
 from circjax.plot._climate import energy_rose
 from circjax.plot._map import prevailing_map
+from circjax.plot._regression import residuals
 from circjax.plot._sphere import clusters, stereonet
 from circjax.plot._summaries import component_probabilities, criteria, predictive_check, study
 
@@ -20,6 +21,7 @@ __all__ = [
     "predictive_check",
     "prevailing_map",
     "qq",
+    "residuals",
     "rose",
     "stereonet",
     "study",

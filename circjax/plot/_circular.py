@@ -16,6 +16,7 @@ from circjax._shared.errors import DataError
 from circjax.analysis.data import Data, Sample, as_sample
 from circjax.analysis.fits import CircularFit
 from circjax.analysis.ranking import Comparison
+from circjax.analysis.smoothing import KernelDensity
 from circjax.plot._axes import (
     DATA_COLOUR,
     colour,
@@ -30,9 +31,10 @@ from circjax.records import Terms
 from circjax.stats.summaries import sector_edges, sector_shares
 
 Fits = CircularFit | Comparison | Sequence[CircularFit]
+Densities = Fits | KernelDensity | Sequence[CircularFit | KernelDensity]
 
 
-def _listed(fits: Fits) -> list[CircularFit]:
+def _listed(fits: Any, kinds: Any = CircularFit) -> list[Any]:
     """The fits; of a comparison, the best of each of its three best families."""
     if isinstance(fits, Comparison):
         firsts: dict[str, CircularFit] = {}
@@ -40,14 +42,14 @@ def _listed(fits: Fits) -> list[CircularFit]:
             firsts.setdefault("von_mises" if fit.name == "mixture 1" else fit.family, fit)
         return [fit._model for fit in firsts.values()][:3]
     listed = list(fits) if isinstance(fits, Iterable) else [fits]
-    if not listed or not all(isinstance(fit, CircularFit) for fit in listed):
+    if not listed or not all(isinstance(fit, kinds) for fit in listed):
         hint = "; for a posterior, use plot.predictive_check(posterior.predictive_check())"
         raise DataError(
             "this figure takes a fit on the circle, a list of them or a comparison, not "
             + type(fits).__name__
             + hint * (hasattr(type(fits), "draws") or hasattr(fits, "posterior"))
         )
-    return [fit._model for fit in listed]
+    return [fit._model if isinstance(fit, CircularFit) else fit for fit in listed]
 
 
 def _per_unit(terms: Terms) -> tuple[float, str]:
@@ -56,8 +58,16 @@ def _per_unit(terms: Terms) -> tuple[float, str]:
     return math.radians(degrees) * terms.fold, f"density per {unit}"
 
 
-def _curve(fit: CircularFit) -> Floats:
-    return np.append(fit._grid, TWO_PI)
+def _curve(fit: CircularFit | KernelDensity, index: int) -> tuple[Floats, Floats, dict[str, Any]]:
+    """Angles as the models see them, the density at each, and the style of the line."""
+    if isinstance(fit, CircularFit):
+        theta = np.append(fit._grid, TWO_PI)
+        style = {"color": colour(index), "label": fit.name, "zorder": 9 - index / 10}
+        return theta, fit.pdf(theta), style
+    fold = fit._sample.terms.fold
+    theta = np.append(fit._grid * fold, TWO_PI)
+    style = {"color": "black", "linestyle": "--", "linewidth": 1, "label": "kernel", "zorder": 10}
+    return theta, fit.pdf(theta / fold) / fold, style
 
 
 def _bars(sample: Sample, bins: int | None) -> tuple[Floats, Floats]:
@@ -158,9 +168,18 @@ def rose(
     return ax
 
 
-def histogram(fits: Fits, bins: int | None = None, *, ax: Axes | None = None) -> Axes:
-    """The data's histogram under the fitted densities."""
-    listed, ax = _listed(fits), flat(ax)
+def histogram(fits: Densities, bins: int | None = None, *, ax: Axes | None = None) -> Axes:
+    """The data's histogram under the fitted densities.
+
+    Args:
+        fits: a fit on the circle, a kernel density, a list of either, or a comparison.
+        bins: the number of bars; by default one that suits the rows and their rounding.
+        ax: axes to draw on.
+
+    Returns:
+        The axes.
+    """
+    listed, ax = _listed(fits, CircularFit | KernelDensity), flat(ax)
     centres, heights = _bars(listed[0]._sample, bins)
     scale, name = _per_unit(terms := listed[0]._sample.terms)
     width = 360 / len(centres)
@@ -169,22 +188,31 @@ def histogram(fits: Fits, bins: int | None = None, *, ax: Axes | None = None) ->
     seen = np.abs(laps - 180) < 180 + width / 2 - 1e-9
     _draw_bars(ax, laps[seen], np.pad(heights, 1, "wrap")[seen] * scale, width)
     for i, fit in enumerate(listed):
-        ax.plot(
-            np.degrees(_curve(fit)),
-            fit.pdf(_curve(fit)) * scale,
-            color=colour(i),
-            label=fit.name,
-            zorder=9 - i / 10,
-        )
+        theta, values, style = _curve(fit, i)
+        ax.plot(np.degrees(theta), values * scale, **style)
     degrees_axis(ax, terms)
-    ax.set(ylabel=name, ylim=(0, 1.15 * ax.get_ylim()[1]))
-    ax.legend(frameon=False, fontsize=9, loc="upper center", ncols=min(len(listed) + 1, 4))
+    ax.set(ylabel=name, ylim=(0, (1.25 if len(listed) > 3 else 1.15) * ax.get_ylim()[1]))
+    ax.legend(
+        frameon=False,
+        fontsize=9,
+        loc="upper center",
+        ncols=min(len(listed) + 1, 3 if len(listed) > 3 else 4),
+    )
     return ax
 
 
-def density(fits: Fits, bins: int | None = None, *, ax: Any = None) -> Any:
-    """The fitted densities and the data, drawn outwards from a circle."""
-    listed = _listed(fits)
+def density(fits: Densities, bins: int | None = None, *, ax: Any = None) -> Any:
+    """The fitted densities and the data, drawn outwards from a circle.
+
+    Args:
+        fits: a fit on the circle, a kernel density, a list of either, or a comparison.
+        bins: the number of bars; by default one that suits the rows and their rounding.
+        ax: polar axes to draw on.
+
+    Returns:
+        The axes.
+    """
+    listed = _listed(fits, CircularFit | KernelDensity)
     scale, name = _per_unit(terms := listed[0]._sample.terms)
     ax, (centres, heights) = (
         compass(ax, terms),
@@ -192,12 +220,8 @@ def density(fits: Fits, bins: int | None = None, *, ax: Any = None) -> Any:
     )
     _draw_bars(ax, centres, heights * scale, TWO_PI / len(centres))
     for i, fit in enumerate(listed):
-        ax.plot(
-            *round_the_circle(terms, _curve(fit), fit.pdf(_curve(fit)) * scale),
-            color=colour(i),
-            label=fit.name,
-            zorder=9 - i / 10,
-        )
+        theta, values, style = _curve(fit, i)
+        ax.plot(*round_the_circle(terms, theta, values * scale), **style)
     ax.set_ylim(bottom=0)
     ax.set_rorigin(-0.5 * ax.get_ylim()[1])
     _rings(ax, centres, heights, 4)
@@ -206,7 +230,15 @@ def density(fits: Fits, bins: int | None = None, *, ax: Any = None) -> Any:
 
 
 def cdf(fits: Fits, *, ax: Axes | None = None) -> Axes:
-    """The empirical and fitted CDFs from north. A rounded angle is spread over its bin."""
+    """The empirical and fitted CDFs from north. A rounded angle is spread over its bin.
+
+    Args:
+        fits: a fit on the circle, a list of them, or a comparison.
+        ax: axes to draw on.
+
+    Returns:
+        The axes.
+    """
     listed, ax = _listed(fits), flat(ax)
     sample = listed[0]._sample
     laps = np.concatenate([sample.angles + turn for turn in (-TWO_PI, 0, TWO_PI)])
@@ -230,7 +262,15 @@ def cdf(fits: Fits, *, ax: Axes | None = None) -> Axes:
 
 
 def qq(fits: Fits, *, ax: Axes | None = None) -> Axes:
-    """Each observed angle against the model's quantile of the same rank."""
+    """Each observed angle against the model's quantile of the same rank.
+
+    Args:
+        fits: a fit on the circle, a list of them, or a comparison.
+        ax: axes to draw on.
+
+    Returns:
+        The axes.
+    """
     listed, ax = _listed(fits), flat(ax)
     ax.axline((0, 0), (360, 360), color="#888888", linewidth=1)
     for i, fit in enumerate(listed):

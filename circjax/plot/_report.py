@@ -9,6 +9,7 @@ import numpy as np
 from circjax.analysis.data import describe
 from circjax.analysis.hypothesis import rayleigh_test, watson_test
 from circjax.analysis.ranking import Comparison, GroupComparison, none_found, short_record_note
+from circjax.analysis.smoothing import kernel_density
 from circjax.plot import _circular, _summaries
 from circjax.plot._axes import require
 from circjax.plot._page import Draw, figure_grid, paragraphs, table, tag, write_page
@@ -18,6 +19,13 @@ _LEGEND = (
     "Chord, distance, MAPE and error compare each angle with the model's quantile of its rank. "
     "MAPE divides by the angle, so it is meaningless near 0; the error is not."
 )
+
+
+def _beside_the_kernel(draw: Draw, fits: Any, **options: Any) -> Any:
+    """The fits and the kernel density of their rows, unless those are all alike."""
+    listed = _circular._listed(fits)
+    sample = listed[0]._sample
+    return draw(listed + ([kernel_density(sample)] if len(sample.angles) > 1 else []), **options)
 
 
 def figures_of(
@@ -37,12 +45,12 @@ def figures_of(
             partial(_circular.rose, comparison.best._sample, speeds=speeds),
         ),
         "density": (
-            "The best model's density round the circle",
-            partial(_circular.density, comparison.best),
+            "The best model's density round the circle, and the kernel density",
+            partial(_beside_the_kernel, _circular.density, comparison.best),
         ),
         "histogram": (
-            "The best model of each leading family",
-            partial(_circular.histogram, comparison),
+            "The best model of each leading family, and the kernel density",
+            partial(_beside_the_kernel, _circular.histogram, comparison),
         ),
         "cdf": (
             f"Cumulative distributions from {terms.origin}",

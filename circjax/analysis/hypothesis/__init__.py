@@ -1,5 +1,6 @@
 """Significance tests."""
 
+from circjax.analysis.hypothesis._choice import Choice, attempt, tests_of_groups
 from circjax.analysis.hypothesis._correlation import correlation, linear_correlation
 from circjax.analysis.hypothesis._edf_tests import kuiper_test, watson_test
 from circjax.analysis.hypothesis._equal_means import watson_williams_test
@@ -20,7 +21,9 @@ from circjax.analysis.hypothesis._significance import Significance, indicator_te
 from circjax.analysis.hypothesis._uniformity import nnts_uniformity_test, rayleigh_test
 
 __all__ = [
+    "Choice",
     "Significance",
+    "attempt",
     "beside",
     "common_median_test",
     "complete_rows",
@@ -37,6 +40,7 @@ __all__ = [
     "rayleigh_test",
     "simulated_tail",
     "symmetry_test",
+    "tests_of_groups",
     "time_order",
     "v_test",
     "watson_test",

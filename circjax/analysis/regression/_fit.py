@@ -67,7 +67,7 @@ class _Rows:
         x, z = pad(self.x.T, wide).T, pad(self.z.T, round_up(q, 4)).T
         padded = (pad(v, length) for v in (self.theta, x, z, self.weights))
         found, scores = jax.device_get(
-            program(solve_regression, 0)(self.starts, *padded, self.width)
+            program(solve_regression, 0, one_core=True)(self.starts, *padded, self.width)
         )
         kept = np.r_[: p + 1, wide + 1 : wide + q + 2]
         found = found._replace(

@@ -15,7 +15,7 @@ from circjax._shared.errors import DataError
 from circjax._shared.results import Result, in_degrees, number, plain, table
 from circjax.analysis.data import Dependence
 from circjax.analysis.hypothesis import Significance
-from circjax.analysis.regression._design import Design
+from circjax.analysis.regression._design import Covariate, Design
 from circjax.estimators.internal import link
 from circjax.records import Record, as_radians
 
@@ -71,6 +71,10 @@ class Regression(Result):
     def kappa_names(self) -> list[str]:
         """Those of the columns of z."""
         return self._spread.names
+
+    @property
+    def _covariates(self) -> dict[str, Covariate]:
+        return self._mean.covariates | self._spread.covariates
 
     @property
     def _point(self) -> Floats:

@@ -1,0 +1,300 @@
+"""The NumPyro model of an angle's regression, and its posterior from checked input."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jax import Array
+from numpy.typing import ArrayLike
+from numpyro.distributions import Distribution, Normal
+
+from circjax._shared.angles import wrap
+from circjax._shared.compute import in_float64, pad, padded_length
+from circjax._shared.errors import DataError
+from circjax.analysis import regression as analysis
+from circjax.analysis.data import Data, Dependence, Resolution, node_count
+from circjax.bayes import distributions
+from circjax.bayes._checks import thinned_logs
+from circjax.bayes._inference import Effort, Method, Model, explore
+from circjax.bayes._posterior import Pointwise, Posterior, Site
+from circjax.bayes._priors import _concentration_law
+from circjax.bayes._replicates import Replicates, _at_each_draw, rows_by_weight
+from circjax.distributions import von_mises
+from circjax.distributions.internal import Domain
+from circjax.estimators.internal import bin_logs, link
+
+_SITES = {
+    "loc": Site(Domain(angle=True)),
+    "coefficients": Site(dims=("column",)),
+    "kappa": Site(Domain(0.0)),
+    "kappa_coefficients": Site(dims=("kappa_column",)),
+}
+_MOST_LOGS = 10**7
+
+
+def _laws(x: Array, z: Array, weights: Array, prior: Any) -> dict[str, Distribution]:
+    """Default slopes are scaled to their columns, so that no unit of measurement matters."""
+    if not isinstance(prior, Mapping | None):
+        raise DataError("the prior of a regression must be a dict of NumPyro distributions by name")
+    for name, law in (prior or {}).items():
+        if name not in _SITES:
+            raise DataError(f"a regression has the parameters {', '.join(_SITES)}, not {name}")
+        if not isinstance(law, Distribution):
+            raise DataError(f"the prior of {name} must be a NumPyro distribution, not {law!r}")
+    shares = weights / weights.sum()
+    laws = {
+        "loc": distributions.CircularUniform(),
+        "coefficients": Normal(0.0, 1.5 / jnp.sqrt(shares @ x**2)),
+        "kappa": _concentration_law(),
+        "kappa_coefficients": Normal(0.0, 1 / jnp.sqrt(shares @ (z - shares @ z) ** 2)),
+    } | dict(prior or {})
+    for name, columns in (("coefficients", x.shape[1:]), ("kappa_coefficients", z.shape[1:])):
+        law = laws.pop(name)
+        if (shape := law.shape()) not in ((), (1,), columns) and columns[0]:
+            raise DataError(f"the prior of {name} has the shape {shape}, not {columns}")
+        if columns[0]:
+            laws[name] = law if law.event_dim else law.expand(columns).to_event(1)
+    return laws
+
+
+def _means_and_kappas(x: Array, z: Array, values: dict[str, Any]) -> tuple[Array, Array]:
+    mean, kappa = values["loc"] + jnp.zeros(len(x)), values["kappa"]
+    mean += link(x @ values["coefficients"]) if x.shape[1] else 0
+    return mean, kappa * jnp.exp(z @ values["kappa_coefficients"]) if z.shape[1] else kappa
+
+
+def regression(
+    angles: ArrayLike | None,
+    covariates: ArrayLike,
+    kappa_covariates: ArrayLike | None = None,
+    *,
+    resolution: float = 0.0,
+    weight: ArrayLike = 1.0,
+    prior: dict[str, Distribution] | None = None,
+) -> None:
+    """θ ~ von Mises(loc + 2 atan(x·β), κ exp(z·γ)).
+
+    Args:
+        angles: (n,) radians, or None to draw some.
+        covariates: x, as (n,) or (n, p) numbers with no column of ones.
+        kappa_covariates: z, as (n,) or (n, q) numbers with no column of ones.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weight: one number or (n,), which multiplies the log-likelihood.
+        prior: NumPyro distributions by site, with the defaults of `bayes.regress`.
+
+    Returns:
+        Nothing. Its sites are "loc", "coefficients", "kappa", "kappa_coefficients" if there is a z,
+        and "angles" if drawn.
+    """
+    x = jnp.column_stack([jnp.asarray(covariates) * 1.0])
+    z = x[:, :0] if kappa_covariates is None else jnp.column_stack([jnp.asarray(kappa_covariates)])
+    laws = _laws(x, z, jnp.ones(len(x)) * jnp.asarray(weight), prior)
+    values = {name: numpyro.sample(name, law) for name, law in laws.items()}
+    law = distributions.VonMises(*_means_and_kappas(x, z, values), resolution=resolution)
+    with numpyro.plate("row", len(x)), numpyro.handlers.scale(scale=weight):
+        numpyro.sample("angles", law, obs=None if angles is None else jnp.asarray(angles))
+
+
+class _Rows(NamedTuple):
+    theta: Any  # less any offset
+    x: Any
+    z: Any
+    weights: Any
+
+
+def _logs(width: float, nodes: int, rows: _Rows, values: dict[str, Any]) -> Array:
+    mean, kappa = _means_and_kappas(rows.x, rows.z, values)
+    return bin_logs(rows.theta - mean, kappa, width if nodes > 1 else None, nodes)[0]
+
+
+def _average_turn(rows: _Rows, values: dict[str, Any]) -> Any:
+    if not rows.x.shape[1]:
+        return 0.0
+    return rows.weights @ link(rows.x @ values["coefficients"]) / rows.weights.sum()
+
+
+def _fitted(rows: _Rows, width: float, nodes: int, prior: Any) -> None:
+    """`regression`, with only as many nodes across a bin as the fit's κ needs.
+
+    It samples the rows' average direction, which unlike `loc` does not move with the slopes.
+    """
+    laws = _laws(rows.x, rows.z, rows.weights, prior)
+    values = {name: numpyro.sample(name, law) for name, law in laws.items() if name != "loc"}
+    middle: Any = numpyro.sample("middle", distributions.CircularUniform())
+    values["loc"] = numpyro.deterministic("loc", wrap(middle - _average_turn(rows, values)))
+    numpyro.factor("loc_prior", laws["loc"].log_prob(values["loc"]))
+    numpyro.factor("likelihood", rows.weights @ _logs(width, nodes, rows, values))
+
+
+class _RowLogs(NamedTuple):
+    """A kernel for `thinned_logs`. Equal ones share a compiled program."""
+
+    width: float
+    nodes: int
+    names: tuple[str, ...]
+
+    def __call__(self, rows: _Rows, *values: Any) -> Array:
+        return _logs(self.width, self.nodes, rows, dict(zip(self.names, values, strict=True)))
+
+
+def _row_logs(kernel: _RowLogs, rows: _Rows, draws: tuple[Any, ...], most: int) -> Any:
+    return thinned_logs(kernel, rows, draws, min(most, max(_MOST_LOGS // len(rows.theta), 100)))
+
+
+def _replicates(
+    fit: analysis.Regression, rows: _Rows, draws: dict[str, Any], key: Array, most: int
+) -> Replicates:
+    some, record = rows_by_weight(rows.weights, most), fit.data
+    seen, fold = record.angles[some], record._terms.fold
+
+    def simulate(key: Array, *values: Any) -> Array:
+        own = dict(zip(draws, values, strict=True))
+        return von_mises.sample(key, *_means_and_kappas(rows.x[some], rows.z[some], own))
+
+    change = (_at_each_draw(simulate, key, tuple(draws.values())) - rows.theta[some]) / fold
+    if step := record.resolution:
+        change = np.round(change / step) * step
+    return "angles", seen, wrap(seen + change, 2 * math.pi / fold)
+
+
+class RegressionPosterior(Posterior):
+    """`names` and `kappa_names` label the coefficients, as in a `Regression`."""
+
+    names: list[str]
+    kappa_names: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"names": self.names, "kappa_names": self.kappa_names}
+
+    def _table(self) -> str:
+        named = {"coefficients": self.names, "kappa_coefficients": self.kappa_names}
+        legend = [f"{k}[{i}] is of {v}" for k, own in named.items() for i, v in enumerate(own)]
+        return "\n".join([super()._table(), "", *legend])
+
+
+def _distinct(rows: _Rows) -> _Rows:
+    """Rows that are alike, as they often are with factors, become one with their total weight."""
+    table, place = np.unique(np.column_stack(rows[:3]), axis=0, return_inverse=True)
+    length, p = padded_length(len(table)), rows.x.shape[1]
+    table, weights = pad(table, length), pad(np.bincount(place.ravel(), rows.weights), length)
+    return _Rows(table[:, 0], table[:, 1 : p + 1], table[:, p + 1 :], weights)
+
+
+def _dependence(fit: analysis.Regression) -> Dependence:
+    """The most by which dependence inflates the variance of a parameter."""
+    if fit.dependence.autocorrelation_time == 1:
+        return fit.dependence
+    factor = max(float(np.nanmax(fit._errors**2 / fit._uncertainty.model_variances)), 1.0)
+    note = f"For serial dependence, the log-likelihood was divided by {factor:.1f}."
+    return Dependence(factor, fit.n / factor, note)
+
+
+@in_float64
+def regress(
+    theta: Data,
+    covariates: Any,
+    *,
+    factors: Iterable[str] = (),
+    angles: Iterable[str] = (),
+    kappa_covariates: Any = None,
+    offset: Data | None = None,
+    weights: ArrayLike | None = None,
+    resolution: Resolution = "auto",
+    prior: dict[str, Distribution] | None = None,
+    independent: bool = False,
+    method: Method = "nuts",
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 700,
+    seed: int = 0,
+) -> Posterior:
+    """The posterior of θ ~ von Mises(offset + loc + 2 atan(x·β), κ exp(z·γ)).
+
+    The chains start on the peak that `circjax.regress` finds. If the residuals are serially
+    dependent, the log-likelihood is divided by the largest factor by which that inflates a
+    variance, which is cautious for the other parameters.
+
+    Args:
+        theta: a record, or (n,) angles in radians. Axes are doubled.
+        covariates: x, as a dict or a table of (n,) columns, an (n, p) array, or one column.
+        factors: the names of covariates whose numbers are only labels.
+        angles: the names of covariates that hold radians.
+        kappa_covariates: z, in the same forms.
+        offset: a record or (n,) radians that the response follows round the circle.
+        weights: (n,) numbers; they count as repeated rows.
+        resolution: the step in radians that `theta` was rounded to; 0 for exact angles.
+        prior: NumPyro distributions by name. By default "loc" is uniform, "kappa" is
+            LogNormal(log 5, 1.5), each of "coefficients" is Normal(0, 1.5/its column's root mean
+            square), and each of "kappa_coefficients" Normal(0, 1/its column's standard deviation).
+        independent: ignore serial dependence in the residuals.
+        method: "nuts", "svi" or "map".
+        chains: the number of chains.
+        draws: the number kept from each chain.
+        warmup: the number discarded from each chain.
+        seed: of the sampler.
+
+    Returns:
+        A `Posterior`, with the `names` and `kappa_names` of a `Regression`.
+    """
+    effort = Effort(method, chains, draws, warmup, seed)
+    fit = analysis.regress(
+        theta,
+        covariates,
+        factors=factors,
+        angles=angles,
+        kappa_covariates=kappa_covariates,
+        offset=offset,
+        weights=weights,
+        resolution=resolution,
+        independent=independent,
+    )
+    result = _posterior(fit, prior, effort)
+    result._warn()
+    return result
+
+
+def _posterior(fit: analysis.Regression, prior: Any, effort: Effort) -> Posterior:
+    record, fold, dependence = fit.data, fit.data._terms.fold, _dependence(fit)
+    counts = np.ones(record.used) if record.weights is None else record.weights
+    theta = fold * (record.angles - (0 if fit._offset is None else fit._offset))
+    rows, width = (
+        _Rows(theta, fit._mean.matrix, fit._spread.matrix, counts),
+        record.resolution * fold,
+    )
+    start = {name: getattr(fit, name) for name in _SITES} | {"loc": fit.loc * fold}
+    start = {
+        name: np.where(law.support(start[name]), start[name], law.sample(jax.random.key(0)))
+        for name, law in _laws(rows.x, rows.z, counts, prior).items()
+    }
+    nodes = node_count(width, 4 * fit.predict_kappa().max())
+    tempered = _distinct(rows._replace(weights=counts / dependence.autocorrelation_time))
+    names = tuple(name for name in _SITES if name in start)
+    start["middle"] = wrap(start.pop("loc") + _average_turn(rows, start))
+    found = explore(Model(_fitted, (width, nodes)), tempered, {"prior": prior}, start, effort)
+    found = found._replace(values={name: found.values[name] for name in names})
+    flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in found.values.items()}
+    pointwise = Pointwise(
+        partial(_row_logs, _RowLogs(width, nodes, names), rows, tuple(flat.values())),
+        counts,
+        np.arange(record.used) if record.weights is None else None,
+    )
+    result = RegressionPosterior(
+        "regression",
+        None,
+        effort.method,
+        found,
+        dependence,
+        pointwise,
+        sites={name: _SITES[name] for name in names},
+        simulate=partial(_replicates, fit, rows, flat),
+    )
+    result.names, result.kappa_names, result._terms = fit.names, fit.kappa_names, record._terms
+    result.values["loc"] = result.values["loc"] / fold
+    return result
