@@ -5,6 +5,8 @@ Each model runs under NUTS, SVI and `Predictive`. Given no data, it draws some: 
 for serial dependence; the analyses in `circjax.bayes` make a finer one.
 """
 
+from __future__ import annotations
+
 import math
 from contextlib import nullcontext
 from typing import Any
@@ -80,9 +82,19 @@ def mixture(
     prior: MixturePrior | None = None,
     rows: int = 1,
 ) -> None:
-    """A von Mises mixture, with sites "weights", "locs" and "kappas", and "angles" if drawn.
+    """A von Mises mixture, with the density Σ weight · von Mises(θ; loc, κ).
 
-    The angles are counted once, outside JAX, so they cannot be traced.
+    Args:
+        angles: (n,) radians, or None to draw some. They cannot be traced.
+        components: their number.
+        counts: (n,) how many times each angle counts.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weight: multiplies the log-likelihood.
+        prior: a `MixturePrior`.
+        rows: how many to draw, if there is no data.
+
+    Returns:
+        Nothing. Its sites are "weights", "locs" and "kappas", and "angles" if drawn.
     """
     weights, locs, kappas = _components(
         components, checked_prior(prior, MixturePrior)._filled(), "locs"
@@ -112,10 +124,22 @@ def family(
     prior: FamilyPrior | None = None,
     rows: int = 1,
 ) -> None:
-    """Any family, with a site for each parameter, and "angles" if drawn.
+    """Any family, or a mixture of it.
 
-    A mixture of `components` also has "weights", and with a `background` that and "shares", which
-    holds both.
+    Args:
+        angles: (n,) radians, or None to draw some. They cannot be traced.
+        family: a `Family`, or a built-in one's name.
+        components: their number, for a mixture.
+        background: add a uniform component to the mixture.
+        counts: (n,) how many times each angle counts.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weight: multiplies the log-likelihood.
+        prior: NumPyro distributions by parameter, and a number for the Dirichlet "weights".
+        rows: how many to draw, if there is no data.
+
+    Returns:
+        Nothing. Its sites are the parameters, and "angles" if drawn. A mixture also has "weights",
+        and with a `background` that and "shares", which holds both.
     """
     kernels, prior, values = as_family(family), prior or {}, dict[str, Any]()
     with nullcontext() if components is None else numpyro.plate("component", components):
@@ -150,7 +174,19 @@ def sphere_mixture(
     rows: int = 1,
     dim: int = 3,
 ) -> None:
-    """A mixture for (n, d) unit vectors, with sites "weights", "means" and "kappas", and "x"."""
+    """A mixture of von Mises-Fisher distributions.
+
+    Args:
+        x: (n, d) unit vectors, or None to draw some.
+        components: their number.
+        weight: one number or (n,), which multiplies the log-likelihood.
+        prior: a `MixturePrior`.
+        rows: how many to draw, if there is no data.
+        dim: d, if there is no data.
+
+    Returns:
+        Nothing. Its sites are "weights", "means" and "kappas", and "x" if drawn.
+    """
     prior = checked_prior(prior, MixturePrior)._filled(dim if x is None else jnp.shape(x)[-1])
     law = distributions.VonMisesFisherMixture(*_components(components, prior, "means"))
     if x is None:
@@ -168,7 +204,21 @@ def nnts(
     prior: NNTSPrior | None = None,
     rows: int = 1,
 ) -> None:
-    """NNTS, with sites "direction", the unit vector (c_0, Re c, Im c), and "coefficients"."""
+    """NNTS, with the density |Σ c_k exp(ikθ)|² over k from 0 to M.
+
+    Args:
+        angles: (n,) radians, or None to draw some. They cannot be traced.
+        order: M.
+        counts: (n,) how many times each angle counts.
+        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
+        weight: multiplies the log-likelihood.
+        prior: an `NNTSPrior`.
+        rows: how many to draw, if there is no data.
+
+    Returns:
+        Nothing. Its sites are "direction", the unit vector (c_0, Re c, Im c), "coefficients", and
+        "angles" if drawn.
+    """
     law = distributions.VonMisesFisher(
         np.eye(1, 2 * order + 1)[0], checked_prior(prior, NNTSPrior).concentration
     )
@@ -191,10 +241,20 @@ def lfrm(
     prior: LFRMPrior | None = None,
     rows: tuple[int, int] = (1, 1),
 ) -> None:
-    """The LFRM for (groups, replicates) arrays, with sites "alpha", "kappa" and "nu".
+    """The LFRM: x ~ von Mises(X, κ) and y ~ von Mises(X + α, ν), for each group's true X.
 
     The true directions are integrated out, so the sampler has three parameters however many groups
-    there are. Given no data, it draws "directions", and "x" and "y" of shape `rows`.
+    there are.
+
+    Args:
+        x: (groups, replicates) radians, or None to draw some.
+        y: (groups, replicates) radians.
+        weight: one number or (groups,), which multiplies the log-likelihood.
+        prior: an `LFRMPrior`.
+        rows: the (groups, replicates) to draw, if there is no data.
+
+    Returns:
+        Nothing. Its sites are "alpha", "kappa" and "nu", and "directions", "x" and "y" if drawn.
     """
     prior, spread = checked_prior(prior, LFRMPrior), LogNormal(math.log(10), 2.0)
     alpha: Any = numpyro.sample(

@@ -34,7 +34,14 @@ def _run(arguments: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0, or 2 for bad input, or 130 after Ctrl-C."""
+    """Run a command.
+
+    Args:
+        argv: the words after `circjax`; by default those of this process.
+
+    Returns:
+        The exit status: 0, or 2 for bad input, or 130 after Ctrl-C.
+    """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

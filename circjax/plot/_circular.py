@@ -1,5 +1,7 @@
 """Figures of directions and of the models fitted to them."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -126,11 +128,11 @@ def rose(
     """A rose of the used rows, stacked by speed if there are any.
 
     Args:
-        data: a record, or angles in radians. Axes are drawn both ways, and times on a clock face.
+        data: a record, or (n,) radians. Axes are drawn both ways, and times on a clock face.
         sectors: their number round the whole circle.
         speeds: the edges of the classes of speed.
         ax: polar axes to draw on.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
 
     Returns:
         The axes.

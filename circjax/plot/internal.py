@@ -1,5 +1,7 @@
 """What the rest of circjax uses from this package. Only `report` is public, as `circjax.report`."""
 
+from __future__ import annotations
+
 import os
 
 from circjax.analysis.climate import Climate
@@ -24,6 +26,9 @@ def report(
         comparison: the result of `compare` or of `fit_climate`.
         path: of the file.
         groups: the result of `compare_groups` for parts of the same record.
+
+    Returns:
+        Nothing.
     """
     if isinstance(comparison, Climate) and groups is None:
         return climate_report(comparison, path)

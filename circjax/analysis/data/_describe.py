@@ -1,5 +1,7 @@
 """Summaries of a sample of directions."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -243,13 +245,16 @@ def describe(
         data: a record, angles in radians, or (n, d) vectors.
         sectors: the number of equal sectors, the first centred on 0.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         axis: summarise an array of any shape along this axis.
         dim: or a DataArray along this dimension.
         independent: ignore serial dependence in the intervals.
 
     Returns:
         A `Description`; along an axis, `Descriptions`; for vectors, a `SphereDescription`.
+
+    >>> round(math.degrees(describe(np.radians([350, 10, 30])).mean))
+    10
     """
     if axis is not None or dim is not None:
         return _along(data, weights, axis, dim)

@@ -55,7 +55,8 @@ def median_interval(sample: Sample, median: float) -> Interval:
     """The directions round the median that a sign test does not reject, to the edges of bins."""
     if sample.n < 6 or math.isnan(median):
         return _NONE
-    deviations, excess = centre(sample.angles - median), 1.96 * math.sqrt(sample.n)
+    # The 1 is the sign test's correction for continuity.
+    deviations, excess = centre(sample.angles - median), 1.96 * math.sqrt(sample.n) + 1
     if sample.dependent:
         variance, freedom = sum_variance(sample, np.sign(np.sin(deviations).round(9)))
         excess = stdtrit(freedom, 0.975) * math.sqrt(max(variance, sample.n))

@@ -4,6 +4,8 @@ Each coefficient is a function of the small matrix of mean products of two sets 
 takes one pass over the rows, and resampling needs only that matrix.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal
@@ -124,7 +126,7 @@ def correlation(
         x: a record, or (n,) angles in radians.
         y: the same, with a row for each of x. Two Series are matched by label.
         method: "fisher_lee" or "jammalamadaka".
-        weights: one a pair; they count as repeated rows.
+        weights: (n,) numbers, one a pair; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
@@ -132,6 +134,10 @@ def correlation(
     Returns:
         A `Significance` whose statistic is the coefficient. Incomplete pairs are left out, and
         counted in its notes.
+
+    >>> x = np.array([0.1, 1.0, 2.5, 3.0, 4.4, 5.9])
+    >>> round(correlation(x, 1 - x).statistic, 6)
+    -1.0
     """
     if method not in ("fisher_lee", "jammalamadaka"):
         raise DataError(f"the method must be 'fisher_lee' or 'jammalamadaka', not {method!r}")
@@ -174,7 +180,7 @@ def linear_correlation(
     Args:
         theta: a record, or (n,) angles in radians.
         values: a number for each row, or for each used row of a record. NaN is missing.
-        weights: one a pair; they count as repeated rows.
+        weights: (n,) numbers, one a pair; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.

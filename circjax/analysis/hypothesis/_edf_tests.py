@@ -4,6 +4,8 @@ Their tables hold only for independent, exact angles and a given model. Otherwis
 simulated, and each sample is refitted by one scoring step, which is a projection and no search.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from typing import Any
@@ -129,7 +131,7 @@ def kuiper_test(
     Args:
         data: a record, (n,) angles in radians, or a fit on the circle.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of samples, where the p-value is simulated.
         seed: of the simulations.
@@ -154,7 +156,7 @@ def watson_test(
     Args:
         data: a record, (n,) angles in radians, or a fit on the circle.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of samples, where the p-value is simulated.
         seed: of the simulations.

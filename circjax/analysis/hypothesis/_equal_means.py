@@ -1,5 +1,7 @@
 """The test that several groups have one mean direction."""
 
+from __future__ import annotations
+
 import warnings
 from functools import partial
 
@@ -70,7 +72,7 @@ def watson_williams_test(
     Args:
         groups: records or angles in radians, in a list or by name.
         independent: ignore serial dependence.
-        weights: for each group, one a row or None; they count as repeated rows.
+        weights: for each group, (n,) numbers or None; they count as repeated rows.
 
     Returns:
         A `Significance`.

@@ -1,5 +1,7 @@
 """Tests that groups have one distribution, one concentration or one median."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from circjax._shared.angles import TWO_PI, Floats, centre, mean_and_variance, wrap
@@ -31,7 +33,7 @@ def watson_two_sample_test(
     Args:
         a: a record, or (n,) angles in radians.
         b: another, of m rows.
-        weights: a pair, each one a row or None; they count as repeated rows.
+        weights: for each of the two, a number a row or None; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.
@@ -39,6 +41,10 @@ def watson_two_sample_test(
     Returns:
         A `Significance` whose statistic is U²: nm/(n + m) times the variance, over all the rows,
         of the difference between the two empirical CDFs.
+
+    >>> found = watson_two_sample_test([0.1, 0.3, 0.4, 0.6, 0.9], [2.0, 2.2, 2.5, 2.9, 3.0])
+    >>> round(found.statistic, 3), found.p_value < 0.05
+    (0.225, True)
     """
     pool = Pool.of_angles(group_samples([a, b], weights, independent))
     title, u2 = (
@@ -62,7 +68,7 @@ def mardia_watson_wheeler_test(
 
     Args:
         groups: records or angles in radians, in a list or by name.
-        weights: for each group, one a row or None; they count as repeated rows.
+        weights: for each group, (n,) numbers or None; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.
@@ -99,7 +105,7 @@ def equal_concentration_test(
 
     Args:
         groups: records or angles in radians, in a list or by name, of 3 rows or more each.
-        weights: for each group, one a row or None; they count as repeated rows.
+        weights: for each group, (n,) numbers or None; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.
@@ -135,7 +141,7 @@ def common_median_test(
 
     Args:
         groups: records or angles in radians, in a list or by name.
-        weights: for each group, one a row or None; they count as repeated rows.
+        weights: for each group, (n,) numbers or None; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.

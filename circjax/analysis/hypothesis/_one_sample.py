@@ -1,5 +1,7 @@
 """The V-test, Rao's spacing test, the Hodges-Ajne test and the test of symmetry."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, stdtr
 
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
-from circjax._shared.errors import DataError
+from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data import Data, Resolution, Sample, as_sample, sum_variance
 from circjax.analysis.hypothesis._resampling import (
     RESAMPLES,
@@ -101,11 +103,14 @@ def v_test(
     Args:
         data: a record, or (n,) angles in radians.
         direction: the expected direction or axis in radians, or a time such as "06:30".
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
 
     Returns:
         A `Significance` whose statistic is the mean of cos(θ − direction). The test is one-sided.
+
+    >>> v_test([6.0, 0.1, 0.3, 0.4, 6.2], direction=0.0).p_value < 0.001
+    True
     """
     sample, expected = (
         as_sample(data, weights, 0.0, independent),
@@ -113,6 +118,8 @@ def v_test(
     )
     if expected.ndim or not np.isfinite(expected):
         raise DataError(f"the direction must be one finite angle, not {direction!r}")
+    if abs(expected) > 2 * TWO_PI:
+        warn_caller(f"the direction {direction} was taken as radians: for degrees, use np.radians")
     require_rows(sample)
     cosines = np.cos(sample.angles - expected * sample.terms.fold)
     n, mean, inflation = sample.n, float(sample.weights @ cosines / sample.n), 1.0
@@ -144,7 +151,7 @@ def rao_spacing_test(
     Args:
         data: a record, or (n,) angles in radians.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
@@ -184,7 +191,7 @@ def hodges_ajne_test(
     Args:
         data: a record, or (n,) angles in radians.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
@@ -218,7 +225,7 @@ def symmetry_test(
 
     Args:
         data: a record, or (n,) angles in radians.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of resamples, for dependent rows or up to 100 others.
         seed: of the resamples.

@@ -1,5 +1,7 @@
 """The result of a test, what the tests share, and the papers' test of two models' indicators."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -39,12 +41,12 @@ class Significance(Result):
     def __post_init__(self) -> None:
         object.__setattr__(self, "p_value", max(float(self.p_value), SMALLEST_P))
 
-    def _adjusted(self, statistic: float, effective: float, rows: float) -> "Significance":
+    def _adjusted(self, statistic: float, effective: float, rows: float) -> Significance:
         if effective >= rows:
             return self
         return replace(self, adjusted_statistic=float(statistic), effective_rows=float(effective))
 
-    def _simulated(self, count: int) -> "Significance":
+    def _simulated(self, count: int) -> Significance:
         return replace(self, p_value_error=math.sqrt(self.p_value * (1 - self.p_value) / count))
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The Rayleigh and NNTS tests of uniformity."""
 
+from __future__ import annotations
+
 import math
 from functools import lru_cache
 from typing import Any
@@ -85,7 +87,7 @@ def rayleigh_test(
 
     Args:
         data: a record, angles in radians, or (n, d) vectors.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
 
     Returns:
@@ -136,10 +138,10 @@ def nnts_uniformity_test(
     """Test uniformity against an NNTS density.
 
     Args:
-        data: a record, or angles in radians.
+        data: a record, or (n,) angles in radians.
         order: that of the density, which can have as many modes.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
         seed: of the simulations that give a small sample's p-value.
 
