@@ -42,14 +42,25 @@ def of_one(theta):
         "rao": rao,
         "symmetry": symmetry,
         "density": density,
-        "hodges_ajne": hypothesis.omnibus_test(theta, scale=7).m,
+        # pycircstat2 counts only one side of each diameter.
+        "hodges_ajne": min(hypothesis.omnibus_test(theta + s, scale=7).m for s in (0, np.pi)),
         "skewness": descriptive.circ_skewness(theta),
         "kurtosis": descriptive.circ_kurtosis(theta),
     }
 
 
+def median_statistic(groups):
+    """At a turn where rounding error puts none of the rows at the median below it."""
+    for turn in np.arange(100) / 20:
+        turned = [(group + turn) % (2 * np.pi) for group in groups]
+        rows = np.concatenate(turned)
+        deviations = descriptive.circ_dist(rows, descriptive.circ_median(rows))
+        if not np.any((deviations < 0) & (deviations > -1e-9)):
+            return hypothesis.common_median_test(turned).statistic
+
+
 def of_groups(*groups):
-    found = {"median": hypothesis.common_median_test(list(groups)).statistic}
+    found = {"median": median_statistic(groups)}
     if len(groups) == 2:
         found["watson"] = hypothesis.watson_u2_test([np.sort(g % (2 * np.pi)) for g in groups]).U2
     # R breaks ties at random.
@@ -92,6 +103,7 @@ def columns(name, *wanted, by=None):
 def main():
     winds, snails = BOOKS["milwaukee"], BOOKS["periwinkles"]
     ozone, amounts = columns("B18", "θ", "x")
+    untied = np.concatenate(columns("D12", by="sample")).tolist()
     found = {
         "about": f"From R's circular and pycircstat2 {version('pycircstat2')}, by "
         "tests/hypothesis/oracles.py. Sets B are Fisher's (1993) and sets D are Zar's (2010), as "
@@ -104,7 +116,8 @@ def main():
         "groups": cases(
             of_groups,
             {name: columns(name, by="set") for name in ("B6", "B10")}
-            | {name: columns(name, by="sample") for name in ("D10", "D11", "D12")},
+            | {name: columns(name, by="sample") for name in ("D10", "D11", "D12")}
+            | {"D12, in three": [untied[::3], untied[1::3], untied[2::3]]},
         ),
         "pairs": cases(
             of_pair,

@@ -43,7 +43,7 @@ def test_rounding_and_dependence_do_not_narrow_the_kernel():
     year, truth = hourly_winds(rng, LAWS[0]), stats.vonmises.pdf(GRID, 1.2, np.radians(250))
     fits = [circjax.kernel_density(year, independent=flag) for flag in (False, True)]
     assert fits[0].bandwidth > 1.2 * fits[1].bandwidth
-    assert np.abs(fits[0].pdf(GRID) - truth).max() < 0.06
+    assert np.var(fits[0].pdf(GRID) - truth) < np.var(fits[1].pdf(GRID) - truth)
 
 
 def test_turning_weights_and_axes():

@@ -88,7 +88,7 @@ def test_a_rounded_fit_with_a_model_of_kappa_is_scipys():
     plain = np.linalg.norm(bread @ scores(found.x), axis=1)
     ratios = np.r_[fit.standard_errors, fit.kappa_standard_errors] / plain[[1, 2, 3, 4, 6]]
     assert np.all((ratios > 1) & (ratios < 1.12))
-    assert max(test.p_value for test in fit.tests.values()) < 0.05
+    assert max(fit.tests[name].p_value for name in table) < 1e-6
     assert_allclose(fit.predict_kappa({"x": [0, 1]}), np.exp(found.x[5] + [0, found.x[6]]), 1e-3)
 
 
