@@ -11,7 +11,7 @@ import warnings
 
 import common  # noqa: F401
 import numpy as np
-from scipy import signal, stats
+from scipy import optimize, signal, stats
 from support import LAWS, STEP, TWO_PI, UNIFORM, arc, hourly_winds, rounded
 
 import circjax
@@ -218,6 +218,24 @@ def regression_terms(samples=1000):
         print(f"{kind}: {'; '.join(cells)}", flush=True)
 
 
+def regression_search(samples=100):
+    """How often a search falls short of the highest peak that any of them finds."""
+    rng, found = np.random.default_rng(17), []
+    for _ in range(samples):
+        x = rng.normal(0.5, 1, (100, 3))
+        theta = rng.vonmises(1 + 2 * np.arctan(x @ rng.normal(0, 1.5, 3)), 3)
+        fit, thorough = (circjax.regress(theta, x, starts=starts) for starts in (32, 1000))
+        climb = optimize.minimize(
+            lambda beta, x=x, theta=theta: (
+                -abs(np.exp(1j * (theta - 2 * np.arctan(x @ beta))).mean())
+            ),
+            np.zeros(3),
+        )
+        length = np.cos(fit.residuals).mean()
+        found.append([fit.loglik < thorough.loglik - 1e-3, -climb.fun < length - 1e-4])
+    print("missed by the default: {:.0%}; by a climb from 0: {:.0%}".format(*np.mean(found, 0)))
+
+
 def summary_intervals(samples=1000):
     """How often `describe`'s 95% intervals hold the truth."""
     for kind in KINDS:
@@ -244,7 +262,8 @@ def bandwidths(samples=20):
         print(f"{kind}: median ratio {ratio:.2f}, least bandwidth {least:.1f}°", flush=True)
 
 
-CHECKS = false_alarms, regression_levels, regression_terms, summary_intervals, bandwidths
+CHECKS = false_alarms, regression_levels, regression_terms, regression_search
+CHECKS += summary_intervals, bandwidths
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -39,7 +39,7 @@ _SITES = {
 _MOST_LOGS = 10**7
 
 
-def _laws(x: Array, z: Array, weights: Array, prior: Any) -> dict[str, Distribution]:
+def _laws(x: Any, z: Any, weights: Any, prior: Any) -> dict[str, Distribution]:
     """Default slopes are scaled to their columns, so that no unit of measurement matters."""
     if not isinstance(prior, Mapping | None):
         raise DataError("the prior of a regression must be a dict of NumPyro distributions by name")
@@ -170,7 +170,19 @@ class RegressionPosterior(Posterior):
     names: list[str]
     kappa_names: list[str]
 
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons, in plain words, not to trust these draws."""
+        cause = "The likelihood may have several peaks. Try more draws, or a narrower prior."
+        found = super().warnings
+        return [t.replace("Try more draws.", cause) if "R-hat" in t else t for t in found]
+
     def to_dict(self) -> dict[str, Any]:
+        """The estimates, their summaries and diagnostics, and the columns' names.
+
+        Returns:
+            A dict that is fit for JSON, with angles in degrees.
+        """
         return super().to_dict() | {"names": self.names, "kappa_names": self.kappa_names}
 
     def _table(self) -> str:

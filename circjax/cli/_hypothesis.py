@@ -57,6 +57,9 @@ def test(args: Namespace) -> Result:
         tests += [choice.result for choice in choices if choice.result]
         title = "groups: " + ", ".join(f"{name} ({part.used:,})" for name, part in compared.items())
         more = dict.fromkeys(note for result in tests for note in result.notes if note not in notes)
-        parts += [(title, "\n".join(map(str, choices))), *(("", note) for note in more)]
+        parts += [
+            (title, "\n".join(map(str, choices))),
+            *(("", note) for note in more if "assumptions fail" not in note),
+        ]
     reasons = [choice.to_dict() for choice in refused + choices]
     return Sections(parts, {"data": record.to_dict(), "tests": tests, "choices": reasons})

@@ -140,7 +140,7 @@ def regress(args: Namespace) -> Result:
     response = files.read(args.column, {}, need_times=any(name in _CYCLES for name in names))
     values = {name: _covariate(files, response, name) for name in names}
     covariates = {name: values[name] for name in args.on}
-    options = given(args, "independent") | {
+    options: dict[str, Any] = given(args, "independent") | {
         "factors": args.factor,
         "angles": [name for name in names if name in _CYCLES],
         "kappa_covariates": {name: values[name] for name in args.kappa_on},

@@ -16,16 +16,16 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._shared.angles import centre, with_namespace, wrap
-from circjax._shared.arrays import computed_once, is_double
+from circjax._shared.arrays import Leaf, computed_once, is_double
 from circjax._shared.trig import cos_sin, versine
 from circjax.distributions.internal import gauss_nodes
 from circjax.estimators import _single
-from circjax.estimators._newton import Local, maximise
+from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.special.internal import complement, log_peak, slope
 
 __all__ = ["RegressionEstimate", "fit"]
 
-_SEARCH_ROWS, _FINALISTS = 1024, 4
+_SEARCH_ROWS, _FINALISTS = 1024, 2
 # So many nodes give a bin's probability until the error's σ is an eighth of the bin.
 _NODES, _SHARPEST = 16, 64.0
 
@@ -33,13 +33,13 @@ _NODES, _SHARPEST = 16, 64.0
 class RegressionEstimate(NamedTuple):
     """`information` is minus the Hessian of `loglik` in (loc, β, log κ, γ)."""
 
-    loc: Array
-    coefficients: Array
-    kappa: Array
-    kappa_coefficients: Array
-    loglik: Array
-    information: Array
-    converged: Array
+    loc: Leaf
+    coefficients: Leaf
+    kappa: Leaf
+    kappa_coefficients: Leaf
+    loglik: Leaf
+    information: Leaf
+    converged: Leaf
 
 
 def link(predictor: Any) -> Any:
@@ -71,7 +71,7 @@ def bin_logs(delta: Array, kappa: Array, width: Any, nodes: int) -> tuple[Array,
     return log_peak(None, kappa) - least + jnp.log(masses.sum(0)), angles, masses / masses.sum(0)
 
 
-def local_terms(
+def _local(
     theta: Array, x: Array, z: Array, shares: Array, width: Array | None, point: Array
 ) -> tuple[Local, Array]:
     """The mean log-likelihood round a point, and (2, rows) scores in each row's mean and log κ."""
@@ -137,6 +137,20 @@ def _peaks(rows: tuple[Array, ...], total: Array, starts: Array) -> tuple[Array,
     return found.point[order], found.value[order]
 
 
+def _linear_start(cos: Array, sin: Array, x: Array, shares: Array) -> Array:
+    """The β nearest to a linear regression of the unit vectors. For a factor it is exact."""
+
+    def least_squares(columns: Array, weights: Array, values: Array) -> Array:
+        ridge = 10 * jnp.finfo(x.dtype).eps * jnp.eye(len(columns), dtype=x.dtype)
+        return jnp.linalg.solve((columns * weights) @ columns.T + ridge, columns * weights @ values)
+
+    columns = jnp.vstack([jnp.ones_like(cos), x])
+    slopes = least_squares(columns, shares, jnp.stack([cos, sin], 1))
+    turns = jnp.arctan2(*(slopes.T @ columns)[::-1]) - jnp.arctan2(*slopes[0, ::-1])
+    predictor = jnp.tan(turns / 2).clip(-100, 100)
+    return least_squares(x, shares * link_slope(predictor) ** 2, predictor)
+
+
 def _search(theta: Array, x: Array, weights: Array, starts: int) -> Array:
     """A point (loc, β, log κ) on the best peak."""
     shares, (cos, sin) = weights / weights.sum(), cos_sin(theta)
@@ -153,7 +167,8 @@ def _search(theta: Array, x: Array, weights: Array, starts: int) -> Array:
     draws = draws * (sizes > 0)
     draws /= jnp.linalg.norm(draws, axis=1, keepdims=True) + 1e-30
     draws *= np.geomspace(0.2, 20, pairs, dtype=x.dtype)[:, None]
-    points = jnp.vstack([jnp.zeros_like(x[:1]), draws, -draws])
+    linear = _linear_start(cos, sin, white, shares)
+    points = jnp.vstack([jnp.zeros_like(linear), linear, draws, -draws])
     if len(theta) > _SEARCH_ROWS:
         # One row from each equal share of the weight, at uneven places lest a cycle be missed.
         places = np.arange(_SEARCH_ROWS) + np.random.default_rng(0).random(_SEARCH_ROWS)
@@ -165,7 +180,7 @@ def _search(theta: Array, x: Array, weights: Array, starts: int) -> Array:
             jnp.full(_SEARCH_ROWS, 1 / _SEARCH_ROWS, x.dtype),
         )
         found = _peaks(few, jnp.minimum(weights.sum(), _SEARCH_ROWS), points)[0]
-        points = jnp.vstack([points[:1], found[: _FINALISTS - 1]])
+        points = jnp.vstack([points[:2], found[:_FINALISTS]])
     beta, length = (v[0] for v in _peaks((cos, sin, white, shares), weights.sum(), points))
     a, b = _unturned(cos, sin, beta @ white)
     kappa = length * (2 - length**2) / jnp.maximum(1 - length**2, 1e-7)
@@ -178,14 +193,21 @@ def solve_regression(
 ) -> tuple[RegressionEstimate, Array]:
     """The estimate, and each row's scores there."""
     total, size = weights.sum(), x.shape[1]
-    terms = partial(local_terms, theta, x, z, weights / total, width)
+    terms = partial(_local, theta, x, z, weights / total, width)
     ceiling = kappa_ceiling(width, is_double(theta))
-    start = _search(theta, x, weights, starts)
-    start = jnp.pad(start.at[-1].min(jnp.log(ceiling / 8)), (0, z.shape[1]))
-    radius = np.r_[1, np.full(len(start) - 1, math.inf)].astype(x.dtype)
-    point, value, information, converged = maximise(
-        lambda p: terms(p)[0], start, radius=radius, damping=1e-4
-    )
+
+    def climb(gamma: Array, _: None) -> tuple[Array, Ascent]:
+        """The search counts each row by its κ, as far as that is known."""
+        relative = jnp.exp((z - weights @ z / total) @ gamma)
+        start = _search(theta, x, weights * relative * total / (weights @ relative), starts)
+        start = jnp.pad(start.at[-1].min(jnp.log(ceiling / 8)), (0, len(gamma)))
+        radius = np.r_[1, np.full(len(start) - 1, math.inf)].astype(x.dtype)
+        found = maximise(lambda point: terms(point)[0], start, radius=radius, damping=1e-4)
+        return found.point[size + 2 :], found
+
+    rounds = jax.lax.scan(climb, jnp.zeros_like(z[0]), length=2 if z.shape[1] else 1)[1]
+    best = jnp.argmax(jnp.nan_to_num(rounds.value, nan=-jnp.inf))
+    point, value, information, converged = (part[best] for part in rounds)
     kappa = jnp.exp(point[size + 1])
     estimate = RegressionEstimate(
         wrap(point[0]),
@@ -229,7 +251,7 @@ def fit(
         weights: (n,) frequency weights. A row of weight 0 may hold NaN.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
         kappa_covariates: z, as (n,) or (n, q) numbers with no column of ones.
-        starts: the number of starts besides β = 0. It is static under `jit`.
+        starts: the number of random starts, besides β = 0 and a linear fit; static under `jit`.
 
     Returns:
         A `RegressionEstimate`.

@@ -60,6 +60,14 @@ def test_the_search_leaves_a_false_peak():
     assert missed >= 3
 
 
+def test_the_levels_of_a_factor_may_lie_anywhere_on_the_circle():
+    rng, level = np.random.default_rng(0), np.arange(125) % 5
+    for _ in range(20):
+        theta = rng.vonmises(rng.uniform(0, TWO_PI, 5)[level], 3)
+        fit = circjax.regress(theta, level, factors="x", independent=True)
+        assert arc(fit.predict(range(5)), stats.circmean(theta.reshape(-1, 5), axis=0)).max() < 1e-5
+
+
 def test_a_rounded_fit_with_a_model_of_kappa_is_scipys():
     theta, table = simulated()
     theta = rounded(theta, 3 * STEP)

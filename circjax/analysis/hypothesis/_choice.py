@@ -50,12 +50,13 @@ def _means(samples: list[Any], independent: bool) -> Choice:
         found = attempt(name, partial(watson_williams_test, samples, independent=independent), "")
     if found.result is None:
         return found
+    faults = [n.rpartition(": ")[2] for n in found.result.notes if "assumptions fail" in n]
     if found.result.effective_rows is not None:
-        why = "The groups are dependent, dispersed or unlike in spread, so Welch's form is used."
-        return found._replace(why=why)
-    if faults := [note for note in found.result.notes if "assumptions fail" in note]:
-        cause = faults[0].rpartition(": ")[2]
-        return Choice(name, None, f"A group is too small for Welch's form, and {cause}")
+        dependent = ["the rows are serially dependent."] * any(s.dependent for s in samples)
+        cause = (faults + dependent or ["κ is under 2."])[0]
+        return found._replace(why=f"Welch's form is used, since {cause}")
+    if faults:
+        return Choice(name, None, f"A group is too small for Welch's form, and {faults[0]}")
     return found._replace(why="The groups are concentrated, and about equally so, as it assumes.")
 
 

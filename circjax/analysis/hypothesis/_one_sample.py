@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -71,7 +72,7 @@ def _uniform_cells(sample: Sample, statistic: Callable[[Floats], Floats]) -> Nul
     cell, cells = _cells(sample)
     vectors = np.exp(TWO_PI * 1j * np.arange(cells) / cells).view(float).reshape(-1, 2)
 
-    def ranked(counts: Floats) -> Floats:
+    def ranked(counts: Any) -> Floats:
         return statistic(counts) + TIE_BREAK * np.linalg.norm(counts @ vectors, axis=-1) / sample.n
 
     observed = float(ranked(np.bincount(cell, sample.weights, cells)))

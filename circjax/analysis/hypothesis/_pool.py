@@ -35,7 +35,7 @@ def group_samples(
     """Two or more checked groups of one kind. An error names its group."""
     if not isinstance(groups, Mapping) and not hasattr(groups, "__iter__"):
         raise DataError("the groups must be a list or a dict of samples, such as split() returns")
-    named = dict(groups if isinstance(groups, Mapping) else enumerate(groups, 1))
+    named: dict[Any, Data] = dict(groups if isinstance(groups, Mapping) else enumerate(groups, 1))
     if len(named) < 2:
         raise DataError(f"the test compares 2 groups or more, not {len(named)}")
     if not isinstance(weights, Mapping):
@@ -208,7 +208,7 @@ class Pool:
         sums = self.sums(counts.toarray(), None) if scores is None else counts @ scores
         sums -= np.outer(sizes, sums.sum(0) / sizes.sum())
         # Only lengths matter, and these columns are no more than the blocks.
-        sums = np.linalg.qr(sums.T, "r").T
+        sums = np.asarray(np.linalg.qr(sums.T, "r")).T
 
         def statistic(labels: NDArray[np.intp]) -> Floats:
             members = (labels[..., None, :] == np.arange(len(tables))[:, None]).astype(float)

@@ -223,7 +223,7 @@ def regress(
         weights: (n,) numbers; they count as repeated rows.
         resolution: the step in radians that `theta` was rounded to; 0 for exact angles.
         independent: ignore serial dependence in the residuals.
-        starts: the number of starts of the search, besides β = 0.
+        starts: the number of random starts of the search.
 
     Returns:
         A `Regression`.

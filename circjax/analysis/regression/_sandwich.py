@@ -73,4 +73,4 @@ def score_test(
     sums, hotelling = spread.sums[:, -size:], spread.freedom(slice(-size, None))
     variance = (sums.T * spread.counts) @ sums + 1e-300 * np.eye(size)
     squared = totals[-size:] @ np.linalg.pinv(variance, hermitian=True) @ totals[-size:]
-    return squared * (hotelling - size + 1) / (hotelling * size), hotelling - size + 1
+    return float(squared) * (hotelling - size + 1) / (hotelling * size), hotelling - size + 1
