@@ -1,5 +1,7 @@
 """A scikit-learn estimator over `circjax.fit_mixture`. It needs the `sklearn` extra."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -27,10 +29,36 @@ __all__ = ["VonMisesFisherMixture"]
 class VonMisesFisherMixture(
     ClassNamePrefixFeaturesOutMixin, TransformerMixin, DensityMixin, BaseEstimator
 ):
-    """A mixture for the directions of the rows of X, dense or sparse.
+    """A von Mises-Fisher mixture for the directions of the rows of X, dense or sparse.
 
-    `score` is the mean log-likelihood, so a grid search can choose `n_components`. `transform`
-    gives the memberships. `fit_` is the whole result of `fit_mixture`, whose options these are.
+    It follows scikit-learn's `GaussianMixture`. `score` is the mean log-likelihood, so a grid
+    search can choose `n_components`.
+
+    Args:
+        n_components: the number of components, H.
+        assignment: "soft", "hard" or "stochastic" EM.
+        concentration: "free" for a κ for each component, "common" for one shared κ, or the value or
+            values at which to fix them.
+        max_concentration: an upper bound on each component's κ. By default it is set from the data,
+            so that no component can collapse onto a few rows.
+        n_init: the number of starting values that are run together.
+        max_iter: the most iterations in the last run of EM.
+        random_state: an integer seed, a NumPy `RandomState` or None.
+
+    Attributes:
+        weights_ (ndarray): (H,) component weights, largest first.
+        means_ (ndarray): (H, d) mean directions, as unit vectors.
+        kappas_ (ndarray): (H,) concentrations.
+        labels_ (ndarray): (n,) the most probable component of each training row.
+        converged_ (bool): whether EM converged.
+        n_iter_ (int): the number of EM iterations.
+        fit_ (SphereMixtureFit): the whole result of `circjax.fit_mixture`.
+
+    Examples:
+        >>> import numpy as np
+        >>> X = np.random.default_rng(0).normal(size=(90, 3)) + 9 * np.eye(3)[np.arange(90) // 60]
+        >>> np.bincount(VonMisesFisherMixture(2).fit_predict(X)).tolist()
+        [60, 30]
     """
 
     def __init__(
@@ -69,7 +97,17 @@ class VonMisesFisherMixture(
             )
         ]
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "VonMisesFisherMixture":
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> VonMisesFisherMixture:
+        """Fit the mixture by EM.
+
+        Args:
+            X: (n, d) vectors, which are scaled to unit length.
+            y: ignored.
+            sample_weight: (n,) frequency weights.
+
+        Returns:
+            The fitted estimator.
+        """
         seed = self.random_state
         self.fit_ = fit_mixture(
             self._rows(X, reset=True),
@@ -91,38 +129,111 @@ class VonMisesFisherMixture(
         return self
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """Fit the mixture, and label the rows.
+
+        Args:
+            X: (n, d) vectors, which are scaled to unit length.
+            y: ignored.
+            sample_weight: (n,) frequency weights.
+
+        Returns:
+            The most probable component of each row, of shape (n,).
+        """
         return self.fit(X, sample_weight=sample_weight).labels_
 
     def predict_proba(self, X: Any) -> Any:
+        """Each row's posterior probability of belonging to each component.
+
+        Args:
+            X: (n, d) vectors.
+
+        Returns:
+            An (n, H) array whose rows sum to 1.
+        """
         rows = self._rows(X)
         return self.fit_.predict_proba(rows)
 
     def transform(self, X: Any) -> Any:
+        """The same as `predict_proba`, for use as a step of a pipeline.
+
+        Args:
+            X: (n, d) vectors.
+
+        Returns:
+            An (n, H) array whose rows sum to 1.
+        """
         return self.predict_proba(X)
 
     def predict(self, X: Any) -> Any:
+        """The most probable component of each row.
+
+        Args:
+            X: (n, d) vectors.
+
+        Returns:
+            Labels from 0, of shape (n,).
+        """
         return self.predict_proba(X).argmax(axis=1)
 
     def score_samples(self, X: Any) -> Any:
+        """The log-density at each row's direction, per unit of surface.
+
+        Args:
+            X: (n, d) vectors.
+
+        Returns:
+            An array of shape (n,).
+        """
         rows = self._rows(X)
         return self.fit_.logpdf(rows)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean log-likelihood of the rows.
+
+        Args:
+            X: (n, d) vectors.
+            y: ignored.
+            sample_weight: (n,) weights for the mean.
+
+        Returns:
+            The mean of `score_samples`. Higher is better.
+        """
         return float(np.average(self.score_samples(X), weights=sample_weight))
 
     def bic(self, X: Any) -> float:
-        """The Bayesian information criterion on X. Lower is better."""
+        """The Bayesian information criterion.
+
+        Args:
+            X: (n, d) vectors.
+
+        Returns:
+            k log n − 2 log L, for k free parameters. Lower is better.
+        """
         logs = self.score_samples(X)
         return float(self.fit_.parameter_count * np.log(len(logs)) - 2 * logs.sum())
 
     def aic(self, X: Any) -> float:
-        """Akaike's information criterion on X. Lower is better."""
+        """Akaike's information criterion.
+
+        Args:
+            X: (n, d) vectors.
+
+        Returns:
+            2k − 2 log L, for k free parameters. Lower is better.
+        """
         logs = self.score_samples(X)
         return float(2 * self.fit_.parameter_count - 2 * logs.sum())
 
     @in_float64
     def sample(self, n_samples: int = 1) -> tuple[Any, Any]:
-        """(n_samples, d) unit vectors, and the component that each was drawn from."""
+        """Draw from the fitted mixture.
+
+        Args:
+            n_samples: the number of draws.
+
+        Returns:
+            Unit vectors of shape (n_samples, d), and the component that each was drawn from.
+        """
         check_is_fitted(self)
         rng, size = check_random_state(self.random_state), whole_number(n_samples, "n_samples")
         labels = rng.choice(len(self.weights_), size, p=self.weights_)

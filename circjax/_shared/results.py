@@ -17,7 +17,12 @@ class Result(ABC):
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, with None for a figure that is undefined."""
+        """The result as `--json` prints it.
+
+        Returns:
+            A dict of plain Python values, with None for a figure that is undefined. Keys that end
+                in `_deg` hold degrees.
+        """
 
     @abstractmethod
     def __str__(self) -> str: ...

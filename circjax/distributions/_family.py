@@ -1,5 +1,7 @@
 """A family of distributions on the circle: one log-density, and all that follows from it."""
 
+from __future__ import annotations
+
 import importlib
 import sys
 from collections.abc import Callable, Mapping
@@ -30,16 +32,20 @@ class Family:
     Args:
         name: what results and saved files call it.
         logpdf: JAX code for the log-density per radian, as logpdf(theta, *parameters).
-        parameters: each one's name and domain: "angle", "positive", "real" or (low, high). An
-            angle that does not turn with the data is a "phase". An end may be a function that
-            takes a dict of the other parameters.
-        normalised: False if the log-density leaves out its constant, which is then found.
-        title: its name in a sentence.
-        check: try the log-density at a few parameters, and raise `DataError` if it is at fault.
+        parameters: each parameter's name and domain: "angle", "positive", "real" or (low, high). An
+            angle that stays the same when the data is rotated is a "phase". `low` or `high` may be
+            a function that takes a dict of the other parameters.
+        normalised: False if the log-density leaves out its normalising constant, which is then
+            found by numerical integration.
+        title: its name in a sentence; by default `name`.
+        check: try the log-density at a few parameter values, and raise `DataError` if it gives NaN
+            or does not integrate as it should.
 
-    >>> tilted = Family("tilted", lambda t, a: a * jnp.sin(t), {"a": "real"}, normalised=False)
-    >>> round(float(tilted.cdf(jnp.pi, 1.0)), 4)
-    0.7805
+    Examples:
+        >>> import jax.numpy as jnp
+        >>> tilted = Family("tilted", lambda t, a: a * jnp.sin(t), {"a": "real"}, normalised=False)
+        >>> round(float(tilted.cdf(jnp.pi, 1.0)), 4)
+        0.7805
     """
 
     def __init__(
@@ -103,29 +109,85 @@ class Family:
         return jnp.vectorize(checked)(*as_floats(*points, *values))
 
     def logpdf(self, theta: ArrayLike, /, *values: ArrayLike, **named: ArrayLike) -> Array:
-        """The log-density per radian at theta."""
+        """The log-density per radian.
+
+        Args:
+            theta: angles in radians, of any shape.
+            *values: the family's parameters, in order.
+            **named: the remaining parameters, by name.
+
+        Returns:
+            log f(θ), of the shape that the arguments broadcast to.
+        """
         return _logpdf(self, theta, *self._values(values, named))
 
     def pdf(self, theta: ArrayLike, /, *values: ArrayLike, **named: ArrayLike) -> Array:
-        """The density per radian at theta."""
+        """The density per radian.
+
+        Args:
+            theta: angles in radians, of any shape.
+            *values: the family's parameters, in order.
+            **named: the remaining parameters, by name.
+
+        Returns:
+            f(θ), of the shape that the arguments broadcast to.
+        """
         return jnp.exp(self.logpdf(theta, *values, **named))
 
     def log_bin(
         self, theta: ArrayLike, width: ArrayLike, /, *values: ArrayLike, **named: ArrayLike
     ) -> Array:
-        """The log-likelihood of theta rounded to `width`: its bin's probability over the width."""
+        """The log-likelihood of a rounded angle: the log of its bin's probability over its width.
+
+        Args:
+            theta: the centres of the bins, in radians.
+            width: the width of the bins, in radians.
+            *values: the family's parameters, in order.
+            **named: the remaining parameters, by name.
+
+        Returns:
+            log((F(θ + width/2) − F(θ − width/2)) / width), where F is `cdf`.
+        """
         return _log_bin(self, theta, width, *self._values(values, named))
 
     def cdf(self, theta: ArrayLike, /, *values: ArrayLike, **named: ArrayLike) -> Array:
-        """The mass from 0 to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
+        """The distribution function: the probability of the arc from 0 to theta.
+
+        Args:
+            theta: angles in radians, of any shape.
+            *values: the family's parameters, in order.
+            **named: the remaining parameters, by name.
+
+        Returns:
+            F(θ), which lies in [0, 1] for θ in [0, 2π]. Each further turn adds 1.
+        """
         return _on_mesh(self, _quadrature.cdf, theta, *self._values(values, named))
 
     def ppf(self, q: ArrayLike, /, *values: ArrayLike, **named: ArrayLike) -> Array:
-        """The angle in [0, 2π] with mass q between 0 and it."""
+        """The quantile function, which inverts `cdf`.
+
+        Args:
+            q: probabilities in [0, 1], of any shape.
+            *values: the family's parameters, in order.
+            **named: the remaining parameters, by name.
+
+        Returns:
+            The angles θ in [0, 2π] with F(θ) = q.
+        """
         return _on_mesh(self, _quadrature.ppf, q, *self._values(values, named))
 
     def sample(self, key: Array, /, *values: Any, **named: Any) -> Array:
-        """Draws in [0, 2π), of the `shape` given after the parameters. They are differentiable."""
+        """Random draws, which are differentiable in the parameters.
+
+        Args:
+            key: a JAX random key.
+            *values: the family's parameters in order, and optionally the shape of the sample.
+            **named: the remaining parameters by name, and optionally `shape`. By default the sample
+                has the shape that the parameters broadcast to.
+
+        Returns:
+            Angles in [0, 2π).
+        """
         shape = None if "shape" in self.parameters else named.pop("shape", None)
         if len(values) > len(self.parameters):
             values, shape = values[:-1], values[-1]
@@ -145,11 +207,28 @@ class Family:
         return self._each(one, (), values)
 
     def moment(self, /, *values: ArrayLike, **named: ArrayLike) -> Array:
-        """The mean of exp(iθ): its angle is the mean direction, and its length the resultant."""
+        """The first trigonometric moment, E exp(iθ).
+
+        Args:
+            *values: the family's parameters, in order.
+            **named: the remaining parameters, by name.
+
+        Returns:
+            A complex array. Its argument is the mean direction, and its modulus the mean resultant
+                length.
+        """
         return self._expectation(lambda theta, _: jnp.exp(1j * theta), self._values(values, named))
 
     def entropy(self, /, *values: ArrayLike, **named: ArrayLike) -> Array:
-        """The mean of minus the log-density."""
+        """The differential entropy, −E log f(θ).
+
+        Args:
+            *values: the family's parameters, in order.
+            **named: the remaining parameters, by name.
+
+        Returns:
+            The entropy in nats, of the shape that the parameters broadcast to.
+        """
         return self._expectation(lambda _, logs: -logs, self._values(values, named))
 
     @property

@@ -3,6 +3,8 @@
 The M + 1 complex coefficients lie on the last axis; leading axes broadcast with the angles.
 """
 
+from __future__ import annotations
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -45,14 +47,32 @@ def _autocorrelation(c: Array) -> Array:
 
 @jax.jit
 def pdf(theta: ArrayLike, coefficients: ArrayLike) -> Array:
-    """The density per radian."""
+    """The density per radian. `logpdf` gives the formula.
+
+    Args:
+        theta: angles in radians, of any shape.
+        coefficients: (..., M + 1) complex cₖ, with Σ |cₖ|² = 1/2π.
+
+    Returns:
+        f(θ), of the shape that theta and the coefficients' leading axes broadcast to.
+    """
     theta, c = _checked(theta, coefficients)
     total = _series(c, theta)
     return total.real**2 + total.imag**2
 
 
 def logpdf(theta: ArrayLike, coefficients: ArrayLike) -> Array:
-    """The log-density per radian."""
+    """The log-density per radian.
+
+        f(θ) = |Σₖ cₖ exp(ikθ)|², for k from 0 to M
+
+    Args:
+        theta: angles in radians, of any shape.
+        coefficients: (..., M + 1) complex cₖ, with Σ |cₖ|² = 1/2π.
+
+    Returns:
+        log f(θ), of the shape that theta and the coefficients' leading axes broadcast to.
+    """
     return jnp.log(pdf(theta, coefficients))
 
 
@@ -70,7 +90,15 @@ def _log_bin(theta: ArrayLike, width: ArrayLike, coefficients: ArrayLike) -> Arr
 
 @jax.jit
 def cdf(theta: ArrayLike, coefficients: ArrayLike) -> Array:
-    """The mass from 0 to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
+    """The distribution function: the probability of the arc from 0 to theta.
+
+    Args:
+        theta: angles in radians, of any shape.
+        coefficients: (..., M + 1) complex cₖ, with Σ |cₖ|² = 1/2π.
+
+    Returns:
+        F(θ), which lies in [0, 1] for θ in [0, 2π]. Each further turn adds 1.
+    """
     theta, c = _checked(theta, coefficients)
     k = jnp.arange(c.shape[-1], dtype=theta.dtype)
     integral = _autocorrelation(c) * jnp.where(k > 0, 2 / jnp.maximum(k, 1), 0)
@@ -80,13 +108,31 @@ def cdf(theta: ArrayLike, coefficients: ArrayLike) -> Array:
 
 @jax.jit
 def ppf(q: ArrayLike, coefficients: ArrayLike) -> Array:
-    """The angle in [0, 2π] with mass q between 0 and it."""
+    """The quantile function, which inverts `cdf`.
+
+    Args:
+        q: probabilities in [0, 1], of any shape.
+        coefficients: (..., M + 1) complex cₖ, with Σ |cₖ|² = 1/2π.
+
+    Returns:
+        The angles θ in [0, 2π] with F(θ) = q.
+    """
     q, c = _checked(q, coefficients)
     return invert_cdf(lambda t: cdf(t, c), lambda t: pdf(t, c), q)
 
 
 def sample(key: Array, coefficients: ArrayLike, shape: Shape = None) -> Array:
-    """Exact draws in [0, 2π), by inversion of the CDF."""
+    """Exact random draws, by inversion of the distribution function.
+
+    Args:
+        key: a JAX random key.
+        coefficients: (..., M + 1) complex cₖ, with Σ |cₖ|² = 1/2π.
+        shape: the shape of the sample, to which the parameters must broadcast. By default, the
+            shape that they have together.
+
+    Returns:
+        Angles in [0, 2π).
+    """
     zero, c = _checked(0.0, coefficients)
     return wrap(ppf(jax.random.uniform(key, sample_shape(shape, c.shape[:-1]), zero.dtype), c))
 

@@ -9,6 +9,8 @@ The density per unit of surface is c_d(kappa) exp(kappa mean.x). Vectors lie on 
 2037.0
 """
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
@@ -43,27 +45,66 @@ def _gap(x: Array, y: Array) -> Array:
 
 @jax.jit
 def logpdf(x: ArrayLike, mean: ArrayLike, kappa: ArrayLike) -> Array:
-    """The log-density at unit vectors x. Only its gradient along the sphere is meaningful."""
+    """The log-density per unit of surface.
+
+        log f(x) = log c_d(κ) + κ μ·x
+
+    `special.vmf_log_normalizer` gives log c_d. In x, only the gradient along the sphere is
+    meaningful.
+
+    Args:
+        x: (..., d) unit vectors.
+        mean: (..., d) mean directions μ, as unit vectors.
+        kappa: (...) concentrations κ ≥ 0.
+
+    Returns:
+        log f(x), of the shape that the leading axes broadcast to.
+    """
     x, mean, kappa = as_floats(widened(x), widened(mean), kappa)
     order, mean, kappa = _checked(mean, kappa)
     return log_peak(order, kappa) - kappa * _gap(x, mean)
 
 
 def pdf(x: ArrayLike, mean: ArrayLike, kappa: ArrayLike) -> Array:
-    """The density at unit vectors x."""
+    """The density per unit of surface. In many dimensions it overflows, so prefer `logpdf`.
+
+    Args:
+        x: (..., d) unit vectors.
+        mean: (..., d) mean directions μ, as unit vectors.
+        kappa: (...) concentrations κ ≥ 0.
+
+    Returns:
+        f(x), of the shape that the leading axes broadcast to.
+    """
     return jnp.exp(logpdf(x, mean, kappa))
 
 
 @jax.jit
 def mean(mean: ArrayLike, kappa: ArrayLike) -> Array:
-    """The expected vector, A_d(kappa) times the mean direction."""
+    """The expected vector, A_d(κ) μ, where A_d is `special.bessel_ratio`.
+
+    Args:
+        mean: (..., d) mean directions μ, as unit vectors.
+        kappa: (...) concentrations κ ≥ 0.
+
+    Returns:
+        Vectors of shape (..., d), which are shorter than 1.
+    """
     order, mean, kappa = _checked(*as_floats(widened(mean), kappa))
     return ratio(order, kappa)[..., None] * mean
 
 
 @jax.jit
 def entropy(mean: ArrayLike, kappa: ArrayLike) -> Array:
-    """The differential entropy, in nats."""
+    """The differential entropy, −log c_d(κ) − κ A_d(κ).
+
+    Args:
+        mean: (..., d) mean directions μ, as unit vectors.
+        kappa: (...) concentrations κ ≥ 0.
+
+    Returns:
+        The entropy in nats, of the shape that the leading axes broadcast to.
+    """
     order, mean, kappa = _checked(*as_floats(widened(mean), kappa))
     # The last term gives the result the mean's batch shape, and its NaN if it is not a unit vector.
     return kappa * complement(order, kappa) - log_peak(order, kappa) + 0 * mean[..., 0]
@@ -73,7 +114,19 @@ def entropy(mean: ArrayLike, kappa: ArrayLike) -> Array:
 def kl_divergence(
     mean: ArrayLike, kappa: ArrayLike, other_mean: ArrayLike, other_kappa: ArrayLike
 ) -> Array:
-    """KL(vMF(mean, kappa) || vMF(other_mean, other_kappa)). `other_kappa=0` is the uniform."""
+    """The Kullback-Leibler divergence KL(p ‖ q) between two von Mises-Fisher distributions.
+
+        KL = log c_d(κ) − log c_d(κ′) + A_d(κ) (κ − κ′ μ·μ′)
+
+    Args:
+        mean: (..., d) mean directions μ of p, as unit vectors.
+        kappa: (...) concentrations κ of p.
+        other_mean: (..., d) mean directions μ′ of q.
+        other_kappa: (...) concentrations κ′ of q; 0 is the uniform distribution.
+
+    Returns:
+        The divergence in nats, of the shape that the leading axes broadcast to.
+    """
     mean, kappa, other_mean, other_kappa = as_floats(
         widened(mean), kappa, widened(other_mean), other_kappa
     )
@@ -115,6 +168,17 @@ def _sample(
 
 
 def sample(key: Array, mean: ArrayLike, kappa: ArrayLike, shape: Shape = None) -> Array:
-    """Exact draws of shape (*shape, d), with unbiased gradients in the mean and kappa."""
+    """Exact random draws, with unbiased gradients in the mean and kappa.
+
+    Args:
+        key: a JAX random key.
+        mean: (..., d) mean directions μ, as unit vectors.
+        kappa: (...) concentrations κ ≥ 0.
+        shape: the leading shape of the sample, to which the parameters' leading axes must
+            broadcast. By default, the shape that those have together.
+
+    Returns:
+        Unit vectors, of shape (*shape, d).
+    """
     mean, kappa = as_floats(widened(mean), kappa)
     return _sample(key, mean, kappa, sample_shape(shape, mean.shape[:-1], kappa.shape))

@@ -4,6 +4,8 @@
 those of the points.
 """
 
+from __future__ import annotations
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -26,20 +28,54 @@ __all__ = ["logpdf", "pdf", "sample"]
 
 @jax.jit
 def logpdf(x: ArrayLike, weights: ArrayLike, means: ArrayLike, kappas: ArrayLike) -> Array:
-    """The log-density at unit vectors x, per unit of surface."""
+    """The log-density per unit of surface.
+
+        f(x) = Σₕ wₕ c_d(κₕ) exp(κₕ μₕ·x)
+
+    Args:
+        x: (..., d) unit vectors.
+        weights: (..., H) component weights, which are nonnegative and sum to 1.
+        means: (..., H, d) mean directions μ, as unit vectors.
+        kappas: (..., H) concentrations κ ≥ 0.
+
+    Returns:
+        log f(x), of the shape that the leading axes broadcast to.
+    """
     x, weights, means, kappas = as_floats(widened(x), widened(weights, 1), widened(means), kappas)
     return log_mix(checked_weights(weights), vmf.logpdf(x[..., None, :], means, kappas))
 
 
 def pdf(x: ArrayLike, weights: ArrayLike, means: ArrayLike, kappas: ArrayLike) -> Array:
-    """The density at unit vectors x."""
+    """The density per unit of surface. In many dimensions it overflows, so prefer `logpdf`.
+
+    Args:
+        x: (..., d) unit vectors.
+        weights: (..., H) component weights, which are nonnegative and sum to 1.
+        means: (..., H, d) mean directions μ, as unit vectors.
+        kappas: (..., H) concentrations κ ≥ 0.
+
+    Returns:
+        f(x), of the shape that the leading axes broadcast to.
+    """
     return jnp.exp(logpdf(x, weights, means, kappas))
 
 
 def sample(
     key: Array, weights: ArrayLike, means: ArrayLike, kappas: ArrayLike, shape: Shape = None
 ) -> Array:
-    """Exact draws of shape (*shape, d)."""
+    """Exact random draws.
+
+    Args:
+        key: a JAX random key.
+        weights: (..., H) component weights, which are nonnegative and sum to 1.
+        means: (..., H, d) mean directions μ, as unit vectors.
+        kappas: (..., H) concentrations κ ≥ 0.
+        shape: the leading shape of the sample, to which the parameters' leading axes must
+            broadcast. By default, the shape that those have together.
+
+    Returns:
+        Unit vectors, of shape (*shape, d).
+    """
     weights, means, kappas = as_floats(widened(weights, 1), widened(means), kappas)
     _, means, kappas = vmf._checked(means, kappas)
     weights, kappas, first = jnp.broadcast_arrays(checked_weights(weights), kappas, means[..., 0])

@@ -5,6 +5,8 @@
 10.378
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import partial
@@ -33,14 +35,34 @@ def _checked(kappa: Array) -> Array:
 
 @jax.jit
 def logpdf(theta: ArrayLike, loc: ArrayLike, kappa: ArrayLike) -> Array:
-    """The log-density per radian."""
+    """The log-density per radian.
+
+        f(θ) = exp(κ cos(θ − loc)) / (2π I₀(κ))
+
+    Args:
+        theta: angles in radians, of any shape.
+        loc: the mean direction, in radians.
+        kappa: the concentration κ ≥ 0.
+
+    Returns:
+        log f(θ), of the shape that the arguments broadcast to.
+    """
     theta, loc, kappa = as_floats(theta, loc, kappa)
     kappa = _checked(kappa)
     return log_peak(None, kappa) - kappa * versine(centre(theta - loc))
 
 
 def pdf(theta: ArrayLike, loc: ArrayLike, kappa: ArrayLike) -> Array:
-    """The density per radian."""
+    """The density per radian. `logpdf` gives the formula.
+
+    Args:
+        theta: angles in radians, of any shape.
+        loc: the mean direction, in radians.
+        kappa: the concentration κ ≥ 0.
+
+    Returns:
+        f(θ), of the shape that the arguments broadcast to.
+    """
     return jnp.exp(logpdf(theta, loc, kappa))
 
 
@@ -76,14 +98,32 @@ def _log_bin(theta: ArrayLike, width: ArrayLike, loc: ArrayLike, kappa: ArrayLik
 
 @jax.jit
 def cdf(theta: ArrayLike, loc: ArrayLike, kappa: ArrayLike) -> Array:
-    """The mass from 0 to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
+    """The distribution function: the probability of the arc from 0 to theta.
+
+    Args:
+        theta: angles in radians, of any shape.
+        loc: the mean direction, in radians.
+        kappa: the concentration κ ≥ 0.
+
+    Returns:
+        F(θ), which lies in [0, 1] for θ in [0, 2π]. Each further turn adds 1.
+    """
     theta, loc, kappa = as_floats(theta, loc, kappa)
     return _symmetric.cdf(partial(_log_mean, kappa), theta, loc)
 
 
 @jax.jit
 def ppf(q: ArrayLike, loc: ArrayLike, kappa: ArrayLike) -> Array:
-    """The angle in [0, 2π] with mass q between 0 and it."""
+    """The quantile function, which inverts `cdf`.
+
+    Args:
+        q: probabilities in [0, 1], of any shape.
+        loc: the mean direction, in radians.
+        kappa: the concentration κ ≥ 0.
+
+    Returns:
+        The angles θ in [0, 2π] with F(θ) = q.
+    """
     q, loc, kappa = as_floats(q, loc, kappa)
     return invert_cdf(lambda t: cdf(t, loc, kappa), lambda t: pdf(t, loc, kappa), q)
 
@@ -119,7 +159,24 @@ def _sample(key: Array, loc: Array, kappa: Array, shape: tuple[int, ...]) -> Arr
 
 
 def sample(key: Array, loc: ArrayLike, kappa: ArrayLike, shape: Shape = None) -> Array:
-    """Exact draws in [0, 2π), with unbiased (implicit reparameterisation) gradients."""
+    """Exact random draws, with unbiased gradients by implicit reparameterisation.
+
+    Args:
+        key: a JAX random key.
+        loc: the mean direction, in radians.
+        kappa: the concentration κ ≥ 0.
+        shape: the shape of the sample, to which the parameters must broadcast. By default, the
+            shape that they have together.
+
+    Returns:
+        Angles in [0, 2π).
+
+    Examples:
+        >>> import jax
+        >>> from circjax.distributions import von_mises
+        >>> von_mises.sample(jax.random.key(0), 1.0, jax.numpy.array([2.0, 50.0]), (100, 2)).shape
+        (100, 2)
+    """
     loc, kappa = as_floats(loc, kappa)
     return _sample(key, loc, kappa, sample_shape(shape, loc.shape, kappa.shape))
 

@@ -3,6 +3,8 @@
 Its density is (1 - rho^2) / (2π (1 + rho^2 - 2 rho cos(theta - loc))).
 """
 
+from __future__ import annotations
+
 import math
 from functools import partial
 
@@ -27,7 +29,16 @@ def _checked(rho: Array) -> Array:
 
 @jax.jit
 def pdf(theta: ArrayLike, loc: ArrayLike, rho: ArrayLike) -> Array:
-    """The density per radian."""
+    """The density per radian. `logpdf` gives the formula.
+
+    Args:
+        theta: angles in radians, of any shape.
+        loc: the mean direction, in radians.
+        rho: the mean resultant length ρ, in [0, 1).
+
+    Returns:
+        f(θ), of the shape that the arguments broadcast to.
+    """
     theta, loc, rho = as_floats(theta, loc, rho)
     rho = _checked(rho)
     spread = (1 - rho) ** 2 + 2 * rho * versine(centre(theta - loc))
@@ -35,7 +46,18 @@ def pdf(theta: ArrayLike, loc: ArrayLike, rho: ArrayLike) -> Array:
 
 
 def logpdf(theta: ArrayLike, loc: ArrayLike, rho: ArrayLike) -> Array:
-    """The log-density per radian."""
+    """The log-density per radian.
+
+        f(θ) = (1 − ρ²) / (2π (1 + ρ² − 2ρ cos(θ − loc)))
+
+    Args:
+        theta: angles in radians, of any shape.
+        loc: the mean direction, in radians.
+        rho: the mean resultant length ρ, in [0, 1).
+
+    Returns:
+        log f(θ), of the shape that the arguments broadcast to.
+    """
     return jnp.log(pdf(theta, loc, rho))
 
 
@@ -60,20 +82,49 @@ def _log_bin(theta: ArrayLike, width: ArrayLike, loc: ArrayLike, rho: ArrayLike)
 
 @jax.jit
 def cdf(theta: ArrayLike, loc: ArrayLike, rho: ArrayLike) -> Array:
-    """The mass from 0 to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
+    """The distribution function: the probability of the arc from 0 to theta.
+
+    Args:
+        theta: angles in radians, of any shape.
+        loc: the mean direction, in radians.
+        rho: the mean resultant length ρ, in [0, 1).
+
+    Returns:
+        F(θ), which lies in [0, 1] for θ in [0, 2π]. Each further turn adds 1.
+    """
     theta, loc, rho = as_floats(theta, loc, rho)
     return _symmetric.cdf(partial(_log_mean, rho), theta, loc)
 
 
 @jax.jit
 def ppf(q: ArrayLike, loc: ArrayLike, rho: ArrayLike) -> Array:
-    """The angle in [0, 2π] with mass q between 0 and it."""
+    """The quantile function, which inverts `cdf`.
+
+    Args:
+        q: probabilities in [0, 1], of any shape.
+        loc: the mean direction, in radians.
+        rho: the mean resultant length ρ, in [0, 1).
+
+    Returns:
+        The angles θ in [0, 2π] with F(θ) = q.
+    """
     q, loc, rho = as_floats(q, loc, rho)
     return invert_cdf(lambda t: cdf(t, loc, rho), lambda t: pdf(t, loc, rho), q)
 
 
 def sample(key: Array, loc: ArrayLike, rho: ArrayLike, shape: Shape = None) -> Array:
-    """Exact draws in [0, 2π), differentiable in the parameters."""
+    """Exact random draws, differentiable in the parameters.
+
+    Args:
+        key: a JAX random key.
+        loc: the mean direction, in radians.
+        rho: the mean resultant length ρ, in [0, 1).
+        shape: the shape of the sample, to which the parameters must broadcast. By default, the
+            shape that they have together.
+
+    Returns:
+        Angles in [0, 2π).
+    """
     loc, rho = as_floats(loc, rho)
     rho = _checked(rho)
     u = jax.random.uniform(key, sample_shape(shape, loc.shape, rho.shape), loc.dtype)

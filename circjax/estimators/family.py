@@ -1,5 +1,7 @@
 """Maximum likelihood for any `Family`, from many starts."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -27,11 +29,23 @@ STARTS, SEARCH_STEPS, FINAL_STEPS = 16, 40, 1500
 
 
 class FamilyEstimate(NamedTuple):
+    """The maximum-likelihood fit of a family.
+
+    Attributes:
+        parameters: each parameter's estimate, by name. Angles are in radians.
+        standard_errors: by name, from the observed information, for independent rows. It is NaN for
+            a parameter at an end of its domain.
+        loglik: the maximised log-likelihood.
+        converged: whether the optimiser reached a maximum.
+        at_bound: whether a parameter is at an end of its domain, or the density has collapsed onto
+            a few rows.
+    """
+
     parameters: dict[str, Array]
-    standard_errors: dict[str, Array]  # from the observed information; NaN at a domain's end
+    standard_errors: dict[str, Array]
     loglik: Array
     converged: Array
-    at_bound: Array  # whether a parameter is at an end of its domain, or the density has collapsed
+    at_bound: Array
 
 
 def alone(free: Any) -> tuple[Any, Any]:
@@ -100,13 +114,14 @@ def fit(
     weights: ArrayLike | None = None,
     resolution: ArrayLike = 0.0,
 ) -> FamilyEstimate:
-    """Fit a family to angles, under `jit` and `vmap` too.
+    """Fit any family by maximum likelihood, from 16 starting values.
 
     Args:
-        family: a `Family`, or a built-in one's name. It is static.
+        family: a `Family`, or the name of a built-in one. It is static under `jit`.
         theta: (n,) angles in radians.
-        weights: (n,) frequency weights.
-        resolution: the step in radians that the angles were rounded to.
+        weights: (n,) frequency weights; by default all 1. An angle of weight 0 may be NaN.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. It must
+            be positive if it is traced.
 
     Returns:
         A `FamilyEstimate`, whose `parameters` and `standard_errors` are dicts by name.

@@ -4,6 +4,8 @@ x_ij = X_i + von Mises(0, kappa) and y_ik = X_i + alpha + von Mises(0, nu), with
 direction X_i for each group. The likelihood needs only each group's sums of cosines and sines.
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -22,14 +24,29 @@ __all__ = ["LFRMEstimate", "fit"]
 
 
 class LFRMEstimate(NamedTuple):
+    """The maximum-likelihood fit of the linear functional relationship model.
+
+    Attributes:
+        alpha: the rotation α of y relative to x, in [0, 2π).
+        kappa: the concentration κ of the errors in x.
+        nu: the concentration ν of the errors in y.
+        loglik: the maximised log-likelihood.
+        converged: whether a finite maximum was reached.
+        kappa_corrected: κ less its first-order bias, most of which comes from estimating each
+            group's true direction.
+        nu_corrected: the same for ν.
+        variances: (3,) asymptotic variances of α, κ and ν, from the Fisher information. The three
+            estimates are asymptotically uncorrelated.
+    """
+
     alpha: Array
     kappa: Array
     nu: Array
     loglik: Array
     converged: Array
-    kappa_corrected: Array  # less the bias that estimating each group's direction brings
+    kappa_corrected: Array
     nu_corrected: Array
-    variances: Array  # of (alpha, kappa, nu), from the Fisher information; they are uncorrelated
+    variances: Array
 
 
 def _alpha_weights(count: Array, kappas: Array) -> tuple[Array, Array]:
@@ -127,9 +144,16 @@ def group_sums(x: ArrayLike, y: ArrayLike) -> Sums:
 
 @jax.jit
 def fit(x: ArrayLike, y: ArrayLike) -> LFRMEstimate:
-    """Fit angles of shapes (groups, m) and (groups, l). NaN marks an absent replicate.
+    """Fit the replicated linear functional relationship model by maximum likelihood.
 
-    Replicates that agree exactly give an infinite concentration and `converged=False`.
+    Args:
+        x: (groups, m) angles in radians, with a row of replicates for each true direction. NaN
+            marks an absent replicate.
+        y: (groups, l) angles of the same groups, from the other instrument.
+
+    Returns:
+        An `LFRMEstimate`. Replicates that agree exactly give an infinite concentration and
+            `converged=False`.
     """
     sums = group_sums(x, y)
     return _best_estimate(sums, 1, None)

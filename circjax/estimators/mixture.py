@@ -1,5 +1,7 @@
 """Mixtures of von Mises-Fisher distributions by EM, from a batch of starts."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -20,12 +22,23 @@ _NESTED_UP_TO = 8
 
 
 class MixtureEstimate(NamedTuple):
-    weights: Array  # (H,), falling
-    means: Array  # (H, d)
-    kappas: Array  # (H,)
+    """The fit of a mixture of H von Mises-Fisher distributions.
+
+    Attributes:
+        weights: (H,) component weights, largest first.
+        means: (H, d) mean directions, as unit vectors.
+        kappas: (H,) concentrations.
+        loglik: the log-likelihood, with densities per unit of surface.
+        converged: whether EM converged.
+        at_bound: whether a concentration is at its upper bound.
+    """
+
+    weights: Array
+    means: Array
+    kappas: Array
     loglik: Array
     converged: Array
-    at_bound: Array  # whether a kappa is held down by the guard or by max_concentration
+    at_bound: Array
 
 
 @partial(jax.jit, static_argnames=("components", "starts", "assignment"))
@@ -70,11 +83,34 @@ def fit(
     starts: int = 8,
     max_iterations: ArrayLike = 2000,
 ) -> MixtureEstimate:
-    """Fit (n, d) vectors, which are scaled to unit length, with frequency weights.
+    """Fit a mixture of von Mises-Fisher distributions by EM, from several starting values.
 
-    `components`, `starts` and `assignment` are static. `concentration` is "free", "common" or the
-    kappa or kappas to hold fixed. Without `max_concentration`, a guard keeps components from
-    collapsing onto a few rows. Up to 8 components, each size also starts from the fit of the last.
+    Up to 8 components, each smaller mixture is fitted first, and gives starts to the next.
+
+    Args:
+        key: a JAX random key, for the starting values.
+        x: (n, d) vectors, which are scaled to unit length.
+        components: the number of components. It is static under `jit`.
+        weights: (n,) frequency weights; by default all 1.
+        assignment: "soft", "hard" or "stochastic" EM. It is static.
+        concentration: "free" for a κ for each component, "common" for one shared κ, or the value or
+            values at which to fix them.
+        max_concentration: an upper bound on each component's κ. By default it is set from the data,
+            so that no component can collapse onto a few rows.
+        starts: the number of starting values that are run together. It is static.
+        max_iterations: the most iterations of EM for the best start.
+
+    Returns:
+        A `MixtureEstimate`.
+
+    Examples:
+        >>> import jax
+        >>> from circjax import estimators
+        >>> from circjax.distributions import vmf
+        >>> key, poles = jax.random.key(0), jax.numpy.eye(3)
+        >>> x = vmf.sample(key, poles[jax.numpy.arange(300) // 200], 50.0)
+        >>> [round(float(w), 2) for w in estimators.mixture.fit(key, x, 2).weights]
+        [0.67, 0.33]
     """
     (x,) = as_floats(x)
     if x.ndim != 2 or x.shape[1] < 2:

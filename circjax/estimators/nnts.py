@@ -5,6 +5,8 @@ as a barrier, whose maximum is the minimum-phase vector. Newton's method follows
 the barrier is lowered. Concavity then bounds what any other vector could still gain.
 """
 
+from __future__ import annotations
+
 import math
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -25,9 +27,19 @@ __all__ = ["NNTSEstimate", "fit"]
 
 
 class NNTSEstimate(NamedTuple):
+    """The maximum-likelihood fit of a nonnegative trigonometric sum of order M.
+
+    Attributes:
+        coefficients: (M + 1,) complex cₖ. Several vectors give the same density; this is the
+            minimum-phase one, with c₀ real and positive.
+        loglik: the maximised log-likelihood.
+        gap: no coefficients of this order have a log-likelihood above `loglik + gap`.
+        converged: whether the gap is negligible.
+    """
+
     coefficients: Array
     loglik: Array
-    gap: Array  # no coefficients of this order have a log-likelihood above loglik + gap
+    gap: Array
     converged: Array
 
 
@@ -120,8 +132,15 @@ def solve_nnts(
 def fit(
     theta: ArrayLike, order: int, weights: ArrayLike | None = None, resolution: ArrayLike = 0.0
 ) -> NNTSEstimate:
-    """Fit (n,) angles, with frequency weights, that were rounded to `resolution` radians.
+    """Fit the density |Σₖ cₖ exp(ikθ)|² at the global maximum of its likelihood.
 
-    `order` is static. The coefficients are the minimum-phase ones, with c_0 real and positive.
+    Args:
+        theta: (n,) angles in radians.
+        order: the highest harmonic M. It is static under `jit`.
+        weights: (n,) frequency weights; by default all 1. An angle of weight 0 may be NaN.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles.
+
+    Returns:
+        An `NNTSEstimate`.
     """
     return solve_nnts(*prepared(theta, weights), resolution, order, order)[1]

@@ -1,5 +1,7 @@
 """Maximum likelihood for the von Mises distribution."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -28,6 +30,15 @@ _SOLVER = _single.Solver(
 
 
 class VonMisesEstimate(NamedTuple):
+    """The maximum-likelihood fit of a von Mises distribution.
+
+    Attributes:
+        loc: the mean direction, in [0, 2π).
+        kappa: the concentration. It is infinite if exact angles are all the same.
+        loglik: the maximised log-likelihood.
+        converged: whether a finite maximum was reached.
+    """
+
     loc: Array
     kappa: Array
     loglik: Array
@@ -48,7 +59,28 @@ def _fit_exact(theta: Array, weights: Array) -> VonMisesEstimate:
 def fit(
     theta: ArrayLike, weights: ArrayLike | None = None, resolution: ArrayLike = 0.0
 ) -> VonMisesEstimate:
-    """Fit (n,) angles, with frequency weights, that were rounded to `resolution` radians."""
+    """Fit a von Mises distribution by maximum likelihood.
+
+    For exact angles, `loc` is the sample's mean direction, and κ solves I₁(κ)/I₀(κ) = R̄, its mean
+    resultant length. For rounded ones, the likelihood of their bins is maximised.
+
+    Args:
+        theta: (n,) angles in radians.
+        weights: (n,) frequency weights; by default all 1. An angle of weight 0 may be NaN.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. It must
+            be positive if it is traced.
+
+    Returns:
+        A `VonMisesEstimate`.
+
+    Examples:
+        >>> import jax
+        >>> from circjax import distributions, estimators
+        >>> theta = distributions.von_mises.sample(jax.random.key(0), 1.0, 4.0, (500, 200))
+        >>> fits = jax.vmap(estimators.von_mises.fit)(theta)
+        >>> fits.kappa.shape, round(float(fits.kappa.mean()))
+        ((500,), 4)
+    """
     if _single.is_exact(resolution):
         return _fit_exact(*_single.prepared(theta, weights))
     return VonMisesEstimate(*_single.fit(_SOLVER, theta, weights, resolution))

@@ -1,5 +1,7 @@
 """Maximum likelihood for the wrapped normal distribution."""
 
+from __future__ import annotations
+
 import math
 
 from jax.typing import ArrayLike
@@ -21,7 +23,18 @@ _SOLVER = _single.Solver(
 def fit(
     theta: ArrayLike, weights: ArrayLike | None = None, resolution: ArrayLike = 0.0
 ) -> _single.RhoFit:
-    """Fit (n,) angles, with frequency weights, that were rounded to `resolution` radians."""
+    """Fit a wrapped normal distribution by maximum likelihood, with Newton's method.
+
+    Args:
+        theta: (n,) angles in radians.
+        weights: (n,) frequency weights; by default all 1. An angle of weight 0 may be NaN.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. It must
+            be positive if it is traced.
+
+    Returns:
+        A named tuple of scalars, which are `loc` in [0, 2π), the mean resultant length `rho`,
+            `loglik` and `converged`.
+    """
     return _single.RhoFit(*_single.fit(_SOLVER, theta, weights, resolution))
 
 

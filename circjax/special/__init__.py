@@ -5,6 +5,8 @@ and at 0. An argument outside the domain gives NaN. The order or dimension may b
 Python `dim=2` selects quicker formulas.
 """
 
+from __future__ import annotations
+
 from typing import Literal
 
 from jax import Array
@@ -17,30 +19,58 @@ __all__ = ["bessel_ratio", "inverse_bessel_ratio", "log_iv", "log_ive", "vmf_log
 
 
 def log_iv(order: ArrayLike, x: ArrayLike) -> Array:
-    """log I_order(x), for order >= 0 and x >= 0.
+    """The logarithm of the modified Bessel function of the first kind, log I_ν(x).
 
-    >>> round(float(log_iv(0, 1000.0)), 2)
-    995.63
+    It stays finite where I_ν(x) itself would overflow or underflow.
+
+    Args:
+        order: the order ν ≥ 0, which need not be a whole number.
+        x: the argument, x ≥ 0.
+
+    Returns:
+        log I_ν(x), of the shape that the arguments broadcast to.
+
+    Examples:
+        >>> round(float(log_iv(0, 1000.0)), 2)
+        995.63
     """
     return _logarithm.log_iv(*_rules.checked(order, x))
 
 
 def log_ive(order: ArrayLike, x: ArrayLike) -> Array:
-    """log I_order(x) - x, which keeps its digits at large x.
+    """The logarithm of the exponentially scaled Bessel function, log I_ν(x) − x.
 
-    >>> round(float(log_ive(0, 1e12)), 3)
-    -14.734
+    At large x it is more accurate than subtracting x from `log_iv`.
+
+    Args:
+        order: the order ν ≥ 0, which need not be a whole number.
+        x: the argument, x ≥ 0.
+
+    Returns:
+        log I_ν(x) − x, of the shape that the arguments broadcast to.
+
+    Examples:
+        >>> round(float(log_ive(0, 1e12)), 3)
+        -14.734
     """
     return _logarithm.log_ive(*_rules.checked(order, x))
 
 
 def bessel_ratio(kappa: ArrayLike, dim: ArrayLike = 2) -> Array:
-    """A_d(kappa) = I_{d/2}(kappa) / I_{d/2-1}(kappa), for any real dim >= 2.
+    """The mean resultant length of the von Mises-Fisher distribution.
 
-    It is the mean resultant length of the von Mises-Fisher distribution.
+        A_d(κ) = I_{d/2}(κ) / I_{d/2−1}(κ)
 
-    >>> round(float(bessel_ratio(2.0)), 4)
-    0.6978
+    Args:
+        kappa: the concentration κ ≥ 0.
+        dim: the dimension d ≥ 2 of the vectors: 2 for the circle, 3 for the sphere.
+
+    Returns:
+        A_d(κ) in [0, 1], of the shape that the arguments broadcast to.
+
+    Examples:
+        >>> round(float(bessel_ratio(2.0)), 4)
+        0.6978
     """
     return _ratio.ratio(*_rules.checked_dim(dim, kappa))
 
@@ -48,13 +78,22 @@ def bessel_ratio(kappa: ArrayLike, dim: ArrayLike = 2) -> Array:
 def inverse_bessel_ratio(
     r: ArrayLike, dim: ArrayLike = 2, *, method: Literal["exact", "fisher"] = "exact"
 ) -> Array:
-    """The kappa with A_d(kappa) = r, for 0 <= r <= 1; infinite at 1.
+    """The concentration κ with A_d(κ) = r, where A_d is `bessel_ratio`.
 
-    `method="fisher"` gives Fisher's (1993) approximation for the circle, which many published
-    tables use. It is off by up to 1.1%.
+    At a sample's mean resultant length, this is the maximum-likelihood estimate of κ.
 
-    >>> round(float(inverse_bessel_ratio(0.511, method="fisher")), 3)
-    1.184
+    Args:
+        r: the mean resultant length, in [0, 1].
+        dim: the dimension d ≥ 2 of the vectors: 2 for the circle, 3 for the sphere.
+        method: "exact", or "fisher" for Fisher's (1993) approximation on the circle. Many published
+            tables use that, and it is off by up to 1.1%.
+
+    Returns:
+        κ, of the shape that the arguments broadcast to. It is infinite at r = 1.
+
+    Examples:
+        >>> round(float(inverse_bessel_ratio(0.511, method="fisher")), 3)
+        1.184
     """
     order, r = _rules.checked_dim(dim, r)
     r = _nan_unless(r <= 1, r)
@@ -68,9 +107,19 @@ def inverse_bessel_ratio(
 
 
 def vmf_log_normalizer(kappa: ArrayLike, dim: ArrayLike) -> Array:
-    """log c_d(kappa), where the von Mises-Fisher density is c_d(kappa) exp(kappa mean.x).
+    """The logarithm of the constant in the von Mises-Fisher density c_d(κ) exp(κ μ·x).
 
-    >>> round(float(vmf_log_normalizer(0.0, 3)), 4)  # -log(4 pi)
-    -2.531
+        c_d(κ) = κ^(d/2−1) / ((2π)^(d/2) I_{d/2−1}(κ))
+
+    Args:
+        kappa: the concentration κ ≥ 0.
+        dim: the dimension d ≥ 2 of the vectors: 2 for the circle, 3 for the sphere.
+
+    Returns:
+        log c_d(κ), of the shape that the arguments broadcast to.
+
+    Examples:
+        >>> round(float(vmf_log_normalizer(0.0, 3)), 4)  # -log(4 pi)
+        -2.531
     """
     return _logarithm.log_normalizer(*_rules.checked_dim(dim, kappa))
