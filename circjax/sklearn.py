@@ -20,7 +20,7 @@ except ImportError as error:
     ) from error
 
 from circjax._shared.compute import in_float64, seed_key, whole_number
-from circjax.analysis.fits import fit_mixture
+from circjax.analysis.fits import SphereMixtureFit, fit_mixture
 from circjax.distributions import vmf
 
 __all__ = ["VonMisesFisherMixture"]
@@ -109,13 +109,13 @@ class VonMisesFisherMixture(
             The fitted estimator.
         """
         seed = self.random_state
-        self.fit_ = fit_mixture(
+        self.fit_: SphereMixtureFit = fit_mixture(  # type: ignore[call-overload]
             self._rows(X, reset=True),
             self.n_components,
             max_concentration=self.max_concentration,
             seed=seed if isinstance(seed, int) else check_random_state(seed).randint(2**31),
             weights=sample_weight,
-            assignment=self.assignment,  # type: ignore[arg-type]
+            assignment=self.assignment,
             concentration=self.concentration,
             starts=self.n_init,
             max_iterations=self.max_iter,

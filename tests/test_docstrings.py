@@ -1,7 +1,6 @@
 """Every public function, class and method is documented, and the docstrings' examples run."""
 
 import dataclasses
-import functools
 import inspect
 import pkgutil
 import re
@@ -11,6 +10,8 @@ import numpy.typing
 import pytest
 import surface
 from jax.typing import ArrayLike
+
+from circjax._shared.results import Result
 
 # What NumPy's and JAX's aliases expand to, unless a module keeps its annotations as text.
 UNREADABLE = re.compile(r"\b(numpy|jax|jaxlib)(\.\w+)*\._|numpy\.number|numpy\.dtype\[")
@@ -43,7 +44,11 @@ def faults(value):
         return []
     signature = inspect.signature(value)
     found = ["unreadable signature"] if UNREADABLE.search(str(signature)) else []
-    if fields(value) is None:
+    if inspect.isclass(value) and issubclass(value, Result) and fields(value) is None:
+        # Users get such a result from an analysis, and never call its constructor.
+        title, listed, wanted = "Attributes", [], []
+        found += [] if entries(doc, title) else ["no Attributes"]
+    elif fields(value) is None:
         title, listed = "Args", entries(doc, "Args")
         wanted = [name for name in signature.parameters if name != "self"]
         found += [f"Args has {name}, which is no argument" for name in listed if name not in wanted]
@@ -63,8 +68,10 @@ def public():
     found = {}
     for path in surface.names():
         value = pkgutil.resolve_name(path)
-        described = callable(value) or isinstance(value, property | functools.cached_property)
-        if described and not path.startswith(("circjax.cli", "circjax.io")):
+        described = inspect.isroutine(value) or isinstance(value, type | property)
+        # scikit-learn adds methods of its own to an estimator.
+        foreign = str(getattr(value, "__module__", "")).startswith("sklearn")
+        if described and not foreign and not path.startswith(("circjax.cli", "circjax.io")):
             found.setdefault(getattr(value, "__func__", value), (path, value))
     return dict(found.values())
 
@@ -134,6 +141,10 @@ def test_the_check_finds_what_a_class_leaves_out():
 
         def __init__(self, size): ...
 
+    class Fit(Result):
+        """A result."""
+
+    assert faults(Fit) == ["no Attributes"]
     assert faults(Bare) == faults(property(lambda self: 0)) == ["no docstring"]
     assert faults(Pair) == ["Attributes lacks kappa"]
     assert faults(Plain) == ["Args lacks size"]

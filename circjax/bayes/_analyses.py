@@ -1,5 +1,7 @@
 """Posteriors of single models, from checked input, starting at the maximum-likelihood fit."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from functools import partial
@@ -236,24 +238,32 @@ def mixture(
     family: Family | str = "von_mises",
     background: bool = False,
 ) -> Posterior:
-    """The posterior of a mixture, with label switching undone.
+    """Sample the posterior of a mixture with a given number of components.
+
+    The draws are relabelled to undo label switching. If angles are autocorrelated, the likelihood
+    is adjusted for that.
 
     Args:
-        data: a record, angles in radians, or (n, d) vectors.
+        data: a `Record`, (n,) angles in radians, or (n, d) vectors.
         components: the number of components.
-        resolution: the step in radians that angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
-        prior: a `MixturePrior`; or, with another `family` or a `background`, a dict as for
-            `bayes.family`, in which "weights" may give the Dirichlet's parameter.
-        independent: ignore the serial dependence of a series of angles.
-        method: "nuts"; "svi", which is quicker and too narrow; or "map", for only the mode.
-        chains, draws, warmup: how long NUTS runs.
-        seed: of the fit and the sampler.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        weights: (n,) frequency weights: each row counts that many times.
+        prior: a `MixturePrior`. With another `family` or a `background`, a dict as for
+            `bayes.family`, in which "weights" may give the Dirichlet distribution's parameter.
+        independent: treat the rows as independent, even if they are autocorrelated.
+        method: "nuts" for MCMC; "svi" for a variational approximation, which is quicker but tends
+            to be too narrow; or "map" for the posterior mode alone.
+        chains: the number of chains.
+        draws: the number of draws kept from each chain.
+        warmup: the number of steps of adaptation in each chain of NUTS.
+        seed: the random seed.
         family: that of the components on the circle, as a `Family` or a built-in one's name.
         background: add a uniform component on the circle.
 
     Returns:
-        A `Posterior`.
+        A `Posterior` of `weights`, `locs` and `kappas`, or of the family's own parameters. Vectors
+            have `means` in place of `locs`.
     """
     effort, component = Effort(method, chains, draws, warmup, seed), as_family(family)
     tuned = component is distributions.von_mises.FAMILY and not background
@@ -286,14 +296,24 @@ def family(
     warmup: int = 700,
     seed: int = 0,
 ) -> Posterior:
-    """The posterior of one family's parameters.
+    """Sample the posterior of one family's parameters.
 
     Args:
-        data: a record, or angles in radians.
+        data: a `Record`, or (n,) angles in radians, in which NaN is missing.
         family: a `Family`, or a built-in one's name.
-        prior: a dict of NumPyro distributions by parameter. By default an angle and an interval
-            are uniform, a positive parameter is LogNormal(log 5, 1.5), and a real one Normal(0, 2).
-        resolution, weights, independent, method, chains, draws, warmup, seed: as for `mixture`.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        weights: (n,) frequency weights: each row counts that many times.
+        prior: a dict of NumPyro distributions by parameter. By default an angle or a parameter in
+            an interval is uniform, a positive one is LogNormal(log 5, 1.5), and a real one
+            Normal(0, 2).
+        independent: treat the rows as independent, even if they are autocorrelated.
+        method: "nuts" for MCMC; "svi" for a variational approximation, which is quicker but tends
+            to be too narrow; or "map" for the posterior mode alone.
+        chains: the number of chains.
+        draws: the number of draws kept from each chain.
+        warmup: the number of steps of adaptation in each chain of NUTS.
+        seed: the random seed.
 
     Returns:
         A `Posterior`.
@@ -329,7 +349,27 @@ def nnts(
     warmup: int = 700,
     seed: int = 0,
 ) -> Posterior:
-    """The posterior of the minimum-phase NNTS coefficients, as "real" and "imag" parts."""
+    """Sample the posterior of a nonnegative trigonometric sum (NNTS).
+
+    Args:
+        data: a `Record`, or (n,) angles in radians, in which NaN is missing.
+        order: the highest harmonic, M ≥ 1.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        weights: (n,) frequency weights: each row counts that many times.
+        prior: an `NNTSPrior`.
+        independent: treat the rows as independent, even if they are autocorrelated.
+        method: "nuts" for MCMC; "svi" for a variational approximation, which is quicker but tends
+            to be too narrow; or "map" for the posterior mode alone.
+        chains: the number of chains.
+        draws: the number of draws kept from each chain.
+        warmup: the number of steps of adaptation in each chain of NUTS.
+        seed: the random seed.
+
+    Returns:
+        A `Posterior` of the `real` and `imag` parts of the M + 1 minimum-phase coefficients. Its
+            `coefficients` is their mean, rescaled to give a density.
+    """
     effort, sample = (
         Effort(method, chains, draws, warmup, seed),
         as_sample(data, weights, resolution, independent),
@@ -361,10 +401,29 @@ def lfrm(
     warmup: int = 700,
     seed: int = 0,
 ) -> Posterior:
-    """The posterior of alpha, kappa and nu, for the input of `circjax.fit_lfrm`.
+    """Sample the posterior of the linear functional relationship model (LFRM).
 
-    If the errors are serially dependent, the log-likelihood is divided by the largest factor by
-    which that inflates a variance, which is cautious for the other two parameters.
+    The true directions are integrated out. If the errors are autocorrelated, the log-likelihood is
+    divided by the largest factor by which that inflates an estimate's variance. This is
+    conservative for the other two parameters.
+
+    Args:
+        x: one instrument's directions, in any form that `circjax.fit_lfrm` takes.
+        y: the other's, in the same form.
+        group_size: the number of consecutive rows taken as replicates of one true direction, as for
+            `fit_lfrm`.
+        prior: an `LFRMPrior`.
+        independent: treat the rows as independent, even if they are autocorrelated.
+        method: "nuts" for MCMC; "svi" for a variational approximation, which is quicker but tends
+            to be too narrow; or "map" for the posterior mode alone.
+        chains: the number of chains.
+        draws: the number of draws kept from each chain.
+        warmup: the number of steps of adaptation in each chain of NUTS.
+        seed: the random seed.
+
+    Returns:
+        A `Posterior` of the rotation `alpha`, in radians, and the concentrations `kappa` and `nu`
+            of the errors in x and y.
     """
     effort, prior = Effort(method, chains, draws, warmup, seed), checked_prior(prior, LFRMPrior)
     fit = quietly(fit_lfrm, x, y, group_size=group_size, independent=independent)

@@ -1,5 +1,7 @@
 """Every call to ArviZ, whose 0.23 and 1.x differ in containers, arguments and results."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from functools import cache
@@ -96,9 +98,14 @@ def _read_whole(path: str) -> Any:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """The ArviZ container in a file written by `save` or `--save`.
+    """Read a posterior that `save` or `--save` wrote.
 
-    `posterior.attrs["result"]` holds the result's `to_dict()` as JSON.
+    Args:
+        path: the NetCDF file.
+
+    Returns:
+        ArviZ's InferenceData, or with ArviZ 1 a DataTree. Its `posterior.attrs["result"]` holds the
+            result's `to_dict()` as JSON.
     """
     if saved_kind(path) == "fit":
         raise DataError(f"{path} is not a posterior file: open a saved fit with circjax.load")

@@ -1,5 +1,7 @@
 """How well a posterior on the circle predicts: predictive checks and the modes."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -69,11 +71,18 @@ def mode_probabilities(family: Any, parameters: tuple[Any, ...]) -> dict[int, fl
 
 @dataclass(frozen=True, repr=False)
 class PredictiveCheck(Result):
-    """The data beside replicates as dependent as it is, for "sectors", "moments" and "watson".
+    """Posterior predictive checks: statistics of the data, and of data simulated from the model.
 
-    Moments are the means of cos θ, sin θ, cos 2θ and so on. A p-value near 0 shows a misfit.
-    Vectors have "elongation", which is 1 for round clusters, and "tails", the standard deviation
-    of the rows' log-density.
+    For angles the statistics are "sectors" (the share of rows in each), "moments" (the means of cos
+    θ, sin θ, cos 2θ and so on) and "watson" (Watson's U²). The simulated data is as autocorrelated
+    as the real. Vectors have "elongation", which is 1 for round clusters, and "tails", the standard
+    deviation of the rows' log-density.
+
+    Attributes:
+        observed: each statistic of the data. One that depends on the parameters has a value for
+            each posterior draw.
+        replicated: each statistic of the simulated data sets, with the draws on the first axis.
+        p_values: each statistic's posterior predictive p-value. One near 0 shows a misfit.
     """
 
     observed: dict[str, Floats]

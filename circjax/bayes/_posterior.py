@@ -1,5 +1,7 @@
 """Posterior draws, with summaries that treat angles as angles."""
 
+from __future__ import annotations
+
 import json
 import math
 import os
@@ -57,12 +59,20 @@ def _summary(draws: Floats, level: float, diagnose: bool) -> dict[str, float]:
 def summarise_angles(
     draws: ArrayLike, level: float = 0.95, *, diagnose: bool = True
 ) -> dict[str, float]:
-    """The circular `mean`, `sd` and `median` of (chains, draws) angles, with `rhat` and `ess`.
+    """Summarise posterior draws of an angle by circular statistics.
 
-    The interval runs clockwise from `low` to `high`, and may cross 0.
+    Args:
+        draws: angles in radians, of shape (draws,) or (chains, draws).
+        level: the probability of the equal-tailed credible interval.
+        diagnose: also compute R-hat and the effective sample size, which are otherwise NaN.
 
-    >>> round(summarise_angles([3.0, 3.1, -3.1, -2.9])["mean"], 4)
-    3.1664
+    Returns:
+        A dict of `mean`, `sd`, `median`, `low`, `high`, `rhat` and `ess`. The interval runs
+            clockwise from `low` to `high`, and may cross 0.
+
+    Examples:
+        >>> round(summarise_angles([3.0, 3.1, -3.1, -2.9])["mean"], 4)
+        3.1664
     """
     angles = np.atleast_2d(as_radians(draws, "draws"))
     if angles.ndim != 2 or not angles.size or not np.isfinite(angles).all():
@@ -98,11 +108,20 @@ class Site(NamedTuple):
 
 
 class Posterior(Result):
-    """`values` holds each parameter's (chains, draws, ...) array, and `draws` the same for ArviZ.
+    """Draws from the posterior of one model, with their summaries and diagnostics.
 
-    In both, an angle's draws lie within π of their circular mean, so they may pass 0 or 2π, and
-    ArviZ's own summaries are right for them. Point estimates are attributes such as `.weights`,
-    `.locs` and `.kappas`: posterior means, and medians for concentrations.
+    Each parameter's point estimate is an attribute, such as `weights`, `locs` or `kappas`. It is
+    the posterior mean, or the median for a parameter that is bounded on one side only, such as κ.
+
+    Attributes:
+        model: the model's name.
+        size: its number of components or its order, if it has one.
+        method: how the draws were made, such as "nuts".
+        values: each parameter's draws, of shape (chains, draws, ...). An angle's lie within π of
+            their circular mean, so they may pass 0 or 2π, and ordinary summaries such as ArviZ's
+            are right for them.
+        divergences: the number of divergent transitions of NUTS.
+        dependence: the rows' `autocorrelation_time` and `effective_rows`.
     """
 
     def __init__(
@@ -139,7 +158,7 @@ class Posterior(Result):
 
     @cached_property
     def summary(self) -> dict[str, dict[str, Any]]:
-        """For each parameter: `mean`, `sd`, `median`, a 95% interval, `rhat` and `ess`."""
+        """By parameter: `mean`, `sd`, `median`, the 95% ends `low` and `high`, `rhat` and `ess`."""
         summary = {}
         for name, draws in self.values.items():
             describe: Any = summarise_angles if name in self._angles else _summary
@@ -181,11 +200,12 @@ class Posterior(Result):
 
     @property
     def max_rhat(self) -> float:
-        """NaN for SVI and MAP, which have no chains."""
+        """The largest R-hat of any parameter. It is NaN for SVI and MAP, which have no chains."""
         return self._extreme("rhat", np.fmax)
 
     @property
     def min_ess(self) -> float:
+        """The smallest bulk effective sample size of any parameter; NaN for SVI and MAP."""
         return self._extreme("ess", np.fmin)
 
     @property
@@ -223,10 +243,10 @@ class Posterior(Result):
 
     @cached_property
     def draws(self) -> Any:
-        """The installed ArviZ's container.
+        """`values` as ArviZ's InferenceData, or with ArviZ 1 as a DataTree.
 
-        It has a row-by-row log-likelihood, for `arviz.loo`, if rows are independent and that is at
-        most ten million numbers. `loo()` has no such limits.
+        It has the pointwise log-likelihood that `arviz.loo` needs if the rows are independent and
+        that takes at most ten million numbers. `loo()` has no such limits.
         """
         shape, rows = next(iter(self.values.values())).shape[:2], self._pointwise.positions
         groups = {"posterior": self.values, "sample_stats": self._found.stats} | self._predictive
@@ -252,13 +272,13 @@ class Posterior(Result):
         """Add `posterior_predictive` and `observed_data` to `draws`, and to what is saved.
 
         Each draw gets one data set of independent rows: "angles", "x" on the sphere, or for the
-        LFRM each group's "rotations". Both are thinned to keep within ten million numbers.
+        LFRM each group's "rotations". The rows are thinned to keep within ten million numbers.
 
         Args:
-            seed: of the simulation.
+            seed: the random seed.
 
         Returns:
-            `draws`.
+            `draws`, with the two new groups.
         """
         self._needs_draws()
         simulate: Any = self._simulate
@@ -272,7 +292,11 @@ class Posterior(Result):
         return self.draws
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `draws` as NetCDF, for `circjax.bayes.load` or ArviZ."""
+        """Write `draws` as NetCDF, which `circjax.bayes.load` and ArviZ read.
+
+        Args:
+            path: the file to write.
+        """
         self._save(path, self)
 
     def _save(self, path: str | os.PathLike[str], result: Result) -> None:
@@ -290,10 +314,15 @@ class Posterior(Result):
         return self._circle
 
     def loo(self) -> dict[str, Any]:
-        """The predictive score by PSIS: `elpd`, `se`, `p_loo` and diagnostics.
+        """Estimate predictive accuracy by leave-one-out cross-validation.
 
-        `left_out` says what is left out in turn: "blocks" of time if the rows are dependent, and
-        else "rows", which for the LFRM are its groups.
+        It uses Pareto-smoothed importance sampling (PSIS). If the rows are autocorrelated, blocks
+        of time are left out in place of rows. For the LFRM, groups are.
+
+        Returns:
+            A dict of `elpd` (the expected log predictive density; higher is better), its `se`,
+                `p_loo` (the effective number of parameters), `max_pareto_k`, `unreliable_rows`
+                (those with k above 0.7) and `left_out` ("rows" or "blocks").
         """
         self._needs_draws()
         logs, counts, _, by_blocks = self._pointwise
@@ -302,11 +331,24 @@ class Posterior(Result):
         return _loo.by_rows(logs(4000), counts, self.dependence.autocorrelation_time)
 
     def mode_probabilities(self) -> dict[int, float]:
-        """The posterior on the number of modes."""
+        """The posterior distribution of the number of modes of a density on the circle.
+
+        Returns:
+            The probability of each number of modes.
+        """
         return _checks.mode_probabilities(*self._on_circle()[1:])
 
     def predictive_check(self, sectors: int = 16, seed: int = 0) -> _checks.PredictiveCheck:
-        """Checks on sector counts, moments and Watson's U², or on the shapes of clusters."""
+        """Compare the data with data simulated from the posterior.
+
+        Args:
+            sectors: on the circle, the number of equal sectors in which rows are counted.
+            seed: the random seed.
+
+        Returns:
+            A `PredictiveCheck` of the sectors, the trigonometric moments and Watson's U², or for
+                vectors of the clusters' shapes.
+        """
         if self._check:
             self._needs_draws()
             return self._check(seed)

@@ -1,7 +1,10 @@
 """The priors of the models, checked when they are made."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Mapping
+from functools import wraps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -110,6 +113,11 @@ def laws_in_order(
         yield name, _default_law(family.parameters[name].given(values)) if law is None else law
 
 
+def _signed_like(fields: type) -> Any:
+    """Makes `help` show the fields as the arguments of an `__init__` that only checks them."""
+    return wraps(fields.__new__, assigned=(), updated=())
+
+
 class _MixtureFields(NamedTuple):
     weights: float = 1.0
     loc: Distribution | None = None
@@ -117,15 +125,20 @@ class _MixtureFields(NamedTuple):
 
 
 class MixturePrior(_MixtureFields):
-    """Dirichlet(`weights`) weights, and a NumPyro distribution for each mean and each kappa.
+    """The prior of a von Mises or von Mises-Fisher mixture.
 
-    By default means are uniform, and kappa ~ LogNormal(log(5 (d - 1)), 1.5) in d dimensions.
+    Attributes:
+        weights: the parameter of the weights' symmetric Dirichlet distribution; 1 by default.
+        loc: a NumPyro distribution for each mean direction; by default uniform.
+        kappa: one for each concentration; by default LogNormal(log(5 (d − 1)), 1.5) in d
+            dimensions, where d = 2 on the circle.
     """
 
+    @_signed_like(_MixtureFields)
     def __init__(self, *_: Any, **__: Any) -> None:
         _check_fields(self, ("loc", "kappa"), {"weights": math.ulp(0)})
 
-    def _filled(self, dim: int | None = None) -> "MixturePrior":
+    def _filled(self, dim: int | None = None) -> MixturePrior:
         uniform = (
             distributions.CircularUniform()
             if dim is None
@@ -144,11 +157,16 @@ class _NNTSFields(NamedTuple):
 
 
 class NNTSPrior(_NNTSFields):
-    """The coefficients, with c_0 real, are von Mises-Fisher about those of the uniform density.
+    """The prior of the coefficients of a nonnegative trigonometric sum.
 
-    The default `concentration` of 0 makes them uniform on their sphere; more favours flatness.
+    With c₀ real, they lie on a sphere. Their prior there is von Mises-Fisher, centred on the
+    coefficients of the uniform density.
+
+    Attributes:
+        concentration: 0, the default, is uniform on that sphere. More favours flatter densities.
     """
 
+    @_signed_like(_NNTSFields)
     def __init__(self, *_: Any, **__: Any) -> None:
         _check_fields(self, (), {"concentration": 0})
 
@@ -162,10 +180,16 @@ class _LFRMFields(NamedTuple):
 
 
 class LFRMPrior(_LFRMFields):
-    """By default alpha is uniform, and kappa and nu are LogNormal(log 10, 2).
+    """The prior of the linear functional relationship model.
 
-    The true directions are von Mises(`x_loc`, `x_kappa`), and uniform by default.
+    Attributes:
+        alpha: a NumPyro distribution for the rotation α; by default uniform.
+        kappa: one for the concentration κ of the errors in x; by default LogNormal(log 10, 2).
+        nu: one for the concentration ν of the errors in y, with the same default.
+        x_loc: the mean of the von Mises distribution of the true directions, in radians.
+        x_kappa: its concentration; 0, the default, is uniform.
     """
 
+    @_signed_like(_LFRMFields)
     def __init__(self, *_: Any, **__: Any) -> None:
         _check_fields(self, ("alpha", "kappa", "nu"), {"x_kappa": 0})

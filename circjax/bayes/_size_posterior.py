@@ -1,5 +1,7 @@
 """The result that holds the posterior on a model's size."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -19,12 +21,24 @@ SizePrior = Callable[[int], float]
 
 @dataclass(frozen=True, repr=False)
 class SizePosterior(Result):
-    """`components` has a dict for each size, and `best` is the posterior of the likeliest.
+    """The posterior distribution of a model's size: its number of components, or its NNTS order.
 
-    For dependent rows, log evidences are those of a likelihood that allows for the dependence at
-    each angular scale, and `loo` leaves out blocks of time.
-    `independent_size` is what plain BIC, which treats rows as independent, would choose.
-    A size's "method" is "smc", or "bound" if its log evidence is only a lower bound.
+    If the rows are autocorrelated, the likelihood is adjusted for that at each angular scale, and
+    `loo` leaves out blocks of time.
+
+    Attributes:
+        family: the model's name, such as "mixture" or "nnts".
+        data: the `Record`, or for vectors an account of what was read.
+        components: a dict for each `size`, with its `probability`, `log_evidence` (the log marginal
+            likelihood), the Monte Carlo error `log_evidence_se`, and `loo`. Its `method` is "smc",
+            for sequential Monte Carlo, or "bound" if the evidence is only a lower bound.
+        mode_probabilities: the probability of each number of modes, averaged over the sizes. It is
+            empty for vectors.
+        best: the `Posterior` of the most probable size.
+        check: that model's `PredictiveCheck`.
+        dependence: the rows' `autocorrelation_time` and `effective_rows`.
+        independent_size: the size that BIC would choose, treating the rows as independent.
+        notes: remarks on the data and the computation, as sentences.
     """
 
     family: str
@@ -44,18 +58,29 @@ class SizePosterior(Result):
 
     @property
     def draws(self) -> Any:
-        """The best size's draws, in ArviZ's container."""
+        """The `draws` of the most probable size, for ArviZ."""
         return self.best.draws
 
     def add_predictive(self, seed: int = 0) -> Any:
-        """Add a `posterior_predictive` group to `draws`, and return them, as `best` does."""
+        """Add `posterior_predictive` and `observed_data` to `draws`, as `best` does.
+
+        Args:
+            seed: the random seed.
+
+        Returns:
+            `draws`, with the two new groups.
+        """
         return self.best.add_predictive(seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the best size's draws as NetCDF, with this whole result among the attributes."""
+        """Write `draws` as NetCDF, with this whole result among the attributes.
+
+        Args:
+            path: the file to write.
+        """
         self.best._save(path, self)
 
-    def _with_edge(self) -> "SizePosterior":
+    def _with_edge(self) -> SizePosterior:
         if len(self.components) == 1 or self.best.size != self.components[-1]["size"]:
             return self
         edge = "The largest size tried is the likeliest: a larger one may be likelier still."

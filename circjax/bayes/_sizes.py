@@ -1,5 +1,7 @@
 """The posterior on the number of components, or on the NNTS order."""
 
+from __future__ import annotations
+
 import math
 import threading
 import warnings
@@ -222,25 +224,40 @@ def components(
     progress: Progress | bool = False,
     family: Family | str = "von_mises",
 ) -> SizePosterior:
-    """The posterior on the number of components, and on the number of modes.
+    """The posterior distribution of the number of mixture components, and of modes.
+
+        p(H | data) ∝ p(H) p(data | H)
+
+    Each marginal likelihood p(data | H), or evidence, is estimated by tempered sequential Monte
+    Carlo. The parameters of the most probable mixture are then sampled.
 
     Args:
-        data: a record, angles in radians, or (n, d) vectors. In over 10 dimensions the evidence is
-            a lower bound, and the result says how far to trust it.
-        components: the sizes to weigh.
-        seed: of the fits, the tempering and the sampler.
-        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
+        data: a `Record`, (n,) angles in radians, or (n, d) vectors. In over 10 dimensions the
+            evidence is a lower bound, and the result says how far to trust it.
+        components: the numbers of components H to consider.
+        seed: the random seed.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        weights: (n,) frequency weights: each row counts that many times.
         prior: a `MixturePrior`, or for another `family` a dict as for `bayes.mixture`.
-        size_prior: gives each size's prior weight; 1/H! by default.
-        independent: ignore serial dependence.
-        precision: particles are added, up to a limit, until each log evidence has a Monte Carlo
-            standard error under this, or under twice this if its size has next to no chance.
+        size_prior: a function that gives p(H) up to a constant; 1/H! by default.
+        independent: treat the rows as independent, even if they are autocorrelated.
+        precision: the Monte Carlo standard error wanted in each log evidence. Particles are added,
+            up to a limit, until it is reached. A size of negligible probability is allowed twice as
+            much.
         progress: True for a line on standard error, or a function of (task, done, total).
         family: that of the components, as a `Family` or a built-in one's name.
 
     Returns:
         A `SizePosterior`.
+
+    Examples:
+        >>> import numpy as np, circjax
+        >>> rng = np.random.default_rng(0)
+        >>> theta = rng.vonmises(rng.choice([1.0, 4.0], 60), 20.0)
+        >>> posterior = circjax.bayes.components(theta, [1, 2])
+        >>> round(posterior.probabilities[2], 2)
+        1.0
     """
     (data, weights), family = on_circle_or_sphere(data, weights), as_family(family)
     if isinstance(data, Vectors):
@@ -295,7 +312,26 @@ def orders(
     precision: float = 0.05,
     progress: Progress | bool = False,
 ) -> SizePosterior:
-    """As `components`, for the NNTS order. The orders are equally likely beforehand."""
+    """The posterior distribution of the order of a nonnegative trigonometric sum (NNTS).
+
+    It is found as `components` finds that of the number of components.
+
+    Args:
+        data: a `Record`, or (n,) angles in radians, in which NaN is missing.
+        orders: the orders M to consider.
+        seed: the random seed.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        weights: (n,) frequency weights: each row counts that many times.
+        prior: an `NNTSPrior`.
+        size_prior: a function that gives p(M) up to a constant. By default all are equally likely.
+        independent: treat the rows as independent, even if they are autocorrelated.
+        precision: the Monte Carlo standard error wanted in each log evidence.
+        progress: True for a line on standard error, or a function of (task, done, total).
+
+    Returns:
+        A `SizePosterior`.
+    """
     sample = as_sample(data, weights, resolution, independent)
     return _weigh(
         _Ladder(nnts_target, _analyses.nnts_posterior),

@@ -8,6 +8,8 @@ On the circle, `mean` is the mean direction and `variance` the circular variance
 rounding.
 """
 
+from __future__ import annotations
+
 import math
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -59,10 +61,27 @@ class _Directional(Distribution):
         return [getattr(self, name) for name in self.arg_constraints]
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+        """Random draws.
+
+        Args:
+            key: a JAX random key.
+            sample_shape: the leading shape of the sample.
+
+        Returns:
+            Draws of shape sample_shape + batch_shape + event_shape.
+        """
         return self._kernel.sample(key, *self._parameters, sample_shape + self.batch_shape)
 
     @validate_sample
     def log_prob(self, value: Any) -> Any:
+        """The log-density per unit of surface.
+
+        Args:
+            value: (..., d) unit vectors.
+
+        Returns:
+            An array of the shape that the leading axes and the batch broadcast to.
+        """
         return self._kernel.logpdf(value, *self._parameters)
 
 
@@ -77,6 +96,15 @@ class _Circular(_Directional):
         super().__init__(values, (), validate_args)
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+        """Random draws, rounded if there is a `resolution`.
+
+        Args:
+            key: a JAX random key.
+            sample_shape: the leading shape of the sample.
+
+        Returns:
+            Angles in [0, 2π), of shape sample_shape + batch_shape.
+        """
         theta = super().sample(key, sample_shape)
         return (
             wrap(jnp.round(theta / self.resolution) * self.resolution) if self.resolution else theta
@@ -84,14 +112,32 @@ class _Circular(_Directional):
 
     @validate_sample
     def log_prob(self, value: Any) -> Any:
+        """The log-density per radian.
+
+        Args:
+            value: angles in radians.
+
+        Returns:
+            log f(θ), or with a `resolution` the log of the bin's probability over its width.
+        """
         if self.resolution:
             return self._kernel.log_bin(value, self.resolution, *self._parameters)
         return self._kernel.logpdf(value, *self._parameters)
 
     def get_args(self) -> dict[str, Any]:
+        """The arguments that would build this distribution again.
+
+        Returns:
+            The parameters by name, and the `resolution` if there is one.
+        """
         return super().get_args() | ({"resolution": self.resolution} if self.resolution else {})
 
     def validate_args(self, strict: bool = True) -> None:
+        """Raise `ValueError` if a parameter is outside its domain.
+
+        Args:
+            strict: also raise an error if the parameters are traced, and so cannot be checked.
+        """
         # NumPyro wants a constraint for all of `get_args`, and the resolution is not a parameter.
         resolution, self.resolution = self.resolution, 0.0
         try:
@@ -101,7 +147,7 @@ class _Circular(_Directional):
 
     @property
     def has_rsample(self) -> bool:
-        """A rounded draw is a step function of the parameters."""
+        """Whether draws are differentiable in the parameters. Rounded draws are not."""
         return super().has_rsample and not self.resolution
 
     def _batched(self, value: Any) -> Any:
@@ -109,24 +155,52 @@ class _Circular(_Directional):
 
     @property
     def mean(self) -> Any:
+        """The mean direction, in [0, 2π)."""
         return self._batched(wrap(jnp.angle(self._kernel.moment(*self._parameters))))
 
     @property
     def variance(self) -> Any:
+        """The circular variance: 1 less the mean resultant length."""
         return self._batched(1 - jnp.abs(self._kernel.moment(*self._parameters)))
 
     def entropy(self) -> Any:
+        """The differential entropy, before any rounding.
+
+        Returns:
+            The entropy in nats, of the batch's shape.
+        """
         return self._batched(self._kernel.entropy(*self._parameters))
 
     def cdf(self, value: Any) -> Any:
+        """The distribution function: the probability of the arc from 0 to an angle.
+
+        Args:
+            value: angles in radians.
+
+        Returns:
+            F(θ), which lies in [0, 1] for θ in [0, 2π]. Each further turn adds 1.
+        """
         return self._kernel.cdf(value, *self._parameters)
 
     def icdf(self, q: Any) -> Any:
+        """The quantile function, which inverts `cdf`.
+
+        Args:
+            q: probabilities in [0, 1].
+
+        Returns:
+            The angles θ in [0, 2π] with F(θ) = q.
+        """
         return self._kernel.ppf(q, *self._parameters)
 
 
 class CircularUniform(_Circular):
-    """The uniform distribution on the circle."""
+    """The uniform distribution on the circle.
+
+    Args:
+        resolution: the step in radians that observed angles are rounded to; 0 for exact angles.
+        validate_args: whether NumPyro checks the parameters and the values.
+    """
 
     _kernel = kernels.uniform.FAMILY
 
@@ -135,6 +209,7 @@ class CircularUniform(_Circular):
 
     @property
     def mean(self) -> Any:
+        """Undefined: it raises `NotImplementedError`."""
         raise NotImplementedError("the uniform distribution has no mean direction")
 
     @property
@@ -143,7 +218,14 @@ class CircularUniform(_Circular):
 
 
 class VonMises(_Circular):
-    """The von Mises distribution, for any angle and any kappa >= 0."""
+    """The von Mises distribution, with density exp(κ cos(θ − loc)) / (2π I₀(κ)).
+
+    Args:
+        loc: the mean direction, in radians.
+        kappa: the concentration κ ≥ 0.
+        resolution: the step in radians that observed angles are rounded to; 0 for exact angles.
+        validate_args: whether NumPyro checks the parameters and the values.
+    """
 
     _kernel = kernels.von_mises.FAMILY
     arg_constraints: ClassVar = {"loc": angle, "kappa": constraints.nonnegative}
@@ -189,19 +271,39 @@ class _Wrapped(_Circular):
 
 
 class WrappedNormal(_Wrapped):
-    """The wrapped normal distribution with mean resultant length rho."""
+    """The wrapped normal distribution: N(loc, σ²) modulo 2π, with σ² = −2 log ρ.
+
+    Args:
+        loc: the mean direction, in radians.
+        rho: the mean resultant length ρ, in [0, 1).
+        resolution: the step in radians that observed angles are rounded to; 0 for exact angles.
+        validate_args: whether NumPyro checks the parameters and the values.
+    """
 
     _kernel = kernels.wrapped_normal.FAMILY
 
 
 class WrappedCauchy(_Wrapped):
-    """The wrapped Cauchy distribution with mean resultant length rho."""
+    """The wrapped Cauchy distribution, with density (1 − ρ²) / (2π (1 + ρ² − 2ρ cos(θ − loc))).
+
+    Args:
+        loc: the mean direction, in radians.
+        rho: the mean resultant length ρ, in [0, 1).
+        resolution: the step in radians that observed angles are rounded to; 0 for exact angles.
+        validate_args: whether NumPyro checks the parameters and the values.
+    """
 
     _kernel = kernels.wrapped_cauchy.FAMILY
 
 
 class NNTS(_Circular):
-    """A nonnegative trigonometric sum, with complex coefficients on the last axis."""
+    """A nonnegative trigonometric sum, with density |Σₖ cₖ exp(ikθ)|².
+
+    Args:
+        coefficients: (..., M + 1) complex cₖ, with Σ |cₖ|² = 1/2π.
+        resolution: the step in radians that observed angles are rounded to; 0 for exact angles.
+        validate_args: whether NumPyro checks the parameters and the values.
+    """
 
     _kernel = kernels.nnts.FAMILY
     arg_constraints: ClassVar = {"coefficients": constraints.independent(constraints.complex, 1)}
@@ -213,7 +315,15 @@ class NNTS(_Circular):
 
 
 class VonMisesMixture(_Circular):
-    """A mixture with its components on the last axis and its labels summed out."""
+    """A mixture of H von Mises distributions, with the component labels summed out.
+
+    Args:
+        weights: (..., H) component weights, which sum to 1.
+        locs: (..., H) mean directions, in radians.
+        kappas: (..., H) concentrations κ ≥ 0.
+        resolution: the step in radians that observed angles are rounded to; 0 for exact angles.
+        validate_args: whether NumPyro checks the parameters and the values.
+    """
 
     _kernel = kernels.von_mises_mixture.FAMILY
     arg_constraints: ClassVar = {
@@ -235,7 +345,14 @@ class VonMisesMixture(_Circular):
 
 
 class VonMisesFisher(_Directional):
-    """The von Mises-Fisher distribution in any dimension. `kappa=0` is uniform on the sphere."""
+    """The von Mises-Fisher distribution of unit vectors, with density c_d(κ) exp(κ μ·x).
+
+    Args:
+        mean: (..., d) mean directions μ, as unit vectors. They are kept as the attribute `loc`.
+        kappa: (...) concentrations κ ≥ 0; 0 is uniform on the sphere.
+        validate_args: whether NumPyro checks the parameters and the values.
+        loc: another name for the argument `mean`.
+    """
 
     _kernel, support = kernels.vmf, unit_vector
     arg_constraints: ClassVar = {"loc": unit_vector, "kappa": constraints.nonnegative}
@@ -257,18 +374,32 @@ class VonMisesFisher(_Directional):
 
     @property
     def variance(self) -> Any:
+        """The variance of each coordinate."""
         return _mean_square(*self._parameters) - self.mean**2
 
     @property
     def mean(self) -> Any:
+        """The expected vector, A_d(κ) μ, which is shorter than 1."""
         return _unless_a_start(kernels.vmf.mean(*self._parameters))
 
     def entropy(self) -> Any:
+        """The differential entropy.
+
+        Returns:
+            The entropy in nats, of the batch's shape.
+        """
         return kernels.vmf.entropy(*self._parameters)
 
 
 class VonMisesFisherMixture(_Directional):
-    """A mixture on the sphere, with `means` of shape (..., H, d)."""
+    """A mixture of H von Mises-Fisher distributions, with the component labels summed out.
+
+    Args:
+        weights: (..., H) component weights, which sum to 1.
+        means: (..., H, d) mean directions, as unit vectors.
+        kappas: (..., H) concentrations κ ≥ 0.
+        validate_args: whether NumPyro checks the parameters and the values.
+    """
 
     _kernel, support = kernels.vmf_mixture, unit_vector
     arg_constraints: ClassVar = {
@@ -293,10 +424,12 @@ class VonMisesFisherMixture(_Directional):
 
     @property
     def mean(self) -> Any:
+        """The expected vector, which is shorter than 1."""
         return _unless_a_start(self._averaged(kernels.vmf.mean))
 
     @property
     def variance(self) -> Any:
+        """The variance of each coordinate."""
         return self._averaged(_mean_square) - self.mean**2
 
 
@@ -352,13 +485,18 @@ def _class_of(family: Family) -> type[Distribution]:
 
 
 def from_family(family: Family | str) -> type[Distribution]:
-    """The NumPyro distribution of a family.
+    """Make the NumPyro distribution of a family.
 
     Args:
         family: a `Family`, or a built-in one's name.
 
     Returns:
         A class that takes the family's parameters, in order or by name, and a `resolution`.
+
+    Examples:
+        >>> Cardioid = from_family("cardioid")
+        >>> round(float(Cardioid(0.0, rho=0.25).log_prob(0.0)), 3)  # log(1.5 / 2π)
+        -1.432
     """
     return _class_of(as_family(family))
 

@@ -1,5 +1,7 @@
 """`read`: one or more station files to one checked record."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Iterable
@@ -78,6 +80,12 @@ def read(
     Raises:
         DataError: If a file cannot be read, is ambiguous or has no usable row. What deserves a
             look but does not stop the reading is a `DataWarning`, kept in `record.warnings` too.
+
+    Examples:
+        >>> import circjax
+        >>> record = circjax.read(circjax.datasets.path("sand_point"))
+        >>> record.rows, record.to_dict()["resolution_deg"]
+        (8760, 10.0)
     """
     options = Options(
         column=column,

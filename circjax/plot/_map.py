@@ -1,5 +1,7 @@
 """A map of the prevailing directions on a grid."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -30,17 +32,19 @@ def _coordinates(dataset: Any) -> tuple[Any, Any]:
 
 
 def prevailing_map(many: ManyFits, *, ax: Axes | None = None) -> Axes:
-    """Arrows that fly with each point's prevailing wind, over the share of rows within 45° of it.
+    """Map the prevailing wind at each point of a grid.
+
+    The arrows point downwind, and the colours show the share of rows within 45° of that wind.
 
     Args:
         many: the result of `fit_many` on a grid.
-        ax: axes to draw on.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
         The axes.
     """
     require(isinstance(many, ManyFits), many, "the result of fit_many")
-    dataset = many.to_xarray()
+    dataset: Any = many.to_xarray()
     (east, north), share, ax = _coordinates(dataset), dataset["share"], flat(ax)
     x, y, theta, shares = (
         np.squeeze(v.broadcast_like(share).transpose(*share.dims).values)

@@ -1,11 +1,14 @@
 """Figures of vectors, and the report on their clusters."""
 
+from __future__ import annotations
+
 import os
 from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 
@@ -47,7 +50,7 @@ def _smoothed(x: Floats, points: Floats) -> Floats:
     return np.concatenate([np.exp(kappa * (part @ x.T - 1)).mean(1) for part in parts])
 
 
-def stereonet(fit: Any, data: Any = None, *, ax: Any = None) -> Any:
+def stereonet(fit: Any, data: Any = None, *, ax: Axes | None = None) -> Axes:
     """An equal-area net of vectors in 3 dimensions, with contours of their density.
 
     x points up and y to the right. Filled points and solid lines have z >= 0, which for
@@ -56,7 +59,7 @@ def stereonet(fit: Any, data: Any = None, *, ax: Any = None) -> Any:
     Args:
         fit: a `SphereMixtureFit`; or (n, 3) vectors, which get a kernel density.
         data: the vectors to draw with a fit; by default its own. At most 4,096 are drawn.
-        ax: axes to draw on.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
         The axes.
@@ -88,8 +91,10 @@ def stereonet(fit: Any, data: Any = None, *, ax: Any = None) -> Any:
                 east, north, grid, levels, colors="#333333", linewidths=0.8, linestyles=style
             )
         fill = colours[side] if style == "-" else "none"
+        across, up = _on_net(x[side])
         ax.scatter(
-            *_on_net(x[side]),
+            across,
+            up,
             s=18 if len(x) < 500 else 5,
             facecolors=fill,
             edgecolors=colours[side],
@@ -107,13 +112,13 @@ def stereonet(fit: Any, data: Any = None, *, ax: Any = None) -> Any:
     return ax
 
 
-def clusters(fit: SphereMixtureFit, data: Any = None, *, ax: Any = None) -> Any:
+def clusters(fit: SphereMixtureFit, data: Any = None, *, ax: Axes | None = None) -> Axes:
     """The rows by their labels, on the plane in which the components' means differ most.
 
     Args:
         fit: a mixture in any dimension.
         data: the vectors to draw; by default the fit's own. At most 4,096 are drawn.
-        ax: axes to draw on.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
         The axes.
@@ -127,7 +132,8 @@ def clusters(fit: SphereMixtureFit, data: Any = None, *, ax: Any = None) -> Any:
     axes = np.linalg.svd(spread, full_matrices=False)[2][:2].T
     points = (x - centre) @ axes
     ax.scatter(
-        *points.T,
+        points[:, 0],
+        points[:, 1],
         s=18 if len(x) < 500 else 5,
         c=_colours(labels, fit.size),
         alpha=0.7,

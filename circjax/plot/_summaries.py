@@ -1,5 +1,7 @@
 """Figures of model sizes, posteriors and simulation studies."""
 
+from __future__ import annotations
+
 import json
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -33,13 +35,13 @@ def criteria(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A criterion against the number of components and the NNTS order. The best is ringed.
+    """Plot a criterion against the number of components and the NNTS order, and ring the best.
 
     Args:
         comparison: the result of `compare`.
-        criterion: "score", "aic" or "bic"; for angles also "r2" or "adjusted_bic", and for
-            vectors "stability".
-        ax: axes to draw on.
+        criterion: "score", "aic" or "bic"; for angles also "r2" or "adjusted_bic", and for vectors
+            "stability".
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
         The axes.
@@ -96,8 +98,17 @@ def _size_probabilities(posterior: Any) -> tuple[str, dict[int, float], dict[int
     return saved["family"], sizes, {row["count"]: row["probability"] for row in saved["modes"]}
 
 
-def component_probabilities(posterior: "SizePosterior | Any", *, ax: Axes | None = None) -> Axes:
-    """The posterior on the size, beside that on the number of modes. Also of `bayes.load`."""
+def component_probabilities(posterior: SizePosterior | Any, *, ax: Axes | None = None) -> Axes:
+    """Plot the posterior probability of each number of components, and of modes.
+
+    Args:
+        posterior: the result of `bayes.components` or `bayes.orders`, or what `bayes.load` reads
+            from a saved one.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     family, sizes, modes = _size_probabilities(posterior)
     ax = flat(ax)
     sets = {"NNTS order" if family == "nnts" else "components": sizes, "modes": modes}
@@ -116,17 +127,18 @@ def component_probabilities(posterior: "SizePosterior | Any", *, ax: Axes | None
 
 
 def predictive_check(
-    check: "PredictiveCheck",
+    check: PredictiveCheck,
     kind: Literal["sectors", "moments", "watson", "elongation", "tails"] = "sectors",
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """The data beside what the posterior would generate, with 95% bands.
+    """Plot statistics of the data against those of data simulated from the posterior.
 
     Args:
         check: the result of a posterior's `predictive_check`.
-        kind: "sectors", "moments" or "watson"; for vectors "elongation", the default, or "tails".
-        ax: axes to draw on.
+        kind: "sectors" or "moments", which get 95% bands, or "watson". For vectors, "elongation",
+            which is then the default, or "tails".
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
         The axes.
@@ -171,9 +183,19 @@ def study(
     x: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One figure of one quantity against a condition, with two Monte Carlo standard errors.
+    """Plot one figure of a study against a condition, ± two Monte Carlo standard errors.
 
-    By default the first quantity, against `n`. Each line is one setting of the other conditions.
+    Each line is one setting of the other conditions.
+
+    Args:
+        result: the result of `study.run`, or of a ready-made study.
+        quantity: the name of the estimate; by default the first.
+        figure: "bias", "rmse", "coverage", "mean", "power" or "se_ratio".
+        x: the condition on the horizontal axis; by default "n", or else the first that varies.
+        ax: the Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     require(isinstance(result, Study), result, "the result of a study")
     quantity, varying = quantity or result.figures[0][0]["quantity"], result._varying()

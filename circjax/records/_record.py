@@ -1,5 +1,7 @@
 """A record of angles: every row of a file, and what became of it."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,7 +31,7 @@ class Rows(NamedTuple):
     imputed: NDArray[np.bool_] | None = None
     weights: NDArray[np.float64] | None = None
 
-    def take(self, index: NDArray[Any] | slice) -> "Rows":
+    def take(self, index: NDArray[Any] | slice) -> Rows:
         """The rows that a mask, a slice or an array of positions picks."""
         return Rows._make(None if values is None else values[index] for values in self)
 
@@ -38,10 +40,21 @@ class Rows(NamedTuple):
 class Record:
     """Directions, axes or times of day, with an account of the rows that hold none.
 
-    `angles`, `times`, `speeds` and `weights` cover the used rows and `table` all of them, so that
-    `rows == used + calm + variable + missing`. Angles and `resolution` are in radians.
-    `speed_unit` is "m/s", or None where the file does not give the unit of its speeds. `kind` is
-    "wind", "direction" or "time". If `axial`, θ and θ + π are the same, and angles lie in [0, π).
+    `read` and `Record.from_angles` make one. `angles`, `times`, `speeds` and `weights` cover the
+    used rows, and `rows == used + calm + variable + missing`.
+
+    Attributes:
+        table: arrays with an entry for every row, used or not: `angles`, `status`, `times`,
+            `speeds`, `labels`, `imputed` and `weights`.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles.
+        column: the name of the column that was read.
+        format: the file's format, or "array".
+        source: the name of the file.
+        speed_unit: "m/s", or None where the unit of the speeds is not known.
+        warnings: what looked doubtful in reading, as sentences.
+        kind: "wind", "direction" or "time".
+        axial: whether θ and θ + π are the same. The angles then lie in [0, π).
+        utc: whether the times are known to be in UTC.
     """
 
     table: Rows
@@ -53,7 +66,7 @@ class Record:
     warnings: tuple[str, ...] = ()
     kind: Kind = "direction"
     axial: bool = False
-    utc: bool = False  # whether the format's times are known to be in UTC
+    utc: bool = False
 
     @classmethod
     def from_angles(
@@ -67,21 +80,29 @@ class Record:
         axial: bool = False,
         weights: ArrayLike | None = None,
         words: Words | None = None,
-    ) -> "Record":
+    ) -> Record:
         """A record of angles in memory. NaN is missing, and a speed of exactly 0 is calm.
 
         Args:
-            angles: numbers, compass points or clock times, in any one-dimensional container.
-            times: one for each; by default those that label a Series or a DataArray.
-            speeds: one for each. They make it a record of wind.
-            resolution: the step in radians that the angles were rounded to; detected by default.
-            units: "radians", "degrees", "tens", "hours" or "turns", unless the container has one.
-            axial: θ and θ + 180° are the same.
-            weights: each row counts that many times.
-            words: the degrees of other words, or "calm", "variable" or "missing", as a dict.
+            angles: (n,) numbers, compass points or clock times, in any one-dimensional container.
+            times: (n,) dates and times; by default the index of a Series or a DataArray.
+            speeds: (n,) wind speeds. They make it a record of wind.
+            resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+                default it is detected.
+            units: "radians", "degrees", "tens" (of degrees), "hours" or "turns". By default those
+                that the container states, or else radians.
+            axial: whether θ and θ + 180° are the same.
+            weights: (n,) frequency weights: each row counts that many times.
+            words: a dict of other words in the data, each with its degrees, or with "calm",
+                "variable" or "missing".
 
         Returns:
             A `Record`. Labelled times, speeds and weights are matched to the angles by label.
+
+        Examples:
+            >>> record = Record.from_angles([350, 10, float("nan"), 40], units="degrees")
+            >>> record.used, record.missing
+            (3, 1)
         """
         theta, status, unit = read_angles(angles, units, words)
         theta, status = _column(theta, "angles"), np.atleast_1d(status)
@@ -158,22 +179,27 @@ class Record:
 
     @property
     def rows(self) -> int:
+        """The number of rows, used or not."""
         return len(self.table.status)
 
     @property
     def used(self) -> int:
+        """The number of rows that have an angle."""
         return self._count(USED)
 
     @property
     def calm(self) -> int:
+        """The number of rows that have no direction because the wind was calm."""
         return self._count(CALM)
 
     @property
     def variable(self) -> int:
+        """The number of rows whose direction was reported as variable."""
         return self._count(VARIABLE)
 
     @property
     def missing(self) -> int:
+        """The number of rows whose angle is missing."""
         return self._count(MISSING)
 
     @property
@@ -184,15 +210,26 @@ class Record:
     def __len__(self) -> int:
         return self.used
 
-    def select(self, mask: ArrayLike) -> "Record":
-        """The record of the rows where `mask`, one boolean for each of `rows`, is true."""
+    def select(self, mask: ArrayLike) -> Record:
+        """Keep some of the rows.
+
+        Args:
+            mask: one boolean for each of `rows`, used or not.
+
+        Returns:
+            A `Record` of the rows where the mask is true.
+        """
         chosen = np.asarray(mask)
         if chosen.dtype != bool or chosen.shape != (self.rows,):
             raise DataError(f"the mask must hold one boolean for each of the {self.rows} rows")
         return replace(self, table=self.table.take(chosen))
 
     def to_dict(self) -> dict[str, Any]:
-        """The accounts as plain values, fit for JSON."""
+        """The account of the rows, without the angles themselves.
+
+        Returns:
+            The counts, the resolution in degrees, the source and the warnings, as plain values.
+        """
         first, last = _span(self.table.times)
         return {
             "rows": self.rows,

@@ -1,5 +1,7 @@
 """One compiled batch of replicates, spread over the devices."""
 
+from __future__ import annotations
+
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -28,7 +30,15 @@ Estimate = Callable[[Any, Cell], Any]
 
 
 class Interval(NamedTuple):
-    """An estimate with the ends of its interval. An angle's interval runs from `low` up."""
+    """An estimate with a confidence interval, for an estimator of `run` to return.
+
+    The study then reports the interval's coverage and power.
+
+    Attributes:
+        value: the point estimate.
+        low: the lower end. An angle's interval is the arc from `low` up to `high`.
+        high: the upper end.
+    """
 
     value: ArrayLike
     low: ArrayLike

@@ -1,5 +1,7 @@
 """Bootstraps, as one-cell studies whose truth is a fitted model."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -41,13 +43,25 @@ from circjax.study._result import Study, near_truth
 
 @dataclass(frozen=True, repr=False)
 class Bootstrap(Study):
-    """A study whose `truth` is the fit: `sd` is the standard error, and `bias` the bias."""
+    """A `Study` from `bootstrap`, whose `truth` is the fit and whose `sd` is the standard error.
+
+    Attributes:
+        notes: how the rows' serial dependence was treated, as sentences.
+    """
 
     notes: tuple[str, ...] = ()
     _axes: tuple[str, ...] = field(default=(), kw_only=True)  # the quantities that lie in [0, π)
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """Percentile intervals. An angle's runs clockwise from its first end."""
+        """Percentile confidence intervals.
+
+        Args:
+            level: the confidence level, between 0 and 1.
+
+        Returns:
+            The two ends for each quantity. An angle's are in radians, and its interval runs
+                clockwise from the first.
+        """
         if not 0 < level < 1:
             raise DataError(f"the level must lie between 0 and 1, not {level}")
         found, tails = {}, [(1 - level) / 2, (1 + level) / 2]
@@ -180,20 +194,27 @@ def bootstrap(
     independent: bool = False,
     **scale: Unpack[Scale],
 ) -> Bootstrap:
-    """Draw data like a fit's own many times, with its rounding and grouping, and refit each.
+    """Bootstrap a fit: draw data like its own, with the same rounding and grouping, and refit.
 
-    Serially dependent rows on the circle are resampled in blocks of time. All other data is
-    simulated from the model, as is that of a loaded fit, whose rows' order is not saved.
+    Autocorrelated angles are resampled in blocks of time. All other data is simulated from the
+    model, as is that of a loaded fit, whose rows' order is not saved.
 
     Args:
         fit: any fitted model that has parameters.
         replicates: the number of data sets.
-        seed: of the draws.
-        independent: simulate independent rows, whatever the data's are.
-        scale: options of `run`, such as `chunk_size` and `progress`.
+        seed: the random seed.
+        independent: simulate independent rows, even if the data's are autocorrelated.
+        **scale: options of `run`, such as `chunk_size` and `progress`.
 
     Returns:
         A `Bootstrap`, with standard errors, biases and `intervals()`.
+
+    Examples:
+        >>> import numpy as np, circjax
+        >>> fit = circjax.fit_family(np.random.default_rng(0).vonmises(1.0, 4.0, 100))
+        >>> low, high = circjax.study.bootstrap(fit, 200).intervals()["kappa"]
+        >>> low < fit.kappa < high
+        True
     """
     kind, note, angles = "bootstrap", "Rows were treated as independent.", list[str]()
     estimate: Estimate | Batched = unchanged

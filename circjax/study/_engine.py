@@ -1,5 +1,7 @@
 """Run any simulator and estimator over a grid of conditions."""
 
+from __future__ import annotations
+
 import itertools
 import os
 import warnings
@@ -162,39 +164,56 @@ def run(
     null: Cell | None = None,
     _methods: Methods | None = None,
 ) -> Study:
-    """Simulate and estimate `replicates` times in each cell of a grid, as vmapped batches.
+    """Run a simulation study: simulate and estimate many times in each cell of a grid.
 
-    A replicate's key depends only on the seed, its cell's values and its index.
+    A cell is one combination of conditions, as a dict. Its replicates run as vectorised batches. A
+    replicate's random key depends only on the seed, its cell's values and its index.
 
     Args:
-        simulate: `(key, cell) -> data`, in JAX, for one replicate.
-        estimate: `(data, cell) -> dict` or named tuple of arrays or `Interval`s. A replicate has
-            failed, and is counted apart, if its entry "converged" is false or a value not finite.
-            An estimate's stated standard error is the entry with `_se` after its name, or else
-            that of a normal 95% `Interval`.
+        simulate: JAX code `(key, cell) -> data`, for one replicate.
+        estimate: JAX code `(data, cell) -> dict`, or a named tuple, of arrays or `Interval`s. A
+            replicate has failed, and is counted apart, if its entry "converged" is false or a value
+            is not finite. An estimate's stated standard error is the entry with `_se` after its
+            name, or else that implied by a normal 95% `Interval`.
         grid: a dict of lists, all combinations of which are run, or a list of cells. Floats and
-            arrays in a cell are traced. Integers and the rest are static, and compile anew.
-        replicates: in each cell; with a `precision`, the most.
-        seed: of the whole study.
-        truth: a dict of true values, or `cell -> dict`. By default, the cell's own entries.
+            arrays in a cell are traced. Integers and other values are static, so they may set
+            shapes, and each new one compiles again.
+        replicates: the number of replicates in each cell; with a `precision`, the most.
+        seed: the random seed of the whole study.
+        truth: a dict of the estimates' true values, or a function `cell -> dict`. By default, the
+            cell's entries of the same names.
         angles: the names of the estimates that are angles, in radians.
-        prepare: `cell -> dict`, run once a cell outside JAX. The two functions get its result.
-        name: shown in the output and kept in a checkpoint.
-        prng: the kind of key. Philox is quicker on a CPU, but `jax.random.poisson` refuses it.
+        prepare: a function `cell -> dict`, run once for each cell outside JAX. `simulate` and
+            `estimate` then get its result in place of the cell.
+        name: the study's name, for the output and a checkpoint.
+        prng: the random generator. "philox" is quicker on a CPU, but `jax.random.poisson` refuses
+            it.
         keep: also return each replicate's estimates, as `draws`.
-        dtype: the precision of the simulation and the fits. Sums are always float64.
-        chunk_size: replicates in a batch. By default as many as `memory_mb` allows, and on a CPU
-            at most 8,192.
-        memory_mb: the working memory of each device.
-        devices: those that share the work. By default all, in every process of `jax.distributed`.
-        checkpoint: a folder in which finished chunks are kept, and from which a study resumes.
+        dtype: the floating type of the simulation and the fits. Sums are always float64.
+        chunk_size: the number of replicates in a batch. By default as many as `memory_mb` allows,
+            and on a CPU at most 8,192.
+        memory_mb: the working memory of each device, in megabytes.
+        devices: the JAX devices that share the work. By default all, in every process of
+            `jax.distributed`.
+        checkpoint: a folder in which finished batches are kept, and from which a study resumes.
         progress: True for a line on standard error, or a function of (task, done, total).
-        precision: stop each cell once the Monte Carlo standard error of every mean is at most
-            this, or of those that a dict names.
-        null: for `power`, the value that each estimate's interval should exclude; 0 by default.
+        precision: stop each cell once the Monte Carlo standard error of every mean is at most this.
+            A dict gives a limit for each estimate that it names.
+        null: for `power`, a dict of the value that each estimate's interval should exclude; 0 by
+            default.
 
     Returns:
-        A `Study`.
+        A `Study`, with each estimate's bias, RMSE and coverage in each cell.
+
+    Examples:
+        >>> from circjax import distributions, estimators, study
+        >>> def simulate(key, cell):
+        ...     return distributions.von_mises.sample(key, 0.0, cell["kappa"], cell["n"])
+        >>> def estimate(theta, cell):
+        ...     return {"kappa": estimators.von_mises.fit(theta).kappa}
+        >>> result = study.run(simulate, estimate, {"kappa": [2.0], "n": [20]}, replicates=20_000)
+        >>> round(result.rows[0]["bias"], 1)
+        0.3
     """
     replicates = whole_number(replicates, "the number of replicates", 1, 2**31)
     seed, cells = whole_number(seed, "the seed", 0), _cells(grid)

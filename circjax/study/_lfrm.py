@@ -1,5 +1,7 @@
 """Moslim et al.'s bias study of the replicated LFRM."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -87,10 +89,11 @@ def estimate(sums: Sums, cell: Cell) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False)
 class LFRMStudy(Study):
-    """A study that also gives the paper's Tables 2 to 4, as `cells`."""
+    """A `Study` from `lfrm_bias`, which prints as Moslim et al.'s Tables 2 to 4."""
 
     @property
     def cells(self) -> list[dict[str, Any]]:
+        """Those tables' figures, as a dict for each cell, with keys such as `kappa_bias`."""
         cells = []
         for cell, (alpha, *concentrations) in zip(self.conditions, self.figures, strict=True):
             found = {name: cell[name] for name in ("kappa", "nu", "n", "groups")}
@@ -164,21 +167,40 @@ def lfrm_bias(
     sampler: Literal["fitted", "exact"] = "fitted",
     **scale: Unpack[Scale],
 ) -> LFRMStudy:
-    """The bias of the LFRM's estimates. The defaults are the paper's 16 cells.
+    """Study the bias of the estimates in the linear functional relationship model (LFRM).
+
+        xᵢⱼ = Xᵢ + von Mises(0, κ),   yᵢⱼ = Xᵢ + α + von Mises(0, ν)
+
+    The defaults are the 16 cells of Moslim et al.'s study.
 
     Args:
-        kappas: concentrations of the errors in x.
-        sizes: numbers of rows.
-        replicates: in each cell.
-        seed: of the whole study.
-        nus: those of y, one for each kappa or one for all. By default nu = kappa.
-        alpha: the true rotation.
-        x_loc, x_kappa: the von Mises law of the true direction X; `x_kappa=0` is uniform.
-        x_per: draw X once a "group", as the model says, or once a "row", as pseudo-replicates are.
-        group_size: by default, there are p groups, the largest divisor of n with p <= n/p.
-        corrected: also report the bias-corrected kappa and nu.
-        sampler: a "fitted" table of quantiles, or the "exact" but slower rejection sampler.
-        **scale: `dtype`, `chunk_size`, `memory_mb`, `devices`, `checkpoint`, `progress`: see `run`.
+        kappas: the true concentrations κ of the errors in x.
+        sizes: the sample sizes to study.
+        replicates: the number of simulated data sets for each combination of settings.
+        seed: the random seed.
+        nus: the true concentrations ν of the errors in y: one for each κ, or one for all. By
+            default ν = κ.
+        alpha: the true rotation α, in radians.
+        x_loc: the mean of the von Mises distribution of the true directions X, in radians.
+        x_kappa: its concentration; 0 is uniform.
+        x_per: draw X once for each "group", as the model assumes, or for each "row", as when
+            consecutive readings are grouped as pseudo-replicates.
+        group_size: the number of rows in a group. By default there are p groups, where p is the
+            largest divisor of n with p ≤ n/p.
+        corrected: also report the bias-corrected κ and ν.
+        sampler: draw the errors from a "fitted" table of quantiles, or by the "exact" but slower
+            rejection sampler.
+        **scale: options of `run`: `dtype`, `chunk_size`, `memory_mb`, `devices`, `checkpoint`,
+            `progress` and `precision`.
+
+    Returns:
+        An `LFRMStudy`.
+
+    Examples:
+        >>> from circjax import study
+        >>> (cell,) = study.lfrm_bias(kappas=[5], sizes=[50], replicates=1000).cells
+        >>> cell["groups"], cell["kappa_bias"] > 0
+        (5, True)
     """
     firsts = checked_kappas(kappas, "kappas", 1e-6)
     seconds = firsts if nus is None else checked_kappas(nus, "nus", 1e-6)

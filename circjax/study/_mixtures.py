@@ -1,5 +1,7 @@
 """Ready studies of the von Mises mixture."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections import OrderedDict
@@ -191,19 +193,25 @@ def mixture_recovery(
     autocorrelation_time: float = 1.0,
     **scale: Unpack[Scale],
 ) -> Study:
-    """The bias and RMSE of EM's estimates for a known mixture.
+    """Study the bias and RMSE of EM's estimates for a known von Mises mixture.
+
+    The fitted components are matched to the true ones in the order that lies nearest the truth.
 
     Args:
-        weights, locs, kappas: of up to 7 true components, with locs in radians.
-        sizes: numbers of rows.
-        replicates: in each cell.
-        seed: of the whole study.
-        resolution: round the angles to this step, in radians.
-        autocorrelation_time: draw dependent series, in which so many rows count as one.
-        **scale: `precision`, `checkpoint`, `progress` and the like: see `run`.
+        weights: the true weights of up to 7 components, which sum to 1.
+        locs: their mean directions, in radians.
+        kappas: their concentrations.
+        sizes: the sample sizes to study.
+        replicates: the number of simulated data sets for each combination of settings.
+        seed: the random seed.
+        resolution: round the simulated angles to this step, in radians; 0 leaves them exact.
+        autocorrelation_time: above 1, simulate autocorrelated series in which this many rows carry
+            the information of one independent row.
+        **scale: options of `run`: `dtype`, `chunk_size`, `memory_mb`, `devices`, `checkpoint`,
+            `progress` and `precision`.
 
     Returns:
-        A `Study`.
+        A `Study` of the quantities `weights[0]`, `locs[0]`, `kappas[0]` and so on.
     """
     cell = _mixture_cell(weights, locs, kappas)
     size = whole_number(len(cell["weights"]), "the number of components", 1, 7)
@@ -256,23 +264,28 @@ def model_selection(
     autocorrelation_time: float = 1.0,
     **scale: Unpack[Scale],
 ) -> Study:
-    """How often each criterion chooses the true size.
+    """Study how often each criterion chooses the true number of von Mises components.
 
-    "r2" takes the highest R². "r2_elbow" takes the smallest size within 0.001 of it, which stands
-    in for the papers' choice by eye.
+    The criteria are "aic", "bic", "r2" and "r2_elbow". "r2" takes the highest R². "r2_elbow" takes
+    the smallest mixture within 0.001 of that, which stands in for a choice by eye.
 
     Args:
-        weights, locs, kappas: of the true components, with locs in radians.
-        largest: the largest size tried; by default 2 more than the truth.
-        sizes: numbers of rows.
-        replicates: in each cell.
-        seed: of the whole study.
-        resolution: round the angles to this step, in radians.
-        autocorrelation_time: draw dependent series, in which so many rows count as one.
-        **scale: `precision`, `checkpoint`, `progress` and the like: see `run`.
+        weights: the true weights of the components, which sum to 1.
+        locs: their mean directions, in radians.
+        kappas: their concentrations.
+        sizes: the sample sizes to study.
+        replicates: the number of simulated data sets for each combination of settings.
+        seed: the random seed.
+        largest: the largest number of components to fit; by default 2 more than the truth.
+        resolution: round the simulated angles to this step, in radians; 0 leaves them exact.
+        autocorrelation_time: above 1, simulate autocorrelated series in which this many rows carry
+            the information of one independent row.
+        **scale: options of `run`: `dtype`, `chunk_size`, `memory_mb`, `devices`, `checkpoint`,
+            `progress` and `precision`.
 
     Returns:
-        A `Study`.
+        A `Study` of two quantities for each criterion, such as `bic_correct`, whose mean is the
+            share of right choices, and `bic_size`, the number chosen.
     """
     cell = _mixture_cell(weights, locs, kappas)
     size = len(cell["weights"])

@@ -1,5 +1,7 @@
 """The bootstrap likelihood-ratio test of the number of components."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from functools import partial
@@ -155,23 +157,26 @@ def likelihood_ratio_test(
     independent: bool = False,
     **scale: Unpack[Scale],
 ) -> Significance:
-    """Test a mixture of `components` against one more, by simulating from the smaller.
+    """Test a mixture of H components against one of H + 1, by the parametric bootstrap.
 
-    The data and the replicates are fitted by the same EM, so the test keeps its level even where
-    that EM misses an optimum. The replicates have the data's serial dependence at each scale.
+    The statistic is 2 (log L(H + 1) − log L(H)). The data and the replicates are fitted by the same
+    EM, so the test keeps its level even where that EM misses an optimum. Replicates of angles are
+    as autocorrelated as the data.
 
     Args:
-        data: a record, angles in radians, or (n, d) vectors.
-        components: the number under the null hypothesis.
-        replicates: the number of simulated data sets.
-        seed: of the fit and the draws.
-        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        max_concentration: a plain bound on kappa, in place of the guard.
-        independent: ignore serial dependence.
+        data: a `Record`, (n,) angles in radians, or (n, d) vectors.
+        components: the number of components H under the null hypothesis.
+        replicates: the number of data sets simulated from the null model.
+        seed: the random seed of the fit and the simulation.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        max_concentration: an upper bound on each component's κ. By default it is set from the data,
+            so that no component can collapse onto a few rows.
+        independent: treat the rows as independent, even if they are autocorrelated.
         **scale: options of `run`, such as `chunk_size` and `progress`.
 
     Returns:
-        A `Significance`.
+        A `Significance`. A small `p_value` is evidence of more than H components.
     """
     data, size = on_circle_or_sphere(data)[0], whole_number(components, "components")
     if isinstance(data, Vectors):

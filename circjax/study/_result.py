@@ -1,14 +1,19 @@
 """The result of a study, as a tidy table."""
 
+from __future__ import annotations
+
 import json
 import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from circjax._shared.angles import Floats, centre
 from circjax._shared.results import Result, number, plain, table, write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def near_truth(row: dict[str, Any], value: float) -> float:
@@ -20,14 +25,27 @@ def near_truth(row: dict[str, Any], value: float) -> float:
 
 @dataclass(frozen=True, repr=False)
 class Study(Result):
-    """`figures[i]` holds a dict for each quantity in the cell with `conditions[i]`.
+    """The results of a simulation study. `rows` and `to_pandas()` give them as one table.
 
-    For an angle, `mean` and `sd` are circular, and `bias` and `rmse` are arcs. `mean` is kept
-    in [0, 2π) and printed within π of the truth. Each `_se` is a Monte Carlo standard error.
-    `power` is the share of intervals that exclude the null value, and `se_ratio` the stated
-    standard error over the actual one. Failed replicates are counted in `failed` and in no other
-    figure.
-    `draws[i]`, if kept, holds each replicate's estimates, with NaN for a failed one.
+    Each estimated `quantity` in each cell has its `truth`, `mean`, `sd`, `bias` and `rmse`. With an
+    `Interval` it has `coverage`, and `power`: the share of intervals that exclude the null value.
+    `se_ratio` is the stated standard error over the actual one. A name that ends in `_se` is the
+    Monte Carlo standard error of that figure. Failed replicates are counted in `failed` and in no
+    other figure.
+
+    For an angle, `mean` and `sd` are circular, `resultant` is the estimates' mean resultant length,
+    and `bias` and `rmse` are arcs in radians. `mean` is kept in [0, 2π), and printed within π of
+    the truth.
+
+    Attributes:
+        name: the study's name.
+        seed: its random seed.
+        replicates: the number of replicates asked for in each cell.
+        dtype: the floating type that it ran in.
+        device: the devices that it ran on.
+        conditions: each cell's conditions, as a dict.
+        figures: for each cell, a dict of figures for each quantity.
+        draws: with `keep=True`, each cell's estimates by quantity, with NaN for a failed replicate.
     """
 
     name: str
@@ -46,25 +64,40 @@ class Study(Result):
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """One for each cell and quantity. A condition named like a figure gains `cell_`."""
+        """A dict of conditions and figures for each cell and quantity.
+
+        A condition that has the name of a figure gets the prefix `cell_`.
+        """
         return [
             {(f"cell_{key}" if key in row else key): value for key, value in cell.items()} | row
             for cell, rows in zip(self.conditions, self.figures, strict=True)
             for row in rows
         ]
 
-    def to_pandas(self) -> Any:
-        """`rows` as a DataFrame."""
+    def to_pandas(self) -> pd.DataFrame:
+        """The results as a pandas DataFrame.
+
+        Returns:
+            `rows`, with a row for each cell and quantity.
+        """
         import pandas as pd
 
         return pd.DataFrame(self.rows)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write `rows`."""
+        """Write `rows` as CSV.
+
+        Args:
+            path: the file to write.
+        """
         write_csv(path, self.rows)
 
     def to_json(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_dict()`."""
+        """Write `to_dict()` as JSON.
+
+        Args:
+            path: the file to write.
+        """
         Path(path).write_text(json.dumps(self.to_dict(), indent=1) + "\n", encoding="utf-8")
 
     def to_dict(self) -> dict[str, Any]:

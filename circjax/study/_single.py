@@ -1,5 +1,7 @@
 """Ready studies of the NNTS and kappa estimators."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any, Unpack
@@ -45,19 +47,22 @@ def nnts_recovery(
     autocorrelation_time: float = 1.0,
     **scale: Unpack[Scale],
 ) -> Study:
-    """The errors of the NNTS coefficients and of the fitted density.
+    """Study the errors in fitting a known nonnegative trigonometric sum (NNTS).
 
     Args:
-        coefficients: the true ones, at any scale.
-        sizes: numbers of rows.
-        replicates: in each cell.
-        seed: of the whole study.
-        resolution: round the angles to this step, in radians.
-        autocorrelation_time: draw dependent series, in which so many rows count as one.
-        **scale: `precision`, `checkpoint`, `progress` and the like: see `run`.
+        coefficients: the true complex coefficients, at any scale.
+        sizes: the sample sizes to study.
+        replicates: the number of simulated data sets for each combination of settings.
+        seed: the random seed.
+        resolution: round the simulated angles to this step, in radians; 0 leaves them exact.
+        autocorrelation_time: above 1, simulate autocorrelated series in which this many rows carry
+            the information of one independent row.
+        **scale: options of `run`: `dtype`, `chunk_size`, `memory_mb`, `devices`, `checkpoint`,
+            `progress` and `precision`.
 
     Returns:
-        A `Study`.
+        A `Study` of the minimum-phase coefficients' `real` and `imag` parts, and of the
+            `total_variation` distance between the fitted and the true density.
     """
     c = np.ravel(coefficients).astype(complex)
     if len(c) < 2 or not np.isfinite(c).all() or not c.any():
@@ -116,22 +121,25 @@ def kappa_estimators(
     autocorrelation_time: float = 1.0,
     **scale: Unpack[Scale],
 ) -> Study:
-    """The maximum-likelihood kappa beside two approximations and a small-sample correction.
+    """Compare estimators of the von Mises concentration κ.
 
-    They are "exact", "fisher", "banerjee" and "best_fisher", and all take the angles as exact.
-    With a resolution, "binned" is the estimate that allows for it.
+    "exact" is the maximum-likelihood estimate, "fisher" and "banerjee" are approximations to it,
+    and "best_fisher" is Best and Fisher's small-sample correction. All four ignore rounding. With a
+    `resolution`, "binned" is the maximum-likelihood estimate that allows for it.
 
     Args:
         kappas: the true concentrations.
-        sizes: numbers of rows.
-        replicates: in each cell.
-        seed: of the whole study.
-        resolution: round the angles to this step, in radians.
-        autocorrelation_time: draw dependent series, in which so many rows count as one.
-        **scale: `precision`, `checkpoint`, `progress` and the like: see `run`.
+        sizes: the sample sizes to study.
+        replicates: the number of simulated data sets for each combination of settings.
+        seed: the random seed.
+        resolution: round the simulated angles to this step, in radians; 0 leaves them exact.
+        autocorrelation_time: above 1, simulate autocorrelated series in which this many rows carry
+            the information of one independent row.
+        **scale: options of `run`: `dtype`, `chunk_size`, `memory_mb`, `devices`, `checkpoint`,
+            `progress` and `precision`.
 
     Returns:
-        A `Study`.
+        A `Study` with a quantity for each estimator.
     """
     series = Series(resolution, autocorrelation_time)
     grid = {

@@ -1,5 +1,7 @@
 """Whether a record's rows are serially dependent, and how many independent ones they are worth."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +18,14 @@ _FEWEST_ROWS = 8
 
 @dataclass(frozen=True, repr=False)
 class Dependence(Result):
-    """For the main direction, `autocorrelation_time` rows count as one: `effective_rows` in all."""
+    """The serial dependence of a sample's rows.
+
+    Attributes:
+        autocorrelation_time: the number of rows that carry the information of one independent row
+            about the main direction; 1 for independent rows.
+        effective_rows: the effective sample size: the rows over that time.
+        note: the same in a sentence.
+    """
 
     autocorrelation_time: float
     effective_rows: float

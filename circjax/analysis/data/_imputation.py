@@ -1,5 +1,7 @@
 """The filling of a record's gaps."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +12,18 @@ from circjax.records import MISSING, USED, Record
 
 
 def impute(record: Data) -> Record:
-    """Fill each missing direction once, with an observed one. Calm and variable rows stay out.
+    """Fill each missing direction with an observed one from beside its gap.
 
-    A row k places into a gap takes the k-th direction outside the gap's nearer end. That is the
-    nearest neighbour for a lone row, and a long gap gets a mirrored stretch, not one value.
-    Imputed rows count as used, so uncertainty is then understated.
+    A row k places into a gap takes the k-th direction outside the gap's nearer end. A lone row so
+    gets its neighbour's direction, and a long gap the mirror image of the rows around it. Imputed
+    rows count as observed, so standard errors are then too small.
+
+    Args:
+        record: a `Record`, or (n,) angles in radians with NaN for the missing ones.
+
+    Returns:
+        A new `Record`, whose `imputed` counts the filled rows. Calm and variable rows stay as they
+            were.
     """
     record = as_record(record, None)
     table = record.table

@@ -1,5 +1,7 @@
 """Summaries of vectors: the mean direction, kappa and the cone of confidence."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -32,7 +34,18 @@ def _spherical(vector: Floats) -> Floats:
 
 @dataclass(frozen=True, repr=False)
 class SphereDescription(Result):
-    """`mean` is a unit vector, and `alpha95` the half-angle in radians of its 95% cone."""
+    """Summary statistics of unit vectors, from `describe`.
+
+    Attributes:
+        data: what was read: the number of `rows`, and their dimension `dim`.
+        n: the number of rows, or the sum of their weights.
+        mean: the (d,) mean direction, as a unit vector.
+        resultant: the mean resultant length R̄, from 0 to 1.
+        variance: the spherical variance, 1 − R̄.
+        kappa: the maximum-likelihood concentration of a von Mises-Fisher distribution.
+        alpha95: the half-angle in radians of the mean's 95% cone of confidence, for independent
+            rows from such a distribution.
+    """
 
     data: VectorAccount
     n: float

@@ -1,5 +1,7 @@
 """Parts of a record: date ranges, seasons and other groups."""
 
+from __future__ import annotations
+
 import calendar
 import re
 from collections.abc import Iterable, Mapping
@@ -59,7 +61,17 @@ def _moment(value: Any, zone: Any) -> np.datetime64:
 
 
 def between(record: Data, start: Any = None, end: Any = None) -> Record:
-    """The rows from `start` to `end`, both included whole: `end="2017-03"` keeps all of March."""
+    """Keep the rows of a range of dates.
+
+    Args:
+        record: a `Record` with times, or a Series of angles in radians with a DatetimeIndex.
+        start: the first year, month, day or time to keep, such as "2017-03"; by default the
+            record's first.
+        end: the last to keep, which is included whole: "2017-03" keeps all of March.
+
+    Returns:
+        A `Record` of those rows.
+    """
     zone = getattr(getattr(record, "index", None), "tz", None)
     record = as_record(record, None)
     times = _times(record)
@@ -105,10 +117,21 @@ def _masks(record: Record, by: str | Seasons) -> dict[str, NDArray[np.bool_]]:
 
 
 def split(record: Data, by: str | Seasons) -> dict[str, Record]:
-    """The record in groups. Rows that belong to none come last, as "(other)".
+    """Split a record into groups, by time or by label.
 
-    `by` is "season", "monsoon" (northeast November to March, southwest May to September), "month",
-    "year", "hour", "label" (the `label_column` of `read`), or a dict of names and their months.
+    Args:
+        record: a `Record`, or a Series of angles in radians with a DatetimeIndex.
+        by: "season", "month", "year", "hour", "monsoon" (northeast from November to March,
+            southwest from May to September), "label" (the `label_column` of `read`), or a dict of
+            names and their months, such as `{"wet": (11, 12, 1)}`.
+
+    Returns:
+        A `Record` for each group's name. Rows that belong to no group come last, as "(other)".
+
+    Examples:
+        >>> import circjax
+        >>> list(circjax.split(circjax.datasets.sand_point(), "season"))
+        ['Dec-Feb', 'Mar-May', 'Jun-Aug', 'Sep-Nov']
     """
     record = as_record(record, None)
     masks = {name: mask for name, mask in _masks(record, by).items() if name != LEFT_OVER}

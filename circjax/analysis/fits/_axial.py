@@ -36,14 +36,14 @@ class _Axial(CircularFit):
     def _halved(self, values: Parameters) -> Parameters:
         return {k: v / 2 if self._family.parameters[k].direction else v for k, v in values.items()}
 
-    def logpdf(self, theta: ArrayLike) -> Any:
+    def logpdf(self, theta: ArrayLike) -> Floats:
         return self._model.logpdf(wrap(2 * points_of(theta))) + math.log(2)
 
-    def cdf(self, theta: ArrayLike) -> Any:
+    def cdf(self, theta: ArrayLike) -> Floats:
         turns, rest = np.divmod(points_of(theta), math.pi)
         return turns + self._model.cdf(2 * rest)
 
-    def ppf(self, q: ArrayLike) -> Any:
+    def ppf(self, q: ArrayLike) -> Floats:
         return self._model.ppf(q) / 2
 
     def sample(self, size: int, seed: int = 0) -> Floats:

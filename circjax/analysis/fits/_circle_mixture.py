@@ -1,5 +1,7 @@
 """Von Mises mixtures on the circle, grown one component at a time."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -40,7 +42,13 @@ def slots_for(size: int) -> int:
 
 
 class MixtureFit(ComponentsFit):
-    """A fitted von Mises mixture, with components in order of falling weight."""
+    """A fitted mixture of H von Mises distributions, with all that a `CircularFit` has.
+
+    Its components are in order of falling weight.
+
+    Attributes:
+        max_concentration: the upper bound on each κ under which it was fitted.
+    """
 
     family, _family, _component = "mixture", von_mises_mixture.FAMILY, von_mises.FAMILY
     max_concentration: float = math.inf
@@ -48,19 +56,22 @@ class MixtureFit(ComponentsFit):
 
     @property
     def locs(self) -> Floats:
+        """The (H,) mean directions of the components, in radians."""
         return self.parameters["locs"]
 
     @property
     def kappas(self) -> Floats:
+        """The (H,) concentrations of the components."""
         return self.parameters["kappas"]
 
     @property
     def means(self) -> Floats:
-        """The locs as (H, 2) unit vectors."""
+        """The mean directions as (H, 2) unit vectors: (cos loc, sin loc)."""
         return np.stack([np.cos(self.locs), np.sin(self.locs)], axis=1)
 
     @property
     def parameter_count(self) -> int:  # type: ignore[override]
+        """The number of free parameters: 3H − 1, or fewer if the kappas are common or fixed."""
         return 2 * self.size - 1 + (self.size if self._free_kappas is None else self._free_kappas)
 
     def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:

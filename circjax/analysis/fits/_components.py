@@ -1,5 +1,7 @@
 """What every fitted mixture on the circle offers, and the mixture of any family."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -39,6 +41,7 @@ class ComponentsFit(CircularFit):
 
     @property
     def weights(self) -> Floats:
+        """The (H,) weights of the components, largest first."""
         return self.parameters["weights"]
 
     @property
@@ -48,6 +51,7 @@ class ComponentsFit(CircularFit):
 
     @property
     def size(self) -> int:  # type: ignore[override]
+        """The number of components H, not counting a background."""
         return len(self.weights)
 
     def _each_component(self) -> list[tuple[Any, ...]]:
@@ -65,11 +69,19 @@ class ComponentsFit(CircularFit):
 
     @property
     def memberships(self) -> Floats:
-        """(rows, H): each used row's probability of each component, and last of any background."""
+        """`predict_proba` of the rows that were fitted."""
         return self.predict_proba(self._sample.record)
 
     def predict_proba(self, data: Any) -> Floats:
-        """Memberships of new angles or (n, 2) vectors, taken as rounded like the fitted ones."""
+        """Each angle's posterior probability of belonging to each component.
+
+        Args:
+            data: a `Record`, (n,) angles in radians, or (n, 2) vectors. They are taken to be
+                rounded as the fitted angles were.
+
+        Returns:
+            An (n, H) array whose rows sum to 1. A background adds a last column.
+        """
         if is_matrix(data):
             data = as_angles(data)
         record = as_record(data)
@@ -79,7 +91,14 @@ class ComponentsFit(CircularFit):
         return self._memberships(distinct)[index]
 
     def predict(self, data: Any) -> NDArray[np.intp]:
-        """The likeliest component of each row; -1 for a missing angle."""
+        """The most probable component of each angle.
+
+        Args:
+            data: a `Record`, (n,) angles in radians, or (n, 2) vectors.
+
+        Returns:
+            Labels from 0, of shape (n,). A missing angle gets −1, and the background H.
+        """
         shares = self.predict_proba(data)
         return np.where(np.isnan(shares[:, 0]), -1, shares.argmax(axis=1))
 
@@ -102,10 +121,13 @@ class ComponentsFit(CircularFit):
 
 
 class FamilyMixtureFit(ComponentsFit):
-    """A fitted mixture of any family.
+    """A fitted mixture of any family on the circle, with all that a `CircularFit` has.
 
     Each of the family's parameters has a value for each component, and is an attribute under its
     own name and its plural, as `loc` and `locs`. The `weights` and the `background` sum to 1.
+
+    Attributes:
+        max_concentration: the upper bound on a component's concentration, as a von Mises κ.
     """
 
     _family: MixtureFamily
@@ -121,6 +143,7 @@ class FamilyMixtureFit(ComponentsFit):
 
     @property
     def parameter_count(self) -> int:  # type: ignore[override]
+        """The number of free parameters."""
         return self.size * (1 + len(self._component.parameters)) - 1 + self._family.background
 
     def __getattr__(self, name: str) -> Any:

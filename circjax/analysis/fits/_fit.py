@@ -1,5 +1,7 @@
 """What every model fitted by maximum likelihood has, on the circle or the sphere."""
 
+from __future__ import annotations
+
 import json
 import math
 import os
@@ -23,7 +25,16 @@ EXTRAS = {
 class Fit(Result):
     """A model fitted by maximum likelihood. `loglik`, `aic` and `bic` treat rows as independent.
 
-    `at_bound` says that a parameter is at an end of its domain, or that the guard holds it.
+    Attributes:
+        family: the name of the family, or "mixture" or "nnts".
+        size: the number of components, or the NNTS order; None for a single family.
+        parameter_count: the number of free parameters.
+        parameters: the estimates by name. Angles are in radians.
+        loglik: the maximised log-likelihood.
+        n: the number of rows, or the sum of their weights.
+        converged: whether the optimiser reached a maximum.
+        at_bound: whether a parameter is at an end of its domain, or a concentration at its upper
+            bound.
     """
 
     family: str
@@ -42,14 +53,20 @@ class Fit(Result):
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion, 2k − 2 log L, for k free parameters."""
         return 2 * self.parameter_count - 2 * self.loglik
 
     @property
     def bic(self) -> float:
+        """The Bayesian information criterion, k log n − 2 log L, for k free parameters."""
         return self.parameter_count * math.log(self.n) - 2 * self.loglik
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit as JSON, for `circjax.load`."""
+        """Write the fit as JSON, which `circjax.load` reads.
+
+        Args:
+            path: the file to write.
+        """
         text = json.dumps(plain(self._stored()), allow_nan=False)
         Path(path).write_text(text + "\n", encoding="utf-8")
 

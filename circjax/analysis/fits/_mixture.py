@@ -1,7 +1,10 @@
 """`fit_mixture`: check the options, and choose the search that suits the data."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,14 +29,14 @@ from circjax.analysis.fits._circle_mixture import (
     mixture_paths,
     size_obstacle,
 )
-from circjax.analysis.fits._components import family_mixture_path
+from circjax.analysis.fits._components import FamilyMixtureFit, family_mixture_path
 from circjax.analysis.fits._families import require_spread
-from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._general_em import Settings, fit_rows
 from circjax.analysis.fits._sphere_mixture import SphereMixtureFit, carried_sizes
 from circjax.distributions import von_mises
 from circjax.distributions.internal import Family, as_family
 from circjax.estimators.internal import em, rows_of_angles
+from circjax.records import Record
 
 
 def checked_bound(max_concentration: float | None) -> float | None:
@@ -54,7 +57,9 @@ def _fixed_kappas(concentration: Any, components: int) -> Any:
     return np.broadcast_to(values, components)
 
 
-def _on_circle(sample: Sample, settings: Settings, family: Family, background: bool) -> Fit:
+def _on_circle(
+    sample: Sample, settings: Settings, family: Family, background: bool
+) -> MixtureFit | FamilyMixtureFit:
     size = whole_number(settings.components, "components on the circle", 1, LARGEST_MIXTURE)
     if settings.max_concentration is None and settings.fixed is None:
         require_spread(sample)
@@ -94,6 +99,77 @@ def _on_sphere(data: Vectors, settings: Settings) -> SphereMixtureFit:
     return SphereMixtureFit(fit_rows(pool, data, settings), data.n, settings.free_kappas, data)
 
 
+class _Options(TypedDict, total=False):
+    """The keywords of `fit_mixture` that its overloads share."""
+
+    weights: ArrayLike | None
+    assignment: em.Assignment
+    concentration: Literal["free", "common"] | ArrayLike
+    independent: bool
+    starts: int
+    max_iterations: int
+    nested: bool | None
+    chunk_size: int | None
+    distributed: bool
+
+
+# An array's type does not show whether it holds angles or vectors.
+@overload
+def fit_mixture(
+    data: Record | Sample,
+    components: int,
+    resolution: Resolution = ...,
+    max_concentration: float | None = ...,
+    seed: int = ...,
+    *,
+    family: Literal["von_mises"] = ...,
+    background: Literal[False] = ...,
+    **options: Unpack[_Options],
+) -> MixtureFit: ...
+
+
+@overload
+def fit_mixture(
+    data: Vectors | Callable[[], Any],
+    components: int,
+    resolution: Resolution = ...,
+    max_concentration: float | None = ...,
+    seed: int = ...,
+    *,
+    family: Literal["von_mises"] = ...,
+    background: Literal[False] = ...,
+    **options: Unpack[_Options],
+) -> SphereMixtureFit: ...
+
+
+@overload
+def fit_mixture(
+    data: Any,
+    components: int,
+    resolution: Resolution = ...,
+    max_concentration: float | None = ...,
+    seed: int = ...,
+    *,
+    family: Literal["von_mises"] = ...,
+    background: Literal[False] = ...,
+    **options: Unpack[_Options],
+) -> MixtureFit | SphereMixtureFit: ...
+
+
+@overload
+def fit_mixture(
+    data: Any,
+    components: int,
+    resolution: Resolution = ...,
+    max_concentration: float | None = ...,
+    seed: int = ...,
+    *,
+    family: Family | str = ...,
+    background: bool = ...,
+    **options: Unpack[_Options],
+) -> MixtureFit | FamilyMixtureFit | SphereMixtureFit: ...
+
+
 def fit_mixture(
     data: Any,
     components: int,
@@ -112,33 +188,50 @@ def fit_mixture(
     family: Family | str = "von_mises",
     background: bool = False,
     distributed: bool = False,
-) -> Any:
+) -> MixtureFit | FamilyMixtureFit | SphereMixtureFit:
     """Fit a mixture of von Mises-Fisher distributions, or on the circle of any family.
 
+        f(x) = Σₕ wₕ c_d(κₕ) exp(κₕ μₕ·x)
+
+    On the circle, μₕ·x is cos(θ − locₕ). The likelihood is maximised from many starting values.
+
     Args:
-        data: a record, angles in radians, or (n, d) vectors. Vectors may be dense, SciPy sparse,
-            a memory map, a list of chunks, or a function that yields the chunks at each call.
-        components: the number of components.
-        resolution: the step in radians that angles were rounded to; 0 for exact ones.
-        max_concentration: a plain bound on kappa, in place of the guard against collapse.
-        seed: of the starts.
-        weights: one a row; they count as repeated rows.
+        data: a `Record`, (n,) angles in radians, or (n, d) vectors, which are scaled to unit
+            length. Vectors may be dense, SciPy sparse, a memory map, a list of chunks, or a
+            function that yields the chunks at each call.
+        components: the number of components, H.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        max_concentration: an upper bound on each component's κ. By default it is set from the data,
+            so that no component can collapse onto a few rows.
+        seed: the random seed of the starting values.
+        weights: (n,) frequency weights: each row counts that many times.
         assignment: "soft", "hard" or "stochastic" EM.
-        concentration: "free", "common", or the kappa or kappas to hold fixed.
-        independent: give standard errors that ignore serial dependence.
-        starts: starts in each batch. Soft EM with free kappas on the circle sets its own.
-        max_iterations: of the last run of EM, with the same exception.
-        nested: fit every smaller size on the way, so that the log-likelihood cannot fall as
-            `components` grows. By default, up to 8 components or 200,000 numbers.
-        chunk_size: read this many rows of vectors at a time.
+        concentration: "free" for a κ for each component, "common" for one shared κ, or the value or
+            values at which to fix them.
+        independent: give standard errors that ignore autocorrelation.
+        starts: the number of starting values that are run together. On the circle, soft EM with
+            free concentrations ignores this and `max_iterations`.
+        max_iterations: the most iterations in the last run of EM.
+        nested: fit every smaller mixture first, so that the log-likelihood cannot fall as
+            `components` grows. By default this is done up to 8 components, or for data of up to
+            200,000 numbers.
+        chunk_size: read this many vectors at a time.
         family: that of the components on the circle, as a `Family` or a built-in one's name.
         background: add a uniform component on the circle, which `components` does not count.
         distributed: the vectors are this process's part of the rows. Every process of the
             `jax.distributed` job makes the call, and gets the fit to all parts.
 
     Returns:
-        A `MixtureFit` on the circle, or with another family or a background a `FamilyMixtureFit`.
-        In more dimensions, a `SphereMixtureFit`.
+        For angles or a plain (n, 2) array a `MixtureFit`, or with another family or a background a
+            `FamilyMixtureFit`. For other vectors, a `SphereMixtureFit`.
+
+    Examples:
+        >>> import numpy as np, circjax
+        >>> theta = np.random.default_rng(0).vonmises(np.repeat([1.0, 4.0], [700, 300]), 20.0)
+        >>> fit = circjax.fit_mixture(theta, 2)
+        >>> fit.weights.round(2), fit.locs.round(1)
+        (array([0.7, 0.3]), array([1., 4.]))
     """
     em.check_options(assignment, concentration)
     components = whole_number(components, "the number of components")
@@ -155,7 +248,7 @@ def fit_mixture(
     )
     chunk_size = None if chunk_size is None else whole_number(chunk_size, "chunk_size")
     data, weights = on_circle_or_sphere(data, weights, chunk_size, distributed)
-    fit: Fit
+    fit: MixtureFit | FamilyMixtureFit | SphereMixtureFit
     component = as_family(family)
     if isinstance(data, Vectors):
         require_plain(

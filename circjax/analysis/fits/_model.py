@@ -1,10 +1,12 @@
 """The one interface of fitted models, on which ranking, goodness of fit and plots are written."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import zip_longest
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +37,24 @@ def points_of(theta: ArrayLike) -> Floats:
 
 
 class CircularFit(Fit):
-    """A fitted distribution on the circle. Angles are radians."""
+    """A distribution on the circle, fitted by maximum likelihood. Angles are in radians.
+
+    `fit_family` returns one, which also has each parameter as an attribute, such as `kappa`. A fit
+    to axial data is that of the doubled angles, with its directions halved again.
+
+    Attributes:
+        family: the name of the family, or "mixture" or "nnts".
+        size: the number of components, or the NNTS order; None for a single family.
+        parameters: the estimates by name.
+        parameter_count: the number of free parameters.
+        loglik: the maximised log-likelihood, which treats rows as independent. The likelihood of a
+            rounded angle is its bin's probability over the bin's width.
+        n: the number of rows, or the sum of their weights.
+        resolution: the step that the angles were rounded to; 0 for exact angles.
+        converged: whether the optimiser reached a maximum.
+        at_bound: whether a parameter is at an end of its domain, or a concentration at its upper
+            bound.
+    """
 
     _family: Family
     _spiked = False  # whether only the guard keeps the density from collapsing onto a few rows
@@ -61,7 +80,7 @@ class CircularFit(Fit):
         )
 
     @property
-    def _model(self) -> "CircularFit":
+    def _model(self) -> Self:
         """The fit as the kernels know it, which for axes is that to the doubled angles."""
         return vars(self).get("_doubled", self)
 
@@ -104,31 +123,74 @@ class CircularFit(Fit):
             return evaluate(family.log_bin, angles, self.resolution, *arguments, block=block)
         return evaluate(family.logpdf, angles, *arguments)
 
-    def logpdf(self, theta: ArrayLike) -> Any:
-        """The log-density per radian."""
+    def logpdf(self, theta: ArrayLike) -> Floats:
+        """The fitted log-density per radian.
+
+        Args:
+            theta: angles in radians, of any shape.
+
+        Returns:
+            log f(θ), of theta's shape.
+        """
         return evaluate(self._family.logpdf, points_of(theta), *self._arguments(self.parameters))
 
-    def pdf(self, theta: ArrayLike) -> Any:
-        """The density per radian."""
+    def pdf(self, theta: ArrayLike) -> Floats:
+        """The fitted density per radian.
+
+        Args:
+            theta: angles in radians, of any shape.
+
+        Returns:
+            f(θ), of theta's shape.
+        """
         return np.exp(self.logpdf(theta))
 
-    def cdf(self, theta: ArrayLike) -> Any:
-        """The mass from north to theta. Each turn adds 1, so it leaves [0, 1] outside [0, 2π]."""
+    def cdf(self, theta: ArrayLike) -> Floats:
+        """The fitted distribution function: the probability of the arc from north to theta.
+
+        Args:
+            theta: angles in radians, of any shape.
+
+        Returns:
+            F(θ), which lies in [0, 1] for θ in [0, 2π]. Each further turn adds 1.
+        """
         return evaluate(self._family.cdf, points_of(theta), *self._arguments(self.parameters))
 
-    def ppf(self, q: ArrayLike) -> Any:
-        """The angle with mass q between north and it."""
+    def ppf(self, q: ArrayLike) -> Floats:
+        """The fitted quantile function, which inverts `cdf`.
+
+        Args:
+            q: probabilities in [0, 1], of any shape.
+
+        Returns:
+            The angles θ in [0, 2π] with F(θ) = q.
+        """
         return evaluate(self._family.ppf, q, *self._arguments(self.parameters))
 
     @in_float64
     def sample(self, size: int, seed: int = 0) -> Floats:
-        """Independent, unrounded draws."""
+        """Draw independent, unrounded angles from the fitted distribution.
+
+        Args:
+            size: the number of draws.
+            seed: the random seed.
+
+        Returns:
+            Angles in [0, 2π), of shape (size,).
+        """
         shape, arguments = (whole_number(size, "size", 0),), self._arguments(self.parameters)
         draw = program(self._family.sample, 1 + len(arguments))
         return np.array(draw(seed_key(seed), *arguments, shape))
 
     def sector_shares(self, sectors: int = 16) -> Floats:
-        """The mass in each of equal sectors, the first centred on north."""
+        """The fitted probability of each of some equal sectors.
+
+        Args:
+            sectors: the number of sectors.
+
+        Returns:
+            Probabilities of shape (sectors,), clockwise from the sector centred on north.
+        """
         return np.diff(self._summed_cdf(sector_edges(whole_number(sectors, "sectors", 1, 3600))))
 
     @cached_property
@@ -168,7 +230,11 @@ class CircularFit(Fit):
 
     @cached_property
     def modes(self) -> list[Mode]:
-        """The peaks of the density, by falling mass."""
+        """The peaks of the fitted density, by falling probability.
+
+        Each has its `direction`, its `density`, the troughs `start` and `end` on either side, and
+        the probability `share` between those.
+        """
         return find_modes(self._grid, self.logpdf, self._summed_cdf)
 
     @cached_property
@@ -177,9 +243,11 @@ class CircularFit(Fit):
 
     @cached_property
     def r2(self) -> float:
-        """The papers' R^2 between the empirical and fitted CDFs, both counted from north.
+        """Masseran et al.'s (2013) R² between the fitted and the empirical CDF.
 
-        Rounding hides on which side of north a row of the north bin fell, so both take it whole.
+        With F the fitted CDF at each row and G the empirical one, it is Σ(F − F̄)² / (Σ(F − F̄)² +
+        Σ(G − F)²). Both are counted from north, or for rounded angles from the start of the bin
+        that holds north.
         """
         width = self.resolution
         origin = (self._sample.angles[0] + 1e-9) % width - 1e-9 - width / 2 if width else 0.0
@@ -203,17 +271,30 @@ class CircularFit(Fit):
         )
 
     def goodness(self, pairing: Pairing = "quantile", seed: int = 0) -> dict[str, float]:
-        """`r2`, mean `chord` length, mean circular `distance`, `mape` and mean `angular_error`.
+        """Measures of fit, from pairs of an observed angle θ and an angle θ̂ of the model.
 
-        Each angle is paired with the model's quantile of its rank. "random" pairs it with a draw,
-        as the papers do, which favours the most concentrated model over the best one.
+        With δ the arc between the two, `chord` is the mean of sin(δ/2), `distance` that of (1 − cos
+        δ)/2 and `angular_error` that of δ, in radians. `mape` is the mean of 100 |θ − θ̂|/θ, and so
+        depends on where north is.
+
+        Args:
+            pairing: "quantile" pairs each angle with the model's quantile of the same rank.
+                "random" pairs it with a random draw, as some published studies do, which favours
+                the most concentrated model over the best one.
+            seed: the random seed, for "random".
+
+        Returns:
+            A dict of `r2`, `chord`, `distance`, `mape` and `angular_error`.
         """
         errors = goodness.pair_errors(*self._pairs(pairing, seed))
         return {"r2": self.r2} | {name: float(values.mean()) for name, values in errors.items()}
 
     @cached_property
     def dependence(self) -> Dependence:
-        """The serial dependence that `standard_errors`, `adjusted_bic` and the tests allow for."""
+        """The rows' serial dependence: their `autocorrelation_time` and `effective_rows`.
+
+        `standard_errors`, `adjusted_bic` and the significance tests allow for it.
+        """
         return self._sample.dependence
 
     @property
@@ -227,7 +308,10 @@ class CircularFit(Fit):
 
     @cached_property
     def standard_errors(self) -> Parameters:
-        """One for each of `parameters`, allowing for serial dependence; NaN where undefined."""
+        """The standard error of each of `parameters`, by name; NaN where it is undefined.
+
+        They come from the observed information, and are widened if the rows are autocorrelated.
+        """
         if self._curvature is None:
             return {name: np.full(np.shape(v), np.nan)[()] for name, v in self.parameters.items()}
         sample = self._sample.merged

@@ -1,5 +1,7 @@
 """Nonnegative trigonometric sums, fitted."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import partial
@@ -29,22 +31,33 @@ def _slots(order: int) -> int:
 
 
 class NNTSFit(CircularFit):
-    """A fitted NNTS density. None of its order beats `loglik` by more than `optimality_gap`."""
+    """A fitted nonnegative trigonometric sum, with all that a `CircularFit` has.
+
+    Attributes:
+        optimality_gap: no density of this order has a log-likelihood above `loglik +
+            optimality_gap`.
+    """
 
     family, _family = "nnts", nnts.FAMILY
     optimality_gap: float
 
     @property
     def coefficients(self) -> NDArray[np.complex128]:
-        """The minimum-phase vector, with c_0 real and positive."""
+        """The (M + 1,) complex cₖ of the density |Σₖ cₖ exp(ikθ)|².
+
+        Several vectors give the same density. This is the minimum-phase one, with c₀ real and
+        positive.
+        """
         return self.parameters["coefficients"]
 
     @property
     def size(self) -> int:  # type: ignore[override]
+        """The order M."""
         return len(self.coefficients) - 1
 
     @property
     def parameter_count(self) -> int:  # type: ignore[override]
+        """The number of free parameters, 2M."""
         return 2 * self.size
 
     def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:

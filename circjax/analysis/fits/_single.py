@@ -1,5 +1,7 @@
 """`fit_family` and `fit_nnts`: check the input, and fit one model."""
 
+from __future__ import annotations
+
 from numpy.typing import ArrayLike
 
 from circjax._shared.compute import whole_number
@@ -20,17 +22,24 @@ def fit_family(
     weights: ArrayLike | None = None,
     independent: bool = False,
 ) -> CircularFit:
-    """Fit one family by maximum likelihood.
+    """Fit one family of distributions on the circle by maximum likelihood.
 
     Args:
-        data: a record, or angles in radians.
-        family: a `Family`, or a built-in one's name.
-        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
-        independent: give standard errors that ignore serial dependence.
+        data: a `Record`, or (n,) angles in radians, in which NaN is missing.
+        family: a `Family`, or a built-in one's name, such as "von_mises" or "wrapped_cauchy".
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        weights: (n,) frequency weights: each row counts that many times.
+        independent: give standard errors that ignore autocorrelation.
 
     Returns:
         A `CircularFit`, which also has each parameter as an attribute.
+
+    Examples:
+        >>> import numpy as np, circjax
+        >>> fit = circjax.fit_family(np.random.default_rng(0).vonmises(1.0, 4.0, 5000))
+        >>> round(fit.loc, 1), round(fit.kappa)
+        (1.0, 4)
     """
     fit = fit_single(as_sample(data, weights, resolution, independent), as_family(family))
     fit._warn()
@@ -45,7 +54,28 @@ def fit_nnts(
     weights: ArrayLike | None = None,
     independent: bool = False,
 ) -> NNTSFit:
-    """Fit a nonnegative trigonometric sum at its global optimum. Order 0 is the uniform."""
+    """Fit a nonnegative trigonometric sum (NNTS) at the global maximum of its likelihood.
+
+        f(θ) = |Σₖ cₖ exp(ikθ)|², for k from 0 to M, with Σ |cₖ|² = 1/2π
+
+    Args:
+        data: a `Record`, or (n,) angles in radians, in which NaN is missing.
+        order: the highest harmonic M, up to 64. The density has at most M modes, and order 0 is the
+            uniform.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        weights: (n,) frequency weights: each row counts that many times.
+        independent: give standard errors that ignore autocorrelation.
+
+    Returns:
+        An `NNTSFit`.
+
+    Examples:
+        >>> import circjax
+        >>> fit = circjax.fit_nnts(circjax.datasets.sand_point(), 2)
+        >>> fit.coefficients.shape, len(fit.modes)
+        ((3,), 2)
+    """
     order = whole_number(order, "the order", 0, LARGEST_ORDER)
     sample = as_sample(data, weights, resolution, independent)
     if obstacle := order_obstacle(sample, order):

@@ -1,5 +1,7 @@
 """A fitted von Mises-Fisher mixture on the sphere."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from functools import cached_property, partial
 from typing import Any
@@ -34,7 +36,24 @@ def memberships_of(rows: Rows, fit: Any) -> tuple[Floats, Floats]:
 
 
 class SphereMixtureFit(Fit):
-    """Components in order of falling weight. New data is scaled to unit length like the old."""
+    """A fitted mixture of H von Mises-Fisher distributions in d dimensions.
+
+    Its methods take vectors in any form that `fit_mixture` does, and scale them to unit length.
+
+    Attributes:
+        weights: (H,) component weights, largest first.
+        means: (H, d) mean directions, as unit vectors.
+        kappas: (H,) concentrations.
+        parameters: those three, by name.
+        size: the number of components, H.
+        dim: the dimension, d.
+        parameter_count: the number of free parameters.
+        loglik: the log-likelihood, with densities per unit of surface.
+        n: the number of rows, or the sum of their weights.
+        converged: whether EM converged.
+        at_bound: whether a κ is at `max_concentration`.
+        max_concentration: the upper bound on each κ under which it was fitted.
+    """
 
     family = "mixture"
     size: int
@@ -63,7 +82,7 @@ class SphereMixtureFit(Fit):
 
     @property
     def locs(self) -> Floats:
-        """The means as angles, in two dimensions."""
+        """The (H,) mean directions as angles in radians. Only a fit in two dimensions has them."""
         if self.dim != 2:
             raise AttributeError(f"a fit in {self.dim} dimensions has means, not locs")
         return wrap(np.arctan2(self.means[:, 1], self.means[:, 0]))
@@ -80,30 +99,66 @@ class SphereMixtureFit(Fit):
 
     @cached_property
     def memberships(self) -> Floats:
-        """(n, H): each fitted row's probability of each component."""
+        """`predict_proba` of the rows that were fitted."""
         if self._data is None:
             raise DataError("this fit does not hold its rows: pass them to predict_proba")
         return self._shares(self._data)
 
     def predict_proba(self, data: Any) -> Floats:
-        """(n, H) memberships of new vectors: dense, sparse or in chunks."""
+        """Each vector's posterior probability of belonging to each component.
+
+        Args:
+            data: (n, d) vectors: dense, sparse or in chunks.
+
+        Returns:
+            An (n, H) array whose rows sum to 1.
+        """
         return self._shares(Vectors(data))
 
     def predict(self, data: Any) -> NDArray[np.intp]:
-        """The likeliest component of each row."""
+        """The most probable component of each vector.
+
+        Args:
+            data: (n, d) vectors: dense, sparse or in chunks.
+
+        Returns:
+            Labels from 0, of shape (n,).
+        """
         return self.predict_proba(data).argmax(axis=1)
 
     def logpdf(self, data: Any) -> Floats:
-        """The log-density of each row, per unit of surface."""
+        """The fitted log-density per unit of surface.
+
+        Args:
+            data: (n, d) vectors: dense, sparse or in chunks.
+
+        Returns:
+            An array of shape (n,).
+        """
         return np.concatenate([np.empty(0), *(p[0] for p in self._posteriors(Vectors(data)))])
 
     def pdf(self, data: Any) -> Floats:
-        """The density of each row."""
+        """The fitted density per unit of surface. In many dimensions, prefer `logpdf`.
+
+        Args:
+            data: (n, d) vectors: dense, sparse or in chunks.
+
+        Returns:
+            An array of shape (n,).
+        """
         return np.exp(self.logpdf(data))
 
     @in_float64
     def sample(self, size: int, seed: int = 0) -> Floats:
-        """(size, d) independent draws."""
+        """Draw independent vectors from the fitted mixture.
+
+        Args:
+            size: the number of draws.
+            seed: the random seed.
+
+        Returns:
+            Unit vectors, of shape (size, d).
+        """
         shape = (whole_number(size, "size", 0),)
         return np.array(
             vmf_mixture.sample(seed_key(seed), self.weights, self.means, self.kappas, shape)
@@ -111,7 +166,7 @@ class SphereMixtureFit(Fit):
 
     @cached_property
     def standard_errors(self) -> Parameters:
-        """One for each of `parameters`; NaN where undefined."""
+        """The standard error of each of `parameters`, for independent rows; NaN if undefined."""
         fit, data = (self.parameters, self.n, self._free_kappas), self._data
         if not (data and self._overlap) or self.size == 1:
             return _sphere_errors.without_overlap(*fit)
@@ -125,7 +180,7 @@ class SphereMixtureFit(Fit):
 
     @property
     def alpha95(self) -> Floats:
-        """The half-angle in radians of each mean's 95% cone of confidence, for many rows."""
+        """The half-angle in radians of each mean's large-sample 95% cone of confidence."""
         variance = np.sum(self.standard_errors["means"] ** 2, axis=1) / (self.dim - 1)
         return 2 * np.arcsin(np.minimum(np.sqrt(variance * chdtri(self.dim - 1, 0.05)) / 2, 1))
 

@@ -1,10 +1,12 @@
 """Fit every model on the circle to one sample, and rank them."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
-from typing import Any, Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,8 +43,9 @@ from circjax.analysis.ranking._comparison import Comparison
 from circjax.analysis.ranking._cross_validation import HeldOut, held_out, make_folds
 from circjax.analysis.ranking._prevailing import short_record_note
 from circjax.analysis.ranking._scores import collapse
-from circjax.analysis.ranking._sphere import compare_vectors
+from circjax.analysis.ranking._sphere import SphereComparison, compare_vectors
 from circjax.distributions.internal import Family, as_family, built_in
+from circjax.records import Record
 
 USUAL_SIZES = range(1, 9)
 _USUAL_FAMILIES = "uniform", "von_mises", "wrapped_normal", "wrapped_cauchy"
@@ -188,6 +191,52 @@ def carry_out(
     return list(map(_comparison, plans, models))
 
 
+class _Options(TypedDict, total=False):
+    """The keywords of `compare`, for its overloads."""
+
+    weights: ArrayLike | None
+    independent: bool
+    progress: Progress | bool
+    families: Families
+    concentration: Literal["free", "common"]
+
+
+@overload
+def compare(
+    data: Record | Sample,
+    components: Sizes = ...,
+    orders: Sizes = ...,
+    resolution: Resolution = ...,
+    max_concentration: float | None = ...,
+    seed: int = ...,
+    **options: Unpack[_Options],
+) -> Comparison: ...
+
+
+@overload
+def compare(
+    data: Vectors | Callable[[], Any],
+    components: Sizes = ...,
+    orders: Sizes = ...,
+    resolution: Resolution = ...,
+    max_concentration: float | None = ...,
+    seed: int = ...,
+    **options: Unpack[_Options],
+) -> SphereComparison: ...
+
+
+@overload
+def compare(
+    data: Any,
+    components: Sizes = ...,
+    orders: Sizes = ...,
+    resolution: Resolution = ...,
+    max_concentration: float | None = ...,
+    seed: int = ...,
+    **options: Unpack[_Options],
+) -> Comparison | SphereComparison: ...
+
+
 def compare(
     data: Any,
     components: Sizes = USUAL_SIZES,
@@ -201,28 +250,39 @@ def compare(
     progress: Progress | bool = False,
     families: Families = (),
     concentration: Literal["free", "common"] = "free",
-) -> Any:
+) -> Comparison | SphereComparison:
     """Fit many models to one sample, rank them, and find the prevailing directions.
 
     The uniform, von Mises, wrapped normal and wrapped Cauchy distributions are always fitted to
-    angles. Default sizes that the data cannot carry are left out with a note; sizes that were
-    asked for raise an error.
+    angles. Autocorrelated angles are ranked by cross-validation over blocks of time, and
+    independent ones by BIC. If there are too few rows for a default size, it is left out with a
+    note; for a size that was asked for, that is an error.
 
     Args:
-        data: a record, angles in radians, or (n, d) vectors in any form that `fit_mixture` takes.
-        components: the sizes of mixture; () for none.
-        orders: the orders of NNTS; () for none.
-        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        max_concentration: a plain bound on a component's kappa, in place of the guard.
-        seed: of the mixtures' starts.
-        weights: one a row; they count as repeated rows.
-        independent: ignore serial dependence.
+        data: a `Record`, (n,) angles in radians, or (n, d) vectors in any form that `fit_mixture`
+            takes.
+        components: the numbers of mixture components to try; () for no mixture.
+        orders: the orders of nonnegative trigonometric sum (NNTS) to try; () for none.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        max_concentration: an upper bound on each component's κ. By default it is set from the data,
+            so that no component can collapse onto a few rows.
+        seed: the random seed of the starting values.
+        weights: (n,) frequency weights: each row counts that many times.
+        independent: treat the rows as independent, even if they are autocorrelated.
         progress: True for a line on standard error, or a function of (task, done, total).
         families: more families to fit, each a `Family` or a name; "all" for every built-in one.
-        concentration: for vectors, "free" or one "common" kappa for all components.
+        concentration: for vectors, "free" for a κ for each component, or "common" for one shared κ.
 
     Returns:
         A `Comparison`, or for vectors in 3 dimensions or more a `SphereComparison`.
+
+    Examples:
+        >>> import numpy as np, circjax
+        >>> rng = np.random.default_rng(0)
+        >>> theta = rng.vonmises(rng.choice([1.0, 4.0], 500), 20.0)
+        >>> circjax.compare(theta, components=[1, 2, 3], orders=()).best.name
+        'mixture 2'
     """
     data, weights = on_circle_or_sphere(data, weights)
     if isinstance(data, Vectors):

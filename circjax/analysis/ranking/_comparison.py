@@ -1,5 +1,7 @@
 """Fitted models side by side: which is best, and what the data says whichever is."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -17,7 +19,14 @@ from circjax.records import Record
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Result):
-    """`models` holds the single families, then the mixtures, then the NNTS orders."""
+    """Models fitted to one sample of angles, and their ranking, from `compare`.
+
+    Attributes:
+        data: the `Record` that was fitted.
+        models: the single families, then the mixtures, then the NNTS orders.
+        dependence: the rows' `autocorrelation_time` and `effective_rows`.
+        notes: remarks on the data and the fits, as sentences.
+    """
 
     data: Record
     models: list[CircularFit]
@@ -52,7 +61,7 @@ class Comparison(Result):
 
     @property
     def ranking(self) -> list[CircularFit]:
-        """The models by falling score. Those that are passed over come last."""
+        """The models, best first. Those that did not converge or are degenerate come last."""
         return [self.models[index] for index in self._order(self._passed_over)]
 
     @property
@@ -67,7 +76,13 @@ class Comparison(Result):
 
     @cached_property
     def scores(self) -> dict[str, Score]:
-        """By each model's name: its score's `value` and `standard_error`, and `passed_over`."""
+        """Each model's score, by its name. Higher is better.
+
+        A score's `value` is the cross-validated log-likelihood less 1 for each parameter, or for
+        independent rows −BIC/2 with a small-sample correction. Its `standard_error` is that of the
+        difference from the best model's. `passed_over` says why the model may not be chosen, or is
+        None.
+        """
         errors = _scores.standard_errors(
             [fit._model for fit in self.models], self._held_out, self.models.index(self.best)
         )
@@ -76,11 +91,23 @@ class Comparison(Result):
 
     @cached_property
     def prevailing(self) -> list[Peak]:
-        """The peaks that the data supports, strongest first: `direction`, `share`, `support`."""
+        """The peaks that stand out from sampling error, strongest first.
+
+        Each has a `direction` in radians, the `share` of the rows within 45° of it, and its
+        `support`: 1 less the probability that sampling error alone would raise such a peak.
+        """
         return _prevailing.prevailing(self.best)
 
     def model(self, family: str, size: int | None = None) -> CircularFit:
-        """One of the models, such as `model("mixture", 3)`."""
+        """Pick one of the fitted models, as in `model("mixture", 3)`.
+
+        Args:
+            family: a family's name, "mixture" or "nnts".
+            size: the number of components, or the NNTS order; None for a single family.
+
+        Returns:
+            That model's fit.
+        """
         for fit in self.models:
             if (fit.family, fit.size) == (family, size):
                 return fit

@@ -1,5 +1,7 @@
 """Many stations or seasons, fitted together and set side by side."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -31,13 +33,26 @@ _CRITERIA = {
 
 @dataclass(frozen=True, repr=False)
 class GroupComparison(Result):
-    """A `Comparison` for each group. `skipped` says why any could not be fitted."""
+    """The models of several stations or seasons, from `compare_groups`.
+
+    Attributes:
+        groups: the `Comparison` of each group, by its name.
+        skipped: the reason for each group that could not be fitted.
+    """
 
     groups: dict[str, Comparison]
     skipped: dict[str, str]
 
     def table(self, criterion: str = "r2", family: str = "mixture") -> dict[str, dict[int, float]]:
-        """The papers' station-by-H table of "r2", "mape", "aic", "bic" or "loglik"."""
+        """Tabulate one criterion by group and by the model's size.
+
+        Args:
+            criterion: "r2", "mape", "aic", "bic" or "loglik".
+            family: "mixture", "nnts", or the name of a single family, whose size is given as 0.
+
+        Returns:
+            For each group's name, a dict of the criterion by size.
+        """
         if criterion not in _CRITERIA:
             raise DataError(
                 f"the criterion must be one of {', '.join(_CRITERIA)}, not {criterion!r}"
@@ -126,10 +141,25 @@ def compare_groups(
     progress: Progress | bool = False,
     families: Families = (),
 ) -> GroupComparison:
-    """`compare` for each of many stations, or of the groups from `split`.
+    """Run `compare` on each of many stations, or of the groups from `split`.
 
-    Mixtures are searched in one batch for all groups of like resolution. A group leaves out, with
-    a note, the sizes that it cannot carry.
+    A size for which a group has too few rows is left out of that group, with a note.
+
+    Args:
+        groups: each group's name, and its `Record` or (n,) angles in radians.
+        components: the numbers of mixture components to try; () for no mixture.
+        orders: the orders of nonnegative trigonometric sum (NNTS) to try; () for none.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        max_concentration: an upper bound on each component's κ. By default it is set from the data,
+            so that no component can collapse onto a few rows.
+        seed: the random seed of the starting values.
+        independent: treat the rows as independent, even if they are autocorrelated.
+        progress: True for a line on standard error, or a function of (task, done, total).
+        families: more families to fit, each a `Family` or a name; "all" for every built-in one.
+
+    Returns:
+        A `GroupComparison`.
     """
     if not hasattr(groups, "items"):
         raise DataError("the groups must be a dict of names and their data, such as split returns")

@@ -1,10 +1,12 @@
 """Von Mises mixtures for thousands of stations or grid points."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +33,10 @@ from circjax.analysis.ranking._compare import USUAL_SIZES, Sizes, checked_sizes
 from circjax.analysis.ranking._cross_validation import HeldOut
 from circjax.records import checked_resolution
 
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray
+
 _BY_SERIES = "rows", "effective_rows", "best_size", "direction", "share"
 _BY_SIZE = "loglik", "bic", "score", "converged"
 _BY_COMPONENT = "weights", "locs", "kappas"
@@ -38,12 +44,25 @@ _BY_COMPONENT = "weights", "locs", "kappas"
 
 @dataclass(frozen=True, repr=False)
 class ManyFits(Result):
-    """Arrays with a row for each series, in radians. What could not be fitted is NaN.
+    """Von Mises mixtures for S series, from `fit_many`. What could not be fitted is NaN.
 
-    `loglik`, `bic`, `score` and `converged` have a column for each of `sizes`, and `weights`,
-    `locs` and `kappas` a last axis too, for the components. `best_size` has the highest score, as
-    in `compare`. `direction` is the highest peak of that fit, and `share` the part of the rows
-    within 45° of it. `failed` says why each series that has a `best_size` of 0 was not fitted.
+    Below, K is the number of `sizes`, and H the largest of them.
+
+    Attributes:
+        sizes: the numbers of components that were fitted.
+        rows: (S,) the number of angles in each series.
+        effective_rows: (S,) the effective sample sizes, given the autocorrelation.
+        best_size: (S,) the number of components that the score chooses; 0 if the series failed.
+        direction: (S,) the highest peak of that fit, in radians.
+        share: (S,) the share of the rows within 45° of that peak.
+        loglik: (S, K) maximised log-likelihoods.
+        bic: (S, K) values of BIC, which treats rows as independent.
+        score: (S, K) predictive scores, as in `Comparison.scores`. Higher is better.
+        converged: (S, K) whether each fit converged.
+        weights: (S, K, H) component weights, largest first, and NaN past each fit's own size.
+        locs: (S, K, H) mean directions, in radians.
+        kappas: (S, K, H) concentrations.
+        failed: the reason for each series that was not fitted, by its position.
     """
 
     sizes: list[int]
@@ -103,8 +122,12 @@ class ManyFits(Result):
             raise DataError(f"series {self._series.name(index)} has changed since it was fitted")
         return in_own_terms(polished(rough, bound))
 
-    def to_xarray(self) -> Any:
-        """A Dataset over the series' own dimensions, "size" and "component", in degrees."""
+    def to_xarray(self) -> xarray.Dataset:
+        """The arrays as an xarray Dataset, with angles in degrees.
+
+        Returns:
+            A Dataset over the series' own dimensions, "size" and "component".
+        """
         import xarray
 
         dims, shape = (*self._series.labels, "size", "component"), self._series.shape
@@ -117,8 +140,12 @@ class ManyFits(Result):
         own = {"size": self.sizes, "component": np.arange(1, self.sizes[-1] + 1)}
         return xarray.Dataset(variables, self._series.labels | self._series.coords | own)
 
-    def to_pandas(self) -> Any:
-        """A DataFrame in degrees, with a row for each series and size. `best` marks the best."""
+    def to_pandas(self) -> pd.DataFrame:
+        """The arrays as a pandas DataFrame, with angles in degrees.
+
+        Returns:
+            A row for each series and size. The column `best` marks each series' chosen size.
+        """
         dataset = self.to_xarray()
         for name in ("weights", "locs_deg", "kappas"):
             stem, _, unit = name.partition("s")
@@ -201,27 +228,35 @@ def fit_many(
     column: str | None = None,
     progress: Progress | bool = False,
 ) -> ManyFits:
-    """Fit von Mises mixtures to many series, in batches on every device, and choose their sizes.
+    """Fit von Mises mixtures to many series, and choose each one's number of components.
 
-    A series that cannot be fitted is marked, with a warning, and the rest go on. The search is
-    shorter than that of `compare`, and the series are read a block at a time.
+    The series are read a block at a time, and fitted in batches on every device, from fewer
+    starting values than `compare` uses. One that cannot be fitted is marked, with a warning.
 
     Args:
         series: angles in radians, with NaN for a missing one: a 2-D array with a series in each
-            row, a list or dict of records or arrays, a DataFrame of columns, or a DataArray. Or
-            a grid of wind, as a Dataset or the path of a NetCDF file.
-        components: the sizes of mixture.
-        resolution: the step in radians that the angles were rounded to; 0 for exact ones. By
+            row, a list or dict of records or arrays, a DataFrame of columns, or a DataArray. Or a
+            grid of wind, as a Dataset or the path of a NetCDF file.
+        components: the numbers of components to try.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
             default each series' own is detected.
-        independent: ignore serial dependence, and choose each size by BIC.
-        max_concentration: a plain bound on a component's kappa, in place of the guard.
-        seed: of the starts.
+        independent: treat the rows as independent, and choose each size by BIC.
+        max_concentration: an upper bound on each component's κ. By default it is set from the data,
+            so that no component can collapse onto a few rows.
+        seed: the random seed of the starting values.
         dim: the dimension of a DataArray along which its series run.
-        column: a grid's direction, or its components as "u,v"; found by name by default.
+        column: a grid's variable of direction, or its two components as "u,v". By default it is
+            found by name.
         progress: True for a line on standard error, or a function of (task, done, total).
 
     Returns:
         A `ManyFits`.
+
+    Examples:
+        >>> import numpy as np, circjax
+        >>> series = np.random.default_rng(0).vonmises(1.0, 4.0, (3, 400))
+        >>> circjax.fit_many(series, components=[1, 2]).best_size
+        array([1, 1, 1])
     """
     source, tell = ManySeries.of(series, dim, column), as_progress(progress)
     sizes = checked_sizes(components, "the number of components", LARGEST_MIXTURE)
