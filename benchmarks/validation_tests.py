@@ -90,7 +90,7 @@ def fisher_lee_formula(r, x, y):
     for theta in (x, y):
         z = np.exp(1j * (theta - np.angle(np.exp(1j * theta).mean())))
         second = (z**2).mean()
-        scale *= 2 * z.mean().real**2 * (1 - second.real) / (1 - abs(second) ** 2)
+        scale *= 2 * z.mean().real ** 2 * (1 - second.real) / (1 - abs(second) ** 2)
     return 2 * stats.norm.sf(abs(r) * np.sqrt(len(x) / scale))
 
 
@@ -172,7 +172,11 @@ def regression(samples=1000):
             miss = abs(fit.coefficients[0] - beta)
             low, high = fit.intervals[0]
             found.append(
-                [fit.p_values[0] <= 0.05, low < beta < high, miss < 1.96 * fit.conditional_errors[0]]
+                [
+                    fit.p_values[0] <= 0.05,
+                    low < beta < high,
+                    miss < 1.96 * fit.conditional_errors[0],
+                ]
             )
         true, false = np.mean(found[:samples], 0), np.mean(found[samples:], 0)
         print(

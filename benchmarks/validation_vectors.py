@@ -10,9 +10,10 @@ import circjax
 def sphere_evidence():
     for row in circjax.bayes.components(FOURTEEN, [1, 2, 3]).components:
         size, rng = row["size"], np.random.default_rng(0)
+        exact, plain = by_enumeration(FOURTEEN, size), by_prior_draws(FOURTEEN, size, 4, rng)
         print(
-            f"H = {size}: {row['log_evidence']:.2f} ± {row['log_evidence_se']:.2f}; every labelling "
-            f"{by_enumeration(FOURTEEN, size):.2f}; the prior {by_prior_draws(FOURTEEN, size, 4, rng):.2f}",
+            f"H = {size}: {row['log_evidence']:.2f} ± {row['log_evidence_se']:.2f}; "
+            f"every labelling {exact:.2f}; the prior {plain:.2f}",
             flush=True,
         )
 

@@ -93,7 +93,7 @@ class _Estimate(NamedTuple):
 def _sampled(x: Floats, size: int, prior: MixturePrior, seed: int) -> Iterator[_Estimate]:
     """The estimate after each batch. A short sample can afford more of them."""
     islands = np.empty(0)
-    for batch in range(8 if len(x) <= _SHORT else 4):
+    for batch in range(32 if len(x) <= _SHORT else 4):
         own, draws = sphere.sequential(x, size, prior, 128, seed, batch)
         yield _Estimate(*over_islands(islands := np.r_[islands, own]), "smc", draws)
 

@@ -89,7 +89,7 @@ def test_standard_errors_are_those_of_a_numerical_hessian(concentration):
     turns = [np.linalg.svd(mean[None])[2][1:] for mean in fit.means]
 
     def loglik(step):
-        means = fit.means + [step[:2] @ turns[0], step[2:4] @ turns[1]]
+        means = fit.means + np.array([step[:2] @ turns[0], step[2:4] @ turns[1]])
         laws = map(
             stats.vonmises_fisher,
             means / np.linalg.norm(means, axis=1)[:, None],

@@ -27,17 +27,17 @@ def _slope(kappa: Any, dim: Any) -> Any:
     return slope(*checked_dim(dim, kappa))
 
 
-def _moments(means: Floats, kappas: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each component's mean resultant length, and its variance along its mean and across it."""
+def _moments(means: Floats, kappas: Floats) -> tuple[Floats, Floats]:
+    """Each component's mean resultant length, and its variance along its mean."""
     kappas = np.maximum(kappas, 1e-9)
     length, along = (evaluate(f, kappas, float(means.shape[1]), block=64) for f in (_ratio, _slope))
-    return length, along, length / kappas
+    return length, along
 
 
 def without_overlap(parameters: Parameters, n: float, free_kappas: int) -> Parameters:
     """The errors if each row's component were known."""
     weights, means, kappas = parameters.values()
-    (length, along, _), rows = _moments(means, kappas), n * weights
+    (length, along), rows = _moments(means, kappas), n * weights
     information = rows * along if free_kappas == len(kappas) else np.full(len(rows), rows @ along)
     with np.errstate(divide="ignore"):
         return {
@@ -56,9 +56,10 @@ def observed(
 ) -> Parameters:
     """The errors that allow for overlap; NaN if the fit is no strict maximum."""
     weights, means, kappas = parameters.values()
-    (size, dim), (length, along, across) = means.shape, _moments(means, kappas)
-    missing = np.zeros((size * (dim + 1),) * 2)
+    (size, dim), (length, along) = means.shape, _moments(means, kappas)
+    missing, resultants = np.zeros((size * (dim + 1),) * 2), np.zeros(size)
     for x, counts, shares in blocks:
+        resultants += counts @ (shares * (x @ means.T))
         # A row whose component is certain loses no information.
         unsure = np.flatnonzero(shares.max(1) < 1 - 1e-9)
         for rows in np.array_split(unsure, len(unsure) // 2048 + 1):
@@ -66,6 +67,8 @@ def observed(
             own = scores * np.sqrt(counts[rows, None] * shares[rows])[..., None]
             mean = (own * np.sqrt(shares[rows])[..., None]).reshape(len(rows), len(missing))
             missing += linalg.block_diag(*(v.T @ v for v in own.swapaxes(0, 1))) - mean.T @ mean
+    # From the rows, not from kappa: a common or fixed kappa need not match a component's spread.
+    across = total(resultants) / (n * weights * np.maximum(kappas, 1e-9))
     outer = means[:, :, None] * means[:, None]
     tangent = np.eye(dim) - outer
     spread = along[:, None, None] * outer + across[:, None, None] * tangent
