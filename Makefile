@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow docs manual smoke lint bench
+.PHONY: demo test test-slow docs manual site smoke lint bench
 
 demo: $(VENV)/.test
 	$(BIN)/circjax demo
@@ -21,6 +21,13 @@ docs: $(VENV)/.test
 
 manual: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 tests/documentation.py -k test_page
+
+# The gallery needs the figures that the examples draw, which `make docs` leaves there too.
+site: $(VENV)/.test $(VENV)/.site
+	test -d build/examples || $(BIN)/python -m pytest -n 2 tests/documentation.py -k test_example
+	$(BIN)/python tools/gather_site.py
+	PATH="$(abspath $(BIN)):$$PATH" zensical build --clean --strict
+	@echo "open build/site/index.html"
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

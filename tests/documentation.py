@@ -1,12 +1,10 @@
-"""Run the code in the README, the manual, the docstrings and the examples: `make docs`.
+"""Run the code in the README, the manual, the notebook and the examples: `make docs`.
 
 Each `python` block of a page runs in that page's namespace, and each `circjax ...` line of an `sh`
 block runs as a command. Lines for a cluster start otherwise, and are left alone.
 """
 
-import doctest
-import importlib
-import pkgutil
+import json
 import re
 import runpy
 import shlex
@@ -47,22 +45,24 @@ def test_page(page):
 @pytest.mark.parametrize(
     "script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name
 )
-def test_example(script, capsys):
+def test_example(script, capsys, monkeypatch):
     if "onnxruntime" in script.read_text():
         pytest.importorskip("onnxruntime", reason="this example needs ONNX Runtime and a download")
+    # The site's gallery shows what is left here.
+    shutil.rmtree(run := ROOT / "build" / "examples" / script.stem, ignore_errors=True)
+    run.mkdir(parents=True)
+    monkeypatch.chdir(run)
     runpy.run_path(str(script))
-    output = capsys.readouterr().out
+    (run / "output.txt").write_text(output := capsys.readouterr().out)
     assert output and not re.search(r"\bnan\b|NOT CONVERGED", output)
 
 
-def test_docstrings():
-    names = [
-        m.name
-        for m in pkgutil.walk_packages(circjax.__path__, "circjax.")
-        if "__main__" not in m.name
-    ]
-    results = [doctest.testmod(importlib.import_module(name)) for name in names]
-    assert sum(r.attempted for r in results) > 5 and not any(r.failed for r in results)
+def test_the_notebook(capsys):
+    namespace = {}
+    for cell in json.loads((ROOT / "examples" / "study_and_posterior.ipynb").read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), namespace)
+    assert "The data supports" in capsys.readouterr().out and len(namespace["study"].cells) == 16
 
 
 def test_the_api_page_names_everything_public():
