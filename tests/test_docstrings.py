@@ -1,9 +1,12 @@
 """Every public function, class and method is documented, and the docstrings' examples run."""
 
 import dataclasses
+import doctest
+import importlib
 import inspect
 import pkgutil
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy.typing
@@ -11,6 +14,7 @@ import pytest
 import surface
 from jax.typing import ArrayLike
 
+import circjax
 from circjax._shared.results import Result
 
 # What NumPy's and JAX's aliases expand to, unless a module keeps its annotations as text.
@@ -148,3 +152,24 @@ def test_the_check_finds_what_a_class_leaves_out():
     assert faults(Bare) == faults(property(lambda self: 0)) == ["no docstring"]
     assert faults(Pair) == ["Attributes lacks kappa"]
     assert faults(Plain) == ["Args lacks size"]
+
+
+def examples():
+    """Every docstring that has an example."""
+    names = [module.name for module in pkgutil.walk_packages(circjax.__path__, "circjax.")]
+    modules = [importlib.import_module(name) for name in names if "__main__" not in name]
+    found = [test for module in modules for test in doctest.DocTestFinder().find(module)]
+    return [test for test in found if test.examples]
+
+
+def test_no_example_is_missed():
+    """Doctest finds examples through objects, and a wrapper such as `jax.jit` could hide one."""
+    files = Path(circjax.__file__).parent.rglob("*.py")
+    written = sum(len(re.findall(r"^ *>>> ", path.read_text("utf-8"), re.M)) for path in files)
+    assert sum(len(test.examples) for test in examples()) == written > 0
+
+
+@pytest.mark.slow
+def test_the_examples_run():
+    runner = doctest.DocTestRunner()
+    assert [test.name for test in examples() if runner.run(test).failed] == []

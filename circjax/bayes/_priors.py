@@ -1,7 +1,5 @@
 """The priors of the models, checked when they are made."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from functools import wraps
@@ -138,7 +136,7 @@ class MixturePrior(_MixtureFields):
     def __init__(self, *_: Any, **__: Any) -> None:
         _check_fields(self, ("loc", "kappa"), {"weights": math.ulp(0)})
 
-    def _filled(self, dim: int | None = None) -> MixturePrior:
+    def _filled(self, dim: int | None = None) -> "MixturePrior":
         uniform = (
             distributions.CircularUniform()
             if dim is None

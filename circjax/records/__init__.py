@@ -1,6 +1,6 @@
 """A record of directions, and the grid that they were rounded to. Nothing here loads JAX."""
 
-from circjax.records._containers import aligned, as_numbers, labels_of, unit_of_angle, without_unit
+from circjax.records._containers import aligned, as_numbers, labels_of, without_unit
 from circjax.records._doubts import doubt_points, doubt_sample, looks_axial
 from circjax.records._grid import detect_resolution, grid_offset, on_grid
 from circjax.records._record import (
@@ -62,7 +62,6 @@ __all__ = [
     "own_words",
     "state_of",
     "translated",
-    "unit_of_angle",
     "without_unit",
     "wrap_in_place",
 ]

@@ -212,8 +212,8 @@ def run(
         >>> def estimate(theta, cell):
         ...     return {"kappa": estimators.von_mises.fit(theta).kappa}
         >>> result = study.run(simulate, estimate, {"kappa": [2.0], "n": [20]}, replicates=20_000)
-        >>> round(result.rows[0]["bias"], 1)
-        0.3
+        >>> 0.2 < result.rows[0]["bias"] < 0.3
+        True
     """
     replicates = whole_number(replicates, "the number of replicates", 1, 2**31)
     seed, cells = whole_number(seed, "the seed", 0), _cells(grid)

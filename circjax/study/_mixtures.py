@@ -32,7 +32,7 @@ from circjax.study import _fitted_sampler
 from circjax.study._batch import Batched, Cell
 from circjax.study._engine import Methods, Scale, run
 from circjax.study._result import Study
-from circjax.study._series import Series, counted, drawn, width_of
+from circjax.study._series import Series, angles_and_counts, counted, drawn, width_of
 from circjax.study._settings import checked_kappas, checked_rows, searches_in_float32
 
 _WEIGHTS, _LOCS, _KAPPAS = (0.6, 0.4), (math.pi / 4, 5 * math.pi / 4), (8.0, 4.0)
@@ -49,14 +49,9 @@ class _Path(NamedTuple):
 
 
 def _paths(theta: Array, cell: Cell) -> _Path:
-    """Those of (replicates, n) angles. Rounded ones are counted first."""
+    """The fits of every size to (replicates, n) angles."""
     (count, n), points, width = theta.shape, cell["points"], width_of(cell)
-    angles, counts = theta.T, jnp.ones_like(theta.T)
-    if 0 < points < n:
-        counts = jax.vmap(partial(counted, points=points), 0, 1)(theta)
-        angles = jnp.broadcast_to(
-            jnp.arange(points, dtype=theta.dtype)[:, None] * width, counts.shape
-        )
+    angles, counts = jax.vmap(partial(angles_and_counts, cell=cell), out_axes=1)(theta)
     bounds = jnp.full(count, 12 / width**2, theta.dtype) if points else guard_of_rows(theta)
     rough = np.float32 if cell["float32_search"] else theta.dtype
     fits = batch_search.fit_sizes(

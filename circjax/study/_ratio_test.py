@@ -62,14 +62,14 @@ def null_fit(sample: Sample, size: int, max_concentration: float | None, seed: i
 
 
 class Ratio(NamedTuple):
-    """Twice the gain from one component more than a null has, for a batch of data sets."""
+    """The estimator of the likelihood-ratio statistic, for a batch of data sets."""
 
     largest: int
     nodes: int
     float32_search: bool
     own_guard: bool  # the guard of exact angles depends on the sample, so each replicate sets one
 
-    def estimate(self, data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
+    def __call__(self, data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
         angles, counts = data
         bounds = guard_of_rows(angles) if self.own_guard else cell["bound"]
         rough = np.float32 if self.float32_search else angles.dtype
@@ -78,10 +78,6 @@ class Ratio(NamedTuple):
         )
         gain = (fits.values[-1] - fits.values[-2]) * counts.sum(1)
         return {"ratio": 2 * gain, "converged": fits.converged[-2:].all(0)}
-
-
-def _ratios(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
-    return cell["ratio"].estimate(data, cell)
 
 
 @in_float64
@@ -93,7 +89,7 @@ def ratio_of(null: MixtureFit, angles: Any, counts: Any) -> tuple[Ratio, float, 
         padded_length(len(angles)),
     )
     data = pad(angles, length, "edge")[None], pad(counts, length)[None]
-    found = program(Ratio.estimate, 0)(ratio, data, rules)
+    found = program(Ratio.__call__, 0)(ratio, data, rules)
     return ratio, np.asarray(found["ratio"]).item(), np.asarray(found["converged"]).item()
 
 
@@ -193,11 +189,11 @@ def likelihood_ratio_test(
     ratio = ratio._replace(own_guard="family" in cell and not max_concentration)
     study = run(
         resample,
-        Batched(_ratios),
+        Batched(ratio),
         [{"n": n}],
         replicates,
         seed,
-        prepare=lambda _: cell | mixture_rules(null) | {"ratio": ratio},
+        prepare=lambda _: cell | mixture_rules(null),
         name="likelihood-ratio test",
         keep=True,
         **scale,

@@ -87,3 +87,10 @@ def counted(theta: Array, points: int) -> Array:
     """The rows at each point of a grid that starts at 0."""
     steps = jnp.round(theta * (points / TWO_PI)).astype(jnp.int32) % points
     return jnp.bincount(steps, length=points).astype(theta.dtype)
+
+
+def angles_and_counts(theta: Array, cell: Cell) -> tuple[Array, Array]:
+    """One series, counted on its grid if that has fewer points than the series has rows."""
+    if 0 < (points := cell["points"]) < len(theta):
+        return jnp.arange(points, dtype=theta.dtype) * width_of(cell), counted(theta, points)
+    return theta, jnp.ones_like(theta)

@@ -19,7 +19,7 @@ from circjax.stats.phase import minimum_phase
 from circjax.study._batch import Cell, Interval
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study
-from circjax.study._series import Series, counted, drawn, width_of
+from circjax.study._series import Series, angles_and_counts, drawn, width_of
 from circjax.study._settings import Z_95, checked_kappas, checked_rows
 
 
@@ -100,14 +100,11 @@ def _estimate_kappas(theta: Array, cell: Cell) -> dict[str, Any]:
             kappa < 2, jnp.maximum(kappa - 2 / (n * kappa), 0), kappa * ((n - 1) ** 3 / (n**3 + n))
         ),
     }
-    if points := cell["points"]:
-        rows: tuple[Array, Array | None] = (
-            (jnp.arange(points) * width_of(cell), counted(theta, points))
-            if points < n
-            else (theta, None)
-        )
+    if cell["points"]:
         # A series within two bins has no finite estimate, and gets that at the bound.
-        found["binned"] = estimators.von_mises.fit(*rows, width_of(cell)).kappa
+        found["binned"] = estimators.von_mises.fit(
+            *angles_and_counts(theta, cell), width_of(cell)
+        ).kappa
     return found
 
 

@@ -230,7 +230,7 @@ def test_a_saved_fit_predicts_and_samples_as_before(comparison, tmp_path):
         loaded = circjax.load(tmp_path / "fit.json")
         assert loaded.to_dict() == fit.to_dict()
         assert np.array_equal(loaded._arguments(loaded.parameters), fit._arguments(fit.parameters))
-    assert np.array_equal(loaded.sample(5, seed=1), fit.sample(5, seed=1))
+        assert np.array_equal(loaded.sample(5, seed=1), fit.sample(5, seed=1))
     (tmp_path / "fit.json").write_text('{"format": "circjax-fit", "version": 99}')
     with pytest.raises(DataError, match="version 99"):
         circjax.load(tmp_path / "fit.json")

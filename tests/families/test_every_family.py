@@ -43,6 +43,7 @@ def test_it_passes_the_checks_on_a_users_family(family):
         assert_allclose(copy.cdf(THETA, *values), family.cdf(THETA, *values), atol=1e-8)
 
 
+@pytest.mark.parametrize("family", built_in(), indirect=True)
 def test_density_cdf_quantiles_and_bins_agree(family):
     for values in cases(family):
         density = np.asarray(family.pdf(GRID, *values))

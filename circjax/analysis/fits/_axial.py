@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from circjax._shared.angles import Floats, wrap
-from circjax.analysis.data import as_record
 from circjax.analysis.fits._circle_mixture import MixtureFit
-from circjax.analysis.fits._components import FamilyMixtureFit
+from circjax.analysis.fits._components import FamilyMixtureFit, angles_to_label
 from circjax.analysis.fits._families import FamilyFit
 from circjax.analysis.fits._model import CircularFit, Pairing, points_of
 from circjax.analysis.fits._modes import Mode
@@ -75,7 +74,7 @@ class _Axial(CircularFit):
         return self._halved(self._model.standard_errors)
 
     def _error_notes(self) -> list[str]:
-        doubled = ["The model is that of the doubled angles, to which its other parameters belong."]
+        doubled = ["The model was fitted to the doubled angles. Only its directions are halved."]
         return self._model._error_notes() + doubled * bool(self.parameters)
 
     def _stored(self) -> dict[str, Any]:
@@ -84,8 +83,7 @@ class _Axial(CircularFit):
 
 class _AxialComponents(_Axial):
     def predict_proba(self, data: Any) -> Floats:
-        record = as_record(data)
-        doubled = 2 * (record.angles if record is data else record.table.angles)
+        doubled = 2 * angles_to_label(data)
         return self._model.predict_proba(wrap(doubled))  # type: ignore[attr-defined]
 
 
@@ -112,6 +110,6 @@ _KINDS = {
 
 
 def in_own_terms(fit: Fitted) -> Fitted:
-    """The fit as its user gets it."""
+    """The fit for a user: one to axes has its doubled angles halved again."""
     axial = isinstance(fit, CircularFit) and fit._sample.record.axial
     return _KINDS[type(fit)](fit) if axial and type(fit) in _KINDS else fit  # type: ignore[arg-type,return-value]

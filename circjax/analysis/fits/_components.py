@@ -34,6 +34,12 @@ from circjax.estimators.internal import FINAL_STEPS, ascend_family
 _OVERLAPPING = 0.32
 
 
+def angles_to_label(data: Any) -> Floats:
+    """A record's used angles. An array keeps its NaNs, so that the labels line up with it."""
+    record = as_record(data)
+    return record.angles if record is data else record.table.angles
+
+
 class ComponentsFit(CircularFit):
     """A fitted mixture, with components in order of falling weight."""
 
@@ -84,10 +90,7 @@ class ComponentsFit(CircularFit):
         """
         if is_matrix(data):
             data = as_angles(data)
-        record = as_record(data)
-        distinct, index = np.unique(
-            record.angles if record is data else record.table.angles, return_inverse=True
-        )
+        distinct, index = np.unique(angles_to_label(data), return_inverse=True)
         return self._memberships(distinct)[index]
 
     def predict(self, data: Any) -> NDArray[np.intp]:
@@ -114,8 +117,8 @@ class ComponentsFit(CircularFit):
     def _error_notes(self) -> list[str]:
         bootstrap = "block bootstrap" if self._sample.dependent else "bootstrap"
         return [
-            "Components overlap, so the data can trade one for another, and their standard errors "
-            "may be several times too small. The density is better known than its components. "
+            "Components overlap, so their parameters are weakly identified, and the standard "
+            "errors may be several times too small. The density as a whole is better determined. "
             f"For a {bootstrap}, use circjax.study.bootstrap(fit) or fit --bootstrap 500."
         ] * (self.size > 1 and self._overlap > _OVERLAPPING)
 

@@ -1,23 +1,21 @@
 """Many models on one sample: which predicts best, and which directions prevail."""
 
-from circjax.analysis.ranking._compare import Plan, Sizes, checked_sizes, compare, plan_for
+from circjax.analysis.ranking._compare import Sizes, checked_sizes, compare, plan_for
 from circjax.analysis.ranking._comparison import Comparison
 from circjax.analysis.ranking._groups import GroupComparison, compare_groups
 from circjax.analysis.ranking._many import ManyFits, fit_many
 from circjax.analysis.ranking._prevailing import none_found, short_record_note
-from circjax.analysis.ranking._sphere import SphereComparison, compare_vectors
+from circjax.analysis.ranking._sphere import SphereComparison
 
 __all__ = [
     "Comparison",
     "GroupComparison",
     "ManyFits",
-    "Plan",
     "Sizes",
     "SphereComparison",
     "checked_sizes",
     "compare",
     "compare_groups",
-    "compare_vectors",
     "fit_many",
     "none_found",
     "plan_for",

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
 from circjax.io.formats.publishers import NUMBERS, Format
 from circjax.io.tables import COMPASS, UNREADABLE, Cells, Notes, parse_cells, text_of
 from circjax.records import CALM, MISSING, UNITS, USED, VARIABLE
 
-Floats = NDArray[np.float64]
 Kinds = NDArray[np.int8]
 
 # Codes for "no value" that loggers and archives use, with either sign.

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
 from circjax.io.tables._blocks import row_blocks
 from circjax.io.tables._cells import parse_numbers, text_of
@@ -19,7 +20,6 @@ from circjax.io.tables._fields import Bytes, Cells, Index, as_bytes, distinct
 Times = NDArray[np.datetime64]
 Durations = NDArray[np.timedelta64]
 Whole = NDArray[np.int32]
-Floats = NDArray[np.float64]
 
 _CLOCK = (
     r"(?P<hour>00?)(?:[:h.](?P<minute>00?)(?:[:.](?P<second>00)(?:[.,](?P<part>0{1,3})0*)?)?)?"
