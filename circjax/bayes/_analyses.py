@@ -178,7 +178,7 @@ def _family_start(fit: CircularFit, family: Family, prior: FamilyPrior) -> dict[
 
 @in_float64
 def family_posterior(fit: CircularFit, prior: FamilyPrior, effort: Effort) -> Posterior:
-    """That of a family on its own, or of a mixture of it."""
+    """The posterior of a family on its own, or of a mixture of it."""
     component = fit._component if isinstance(fit, ComponentsFit) else fit._family
     logs, names = _likelihoods.FamilyLogs(fit._family), tuple(fit.parameters)
     model = Model(

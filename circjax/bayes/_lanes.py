@@ -45,5 +45,5 @@ def times(matrix: Array, vector: Array) -> Array:
 
 
 def diagonal(matrix: Array) -> Array:
-    """That of a (k, k, lanes) matrix, as a slice, which vectorises where a gather does not."""
+    """The diagonal of a (k, k, lanes) matrix. A slice vectorises, and a gather does not."""
     return jax.lax.slice_in_dim(matrix.reshape(-1, matrix.shape[-1]), 0, None, len(matrix) + 1)

@@ -76,7 +76,7 @@ def cells_of(sample: Sample) -> Partition:
 def cell_counts(sample: Sample, centred_on: Any = None) -> Counts:
     """The rows counted in `cells_of`.
 
-    The likelihood of dependent rows is one yardstick for all models, unless it is centred on a fit.
+    The likelihood of dependent rows is comparable between models, unless it is centred on a fit.
     """
     cells = cells_of(sample)
     length = round_up(padded_length(len(cells.widths)), 8)

@@ -232,9 +232,7 @@ class Posterior(Result):
                 )
             texts.append(f"The chains disagree: R-hat is {self.max_rhat:.3f}, above 1.01. {cause}")
         elif self.min_ess < 100:
-            texts.append(
-                f"Only {self.min_ess:.0f} draws are effectively independent. Try more draws."
-            )
+            texts.append(f"The effective sample size is only {self.min_ess:.0f}. Try more draws.")
         return texts
 
     def _warn(self) -> None:

@@ -46,12 +46,13 @@ def _cautions(sizes: list[int], found: Iterable[Evidence], chances: Any) -> list
     for size, part, chance in zip(sizes, found, chances, strict=True):
         if not part.finished:
             texts.append(
-                f"Tempering did not reach the posterior of size {size}, so its evidence is wrong."
+                f"Sequential Monte Carlo did not reach the posterior of size {size}, so its "
+                "evidence is wrong."
             )
         elif part.anchored and size > 1:
             texts.append(
-                f"The evidence for size {size} is that around its best fit. Other arrangements "
-                "of the components may add more than its standard error shows."
+                f"The evidence for size {size} counts only the posterior around its best fit. "
+                "Other modes of the posterior may add more than its standard error shows."
             )
         elif (
             part.standard_error > 0.3 and chance * math.exp(min(4 * part.standard_error, 50)) > 0.01
@@ -124,7 +125,7 @@ def _weigh(
 ) -> SizePosterior:
     (sizes, left_out), done = ladder.plan(sample, asked), list[int]()
     if not sizes:
-        raise DataError(" ".join(["there is no size to weigh.", *left_out]))
+        raise DataError(" ".join(["there is no size to fit.", *left_out]))
     priors = prior_weights(size_prior, sizes, precision)
 
     fitted: Future[list[Any]] = Future()

@@ -61,7 +61,7 @@ def _log_radial_density(x: Array) -> Array:
 
 
 def called_by(module: str, function: str) -> bool:
-    """Whether a function of `numpyro.infer` is among the callers. It passes no word of itself."""
+    """Whether a function of `numpyro.infer` is among the callers. NumPyro offers no other sign."""
     frame: Any = sys._getframe()
     wanted = f"numpyro.infer.{module}", function
     while frame and (frame.f_globals.get("__name__"), frame.f_code.co_name) != wanted:

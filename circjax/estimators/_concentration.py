@@ -23,7 +23,7 @@ def guard_rows(rows: Any) -> Any:
 
 
 def guard_concentration(angles: Any, weights: Any, rows: Any, width: Any, variance: Any) -> Any:
-    """The largest kappa that the guard allows, for rising angles that are worth so many rows.
+    """The largest kappa that the guard allows, for sorted angles that count as `rows` rows.
 
     It is 12/a², where a is a bin wider than the shortest arc that holds `guard_rows` rows at two
     angles or more. It never holds back the best single von Mises distribution, of this variance.

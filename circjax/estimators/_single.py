@@ -64,7 +64,7 @@ def is_exact(resolution: ArrayLike) -> bool:
 def mean_logliks(
     family: Family, theta: Array, shares: Array, width: Array | None, points: Array
 ) -> Array:
-    """That of each row of (loc, coordinate) points."""
+    """The mean log-likelihood at each row of (loc, coordinate) points."""
     parameters = from_free(family.parameters, list(points.T[..., None])).values()
     if width is None:
         return jnp.sum(shares * family.logpdf(theta, *parameters), -1)

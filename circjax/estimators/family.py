@@ -55,7 +55,7 @@ def alone(free: Any) -> tuple[Any, Any]:
 
 
 def best_of_each_group(free: Any, merits: Any, groups: int) -> Any:
-    """The best of all candidates would share one hill, and those of small groups do not."""
+    """Varied starts: the best candidates overall would all lead to one local maximum."""
     index = merits.reshape(groups, -1).argmax(1)
     return free.reshape(groups, -1, free.shape[1])[with_namespace(free)[1].arange(groups), index]
 

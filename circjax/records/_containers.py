@@ -36,7 +36,7 @@ def without_unit(values: Any) -> tuple[Any, str | None]:
     if isinstance(values, list | tuple) and values and without_unit(values[0])[1]:
         parts = list(map(without_unit, values))
         if len({unit for _, unit in parts}) > 1:
-            raise DataError("the values are in unlike units: put them in one quantity")
+            raise DataError("the values are in different units: put them in one quantity")
         return [part for part, _ in parts], parts[0][1]
     return values, None
 

@@ -48,7 +48,7 @@ def _from_text(
             found.append((number * scale if number is not None else (points | clocks)[cell], USED))
         else:
             raise DataError(
-                f"the angles cannot be read: {cell!r} is no number, time or compass "
+                f"the angles cannot be read: {cell!r} is not a number, time or compass "
                 "point; see words="
             )
     degrees, status = np.array(found, float).reshape(-1, 2)[place].T.reshape(2, *array.shape)

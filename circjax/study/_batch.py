@@ -103,7 +103,7 @@ def _columns(found: Any, dtype: str, outputs: list[Output]) -> tuple[Array, Arra
             jnp.broadcast_arrays(*item) if isinstance(item, Interval) else [jnp.asarray(item)] * 3
         )
         if jnp.iscomplexobj(parts):
-            raise DataError(f"{name} is complex: return its real and imaginary parts apart")
+            raise DataError(f"{name} is complex: return its real and imaginary parts separately")
         outputs.append(Output(name, parts.shape[1:], isinstance(item, Interval)))
         columns.append(parts.reshape(3, -1).astype(dtype))
     return jnp.concatenate(columns, axis=1), converged

@@ -36,7 +36,7 @@ class Series(NamedTuple):
         return {name: float(value) for name, value, default in given if value != default}
 
     def prepared(self, cdf: Callable[..., Array], *parameters: Any) -> dict[str, Any]:
-        """What `drawn` needs in a cell, for the law with this CDF."""
+        """What `drawn` needs in a cell, for the distribution with this CDF."""
         entries: dict[str, Any] = {
             "points": round(TWO_PI / self.resolution) if self.resolution else 0
         }
@@ -60,8 +60,8 @@ def _cdf_table(cdf: Callable[[Floats], Floats]) -> Floats:
 def drawn(key: Array, cell: Cell, independent: Callable[[Array], Array]) -> Array:
     """One series of the cell's `n` angles, given a sampler of independent, exact ones.
 
-    A dependent series is the law's quantile function of a random walk round the circle. So its law
-    is exact, and it forgets fine detail sooner than its main direction, as wind does.
+    A dependent series is the quantile function of a random walk round the circle. So its marginal
+    distribution is exact, and, as in wind, autocorrelation fades sooner at finer angular scales.
     """
     if "table" in cell:
         time, (first, second) = cell["autocorrelation_time"], jax.random.split(key)

@@ -70,9 +70,9 @@ def is_short(sample: Sample, bound: float) -> bool:
 
 
 def search_type(rows: float, bound: float) -> type:
-    """A search only has to find the right hill, and float32 does that in half the time.
+    """A search only has to find the right local maximum, which float32 does in half the time.
 
-    It cannot tell hills apart that differ by a millionth a row, nor place a very narrow peak.
+    It cannot rank maxima within 1e-6 a row in log-likelihood, nor place a very narrow peak.
     """
     return np.float32 if rows <= 300_000 and bound <= 1e7 else np.float64
 
@@ -112,7 +112,7 @@ class StandIn(NamedTuple):
 
 
 def as_stand_in(angles: Floats, weights: Floats, width: float, bound: float) -> StandIn:
-    """These very angles."""
+    """A `StandIn` of exactly these angles, with none merged."""
     length = padded_length(len(angles))
     padded = pad(angles, length, "edge"), pad(weights, length)
     return StandIn(*padded, width, node_count(width, bound), np.array([bound]))

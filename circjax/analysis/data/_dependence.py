@@ -1,4 +1,4 @@
-"""Whether a record's rows are serially dependent, and how many independent ones they are worth."""
+"""Whether a record's rows are serially dependent, and their effective sample size."""
 
 from __future__ import annotations
 
@@ -67,7 +67,7 @@ def estimate_dependence(angles: Floats, timeline: Timeline) -> Dependence:
     """From the distinct angles and the rows' order in time.
 
     Doubled angles are looked at too, since a wind that swings between opposite directions hides
-    its memory from the unit vectors themselves.
+    its autocorrelation from the unit vectors themselves.
     """
     rows, vectors = len(timeline.positions), np.exp(1j * angles)[timeline.positions]
     if timeline.slots[-1] + 1 < _FEWEST_ROWS:
@@ -89,5 +89,5 @@ def estimate_dependence(angles: Floats, timeline: Timeline) -> Dependence:
         f"main direction {rows:,} rows count as {rows / time:,.0f} independent ones."
     )
     if rows < 25 * time:
-        note += " The record is short for so long a memory, so this is a rough figure."
+        note += " That is a rough figure, as the record is under 25 autocorrelation times long."
     return Dependence(time, rows / time, note)

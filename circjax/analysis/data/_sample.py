@@ -57,7 +57,7 @@ class Sample:
 
     @property
     def capacity(self) -> float:
-        """The rows that a model can rest on, whatever scale the weights are in."""
+        """The sample size that limits a model's parameters. Small weights do not lower it."""
         return max(self.n, self.record.used if self.n < len(self.angles) else 0)
 
     @property
@@ -112,7 +112,7 @@ class Sample:
 
     @cached_property
     def merged(self) -> "Sample":
-        """The sample, in cells if it is long: for all that needs no more than three digits."""
+        """The sample, in cells if it is long: for work that needs only three digits."""
         return self.in_cells(_MOST_NODES // 2) if self.long else self
 
     @cached_property
@@ -171,7 +171,7 @@ class Sample:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What a result must say of how it took the rows."""
+        """A result's notes on how the rows' dependence was treated."""
         return (str(self.dependence),)
 
     @cached_property
@@ -212,7 +212,7 @@ def _snapped(angles: Floats, weights: NDArray[Any], resolution: float) -> Floats
     if weights @ on < 0.9 * weights.sum():
         return angles
     steps = np.round((angles - offset) / resolution)
-    # A point of the grid has one spelling, whichever side of north its rows lie.
+    # A point of the grid gets one value, whichever side of north its rows lie.
     if abs(TWO_PI - (points := round(TWO_PI / resolution)) * resolution) < 1e-7:
         steps %= points
     return np.where(on, wrap(offset + steps * resolution), angles)

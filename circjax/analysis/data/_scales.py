@@ -57,7 +57,7 @@ class Noise(NamedTuple):
     fine_time: float
 
     def covariance(self, columns: Floats) -> Floats:
-        """That of the error's products with (cells, k) columns."""
+        """The covariance of the error's products with (cells, k) columns."""
         loadings = self.basis.T @ columns
         slow = (loadings.T * (self.times - self.fine_time)) @ loadings
         return self.fine_time * columns.T @ columns + slow
@@ -69,7 +69,7 @@ class Noise(NamedTuple):
         return variance, 1 / max(np.sum(parts**2 / self.freedom), 1e-9)
 
     def coloured(self, white: Any, times: Any = None) -> Any:
-        """Errors of independent rows, on the last axis of a NumPy or JAX array, made dependent."""
+        """Give independent rows' errors this covariance, on a NumPy or JAX array's last axis."""
         extra = (self.times if times is None else times) ** 0.5 - self.fine_time**0.5
         return self.fine_time**0.5 * white + (white @ self.basis * extra) @ self.basis.T
 
@@ -80,7 +80,7 @@ class Noise(NamedTuple):
         return shares / shares.sum(-1, keepdims=True)
 
     def plausible_times(self, rng: np.random.Generator, count: int) -> Floats:
-        """(count, patterns) times that the estimates may stand for, as in Student's t."""
+        """(count, patterns) autocorrelation times, drawn to reflect their estimates' error."""
         return self.times * self.freedom / rng.chisquare(self.freedom, (count, len(self.times)))
 
 

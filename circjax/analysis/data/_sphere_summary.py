@@ -68,7 +68,7 @@ class SphereDescription(Result):
             ("mean resultant length", f"{self.resultant:.4f}"),
             ("von Mises-Fisher κ", number(self.kappa, ".4g")),
         ]
-        assumed = "The cone takes the rows as independent draws of one von Mises-Fisher law."
+        assumed = "The cone assumes independent rows from one von Mises-Fisher distribution."
         return "\n\n".join([str(self.data), table(("summary", ""), rows), assumed])
 
 

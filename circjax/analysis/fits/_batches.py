@@ -63,7 +63,7 @@ def for_many() -> Layout:
 
 
 def tables_of(stand_ins: Sequence[StandIn], nodes: int, dtype: Any) -> batch_em.Tables:
-    """Those of stand-ins that have one `shape`."""
+    """The `Tables` of stand-ins that have one `shape`."""
     angles, weights, bounds = (
         np.stack([getattr(s, name) for s in stand_ins], -1)
         for name in ("angles", "weights", "bounds")
@@ -75,7 +75,7 @@ def tables_of(stand_ins: Sequence[StandIn], nodes: int, dtype: Any) -> batch_em.
 
 
 def by_shape(stand_ins: Sequence[StandIn]) -> list[list[int]]:
-    """The places of those that can share a program."""
+    """The indices of the stand-ins, in groups that can share a compiled program."""
     groups: dict[Any, list[int]] = {}
     for place, stand_in in enumerate(stand_ins):
         groups.setdefault(stand_in.shape, []).append(place)

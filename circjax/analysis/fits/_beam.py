@@ -29,7 +29,7 @@ class Effort(NamedTuple):
 
 
 THOROUGH = Effort(32, lambda size: schedule((40 + 7 * size, 0)), lambda size: min(size, 4))
-# A shorter first phase drops the starts that lead to a light, narrow component.
+# A shorter first phase drops the starts that lead to a narrow component of low weight.
 QUICK = Effort(32, lambda size: schedule((48, 8), (80, 0)), lambda size: min(size + 1, 5))
 
 

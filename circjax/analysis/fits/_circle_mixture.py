@@ -81,7 +81,7 @@ class MixtureFit(ComponentsFit):
         return self.locs, 1 / np.sqrt(self.kappas + 1e-9)
 
     def _highest_peak(self) -> float:
-        """That of the density smoothed by 10°, so that it is no spike. This calls no program."""
+        """The mode of the density after smoothing by 10°, to ignore spikes. It needs no JAX."""
         kappas = 1 / (1 / (self.kappas + 1e-9) + math.radians(10) ** 2)
         heights, theta = (
             self.weights / i0e(kappas),
@@ -124,7 +124,7 @@ def _parameters(point: Floats, order: ArrayLike, bound: float) -> Parameters:
 
 
 def parameters_at(point: Floats, origin: float, bound: float) -> Parameters:
-    """Those of a (3, size) result of the vectorised EM, by falling weight."""
+    """The parameters of a (3, size) result of the vectorised EM, by falling weight."""
     log_weights, locs, log_kappas = point.astype(float)
     log_kappas = np.where(log_kappas > math.log(bound) - 1e-9, math.log(bound), log_kappas)
     order = np.argsort(-log_weights, kind="stable")

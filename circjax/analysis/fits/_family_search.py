@@ -142,7 +142,7 @@ class _Grower:
         return np.vstack([components[:, :1] + np.nan_to_num(logs, nan=-1e6, neginf=-1e6), flat])
 
     def with_one_more(self, components: Floats, background: float, count: int) -> list[Floats]:
-        """The candidates that add most, for a light weight and for a heavy one."""
+        """The candidates that raise the likelihood most, at a small weight and at a large one."""
         current, starts = logsumexp(self._joint(components, background), axis=0), []
         for weight in (0.03, 0.25):
             gains = np.logaddexp(current + math.log(1 - weight), self.logs + math.log(weight))

@@ -39,7 +39,7 @@ class Settings:
 
     @classmethod
     def for_path(cls, concentration: str, max_concentration: float | None, seed: int) -> "Settings":
-        """Those of soft EM at any size."""
+        """The settings for fitting several sizes by soft EM."""
         if concentration not in ("free", "common"):
             raise DataError(f"concentration must be 'free' or 'common', not {concentration!r}")
         common, seed = concentration == "common", whole_number(seed, "the seed", 0)
@@ -93,7 +93,7 @@ def _run_in_blocks(data: Vectors) -> Callable[..., em.State]:
         assignment: em.Assignment,
     ) -> em.State:
         def agreed(state: em.State) -> em.State:
-            # Unlike processors may round otherwise, and all must stop at the same step.
+            # Different processors may round differently, and all must stop at the same step.
             return from_each(state)[0] if data.distributed else jax.device_get(state)
 
         state = agreed(em.begin(start))

@@ -204,7 +204,7 @@ class CircularFit(Fit):
         return np.unique(wrap(np.r_[np.arange(1023) * TWO_PI / 1023, local.ravel()]))
 
     def _masses(self, low: Floats, high: Floats) -> Floats:
-        """Those of arcs that are no longer than a step of the grid."""
+        """The probabilities of arcs that are no longer than a step of the grid."""
         nodes, rule = _GAUSS
         points = (high + low)[..., None] / 2 + (high - low)[..., None] / 2 * nodes
         return np.exp(self.logpdf(points)) @ rule * (high - low) / 2

@@ -34,7 +34,7 @@ class HeldOut(NamedTuple):
     rows: Floats
 
     def standard_error(self, other: "HeldOut") -> float:
-        """That of the difference between two models' totals."""
+        """The standard error of the difference between two models' totals."""
         change, count = self.logliks - other.logliks, len(self.rows)
         spread = change - self.rows * change.sum() / self.rows.sum()
         return math.sqrt(spread @ spread * count / (count - 1))

@@ -99,7 +99,7 @@ def _summits(sample: Sample, points: Sample, noise: Noise, bandwidth: float) -> 
         # Noise has about one chance to raise a peak in every few bandwidths of low ground.
         chances = max(arc / (2.5 * bandwidth), 2)
         if saddle is None:
-            # Without the highest peak the law is uniform, and any place could be its low point.
+            # Without the highest peak the density is uniform, and any place could be its low point.
             even = np.subtract(*kernels(grid[[place, low]], grid))
             variance *= np.mean(even**2) / (contrast @ contrast)
             chances = 2 * chances**2
@@ -154,11 +154,11 @@ def short_record_note(sample: Sample) -> str | None:
         extent = f"{days:.0f} days" if days >= 2 else f"{24 * days:.2g} hours"
         extent = f"covers only {extent}"
     elif _is_brief(sample):
-        extent = f"is worth only {sample.dependence.effective_rows:.0f} independent rows"
+        extent = f"has an effective sample size of only {sample.dependence.effective_rows:.0f}"
     else:
         return None
     return (
-        f"The record {extent}, too short to stand for {'a climate' if of_wind else 'others'}. "
+        f"The record {extent}, too short to {'stand for a climate' if of_wind else 'generalise'}. "
         "The results describe these rows as they are, and another period may differ."
     )
 

@@ -53,7 +53,7 @@ def row_by_row_error(change: Floats, weights: Floats) -> float:
 def standard_errors(
     models: list[CircularFit], held: list[HeldOut] | None, best: int
 ) -> list[float]:
-    """Those of each model's difference in score from the best."""
+    """The standard error of each model's difference in score from the best."""
     if held is not None:
         return [part.standard_error(held[best]) for part in held]
     points = condensed(models[best]._sample)
@@ -72,7 +72,7 @@ def _is_favoured(fit: MixtureFit, loc: float, weight: float) -> bool:
 
 
 def collapse(fit: CircularFit) -> str | None:
-    """How a model fits an accident of the data, if it does."""
+    """Why a fit is degenerate, as with a spike on a few rows; None if it is not."""
     if fit._spiked:
         return "its peak rests on a few rows"
     if not isinstance(fit, MixtureFit) or fit.size == 1:

@@ -42,7 +42,7 @@ class _Batch(NamedTuple):
 
 def over_islands(islands: Floats) -> tuple[float, float]:
     """The log of the mean evidence, and its standard error."""
-    # The jackknife stays honest when one island outweighs the rest.
+    # The jackknife stays accurate when one island outweighs the rest.
     without = np.array([logsumexp(np.delete(islands, i)) for i in range(len(islands))])
     error = float(without.std() * math.sqrt(len(islands) - 1))
     return float(logsumexp(islands) - math.log(len(islands))), error

@@ -99,7 +99,7 @@ def _components(family: Family, prior: FamilyPrior, key: Array, shape: tuple[int
 
 
 def _log_prior(family: Family, prior: FamilyPrior, points: Array) -> Array:
-    """Of each slot, per unit of its coordinates."""
+    """The log prior density of each slot, per unit of its coordinates."""
     gammas, *free = points.reshape(1 + len(family.parameters), -1, points.shape[-1])
     values = wrapped(family.parameters, from_free(family.parameters, free))
     coordinates = dict(zip(values, free, strict=True))

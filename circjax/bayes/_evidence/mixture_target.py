@@ -62,7 +62,7 @@ def _in_use(points: Array, size: Any) -> Array:
 
 
 def _log_prior(prior: Any, points: Array) -> Array:
-    """Of each slot."""
+    """The log prior density of each slot."""
     gammas, locs, log_kappas = _blocks(points)
     logs = prior.weights * gammas - jnp.exp(gammas) + log_kappas
     for law, value in (prior.loc, wrap(locs)), (prior.kappa, jnp.exp(log_kappas)):
@@ -71,7 +71,7 @@ def _log_prior(prior: Any, points: Array) -> Array:
 
 
 def _prior_precision(prior: Any, slots: int) -> Array:
-    """The diagonal, roughly."""
+    """The diagonal of the prior's precision, roughly."""
     return jnp.repeat(jnp.array([prior.weights, 0.7, 0.7]), slots)
 
 

@@ -30,7 +30,7 @@ def redrawn(
     draw: Callable[[Array, tuple[int, ...]], Any],
     log_prior: Callable[[Array], Array],
 ) -> tuple[Array, Array]:
-    """Draw a light component anew from the prior, so that it can find a peak.
+    """Draw a component of low weight anew from the prior, so that it can find a peak.
 
     From (1 + k, slots, lanes) points, it gives proposals and the log odds of the way back.
     """

@@ -34,7 +34,7 @@ def moved(points: Any, size: Any, u: Any, overwrite: Any, split: Any, added: Any
     """
     xp = with_namespace(points)[1]
     slots = _slots(points, xp)
-    # Light components are the likeliest to be spare, and heavy ones to hide two.
+    # A component of low weight is likeliest to be redundant, and a large one to cover two peaks.
     roots = xp.exp(0.5 * xp.maximum(points[0], -8))
     slot = slots == xp.where(overwrite, drawn((slots < size) / roots, u[0]), size - 1)
     donor = slots == drawn((slots < size) * roots * ~slot, u[1])
