@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow docs manual site smoke lint bench
+.PHONY: demo test test-slow docs site smoke wind-tools lint bench
 
 demo: $(VENV)/.test
 	$(BIN)/circjax demo
@@ -19,8 +19,8 @@ smoke: $(VENV)/.test
 docs: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 tests/documentation.py
 
-manual: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 tests/documentation.py -k test_page
+wind-tools: $(VENV)/.test $(VENV)/.wind-tools
+	$(BIN)/python -m pytest tests/climate/test_wind_tools.py
 
 # The gallery needs the figures that the examples draw, which `make docs` leaves there too.
 site: $(VENV)/.test $(VENV)/.site
