@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import wraps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,11 +110,6 @@ def laws_in_order(
         yield name, _default_law(family.parameters[name].given(values)) if law is None else law
 
 
-def _signed_like(fields: type) -> Any:
-    """Makes `help` show the fields as the arguments of an `__init__` that only checks them."""
-    return wraps(fields.__new__, assigned=(), updated=())
-
-
 class _MixtureFields(NamedTuple):
     weights: float = 1.0
     loc: Distribution | None = None
@@ -132,8 +126,12 @@ class MixturePrior(_MixtureFields):
             dimensions, where d = 2 on the circle.
     """
 
-    @_signed_like(_MixtureFields)
-    def __init__(self, *_: Any, **__: Any) -> None:
+    def __init__(
+        self,
+        weights: float = 1.0,
+        loc: Distribution | None = None,
+        kappa: Distribution | None = None,
+    ) -> None:
         _check_fields(self, ("loc", "kappa"), {"weights": math.ulp(0)})
 
     def _filled(self, dim: int | None = None) -> "MixturePrior":
@@ -164,8 +162,7 @@ class NNTSPrior(_NNTSFields):
         concentration: 0, the default, is uniform on that sphere. More favours flatter densities.
     """
 
-    @_signed_like(_NNTSFields)
-    def __init__(self, *_: Any, **__: Any) -> None:
+    def __init__(self, concentration: float = 0.0) -> None:
         _check_fields(self, (), {"concentration": 0})
 
 
@@ -188,6 +185,12 @@ class LFRMPrior(_LFRMFields):
         x_kappa: its concentration; 0, the default, is uniform.
     """
 
-    @_signed_like(_LFRMFields)
-    def __init__(self, *_: Any, **__: Any) -> None:
+    def __init__(
+        self,
+        alpha: Distribution | None = None,
+        kappa: Distribution | None = None,
+        nu: Distribution | None = None,
+        x_loc: float = 0.0,
+        x_kappa: float = 0.0,
+    ) -> None:
         _check_fields(self, ("alpha", "kappa", "nu"), {"x_kappa": 0})

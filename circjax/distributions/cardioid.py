@@ -1,6 +1,11 @@
-"""The cardioid distribution: density (1 + 2 rho cos(theta - loc)) / 2π, with rho in [0, 1/2].
+"""The cardioid distribution.
 
-Its kernels take (loc, rho), and rho is the mean resultant length.
+    f(θ) = (1 + 2ρ cos(θ − loc)) / 2π
+
+`loc` is the mean direction in radians, and `rho` the mean resultant length ρ, in [0, 1/2].
+
+`logpdf`, `pdf`, `cdf`, `ppf` and `sample` are the methods of a `circjax.Family`, called as
+`pdf(theta, loc, rho)`.
 """
 
 import math

@@ -1,7 +1,11 @@
 """The generalised von Mises distribution of order 2, which may be skewed or have two modes.
 
-Its density is proportional to exp(kappa1 cos(theta - loc1) + kappa2 cos 2(theta - loc2)). Its
-kernels take (loc1, loc2, kappa1, kappa2). Turning loc2 by π changes nothing.
+    f(θ) ∝ exp(κ₁ cos(θ − loc₁) + κ₂ cos 2(θ − loc₂))
+
+The locs are in radians, and the kappas are at least 0. Adding π to `loc2` changes nothing.
+
+`logpdf`, `pdf`, `cdf`, `ppf` and `sample` are the methods of a `circjax.Family`, called as
+`pdf(theta, loc1, loc2, kappa1, kappa2)`.
 """
 
 from jax import Array

@@ -1,8 +1,12 @@
 """The Jones-Pewsey family, which is symmetric, with tails from heavy to light.
 
-Its density is proportional to (cosh(kappa psi) + sinh(kappa psi) cos(theta - loc))^(1/psi). Its
-kernels take (loc, kappa, psi). A psi of -1, 0 or 1 gives the wrapped Cauchy, the von Mises or the
-cardioid.
+    f(θ) ∝ (cosh κψ + sinh κψ cos(θ − loc))^(1/ψ)
+
+`loc` is the mean direction in radians, `kappa` the concentration κ ≥ 0, and `psi` the shape ψ. A ψ
+of −1, 0 or 1 gives the wrapped Cauchy, the von Mises or the cardioid.
+
+`logpdf`, `pdf`, `cdf`, `ppf` and `sample` are the methods of a `circjax.Family`, called as
+`pdf(theta, loc, kappa, psi)`.
 """
 
 import math

@@ -1,9 +1,12 @@
 """Kato and Jones' (2015) unimodal family, with free skewness and kurtosis.
 
-With d = theta - loc, its density is
-(1 + 2 gamma (cos d - rho cos lam) / (1 + rho^2 - 2 rho cos(d - lam))) / 2π. Its kernels take
-(loc, gamma, rho, lam). The mean direction is loc and the mean resultant length gamma, which is at
-most (1 - rho^2) / (2 (1 - rho cos lam)).
+    f(θ) = (1 + 2γ (cos δ − ρ cos λ) / (1 + ρ² − 2ρ cos(δ − λ))) / 2π, with δ = θ − loc
+
+`loc` is the mean direction in radians, and `gamma` the mean resultant length γ, which is at most
+(1 − ρ²) / (2 (1 − ρ cos λ)). `rho`, in [0, 1), and the angle `lam` set the shape.
+
+`logpdf`, `pdf`, `cdf`, `ppf` and `sample` are the methods of a `circjax.Family`, called as
+`pdf(theta, loc, gamma, rho, lam)`.
 """
 
 import jax.numpy as jnp

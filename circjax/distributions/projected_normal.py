@@ -1,6 +1,12 @@
-"""The direction of a normal vector in the plane, with unit covariance.
+"""The projected normal distribution: the direction of a normal vector with unit covariance.
 
-Its kernels take (loc, length): the direction of the mean vector, and its length.
+    f(θ) = φ(s) (φ(t) + t Φ(t)), with t = length cos(θ − loc) and s = length sin(θ − loc)
+
+`loc` is the direction of the mean vector in radians, and `length` its length. φ and Φ are the
+standard normal density and distribution function.
+
+`logpdf`, `pdf`, `cdf`, `ppf` and `sample` are the methods of a `circjax.Family`, called as
+`pdf(theta, loc, length)`.
 """
 
 import math

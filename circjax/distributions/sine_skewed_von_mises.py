@@ -1,7 +1,11 @@
 """Abe and Pewsey's sine-skewed von Mises distribution.
 
-Its density is the von Mises one times 1 + skewness sin(theta - loc). Its kernels take
-(loc, kappa, skewness), with the skewness in [-1, 1].
+    f(θ) = (1 + λ sin(θ − loc)) exp(κ cos(θ − loc)) / (2π I₀(κ))
+
+`loc` is in radians, `kappa` is the concentration κ ≥ 0, and `skewness` is λ, in [−1, 1].
+
+`logpdf`, `pdf`, `cdf`, `ppf` and `sample` are the methods of a `circjax.Family`, called as
+`pdf(theta, loc, kappa, skewness)`.
 """
 
 import jax.numpy as jnp

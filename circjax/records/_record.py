@@ -89,8 +89,8 @@ class Record:
             speeds: (n,) wind speeds. They make it a record of wind.
             resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
                 default it is detected.
-            units: "radians", "degrees", "tens" (of degrees), "hours" or "turns". By default those
-                that the container states, or else radians.
+            units: "radians", "degrees", "tens" (of degrees), "hours" or "turns"; by default
+                radians. A unit that the container itself states takes precedence.
             axial: whether θ and θ + 180° are the same.
             weights: (n,) frequency weights: each row counts that many times.
             words: a dict of other words in the data, each with its degrees, or with "calm",

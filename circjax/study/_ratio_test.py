@@ -189,7 +189,7 @@ def likelihood_ratio_test(
     ratio = ratio._replace(own_guard="family" in cell and not max_concentration)
     study = run(
         resample,
-        Batched(ratio),
+        Batched(ratio),  # type: ignore[arg-type]
         [{"n": n}],
         replicates,
         seed,
