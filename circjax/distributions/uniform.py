@@ -82,7 +82,7 @@ def sample(key: Array, shape: Shape = None, dtype: DTypeLike = float) -> Array:
 
 
 def _log_bin(theta: ArrayLike, width: ArrayLike) -> Array:
-    return logpdf(theta)
+    return logpdf(jnp.broadcast_arrays(*as_floats(theta, width))[0])
 
 
 FAMILY = TunedFamily(

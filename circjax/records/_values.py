@@ -61,6 +61,8 @@ def read_angles(
     """Radians of any shape, what becomes of each, and the unit that was given or stated."""
     values, stated = without_unit(values)
     stated, units = unit_of_angle(stated, name), checked_units(units)
+    if stated and units not in (None, stated):
+        warn_caller(f"the {name} state their own unit, so units={units!r} does not rescale them")
     try:
         array = as_array(values)
     except (TypeError, ValueError) as error:

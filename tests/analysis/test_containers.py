@@ -66,6 +66,8 @@ def test_what_is_no_angle_is_refused_or_doubted():
     for values in ([1, 2] * u.m, [1, 2] * UNITS.meter, xr.DataArray([1], attrs={"units": "K"})):
         with pytest.raises(DataError, match="no unit of angle"):
             describe(values)
+    with pytest.warns(DataWarning, match="state their own unit"):
+        Record.from_angles(xr.DataArray([1, 2], attrs={"units": "rad"}), units="degrees")
     with pytest.warns(DataWarning, match="look like degrees"):
         describe(np.random.default_rng(0).uniform(20, 60, 8760))
     with pytest.warns(DataWarning, match="axial=True"):

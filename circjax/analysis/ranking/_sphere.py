@@ -31,11 +31,18 @@ _FEW_DIMENSIONS = 10
 
 @dataclass(frozen=True, repr=False)
 class SphereComparison(Result):
-    """Mixtures in rising size. `held_out`, `stability` and `scores` are by each model's name.
+    """Von Mises-Fisher mixtures of several sizes, as `compare` ranks them for vectors.
 
-    `held_out` is the mean log-density of rows that a fit has not seen. `stability` is the adjusted
-    Rand index between their labels under that fit and under the fit to all rows: 1 if they agree,
-    and 0 by chance.
+    Attributes:
+        data: the number of rows, their dimension and their source.
+        models: the fits, in rising size.
+        scores: by each model's name, the score that ranks it, with its standard error.
+        held_out: by name, the mean log-density of rows that the fit has not seen.
+        stability: by name, the adjusted Rand index between those rows' labels under that fit and
+            under the fit to all rows: 1 if they agree, and 0 by chance.
+        ranked_by: "bic" or "cross_validation".
+        dependence: the assumption about the rows, which are taken as independent.
+        notes: cautions, such as sizes that were left out.
     """
 
     data: VectorAccount
@@ -70,7 +77,15 @@ class SphereComparison(Result):
         return next((fit for fit in fits[::-1] if self.stability[fit.name] >= top - 0.02), None)
 
     def model(self, family: str, size: int | None = None) -> SphereMixtureFit:
-        """The model of the `family` "mixture" that has `size` components."""
+        """One of the fitted models.
+
+        Args:
+            family: "mixture", the only one for vectors.
+            size: the number of components.
+
+        Returns:
+            That fit.
+        """
         for fit in self.models:
             if (fit.family, fit.size) == (family, size):
                 return fit
