@@ -1,4 +1,6 @@
-"""Whether a record's rows are serially dependent, and how many independent ones they are worth."""
+"""Whether a record's rows are serially dependent, and their effective sample size."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +18,14 @@ _FEWEST_ROWS = 8
 
 @dataclass(frozen=True, repr=False)
 class Dependence(Result):
-    """For the main direction, `autocorrelation_time` rows count as one: `effective_rows` in all."""
+    """The serial dependence of a sample's rows.
+
+    Attributes:
+        autocorrelation_time: the number of rows that carry the information of one independent row
+            about the main direction; 1 for independent rows.
+        effective_rows: the effective sample size: the rows over that time.
+        note: the same in a sentence.
+    """
 
     autocorrelation_time: float
     effective_rows: float
@@ -58,7 +67,7 @@ def estimate_dependence(angles: Floats, timeline: Timeline) -> Dependence:
     """From the distinct angles and the rows' order in time.
 
     Doubled angles are looked at too, since a wind that swings between opposite directions hides
-    its memory from the unit vectors themselves.
+    its autocorrelation from the unit vectors themselves.
     """
     rows, vectors = len(timeline.positions), np.exp(1j * angles)[timeline.positions]
     if timeline.slots[-1] + 1 < _FEWEST_ROWS:
@@ -80,5 +89,5 @@ def estimate_dependence(angles: Floats, timeline: Timeline) -> Dependence:
         f"main direction {rows:,} rows count as {rows / time:,.0f} independent ones."
     )
     if rows < 25 * time:
-        note += " The record is short for so long a memory, so this is a rough figure."
+        note += " That is a rough figure, as the record is under 25 autocorrelation times long."
     return Dependence(time, rows / time, note)
