@@ -46,6 +46,13 @@ def test_rounding_and_dependence_do_not_narrow_the_kernel():
     assert np.var(fits[0].pdf(GRID) - truth) < np.var(fits[1].pdf(GRID) - truth)
 
 
+def test_a_few_rows_get_a_wide_kernel():
+    rng = np.random.default_rng(0)
+    for rows in (2, 3, 5, 10):
+        for theta in rng.vonmises(0, 2, (20, rows)):
+            assert circjax.kernel_density(theta).bandwidth > 0.1 * stats.circstd(theta)
+
+
 def test_turning_weights_and_axes():
     rng = np.random.default_rng(2)
     theta, counts = two_winds(rng, 200), rng.integers(0, 4, 200)

@@ -203,6 +203,7 @@ THETA, TABLE = simulated(5, 12)
         ((THETA, TABLE.x[1:]), {}, "lengths differ: there are 12 angles, and 11 of x"),
         ((THETA, TABLE.assign(x=np.inf)), {}, "x is infinite"),
         ((THETA, TABLE), {"factors": ["place"]}, "'place', not one of x, site, tide"),
+        ((THETA, TABLE.assign(x=np.nan)), {}, "x has no value"),
         ((THETA, None), {}, "no covariate"),
         ((np.ones(12), TABLE), {}, "all alike"),
     ],

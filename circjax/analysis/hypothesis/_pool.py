@@ -35,10 +35,14 @@ def group_samples(
     """Two or more checked groups of one kind. An error names its group."""
     if not isinstance(groups, Mapping) and not hasattr(groups, "__iter__"):
         raise DataError("the groups must be a list or a dict of samples, such as split() returns")
+    if hasattr(groups, "columns"):
+        table: Any = groups
+        groups = {name: table[name] for name in table.columns}
     named: dict[Any, Data] = dict(groups if isinstance(groups, Mapping) else enumerate(groups, 1))
     if len(named) < 2:
         raise DataError(f"the test compares 2 groups or more, not {len(named)}")
     if not isinstance(weights, Mapping):
+        weights = weights if weights is None or np.iterable(weights) else []
         listed = [None] * len(named) if weights is None else list(weights)
         weights = dict(zip(named, listed, strict=True)) if len(listed) == len(named) else {}
     if set(weights) != set(named):

@@ -179,6 +179,8 @@ def _complete(
         {name: c._replace(values=beside(record, c.values, name)) for name, c in part.items()}
         for part in parts
     ]
+    if empty := [name for part in parts for name, c in part.items() if not c.known.any()]:
+        raise DataError(f"no data: {empty[0]} has no value in any row")
     known = np.all([c.known for part in parts for c in part.values()], 0)
     if record.table.weights is not None:
         known &= record.table.weights != 0

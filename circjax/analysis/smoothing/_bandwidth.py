@@ -33,9 +33,10 @@ def _moments(sample: Sample, orders: Floats) -> tuple[Floats, Floats]:
     return squares, variances / max(sample.capacity - 1, 1)
 
 
-def _signal(squares: Floats, variances: Floats) -> Floats:
+def _signal(squares: Floats, variances: Floats, rows: float) -> Floats:
     """Estimates of |c|², up to the order at which they stop standing out from the noise."""
-    ratios = squares / np.maximum(variances, 1e-300)
+    # A few rows can line up by chance, and then understate their own noise.
+    ratios = squares / np.maximum(variances, 1 / rows)
     # A lone moment after a quiet run comes from a grid that some of the rows were rounded to.
     loud = np.convolve(ratios > 3, np.ones(_QUIET_RUN))[_QUIET_RUN - 1 :]
     end = np.argmin(np.r_[loud, 0] > 0)
@@ -55,7 +56,7 @@ def chosen_bandwidth(sample: Sample) -> float:
     squares, variances = _moments(sample, orders)
     # Beyond half the number of points of the grid, the moments only repeat.
     shown = max(np.sum(orders * sample.resolution <= math.pi), 1)
-    signal = _signal(squares[:shown], variances[:shown])
+    signal = _signal(squares[:shown], variances[:shown], sample.capacity)
     least = max(least, 3 / orders[-1])
     widths = np.geomspace(least, max(_WIDEST / stride, least), 200)[:, None]
     # A narrow von Mises kernel is normal, and its Bessel functions would overflow.
