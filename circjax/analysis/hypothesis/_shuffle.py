@@ -1,7 +1,7 @@
 """Permutations of rows among groups, without ever storing one.
 
 Rows are dealt in rising order, each to a group with a chance in proportion to the places that the
-group has left. A statistic needs only each group's running count, so thousands of permutations
+group has left. A statistic needs only each group's running count, so a thousand permutations
 advance together, one row at a time, in the processor's cache.
 """
 
@@ -14,7 +14,8 @@ from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64, pad
 from circjax._shared.programs import program
 
-MOST_ROWS, _LANES = 20_000, 2000
+# With twice as many lanes, each permutation takes three times as long.
+MOST_ROWS, _LANES = 20_000, 1000
 
 
 def _uniform(word: Array) -> Array:
