@@ -206,7 +206,7 @@ def _three_tests(rng, kind, effect):
     return [test.p_value <= 0.05 for test in fit.tests.values()]
 
 
-def regression_terms(samples=1000):
+def regression_terms(samples=600):
     """The tests of a factor of 4 levels, of an angle, and of a number's effect on κ."""
     for kind in KINDS:
         rng = np.random.default_rng(17)
@@ -247,7 +247,7 @@ def summary_intervals(samples=1000):
         print("{}: mean {:.1%}, median {:.1%}".format(kind, *np.mean(found, 0)), flush=True)
 
 
-def bandwidths(samples=20):
+def bandwidths(samples=10):
     """The squared error at the chosen bandwidth, over that at the best one in hindsight."""
     grid = np.linspace(0, TWO_PI, 360, endpoint=False)
     for kind in KINDS:

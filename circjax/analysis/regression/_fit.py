@@ -15,24 +15,18 @@ from scipy.special import fdtrc
 
 from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
 from circjax._shared.compute import evaluate, in_float64, pad, padded_length, round_up, whole_number
-from circjax._shared.errors import DataError, FitWarning
+from circjax._shared.errors import FitWarning
 from circjax._shared.programs import program
 from circjax.analysis.data import Data, Resolution, Sample, as_record, as_sample
 from circjax.analysis.hypothesis import (
     Significance,
-    beside,
-    complete_rows,
-    paired_record,
     time_order,
 )
 from circjax.analysis.regression._design import (
-    Covariate,
     Design,
     Term,
-    named_columns,
-    read_covariate,
-    stated_kinds,
 )
+from circjax.analysis.regression._inputs import OFFSET, complete, designs, read_all
 from circjax.analysis.regression._result import Regression, Uncertainty
 from circjax.analysis.regression._sandwich import Blocks, Spread, score_test
 from circjax.estimators.internal import (
@@ -171,27 +165,16 @@ def _cautions(rows: _Rows, found: RegressionEstimate, mean: Design) -> list[str]
     return texts
 
 
-def _complete(
-    record: Record, parts: list[dict[str, Covariate]]
-) -> tuple[Record, list[dict[str, Covariate]], tuple[str, ...]]:
-    """The record and the covariates, without the rows in which any of them is missing."""
-    parts = [
-        {name: c._replace(values=beside(record, c.values, name)) for name, c in part.items()}
-        for part in parts
-    ]
-    if empty := [name for part in parts for name, c in part.items() if not c.known.any()]:
-        raise DataError(f"no data: {empty[0]} has no value in any row")
-    known = np.all([c.known for part in parts for c in part.values()], 0)
-    if record.table.weights is not None:
-        known &= record.table.weights != 0
-    lost, record = record.used, complete_rows(record, known)[0]
-    lost -= record.used
-    notes = (f"{lost:,} rows lack a covariate or have weight 0, and count as missing.",) * (
-        lost > 0
+def _dependence_notes(errors: Sample, blocks: Blocks) -> tuple[str, ...]:
+    if blocks is None:
+        return errors.notes
+    note = (
+        "The residuals are serially dependent, with an autocorrelation time of "
+        f"{errors.dependence.autocorrelation_time:.1f} rows. Errors, intervals and tests allow "
+        f"for that, by {len(blocks)} blocks of time."
     )
-    used = record.table.status == USED
-    parts = [{name: c._replace(values=c.values[used]) for name, c in p.items()} for p in parts]
-    return record, parts, notes
+    short = "The record is short for so long a memory, so they may still be too confident."
+    return (note, short) if errors.dependence.effective_rows < 3 * len(blocks) else (note,)
 
 
 def regress(
@@ -236,42 +219,13 @@ def regress(
     array([0.8])
     """
     starts, record = whole_number(starts, "starts", 0, 10_000), as_record(theta, None, weights)
-    given = named_columns(covariates, "x"), named_columns(kappa_covariates, "z")
-    if not any(given):
-        raise DataError("there is no covariate: for the mean direction alone, use fit_family")
-    kinds = stated_kinds(given[0] | given[1], factors, angles)
-    for name, values in [*given[0].items(), *given[1].items(), ("the offset", offset)]:
-        if isinstance(values, Record):
-            paired_record(record, theta, values, name)
-    parts = [
-        {name: read_covariate(name, values, theta, kinds.get(name)) for name, values in p.items()}
-        for p in given
-    ]
-    parts.append({})
-    if offset is not None:
-        own = offset.table.angles if isinstance(offset, Record) else offset
-        parts[2]["the offset"] = read_covariate("the offset", own, theta, "angle")
-        if isinstance(offset, Record) and offset.axial and not record.axial:
-            raise DataError("an axis cannot be the offset of a direction")
-    record, parts, notes = _complete(record, parts)
+    parts = read_all(
+        record, theta, covariates, kappa_covariates, offset, factors=factors, angles=angles
+    )
+    record, parts, notes = complete(record, parts)
     sample = as_sample(record, None, resolution, independent)
-
-    if sample.n < 4:
-        raise DataError(f"too few rows: a regression needs at least 4, and there are {sample.n:g}")
-    mean, spread = (Design.of(part, record.used) for part in parts[:2])
-    columns = len(mean.names + spread.names)
-    if sample.n < columns + 3 or record.used <= max(len(mean.names), len(spread.names)):
-        raise DataError(
-            f"too few rows: {columns + 2} parameters need at least {columns + 3} complete rows, "
-            f"and there are {min(sample.n, record.used):g}"
-        )
-    if len(sample.angles) == 1:
-        raise DataError("the angles are all alike, so there is nothing to explain")
-    mean.require_full_rank()
-    spread.require_full_rank()
-
-    fold = sample.terms.fold
-    shift = None if offset is None else parts[2]["the offset"].values
+    mean, spread = designs(sample, *parts[:2])
+    fold, shift = sample.terms.fold, None if offset is None else parts[2][OFFSET].values
     rows = _Rows(
         sample.row_angles - (0 if shift is None else fold * shift),
         mean.matrix,
@@ -290,12 +244,6 @@ def regress(
     cautions = _cautions(rows, found, mean)
     for text in cautions:
         warnings.warn(text, FitWarning, stacklevel=2)
-    if blocks:
-        notes += (
-            "The residuals are serially dependent, with an autocorrelation time of "
-            f"{errors.dependence.autocorrelation_time:.1f} rows. Errors, intervals and tests "
-            f"allow for that, by {len(blocks)} blocks of time.",
-        )
     return Regression(
         data=sample.record,
         n=sample.n,
@@ -308,7 +256,7 @@ def regress(
         residuals=residuals / fold,
         tests=tests,
         dependence=errors.dependence,
-        notes=(*notes, *(() if blocks else errors.notes), *cautions),
+        notes=(*notes, *_dependence_notes(errors, blocks), *cautions),
         _mean=mean,
         _spread=spread,
         _offset=shift,
