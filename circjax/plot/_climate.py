@@ -1,18 +1,18 @@
 """The figures and the report of a wind climate."""
 
+from __future__ import annotations
+
 import os
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import in_float64
-from circjax.analysis.climate import FINE, Climate
+from circjax.analysis.climate import Climate
 from circjax.plot._axes import (
     DATA_COLOUR,
     colour,
@@ -33,10 +33,14 @@ def _column(rows: list[Any], name: str) -> Floats:
     return np.array([getattr(row, name) for row in rows])
 
 
+def _percent(share: float, _: Any) -> str:
+    return f"{100 * share:g}%"
+
+
 def _percent_rings(ax: Any, centres: Floats, heights: Floats) -> None:
     ax.set_ylim(0, 1.05 * heights.max())
     _rings(ax, centres, heights, 6)
-    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+    ax.yaxis.set_major_formatter(_percent)
 
 
 def _legend_above(ax: Axes) -> None:
@@ -48,7 +52,7 @@ def energy_rose(climate: Climate, *, ax: Any = None) -> Any:
 
     Args:
         climate: the result of `fit_climate`.
-        ax: polar axes to draw on.
+        ax: polar axes to draw on; by default those of a new figure.
 
     Returns:
         The axes.
@@ -72,9 +76,10 @@ def _wind_rose(climate: Climate, ax: Any) -> None:
     ax, centres = compass(ax, _WIND), _column(climate.sectors, "centre")
     step, bottom = max(round(climate.mean_speed / 2), 1), np.zeros(len(centres))
     fills = colormaps["viridis_r"](np.linspace(0.05, 0.95, 6))
-    for (low, high), fill in zip(pairwise([*range(0, 6 * step, step), 0]), fills, strict=True):
-        shares = climate._histogram[:, round(low / FINE) : round(high / FINE) or None].sum(1)
-        label = f"{low}–{high}" if high else f"≥ {low}"
+    bins = climate._tables.binned(step).shares
+    for i, fill in enumerate(fills[: bins.shape[1]]):
+        shares = bins[:, i] if i < 5 else bins[:, 5:].sum(1)
+        label = f"{i * step}–{(i + 1) * step}" if i < 5 else f"≥ {i * step}"
         ax.bar(centres, shares, 0.92 * TWO_PI / len(centres), bottom, color=fill, label=label)
         bottom = bottom + shares
     _percent_rings(ax, centres, bottom)
@@ -95,20 +100,19 @@ def _speed_by_direction(climate: Climate, ax: Axes) -> None:
 
 
 def _speeds(climate: Climate, ax: Axes) -> None:
-    ax, shares = flat(ax), climate._histogram.sum(0)
-    shares[0] -= climate.calm_share
-    width = 1.0 if climate.mean_speed > 3 else 0.5
-    heights = np.bincount(np.arange(len(shares)) // round(width / FINE), shares) / width
-    middles = (np.arange(len(heights)) + 0.5) * width
+    ax, width = flat(ax), 1.0 if climate.mean_speed > 3 else 0.5
+    _, middles, shares = climate._tables.binned(width)
+    heights = shares.sum(0) / width
+    heights[0] -= climate.calm_share / width
     ax.bar(middles, heights, width, color=DATA_COLOUR, edgecolor="white", label="measured")
     speeds, theta = np.linspace(0, len(heights) * width, 300)[1:], np.arange(180) * TWO_PI / 180
     density = np.exp(climate.logpdf(theta[:, None], speeds)).mean(0) * TWO_PI
     ax.plot(speeds, (1 - climate.calm_share) * density, color=colour(0), label="model")
     energy = heights * middles**3 / (heights @ middles**3 * width)
     ax.plot(middles, energy, ":", color=colour(1), label="energy")
-    ax.set(xlabel=f"speed (m/s), without the {climate.calm_share:.1%} of calms", xlim=(0, None))
-    ax.set_ylabel("share per m/s")
-    ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    calms = f", without the {climate.calm_share:.1%} of calms" * (climate.calm_share > 0)
+    ax.set(xlabel=f"speed (m/s){calms}", xlim=(0, None), ylabel="share per m/s")
+    ax.yaxis.set_major_formatter(_percent)
     _legend_above(ax)
 
 
@@ -118,7 +122,7 @@ def _by_month(climate: Climate, name: str, label: str, ax: Axes) -> None:
     ax.set_ylabel(label)
     if name == "coverage":
         ax.set_ylim(0, 1)
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.yaxis.set_major_formatter(_percent)
 
 
 def climate_report(climate: Climate, path: str | os.PathLike[str]) -> None:
@@ -142,9 +146,10 @@ def climate_report(climate: Climate, path: str | os.PathLike[str]) -> None:
             power=("Power density in each month", power),
         )
         months += table(*words.months)
-    warnings = [f"Warning: {text}" for text in climate.data["warnings"]]
+    # A stuck vane or a doubtful column changes every figure, so the reader's warnings come first.
+    finding = [*words.finding, *(f"Warning: {text}." for text in climate.data["warnings"])]
     body = [
-        f'<section id="finding">{paragraphs(words.finding)}</section>',
+        f'<section id="finding">{paragraphs(finding)}</section>',
         tag("h2", "Where the energy comes from"),
         grid(
             energy_rose=(
@@ -163,7 +168,7 @@ def climate_report(climate: Climate, path: str | os.PathLike[str]) -> None:
             speeds=("Speeds from all directions, and those that carry the energy", _speeds),
         ),
         tag("h2", "The data"),
-        paragraphs([*words.accounts.splitlines(), *warnings, *words.notes]),
+        paragraphs([*words.accounts.splitlines(), *words.notes]),
     ]
     source = climate.data["source"]
     footer = " Directions are those the wind blows from, clockwise from north."

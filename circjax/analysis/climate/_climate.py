@@ -1,5 +1,7 @@
 """A fitted wind climate."""
 
+from __future__ import annotations
+
 import json
 import os
 from dataclasses import dataclass
@@ -9,25 +11,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from circjax._shared.angles import TWO_PI, Floats
-from circjax._shared.compute import in_float64, seed_key
+from circjax._shared.angles import Floats
+from circjax._shared.compute import in_float64, whole_number
 from circjax._shared.errors import DataError
-from circjax._shared.programs import program
 from circjax._shared.results import Result, in_degrees, plain
-from circjax.analysis.climate import _exports, _text
+from circjax.analysis.climate import _directions, _exports, _text
+from circjax.analysis.climate._bins import Histogram
+from circjax.analysis.climate._errors import Interval
+from circjax.analysis.climate._months import Month
+from circjax.analysis.climate._sectors import Sector
 from circjax.analysis.climate._speed_model import SpeedModel
-from circjax.analysis.climate._summary import Interval, Month, Sector
 from circjax.analysis.fits import CircularFit
-from circjax.distributions import weibull
 from circjax.records import as_numbers, as_radians
 
 FORMAT, VERSION = "circjax-climate", 1
 Location = str | os.PathLike[str]
-
-
-def direction_masses(direction: CircularFit) -> tuple[Floats, Floats]:
-    """Every half degree, and the model's mass round each."""
-    return np.arange(720) * TWO_PI / 720, direction.sector_shares(720)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +71,7 @@ class Climate(Result):
 
     @property
     def floor(self) -> float:
-        """The speed under which this station reports a calm; 0 if the record shows none."""
+        """The speed in m/s under which this station reports calms; 0 if the record shows none."""
         return self._speeds.floor
 
     @property
@@ -82,7 +80,9 @@ class Climate(Result):
         return self.direction.converged and self._speeds.converged
 
     def weibull(self, theta: ArrayLike) -> tuple[Any, Any]:
-        """The model's Weibull for the wind from each direction, which is cut off at `floor`.
+        """The model's Weibull for the wind from each direction, which starts at `floor`.
+
+        log A(θ) = a₀ + Σ (aⱼ cos jθ + bⱼ sin jθ), and log k(θ) likewise, with `coefficients`.
 
         Args:
             theta: directions in radians, of any shape.
@@ -97,13 +97,16 @@ class Climate(Result):
     def logpdf(self, theta: ArrayLike, speed: ArrayLike) -> Any:
         """The joint log-density of a wind that is not calm, per radian and per m/s.
 
+        It is log f(θ) + log Weibull(v; A(θ), k(θ)). If the directions were rounded, f is the
+        density of `direction` averaged over one step.
+
         Args:
-            theta: directions in radians.
+            theta: directions in radians, of any shape.
             speed: in m/s. It broadcasts against `theta`.
 
         Returns:
             An array of their broadcast shape. The density integrates to 1: add
-            log(1 − `calm_share`) to count calms too. It is −inf under `floor`.
+            log(1 − `calm_share`) to count calms too. At a speed of 0 it is −inf.
         """
         angles, speeds = as_radians(theta), as_numbers(speed, "speeds")
         try:
@@ -112,7 +115,7 @@ class Climate(Result):
             shapes = f"{angles.shape} and {speeds.shape}"
             raise DataError(f"directions and speeds of shapes {shapes} do not pair up") from None
         given = self._speeds.logpdf(each[0].ravel(), each[1].ravel()).reshape(each[0].shape)
-        return (self.direction.logpdf(angles) + given)[()]
+        return (_directions.logpdf(self.direction, angles) + given)[()]
 
     @in_float64
     def sample(self, size: int, seed: int = 0, *, calms: bool = False) -> tuple[Floats, Floats]:
@@ -126,11 +129,11 @@ class Climate(Result):
         Returns:
             Directions in radians and speeds in m/s, each of shape (size,).
         """
-        theta = self.direction.sample(size, seed)
-        draw = program(weibull.sample)
-        speed = np.array(draw(seed_key(seed, 1), *self._speeds.parameters(theta), self.floor))
+        rng = np.random.default_rng(whole_number(seed, "the seed", 0))
+        theta = _directions.sample(self.direction, size, seed, rng)
+        speed = self._speeds.sample(theta, seed, rng)
         if calms:
-            calm = np.random.default_rng(seed).random(size) < self.calm_share
+            calm = rng.random(size) < self.calm_share
             theta[calm], speed[calm] = np.nan, 0.0
         return theta, speed
 
@@ -174,11 +177,17 @@ class Climate(Result):
     def _rows(self) -> dict[str, list[dict[str, Any]]]:
         return {name: [row._asdict() for row in vars(self)[name]] for name in ("sectors", "months")}
 
+    @property
+    def _tables(self) -> Histogram:
+        return Histogram(
+            self._histogram, self.mean_speed, 2 * self.power_density / self.air_density
+        )
+
     @in_float64
-    def _moments(self, power: int) -> tuple[Floats, Floats]:
-        """Every half degree, and its part of the model's mean power of speed, calms included."""
-        theta, masses = direction_masses(self.direction)
-        return theta, (1 - self.calm_share) * masses * self._speeds.moment(power, theta)
+    def _moment(self, power: int) -> float:
+        """The model's mean power of the speed, calms included."""
+        blowing = _directions.masses(self.direction) @ self._speeds.moment(power, _directions.GRID)
+        return float((1 - self.calm_share) * blowing)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain values.
@@ -198,10 +207,11 @@ class Climate(Result):
             "log_scale": self.coefficients[0],
             "log_shape": self.coefficients[1],
             "floor": self.floor,
+            "under_floor": self._speeds.under_floor,
             "speed_resolution": self._speeds.step,
             "held_out": self._speeds.held_out,
-            "mean_speed": self._moments(1)[1].sum(),
-            "power_density": self.air_density / 2 * self._moments(3)[1].sum(),
+            "mean_speed": self._moment(1),
+            "power_density": self.air_density / 2 * self._moment(3),
             "converged": self.converged,
         }
         return plain(values | {"model": model})

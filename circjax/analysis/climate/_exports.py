@@ -11,31 +11,13 @@ import numpy as np
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
-from circjax.analysis.climate._sectors import coarser
+from circjax.analysis.climate._options import number_between
 
 if TYPE_CHECKING:
     from circjax.analysis.climate._climate import Climate
 
 Site = tuple[float | None, float | None, float | None]
 _LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360), "height": (0, 10_000)}
-
-
-def _binned(climate: "Climate", centred: bool) -> tuple[Floats, Floats]:
-    """In the widest bins that keep the mean speed within 0.5%, and its mean cube within 1.5%.
-
-    A tool takes each bin at its middle, so bins of 1 m/s would turn calms into 0.5 m/s.
-    """
-    cube = 2 * climate.power_density / climate.air_density
-    for width in (1.0, 0.5, 0.2, 0.1):
-        speeds, shares = coarser(climate._histogram, width, centred)
-        misses = shares.sum(0) @ speeds[:, None] ** [1, 3] / [climate.mean_speed, cube] - 1
-        if np.all(abs(misses) < [0.005, 0.015]):
-            break
-    return speeds, shares
-
-
-def _within_sectors(shares: Floats) -> Floats:
-    return shares / np.maximum(shares.sum(1, keepdims=True), 1e-300)
 
 
 def _centres(climate: "Climate") -> Floats:
@@ -49,14 +31,14 @@ def _title(climate: "Climate") -> str:
 
 
 def _tab(site: Site, climate: "Climate") -> str:
-    speeds, shares = _binned(climate, centred=False)
+    table = climate._tables.for_wasp()
     lines = [
         _title(climate),
         " ".join(str(float(value or 0)) for value in site),
-        f"{len(shares)} 1.0 0.0",
-        " " * 6 + "".join(f"{100 * share:9.4f}" for share in shares.sum(1)),
+        f"{len(table.shares)} 1.0 0.0",
+        " " * 6 + "".join(f"{100 * share:9.4f}" for share in table.shares.sum(1)),
     ]
-    for edge, row in zip(speeds + speeds[0], _within_sectors(shares).T, strict=True):
+    for edge, row in zip(table.edges[1:], table.within_sectors.T, strict=True):
         lines.append(f"{edge:6.2f}" + "".join(f"{1000 * share:9.3f}" for share in row))
     return "\n".join(lines) + "\n"
 
@@ -64,23 +46,23 @@ def _tab(site: Site, climate: "Climate") -> str:
 def _yaml(site: Site, climate: "Climate") -> str:
     """As in windIO's IEA Task 37 examples, `probability` is that within each sector."""
 
-    def listed(values: Floats, places: int = 8) -> str:
+    def listed(values: Floats) -> str:
         # YAML 1.1 reads 1e-05 as a word.
-        numbers = (np.format_float_positional(v, places, trim="0") for v in values)
+        numbers = (np.format_float_positional(v, 10, trim="0") for v in values)
         return f"[{', '.join(numbers)}]"
 
-    speeds, shares = _binned(climate, centred=False)
+    table = climate._tables.for_windio()
     lines = [
         f"name: {json.dumps(_title(climate))}",
         "wind_resource:",
         f"  wind_direction: {listed(_centres(climate))}",
-        f"  wind_speed: {listed(speeds)}",
+        f"  wind_speed: {listed(table.speeds)}",
         "  sector_probability:",
-        f"    data: {listed(shares.sum(1))}",
+        f"    data: {listed(table.shares.sum(1))}",
         "    dims: [wind_direction]",
         "  probability:",
         "    data:",
-        *(f"      - {listed(row)}" for row in _within_sectors(shares)),
+        *(f"      - {listed(row)}" for row in table.within_sectors),
         "    dims: [wind_direction, wind_speed]",
     ]
     if site[2] is not None:
@@ -89,8 +71,7 @@ def _yaml(site: Site, climate: "Climate") -> str:
 
 
 def _csv(site: Site, climate: "Climate") -> str:
-    """FLORIS bins again on multiples of the step, so the speeds here are such multiples."""
-    speeds, shares = _binned(climate, centred=True)
+    _, speeds, shares = climate._tables.for_floris()
     lines = [
         f"{direction:.15g},{speed:g},{share:.10f}"
         for direction, row in zip(_centres(climate), shares, strict=True)
@@ -110,7 +91,7 @@ def exporter(path: str | os.PathLike[str], *site: Any) -> Callable[["Climate"], 
             f"cannot tell the format of {path}: end its name in .tab (WAsP), .yaml (windIO) "
             "or .csv (FLORIS)"
         )
-    for (name, (low, high)), value in zip(_LIMITS.items(), site, strict=True):
-        if value is not None and (isinstance(value, str) or not low <= value <= high):
-            raise DataError(f"the {name} must lie between {low} and {high}, not {value!r}")
+    for (name, limits), value in zip(_LIMITS.items(), site, strict=True):
+        if value is not None:
+            number_between(value, f"the {name}", *limits)
     return partial(write, site)

@@ -1,22 +1,22 @@
 """From a record to its wind climate."""
 
+from __future__ import annotations
+
 import warnings
-from typing import Any
 
 from circjax._shared.compute import Progress, in_float64, whole_number
 from circjax._shared.errors import DataError, FitWarning, warn_caller
-from circjax.analysis.climate._climate import Climate, direction_masses
-from circjax.analysis.climate._speed_model import fit_speeds, matched
-from circjax.analysis.climate._summary import Errors, calendar_warning, months_of, sectors_of
+from circjax.analysis.climate import _directions
+from circjax.analysis.climate._climate import Climate
+from circjax.analysis.climate._errors import Errors
+from circjax.analysis.climate._months import calendar_warning, months_of
+from circjax.analysis.climate._options import number_between
+from circjax.analysis.climate._sectors import sectors_of
+from circjax.analysis.climate._speed_fit import fit_speeds, matched
 from circjax.analysis.climate._winds import as_winds
 from circjax.analysis.fits import CircularFit
 from circjax.analysis.ranking import compare
 from circjax.records import Record
-
-
-def _check_between(value: Any, low: float, high: float, name: str) -> None:
-    if isinstance(value, str) or value is None or not low < value < high:
-        raise DataError(f"{name} must lie between {low} and {high}, not {value!r}")
 
 
 @in_float64
@@ -35,26 +35,37 @@ def fit_climate(
 ) -> Climate:
     """Model speed and direction together, and find how much energy the wind brings from where.
 
+    A wind that is not calm has the density f(θ) Weibull(v; A(θ), k(θ)), where f is a fitted model
+    of direction, and log A and log k are sums of harmonics of θ. Power density is ρ/2 times the
+    mean of v³ over the used and the calm rows.
+
     Args:
-        record: directions with speeds, and with times if there are any.
+        record: a `Record` of directions with speeds, and with times if there are any.
         sectors: the number in the sector table and the exports. The first is centred on north.
         air_density: in kg/m³.
         speed_unit: "m/s", "knots", "km/h" or "mph". Needed if the record does not state it.
         harmonics: how many describe the Weibull's change round the compass. By default, as many
             (up to 8) as predict held-out blocks of time best.
         direction: a fitted model of direction. By default, `compare(record).best`.
-        level: of the intervals.
+        level: of the intervals, such as 0.95.
         independent: do not allow for serial dependence.
         seed: of the search for the model of direction.
         progress: True to show that search's progress, or a function of (task, done, total).
 
     Returns:
         A `Climate`, in m/s and W/m². A `DataWarning` says if the record is not whole years.
+
+    Example:
+        >>> import circjax
+        >>> record = circjax.datasets.sand_point()
+        >>> climate = fit_climate(record, direction=circjax.fit_nnts(record, 4))
+        >>> round(climate.mean_speed, 2), round(climate.power_density)
+        (5.07, 203)
     """
     sectors = whole_number(sectors, "the number of sectors", 1, 360)
     order = None if harmonics is None else whole_number(harmonics, "harmonics", 0, 36)
-    _check_between(air_density, 0.3, 2, "the air density in kg/m³")
-    _check_between(level, 0, 1, "the level")
+    air_density = number_between(air_density, "the air density in kg/m³", 0.3, 2)
+    level = number_between(level, "the level", 0.01, 0.9999)
     winds = as_winds(record, speed_unit)
     if direction is None:
         direction = compare(record, seed=seed, independent=independent, progress=progress).best
@@ -64,19 +75,9 @@ def fit_climate(
     months, independent = months_of(winds, air_density), independent or record.weights is not None
     errors = Errors.of(winds, months, independent, level)
     speeds = fit_speeds(winds, errors.folds(direction.dependence.autocorrelation_time), order)
-    speeds = matched(speeds, *direction_masses(direction), winds)
+    speeds = matched(speeds, _directions.GRID, _directions.masses(direction), winds)
     table, histogram = sectors_of(errors, sectors, air_density)
     power = air_density / 2 * winds.speeds**3
-    allowance = (
-        "treat the rows as independent"
-        if independent
-        else "allow for serial dependence"
-        + " and the yearly cycle" * (errors.timeline.cycle_after < 1)
-    )
-    note = (
-        f"The intervals {allowance}. They leave out the instruments' errors, and changes of "
-        "climate that are slower than the record."
-    )
     seasons = calendar_warning(months)
     climate = Climate(
         data=record.to_dict(),
@@ -86,17 +87,17 @@ def fit_climate(
             "mean_speed": errors.of_mean(winds.speeds),
             "power_density": errors.of_mean(power),
         },
-        level=float(level),
-        air_density=float(air_density),
+        level=level,
+        air_density=air_density,
         calm_share=winds.calm_share,
         sectors=table,
         months=months,
         direction=direction,
-        notes=[*winds.notes, note],
+        notes=[*winds.notes, errors.note],
         warnings=[seasons] if seasons else [],
         _accounts=str(record),
         _speeds=speeds,
-        _histogram=histogram,
+        _histogram=histogram.shares,
     )
     if seasons:
         warn_caller(seasons)

@@ -1,5 +1,7 @@
 """Vector means of a record over periods of time."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import replace
 from datetime import timedelta
@@ -9,6 +11,7 @@ import numpy as np
 
 from circjax._shared.angles import wrap
 from circjax._shared.errors import DataError
+from circjax.analysis.climate._options import number_between
 from circjax.analysis.data import Data, as_record
 from circjax.records import CALM, MISSING, USED, VARIABLE, Record, Rows
 
@@ -42,7 +45,7 @@ def resample(
     """Average a record over time by vectors, so that 350° and 10° give north.
 
     Each row is a vector as long as its speed, or of length 1 if the record has no speeds. A calm
-    has length 0.
+    has length 0. A period's direction is atan2(Σ v sin θ, Σ v cos θ).
 
     Args:
         record: a record with times, or a Series of radians with a time index.
@@ -55,10 +58,14 @@ def resample(
     Returns:
         A `Record` with a row for each period, stamped with its start. A period is calm if all its
         rows are, and variable if they cancel. `warnings` counts the periods that fell short.
+
+    Example:
+        >>> import circjax
+        >>> resample(circjax.datasets.mast()[0], "1h").rows
+        672
     """
     record, length = as_record(record, None), _milliseconds(period)
-    if isinstance(coverage, str) or not 0 <= coverage <= 1:
-        raise DataError(f"the coverage must be a share from 0 to 1, not {coverage!r}")
+    coverage = number_between(coverage, "the coverage", 0, 1)
     if speed not in ("vector", "scalar"):
         raise DataError(f"speed must be 'vector' or 'scalar', not {speed!r}")
     times = record.table.times

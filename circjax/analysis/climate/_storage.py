@@ -1,4 +1,6 @@
-"""Open a saved climate, or any saved fit. The formats are described in docs/saved-files.md."""
+"""Open a saved climate, whose format docs/wind-climate.md describes, or any saved fit."""
+
+from __future__ import annotations
 
 import json
 import os
@@ -10,9 +12,10 @@ import numpy as np
 
 from circjax._shared.errors import DataError
 from circjax.analysis import fits
-from circjax.analysis.climate._climate import FORMAT, VERSION, Climate
+from circjax.analysis.climate._climate import VERSION, Climate
+from circjax.analysis.climate._months import Month
+from circjax.analysis.climate._sectors import Sector
 from circjax.analysis.climate._speed_model import SpeedModel
-from circjax.analysis.climate._summary import Month, Sector
 from circjax.distributions.internal import Family, as_family
 
 
@@ -31,11 +34,15 @@ def _rebuilt(content: dict[str, Any], family: Family | None) -> Climate:
         "intervals": _restored(content["intervals"]),
         "sectors": [Sector(**_restored(row)) for row in content["sectors"]],
         "months": [Month(**_restored(row)) for row in content["months"]],
-        "direction": fits.rebuilt(content["direction"], family),
+        "direction": fits.fit_from_stored(content["direction"], family),
         "_speeds": SpeedModel(**content["speeds"] | arrays),
         "_histogram": np.array(content["histogram"], float),
     }
-    return Climate(**values)
+    climate = Climate(**values)
+    rows, columns = climate.coefficients.shape
+    if (rows, columns % 2, climate._histogram.shape[:-1]) != (2, 1, (len(climate.sectors),)):
+        raise ValueError("its tables have the wrong shape")
+    return climate
 
 
 def load(path: str | os.PathLike[str], *, family: Family | None = None) -> Any:
@@ -52,7 +59,7 @@ def load(path: str | os.PathLike[str], *, family: Family | None = None) -> Any:
         return fits.load(path, family=family)
     try:
         content = json.loads(Path(path).read_text(encoding="utf-8"))
-        if content["format"] != FORMAT or content["version"] != VERSION:
+        if content["version"] != VERSION:
             raise DataError(f"it has format version {content['version']}: upgrade circjax")
         return _rebuilt(content, None if family is None else as_family(family))
     except DataError as error:

@@ -38,13 +38,14 @@ def _finding(climate: "Climate") -> list[str]:
         else f"The wind blows most often from {bearing(commonest.centre)}: {commonest.share:.1%} "
         f"of the time, with {commonest.energy_share:.1%} of the energy."
     )
+    calms = f"Calms are {climate.calm_share:.1%} of the time, and count in every figure. "
     return [
         f"The mean speed is {climate.mean_speed:.2f} m/s ({climate.level * 100:g}% interval "
         f"{speed[0]:.2f} to {speed[1]:.2f}), and the power density {climate.power_density:.0f} "
         f"W/m² ({power[0]:.0f} to {power[1]:.0f}).",
         where,
-        f"Calms are {climate.calm_share:.1%} of the time, and count in every figure. "
-        f"The air density is taken as {climate.air_density:g} kg/m³.",
+        calms * (climate.calm_share > 0)
+        + f"The air density is taken as {climate.air_density:g} kg/m³.",
         *(f"Warning: {text}." for text in climate.warnings),
         *["Caution: the model did not converge."] * (not climate.converged),
     ]
@@ -56,11 +57,14 @@ def _model(climate: "Climate") -> list[str]:
     text = f"Direction is modelled by {climate.direction._title}, and speed by a Weibull "
     text += f"that varies with it by {harmonics}" if speeds.order else "that does not vary with it"
     text += ", which predicted held-out blocks best." if len(speeds.held_out) else "."
-    details = [f"Speeds are taken as rounded to {speeds.step:.3g} m/s."] * bool(speeds.step)
-    details += [f"Winds under {speeds.floor:.2f} m/s are taken as calms."] * bool(speeds.floor)
+    floor = (
+        f"The Weibull starts at {speeds.floor:.2f} m/s, since slower winds are reported as calms."
+    )
+    details = [floor] * bool(speeds.floor)
+    details += [f"Speeds are taken as rounded to {speeds.step:.3g} m/s."] * bool(speeds.step)
     rule = (
         "A and k follow WAsP's rule: the Weibull has the sector's mean cube, and its share above "
-        "the mean. Each sector has a part of the calms."
+        "the mean." + " Each sector has a part of the calms." * (climate.calm_share > 0)
     )
     return [" ".join([text, *details]), rule]
 
@@ -78,15 +82,21 @@ def wording(climate: "Climate") -> Wording:
         for s in climate.sectors
     ]
     months = [
-        (m.month, f"{m.coverage:.0%}", number(m.mean_speed, ".2f"), number(m.power_density, ".0f"))
+        (
+            m.month,
+            f"{m.years:.2f}",
+            f"{m.coverage:.0%}",
+            number(m.mean_speed, ".2f"),
+            number(m.power_density, ".0f"),
+        )
         for m in climate.months
     ]
-    means, interval = ["mean (m/s)", "power (W/m²)"], f"{climate.level * 100:g}% interval"
+    means, interval = ["mean (m/s)", "power (W/m²)"], f"its {climate.level * 100:g}% interval"
     return Wording(
         climate._accounts,
         _finding(climate),
         (["sector", "time", "A (m/s)", "k", *means, "energy", interval], sectors),
-        (["month", "coverage", *means], months),
+        (["month", "years", "coverage", *means], months),
         _model(climate),
         climate.notes,
     )

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
+from circjax.io.tables import speed_factor
 from circjax.records import CALM, USED, Record, accounts
 
-SPEED_UNITS = {"m/s": 1.0, "knots": 1852 / 3600, "km/h": 1 / 3.6, "mph": 0.44704}
+SPEED_UNITS: dict[str, Any] = {u: speed_factor(u) for u in ("m/s", "knots", "km/h", "mph")}
 _FEWEST_ROWS = 30
 _FASTEST = 99.0  # m/s: no mean wind is so fast, and loggers write such codes for no value
 
@@ -62,7 +63,7 @@ def speed_step(speeds: Floats) -> float:
 
 
 def _factor(record: Record, unit: str | None) -> float:
-    if unit is not None and unit not in SPEED_UNITS:
+    if unit not in (None, *SPEED_UNITS):
         raise DataError(f"the speed unit must be one of {', '.join(SPEED_UNITS)}, not {unit!r}")
     if record.speed_unit is None and unit is None:
         raise DataError(
@@ -103,7 +104,7 @@ def as_winds(record: Record, speed_unit: str | None) -> Winds:
         "are calm though they have a speed, and count as 0 m/s": calm & (rows.speeds > 0),
         "are calm and have no valid weight, and were left out": calm & ~(weights >= 0),
     }
-    notes = [f"{mask.sum():,} rows {why}." for why, mask in left_out.items() if mask.any()]
+    notes = [f"Rows that {why}: {mask.sum():,}." for why, mask in left_out.items() if mask.any()]
     blowing = speeds[keep & (speeds > 0)]
     if len(blowing) < _FEWEST_ROWS:
         raise DataError(

@@ -32,8 +32,7 @@ from circjax.analysis.fits._sphere_mixture import (
     memberships_of,
     sphere_path,
 )
-from circjax.analysis.fits._storage import _rebuilt as rebuilt
-from circjax.analysis.fits._storage import load, saved_kind
+from circjax.analysis.fits._storage import fit_from_stored, load, saved_kind
 from circjax.analysis.fits._uncertainty import Parameters
 
 __all__ = [
@@ -57,6 +56,7 @@ __all__ = [
     "family_obstacle",
     "fit_batch",
     "fit_family",
+    "fit_from_stored",
     "fit_mixture",
     "fit_nnts",
     "fit_order",
@@ -71,7 +71,6 @@ __all__ = [
     "order_obstacle",
     "point_of",
     "polished",
-    "rebuilt",
     "refit_mixtures",
     "require_spread",
     "saved_kind",

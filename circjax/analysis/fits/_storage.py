@@ -55,7 +55,8 @@ def _kind(content: dict[str, Any], own: Family | None) -> tuple[type[CircularFit
     return FamilyMixtureFit if component else FamilyFit, own
 
 
-def _rebuilt(content: dict[str, Any], own: Family | None) -> Fit:
+def fit_from_stored(content: dict[str, Any], own: Family | None) -> Fit:
+    """The fit that a file's content describes. `own` is its family, if that is not built in."""
     state = content["loglik"], content["converged"], content["at_bound"]
     if "resolution" not in content:
         weights, means, kappas = (
@@ -111,15 +112,7 @@ def saved_kind(path: str | os.PathLike[str]) -> str | None:
 
 
 def load(path: str | os.PathLike[str], *, family: Family | None = None) -> Any:
-    """Open a saved fit, for prediction and sampling.
-
-    Args:
-        path: a file written by `fit.save(path)` or `circjax fit --save`.
-        family: the `Family` that was fitted, if it is not a built-in one. No file holds code.
-
-    Returns:
-        The fit.
-    """
+    """Open a saved fit, for `circjax.load`. `family` is its family, if that is not built in."""
     if saved_kind(path) == "posterior":
         raise DataError(f"{path} is NetCDF, not a fit: open a posterior with circjax.bayes.load")
     try:
@@ -136,7 +129,7 @@ def load(path: str | os.PathLike[str], *, family: Family | None = None) -> Any:
     if content.get("version") not in range(1, VERSION + 1):
         raise DataError(f"{path} has format version {content.get('version')}: upgrade circjax")
     try:
-        return _rebuilt(content, None if family is None else as_family(family))
+        return fit_from_stored(content, None if family is None else as_family(family))
     except DataError as error:
         raise DataError(f"{path}: {error}") from None
     except (KeyError, TypeError, ValueError, AttributeError) as error:

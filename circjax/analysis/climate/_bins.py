@@ -1,0 +1,111 @@
+"""Rows counted by sector and speed, in fine bins and in the wider ones that wind tools read."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.compute import pad
+from circjax.analysis.climate._winds import Winds
+
+FINE = 0.05  # m/s: the bins that are kept, from which each export makes its own
+
+
+class Binned(NamedTuple):
+    """(sectors, bins) shares of the time, with the bins' edges and the speed each stands for."""
+
+    edges: Floats
+    speeds: Floats
+    shares: Floats
+
+    @property
+    def within_sectors(self) -> Floats:
+        return self.shares / np.maximum(self.shares.sum(1, keepdims=True), 1e-300)
+
+
+class Histogram(NamedTuple):
+    """(sectors, bins) shares of the time in `FINE` bins, and the rows' mean speed and mean cube.
+
+    A tool takes each bin at its middle, so bins of 1 m/s would turn calms into 0.5 m/s. Each table
+    has the widest bins that keep the mean speed within 0.5%, and the mean cube within 1.5%.
+    """
+
+    shares: Floats
+    mean: float
+    cube: float
+
+    def binned(self, width: float, first: float = 0.0) -> Binned:
+        """In bins that end at multiples of `width`, after one that ends at `first`."""
+        return self._cut(np.union1d(self._multiples(width), round(first / FINE)))
+
+    def for_wasp(self) -> Binned:
+        """A .tab may have unequal bins, so a narrow one for calms saves narrowing them all."""
+        choices = (1, 0), (0.5, 0), (1, FINE), (0.5, FINE), (0.2, FINE), (0.1, FINE)
+        return self._widest(self.binned(*choice) for choice in choices)
+
+    def for_windio(self) -> Binned:
+        """Equal bins from 0, since the file lists only their middles."""
+        return self._widest(self.binned(width) for width in (1, 0.5, 0.2, 0.1, FINE))
+
+    def for_floris(self) -> Binned:
+        """FLORIS bins again round multiples of the step, so the middles are such multiples."""
+        return self._widest(self._centred(width) for width in (1, 0.5, 0.2, 0.1))
+
+    def _multiples(self, width: float) -> Any:
+        group = round(width / FINE)
+        return np.arange(0, self.shares.shape[1] + group, group)
+
+    def _centred(self, width: float) -> Binned:
+        middles = self._multiples(width)
+        binned = self._cut(np.r_[0, middles + middles[1] // 2])
+        return binned._replace(speeds=middles * FINE)
+
+    def _cut(self, ends: Any) -> Binned:
+        shares = np.add.reduceat(pad(self.shares.T, ends[-1]), ends[:-1]).T
+        return Binned(ends * FINE, (ends[:-1] + ends[1:]) * FINE / 2, shares)
+
+    def _widest(self, choices: Iterable[Binned]) -> Binned:
+        for binned in choices:
+            mean, cube = binned.shares.sum(0) @ binned.speeds[:, None] ** [1, 3]
+            if abs(mean / self.mean - 1) < 0.005 and abs(cube / self.cube - 1) < 0.015:
+                break
+        return binned
+
+
+def _overlaps(middles: Floats, width: float, columns: int) -> Any:
+    """The sparse (rows, columns) shares of bins of this width in the cells [0, 1), [1, 2)..."""
+    low = middles - width / 2 if width else middles + 1e-9
+    cells = np.floor(low)[:, None] + np.arange(math.ceil(width) + 1)
+    shares = np.ones(cells.shape)
+    if width:
+        shares = np.diff(np.clip((cells - low[:, None]) / width, 0, 1), axis=1, append=1)
+    rows = np.arange(len(low)).repeat(cells.shape[1])
+    places = rows, cells.ravel().astype(int) % columns
+    return sparse.csc_array((shares.ravel(), places), (len(low), columns))
+
+
+def memberships(winds: Winds, sectors: int) -> Any:
+    """The sparse (rows, sectors) share of each row in each sector. A calm has none."""
+    place = np.nan_to_num(winds.angles) * sectors / TWO_PI + 0.5
+    shares = _overlaps(place, winds.resolution * sectors / TWO_PI, sectors)
+    return sparse.csc_array(shares * winds.blowing[:, None])
+
+
+def histogram_of(winds: Winds, members: Any) -> Histogram:
+    """Count the rows. A rounded speed is spread over its bin.
+
+    Calms have no direction, so each sector takes them in proportion to its share, which leaves the
+    shares as they were.
+    """
+    speeds, index = np.unique(np.maximum(winds.centres, winds.step / 2), return_inverse=True)
+    weights = sparse.csc_array((winds.weights, (np.arange(len(index)), index)))
+    bins = _overlaps(speeds / FINE, winds.step / FINE, int((speeds[-1] + winds.step) / FINE) + 2)
+    table = (members.T @ weights @ bins).toarray()
+    table /= table.sum()
+    calms = winds.calm_share * table.sum(1)
+    table *= 1 - winds.calm_share
+    table[:, 0] += calms
+    return Histogram(table, winds.mean(winds.speeds), winds.mean(winds.speeds**3))

@@ -1,0 +1,34 @@
+"""Direction in the joint model: a fitted density, averaged over the step that it was rounded to.
+
+Rounded rows say nothing of finer detail, so a mixture may put a spike between two points of the
+grid. The average has no such spike, and at each point of the grid it is that bin's likelihood.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from circjax._shared.angles import TWO_PI, Floats, wrap
+from circjax.analysis.fits import CircularFit
+
+GRID = np.arange(720) * TWO_PI / 720
+
+
+def _step(fit: CircularFit) -> float:
+    """Steps under a degree are too fine to matter."""
+    return fit.resolution if fit.resolution > math.radians(0.99) else 0.0
+
+
+def logpdf(fit: CircularFit, theta: Floats) -> Any:
+    return fit._log_terms(fit.parameters, angles=theta) if _step(fit) else fit.logpdf(theta)
+
+
+def sample(fit: CircularFit, size: int, seed: int, rng: np.random.Generator) -> Floats:
+    return wrap(fit.sample(size, seed) + _step(fit) * rng.uniform(-0.5, 0.5, size))
+
+
+def masses(fit: CircularFit) -> Floats:
+    """The mass round each angle of `GRID`."""
+    shares = np.exp(logpdf(fit, GRID)) if _step(fit) else fit.sector_shares(len(GRID))
+    return shares / shares.sum()
