@@ -1,5 +1,7 @@
 """The NumPyro model of speed and direction together."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 from jax.typing import ArrayLike
-from numpyro.distributions import Beta, Normal
+from numpyro.distributions import Bernoulli, Beta, Normal
 
 from circjax._shared.errors import DataError
 from circjax.distributions import weibull
@@ -36,7 +38,9 @@ def climate(
 ) -> None:
     """A model of direction, a Weibull for speed given direction, and a share of calms.
 
-    The rows are counted once, outside JAX, so they cannot be traced.
+    log A and log k are sums of harmonics of the direction, with normal priors on the coefficients.
+    The share of calms has a uniform prior. The rows are counted once, outside JAX, so they
+    cannot be traced.
 
     Args:
         angles: (n,) directions in radians, or None to draw some. A calm's is ignored.
@@ -45,7 +49,7 @@ def climate(
         harmonics: how many describe the Weibull's change round the compass.
         resolution: the step in radians that the directions were rounded to.
         speed_resolution: the step in m/s that the speeds were rounded to.
-        floor: the speed under which the station reports a calm, as in `Climate.floor`.
+        floor: in m/s, as in `Climate.floor`. The Weibull starts there, and slower rows are calms.
         weight: multiplies the log-likelihood, to allow for serial dependence.
         rows: how many to draw, if there is no data.
 
@@ -64,7 +68,7 @@ def climate(
         if speed_resolution:
             drawn = jnp.round(drawn / speed_resolution) * speed_resolution
         key = numpyro.prng_key()
-        still = numpyro.distributions.Bernoulli(calm).sample(key, (rows,))
+        still = Bernoulli(calm).sample(key, (rows,))
         numpyro.deterministic("speeds", jnp.where(still, 0.0, drawn))
         return
     theta, values = np.asarray(angles, float), np.asarray(speeds, float)
@@ -72,9 +76,9 @@ def climate(
         raise DataError(
             f"angles of shape {theta.shape} and speeds of {values.shape} do not pair up"
         )
-    blowing = values != 0
-    if not np.all((np.isfinite(theta + values) & (values >= floor))[blowing]):
-        raise DataError("each row must be calm, or have a direction and a speed of `floor` or more")
+    blowing = (values > 0) & (values >= floor)
+    if not (np.all((values >= 0) & (values < np.inf)) and np.isfinite(theta[blowing]).all()):
+        raise DataError("each row must be calm, or have a direction and a finite speed above 0")
     direction(theta[blowing], resolution=resolution, weight=weight)
     cells, counts = np.unique(theta[blowing] + 1j * values[blowing], return_counts=True)
     scale, shape = weibull.parameters(cells.real, coefficients)

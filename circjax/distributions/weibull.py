@@ -8,6 +8,8 @@ speed under which a station reports a calm. Speeds, scales and floors share one 
 7.24
 """
 
+from __future__ import annotations
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -31,6 +33,8 @@ def _checked(value: Array, scale: Array, shape: Array, floor: Array) -> Array:
 
 def parameters(theta: ArrayLike, coefficients: ArrayLike) -> tuple[Array, Array]:
     """The scale and the shape of the wind from each direction.
+
+    log A(θ) = a₀ + Σ (aⱼ cos jθ + bⱼ sin jθ) for j = 1 to H, and log k(θ) likewise.
 
     Args:
         theta: directions in radians, of any shape.
@@ -56,11 +60,13 @@ def parameters(theta: ArrayLike, coefficients: ArrayLike) -> tuple[Array, Array]
 def logpdf(speed: ArrayLike, scale: ArrayLike, shape: ArrayLike, floor: ArrayLike = 0.0) -> Array:
     """The log-density per unit of speed.
 
+    log f(v) = log(k/v) + k log(v/A) − (v/A)^k + (floor/A)^k.
+
     Args:
-        speed: where to evaluate it.
-        scale: A, above 0.
+        speed: where to evaluate it, of any shape that broadcasts with the others.
+        scale: A, above 0, in the unit of speed.
         shape: k, above 0.
-        floor: the least speed.
+        floor: the least speed, 0 or more.
 
     Returns:
         An array of the arguments' broadcast shape: −inf at a speed of 0 or under the floor.
@@ -77,11 +83,13 @@ def logpdf(speed: ArrayLike, scale: ArrayLike, shape: ArrayLike, floor: ArrayLik
 def cdf(speed: ArrayLike, scale: ArrayLike, shape: ArrayLike, floor: ArrayLike = 0.0) -> Array:
     """The probability of this speed or less.
 
+    F(v) = 1 − exp((floor/A)^k − (v/A)^k).
+
     Args:
-        speed: where to evaluate it.
-        scale: A, above 0.
+        speed: where to evaluate it, of any shape that broadcasts with the others.
+        scale: A, above 0, in the unit of speed.
         shape: k, above 0.
-        floor: the least speed.
+        floor: the least speed, 0 or more.
 
     Returns:
         An array of the arguments' broadcast shape.
@@ -97,12 +105,14 @@ def log_bin(
 ) -> Array:
     """The log-likelihood of a rounded speed: its bin's probability over the bin's width.
 
+    log((F(v + width/2) − F(v − width/2)) / width).
+
     Args:
-        speed: the bin's centre.
-        width: the step of rounding, above 0.
-        scale: A, above 0.
+        speed: the bin's centre, of any shape that broadcasts with the others.
+        width: the step of rounding, above 0, in the unit of speed.
+        scale: A, above 0, in the unit of speed.
         shape: k, above 0.
-        floor: the least speed.
+        floor: the least speed, 0 or more.
 
     Returns:
         An array of the arguments' broadcast shape.
@@ -119,11 +129,13 @@ def log_bin(
 def moment(order: ArrayLike, scale: ArrayLike, shape: ArrayLike, floor: ArrayLike = 0.0) -> Array:
     """The mean of a power of the speed.
 
+    E vⁿ = Aⁿ eˣ Γ(1 + n/k, x), with x = (floor/A)^k and Γ the upper incomplete gamma function.
+
     Args:
         order: the power: 1 for the mean speed, and 3 for the mean cube, which gives the energy.
-        scale: A, above 0.
+        scale: A, above 0, in the unit of speed.
         shape: k, above 0.
-        floor: the least speed.
+        floor: the least speed, 0 or more.
 
     Returns:
         An array of the arguments' broadcast shape.
@@ -140,11 +152,13 @@ def moment(order: ArrayLike, scale: ArrayLike, shape: ArrayLike, floor: ArrayLik
 def sample(key: Array, scale: ArrayLike, shape: ArrayLike, floor: ArrayLike = 0.0) -> Array:
     """Independent draws, one for each set of parameters.
 
+    v = A ((floor/A)^k + E)^(1/k), where E is exponential with mean 1.
+
     Args:
         key: a JAX random key.
-        scale: A, above 0.
+        scale: A, above 0, in the unit of speed.
         shape: k, above 0.
-        floor: the least speed.
+        floor: the least speed, 0 or more.
 
     Returns:
         Speeds, in the parameters' broadcast shape.

@@ -52,7 +52,9 @@ def changes(found: Changes, *, ax: Axes | None = None) -> Axes:
     dots, levels = (
         np.degrees(middle + centre(v - middle)) for v in (found._rotations, found.alphas)
     )
-    ax.plot(found._times, dots, ".", color=colour(1), markersize=3, label="blocks of time")
+    ax.plot(
+        found._times, dots, ".", color=colour(1), markersize=3, label="means over blocks of time"
+    )
     edges = np.array([found._times[0], *(step.time for step in found.steps), found._times[-1]])
     ax.step(edges, np.r_[levels, levels[-1]], where="post", color=colour(0), label="α")
     for step, height in zip(found.steps, (levels[1:] + levels[:-1]) / 2, strict=True):
@@ -61,6 +63,6 @@ def changes(found: Changes, *, ax: Axes | None = None) -> Axes:
         place: Any = step.time, height
         ax.annotate(f"{np.degrees(step.step):+.1f}°", place, (4, 0), textcoords="offset points")
     ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
-    ax.set_ylabel("y − x, without the effect of direction (°)")
+    ax.set_ylabel("y − x, less the effect of direction (°)")
     ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return ax

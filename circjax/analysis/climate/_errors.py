@@ -27,6 +27,9 @@ class Errors:
     @classmethod
     def of(cls, winds: Winds, months: list[Month], independent: bool, level: float) -> "Errors":
         timeline = Timeline.of(np.arange(len(winds.speeds)), winds.times)
+        # The wind flickers in and out of a sector, which hides the slow weather behind that. Long
+        # slots leave only the slow part, and still give some thirty degrees of freedom.
+        timeline = replace(timeline, most_slots=150)
         # A mean over a whole year has no error from the seasons, though it sees each only once.
         if has_every_season(months):
             timeline = replace(timeline, cycle_after=0.9)
@@ -62,6 +65,10 @@ class Errors:
             variance, freedom = self.winds.mean(influence**2) / (rows - 1), rows - 1
         else:
             (variance,), (freedom,) = self.timeline.long_run_variances(influence[:, None] / total)
+            # A variance that rests on a few storms is less sure, by Satterthwaite's rule.
+            squares = self.timeline.sums(influence[:, None]) ** 2
+            excess = np.sum((squares / (squares.sum() + 1e-300)) ** 2) - 3 / len(squares)
+            freedom = 1 / (1 / freedom + max(excess, 0) / 2)
         return (
             special.stdtrit(freedom, (1 + self.level) / 2) * np.sqrt(variance) * np.array([-1, 1])
         )

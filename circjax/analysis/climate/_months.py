@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from circjax._shared.angles import Floats
 from circjax.analysis.climate._winds import Winds
 
 _NAMES = "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"
@@ -21,7 +20,7 @@ class Month(NamedTuple):
     power_density: float
 
 
-def _years_filled(moments: Any) -> tuple[Floats, Floats]:
+def _years_filled(moments: Any) -> tuple[Any, Any]:
     """How many times each calendar month is filled by the rows, and lies within their span."""
     months = np.arange(moments[0].astype("M8[M]"), moments[-1].astype("M8[M]") + 2)
     days, starts = (moments - moments[0]) / _DAY, (months - moments[0]) / _DAY

@@ -73,7 +73,7 @@ def resample(
         raise DataError("resampling needs rows at two times or more: see --time-column")
     rows = record.table.take(~np.isnat(times))
     clock = np.asarray(rows.times, "M8[ms]").astype(np.int64)
-    step = float(np.median(np.diff(np.unique(clock))))
+    step = float(np.median(np.diff(np.unique(clock)).astype(float)))
     first = clock.min() // length
     index, count = clock // length - first, int(clock.max() // length - first + 1)
     if length < 0.99 * step:

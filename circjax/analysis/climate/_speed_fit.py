@@ -42,8 +42,8 @@ def _cells(winds: Winds, folds: NDArray[np.intp]) -> _Cells:
     degrees = np.round(np.degrees(winds.angles[rows])) % 360
     pairs, index = np.unique(degrees + 1j * speeds, return_inverse=True)
     counts = np.bincount(folds[rows] * len(pairs) + index, winds.weights[rows], FOLDS * len(pairs))
-    counts = counts.reshape(FOLDS, -1)
-    return _Cells(np.radians(pairs.real), pairs.imag, counts[counts.any(1)], width)
+    table = counts.astype(float).reshape(FOLDS, -1)
+    return _Cells(np.radians(pairs.real), pairs.imag, table[table.any(1)], width)
 
 
 @program

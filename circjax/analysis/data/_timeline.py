@@ -12,7 +12,6 @@ from circjax._shared.angles import TWO_PI, Floats
 from circjax.stats.dependence import long_run_variance
 from circjax.stats.summaries import harmonics
 
-_MOST_SLOTS = 10_000
 _MOST_BLOCKS = 240
 YEAR = 365.25
 
@@ -25,6 +24,7 @@ class Timeline:
     clock: Floats
     step_days: float | None  # None if the rows have no times
     cycle_after: float = 1.9  # the years from which the yearly cycle is not sampling error
+    most_slots: int = 10_000  # that the rows are summed in, to estimate a variance
 
     @classmethod
     def of(cls, positions: NDArray[np.intp], times: NDArray[Any] | None) -> "Timeline":
@@ -68,12 +68,12 @@ class Timeline:
 
     @cached_property
     def _coarse(self) -> tuple[Any, Floats]:
-        """The counts in at most `_MOST_SLOTS` slots, and the trends that are not sampling error.
+        """The counts in at most `most_slots` slots, and the trends that are not sampling error.
 
         One trend is the mean. The others are the yearly cycle, if the record repeats it: that
         would pass for a long memory, though it is the same in every year.
         """
-        slots = self.slots // math.ceil((self.slots[-1] + 1) / _MOST_SLOTS)
+        slots = self.slots // math.ceil((self.slots[-1] + 1) / self.most_slots)
         years = self.clock * (self.step_days or 0) / YEAR
         repeated = years[-1] > self.cycle_after and slots[-1] > 100
         cycle = harmonics(TWO_PI * years, [1, 2] * int(repeated)).T

@@ -1,5 +1,7 @@
 """The times at which the rotation between two vanes stepped."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from itertools import pairwise
@@ -13,7 +15,6 @@ from circjax._shared.angles import TWO_PI, Floats, centre
 from circjax._shared.errors import DataError
 from circjax._shared.results import Result, plain, table
 from circjax.analysis.lfrm._vanes import (
-    Pairs,
     robust_means,
     robust_weights,
     without_direction,
@@ -41,7 +42,14 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Changes(Result):
-    """`steps` are in time order, and `alphas` the rotations before, between and after them."""
+    """The steps in the rotation between two vanes, as `LFRMFit.changes` finds them.
+
+    Attributes:
+        steps: in time order, each with `time`, `step` (radians), `interval`, `earliest`, `latest`.
+        alphas: (steps + 1,) the rotations before, between and after them, in radians.
+        level: of the intervals.
+        note: which rows were set aside.
+    """
 
     steps: list[Change]
     alphas: Floats
@@ -57,28 +65,25 @@ class Changes(Result):
             `changes` and `changes_note`, as `circjax lfrm --changes --json` prints them.
         """
         rows = [
-            {"step_deg": math.degrees(step.step), "interval_deg": np.degrees(step.interval)}
-            | {k: str(getattr(step, k).astype("M8[s]")) for k in ("time", "earliest", "latest")}
+            {k: str(getattr(step, k).astype("M8[s]")) for k in ("time", "earliest", "latest")}
+            | {"step_deg": math.degrees(step.step), "interval_deg": np.degrees(step.interval)}
             for step in self.steps
         ]
         return plain({"changes": rows, "changes_note": self.note})
 
     def __str__(self) -> str:
-        def minute(time: np.datetime64) -> str:
-            return str(time.astype("M8[m]")).replace("T", " ")
-
         if not self.steps:
             return (
                 f"No lasting step of {math.degrees(_SMALLEST):g}° or more was found.\n{self.note}"
             )
         rows = [
             (
-                minute(step.time),
+                _minute(step.time),
                 f"{math.degrees(step.step):+.1f}°",
                 "{:+.1f}° to {:+.1f}°".format(*np.degrees(step.interval)),
                 f"{math.degrees(alpha):.1f}°",
-                minute(step.earliest),
-                minute(step.latest),
+                _minute(step.earliest),
+                _minute(step.latest),
             )
             for step, alpha in zip(self.steps, self.alphas[1:], strict=True)
         ]
@@ -134,8 +139,8 @@ def _pruned(rotations: Floats, cuts: list[int], scale: float) -> list[int]:
     return cuts
 
 
-def _located(rotations: Floats, before: float, after: float, level: float) -> tuple[int, int, int]:
-    """The first row after a step, and its earliest and latest, by a robust profile likelihood."""
+def _located(times: Any, rotations: Floats, before: float, after: float, level: float) -> Any:
+    """The time of a step, and its earliest and latest, by a robust profile likelihood."""
     size = abs(centre(after - before))
     first, second = (np.minimum(abs(centre(rotations - v)), size) for v in (before, after))
     costs = np.cumsum(first - second)[:-1]
@@ -144,11 +149,14 @@ def _located(rotations: Floats, before: float, after: float, level: float) -> tu
     gains = np.r_[(second - first)[:row], (first - second)[row:]]
     unit = gains.var() * autocorrelation_time(gains) / max(2 * gains.mean(), 1e-12)
     near = np.flatnonzero(costs <= costs.min() - unit * math.log(1 - math.sqrt(level)))
-    return row, int(near[0]), int(near[-1]) + 1
+    # Where rows were set aside, the step may have come at any of them, so take the middle one.
+    gaps = np.diff(times)
+    time = times[row] - gaps[row - 1] // gaps.min() // 2 * gaps.min()
+    return time, times[near[0]], times[near[-1] + 1]
 
 
-def _block_starts(pairs: Pairs, blocks: Any) -> Any:
-    return np.searchsorted(pairs.blocks, blocks)
+def _minute(time: np.datetime64) -> str:
+    return str(time.astype("M8[m]")).replace("T", " ")
 
 
 def find_changes(x: Record, y: Record, level: float) -> Changes:
@@ -174,10 +182,16 @@ def find_changes(x: Record, y: Record, level: float) -> Changes:
     levels, errors, freedom = _steps(rotations, cuts, 5 * noise)
     reach, steps = special.stdtrit(freedom, (1 + level) / 2) * errors, []
     middles = [0, *((a + b) // 2 for a, b in pairwise(cuts)), count]
-    for i, (low, high) in enumerate(pairwise(_block_starts(pairs, middles)) if cuts else ()):
-        places = low + np.array(_located(rows[low:high], levels[i], levels[i + 1], level))
-        size, (time, *ends) = float(centre(levels[i + 1] - levels[i])), pairs.times[places]
-        steps.append(Change(time, size, (size - reach[i], size + reach[i]), *ends))
-    note = f"{pairs.note} What varies with direction was taken out first."
-    times = pairs.times[_block_starts(pairs, np.arange(count))]
-    return Changes(steps, levels, level, note, times, rotations)
+    starts = np.searchsorted(pairs.blocks, np.arange(count + 1))
+    for i, (low, high) in enumerate(pairwise(starts[middles]) if cuts else ()):
+        before, after = levels[i : i + 2]
+        time, *ends = _located(pairs.times[low:high], rows[low:high], before, after, level)
+        size, margin = float(centre(after - before)), float(reach[i])
+        steps.append(Change(time, size, (size - margin, size + margin), *ends))
+    note = (
+        f"{pairs.note} The rest run from {_minute(pairs.times[0])} to {_minute(pairs.times[-1])}. "
+        "What varies with direction was taken out first."
+    )
+    if (rounding := math.degrees(pairs.rounding)) > 10.5:
+        note += f" Directions are rounded to {rounding:g}°, so a smaller step may well be missed."
+    return Changes(steps, levels, level, note, pairs.times[starts[:-1]], rotations)

@@ -1,5 +1,7 @@
 """The linear functional relationship model y = x + alpha, fitted."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from dataclasses import dataclass
@@ -26,11 +28,29 @@ from circjax.special.internal import slope
 
 @dataclass(frozen=True, repr=False)
 class LFRMFit(Result):
-    """`kappa` and `nu` are the concentrations of the errors in x and y.
+    """The fitted rotation y = x + α between two directions, as `fit_lfrm` gives it.
 
-    `covariance` is the inverse Fisher information for (alpha, kappa, nu) at the plain estimates.
-    `standard_errors` and `intervals` are for alpha and the corrected concentrations, and allow for
-    what `uncertainty` says. The interval of alpha runs clockwise, and may cross north.
+    Attributes:
+        alpha: the rotation, in radians from 0 to 2π.
+        kappa: the concentration of the errors in x, by maximum likelihood.
+        nu: the same for y.
+        kappa_corrected: `kappa` without the bias from fitting each group's direction.
+        nu_corrected: the same for `nu`.
+        covariance: (3, 3), the inverse Fisher information for (alpha, kappa, nu) at the plain
+            estimates.
+        standard_errors: of "alpha" (radians), and of the corrected "kappa" and "nu".
+        intervals: their (low, high). That of alpha runs clockwise, and may cross north.
+        level: of the intervals.
+        loglik: at the plain estimates, with the errors taken as independent.
+        converged: whether the solver did.
+        directions: (groups,) the fitted true direction of each group, in radians.
+        groups: how many there are.
+        n_x: the number of rows of x that were used.
+        n_y: the same for y.
+        ratio: nu/kappa, if it was given.
+        grouping: how the rows were grouped, in words.
+        uncertainty: what the standard errors and intervals allow for, in words.
+        data: the two records, if x and y were series.
     """
 
     alpha: float
@@ -44,7 +64,7 @@ class LFRMFit(Result):
     level: float
     loglik: float
     converged: bool
-    directions: Floats  # the fitted X_i
+    directions: Floats
     groups: int
     n_x: int
     n_y: int
@@ -65,12 +85,22 @@ class LFRMFit(Result):
         Returns:
             A result whose `steps` each have a `time`, the `step` in α in radians, its `interval`,
             and the `earliest` and `latest` that the time may be.
+
+        Example:
+            >>> import circjax
+            >>> fit_lfrm(*circjax.datasets.mast()).changes().steps
+            []
         """
         if self.data is None:
             raise DataError("finding changes needs two series with times, not groups of replicates")
         return find_changes(*self.data, self.level)
 
     def to_dict(self) -> dict[str, Any]:
+        """The estimates as plain values, with α in degrees.
+
+        Returns:
+            What `circjax lfrm --json` prints.
+        """
         values = {
             k: v for k, v in vars(self).items() if k not in ("data", "directions") and k[0] != "_"
         }
@@ -159,15 +189,28 @@ def fit_lfrm(
 ) -> LFRMFit:
     """Fit y = x + alpha (mod 2π) where both directions are measured with von Mises errors.
 
+    In group i, x = Xᵢ + δ and y = Xᵢ + α + ε. The true direction Xᵢ is unknown, and δ and ε are
+    von Mises round 0 with concentrations κ and ν.
+
     Args:
-        x, y: true replicates, as (groups, replicates) arrays or lists of lists of any lengths;
-            or two series, which are cut into runs of consecutive rows.
-        group_size: the length of those runs. By default there are p of them, the largest divisor
+        x: directions in radians. Either true replicates, as a (groups, replicates) array or a list
+            of lists of any lengths; or a series, as a `Record` or (n,) angles, which is cut into
+            runs of consecutive rows.
+        y: the other directions, in the same form. Two series with times are matched by time.
+        group_size: the number of rows in a run. By default there are p runs, the largest divisor
             of n with p <= n/p.
         ratio: a known nu/kappa. Series are then fitted pair by pair (the Caires-Wyatt model),
             unless a group size is given too.
-        level: of the intervals.
+        level: of the intervals, such as 0.95.
         independent: give uncertainty that ignores serial dependence.
+
+    Returns:
+        An `LFRMFit`. Its `changes()` finds whether α stepped.
+
+    Example:
+        >>> import circjax
+        >>> round(math.degrees(fit_lfrm(*circjax.datasets.mast()).alpha))
+        354
     """
     if not 0 < level < 1:
         raise DataError(f"the level must lie between 0 and 1, not {level}")

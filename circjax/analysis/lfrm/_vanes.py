@@ -25,7 +25,7 @@ class Pairs(NamedTuple):
     note: str
 
 
-def _mean_vectors(groups: Index, angles: Floats, weights: Any = 1.0) -> NDArray[np.complex128]:
+def _mean_vectors(groups: Index, angles: Floats, weights: Any = 1.0) -> NDArray[Any]:
     cos, sin = (np.bincount(groups, weights * part(angles)) for part in (np.cos, np.sin))
     return (cos + 1j * sin) / np.maximum(np.bincount(groups), 1)
 
@@ -43,6 +43,14 @@ def _sluggish(blocks: Index, x: Floats, y: Floats) -> NDArray[np.bool_]:
     return (moved.min(0) < np.maximum(moved.max(0) / 3, usual.min() / 12))[blocks]
 
 
+def _light(speeds: Floats, unit: str | None) -> NDArray[np.bool_]:
+    """A site of light winds keeps the stronger half. Without a unit, the slowest sixth is light."""
+    known = speeds[np.isfinite(speeds)]
+    if not len(known):
+        return np.zeros(len(speeds), bool)
+    return speeds < (min(_LIGHT, np.median(known)) if unit else np.quantile(known, 1 / 6))
+
+
 def working_pairs(x: Record, y: Record) -> Pairs:
     """Match two records by time, and leave out light winds and vanes that are stuck or iced."""
     if x.times is None or y.times is None:
@@ -57,10 +65,8 @@ def working_pairs(x: Record, y: Record) -> Pairs:
     stuck = _held(first) | _held(second) | _sluggish(blocks, first, second)
     light = np.zeros(len(times), bool)
     for record, rows in ((x, i), (y, j)):
-        if record.speeds is not None and record.speed_unit:
-            # A site of light winds keeps the stronger half of them.
-            speeds = np.nan_to_num(record.speeds[rows], nan=np.inf)
-            light |= speeds < min(_LIGHT, float(np.median(speeds)))
+        if record.speeds is not None:
+            light |= _light(record.speeds[rows], record.speed_unit)
     keep = ~(stuck | light)
     keep &= np.bincount(blocks, keep)[blocks] >= np.bincount(blocks).max() / 6
     note = (
