@@ -1,7 +1,6 @@
 """Rows counted by sector and speed, in fine bins and in the wider ones that wind tools read."""
 
 import math
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from circjax._shared.compute import pad
 from circjax.analysis.climate._winds import Winds
 
 FINE = 0.05  # m/s: the bins that are kept, from which each export makes its own
+_TAB_BINS = 50
 
 
 class Binned(NamedTuple):
@@ -27,7 +27,7 @@ class Binned(NamedTuple):
 
 
 class Histogram(NamedTuple):
-    """(sectors, bins) shares of the time in `FINE` bins, and the rows' mean speed and mean cube.
+    """(sectors, bins) shares of the time in `FINE` bins, and what wider bins must keep.
 
     A tool takes each bin at its middle, so bins of 1 m/s would turn calms into 0.5 m/s. Each table
     has the widest bins that keep the mean speed within 0.5%, and the mean cube within 1.5%.
@@ -35,24 +35,24 @@ class Histogram(NamedTuple):
 
     shares: Floats
     mean: float
-    cube: float
+    cubes: Floats  # each sector's part of the mean cube
 
-    def binned(self, width: float, first: float = 0.0) -> Binned:
-        """In bins that end at multiples of `width`, after one that ends at `first`."""
-        return self._cut(np.union1d(self._multiples(width), round(first / FINE)))
+    def binned(self, width: float) -> Binned:
+        """In equal bins from 0."""
+        return self._cut(self._multiples(width))
 
     def for_wasp(self) -> Binned:
-        """A .tab may have unequal bins, so a narrow one for calms saves narrowing them all."""
-        choices = (1, 0), (0.5, 0), (1, FINE), (0.5, FINE), (0.2, FINE), (0.1, FINE)
-        return self._widest(self.binned(*choice) for choice in choices)
+        """A .tab has at most 50 bins. They may be unequal, so the last resort is to grade them."""
+        choices = self.binned(1), self.binned(0.5), self._graded(0.25), self._graded(0.1)
+        return self._widest([c for c in choices if len(c.speeds) <= _TAB_BINS], by_sector=True)
 
     def for_windio(self) -> Binned:
         """Equal bins from 0, since the file lists only their middles."""
-        return self._widest(self.binned(width) for width in (1, 0.5, 0.2, 0.1, FINE))
+        return self._widest([self.binned(width) for width in (1, 0.5, 0.25, 0.1, FINE)])
 
     def for_floris(self) -> Binned:
         """FLORIS bins again round multiples of the step, so the middles are such multiples."""
-        return self._widest(self._centred(width) for width in (1, 0.5, 0.2, 0.1))
+        return self._widest([self._centred(width) for width in (1, 0.5, 0.2, 0.1)])
 
     def _multiples(self, width: float) -> Any:
         group = round(width / FINE)
@@ -63,16 +63,33 @@ class Histogram(NamedTuple):
         binned = self._cut(np.r_[0, middles + middles[1] // 2])
         return binned._replace(speeds=middles * FINE)
 
+    def _graded(self, width: float) -> Binned:
+        """A bin for the calms, then as many of this width as fit, then whole metres a second."""
+        wide = self._multiples(math.ceil(self.shares.shape[1] * FINE / 35))
+        narrow = np.setdiff1d(np.r_[1, self._multiples(width)], wide)
+        return self._cut(np.union1d(wide, narrow[: _TAB_BINS + 1 - len(wide)]))
+
     def _cut(self, ends: Any) -> Binned:
         shares = np.add.reduceat(pad(self.shares.T, ends[-1]), ends[:-1]).T
         return Binned(ends * FINE, (ends[:-1] + ends[1:]) * FINE / 2, shares)
 
-    def _widest(self, choices: Iterable[Binned]) -> Binned:
-        for binned in choices:
-            mean, cube = binned.shares.sum(0) @ binned.speeds[:, None] ** [1, 3]
-            if abs(mean / self.mean - 1) < 0.005 and abs(cube / self.cube - 1) < 0.015:
-                break
-        return binned
+    def _widest(self, choices: list[Binned], by_sector: bool = False) -> Binned:
+        """The first that is near enough, or else the nearest.
+
+        WAsP fits each sector, so `by_sector` also holds the cube of all but the rare ones to 3%.
+        """
+        checked = (self.shares.sum(1) > 0.02) & by_sector
+
+        def miss(binned: Binned) -> float:
+            means, cubes = (binned.shares @ binned.speeds**p for p in (1, 3))
+            return max(
+                abs(means.sum() / self.mean - 1) / 0.005,
+                abs(cubes.sum() / self.cubes.sum() - 1) / 0.015,
+                abs(cubes[checked] / self.cubes[checked] - 1).max(initial=0) / 0.03,
+                1.0,
+            )
+
+        return min(choices, key=miss)
 
 
 def _overlaps(middles: Floats, width: float, columns: int) -> Any:
@@ -108,4 +125,4 @@ def histogram_of(winds: Winds, members: Any) -> Histogram:
     calms = winds.calm_share * table.sum(1)
     table *= 1 - winds.calm_share
     table[:, 0] += calms
-    return Histogram(table, winds.mean(winds.speeds), winds.mean(winds.speeds**3))
+    return Histogram(table, winds.mean(winds.speeds), winds.parts(winds.speeds**3, members))

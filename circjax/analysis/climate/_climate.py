@@ -179,9 +179,9 @@ class Climate(Result):
 
     @property
     def _tables(self) -> Histogram:
-        return Histogram(
-            self._histogram, self.mean_speed, 2 * self.power_density / self.air_density
-        )
+        cube = 2 * self.power_density / self.air_density
+        cubes = cube * np.array([sector.energy_share for sector in self.sectors])
+        return Histogram(self._histogram, self.mean_speed, cubes)
 
     @in_float64
     def _moment(self, power: int) -> float:

@@ -52,7 +52,7 @@ def sectors_of(errors: Errors, count: int, air_density: float) -> tuple[list[Sec
     members, cubes = memberships(winds, count), winds.speeds**3
     histogram = histogram_of(winds, members)
     table, shares = histogram.for_wasp(), histogram.shares.sum(1)
-    speed, cube = (winds.weights * v @ members / winds.weights.sum() for v in (winds.speeds, cubes))
+    speed, cube = winds.parts(winds.speeds, members), histogram.cubes
     sectors = []
     for i, within in enumerate(table.within_sectors):
         figures = [math.nan] * 4

@@ -47,6 +47,10 @@ class Winds:
     def mean(self, values: NDArray[Any]) -> float:
         return float(np.average(values, weights=self.weights))
 
+    def parts(self, values: Floats, members: Any) -> Floats:
+        """Each sector's part of the mean, from the (rows, sectors) share of each row in each."""
+        return self.weights * values @ members / self.weights.sum()
+
 
 def speed_step(speeds: Floats) -> float:
     """The step in m/s that most speeds were rounded to, or 0."""
