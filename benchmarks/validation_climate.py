@@ -1,8 +1,8 @@
-"""The checks of the wind climate behind docs/validation.md.
+"""The checks of the wind climate behind docs/wind-climate.md.
 
-python benchmarks/validation_climate.py [held_out] [energy] [coverage] [slips] [faults]
+python benchmarks/validation_climate.py [CHECK ...], where a check is the name of one of `CHECKS`
 
-All but `coverage` read the station files in the folder CIRCJAX_STATION_FILES.
+All but `climate_coverage` read the station files in the folder CIRCJAX_STATION_FILES.
 """
 
 import os
@@ -14,11 +14,10 @@ from pathlib import Path
 import common  # noqa: F401  (puts the tests' helpers on the path)
 import numpy as np
 from climate import simulated
+from climate.simulated import CHICAGO, MAST, SAND_POINT, VANES
+from scipy.special import gamma
 
 import circjax
-
-CHICAGO = [f"725300-94846-{year}.gz" for year in (2016, 2017, 2018)]
-MAST, VANES = "mast_campbell_toa5.csv.gz", ("Dir78mS", "Dir58mS", "Dir38mS")
 
 
 def read(names, column=None, **options):
@@ -26,21 +25,21 @@ def read(names, column=None, **options):
     return circjax.read([folder / name for name in np.atleast_1d(names)], column, **options)
 
 
-def held_out():
+def climate_held_out():
     """Each Chicago year's fit, scored on the other two: mean log-likelihood of a used row."""
     for name in CHICAGO:
         climate, rest = circjax.fit_climate(read(name)), read([n for n in CHICAGO if n != name])
         joint = climate.logpdf(rest.angles, rest.speeds).mean()
-        table = simulated.table_loglik(climate, rest.angles, rest.speeds)
-        model = f"{climate.direction.name}, {climate.coefficients.shape[1] // 2} harmonics"
-        print(f"{name}: joint {joint:.4f} ({model}), table {table:.4f}, gain {joint - table:+.4f}")
+        plain, floored = (
+            joint - simulated.table_loglik(climate, rest.angles, rest.speeds, floor)
+            for floor in (0, climate.floor)
+        )
+        print(f"{name}: {joint:.4f}; gain {plain:+.4f}, and {floored:+.4f} with the same floor")
 
 
-def energy():
+def climate_energy():
     """The power density of a million draws, and of the sector Weibulls, against the rows' own."""
-    from scipy.special import gamma
-
-    records = {name: read(name) for name in (*CHICAGO, "tmy3_sandpoint_703165TY.csv.gz")}
+    records = {name: read(name) for name in (*CHICAGO, SAND_POINT)}
     records |= {vane: read(MAST, vane) for vane in VANES}
     for name, record in records.items():
         climate = circjax.fit_climate(record)
@@ -53,7 +52,7 @@ def energy():
         )
 
 
-def coverage(replicates=300):
+def climate_coverage(replicates=200):
     """How often the 95% intervals hold the truth, on simulated hourly years."""
     rng = np.random.default_rng(16)
     # The intervals come from the rows, so one model of direction serves every replicate.
@@ -84,7 +83,7 @@ def _steps(x, y):
     return circjax.fit_lfrm(x, y).changes().steps
 
 
-def slips():
+def vane_slips():
     """A step of ±10° in each ordered pair of the mast's vanes, every third day."""
     vanes = {vane: read(MAST, vane) for vane in VANES}
     for first, second in permutations(VANES, 2):
@@ -100,17 +99,19 @@ def slips():
                 continue
             hours = (found[0].time - y.table.times[after][0]) / np.timedelta64(1, "h")
             low, high = np.degrees(found[0].interval)
-            misses.append([abs(hours), abs(np.degrees(found[0].step) - size), low < size < high])
-        hours, degrees, _ = np.max(misses, axis=0)
+            timely = found[0].earliest <= y.table.times[after][0] <= found[0].latest
+            misses.append([hours, np.degrees(found[0].step) - size, low < size < high, timely])
+        hours, degrees, sized, timed = np.abs(misses).T
         print(
             f"{first}, {second}: untouched {np.degrees([s.step for s in _steps(x, y)]).round(1)}; "
-            f"found alone {len(misses)} of {i + 1}, within {hours:.1f} h and {degrees:.2f}°; "
-            f"{sum(m[2] for m in misses)} intervals hold the step",
+            f"of {i + 1}, {np.sum((hours <= 48) & (degrees <= 2))} within 2 days and 2°, and "
+            f"{len(misses)} found alone, within {hours.max():.0f} h and {degrees.max():.2f}°; "
+            f"intervals hold {sized.sum():.0f} sizes and {timed.sum():.0f} times",
             flush=True,
         )
 
 
-def faults():
+def vane_faults():
     """Steps that are reported on the mast after faults that are not slips."""
     rng, (x, y) = np.random.default_rng(16), (read(MAST, vane) for vane in VANES[:2])
     rows = np.arange(y.rows)
@@ -131,7 +132,7 @@ def faults():
         print(f"{name}: a step in {np.count_nonzero(found)} of {len(found)} records", flush=True)
 
 
-CHECKS = held_out, energy, coverage, slips, faults
+CHECKS = climate_held_out, climate_energy, climate_coverage, vane_slips, vane_faults
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -9,6 +9,9 @@ from support import LAWS, STEP, TWO_PI, hourly_winds
 import circjax
 from circjax.records import USED
 
+CHICAGO = [f"725300-94846-{year}.gz" for year in (2016, 2017, 2018)]
+MAST, VANES = "mast_campbell_toa5.csv.gz", ("Dir78mS", "Dir58mS", "Dir38mS")
+SAND_POINT = "tmy3_sandpoint_703165TY.csv.gz"
 KNOT = 1852 / 3600
 START = np.datetime64("2021-01-01", "ms")
 # Of log scale and log shape, on 1, cos θ, sin θ, cos 2θ and sin 2θ.
@@ -56,21 +59,22 @@ def true_energy(n, season, sectors=12):
     return 1.225 / 2 * cubes.reshape(sectors, -1).sum(1) * np.mean(seasonal(n, season) ** 3)
 
 
-def table_loglik(climate, theta, speeds):
-    """The mean log-density of the sector table, whose Weibulls hold the calms too."""
+def table_loglik(climate, theta, speeds, floor=0.0):
+    """The mean log-density of the sector table. With a floor, it wastes no mass on calms."""
     count = len(climate.sectors)
     share, scale, shape = np.array([s[1:4] for s in climate.sectors]).T
     index = np.floor(theta * count / TWO_PI + 0.5 + 1e-9).astype(int) % count
     law = stats.weibull_min(shape[index], scale=scale[index])
-    # The table is given the same floor as the joint model, so that it wastes no mass on calms.
-    given = law.logpdf(speeds) - law.logsf(climate.floor)
-    return np.mean(np.log(share[index] * count / TWO_PI) + given)
+    return np.mean(np.log(share[index] * count / TWO_PI) + law.logpdf(speeds) - law.logsf(floor))
+
+
+def with_rows(record, **columns):
+    return replace(record, table=record.table._replace(**columns))
 
 
 def turned(record, degrees):
     """The record with each row's direction turned by so much."""
-    angles = (record.table.angles + np.radians(degrees)) % TWO_PI
-    return replace(record, table=record.table._replace(angles=angles))
+    return with_rows(record, angles=(record.table.angles + np.radians(degrees)) % TWO_PI)
 
 
 def frozen(record, rng, start, rows, jitter=0.0):
@@ -78,7 +82,7 @@ def frozen(record, rng, start, rows, jitter=0.0):
     angles, used = record.table.angles.copy(), record.table.status == USED
     held = angles[start:][used[start:]][0] + np.radians(jitter) * rng.normal(size=rows)
     angles[start : start + rows] = np.where(used[start : start + rows], held % TWO_PI, np.nan)
-    return replace(record, table=record.table._replace(angles=angles))
+    return with_rows(record, angles=angles)
 
 
 def two_vanes(rng, days=60):

@@ -148,11 +148,14 @@ def _located(times: Any, rotations: Floats, before: float, after: float, level: 
     # The costs wander like a random walk with a drift, which gives them the scale of a likelihood.
     gains = np.r_[(second - first)[:row], (first - second)[row:]]
     unit = gains.var() * autocorrelation_time(gains) / max(2 * gains.mean(), 1e-12)
-    near = np.flatnonzero(costs <= costs.min() - unit * math.log(1 - math.sqrt(level)))
-    # Where rows were set aside, the step may have come at any of them, so take the middle one.
+    likelihood = np.exp((costs.min() - costs) / max(unit, 1e-12))
+    near = np.flatnonzero(likelihood >= 1 - math.sqrt(level))
+    # The median over time, since a step is likelier in a gap than between two rows that touch.
     gaps = np.diff(times)
-    time = times[row] - gaps[row - 1] // gaps.min() // 2 * gaps.min()
-    return time, times[near[0]], times[near[-1] + 1]
+    clock = np.r_[0, np.cumsum(gaps / gaps.min())]
+    mass = np.r_[0, np.cumsum(likelihood * np.diff(clock))]
+    time = times[0] + math.ceil(np.interp(mass[-1] / 2, mass, clock)) * gaps.min()
+    return time, min(time, times[near[0]]), max(time, times[near[-1] + 1])
 
 
 def _minute(time: np.datetime64) -> str:
@@ -171,15 +174,16 @@ def find_changes(x: Record, y: Record, level: float) -> Changes:
     rough = robust_means(pairs.blocks, pairs.differences, 0.2)[pairs.blocks]
     scale = 5 * max(_spread(centre(pairs.differences - rough)), least)
     # The first pass knows of no steps, so it learns the effect of direction within each two days.
-    groups, cuts = pairs.blocks // 8, list[int]()
+    groups, slips = pairs.blocks // 8, None
     for _ in range(3):
-        rows = without_direction(pairs, groups, scale)
+        rows = without_direction(pairs, groups, scale, slips)
         rotations = robust_means(pairs.blocks, rows, scale)
         noise = max(_spread(centre(rotations[4:] - rotations[:-4])) / math.sqrt(2), _SMALLEST / 4)
         cuts = _pruned(rotations, _partition(rotations, 3 * noise), 5 * noise)
         groups = np.searchsorted(cuts, pairs.blocks, "right")
+        levels, errors, freedom = _steps(rotations, cuts, 5 * noise)
+        slips = levels[groups] if cuts else None
 
-    levels, errors, freedom = _steps(rotations, cuts, 5 * noise)
     reach, steps = special.stdtrit(freedom, (1 + level) / 2) * errors, []
     middles = [0, *((a + b) // 2 for a, b in pairwise(cuts)), count]
     starts = np.searchsorted(pairs.blocks, np.arange(count + 1))

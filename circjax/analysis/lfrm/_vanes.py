@@ -97,13 +97,24 @@ def robust_means(groups: Index, angles: Floats, scale: float) -> Floats:
     return means
 
 
-def without_direction(pairs: Pairs, groups: Index, scale: float) -> Floats:
+def without_direction(pairs: Pairs, groups: Index, scale: float, slips: Any = None) -> Floats:
     """The differences, less the part that varies with direction.
 
     That part is learnt only within groups, each with its own level, so that a slip stays out of it.
+    If x is the vane that slipped, the true direction is x plus `slips`, so that is tried too.
     """
+    bearings = [pairs.x] if slips is None else [pairs.x, pairs.x + slips]
+
+    def closeness(rows: Floats) -> float:
+        residuals = centre(rows - robust_means(groups, rows, scale)[groups])
+        return float(robust_weights(residuals, scale).sum())
+
+    return max((_without_pattern(pairs, v, groups, scale) for v in bearings), key=closeness)
+
+
+def _without_pattern(pairs: Pairs, bearings: Floats, groups: Index, scale: float) -> Floats:
     orders = np.arange(1, 9)
-    design, pattern = harmonics(pairs.x, orders), np.zeros(len(groups))
+    design, pattern = harmonics(bearings, orders), np.zeros(len(groups))
     # The penalty keeps the pattern smooth over directions that the wind seldom comes from.
     penalty = np.diag(3e-5 * len(groups) * orders.repeat(2) ** 2)
     for widening in (4, 2, 1, 1):
