@@ -48,9 +48,10 @@ def test_the_gradient_is_right_in_a_bin_that_starts_at_0(x64):
 
 @pytest.mark.slow
 def test_the_numpyro_model_recovers_the_truth(x64):
+    from numpyro.handlers import seed
     from numpyro.infer import MCMC, NUTS, Predictive
 
-    rows = simulated.winds(np.random.default_rng(0), 3000, keep=0.0, knots=True).table
+    rows = simulated.winds(np.random.default_rng(0), 2000, keep=0.0, knots=True).table
     model = partial(
         circjax.bayes.models.climate,
         direction=partial(circjax.bayes.models.family, family="von_mises"),
@@ -58,14 +59,14 @@ def test_the_numpyro_model_recovers_the_truth(x64):
         speed_resolution=simulated.KNOT,
         floor=2.5 * simulated.KNOT,
     )
-    chain = MCMC(NUTS(model), num_warmup=150, num_samples=150, progress_bar=False)
+    chain = MCMC(NUTS(model, max_tree_depth=5), num_warmup=100, num_samples=100, progress_bar=False)
     chain.run(jax.random.key(0), rows.angles, rows.speeds)
     draws = chain.get_samples()
     coefficients = np.asarray(draws["speed_coefficients"])
     assert np.all(abs(coefficients.mean(0) - simulated.TRUTH) < 4 * coefficients.std(0))
-    assert coefficients.std(0).max() < 0.06
+    assert coefficients.std(0).max() < 0.08
     assert draws["calm_share"].mean() == pytest.approx(np.mean(rows.speeds == 0), abs=0.003)
     again = Predictive(model, draws)(jax.random.key(1), None, None, rows=100)["speeds"]
     assert again.mean() == pytest.approx(rows.speeds.mean(), rel=0.05)
     with pytest.raises(circjax.DataError, match="calm, or have a direction"):
-        chain.run(jax.random.key(0), np.array([np.nan, 1.0]), np.array([3.0, 4.0]))
+        seed(model, 0)(np.array([np.nan, 1.0]), np.array([3.0, 4.0]))

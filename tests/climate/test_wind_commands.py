@@ -66,7 +66,7 @@ def test_exports_keep_the_mean_at_still_and_stormy_sites(tmp_path, scale, calms)
 
     lists = re.findall(r"\[[\d., ]+\]", (tmp_path / "a.yaml").read_text())
     _, middles, sectors, *within = (np.array(strict_json(text)) for text in lists)
-    assert sectors @ within @ middles == pytest.approx(speeds.mean(), rel=0.01)
+    assert middles @ within @ sectors == pytest.approx(speeds.mean(), rel=0.01)
 
 
 def test_the_energy_rose_draws_the_shares_and_the_report_says_where(tmp_path):

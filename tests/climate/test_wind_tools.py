@@ -9,7 +9,7 @@ from climate.simulated import CHICAGO, MAST, VANES
 import circjax
 
 windkit, windio, floris = map(pytest.importorskip, ("windkit", "windIO", "floris"))
-pytestmark = pytest.mark.filterwarnings("ignore:.*whole years")
+pytestmark = pytest.mark.filterwarnings("ignore::circjax.DataWarning")
 STATIONS = [*CHICAGO, MAST, "isd_modesto_72492623258_2023.csv", "knmi_uurgeg_260_debilt.txt"]
 
 
@@ -51,13 +51,15 @@ def test_windio_accepts_the_yaml_and_windkit_understands_it(climate, tmp_path):
     resource = content["wind_resource"]
     shares, within = (np.array(resource[k]["data"]) for k in ("sector_probability", "probability"))
     assert_same(
-        climate, resource["wind_direction"], shares, shares @ within @ resource["wind_speed"]
+        climate, resource["wind_direction"], shares, resource["wind_speed"] @ within @ shares
     )
+    assert resource["probability"]["dims"] == ["wind_speed", "wind_direction"]
     # The validator checks only the structure, so another program's reading checks the meaning.
     read = windkit.read_bwc(tmp_path / "a.yaml", crs=4326, level="energy_resource")
     assert_same(climate, read.sector.values, read.wdfreq, windkit.mean_wind_speed(read).values)
 
 
+@pytest.mark.filterwarnings("ignore:invalid value encountered in divide")  # at 0 m/s
 def test_floris_reads_the_csv_and_finds_a_yield(climate, tmp_path):
     climate.export(tmp_path / "a.csv")
     rose = floris.WindRose.read_csv_long(

@@ -44,7 +44,10 @@ def _tab(site: Site, climate: "Climate") -> str:
 
 
 def _yaml(site: Site, climate: "Climate") -> str:
-    """As in windIO's IEA Task 37 examples, `probability` is that within each sector."""
+    """As in windIO's IEA Task 37 examples, `probability` is that within each sector.
+
+    Speed comes first because windkit 2.2 takes it to, whatever `dims` says.
+    """
 
     def listed(values: Floats) -> str:
         # YAML 1.1 reads 1e-05 as a word.
@@ -62,8 +65,8 @@ def _yaml(site: Site, climate: "Climate") -> str:
         "    dims: [wind_direction]",
         "  probability:",
         "    data:",
-        *(f"      - {listed(row)}" for row in table.within_sectors),
-        "    dims: [wind_direction, wind_speed]",
+        *(f"      - {listed(row)}" for row in table.within_sectors.T),
+        "    dims: [wind_speed, wind_direction]",
     ]
     if site[2] is not None:
         lines.append(f"  reference_height: {float(site[2]):.2f}")
