@@ -209,11 +209,11 @@ def test_tempering_from_the_fit_agrees_with_tempering_from_the_prior(x64, monkey
 
 @pytest.mark.slow
 def test_the_evidence_of_a_light_needle_that_the_stand_in_would_hide():
-    theta = importance.winds(5, 3000, [0.98, 0.02], [0, 60], [3, 1e6])
+    theta = importance.winds(5, 5000, [0.98, 0.02], [0, 60], [3, 1e6])
     with pytest.warns(FitWarning, match="around its best fit"):
         found = bayes.components(theta, [2], independent=True)
     expected = importance.log_evidence(theta, circjax.fit_mixture(theta, 2))
-    assert found.components[0]["log_evidence"] == pytest.approx(expected, abs=0.15)
+    assert found.components[0]["log_evidence"] == pytest.approx(expected, abs=0.1)
     assert found.best.max_rhat < 1.02 and found.best.kappas[1] == pytest.approx(1e6, rel=0.6)
 
 

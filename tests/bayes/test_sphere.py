@@ -15,7 +15,7 @@ from circjax.distributions.internal import quick_gamma
 
 @pytest.mark.slow
 def test_the_evidence_is_the_sum_over_all_labellings():
-    found = bayes.components(FOURTEEN, [1, 2, 3])
+    found = bayes.components(FOURTEEN, [1, 2, 3], precision=0.07)
     for row in found.components:
         assert row["log_evidence"] == pytest.approx(by_enumeration(FOURTEEN, row["size"]), abs=0.2)
         assert row["method"] == "smc" and row["log_evidence_se"] < 0.1

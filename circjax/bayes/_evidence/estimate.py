@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from circjax.analysis.data import Sample, concentration_bound, search_type
 from circjax.bayes import _likelihoods
 from circjax.bayes._checks import loglik_at_each_draw
 from circjax.bayes._evidence import mixture_target, smc
+from circjax.bayes._likelihoods import Counts
 from circjax.estimators.internal import make_bins
 
 _ISLANDS, _PARTICLES = 8, 256
@@ -102,8 +103,13 @@ def evidence(
     reweighted to the sample itself.
     """
     # Only the von Mises mixture has a float32 form, and a way to start from its fit.
-    mixture, logs, whole = kind is mixture_target, kind.LOGS, _likelihoods.counts_of(sample)[0]
+    mixture, logs = kind is mixture_target, kind.LOGS
     parameters = partial(kind.parameters, size=size)
+
+    # A long sample's summary is exact only if it is refined around the fit's narrow peaks.
+    @cache
+    def counts() -> tuple[Counts, Counts | None]:
+        return _likelihoods.counts_of(sample, fit())
 
     def batch(problem: Any, start: int, number: int) -> _Batch:
         first, second = (seed_key(seed, size, start, number, use) for use in range(2))
@@ -112,7 +118,7 @@ def evidence(
         problem = _quickened(problem, sample) if mixture else problem
         found = jax.device_get(smc.temper(kind.TARGET, problem, second, points))
         draws = parameters(found.particles.reshape(-1, points.shape[-1]))
-        loglik = loglik_at_each_draw(logs, whole, draws).reshape(found.loglik.shape)
+        loglik = loglik_at_each_draw(logs, counts()[0], draws).reshape(found.loglik.shape)
         log_weights = (
             found.log_evidence[:, None] + np.nan_to_num(loglik, nan=-np.inf) - found.loglik
         )
@@ -128,7 +134,7 @@ def evidence(
     at_fit = fit().loglik
     if sample.dependent:
         best = tuple(values[None] for values in fit().parameters.values())
-        at_fit = loglik_at_each_draw(logs, whole, best)[0]
+        at_fit = loglik_at_each_draw(logs, counts()[0], best)[0]
     missed = at_fit - first.top_loglik > 3 * size
     lost = bool(missed or first.standard_error > give_up)
     if not lost and first.standard_error <= 3 * precision:
@@ -140,7 +146,7 @@ def evidence(
         error = math.sqrt(second.standard_error**2 + max(beyond, 0))
         return second._replace(standard_error=error, anchored=lost)
 
-    focused = _likelihoods.counts_of(sample, fit())[1] or whole
+    focused = counts()[1] or counts()[0]
     problem = mixture_target.anchored_at(fit(), problem._replace(counts=focused))
     from_fit = _pooled(partial(batch, problem, 1), precision, math.inf, parameters)
     second = next(from_fit)
