@@ -1,5 +1,7 @@
 """The bootstrap likelihood-ratio test of the number of components."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from functools import partial
@@ -60,14 +62,14 @@ def null_fit(sample: Sample, size: int, max_concentration: float | None, seed: i
 
 
 class Ratio(NamedTuple):
-    """Twice the gain from one component more than a null has, for a batch of data sets."""
+    """The estimator of the likelihood-ratio statistic, for a batch of data sets."""
 
     largest: int
     nodes: int
     float32_search: bool
     own_guard: bool  # the guard of exact angles depends on the sample, so each replicate sets one
 
-    def estimate(self, data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
+    def __call__(self, data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
         angles, counts = data
         bounds = guard_of_rows(angles) if self.own_guard else cell["bound"]
         rough = np.float32 if self.float32_search else angles.dtype
@@ -76,10 +78,6 @@ class Ratio(NamedTuple):
         )
         gain = (fits.values[-1] - fits.values[-2]) * counts.sum(1)
         return {"ratio": 2 * gain, "converged": fits.converged[-2:].all(0)}
-
-
-def _ratios(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
-    return cell["ratio"].estimate(data, cell)
 
 
 @in_float64
@@ -91,7 +89,7 @@ def ratio_of(null: MixtureFit, angles: Any, counts: Any) -> tuple[Ratio, float, 
         padded_length(len(angles)),
     )
     data = pad(angles, length, "edge")[None], pad(counts, length)[None]
-    found = program(Ratio.estimate, 0)(ratio, data, rules)
+    found = program(Ratio.__call__, 0)(ratio, data, rules)
     return ratio, np.asarray(found["ratio"]).item(), np.asarray(found["converged"]).item()
 
 
@@ -155,23 +153,26 @@ def likelihood_ratio_test(
     independent: bool = False,
     **scale: Unpack[Scale],
 ) -> Significance:
-    """Test a mixture of `components` against one more, by simulating from the smaller.
+    """Test a mixture of H components against one of H + 1, by the parametric bootstrap.
 
-    The data and the replicates are fitted by the same EM, so the test keeps its level even where
-    that EM misses an optimum. The replicates have the data's serial dependence at each scale.
+    The statistic is 2 (log L(H + 1) − log L(H)). The data and the replicates are fitted by the same
+    EM, so the test keeps its level even where that EM misses an optimum. Replicates of angles are
+    as autocorrelated as the data.
 
     Args:
-        data: a record, angles in radians, or (n, d) vectors.
-        components: the number under the null hypothesis.
-        replicates: the number of simulated data sets.
-        seed: of the fit and the draws.
-        resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        max_concentration: a plain bound on kappa, in place of the guard.
-        independent: ignore serial dependence.
+        data: a `Record`, (n,) angles in radians, or (n, d) vectors.
+        components: the number of components H under the null hypothesis.
+        replicates: the number of data sets simulated from the null model.
+        seed: the random seed of the fit and the simulation.
+        resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
+            default it is detected.
+        max_concentration: an upper bound on each component's κ. By default it is set from the data,
+            so that no component can collapse onto a few rows.
+        independent: treat the rows as independent, even if they are autocorrelated.
         **scale: options of `run`, such as `chunk_size` and `progress`.
 
     Returns:
-        A `Significance`.
+        A `Significance`. A small `p_value` is evidence of more than H components.
     """
     data, size = on_circle_or_sphere(data)[0], whole_number(components, "components")
     if isinstance(data, Vectors):
@@ -188,11 +189,11 @@ def likelihood_ratio_test(
     ratio = ratio._replace(own_guard="family" in cell and not max_concentration)
     study = run(
         resample,
-        Batched(_ratios),
+        Batched(ratio),  # type: ignore[arg-type]
         [{"n": n}],
         replicates,
         seed,
-        prepare=lambda _: cell | mixture_rules(null) | {"ratio": ratio},
+        prepare=lambda _: cell | mixture_rules(null),
         name="likelihood-ratio test",
         keep=True,
         **scale,
