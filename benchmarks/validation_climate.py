@@ -2,12 +2,13 @@
 
 python benchmarks/validation_climate.py [CHECK ...], where a check is the name of one of `CHECKS`
 
-All but `climate_coverage` read the station files in the folder CIRCJAX_STATION_FILES.
+All but the simulations read the station files in the folder CIRCJAX_STATION_FILES.
 """
 
 import os
 import sys
 import warnings
+from functools import partial
 from itertools import permutations
 from pathlib import Path
 
@@ -79,6 +80,22 @@ def climate_coverage(replicates=200):
         )
 
 
+def climate_posterior():
+    """NUTS on the NumPyro model, for rows in whole knots with known coefficients."""
+    import jax
+    from numpyro.infer import MCMC, NUTS
+
+    rows = simulated.winds(np.random.default_rng(0), 3000, keep=0.0, knots=True).table
+    direction = partial(circjax.bayes.models.family, family="von_mises")
+    rounding = {"speed_resolution": simulated.KNOT, "floor": 2.5 * simulated.KNOT}
+    model = partial(circjax.bayes.models.climate, direction=direction, **rounding)
+    chain = MCMC(NUTS(model), num_warmup=300, num_samples=300, progress_bar=False)
+    chain.run(jax.random.key(0), rows.angles, rows.speeds)
+    draws = np.asarray(chain.get_samples()["speed_coefficients"])
+    print("errors in posterior standard deviations:")
+    print(((draws.mean(0) - simulated.TRUTH) / draws.std(0)).round(1))
+
+
 def _steps(x, y):
     return circjax.fit_lfrm(x, y).changes().steps
 
@@ -132,7 +149,8 @@ def vane_faults():
         print(f"{name}: a step in {np.count_nonzero(found)} of {len(found)} records", flush=True)
 
 
-CHECKS = climate_held_out, climate_energy, climate_coverage, vane_slips, vane_faults
+CHECKS = climate_held_out, climate_energy, climate_coverage, climate_posterior
+CHECKS += vane_slips, vane_faults
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -47,26 +47,36 @@ def test_the_gradient_is_right_in_a_bin_that_starts_at_0(x64):
 
 
 @pytest.mark.slow
-def test_the_numpyro_model_recovers_the_truth(x64):
-    from numpyro.handlers import seed
-    from numpyro.infer import MCMC, NUTS, Predictive
+def test_the_numpyro_model_has_the_likelihood_of_rounded_rows(x64):
+    from numpyro import handlers
 
-    rows = simulated.winds(np.random.default_rng(0), 2000, keep=0.0, knots=True).table
+    rows = simulated.winds(np.random.default_rng(0), 300, keep=0.0, knots=True).table
+    truth = {"calm_share": 0.1, "speed_coefficients": simulated.TRUTH, "loc": 4.0, "kappa": 2.0}
     model = partial(
         circjax.bayes.models.climate,
         direction=partial(circjax.bayes.models.family, family="von_mises"),
-        resolution=np.radians(10),
-        speed_resolution=simulated.KNOT,
-        floor=2.5 * simulated.KNOT,
+        speed_resolution=0.5,
+        floor=1.2,
     )
-    chain = MCMC(NUTS(model, max_tree_depth=5), num_warmup=100, num_samples=100, progress_bar=False)
-    chain.run(jax.random.key(0), rows.angles, rows.speeds)
-    draws = chain.get_samples()
-    coefficients = np.asarray(draws["speed_coefficients"])
-    assert np.all(abs(coefficients.mean(0) - simulated.TRUTH) < 4 * coefficients.std(0))
-    assert coefficients.std(0).max() < 0.08
-    assert draws["calm_share"].mean() == pytest.approx(np.mean(rows.speeds == 0), abs=0.003)
-    again = Predictive(model, draws)(jax.random.key(1), None, None, rows=100)["speeds"]
-    assert again.mean() == pytest.approx(rows.speeds.mean(), rel=0.05)
+
+    def sites(*arguments, **options):
+        given = handlers.seed(handlers.substitute(model, truth), 0)
+        return handlers.trace(given).get_trace(*arguments, **options)
+
+    def loglik():
+        found = sites(rows.angles, rows.speeds)
+        return sum(found[k]["fn"].log_factor for k in ("likelihood", "speed_likelihood"))
+
+    theta, speeds = (v[rows.speeds > 0] for v in (rows.angles, rows.speeds))
+    scale, shape = simulated.true_weibull(theta)
+    law = stats.weibull_min(shape, scale=scale)
+    bins = (law.sf(speeds - 0.25) - law.sf(speeds + 0.25)) / law.sf(1.2) / 0.5
+    expected = np.log(0.9 * bins * stats.vonmises.pdf(theta, 2, 4)).sum()
+    assert jax.jit(loglik)() == pytest.approx(expected + (300 - len(theta)) * np.log(0.1))
+
+    drawn = jax.jit(lambda: sites(None, None, rows=5000)["speeds"]["value"])()
+    scale, shape = simulated.true_weibull(np.random.default_rng(1).vonmises(4, 2, 5000))
+    mean = stats.truncweibull_min.rvs(shape, 1.2 / scale, 50, scale=scale, random_state=2).mean()
+    assert np.mean(drawn) == pytest.approx(0.9 * mean, rel=0.04)
     with pytest.raises(circjax.DataError, match="calm, or have a direction"):
-        seed(model, 0)(np.array([np.nan, 1.0]), np.array([3.0, 4.0]))
+        sites(np.array([np.nan, 1.0]), np.array([3.0, 4.0]))

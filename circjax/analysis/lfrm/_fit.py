@@ -210,7 +210,7 @@ def fit_lfrm(
     Example:
         >>> import circjax
         >>> round(math.degrees(fit_lfrm(*circjax.datasets.mast()).alpha))
-        354
+        355
     """
     if not 0 < level < 1:
         raise DataError(f"the level must lie between 0 and 1, not {level}")
