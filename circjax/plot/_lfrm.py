@@ -62,6 +62,7 @@ def changes(found: Changes, *, ax: Axes | None = None) -> Axes:
         ax.axvspan(*span, color=colour(0), alpha=0.15, linewidth=0)
         place: Any = step.time, height
         ax.annotate(f"{np.degrees(step.step):+.1f}°", place, (4, 0), textcoords="offset points")
+    ax.margins(x=0)
     ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set_ylabel("y − x, less the effect of direction (°)")
     ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)

@@ -107,5 +107,6 @@ def test_lfrm_prints_and_draws_a_slip(tmp_path, capsys):
     assert main(["lfrm", str(path), *columns, *options]) == 0
     (found,) = strict_json(capsys.readouterr().out)["changes"]
     assert abs(pd.Timestamp(found["time"]) - pd.Timestamp("2016-02-12")) < pd.Timedelta(days=2)
+    assert found["earliest"] <= "2016-02-12T00:00:00" <= found["latest"]
     assert found["step_deg"] == pytest.approx(10, abs=2)
     assert imread(tmp_path / "changes.png").std() > 0

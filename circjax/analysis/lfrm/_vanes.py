@@ -103,16 +103,23 @@ def without_direction(pairs: Pairs, groups: Index, scale: float, slips: Any = No
     That part is learnt only within groups, each with its own level, so that a slip stays out of it.
     If x is the vane that slipped, the true direction is x plus `slips`, so that is tried too.
     """
-    bearings = [pairs.x] if slips is None else [pairs.x, pairs.x + slips]
+    bearings, trust = [pairs.x], np.ones(len(groups))
+    if slips is not None:
+        bearings.append(pairs.x + slips)
+        # Rows within a day and a half of a step may be on its wrong side, and would teach it too.
+        for cut in pairs.blocks[np.flatnonzero(np.diff(groups))]:
+            trust[abs(pairs.blocks - cut - 0.5) < 6] = 0.01
 
     def closeness(rows: Floats) -> float:
         residuals = centre(rows - robust_means(groups, rows, scale)[groups])
         return float(robust_weights(residuals, scale).sum())
 
-    return max((_without_pattern(pairs, v, groups, scale) for v in bearings), key=closeness)
+    return max((_without_pattern(pairs, v, groups, trust, scale) for v in bearings), key=closeness)
 
 
-def _without_pattern(pairs: Pairs, bearings: Floats, groups: Index, scale: float) -> Floats:
+def _without_pattern(
+    pairs: Pairs, bearings: Floats, groups: Index, trust: Any, scale: float
+) -> Floats:
     orders = np.arange(1, 9)
     design, pattern = harmonics(bearings, orders), np.zeros(len(groups))
     # The penalty keeps the pattern smooth over directions that the wind seldom comes from.
@@ -120,7 +127,7 @@ def _without_pattern(pairs: Pairs, bearings: Floats, groups: Index, scale: float
     for widening in (4, 2, 1, 1):
         level = robust_means(groups, pairs.differences - pattern, widening * scale)[groups]
         residuals = centre(pairs.differences - pattern - level)
-        weights = robust_weights(residuals, widening * scale)
+        weights = trust * robust_weights(residuals, widening * scale)
         means = np.array([np.bincount(groups, weights * column) for column in design.T])
         within = design - (means / np.bincount(groups, weights)).T[groups]
         weighted = within.T * weights
