@@ -1,14 +1,17 @@
 """The V-test, Rao's spacing test, the Hodges-Ajne test and the test of symmetry."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, stdtr
 
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
-from circjax._shared.errors import DataError
+from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data import Data, Resolution, Sample, as_sample, sum_variance
 from circjax.analysis.hypothesis._resampling import (
     RESAMPLES,
@@ -17,6 +20,7 @@ from circjax.analysis.hypothesis._resampling import (
     block_count,
     blocks_of,
     is_whole,
+    random_signs,
     resampled,
 )
 from circjax.analysis.hypothesis._significance import Significance, require_rows
@@ -68,7 +72,7 @@ def _uniform_cells(sample: Sample, statistic: Callable[[Floats], Floats]) -> Nul
     cell, cells = _cells(sample)
     vectors = np.exp(TWO_PI * 1j * np.arange(cells) / cells).view(float).reshape(-1, 2)
 
-    def ranked(counts: Floats) -> Floats:
+    def ranked(counts: Any) -> Floats:
         return statistic(counts) + TIE_BREAK * np.linalg.norm(counts @ vectors, axis=-1) / sample.n
 
     observed = float(ranked(np.bincount(cell, sample.weights, cells)))
@@ -100,11 +104,14 @@ def v_test(
     Args:
         data: a record, or (n,) angles in radians.
         direction: the expected direction or axis in radians, or a time such as "06:30".
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
 
     Returns:
         A `Significance` whose statistic is the mean of cos(θ − direction). The test is one-sided.
+
+    >>> v_test([6.0, 0.1, 0.3, 0.4, 6.2], direction=0.0).p_value < 0.001
+    True
     """
     sample, expected = (
         as_sample(data, weights, 0.0, independent),
@@ -112,6 +119,8 @@ def v_test(
     )
     if expected.ndim or not np.isfinite(expected):
         raise DataError(f"the direction must be one finite angle, not {direction!r}")
+    if abs(expected) > 2 * TWO_PI:
+        warn_caller(f"the direction {direction} was taken as radians: for degrees, use np.radians")
     require_rows(sample)
     cosines = np.cos(sample.angles - expected * sample.terms.fold)
     n, mean, inflation = sample.n, float(sample.weights @ cosines / sample.n), 1.0
@@ -143,7 +152,7 @@ def rao_spacing_test(
     Args:
         data: a record, or (n,) angles in radians.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
@@ -183,7 +192,7 @@ def hodges_ajne_test(
     Args:
         data: a record, or (n,) angles in radians.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
@@ -217,9 +226,9 @@ def symmetry_test(
 
     Args:
         data: a record, or (n,) angles in radians.
-        weights: one a row; they count as repeated rows.
+        weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
-        simulations: the number of resamples, which are used for up to 100 rows.
+        simulations: the number of resamples, for dependent rows or up to 100 others.
         seed: of the resamples.
 
     Returns:
@@ -243,10 +252,11 @@ def symmetry_test(
 
         null = Null(z, draw, "random reflections of rows", 16 * len(shares))
         return resampled(*title, z, null, sample.notes, simulations, seed)
-    terms, inflation = moments.second_sine_terms(deviations, shares), 1.0
-    variance, freedom = sum_variance(sample, terms)
     if sample.dependent:
-        inflation = max(variance / max(sample.weights @ terms**2, 1e-300), 1)
-    adjusted, method = z / math.sqrt(inflation), f"t with {freedom:,.0f} degrees of freedom"
-    found = Significance(*title, z, 2 * stdtr(freedom, -adjusted), method, sample.notes)
-    return found._adjusted(adjusted, n / inflation, n)
+        terms = moments.second_sine_terms(deviations, shares)
+        block = blocks_of(sample, block_count(sample.dependence.effective_rows))
+        sums = np.bincount(block, terms[sample.timeline.positions])
+        null = random_signs(sums / (np.linalg.norm(sums) + 1e-300), np.abs)
+        return resampled(*title, z, null, sample.notes, simulations, seed)
+    method = f"t with {n - 1:,.0f} degrees of freedom"
+    return Significance(*title, z, 2 * stdtr(n - 1, -z), method, sample.notes)
