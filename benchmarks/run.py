@@ -1,6 +1,6 @@
 """Run every benchmark beside its peer, and print the table of docs/performance.md.
 
-    python benchmarks/run.py [kernels] [fits] [vectors] [studies] [bayesian] [reading] [released]
+    python benchmarks/run.py [GROUP ...]    # one of `GROUPS`, or one benchmark, as fits.grid
 
 Each benchmark gets a process of its own with no compilation cache, so that its first call and its
 peak memory are its own. JAX chooses the device.
@@ -14,7 +14,7 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-GROUPS = ("kernels", "fits", "vectors", "studies", "bayesian", "reading", "released")
+GROUPS = "kernels", "fits", "vectors", "studies", "resampling", "bayesian", "reading", "released"
 
 
 def seconds(value):

@@ -13,6 +13,8 @@ import family_oracles
 import jax
 import model_choice
 import numpy as np
+import validation_climate
+import validation_tests
 import validation_vectors
 from support import LAWS, hourly_winds, reference, rounded, two_winds
 
@@ -196,7 +198,7 @@ def families():
 
 CHECKS = bessel, study, calibration, evidence, large, separated
 CHECKS += records, sizes, small, levels, ratio_levels, coverage, families
-CHECKS += validation_vectors.CHECKS
+CHECKS += (*validation_vectors.CHECKS, *validation_climate.CHECKS, *validation_tests.CHECKS)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

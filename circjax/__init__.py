@@ -64,7 +64,7 @@ _HOMES = {
     "kernel_density": "analysis.smoothing",
     "KernelDensity": "analysis.smoothing",
     "report": "plot.internal",
-    "load": "analysis.fits",
+    "load": "analysis.climate",
 }
 __all__ = ["DataError", "DataWarning", "FitWarning"]
 __all__ += list(_HOMES)
@@ -79,6 +79,7 @@ if TYPE_CHECKING:
     from circjax import study as study
     from circjax.analysis.climate import Climate as Climate
     from circjax.analysis.climate import fit_climate as fit_climate
+    from circjax.analysis.climate import load as load
     from circjax.analysis.climate import resample as resample
     from circjax.analysis.data import Description as Description
     from circjax.analysis.data import Descriptions as Descriptions
@@ -95,7 +96,6 @@ if TYPE_CHECKING:
     from circjax.analysis.fits import fit_family as fit_family
     from circjax.analysis.fits import fit_mixture as fit_mixture
     from circjax.analysis.fits import fit_nnts as fit_nnts
-    from circjax.analysis.fits import load as load
     from circjax.analysis.hypothesis import Significance as Significance
     from circjax.analysis.hypothesis import common_median_test as common_median_test
     from circjax.analysis.hypothesis import correlation as correlation

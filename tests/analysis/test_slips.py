@@ -11,7 +11,7 @@ from support import REFERENCE, STEP, dependent_winds, rounded
 import circjax
 from circjax import DataError, DataWarning
 from circjax.analysis.data._sample import as_sample
-from circjax.analysis.data._vectors import doubt_columns
+from circjax.analysis.data._unit_rows import doubt_columns
 
 pytestmark = pytest.mark.filterwarnings("error::circjax.DataWarning")
 FIT = circjax.load(REFERENCE / "formats" / "fit-1-mixture.json")
