@@ -25,7 +25,7 @@ class Pairs(NamedTuple):
     note: str
 
 
-def _mean_vectors(groups: Index, angles: Floats, weights: Any = 1.0) -> NDArray[np.complex128]:
+def _mean_vectors(groups: Index, angles: Floats, weights: Any = 1.0) -> NDArray[Any]:
     cos, sin = (np.bincount(groups, weights * part(angles)) for part in (np.cos, np.sin))
     return (cos + 1j * sin) / np.maximum(np.bincount(groups), 1)
 
@@ -43,6 +43,14 @@ def _sluggish(blocks: Index, x: Floats, y: Floats) -> NDArray[np.bool_]:
     return (moved.min(0) < np.maximum(moved.max(0) / 3, usual.min() / 12))[blocks]
 
 
+def _light(speeds: Floats, unit: str | None) -> NDArray[np.bool_]:
+    """A site of light winds keeps the stronger half. Without a unit, the slowest sixth is light."""
+    known = speeds[np.isfinite(speeds)]
+    if not len(known):
+        return np.zeros(len(speeds), bool)
+    return speeds < (min(_LIGHT, np.median(known)) if unit else np.quantile(known, 1 / 6))
+
+
 def working_pairs(x: Record, y: Record) -> Pairs:
     """Match two records by time, and leave out light winds and vanes that are stuck or iced."""
     if x.times is None or y.times is None:
@@ -57,10 +65,8 @@ def working_pairs(x: Record, y: Record) -> Pairs:
     stuck = _held(first) | _held(second) | _sluggish(blocks, first, second)
     light = np.zeros(len(times), bool)
     for record, rows in ((x, i), (y, j)):
-        if record.speeds is not None and record.speed_unit:
-            # A site of light winds keeps the stronger half of them.
-            speeds = np.nan_to_num(record.speeds[rows], nan=np.inf)
-            light |= speeds < min(_LIGHT, float(np.median(speeds)))
+        if record.speeds is not None:
+            light |= _light(record.speeds[rows], record.speed_unit)
     keep = ~(stuck | light)
     keep &= np.bincount(blocks, keep)[blocks] >= np.bincount(blocks).max() / 6
     note = (
@@ -91,19 +97,37 @@ def robust_means(groups: Index, angles: Floats, scale: float) -> Floats:
     return means
 
 
-def without_direction(pairs: Pairs, groups: Index, scale: float) -> Floats:
+def without_direction(pairs: Pairs, groups: Index, scale: float, slips: Any = None) -> Floats:
     """The differences, less the part that varies with direction.
 
     That part is learnt only within groups, each with its own level, so that a slip stays out of it.
+    If x is the vane that slipped, the true direction is x plus `slips`, so that is tried too.
     """
+    bearings, trust = [pairs.x], np.ones(len(groups))
+    if slips is not None:
+        bearings.append(pairs.x + slips)
+        # Rows within a day and a half of a step may be on its wrong side, and would teach it too.
+        for cut in pairs.blocks[np.flatnonzero(np.diff(groups))]:
+            trust[abs(pairs.blocks - cut - 0.5) < 6] = 0.01
+
+    def closeness(rows: Floats) -> float:
+        residuals = centre(rows - robust_means(groups, rows, scale)[groups])
+        return float(robust_weights(residuals, scale).sum())
+
+    return max((_without_pattern(pairs, v, groups, trust, scale) for v in bearings), key=closeness)
+
+
+def _without_pattern(
+    pairs: Pairs, bearings: Floats, groups: Index, trust: Any, scale: float
+) -> Floats:
     orders = np.arange(1, 9)
-    design, pattern = harmonics(pairs.x, orders), np.zeros(len(groups))
+    design, pattern = harmonics(bearings, orders), np.zeros(len(groups))
     # The penalty keeps the pattern smooth over directions that the wind seldom comes from.
     penalty = np.diag(3e-5 * len(groups) * orders.repeat(2) ** 2)
     for widening in (4, 2, 1, 1):
         level = robust_means(groups, pairs.differences - pattern, widening * scale)[groups]
         residuals = centre(pairs.differences - pattern - level)
-        weights = robust_weights(residuals, widening * scale)
+        weights = trust * robust_weights(residuals, widening * scale)
         means = np.array([np.bincount(groups, weights * column) for column in design.T])
         within = design - (means / np.bincount(groups, weights)).T[groups]
         weighted = within.T * weights
