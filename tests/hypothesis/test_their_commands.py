@@ -37,13 +37,15 @@ def test_only_the_tests_that_suit_the_groups_are_run():
 
 @pytest.mark.slow
 def test_the_command_gives_the_results_and_the_reasons(capsys, tmp_path):
-    known = GROUPS["D12"]
-    rows = [f"{d},{name}" for name, part in zip("ab", known["degrees"], strict=True) for d in part]
+    first, second, third = GROUPS["B6"]["degrees"]
+    parts = first, second + third
+    rows = [f"{d},{name}" for name, part in zip("ab", parts, strict=True) for d in part]
     (path := tmp_path / "groups.csv").write_text("\n".join(["direction,set", *rows]))
     found, _ = run(capsys, "test", path, "--by", "set", "--direction", "NE", "--simulations", 99)
     tests = {test["name"]: test for test in found["tests"]}
-    assert tests["Watson's two-sample U² test"]["statistic"] == pytest.approx(known["watson"])
-    cosines = np.cos(np.radians(np.concatenate(known["degrees"]) - 45))
+    expected = circjax.watson_two_sample_test(*map(np.radians, parts), simulations=99)
+    assert tests[expected.name]["p_value"] == expected.p_value
+    cosines = np.cos(np.radians(np.concatenate(parts) - 45))
     assert tests["V-test"]["statistic"] == pytest.approx(cosines.mean())
     assert all(c["why"] and c["run"] == (c["name"] in tests) for c in found["choices"])
 

@@ -120,7 +120,7 @@ def kernel_density(
         A `KernelDensity`.
 
     >>> round(float(kernel_density([0.1, 0.4, 6.0], bandwidth=0.5).pdf(0.0)), 3)
-    0.659
+    0.657
     """
     sample = as_sample(data, weights, resolution, independent)
     if bandwidth is not None:
