@@ -3,6 +3,7 @@
 import math
 import os
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import circjax
@@ -23,10 +24,9 @@ from circjax.cli._terminal import say
 
 def describe(args: Namespace) -> Result:
     record, groups = record_and_groups(args)
-    whole = circjax.describe(record, args.sectors)
-    parts = {
-        name: circjax.describe(part, args.sectors) for name, part in groups.items() if part.used
-    }
+    summary = partial(circjax.describe, sectors=args.sectors, independent=args.independent)
+    whole = summary(record)
+    parts = {name: summary(part) for name, part in groups.items() if part.used}
     if not groups:
         return whole
     rows = [

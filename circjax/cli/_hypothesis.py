@@ -1,10 +1,12 @@
 """The `test` command."""
 
+import warnings
 from argparse import Namespace
+from dataclasses import replace
 from functools import partial
 
 import circjax
-from circjax._shared.errors import DataError
+from circjax._shared.errors import DataError, DataWarning
 from circjax._shared.results import Result
 from circjax.analysis.data import LEFT_OVER
 from circjax.analysis.hypothesis import Choice, Significance, attempt, tests_of_groups
@@ -44,6 +46,16 @@ def _of_one_sample(args: Namespace, record: Record) -> tuple[list[Significance],
     return tests + [c.result for c in choices if c.result], [c for c in choices if not c.result]
 
 
+def _unsuited_means(groups: dict[str, Record], why: str, independent: bool) -> list[Significance]:
+    """Programs read the Watson-Williams test as the last of `tests`, whether it suits or not."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)
+        means = attempt(
+            "", partial(circjax.watson_williams_test, groups, independent=independent), ""
+        ).result
+    return [replace(means, notes=(*means.notes, f"Do not rely on it. {why}"))] if means else []
+
+
 def test(args: Namespace) -> Result:
     record, groups = record_and_groups(args)
     tests, refused = _of_one_sample(args, record)
@@ -61,5 +73,7 @@ def test(args: Namespace) -> Result:
             (title, "\n".join(map(str, choices))),
             *(("", note) for note in more if "assumptions fail" not in note),
         ]
+        if not choices[-1].result:
+            tests += _unsuited_means(compared, choices[-1].why, args.independent)
     reasons = [choice.to_dict() for choice in refused + choices]
     return Sections(parts, {"data": record.to_dict(), "tests": tests, "choices": reasons})

@@ -47,7 +47,18 @@ def test_the_command_gives_the_results_and_the_reasons(capsys, tmp_path):
     assert tests[expected.name]["p_value"] == expected.p_value
     cosines = np.cos(np.radians(np.concatenate(parts) - 45))
     assert tests["V-test"]["statistic"] == pytest.approx(cosines.mean())
-    assert all(c["why"] and c["run"] == (c["name"] in tests) for c in found["choices"])
+    assert all(c["why"] and c["run"] <= (c["name"] in tests) for c in found["choices"])
+
+
+@pytest.mark.slow
+def test_json_ends_with_watson_williams_even_where_it_does_not_suit(capsys, tmp_path):
+    sets = GROUPS["B10"]["degrees"]
+    rows = [f"{d},{name}" for name, part in zip("abc", sets, strict=True) for d in part]
+    (path := tmp_path / "ants.csv").write_text("\n".join(["direction,set", *rows]))
+    found, _ = run(capsys, "test", path, "--by", "set", "--simulations", 99)
+    last, choice = found["tests"][-1], found["choices"][-1]
+    assert last["name"] == choice["name"] == "Watson-Williams test" and not choice["run"]
+    assert last["notes"][-1] == f"Do not rely on it. {choice['why']}"
 
 
 @pytest.fixture

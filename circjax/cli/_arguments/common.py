@@ -137,8 +137,7 @@ def add_record_command(
             metavar="NAME=MONTHS",
             help="your own, as wet=11-3; repeatable",
         )
-    if name != "describe":
-        command.add_argument(
-            "--independent", action="store_true", help="do not allow for serial dependence"
-        )
+    command.add_argument(
+        "--independent", action="store_true", help="do not allow for serial dependence"
+    )
     return command.add_argument
