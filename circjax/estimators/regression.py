@@ -31,7 +31,17 @@ _NODES, _SHARPEST = 16, 64.0
 
 
 class RegressionEstimate(NamedTuple):
-    """`information` is minus the Hessian of `loglik` in (loc, β, log κ, γ)."""
+    """The maximum-likelihood fit of θ ~ von Mises(loc + 2 atan(x·β), κ exp(z·γ)).
+
+    Attributes:
+        loc: the mean direction in radians where x is 0.
+        coefficients: (p,) β, one for each column of x.
+        kappa: the concentration where z is 0.
+        kappa_coefficients: (q,) γ, one for each column of z.
+        loglik: the maximised log-likelihood.
+        information: (p + q + 2, p + q + 2) minus the Hessian of `loglik` in (loc, β, log κ, γ).
+        converged: whether the search reached a maximum.
+    """
 
     loc: Leaf
     coefficients: Leaf

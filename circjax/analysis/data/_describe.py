@@ -26,11 +26,25 @@ from circjax.stats.moments import skewness_and_kurtosis
 
 @dataclass(frozen=True, repr=False)
 class Description(Result):
-    """Angles are radians. An undefined figure is NaN, or infinite where that is its limit.
+    """A sample's summaries, from `describe`. Angles are radians.
 
-    For axes, `resultant`, `variance` and `kappa` are those of the doubled angles, and the sectors
-    divide half a turn. With a₂ and b₂ the means of cos 2(θ − mean) and sin 2(θ − mean), `skewness`
-    is b₂/(1 − R)^1.5 and `kurtosis` is (a₂ − R⁴)/(1 − R)². Both are near 0 for a tight von Mises.
+    An undefined figure is NaN, or infinite where that is its limit. For axes, `resultant`,
+    `variance` and `kappa` are those of the doubled angles, and the sectors divide half a turn.
+    Below, a₂ and b₂ are the means of cos 2(θ − mean) and sin 2(θ − mean).
+
+    Attributes:
+        data: the record that was summarised.
+        n: the number of rows used, or the sum of their weights.
+        mean: the mean direction.
+        resultant: the mean resultant length R, from 0 to 1.
+        variance: the circular variance, 1 − R.
+        std: the circular standard deviation, √(−2 log R).
+        median: the circular median.
+        kappa: the maximum-likelihood von Mises concentration.
+        percentiles: the quartiles, counted clockwise from 0, under the keys 25, 50 and 75.
+        sectors: (sectors,) shares of the rows, clockwise from the sector centred on 0.
+        skewness: b₂/(1 − R)^1.5, which is 0 for symmetric data.
+        kurtosis: (a₂ − R⁴)/(1 − R)², which is near 0 for a tight von Mises.
     """
 
     data: Record
@@ -131,6 +145,17 @@ class Descriptions(Result):
     """A `Description`'s figures for many series: arrays, or DataArrays if the series were one.
 
     They are NaN for a series that has no angle.
+
+    Attributes:
+        n: the number of rows used, or the sum of their weights.
+        mean: the mean direction in radians.
+        resultant: the mean resultant length R.
+        variance: the circular variance, 1 − R.
+        std: the circular standard deviation in radians.
+        median: the circular median in radians.
+        kappa: the von Mises concentration.
+        skewness: as in `Description`.
+        kurtosis: as in `Description`.
     """
 
     n: Any

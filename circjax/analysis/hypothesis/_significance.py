@@ -20,12 +20,19 @@ from circjax.stats.tails import SMALLEST_P
 
 @dataclass(frozen=True, repr=False)
 class Significance(Result):
-    """The `statistic` treats rows as independent. The `p_value` allows for what `notes` say.
+    """The result of a hypothesis test.
 
-    If that is serial dependence, `adjusted_statistic` is the statistic with it taken out, as if on
-    `effective_rows` independent rows. Where the p-value is the statistic's own, both are None. A
-    `p_value` under 1e-300 is given as 1e-300. If it was simulated, `p_value_error` is its standard
-    error, which more `simulations` reduce.
+    Attributes:
+        name: the test's name.
+        hypothesis: the null hypothesis, in words.
+        statistic: the textbook statistic, which treats rows as independent.
+        p_value: it allows for what `notes` say. One under 1e-300 is given as 1e-300.
+        method: how the p-value was found.
+        notes: what was allowed for, such as rounding or serial dependence, and any cautions.
+        adjusted_statistic: the statistic with serial dependence taken out; None if the p-value is
+            that of `statistic` itself.
+        effective_rows: the number of independent rows that `adjusted_statistic` stands for.
+        p_value_error: the standard error of a simulated p-value, which more `simulations` reduce.
     """
 
     name: str

@@ -38,11 +38,22 @@ class Uncertainty(NamedTuple):
 class Regression(Result):
     """θ ~ von Mises(offset + loc + 2 atan(x·β), κ exp(z·γ)). For axes, that is of 2θ.
 
-    `loc` in radians and `kappa` hold where every column of x and z is 0. `coefficients` is β, in
-    the order of `names`, and `kappa_coefficients` is γ, in that of `kappa_names`. `residuals` are
-    radians in [−π, π], one for each used row of `data`. `tests` has a score test for each
-    covariate. Standard errors, intervals and tests allow for the residuals' `dependence`, and do
-    not assume that they are von Mises. `loglik`, `aic` and `bic` treat rows as independent.
+    Standard errors, intervals and tests allow for serial dependence, and do not assume that the
+    residuals are von Mises. `loglik`, `aic` and `bic` treat rows as independent.
+
+    Attributes:
+        data: the record of the response.
+        n: the number of rows used, or the sum of their weights.
+        loc: the mean direction in radians where every column of x is 0.
+        coefficients: β, in the order of `names`.
+        kappa: the concentration where every column of z is 0.
+        kappa_coefficients: γ, in the order of `kappa_names`.
+        loglik: the maximised log-likelihood.
+        converged: whether the search reached a maximum.
+        residuals: radians in [−π, π], one for each used row of `data`.
+        tests: a score test for each covariate, by name.
+        dependence: the serial dependence of the residuals.
+        notes: what was allowed for, and any cautions.
     """
 
     data: Record

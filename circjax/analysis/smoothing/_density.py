@@ -26,7 +26,9 @@ _WIDER_THAN_NODES, _BLOCK = 0.01, 2**20
 class KernelDensity(Result):
     """The mean of von Mises densities, one on each row, with κ = 1/`bandwidth`².
 
-    `bandwidth` is in radians, and is about the kernel's standard deviation.
+    Attributes:
+        bandwidth: in radians; it is about the kernel's standard deviation.
+        notes: what the choice of bandwidth allowed for.
     """
 
     bandwidth: float
