@@ -94,10 +94,13 @@ def padded_length(length: int) -> int:
     return power * 3 // 4 if power > 1024 and length <= power * 3 // 4 else power
 
 
-def pad(values: ArrayLike, length: int, mode: Any = "constant") -> NDArray[Any]:
+def pad(values: ArrayLike, length: int, mode: str = "constant") -> NDArray[Any]:
     """Lengthen the first axis with zeros, or with its last value for mode "edge"."""
     values = np.asarray(values)
-    return np.pad(values, [(0, length - len(values))] + [(0, 0)] * (values.ndim - 1), mode)
+    # np.pad takes ten times as long, which shows in a fit of a millisecond.
+    padded = np.empty((length, *values.shape[1:]), values.dtype)
+    padded[: len(values)], padded[len(values) :] = values, values[-1] if mode == "edge" else 0
+    return padded
 
 
 @in_float64

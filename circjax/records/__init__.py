@@ -4,6 +4,7 @@ from circjax.records._containers import aligned, as_numbers, labels_of, without_
 from circjax.records._doubts import doubt_points, doubt_sample, looks_axial
 from circjax.records._grid import detect_resolution, grid_offset, on_grid
 from circjax.records._record import (
+    FASTEST_WIND,
     Record,
     Rows,
     accounts,
@@ -31,6 +32,7 @@ from circjax.records._words import (
 
 __all__ = [
     "CALM",
+    "FASTEST_WIND",
     "LANGUAGES",
     "MISSING",
     "UNITS",

@@ -98,11 +98,11 @@ def _suggested_steps(degrees: Floats, shares: Floats) -> dict[float, float]:
     """Unusual steps, such as 40°, that the gaps between the values suggest, with their chances."""
     rarest_first = np.argsort(shares, kind="stable")
     common = np.sort(degrees[rarest_first[np.cumsum(shares[rarest_first]) > _SHARE_OFF_GRID]])
-    gaps = np.sort(np.diff(common, append=common[0] + 360))
+    gaps = np.sort(np.concatenate([common[1:], common[:1] + 360]) - common)
     steps = {}
-    for points in np.rint(360 / gaps[[0, (len(gaps) - 1) // 2]]):
-        if 4 <= points <= 1440:
-            step = 360 / float(points)
+    for gap in {float(gaps[0]), float(gaps[(len(gaps) - 1) // 2])}:
+        if 4 <= (points := round(360 / gap)) <= 1440:
+            step = 360 / points
             finer = [usual for usual in _USUAL_STEPS if usual < step and step % usual == 0]
             steps[step] = max(0.2, max(finer, default=0) / step)
     return steps
@@ -113,6 +113,8 @@ def _offset(degrees: Floats, shares: Floats, step: float) -> float | None:
     vector = shares @ np.exp(2j * np.pi * degrees / step)
     if abs(vector) < 0.75:
         return None
+    if np.abs(_residuals(degrees, step)).max() < 1e-9:
+        return 0.0
     centre = float(np.angle(vector)) * step / (2 * np.pi)
     residuals = _residuals(degrees - centre, step)
     order = np.argsort(residuals)

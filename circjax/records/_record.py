@@ -19,6 +19,9 @@ from circjax.records._terms import Kind, Terms
 from circjax.records._values import read_angles
 from circjax.records._words import CALM, MISSING, USED, VARIABLE, Words
 
+# In m/s. No mean wind on record is so fast, and NDBC and some loggers write 99 for no value.
+FASTEST_WIND = 99.0
+
 
 class Rows(NamedTuple):
     """One entry a row, used or not. `angles` is NaN wherever `status` is not `USED`."""

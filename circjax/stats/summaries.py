@@ -1,6 +1,7 @@
 """Descriptive statistics of distinct, sorted angles in [0, 2π) with frequency weights."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,16 +53,22 @@ def sector_edges(sectors: int) -> Floats:
     return (np.arange(sectors + 1) - 0.5) * TWO_PI / sectors
 
 
+def overlaps(middles: Floats, width: float, count: int) -> tuple[Any, Floats]:
+    """For each bin, the cells [0, 1), [1, 2)... that it touches, modulo `count`, and its shares."""
+    low = middles - width / 2 if width else middles + 1e-9
+    cells = np.floor(low)[:, None] + np.arange(math.ceil(width) + 1)
+    shares = np.ones(cells.shape)
+    if width:
+        shares = np.diff(np.clip((cells - low[:, None]) / width, 0, 1), axis=1, append=1)
+    return cells.astype(int) % count, shares
+
+
+def sector_overlaps(angles: Floats, resolution: float, sectors: int) -> tuple[Any, Floats]:
+    """The sectors that each angle's bin touches, and its share in each."""
+    return overlaps(wrap(angles) * sectors / TWO_PI + 0.5, resolution * sectors / TWO_PI, sectors)
+
+
 def sector_shares(angles: Floats, weights: Floats, resolution: float, sectors: int) -> Floats:
     """The weight in each sector. A bin is shared among the sectors that it overlaps."""
-    place, width = wrap(angles) * sectors / TWO_PI + 0.5, resolution * sectors / TWO_PI
-    if width == 0:
-        return np.bincount(np.floor(place + 1e-9).astype(int) % sectors, weights, sectors).astype(
-            float
-        )
-    low, totals = place - width / 2, np.zeros(sectors)
-    for step in range(math.ceil(width) + 1):
-        sector = np.floor(low) + step
-        overlap = np.clip(np.minimum(sector + 1, low + width) - np.maximum(sector, low), 0, None)
-        totals += np.bincount(sector.astype(int) % sectors, weights * overlap / width, sectors)
-    return totals
+    cells, shares = sector_overlaps(angles, resolution, sectors)
+    return np.bincount(cells.ravel(), (shares * weights[:, None]).ravel(), sectors).astype(float)

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.angles import Floats
 from circjax._shared.compute import pad
 from circjax.analysis.climate._winds import Winds
+from circjax.stats.summaries import overlaps, sector_overlaps
 
 FINE = 0.05  # m/s: the bins that are kept, from which each export makes its own
 _TAB_BINS = 50
@@ -92,23 +93,16 @@ class Histogram(NamedTuple):
         return min(choices, key=miss)
 
 
-def _overlaps(middles: Floats, width: float, columns: int) -> Any:
-    """The sparse (rows, columns) shares of bins of this width in the cells [0, 1), [1, 2)..."""
-    low = middles - width / 2 if width else middles + 1e-9
-    cells = np.floor(low)[:, None] + np.arange(math.ceil(width) + 1)
-    shares = np.ones(cells.shape)
-    if width:
-        shares = np.diff(np.clip((cells - low[:, None]) / width, 0, 1), axis=1, append=1)
-    rows = np.arange(len(low)).repeat(cells.shape[1])
-    places = rows, cells.ravel().astype(int) % columns
-    return sparse.csc_array((shares.ravel(), places), (len(low), columns))
+def _sparse(cells: Any, shares: Floats, columns: int) -> Any:
+    """Each row's shares in its cells, as a (rows, columns) matrix."""
+    rows = np.arange(len(cells)).repeat(cells.shape[1])
+    return sparse.csc_array((shares.ravel(), (rows, cells.ravel())), (len(cells), columns))
 
 
 def memberships(winds: Winds, sectors: int) -> Any:
     """The sparse (rows, sectors) share of each row in each sector. A calm has none."""
-    place = np.nan_to_num(winds.angles) * sectors / TWO_PI + 0.5
-    shares = _overlaps(place, winds.resolution * sectors / TWO_PI, sectors)
-    return sparse.csc_array(shares * winds.blowing[:, None])
+    cells, shares = sector_overlaps(np.nan_to_num(winds.angles), winds.resolution, sectors)
+    return _sparse(cells, shares * winds.blowing[:, None], sectors)
 
 
 def histogram_of(winds: Winds, members: Any) -> Histogram:
@@ -119,7 +113,8 @@ def histogram_of(winds: Winds, members: Any) -> Histogram:
     """
     speeds, index = np.unique(np.maximum(winds.centres, winds.step / 2), return_inverse=True)
     weights = sparse.csc_array((winds.weights, (np.arange(len(index)), index)))
-    bins = _overlaps(speeds / FINE, winds.step / FINE, int((speeds[-1] + winds.step) / FINE) + 2)
+    count = int((speeds[-1] + winds.step) / FINE) + 2
+    bins = _sparse(*overlaps(speeds / FINE, winds.step / FINE, count), count)
     table = (members.T @ weights @ bins).toarray()
     table /= table.sum()
     calms = winds.calm_share * table.sum(1)

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import json
 import os
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from circjax._shared.errors import DataError
 from circjax.analysis import fits
 from circjax.analysis.climate._climate import VERSION, Climate
 from circjax.analysis.climate._months import Month
 from circjax.analysis.climate._sectors import Sector
 from circjax.analysis.climate._speed_model import SpeedModel
-from circjax.distributions.internal import Family, as_family
+from circjax.distributions.internal import Family
 
 
 def _restored(stored: dict[str, Any]) -> dict[str, Any]:
@@ -57,12 +54,4 @@ def load(path: str | os.PathLike[str], *, family: Family | None = None) -> Any:
     """
     if fits.saved_kind(path) != "climate":
         return fits.load(path, family=family)
-    try:
-        content = json.loads(Path(path).read_text(encoding="utf-8"))
-        if content["version"] != VERSION:
-            raise DataError(f"it has format version {content['version']}: upgrade circjax")
-        return _rebuilt(content, None if family is None else as_family(family))
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from None
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise DataError(f"the saved climate {path} is damaged: {error!r}") from None
+    return fits.read_saved(path, "climate", VERSION, _rebuilt, family)

@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
 from circjax.io.tables import speed_factor
-from circjax.records import CALM, USED, Record, accounts
+from circjax.records import CALM, FASTEST_WIND, USED, Record, accounts
 
 SPEED_UNITS: dict[str, Any] = {u: speed_factor(u) for u in ("m/s", "knots", "km/h", "mph")}
 _FEWEST_ROWS = 30
-_FASTEST = 99.0  # m/s: no mean wind is so fast, and loggers write such codes for no value
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +95,12 @@ def as_winds(record: Record, speed_unit: str | None) -> Winds:
     used, calm = rows.status == USED, rows.status == CALM
     speeds = np.where(calm, 0.0, rows.speeds * _factor(record, speed_unit))
     weights = np.ones(record.rows) if rows.weights is None else rows.weights
-    possible = (speeds >= 0) & (speeds < _FASTEST)
+    possible = (speeds >= 0) & (speeds < FASTEST_WIND)
     keep = (used | calm) & possible & (weights > 0)
     left_out = {
         "have a direction and no speed, so they count only in the model of direction": used
         & np.isnan(speeds),
-        f"have a speed below 0 or of {_FASTEST:g} m/s or more, which was taken as missing": used
+        f"have a speed below 0 or of {FASTEST_WIND:g} m/s or more, which was taken as missing": used
         & ~possible
         & ~np.isnan(speeds),
         "have a speed and no direction, and were left out": ~(used | calm) & (speeds > 0),

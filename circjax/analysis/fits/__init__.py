@@ -32,7 +32,7 @@ from circjax.analysis.fits._sphere_mixture import (
     memberships_of,
     sphere_path,
 )
-from circjax.analysis.fits._storage import fit_from_stored, load, saved_kind
+from circjax.analysis.fits._storage import fit_from_stored, load, read_saved, saved_kind
 from circjax.analysis.fits._uncertainty import Parameters
 
 __all__ = [
@@ -71,6 +71,7 @@ __all__ = [
     "order_obstacle",
     "point_of",
     "polished",
+    "read_saved",
     "refit_mixtures",
     "require_spread",
     "saved_kind",

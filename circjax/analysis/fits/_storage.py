@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -111,26 +112,37 @@ def saved_kind(path: str | os.PathLike[str]) -> str | None:
     return "fit" if FORMAT.encode() in start else None
 
 
+def read_saved(
+    path: str | os.PathLike[str],
+    kind: str,
+    newest: int,
+    rebuild: Callable[[dict[str, Any], Family | None], Any],
+    family: Family | None,
+) -> Any:
+    """Open the JSON file of a "fit" or "climate", of a format version up to `newest`."""
+    try:
+        content = json.loads(Path(path).read_text(encoding="utf-8"))
+    except OSError as error:
+        raise DataError(f"{path} cannot be read as a saved {kind}: {error}") from None
+    except ValueError:
+        raise DataError(
+            f"{path} cannot be read as a saved {kind}: it is not JSON, or is cut short. "
+            "A station file is opened with circjax.read"
+        ) from None
+    if not isinstance(content, dict) or content.get("format") != f"circjax-{kind}":
+        raise DataError(f"{path} is not a saved circjax {kind}")
+    if content.get("version") not in range(1, newest + 1):
+        raise DataError(f"{path} has format version {content.get('version')}: upgrade circjax")
+    try:
+        return rebuild(content, None if family is None else as_family(family))
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from None
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise DataError(f"the saved {kind} {path} is damaged: {error!r}") from None
+
+
 def load(path: str | os.PathLike[str], *, family: Family | None = None) -> Any:
     """Open a saved fit, for `circjax.load`. `family` is its family, if that is not built in."""
     if saved_kind(path) == "posterior":
         raise DataError(f"{path} is NetCDF, not a fit: open a posterior with circjax.bayes.load")
-    try:
-        content = json.loads(Path(path).read_text(encoding="utf-8"))
-    except OSError as error:
-        raise DataError(f"{path} cannot be read as a saved fit: {error}") from None
-    except ValueError:
-        raise DataError(
-            f"{path} cannot be read as a saved fit: it is not JSON, or is cut short. "
-            "A station file is opened with circjax.read"
-        ) from None
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise DataError(f"{path} is not a saved circjax fit")
-    if content.get("version") not in range(1, VERSION + 1):
-        raise DataError(f"{path} has format version {content.get('version')}: upgrade circjax")
-    try:
-        return fit_from_stored(content, None if family is None else as_family(family))
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from None
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise DataError(f"the saved fit {path} is damaged: {error!r}") from None
+    return read_saved(path, "fit", VERSION, fit_from_stored, family)

@@ -7,7 +7,7 @@ from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
 from circjax.io.formats.publishers import NUMBERS, Format
 from circjax.io.tables import COMPASS, UNREADABLE, Cells, Notes, parse_cells, text_of
-from circjax.records import CALM, MISSING, UNITS, USED, VARIABLE
+from circjax.records import CALM, FASTEST_WIND, MISSING, UNITS, USED, VARIABLE
 
 Kinds = NDArray[np.int8]
 
@@ -20,7 +20,6 @@ ERRONEOUS = b"3", b"7"  # among NOAA's quality codes
 # These could be real angles, but not where no other value is negative.
 _NEGATIVE_CODES = (-99, -99.9, -99.99)
 _SMALL_NEGATIVE_CODES = (-1, -9, -9.9, -9.99, -9.999, -88)
-_FASTEST = 99.0  # m/s; NDBC's code for a missing speed, and above any mean wind on record
 
 
 def directions(
@@ -76,7 +75,7 @@ def speeds(cells: Cells, factor: float | None, notes: Notes) -> Floats:
     """Speeds times `factor`, and NaN for codes and words other than calm."""
     values, kinds = parse_cells(cells)
     notes.add((kinds >= COMPASS) | np.isinf(values), "the speed cannot be read and is left blank")
-    limit = 999 if factor is None else min(999, _FASTEST / factor)
+    limit = 999 if factor is None else min(999, FASTEST_WIND / factor)
     values[(values < 0) | (values >= limit) | (kinds != USED)] = np.nan
     values[kinds == CALM] = 0.0
     values *= factor or 1.0
