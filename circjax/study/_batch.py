@@ -112,7 +112,9 @@ def _columns(found: Any, dtype: str, outputs: list[Output]) -> tuple[Array, Arra
 def _shardings(devices: tuple[Any, ...]) -> tuple[Any, Any, Any]:
     """For what every device holds, for a batch's values, and for its flags."""
     if len(devices) == 1:
-        return (jax.sharding.SingleDeviceSharding(devices[0]),) * 3
+        # JAX 0.12 deprecates the class, and older ones lack the function.
+        single = getattr(jax.sharding, "make_single_device_sharding", None)
+        return ((single or jax.sharding.SingleDeviceSharding)(devices[0]),) * 3
     mesh = Mesh(np.array(devices), "r")
     shared, values, flags = (
         NamedSharding(mesh, PartitionSpec(*axes)) for axes in ((), (None, None, "r"), ("r",))

@@ -22,7 +22,9 @@ class Month(NamedTuple):
 
 def _years_filled(moments: Any) -> tuple[Any, Any]:
     """How many times each calendar month is filled by the rows, and lies within their span."""
-    months = np.arange(moments[0].astype("M8[M]"), moments[-1].astype("M8[M]") + 2)
+    months = np.arange(
+        moments[0].astype("M8[M]"), moments[-1].astype("M8[M]") + np.timedelta64(2, "M")
+    )
     days, starts = (moments - moments[0]) / _DAY, (months - moments[0]) / _DAY
     gaps = np.diff(days)
     # A row stands for the time until the next, unless that is so long that a row is lacking.
