@@ -69,7 +69,7 @@ def _described(value: Any) -> Any:
     raise _UnknownCode
 
 
-def _processor() -> list[str]:
+def processor() -> list[str]:
     """Code for one CPU can crash another, and a cluster's machines often share a home folder."""
     try:
         first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0]
@@ -88,7 +88,7 @@ def _setting() -> str:
         sys.version,
         *(sys.modules[name].__version__ for name in ("jax", "jaxlib", "numpy")),
     ]
-    machine = platform.machine(), _processor(), os.cpu_count(), os.environ.get("XLA_FLAGS")
+    machine = platform.machine(), processor(), os.cpu_count(), os.environ.get("XLA_FLAGS")
     return repr([source.hexdigest(), versions, machine])
 
 
