@@ -111,9 +111,14 @@ class Sample:
         return merged
 
     @cached_property
+    def _in_cells(self) -> "Sample":
+        return self.in_cells(_MOST_NODES // 2)
+
+    @property
     def merged(self) -> "Sample":
         """The sample, in cells if it is long: for work that needs only three digits."""
-        return self.in_cells(_MOST_NODES // 2) if self.long else self
+        # A sample that cached itself would hold its rows until the cycle collector ran.
+        return self._in_cells if self.long else self
 
     @cached_property
     def positions(self) -> NDArray[np.intp]:
