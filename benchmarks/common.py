@@ -30,10 +30,15 @@ def best(function, repeats=5):
 def race(work, ours, peer_name, peer, quality, repeats=5, peer_repeats=3):
     """A row of the table: our first call apart, then the best of several calls on each side."""
     first, mine = clock(ours)
-    warm, peak = best(ours, repeats), peak_mb()
-    runs = [clock(peer) for _ in range(peer_repeats)]
+    warm, peak, runs = [clock(ours)[0]], peak_mb(), []
+    # The two take turns, since a shared machine's speed drifts.
+    for turn in range(max(repeats - 1, peer_repeats)):
+        if turn < peer_repeats:
+            runs.append(clock(peer))
+        if turn < repeats - 1:
+            warm.append(clock(ours)[0])
     peer_seconds, theirs = min(seconds for seconds, _ in runs), runs[0][1]
-    return row(work, warm, peer_name, peer_seconds, quality(mine, theirs), first, peak)
+    return row(work, min(warm), peer_name, peer_seconds, quality(mine, theirs), first, peak)
 
 
 def row(work, ours, peer, peer_seconds, quality="", first=None, peak=None):

@@ -1,5 +1,6 @@
 """Vectors in any container, checked and scaled to unit length."""
 
+import math
 import re
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -28,16 +29,21 @@ def is_matrix(data: Any) -> bool:
     return len(getattr(data, "shape", ())) == 2
 
 
+def _aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array that starts on a multiple of 64 bytes, which JAX takes without a copy."""
+    spare = np.empty(math.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
+
+
 def unit_rows(x: Any, offset: int = 0) -> Matrix:
     """A float64 copy with rows of length 1. `offset` is the number of the first row."""
     try:
         if sparse.issparse(x) and np.iscomplexobj(x):
             raise TypeError("they are complex")
-        x = (
-            sparse.csr_array(x, dtype=float, copy=True)
-            if sparse.issparse(x)
-            else as_numbers(x, "vectors")
-        )
+        if sparse.issparse(x):
+            x = sparse.csr_array(x, dtype=float, copy=True)
+        elif type(x) not in (np.ndarray, np.memmap) or x.dtype not in (np.float32, np.float64):
+            x = as_numbers(x, "vectors")
     except DataError:
         raise
     except (TypeError, ValueError) as error:
@@ -64,7 +70,7 @@ def unit_rows(x: Any, offset: int = 0) -> Matrix:
         x.data /= largest[row]
         x.data /= np.sqrt(np.bincount(row, x.data**2))[row]
     else:
-        x /= largest[:, None]
+        x = np.divide(x, largest[:, None], out=_aligned(x.shape), dtype=float)
         x /= np.sqrt(np.einsum("ij,ij->i", x, x))[:, None]
     return x
 

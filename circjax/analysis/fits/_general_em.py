@@ -112,6 +112,16 @@ def _run_in_blocks(data: Vectors) -> Callable[..., em.State]:
     return run
 
 
+def _for_search(pool: Rows, bound: float) -> Rows:
+    """In many dimensions matrix products take most of a search, and float32 halves their time.
+
+    A cosine's rounding error is multiplied by kappa, so very tight clusters keep float64.
+    """
+    if isinstance(pool.x, Sparse) or pool.dim < 64 or bound > 1e4:
+        return pool
+    return pool._replace(x=np.asarray(pool.x, np.float32))
+
+
 def fit_path(
     pool: Rows,
     data: Vectors | None,
@@ -142,9 +152,8 @@ def fit_path(
             pad(fixed[:size], slots, "edge"),
         )
         first, second = (seed_key(settings.seed, size, use) for use in range(2))
-        start = _search(
-            first, pool, mixture, rules, settings.starts, min(2 + size, most_rounds), kind
-        )
+        rough, rounds = _for_search(pool, np.nanmax([bound, *fixed])), min(2 + size, most_rounds)
+        start = _search(first, rough, mixture, rules, settings.starts, rounds, kind)
         state = run(second, whole, start, rules, settings.max_iterations, kind)
         state = jax.device_get(_no_worse(state, parent, rules))
 

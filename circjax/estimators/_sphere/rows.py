@@ -19,6 +19,12 @@ class Sparse(NamedTuple):
     axis: Leaf  # (d, 0): carries the number of columns in its shape
 
 
+def _product(a: Leaf, b: Leaf, dtype: Any) -> Array:
+    """a @ b, worked out in `dtype`, and returned in the wider of their own types."""
+    product = jnp.matmul(a.astype(dtype), b.astype(dtype), precision="highest")
+    return product.astype(jnp.result_type(a, b))
+
+
 class Rows(NamedTuple):
     """n observations. With Q quadrature nodes each, `x` holds n Q vectors, node by node."""
 
@@ -39,7 +45,7 @@ class Rows(NamedTuple):
         """x @ directions.T"""
         x = self.x
         if not isinstance(x, Sparse):
-            return jnp.matmul(x, directions.T, precision="highest")
+            return _product(x, directions.T, x.dtype)
         products = x.values[:, None] * directions.T[x.columns]
         return jax.ops.segment_sum(products, x.rows, len(self.weights), indices_are_sorted=True)
 
@@ -47,13 +53,13 @@ class Rows(NamedTuple):
         """amounts.T @ x"""
         x = self.x
         if not isinstance(x, Sparse):
-            return jnp.matmul(amounts.T, x, precision="highest")
+            return _product(amounts.T, x, x.dtype)
         return jax.ops.segment_sum(x.values[:, None] * amounts[x.rows], x.columns, self.dim).T
 
     def take(self, index: Array) -> Array:
         """x[index], dense."""
         if not isinstance(self.x, Sparse):
-            return self.x[index]
+            return self.x[index].astype(self.weights.dtype)
         return self.accumulate(jax.nn.one_hot(index, len(self.weights), dtype=self.weights.dtype).T)
 
 
