@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from circjax._shared.errors import DataError
 from circjax.io.tables._cells import (
     COMPASS,
@@ -112,14 +114,19 @@ def _starts_table(rows: list[list[str]], names: list[str]) -> bool:
     )
 
 
+def _has_empty_start(text: bytes, layout: Layout) -> bool:
+    """Whether some line is empty, or its first field is."""
+    data, step = np.frombuffer(text, np.uint8), 2**18
+    parts = (data[at : at + step + 1] for at in range(layout.start, len(data), step))
+    feed, mark = ord("\n"), ord(layout.delimiter)
+    return any(np.any((p[:-1] == feed) & ((p[1:] == feed) | (p[1:] == mark))) for p in parts)
+
+
 def next_table(text: bytes, layout: Layout) -> int:
     """The offset at which another table begins, or else the text's length."""
     blank = re.compile(rb"\n[,;\t]*\n")
-    # Most files have no such line, and a plain search is far quicker.
-    if layout.named and any(
-        text.find(b"\n" + mark, layout.start) >= 0
-        for mark in (b"\n", 2 * layout.delimiter.encode())
-    ):
+    # Most files have no such line, which NumPy finds out far sooner than the pattern does.
+    if layout.named and _has_empty_start(text, layout):
         for match in blank.finditer(text, layout.start):
             lines = [
                 "",
