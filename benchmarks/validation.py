@@ -172,8 +172,8 @@ def ratio_levels():
     and White's warp-speed method), since a whole test for each would take hours.
     """
     for number, kind in enumerate(model_choice.KINDS):
-        observed, null = model_choice.likelihood_ratios(np.random.default_rng(number), kind, 300)
-        print(f"{kind}: {np.mean(observed > np.quantile(null, 0.95)):.1%} of 300", flush=True)
+        observed, null = model_choice.likelihood_ratios(np.random.default_rng(number), kind, 1200)
+        print(f"{kind}: {np.mean(observed > np.quantile(null, 0.95)):.1%} of 1,200", flush=True)
 
 
 def coverage():
