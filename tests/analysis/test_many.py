@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import pickle
@@ -10,6 +11,7 @@ from support import LAWS, arc, hourly_winds, python, rounded, strict_json, two_w
 
 import circjax
 from circjax import DataError, FitWarning
+from circjax.analysis.data import Sample
 
 RNG = np.random.default_rng(0)
 SERIES = np.array(
@@ -118,3 +120,17 @@ def test_a_long_record_has_the_likelihood_of_its_rows():
     nnts = circjax.fit_nnts(theta, 4)
     assert nnts.loglik == pytest.approx(nnts.logpdf(theta).sum(), abs=1e-3)
     assert rounded(fit.modes[0].direction) == pytest.approx(1, abs=0.1)
+
+
+def test_a_fitted_series_is_freed_without_the_cycle_collector(many):
+    def samples():
+        return sum(type(thing) is Sample for thing in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = samples()
+        circjax.fit_many(SERIES, SIZES)
+        assert samples() <= before
+    finally:
+        gc.enable()

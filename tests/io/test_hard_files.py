@@ -146,6 +146,7 @@ def listed(name, values):
         ("wd / NO / O / SO", "--words"),
         ("angle,speed_max_ok,velocity,when / 100,1,2,12:30 / 110,1,2,12:40", "--time-column"),
         (OPEN_METEO, "another table"),
+        ("id,direction / 1,10 / 2,20 / 3,40 / , / month,total / 1,31 / 2,28", "another table"),
     ],
 )
 def test_a_doubt_names_its_flag(quietly, text, flag):
