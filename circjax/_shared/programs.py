@@ -16,7 +16,7 @@ from jax.experimental import serialize_executable
 
 from circjax._shared import cache
 from circjax._shared.field_order import in_fixed_order, restored
-from circjax._shared.fingerprint import fingerprint, processor
+from circjax._shared.fingerprint import fingerprint
 from circjax._shared.philox import is_philox, philox_key
 
 # The settings of JAX that change what is compiled.
@@ -27,9 +27,7 @@ _SETTINGS = (
     "jax_threefry_partitionable",
     "jax_disable_most_optimizations",
 )
-# XLA leaves half of an AVX-512 register unused unless it is asked. Asking slows other processors.
-_ON_CPU = {"xla_cpu_prefer_vector_width": 512 if "avx512f" in str(processor()) else 256}
-_ON_ONE_CORE = _ON_CPU | {
+_ON_ONE_CORE = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
 }
@@ -116,7 +114,7 @@ def compiled(
             with contextlib.suppress(Exception):
                 entry.load(content, devices)
         if entry.run is None:
-            options = _ON_ONE_CORE if one_core else _ON_CPU
+            options = _ON_ONE_CORE if one_core else None
             entry.compile(build, options if devices[0].platform == "cpu" else None)
             if name and home and entry.storable:
                 with contextlib.suppress(Exception):
