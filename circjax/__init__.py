@@ -6,6 +6,9 @@ Names load on first use, so that importing the kernels stays light and `--help` 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+# These two must see the process from the start.
+from circjax._shared import forks as _forks  # noqa: F401
+from circjax._shared import source as _source  # noqa: F401
 from circjax._shared.errors import DataError, DataWarning, FitWarning
 
 __version__ = "0.1.0"

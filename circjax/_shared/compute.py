@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from circjax._shared.errors import DataError
+from circjax._shared.forks import refuse_if_forked
 from circjax._shared.philox import philox_key
 from circjax._shared.programs import program
 from circjax._shared.progress import ProgressLine
@@ -45,6 +46,7 @@ def in_float64(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> T:
+        refuse_if_forked()
         with enable_x64(True), jax.numpy_rank_promotion("allow"):
             return function(*args, **kwargs)
 

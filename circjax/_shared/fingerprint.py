@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import importlib.util
 import os
 import platform
 import re
@@ -14,8 +15,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from circjax._shared.source import source_digest
+
 # Code from anywhere else can change without a change of version.
 _VERSIONED = "circjax", "jax", "jaxlib", "numpy", "numpyro", "builtins"
+_COMPILERS = "XLA_", "TF_", "NVIDIA_", "LIBTPU_"  # the variables that compilers read
 
 
 class _UnknownCode(Exception):
@@ -69,7 +73,7 @@ def _described(value: Any) -> Any:
     raise _UnknownCode
 
 
-def processor() -> list[str]:
+def _processor() -> list[str]:
     """Code for one CPU can crash another, and a cluster's machines often share a home folder."""
     try:
         first = Path("/proc/cpuinfo").read_text().partition("\n\n")[0]
@@ -79,24 +83,45 @@ def processor() -> list[str]:
     return found or [platform.node(), platform.processor()]
 
 
+def _installed(package: str) -> list[str]:
+    """The folders that name a package's version. `importlib.metadata` takes 30 ms to load."""
+    found = importlib.util.find_spec(package)
+    home = Path(found.origin).parent.parent if found and found.origin else None
+    return sorted(path.name for path in home.glob(f"{package}-*-info")) if home else []
+
+
 @cache
-def _setting() -> str:
-    source = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.parent.rglob("*.py")):
-        source.update(path.read_bytes())
-    versions = [
-        sys.version,
-        *(sys.modules[name].__version__ for name in ("jax", "jaxlib", "numpy")),
-    ]
-    machine = platform.machine(), processor(), os.cpu_count(), os.environ.get("XLA_FLAGS")
-    return repr([source.hexdigest(), versions, machine])
+def _machine() -> str:
+    loaded = [sys.modules[name].__version__ for name in ("jax", "jaxlib", "numpy")]
+    # These make constants and operations while a program is traced, but need not be loaded.
+    versions = sys.version, loaded, list(map(_installed, ("scipy", "numpyro", "optax")))
+    # XLA divides a sum among the cores that it may use.
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    flags = sorted(item for item in os.environ.items() if item[0].startswith(_COMPILERS))
+    return repr([versions, platform.machine(), _processor(), cores, flags])
+
+
+def settings() -> str:
+    """All of JAX's settings in this thread. A list of those that matter would go out of date."""
+    return repr([sorted(jax.config.values.items()), jax.sharding.get_abstract_mesh()])
+
+
+def is_own_code(description: Any) -> bool:
+    """Whether all the code in a description is that of circjax and its libraries."""
+    return _described_if_known(description) is not None
+
+
+def _described_if_known(description: Any) -> Any:
+    try:
+        return _described(description)
+    except Exception:
+        return None
 
 
 def fingerprint(description: Any, devices: Any) -> str | None:
-    """The name of the program so described, or None if a user's own code is part of it."""
-    try:
-        described = _described(description)
-    except Exception:
+    """The name of the program so described, or None if its code cannot be identified."""
+    described = _described_if_known(description)
+    if described is None or (source := source_digest()) is None:
         return None
     where = [(d.id, d.device_kind, d.client.platform_version) for d in devices]
-    return hashlib.sha256(repr([described, where, _setting()]).encode()).hexdigest()
+    return hashlib.sha256(repr([described, where, source, _machine()]).encode()).hexdigest()

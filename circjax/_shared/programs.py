@@ -7,34 +7,27 @@ plain `jax.jit`, and so write nothing.
 import contextlib
 import pickle
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental import serialize_executable
 
 from circjax._shared import cache
 from circjax._shared.field_order import in_fixed_order, restored
-from circjax._shared.fingerprint import fingerprint
+from circjax._shared.fingerprint import fingerprint, settings
+from circjax._shared.forks import refuse_if_forked
 from circjax._shared.philox import is_philox, philox_key
+from circjax._shared.source import source_digest
 
-# The settings of JAX that change what is compiled.
-_SETTINGS = (
-    "jax_enable_x64",
-    "jax_default_matmul_precision",
-    "jax_default_prng_impl",
-    "jax_threefry_partitionable",
-    "jax_disable_most_optimizations",
-)
-_ON_ONE_CORE = {
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_cpu_enable_concurrency_optimized_scheduler": False,
-}
 Build = Callable[[], tuple[Any, Any]]
 """() -> (a lowered function, anything else that tracing it found out)"""
 
 _thread = threading.local()
+_cholesky = jax.jit(partial(jax.lax.linalg.cholesky, symmetrize_input=False))
 
 
 def _note_cache_hit(event: str, **details: Any) -> None:
@@ -48,39 +41,67 @@ jax.monitoring.register_event_listener(_note_cache_hit)
 class Compiled:
     """An executable, which the first thread that needs it loads or builds."""
 
-    run: Any = None
+    _executable: Any = None
+    _rebuild: Callable[[], None] | None = None  # kept until a loaded executable has run once
     found: Any
     memory: tuple[int, int]  # the bytes of its working space and of its results, on each device
     calls_lapack: bool
-    # An executable that JAX loaded from its own cache serialises without its machine code.
-    storable: bool
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()
+        self._lock = threading.Lock()
 
-    def compile(self, build: Build, options: dict[str, Any] | None) -> None:
-        lowered, self.found = build()
+    def prepare(self, description: Hashable, build: Build, devices: tuple[Any, ...]) -> None:
+        with self._lock:
+            if self._executable is not None:
+                return
+            name = fingerprint(description, devices) if jax.process_count() == 1 else None
+            home = cache.folder() if name else None
+            self._rebuild = partial(self._compile, build, home, name)
+            # Whatever goes wrong with the folder, compiling still gives the program.
+            if name and home and (content := cache.read(home, name)):
+                with contextlib.suppress(Exception):
+                    return self._load(content, devices)
+            self._rebuild()
+
+    def _compile(self, build: Build, home: Path | None, name: str | None) -> None:
+        # By default a GPU rounds the factors of a float32 product to 10 bits.
+        with jax.default_matmul_precision("highest"):
+            lowered, self.found = build()
         _thread.from_cache_of_jax = False
-        run = lowered.compile(options)
-        use, self.storable = run.memory_analysis(), not _thread.from_cache_of_jax
+        executable = lowered.compile()
+        use = executable.memory_analysis()
         self.memory = (use.temp_size_in_bytes, use.output_size_in_bytes) if use else (0, 0)
-        self.calls_lapack, self.run = "lapack" in (run.as_text() or "lapack"), run
+        self.calls_lapack = "lapack" in (executable.as_text() or "lapack")
+        self._executable, self._rebuild = executable, None
+        # An executable that JAX loaded from its own cache serialises without its machine code.
+        if name and home and not _thread.from_cache_of_jax and source_digest():
+            with contextlib.suppress(Exception):
+                parts = serialize_executable.serialize(executable)
+                content = pickle.dumps((parts, self.found, self.memory, self.calls_lapack))
+                cache.write(home, name, content)
 
-    def dumps(self) -> bytes:
-        parts = serialize_executable.serialize(self.run)
-        return pickle.dumps((parts, self.found, self.memory, self.calls_lapack))
-
-    def load(self, content: bytes, devices: Sequence[Any]) -> None:
-        parts, self.found, self.memory, self.calls_lapack = pickle.loads(content)
+    def _load(self, content: bytes, devices: tuple[Any, ...]) -> None:
+        (code, takes, gives), self.found, self.memory, self.calls_lapack = pickle.loads(content)
         if self.calls_lapack:
             # jaxlib finds its LAPACK routines while it lowers a call, and crashes without them.
-            from jaxlib.cpu import _lapack
-
-            _lapack.initialize()
-        code, takes, gives = parts
-        self.run = serialize_executable.deserialize_and_load(
+            _cholesky.lower(np.eye(2, dtype=np.float32))
+        self._executable = serialize_executable.deserialize_and_load(
             code, takes, gives, devices[0].client, devices
         )
+
+    def run(self, *arguments: Any) -> Any:
+        """The results, on the devices. A stored executable that fails is compiled anew."""
+        if self._rebuild is not None:
+            with self._lock:
+                if (rebuild := self._rebuild) is not None:
+                    try:
+                        results = jax.block_until_ready(self._executable(*arguments))
+                    except Exception:
+                        rebuild()
+                    else:
+                        self._rebuild = None
+                        return results
+        return self._executable(*arguments)
 
 
 # Each program holds memory maps, of which a process may have only so many.
@@ -97,28 +118,13 @@ def forget() -> None:
     _in_memory.cache_clear()
 
 
-def compiled(
-    description: Hashable, build: Build, devices: tuple[Any, ...], one_core: bool = False
-) -> Compiled:
+def compiled(description: Hashable, build: Build, devices: tuple[Any, ...]) -> Compiled:
     """The program that `build` makes for these devices. `description` holds all that decides it."""
-    description = description, tuple(getattr(jax.config, name, None) for name in _SETTINGS)
+    refuse_if_forked()
+    description = description, settings()
     with _lock:
         entry = _in_memory(description, devices)
-    with entry.lock:
-        if entry.run is not None:
-            return entry
-        name = fingerprint(description, devices) if jax.process_count() == 1 else None
-        home = cache.folder() if name else None
-        # Whatever goes wrong with the folder, compiling still gives the program.
-        if name and home and (content := cache.read(home, name)):
-            with contextlib.suppress(Exception):
-                entry.load(content, devices)
-        if entry.run is None:
-            options = _ON_ONE_CORE if one_core else None
-            entry.compile(build, options if devices[0].platform == "cpu" else None)
-            if name and home and entry.storable:
-                with contextlib.suppress(Exception):
-                    cache.write(home, name, entry.dumps())
+    entry.prepare(description, build, devices)
     return entry
 
 
@@ -129,17 +135,15 @@ def _kind(leaf: Any) -> Any:
 
 
 def _call(
-    function: Callable[..., Any],
-    static: tuple[int, ...],
-    everywhere: bool,
-    one_core: bool,
-    *arguments: Any,
+    function: Callable[..., Any], static: tuple[int, ...], everywhere: bool, *arguments: Any
 ) -> Any:
     fixed = tuple(arguments[place] for place in static)
     traced = [value for place, value in enumerate(arguments) if place not in static]
     leaves, tree = jax.tree.flatten(in_fixed_order(traced))
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves) or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
         return function(*arguments)
+    if jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+        return jax.device_get(function(*arguments))
     # A stored program cannot name a kind of key, so keys go in as their words.
     keys = tuple(place for place, leaf in enumerate(leaves) if is_philox(leaf))
     for place in keys:
@@ -157,9 +161,9 @@ def _call(
     device = jax.local_devices(backend=device)[0] if isinstance(device, str) else device
     description = function, static, fixed, tree, keys, tuple(map(_kind, leaves))
     devices = tuple(jax.local_devices()) if everywhere else (device,)
-    return compiled(
-        description, lambda: (jax.jit(flat).lower(*leaves), None), devices, one_core
-    ).run(*leaves)
+    entry = compiled(description, lambda: (jax.jit(flat).lower(*leaves), None), devices)
+    # A stored executable's arrays have a layout that JAX 0.12 cannot match with any other's.
+    return jax.tree.map(np.asarray, entry.run(*leaves))
 
 
 def program(
@@ -167,7 +171,7 @@ def program(
 ) -> Callable[..., Any]:
     """Like `jax.jit`, for positional arguments, of which those at the places `static` are fixed.
 
-    `everywhere` says that the function shards its work over all of this process's devices.
-    `one_core` says that calls run side by side, and would only lose by sharing out their work.
+    The results are NumPy arrays. `everywhere` says that the function shards its work over all of
+    this process's devices.
     """
-    return partial(_call, function, static, everywhere, one_core)
+    return partial(_call, function, static, everywhere)

@@ -17,9 +17,12 @@ from jax.typing import ArrayLike
 
 from circjax._shared.compute import enable_x64, round_up
 from circjax._shared.errors import DataError
+from circjax._shared.fingerprint import is_own_code
+from circjax._shared.forks import refuse_if_forked
 from circjax._shared.philox import PHILOX
 from circjax._shared.programs import Compiled, compiled
 from circjax.study._moments import moments_of
+from circjax.study._tracing import code_version
 
 GENERATORS: dict[str, Any] = {"threefry": "threefry2x32", "philox": PHILOX}
 # A CPU runs larger batches more slowly, since their arrays leave its cache.
@@ -70,6 +73,7 @@ class Design:
     prng: str
     devices: tuple[Any, ...]
     dtype: str
+    version: str = ""  # of a user's code, which may change while its functions stay the same
 
 
 def split_cell(cell: Cell, dtype: str) -> tuple[tuple[tuple[str, Any], ...], dict[str, Any]]:
@@ -122,6 +126,42 @@ def _shardings(devices: tuple[Any, ...]) -> tuple[Any, Any, Any]:
     return shared, values, flags
 
 
+def _simulated(design: Design, words: Array, traced: dict[str, Array], index: Any = 0) -> Any:
+    key = jax.random.wrap_key_data(words, impl=GENERATORS[design.prng])
+    return design.simulate(jax.random.fold_in(key, index), dict(design.static) | traced)
+
+
+def _share(
+    design: Design, outputs: list[Output], indices: Array, words: Array, traced: dict[str, Array]
+) -> tuple[Array, Array]:
+    """The values and flags of these replicates."""
+    cell, estimate = dict(design.static) | traced, design.estimate
+    simulate = partial(_simulated, design, words, traced)
+    columns = partial(_columns, dtype=design.dtype, outputs=outputs)
+    if isinstance(estimate, Batched):
+        # JAX would sort a plain dict's names.
+        found = OrderedDict(estimate.estimate(jax.vmap(simulate)(indices), cell))
+        return jax.vmap(columns, out_axes=(-1, 0))(found)
+    return jax.vmap(lambda i: columns(estimate(simulate(i), cell)), out_axes=(-1, 0))(indices)
+
+
+def _with_version(design: Design) -> Design:
+    if is_own_code(replace(design, devices=())):
+        return design
+    outputs = list[Output]()
+
+    def estimated(words: Array, traced: dict[str, Array]) -> tuple[Array, Array]:
+        return _share(design, outputs, jnp.zeros(1, jnp.uint32), words, traced)
+
+    def simulated(words: Array, traced: dict[str, Array]) -> list[Array]:
+        leaves = jax.tree.leaves(_simulated(design, words, traced))
+        return [leaf for leaf in leaves if isinstance(leaf, jax.core.Tracer)]
+
+    with enable_x64(design.dtype == "float64"), jax.default_matmul_precision("highest"):
+        version = code_version(simulated, estimated, *arguments(design)[::2])
+    return replace(design, version=f"{version} {outputs}")
+
+
 def program(design: Design, size: int, outputs: list[Output]) -> Any:
     """The jitted function (key words, first index, traced cell) -> (values, converged).
 
@@ -129,30 +169,14 @@ def program(design: Design, size: int, outputs: list[Output]) -> Any:
     """
     shared, *split = _shardings(design.devices)
 
-    def share(indices: Array, words: Array, traced: dict[str, Array]) -> tuple[Array, Array]:
-        key = jax.random.wrap_key_data(words, impl=GENERATORS[design.prng])
-        cell, estimate = dict(design.static) | traced, design.estimate
-
-        def simulate(index: Array) -> Any:
-            return design.simulate(jax.random.fold_in(key, index), cell)
-
-        def columns(found: Any) -> tuple[Array, Array]:
-            return _columns(found, design.dtype, outputs)
-
-        if isinstance(estimate, Batched):
-            # JAX would sort a plain dict's names.
-            found = OrderedDict(estimate.estimate(jax.vmap(simulate)(indices), cell))
-            return jax.vmap(columns, out_axes=(-1, 0))(found)
-        return jax.vmap(lambda i: columns(estimate(simulate(i), cell)), out_axes=(-1, 0))(indices)
-
-    batch: Callable[..., Any] = share
+    batch: Callable[..., Any] = partial(_share, design, outputs)
     if len(design.devices) > 1:
         # Each device runs its share apart, so loops need no agreement between them.
         specs: dict[str, Any] = {
             "in_specs": (split[1].spec, shared.spec, shared.spec),
             "out_specs": tuple(s.spec for s in split),
         }
-        batch = jax.shard_map(share, mesh=shared.mesh, **specs, check_vma=False)
+        batch = jax.shard_map(batch, mesh=shared.mesh, **specs, check_vma=False)
 
     def replicates(words: Array, first: Array, traced: dict[str, Array]) -> tuple[Array, Array]:
         return batch(first + jnp.arange(size, dtype=jnp.uint32), words, traced)
@@ -205,7 +229,9 @@ class Batch(NamedTuple):
 
         def build() -> tuple[Any, None]:
             jitted = jax.jit(partial(summed, keep), out_shardings=_shardings(devices)[0])
-            return jitted.lower(*given), None
+            # By their shapes, since a stored executable's arrays carry a layout of their own.
+            shapes = (jax.ShapeDtypeStruct(v.shape, v.dtype, sharding=v.sharding) for v in given[:2])
+            return jitted.lower(*shapes, *given[2:]), None
 
         with enable_x64(True), jax.numpy_rank_promotion("allow"):
             description = summed, keep, given[0].shape, given[0].dtype
@@ -226,6 +252,8 @@ def _compiled(design: Design, size: int) -> Batch:
 
 def batch_for(design: Design, replicates: int, chunk_size: int | None, budget: float) -> Batch:
     """All replicates in one batch if the compiler says that they fit, else equal chunks that do."""
+    refuse_if_forked()
+    design = _with_version(design)
     if chunk_size is not None:
         return _compiled(design, min(chunk_size, replicates))
 

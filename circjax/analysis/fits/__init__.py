@@ -24,7 +24,7 @@ from circjax.analysis.fits._partition import (
     grid_cells,
     tangent_basis,
 )
-from circjax.analysis.fits._refits import refit_mixtures
+from circjax.analysis.fits._refits import fold_mixtures
 from circjax.analysis.fits._single import fit_family, fit_nnts
 from circjax.analysis.fits._sphere_mixture import (
     SphereMixtureFit,
@@ -62,6 +62,7 @@ __all__ = [
     "fit_order",
     "fit_path",
     "fit_single",
+    "fold_mixtures",
     "graded_cells",
     "grid_cells",
     "in_own_terms",
@@ -72,7 +73,6 @@ __all__ = [
     "point_of",
     "polished",
     "read_saved",
-    "refit_mixtures",
     "require_spread",
     "saved_kind",
     "series_in_a_batch",

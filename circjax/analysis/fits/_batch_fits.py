@@ -16,9 +16,9 @@ from circjax.analysis.data import (
     stand_in,
 )
 from circjax.analysis.fits._batches import Layout, by_shape, for_many, run_em, schedule, tables_of
-from circjax.analysis.fits._beam import QUICK, beams
+from circjax.analysis.fits._beam import QUICK, beams, for_folds
 from circjax.analysis.fits._circle_mixture import MixtureFit, parameters_at
-from circjax.analysis.fits._refits import refit, training_parts
+from circjax.analysis.fits._refits import training_parts
 from circjax.estimators.internal import Fits, batch_em
 
 
@@ -86,8 +86,10 @@ def _finished(members: list[_Member], points: Floats, layout: Layout) -> Fits:
     return found
 
 
-def _held_out(members: list[_Member], points: Floats, layout: Layout) -> list[Floats | None]:
-    """For each dependent sample, the (fits, folds) log-likelihoods of the rows held out."""
+def _held_out(
+    members: list[_Member], slots: list[int], seed: int, layout: Layout
+) -> list[Floats | None]:
+    """For each dependent sample, the (sizes, folds) log-likelihoods of the rows held out."""
     parts = [
         training_parts(m.sample, m.stand_in, m.turned) if m.sample.dependent else []
         for m in members
@@ -98,7 +100,8 @@ def _held_out(members: list[_Member], points: Floats, layout: Layout) -> list[Fl
     )
     if not owners:
         return [None] * len(parts)
-    logs = refit(flat, points[..., owners], QUICK.starts, layout).logs
+    search = beams(flat, slots, seed, for_folds(QUICK), layout)
+    logs = np.stack([beam.logs[:, 0] for beam in search], 1)
     held = [
         members[i].stand_in.weights - part.weights for i, part in zip(owners, flat, strict=True)
     ]
@@ -111,17 +114,17 @@ def _fit_alike(members: list[_Member], sizes: Sequence[int], seed: int) -> list[
     widths = list(map(_slots, range(1, sizes[-1] + 1)))
     search = beams([member.stand_in for member in members], widths, seed, QUICK, layout)
     best = [beam.points[:, :, 0] for beam in search]
+    scores = _held_out(members, widths, seed, layout)
     for slots in sorted(set(map(_slots, sizes))):
         # Four sizes share their slots, and each has a lane.
         lanes = range(slots - 3, slots + 1)
         blank = np.full_like(best[lanes[0] - 1], np.nan)
         starts = np.stack([best[size - 1] if size in sizes else blank for size in lanes], 2)
         points, values, converged, _ = _finished(members, starts, layout)
-        scores = _held_out(members, points, layout)
         for i, (member, held) in enumerate(zip(members, scores, strict=True)):
             for lane, size in ((k, size) for k, size in enumerate(lanes) if size in sizes):
                 fit = member.fit(points[:, :size, lane, i], values[lane, i], converged[lane, i])
-                results[i].append(BatchFit(fit, None if held is None else held[lane]))
+                results[i].append(BatchFit(fit, None if held is None else held[size - 1]))
     return results
 
 

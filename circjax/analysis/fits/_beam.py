@@ -26,11 +26,17 @@ class Effort(NamedTuple):
     starts: int  # in a round
     phases: Any
     patience: Any  # size -> how many rounds in a row may find nothing better
+    most_rounds: int = 1000
 
 
 THOROUGH = Effort(32, lambda size: schedule((40 + 7 * size, 0)), lambda size: min(size, 4))
 # A shorter first phase drops the starts that lead to a narrow component of low weight.
 QUICK = Effort(32, lambda size: schedule((48, 8), (80, 0)), lambda size: min(size + 1, 5))
+
+
+def for_folds(effort: Effort) -> Effort:
+    """Later rounds change a held-out score by far less than its standard error."""
+    return effort._replace(most_rounds=1)
 
 
 class _Candidates(NamedTuple):
@@ -148,7 +154,7 @@ def beams(
             np.random.default_rng([seed, size]),
         )
         idle, index = np.zeros(len(rows)), 0
-        while (active := idle < effort.patience(size)).any():
+        while index < effort.most_rounds and (active := idle < effort.patience(size)).any():
             own = table.prospects(shares, beam.logs) if index else inherited
             starts = _starts(
                 moves.spread(rng, (2, 10), effort.starts) + np.zeros(len(rows)),

@@ -66,9 +66,8 @@ class FamilyFit(CircularFit):
             return {}
         if self._family in TUNED:
             return _fit_tuned(sample, self._family, thorough=False).parameters
-        nodes = self._nodes(sample.resolution)
-        found = _family_search.ascend(self._family, sample, *self._restart, SEARCH_STEPS, nodes)
-        return _family_search.interpreted(self._family, found, None)[0]
+        # From this fit's own optimum, a search would keep what the held-out rows had shown it.
+        return _fit_any(sample, self._family).parameters
 
     def _jittable_refit(self, width: float) -> Callable[[Any, Any], Parameters]:
         if self._family in TUNED:

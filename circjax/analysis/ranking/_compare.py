@@ -32,10 +32,10 @@ from circjax.analysis.fits import (
     family_obstacle,
     fit_order,
     fit_single,
+    fold_mixtures,
     in_own_terms,
     mixture_paths,
     order_obstacle,
-    refit_mixtures,
     require_spread,
     size_obstacle,
 )
@@ -172,18 +172,20 @@ def carry_out(
     # Compiling is most of a first call, and the other models can use a second core meanwhile.
     pool = ThreadPoolExecutor(1)
     try:
+        largest = max((size for plan in plans for size in plan.components), default=0)
         jobs: list[tuple[int, Future[Scored]]] = []
         for i, plan in enumerate(plans):
             jobs += [(i, pool.submit(fitted, i, fit_single, f)) for f in plan.families]
             jobs += [(i, pool.submit(fitted, i, fit_order, order)) for order in plan.orders]
-        largest = max((size for plan in plans for size in plan.components), default=0)
+        folded = {i: plan.sample for i, plan in enumerate(plans) if folds[i]}
+        searches = pool.submit(fold_mixtures, list(folded.values()), largest, bound, seed)
         for fits in mixture_paths([plan.sample for plan in plans], largest, bound, seed):
             for i, fit in enumerate(fits):
                 if fit.size in plans[i].components:
                     add(mixtures[i], _printable(fit))
-        refits = refit_mixtures([fits for fits, own in zip(mixtures, folds, strict=True) if own])
+        refits = dict(zip(folded, searches.result(), strict=True))
         for i, path in enumerate(mixtures):
-            models[i] += [scored(i, fit, refits.get(fit)) for fit in path]
+            models[i] += [scored(i, f, refits[i][f.size - 1] if folds[i] else None) for f in path]
         for i, job in jobs:
             add(models[i], job.result())
     finally:

@@ -31,9 +31,9 @@ class Score(NamedTuple):
 def score_of(fit: CircularFit, held: HeldOut | None) -> float:
     """The held-out log-likelihood less 1 a parameter, or about -BIC/2 for independent rows.
 
-    The highest of many noisy scores tends to be a large model's, and the refits start from a fit
-    that has seen every row. The 1 a parameter offsets both. On independent rows BIC's choice
-    predicts at least as well as cross-validation's, and needs no random split.
+    The highest of many noisy scores tends to be a large model's, which the 1 a parameter offsets.
+    On independent rows BIC's choice predicts at least as well as cross-validation's, and needs no
+    random split.
     """
     if held is not None:
         return float(held.logliks.sum()) - fit.parameter_count

@@ -1,0 +1,48 @@
+"""Checks of a user's simulator and estimator, which JAX runs once and then only replays."""
+
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+from jax.extend.core import ClosedJaxpr, Var
+
+from circjax._shared.errors import DataError, warn_caller
+from circjax._shared.traces import equations, trace_digest, traced
+
+_ADVICE = (
+    "JAX runs it only once, so NumPy's, SciPy's and Python's random numbers are the same in every "
+    "replicate. Draw them from the key, with jax.random or circjax.distributions"
+)
+
+
+def _calls_back(program: ClosedJaxpr) -> bool:
+    return any("callback" in equation.primitive.name for equation in equations(program))
+
+
+def _needs_its_first_argument(program: ClosedJaxpr) -> bool:
+    needed = {atom for atom in program.jaxpr.outvars if isinstance(atom, Var)}
+    for equation in reversed(program.jaxpr.eqns):
+        if needed.intersection(equation.outvars):
+            needed.update(atom for atom in equation.invars if isinstance(atom, Var))
+    return program.jaxpr.invars[0] in needed
+
+
+def code_version(
+    simulated: Callable[..., Any], estimated: Callable[..., Any], *arguments: Any
+) -> str:
+    """A hash of what a study computes now.
+
+    `simulated` gives a replicate's data from the arguments, of which the first is its key's words.
+    `estimated` goes on to the estimates. Code whose traces differ from one to the next has drawn
+    random numbers outside JAX.
+    """
+    version = trace_digest(whole := traced(estimated, *arguments))
+    simulator = traced(simulated, *arguments)
+    if version != trace_digest(traced(estimated, *arguments)):
+        if trace_digest(simulator) != trace_digest(traced(simulated, *arguments)):
+            raise DataError(f"the simulator draws random numbers that are not JAX's. {_ADVICE}")
+        warn_caller(f"the estimator draws random numbers that are not JAX's. {_ADVICE}")
+    if not (_needs_its_first_argument(simulator) or _calls_back(simulator)):
+        raise DataError(f"the simulator's data does not depend on its key. {_ADVICE}")
+    # A trace does not show what a call back to Python would do.
+    return uuid.uuid4().hex if _calls_back(whole) else version
