@@ -20,8 +20,10 @@ except ImportError as error:
     ) from error
 
 from circjax._shared.compute import in_float64, seed_key, whole_number
+from circjax.analysis.data import column_names, doubt_columns
 from circjax.analysis.fits import SphereMixtureFit, fit_mixture
 from circjax.distributions import vmf
+from circjax.records import as_numbers, checked_weights
 
 __all__ = ["VonMisesFisherMixture"]
 
@@ -90,7 +92,8 @@ class VonMisesFisherMixture(
         if not reset:
             check_is_fitted(self)
         least = {"ensure_min_samples": 2, "ensure_min_features": 2} if reset else {}
-        # A row that is not finite is left for `fit_mixture` to name.
+        # A row that is masked or not finite is left for `fit_mixture` to name.
+        x = as_numbers(x, "vectors") if np.ma.is_masked(x) else x
         return [
             validate_data(
                 self, x, accept_sparse="csr", ensure_all_finite=False, reset=reset, **least
@@ -108,9 +111,10 @@ class VonMisesFisherMixture(
         Returns:
             The fitted estimator.
         """
-        seed = self.random_state
+        seed, rows = self.random_state, self._rows(X, reset=True)
+        doubt_columns(rows[0], column_names(X))
         self.fit_: SphereMixtureFit = fit_mixture(  # type: ignore[call-overload]
-            self._rows(X, reset=True),
+            rows,
             self.n_components,
             max_concentration=self.max_concentration,
             seed=seed if isinstance(seed, int) else check_random_state(seed).randint(2**31),
@@ -198,7 +202,9 @@ class VonMisesFisherMixture(
         Returns:
             The mean of `score_samples`. Higher is better.
         """
-        return float(np.average(self.score_samples(X), weights=sample_weight))
+        logs = self.score_samples(X)
+        weights = None if sample_weight is None else checked_weights(sample_weight, len(logs))
+        return float(np.average(logs, weights=weights))
 
     def bic(self, X: Any) -> float:
         """The Bayesian information criterion.

@@ -4,12 +4,15 @@ from functools import reduce
 from typing import Any
 
 import jax
+import jax.experimental
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
 # A field of a tuple that crosses `jit`: a JAX array inside, and often a NumPy one outside.
 Leaf = Any
+# JAX 0.7 has it only as an experiment.
+enable_x64: Any = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 
 
 def as_floats(*values: ArrayLike) -> tuple[Array, ...]:

@@ -7,10 +7,10 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
-import jax.experimental
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from circjax._shared.arrays import enable_x64 as enable_x64
 from circjax._shared.errors import DataError
 from circjax._shared.forks import refuse_if_forked
 from circjax._shared.philox import philox_key
@@ -21,9 +21,6 @@ P = ParamSpec("P")
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
 """Called as work goes on, with what is being done, the steps done and the steps in all."""
-
-# JAX 0.7 has it only as an experiment.
-enable_x64: Any = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 
 
 def no_progress(task: str, done: int, total: int) -> None:

@@ -167,7 +167,7 @@ def _call(
 
 
 def program(
-    function: Callable[..., Any], *static: int, everywhere: bool = False, one_core: bool = False
+    function: Callable[..., Any], *static: int, everywhere: bool = False
 ) -> Callable[..., Any]:
     """Like `jax.jit`, for positional arguments, of which those at the places `static` are fixed.
 

@@ -218,9 +218,7 @@ def explore(
     frame = Frame(data, options, *program(_whitened, 0)(model, data, options, start))
     keys = [seed_key(effort.seed, chain) for chain in range(effort.chains)]
     if effort.method == "nuts":
-        run = partial(
-            program(_chain, 0, 1, 2, one_core=True), model, effort.warmup, effort.draws, frame
-        )
+        run = partial(program(_chain, 0, 1, 2), model, effort.warmup, effort.draws, frame)
         chains = side_by_side(lambda key: jax.device_get(run(key)), keys)
         values, stats = jax.tree.map(lambda *v: np.stack(v), *chains)
         return Draws(values, stats, True)

@@ -22,7 +22,7 @@ from circjax.bayes import _arviz, _checks, _loo, _replicates
 from circjax.bayes._inference import Draws
 from circjax.bayes._replicates import Replicates
 from circjax.distributions.internal import Domain
-from circjax.records import Terms, as_radians
+from circjax.records import Terms, mask_of, observed_radians
 
 _MOST_POINTWISE = 10**7
 
@@ -62,7 +62,8 @@ def summarise_angles(
     """Summarise posterior draws of an angle by circular statistics.
 
     Args:
-        draws: angles in radians, of shape (draws,) or (chains, draws).
+        draws: angles in radians, of shape (draws,) or (chains, draws). Masked ones are left out,
+            and R-hat and the effective size then use as many of each chain as the shortest has.
         level: the probability of the equal-tailed credible interval.
         diagnose: also compute R-hat and the effective sample size, which are otherwise NaN.
 
@@ -74,11 +75,18 @@ def summarise_angles(
         >>> round(summarise_angles([3.0, 3.1, -3.1, -2.9])["mean"], 4)
         3.1664
     """
-    angles = np.atleast_2d(as_radians(draws, "draws"))
-    if angles.ndim != 2 or not angles.size or not np.isfinite(angles).all():
+    table = np.atleast_2d(observed_radians(draws, "draws"))
+    kept = ~np.atleast_2d(mask_of(draws))
+    angles = table[kept]
+    if table.ndim != 2 or not angles.size or not np.isfinite(angles).all():
         raise DataError("the draws must be finite angles, of shape (draws,) or (chains, draws)")
-    mean, variance = mean_and_variance(angles.ravel())
-    found = _summary(_unwrapped(angles), level, diagnose)
+    mean, variance = mean_and_variance(angles)
+    chains = [row[own] for row, own in zip(table, kept, strict=True) if own.any()]
+    even = np.array([chain[: min(map(len, chains))] for chain in chains])
+    found = _summary(_unwrapped(even), level, diagnose)
+    if even.size < angles.size:
+        diagnosis = {name: found[name] for name in ("rhat", "ess")}
+        found = _summary(_unwrapped(angles[None]), level, False) | diagnosis
     found |= {name: float(wrap(found[name])) for name in ("median", "low", "high")}
     sd = math.sqrt(-2 * math.log1p(-variance)) if variance < 1 else math.inf
     return found | {"mean": float(mean), "sd": sd if angles.size > 1 else math.nan}

@@ -25,7 +25,14 @@ from circjax.analysis.data import (
     on_circle_or_sphere,
     require_plain,
 )
-from circjax.analysis.fits import family_mixture_path, fit_order, mixture_paths
+from circjax.analysis.fits import (
+    LARGEST_MIXTURE,
+    family_mixture_path,
+    fit_order,
+    mixture_paths,
+    require_spread,
+    size_obstacle,
+)
 from circjax.analysis.ranking import Sizes, checked_sizes, plan_for, short_record_note
 from circjax.bayes import _analyses, _checks, _likelihoods, _loo, _sphere
 from circjax.bayes._evidence import mixture_target, nnts_target
@@ -75,8 +82,14 @@ class _Ladder(NamedTuple):
         if self.component is None:
             plan = plan_for(sample, (), asked, asked is _USUAL)
             return plan.orders, plan.notes
-        plan = plan_for(sample, asked, (), asked is _USUAL)
-        return plan.components, plan.notes
+        require_spread(sample)
+        sizes = checked_sizes(asked, "the number of components", LARGEST_MIXTURE)
+        for index, size in enumerate(sizes):
+            if reason := size_obstacle(sample, size, len(self.component.parameters)):
+                if asked is not _USUAL:
+                    raise DataError(f"the data cannot carry the sizes asked for: {reason}")
+                return sizes[:index], [f"Sizes from {size} up were left out: {reason}."]
+        return sizes, []
 
     def fits(self, sample: Sample, sizes: list[int], seed: int) -> list[Any]:
         """The maximum-likelihood fit of each size."""

@@ -9,6 +9,7 @@ the direction's unchanged.
 import math
 import sys
 import warnings
+from types import FrameType
 from typing import Any
 
 import jax
@@ -19,8 +20,9 @@ from numpyro.distributions import constraints
 from numpyro.distributions.transforms import ParameterFreeTransform, biject_to
 
 from circjax._shared.angles import centre, wrap
+from circjax._shared.arrays import as_floats
 from circjax._shared.errors import FitWarning
-from circjax.distributions.internal import norm_tolerance
+from circjax.distributions.internal import is_unit
 
 _TURNS, _SOFTNESS = 3, 0.3
 
@@ -37,13 +39,30 @@ class _UnitVector(constraints._SingletonConstraint):
     event_dim = 1
 
     def __call__(self, x: Any) -> Any:
-        return jnp.abs(jnp.linalg.norm(x, axis=-1) - 1) <= norm_tolerance(x)
+        (x,) = as_floats(x)
+        return is_unit(jnp.linalg.norm(x, axis=-1, keepdims=True), x)[..., 0]
 
     def feasible_like(self, prototype: Any) -> Any:
         return jnp.full_like(prototype, prototype.shape[-1] ** -0.5)
 
 
-angle, unit_vector = _Angle(), _UnitVector()
+class _Weights(constraints._Simplex):
+    """NumPyro's simplex, with the kernels' allowance for rounding."""
+
+    def __call__(self, x: Any) -> Any:
+        (x,) = as_floats(x)
+        return jnp.all((x >= 0) & is_unit(x.sum(-1, keepdims=True), x), -1)
+
+
+angle, unit_vector, simplex = _Angle(), _UnitVector(), _Weights()
+
+
+class AngleSupport:
+    """An attribute that is `angle`, except to `CircularReparam`, which takes only NumPyro's own."""
+
+    def __get__(self, instance: object, owner: type | None = None) -> constraints.Constraint:
+        asked = called_by("infer.reparam", "CircularReparam.__call__")
+        return constraints.circular if asked else angle
 
 
 def _log_radial_density(x: Array) -> Array:
@@ -61,17 +80,19 @@ def _log_radial_density(x: Array) -> Array:
 
 
 def called_by(module: str, function: str) -> bool:
-    """Whether a function of `numpyro.infer` is among the callers. NumPyro offers no other sign."""
-    frame: Any = sys._getframe()
-    wanted = f"numpyro.infer.{module}", function
-    while frame and (frame.f_globals.get("__name__"), frame.f_code.co_name) != wanted:
+    """Whether a function of NumPyro, of any class or none, is a caller. It offers no other sign."""
+    frame: FrameType | None = sys._getframe()
+    while frame and not (
+        frame.f_globals.get("__name__") == f"numpyro.{module}"
+        and function in (frame.f_code.co_name, frame.f_code.co_qualname)
+    ):
         frame = frame.f_back
     return frame is not None
 
 
 def _for_quantiles() -> bool:
     """An autoguide maps each coordinate's quantiles through the transform, as if it were rising."""
-    return called_by("autoguide", "quantiles")
+    return called_by("infer.autoguide", "quantiles")
 
 
 def _pole(like: Any) -> Any:
@@ -122,3 +143,4 @@ class _ToAngle(ParameterFreeTransform):
 
 biject_to.register(angle, lambda _: _ToAngle())
 biject_to.register(unit_vector, lambda _: _ToUnitVector())
+biject_to.register(simplex, lambda _: biject_to(constraints.simplex))

@@ -15,13 +15,14 @@ from functools import lru_cache
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
+from jax import Array
 from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints, kl_divergence
 from numpyro.distributions.util import validate_sample
 
 from circjax import distributions as kernels
 from circjax._shared.angles import wrap
-from circjax.bayes._supports import angle, called_by, unit_vector
+from circjax.bayes._supports import AngleSupport, angle, called_by, simplex, unit_vector
 from circjax.distributions.internal import Domain, Family, as_family
 from circjax.special import bessel_ratio
 
@@ -86,7 +87,7 @@ class _Directional(Distribution):
 
 
 class _Circular(_Directional):
-    support = angle
+    support = AngleSupport()
     pytree_aux_fields = ("resolution",)
 
     def __init__(
@@ -156,7 +157,15 @@ class _Circular(_Directional):
     @property
     def mean(self) -> Any:
         """The mean direction, in [0, 2π)."""
-        return self._batched(wrap(jnp.angle(self._kernel.moment(*self._parameters))))
+        if called_by("distributions.mixtures", "component_mean"):
+            raise NotImplementedError(
+                "NumPyro's mixtures average angles as plain numbers, so they have no circular mean "
+                "or variance: use VonMisesMixture, or circjax.describe on the mixture's draws"
+            )
+        return self._batched(wrap(self._direction()))
+
+    def _direction(self) -> Array:
+        return jnp.angle(self._kernel.moment(*self._parameters))
 
     @property
     def variance(self) -> Any:
@@ -241,9 +250,8 @@ class VonMises(_Circular):
     ) -> None:
         super().__init__((loc, kappa), resolution, validate_args)
 
-    @property
-    def mean(self) -> Any:
-        return self._batched(wrap(1.0 * self._parameters[0]))
+    def _direction(self) -> Array:
+        return 1.0 * self._parameters[0]
 
     @property
     def variance(self) -> Any:
@@ -253,7 +261,7 @@ class VonMises(_Circular):
 class _Wrapped(_Circular):
     arg_constraints: ClassVar = {"loc": angle, "rho": constraints.unit_interval}
     reparametrized_params: ClassVar = ["loc", "rho"]
-    mean = VonMises.mean
+    _direction = VonMises._direction
 
     def __init__(
         self,
@@ -327,7 +335,7 @@ class VonMisesMixture(_Circular):
 
     _kernel = kernels.von_mises_mixture.FAMILY
     arg_constraints: ClassVar = {
-        "weights": constraints.simplex,
+        "weights": simplex,
         "locs": constraints.real_vector,
         "kappas": _KAPPAS,
     }
@@ -403,7 +411,7 @@ class VonMisesFisherMixture(_Directional):
 
     _kernel, support = kernels.vmf_mixture, unit_vector
     arg_constraints: ClassVar = {
-        "weights": constraints.simplex,
+        "weights": simplex,
         "means": constraints.independent(unit_vector, 1),
         "kappas": _KAPPAS,
     }
@@ -435,7 +443,7 @@ class VonMisesFisherMixture(_Directional):
 
 def _unless_a_start(mean: Any) -> Any:
     """A mean vector is shorter than 1, so it is no start. Refused, NumPyro takes the median."""
-    if called_by("initialization", "init_to_mean"):
+    if called_by("infer.initialization", "init_to_mean"):
         raise NotImplementedError("the mean of unit vectors is not on the sphere")
     return mean
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from circjax._shared.errors import DataError
-from circjax.cli import _arguments, _terminal
+from circjax.cli import _arguments, _paths, _terminal
 
 __all__ = ["main"]
 
@@ -25,6 +25,7 @@ def _start_quickly() -> None:
 
 
 def _run(arguments: Any) -> None:
+    _paths.prepare_outputs(arguments)
     _start_quickly()
     module, name = arguments.handler.split(".")
     result = getattr(importlib.import_module(f"circjax.cli.{module}"), name)(arguments)

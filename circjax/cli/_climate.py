@@ -7,13 +7,11 @@ import circjax
 from circjax._shared.errors import DataWarning
 from circjax._shared.results import Result
 from circjax.analysis.climate import exporter
-from circjax.cli._common import given, protect_inputs, read
+from circjax.cli._common import given, read
 from circjax.cli._terminal import say
 
 
 def climate(args: Namespace) -> Result:
-    outputs = [*args.export, args.report, args.save]
-    protect_inputs(args.files, *outputs)
     site = {name: getattr(args, name) for name in ("latitude", "longitude", "height")}
     # A wrong name is refused before the fit, not after it.
     for path in args.export:
@@ -35,6 +33,6 @@ def climate(args: Namespace) -> Result:
         circjax.report(found, args.report)
     if args.save:
         found.save(args.save)
-    for path in filter(None, outputs):
+    for path in filter(None, (*args.export, args.report, args.save)):
         say(f"wrote {path}")
     return found

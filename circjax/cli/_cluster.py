@@ -9,7 +9,7 @@ import circjax
 from circjax._shared.results import Result
 from circjax.analysis.data import VectorAccount, Vectors
 from circjax.analysis.fits import SphereMixtureFit
-from circjax.cli._common import given, protect_inputs
+from circjax.cli._common import given
 from circjax.cli._terminal import say
 from circjax.io.internal import read_vectors
 
@@ -27,7 +27,6 @@ def _write_labels(fit: SphereMixtureFit, data: Vectors, path: str) -> None:
 
 
 def cluster(args: Namespace) -> Result:
-    protect_inputs([args.file], args.labels, args.report, args.save)
     x, columns, coordinates = read_vectors(args.file, args.columns, args.coordinates)
     origin = VectorAccount(
         source=os.path.basename(args.file), columns=columns, coordinates=coordinates

@@ -102,14 +102,6 @@ def record_and_groups(args: Namespace) -> tuple[Record, dict[str, Record]]:
     return record, circjax.split(record, "label" if label else by) if by else {}
 
 
-def protect_inputs(inputs: list[str], *outputs: str | None) -> None:
-    for path in filter(None, outputs):
-        if os.path.exists(path) and any(
-            os.path.exists(f) and os.path.samefile(f, path) for f in inputs
-        ):
-            raise DataError(f"{path} is an input file, and would be overwritten")
-
-
 def prior_of(args: Namespace, kind: str | None) -> Any:
     """The prior that `--prior` gives: of the class so named, or else a dict."""
     from circjax.cli._priors import parsed

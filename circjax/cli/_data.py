@@ -1,7 +1,6 @@
 """The commands that describe and fit a record or a grid."""
 
 import math
-import os
 from argparse import Namespace
 from functools import partial
 from typing import Any
@@ -14,7 +13,6 @@ from circjax.cli._common import (
     Sections,
     given,
     prior_of,
-    protect_inputs,
     read,
     record_and_groups,
     save_draws,
@@ -41,9 +39,6 @@ def describe(args: Namespace) -> Result:
 
 
 def fit(args: Namespace) -> Result:
-    protect_inputs(args.files, args.report, args.csv, args.save)
-    if args.figures:
-        os.makedirs(args.figures, exist_ok=True)
     record, groups = record_and_groups(args)
     options = given(
         args, "components", "orders", "max_concentration", "seed", "independent", "families"
@@ -74,7 +69,6 @@ def fit(args: Namespace) -> Result:
 
 
 def grid(args: Namespace) -> Result:
-    protect_inputs([args.file], args.output, args.map)
     options = given(args, "column", "components", "resolution", "independent", "seed")
     many = circjax.fit_many(args.file, **options, progress=True)
     if args.output:
@@ -91,7 +85,6 @@ def posterior(args: Namespace) -> Result:
         raise DataError("give --components or --orders, not both")
     if args.family and args.orders is not None:
         raise DataError("--family is that of a mixture's components, so it cannot go with --orders")
-    protect_inputs(args.files, args.save)
     options = given(args, "components", "orders", "seed", "independent", "family")
     if args.size_prior:
         options["size_prior"] = lambda size: (

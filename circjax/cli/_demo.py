@@ -8,7 +8,6 @@ from circjax.cli._outputs import write_figures
 
 
 def demo(args: Namespace) -> str:
-    os.makedirs(args.output, exist_ok=True)
     print("== A year of hourly wind at Sand Point, Alaska (NREL) ==", flush=True)
     comparison = circjax.compare(circjax.datasets.sand_point(), progress=True)
     print(comparison, flush=True)

@@ -1,6 +1,5 @@
 """The `lfrm` command."""
 
-import os
 from argparse import Namespace
 
 import numpy as np
@@ -9,7 +8,7 @@ import circjax
 from circjax._shared.errors import DataError
 from circjax._shared.results import Result
 from circjax.cli import _outputs
-from circjax.cli._common import Sections, given, prior_of, protect_inputs, read, save_draws
+from circjax.cli._common import Sections, given, prior_of, read, save_draws
 from circjax.cli._terminal import say
 from circjax.records import Record
 
@@ -39,9 +38,6 @@ def lfrm(args: Namespace) -> Result:
     if args.prior and not args.bayes:
         raise DataError("--prior needs --bayes")
     prior = prior_of(args, "LFRMPrior") if args.bayes or args.predictive else None
-    protect_inputs(files, args.save, args.csv)
-    if args.figures:
-        os.makedirs(args.figures, exist_ok=True)
     x, y = _side(args, "x", files[0]), _side(args, "y", files[1])
     # One side may name the very column that the other finds by default.
     if one_period and x.column == y.column and np.array_equal(x.angles, y.angles):

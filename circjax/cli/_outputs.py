@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from circjax._shared.outputs import ENDINGS
 from circjax._shared.results import write_csv
 
 if TYPE_CHECKING:
@@ -27,22 +28,24 @@ def _file_names(names: Iterable[str]) -> list[str]:
 
 
 def write_figures(whole: "Comparison", folder: str, parts: "GroupComparison | None" = None) -> None:
-    from circjax.plot.internal import figures_of, png
+    from circjax.plot.internal import figures_of, picture
 
     for kind, (_, draw) in figures_of(whole).items():
-        Path(folder, f"{kind}.png").write_bytes(png(kind, draw))
+        Path(folder, f"{kind}.png").write_bytes(picture(kind, draw))
     groups = parts.groups if parts else {}
     for word, (name, group) in zip(_file_names(groups), groups.items(), strict=True):
         figures = figures_of(group, whole)
         for kind in ("rose", "density", "histogram"):
-            Path(folder, f"{kind}-{word}.png").write_bytes(png(kind, figures[kind][1], name))
+            Path(folder, f"{kind}-{word}.png").write_bytes(picture(kind, figures[kind][1], name))
 
 
 def write_map(many: "ManyFits", path: str) -> None:
     from circjax.plot import prevailing_map
-    from circjax.plot.internal import png
+    from circjax.plot.internal import picture
 
-    Path(path).write_bytes(png("map", partial(prevailing_map, many)))
+    ending = Path(path).suffix.lower()
+    format = ending[1:] if ending in ENDINGS["a picture"].split() else "png"
+    Path(path).write_bytes(picture("map", partial(prevailing_map, many), format=format))
 
 
 def _spread_out(model: dict[str, Any]) -> list[dict[str, Any]]:
@@ -71,12 +74,12 @@ def write_models(whole: "Comparison", path: str, parts: "GroupComparison | None"
 
 
 def write_lfrm_figures(fit: "LFRMFit", folder: str, found: "Changes | None" = None) -> None:
-    from circjax.plot.internal import changes, png, relationship, residuals
+    from circjax.plot.internal import changes, picture, relationship, residuals
 
     for draw in (relationship, residuals):
-        Path(folder, f"{draw.__name__}.png").write_bytes(png(draw.__name__, partial(draw, fit)))
+        Path(folder, f"{draw.__name__}.png").write_bytes(picture(draw.__name__, partial(draw, fit)))
     if found:
-        Path(folder, "changes.png").write_bytes(png("changes", partial(changes, found)))
+        Path(folder, "changes.png").write_bytes(picture("changes", partial(changes, found)))
 
 
 def write_lfrm_table(fit: "LFRMFit", path: str) -> None:

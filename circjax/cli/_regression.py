@@ -17,16 +17,19 @@ from circjax._shared.angles import TWO_PI
 from circjax._shared.errors import DataError, DataWarning, warn_caller
 from circjax._shared.results import Result
 from circjax.analysis.data import BY_TIME
-from circjax.cli._common import Sections, given, prior_of, protect_inputs, read, save_draws
+from circjax.cli._common import Sections, given, prior_of, read, save_draws
 from circjax.cli._outputs import _file_names
 from circjax.cli._terminal import say
 from circjax.io.internal import GROUPING
-from circjax.io.tables import parse_cell
+from circjax.io.tables import parse_amounts
 from circjax.records import MISSING, USED, Record
 
 _CYCLES = {"time-of-day": "D", "time-of-year": "Y"}
 # These describe the response's column, and say nothing of another angle's.
 _OF_RESPONSE = {"axial": False, "resolution": None, "speed_column": None, "calm_below": None}
+
+# What programs write for no value. Any other word, such as M or None, can be a factor's level.
+_NO_LEVEL = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", r"\N")
 
 
 class _Files:
@@ -71,13 +74,24 @@ def _codes(values: Any) -> Iterator[float]:
         yield from distinct[nines & (reach > 1.5)]
 
 
+def _levels(name: str, labels: Any) -> Any:
+    """A factor's labels, with "" for those that are missing."""
+    levels = set(labels.tolist())
+    if "NA" in levels and all(re.fullmatch("[A-Z]{2}|", level) for level in levels):
+        warn_caller(f"NA in {name} counts as missing; if it is a level, spell it otherwise")
+    return np.where(np.isin(labels, _NO_LEVEL), "", labels)
+
+
 def _numbers_or_labels(name: str, labels: Any, factor: bool) -> Any:
     """A column is a factor if it is asked for as one, or if most of its cells are words."""
     cells, place = np.unique(labels, return_inverse=True)
-    values, kinds = np.array([parse_cell(cell) for cell in cells.tolist()])[place].T
-    words = (kinds != USED) & (kinds != MISSING)
-    if factor or words.sum() > np.sum(kinds == USED):
-        return np.where(kinds == MISSING, "", labels) if words.any() else values
+    parsed = parse_amounts(np.strings.encode(cells), None if factor else name)
+    values, kinds = (column[place] for column in parsed)
+    numbers = kinds == USED
+    words = ~numbers & (kinds != MISSING)
+    if factor or words.sum() > numbers.sum() or not numbers.any():
+        levels = _levels(name, labels)
+        return values if numbers.any() and np.all(numbers | (levels == "")) else levels
     if words.any():
         text = f"{words.sum():,} cells of {name}, such as {str(labels[words][0])!r}, are no numbers"
         if words.sum() > max(3, 0.05 * len(words)):
@@ -115,11 +129,11 @@ def _covariate(files: _Files, response: Record, name: str) -> Any:
 
 def _write_figures(fit: "circjax.Regression", folder: str) -> None:
     from circjax.plot import residuals
-    from circjax.plot.internal import png
+    from circjax.plot.internal import picture
 
     wanted = {"fitted": None, "row": "row"} | {name: name for name in fit._covariates}
     for word, against in zip(_file_names(wanted), wanted.values(), strict=True):
-        figure = png("residuals", partial(residuals, fit, against))
+        figure = picture("residuals", partial(residuals, fit, against))
         Path(folder, f"residuals-{word}.png").write_bytes(figure)
     say(f"wrote {folder}")
 
@@ -133,9 +147,6 @@ def regress(args: Namespace) -> Result:
     if (args.save or args.prior) and not args.bayes:
         raise DataError("--save and --prior need --bayes")
     prior = prior_of(args, None) if args.bayes or args.predictive else None
-    protect_inputs(args.files, args.save)
-    if args.figures:
-        os.makedirs(args.figures, exist_ok=True)
     files = _Files(args)
     response = files.read(args.column, {}, need_times=any(name in _CYCLES for name in names))
     values = {name: _covariate(files, response, name) for name in names}

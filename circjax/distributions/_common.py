@@ -12,40 +12,42 @@ from circjax._shared.arrays import nan_unless
 
 Shape = int | Sequence[int] | None
 _PRINTED = 1e-3
+_HALF_MANTISSAS = 10, 7  # float16's and bfloat16's
 
 
-def norm_tolerance(values: ArrayLike) -> float:
-    """How far off its norm an input may be: by printed digits, or by its own type's rounding."""
-    dtype = jnp.result_type(values)
-    eps = float(jnp.finfo(dtype).eps) if jnp.issubdtype(dtype, jnp.inexact) else 0.0
-    return max(_PRINTED, 4 * eps)
+def is_unit(norm: Array, values: Array) -> Array:
+    """Whether the (..., 1) norm of (..., d) floats is 1, but for printed digits or half precision.
 
-
-def widened(values: ArrayLike, power: int = 2, total: float = 1.0) -> Array:
-    """Half-precision values as float32, with sum(values**power) = total restored on the last axis.
-
-    This must come before `as_floats`, which forgets how coarsely they were rounded. Values that
-    rounding cannot excuse keep their norm, and fail `unit_total`.
+    Half precision is told from the values' own bits, which a cast to a wider type does not change.
     """
-    values = jnp.asarray(values)
-    tolerance = norm_tolerance(values)
-    if tolerance == _PRINTED or not values.ndim:
-        return values
-    values = values.astype(jnp.float32)
-    found = jnp.sum(values**power, axis=-1, keepdims=True) / total
-    near = jnp.abs(found ** (1 / power) - 1) <= tolerance
-    return values / jnp.where(near, found, 1) ** (1 / power)
+    miss, values = jax.lax.stop_gradient((jnp.abs(norm - 1), values))
+    near = miss <= _PRINTED
+    for bits in _HALF_MANTISSAS:
+        coarse = jnp.all(jax.lax.reduce_precision(values, 8, bits) == values, -1, keepdims=True)
+        near |= coarse & (miss <= 4 * 2.0**-bits)
+    return near
 
 
-def unit_total(total: Array) -> Array:
-    """A sum that should be 1, or NaN if it is further off than printed digits explain."""
-    return nan_unless(jnp.abs(total - 1) <= _PRINTED, total)
+def checked_length(vectors: Array, scale: float = 1.0) -> Array:
+    """The (..., 1) lengths over `scale`, or NaN where that is not about 1."""
+    length = jnp.sqrt(jnp.sum(vectors * vectors, axis=-1, keepdims=True)) / scale
+    return nan_unless(is_unit(length, vectors), length)
 
 
 def checked_weights(weights: Array) -> Array:
     """Mixture weights on the last axis, rescaled to sum to 1."""
     weights = nan_unless(weights >= 0, weights)
-    return weights / unit_total(weights.sum(-1, keepdims=True))
+    total = weights.sum(-1, keepdims=True)
+    return weights / nan_unless(is_unit(total, weights), total)
+
+
+def widened(points: ArrayLike) -> Array:
+    """Half-precision unit vectors as float32, with their length restored."""
+    points = jnp.asarray(points)
+    if points.dtype not in (jnp.bfloat16, jnp.float16) or not points.ndim:
+        return points
+    points = points.astype(jnp.float32)
+    return points / jnp.nan_to_num(checked_length(points), nan=1)
 
 
 def log_mix(weights: Array, log_densities: Array) -> Array:

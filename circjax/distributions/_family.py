@@ -10,12 +10,14 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._shared.angles import wrap
-from circjax._shared.arrays import as_floats, nan_unless
+from circjax._shared.arrays import as_floats, enable_x64, nan_unless
 from circjax._shared.errors import DataError
+from circjax._shared.traces import trace_digest, traced
 from circjax.distributions import _quadrature
 from circjax.distributions._checks import check_arguments, check_density
 from circjax.distributions._common import sample_shape
@@ -66,6 +68,27 @@ class Family:
         if check:
             check_arguments(name, logpdf, self.parameters)
             check_density(name, self._unnormalised, self._mesh, self.parameters, normalised)
+        self._versions: dict[str, Family] = {}
+        self._current()
+
+    def _current(self) -> Family:
+        """Itself, or a copy if its formula has changed with a global that it reads.
+
+        JAX keeps compiled code by the family's identity, and would give the old numbers.
+        """
+        if (getattr(self._formula, "__module__", None) or "").startswith("circjax."):
+            return self
+
+        def formula(theta: Array, *values: Array) -> tuple[Array, Array]:
+            named = dict(zip(self.parameters, values, strict=True))
+            return self._formula(theta, *values), contains(self.parameters, named)
+
+        with enable_x64(True):
+            version = trace_digest(traced(formula, *np.ones(1 + len(self.parameters))))
+        if version not in self._versions:
+            self._versions[version] = object.__new__(Family) if self._versions else self
+            vars(self._versions[version]).update(vars(self))
+        return self._versions[version]
 
     def __repr__(self) -> str:
         return f"<Family {self.name}({', '.join(self.parameters)})>"
@@ -77,7 +100,7 @@ class Family:
         # Pickle itself refuses a lambda or a local function.
         import cloudpickle
 
-        return _from_state, (cloudpickle.dumps(vars(self)),)
+        return _from_state, (cloudpickle.dumps(vars(self) | {"_versions": {}}),)
 
     def _values(self, given: tuple[Any, ...], named: dict[str, Any]) -> tuple[Any, ...]:
         rest = list(self.parameters)[len(given) :]
@@ -270,7 +293,7 @@ def _from_state(state: bytes) -> Family:
 
     family = object.__new__(Family)
     vars(family).update(cloudpickle.loads(state))
-    return family
+    return family._current()
 
 
 class TunedFamily(Family):
@@ -290,6 +313,9 @@ class TunedFamily(Family):
     ) -> None:
         super().__init__(name, logpdf, parameters, title=title, check=False)
         vars(self).update(logpdf=logpdf, log_bin=log_bin, cdf=cdf, ppf=ppf, sample=sample)
+
+    def _current(self) -> Family:
+        return self
 
     def _each(self, function: Callable[..., Any], points: tuple[Any, ...], values: Any) -> Any:
         axes = ",".join("(k)" if domain.vector else "()" for domain in self.parameters.values())

@@ -20,4 +20,4 @@ def as_family(given: Any) -> Family:
     found = known.get(given) if isinstance(given, str) else getattr(given, "FAMILY", given)
     if not isinstance(found, Family) or any(d.vector for d in found.parameters.values()):
         raise DataError(f"family must be a Family or one of {', '.join(known)}, not {given!r}")
-    return found
+    return found._current()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from circjax.distributions._common import norm_tolerance
+from circjax.distributions._common import is_unit
 from circjax.distributions._domains import Domain, Domains, from_free, in_order, to_free, wrapped
 from circjax.distributions._family import Family
 from circjax.distributions._gamma_draws import quick_gamma
@@ -23,9 +23,9 @@ __all__ = [
     "from_free",
     "gauss_nodes",
     "in_order",
+    "is_unit",
     "log_mean",
     "mixture_of",
-    "norm_tolerance",
     "quick_gamma",
     "quick_vmf",
     "to_free",

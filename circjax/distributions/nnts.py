@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from circjax._shared.angles import TWO_PI, wrap
 from circjax._shared.arrays import as_floats
 from circjax._shared.trig import cos_sin
-from circjax.distributions._common import Shape, invert_cdf, sample_shape, unit_total, widened
+from circjax.distributions._common import Shape, checked_length, invert_cdf, sample_shape
 from circjax.distributions._domains import Domain
 from circjax.distributions._family import TunedFamily
 
@@ -22,9 +22,9 @@ __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 
 
 def _checked(theta: ArrayLike, coefficients: ArrayLike) -> tuple[Array, Array]:
-    c = widened(jnp.atleast_1d(jnp.asarray(coefficients)), 2, 1 / TWO_PI)
+    c = jnp.atleast_1d(jnp.asarray(coefficients))
     theta, real, imag = as_floats(theta, c.real, c.imag)
-    norm = jnp.sqrt(unit_total(TWO_PI * jnp.sum(real**2 + imag**2, axis=-1, keepdims=True)))
+    norm = checked_length(jnp.concatenate([real, imag], -1), TWO_PI**-0.5)
     return theta, jax.lax.complex(real / norm, imag / norm)
 
 

@@ -20,7 +20,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._shared.arrays import as_floats
-from circjax.distributions._common import Shape, sample_shape, unit_total, widened
+from circjax.distributions._common import Shape, checked_length, sample_shape, widened
 from circjax.distributions._vmf_draws import polar_angles
 from circjax.distributions.von_mises import _checked as _checked_kappa
 from circjax.special.internal import Order, checked_dim, complement, log_peak, ratio
@@ -31,9 +31,8 @@ __all__ = ["entropy", "kl_divergence", "logpdf", "mean", "pdf", "sample"]
 def _checked(mean: Array, kappa: Array) -> tuple[Order, Array, Array]:
     if mean.ndim == 0 or mean.shape[-1] < 2:
         raise ValueError(f"the mean needs 2 or more coordinates on its last axis: {mean.shape}")
-    norm = unit_total(jnp.sqrt(jnp.sum(mean * mean, axis=-1, keepdims=True)))
     order, kappa = checked_dim(mean.shape[-1], _checked_kappa(kappa))
-    return order, mean / norm, kappa
+    return order, mean / checked_length(mean), kappa
 
 
 def _gap(x: Array, y: Array) -> Array:
@@ -60,7 +59,7 @@ def logpdf(x: ArrayLike, mean: ArrayLike, kappa: ArrayLike) -> Array:
     Returns:
         log f(x), of the shape that the leading axes broadcast to.
     """
-    x, mean, kappa = as_floats(widened(x), widened(mean), kappa)
+    x, mean, kappa = as_floats(widened(x), mean, kappa)
     order, mean, kappa = _checked(mean, kappa)
     return log_peak(order, kappa) - kappa * _gap(x, mean)
 
@@ -90,7 +89,7 @@ def mean(mean: ArrayLike, kappa: ArrayLike) -> Array:
     Returns:
         Vectors of shape (..., d), which are shorter than 1.
     """
-    order, mean, kappa = _checked(*as_floats(widened(mean), kappa))
+    order, mean, kappa = _checked(*as_floats(mean, kappa))
     return ratio(order, kappa)[..., None] * mean
 
 
@@ -105,7 +104,7 @@ def entropy(mean: ArrayLike, kappa: ArrayLike) -> Array:
     Returns:
         The entropy in nats, of the shape that the leading axes broadcast to.
     """
-    order, mean, kappa = _checked(*as_floats(widened(mean), kappa))
+    order, mean, kappa = _checked(*as_floats(mean, kappa))
     # The last term gives the result the mean's batch shape, and its NaN if it is not a unit vector.
     return kappa * complement(order, kappa) - log_peak(order, kappa) + 0 * mean[..., 0]
 
@@ -127,9 +126,7 @@ def kl_divergence(
     Returns:
         The divergence in nats, of the shape that the leading axes broadcast to.
     """
-    mean, kappa, other_mean, other_kappa = as_floats(
-        widened(mean), kappa, widened(other_mean), other_kappa
-    )
+    mean, kappa, other_mean, other_kappa = as_floats(mean, kappa, other_mean, other_kappa)
     order, mean, kappa = _checked(mean, kappa)
     _, other_mean, other_kappa = _checked(other_mean, other_kappa)
     return (
@@ -180,5 +177,5 @@ def sample(key: Array, mean: ArrayLike, kappa: ArrayLike, shape: Shape = None) -
     Returns:
         Unit vectors, of shape (*shape, d).
     """
-    mean, kappa = as_floats(widened(mean), kappa)
+    mean, kappa = as_floats(mean, kappa)
     return _sample(key, mean, kappa, sample_shape(shape, mean.shape[:-1], kappa.shape))

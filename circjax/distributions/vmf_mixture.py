@@ -41,7 +41,7 @@ def logpdf(x: ArrayLike, weights: ArrayLike, means: ArrayLike, kappas: ArrayLike
     Returns:
         log f(x), of the shape that the leading axes broadcast to.
     """
-    x, weights, means, kappas = as_floats(widened(x), widened(weights, 1), widened(means), kappas)
+    x, weights, means, kappas = as_floats(widened(x), weights, means, kappas)
     return log_mix(checked_weights(weights), vmf.logpdf(x[..., None, :], means, kappas))
 
 
@@ -76,7 +76,7 @@ def sample(
     Returns:
         Unit vectors, of shape (*shape, d).
     """
-    weights, means, kappas = as_floats(widened(weights, 1), widened(means), kappas)
+    weights, means, kappas = as_floats(weights, means, kappas)
     _, means, kappas = vmf._checked(means, kappas)
     weights, kappas, first = jnp.broadcast_arrays(checked_weights(weights), kappas, means[..., 0])
     which, where = jax.random.split(key)

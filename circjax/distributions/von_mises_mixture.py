@@ -21,7 +21,6 @@ from circjax.distributions._common import (
     log_mix,
     pick,
     sample_shape,
-    widened,
 )
 from circjax.distributions._domains import Domain
 from circjax.distributions._family import TunedFamily
@@ -32,7 +31,7 @@ __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 def _checked(
     theta: ArrayLike, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike
 ) -> tuple[Array, Array, Array, Array]:
-    theta, *parameters = as_floats(theta, widened(weights, 1), locs, kappas)
+    theta, *parameters = as_floats(theta, weights, locs, kappas)
     weights, locs, kappas = jnp.broadcast_arrays(*map(jnp.atleast_1d, parameters))
     return theta, checked_weights(weights), locs, kappas
 

@@ -92,9 +92,13 @@ def account(table: Table, options: Options, notes: Notes) -> Record:
     angles = wrap_in_place(
         np.multiply(wrap_in_place(degrees, turn), np.pi / 180, out=degrees), np.radians(turn)
     )
-    times = _times(table, options, notes)
+    times, ahead = _times(table, options, notes)
     labels = None if columns.label is None else _labels(cells[columns.label])
     rows = Rows(angles, status, times, speeds, labels, None, _beside.weights(beside, status, notes))
+    if ahead:
+        rows = rows._replace(
+            utc_offsets=np.broadcast_to(np.timedelta64(60 * ahead, "s"), len(angles))
+        )
     rows = _beside.routine_rows(beside, rows, options.routine, notes)
     if rows.times is not None and _is_newest_first(rows.times):
         rows = rows.take(slice(None, None, -1))
@@ -106,7 +110,7 @@ def account(table: Table, options: Options, notes: Notes) -> Record:
         warnings=tuple(notes.messages),
         kind=kind,
         axial=options.axial,
-        utc=format.utc or format_name == "era5-uv",
+        utc=(format.utc or format_name == "era5-uv") if ahead is None else ahead == 0,
     )
 
 
@@ -181,23 +185,24 @@ def _report_unreadable(bad: Mask, damaged: Mask, cells: Cells, width: int, notes
         notes.add(rows, f"{text}; counted as missing")
 
 
-def _times(table: Table, options: Options, notes: Notes) -> Times | None:
+def _times(table: Table, options: Options, notes: Notes) -> tuple[Times | None, int | None]:
+    """The rows' times, and the minutes by which they are ahead of UTC, if they say."""
     cells, damaged, layout, format, columns = table
     if not columns.times:
         if options.need_times:
             raise DataError("dates are needed, and none were found; see --time-column")
-        return None
+        return None, None
     parts = {part: cells[index] for part, index in columns.times.items()}
     lead = next(iter(columns.times.values()))
     stated = _STATED_ORDER.search(f"{layout.names[lead]} {layout.units[lead]}")
     order = options.date_order or format.date_order or (stated and ("dmy" if stated[1] else "mdy"))
     try:
-        times = parse_times(parts, order)
+        times, ahead = parse_times(parts, order)
     except AmbiguousDates as error:
         if options.need_times:
             raise
         notes.messages.append(f"its times were left out: {error}")
-        return None
+        return None, None
     if format is formats.EPW and options.time_column is None:
         # EnergyPlus counts minutes within the hour that ends at the stated one.
         times[parse_numbers(parts["minute"]) > 0] -= np.timedelta64(1, "h")
@@ -208,9 +213,9 @@ def _times(table: Table, options: Options, notes: Notes) -> Times | None:
         if options.need_times or options.time_column is not None:
             raise DataError(f"{problem}; see --time-column and --date-order")
         notes.messages.append(f"its times were left out: {problem} (see --time-column)")
-        return None
+        return None, None
     notes.add(unread, f"{example!r} cannot be read as a date; the row is kept without one")
-    return times
+    return times, ahead
 
 
 def _is_newest_first(times: Times) -> bool:

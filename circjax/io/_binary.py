@@ -82,6 +82,9 @@ def open_netcdf(source: bytes | str | os.PathLike[str]) -> Any:
             {"engine": "h5netcdf", "phony_dims": "sort"} if start == _HDF5 else {"engine": "scipy"}
         )
         dataset = xarray.open_dataset(opened, cache=False, create_default_indexes=False, **options)  # type: ignore[arg-type]
+        # xarray opens the file again when a variable is read.
+        if not isinstance(source, bytes):
+            dataset.close()
         check_size(0, max(dataset.sizes.values(), default=0))
         return dataset
 

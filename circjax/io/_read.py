@@ -26,7 +26,9 @@ from circjax.records import (
     own_words,
 )
 
-_BLANKS = Rows._make((np.nan, 0, np.datetime64("NaT", "ms"), np.nan, "", False, 1.0))
+_BLANKS = Rows._make(
+    (np.nan, 0, np.datetime64("NaT", "ms"), np.nan, "", False, 1.0, np.timedelta64(0, "s"))
+)
 
 
 def read(
@@ -192,8 +194,11 @@ def _joined(files: list[Record]) -> Record:
     units = {file.speed_unit for file in files if file.table.speeds is not None}
     if len(units) > 1:
         notes.append("only some files give the unit of their speeds, so the speeds may not agree")
+    rows = Rows._make(columns)
+    if not all(file.utc or file.table.utc_offsets is not None for file in files):
+        rows = rows._replace(utc_offsets=None)
     return Record(
-        Rows._make(columns),
+        rows,
         column=", ".join(dict.fromkeys(file.column for file in files)),
         format=", ".join(dict.fromkeys(file.format for file in files)),
         source=", ".join(file.source for file in files),

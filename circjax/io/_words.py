@@ -42,8 +42,8 @@ def read_column(cells: Cells, name: str, words: dict[str, Meaning], notes: Notes
 
     times = {i: time for i in open_ if (time := clock_time(texts[i])) is not None}
     if dated := [i for i in open_ if is_date(texts[i]) and ":" in texts[i]]:
-        stamps = parse_times({"stamp": unique[dated]}, "dmy")
-        stamps = np.where(np.isnat(stamps), parse_times({"stamp": unique[dated]}, "mdy"), stamps)
+        stamps = parse_times({"stamp": unique[dated]}, "dmy")[0]
+        stamps = np.where(np.isnat(stamps), parse_times({"stamp": unique[dated]}, "mdy")[0], stamps)
         degrees = (stamps - stamps.astype("M8[D]")) / np.timedelta64(4, "m")
         times |= {i: time for i, time in zip(dated, degrees, strict=True) if time == time}
     clock = most(list(times))

@@ -48,20 +48,21 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     )
 
 
-def png(name: str, draw: Draw, title: str = "") -> bytes:
+def picture(name: str, draw: Draw, title: str = "", format: str = "png") -> bytes:
     """A figure, drawn without pyplot. A name that ends in rose or density has polar axes."""
     figure, buffer = Figure((6.4, 4.4), layout="constrained"), io.BytesIO()
     draw(ax=figure.add_subplot(projection="polar" if name.endswith(("rose", "density")) else None))
     if title:
         figure.suptitle(title, parse_math=False)
-    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    metadata = {"Software": None} if format == "png" else None
+    figure.savefig(buffer, format=format, dpi=130, metadata=metadata)
     return buffer.getvalue()
 
 
 def figure_grid(items: Iterable[tuple[str, tuple[str, Draw]]]) -> str:
     parts = [
         f'<figure><img alt="{escape(caption)}" src="data:image/png;base64,'
-        f'{base64.b64encode(png(name, draw)).decode()}">{tag("figcaption", caption)}</figure>'
+        f'{base64.b64encode(picture(name, draw)).decode()}">{tag("figcaption", caption)}</figure>'
         for name, (caption, draw) in items
     ]
     return f'<div class="figures">{"".join(parts)}</div>'

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import os
 
+from circjax._shared.outputs import check_file
 from circjax.analysis.climate import Climate
 from circjax.analysis.ranking import Comparison, GroupComparison, SphereComparison
 from circjax.plot import _report, _sphere
 from circjax.plot._climate import climate_report
 from circjax.plot._lfrm import changes, relationship, residuals
-from circjax.plot._page import png
+from circjax.plot._page import picture
 from circjax.plot._report import figures_of
 
-__all__ = ["changes", "figures_of", "png", "relationship", "report", "residuals"]
+__all__ = ["changes", "figures_of", "picture", "relationship", "report", "residuals"]
 
 
 def report(
@@ -24,12 +25,13 @@ def report(
 
     Args:
         comparison: the result of `compare` or of `fit_climate`.
-        path: of the file.
+        path: of the file, which is checked before anything is drawn.
         groups: the result of `compare_groups` for parts of the same record.
 
     Returns:
         Nothing.
     """
+    check_file(path, "HTML")
     if isinstance(comparison, Climate) and groups is None:
         return climate_report(comparison, path)
     if isinstance(comparison, SphereComparison) and groups is None:

@@ -1,7 +1,25 @@
 """A record of directions, and the grid that they were rounded to. Nothing here loads JAX."""
 
-from circjax.records._containers import aligned, as_numbers, labels_of, without_unit
-from circjax.records._doubts import doubt_points, doubt_sample, looks_axial
+from circjax.records._clocks import (
+    ZONED,
+    Index,
+    Pairing,
+    clock_of,
+    pair_by_time,
+    read_clock,
+    rows_by_time,
+)
+from circjax.records._containers import (
+    aligned,
+    as_array,
+    as_masked,
+    as_numbers,
+    label_places,
+    labels_of,
+    mask_of,
+    without_unit,
+)
+from circjax.records._doubts import doubt_points, doubt_sample, holds_angles, looks_axial
 from circjax.records._grid import detect_resolution, grid_offset, on_grid
 from circjax.records._record import (
     FASTEST_WIND,
@@ -10,10 +28,17 @@ from circjax.records._record import (
     accounts,
     checked_resolution,
     checked_weights,
+    without_rows,
     wrap_in_place,
 )
 from circjax.records._terms import UNITS, Kind, Terms
-from circjax.records._values import as_radians, checked_units
+from circjax.records._values import (
+    as_radians,
+    checked_units,
+    observed_radians,
+    radians_at,
+    read_angles,
+)
 from circjax.records._words import (
     CALM,
     LANGUAGES,
@@ -38,19 +63,25 @@ __all__ = [
     "UNITS",
     "USED",
     "VARIABLE",
+    "ZONED",
+    "Index",
     "Kind",
     "Meaning",
+    "Pairing",
     "Record",
     "Rows",
     "Terms",
     "Words",
     "accounts",
     "aligned",
+    "as_array",
+    "as_masked",
     "as_numbers",
     "as_radians",
     "checked_resolution",
     "checked_units",
     "checked_weights",
+    "clock_of",
     "clock_time",
     "compass_point",
     "detect_resolution",
@@ -58,12 +89,22 @@ __all__ = [
     "doubt_sample",
     "folded",
     "grid_offset",
+    "holds_angles",
+    "label_places",
     "labels_of",
     "looks_axial",
+    "mask_of",
+    "observed_radians",
     "on_grid",
     "own_words",
+    "pair_by_time",
+    "radians_at",
+    "read_angles",
+    "read_clock",
+    "rows_by_time",
     "state_of",
     "translated",
+    "without_rows",
     "without_unit",
     "wrap_in_place",
 ]

@@ -62,6 +62,10 @@ def as_array(values: Any) -> NDArray[Any]:
         import pyarrow.compute
 
         values = pyarrow.compute.local_timestamp(values)
+    if isinstance(values, list | tuple) and any(
+        issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, values))
+    ):
+        return np.ma.stack(values)
     if hasattr(values, "unmasked"):
         return np.ma.array(values.unmasked, mask=values.mask)
     if (
@@ -81,11 +85,29 @@ def as_numbers(values: Any, name: str) -> Floats:
             raise TypeError(
                 "they are " + {"c": "complex", "m": "durations", "M": "times"}[array.dtype.kind]
             )
+        if array.dtype.kind in "USO" and np.ma.isMaskedArray(array):
+            array = np.ma.filled(array.astype(object), np.nan)
         return np.ma.filled(array.astype(float), np.nan)
     except DataError:
         raise
     except (TypeError, ValueError) as error:
         raise DataError(f"the {name} cannot be read: {error}") from None
+
+
+def mask_of(values: Any) -> NDArray[np.bool_]:
+    """Which numbers are masked or null. A bare NaN is neither: it may come from a slip."""
+    if hasattr(values, "is_null"):
+        return np.asarray(values.is_null(), bool)
+    if str(getattr(getattr(values, "dtype", None), "na_value", "")) == "<NA>":
+        return np.asarray(values.isna())
+    array = as_array(without_unit(values)[0])
+    mask = np.ma.getmaskarray(array)
+    return mask | np.equal(np.ma.getdata(array), np.array(None)) if array.dtype == object else mask
+
+
+def as_masked(values: Any, name: str) -> Floats:
+    """`as_numbers`, as a masked array, so that the mask outlasts a choice of rows."""
+    return np.ma.array(as_numbers(values, name), mask=mask_of(values))
 
 
 def labels_of(values: Any) -> Any:
@@ -96,11 +118,11 @@ def labels_of(values: Any) -> Any:
     return None if indexes is None else indexes.get(values.dims[0])
 
 
-def aligned(values: Any, like: Any, name: str) -> Any:
-    """The values in the order of the labels of `like`, where both have labels."""
+def label_places(values: Any, like: Any, name: str) -> NDArray[np.intp] | None:
+    """Where each label of `like` is among those of the values, if both have labels that differ."""
     own, wanted = labels_of(values), labels_of(like)
     if own is None or wanted is None or own.equals(wanted):
-        return values
+        return None
     places = own.get_indexer(wanted) if own.is_unique else None
     if places is None or (places < 0).any():
         fault = (
@@ -110,4 +132,11 @@ def aligned(values: Any, like: Any, name: str) -> Any:
             f"the {name} are matched to the data by label, and {fault}: "
             "to match them by position, pass their .values"
         )
+    return places
+
+
+def aligned(values: Any, like: Any, name: str) -> Any:
+    """The values in the order of the labels of `like`, where both have labels."""
+    if (places := label_places(values, like, name)) is None:
+        return values
     return values.iloc[places] if hasattr(values, "iloc") else values[places]

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from circjax._shared.angles import wrap
 from circjax._shared.errors import DataError, warn_caller
-from circjax.records._containers import aligned, as_array, as_numbers, labels_of, without_unit
+from circjax.records._clocks import Clock, clock_of, read_clock
+from circjax.records._containers import aligned, as_array, as_numbers, mask_of, without_unit
 from circjax.records._doubts import doubt_sample, looks_axial
 from circjax.records._grid import detect_resolution, grid_offset
 from circjax.records._terms import Kind, Terms
@@ -33,6 +34,7 @@ class Rows(NamedTuple):
     labels: NDArray[np.str_] | None = None
     imputed: NDArray[np.bool_] | None = None
     weights: NDArray[np.float64] | None = None
+    utc_offsets: NDArray[np.timedelta64] | None = None
 
     def take(self, index: NDArray[Any] | slice) -> Rows:
         """The rows that a mask, a slice or an array of positions picks."""
@@ -48,7 +50,8 @@ class Record:
 
     Attributes:
         table: arrays with an entry for every row, used or not: `angles`, `status`, `times`,
-            `speeds`, `labels`, `imputed` and `weights`.
+            `speeds`, `labels`, `imputed`, `weights` and `utc_offsets`. The last is how far each
+            time is ahead of UTC, where the times state a zone other than UTC.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles.
         column: the name of the column that was read.
         format: the file's format, or "array".
@@ -95,7 +98,8 @@ class Record:
             units: "radians", "degrees", "tens" (of degrees), "hours" or "turns"; by default
                 radians. A unit that the container itself states takes precedence.
             axial: whether θ and θ + 180° are the same.
-            weights: (n,) frequency weights: each row counts that many times.
+            weights: (n,) frequency weights: each row counts that many times. A row whose weight
+                is masked or null is missing.
             words: a dict of other words in the data, each with its degrees, or with "calm",
                 "variable" or "missing".
 
@@ -111,28 +115,29 @@ class Record:
         theta, status = _column(theta, "angles"), np.atleast_1d(status)
         if np.isinf(theta).any():
             raise DataError(f"the angle at index {np.isinf(theta).argmax()} is infinite")
-        if unit is None:
-            doubt_sample(theta)
+        doubt_sample(theta, unit)
         if not axial and unit != "hours" and speeds is None and looks_axial(theta):
             warn_caller(
                 "the angles fill the half turn under 180° and no more: if they are axes, pass "
                 "circjax.Record.from_angles(values, axial=True)"
             )
-        labels, size = labels_of(angles), theta.size
-        if times is None and getattr(labels, "inferred_type", "") == "datetime64":
-            times = labels
-        rows = Rows(
-            theta, status, None if times is None else _times(aligned(times, angles, "times"), size)
-        )
+        clock = clock_of(angles) if times is None else read_clock(aligned(times, angles, "times"))
+        rows, size = Rows(theta, status), theta.size
+        utc = clock is not None and clock.offsets is not None and not clock.offsets.any()
+        if clock is not None:
+            rows = rows._replace(
+                times=_column(clock.times.astype("M8[ms]"), "times", size),
+                utc_offsets=None if utc else clock.offsets,
+            )
         speed_unit = None
         if speeds is not None:
             values, speed_unit = _speeds(aligned(speeds, angles, "speeds"))
             rows = rows._replace(speeds=_column(values, "speeds", size))
             status[values == 0] = CALM
         if weights is not None:
-            rows = rows._replace(
-                weights=checked_weights(aligned(weights, angles, "weights"), size, status == USED)
-            )
+            weights = aligned(weights, angles, "weights")
+            rows = rows._replace(weights=checked_weights(weights, size, status == USED))
+            status[mask_of(weights)] = MISSING
         theta[status != USED] = np.nan
         wrap_in_place(theta, np.pi if axial else 2 * np.pi)
         step = (
@@ -141,7 +146,14 @@ class Record:
             else checked_resolution(resolution)
         )
         kind: Kind = "time" if unit == "hours" else "direction" if speeds is None else "wind"
-        return cls(rows, step, speed_unit=speed_unit, kind=kind, axial=bool(axial))
+        return cls(rows, step, speed_unit=speed_unit, kind=kind, axial=bool(axial), utc=utc)
+
+    @property
+    def _clock(self) -> Clock | None:
+        times, offsets = self.table.times, self.table.utc_offsets
+        if times is None:
+            return None
+        return Clock(times, np.zeros(self.rows, "m8[s]") if self.utc else offsets)
 
     @property
     def _terms(self) -> Terms:
@@ -217,12 +229,12 @@ class Record:
         """Keep some of the rows.
 
         Args:
-            mask: one boolean for each of `rows`, used or not.
+            mask: one boolean for each of `rows`, used or not. A masked one is false.
 
         Returns:
             A `Record` of the rows where the mask is true.
         """
-        chosen = np.asarray(mask)
+        chosen = np.ma.filled(as_array(mask), False)
         if chosen.dtype != bool or chosen.shape != (self.rows,):
             raise DataError(f"the mask must hold one boolean for each of the {self.rows} rows")
         return replace(self, table=self.table.take(chosen))
@@ -287,6 +299,15 @@ def accounts(record: Record) -> str:
     ) + (f" ({record.imputed:,} of the used were imputed)" if record.imputed else "")
 
 
+def without_rows(record: Record, lost: NDArray[np.bool_]) -> Record:
+    """The record in which these rows are missing."""
+    table = record.table._replace(
+        angles=np.where(lost, np.nan, record.table.angles),
+        status=np.where(lost, MISSING, record.table.status).astype(np.int8),
+    )
+    return replace(record, table=table)
+
+
 def wrap_in_place(values: NDArray[np.float64], turn: float) -> NDArray[np.float64]:
     """Bring the values into [0, turn), touching only those outside: records are long."""
     outside = np.flatnonzero(np.signbit(values) | (values >= turn))
@@ -311,15 +332,6 @@ def _column(array: NDArray[Any], name: str, size: int | None = None) -> NDArray[
     return array
 
 
-def _times(values: Any, size: int) -> NDArray[np.datetime64]:
-    try:
-        array = as_array(values)
-        times = np.ma.filled(array.astype("datetime64[ms]"), np.datetime64("NaT", "ms"))
-    except (TypeError, ValueError) as error:
-        raise DataError(f"the times cannot be read: {error}") from None
-    return _column(times, "times", size)
-
-
 def _speeds(values: Any) -> tuple[NDArray[np.float64], str | None]:
     """In m/s, if they are a quantity that converts."""
     if without_unit(values)[1] and hasattr(values, "to"):
@@ -331,10 +343,11 @@ def _speeds(values: Any) -> tuple[NDArray[np.float64], str | None]:
 
 
 def checked_weights(weights: Any, rows: int, used: Any = True) -> NDArray[np.float64]:
-    """Frequency weights: one a row, and finite and not negative where the row is used."""
+    """Frequency weights: finite and not negative where the row is used, and 0 where masked."""
     values = as_numbers(weights, "weights")
     if values.shape != (rows,):
         raise DataError(f"there are {rows} rows, but the weights have shape {values.shape}")
+    values[mask_of(weights)] = 0
     bad = ~(np.isfinite(values) & (values >= 0)) & used
     if bad.any():
         raise DataError(f"the weight of row {bad.argmax()} is {values[bad.argmax()]}")

@@ -10,6 +10,7 @@ from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError, warn_caller
 from circjax.records import _words
 from circjax.records._containers import as_array, as_numbers, unit_of_angle, without_unit
+from circjax.records._doubts import doubt_points, doubt_sample
 from circjax.records._terms import UNITS
 from circjax.records._words import MISSING, USED, Words
 
@@ -90,3 +91,17 @@ def read_angles(
 def as_radians(values: Any, name: str = "angles") -> Floats:
     """Radians of any shape, with NaN for what is missing."""
     return read_angles(values, name=name)[0]
+
+
+def observed_radians(values: Any, name: str = "angles") -> Floats:
+    """`as_radians` for observations, with a warning if they seem to be in another unit."""
+    theta, _, unit = read_angles(values, name=name)
+    doubt_sample(theta, unit)
+    return theta
+
+
+def radians_at(values: Any, name: str = "angles") -> Floats:
+    """`as_radians` for points to evaluate at, with a warning if they seem to be degrees."""
+    theta = as_radians(values, name)
+    doubt_points(theta)
+    return theta

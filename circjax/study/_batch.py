@@ -230,7 +230,9 @@ class Batch(NamedTuple):
         def build() -> tuple[Any, None]:
             jitted = jax.jit(partial(summed, keep), out_shardings=_shardings(devices)[0])
             # By their shapes, since a stored executable's arrays carry a layout of their own.
-            shapes = (jax.ShapeDtypeStruct(v.shape, v.dtype, sharding=v.sharding) for v in given[:2])
+            shapes = (
+                jax.ShapeDtypeStruct(v.shape, v.dtype, sharding=v.sharding) for v in given[:2]
+            )
             return jitted.lower(*shapes, *given[2:]), None
 
         with enable_x64(True), jax.numpy_rank_promotion("allow"):

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 import warnings
 from collections.abc import Callable
@@ -13,12 +14,24 @@ import numpy as np
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError, DataWarning
+from circjax._shared.outputs import check_folder
 from circjax._shared.results import plain
+from circjax.study._batch import Estimate, Simulate
 from circjax.study._moments import FEATURES, Moments
 
 _FORMAT, _VERSION = "circjax-study", 2
 # Version 1 has no sums for the power and the stated errors.
 _FEATURES = {1: 5, 2: FEATURES}
+# What the user of a ready study chooses. Its other settings are circjax's own, and may change.
+_CHOSEN = "name", "seed", "replicates", "dtype", "prng", "grid", "precision", "null"
+
+
+class Methods(NamedTuple):
+    """Those of a ready study, which are circjax's own and so may change with an upgrade."""
+
+    name: str | None = None  # of today's estimator; a new one tells old checkpoints of a change
+    version_1: tuple[Simulate, Estimate] | None = None  # the functions that began such folders
+    optional: tuple[str, ...] = ()  # estimates that an argument asks for, each with a truth
 
 
 class Chunk(NamedTuple):
@@ -31,11 +44,33 @@ class Chunk(NamedTuple):
     first: Floats  # the estimates of its first few replicates, which identify the functions
 
     def then(self, following: "Chunk") -> "Chunk":
-        return self._replace(stop=following.stop, moments=self.moments.plus(following.moments))
+        first, second = self.widened(len(following.first)), following.widened(len(self.first))
+        return first._replace(stop=following.stop, moments=first.moments.plus(second.moments))
+
+    def widened(self, quantities: int) -> "Chunk":
+        """With undefined sums for the quantities that were added after it was stored."""
+        if (more := quantities - len(self.first)) <= 0:
+            return self
+        means, products, first = (
+            np.pad(v, [(0, more)] + [(0, 0)] * (v.ndim - 1), constant_values=np.nan)
+            for v in (*self.moments[1:], self.first)
+        )
+        return self._replace(moments=Moments(self.moments.kept, means, products), first=first)
 
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def _alike(old: Any, new: Any) -> bool:
+    """Equal but for rounding, since a ready study computes some of its conditions."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old.keys() == new.keys() and all(_alike(old[key], new[key]) for key in old)
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_alike, old, new))
+    if float in (type(old), type(new)) and {type(old), type(new)} <= {int, float}:
+        return math.isclose(old, new, rel_tol=1e-12, abs_tol=1e-14)
+    return bool(old == new)
 
 
 def _write(path: Path, content: dict[str, Any]) -> None:
@@ -96,7 +131,7 @@ class Checkpoint:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
-        self._header = self._agreed(self._stored_header)
+        self._header: dict[str, Any] = self._agreed(self._stored_header) or {}
 
     def _agreed(self, read: Callable[[], Any]) -> Any:
         try:
@@ -123,16 +158,40 @@ class Checkpoint:
     @property
     def version(self) -> int:
         """A folder keeps the version that it began with."""
-        return self._header["version"] if self._header else _VERSION
+        return int(self._header.get("version", _VERSION))
 
     def refusal(self, reason: str) -> DataError:
         return DataError(f"the checkpoint in {self.folder} is from another study: {reason}")
 
-    def _stored_chunks(self) -> list[dict[str, Any]]:
-        stored: Any = (self._header or {}).get("settings")
-        for name in self._settings | stored if stored else ():
-            if (old := stored.get(name)) != (new := self._settings.get(name)):
+    def settle(self, settings: dict[str, Any], ready: Methods | None) -> dict[str, Any]:
+        """The settings to go on with: the stored ones, on which its keys and sums rest."""
+        stored = self._header.get("settings") or settings
+        for name in _CHOSEN if ready else settings | stored:
+            old, new = stored.get(name), settings.get(name)
+            if not (_alike(old, new) if ready else old == new):
                 raise self.refusal(f"its {name} setting is {old!s:.200}, not {new!s:.200}")
+        for name in ready.optional if ready else ():
+            if (had := name in stored["truth"][0]) != (name in settings["truth"][0]):
+                raise self.refusal(f"it was run {'with' if had else 'without'} the estimate {name}")
+        self._settings: dict[str, Any] = stored
+        return stored
+
+    def notes(self, found: list[str]) -> tuple[str, ...]:
+        """What its table must say. The folder keeps that, since later chunks may not show it."""
+        known = self._header.get("notes", [])
+        notes = list(dict.fromkeys(known + found))
+        if notes != known:
+            self._agreed(lambda: self._write_header(notes))
+        return tuple(notes)
+
+    def check_writable(self) -> None:
+        self._agreed(lambda: check_folder(self.folder))
+
+    def _write_header(self, notes: list[str]) -> None:
+        header = {"format": _FORMAT, "version": self.version, "settings": self._settings}
+        _write(self.folder / "study.json", header | ({"notes": notes} if notes else {}))
+
+    def _stored_chunks(self) -> list[dict[str, Any]]:
         chunks: list[Chunk] = []
         # By the numbers in their names, so that a cell's chunks merge as they are read.
         for path in sorted(
@@ -151,14 +210,12 @@ class Checkpoint:
             if chunks and chunks[-1][:3] == (chunk.cell, 0, chunk.start):
                 chunk = chunks.pop().then(chunk)
             chunks.append(chunk)
-        if stored is None:
-            header = {"format": _FORMAT, "version": self.version, "settings": self._settings}
-            _write(self.folder / "study.json", header)
+        if "settings" not in self._header:
+            self._write_header([])
         return list(map(_as_json, chunks))
 
-    def load(self, settings: dict[str, Any]) -> list[Chunk]:
-        """The chunks finished so far, by a study that must have had these settings."""
-        self._settings = settings
+    def load(self) -> list[Chunk]:
+        """The chunks finished so far, once the settings are settled."""
         return list(map(_from_json, self._agreed(self._stored_chunks)))
 
     def save(self, chunk: Chunk) -> None:

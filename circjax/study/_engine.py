@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from numbers import Real
-from typing import Any, Literal, NamedTuple, TypedDict
+from typing import Any, Literal, TypedDict
 
 import jax
 import numpy as np
@@ -29,8 +29,8 @@ from circjax.study._batch import (
     batch_for,
     split_cell,
 )
-from circjax.study._checkpoint import Checkpoint, digest
-from circjax.study._jobs import FIRST_CHECK, Job, check_resumed, finish
+from circjax.study._checkpoint import Checkpoint, Methods, digest
+from circjax.study._jobs import FIRST_CHECK, Job, finish, resume
 from circjax.study._moments import Quantity
 from circjax.study._result import Study
 
@@ -133,14 +133,6 @@ def _targets(precision: Precision, quantities: list[Quantity]) -> dict[str, floa
     return {name: value for name, value in found.items() if value is not None}
 
 
-class Methods(NamedTuple):
-    """A ready study whose numbers have changed: today's method, and that of old checkpoints."""
-
-    name: str
-    old_simulate: Simulate
-    old_estimate: Estimate
-
-
 def run(
     simulate: Simulate,
     estimate: Estimate | Batched,
@@ -229,7 +221,7 @@ def run(
         raise DataError("a checkpoint holds sums, not each replicate, so it cannot go with keep")
     devices, labels = tuple(devices or jax.devices()), [_label(cell) for cell in cells]
     truths, tell = [_truths(truth, cell) for cell in cells], as_progress(progress)
-    settings = {
+    settings: dict[str, Any] = {
         "name": name,
         "seed": seed,
         "replicates": replicates,
@@ -241,13 +233,16 @@ def run(
     # Version 1 had none of these, so a setting is stored only if it is given.
     later: dict[str, Any] = {"precision": precision, "null": null}
     store = None if checkpoint is None else Checkpoint(checkpoint)
-    if _methods and store and store.version == 1:
-        _, simulate, estimate = _methods
+    if _methods and _methods.version_1 and store and store.version == 1:
+        simulate, estimate = _methods.version_1
         prng = settings["prng"] = "threefry"
     elif _methods:
         later["method"] = _methods.name
     settings |= {key: _label(value) for key, value in later.items() if value is not None}
-    done = store.load(settings) if store else []
+    began = store.settle(settings, _methods) if store else settings
+    if _methods and began is not settings:
+        labels, angles, truths = began["grid"], began["angles"], began["truth"] or began["grid"]
+    done = store.load() if store else []
     count = sum(c.stop - c.start for c in done)
     doing = f"{name}, resumed from {count:,}" if done else name
     tell(doing, count, replicates * len(cells))
@@ -255,6 +250,7 @@ def run(
         chunk_size = FIRST_CHECK * len(devices)
 
     on_device: dict[int, tuple[Any, Any]] = {}
+    batches: dict[Design, Batch] = {}
 
     def placed(array: Any) -> Any:
         """A large table is copied once, not for each chunk of each cell that shares it."""
@@ -269,7 +265,9 @@ def run(
         static, traced = split_cell(prepare(cell) if prepare else cell, dtype)
         shapes = tuple((k, jax.ShapeDtypeStruct(v.shape, v.dtype)) for k, v in traced.items())
         design = Design(simulate, estimate, static, shapes, prng, devices, dtype)
-        batch = batch_for(design, replicates, chunk_size, memory_mb * 1e6)
+        if design not in batches:
+            batches[design] = batch_for(design, replicates, chunk_size, memory_mb * 1e6)
+        batch = batches[design]
         traced = {key: placed(value) for key, value in traced.items()}
         words = np.frombuffer(bytes.fromhex(digest([seed, label])[:16]), "<u4")
         return Job(
@@ -278,14 +276,15 @@ def run(
 
     jobs = list(map(job_for, itertools.count(), cells, labels, truths))
     targets = _targets(precision, [q for job in jobs for q in job.quantities])
-    for chunk in done:
-        jobs[chunk.cell].add(chunk)
-    if store and done:
-        check_resumed(store, done[0], jobs[done[0].cell])
+    same_method = began.get("method") == settings.get("method")
+    notes = resume(store, done, jobs, bool(_methods), same_method) if store and done else ()
+    for note in notes:
+        warnings.warn(note, FitWarning, stacklevel=2)
     finish(jobs, replicates, targets, memory_mb * 1e6, store, partial(tell, doing))
 
     figures, draws = [job.figures() for job in jobs], list(map(_draws, jobs)) if keep else None
-    study = Study(name, seed, replicates, dtype, _device_names(devices), labels, figures, draws)
+    device = _device_names(devices)
+    study = Study(name, seed, replicates, dtype, device, labels, figures, draws, notes)
     if (total := sum(job.reached for job in jobs)) < replicates * len(jobs):
         tell(doing, total, total)
     if study.failed:

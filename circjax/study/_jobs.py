@@ -19,6 +19,11 @@ from circjax.study._checkpoint import Checkpoint, Chunk
 from circjax.study._moments import Quantity, columns_of, summary
 
 FIRST_CHECK = 256
+_CHANGED = (
+    "The checkpoint began with an estimator whose numbers today's does not reproduce. Its finished "
+    "replicates are kept, and any others ran on today's. For one estimator throughout, use a new "
+    "checkpoint folder."
+)
 
 
 @dataclass
@@ -96,17 +101,30 @@ class Job:
         return min(goal, most)
 
 
-def check_resumed(store: Checkpoint, old: Chunk, job: Job) -> None:
-    """Names cannot show that the functions are unchanged, so run a stored chunk again."""
+def resume(
+    store: Checkpoint, done: list[Chunk], jobs: list[Job], ready: bool, same_method: bool
+) -> tuple[str, ...]:
+    """Give the jobs their stored chunks, and return what the table must say of those.
+
+    Names cannot show that the functions are unchanged, so a stored chunk is run again.
+    """
+    old, job = done[0], jobs[done[0].cell]
     new = job.run(old.start, min(old.stop, old.start + job.batch.size))[0]
-    count = min(old.first.shape[1], new.first.shape[1])
-    tolerance = 1e-6 if job.batch.design.dtype == "float64" else 1e-3
-    first, second = old.first[:, :count], new.first[:, :count]
-    if (
-        len(first) != len(second)
-        or np.isclose(first, second, tolerance, tolerance, equal_nan=True).all(0).mean() < 0.75
-    ):
+    stored, count = len(old.first), min(old.first.shape[1], new.first.shape[1])
+    added = [quantity.name for quantity in job.quantities[stored:]]
+    if stored > len(new.first) or (added and not ready):
         raise store.refusal("its simulator or estimator gave other numbers")
+    tolerance = 1e-6 if job.batch.design.dtype == "float64" else 1e-3
+    first, second = old.first[:, :count], new.first[:stored, :count]
+    same = np.isclose(first, second, tolerance, tolerance, equal_nan=True).all(0)
+    if not ready and same.mean() < 0.75:
+        raise store.refusal("its simulator or estimator gave other numbers")
+    for chunk in done:
+        jobs[chunk.cell].add(chunk.widened(len(jobs[chunk.cell].quantities)))
+    notes = [_CHANGED] if ready and not (same.all() and same_method) else []
+    if added:
+        notes.append(f"The checkpoint has no {', '.join(added)}, whose figures are undefined.")
+    return store.notes(notes)
 
 
 def _threads(jobs: list[Job], budget: float) -> int:
@@ -148,6 +166,8 @@ def finish(
     while (goals := [job.next_goal(most, precision) for job in jobs]) != [
         job.reached for job in jobs
     ]:
+        if store:
+            store.check_writable()
         tasks = (task for job, goal in zip(jobs, goals, strict=True) for task in job.to_do(goal))
         count = sum(job.done for job in jobs)
         for chunk, estimates in in_order(lambda task: task[0].run(*task[1:]), tasks, threads):

@@ -21,6 +21,7 @@ from circjax.estimators.internal import Sums, lfrm_estimate, solve
 from circjax.stats.runs import paper_group_count, run_lengths, sized_runs
 from circjax.study import _fitted_sampler
 from circjax.study._batch import Cell, Interval
+from circjax.study._checkpoint import Methods
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study, near_truth
 from circjax.study._settings import Z_95, checked_kappas, checked_rows
@@ -265,6 +266,7 @@ def lfrm_bias(
         prepare=prepare,
         name=name,
         prng="philox",
+        _methods=Methods(optional=("kappa_corrected",)),
         **scale,
     )
     return LFRMStudy(**vars(study))

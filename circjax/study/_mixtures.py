@@ -30,7 +30,8 @@ from circjax.estimators.internal import (
 from circjax.stats import goodness
 from circjax.study import _fitted_sampler
 from circjax.study._batch import Batched, Cell
-from circjax.study._engine import Methods, Scale, run
+from circjax.study._checkpoint import Methods
+from circjax.study._engine import Scale, run
 from circjax.study._result import Study
 from circjax.study._series import Series, angles_and_counts, counted, drawn, width_of
 from circjax.study._settings import checked_kappas, checked_rows, searches_in_float32
@@ -108,7 +109,6 @@ def _run(
         quick = searches_in_float32(cell["n"], law[2])
         return {"largest": len(law[0]), **cell, **more, "float32_search": quick}
 
-    methods = Methods("batched EM", _simulate_of_version_1, _estimate_of_version_1)
     return run(
         _simulate,
         Batched(_estimate),
@@ -117,7 +117,7 @@ def _run(
         seed,
         prepare=prepare,
         prng="philox",
-        _methods=methods,
+        _methods=Methods("batched EM", (_simulate_of_version_1, _estimate_of_version_1)),
         **options,
     )
 

@@ -46,6 +46,7 @@ class Study(Result):
         conditions: each cell's conditions, as a dict.
         figures: for each cell, a dict of figures for each quantity.
         draws: with `keep=True`, each cell's estimates by quantity, with NaN for a failed replicate.
+        notes: what a checkpoint of an earlier version means for the figures; usually nothing.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Study(Result):
     conditions: list[dict[str, Any]]
     figures: list[list[dict[str, Any]]]
     draws: list[dict[str, Floats]] | None
+    notes: tuple[str, ...] = ()
 
     @property
     def failed(self) -> int:
@@ -101,7 +103,7 @@ class Study(Result):
         Path(path).write_text(json.dumps(self.to_dict(), indent=1) + "\n", encoding="utf-8")
 
     def to_dict(self) -> dict[str, Any]:
-        names = "name", "seed", "replicates", "dtype", "device", "failed", "rows"
+        names = "name", "seed", "replicates", "dtype", "device", "failed", "notes", "rows"
         return plain({name: getattr(self, name) for name in names})
 
     def _varying(self) -> list[str]:
@@ -113,10 +115,11 @@ class Study(Result):
     def _headline(self) -> str:
         counts = sorted({rows[0]["replicates"] for rows in self.figures})
         count = " to ".join(f"{n:,}" for n in sorted({counts[0], counts[-1]}))
-        return (
+        headline = (
             f"{self.name}: {count} replicates a cell, seed {self.seed}, "
             f"{self.dtype} on {self.device}; {self.failed:,} failed"
         )
+        return "\n".join([headline, *self.notes])
 
     def __str__(self) -> str:
         rows, varying = self.rows, self._varying()

@@ -17,6 +17,7 @@ from circjax.distributions import nnts, von_mises
 from circjax.special.internal import slope
 from circjax.stats.phase import minimum_phase
 from circjax.study._batch import Cell, Interval
+from circjax.study._checkpoint import Methods
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study
 from circjax.study._series import Series, angles_and_counts, drawn, width_of
@@ -81,6 +82,7 @@ def nnts_recovery(
         seed,
         prepare=lambda cell: {**cell, **more},
         name="NNTS recovery",
+        _methods=Methods(),
         **scale,
     )
 
@@ -158,5 +160,6 @@ def kappa_estimators(
         truth=truth,
         prepare=lambda cell: {**cell, **series.prepared(von_mises.cdf, 0.0, cell["kappa"])},
         name="kappa estimators",
+        _methods=Methods(),
         **scale,
     )

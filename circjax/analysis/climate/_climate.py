@@ -22,7 +22,7 @@ from circjax.analysis.climate._months import Month
 from circjax.analysis.climate._sectors import Sector
 from circjax.analysis.climate._speed_model import SpeedModel
 from circjax.analysis.fits import CircularFit
-from circjax.records import as_numbers, as_radians
+from circjax.records import as_numbers, radians_at
 
 FORMAT, VERSION = "circjax-climate", 1
 Location = str | os.PathLike[str]
@@ -90,7 +90,7 @@ class Climate(Result):
         Returns:
             The scale in m/s and the shape, each shaped like `theta`.
         """
-        scale, shape = self._speeds.parameters(as_radians(theta))
+        scale, shape = self._speeds.parameters(radians_at(theta))
         return scale, shape
 
     @in_float64
@@ -108,7 +108,7 @@ class Climate(Result):
             An array of their broadcast shape. The density integrates to 1: add
             log(1 − `calm_share`) to count calms too. At a speed of 0 it is −inf.
         """
-        angles, speeds = as_radians(theta), as_numbers(speed, "speeds")
+        angles, speeds = radians_at(theta), as_numbers(speed, "speeds")
         try:
             each = np.broadcast_arrays(angles, speeds)
         except ValueError:

@@ -105,6 +105,11 @@ def resample(
         ((first + np.arange(count)) * length).astype("M8[ms]"),
         None if rows.speeds is None else means,
     )
+    if rows.utc_offsets is not None:
+        # A period takes the offset of its first row, and an empty one that of the next.
+        order = np.argsort(index, kind="stable")
+        firsts = order[np.searchsorted(index[order], np.arange(count))]
+        table = table._replace(utc_offsets=rows.utc_offsets[firsts])
     note = (
         f"rows are vector means over {period}, of {valid.sum():,} of the {record.rows:,} rows; "
         f"{np.sum(~enough):,} of {count:,} periods had under {coverage:.0%} coverage or no row, "

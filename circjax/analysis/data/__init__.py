@@ -36,6 +36,8 @@ from circjax.analysis.data._splitting import BY_TIME, LEFT_OVER, between, split
 from circjax.analysis.data._timeline import YEAR, Timeline
 from circjax.analysis.data._unit_rows import (
     as_angles,
+    column_names,
+    doubt_columns,
     is_chunked,
     is_matrix,
     plain_vectors,
@@ -74,11 +76,13 @@ __all__ = [
     "as_sample",
     "as_stand_in",
     "between",
+    "column_names",
     "concentration_bound",
     "condensed",
     "describe",
     "describe_vectors",
     "direction_text",
+    "doubt_columns",
     "full_bins",
     "guard_bound",
     "impute",

@@ -18,7 +18,12 @@ from circjax.analysis.data._intervals import Interval, mean_interval, median_int
 from circjax.analysis.data._sample import Data, Resolution, Sample, as_sample
 from circjax.analysis.data._sphere_summary import describe_vectors
 from circjax.analysis.data._vectors import Vectors, on_circle_or_sphere, require_plain
-from circjax.records import Record, as_numbers, as_radians, doubt_sample
+from circjax.records import (
+    Record,
+    aligned,
+    as_masked,
+    observed_radians,
+)
 from circjax.special.internal import inverse_complement
 from circjax.stats import summaries
 from circjax.stats.moments import skewness_and_kurtosis
@@ -194,7 +199,7 @@ def _along(data: Any, weights: Any, axis: int | None, dim: str | None) -> Descri
         raise DataError(
             f"dim={dim!r} needs a DataArray with that dimension; for an array, use axis="
         )
-    theta = as_radians(data)
+    theta = observed_radians(data)
     axis = (
         data.dims.index(dim)
         if dim is not None
@@ -202,14 +207,16 @@ def _along(data: Any, weights: Any, axis: int | None, dim: str | None) -> Descri
     )
     if labelled and hasattr(weights, "dims"):
         weights = weights.reindex_like(data).broadcast_like(data).transpose(*data.dims)
-    counts = np.ones(()) if weights is None else as_numbers(weights, "weights")
+    elif axis % theta.ndim == 0 and np.ndim(weights) == 1:
+        weights = aligned(weights, data, "weights")
+    counts = np.ones(()) if weights is None else as_masked(weights, "weights")
+    counts = np.ma.filled(counts, 0)
     if counts.ndim == 1 and len(counts) == theta.shape[axis]:
         counts = np.expand_dims(counts, [i for i in range(theta.ndim) if i != axis % theta.ndim])
     elif counts.ndim and counts.shape != theta.shape:
         raise DataError(
             f"the weights must lie along the axis or have shape {theta.shape}, not {counts.shape}"
         )
-    doubt_sample(theta)
     theta, counts = (np.moveaxis(v, axis, -1) for v in np.broadcast_arrays(theta, counts))
     names = [field.name for field in fields(Descriptions)]
     found = np.full((len(names), *theta.shape[:-1]), np.nan)

@@ -20,11 +20,15 @@ from circjax.records import (
     Record,
     Terms,
     accounts,
+    as_masked,
     checked_resolution,
     checked_weights,
     detect_resolution,
     grid_offset,
+    mask_of,
     on_grid,
+    rows_by_time,
+    without_rows,
 )
 from circjax.stats.summaries import sector_shares
 
@@ -234,10 +238,15 @@ def as_record(
     if isinstance(data, Record):
         if weights is None:
             return data
-        used = data.table.status == USED
+        used, masked = data.table.status == USED, np.zeros(data.rows, bool)
+        if (timed := rows_by_time(data, weights, "the weights")) is not None:
+            if (lacking := timed[0][used] < 0).any():
+                raise DataError(f"the weights lack {lacking.sum():,} of the record's times")
+            weights = as_masked(weights, "weights")[timed[0][used]]
         values = np.ones(data.rows) if data.table.weights is None else data.table.weights.copy()
         values[used] *= checked_weights(weights, data.used)
-        return replace(data, table=data.table._replace(weights=values))
+        masked[used] = mask_of(weights)
+        return without_rows(replace(data, table=data.table._replace(weights=values)), masked)
     if isinstance(data, str | bytes) or hasattr(data, "__fspath__"):
         raise DataError("expected angles or a record: read a file with circjax.read(path) first")
     nested = isinstance(data, list | tuple) and data and isinstance(data[0], list | tuple)

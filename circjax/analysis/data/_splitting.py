@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import calendar
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 from circjax.analysis.data._sample import Data, as_record
-from circjax.records import Record
+from circjax.records import ZONED, Record, read_clock
 
 Seasons = Mapping[str, Iterable[int]]
 _PRESETS: dict[str, Seasons] = {
@@ -29,7 +28,6 @@ _PRESETS: dict[str, Seasons] = {
 }
 BY_TIME = (*_PRESETS, "year", "hour")
 LEFT_OVER = "(other)"
-_ZONED = re.compile(r"[T ]\d[\d:.]* ?(Z|[+-]\d\d(:?\d\d)?) *$")
 
 
 def _times(record: Record) -> NDArray[np.datetime64]:
@@ -41,15 +39,15 @@ def _times(record: Record) -> NDArray[np.datetime64]:
     return record.table.times
 
 
-def _moment(value: Any, zone: Any) -> np.datetime64:
-    """A bound on the record's own clock, which is in `zone` if that is known."""
-    if zone is not None and getattr(value, "tzinfo", None):
-        value = value.astimezone(zone).replace(tzinfo=None)
-    if _ZONED.search(str(value)):
-        raise DataError(
-            f"{value} has a time zone, but the record's times have none: "
-            "give it without one, on the record's own clock"
-        )
+def _on_one_clock(record: Record, value: Any) -> tuple[NDArray[np.datetime64], np.datetime64]:
+    """The record's times and a bound: in UTC if the bound has a zone, else as they stand."""
+    if ZONED.search(str(value)):
+        if (clock := record._clock) is None or clock.offsets is None:
+            raise DataError(
+                f"{value} has a time zone, but the record's times have none: "
+                "give it without one, on the record's own clock"
+            )
+        return clock.instants, read_clock([value]).instants[0]
     try:
         moment = np.datetime64(value if isinstance(value, np.datetime64) else str(value))
     except ValueError:
@@ -57,7 +55,7 @@ def _moment(value: Any, zone: Any) -> np.datetime64:
     # NumPy takes 20170321 for a year.
     if np.isnat(moment) or len(str(moment).partition("-")[0]) > 4:
         raise DataError(f"{value!r} is not a date: write it as 2017, 2017-03 or 2017-03-21")
-    return moment
+    return _times(record), moment
 
 
 def between(record: Data, start: Any = None, end: Any = None) -> Record:
@@ -72,14 +70,13 @@ def between(record: Data, start: Any = None, end: Any = None) -> Record:
     Returns:
         A `Record` of those rows.
     """
-    zone = getattr(getattr(record, "index", None), "tz", None)
     record = as_record(record, None)
-    times = _times(record)
-    keep = ~np.isnat(times)
+    keep = ~np.isnat(_times(record))
     if start is not None:
-        keep &= times >= _moment(start, zone)
+        times, first = _on_one_clock(record, start)
+        keep &= times >= first
     if end is not None:
-        last = _moment(end, zone)
+        times, last = _on_one_clock(record, end)
         keep &= times.astype(last.dtype) <= last
     if not keep.any():
         raise DataError(f"no data: no row lies from {start or 'the start'} to {end or 'the end'}")

@@ -8,12 +8,21 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError, warn_caller
 from circjax.io.tables import is_direction
-from circjax.records import aligned, as_numbers, checked_weights, without_unit
+from circjax.records import (
+    aligned,
+    as_array,
+    as_masked,
+    as_numbers,
+    checked_weights,
+    holds_angles,
+    without_unit,
+)
 
 Matrix: TypeAlias = Floats | sparse.csr_array
+_ANGLE_NAME = re.compile(r"(?i)(phi|psi|theta|phase|angle|[φψθ])[\W_]*\d*")
 
 
 def is_chunked(data: Any) -> bool:
@@ -77,36 +86,52 @@ def unit_rows(x: Any, offset: int = 0) -> Matrix:
 
 def plain_vectors(x: Any, weights: Any) -> tuple[Any, Any]:
     """A matrix out of its container, without its masked rows, and the weights of the rest."""
-    doubt_columns(x)
-    if is_chunked(x) or sparse.issparse(x) or isinstance(x, np.memmap):
+    if is_chunked(x) or sparse.issparse(x):
         return x, weights
-    weights, (x, unit) = aligned(weights, x, "weights"), without_unit(x)
+    weights, names = aligned(weights, x, "weights"), column_names(x)
+    x, unit = without_unit(x)
     if unit and re.match("rad|deg|°", str(unit)):
         raise DataError(f"the vectors are in {unit}, but they must be Cartesian coordinates")
-    if not np.ma.isMaskedArray(x):
-        return x if isinstance(x, np.ndarray) else as_numbers(x, "vectors"), weights
-    kept = ~np.ma.getmaskarray(x).any(1)
-    if not kept.all():
-        warn_caller(f"{np.sum(~kept):,} rows with a masked coordinate were left out")
-    return x.data[kept], None if weights is None else checked_weights(weights, len(x), kept)[kept]
+    if not isinstance(x, np.memmap):
+        try:
+            x = as_array(x)
+        except (TypeError, ValueError) as error:
+            raise DataError(f"the vectors cannot be read: {error}") from None
+    if np.ma.isMaskedArray(x):
+        kept = ~np.ma.getmaskarray(x).any(1)
+        if not kept.all():
+            warn_caller(f"{np.sum(~kept):,} rows with a masked coordinate were left out")
+        if weights is not None:
+            checked_weights(weights, len(x), kept)
+            weights = as_masked(weights, "weights")[kept]
+        x = np.ma.getdata(x)[kept]
+    doubt_columns(x, names)
+    return x, weights
 
 
-def doubt_columns(x: Any) -> None:
-    """Warn if a narrow table seems to hold directions, as from several vanes, not coordinates."""
-    if sparse.issparse(x) or is_chunked(x) or not hasattr(x, "shape") or not 1 < x.shape[1] <= 8:
+def column_names(x: object) -> list[str]:
+    """Those of a table, and none for an array."""
+    return [str(name) for name in getattr(x, "column_names", getattr(x, "columns", ()))]
+
+
+def doubt_columns(x: Matrix, names: list[str]) -> None:
+    """Warn if a matrix seems to hold angles, as from several vanes or trials, not coordinates."""
+    if not isinstance(x, np.ndarray) or x.dtype.kind not in "fiu" or x.ndim != 2 or not x.size:
         return
-    # Some thousands of rows are enough, and a memory map may be long.
-    x, columns = without_unit(x)[0], getattr(x, "column_names", getattr(x, "columns", None))
-    values = np.asarray(x)[:: len(x) // 4096 + 1]
-    if values.dtype.kind not in "fiu" or not values.size or np.any(values < 0):
-        return
-    tops = np.fmax.reduce(values, axis=0)
-    named = [is_direction(str(name)) for name in ([""] * len(tops) if columns is None else columns)]
-    full_turn = np.any((tops > 350) & (tops <= 360)) or np.all((tops > 6.1) & (tops <= TWO_PI))
-    if np.any(named & (tops > 1.01)) or (full_turn and len(values) >= 20):
+    # Some of the rows are enough, and a memory map may be long.
+    values = np.asarray(x[:: x.size // 2**16 + 1], float)
+    named = [
+        # A signed column such as dir_x is a coordinate.
+        bool(_ANGLE_NAME.fullmatch(name)) or (is_direction(name) and not np.any(column < 0))
+        for name, column in zip(names, values.T, strict=False)
+        if len(names) <= 8 and np.any(np.abs(column) > 1.01)
+    ]
+    if x.shape[1] > 1 and (any(named) or holds_angles(values)):
         warn_caller(
             f"these columns look like directions, but each row is taken as one vector in "
-            f"{len(tops)} dimensions: pass one column in radians, or compare two with fit_lfrm"
+            f"{x.shape[1]} dimensions. Pass one series at a time, in radians; for many, use "
+            "describe with axis=, or fit_many; for a pair, correlation or fit_lfrm. If the rows "
+            "are vectors, scaling them to length 1 ends this warning"
         )
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import pad, padded_length
-from circjax._shared.errors import DataError
+from circjax._shared.errors import DataError, warn_caller
 from circjax._shared.processes import failing_together, from_each
 from circjax._shared.results import Result, plain
 from circjax.analysis.data._unit_rows import (
@@ -25,7 +25,7 @@ from circjax.analysis.data._unit_rows import (
     unit_rows,
 )
 from circjax.estimators.internal import Rows, Sparse
-from circjax.records import as_numbers, checked_weights
+from circjax.records import as_masked, checked_weights
 
 # A block's products with the means are held for each stored entry, so sparse blocks stay short.
 _SPARSE_ENTRIES, _DENSE_ENTRIES = 2**17, 2**23
@@ -100,6 +100,10 @@ class Vectors:
     ):
         if isinstance(data, Iterator):
             raise DataError("an iterator can be read only once: pass a function that makes it anew")
+        if weights is not None:
+            weights = as_masked(weights, "weights")
+            if masked := np.ma.count_masked(weights):
+                warn_caller(f"{masked:,} rows with a masked weight were given weight 0")
         self._data, self._weights, self._chunk_size = data, weights, chunk_size
         self.distributed, self._origin = distributed and jax.process_count() > 1, origin
         self.streamed = (
@@ -135,8 +139,8 @@ class Vectors:
 
     def matrices(self) -> Iterator[tuple[Matrix, Floats]]:
         """Each block of unit rows with its weights, for NumPy."""
-        given = None if self._weights is None else as_numbers(self._weights, "weights")
-        weights = None if given is None else checked_weights(given, given.size)
+        given = self._weights
+        weights = None if given is None else checked_weights(given, np.size(given))
         start = 0
         for piece in self._pieces():
             x = unit_rows(piece, self.first_row + start)

@@ -88,7 +88,7 @@ def run_em(
 ) -> Fits:
     """`batch_em.run` on NumPy arrays."""
     dtype, count = tables.shares.dtype, len(tolerances)
-    run = program(run_block, 0, 1, everywhere=layout.devices > 1, one_core=True)
+    run = program(run_block, 0, 1, everywhere=layout.devices > 1)
 
     def block(first: int) -> Any:
         places = np.arange(first, first + layout.samples)

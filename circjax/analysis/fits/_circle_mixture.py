@@ -34,7 +34,7 @@ from circjax.distributions import von_mises, von_mises_mixture
 from circjax.estimators.internal import Ascent, Bins, ascend_mixture, batch_em
 
 LARGEST_MIXTURE = 64
-_ascend = program(ascend_mixture, one_core=True)
+_ascend = program(ascend_mixture)
 
 
 def slots_for(size: int) -> int:

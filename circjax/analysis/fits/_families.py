@@ -20,7 +20,6 @@ from circjax.distributions.internal import Domains, Family, from_free, to_free, 
 from circjax.estimators.internal import (
     ADAPTIVE,
     FINAL_STEPS,
-    SEARCH_STEPS,
     TUNED,
     alone,
     ascend_family,

@@ -16,7 +16,7 @@ from circjax.analysis.hypothesis._one_sample import (
     symmetry_test,
     v_test,
 )
-from circjax.analysis.hypothesis._pairs import beside, complete_rows, paired_record, time_order
+from circjax.analysis.hypothesis._pairs import beside, complete_rows, partners, time_order
 from circjax.analysis.hypothesis._significance import Significance, indicator_test, simulated_tail
 from circjax.analysis.hypothesis._uniformity import nnts_uniformity_test, rayleigh_test
 
@@ -35,7 +35,7 @@ __all__ = [
     "linear_correlation",
     "mardia_watson_wheeler_test",
     "nnts_uniformity_test",
-    "paired_record",
+    "partners",
     "rao_spacing_test",
     "rayleigh_test",
     "simulated_tail",

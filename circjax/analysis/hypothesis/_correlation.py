@@ -6,6 +6,7 @@ takes one pass over the rows, and resampling needs only that matrix.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal
@@ -13,10 +14,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from circjax._shared.angles import Floats
-from circjax._shared.errors import DataError
+from circjax._shared.angles import Floats, wrap
+from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data import Data, Sample, as_record, as_sample
-from circjax.analysis.hypothesis._pairs import beside, complete_rows, paired_record, time_order
+from circjax.analysis.hypothesis._pairs import beside, complete_rows, partners, time_order
 from circjax.analysis.hypothesis._resampling import (
     RESAMPLES,
     Null,
@@ -28,11 +29,13 @@ from circjax.analysis.hypothesis._resampling import (
     shuffles,
 )
 from circjax.analysis.hypothesis._significance import Significance, require_rows
-from circjax.records import USED, Record, aligned, as_numbers
+from circjax.records import USED, Index, Record, as_numbers
 from circjax.stats.dependence import autocorrelation_time
 from circjax.stats.summaries import harmonics
 
 _MOST_ROWS = 1000
+# The standard error of a mean direction, in radians. Uniform angles exceed it 99.6% of the time.
+_VAGUE_MEAN = 0.3
 Coefficient = Callable[[Floats], Any]
 """Of the (..., p, q) covariances of two sets of features."""
 
@@ -93,17 +96,38 @@ def _paired(
     return sample, values[record.table.status == USED], notes + sample.notes
 
 
-def _with_times(record: Record, other: Record) -> Record:
+def _with_times(record: Record, other: Record, rows: Index) -> Record:
     """The first record, with the times and weights that only the second may have."""
-    own, theirs = record.table, other.table
-    given = [w for w in (own.weights, theirs.weights) if w is not None]
-    if given and not np.array_equal(given[0], given[-1], equal_nan=True):
+    own, theirs = record.table, other.table.take(rows)
+    both = (rows >= 0) & (own.status == USED) & (theirs.status == USED)
+    given = [w[both] for w in (own.weights, theirs.weights) if w is not None]
+    if given and not np.array_equal(given[0], given[-1]):
         raise DataError("the two records have different weights, and a pair can have only one")
     table = own._replace(
         times=theirs.times if own.times is None else own.times,
         weights=theirs.weights if own.weights is None else own.weights,
     )
     return replace(record, table=table)
+
+
+def _vague_means(sample: Sample, second: Floats) -> tuple[str, ...]:
+    """A caution if the mean of x or of y is mostly noise."""
+    table = sample.record._used_rows._replace(angles=wrap(second))
+    vague, shares = [], _shares(sample)
+    for name, own in (
+        ("x", sample),
+        ("y", as_sample(Record(table), None, 0.0, sample.independent)),
+    ):
+        cos, sin = _vectors(own.row_angles, shares).T
+        if math.sqrt(shares @ sin**2 / own.dependence.effective_rows) > _VAGUE_MEAN * (
+            shares @ cos
+        ):
+            vague.append(name)
+    text = (
+        f"The mean direction of {' and of '.join(vague)} is not determined, so this coefficient is "
+        'erratic, even in its sign: use method="fisher_lee", which needs no mean.'
+    )
+    return (text,) * bool(vague)
 
 
 def correlation(
@@ -120,11 +144,12 @@ def correlation(
 
     Fisher and Lee's is that of sin(xᵢ − xⱼ) with sin(yᵢ − yⱼ) over all pairs of rows. It is 1 if y
     is x turned, and −1 if it is x mirrored. Jammalamadaka's is that of sin(x − mean) with
-    sin(y − mean), and so is erratic if either angle is nearly uniform and has no clear mean.
+    sin(y − mean), and so is erratic if either angle has no clear mean; it warns of that.
 
     Args:
         x: a record, or (n,) angles in radians.
-        y: the same, with a row for each of x. Two Series are matched by label.
+        y: the same, with a row for each of x. If both have times, they are matched by time, and
+            other Series by label.
         method: "fisher_lee" or "jammalamadaka".
         weights: (n,) numbers, one a pair; they count as repeated rows.
         independent: ignore serial dependence.
@@ -142,10 +167,11 @@ def correlation(
     if method not in ("fisher_lee", "jammalamadaka"):
         raise DataError(f"the method must be 'fisher_lee' or 'jammalamadaka', not {method!r}")
     record = as_record(x, 0.0, weights)
-    other = paired_record(record, x, y, "y")
+    other = as_record(y)
+    rows, matched = partners(record, x, y, (other.rows,), "y")
     sample, second, notes = _paired(
-        _with_times(record, other),
-        other.table.angles * other._terms.fold,
+        _with_times(record, other, rows),
+        beside(other.table.angles * other._terms.fold, rows),
         independent,
     )
     shares, first = _shares(sample), int(method == "jammalamadaka")
@@ -153,6 +179,10 @@ def correlation(
         _whitened(_vectors(theta, shares)[:, first:], shares, f"{name} is constant or on one axis")
         for name, theta in (("x", sample.row_angles), ("y", second))
     )
+    cautions = _vague_means(sample, second) if first else ()
+    for text in cautions:
+        warn_caller(text)
+    notes = (*matched, *notes, *cautions)
     means = shares @ u, shares @ v
     u, v = u - means[0], v - means[1]
 
@@ -179,7 +209,8 @@ def linear_correlation(
 
     Args:
         theta: a record, or (n,) angles in radians.
-        values: a number for each row, or for each used row of a record. NaN is missing.
+        values: a number for each row, or for each used row of a record. NaN is missing. A Series
+            is matched by time or by label.
         weights: (n,) numbers, one a pair; they count as repeated rows.
         independent: ignore serial dependence.
         simulations: the number of resamples.
@@ -190,10 +221,11 @@ def linear_correlation(
         with cos θ and sin θ. Incomplete pairs are left out, and counted in its notes.
     """
     record = as_record(theta, 0.0, weights)
-    numbers = beside(record, as_numbers(aligned(values, theta, "values"), "values"), "the values")
+    numbers = as_numbers(values, "values")
+    rows, matched = partners(record, theta, values, numbers.shape, "the second variable")
     if np.isinf(numbers).any():
         raise DataError(f"the value at index {np.isinf(numbers).argmax()} is infinite")
-    sample, numbers, notes = _paired(record, numbers, independent)
+    sample, numbers, notes = _paired(record, beside(numbers, rows), independent)
     shares = _shares(sample)
     u, v = _vectors(sample.row_angles, shares), (numbers - numbers[shares.argmax()])[:, None]
     v /= max(np.abs(v).max(), 1e-300)
@@ -201,4 +233,4 @@ def linear_correlation(
     v = _whitened(v - shares @ v, shares, "the values are constant")
     null = _independence(sample, u, v, lambda c: np.linalg.norm(c, axis=(-2, -1)))
     title = "Mardia's correlation test", "independence"
-    return resampled(*title, min(null.observed, 1), null, notes, simulations, seed)
+    return resampled(*title, min(null.observed, 1), null, matched + notes, simulations, seed)

@@ -47,10 +47,7 @@ def watson_two_sample_test(
     (0.225, True)
     """
     pool = Pool.of_angles(group_samples([a, b], weights, independent))
-    title, u2 = (
-        ("Watson's two-sample U² test", "one distribution"),
-        pool.statistic(None, pool.shares),
-    )
+    title, u2 = ("Watson's two-sample U² test", "one distribution"), pool.statistic(None)
     return resampled(*title, u2, pool.null(None), pool.notes, simulations, seed)
 
 
@@ -148,7 +145,8 @@ def common_median_test(
 
     Returns:
         A `Significance` whose statistic is Pearson's χ² for each group's count of rows
-        anticlockwise of the pooled median. For the p-value, rows at the median are on neither side.
+        anticlockwise of the pooled median. For the p-value, rows at the median are on neither side,
+        and permutations with the data's own counts are ranked by the rows' sines about the median.
     """
     pool = Pool.of_angles(group_samples(groups, weights, independent))
     median = summaries.median(wrap(pool.values.clip(0)), pool.shares)

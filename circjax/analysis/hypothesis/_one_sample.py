@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtr, stdtr
+from scipy.special import stdtr
 
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
 from circjax._shared.errors import DataError, warn_caller
@@ -28,6 +28,8 @@ from circjax.records import as_radians
 from circjax.stats import moments, uniformity
 
 _MOST_ROWS, _MOST_CELLS, _FEW_ROWS = 1000, 360, 100
+# Rounding to less than 0.1° hardly changes the emptiest half.
+_FINEST_GRID = 3600
 
 
 def _grid_points(sample: Sample) -> float:
@@ -35,7 +37,7 @@ def _grid_points(sample: Sample) -> float:
 
 
 def _by_rows(sample: Sample) -> bool:
-    """Whether to simulate each row. Otherwise rows are counted in cells."""
+    """Whether to simulate each row."""
     few = sample.n <= min(_MOST_ROWS, _grid_points(sample))
     return few and is_whole(sample.weights) and not sample.dependent
 
@@ -58,18 +60,21 @@ def _uniform_rows(sample: Sample, statistic: Callable[[Floats], Floats]) -> Null
     return Null(float(ranked(rows)), draw, "uniform samples", n)
 
 
-def _cells(sample: Sample) -> tuple[NDArray[np.intp], int]:
+def _cells(sample: Sample, most: int = _MOST_CELLS) -> tuple[NDArray[np.intp], int]:
     """Each angle's cell, among cells that hold equally many points of the data's grid."""
     points = _grid_points(sample)
-    points = _MOST_CELLS if points > 100_000 else int(points)
-    cells = next((c for c in range(_MOST_CELLS, 11, -1) if points % c == 0), points)
+    points = most if points > 100_000 else int(points)
+    cells = next((c for c in range(most, 11, -1) if points % c == 0), points)
     point = np.round(wrap(sample.angles - sample.origin) * points / TWO_PI).astype(np.intp)
     return point % points * cells // points, cells
 
 
-def _uniform_cells(sample: Sample, statistic: Callable[[Floats], Floats]) -> Null:
+def _uniform_cells(
+    sample: Sample, statistic: Callable[[Floats], Floats], most: int = _MOST_CELLS
+) -> Null:
     """Uniform counts; or for dependent rows, the data with each block turned at random."""
-    cell, cells = _cells(sample)
+    cell, cells = _cells(sample, most)
+    counted = f"counted in {cells:,} cells"
     vectors = np.exp(TWO_PI * 1j * np.arange(cells) / cells).view(float).reshape(-1, 2)
 
     def ranked(counts: Any) -> Floats:
@@ -81,7 +86,7 @@ def _uniform_cells(sample: Sample, statistic: Callable[[Floats], Floats]) -> Nul
         return Null(
             observed,
             lambda rng, count: ranked(rng.multinomial(n, even, count) * (sample.n / n)),
-            "uniform samples",
+            f"uniform samples, {counted}",
             cells,
         )
     block = blocks_of(sample, block_count(sample.dependence.effective_rows))
@@ -93,7 +98,7 @@ def _uniform_cells(sample: Sample, statistic: Callable[[Floats], Floats]) -> Nul
         turns = rng.integers(cells, size=(count, size))
         return ranked(turned[np.arange(size), turns].sum(1, dtype=np.int32).astype(float))
 
-    return Null(observed, draw, f"random rotations of {size} blocks", size * cells)
+    return Null(observed, draw, f"random rotations of {size} blocks, {counted}", size * cells)
 
 
 def v_test(
@@ -168,13 +173,12 @@ def rao_spacing_test(
         raise DataError("the gaps between so few rows need weights that are whole numbers")
     if _by_rows(sample):
         null = _uniform_rows(sample, lambda theta: n * uniformity.rao_spacing(theta, n))
-    elif sample.resolution or sample.dependent or not whole:
+    elif n > _grid_points(sample) or sample.dependent or not whole:
         null = _uniform_cells(sample, lambda counts: n * uniformity.rao_of_cells(counts))
-        null = null._replace(how=f"{null.how}, counted in {_cells(sample)[1]} cells")
     else:
-        z = (u / TWO_PI - (1 - 1 / n) ** n) * math.e * math.sqrt(n / (2 * math.e - 5))
-        method = "Sherman's normal limit"
-        return Significance(name, "uniformity", math.degrees(u), ndtr(-z), method, sample.notes)
+        p = uniformity.rao_tail(u, n, _grid_points(sample))
+        method = "Sherman's normal limit" + ", on the angles' grid" * bool(sample.resolution)
+        return Significance(name, "uniformity", math.degrees(u), p, method, sample.notes)
     return resampled(name, "uniformity", math.degrees(u), null, sample.notes, simulations, seed)
 
 
@@ -199,19 +203,23 @@ def hodges_ajne_test(
 
     Returns:
         A `Significance` whose statistic m is the fewest rows on one side of any diameter.
-        Resamples with the data's own m are ranked by their mean resultant length.
+        Resamples with the data's own m are ranked by their mean resultant length. Over 1,000
+        independent, exact angles need none: the p-value is then from Ajne's formula.
     """
     sample = as_sample(data, weights, resolution, independent)
     require_rows(sample, 3)
+    title = "Hodges-Ajne test", "uniformity"
+    n, m = sample.n, float(uniformity.emptiest_half(sample.angles, sample.weights))
     if _by_rows(sample):
-        ones = np.ones(round(sample.n))
-        null = _uniform_rows(
-            sample, lambda theta: len(ones) - uniformity.emptiest_half(theta, ones)
-        )
+        ones = np.ones(round(n))
+        null = _uniform_rows(sample, lambda theta: n - uniformity.emptiest_half(theta, ones))
+    elif sample.dependent or _grid_points(sample) <= _FINEST_GRID:
+        most = _MOST_CELLS if sample.dependent else _FINEST_GRID
+        null = _uniform_cells(sample, lambda c: n / 2 - uniformity.emptiest_half_of_cells(c), most)
     else:
-        null = _uniform_cells(sample, lambda c: sample.n / 2 - uniformity.emptiest_half_of_cells(c))
-    m = float(uniformity.emptiest_half(sample.angles, sample.weights))
-    return resampled("Hodges-Ajne test", "uniformity", m, null, sample.notes, simulations, seed)
+        p = uniformity.emptiest_half_tail(m, n)
+        return Significance(*title, m, p, "Ajne's formula", sample.notes)
+    return resampled(*title, m, null, sample.notes, simulations, seed)
 
 
 def symmetry_test(

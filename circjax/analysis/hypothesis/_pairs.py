@@ -1,54 +1,47 @@
 """Values that go with a record's angles, row by row."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError
-from circjax.analysis.data import Data, Sample, Timeline, as_record
-from circjax.records import MISSING, USED, Record, aligned
+from circjax.analysis.data import Sample, Timeline
+from circjax.records import USED, Index, Record, label_places, rows_by_time, without_rows
 
 
-def beside(record: Record, values: NDArray[Any], name: str) -> NDArray[Any]:
-    """One value for each of the record's rows, from one for each row or for each used row."""
-    if values.ndim != 1:
-        raise DataError(f"{name} must be one-dimensional, not of shape {values.shape}")
-    if len(values) == record.rows:
-        return values
-    if len(values) != record.used or not record.used:
+def partners(
+    record: Record, first: object, second: object, shape: tuple[int, ...], name: str
+) -> tuple[Index, tuple[str, ...]]:
+    """For each row of `record`, made from `first`, the row of `second` or −1; and notes on that.
+
+    Rows go together by time, or else by label, or else by position. By position, a record's
+    partners may be given for its used rows alone.
+    """
+    if len(shape) != 1:
+        raise DataError(f"{name} must be one-dimensional, not of shape {shape}")
+    if (timed := rows_by_time(first, second, name)) is not None:
+        return timed
+    if (places := label_places(second, first, f"values of {name}")) is not None:
+        return places, ()
+    if shape[0] == record.rows:
+        return np.arange(record.rows), ()
+    if shape[0] != record.used or not record.used:
         raise DataError(
-            f"the lengths differ: there are {record.rows:,} angles, and {len(values):,} of {name}"
+            f"the lengths differ: there are {record.rows:,} angles, and {shape[0]:,} of {name}"
         )
-    return values[np.maximum(np.cumsum(record.table.status == USED) - 1, 0)]
+    used = record.table.status == USED
+    return np.where(used, np.cumsum(used) - 1, -1), ()
 
 
-def paired_record(record: Record, first: Any, second: Data, name: str) -> Record:
-    """A second series of angles, whose rows go with those of `record`, made from `first`."""
-    other = as_record(aligned(second, first, f"angles of {name}"))
-    own, times = record.table.times, other.table.times
-    if other.rows != record.rows:
-        raise DataError(
-            f"the lengths differ: there are {record.rows:,} angles, and {other.rows:,} of {name}"
-        )
-    if own is not None and times is not None and not np.array_equal(own, times, equal_nan=True):
-        raise DataError(
-            f"the times of {name} differ from those of the angles: to pair the rows by position "
-            "all the same, pass its .table.angles"
-        )
-    return other
+def beside(values: NDArray[Any], rows: Index) -> NDArray[Any]:
+    """The values in these rows. A row of −1 gets NaN, or for text nothing."""
+    return np.where(rows < 0, "" if values.dtype.kind == "U" else np.nan, values[rows])
 
 
 def complete_rows(record: Record, known: NDArray[np.bool_]) -> tuple[Record, tuple[str, ...]]:
     """The record in which rows that lack a partner are missing, and a note if any row is unused."""
-    table = record.table
-    lost = (table.status == USED) & ~known
-    table = table._replace(
-        angles=np.where(lost, np.nan, table.angles),
-        status=np.where(lost, MISSING, table.status).astype(np.int8),
-    )
-    record = replace(record, table=table)
+    record = without_rows(record, (record.table.status == USED) & ~known)
     note = f"{record.rows - record.used:,} of {record.rows:,} rows lack a value, and were left out."
     return record, (note,) * (record.used < record.rows)
 

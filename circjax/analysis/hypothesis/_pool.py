@@ -131,21 +131,16 @@ class Pool:
             "Groups that cover the same hours move together, which makes the p-value cautious.",
         )
 
-    def sums(self, counts: Floats, scores: Floats | None, gaps: Floats | None = None) -> Floats:
+    def sums(self, counts: Floats, scores: Floats | None) -> Floats:
         """S for each row of counts. Without (values, k) scores it is that of Watson's U²."""
         excess = counts - counts.sum(-1, keepdims=True) * self.shares
         if scores is not None:
             return excess @ scores
-        running, gaps = excess.cumsum(-1), self._gaps if gaps is None else gaps
-        return (running - (running @ gaps)[..., None]) * np.sqrt(gaps)
+        running = excess.cumsum(-1)
+        return (running - (running @ self.shares)[..., None]) * np.sqrt(self.shares)
 
-    @property
-    def _gaps(self) -> Floats:
-        """The weight of the gap after each value: that of both its ends, so a mirror is fair."""
-        return (self.shares + np.roll(self.shares, -1)) / 2
-
-    def statistic(self, scores: Floats | None, gaps: Floats | None = None) -> float:
-        return float(np.sum(self.sums(self.counts, scores, gaps) ** 2, 1) @ (1 / self.sizes))
+    def statistic(self, scores: Floats | None) -> float:
+        return float(np.sum(self.sums(self.counts, scores) ** 2, 1) @ (1 / self.sizes))
 
     def null(self, scores: Floats | None) -> Null:
         """Permutations of blocks or of rows, or their limit if the rows cannot be listed."""
@@ -160,7 +155,7 @@ class Pool:
         sizes, starts = self.sizes, self.counts.sum(0).cumsum().astype(int)[:-1]
         loadings = np.zeros((round(sizes.sum()), 2))
         # Summed by parts, scores need only the running counts where the value changes.
-        steps = self._gaps[:-1, None].repeat(2, 1) if scores is None else np.diff(scores, axis=0)
+        steps = self.shares[:-1, None].repeat(2, 1) if scores is None else np.diff(scores, axis=0)
         loadings[starts, : steps.shape[1]] = steps
 
         def draw(rng: np.random.Generator, count: int) -> Floats:

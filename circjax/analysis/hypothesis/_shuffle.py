@@ -54,6 +54,6 @@ def dealt_sums(
         keys, lanes = (
             rng.integers(2**32, size=n, dtype=np.uint32) for n in (len(loadings), _LANES)
         )
-        deal = program(_deal, 0, one_core=True)
+        deal = program(_deal, 0)
         parts.append(deal(squared, sizes.cumsum(), table, pad(keys, MOST_ROWS), lanes))
     return np.concatenate(parts, -1)[..., :count]

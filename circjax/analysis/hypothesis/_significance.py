@@ -83,7 +83,9 @@ def require_rows(sample: Sample, least: int = 2) -> None:
 
 def simulated_tail(null: Floats, statistic: float, how: str = "simulations") -> tuple[float, str]:
     """The p-value among simulated statistics, in which NaN counts as extreme, and the method."""
-    extreme = np.sum(~(null < statistic * (1 - 1e-9) - 1e-6))
+    # Rounding must not break a tie, nor its allowance swamp a statistic that is always tiny.
+    scale = np.max(np.abs(null), initial=1e-7, where=np.isfinite(null))
+    extreme = np.sum(~(null < statistic * (1 - 1e-9) - 1e-6 * min(scale, 1)))
     bound = "; none was as extreme, so this is an upper bound" * int(extreme == 0)
     return (1 + extreme) / (1 + len(null)), f"{len(null):,} {how}{bound}"
 

@@ -5,12 +5,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 from circjax.analysis.data import as_record
-from circjax.records import Record, aligned, as_radians, doubt_sample, labels_of
+from circjax.records import (
+    USED,
+    Index,
+    Pairing,
+    Record,
+    aligned,
+    doubt_sample,
+    labels_of,
+    pair_by_time,
+    read_angles,
+)
 from circjax.stats.runs import paper_group_count, run_lengths, sized_runs
 
 
@@ -38,16 +49,13 @@ def _is_grouped(data: Any) -> bool:
 
 
 def _replicates(data: Any, name: str) -> Floats:
-    rows = (
-        [np.ravel(as_radians(row)) for row in data]
-        if isinstance(data, list | tuple)
-        else list(as_radians(data))
-    )
-    values = np.concatenate([np.empty(0), *rows]).astype(float)
+    parts = [read_angles(part) for part in (data if isinstance(data, list | tuple) else [data])]
+    rows = [row for theta, _, _ in parts for row in np.atleast_2d(theta)]
+    values = np.concatenate([np.empty(0), *map(np.ravel, rows)])
     if np.isinf(values).any():
         raise DataError(f"{name} holds an infinite angle")
-    doubt_sample(values)
-    return _as_matrix(values, [len(row) for row in rows])
+    doubt_sample(values, parts[0][2])
+    return _as_matrix(values, [row.size for row in rows])
 
 
 def _sizes(matrix: Floats) -> str:
@@ -62,18 +70,27 @@ def _describe(x: Floats, y: Floats) -> str:
     return f"{len(x):,} {'group' if len(x) == 1 else 'groups'} of {sizes}"
 
 
+def used_pairs(x: Record, y: Record, pairing: Pairing) -> tuple[Index, Index]:
+    """The rows of x and of y that hold directions at one time, each once and in time order."""
+    i = np.flatnonzero((pairing.partners >= 0) & (x.table.status == USED))
+    i = i[y.table.status[pairing.partners[i]] == USED]
+    i = i[np.unique(pairing.partners[i], return_index=True)[1]]
+    i = i[np.argsort(pairing.first[i], kind="stable")]
+    return i, pairing.partners[i]
+
+
 def _aligned(x: Record, y: Record) -> tuple[Floats, Floats, str]:
     """The used angles of two series: in pairs where the rows belong together, else as they are."""
-    tx, ty = x.table.times, y.table.times
     first, second, how = x.table.angles, y.table.angles, "paired by row"
-    same_rows = x.rows == y.rows
-    if tx is not None and ty is not None and not np.array_equal(tx, ty, equal_nan=True):
-        _, i, j = np.intersect1d(np.asarray(x.times), np.asarray(y.times), return_indices=True)
-        overlap = _overlap(x, y)
-        if overlap and not len(i):
+    pairing, same_rows = pair_by_time(x, y), x.rows == y.rows
+    if pairing is not None and not pairing.by_row:
+        i, j = used_pairs(x, y, pairing)
+        same_rows = _overlap(
+            pairing.first[x.table.status == USED], pairing.second[y.table.status == USED]
+        )
+        if same_rows and not len(i):
             raise DataError("x and y cover the same period but share no time stamp to pair them by")
-        same_rows = overlap
-        first, second, how = x.angles[i], y.angles[j], "matched by time"
+        first, second, how = first[i], second[j], "matched by time"
     if not same_rows:
         return x.angles, y.angles, ""
     both = ~np.isnan(first + second)
@@ -81,12 +98,15 @@ def _aligned(x: Record, y: Record) -> tuple[Floats, Floats, str]:
         raise DataError("x and y have no row in which both hold a direction")
     alone = x.used + y.used - 2 * both.sum()
     left_out = f", leaving out {alone:,} directions that have no partner" if alone else ""
-    return first[both], second[both], f"; {both.sum():,} rows were {how}{left_out}"
+    note = f"; {both.sum():,} rows were {how}{left_out}"
+    if pairing is not None and pairing.cautions:
+        note += f". {' '.join(pairing.cautions)}"
+    return first[both], second[both], note
 
 
-def _overlap(x: Record, y: Record) -> bool:
-    """Whether two records cover the same period, as two vanes do and two years do not."""
-    times = [t[~np.isnat(t)] for t in (x.times, y.times) if t is not None]
+def _overlap(*both: NDArray[np.datetime64]) -> bool:
+    """Whether two series cover the same period, as two vanes do and two years do not."""
+    times = [t[~np.isnat(t)] for t in both]
     if not all(t.size for t in times):
         return False
     shared = min(t.max() for t in times) - max(t.min() for t in times)

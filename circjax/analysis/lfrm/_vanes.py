@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats, centre
 from circjax._shared.errors import DataError
-from circjax.records import Record
+from circjax.analysis.lfrm._grouping import used_pairs
+from circjax.records import Record, pair_by_time
 from circjax.stats.summaries import harmonics
 
 Index = NDArray[np.intp]
@@ -53,20 +54,24 @@ def _light(speeds: Floats, unit: str | None) -> NDArray[np.bool_]:
 
 def working_pairs(x: Record, y: Record) -> Pairs:
     """Match two records by time, and leave out light winds and vanes that are stuck or iced."""
-    if x.times is None or y.times is None:
+    if (pairing := pair_by_time(x, y)) is None or x.table.times is None:
         raise DataError("finding changes needs the rows' times: name them with --time-column")
-    times, i, j = np.intersect1d(x.times, y.times, return_indices=True)
+    i, j = used_pairs(x, y, pairing)
+    # Steps are dated on the clock of x, which must run forwards: a repeated time counts once.
+    times, once = np.unique(x.table.times[i], return_index=True)
+    once, times = once[~np.isnat(times)], times[~np.isnat(times)]
+    i, j = i[once], j[once]
     if len(times) < 2:
         raise DataError("finding changes needs two vanes of one period, and these share no times")
     hours = (times - times[0]) / np.timedelta64(1, "h")
     length = max(6.0, 6 * float(np.median(np.diff(hours))))
     blocks = np.unique(hours // length, return_inverse=True)[1]
-    first, second = x.angles[i], y.angles[j]
+    first, second = x.table.angles[i], y.table.angles[j]
     stuck = _held(first) | _held(second) | _sluggish(blocks, first, second)
     light = np.zeros(len(times), bool)
     for record, rows in ((x, i), (y, j)):
-        if record.speeds is not None:
-            light |= _light(record.speeds[rows], record.speed_unit)
+        if record.table.speeds is not None:
+            light |= _light(record.table.speeds[rows], record.speed_unit)
     keep = ~(stuck | light)
     keep &= np.bincount(blocks, keep)[blocks] >= np.bincount(blocks).max() / 6
     note = (

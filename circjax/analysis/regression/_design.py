@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
-from circjax.records import Record, aligned, as_numbers, as_radians, labels_of
+from circjax.analysis.hypothesis import beside
+from circjax.records import Record, as_array, as_numbers, observed_radians, radians_at, rows_by_time
 from circjax.stats.summaries import harmonics
 
 Kind = Literal["number", "factor", "angle"]
@@ -48,7 +49,7 @@ def named_columns(covariates: Any, letter: str) -> dict[str, Any]:
     except ValueError:
         raise DataError("the covariates have unequal lengths") from None
     if len(shape) == 2:
-        table = covariates if hasattr(covariates, "shape") else np.array(covariates)
+        table = covariates if hasattr(covariates, "shape") else as_array(covariates)
         return {f"{letter}{j + 1}": table[:, j] for j in range(shape[1])}
     return {str(getattr(covariates, "name", None) or letter): covariates}
 
@@ -81,18 +82,23 @@ def _holds_labels(values: Any) -> bool:
     return array.dtype.kind in "bU" or any(isinstance(v, str | bool) for v in array.flat)
 
 
-def read_covariate(name: str, values: Any, like: Any, kind: Kind | None = None) -> Covariate:
-    """One covariate, in the order of the labels of `like`. Its type decides an unstated kind."""
+def read_covariate(name: str, values: Any, kind: Kind | None, new: bool = False) -> Covariate:
+    """One covariate, observed or `new` to predict at. Its type decides an unstated kind."""
     if isinstance(values, Record):
         return Covariate("angle", values.table.angles * values._terms.fold)
-    what = f"values of {name}"
-    values = values if labels_of(like) is None else aligned(values, like, what)
     if kind == "factor" or (kind is None and _holds_labels(values)):
         return _factor(values)
-    numbers = as_radians(values, what) if kind == "angle" else as_numbers(values, what)
+    read = as_numbers if kind != "angle" else radians_at if new else observed_radians
+    numbers = read(values, f"values of {name}")
     if np.isinf(numbers).any():
         raise DataError(f"{name} is infinite at index {np.isinf(numbers).argmax()}")
     return Covariate(kind or "number", np.asarray(numbers))
+
+
+def in_step(values: NDArray[Any], source: object, lead: object, name: str) -> NDArray[Any]:
+    """The values of new rows, read from `source`, at the times of `lead` if both have times."""
+    timed = rows_by_time(lead, source, name)
+    return values if timed is None else beside(values, timed[0])
 
 
 def stated_kinds(names: Collection[str], factors: Any, angles: Any) -> dict[str, Kind]:
@@ -193,7 +199,12 @@ class Design:
             given = dict(zip(wanted, given.values(), strict=True))
         if lacking := [name for name in wanted if name not in given]:
             raise DataError(f"the covariates lack {', '.join(lacking)}")
-        read = [read_covariate(t.name, given[t.name], None, t.kind) for t in self.terms]
+        read = [read_covariate(t.name, given[t.name], t.kind, new=True) for t in self.terms]
+        lead = next(iter(given.values()), None)
+        read = [
+            own._replace(values=in_step(own.values, given[name], lead, name))
+            for name, own in zip(wanted, read, strict=True)
+        ]
         shapes = {covariate.values.shape for covariate in read} - {()}
         if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
             raise DataError("the covariates must be one-dimensional, and their lengths equal")

@@ -61,7 +61,7 @@ class _Rows:
         x, z = pad(self.x.T, wide).T, pad(self.z.T, round_up(q, 4)).T
         padded = (pad(v, length) for v in (self.theta, x, z, self.weights))
         found, scores = jax.device_get(
-            program(solve_regression, 0, one_core=True)(self.starts, *padded, self.width)
+            program(solve_regression, 0)(self.starts, *padded, self.width)
         )
         kept = np.r_[: p + 1, wide + 1 : wide + q + 2]
         found = found._replace(
@@ -194,7 +194,8 @@ def regress(
 
     A row is von Mises, with mean offset + loc + 2 atan(x·β) and concentration κ exp(z·γ). A number
     is one column of x or z, and is not centred. A factor has a column for each level but the
-    first, and an angle has its cosine and sine. Incomplete rows are left out, and counted.
+    first, and an angle has its cosine and sine. Incomplete rows are left out, and counted. A
+    covariate or offset with times is matched by time to a response that has them.
 
     Args:
         theta: a record, or (n,) angles in radians. Axes are doubled.
@@ -219,7 +220,7 @@ def regress(
     array([0.8])
     """
     starts, record = whole_number(starts, "starts", 0, 10_000), as_record(theta, None, weights)
-    parts = read_all(
+    parts, matched = read_all(
         record, theta, covariates, kappa_covariates, offset, factors=factors, angles=angles
     )
     record, parts, notes = complete(record, parts)
@@ -256,7 +257,7 @@ def regress(
         residuals=residuals / fold,
         tests=tests,
         dependence=errors.dependence,
-        notes=(*notes, *_dependence_notes(errors, blocks), *cautions),
+        notes=(*matched, *notes, *_dependence_notes(errors, blocks), *cautions),
         _mean=mean,
         _spread=spread,
         _offset=shift,

@@ -8,7 +8,7 @@ import numpy as np
 
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Data, Sample
-from circjax.analysis.hypothesis import beside, complete_rows, paired_record
+from circjax.analysis.hypothesis import beside, complete_rows, partners
 from circjax.analysis.regression._design import (
     Covariate,
     Design,
@@ -24,29 +24,33 @@ OFFSET = "the offset"
 
 def read_all(
     record: Record, theta: Data, x: Any, z: Any, offset: Any, **stated: Any
-) -> list[Named]:
-    """The covariates of the mean, those of κ, and the offset, each for all the record's rows."""
+) -> tuple[list[Named], tuple[str, ...]]:
+    """The covariates of the mean, those of κ and the offset, for every row; and notes."""
     given = [named_columns(x, "x"), named_columns(z, "z")]
     if not any(given):
         raise DataError("there is no covariate: for the mean direction alone, use fit_family")
     kinds = stated_kinds(given[0] | given[1], **stated) | {OFFSET: "angle"}
-    if isinstance(offset, Record):
-        if offset.axial and not record.axial:
-            raise DataError("an axis cannot be the offset of a direction")
-        offset = paired_record(record, theta, offset, OFFSET).table.angles
+    if isinstance(offset, Record) and offset.axial and not record.axial:
+        raise DataError("an axis cannot be the offset of a direction")
     given.append({} if offset is None else {OFFSET: offset})
+    notes: list[str] = []
 
     def read(name: str, values: Any) -> Covariate:
-        if isinstance(values, Record):
-            paired_record(record, theta, values, name)
+        # The model doubles an offset itself, so the axes of one stay as they are.
+        plain = name == OFFSET and isinstance(values, Record)
         kind: Any = kinds.get(name)
-        found = read_covariate(name, values, theta, kind)
-        found = found._replace(values=beside(record, found.values, name))
+        found = (
+            Covariate(kind, values.table.angles) if plain else read_covariate(name, values, kind)
+        )
+        rows, matched = partners(record, theta, values, found.values.shape, name)
+        notes.extend(matched)
+        found = found._replace(values=beside(found.values, rows))
         if record.used and not found.known.any():
             raise DataError(f"no data: {name} has no value in any row")
         return found
 
-    return [{name: read(name, values) for name, values in part.items()} for part in given]
+    parts = [{name: read(name, values) for name, values in part.items()} for part in given]
+    return parts, tuple(dict.fromkeys(notes))
 
 
 def complete(record: Record, parts: list[Named]) -> tuple[Record, list[Named], tuple[str, ...]]:

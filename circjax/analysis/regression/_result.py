@@ -15,9 +15,9 @@ from circjax._shared.errors import DataError
 from circjax._shared.results import Result, in_degrees, number, plain, table
 from circjax.analysis.data import Dependence
 from circjax.analysis.hypothesis import Significance
-from circjax.analysis.regression._design import Covariate, Design
+from circjax.analysis.regression._design import Covariate, Design, in_step, named_columns
 from circjax.estimators.internal import link
-from circjax.records import Record, as_radians
+from circjax.records import Record, radians_at
 
 _CONDITIONAL = (
     'The "conditional" error is Fisher and Lee\'s, which R prints. It takes loc as known and the '
@@ -155,7 +155,11 @@ class Regression(Result):
         x = x if covariates is None else self._mean.matrix_of(covariates, "x")
         mean = self.loc + link(x @ self.coefficients) / fold
         if shift is not None:
-            shift = shift.table.angles if isinstance(shift, Record) else as_radians(shift, "offset")
+            lead = next(iter(named_columns(covariates, "x").values()), None)
+            angles = (
+                shift.table.angles if isinstance(shift, Record) else radians_at(shift, "offset")
+            )
+            shift = in_step(angles, shift, lead, "the offset")
             if shift.size != 1 and shift.shape != mean.shape:
                 raise DataError(f"the lengths differ: {len(mean)} rows, and {shift.size} offsets")
             mean = mean + shift

@@ -179,4 +179,4 @@ def _temper(target: Target, problem: Any, key: Array, particles: Array) -> Islan
     return Islands(state.log_evidence, state.points, state.loglik, state.beta == 1)
 
 
-temper = program(_temper, 0, one_core=True)
+temper = program(_temper, 0)

@@ -117,7 +117,7 @@ def _chain(problem: Problem, key: Array, start: em.Mixture, steps: int) -> em.Mi
     return jax.lax.scan(step, start, jax.random.split(key, steps))[1]
 
 
-chain = program(_chain, 3, one_core=True)
+chain = program(_chain, 3)
 
 
 def _stage(
@@ -171,7 +171,7 @@ def sequential(
     while rows < len(x):
         start, rows = rows, min(rows + max(int(growth * rows), 1), len(x))
         key, given = seed_key(seed, size, batch, rows), problem._replace(rows=rows)
-        gain, particles = program(_stage, one_core=True)(given, start, key, particles)
+        gain, particles = program(_stage)(given, start, key, particles)
         logs += np.asarray(gain)
     return logs, em.Mixture(
         *(v.reshape(-1, *v.shape[2:])[:, :size] for v in jax.device_get(particles))

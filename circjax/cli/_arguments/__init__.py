@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 
 from circjax import __version__
 from circjax.cli._arguments import hypothesis, models, study, wind
+from circjax.cli._paths import Folder
 
 
 def parser() -> ArgumentParser:
@@ -17,6 +18,7 @@ def parser() -> ArgumentParser:
     demo = commands.add_parser("demo", help="run the main analyses on the bundled data")
     demo.add_argument(
         "--output",
+        type=Folder,
         default="demo-output",
         metavar="DIR",
         help="for the figures and the report (demo-output)",

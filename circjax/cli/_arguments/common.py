@@ -1,9 +1,10 @@
 """The kinds of value that options take, and the options that commands share."""
 
 import math
-import os
 from argparse import ArgumentParser, ArgumentTypeError
 from typing import Any
+
+from circjax.cli._paths import Input
 
 
 def sizes(text: str) -> list[int]:
@@ -61,15 +62,6 @@ def add_bayesian(add: Any) -> None:
     add("--predictive", action="store_true", help="with --save, add a posterior_predictive group")
 
 
-def output(path: str) -> str:
-    """Checked now, so that no long computation ends in a path that cannot be written."""
-    if os.path.isdir(path) or not os.access(os.path.dirname(path) or ".", os.W_OK):
-        raise ArgumentTypeError(
-            f"cannot write to {path}: it is a folder, or its folder is missing or read-only"
-        )
-    return path
-
-
 def add_command(commands: Any, name: str, handler: str, text: str) -> ArgumentParser:
     command = commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
     command.set_defaults(handler=handler)
@@ -120,7 +112,11 @@ def add_record_command(
 ) -> Any:
     command = add_command(commands, name, handler, text)
     command.add_argument(
-        "files", nargs="+", metavar="FILE", help="one record, in order; - is standard input"
+        "files",
+        nargs="+",
+        type=Input,
+        metavar="FILE",
+        help="one record, in order; - is standard input",
     )
     add_reading(command)
     if grouped:

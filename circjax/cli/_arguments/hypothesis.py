@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from circjax.cli._arguments.common import add_bayesian, add_record_command, output
+from circjax.cli._arguments.common import add_bayesian, add_record_command
+from circjax.cli._paths import Folder, output
 
 
 def add_commands(commands: Any) -> None:
@@ -23,7 +24,12 @@ def add_commands(commands: Any) -> None:
     }.items():
         add(flag, action="append", default=[], metavar="NAME", help=f"{text}; repeatable")
     add("--offset", metavar="NAME", help="an angle that the direction follows round the circle")
-    add("--figures", metavar="DIR", help="write plots of the residuals")
+    add("--figures", type=Folder, metavar="DIR", help="write plots of the residuals")
     add("--bayes", action="store_true", help="add the posterior")
-    add("--save", type=output, metavar="OUT.nc", help="with --bayes, save the draws for ArviZ")
+    add(
+        "--save",
+        type=output("NetCDF"),
+        metavar="OUT.nc",
+        help="with --bayes, save the draws for ArviZ",
+    )
     add_bayesian(add)

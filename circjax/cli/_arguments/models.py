@@ -8,9 +8,9 @@ from circjax.cli._arguments.common import (
     add_record_command,
     degrees,
     names,
-    output,
     sizes,
 )
+from circjax.cli._paths import Folder, Input, output
 
 
 def add_commands(commands: Any) -> None:
@@ -32,10 +32,15 @@ def add_commands(commands: Any) -> None:
         metavar="N",
         help="refit the best model to N resamples, of blocks if the rows are dependent",
     )
-    add("--report", type=output, metavar="OUT.html", help="write a self-contained report")
-    add("--figures", metavar="DIR", help="save the figures as PNG files")
-    add("--csv", type=output, metavar="OUT.csv", help="write the table of models")
-    add("--save", type=output, metavar="OUT.json", help="save the best model, for circjax.load")
+    add("--report", type=output("HTML"), metavar="OUT.html", help="write a self-contained report")
+    add("--figures", type=Folder, metavar="DIR", help="save the figures as PNG files")
+    add("--csv", type=output("CSV"), metavar="OUT.csv", help="write the table of models")
+    add(
+        "--save",
+        type=output("JSON"),
+        metavar="OUT.json",
+        help="save the best model, for circjax.load",
+    )
 
     add = add_record_command(
         commands,
@@ -46,30 +51,60 @@ def add_commands(commands: Any) -> None:
     )
     add("--components", type=sizes, metavar="1-6", help="mixture sizes")
     add("--orders", type=sizes, metavar="1-6", help="give the posterior on the NNTS order instead")
-    add("--save", type=output, metavar="OUT.nc", help="save the best size's draws as NetCDF")
+    add(
+        "--save",
+        type=output("NetCDF"),
+        metavar="OUT.nc",
+        help="save the best size's draws as NetCDF",
+    )
     add("--family", metavar="NAME", help="of the components (von_mises)")
     add("--size-prior", choices=["factorial", "uniform"], help="1/H! (for mixtures) or equal")
     add_bayesian(add)
     add = add_command(
         commands, "grid", "_data.grid", "fit mixtures at every point of a NetCDF grid"
     ).add_argument
-    add("file", metavar="FILE")
+    add("file", type=Input, metavar="FILE")
     add("--column", metavar="NAME", help="the direction's variable, or U,V for wind components")
     add("--components", type=sizes, metavar="1-8", help="mixture sizes")
     add("--resolution", type=degrees, metavar="DEG", help="the step of rounding (detected)")
     add("--independent", action="store_true", help="do not allow for serial dependence")
-    add("--output", type=output, metavar="OUT.nc", help="write every point's fits as NetCDF")
-    add("--map", type=output, metavar="OUT.png", help="draw the prevailing directions")
+    add(
+        "--output",
+        type=output("NetCDF"),
+        metavar="OUT.nc",
+        help="write every point's fits as NetCDF",
+    )
+    add(
+        "--map",
+        type=output("a picture"),
+        metavar="OUT.png",
+        help="draw the prevailing directions, as .png, .pdf or .svg",
+    )
 
     add = add_command(
         commands, "cluster", "_cluster.cluster", "find the clusters among vectors"
     ).add_argument
-    add("file", metavar="FILE", help=".npy, .npz, Parquet or a table, with a vector in each row")
+    add(
+        "file",
+        type=Input,
+        metavar="FILE",
+        help=".npy, .npz, Parquet or a table, with a vector in each row",
+    )
     add("--components", type=sizes, metavar="1-8", help="mixture sizes, such as 1-20 or 5,10,20")
     add("--columns", metavar="A,B", help="the coordinates' columns, or an array of an .npz")
     add("--coordinates", choices=["cartesian", "dec-inc", "lat-lon"], help="angles are in degrees")
     add("--concentration", choices=["free", "common"], help="a kappa each, or one for all (free)")
     add("--max-concentration", type=float, metavar="K", help="a plain bound on a component's kappa")
-    add("--labels", type=output, metavar="OUT.csv", help="write each row's label and probabilities")
-    add("--report", type=output, metavar="OUT.html", help="write a self-contained report")
-    add("--save", type=output, metavar="OUT.json", help="save the best model, for circjax.load")
+    add(
+        "--labels",
+        type=output("CSV"),
+        metavar="OUT.csv",
+        help="write each row's label and probabilities",
+    )
+    add("--report", type=output("HTML"), metavar="OUT.html", help="write a self-contained report")
+    add(
+        "--save",
+        type=output("JSON"),
+        metavar="OUT.json",
+        help="save the best model, for circjax.load",
+    )

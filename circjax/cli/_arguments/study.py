@@ -7,16 +7,18 @@ from circjax.cli._arguments.common import (
     add_command,
     degrees,
     numbers,
-    output,
     sizes,
 )
+from circjax.cli._paths import output
 
 
 def _study_command(studies: Any, name: str, text: str, kappas: str | None, rows: str) -> Any:
     command = add_command(studies, name, f"_study.{name}", text)
     command.add_argument("--sizes", type=sizes, metavar=rows, help="numbers of rows")
     command.add_argument("--replicates", type=int, metavar="N", help="in each cell")
-    command.add_argument("--csv", type=output, metavar="OUT.csv", help="write the tidy table")
+    command.add_argument(
+        "--csv", type=output("CSV"), metavar="OUT.csv", help="write the tidy table"
+    )
     command.add_argument(
         "--precision",
         type=float,

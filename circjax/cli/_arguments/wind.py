@@ -7,8 +7,8 @@ from circjax.cli._arguments.common import (
     add_command,
     add_reading,
     add_record_command,
-    output,
 )
+from circjax.cli._paths import Folder, Input, output
 
 
 def add_commands(commands: Any) -> None:
@@ -34,7 +34,7 @@ def _add_climate(commands: Any) -> None:
     )
     add(
         "--export",
-        type=output,
+        type=output(None),
         action="append",
         default=[],
         metavar="OUT.tab|.yaml|.csv",
@@ -43,8 +43,10 @@ def _add_climate(commands: Any) -> None:
     add("--latitude", type=float, metavar="DEG", help="of the station, north, for a .tab")
     add("--longitude", type=float, metavar="DEG", help="of the station, east, for a .tab")
     add("--height", type=float, metavar="METRES", help="of the anemometer, for a .tab or .yaml")
-    add("--report", type=output, metavar="OUT.html", help="write a report")
-    add("--save", type=output, metavar="OUT.json", help="save the climate, for circjax.load")
+    add("--report", type=output("HTML"), metavar="OUT.html", help="write a report")
+    add(
+        "--save", type=output("JSON"), metavar="OUT.json", help="save the climate, for circjax.load"
+    )
 
 
 def _add_lfrm(commands: Any) -> None:
@@ -52,8 +54,8 @@ def _add_lfrm(commands: Any) -> None:
         commands, "lfrm", "_lfrm.lfrm", "fit the rotation between two series that both have errors"
     )
     add = command.add_argument
-    add("x_file", metavar="X_FILE")
-    add("y_file", metavar="Y_FILE", nargs="?", help="if y is not in X_FILE")
+    add("x_file", type=Input, metavar="X_FILE")
+    add("y_file", type=Input, metavar="Y_FILE", nargs="?", help="if y is not in X_FILE")
     for side in "xy":
         add(f"--{side}-column", metavar="NAME", help=f"the column of {side}")
         add(
@@ -74,9 +76,14 @@ def _add_lfrm(commands: Any) -> None:
     add(
         "--changes", action="store_true", help="find when the rotation stepped: a vane that slipped"
     )
-    add("--figures", metavar="DIR", help="save the figures as PNG files")
-    add("--csv", type=output, metavar="OUT.csv", help="write the table of estimates")
+    add("--figures", type=Folder, metavar="DIR", help="save the figures as PNG files")
+    add("--csv", type=output("CSV"), metavar="OUT.csv", help="write the table of estimates")
     add("--bayes", action="store_true", help="add the posterior, by NUTS")
-    add("--save", type=output, metavar="OUT.nc", help="with --bayes, save the draws as NetCDF")
+    add(
+        "--save",
+        type=output("NetCDF"),
+        metavar="OUT.nc",
+        help="with --bayes, save the draws as NetCDF",
+    )
     add_bayesian(add)
     add_reading(command)

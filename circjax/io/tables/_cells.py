@@ -7,8 +7,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from circjax._shared.errors import DataError, warn_caller
 from circjax.io.tables._blocks import row_blocks
 from circjax.io.tables._fields import Cells, distinct, hash_slots
+from circjax.io.tables._thousands import GROUPED, Reading, thousands
 from circjax.records import LANGUAGES, MISSING, USED, compass_point, folded, state_of
 
 # Beyond the four states of a row: a compass point is used, but is in degrees whatever the
@@ -16,6 +18,7 @@ from circjax.records import LANGUAGES, MISSING, USED, compass_point, folded, sta
 COMPASS, UNREADABLE = 4, 5
 
 _MEMORY_BITS = 17
+_HEAD = 64
 # A comma is a decimal sign, and float() would take "1_0" for ten.
 _FOR_FLOAT = bytes.maketrans(b",_", b".?")
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"
@@ -42,7 +45,58 @@ def parse_cell(cell: str) -> tuple[float, int]:
 
 
 def parse_cells(cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
-    """`parse_cell` for a column."""
+    """`parse_cell` for a column of angles or speeds, in which thousands are rare, and codes."""
+    values, kinds = _parse_each(cells)
+    if 2 * np.count_nonzero(marked := _marked(cells)) < len(cells):
+        rows, large, _ = _in_thousands(cells, marked)
+        values[rows] = np.where(kinds[rows] == USED, large, values[rows])
+    return values, kinds
+
+
+def parse_amounts(
+    cells: Cells, name: str | None = None
+) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
+    """The same for numbers of any size. With the column's name, a doubt about them is raised."""
+    values, kinds = _parse_each(cells)
+    rows, large, reading = _in_thousands(cells, _marked(cells) | (kinds == UNREADABLE))
+    values[rows], kinds[rows] = large, USED
+    if name is not None and reading.doubt:
+        doubt = f"the mark in {reading.doubt!r} in {name} could be for thousands or decimals"
+        if reading.mixed:
+            raise DataError(f"{doubt}: write it without, or with another number of decimals")
+        warn_caller(f"{doubt}, and was read as decimals")
+    return values, kinds
+
+
+def _texts(cells: Cells) -> list[str]:
+    return [folded(text_of(cell)) for cell in cells.tolist()]
+
+
+def _marked(cells: Cells) -> NDArray[np.bool_]:
+    """The cells with a point or comma, unless the first few show that it is a decimal sign."""
+    shown = "".join(t for t in _texts(cells[:_HEAD]) if is_number(t) and not GROUPED.fullmatch(t))
+    marked = np.zeros(len(cells), bool)
+    for mark in (mark.encode() for mark in ".," if mark not in shown):
+        for rows in row_blocks(len(cells)):
+            if mark in cells[rows].tobytes():
+                marked[rows] |= np.strings.find(cells[rows], mark) >= 0
+    return marked
+
+
+def _in_thousands(
+    cells: Cells, suspects: NDArray[np.bool_]
+) -> tuple[NDArray[np.intp], NDArray[np.float64], Reading]:
+    """The rows whose digits are in groups, and their values."""
+    if not suspects.any() or not any(map(GROUPED.fullmatch, _texts(distinct(cells[suspects])[0]))):
+        return np.empty(0, np.intp), np.empty(0), Reading({})
+    unique, place = distinct(cells)
+    reading = thousands(words := _texts(unique))
+    large = np.array([reading.values.get(word, np.nan) for word in words])[place]
+    rows = np.flatnonzero(~np.isnan(large))
+    return rows, large[rows], reading
+
+
+def _parse_each(cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
     if cells.itemsize != 8:
         return _convert(cells)
     # Short cells repeat, so what each one says is kept in a hash table, indexed by its bytes.
@@ -66,9 +120,9 @@ def parse_cells(cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
     return values, kinds
 
 
-def parse_numbers(cells: Cells) -> NDArray[np.float64]:
+def parse_numbers(cells: Cells, name: str | None = None) -> NDArray[np.float64]:
     """The finite numbers of a column, and NaN for everything else."""
-    values, kinds = parse_cells(cells)
+    values, kinds = parse_amounts(cells, name)
     return np.where((kinds == USED) & np.isfinite(values), values, np.nan)
 
 

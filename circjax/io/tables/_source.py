@@ -116,23 +116,28 @@ def _unpack(data: bytes) -> bytes:
     try:
         for magic, opener in _OPENERS.items():
             if data.startswith(magic):
-                return _inflate(opener(io.BytesIO(data)))
-        return _unzip(data) if is_workbook(data) else data
+                with opener(io.BytesIO(data)) as stream:
+                    return _inflate(stream)
+        if not is_workbook(data):
+            return data
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return data if (member := _unzip(archive)) is None else member
     except (*_DAMAGE, RuntimeError) as error:
         raise DataError(f"the compressed file is cut short or damaged ({error})") from None
 
 
-def _unzip(data: bytes) -> bytes:
-    archive = zipfile.ZipFile(io.BytesIO(data))
+def _unzip(archive: zipfile.ZipFile) -> bytes | None:
+    """The one file in it, or None for a workbook."""
     check_size(sum(member.file_size for member in archive.infolist()))
     names = [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")]
     if "[Content_Types].xml" in names:
-        return data
+        return None
     # DWD packs one "produkt" file with a dozen files of metadata.
     names = [name for name in names if name.startswith("produkt")] or names
     if len(names) != 1:
         raise DataError(f"the archive holds {len(names)} files; unpack it and name those to read")
-    return _inflate(archive.open(names[0]))
+    with archive.open(names[0]) as stream:
+        return _inflate(stream)
 
 
 def _inflate(stream: IO[bytes]) -> bytes:

@@ -25,7 +25,9 @@ _CLOCK = (
     r"(?P<hour>00?)(?:[:h.](?P<minute>00?)(?:[:.](?P<second>00)(?:[.,](?P<part>0{1,3})0*)?)?)?"
     r" ?(?P<half>[ap])?(?:\.?m\.?)?"
 )
-_ZONE = r" ?(?:[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zone>00?):?(?P<zoneminute>00)?)?"
+_ZONE = (
+    r" ?(?:(?P<utc>z|utc|gmt)|[a-z]{1,4})? ?(?:(?P<sign>[-+])(?P<zone>00?):?(?P<zoneminute>00)?)?"
+)
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _NAME = r"(?P<name>[a-z]{3,9})\.?"
 _DATES = (
@@ -44,7 +46,10 @@ _STAMPS = [
         rf"(?:[t_ :]?(?P<hour>00)(?::?(?P<minute>00)(?::?(?P<second>00))?)?)?{_ZONE}"
     ),
 ]
-_CLOCKS = [re.compile(_CLOCK + _ZONE), re.compile(r"(?P<hour>00?)(?P<minute>00) ?(?:z|utc|gmt)?")]
+_CLOCKS = [
+    re.compile(_CLOCK + _ZONE),
+    re.compile(r"(?P<hour>00?)(?P<minute>00) ?(?P<utc>z|utc|gmt)?"),
+]
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _MONTH_NUMBERS = {name: number for number, name in enumerate(_MONTHS.split(), 1)}
 _MONTH_NUMBERS |= {"mrz": 3, "mrt": 3, "mai": 5, "mei": 5, "okt": 10, "dez": 12}
@@ -82,15 +87,19 @@ class AmbiguousDates(DataError):
     """Day and month could be either way round."""
 
 
-def parse_times(columns: Mapping[str, Cells], order: str | None) -> Times:
-    """Times from a "stamp" column or from "year", "month" and so on, NaT where unreadable."""
+def parse_times(columns: Mapping[str, Cells], order: str | None) -> tuple[Times, int | None]:
+    """Times from a "stamp" column or from "year", "month" and so on, NaT where unreadable.
+
+    They come with the minutes by which they are ahead of UTC, if the cells say.
+    """
 
     def whole(part: str) -> Whole:
         numbers = parse_numbers(columns[part])
         return np.where((numbers >= 0) & (numbers < 10_000), numbers, -1).astype(np.int32)
 
+    shapes: list[Shape] = []
     if "stamp" in columns:
-        times = _stamps(columns["stamp"], order)
+        times, shapes = _stamps(columns["stamp"], order)
     elif "month" in columns and ("day" in columns or "yearday" not in columns):
         month = whole("month")
         day = whole("day") if "day" in columns else np.ones_like(month)
@@ -102,7 +111,9 @@ def parse_times(columns: Mapping[str, Cells], order: str | None) -> Times:
         times += _duration(np.where((days >= 0) & (days < 366), days * _DAY, np.nan))
     if "clock" in columns:
         clock = np.full(len(times), _NO_DURATION)
-        for shape in _shapes(columns["clock"], _CLOCKS):
+        clocks = _shapes(columns["clock"], _CLOCKS)
+        shapes = clocks if any(map(_is_zoned, clocks)) else shapes
+        for shape in clocks:
             clock[shape.rows] = _time_of_day(shape)
         times += clock
     elif "hour" in columns:
@@ -111,27 +122,30 @@ def parse_times(columns: Mapping[str, Cells], order: str | None) -> Times:
         if "minute" not in columns and (hour >= 100).mean() > 0.5:
             hour, minute = np.divmod(hour, 100)
         times += _duration(np.where((hour >= 0) & (hour <= 24), 60 * hour + minute, np.nan) * 60e3)
-    return times
+    # Where the offset from UTC changes for summer, every row is put on standard time.
+    offsets = [(shape.rows, _offset(shape)) for shape in filter(_is_zoned, shapes)]
+    standard = min((int(minutes.min()) for _, minutes in offsets), default=None)
+    for rows, minutes in offsets:
+        times[rows] -= (minutes - (standard or 0)).astype("timedelta64[m]")
+    return times, standard
 
 
 def _duration(milliseconds: Floats) -> Durations:
     return np.rint(np.where(abs(milliseconds) < 1e14, milliseconds, np.nan)).astype("m8[ms]")
 
 
-def _stamps(cells: Cells, order: str | None) -> Times:
-    """Times on the file's own clock."""
+def _stamps(cells: Cells, order: str | None) -> tuple[Times, list[Shape]]:
+    """Times as they are written, and the shapes of their cells."""
     sample = cells[:: max(1, len(cells) // 50)]
     numbers = parse_numbers(sample)
     if 2 * np.isnan(numbers).sum() < len(sample):
         if (counted := _counted(cells, float(np.nanmedian(numbers)))) is not None:
-            return _EPOCH + _duration(counted)
+            return _EPOCH + _duration(counted), []
         if not np.strings.isdigit(sample).all():
             # 2024013118 has been through a column of floats, and come out as 2024013118.0.
             cells = np.nan_to_num(parse_numbers(cells)).clip(0, 1e15).astype(np.int64).astype("S16")
     shapes = _shapes(cells, _STAMPS)
     order = order or _date_order(shapes, cells)
-    # Where the offset from UTC changes for summer, every row is put on standard time.
-    standard = min((_offset(shape).min() for shape in shapes if shape.has("zone")), default=0)
     times = np.full(len(cells), _NO_TIME)
     for shape in shapes:
         if shape.has("first"):
@@ -140,16 +154,17 @@ def _stamps(cells: Cells, order: str | None) -> Times:
             day, month = shape.number("day") + (not shape.has("day")), shape.number("month")
         if shape.has("name"):
             month += _MONTH_NUMBERS.get(shape.match["name"][:3], 0)
-        time = _midnight(shape.number("year"), month, day) + _time_of_day(shape)
-        if shape.has("zone"):
-            time -= (_offset(shape) - standard).astype("timedelta64[m]")
-        times[shape.rows] = time
-    return times
+        times[shape.rows] = _midnight(shape.number("year"), month, day) + _time_of_day(shape)
+    return times, shapes
+
+
+def _is_zoned(shape: Shape) -> bool:
+    return shape.has("zone") or shape.has("utc")
 
 
 def _offset(shape: Shape) -> Whole:
     minutes = 60 * shape.number("zone") + shape.number("zoneminute")
-    return minutes if shape.match["sign"] == "+" else -minutes
+    return minutes if shape.match.groupdict().get("sign") == "+" else -minutes
 
 
 def _counted(cells: Cells, typical: float) -> Floats | None:

@@ -5,6 +5,7 @@ import datetime
 import io
 import warnings
 from collections.abc import Callable
+from contextlib import closing
 from itertools import islice
 from typing import Any
 
@@ -23,7 +24,8 @@ def sheet_text(data: bytes, sheet: str | int | None, has_wind: Callable[[bytes],
             # They concern styles and extensions, which hold no data.
             warnings.filterwarnings("ignore", module="openpyxl")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return _as_csv(_choose(book.worksheets, sheet, has_wind))
+            with closing(book):
+                return _as_csv(_choose(book.worksheets, sheet, has_wind))
     except DataError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
