@@ -11,7 +11,7 @@ test: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
 
 test-slow: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 -m slow
+	$(BIN)/python -m pytest -n 2 -m "slow and not smoke"
 
 smoke: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m smoke

@@ -1,9 +1,11 @@
 """The folder of compiled programs."""
 
 import os
+import shutil
 import stat
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -47,10 +49,10 @@ def folder(tmp_path, monkeypatch):
 
 def compiles(kernel=uniform.cdf):
     """How many programs a process that had none in memory would compile for a kernel."""
-    count, compile_ = [], programs.Compiled.compile
+    count, compile_ = [], programs.Compiled._compile
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(programs, "_in_memory", lambda *_: programs.Compiled())
-        patch.setattr(programs.Compiled, "compile", lambda *a: count.append(compile_(*a)))
+        patch.setattr(programs.Compiled, "_compile", lambda *a: count.append(compile_(*a)))
         assert evaluate(kernel, np.pi) == 0.5
     return len(count)
 
@@ -92,7 +94,7 @@ def test_nothing_that_others_can_write_is_loaded(folder):
 
 def test_another_processor_has_its_own_entries(folder, monkeypatch):
     compiles()
-    monkeypatch.setattr("circjax._shared.fingerprint._setting", lambda: "another machine")
+    monkeypatch.setattr("circjax._shared.fingerprint._machine", lambda: "another machine")
     assert compiles() == 1 and len(list(folder.iterdir())) == 2
 
 
@@ -149,3 +151,66 @@ def test_a_prior_keeps_its_loc_and_scale_in_processes_that_order_them_otherwise(
         for seed in "12"
     ]
     assert {line[1] for line in lines} == {"0.5"} and len(list(folder.iterdir())) == 1
+
+
+def test_a_stored_program_that_fails_to_run_is_compiled_again(folder, monkeypatch):
+    def broken(*_):
+        raise TypeError("layouts differ")
+
+    compiles()
+    monkeypatch.setattr(programs.serialize_executable, "deserialize_and_load", lambda *_: broken)
+    assert compiles() == 1
+
+
+@pytest.mark.smoke
+def test_every_setting_of_jax_is_in_the_key(folder):
+    assert [compiles(), compiles()] == [1, 0]
+    with jax.numpy_dtype_promotion("strict"):
+        assert compiles() == 1
+
+
+@pytest.mark.smoke
+def test_a_study_follows_the_way_that_jax_draws_normals(folder):
+    # Each JAX has its own settings. The newest can choose how it draws normal numbers.
+    name = "jax_random_normal_mode"
+    if name not in jax.config.values:
+        pytest.skip("this JAX has one way to draw normal numbers")
+    code = (
+        "import jax; from circjax._shared.programs import program\n"
+        "from circjax._shared.compute import seed_key\n"
+        "print(program(jax.random.normal)(seed_key(0)), jax.random.normal(seed_key(0)))"
+    )
+    modes = "low", "highest"
+    lines = [python("-c", code, env=os.environ | {name.upper(): m}).stdout.split() for m in modes]
+    assert all(stored == fresh for stored, fresh in lines) and lines[0] != lines[1]
+
+
+def test_nothing_is_stored_once_the_source_has_changed_under_a_process(folder, tmp_path):
+    shutil.copytree(Path(circjax.__file__).parent, tmp_path / "circjax")
+    code = """
+import os, pathlib, circjax
+from circjax._shared.compute import evaluate
+from circjax.distributions import uniform
+with pathlib.Path(uniform.__file__).open("a") as file:
+    file.write("# upgraded")
+print(evaluate(uniform.cdf, 0.0), os.path.exists(os.environ["CIRCJAX_CACHE_DIR"]))
+"""
+    assert python("-c", code, cwd=tmp_path).stdout.split() == ["0.0", "False"]
+
+
+@pytest.mark.smoke
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+def test_a_forked_worker_gives_a_result_or_says_to_spawn():
+    code = """
+import multiprocessing, circjax
+def fit():
+    return round(circjax.fit_family([0.1, 0.2, 0.3], resolution=0).parameters["loc"], 6)
+def in_a_fork():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        try:
+            return pool.apply_async(fit).get(120)
+        except RuntimeError as error:
+            return "spawn" in str(error)
+print(in_a_fork(), fit(), in_a_fork())
+"""
+    assert python("-c", code).stdout.split() == ["0.2", "0.2", "True"]

@@ -31,7 +31,7 @@ STUDIES = {
 }
 NO_SINGLE_FAMILY = {"nnts", "vmf", "vmf_mixture", "von_mises_mixture", "weibull"}
 SCALE = {"replicates": 32, "chunk_size": 16}
-QUICK = {"chains": 2, "draws": 8, "warmup": 30}
+QUICK = {"chains": 2, "draws": 10, "warmup": 30}
 
 
 def own_family():
@@ -76,6 +76,12 @@ def fits():
     yield "clock", circjax.fit_mixture(clock, 2)
 
 
+def shortened(posterior):
+    """A posterior on the size takes no number of draws. This needs ArviZ 0.23."""
+    posterior.draws.isel(draw=slice(QUICK["draws"]), inplace=True)
+    return posterior
+
+
 def posteriors():
     bayes, (theta, x) = circjax.bayes, simulated()
     other = theta + 0.5 + np.random.default_rng(1).vonmises(0, 20, len(theta))
@@ -84,8 +90,8 @@ def posteriors():
     yield "sphere", bayes.mixture(x, 2, **QUICK)
     yield "nnts", bayes.nnts(theta, 2, **QUICK)
     yield "lfrm", bayes.lfrm(np.sort(theta), other[np.argsort(theta)], group_size=6, **QUICK)
-    yield "components", bayes.components(theta, [1], precision=0.5)
-    yield "orders", bayes.orders(theta, [1], precision=0.5)
+    yield "components", shortened(bayes.components(theta, [1], precision=0.5))
+    yield "orders", shortened(bayes.orders(theta, [1], precision=0.5))
     if not hasattr(bayes, "family"):
         return
     mixture.add_predictive()

@@ -13,6 +13,8 @@ from jax.typing import ArrayLike
 Leaf = Any
 # JAX 0.7 has it only as an experiment.
 enable_x64: Any = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
+# By default a GPU rounds the factors of a float32 matrix product to 10 bits.
+full_products: Any = jax.default_matmul_precision("highest")
 
 
 def as_floats(*values: ArrayLike) -> tuple[Array, ...]:

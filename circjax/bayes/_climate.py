@@ -12,6 +12,7 @@ import numpyro
 from jax.typing import ArrayLike
 from numpyro.distributions import Bernoulli, Beta, Normal
 
+from circjax._shared.arrays import full_products
 from circjax._shared.errors import DataError
 from circjax.distributions import weibull
 
@@ -24,6 +25,7 @@ def _coefficients(harmonics: int) -> Any:
     return numpyro.sample("speed_coefficients", Normal(means, spreads).to_event(2))
 
 
+@full_products
 def climate(
     angles: ArrayLike | None,
     speeds: ArrayLike | None,

@@ -219,7 +219,7 @@ def explore(
     keys = [seed_key(effort.seed, chain) for chain in range(effort.chains)]
     if effort.method == "nuts":
         run = partial(program(_chain, 0, 1, 2), model, effort.warmup, effort.draws, frame)
-        chains = side_by_side(lambda key: jax.device_get(run(key)), keys)
+        chains = side_by_side(run, keys)
         values, stats = jax.tree.map(lambda *v: np.stack(v), *chains)
         return Draws(values, stats, True)
     found = (

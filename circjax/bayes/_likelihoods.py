@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._shared.angles import TWO_PI
+from circjax._shared.arrays import full_products
 from circjax._shared.compute import pad, padded_length, round_up
 from circjax.analysis.data import COARSE, Sample, full_bins, is_short, node_count, stand_in
 from circjax.analysis.fits import Partition, graded_cells, grid_cells
@@ -120,6 +121,7 @@ class FamilyLogs:
         return log_mean(self.family.logpdf(points, *values), rule)
 
 
+@full_products
 def loglik(counts: Counts, logs: Array) -> Array:
     """The log-likelihood, from each bin's log-density."""
     bins, whitening = counts.bins, counts.whitening
@@ -180,11 +182,11 @@ def mixture_loglik(counts: Counts, point: Array) -> Array:
     def total(at: Array) -> tuple[Array, Array]:
         logs, scores = mixture_terms(counts, at, len(point) // 3)
         value, weights = jax.value_and_grad(loglik, 1)(counts, logs)
-        return value, jnp.concatenate(scores) @ weights
+        return value, jnp.sum(jnp.concatenate(scores) * weights, -1)
 
     def rule(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         value, gradient = total(*primals)
-        return value, gradient @ tangents[0]
+        return value, jnp.sum(gradient * tangents[0])
 
     with_rule = jax.custom_jvp(lambda at: total(at)[0])
     with_rule.defjvp(rule)

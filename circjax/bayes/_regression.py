@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution, Normal
 
 from circjax._shared.angles import wrap
+from circjax._shared.arrays import full_products
 from circjax._shared.compute import in_float64, pad, padded_length
 from circjax._shared.errors import DataError
 from circjax.analysis import regression as analysis
@@ -70,6 +71,7 @@ def _means_and_kappas(x: Array, z: Array, values: dict[str, Any]) -> tuple[Array
     return mean, kappa * jnp.exp(z @ values["kappa_coefficients"]) if z.shape[1] else kappa
 
 
+@full_products
 def regression(
     angles: ArrayLike | None,
     covariates: ArrayLike,

@@ -76,7 +76,7 @@ def _by_gibbs(x: Floats, fit: SphereMixtureFit, prior: MixturePrior, seed: int) 
     warmup, draws = (300, 1000) if fit.dim <= _FEW_DIMENSIONS else (50, 250)
 
     def run(chain: int) -> em.Mixture:
-        found = jax.device_get(sphere.chain(problem, seed_key(seed, chain), start, warmup + draws))
+        found = sphere.chain(problem, seed_key(seed, chain), start, warmup + draws)
         return em.Mixture(*(v[warmup:, : fit.size] for v in found))
 
     values = jax.tree.map(lambda *v: np.stack(v), *side_by_side(run, range(4)))._asdict()

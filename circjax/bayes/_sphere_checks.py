@@ -44,9 +44,7 @@ def predictive_check(
     """Each discrepancy depends on the draw, so the data has one value for each draw too."""
     order = np.random.default_rng(seed).permutation(len(x))
     seen = x[order[rows_by_weight(weights[order], _MOST_ROWS)]]
-    found = jax.device_get(
-        _at_each_draw(seed_key(seed), seen, em.Mixture(*thinned(parameters, _DRAWS)))
-    )
+    found = _at_each_draw(seed_key(seed), seen, em.Mixture(*thinned(parameters, _DRAWS)))
     observed, replicated = ({name: v[:, side] for name, v in found.items()} for side in (0, 1))
     p_values = {name: float(np.mean(replicated[name] >= observed[name])) for name in found}
     return PredictiveCheck(observed, replicated, p_values)

@@ -61,7 +61,8 @@ def _redraw(key: Array, envelope: Array, draws: Array) -> Array:
 def _rank(flags: Array) -> Array:
     """How many flags are set before each place. A small matrix product beats `cumsum` here."""
     rows = jnp.pad(flags, (0, -flags.size % 32)).reshape(-1, 32).astype(jnp.float32)
-    within = (rows @ jnp.triu(jnp.ones((32, 32), jnp.float32))).astype(jnp.int32)
+    within = jnp.matmul(rows, jnp.triu(jnp.ones((32, 32), jnp.float32)), precision="highest")
+    within = within.astype(jnp.int32)
     before = jnp.cumsum(within[:, -1], dtype=jnp.int32) - within[:, -1]
     return (within + before[:, None] - 1).ravel()[: flags.size]
 

@@ -46,11 +46,9 @@ def parameters(theta: ArrayLike, coefficients: ArrayLike) -> tuple[Array, Array]
     theta, coefficients = as_floats(theta, coefficients)
     if coefficients.ndim != 2 or len(coefficients) != 2 or not coefficients.shape[1] % 2:
         raise ValueError(f"the coefficients must have shape (2, 2H + 1), not {coefficients.shape}")
-    phase = jnp.tensordot(
-        theta, jnp.arange(1, coefficients.shape[1] // 2 + 1, dtype=theta.dtype), 0
-    )
+    phase = theta[..., None] * jnp.arange(1, coefficients.shape[1] // 2 + 1, dtype=theta.dtype)
     scale, shape = (
-        jnp.exp(row[0] + jnp.cos(phase) @ row[1::2] + jnp.sin(phase) @ row[2::2])
+        jnp.exp(row[0] + jnp.sum(jnp.cos(phase) * row[1::2] + jnp.sin(phase) * row[2::2], -1))
         for row in coefficients
     )
     return scale, shape

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from circjax._shared.angles import TWO_PI, centre, with_namespace
+from circjax._shared.arrays import full_products
 from circjax._shared.trig import cos_sin
 from circjax.special.internal import Order, inverse_complement
 
@@ -44,6 +45,7 @@ def _guard(arc: Any, variance: Any) -> Any:
     return xp.maximum(12 / xp.maximum(arc, 1e-12) ** 2, 1 / xp.maximum(variance, 1e-24))
 
 
+@full_products
 def guard_of_rows(theta: Array) -> Array:
     """The same for (..., n) exact angles of equal weight, in any order."""
     # XLA sorts integers five times as fast as floats.

@@ -16,7 +16,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._shared.angles import TWO_PI
-from circjax._shared.arrays import Leaf, is_double
+from circjax._shared.arrays import Leaf, full_products, is_double
 from circjax.distributions.internal import Domain, Family, from_free, gauss_nodes, log_mean
 from circjax.estimators._newton import Ascent, Local, maximise
 
@@ -116,7 +116,7 @@ def at_edge(family: Family, free: Any) -> Any:
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-@jax.default_matmul_precision("highest")
+@full_products
 def ascend_family(
     family: Family, nodes: int, data: Counted, used: Array, start: Array, max_steps: ArrayLike
 ) -> tuple[Ascent, Array]:

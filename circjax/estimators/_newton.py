@@ -11,7 +11,7 @@ from jax.scipy.linalg import cho_solve
 from jax.typing import ArrayLike
 
 from circjax._shared.angles import with_namespace
-from circjax._shared.arrays import Leaf, is_double
+from circjax._shared.arrays import Leaf, full_products, is_double
 
 
 class Local(NamedTuple):
@@ -50,6 +50,7 @@ def _solved(matrix: Any, vector: Any) -> Any:
     return cho_solve((jax.lax.linalg.cholesky(matrix.T, symmetrize_input=False), True), vector)
 
 
+@full_products
 def maximise(
     evaluate: Callable[[Array], Local],
     start: Array,

@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._shared.angles import mean_and_variance, with_namespace, wrap
+from circjax._shared.arrays import full_products
 from circjax.distributions.internal import Family, as_family, from_free, wrapped
 from circjax.estimators._concentration import guard_concentration
 from circjax.estimators._family_likelihood import (
@@ -68,6 +69,7 @@ def search_ceiling(data: Counted, nodes: int) -> Counted:
 
 
 @partial(jax.jit, static_argnums=(0, 1))
+@full_products
 def _fit(family: Family, exact: bool, theta: Array, weights: Array, width: Array) -> FamilyEstimate:
     order, rows = jnp.argsort(wrap(theta)), weights.sum()
     theta, weights = wrap(theta)[order], weights[order]

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._shared.arrays import as_floats
+from circjax._shared.arrays import as_floats, full_products
 from circjax._shared.philox import quick_key
 from circjax.estimators._sphere import em, em_search
 from circjax.estimators._sphere.rows import Rows
@@ -42,6 +42,7 @@ class MixtureEstimate(NamedTuple):
 
 
 @partial(jax.jit, static_argnames=("components", "starts", "assignment"))
+@full_products
 def _fit(
     key: Array,
     x: Array,

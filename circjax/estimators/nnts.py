@@ -18,7 +18,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._shared.angles import TWO_PI
-from circjax._shared.arrays import is_double
+from circjax._shared.arrays import full_products, is_double
 from circjax._shared.trig import cos_sin
 from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.estimators._single import prepared
@@ -67,7 +67,7 @@ def as_complex(point: Any) -> Any:
 
 
 @partial(jax.jit, static_argnames="slots")
-@jax.default_matmul_precision("highest")
+@full_products
 def solve_nnts(
     theta: Array, weights: Array, width: ArrayLike, order: ArrayLike, slots: int
 ) -> tuple[Ascent, NNTSEstimate]:

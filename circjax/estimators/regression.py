@@ -16,7 +16,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._shared.angles import centre, with_namespace, wrap
-from circjax._shared.arrays import Leaf, computed_once, is_double
+from circjax._shared.arrays import Leaf, computed_once, full_products, is_double
 from circjax._shared.trig import cos_sin, versine
 from circjax.distributions.internal import gauss_nodes
 from circjax.estimators import _single
@@ -198,6 +198,7 @@ def _search(theta: Array, x: Array, weights: Array, starts: int) -> Array:
     return jnp.hstack([loc, basis @ beta, jnp.log(kappa + 1e-3)])
 
 
+@full_products
 def solve_regression(
     starts: int, theta: Array, x: Array, z: Array, weights: Array, width: Array | None
 ) -> tuple[RegressionEstimate, Array]:

@@ -221,23 +221,20 @@ class Batch(NamedTuple):
         """What `summed` gives for these replicates, in NumPy. Only that leaves the devices."""
         devices = self.design.devices
         with enable_x64(self.design.dtype == "float64"):
-            given = (
-                *self.program.run(words, np.uint32(start), traced),
-                np.int32(stop - start),
-                columns,
-            )
+            found = self.program.run(words, np.uint32(start), traced)
+        rest = np.int32(stop - start), columns
 
         def build() -> tuple[Any, None]:
             jitted = jax.jit(partial(summed, keep), out_shardings=_shardings(devices)[0])
             # By their shapes, since a stored executable's arrays carry a layout of their own.
-            shapes = (
-                jax.ShapeDtypeStruct(v.shape, v.dtype, sharding=v.sharding) for v in given[:2]
-            )
-            return jitted.lower(*shapes, *given[2:]), None
+            shapes = (jax.ShapeDtypeStruct(v.shape, v.dtype, sharding=v.sharding) for v in found)
+            return jitted.lower(*shapes, *rest), None
 
         with enable_x64(True), jax.numpy_rank_promotion("allow"):
-            description = summed, keep, given[0].shape, given[0].dtype
-            return jax.tree.map(np.asarray, compiled(description, build, devices).run(*given))
+            description = summed, keep, found[0].shape, found[0].dtype
+            return jax.tree.map(
+                np.asarray, compiled(description, build, devices).run(*found, *rest)
+            )
 
 
 def _compiled(design: Design, size: int) -> Batch:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -114,7 +113,7 @@ def _on_sphere(
     if len(x) < 2 * size + 2:
         raise DataError(f"{len(x)} rows cannot carry {size + 1} components")
     gain = partial(_gain_on_sphere, size, bound)
-    seen = jax.device_get(program(_gain_on_sphere, 0, 1)(size, bound, x))
+    seen = program(_gain_on_sphere, 0, 1)(size, bound, x)
     study = run(
         lambda key, _: vmf_mixture.sample(key, null.weights, null.means, null.kappas, len(x)),
         lambda drawn, _: gain(drawn),

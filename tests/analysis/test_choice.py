@@ -22,10 +22,11 @@ def directions(comparison):
 @pytest.mark.parametrize("name", model_choice.RECORDS)
 def test_the_best_model_predicts_other_years(station_files, name):
     found = list(model_choice.years_held_out(station_files, name))
-    assert np.mean([losses[result.best.name] for result, losses in found]) < 4
+    assert np.mean([losses[result.best.name] for result, losses in found]) < 3
     for result, _ in found:
         assert result.best.family != "uniform" and len(result.prevailing) <= 3
         assert name != "Chicago" or model_choice.has_chicago_winds(result)
+        assert name != "Chicago" or not result.best.at_bound
 
 
 def test_the_ranking_shows_the_score_that_decided():

@@ -7,7 +7,9 @@ import numpyro
 import optax
 import pytest
 from numpy.testing import assert_allclose
+from numpyro.distributions import Categorical, MixtureSameFamily
 from numpyro.infer import MCMC, NUTS, SVI, Predictive, Trace_ELBO, autoguide
+from numpyro.infer.reparam import CircularReparam
 from numpyro.infer.util import initialize_model, log_density
 from scipy import special, stats
 from support import STEP, arc, python, rounded
@@ -217,3 +219,23 @@ def test_arviz_may_be_imported_first():
         "-c", "import arviz; from circjax import bayes; bayes.distributions.VonMises(0, 1)"
     )
     assert result.returncode == 0, result.stderr
+
+
+def test_numpyros_mixture_gives_no_linear_mean_of_angles():
+    weights, locs = jnp.array([0.7, 0.3]), jnp.array([0.1, -0.1])
+    mixture = MixtureSameFamily(Categorical(weights), d.VonMises(locs, 4.0))
+    for name in ("mean", "variance"):
+        with pytest.raises(NotImplementedError, match="VonMisesMixture"):
+            getattr(mixture, name)
+    assert d.VonMisesMixture(weights, locs, jnp.full(2, 4.0)).mean == pytest.approx(0.040, abs=2e-4)
+
+
+@pytest.mark.smoke
+def test_numpyros_circular_reparameteriser():
+    @numpyro.handlers.reparam(config={"angle": CircularReparam()})
+    def model():
+        numpyro.sample("angle", d.VonMises(6.0, 4.0))
+
+    for angle in (-0.3, 2.0, 9.0):
+        found = log_density(model, (), {}, {"angle_unwrapped": jnp.array(angle)})[0]
+        assert found == pytest.approx(stats.vonmises.logpdf(angle, 4, 6), abs=1e-5)

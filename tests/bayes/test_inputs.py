@@ -90,3 +90,10 @@ def test_priors_cross_jit_and_are_of_their_own_model():
         bayes.lfrm([0.0], [0.0], prior=prior)
     with pytest.raises(DataError, match="must be a number"):
         bayes.NNTSPrior(prior.kappa)
+
+
+def test_sizes_are_planned_by_the_familys_own_count():
+    theta = np.random.default_rng(0).vonmises(0, 2, 8)
+    # Two components of Kato and Jones' have 9 parameters, where two von Mises' have 5.
+    with pytest.raises(DataError, match="2 components needs at least 9 rows"):
+        bayes.components(theta, [1, 2], family="kato_jones")

@@ -3,6 +3,7 @@ import pickle
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -88,3 +89,11 @@ def test_bad_input_names_its_cause():
     for bandwidth in (0, 20, "wide", np.nan):
         with pytest.raises(DataError, match="bandwidth must be"):
             circjax.kernel_density([1.0, 2.0], bandwidth)
+
+
+def test_the_bandwidth_is_steady_between_samples_of_tigers(station_files):
+    table = pd.read_csv(station_files / "models" / "kerinci.csv")
+    tigers, rng = TWO_PI * table.time[table.species == "tiger"].values, np.random.default_rng(0)
+    found = [circjax.kernel_density(rng.choice(tigers, 40, False)).bandwidth for _ in range(100)]
+    low, high = np.degrees(np.percentile(found, [5, 95]))
+    assert 12 < low < high < 36

@@ -42,3 +42,11 @@ def test_weights_and_coefficients(half):
     expected = np.abs(unit(np.asarray(c, float)) @ np.exp(1j * np.arange(3))) ** 2 / (2 * np.pi)
     assert_allclose(nnts.pdf(1.0, c), expected, atol=1e-6)
     assert np.isnan(nnts.pdf(1.0, 1.1 * c)).all()
+
+
+def test_a_mean_that_was_once_half_precision(half):
+    exact = unit(np.random.default_rng(0).normal(size=(1000, 3)))
+    means = jnp.asarray(exact, half).astype(jnp.float32)
+    expected = stats.vonmises_fisher([0, 0, 1], 5).logpdf([0, 0, 1])
+    assert_allclose(vmf.logpdf(exact, means, 5.0), expected, atol=1e-3)
+    assert np.isnan(vmf.logpdf(exact, 1.003 * exact, 5.0)).all()

@@ -9,7 +9,6 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import i0e
@@ -151,9 +150,9 @@ def _result(sample: Sample, found: Ascent, size: int, bound: float) -> MixtureFi
 
 def _finish(bins: Bins, start: Floats, size: int, bound: float) -> Ascent:
     """To full precision if Newton's method allows, else along a flat valley until level."""
-    found = jax.device_get(_ascend(bins, start, size, bound, 0, 25, 1e-16))
+    found = _ascend(bins, start, size, bound, 0, 25, 1e-16)
     if not found.converged:
-        found = jax.device_get(_ascend(bins, found.point, size, bound, 0, 1000, 1e-10))
+        found = _ascend(bins, found.point, size, bound, 0, 1000, 1e-10)
     return found
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from scipy.special import logsumexp, softmax
 
@@ -63,7 +62,7 @@ def ascend(
     """Newton's method from one start."""
     nodes = nodes_for(sample.resolution) if nodes is None else nodes
     data = counted(sample, bound, nodes)
-    return Optimum(*jax.device_get(_ascend(family, nodes, data, used, start, steps)))
+    return Optimum(*_ascend(family, nodes, data, used, start, steps))
 
 
 @in_float64

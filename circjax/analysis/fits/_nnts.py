@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -93,7 +92,7 @@ def _parameters(order: int, point: Floats) -> Parameters:
 @in_float64
 def fit_order(sample: Sample, order: int) -> NNTSFit:
     slots = _slots(order)
-    best, found = jax.device_get(_solve(*sample.padded, sample.resolution, order, slots))
+    best, found = _solve(*sample.padded, sample.resolution, order, slots)
 
     parameters = partial(_parameters, order)
     free = np.r_[0 : slots + 1, 1 : slots + 1] <= order

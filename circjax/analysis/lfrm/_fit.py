@@ -7,7 +7,6 @@ import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -221,7 +220,7 @@ def fit_lfrm(
     _check_replication(groups, counts, ratio)
     p, rows = vectors.shape[1], counts.sum(1)
     sums = Sums(*(pad(v.T, padded_length(p)).T for v in (vectors.real, vectors.imag, counts)))
-    solved = jax.device_get(_solved(sums, ratio and np.float64(ratio)))
+    solved = _solved(sums, ratio and np.float64(ratio))
     best, corrected = solved.estimate, solved.corrected
     kappas = np.array([best.kappa, best.nu])
     if not np.isfinite(kappas).all():

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import fdtrc
@@ -60,9 +59,7 @@ class _Rows:
         length, wide = max(padded_length(n), 128), max(round_up(p, 4), 4)
         x, z = pad(self.x.T, wide).T, pad(self.z.T, round_up(q, 4)).T
         padded = (pad(v, length) for v in (self.theta, x, z, self.weights))
-        found, scores = jax.device_get(
-            program(solve_regression, 0)(self.starts, *padded, self.width)
-        )
+        found, scores = program(solve_regression, 0)(self.starts, *padded, self.width)
         kept = np.r_[: p + 1, wide + 1 : wide + q + 2]
         found = found._replace(
             coefficients=found.coefficients[:p],

@@ -3,13 +3,14 @@
 Smoothing multiplies the sample's k-th trigonometric moment by the kernel's own, ρ. The integrated
 squared error is then Σ (1 − ρ)² |c|² + ρ² v, where c is the true moment and v the variance of its
 estimate. Cross-validation takes ties and runs of like rows for fine detail in c. Here v allows for
-dependence, and c is taken as 0 from where it is lost in noise, as in Chiu's stabilised selector.
+dependence, and |c|² is averaged over smooth spectra by how well each explains the moments. A test
+of each moment against its noise would make the bandwidth jump between samples of one law.
 """
 
 import math
 
 import numpy as np
-from scipy.special import ive
+from scipy.special import ive, softmax
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax.analysis.data import Sample
@@ -18,6 +19,12 @@ from circjax.stats.summaries import harmonics
 _ORDERS, _QUIET_RUN, _WIDEST = 256, 8, 2.0
 # At 0.6 of a step, the grid leaves a ripple of under 0.2% in the density.
 _LEAST_STEPS = 0.6
+# The variances of the moments, a priori: a height times a normal curve. Each curve reaches the
+# second order, since two opposite modes, as of dawn and dusk, leave the first moment near 0.
+_SPECTRA = np.kron(
+    0.5 ** np.arange(4)[:, None],
+    np.exp(-((np.arange(1, _ORDERS + 1) / np.geomspace(1.5, _ORDERS, 40)[:, None]) ** 2)),
+)
 
 
 def _moments(sample: Sample, orders: Floats) -> tuple[Floats, Floats]:
@@ -34,14 +41,17 @@ def _moments(sample: Sample, orders: Floats) -> tuple[Floats, Floats]:
 
 
 def _signal(squares: Floats, variances: Floats, rows: float) -> Floats:
-    """Estimates of |c|², up to the order at which they stop standing out from the noise."""
+    """The posterior mean of each |c|²."""
     # A few rows can line up by chance, and then understate their own noise.
-    ratios = squares / np.maximum(variances, 1 / rows)
+    noise = np.maximum(variances, 1 / rows)
     # A lone moment after a quiet run comes from a grid that some of the rows were rounded to.
-    loud = np.convolve(ratios > 3, np.ones(_QUIET_RUN))[_QUIET_RUN - 1 :]
-    end = np.argmin(np.r_[loud, 0] > 0)
-    end = np.argmax(np.r_[0, np.cumsum(ratios[:end] - 2.5)])
-    return np.maximum(squares - variances, 0)[: max(end, 1)]
+    loud = np.convolve(squares > 3 * noise, np.ones(_QUIET_RUN))[_QUIET_RUN - 1 :]
+    end = np.argmin(np.r_[loud, 0] > 0) + _QUIET_RUN
+    squares, noise = squares[:end], noise[:end]
+    prior = _SPECTRA[:, : len(squares)]
+    chances = softmax(-np.sum(np.log(prior + noise) + squares / (prior + noise), 1))
+    kept = prior / (prior + noise)
+    return chances @ (kept**2 * squares + kept * noise)
 
 
 def chosen_bandwidth(sample: Sample) -> float:

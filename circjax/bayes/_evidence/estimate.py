@@ -116,7 +116,7 @@ def evidence(
         rng = np.random.default_rng([seed, size, start, number])
         points = kind.draws(problem, first, rng, (_ISLANDS, _PARTICLES))
         problem = _quickened(problem, sample) if mixture else problem
-        found = jax.device_get(smc.temper(kind.TARGET, problem, second, points))
+        found = smc.temper(kind.TARGET, problem, second, points)
         draws = parameters(found.particles.reshape(-1, points.shape[-1]))
         loglik = loglik_at_each_draw(logs, counts()[0], draws).reshape(found.loglik.shape)
         log_weights = (

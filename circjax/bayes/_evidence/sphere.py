@@ -173,9 +173,7 @@ def sequential(
         key, given = seed_key(seed, size, batch, rows), problem._replace(rows=rows)
         gain, particles = program(_stage)(given, start, key, particles)
         logs += np.asarray(gain)
-    return logs, em.Mixture(
-        *(v.reshape(-1, *v.shape[2:])[:, :size] for v in jax.device_get(particles))
-    )
+    return logs, em.Mixture(*(v.reshape(-1, *v.shape[2:])[:, :size] for v in particles))
 
 
 def _log_marginals(prior: Any, dim: int, counts: Floats, lengths: Floats) -> Floats:
