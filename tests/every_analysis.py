@@ -133,7 +133,7 @@ def studies(d):
         assert abs(ready(sizes=[200], **scale).rows[0]["bias"]) < 0.02
     assert mean(study.model_selection(sizes=[200], largest=3, **scale), "bic_correct") > 0.8
     fit = c.fit_family(d.one)
-    errors = study.bootstrap(fit, 200).standard_errors
+    errors = {row["quantity"]: row["sd"] for row in study.bootstrap(fit, 200).rows}
     assert errors["kappa"] == approx(fit.standard_errors["kappa"], rel=0.3)
     assert study.likelihood_ratio_test(d.two, 1, 99).p_value == approx(0.01)
 

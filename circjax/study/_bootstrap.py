@@ -49,7 +49,6 @@ class Bootstrap(Study):
         notes: how the rows' serial dependence was treated, as sentences.
     """
 
-    notes: tuple[str, ...] = ()
     _axes: tuple[str, ...] = field(default=(), kw_only=True)  # the quantities that lie in [0, π)
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
@@ -76,7 +75,7 @@ class Bootstrap(Study):
         return found
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | plain({"intervals": self.intervals(), "notes": self.notes})
+        return super().to_dict() | plain({"intervals": self.intervals()})
 
     def __str__(self) -> str:
         rows = []
@@ -249,7 +248,7 @@ def bootstrap(
         keep=True,
         **scale,
     )
-    found = Bootstrap(**vars(study), notes=(note,))
+    found = Bootstrap(**vars(study) | {"notes": (*study.notes, note)})
     return (
         _halved(found, fit) if isinstance(fit, CircularFit) and fit._sample.record.axial else found
     )

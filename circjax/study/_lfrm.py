@@ -149,7 +149,7 @@ class LFRMStudy(Study):
         blocks = [block(f"Bias of {name.replace('_', ', ')}", name, linear) for name in names]
         alpha = self.conditions[0]["alpha"]
         title = f"Bias of alpha, in radians (true value {alpha:.4f}, or {math.degrees(alpha):g}°)"
-        return "\n\n".join([self._headline(), block(title, "alpha", angle), *blocks])
+        return "\n\n".join([self._headline(), block(title, "alpha", angle), *blocks, *self.notes])
 
 
 def lfrm_bias(

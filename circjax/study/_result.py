@@ -115,11 +115,10 @@ class Study(Result):
     def _headline(self) -> str:
         counts = sorted({rows[0]["replicates"] for rows in self.figures})
         count = " to ".join(f"{n:,}" for n in sorted({counts[0], counts[-1]}))
-        headline = (
+        return (
             f"{self.name}: {count} replicates a cell, seed {self.seed}, "
             f"{self.dtype} on {self.device}; {self.failed:,} failed"
         )
-        return "\n".join([headline, *self.notes])
 
     def __str__(self) -> str:
         rows, varying = self.rows, self._varying()
@@ -147,4 +146,5 @@ class Study(Result):
         ]
         body = table(["quantity", *varying, "truth", *shown, "failed"], lines)
         units = " Angles are in radians." * any(not math.isnan(r["resultant"]) for r in rows)
-        return f"{self._headline()}\n\n{body}\n\n± is the Monte Carlo standard error.{units}"
+        legend = f"± is the Monte Carlo standard error.{units}"
+        return "\n\n".join([self._headline(), body, legend, *self.notes])

@@ -18,7 +18,7 @@ THETA, X = rounded(two_winds(RNG, 60)), RNG.normal(size=(60, 3))
 UNIT, W = X / np.linalg.norm(X, axis=1, keepdims=True), np.array([0.25, 0.75])
 KERNELS = {
     "regression": lambda a: estimators.regression.fit(THETA + a, X, kappa_covariates=X[:, 0]),
-    "family": lambda a: estimators.family.fit(THETA + a, "kato_jones"),
+    "family": lambda a: estimators.family.fit("kato_jones", THETA + a),
     "von Mises": lambda a: estimators.von_mises.fit(THETA + a, resolution=STEP),
     "wrapped Cauchy": lambda a: estimators.wrapped_cauchy.fit(THETA + a),
     "wrapped normal": lambda a: estimators.wrapped_normal.fit(THETA + a),
