@@ -165,7 +165,7 @@ def test_a_stored_program_that_fails_to_run_is_compiled_again(folder, monkeypatc
 @pytest.mark.smoke
 def test_every_setting_of_jax_is_in_the_key(folder):
     assert [compiles(), compiles()] == [1, 0]
-    with jax.numpy_dtype_promotion("strict"):
+    with jax.threefry_partitionable(False):
         assert compiles() == 1
 
 
@@ -204,7 +204,7 @@ def test_a_forked_worker_gives_a_result_or_says_to_spawn():
     code = """
 import multiprocessing, circjax
 def fit():
-    return round(circjax.fit_family([0.1, 0.2, 0.3], resolution=0).parameters["loc"], 6)
+    return round(circjax.fit_family([0.1, 0.2, 0.3], resolution=0).loc, 6)
 def in_a_fork():
     with multiprocessing.get_context("fork").Pool(1) as pool:
         try:

@@ -67,7 +67,7 @@ def parquet_text(data: bytes) -> bytes:
 
 
 def open_netcdf(source: bytes | str | os.PathLike[str]) -> Any:
-    """The Dataset, with none of its variables read yet."""
+    """The Dataset, with none of its variables read yet. The caller closes it."""
     import xarray
 
     with opening("NetCDF"):
@@ -82,10 +82,11 @@ def open_netcdf(source: bytes | str | os.PathLike[str]) -> Any:
             {"engine": "h5netcdf", "phony_dims": "sort"} if start == _HDF5 else {"engine": "scipy"}
         )
         dataset = xarray.open_dataset(opened, cache=False, create_default_indexes=False, **options)  # type: ignore[arg-type]
-        # xarray opens the file again when a variable is read.
-        if not isinstance(source, bytes):
+        try:
+            check_size(0, max(dataset.sizes.values(), default=0))
+        except DataError:
             dataset.close()
-        check_size(0, max(dataset.sizes.values(), default=0))
+            raise
         return dataset
 
 

@@ -1,7 +1,8 @@
 """The directions in a Dataset of many points, which are worked out a block at a time."""
 
 import os
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,15 @@ class Grid:
     direction: list[str]
     speed: str | None
     towards: bool
+    path: str | None = None  # of a file, which is open only while a part of it is read
 
-    def radians(self, loaded: Any) -> Any:
-        """The DataArray of directions in a loaded part. A calm has none, and is NaN."""
+    def part(self, cuts: dict[str, slice]) -> Any:
+        """The DataArray of directions in a part of the grid."""
+        with nullcontext(self.dataset) if self.path is None else open_netcdf(self.path) as dataset:
+            return self._radians(dataset[list(self.dataset)].isel(cuts).compute())
+
+    def _radians(self, loaded: Any) -> Any:
+        """A calm has no direction, and is NaN."""
         first, *north = (loaded[name].astype(float) for name in self.direction)
         if north:
             theta = np.arctan2(-first, -north[0]).where((first != 0) | (north[0] != 0))
@@ -39,22 +46,32 @@ class Grid:
         return theta
 
 
-def open_grid(source: Any, column: str | None = None, dim: str | None = None) -> Grid:
-    """From a Dataset or a NetCDF file's path. `column` is a variable, or two as "u,v"."""
-    is_path = isinstance(source, str | os.PathLike)
-    try:
-        if is_path and not os.path.isfile(source):
-            raise DataError("there is no such file")
-        dataset = open_netcdf(source) if is_path else source
-        dim = str(dim) if dim in dataset.sizes else time_dimension(dataset)
-        titles = {k: v for k, v in column_names(dataset, column).items() if dim in dataset[k].dims}
-        variables, shown = list(titles), list(titles.values())
-        layout = Layout(",", shown, True, [""] * len(shown), [], [["1"] * len(shown)], 0)
-        chosen = choose(layout, TABLE, Options(column))
-    except DataError as error:
-        raise DataError(f"{display_name(source)}: {error}" if is_path else str(error)) from None
+def _grid_of(dataset: Any, column: str | None, dim: str | None) -> Grid:
+    dim = str(dim) if dim in dataset.sizes else time_dimension(dataset)
+    titles = {k: v for k, v in column_names(dataset, column).items() if dim in dataset[k].dims}
+    variables, shown = list(titles), list(titles.values())
+    layout = Layout(",", shown, True, [""] * len(shown), [], [["1"] * len(shown)], 0)
+    chosen = choose(layout, TABLE, Options(column))
     direction = [variables[index] for index in chosen.direction]
     speed = None if chosen.speed is None else variables[chosen.speed]
     speed = speed if speed and dataset[speed].dims == dataset[direction[0]].dims else None
     towards = is_towards(shown[chosen.direction[0]])
     return Grid(dataset[direction + [speed] * bool(speed)], dim, direction, speed, towards)
+
+
+def open_grid(source: Any, column: str | None = None, dim: str | None = None) -> Grid:
+    """From a Dataset or a NetCDF file's path. `column` is a variable, or two as "u,v"."""
+    if not isinstance(source, str | os.PathLike):
+        return _grid_of(source, column, dim)
+    try:
+        if not os.path.isfile(source):
+            raise DataError("there is no such file")
+        with open_netcdf(source) as dataset:
+            grid = _grid_of(dataset, column, dim)
+            # Read later, a coordinate would open the file again and leave it so.
+            for coordinate in grid.dataset.coords.values():
+                if grid.dim not in coordinate.dims:
+                    coordinate.variable.load()
+    except DataError as error:
+        raise DataError(f"{display_name(source)}: {error}") from None
+    return replace(grid, path=os.path.abspath(source))

@@ -47,7 +47,7 @@ def test_real_vectors_raise_no_doubt(rng):
         rng.normal([3, -2], 4, (500, 2)),
         rng.random((500, 30)),
     ):
-        assert describe(table).dim == table.shape[1]
+        assert describe(table).n == len(table)
 
 
 def test_fractions_of_a_day(station_files, rng):

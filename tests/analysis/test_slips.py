@@ -56,9 +56,9 @@ def test_vanes_are_not_taken_for_vectors_in_silence():
     rng = np.random.default_rng(0)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        doubt_columns(pd.DataFrame(rng.random((99, 2)), columns=["dir_x", "dir_y"]))
-        doubt_columns(rng.normal(size=(99, 2)) * 120)
-        doubt_columns(rng.poisson(3, (99, 3)))
+        doubt_columns(rng.random((99, 2)), ["dir_x", "dir_y"])
+        doubt_columns(rng.normal(size=(99, 2)) * 120, [])
+        doubt_columns(rng.poisson(3, (99, 3)), [])
     assert not caught
 
 

@@ -98,11 +98,11 @@ def test_thousands_in_a_covariate(capsys):
         assert regress(capsys, theta, cells, "--on", "x") == plain
 
 
-@pytest.mark.parametrize("flag", ["--on", "--factor"])
-def test_a_level_is_not_taken_for_a_missing_code(capsys, flag):
+@pytest.mark.parametrize("flags", [(), ("--factor", "x")])
+def test_a_level_is_not_taken_for_a_missing_code(capsys, flags):
     group = np.arange(60) % 3
     theta = RNG.vonmises(0.5 * group, 50)
-    found = regress(capsys, theta, np.array(["F", "M", "None"])[group], flag, "x")
+    found = regress(capsys, theta, np.array(["F", "M", "None"])[group], "--on", "x", *flags)
     expected = circjax.regress(theta, {"x": np.array(["F", "M", "None"])[group]}, independent=True)
     assert found["data"]["used"] == 60 and found["loglik"] == pytest.approx(expected.loglik)
     assert len(expected.coefficients) == 2

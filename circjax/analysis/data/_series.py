@@ -100,12 +100,12 @@ class ManySeries:
         if slab.get("cuts") != cuts:
             slab.clear()
             try:
-                loaded = self.source.isel(cuts).compute()
+                loaded = self.grid.part(cuts) if self.grid else self.source.isel(cuts).compute()
             except (OSError, ValueError, RuntimeError) as error:
                 raise DataError(
                     f"the series cannot be read, and the file may be damaged: {error}"
                 ) from None
-            slab.update(cuts=cuts, loaded=self.grid.radians(loaded) if self.grid else loaded)
+            slab.update(cuts=cuts, loaded=loaded)
         within = {name: at - cuts[name].start for name, at in zip(self.labels, place, strict=True)}
         series = slab["loaded"].isel(within, drop=True).copy()
         return (

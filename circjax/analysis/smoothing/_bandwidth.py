@@ -21,10 +21,8 @@ _ORDERS, _QUIET_RUN, _WIDEST = 256, 8, 2.0
 _LEAST_STEPS = 0.6
 # The variances of the moments, a priori: a height times a normal curve. Each curve reaches the
 # second order, since two opposite modes, as of dawn and dusk, leave the first moment near 0.
-_SPECTRA = np.kron(
-    0.5 ** np.arange(4)[:, None],
-    np.exp(-((np.arange(1, _ORDERS + 1) / np.geomspace(1.5, _ORDERS, 40)[:, None]) ** 2)),
-)
+_REACHES, _HEIGHTS = np.geomspace(1.5, _ORDERS, 40), 0.5 ** np.arange(4)
+_SPECTRA = _HEIGHTS[:, None] * np.exp(-((np.arange(1, _ORDERS + 1) / _REACHES[:, None, None]) ** 2))
 
 
 def _moments(sample: Sample, orders: Floats) -> tuple[Floats, Floats]:
@@ -48,7 +46,9 @@ def _signal(squares: Floats, variances: Floats, rows: float) -> Floats:
     loud = np.convolve(squares > 3 * noise, np.ones(_QUIET_RUN))[_QUIET_RUN - 1 :]
     end = np.argmin(np.r_[loud, 0] > 0) + _QUIET_RUN
     squares, noise = squares[:end], noise[:end]
-    prior = _SPECTRA[:, : len(squares)]
+    # No more moments than rows can be independent, so the rest are no evidence of finer detail.
+    prior = _SPECTRA[: np.searchsorted(_REACHES, rows) + 1, :, : len(squares)]
+    prior = prior.reshape(-1, len(squares))
     chances = softmax(-np.sum(np.log(prior + noise) + squares / (prior + noise), 1))
     kept = prior / (prior + noise)
     return chances @ (kept**2 * squares + kept * noise)
