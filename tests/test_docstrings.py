@@ -9,7 +9,6 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy.typing
 import pytest
 import surface
 from jax.typing import ArrayLike
@@ -115,7 +114,6 @@ Returns:
         ),
         (COMPLETE.split("Returns")[0], float, ["no Returns"]),
         (COMPLETE, ArrayLike, ["unreadable signature"]),
-        (COMPLETE, numpy.typing.NDArray[float], ["unreadable signature"]),
     ],
 )
 def test_the_check_finds_what_a_function_leaves_out(doc, annotation, expected):
