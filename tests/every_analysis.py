@@ -54,7 +54,7 @@ def records(d):
     assert c.describe(d.vectors[1::4]).mean == approx([1, 0, 0], abs=0.01)
     assert c.split(c.read(c.datasets.path("sand_point")), "month")["Jan"].rows == 744
     assert c.between(d.wind, "2020-01-02", "2020-01-02").angles == approx(d.one[24:48])
-    assert c.resample(d.wind, "1d").speeds[0] == approx(d.wind.speeds[:24].mean())
+    assert c.resample(d.wind, "1d", speed="scalar").speeds[0] == approx(d.wind.speeds[:24].mean())
     assert c.impute(np.r_[d.one, np.nan]).used == d.n + 1
 
 
