@@ -248,7 +248,7 @@ def bootstrap(
         keep=True,
         **scale,
     )
-    found = Bootstrap(**vars(study) | {"notes": (*study.notes, note)})
+    found = replace(Bootstrap(**vars(study)), notes=(*study.notes, note))
     return (
         _halved(found, fit) if isinstance(fit, CircularFit) and fit._sample.record.axial else found
     )
