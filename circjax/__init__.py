@@ -49,9 +49,9 @@ _HOMES = {
     "Significance": "analysis.hypothesis",
     "kuiper_test": "analysis.hypothesis",
     "watson_test": "analysis.hypothesis",
-    "fit_climate": "analysis.climate",
-    "Climate": "analysis.climate",
-    "resample": "analysis.climate",
+    "fit_climate": "wind",
+    "Climate": "wind",
+    "resample": "wind",
     "v_test": "analysis.hypothesis",
     "rao_spacing_test": "analysis.hypothesis",
     "hodges_ajne_test": "analysis.hypothesis",
@@ -67,7 +67,7 @@ _HOMES = {
     "kernel_density": "analysis.smoothing",
     "KernelDensity": "analysis.smoothing",
     "report": "plot.internal",
-    "load": "analysis.climate",
+    "load": "_saved",
 }
 __all__ = ["DataError", "DataWarning", "FitWarning"]
 __all__ += list(_HOMES)
@@ -80,10 +80,7 @@ if TYPE_CHECKING:
     from circjax import plot as plot
     from circjax import special as special
     from circjax import study as study
-    from circjax.analysis.climate import Climate as Climate
-    from circjax.analysis.climate import fit_climate as fit_climate
-    from circjax.analysis.climate import load as load
-    from circjax.analysis.climate import resample as resample
+    from circjax._saved import load as load
     from circjax.analysis.data import Description as Description
     from circjax.analysis.data import Descriptions as Descriptions
     from circjax.analysis.data import SphereDescription as SphereDescription
@@ -133,6 +130,9 @@ if TYPE_CHECKING:
     from circjax.io import Record as Record
     from circjax.io import read as read
     from circjax.plot.internal import report as report
+    from circjax.wind import Climate as Climate
+    from circjax.wind import fit_climate as fit_climate
+    from circjax.wind import resample as resample
 
 
 def __getattr__(name: str) -> Any:

@@ -16,7 +16,7 @@ THETA = hourly_winds(np.random.default_rng(0), LAWS[1], 2000)
 
 
 class Seen(Exception):
-    """Carries a design out before anything is compiled for it."""
+    """Carries a recipe out before anything is compiled for it."""
 
 
 def assert_lowers(jitted, *arguments):
@@ -37,17 +37,17 @@ def assert_lowers(jitted, *arguments):
     ],
 )
 def test_every_study_lowers(work, monkeypatch):
-    def seen(design, *_):
-        raise Seen(design)
+    def seen(recipe, *_):
+        raise Seen(recipe)
 
     monkeypatch.setattr(_engine, "batch_for", seen)
     monkeypatch.setattr(_ratio_test, "program", lambda *_: lambda *_: {"ratio": 0, "converged": 1})
     with pytest.raises(Seen) as caught:
         work()
-    (design,) = caught.value.args
+    (recipe,) = caught.value.args
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     with enable_x64(True):
-        assert_lowers(_batch.program(design, 500, []), *_batch.arguments(design))
+        assert_lowers(_batch.program(recipe, 500, []), *_batch.arguments(recipe))
 
 
 def test_the_em_of_many_series_and_the_sums_of_a_study_lower(x64):

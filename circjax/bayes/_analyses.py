@@ -36,7 +36,7 @@ from circjax.analysis.lfrm import fit_lfrm
 from circjax.bayes import _likelihoods, _loo, _replicates, _sphere, models
 from circjax.bayes._checks import loglik_at_each_draw, thinned, thinned_logs
 from circjax.bayes._identify import family_memberships, relabelled, vmf_memberships
-from circjax.bayes._inference import Draws, Effort, Method, Model, explore
+from circjax.bayes._inference import Draws, Method, Model, Sampling, explore
 from circjax.bayes._likelihoods import Counts, mixture_logs
 from circjax.bayes._posterior import NNTSPosterior, OnCircle, Pointwise, Posterior, Site
 from circjax.bayes._priors import (
@@ -80,19 +80,19 @@ def _on_counts(
     model: Model,
     prior: Any,
     start: dict[str, Any],
-    effort: Effort,
+    sampling: Sampling,
     logs: Any,
     names: tuple[str, ...],
 ) -> tuple[Draws, Counts, bool]:
     """Sample on the stand-in of a long sample, if its likelihood proves to be the same."""
     whole, short = _likelihoods.counts_of(fit._sample, fit, centred=True)
-    if short is not None and effort.method != "map":
-        found = explore(model, short, {"prior": prior}, start, effort)
+    if short is not None and sampling.method != "map":
+        found = explore(model, short, {"prior": prior}, start, sampling)
         some = thinned(_flat(found.values, *names), 40)
         first, second = (loglik_at_each_draw(logs, counts, some) for counts in (whole, short))
         if np.std(first - second) < 0.1:
             return found, short, False
-    return explore(model, whole, {"prior": prior}, start, effort), whole, True
+    return explore(model, whole, {"prior": prior}, start, sampling), whole, True
 
 
 def _sites(domains: Domains) -> dict[str, Site]:
@@ -101,7 +101,7 @@ def _sites(domains: Domains) -> dict[str, Site]:
 
 def _circle_posterior(
     fit: CircularFit,
-    effort: Effort,
+    sampling: Sampling,
     found: Draws,
     counts: Counts,
     whole: bool,
@@ -126,7 +126,7 @@ def _circle_posterior(
     return kind(
         fit.family,
         fit.size,
-        effort.method,
+        sampling.method,
         found,
         sample.dependence,
         pointwise,
@@ -142,18 +142,18 @@ def _some_bins(counts: Counts) -> tuple[Any, Any]:
 
 
 @in_float64
-def mixture_posterior(fit: MixtureFit, prior: MixturePrior, effort: Effort) -> Posterior:
+def mixture_posterior(fit: MixtureFit, prior: MixturePrior, sampling: Sampling) -> Posterior:
     sample, names = fit._sample, tuple(fit.parameters)
     start = _mixture_start(fit, sample.dependence.effective_rows, prior, "locs")
     found, counts, whole = _on_counts(
-        fit, Model(models.mixture, (fit.size,)), prior, start, effort, mixture_logs, names
+        fit, Model(models.mixture, (fit.size,)), prior, start, sampling, mixture_logs, names
     )
     values, rows = {name: found.values[name] for name in names}, rows_of_angles(*_some_bins(counts))
     means = np.stack([np.cos(values["locs"]), np.sin(values["locs"])], -1)
     shares = vmf_memberships(values | {"locs": means}, rows)
     found = found._replace(values=relabelled(values, shares, rows.weights))
     return _circle_posterior(
-        fit, effort, found, counts, whole, mixture_logs, _flat(found.values, *names)
+        fit, sampling, found, counts, whole, mixture_logs, _flat(found.values, *names)
     )
 
 
@@ -177,7 +177,7 @@ def _family_start(fit: CircularFit, family: Family, prior: FamilyPrior) -> dict[
 
 
 @in_float64
-def family_posterior(fit: CircularFit, prior: FamilyPrior, effort: Effort) -> Posterior:
+def family_posterior(fit: CircularFit, prior: FamilyPrior, sampling: Sampling) -> Posterior:
     """The posterior of a family on its own, or of a mixture of it."""
     component = fit._component if isinstance(fit, ComponentsFit) else fit._family
     logs, names = _likelihoods.FamilyLogs(fit._family), tuple(fit.parameters)
@@ -185,21 +185,21 @@ def family_posterior(fit: CircularFit, prior: FamilyPrior, effort: Effort) -> Po
         models.family, (component, fit.size, fit.size is not None and "background" in names)
     )
     start = _family_start(fit, component, prior)
-    found, counts, whole = _on_counts(fit, model, prior, start, effort, logs, names)
+    found, counts, whole = _on_counts(fit, model, prior, start, sampling, logs, names)
     values = {name: found.values[name] for name in names}
     if fit.size is not None:
         angles, shares = _some_bins(counts)
         values = relabelled(values, family_memberships(component, values, angles), shares)
     found = found._replace(values=values)
-    return _circle_posterior(fit, effort, found, counts, whole, logs, _flat(values, *names))
+    return _circle_posterior(fit, sampling, found, counts, whole, logs, _flat(values, *names))
 
 
 @in_float64
-def nnts_posterior(fit: NNTSFit, prior: NNTSPrior, effort: Effort) -> Posterior:
+def nnts_posterior(fit: NNTSFit, prior: NNTSPrior, sampling: Sampling) -> Posterior:
     c, logs = fit.coefficients * math.sqrt(2 * math.pi), _likelihoods.nnts_logs
     start = {"direction": np.r_[c.real, c.imag[1:]]}
     found, counts, whole = _on_counts(
-        fit, Model(models.nnts, (fit.size,)), prior, start, effort, logs, ("coefficients",)
+        fit, Model(models.nnts, (fit.size,)), prior, start, sampling, logs, ("coefficients",)
     )
     c = minimum_phase(found.values["coefficients"])
     found = found._replace(values={"real": c.real, "imag": c.imag})
@@ -208,18 +208,24 @@ def nnts_posterior(fit: NNTSFit, prior: NNTSPrior, effort: Effort) -> Posterior:
         dict.fromkeys(found.values, Site(dims=("harmonic",))),
     )
     return _circle_posterior(
-        fit, effort, found, counts, whole, logs, parameters, NNTSPosterior, sites
+        fit, sampling, found, counts, whole, logs, parameters, NNTSPosterior, sites
     )
 
 
 @in_float64
-def _sphere_posterior(data: Vectors, size: int, prior: MixturePrior, effort: Effort) -> Posterior:
-    fit, (x, counts) = fit_mixture(data, size, seed=effort.seed), data.in_memory()
+def _sphere_posterior(
+    data: Vectors, size: int, prior: MixturePrior, sampling: Sampling
+) -> Posterior:
+    fit, (x, counts) = fit_mixture(data, size, seed=sampling.seed), data.in_memory()
     start = _mixture_start(fit, fit.n, prior, "means")
     found = explore(
-        Model(models.sphere_mixture, (size,)), x, {"prior": prior, "weight": counts}, start, effort
+        Model(models.sphere_mixture, (size,)),
+        x,
+        {"prior": prior, "weight": counts},
+        start,
+        sampling,
     )
-    return _sphere.from_draws(x, counts, found, effort.method)
+    return _sphere.from_draws(x, counts, found, sampling.method)
 
 
 def mixture(
@@ -265,19 +271,19 @@ def mixture(
         A `Posterior` of `weights`, `locs` and `kappas`, or of the family's own parameters. Vectors
             have `means` in place of `locs`.
     """
-    effort, component = Effort(method, chains, draws, warmup, seed), as_family(family)
+    sampling, component = Sampling(method, chains, draws, warmup, seed), as_family(family)
     tuned = component is distributions.von_mises.FAMILY and not background
     prior = checked_prior(prior, MixturePrior) if tuned else checked_family_prior(prior, component)
     data, weights = on_circle_or_sphere(data, weights)
     if isinstance(data, Vectors):
         require_plain(family=not tuned, resolution=resolution not in ("auto", None, 0))
-        result = _sphere_posterior(data, components, prior, effort)
+        result = _sphere_posterior(data, components, prior, sampling)
     else:
         sample = as_sample(data, weights, resolution, independent)
         fit = quietly(
             fit_mixture, sample, components, seed=seed, family=component, background=background
         )
-        result = (mixture_posterior if tuned else family_posterior)(fit._model, prior, effort)
+        result = (mixture_posterior if tuned else family_posterior)(fit._model, prior, sampling)
     result._warn()
     return result
 
@@ -318,12 +324,12 @@ def family(
     Returns:
         A `Posterior`.
     """
-    effort, family = Effort(method, chains, draws, warmup, seed), as_family(family)
+    sampling, family = Sampling(method, chains, draws, warmup, seed), as_family(family)
     if not family.parameters:
         raise DataError(f"{family.name} has no parameters, and so no posterior")
     prior = checked_family_prior(prior, family)
     fit = fit_single(as_sample(data, weights, resolution, independent), family)
-    result = family_posterior(fit, prior, effort)
+    result = family_posterior(fit, prior, sampling)
     result._warn()
     return result
 
@@ -370,14 +376,14 @@ def nnts(
         A `Posterior` of the `real` and `imag` parts of the M + 1 minimum-phase coefficients. Its
             `coefficients` is their mean, rescaled to give a density.
     """
-    effort, sample = (
-        Effort(method, chains, draws, warmup, seed),
+    sampling, sample = (
+        Sampling(method, chains, draws, warmup, seed),
         as_sample(data, weights, resolution, independent),
     )
     result = nnts_posterior(
         quietly(fit_nnts, sample, whole_number(order, "the order"))._model,
         checked_prior(prior, NNTSPrior),
-        effort,
+        sampling,
     )
     result._warn()
     return result
@@ -425,13 +431,13 @@ def lfrm(
         A `Posterior` of the rotation `alpha`, in radians, and the concentrations `kappa` and `nu`
             of the errors in x and y.
     """
-    effort, prior = Effort(method, chains, draws, warmup, seed), checked_prior(prior, LFRMPrior)
+    sampling, prior = Sampling(method, chains, draws, warmup, seed), checked_prior(prior, LFRMPrior)
     fit = quietly(fit_lfrm, x, y, group_size=group_size, independent=independent)
     sums = jax.tree.map(lambda v: pad(v.T, padded_length(fit.groups)).T, fit._sums)
     values = {"alpha": fit.alpha, "kappa": max(fit.kappa, 0.05), "nu": max(fit.nu, 0.05)}
     start = {name: _supported(getattr(prior, name), value) for name, value in values.items()}
     found = explore(
-        Model(models.lfrm), sums, {"prior": prior, "weight": 1 / fit._inflation}, start, effort
+        Model(models.lfrm), sums, {"prior": prior, "weight": 1 / fit._inflation}, start, sampling
     )
     found = found._replace(values={name: found.values[name] for name in values})
     parameters, data = _flat(found.values, *values), (fit._sums, prior.x_loc, prior.x_kappa)

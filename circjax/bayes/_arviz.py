@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from circjax import __version__
+from circjax._saved import saved_kind
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
-from circjax.analysis.fits import saved_kind
 
 _VERSION = 1
 

@@ -11,16 +11,16 @@ from circjax._shared.compute import in_float64
 from circjax._shared.programs import program
 from circjax.bayes._checks import at_each_draw
 from circjax.distributions.internal import Family
-from circjax.estimators.internal import Rows, em
+from circjax.estimators.internal import UnitRows, em
 
 
 @program
-def _memberships(rows: Rows, mixtures: em.Mixture) -> jax.Array:
+def _memberships(rows: UnitRows, mixtures: em.Mixture) -> jax.Array:
     return jax.lax.map(lambda m: em.posterior(rows, m)[1].sum(1), mixtures, batch_size=100)
 
 
 @in_float64
-def vmf_memberships(values: dict[str, Any], rows: Rows) -> Any:
+def vmf_memberships(values: dict[str, Any], rows: UnitRows) -> Any:
     """(draws, H, rows) probabilities, from (chains, draws, ...) weights, means and kappas."""
     mixtures = em.Mixture(*(v.reshape(-1, *v.shape[2:]) for v in values.values()))
     return np.asarray(_memberships(rows, mixtures)).swapaxes(1, 2)

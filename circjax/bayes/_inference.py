@@ -31,7 +31,7 @@ _DENSE = 150
 
 
 @dataclass(frozen=True)
-class Effort:
+class Sampling:
     """How to explore a posterior."""
 
     method: Method = "nuts"
@@ -212,19 +212,19 @@ def side_by_side(function: Callable[[Any], Any], items: Any) -> list[Any]:
 
 @in_float64
 def explore(
-    model: Model, data: Any, options: dict[str, Any], start: dict[str, Any], effort: Effort
+    model: Model, data: Any, options: dict[str, Any], start: dict[str, Any], sampling: Sampling
 ) -> Draws:
     """Draws from the posterior, starting at the constrained parameters `start`."""
     frame = Frame(data, options, *program(_whitened, 0)(model, data, options, start))
-    keys = [seed_key(effort.seed, chain) for chain in range(effort.chains)]
-    if effort.method == "nuts":
-        run = partial(program(_chain, 0, 1, 2), model, effort.warmup, effort.draws, frame)
+    keys = [seed_key(sampling.seed, chain) for chain in range(sampling.chains)]
+    if sampling.method == "nuts":
+        run = partial(program(_chain, 0, 1, 2), model, sampling.warmup, sampling.draws, frame)
         chains = side_by_side(run, keys)
         values, stats = jax.tree.map(lambda *v: np.stack(v), *chains)
         return Draws(values, stats, True)
     found = (
         program(_mode, 0)(model, frame)
-        if effort.method == "map"
-        else program(_variational, 0, 3)(model, frame, keys[0], effort.chains * effort.draws)
+        if sampling.method == "map"
+        else program(_variational, 0, 3)(model, frame, keys[0], sampling.chains * sampling.draws)
     )
     return Draws({name: np.array(v)[None] for name, v in found[0].items()}, {}, bool(found[1]))

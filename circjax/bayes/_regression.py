@@ -23,7 +23,7 @@ from circjax.analysis import regression as analysis
 from circjax.analysis.data import Data, Dependence, Resolution, node_count
 from circjax.bayes import distributions
 from circjax.bayes._checks import thinned_logs
-from circjax.bayes._inference import Effort, Method, Model, explore
+from circjax.bayes._inference import Method, Model, Sampling, explore
 from circjax.bayes._posterior import Pointwise, Posterior, Site
 from circjax.bayes._priors import _concentration_law
 from circjax.bayes._replicates import Replicates, _at_each_draw, rows_by_weight
@@ -257,7 +257,7 @@ def regress(
     Returns:
         A `Posterior`, with the `names` and `kappa_names` of a `Regression`.
     """
-    effort = Effort(method, chains, draws, warmup, seed)
+    sampling = Sampling(method, chains, draws, warmup, seed)
     fit = analysis.regress(
         theta,
         covariates,
@@ -269,12 +269,12 @@ def regress(
         resolution=resolution,
         independent=independent,
     )
-    result = _posterior(fit, prior, effort)
+    result = _posterior(fit, prior, sampling)
     result._warn()
     return result
 
 
-def _posterior(fit: analysis.Regression, prior: Any, effort: Effort) -> Posterior:
+def _posterior(fit: analysis.Regression, prior: Any, sampling: Sampling) -> Posterior:
     record, fold, dependence = fit.data, fit.data._terms.fold, _dependence(fit)
     counts = np.ones(record.used) if record.weights is None else record.weights
     theta = fold * (record.angles - (0 if fit._offset is None else fit._offset))
@@ -291,7 +291,7 @@ def _posterior(fit: analysis.Regression, prior: Any, effort: Effort) -> Posterio
     tempered = _distinct(rows._replace(weights=counts / dependence.autocorrelation_time))
     names = tuple(name for name in _SITES if name in start)
     start["middle"] = wrap(start.pop("loc") + _average_turn(rows, start))
-    found = explore(Model(_fitted, (width, nodes)), tempered, {"prior": prior}, start, effort)
+    found = explore(Model(_fitted, (width, nodes)), tempered, {"prior": prior}, start, sampling)
     found = found._replace(values={name: found.values[name] for name in names})
     flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in found.values.items()}
     pointwise = Pointwise(
@@ -302,7 +302,7 @@ def _posterior(fit: analysis.Regression, prior: Any, effort: Effort) -> Posterio
     result = RegressionPosterior(
         "regression",
         None,
-        effort.method,
+        sampling.method,
         found,
         dependence,
         pointwise,

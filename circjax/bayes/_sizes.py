@@ -38,7 +38,7 @@ from circjax.bayes import _analyses, _checks, _likelihoods, _loo, _sphere
 from circjax.bayes._evidence import mixture_target, nnts_target
 from circjax.bayes._evidence.estimate import Evidence, evidence
 from circjax.bayes._evidence.family_target import FamilyTarget
-from circjax.bayes._inference import Effort, side_by_side
+from circjax.bayes._inference import Sampling, side_by_side
 from circjax.bayes._posterior import Posterior
 from circjax.bayes._priors import MixturePrior, NNTSPrior, checked_family_prior, checked_prior
 from circjax.bayes._size_posterior import SizePosterior, SizePrior, prior_weights
@@ -74,7 +74,7 @@ class _Ladder(NamedTuple):
     """Models of one kind, in rising sizes."""
 
     target: Any  # for tempering
-    posterior: Callable[[Any, Any, Effort], Posterior]
+    posterior: Callable[[Any, Any, Sampling], Posterior]
     component: Family | None = None  # None for NNTS
 
     def plan(self, sample: Sample, asked: Sizes) -> tuple[list[int], list[str]]:
@@ -132,7 +132,7 @@ def _weigh(
     asked: Sizes,
     prior: Any,
     size_prior: SizePrior,
-    effort: Effort,
+    sampling: Sampling,
     precision: float,
     progress: Progress,
 ) -> SizePosterior:
@@ -147,7 +147,7 @@ def _weigh(
     def task(size: int | None) -> Any:
         if size is None:
             try:
-                return fitted.set_result(ladder.fits(sample, sizes, effort.seed))
+                return fitted.set_result(ladder.fits(sample, sizes, sampling.seed))
             except Exception as error:
                 return fitted.set_exception(error)
         index = sizes.index(size)
@@ -157,7 +157,7 @@ def _weigh(
             size,
             lambda: fitted.result()[index],
             prior,
-            effort.seed,
+            sampling.seed,
             precision,
         )
         done.append(size)
@@ -186,11 +186,11 @@ def _weigh(
 
     # NUTS starts on the size that leads so far, which seldom changes.
     with ThreadPoolExecutor(1) as pool:
-        sampled = pool.submit(ladder.posterior, fits[likeliest], prior, effort)
+        sampled = pool.submit(ladder.posterior, fits[likeliest], prior, sampling)
         found, scores = zip(*side_by_side(finish, range(len(sizes))[::-1])[::-1], strict=True)
         chances = chances_of(found)
         if np.argmax(chances) != likeliest:
-            sampled = pool.submit(ladder.posterior, fits[int(np.argmax(chances))], prior, effort)
+            sampled = pool.submit(ladder.posterior, fits[int(np.argmax(chances))], prior, sampling)
         modes, best = _modes(fits[0]._family, found, chances), sampled.result()
     rows = [
         {
@@ -210,7 +210,7 @@ def _weigh(
     notes = left_out + cautions
     notes += filter(None, [short_record_note(sample)])
     independent_size = min(fits, key=lambda fit: fit.bic).size
-    check = best.predictive_check(seed=effort.seed)
+    check = best.predictive_check(seed=sampling.seed)
     return SizePosterior(
         best.model,
         sample.record,
@@ -307,7 +307,7 @@ def components(
         components,
         prior,
         size_prior,
-        Effort(warmup=_WARMUP, seed=seed),
+        Sampling(warmup=_WARMUP, seed=seed),
         precision,
         as_progress(progress),
     )
@@ -353,7 +353,7 @@ def orders(
         orders,
         checked_prior(prior, NNTSPrior),
         size_prior,
-        Effort(warmup=_WARMUP, seed=seed),
+        Sampling(warmup=_WARMUP, seed=seed),
         precision,
         as_progress(progress),
     )

@@ -26,7 +26,7 @@ from circjax.bayes._inference import Draws, side_by_side
 from circjax.bayes._posterior import Pointwise, Posterior, Site
 from circjax.bayes._priors import MixturePrior
 from circjax.bayes._size_posterior import SizePosterior, SizePrior, prior_weights
-from circjax.estimators.internal import Rows, em
+from circjax.estimators.internal import UnitRows, em
 
 # Sampling is used up to these. In more dimensions, no draw of the prior comes near a cluster.
 _FEW_DIMENSIONS, _MOST_ROWS, _SHORT = 10, 20_000, 128
@@ -46,7 +46,7 @@ def from_draws(x: Floats, counts: Floats, found: Draws, method: str) -> Posterio
     """The result for a sampler's weights, means and kappas, with label switching undone."""
     values = {name: found.values[name] for name in em.Mixture._fields}
     some = np.random.default_rng(0).permutation(len(x))[:512]
-    shares = vmf_memberships(values, Rows(x[some], counts[some], np.zeros(1)))
+    shares = vmf_memberships(values, UnitRows(x[some], counts[some], np.zeros(1)))
     values = relabelled(values, shares, counts[some])
     parameters = tuple(v.reshape(-1, *v.shape[2:]) for v in values.values())
     positions = np.arange(len(x)) if np.all(counts == 1) else None

@@ -12,13 +12,13 @@ from circjax._shared.programs import program
 from circjax.bayes._checks import PredictiveCheck, thinned
 from circjax.bayes._replicates import rows_by_weight
 from circjax.distributions import vmf_mixture
-from circjax.estimators.internal import Rows, em
+from circjax.estimators.internal import UnitRows, em
 
 _MOST_ROWS, _DRAWS = 512, 200
 
 
 def _discrepancies(x: Array, mixture: em.Mixture) -> dict[str, Array]:
-    logs, shares = em.posterior(Rows(x, jnp.ones(len(x)), jnp.zeros(1)), mixture)
+    logs, shares = em.posterior(UnitRows(x, jnp.ones(len(x)), jnp.zeros(1)), mixture)
     labels = shares[:, 0].argmax(1)
     across = x - jnp.sum(x * mixture.means[labels], 1, keepdims=True) * mixture.means[labels]
     across /= jnp.linalg.norm(across, axis=1, keepdims=True) + 1e-300

@@ -6,9 +6,9 @@ from argparse import Namespace
 import circjax
 from circjax._shared.errors import DataWarning
 from circjax._shared.results import Result
-from circjax.analysis.climate import exporter
 from circjax.cli._common import given, read
 from circjax.cli._terminal import say
+from circjax.wind import exporter
 
 
 def climate(args: Namespace) -> Result:

@@ -22,7 +22,7 @@ from circjax.estimators._lfrm_solver import Sums, solve
 from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.estimators._single import SHARPEST, TUNED, ascend_tuned, mean_logliks
 from circjax.estimators._sphere import em, em_search
-from circjax.estimators._sphere.rows import Rows, Sparse, rows_of_angles
+from circjax.estimators._sphere.rows import Sparse, UnitRows, rows_of_angles
 from circjax.estimators.family import (
     FINAL_STEPS,
     SEARCH_STEPS,
@@ -55,9 +55,9 @@ __all__ = [
     "Fits",
     "Local",
     "RegressionEstimate",
-    "Rows",
     "Sparse",
     "Sums",
+    "UnitRows",
     "alone",
     "as_complex",
     "ascend_family",

@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from circjax._shared.arrays import as_floats, full_products
 from circjax._shared.philox import quick_key
 from circjax.estimators._sphere import em, em_search
-from circjax.estimators._sphere.rows import Rows
+from circjax.estimators._sphere.rows import UnitRows
 
 __all__ = ["MixtureEstimate", "fit"]
 
@@ -56,7 +56,7 @@ def _fit(
     assignment: em.Assignment,
 ) -> MixtureEstimate:
     key, x = quick_key(key), jnp.where(weights[:, None] == 0, 1, x)
-    rows = Rows(x / jnp.linalg.norm(x, axis=1, keepdims=True), weights, jnp.zeros(1, x.dtype))
+    rows = UnitRows(x / jnp.linalg.norm(x, axis=1, keepdims=True), weights, jnp.zeros(1, x.dtype))
 
     def rules_at(size: Array) -> em.Rules:
         limit = em_search.guard(rows, size) if bound is None else jnp.asarray(bound, x.dtype)

@@ -12,7 +12,6 @@ from matplotlib.axes import Axes
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import in_float64
-from circjax.analysis.climate import Climate
 from circjax.plot._axes import (
     DATA_COLOUR,
     colour,
@@ -25,6 +24,7 @@ from circjax.plot._axes import (
 from circjax.plot._circular import _rings
 from circjax.plot._page import Draw, figure_grid, paragraphs, table, tag, write_page
 from circjax.records import Terms
+from circjax.wind import Climate
 
 _WIND = Terms("wind")
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 
 from circjax._shared.outputs import check_file
-from circjax.analysis.climate import Climate
 from circjax.analysis.ranking import Comparison, GroupComparison, SphereComparison
 from circjax.plot import _report, _sphere
 from circjax.plot._climate import climate_report
 from circjax.plot._lfrm import changes, relationship, residuals
 from circjax.plot._page import picture
 from circjax.plot._report import figures_of
+from circjax.wind import Climate
 
 __all__ = ["changes", "figures_of", "picture", "relationship", "report", "residuals"]
 

@@ -63,7 +63,7 @@ class Output(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Design:
+class Recipe:
     """All that decides the program. Cells that differ only in traced values share one."""
 
     simulate: Simulate
@@ -126,18 +126,18 @@ def _shardings(devices: tuple[Any, ...]) -> tuple[Any, Any, Any]:
     return shared, values, flags
 
 
-def _simulated(design: Design, words: Array, traced: dict[str, Array], index: Any = 0) -> Any:
-    key = jax.random.wrap_key_data(words, impl=GENERATORS[design.prng])
-    return design.simulate(jax.random.fold_in(key, index), dict(design.static) | traced)
+def _simulated(recipe: Recipe, words: Array, traced: dict[str, Array], index: Any = 0) -> Any:
+    key = jax.random.wrap_key_data(words, impl=GENERATORS[recipe.prng])
+    return recipe.simulate(jax.random.fold_in(key, index), dict(recipe.static) | traced)
 
 
 def _share(
-    design: Design, outputs: list[Output], indices: Array, words: Array, traced: dict[str, Array]
+    recipe: Recipe, outputs: list[Output], indices: Array, words: Array, traced: dict[str, Array]
 ) -> tuple[Array, Array]:
     """The values and flags of these replicates."""
-    cell, estimate = dict(design.static) | traced, design.estimate
-    simulate = partial(_simulated, design, words, traced)
-    columns = partial(_columns, dtype=design.dtype, outputs=outputs)
+    cell, estimate = dict(recipe.static) | traced, recipe.estimate
+    simulate = partial(_simulated, recipe, words, traced)
+    columns = partial(_columns, dtype=recipe.dtype, outputs=outputs)
     if isinstance(estimate, Batched):
         # JAX would sort a plain dict's names.
         found = OrderedDict(estimate.estimate(jax.vmap(simulate)(indices), cell))
@@ -145,32 +145,32 @@ def _share(
     return jax.vmap(lambda i: columns(estimate(simulate(i), cell)), out_axes=(-1, 0))(indices)
 
 
-def _with_version(design: Design) -> Design:
-    if is_own_code(replace(design, devices=())):
-        return design
+def _with_version(recipe: Recipe) -> Recipe:
+    if is_own_code(replace(recipe, devices=())):
+        return recipe
     outputs = list[Output]()
 
     def estimated(words: Array, traced: dict[str, Array]) -> tuple[Array, Array]:
-        return _share(design, outputs, jnp.zeros(1, jnp.uint32), words, traced)
+        return _share(recipe, outputs, jnp.zeros(1, jnp.uint32), words, traced)
 
     def simulated(words: Array, traced: dict[str, Array]) -> list[Array]:
-        leaves = jax.tree.leaves(_simulated(design, words, traced))
+        leaves = jax.tree.leaves(_simulated(recipe, words, traced))
         return [leaf for leaf in leaves if isinstance(leaf, jax.core.Tracer)]
 
-    with enable_x64(design.dtype == "float64"), jax.default_matmul_precision("highest"):
-        version = code_version(simulated, estimated, *arguments(design)[::2])
-    return replace(design, version=f"{version} {outputs}")
+    with enable_x64(recipe.dtype == "float64"), jax.default_matmul_precision("highest"):
+        version = code_version(simulated, estimated, *arguments(recipe)[::2])
+    return replace(recipe, version=f"{version} {outputs}")
 
 
-def program(design: Design, size: int, outputs: list[Output]) -> Any:
+def program(recipe: Recipe, size: int, outputs: list[Output]) -> Any:
     """The jitted function (key words, first index, traced cell) -> (values, converged).
 
     `values` has shape (3, quantities, size), and stays on the devices. Tracing fills `outputs`.
     """
-    shared, *split = _shardings(design.devices)
+    shared, *split = _shardings(recipe.devices)
 
-    batch: Callable[..., Any] = partial(_share, design, outputs)
-    if len(design.devices) > 1:
+    batch: Callable[..., Any] = partial(_share, recipe, outputs)
+    if len(recipe.devices) > 1:
         # Each device runs its share apart, so loops need no agreement between them.
         specs: dict[str, Any] = {
             "in_specs": (split[1].spec, shared.spec, shared.spec),
@@ -184,12 +184,12 @@ def program(design: Design, size: int, outputs: list[Output]) -> Any:
     return jax.jit(replicates, in_shardings=shared, out_shardings=tuple(split))
 
 
-def arguments(design: Design) -> tuple[Any, ...]:
+def arguments(recipe: Recipe) -> tuple[Any, ...]:
     """Stand-ins for the program's arguments."""
     return (
         jax.ShapeDtypeStruct((2,), np.uint32),
         jax.ShapeDtypeStruct((), np.uint32),
-        dict(design.traced),
+        dict(recipe.traced),
     )
 
 
@@ -204,7 +204,7 @@ def summed(keep: bool, values: Array, converged: Array, count: Array, columns: A
 
 
 class Batch(NamedTuple):
-    design: Design
+    recipe: Recipe
     size: int
     program: Compiled
 
@@ -219,8 +219,8 @@ class Batch(NamedTuple):
 
     def run(self, words: Any, start: int, stop: int, traced: Any, columns: Any, keep: bool) -> Any:
         """What `summed` gives for these replicates, in NumPy. Only that leaves the devices."""
-        devices = self.design.devices
-        with enable_x64(self.design.dtype == "float64"):
+        devices = self.recipe.devices
+        with enable_x64(self.recipe.dtype == "float64"):
             found = self.program.run(words, np.uint32(start), traced)
         rest = np.int32(stop - start), columns
 
@@ -237,38 +237,38 @@ class Batch(NamedTuple):
             )
 
 
-def _compiled(design: Design, size: int) -> Batch:
-    size, outputs = size + -size % len(design.devices), list[Output]()
+def _compiled(recipe: Recipe, size: int) -> Batch:
+    size, outputs = size + -size % len(recipe.devices), list[Output]()
 
     def build() -> tuple[Any, list[Output]]:
-        return program(design, size, outputs).lower(*arguments(design)), outputs
+        return program(recipe, size, outputs).lower(*arguments(recipe)), outputs
 
-    with enable_x64(design.dtype == "float64"):
+    with enable_x64(recipe.dtype == "float64"):
         return Batch(
-            design, size, compiled((replace(design, devices=()), size), build, design.devices)
+            recipe, size, compiled((replace(recipe, devices=()), size), build, recipe.devices)
         )
 
 
-def batch_for(design: Design, replicates: int, chunk_size: int | None, budget: float) -> Batch:
+def batch_for(recipe: Recipe, replicates: int, chunk_size: int | None, budget: float) -> Batch:
     """All replicates in one batch if the compiler says that they fit, else equal chunks that do."""
     refuse_if_forked()
-    design = _with_version(design)
+    recipe = _with_version(recipe)
     if chunk_size is not None:
-        return _compiled(design, min(chunk_size, replicates))
+        return _compiled(recipe, min(chunk_size, replicates))
 
     def equal_chunks(most: int) -> Batch:
-        size, unit = -(-replicates // -(-replicates // most)), 8 * len(design.devices)
+        size, unit = -(-replicates // -(-replicates // most)), 8 * len(recipe.devices)
         # XLA splits a batch between threads, and on two cores an odd one runs at half speed.
-        return _compiled(design, round_up(size, unit) if size >= 32 * unit else size)
+        return _compiled(recipe, round_up(size, unit) if size >= 32 * unit else size)
 
-    on_cpu = design.devices[0].platform == "cpu"
-    most = _CPU_BATCH // 16 if isinstance(design.estimate, Batched) else _CPU_BATCH
-    batch = equal_chunks(most * len(design.devices) if on_cpu else 2**24)
+    on_cpu = recipe.devices[0].platform == "cpu"
+    most = _CPU_BATCH // 16 if isinstance(recipe.estimate, Batched) else _CPU_BATCH
+    batch = equal_chunks(most * len(recipe.devices) if on_cpu else 2**24)
     while batch.memory > budget:
-        if batch.size <= len(design.devices):
+        if batch.size <= len(recipe.devices):
             raise DataError(
                 f"one replicate needs {batch.memory / 1e6:,.2f} MB, more than the memory budget"
             )
         most = max(1, int(0.95 * batch.size * budget / batch.memory))
-        batch = equal_chunks(max(most - most % len(design.devices), 1))
+        batch = equal_chunks(max(most - most % len(recipe.devices), 1))
     return batch

@@ -19,7 +19,7 @@ from circjax.analysis.fits import CircularFit, Fit, MixtureFit, SphereMixtureFit
 from circjax.analysis.lfrm import LFRMFit
 from circjax.distributions import vmf_mixture, von_mises
 from circjax.estimators.internal import (
-    Rows,
+    UnitRows,
     batch_em,
     batch_search,
     em,
@@ -97,7 +97,9 @@ def _refit_mixtures(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
     return values | {"converged": found.converged}
 
 
-def _refit_by_rules(fit: MixtureFit | SphereMixtureFit, key: Array, rows: Rows) -> dict[str, Any]:
+def _refit_by_rules(
+    fit: MixtureFit | SphereMixtureFit, key: Array, rows: UnitRows
+) -> dict[str, Any]:
     """The same in any dimension, and with common or fixed kappas too."""
     start = em.Mixture(*map(jnp.asarray, (fit.weights, fit.means, fit.kappas)))
     fixed = start.kappas * (1 if fit._free_kappas == 0 else jnp.nan)
@@ -133,7 +135,7 @@ def _circle_estimator(fit: CircularFit) -> tuple[Estimate | Batched, dict[str, A
 def _sphere_refit(fit: SphereMixtureFit, n: int) -> Simulate:
     def refit(key: Array, _: Cell) -> dict[str, Any]:
         x = vmf_mixture.sample(key, fit.weights, fit.means, fit.kappas, n)
-        return _refit_by_rules(fit, key, Rows(x, jnp.ones(n), jnp.zeros(1)))
+        return _refit_by_rules(fit, key, UnitRows(x, jnp.ones(n), jnp.zeros(1)))
 
     return refit
 

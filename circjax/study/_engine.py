@@ -22,9 +22,9 @@ from circjax.study._batch import (
     Batch,
     Batched,
     Cell,
-    Design,
     Estimate,
     Output,
+    Recipe,
     Simulate,
     batch_for,
     split_cell,
@@ -250,7 +250,7 @@ def run(
         chunk_size = FIRST_CHECK * len(devices)
 
     on_device: dict[int, tuple[Any, Any]] = {}
-    batches: dict[Design, Batch] = {}
+    batches: dict[Recipe, Batch] = {}
 
     def placed(array: Any) -> Any:
         """A large table is copied once, not for each chunk of each cell that shares it."""
@@ -264,10 +264,10 @@ def run(
     def job_for(index: int, cell: Cell, label: Any, truths: Cell) -> Job:
         static, traced = split_cell(prepare(cell) if prepare else cell, dtype)
         shapes = tuple((k, jax.ShapeDtypeStruct(v.shape, v.dtype)) for k, v in traced.items())
-        design = Design(simulate, estimate, static, shapes, prng, devices, dtype)
-        if design not in batches:
-            batches[design] = batch_for(design, replicates, chunk_size, memory_mb * 1e6)
-        batch = batches[design]
+        recipe = Recipe(simulate, estimate, static, shapes, prng, devices, dtype)
+        if recipe not in batches:
+            batches[recipe] = batch_for(recipe, replicates, chunk_size, memory_mb * 1e6)
+        batch = batches[recipe]
         traced = {key: placed(value) for key, value in traced.items()}
         words = np.frombuffer(bytes.fromhex(digest([seed, label])[:16]), "<u4")
         return Job(

@@ -114,7 +114,7 @@ def resume(
     added = [quantity.name for quantity in job.quantities[stored:]]
     if stored > len(new.first) or (added and not ready):
         raise store.refusal("its simulator or estimator gave other numbers")
-    tolerance = 1e-6 if job.batch.design.dtype == "float64" else 1e-3
+    tolerance = 1e-6 if job.batch.recipe.dtype == "float64" else 1e-3
     first, second = old.first[:, :count], new.first[:stored, :count]
     same = np.isclose(first, second, tolerance, tolerance, equal_nan=True).all(0)
     if not ready and same.mean() < 0.75:
@@ -129,7 +129,7 @@ def resume(
 
 def _threads(jobs: list[Job], budget: float) -> int:
     """XLA spreads one batch poorly over a CPU's cores, so small batches run side by side."""
-    devices = jobs[0].batch.design.devices
+    devices = jobs[0].batch.recipe.devices
     # jaxlib's batched LAPACK calls wait inside its thread pool, so two at once can deadlock.
     if (
         len(devices) > 1

@@ -26,7 +26,7 @@ from circjax.analysis.data import (
 from circjax.analysis.fits import MixtureFit, fit_mixture
 from circjax.analysis.hypothesis import Significance, simulated_tail
 from circjax.distributions import vmf_mixture
-from circjax.estimators.internal import Rows, batch_search, em, em_search, guard_of_rows
+from circjax.estimators.internal import UnitRows, batch_search, em, em_search, guard_of_rows
 from circjax.study._batch import Batched, Cell
 from circjax.study._engine import Scale, run
 from circjax.study._resampling import from_model, mixture_rules, resample
@@ -93,7 +93,7 @@ def ratio_of(null: MixtureFit, angles: Any, counts: Any) -> tuple[Ratio, float, 
 
 
 def _gain_on_sphere(size: int, bound: float | None, x: Array) -> dict[str, Any]:
-    rows = Rows(x, jnp.ones(len(x)), jnp.zeros(1))
+    rows = UnitRows(x, jnp.ones(len(x)), jnp.zeros(1))
 
     def rules_at(level: Array) -> em.Rules:
         limit = em_search.guard(rows, level) if bound is None else jnp.asarray(bound, x.dtype)

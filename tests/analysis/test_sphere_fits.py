@@ -17,7 +17,7 @@ from support import STEP, rounded, two_winds
 import circjax
 from circjax import DataError, FitWarning
 from circjax.estimators._sphere import em
-from circjax.estimators._sphere.rows import Rows
+from circjax.estimators._sphere.rows import UnitRows
 from circjax.sklearn import VonMisesFisherMixture
 
 X, LABELS = clusters(5, [30, 15, 60], [250, 150, 100])
@@ -94,7 +94,7 @@ def test_an_empty_component_is_started_again(x64):
     start = em.constrained(em.Mixture(np.ones(3), means, np.array([10, 10, 1e5])), rules)
     state = em.run(
         jax.random.key(0),
-        Rows(jax.device_put(X), np.ones(500), np.zeros(1)),
+        UnitRows(jax.device_put(X), np.ones(500), np.zeros(1)),
         start,
         rules,
         500,

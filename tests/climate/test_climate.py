@@ -13,7 +13,7 @@ from support import REFERENCE, TWO_PI, strict_json
 
 import circjax
 from circjax import DataError, DataWarning
-from circjax.analysis.climate._winds import speed_step
+from circjax.wind._winds import speed_step
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*whole years")
 SAVED = REFERENCE / "formats" / "climate-1.json"

@@ -24,7 +24,7 @@ from circjax.analysis.data._unit_rows import (
     plain_vectors,
     unit_rows,
 )
-from circjax.estimators.internal import Rows, Sparse
+from circjax.estimators.internal import Sparse, UnitRows
 from circjax.records import as_masked, checked_weights
 
 # A block's products with the means are held for each stored entry, so sparse blocks stay short.
@@ -56,7 +56,7 @@ class VectorAccount(Result):
         return f"{self.source}: " * bool(self.source) + text
 
 
-def as_rows(x: Matrix, weights: Floats, padded: bool = True) -> Rows:
+def as_rows(x: Matrix, weights: Floats, padded: bool = True) -> UnitRows:
     """Unit rows for the estimator, lengthened with rows of weight 0 to a usual shape."""
     length = padded_length(len(weights)) if padded else len(weights)
     if isinstance(x, np.ndarray):
@@ -65,7 +65,7 @@ def as_rows(x: Matrix, weights: Floats, padded: bool = True) -> Rows:
         entries, size = x.tocoo(), padded_length(x.nnz)
         rows, columns = (pad(c.astype(np.int32), size, "edge") for c in entries.coords)
         x = Sparse(rows, columns, pad(entries.data, size), np.empty((x.shape[1], 0)))
-    return jax.device_put(Rows(x, pad(weights, length), np.zeros(1)))
+    return jax.device_put(UnitRows(x, pad(weights, length), np.zeros(1)))
 
 
 def _dense(x: Matrix) -> Floats:
@@ -111,7 +111,7 @@ class Vectors:
             or chunk_size is not None
             or any(isinstance(part, np.memmap) for part in (data if is_chunked(data) else [data]))
         )
-        self._kept: list[tuple[Rows, int]] = []
+        self._kept: list[tuple[UnitRows, int]] = []
         self.count = self.dim = self.first_row = self._own_count = 0
         self.n = 0.0
 
@@ -170,7 +170,7 @@ class Vectors:
             held = _drawn(held, x, weights, rng, most)
         return _dense(held[0][0])
 
-    def blocks(self) -> Iterator[tuple[Rows, int]]:
+    def blocks(self) -> Iterator[tuple[UnitRows, int]]:
         """Each block, with its number of rows before padding."""
         return (
             iter(self._kept)
@@ -182,7 +182,7 @@ class Vectors:
     def _pool_size(self) -> int:
         return int(np.clip(2**21 // self.dim, 4096, 16384))
 
-    def survey(self, seed: int) -> tuple[Rows, int]:
+    def survey(self, seed: int) -> tuple[UnitRows, int]:
         """Check every row, and draw those that starts are tried on, whatever the blocks."""
         rng, held, self._kept, self.n = np.random.default_rng(seed), list[Drawn](), [], 0.0
         together = failing_together if self.distributed else nullcontext
@@ -219,7 +219,7 @@ class Vectors:
         return sum(from_each(sums)) if self.distributed else sums
 
     @property
-    def whole(self) -> Rows | None:
+    def whole(self) -> UnitRows | None:
         """All the rows, if they are one block in memory and one device is to fit them."""
         shared = self.distributed or (self.count > self._pool_size and jax.local_device_count() > 1)
         return self._kept[0][0] if len(self._kept) == 1 and not shared else None

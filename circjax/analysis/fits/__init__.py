@@ -12,7 +12,7 @@ from circjax.analysis.fits._circle_mixture import (
 )
 from circjax.analysis.fits._components import ComponentsFit, FamilyMixtureFit, family_mixture_path
 from circjax.analysis.fits._families import family_obstacle, fit_single, require_spread
-from circjax.analysis.fits._fit import Fit
+from circjax.analysis.fits._fit import VERSION, Fit
 from circjax.analysis.fits._general_em import Settings, fit_path
 from circjax.analysis.fits._mixture import checked_bound, fit_mixture
 from circjax.analysis.fits._model import CircularFit
@@ -32,12 +32,13 @@ from circjax.analysis.fits._sphere_mixture import (
     memberships_of,
     sphere_path,
 )
-from circjax.analysis.fits._storage import fit_from_stored, load, read_saved, saved_kind
+from circjax.analysis.fits._storage import fit_from_stored
 from circjax.analysis.fits._uncertainty import Parameters
 
 __all__ = [
     "LARGEST_MIXTURE",
     "LARGEST_ORDER",
+    "VERSION",
     "BatchFit",
     "CircularFit",
     "ComponentsFit",
@@ -66,15 +67,12 @@ __all__ = [
     "graded_cells",
     "grid_cells",
     "in_own_terms",
-    "load",
     "memberships_of",
     "mixture_paths",
     "order_obstacle",
     "point_of",
     "polished",
-    "read_saved",
     "require_spread",
-    "saved_kind",
     "series_in_a_batch",
     "size_obstacle",
     "sphere_path",

@@ -15,7 +15,7 @@ from circjax.analysis.data import (
     is_short,
     stand_in,
 )
-from circjax.analysis.fits._batches import Layout, by_shape, for_many, run_em, schedule, tables_of
+from circjax.analysis.fits._batches import Tiling, by_shape, for_many, run_em, schedule, tables_of
 from circjax.analysis.fits._beam import QUICK, beams, for_folds
 from circjax.analysis.fits._circle_mixture import MixtureFit, parameters_at
 from circjax.analysis.fits._refits import training_parts
@@ -36,14 +36,14 @@ def _slots(size: int) -> int:
     return round_up(size, 4)
 
 
-def _converged(stand_ins: Sequence[StandIn], points: Floats, layout: Layout) -> Fits:
+def _converged(stand_ins: Sequence[StandIn], points: Floats, tiling: Tiling) -> Fits:
     """In float64, until a step gains about a millionth in log-likelihood."""
     tables, rows = (
         tables_of(stand_ins, stand_ins[0].nodes, float),
         [s.weights.sum() for s in stand_ins],
     )
     plan = schedule(*[(min(8 << phase, 256), points.shape[2]) for phase in range(24)])
-    return run_em(tables, points, np.maximum(1e-6 / np.array(rows), 1e-13), plan, layout)
+    return run_em(tables, points, np.maximum(1e-6 / np.array(rows), 1e-13), plan, tiling)
 
 
 class _Member(NamedTuple):
@@ -73,13 +73,13 @@ class _Member(NamedTuple):
         return fit
 
 
-def _finished(members: list[_Member], points: Floats, layout: Layout) -> Fits:
+def _finished(members: list[_Member], points: Floats, tiling: Tiling) -> Fits:
     """Converge on the stand-ins, and then on the samples themselves where those differ."""
-    found = _converged([member.stand_in for member in members], points, layout)
+    found = _converged([member.stand_in for member in members], points, tiling)
     longer = [i for i, member in enumerate(members) if not is_short(member.turned, member.bound)]
     wholes = [members[i].whole(found.points[..., i]) for i in longer]
     for places in by_shape(wholes):
-        own, smaller = [longer[i] for i in places], layout._replace(samples=layout.samples // 8)
+        own, smaller = [longer[i] for i in places], tiling._replace(samples=tiling.samples // 8)
         again = _converged([wholes[i] for i in places], found.points[..., own], smaller)
         for whole, part in zip(found[:3], again[:3], strict=True):
             whole[..., own] = part
@@ -87,7 +87,7 @@ def _finished(members: list[_Member], points: Floats, layout: Layout) -> Fits:
 
 
 def _held_out(
-    members: list[_Member], slots: list[int], seed: int, layout: Layout
+    members: list[_Member], slots: list[int], seed: int, tiling: Tiling
 ) -> list[Floats | None]:
     """For each dependent sample, the (sizes, folds) log-likelihoods of the rows held out."""
     parts = [
@@ -100,7 +100,7 @@ def _held_out(
     )
     if not owners:
         return [None] * len(parts)
-    search = beams(flat, slots, seed, for_folds(QUICK), layout)
+    search = beams(flat, slots, seed, for_folds(QUICK), tiling)
     logs = np.stack([beam.logs[:, 0] for beam in search], 1)
     held = [
         members[i].stand_in.weights - part.weights for i, part in zip(owners, flat, strict=True)
@@ -110,17 +110,17 @@ def _held_out(
 
 
 def _fit_alike(members: list[_Member], sizes: Sequence[int], seed: int) -> list[list[BatchFit]]:
-    layout, results = for_many(), [list[BatchFit]() for _ in members]
+    tiling, results = for_many(), [list[BatchFit]() for _ in members]
     widths = list(map(_slots, range(1, sizes[-1] + 1)))
-    search = beams([member.stand_in for member in members], widths, seed, QUICK, layout)
+    search = beams([member.stand_in for member in members], widths, seed, QUICK, tiling)
     best = [beam.points[:, :, 0] for beam in search]
-    scores = _held_out(members, widths, seed, layout)
+    scores = _held_out(members, widths, seed, tiling)
     for slots in sorted(set(map(_slots, sizes))):
         # Four sizes share their slots, and each has a lane.
         lanes = range(slots - 3, slots + 1)
         blank = np.full_like(best[lanes[0] - 1], np.nan)
         starts = np.stack([best[size - 1] if size in sizes else blank for size in lanes], 2)
-        points, values, converged, _ = _finished(members, starts, layout)
+        points, values, converged, _ = _finished(members, starts, tiling)
         for i, (member, held) in enumerate(zip(members, scores, strict=True)):
             for lane, size in ((k, size) for k, size in enumerate(lanes) if size in sizes):
                 fit = member.fit(points[:, :size, lane, i], values[lane, i], converged[lane, i])

@@ -45,7 +45,7 @@ def run_block(devices: int, tile: int, tables: Any, starts: Any, tolerances: Any
     )(tables, starts, tolerances, plan)
 
 
-class Layout(NamedTuple):
+class Tiling(NamedTuple):
     """How many samples go in a block, over how many devices, and how many lanes in a tile."""
 
     samples: int
@@ -53,13 +53,13 @@ class Layout(NamedTuple):
     tile: int
 
 
-FEW = Layout(8, 1, 32)
+FEW = Tiling(8, 1, 32)
 
 
-def for_many() -> Layout:
+def for_many() -> Tiling:
     """A CPU is quickest on tiles that stay in its cache, and a GPU on the largest."""
     devices, on_cpu = jax.local_device_count(), jax.default_backend() == "cpu"
-    return Layout(64 * devices, devices, 32) if on_cpu else Layout(1024 * devices, devices, 4096)
+    return Tiling(64 * devices, devices, 32) if on_cpu else Tiling(1024 * devices, devices, 4096)
 
 
 def tables_of(stand_ins: Sequence[StandIn], nodes: int, dtype: Any) -> batch_em.Tables:
@@ -84,20 +84,20 @@ def by_shape(stand_ins: Sequence[StandIn]) -> list[list[int]]:
 
 @in_float64
 def run_em(
-    tables: batch_em.Tables, starts: Floats, tolerances: Floats, plan: Any, layout: Layout
+    tables: batch_em.Tables, starts: Floats, tolerances: Floats, plan: Any, tiling: Tiling
 ) -> Fits:
     """`batch_em.run` on NumPy arrays."""
     dtype, count = tables.shares.dtype, len(tolerances)
-    run = program(run_block, 0, 1, everywhere=layout.devices > 1)
+    run = program(run_block, 0, 1, everywhere=tiling.devices > 1)
 
     def block(first: int) -> Any:
-        places = np.arange(first, first + layout.samples)
+        places = np.arange(first, first + tiling.samples)
         own = jax.tree.map(
             lambda v: v.take(places, -1, mode="clip").astype(dtype, copy=False),
             (tables, starts, tolerances),
         )
         own[1][..., places >= count] = np.nan
-        return run(layout.devices, layout.tile, *own, plan)
+        return run(tiling.devices, tiling.tile, *own, plan)
 
-    blocks = [block(first) for first in range(0, count, layout.samples)]
+    blocks = [block(first) for first in range(0, count, tiling.samples)]
     return Fits(*(np.concatenate(parts, -1)[..., :count] for parts in zip(*blocks, strict=True)))

@@ -14,7 +14,7 @@ from scipy.special import i0e
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax.analysis.data import StandIn
-from circjax.analysis.fits._batches import Layout, run_em, schedule, tables_of
+from circjax.analysis.fits._batches import Tiling, run_em, schedule, tables_of
 from circjax.estimators.internal import Fits, batch_em, moves
 
 _BEAM, _WIDTHS, _PLACES = 4, 6, 96
@@ -128,7 +128,7 @@ def _starts(
 
 
 def beams(
-    stand_ins: Sequence[StandIn], slots: Sequence[int], seed: int, effort: Effort, layout: Layout
+    stand_ins: Sequence[StandIn], slots: Sequence[int], seed: int, effort: Effort, tiling: Tiling
 ) -> Iterator[Fits]:
     """The beams of 1 component, then of 2, and so on, each with its number of `slots`.
 
@@ -141,7 +141,7 @@ def beams(
 
     starts = np.full((3, slots[0], effort.starts, len(rows)), np.nan)
     starts[:, :, 0] = batch_em.widened(np.zeros((3, 1, len(rows))), slots[0])
-    beam = run_em(tables, starts, tolerances, schedule((50, 0)), layout)
+    beam = run_em(tables, starts, tolerances, schedule((50, 0)), tiling)
     beam = beam.take(np.zeros((_BEAM, len(rows)), int))
     yield beam
     for size, width in enumerate(slots[1:], 2):
@@ -168,7 +168,7 @@ def beams(
                 # Two lanes carry on with fits of the beam, which their rounds may have cut short.
                 starts[:, :, :2] = beam.points[:, :, [0, 1 + index % (_BEAM - 1)]]
             fresh = run_em(
-                tables, np.where(active, starts, np.nan), tolerances, effort.phases(size), layout
+                tables, np.where(active, starts, np.nan), tolerances, effort.phases(size), tiling
             )
             best = _best_distinct(_joined(beam, fresh), shares, rows)
             idle = np.where(best.values[0] - beam.values[0] > gain, 0, idle + 1)

@@ -15,7 +15,7 @@ from circjax._shared.errors import DataError
 from circjax._shared.processes import from_each
 from circjax._shared.programs import program
 from circjax.analysis.data import Vectors
-from circjax.estimators.internal import Rows, Sparse, em, em_search
+from circjax.estimators.internal import Sparse, UnitRows, em, em_search
 
 _search, _run = program(em_search.search, 4, 6), program(em.run, 5)
 _e_step, _advance = program(em.e_step, 3), program(em.advance, 3)
@@ -62,20 +62,20 @@ class Outcome:
     steps: int = 0  # of the last run of EM
 
 
-def _sharded(rows: Rows) -> Rows:
+def _sharded(rows: UnitRows) -> UnitRows:
     """Dense rows, divided among this process's devices."""
     devices = jax.local_devices()
     length = round_up(len(rows.weights), len(devices))
     by_row = NamedSharding(Mesh(devices, "rows"), PartitionSpec("rows"))
     x, weights = jax.device_put((pad(rows.x, length, "edge"), pad(rows.weights, length)), by_row)
-    return Rows(x, weights, np.asarray(rows.log_nodes))
+    return UnitRows(x, weights, np.asarray(rows.log_nodes))
 
 
 def _run_in_blocks(data: Vectors) -> Callable[..., em.State]:
     """`em.run` for rows in several blocks, on several devices or in several processes."""
-    kept: dict[int, Rows] = {}
+    kept: dict[int, UnitRows] = {}
 
-    def statistics(key: Any, index: int, rows: Rows, *options: Any) -> em.Statistics:
+    def statistics(key: Any, index: int, rows: UnitRows, *options: Any) -> em.Statistics:
         key = jax.random.fold_in(key, data.first_row + index)
         if jax.local_device_count() == 1 or isinstance(rows.x, Sparse):
             return jax.device_get(_e_step(key, rows, *options))
@@ -112,7 +112,7 @@ def _run_in_blocks(data: Vectors) -> Callable[..., em.State]:
     return run
 
 
-def _for_search(pool: Rows, bound: float) -> Rows:
+def _for_search(pool: UnitRows, bound: float) -> UnitRows:
     """In many dimensions matrix products take most of a search, and float32 halves their time.
 
     A cosine's rounding error is multiplied by kappa, so very tight clusters keep float64.
@@ -123,7 +123,7 @@ def _for_search(pool: Rows, bound: float) -> Rows:
 
 
 def fit_path(
-    pool: Rows,
+    pool: UnitRows,
     data: Vectors | None,
     settings: Settings,
     sizes: Sequence[int],
@@ -173,7 +173,7 @@ def fit_path(
 
 
 @in_float64
-def fit_rows(pool: Rows, data: Vectors | None, settings: Settings) -> Outcome:
+def fit_rows(pool: UnitRows, data: Vectors | None, settings: Settings) -> Outcome:
     """The fit of `settings.components`, by way of the smaller sizes if it is nested."""
     size, fixed = settings.components, settings.fixed
     small = size <= 8 or (len(pool.weights) if data is None else data.count) * pool.dim <= 200_000

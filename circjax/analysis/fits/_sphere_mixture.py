@@ -21,13 +21,13 @@ from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._general_em import Outcome, Settings, fit_path
 from circjax.analysis.fits._uncertainty import Parameters
 from circjax.distributions import vmf_mixture
-from circjax.estimators.internal import Rows, em
+from circjax.estimators.internal import UnitRows, em
 
 _posterior = program(em.posterior)
 
 
 @in_float64
-def memberships_of(rows: Rows, fit: Any) -> tuple[Floats, Floats]:
+def memberships_of(rows: UnitRows, fit: Any) -> tuple[Floats, Floats]:
     """Each row's log-density, and its (n, H) memberships, under a fit or an `Outcome`."""
     size, slots = len(fit.weights), round_up(len(fit.weights), 8)
     mixture = em.Mixture(pad(fit.weights, slots), pad(fit.means, slots), pad(fit.kappas, slots))
@@ -221,7 +221,7 @@ class SphereMixtureFit(Fit):
 
 
 def carried_sizes(
-    data: Vectors, pool: Rows, count: int, sizes: list[int], settings: Settings, lenient: bool
+    data: Vectors, pool: UnitRows, count: int, sizes: list[int], settings: Settings, lenient: bool
 ) -> tuple[list[int], list[str]]:
     """The sizes that the rows can carry, with a note on the rest if `lenient`, or else an error."""
     probe = np.random.default_rng(0).normal(size=(1, data.dim))
@@ -242,7 +242,7 @@ def carried_sizes(
 
 
 def sphere_path(
-    data: Vectors, pool: Rows, sizes: list[int], settings: Settings
+    data: Vectors, pool: UnitRows, sizes: list[int], settings: Settings
 ) -> Iterator[SphereMixtureFit]:
     """The fit of each of some rising sizes. It needs float64."""
     for size, found in zip(sizes, fit_path(pool, data, settings, sizes), strict=True):

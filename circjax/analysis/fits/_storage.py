@@ -1,9 +1,5 @@
-"""Open a saved fit. The format is described in docs/saved-files.md."""
+"""Rebuild a saved fit. The format is described in docs/saved-files.md."""
 
-import json
-import os
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,12 +10,12 @@ from circjax.analysis.fits._axial import in_own_terms
 from circjax.analysis.fits._circle_mixture import MixtureFit
 from circjax.analysis.fits._components import FamilyMixtureFit
 from circjax.analysis.fits._families import FamilyFit
-from circjax.analysis.fits._fit import EXTRAS, FORMAT, VERSION, Fit
+from circjax.analysis.fits._fit import EXTRAS, Fit
 from circjax.analysis.fits._general_em import Outcome
 from circjax.analysis.fits._model import CircularFit
 from circjax.analysis.fits._nnts import NNTSFit
 from circjax.analysis.fits._sphere_mixture import SphereMixtureFit
-from circjax.distributions.internal import Family, as_family, built_in, mixture_of
+from circjax.distributions.internal import Family, built_in, mixture_of
 from circjax.records import USED, Record, Rows, Terms
 
 _SIZED = {kind.family: kind for kind in (MixtureFit, NNTSFit)}
@@ -92,57 +88,3 @@ def fit_from_stored(content: dict[str, Any], own: Family | None) -> Fit:
     vars(fit).update({name: content[key] for key, name in EXTRAS.items() if key in content})
     fit.standard_errors = _arrays(content["standard_errors"], family)
     return in_own_terms(fit)
-
-
-def saved_kind(path: str | os.PathLike[str]) -> str | None:
-    """What a file's first bytes suggest: "fit", "climate", "posterior" or none."""
-    if not isinstance(path, str | os.PathLike):
-        raise DataError(f"load takes the path of a saved file, not {type(path).__name__}")
-    if not os.path.exists(path):
-        raise DataError(f"no such file: {os.fspath(path)!r}")
-    # A pipe can be read only once.
-    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
-        return None
-    with open(path, "rb") as file:
-        start = file.read(64)
-    if start.startswith((b"\x89HDF", b"CDF")):
-        return "posterior"
-    if b"circjax-climate" in start:
-        return "climate"
-    return "fit" if FORMAT.encode() in start else None
-
-
-def read_saved(
-    path: str | os.PathLike[str],
-    kind: str,
-    newest: int,
-    rebuild: Callable[[dict[str, Any], Family | None], Any],
-    family: Family | None,
-) -> Any:
-    """Open the JSON file of a "fit" or "climate", of a format version up to `newest`."""
-    try:
-        content = json.loads(Path(path).read_text(encoding="utf-8"))
-    except OSError as error:
-        raise DataError(f"{path} cannot be read as a saved {kind}: {error}") from None
-    except ValueError:
-        raise DataError(
-            f"{path} cannot be read as a saved {kind}: it is not JSON, or is cut short. "
-            "A station file is opened with circjax.read"
-        ) from None
-    if not isinstance(content, dict) or content.get("format") != f"circjax-{kind}":
-        raise DataError(f"{path} is not a saved circjax {kind}")
-    if content.get("version") not in range(1, newest + 1):
-        raise DataError(f"{path} has format version {content.get('version')}: upgrade circjax")
-    try:
-        return rebuild(content, None if family is None else as_family(family))
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from None
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise DataError(f"the saved {kind} {path} is damaged: {error!r}") from None
-
-
-def load(path: str | os.PathLike[str], *, family: Family | None = None) -> Any:
-    """Open a saved fit, for `circjax.load`. `family` is its family, if that is not built in."""
-    if saved_kind(path) == "posterior":
-        raise DataError(f"{path} is NetCDF, not a fit: open a posterior with circjax.bayes.load")
-    return read_saved(path, "fit", VERSION, fit_from_stored, family)

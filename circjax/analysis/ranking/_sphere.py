@@ -22,7 +22,7 @@ from circjax.analysis.fits import (
     sphere_path,
 )
 from circjax.analysis.ranking._scores import FEWEST_ROWS, Score, bic_score, row_by_row_error
-from circjax.estimators.internal import Rows
+from circjax.estimators.internal import UnitRows
 
 _FOLDS, _STABLE = 4, 0.8
 # With more dimensions than this, BIC's penalty hides real clusters of a modest size.
@@ -186,7 +186,7 @@ def _folds(weights: Floats, seed: int) -> Any:
 
 
 def _cross_validated(
-    pool: Rows, folds: Floats, models: list[SphereMixtureFit], settings: Settings, tell: Any
+    pool: UnitRows, folds: Floats, models: list[SphereMixtureFit], settings: Settings, tell: Any
 ) -> tuple[Floats, Floats]:
     """Each model's (rows,) held-out log-densities and its stability, from searches of their own."""
     count, sizes = folds.shape[1], [fit.size for fit in models]

@@ -18,7 +18,7 @@ from circjax._shared.compute import pad
 from circjax._shared.programs import program
 from circjax.analysis.data import Sample, search_type
 from circjax.bayes._evidence import weights
-from circjax.bayes._evidence.smc import Target, Terms
+from circjax.bayes._evidence.smc import Target, Tempered
 from circjax.bayes._likelihoods import Counts, FamilyLogs, cell_counts, cells_of, loglik_and_slopes
 from circjax.bayes._priors import FamilyPrior, laws_in_order
 from circjax.distributions.internal import (
@@ -129,13 +129,13 @@ def _likelihood(family: Family, problem: Problem, point: Array) -> tuple[Array, 
     return loglik_and_slopes(problem.counts, logs, scores, point.dtype)
 
 
-def _terms(family: Family, problem: Problem, beta: Array, points: Array) -> Terms:
+def _terms(family: Family, problem: Problem, beta: Array, points: Array) -> Tempered:
     value, gradient, information = jax.vmap(partial(_likelihood, family, problem), -1, -1)(points)
     log_prior, pullback = jax.vjp(partial(_log_prior, family, problem.prior), points)
     gradient = beta * gradient + pullback(jnp.ones_like(log_prior))[0]
     metric = beta * information + 0.7 * jnp.eye(len(points))[..., None]
     slopes = (v.astype(information.dtype) for v in (gradient, metric))
-    return Terms(log_prior.sum(0), value, value, *slopes)
+    return Tempered(log_prior.sum(0), value, value, *slopes)
 
 
 def _jump(family: Family, problem: Problem, points: Array, key: Array) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from circjax._shared.arrays import total
 from circjax._shared.programs import program
 from circjax.analysis.data import Sample
 from circjax.bayes._evidence import weights
-from circjax.bayes._evidence.smc import Target, Terms
+from circjax.bayes._evidence.smc import Target, Tempered
 from circjax.bayes._likelihoods import (
     Counts,
     counts_of,
@@ -87,7 +87,7 @@ def _likelihood(counts: Counts, size: Any, points: Array) -> tuple[Array, Array,
     return jax.vmap(one, -1, -1)(near)
 
 
-def _terms(problem: Problem, beta: Array, points: Array) -> Terms:
+def _terms(problem: Problem, beta: Array, points: Array) -> Tempered:
     counts, size, prior, anchor, anchored = problem
     value, gradient, information = _likelihood(counts, size, points)
     log_prior, pullback = jax.vjp(partial(_log_prior, prior), points)
@@ -106,7 +106,7 @@ def _terms(problem: Problem, beta: Array, points: Array) -> Terms:
     precision = jnp.diag(kept * _prior_precision(prior, len(used)))
     precision += left * anchor.root.T @ anchor.root
     dtype = information.dtype
-    return Terms(
+    return Tempered(
         total(log_prior) + excess,
         rise,
         value,

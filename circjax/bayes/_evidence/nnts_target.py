@@ -14,7 +14,7 @@ from jax import Array
 
 from circjax._shared.angles import TWO_PI
 from circjax.analysis.data import Sample
-from circjax.bayes._evidence.smc import Target, Terms
+from circjax.bayes._evidence.smc import Target, Tempered
 from circjax.bayes._likelihoods import (
     Counts,
     counts_of,
@@ -47,7 +47,7 @@ def _log_prior(problem: Problem, point: Array) -> Array:
     return pull - point @ point / 2
 
 
-def _point_terms(problem: Problem, beta: Array, point: Array) -> Terms:
+def _point_terms(problem: Problem, beta: Array, point: Array) -> Tempered:
     (bins, width), slots = problem.counts[:2], len(point) // 2
     log_prior, pull = jax.value_and_grad(partial(_log_prior, problem))(point)
     point, design = point * problem.used, nnts_design(bins.angles, width, slots)
@@ -59,7 +59,7 @@ def _point_terms(problem: Problem, beta: Array, point: Array) -> Terms:
     # The length changes nothing, and steps along it would only disturb the metric.
     information += jnp.trace(information) / len(point) * jnp.outer(point, point) / square
     metric = beta * information + jnp.eye(len(point))
-    return Terms(log_prior, value, value, beta * gradient + pull, metric)
+    return Tempered(log_prior, value, value, beta * gradient + pull, metric)
 
 
 TARGET, LOGS = Target(jax.vmap(_point_terms, (None, None, -1), -1)), nnts_logs

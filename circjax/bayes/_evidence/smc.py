@@ -24,7 +24,7 @@ _KEPT_ESS, _MOVES, _MOST_STEPS = 0.8, 5, 400
 _CPU_LANES = 128
 
 
-class Terms(NamedTuple):
+class Tempered(NamedTuple):
     """At (k, lanes) points. The log-density at temperature beta is `start + beta * rise`."""
 
     start: Array
@@ -37,7 +37,7 @@ class Terms(NamedTuple):
 class Target(NamedTuple):
     """Functions of a problem, which holds the data, the size and the prior."""
 
-    terms: Callable[[Any, Array, Array], Terms]  # (problem, beta, points)
+    terms: Callable[[Any, Array, Array], Tempered]  # (problem, beta, points)
     # (problem, points, key) -> far-off proposals, and the log of the odds of proposing the way back
     jump: Callable[[Any, Array, Array], tuple[Array, Array]] | None = None
 

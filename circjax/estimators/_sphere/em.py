@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from circjax._shared.arrays import Leaf, computed_once, is_double
 from circjax._shared.errors import DataError
 from circjax.estimators._concentration import concentration
-from circjax.estimators._sphere.rows import Rows
+from circjax.estimators._sphere.rows import UnitRows
 from circjax.special.internal import checked_dim, log_peak
 
 Assignment = Literal["soft", "hard", "stochastic"]
@@ -71,7 +71,7 @@ def check_options(assignment: str, concentration: object) -> None:
         raise DataError(f"concentration must be 'free', 'common' or numbers: {concentration!r}")
 
 
-def posterior(rows: Rows, mixture: Mixture) -> tuple[Array, Array]:
+def posterior(rows: UnitRows, mixture: Mixture) -> tuple[Array, Array]:
     """Each row's log-density (n,), and its probabilities of node and component (n, Q, H)."""
     peak = computed_once(
         jnp.log(mixture.weights) + log_peak(*checked_dim(rows.dim, mixture.kappas))
@@ -84,7 +84,7 @@ def posterior(rows: Rows, mixture: Mixture) -> tuple[Array, Array]:
     return (jnp.log(total) + top)[:, 0, 0], joint / total
 
 
-def e_step(key: Array, rows: Rows, mixture: Mixture, assignment: Assignment) -> Statistics:
+def e_step(key: Array, rows: UnitRows, mixture: Mixture, assignment: Assignment) -> Statistics:
     """The sufficient statistics of a block of rows."""
     log_density, shares = posterior(rows, mixture)
     objective = log_density
@@ -198,7 +198,7 @@ def succeeded(state: State) -> Array:
 
 def run(
     key: Array,
-    rows: Rows,
+    rows: UnitRows,
     start: Mixture,
     rules: Rules,
     max_steps: ArrayLike,

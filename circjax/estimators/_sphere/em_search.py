@@ -12,12 +12,12 @@ from jax.typing import ArrayLike
 from circjax.estimators._concentration import guard_rows
 from circjax.estimators._sphere import em
 from circjax.estimators._sphere.em import Assignment, Mixture, Rules
-from circjax.estimators._sphere.rows import Rows
+from circjax.estimators._sphere.rows import UnitRows
 
 _SHORT_RUN, _TRIALS, _ANCHORS = 15, 4, 64
 
 
-def guard(rows: Rows, size: Array) -> Array:
+def guard(rows: UnitRows, size: Array) -> Array:
     """The default bound on kappa: a few times that of the tightest neighbourhood of m rows.
 
     m is the square root of the number of rows, or a quarter of an average component if that is
@@ -42,7 +42,7 @@ def _draw_rows(key: Array, chances: Array, count: int) -> Array:
     return jnp.sum(totals[:-1, None] <= targets, axis=0) * (totals[-1] > 0)
 
 
-def _plus_plus(key: Array, rows: Rows, rules: Rules) -> Mixture:
+def _plus_plus(key: Array, rows: UnitRows, rules: Rules) -> Mixture:
     """Greedy spherical k-means++: of a few far-off rows, take the one that helps most."""
     weights, slots = rows.vector_weights, len(rules.fixed)
 
@@ -59,7 +59,7 @@ def _plus_plus(key: Array, rows: Rows, rules: Rules) -> Mixture:
     return Mixture(jnp.ones_like(rules.fixed), means, jnp.full_like(rules.fixed, kappa))
 
 
-def _split(key: Array, rows: Rows, parent: Mixture, shares: Array, slot: Array) -> Mixture:
+def _split(key: Array, rows: UnitRows, parent: Mixture, shares: Array, slot: Array) -> Mixture:
     """Overwrite a slot with half of a broad component, split along its main axis."""
     donor_key, row_key, step_key = jax.random.split(key, 3)
     others = jnp.arange(len(parent.weights)) != slot
@@ -98,7 +98,7 @@ def duplicate_heaviest(mixture: Mixture, slot: Array) -> Mixture:
 
 def search(
     key: Array,
-    rows: Rows,
+    rows: UnitRows,
     parent: Mixture,
     rules: Rules,
     starts: int,
@@ -169,7 +169,7 @@ def no_parent(slots: int, dim: int, dtype: jnp.dtype) -> em.State:
 
 def path(
     key: Array,
-    rows: Rows,
+    rows: UnitRows,
     rules_at: Callable[[Array], Rules],
     sizes: np.ndarray,
     starts: int,

@@ -25,7 +25,7 @@ def _product(a: Leaf, b: Leaf, dtype: Any) -> Array:
     return product.astype(jnp.result_type(a, b))
 
 
-class Rows(NamedTuple):
+class UnitRows(NamedTuple):
     """n observations. With Q quadrature nodes each, `x` holds n Q vectors, node by node."""
 
     x: Leaf  # a matrix, or `Sparse`
@@ -63,10 +63,10 @@ class Rows(NamedTuple):
         return self.accumulate(jax.nn.one_hot(index, len(self.weights), dtype=self.weights.dtype).T)
 
 
-def rows_of_angles(angles: Any, weights: Any, width: float = 0.0, nodes: int = 1) -> Rows:
+def rows_of_angles(angles: Any, weights: Any, width: float = 0.0, nodes: int = 1) -> UnitRows:
     """Angles as rows, with Gauss-Legendre nodes across the bin that each was rounded to."""
     # NumPy input stays NumPy, since each JAX operation outside `jit` would compile.
     xp: Any = np if isinstance(angles, np.ndarray) else jnp
     points, rule = (v.astype(angles.dtype) for v in np.polynomial.legendre.leggauss(nodes))
     theta = (angles[:, None] + points * float(width) / 2).ravel()
-    return Rows(xp.stack([xp.cos(theta), xp.sin(theta)], axis=1), weights, xp.log(rule / 2))
+    return UnitRows(xp.stack([xp.cos(theta), xp.sin(theta)], axis=1), weights, xp.log(rule / 2))

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import pad
-from circjax.analysis.climate._winds import Winds
 from circjax.stats.summaries import overlaps, sector_overlaps
+from circjax.wind._winds import Winds
 
 FINE = 0.05  # m/s: the bins that are kept, from which each export makes its own
 _TAB_BINS = 50

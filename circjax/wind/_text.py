@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from circjax._shared.results import bearing, number, table
 
 if TYPE_CHECKING:
-    from circjax.analysis.climate._climate import Climate
+    from circjax.wind._climate import Climate
 
 Table = tuple[list[str], list[Any]]
 

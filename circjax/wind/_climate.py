@@ -15,14 +15,14 @@ from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.results import Result, in_degrees, plain
-from circjax.analysis.climate import _directions, _exports, _text
-from circjax.analysis.climate._bins import Histogram
-from circjax.analysis.climate._errors import Interval
-from circjax.analysis.climate._months import Month
-from circjax.analysis.climate._sectors import Sector
-from circjax.analysis.climate._speed_model import SpeedModel
 from circjax.analysis.fits import CircularFit
 from circjax.records import as_numbers, radians_at
+from circjax.wind import _directions, _exports, _text
+from circjax.wind._bins import Histogram
+from circjax.wind._errors import Interval
+from circjax.wind._months import Month
+from circjax.wind._sectors import Sector
+from circjax.wind._speed_model import SpeedModel
 
 FORMAT, VERSION = "circjax-climate", 1
 Location = str | os.PathLike[str]

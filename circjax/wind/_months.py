@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from circjax.analysis.climate._winds import Winds
+from circjax.wind._winds import Winds
 
 _NAMES = "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"
 _DAY = np.timedelta64(1, "D")

@@ -11,10 +11,10 @@ import numpy as np
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
-from circjax.analysis.climate._options import number_between
+from circjax.wind._options import number_between
 
 if TYPE_CHECKING:
-    from circjax.analysis.climate._climate import Climate
+    from circjax.wind._climate import Climate
 
 Site = tuple[float | None, float | None, float | None]
 _LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360), "height": (0, 10_000)}

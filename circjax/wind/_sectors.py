@@ -7,8 +7,8 @@ import numpy as np
 from scipy import optimize, special
 
 from circjax._shared.angles import TWO_PI, Floats
-from circjax.analysis.climate._bins import Binned, Histogram, histogram_of, memberships
-from circjax.analysis.climate._errors import Errors, Interval
+from circjax.wind._bins import Binned, Histogram, histogram_of, memberships
+from circjax.wind._errors import Errors, Interval
 
 
 class Sector(NamedTuple):

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from circjax._shared.angles import Floats
-from circjax.analysis.climate._months import Month, has_every_season
-from circjax.analysis.climate._winds import Winds
 from circjax.analysis.data import FOLDS, Timeline
 from circjax.stats.dependence import autocorrelation_time
+from circjax.wind._months import Month, has_every_season
+from circjax.wind._winds import Winds
 
 Interval = tuple[float, float]
 

@@ -14,11 +14,11 @@ from circjax._shared.angles import Floats
 from circjax._shared.compute import pad, padded_length
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
-from circjax.analysis.climate._speed_model import SpeedModel, basis
-from circjax.analysis.climate._winds import Winds
 from circjax.analysis.data import FOLDS
 from circjax.distributions import weibull
 from circjax.estimators.internal import Local, maximise
+from circjax.wind._speed_model import SpeedModel, basis
+from circjax.wind._winds import Winds
 
 _MOST_HARMONICS = 8
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from circjax._shared.angles import wrap
 from circjax._shared.errors import DataError
-from circjax.analysis.climate._options import number_between
 from circjax.analysis.data import Data, as_record
 from circjax.records import CALM, MISSING, USED, VARIABLE, Record, Rows
+from circjax.wind._options import number_between
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 _MOST_PERIODS = 50_000_000

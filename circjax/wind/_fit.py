@@ -6,17 +6,17 @@ import warnings
 
 from circjax._shared.compute import Progress, in_float64, whole_number
 from circjax._shared.errors import DataError, FitWarning, warn_caller
-from circjax.analysis.climate import _directions
-from circjax.analysis.climate._climate import Climate
-from circjax.analysis.climate._errors import Errors
-from circjax.analysis.climate._months import calendar_warning, months_of
-from circjax.analysis.climate._options import number_between
-from circjax.analysis.climate._sectors import sectors_of
-from circjax.analysis.climate._speed_fit import fit_speeds, matched
-from circjax.analysis.climate._winds import as_winds
 from circjax.analysis.fits import CircularFit
 from circjax.analysis.ranking import compare
 from circjax.records import Record
+from circjax.wind import _directions
+from circjax.wind._climate import Climate
+from circjax.wind._errors import Errors
+from circjax.wind._months import calendar_warning, months_of
+from circjax.wind._options import number_between
+from circjax.wind._sectors import sectors_of
+from circjax.wind._speed_fit import fit_speeds, matched
+from circjax.wind._winds import as_winds
 
 
 @in_float64
