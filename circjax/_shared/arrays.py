@@ -1,16 +1,19 @@
 """Array conventions shared by every kernel."""
 
+from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.experimental
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 # A field of a tuple that crosses `jit`: a JAX array inside, and often a NumPy one outside.
 Leaf = Any
+State = TypeVar("State")
 # JAX 0.7 has it only as an experiment.
 enable_x64: Any = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 # By default a GPU rounds the factors of a float32 matrix product to 10 bits.
@@ -45,6 +48,18 @@ def horner(coefficients: tuple[float, ...], x: Array) -> Array:
 def total(values: Array) -> Array:
     """The sum over the first axis. A short one is written out, so that it fuses and vectorises."""
     return reduce(jax.lax.add, jnp.unstack(values)) if len(values) <= 18 else values.sum(0)
+
+
+def repeat_while(
+    unfinished: Callable[[State], Leaf], step: Callable[[State], State], state: State
+) -> State:
+    """`lax.while_loop`, or for a state in NumPy a loop in Python."""
+    if any(isinstance(leaf, Array) for leaf in jax.tree.leaves(state)):
+        return jax.lax.while_loop(unfinished, step, state)
+    with np.errstate(all="ignore"):
+        while unfinished(state):
+            state = step(state)
+    return state
 
 
 def computed_once(value: Array) -> Array:

@@ -1,5 +1,6 @@
 """The M-step for kappa, and the guard against a component's collapse onto a few rows."""
 
+import math
 from typing import Any
 
 import jax
@@ -10,6 +11,11 @@ from circjax._shared.angles import TWO_PI, centre, with_namespace
 from circjax._shared.arrays import full_products
 from circjax._shared.trig import cos_sin
 from circjax.special.internal import Order, inverse_complement
+
+# Once sigma is a sixteenth of a bin, a narrower density gives the bins the same probabilities.
+SHARPEST = 256.0
+# Bins this wide are the only limit on a component that is needed.
+COARSE = math.radians(4.9)
 
 
 def concentration(order: Order, variance: Array) -> Array:
@@ -38,6 +44,25 @@ def guard_concentration(angles: Any, weights: Any, rows: Any, width: Any, varian
     ends = xp.maximum(ends, xp.searchsorted(laps, angles + 1e-12 * (width == 0)))
     arc = xp.min(laps[xp.minimum(ends, 2 * count - 1)] - angles) + width
     return _guard(arc, variance)
+
+
+def circle_bound(
+    angles: Any, weights: Any, rows: Any, width: float, variance: Any, given: Any = None
+) -> Any:
+    """The guard, and at most 12/w², the kappa of a flat bin of width w, unless a bound is given."""
+    xp = with_namespace(angles)[1]
+    if given is not None:
+        return xp.minimum(given, SHARPEST / width**2 if width else 1e15)
+    if width >= COARSE:
+        return xp.asarray(12 / width**2, angles.dtype)
+    guard = guard_concentration(angles, weights, rows, width, variance)
+    return xp.minimum(guard, 12 / width**2 if width else 1e24)
+
+
+def node_count(width: float, bound: float) -> int:
+    """Gauss-Legendre nodes enough for a bin's probability at any kappa up to the bound."""
+    sharpness = bound * width**2
+    return 1 if sharpness < 1e-4 else 6 if sharpness <= 12.01 else 16 if sharpness <= 64 else 32
 
 
 def _guard(arc: Any, variance: Any) -> Any:

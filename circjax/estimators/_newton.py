@@ -11,7 +11,7 @@ from jax.scipy.linalg import cho_solve
 from jax.typing import ArrayLike
 
 from circjax._shared.angles import with_namespace
-from circjax._shared.arrays import Leaf, full_products, is_double
+from circjax._shared.arrays import Leaf, full_products, is_double, repeat_while
 
 
 class Local(NamedTuple):
@@ -117,13 +117,5 @@ def maximise(
     nowhere = Local(zero - xp.inf, blank, xp.outer(blank, blank), blank + 1, start)
     state = _State(start, nowhere, start, zero, zero + damping, xp.array(False), xp.int32(0))
 
-    def unfinished(state: _State) -> Array:
-        return ~state.converged & (state.steps < max_steps)
-
-    if xp is np:
-        with np.errstate(all="ignore"):
-            while unfinished(state):
-                state = step(state)
-    else:
-        state = jax.lax.while_loop(unfinished, step, state)
+    state = repeat_while(lambda s: ~s.converged & (s.steps < max_steps), step, state)
     return Ascent(state.point, state.local.value, state.local.information, state.converged)

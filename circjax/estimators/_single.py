@@ -17,8 +17,6 @@ from circjax._shared.trig import half_sine
 from circjax.distributions.internal import Family, from_free
 from circjax.estimators._newton import Ascent, Local, maximise
 
-# Once sigma is a sixteenth of a bin, a narrower density gives the bins the same probabilities.
-SHARPEST = 256.0
 _STENCIL = np.array([[0, 0], [1, 0], [0, 1], [1, 1], [-1, 0], [0, -1], [-1, -1]])
 
 

@@ -1,7 +1,8 @@
 """What the rest of circjax uses from this package. None of it is public."""
 
-from circjax.estimators._circle import batch_em, batch_search, moves
-from circjax.estimators._circle.batch_em import Fits
+from circjax.estimators._circle import batch_em
+from circjax.estimators._circle import climber as circle_climber
+from circjax.estimators._circle.climber import CircleEM
 from circjax.estimators._circle.likelihood import (
     Bins,
     ascend_mixture,
@@ -9,7 +10,13 @@ from circjax.estimators._circle.likelihood import (
     log_density_and_scores,
     make_bins,
 )
-from circjax.estimators._concentration import guard_concentration, guard_of_rows
+from circjax.estimators._concentration import (
+    COARSE,
+    circle_bound,
+    guard_concentration,
+    guard_of_rows,
+    node_count,
+)
 from circjax.estimators._family_likelihood import (
     ADAPTIVE,
     Counted,
@@ -20,8 +27,10 @@ from circjax.estimators._family_likelihood import (
 )
 from circjax.estimators._lfrm_solver import Sums, solve
 from circjax.estimators._newton import Ascent, Local, maximise
-from circjax.estimators._single import SHARPEST, TUNED, ascend_tuned, mean_logliks
-from circjax.estimators._sphere import em, em_search
+from circjax.estimators._search import UNUSED, Effort, Fits, Schedule, grow, widened
+from circjax.estimators._single import TUNED, ascend_tuned, mean_logliks
+from circjax.estimators._sphere import climber as sphere_climber
+from circjax.estimators._sphere import em
 from circjax.estimators._sphere.rows import Sparse, UnitRows, rows_of_angles
 from circjax.estimators.family import (
     FINAL_STEPS,
@@ -44,17 +53,21 @@ from circjax.estimators.regression import (
 
 __all__ = [
     "ADAPTIVE",
+    "COARSE",
     "FINAL_STEPS",
     "SEARCH_STEPS",
-    "SHARPEST",
     "STARTS",
     "TUNED",
+    "UNUSED",
     "Ascent",
     "Bins",
+    "CircleEM",
     "Counted",
+    "Effort",
     "Fits",
     "Local",
     "RegressionEstimate",
+    "Schedule",
     "Sparse",
     "Sums",
     "UnitRows",
@@ -65,14 +78,15 @@ __all__ = [
     "ascend_tuned",
     "at_edge",
     "batch_em",
-    "batch_search",
     "best_of_each_group",
     "bin_logs",
     "candidates",
     "ceiling_of",
+    "circle_bound",
+    "circle_climber",
     "em",
-    "em_search",
     "group_sums",
+    "grow",
     "guard_concentration",
     "guard_of_rows",
     "kappa_ceiling",
@@ -84,12 +98,14 @@ __all__ = [
     "make_bins",
     "maximise",
     "mean_logliks",
-    "moves",
     "nnts_design",
     "nnts_forms",
+    "node_count",
     "rows_of_angles",
     "search_ceiling",
     "solve",
     "solve_nnts",
     "solve_regression",
+    "sphere_climber",
+    "widened",
 ]

@@ -11,14 +11,16 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from circjax._shared.angles import centre, mean_and_variance, wrap
 from circjax._shared.arrays import as_floats, full_products
 from circjax._shared.philox import quick_key
-from circjax.estimators._sphere import em, em_search
-from circjax.estimators._sphere.rows import UnitRows
+from circjax.estimators._circle import climber as circle_climber
+from circjax.estimators._concentration import circle_bound, node_count
+from circjax.estimators._sphere import climber as sphere_climber
+from circjax.estimators._sphere import em
+from circjax.estimators._sphere.rows import UnitRows, rows_of_angles
 
 __all__ = ["MixtureEstimate", "fit"]
-
-_NESTED_UP_TO = 8
 
 
 class MixtureEstimate(NamedTuple):
@@ -40,36 +42,92 @@ class MixtureEstimate(NamedTuple):
     converged: Array
     at_bound: Array
 
+    @property
+    def locs(self) -> Array:
+        """The (H,) mean directions as angles in [0, 2π). Only a fit on the circle has them."""
+        if self.means.shape[-1] != 2:
+            raise AttributeError(f"a fit in {self.means.shape[-1]} dimensions has means, not locs")
+        return wrap(jnp.arctan2(self.means[..., 1], self.means[..., 0]))
 
-@partial(jax.jit, static_argnames=("components", "starts", "assignment"))
+
+def _by_weight(estimate: MixtureEstimate) -> MixtureEstimate:
+    order = jnp.argsort(-estimate.weights)
+    return MixtureEstimate(*(values[order] for values in estimate[:3]), *estimate[3:])
+
+
+def _of_angles(
+    key: Array, theta: Array, weights: Array, width: float, nodes: int, bound: Array, size: int
+) -> MixtureEstimate:
+    # Angles keep most digits near 0.
+    origin = jnp.nan_to_num(mean_and_variance(theta, weights)[0])
+    # The search draws its candidates from the rows before the last that has a weight.
+    order = jnp.argsort(weights == 0, stable=True)
+    columns = centre(theta - origin)[order, None], weights[order, None]
+    seed = jax.random.bits(key, (), jnp.uint32)
+    fits = circle_climber.fit_sizes(*columns, width, nodes, bound[None], size, theta.dtype, seed)
+    (log_weights, locs, log_kappas), value, converged = (v[..., -1, 0] for v in fits)
+    means = jnp.stack([jnp.cos(locs + origin), jnp.sin(locs + origin)], -1)
+    at_bound = jnp.any(log_kappas > jnp.log(bound) - 1e-5)
+    parameters = jnp.exp(log_weights), means, jnp.exp(log_kappas)
+    return MixtureEstimate(*parameters, value * weights.sum(), converged, at_bound)
+
+
+class _Options(NamedTuple):
+    """What decides the program."""
+
+    components: int
+    starts: int
+    assignment: em.Assignment
+    concentration: str  # "free", "common", or "fixed" at one value or "listed" for each component
+    width: float
+
+
+@partial(jax.jit, static_argnums=0)
 @full_products
 def _fit(
+    options: _Options,
     key: Array,
     x: Array,
     weights: Array,
-    common: ArrayLike,
     fixed: Array,
-    bound: ArrayLike | None,
+    bound: Array | None,
     max_steps: Array,
-    components: int,
-    starts: int,
-    assignment: em.Assignment,
 ) -> MixtureEstimate:
-    key, x = quick_key(key), jnp.where(weights[:, None] == 0, 1, x)
-    rows = UnitRows(x / jnp.linalg.norm(x, axis=1, keepdims=True), weights, jnp.zeros(1, x.dtype))
+    (size, starts, assignment, concentration, width), key = options, quick_key(key)
+    x = jnp.where(weights == 0, 1, x.T).T
+    if x.ndim == 1 or x.shape[1] == 2:
+        theta = wrap(x if x.ndim == 1 else jnp.arctan2(x[:, 1], x[:, 0]))
+        order, count = jnp.argsort(theta), jnp.sum(weights > 0)
+        # A bound of the caller's may let a component be much narrower than a bin.
+        usual = bound is None and concentration in ("free", "common")
+        nodes = node_count(width, (12 if usual else 256) / width**2) if width else 1
+        bound = circle_bound(
+            theta[order],
+            weights[order],
+            jnp.maximum(weights.sum(), count),
+            width,
+            mean_and_variance(theta, weights)[1],
+            bound,
+        )
+        if (assignment, concentration) == ("soft", "free"):
+            return _by_weight(_of_angles(key, theta, weights, width, nodes, bound, size))
+        rows = rows_of_angles(theta, weights, width, nodes)
+    else:
+        rows = UnitRows(
+            x / jnp.linalg.norm(x, axis=1, keepdims=True), weights, jnp.zeros(1, x.dtype)
+        )
 
-    def rules_at(size: Array) -> em.Rules:
-        limit = em_search.guard(rows, size) if bound is None else jnp.asarray(bound, x.dtype)
-        return em.Rules(size, limit, jnp.asarray(common), fixed)
+    def rules_at(level: Array) -> em.Rules:
+        limit = sphere_climber.guard(rows, level) if bound is None else bound
+        return em.Rules(level, limit, jnp.asarray(concentration == "common"), fixed)
 
-    sizes = np.arange(1 if components <= _NESTED_UP_TO else components, components + 1)
-    path = em_search.path(key, rows, rules_at, sizes, starts, max_steps, assignment)
+    nested = assignment == "soft" and concentration != "listed"
+    nested &= sphere_climber.nested_by_default(size, len(x) * rows.dim)
+    sizes = np.arange(1 if nested else size, size + 1)
+    path = sphere_climber.path(key, rows, rules_at, sizes, starts, max_steps, assignment)
     state, limit = jax.tree.map(lambda v: v[-1], path)
-    best = jax.tree.map(lambda v: v[jnp.argsort(-state.best.weights)], state.best)
     at_bound = jnp.any((state.best.kappas >= limit * (1 - 1e-6)) & jnp.isnan(fixed))
-    return MixtureEstimate(
-        best.weights, best.means, best.kappas, state.loglik, em.succeeded(state), at_bound
-    )
+    return _by_weight(MixtureEstimate(*state.best, state.loglik, em.succeeded(state), at_bound))
 
 
 def fit(
@@ -83,14 +141,15 @@ def fit(
     max_concentration: ArrayLike | None = None,
     starts: int = 8,
     max_iterations: ArrayLike = 2000,
+    resolution: float = 0.0,
 ) -> MixtureEstimate:
     """Fit a mixture of von Mises-Fisher distributions by EM, from several starting values.
 
-    Up to 8 components, each smaller mixture is fitted first, and gives starts to the next.
+    The search and the bound on κ are those of `circjax.fit_mixture`.
 
     Args:
         key: a JAX random key, for the starting values.
-        x: (n, d) vectors, which are scaled to unit length.
+        x: (n,) angles in radians, or (n, d) vectors, which are scaled to unit length.
         components: the number of components. It is static under `jit`.
         weights: (n,) frequency weights; by default all 1.
         assignment: "soft", "hard" or "stochastic" EM. It is static.
@@ -98,8 +157,10 @@ def fit(
             values at which to fix them.
         max_concentration: an upper bound on each component's κ. By default it is set from the data,
             so that no component can collapse onto a few rows.
-        starts: the number of starting values that are run together. It is static.
+        starts: the number of starting values that are run together. It is static. On the circle,
+            soft EM with free concentrations ignores this and `max_iterations`.
         max_iterations: the most iterations of EM for the best start.
+        resolution: the step in radians that angles were rounded to; 0 for exact ones. It is static.
 
     Returns:
         A `MixtureEstimate`.
@@ -114,22 +175,22 @@ def fit(
         [0.67, 0.33]
     """
     (x,) = as_floats(x)
-    if x.ndim != 2 or x.shape[1] < 2:
-        raise ValueError(f"x must have shape (n, d) with d >= 2, not {x.shape}")
+    if x.ndim != 1 and (x.ndim != 2 or x.shape[1] < 2):
+        raise ValueError(f"x must have shape (n,), or (n, d) with d >= 2, not {x.shape}")
+    if resolution and x.shape[1:] > (2,):
+        raise ValueError("resolution applies to angles, not to vectors on a sphere")
     if not 1 <= components <= len(x):
         raise ValueError(f"cannot fit {components} components to {len(x)} rows")
     em.check_options(assignment, concentration)
     named = isinstance(concentration, str)
     fixed = jnp.asarray(jnp.nan if named else concentration, x.dtype)
+    rule = str(concentration) if named else "listed" if fixed.ndim else "fixed"
     return _fit(
+        _Options(components, starts, assignment, rule, float(resolution)),
         key,
         x,
         jnp.broadcast_to(jnp.asarray(1 if weights is None else weights, x.dtype), len(x)),
-        named and concentration == "common",
         jnp.broadcast_to(fixed, components),
-        max_concentration,
+        None if max_concentration is None else jnp.asarray(max_concentration, x.dtype),
         max_iterations,
-        components,
-        starts,
-        assignment,
     )

@@ -14,7 +14,7 @@ from circjax._shared.angles import mean_and_variance, with_namespace
 from circjax._shared.trig import half_sine
 from circjax.distributions import von_mises
 from circjax.estimators import _single
-from circjax.estimators._concentration import concentration
+from circjax.estimators._concentration import SHARPEST, concentration
 from circjax.special.internal import log_peak
 
 __all__ = ["VonMisesEstimate", "fit"]
@@ -24,7 +24,7 @@ _SOLVER = _single.Solver(
     lambda variance: with_namespace(variance)[1].log(
         (1 - variance) * (2 - (1 - variance) ** 2) / (variance * (2 - variance))
     ),
-    lambda width: width**2 / (2 * _single.SHARPEST),
+    lambda width: width**2 / (2 * SHARPEST),
     lambda coordinate: math.e ** (-coordinate / 2),
 )
 

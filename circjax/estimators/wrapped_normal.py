@@ -8,13 +8,14 @@ from jax.typing import ArrayLike
 
 from circjax.distributions import wrapped_normal
 from circjax.estimators import _single
+from circjax.estimators._concentration import SHARPEST
 
 __all__ = ["fit"]
 
 _SOLVER = _single.Solver(
     wrapped_normal.FAMILY,
     _single.logit_rho,
-    lambda width: width**2 / (2 * _single.SHARPEST),
+    lambda width: width**2 / (2 * SHARPEST),
     lambda coordinate: math.e ** (-coordinate / 2),
     starts=4,
 )

@@ -21,7 +21,7 @@ from circjax.distributions import vmf_mixture, von_mises
 from circjax.estimators.internal import (
     UnitRows,
     batch_em,
-    batch_search,
+    circle_climber,
     em,
     group_sums,
     lfrm_estimate,
@@ -91,10 +91,10 @@ def _refit_mixtures(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
     """EM from the fit itself, so that the components keep their labels."""
     (angles, counts), start = (values.T for values in data), cell["start"][..., None]
     tables = batch_em.make_tables(angles, counts, cell["width"], cell["nodes"], cell["bound"])
-    found = batch_search.converge(tables, jnp.tile(start, angles.shape[1]))
-    log_weights, locs, log_kappas = found.points.mT
+    found = circle_climber.converge(tables, jnp.tile(start, angles.shape[1])[:, :, None])
+    log_weights, locs, log_kappas = found.points[:, :, 0].mT
     values = {"weights": jnp.exp(log_weights), "locs": locs, "kappas": jnp.exp(log_kappas)}
-    return values | {"converged": found.converged}
+    return values | {"converged": found.converged[0]}
 
 
 def _refit_by_rules(

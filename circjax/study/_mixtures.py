@@ -17,16 +17,9 @@ from jax import Array
 from circjax._shared.angles import TWO_PI, centre, wrap
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
-from circjax._shared.philox import quick_key
 from circjax._shared.trig import versine
 from circjax.distributions import von_mises_mixture
-from circjax.estimators.internal import (
-    batch_search,
-    em,
-    em_search,
-    guard_of_rows,
-    rows_of_angles,
-)
+from circjax.estimators.internal import circle_climber, guard_of_rows
 from circjax.stats import goodness
 from circjax.study import _fitted_sampler
 from circjax.study._batch import Batched, Cell
@@ -55,31 +48,15 @@ def _paths(theta: Array, cell: Cell) -> _Path:
     angles, counts = jax.vmap(partial(angles_and_counts, cell=cell), out_axes=1)(theta)
     bounds = jnp.full(count, 12 / width**2, theta.dtype) if points else guard_of_rows(theta)
     rough = np.float32 if cell["float32_search"] else theta.dtype
-    fits = batch_search.fit_sizes(
-        angles, counts, width, 6 if points else 1, bounds, cell["largest"], rough
+    # Spare components have many optima, and which is found decides what a criterion chooses.
+    effort = circle_climber.DEFAULT if cell["judge"] is _selected else circle_climber.FOR_REPLICATES
+    fits = circle_climber.fit_sizes(
+        angles, counts, width, 6 if points else 1, bounds, cell["largest"], rough, 0, effort
     )
-    log_weights, locs, log_kappas = fits.points.transpose(1, 3, 0, 2)
+    log_weights, locs, log_kappas = fits.points.transpose(0, 3, 2, 1)
     return _Path(
         jnp.exp(log_weights), locs, jnp.exp(log_kappas), fits.values.T * n, fits.converged.T
     )
-
-
-def _path_of_version_1(key: Array, theta: Array, largest: int) -> _Path:
-    """By the EM of any dimension, a replicate at a time, which older checkpoints were made with."""
-    rows, free = (
-        rows_of_angles(theta, jnp.ones_like(theta)),
-        jnp.full(largest, jnp.nan, theta.dtype),
-    )
-
-    def rules_at(size: Array) -> em.Rules:
-        return em.Rules(size, em_search.guard(rows, size), jnp.array(False), free)
-
-    state = em_search.path(
-        quick_key(key), rows, rules_at, np.arange(1, largest + 1), 6, 5000, "soft"
-    )[0]
-    weights, means, kappas = state.best
-    locs = jnp.arctan2(means[..., 1], means[..., 0])
-    return _Path(weights, locs, kappas, state.loglik, em.succeeded(state))
 
 
 Judge = Callable[[_Path, Array, Cell], dict[str, Any]]
@@ -89,10 +66,6 @@ def _estimate(data: Array, cell: Cell) -> dict[str, Any]:
     """Fit each size, and let the cell's judge say what the study wants to know of the fits."""
     judged = jax.vmap(lambda path, theta: OrderedDict(cell["judge"](path, theta, cell)))
     return judged(_paths(data, cell), data)
-
-
-def _estimate_of_version_1(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
-    return cell["judge"](_path_of_version_1(*data, cell["largest"]), data[1], cell)
 
 
 def _run(
@@ -117,7 +90,7 @@ def _run(
         seed,
         prepare=prepare,
         prng="philox",
-        _methods=Methods("batched EM", (_simulate_of_version_1, _estimate_of_version_1)),
+        _methods=Methods("one search", (_simulate_of_version_1, Batched(_estimate))),
         **options,
     )
 
@@ -154,10 +127,9 @@ def _simulate(key: Array, cell: Cell) -> Array:
     return drawn(key, cell, independent)
 
 
-def _simulate_of_version_1(key: Array, cell: Cell) -> tuple[Array, Array]:
-    data, starts = jax.random.split(key)
-    return starts, von_mises_mixture.sample(
-        data, cell["weights"], cell["locs"], cell["kappas"], cell["n"]
+def _simulate_of_version_1(key: Array, cell: Cell) -> Array:
+    return von_mises_mixture.sample(
+        jax.random.split(key)[0], cell["weights"], cell["locs"], cell["kappas"], cell["n"]
     )
 
 

@@ -26,7 +26,7 @@ from circjax.analysis.data import (
 from circjax.analysis.fits import MixtureFit, fit_mixture
 from circjax.analysis.hypothesis import Significance, simulated_tail
 from circjax.distributions import vmf_mixture
-from circjax.estimators.internal import UnitRows, batch_search, em, em_search, guard_of_rows
+from circjax.estimators.internal import UnitRows, circle_climber, em, guard_of_rows, sphere_climber
 from circjax.study._batch import Batched, Cell
 from circjax.study._engine import Scale, run
 from circjax.study._resampling import from_model, mixture_rules, resample
@@ -72,8 +72,16 @@ class Ratio(NamedTuple):
         angles, counts = data
         bounds = guard_of_rows(angles) if self.own_guard else cell["bound"]
         rough = np.float32 if self.float32_search else angles.dtype
-        fits = batch_search.fit_sizes(
-            angles.T, counts.T, cell["width"], self.nodes, bounds, self.largest, rough
+        fits = circle_climber.fit_sizes(
+            angles.T,
+            counts.T,
+            cell["width"],
+            self.nodes,
+            bounds,
+            self.largest,
+            rough,
+            0,
+            circle_climber.FOR_REPLICATES,
         )
         gain = (fits.values[-1] - fits.values[-2]) * counts.sum(1)
         return {"ratio": 2 * gain, "converged": fits.converged[-2:].all(0)}
@@ -96,12 +104,12 @@ def _gain_on_sphere(size: int, bound: float | None, x: Array) -> dict[str, Any]:
     rows = UnitRows(x, jnp.ones(len(x)), jnp.zeros(1))
 
     def rules_at(level: Array) -> em.Rules:
-        limit = em_search.guard(rows, level) if bound is None else jnp.asarray(bound, x.dtype)
+        limit = sphere_climber.guard(rows, level) if bound is None else jnp.asarray(bound, x.dtype)
         return em.Rules(level, limit, jnp.asarray(False), jnp.full(size + 1, jnp.nan))
 
-    fits = em_search.path(seed_key(0), rows, rules_at, np.arange(size, size + 2), 4, 2000, "soft")[
-        0
-    ]
+    fits = sphere_climber.path(
+        seed_key(0), rows, rules_at, np.arange(size, size + 2), 4, 2000, "soft"
+    )[0]
     return {"ratio": 2 * (fits.loglik[1] - fits.loglik[0]), "converged": fits.converged.all()}
 
 

@@ -1,6 +1,5 @@
 """A sample as the mixture search sees it: its bound on kappa, and a short stand-in for it."""
 
-import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,9 +9,15 @@ from circjax._shared.angles import Floats, mean_and_variance
 from circjax._shared.compute import pad, padded_length, round_up
 from circjax.analysis.data._nodes import Peaks, cut_into_cells, two_points_a_cell
 from circjax.analysis.data._sample import Sample
-from circjax.estimators.internal import SHARPEST, Bins, guard_concentration, make_bins
+from circjax.estimators.internal import (
+    COARSE,
+    Bins,
+    circle_bound,
+    guard_concentration,
+    make_bins,
+    node_count,
+)
 
-COARSE = math.radians(4.9)
 _CELLS = 64
 
 
@@ -23,19 +28,9 @@ def guard_bound(sample: Sample) -> float:
 
 
 def concentration_bound(sample: Sample, max_concentration: float | None) -> float:
-    """12/w^2, the concentration of a flat bin of width w, unless a plain bound is given."""
-    width = sample.resolution
-    if max_concentration is not None:
-        return min(max_concentration, SHARPEST / width**2 if width else 1e15)
-    if width >= COARSE:
-        return 12 / width**2
-    return min(guard_bound(sample), 12 / width**2 if width else 1e24)
-
-
-def node_count(width: float, bound: float) -> int:
-    """Gauss-Legendre nodes enough for a bin's probability at any kappa up to the bound."""
-    sharpness = bound * width**2
-    return 1 if sharpness < 1e-4 else 6 if sharpness <= 12.01 else 16 if sharpness <= 64 else 32
+    """The largest kappa of a mixture's component."""
+    arguments = sample.capacity, sample.resolution, mean_and_variance(*sample.nodes())[1]
+    return float(circle_bound(sample.angles, sample.weights, *arguments, max_concentration))
 
 
 def _padded_bins(angles: Floats, weights: Floats, width: float, nodes: int) -> Bins:

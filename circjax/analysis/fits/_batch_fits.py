@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import i0e, logsumexp
 
-from circjax._shared.angles import Floats, wrap
+from circjax._shared.angles import TWO_PI, Floats, wrap
 from circjax._shared.compute import round_up
 from circjax.analysis.data import (
     Sample,
@@ -15,11 +16,10 @@ from circjax.analysis.data import (
     is_short,
     stand_in,
 )
-from circjax.analysis.fits._batches import Tiling, by_shape, for_many, run_em, schedule, tables_of
-from circjax.analysis.fits._beam import QUICK, beams, for_folds
+from circjax.analysis.fits._batches import Tiling, beams, by_shape, for_many, run_em, tables_of
 from circjax.analysis.fits._circle_mixture import MixtureFit, parameters_at
-from circjax.analysis.fits._refits import training_parts
-from circjax.estimators.internal import Fits, batch_em
+from circjax.analysis.fits._refits import for_folds, training_parts
+from circjax.estimators.internal import UNUSED, Fits, circle_climber
 
 
 class BatchFit(NamedTuple):
@@ -42,7 +42,7 @@ def _converged(stand_ins: Sequence[StandIn], points: Floats, tiling: Tiling) -> 
         tables_of(stand_ins, stand_ins[0].nodes, float),
         [s.weights.sum() for s in stand_ins],
     )
-    plan = schedule(*[(min(8 << phase, 256), points.shape[2]) for phase in range(24)])
+    plan = circle_climber.to_the_end(points.shape[2])
     return run_em(tables, points, np.maximum(1e-6 / np.array(rows), 1e-13), plan, tiling)
 
 
@@ -61,7 +61,7 @@ class _Member(NamedTuple):
 
     def whole(self, points: Floats) -> StandIn:
         """The sample itself, for mixtures near these points."""
-        _, locs, log_kappas = points[:, points[0] > batch_em.UNUSED]
+        _, locs, log_kappas = points[:, points[0] > UNUSED]
         nodes = self.turned.nodes((wrap(locs), np.exp(-log_kappas / 2)))
         return as_stand_in(*nodes, self.turned.resolution, self.bound)
 
@@ -81,9 +81,17 @@ def _finished(members: list[_Member], points: Floats, tiling: Tiling) -> Fits:
     for places in by_shape(wholes):
         own, smaller = [longer[i] for i in places], tiling._replace(samples=tiling.samples // 8)
         again = _converged([wholes[i] for i in places], found.points[..., own], smaller)
-        for whole, part in zip(found[:3], again[:3], strict=True):
+        for whole, part in zip(found, again, strict=True):
             whole[..., own] = part
     return found
+
+
+def _logs(vectors: Floats, points: Floats) -> Floats:
+    """The (N, S) log-likelihoods of bins with these nodes, at (3, size, S) points."""
+    (log_weights, locs, log_kappas), (x, y) = points[:, :, None, None].astype(float), vectors
+    kappas, rule = np.exp(log_kappas), np.polynomial.legendre.leggauss(len(x))[1] / 2
+    logs = log_weights + kappas * (x * np.cos(locs) + y * np.sin(locs) - 1) - np.log(i0e(kappas))
+    return logsumexp(logs + np.log(rule / TWO_PI)[:, None, None], (0, 1))
 
 
 def _held_out(
@@ -100,8 +108,9 @@ def _held_out(
     )
     if not owners:
         return [None] * len(parts)
-    search = beams(flat, slots, seed, for_folds(QUICK), tiling)
-    logs = np.stack([beam.logs[:, 0] for beam in search], 1)
+    search = beams(flat, slots, seed, for_folds(circle_climber.FOR_MANY), tiling)
+    vectors = tables_of(flat, flat[0].nodes, float).vectors
+    logs = np.stack([_logs(vectors, b.points[:, :h, 0]) for h, b in enumerate(search, 1)], 1)
     held = [
         members[i].stand_in.weights - part.weights for i, part in zip(owners, flat, strict=True)
     ]
@@ -112,7 +121,9 @@ def _held_out(
 def _fit_alike(members: list[_Member], sizes: Sequence[int], seed: int) -> list[list[BatchFit]]:
     tiling, results = for_many(), [list[BatchFit]() for _ in members]
     widths = list(map(_slots, range(1, sizes[-1] + 1)))
-    search = beams([member.stand_in for member in members], widths, seed, QUICK, tiling)
+    search = beams(
+        [member.stand_in for member in members], widths, seed, circle_climber.FOR_MANY, tiling
+    )
     best = [beam.points[:, :, 0] for beam in search]
     scores = _held_out(members, widths, seed, tiling)
     for slots in sorted(set(map(_slots, sizes))):
@@ -120,7 +131,7 @@ def _fit_alike(members: list[_Member], sizes: Sequence[int], seed: int) -> list[
         lanes = range(slots - 3, slots + 1)
         blank = np.full_like(best[lanes[0] - 1], np.nan)
         starts = np.stack([best[size - 1] if size in sizes else blank for size in lanes], 2)
-        points, values, converged, _ = _finished(members, starts, tiling)
+        points, values, converged = _finished(members, starts, tiling)
         for i, (member, held) in enumerate(zip(members, scores, strict=True)):
             for lane, size in ((k, size) for k, size in enumerate(lanes) if size in sizes):
                 fit = member.fit(points[:, :size, lane, i], values[lane, i], converged[lane, i])

@@ -1,6 +1,7 @@
-"""Run the vectorised EM on any number of samples, in blocks of a few shapes, on every device."""
+"""Search von Mises mixtures for any number of samples, in blocks of a few shapes, on every device."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -8,17 +9,10 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from circjax._shared.angles import Floats
-from circjax._shared.compute import in_float64, pad
+from circjax._shared.compute import in_float64
 from circjax._shared.programs import program
 from circjax.analysis.data import StandIn
-from circjax.estimators.internal import Fits, batch_em
-
-_PHASES = 24
-
-
-def schedule(*phases: tuple[int, int]) -> batch_em.Schedule:
-    """From each phase's steps and survivors. All have one length, and so share a program."""
-    return batch_em.Schedule(*pad(np.array(phases, np.int32), _PHASES).T)
+from circjax.estimators.internal import CircleEM, Effort, Fits, Schedule, batch_em, grow, widened
 
 
 def run_block(devices: int, tile: int, tables: Any, starts: Any, tolerances: Any, plan: Any) -> Any:
@@ -40,7 +34,7 @@ def run_block(devices: int, tile: int, tables: Any, starts: Any, tolerances: Any
             *jax.tree.map(lambda v: last(v.ndim), (tables, starts, tolerances)),
             PartitionSpec(),
         ),
-        out_specs=Fits(*map(last, (4, 2, 2, 3))),
+        out_specs=Fits(*map(last, (4, 2, 2))),
         check_vma=False,
     )(tables, starts, tolerances, plan)
 
@@ -84,7 +78,7 @@ def by_shape(stand_ins: Sequence[StandIn]) -> list[list[int]]:
 
 @in_float64
 def run_em(
-    tables: batch_em.Tables, starts: Floats, tolerances: Floats, plan: Any, tiling: Tiling
+    tables: batch_em.Tables, starts: Floats, tolerances: Floats, plan: Schedule, tiling: Tiling
 ) -> Fits:
     """`batch_em.run` on NumPy arrays."""
     dtype, count = tables.shares.dtype, len(tolerances)
@@ -101,3 +95,26 @@ def run_em(
 
     blocks = [block(first) for first in range(0, count, tiling.samples)]
     return Fits(*(np.concatenate(parts, -1)[..., :count] for parts in zip(*blocks, strict=True)))
+
+
+def beams(
+    stand_ins: Sequence[StandIn], slots: Sequence[int], seed: int, effort: Effort, tiling: Tiling
+) -> Iterator[Fits]:
+    """The beams of 1 component, then of 2, and so on, each with its number of `slots`.
+
+    The stand-ins have one `shape`.
+    """
+    first, dtype = stand_ins[0], stand_ins[0].search_type
+    columns = zip(*((s.angles, s.width, s.weights.sum()) for s in stand_ins), strict=True)
+    climber = CircleEM(
+        tables_of(stand_ins, first.search_nodes, dtype),
+        *(np.array(column, dtype).T.copy() for column in columns),
+        run=partial(run_em, tiling=tiling),
+    )
+    starts = np.full((3, slots[0], effort.starts, len(stand_ins)), np.nan)
+    starts[:, :, 0] = widened(np.zeros((3, 1, len(stand_ins))), slots[0])
+    beam = climber.climb(starts, Schedule.of((50, 0)))
+    yield (beam := beam.take(np.zeros((effort.beam, len(stand_ins)), int)))
+    for size, width in enumerate(slots[1:], 2):
+        parents = beam._replace(points=widened(beam.points, width))
+        yield (beam := grow(climber, parents, size, seed % 2**32, effort))

@@ -25,12 +25,11 @@ from circjax.analysis.data import (
     is_short,
     stand_in,
 )
-from circjax.analysis.fits._batches import FEW, by_shape
-from circjax.analysis.fits._beam import THOROUGH, beams
+from circjax.analysis.fits._batches import FEW, beams, by_shape
 from circjax.analysis.fits._components import ComponentsFit
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
 from circjax.distributions import von_mises, von_mises_mixture
-from circjax.estimators.internal import Ascent, Bins, ascend_mixture, batch_em
+from circjax.estimators.internal import Ascent, Bins, ascend_mixture, circle_climber, widened
 
 LARGEST_MIXTURE = 64
 _ascend = program(ascend_mixture)
@@ -100,7 +99,7 @@ class MixtureFit(ComponentsFit):
 def point_of(fit: MixtureFit, slots: int, origin: float) -> Floats:
     """The fit as a (3, slots) start of the vectorised EM, with locs measured from an origin."""
     weights, kappas = (np.log(np.maximum(v, 1e-17)) for v in (fit.weights, fit.kappas))
-    return batch_em.widened(np.array([weights, centre(fit.locs - origin), kappas]), slots)
+    return widened(np.array([weights, centre(fit.locs - origin), kappas]), slots)
 
 
 def size_obstacle(sample: Sample, size: int, parameters: int = 2) -> str | None:
@@ -203,7 +202,8 @@ def _searched(stand_ins: list[StandIn], largest: int, seed: int) -> Iterator[lis
     groups = by_shape(stand_ins)
     slots = list(map(slots_for, range(1, largest + 1)))
     searches = [
-        beams([stand_ins[i] for i in places], slots, seed, THOROUGH, FEW) for places in groups
+        beams([stand_ins[i] for i in places], slots, seed, circle_climber.DEFAULT, FEW)
+        for places in groups
     ]
     for level in islice(zip(*searches, strict=True), 1, None):
         found = {}

@@ -15,11 +15,11 @@ from circjax._shared.errors import DataError
 from circjax._shared.processes import from_each
 from circjax._shared.programs import program
 from circjax.analysis.data import Vectors
-from circjax.estimators.internal import Sparse, UnitRows, em, em_search
+from circjax.estimators.internal import Sparse, UnitRows, em, sphere_climber
 
-_search, _run = program(em_search.search, 4, 6), program(em.run, 5)
+_search, _run = program(sphere_climber.grown, 4, 6), program(em.run, 5)
 _e_step, _advance = program(em.e_step, 3), program(em.advance, 3)
-_guard, _no_worse = program(em_search.guard), program(em_search.no_worse)
+_guard, _no_worse = program(sphere_climber.guard), program(sphere_climber.no_worse)
 _plus, _sharded_e_step = program(em.Statistics.plus), jax.jit(em.e_step, static_argnums=3)
 
 
@@ -132,13 +132,13 @@ def fit_path(
     """Fit `data`, or the pool itself if there is no more, at rising sizes. It needs float64.
 
     A size also starts from the fit of one component fewer, if that came before. Unlike
-    `em_search.path`, this loops over sizes in Python, so that it can read data in blocks and one
+    `sphere_climber.path`, this loops over sizes in Python, so that it can read data in blocks and one
     program serves eight sizes.
     """
     kind, whole = settings.assignment, pool if data is None else data.whole
     run = _run if data is None or whole is not None else _run_in_blocks(data)
     fixed = np.full(sizes[-1], np.nan) if settings.fixed is None else settings.fixed
-    state = blank = em_search.no_parent(1, pool.dim, np.dtype(float))
+    state = blank = sphere_climber.no_parent(1, pool.dim, np.dtype(float))
     for size in sizes:
         slots = round_up(size, 8) if len(sizes) > 1 or size <= 8 else size
         state = state if size - 1 in sizes else blank
@@ -176,7 +176,8 @@ def fit_path(
 def fit_rows(pool: UnitRows, data: Vectors | None, settings: Settings) -> Outcome:
     """The fit of `settings.components`, by way of the smaller sizes if it is nested."""
     size, fixed = settings.components, settings.fixed
-    small = size <= 8 or (len(pool.weights) if data is None else data.count) * pool.dim <= 200_000
+    count = len(pool.weights) if data is None else data.count
+    small = sphere_climber.nested_by_default(size, count * pool.dim)
     nested = small if settings.nested is None else settings.nested
     # Only soft EM with one rule for every kappa has smaller fits among its larger ones.
     nested = nested and settings.assignment == "soft" and (fixed is None or np.ptp(fixed) == 0)

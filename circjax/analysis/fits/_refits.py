@@ -7,10 +7,15 @@ only the held-out rows had put there, and those rows would then seem to bear it 
 from collections.abc import Sequence
 
 from circjax.analysis.data import Sample, StandIn, concentration_bound, stand_in
-from circjax.analysis.fits._batches import FEW, by_shape
-from circjax.analysis.fits._beam import THOROUGH, beams, for_folds
+from circjax.analysis.fits._batches import FEW, beams, by_shape
 from circjax.analysis.fits._circle_mixture import parameters_at, slots_for
 from circjax.analysis.fits._uncertainty import Parameters
+from circjax.estimators.internal import Effort, circle_climber
+
+
+def for_folds(effort: Effort) -> Effort:
+    """Later rounds change a held-out score by far less than its standard error."""
+    return effort._replace(rounds=1)
 
 
 def training_parts(sample: Sample, whole: StandIn, turned: Sample) -> list[StandIn]:
@@ -31,7 +36,9 @@ def fold_mixtures(
     found = [[list[Parameters]() for _ in range(largest)] for _ in samples]
     slots = list(map(slots_for, range(1, largest + 1)))
     for places in by_shape(parts) if largest else ():
-        search = beams([parts[i] for i in places], slots, seed, for_folds(THOROUGH), FEW)
+        search = beams(
+            [parts[i] for i in places], slots, seed, for_folds(circle_climber.DEFAULT), FEW
+        )
         for size, beam in enumerate(search, 1):
             for k, (index, origin, bound) in enumerate(owners[i] for i in places):
                 found[index][size - 1].append(

@@ -17,9 +17,9 @@ from circjax._shared.angles import with_namespace
 from circjax._shared.arrays import Leaf, computed_once, total
 from circjax._shared.trig import cos_sin, positive_log
 from circjax.estimators._concentration import concentration
+from circjax.estimators._search import UNUSED, Fits, Schedule
 from circjax.special.internal import log_peak
 
-UNUSED = -1e30
 _LEAST_LOG_WEIGHT = -40.0
 _WIDE = 128
 
@@ -42,39 +42,12 @@ def make_tables(angles: Any, weights: Any, widths: Any, nodes: int, bounds: Any)
     return Tables(xp.stack(list(vectors)), weights / weights.sum(0), floors)
 
 
-def widened(points: Any, slots: int) -> Any:
-    """The same points with so many slots, the new ones unused."""
-    xp = with_namespace(points)[1]
-    zeros = xp.zeros((slots - points.shape[1], *points.shape[2:]), points.dtype)
-    return xp.concatenate([points, xp.stack([zeros + UNUSED, zeros, zeros])], 1)
-
-
-class Schedule(NamedTuple):
-    """Each phase's number of steps, and how many of a sample's best lanes go on after it."""
-
-    steps: Leaf
-    survivors: Leaf
-
-
-class Fits(NamedTuple):
-    points: Leaf  # (3, slots, starts, S)
-    values: Leaf  # (starts, S) mean log-likelihoods
-    converged: Leaf
-    logs: Leaf  # (N, starts, S): the log of each bin's mean density
-
-    def take(self, starts: Any) -> "Fits":
-        """The (k, S) starts that are named for each sample."""
-        samples = np.arange(self.values.shape[1])
-        return Fits(*(values[..., starts, samples] for values in self))
-
-
 class _Lanes(NamedTuple):
     """Here a point holds log-weights and kappa times each mean, in which steps extrapolate well."""
 
     trial: Array  # where the next E-step is taken
     update: Array  # the last plain M-step
     best: Array
-    logs: Array  # of `best`, at each angle
     value: Array
     streak: Array  # slow steps since the momentum was last reset
     change: Array  # the squared length of the last plain step, which is about its gain
@@ -129,8 +102,8 @@ def _joint(vectors: Array, point: Array) -> tuple[Array, Array, Array]:
     return joint, computed_once(total(total(joint))), top
 
 
-def _em_update(tables: Tables, point: Array) -> tuple[Array, Array, Array]:
-    """The log-densities at a point, their mean, and the point that one step of EM leads to."""
+def _em_update(tables: Tables, point: Array) -> tuple[Array, Array]:
+    """The mean log-likelihood at a point, and the point that one step of EM leads to."""
     joint, density, top = _joint(tables.vectors, point)
     shares, (x, y) = tables.shares / density, tables.vectors[:, :, None]
     summed = partial(_over_rows, lanes=point.shape[-1])
@@ -150,8 +123,7 @@ def _em_update(tables: Tables, point: Array) -> tuple[Array, Array, Array]:
             jnp.where(alive, scale * along, point[2]),
         ]
     )
-    logs = positive_log(density) + top
-    return logs.reshape(-1, point.shape[-1]), summed(tables.shares * logs), computed_once(update)
+    return summed(tables.shares * (positive_log(density) + top)), computed_once(update)
 
 
 def _squared_length(step: Array, at: Array) -> Array:
@@ -166,7 +138,7 @@ def _squared_length(step: Array, at: Array) -> Array:
 
 def _step(tables: Tables, tolerance: Array, old: _Lanes) -> _Lanes:
     """EM crawls where components overlap, so it carries Nesterov's momentum while it is slow."""
-    logs, value, update = _em_update(tables, old.trial)
+    value, update = _em_update(tables, old.trial)
     change = computed_once(_squared_length(update - old.trial, update))
     noise = 8 * jnp.finfo(value.dtype).eps * (1 + jnp.abs(value))
     # Without momentum a step is always taken: only rounding or a moving bound can lower it.
@@ -183,7 +155,6 @@ def _step(tables: Tables, tolerance: Array, old: _Lanes) -> _Lanes:
         jnp.concatenate([ahead[:1], ahead[1:] * shrink]),
         update,
         jnp.where(taken, old.trial, old.best),
-        jnp.where(taken, logs[: len(old.logs)], old.logs),
         jnp.where(taken, value, old.value),
         streak,
         jnp.where(taken, change, old.change),
@@ -214,18 +185,10 @@ def _packed(lanes: _Lanes) -> Array:
 
 
 def _unpacked(rows: Array, slots: int) -> _Lanes:
-    points, logs, rest = jnp.split(rows.T, [9 * slots, rows.shape[1] - 3])
-    return _Lanes(*points.reshape(3, 3, slots, -1), logs, *rest)  # type: ignore[call-arg]
+    return _Lanes(*rows.T[:-3].reshape(3, 3, slots, -1), *rows.T[-3:])
 
 
-def run(
-    tables: Tables,
-    starts: Array,
-    schedule: Schedule,
-    tolerances: Array,
-    tile: int,
-    with_logs: bool = True,
-) -> Fits:
+def run(tables: Tables, starts: Array, schedule: Schedule, tolerances: Array, tile: int) -> Fits:
     """EM from (3, slots, starts, S) points. A lane's result depends only on its own sample.
 
     A lane has converged when a step's squared length is under its sample's tolerance. A start of
@@ -259,8 +222,7 @@ def run(
         leading = jnp.sum(value[:, None] > value, axis=0) < survivors
         return index + 1, running & leading & (change > tolerances), rows
 
-    logs = jnp.zeros((len(tables.shares) * with_logs, count), points.dtype)
-    rows = _packed(_Lanes(points, points, points, logs, zero - jnp.inf, zero, zero + jnp.inf))
+    rows = _packed(_Lanes(points, points, points, zero - jnp.inf, zero, zero + jnp.inf))
     state = jnp.int32(0), (zero == 0).reshape(shape), rows
     rows = jax.lax.while_loop(lambda s: (s[0] < len(schedule.steps)) & s[1].any(), phase, state)[2]
     lanes = _unpacked(rows, slots)
@@ -270,7 +232,5 @@ def run(
     )
     parts = map(computed_once, (log_weights, jnp.arctan2(b, a), jnp.log(a * a + b * b + 1e-24) / 2))
     converged = lanes.change <= jnp.tile(tolerances, shape[0])
-    fits = Fits(
-        jnp.stack(list(parts)), jnp.where(zero == 0, lanes.value, -jnp.inf), converged, lanes.logs
-    )
+    fits = Fits(jnp.stack(list(parts)), jnp.where(zero == 0, lanes.value, -jnp.inf), converged)
     return jax.tree.map(lambda v: v.reshape(*v.shape[:-1], *shape), fits)

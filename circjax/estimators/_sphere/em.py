@@ -71,17 +71,22 @@ def check_options(assignment: str, concentration: object) -> None:
         raise DataError(f"concentration must be 'free', 'common' or numbers: {concentration!r}")
 
 
-def posterior(rows: UnitRows, mixture: Mixture) -> tuple[Array, Array]:
-    """Each row's log-density (n,), and its probabilities of node and component (n, Q, H)."""
+def joint(rows: UnitRows, mixture: Mixture) -> Array:
+    """Each component's part of the log-density at each vector, (n Q, H)."""
     peak = computed_once(
         jnp.log(mixture.weights) + log_peak(*checked_dim(rows.dim, mixture.kappas))
     )
-    logs = peak + mixture.kappas * (rows.project(mixture.means) - 1)
-    logs = logs.reshape(len(rows.weights), -1, len(peak)) + rows.log_nodes[:, None]
+    return peak + mixture.kappas * (rows.project(mixture.means) - 1)
+
+
+def posterior(rows: UnitRows, mixture: Mixture) -> tuple[Array, Array]:
+    """Each row's log-density (n,), and its probabilities of node and component (n, Q, H)."""
+    logs = joint(rows, mixture).reshape(len(rows.weights), -1, len(mixture.weights))
+    logs += rows.log_nodes[:, None]
     top = logs.max((1, 2), keepdims=True)
-    joint = jnp.exp(logs - top)
-    total = joint.sum((1, 2), keepdims=True)
-    return (jnp.log(total) + top)[:, 0, 0], joint / total
+    parts = jnp.exp(logs - top)
+    total = parts.sum((1, 2), keepdims=True)
+    return (jnp.log(total) + top)[:, 0, 0], parts / total
 
 
 def e_step(key: Array, rows: UnitRows, mixture: Mixture, assignment: Assignment) -> Statistics:

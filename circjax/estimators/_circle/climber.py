@@ -1,0 +1,166 @@
+"""Von Mises mixtures as the search climbs them: by the vectorised EM."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from circjax._shared.angles import with_namespace
+from circjax._shared.arrays import Leaf, computed_once, is_double
+from circjax._shared.trig import cos_sin
+from circjax.estimators._circle import batch_em
+from circjax.estimators._circle.batch_em import Tables
+from circjax.estimators._concentration import concentration
+from circjax.estimators._search import Effort, Fits, Schedule, duplicated, grow, widened
+from circjax.special.internal import log_peak
+
+DEFAULT = Effort(32, Schedule.of((64, 0)), 4, 4)
+"""That of a single fit, checked or jitted."""
+# A shorter first phase drops the starts that lead to a narrow component of low weight.
+FOR_MANY = Effort(32, Schedule.of((48, 8), (80, 0)), 4, 5)
+FOR_REPLICATES = Effort(6, Schedule.of((2, 3), (3, 2), (8, 2), (24, 2), (64, 0)), 1, 4, 16, True)
+"""Enough for components that the data supports, as are those of a study's truth."""
+
+
+def to_the_end(survivors: int) -> Schedule:
+    """Phases that lengthen, so that finished starts soon make room."""
+    return Schedule.of(*[(min(8 << phase, 512), survivors) for phase in range(24)])
+
+
+def _unit(theta: Leaf) -> tuple[Leaf, Leaf]:
+    if isinstance(theta, np.ndarray):
+        return np.cos(theta), np.sin(theta)
+    return tuple(map(computed_once, cos_sin(theta)))  # type: ignore[return-value]
+
+
+class CircleEM(NamedTuple):
+    """A `Climber` for S samples of N angles. A component is a loc and a log-kappa."""
+
+    tables: Tables
+    angles: Leaf  # (N, S)
+    widths: Leaf  # of each sample's bins
+    rows: Leaf
+    run: Callable[[Tables, Leaf, Leaf, Schedule], Fits]  # `batch_em.run`, perhaps compiled
+
+    @property
+    def shares(self) -> Leaf:
+        return self.tables.shares
+
+    def climb(self, starts: Leaf, schedule: Schedule) -> Fits:
+        xp = with_namespace(starts)[1]
+        return self.run(self.tables, starts, 1e-4 / xp.maximum(self.rows, 100), schedule)
+
+    def _logs(self, locs: Leaf, log_kappas: Leaf) -> Leaf:
+        """(..., N, starts, S) log-densities, to three digits."""
+        xp = with_namespace(locs)[1]
+        # Rounding widens a component about as Sheppard's correction says.
+        kappas = 1 / (xp.exp(-log_kappas) + self.widths**2 / 12)
+        # Olivares, Martin and Valero's (2018) approximation of I0.
+        square = xp.minimum(kappas, 1e15) ** 2
+        inverse = (1 + square / 4) ** 0.25 * ((1 + 0.43023 * square) / (1 + 0.24273 * square))
+        peaks = xp.log(inverse / (1 + xp.exp(-2 * xp.minimum(kappas, 20))) / math.pi) - kappas
+        peaks = peaks if xp is np else computed_once(peaks)
+        (x, y), (a, b) = _unit(self.angles[:, None]), (kappas * v for v in _unit(locs))
+        return peaks[..., None, :, :] + a[..., None, :, :] * x + b[..., None, :, :] * y
+
+    def joint(self, points: Leaf) -> Leaf:
+        return points[0, :, None] + self._logs(*points[1:])
+
+    def candidates(self, u: Leaf) -> tuple[Leaf, Leaf]:
+        xp, floors = with_namespace(u)[1], self.tables.floors
+        # Padding comes last.
+        count = xp.where(self.shares > 0, np.arange(1, len(self.shares) + 1)[:, None], 1).max(0)
+        places = (u[0] * count.astype(u.dtype)).astype(np.int32), np.arange(u.shape[-1])
+        sharpest = -xp.log(floors[places] if len(floors) > 1 else floors)
+        broadest = xp.minimum(sharpest, 1)
+        components = xp.stack([self.angles[places], broadest + (sharpest - broadest) * u[1]])
+        return components, self._logs(*components)
+
+    def breadth(self, points: Leaf) -> Leaf:
+        return with_namespace(points)[1].exp(points[0].clip(-8) / 2)
+
+    def halves(self, u: Leaf, component: Leaf, members: Leaf) -> Leaf:
+        """They move apart, or one gets narrower than the other, or some of each."""
+        xp, (loc, log_kappa) = with_namespace(u)[1], component
+        change = xp.stack([(2 * u[0] - 1) * xp.minimum(xp.exp(-log_kappa / 2), 1), 0.8 * u[1]])
+        middle = xp.stack([loc, log_kappa + 0.3])
+        return xp.stack([middle - change, middle + change])
+
+
+def _run(tables: Tables, starts: Array, tolerances: Array, schedule: Schedule) -> Fits:
+    """On as many lanes at a time as keep a CPU's cache warm. A GPU takes as many as there are."""
+    lanes = math.prod(starts.shape[2:])
+    room = max(2**16 // (starts.shape[1] * tables.vectors[0, ..., 0].size), 1)
+    on_cpu = min(1 << room.bit_length() - 1, 128, 1 << (lanes - 1).bit_length())
+    tile = on_cpu if jax.default_backend() == "cpu" else min(lanes, 4096)
+    return batch_em.run(tables, starts, schedule, tolerances.astype(starts.dtype), tile)
+
+
+def converge(tables: Tables, starts: Array) -> Fits:
+    """Run EM to the end from (3, slots, starts, S) points, and keep each sample's best."""
+    tolerances = jnp.full(starts.shape[-1], 1e-11 if is_double(starts) else 1e-9)
+    found = _run(tables, starts, tolerances, to_the_end(starts.shape[2]))
+    return found.take(found.values.argmax(0)[None])
+
+
+def _by_moments(tables: Tables, slots: int) -> Fits:
+    """One von Mises distribution, which is the best if the angles are exact."""
+    x, y = jnp.einsum("kns,ns->ks", tables.vectors.mean(1), tables.shares, precision="highest")
+    length = jnp.hypot(x, y) + 1e-30
+    kappa = computed_once(jnp.clip(concentration(None, 1 - length), 1e-9, 1 / tables.floors[0]))
+    value = (log_peak(None, kappa) - kappa * (1 - length))[None]
+    point = jnp.stack([0 * x, jnp.arctan2(y, x), jnp.log(kappa)])[:, None, None]
+    return Fits(widened(point, slots), value, value == value)
+
+
+def fit_sizes(
+    angles: Array,
+    weights: Array,
+    width: Leaf,
+    nodes: int,
+    bounds: Leaf,
+    largest: int,
+    search_type: Any,
+    seed: Leaf = 0,
+    effort: Effort = DEFAULT,
+) -> Fits:
+    """Fits of 1 to `largest` components to (N, S) angles of this rounding, wholly in JAX.
+
+    The sizes take the place of the starts. The search runs in `search_type`, and each fit is
+    finished in the type of the angles.
+    """
+    tables = batch_em.make_tables(angles, weights, width, nodes, bounds)
+
+    def rough(values: Any) -> Any:
+        return jax.tree.map(lambda v: v if v.dtype == bool else v.astype(search_type), values)
+
+    climber = CircleEM(*rough((tables, angles, jnp.asarray(width), weights.sum(0))), _run)
+
+    def level(state: tuple[Fits, Fits], size: Array) -> tuple[tuple[Fits, Fits], Fits]:
+        (beam, smaller), patient = state, effort._replace(rounds=effort.rounds * (size > 1))
+        beam = grow(climber, beam, size, seed, patient)
+        found = converge(
+            tables, jnp.where(size > 1, beam.points, state[0].points).astype(angles.dtype)
+        )
+        # The search rounds its values, and can end a hair below the fit of one component fewer.
+        same = smaller._replace(points=duplicated(smaller.points, size))
+        found = jax.tree.map(partial(jnp.where, found.values < smaller.values), same, found)
+        beam = Fits(*(v.at[..., :1, :].set(w) for v, w in zip(beam, rough(found), strict=True)))
+        return (jax.tree.map(partial(jnp.where, size > 1), beam, spread(found)), found), found
+
+    def spread(fits: Fits) -> Fits:
+        return rough(fits).take(np.zeros((effort.beam, angles.shape[1]), int))
+
+    first = _by_moments(tables, largest)
+    if nodes > 1:
+        first = first._replace(values=first.values - jnp.inf)
+    # One component on exact angles needs no EM.
+    sizes = np.arange(1 if nodes > 1 else 2, largest + 1, dtype=np.int32)
+    larger = jax.lax.scan(level, (spread(first), first), sizes)[1] if len(sizes) else None
+    levels = [first] * (nodes == 1) + [Fits(*(v[k] for v in larger)) for k in range(len(sizes))]
+    return Fits(*(jnp.concatenate(parts, -2) for parts in zip(*levels, strict=True)))
