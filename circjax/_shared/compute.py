@@ -10,6 +10,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from circjax._shared.angles import Floats
 from circjax._shared.arrays import enable_x64 as enable_x64
 from circjax._shared.errors import DataError
 from circjax._shared.forks import refuse_if_forked
@@ -19,6 +20,7 @@ from circjax._shared.progress import ProgressLine
 
 P = ParamSpec("P")
 T = TypeVar("T")
+Item = TypeVar("Item")
 Progress = Callable[[str, int, int], None]
 """Called as work goes on, with what is being done, the steps done and the steps in all."""
 
@@ -50,7 +52,7 @@ def in_float64(function: Callable[P, T]) -> Callable[P, T]:
     return wrapped
 
 
-def in_order(function: Callable[[Any], T], items: Iterable[Any], threads: int) -> Iterator[T]:
+def in_order(function: Callable[[Item], T], items: Iterable[Item], threads: int) -> Iterator[T]:
     """The results of a function in threads, with only a few items taken ahead of those wanted."""
     pool, waiting = ThreadPoolExecutor(threads), deque[Future[T]]()
     try:
@@ -64,7 +66,7 @@ def in_order(function: Callable[[Any], T], items: Iterable[Any], threads: int) -
         pool.shutdown(cancel_futures=True)
 
 
-def whole_number(value: Any, name: str, least: int = 1, most: float = np.inf) -> int:
+def whole_number(value: object, name: str, least: int = 1, most: float = np.inf) -> int:
     """An option that must be an integer in a range."""
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
         raise DataError(f"{name} must be a whole number, not {value!r}")
@@ -104,8 +106,8 @@ def pad(values: ArrayLike, length: int, mode: str = "constant") -> NDArray[Any]:
 
 @in_float64
 def evaluate(
-    kernel: Callable[..., jax.Array], points: ArrayLike, *parameters: Any, block: int = 1024
-) -> Any:
+    kernel: Callable[..., jax.Array], points: ArrayLike, *parameters: object, block: int = 1024
+) -> Floats:
     """An elementwise kernel at any number of points, as NumPy, a block at a time."""
     points = np.asarray(points, float)
     flat = points.ravel()

@@ -7,6 +7,7 @@ import os
 import platform
 import re
 import sys
+from collections.abc import Iterable
 from functools import cache, partial
 from pathlib import Path
 from types import MethodType
@@ -26,14 +27,14 @@ class _UnknownCode(Exception):
     pass
 
 
-def _package(value: Any) -> str:
+def _package(value: object) -> str:
     package = str(getattr(value, "__module__", None)).partition(".")[0]
     if package not in _VERSIONED:
         raise _UnknownCode
     return f"{package} {getattr(sys.modules[package], '__version__', '')}"
 
 
-def _of_function(function: Any) -> Any:
+def _of_function(function: Any) -> object:
     inner = getattr(function, "__wrapped__", None)
     if inner is not None:
         return _package(function), _described(inner)
@@ -42,7 +43,7 @@ def _of_function(function: Any) -> Any:
     return _package(function), place, _described([cells, function.__defaults__])
 
 
-def _described(value: Any) -> Any:
+def _described(value: object) -> object:
     """Nested plain values that say what this is."""
     if value is None or type(value) in (bool, int, float, str) or isinstance(value, np.dtype):
         return repr(value)
@@ -106,19 +107,19 @@ def settings() -> str:
     return repr([sorted(jax.config.values.items()), jax.sharding.get_abstract_mesh()])
 
 
-def is_own_code(description: Any) -> bool:
+def is_own_code(description: object) -> bool:
     """Whether all the code in a description is that of circjax and its libraries."""
     return _described_if_known(description) is not None
 
 
-def _described_if_known(description: Any) -> Any:
+def _described_if_known(description: object) -> object:
     try:
         return _described(description)
     except Exception:
         return None
 
 
-def fingerprint(description: Any, devices: Any) -> str | None:
+def fingerprint(description: object, devices: Iterable[jax.Device]) -> str | None:
     """The name of the program so described, or None if its code cannot be identified."""
     described = _described_if_known(description)
     if described is None or (source := source_digest()) is None:

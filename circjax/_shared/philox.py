@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.extend.random import define_prng_impl
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
 
 _MULTIPLIERS, _KEY_STEPS = (0xD2511F53, 0xCD9E8D57), (0x9E3779B9, 0xBB67AE85)
 _BITS, _SPLIT, _FOLD, _STREAM = range(4)
@@ -78,7 +80,7 @@ PHILOX = define_prng_impl(
 )
 
 
-def stream(key: Array, number: Any, places: Any) -> Array:
+def stream(key: Array, number: ArrayLike, places: Array | NDArray[np.intp]) -> Array:
     """The pair of words at each place in one of a Philox key's numbered streams, in one hash."""
     counter = places.astype(jnp.uint32), _U32(_STREAM), jnp.asarray(number, jnp.uint32), _U32(0)
     return jnp.stack(block(jax.random.key_data(key), counter)[:2], axis=-1)
@@ -89,7 +91,7 @@ def philox_key(words: Any) -> Array:
     return jax.random.wrap_key_data(words, impl=PHILOX)
 
 
-def is_philox(value: Any) -> bool:
+def is_philox(value: object) -> bool:
     """Whether this is such a key."""
     return isinstance(value, Array) and str(value.dtype) == "key<cjph>"
 

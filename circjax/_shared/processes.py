@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from circjax._shared.compute import in_float64
 from circjax._shared.errors import DataError
 
+Tree = TypeVar("Tree")
+
 
 @in_float64
-def from_each(values: Any) -> list[Any]:
+def from_each(values: Tree) -> list[Tree]:
     """Every process's tree of arrays, in the processes' order. Their shapes must agree."""
     from jax.experimental import multihost_utils
 

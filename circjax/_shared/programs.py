@@ -23,14 +23,14 @@ from circjax._shared.forks import refuse_if_forked
 from circjax._shared.philox import is_philox, philox_key
 from circjax._shared.source import source_digest
 
-Build = Callable[[], tuple[Any, Any]]
+Build = Callable[[], tuple[jax.stages.Lowered, object]]
 """() -> (a lowered function, anything else that tracing it found out)"""
 
 _thread = threading.local()
 _cholesky = jax.jit(partial(jax.lax.linalg.cholesky, symmetrize_input=False))
 
 
-def _note_cache_hit(event: str, **details: Any) -> None:
+def _note_cache_hit(event: str, **details: object) -> None:
     if event == "/jax/compilation_cache/cache_hits":
         _thread.from_cache_of_jax = True
 
@@ -50,7 +50,7 @@ class Compiled:
     def __init__(self) -> None:
         self._lock = threading.Lock()
 
-    def prepare(self, description: Hashable, build: Build, devices: tuple[Any, ...]) -> None:
+    def prepare(self, description: Hashable, build: Build, devices: tuple[jax.Device, ...]) -> None:
         with self._lock:
             if self._executable is not None:
                 return
@@ -80,7 +80,7 @@ class Compiled:
                 content = pickle.dumps((parts, self.found, self.memory, self.calls_lapack))
                 cache.write(home, name, content)
 
-    def _load(self, content: bytes, devices: tuple[Any, ...]) -> None:
+    def _load(self, content: bytes, devices: tuple[jax.Device, ...]) -> None:
         (code, takes, gives), self.found, self.memory, self.calls_lapack = pickle.loads(content)
         if self.calls_lapack:
             # jaxlib finds its LAPACK routines while it lowers a call, and crashes without them.
@@ -89,7 +89,7 @@ class Compiled:
             code, takes, gives, devices[0].client, devices
         )
 
-    def run(self, *arguments: Any) -> Any:
+    def run(self, *arguments: object) -> Any:
         """The results, on the devices. A stored executable that fails is compiled anew."""
         if self._rebuild is not None:
             with self._lock:
@@ -118,7 +118,7 @@ def forget() -> None:
     _in_memory.cache_clear()
 
 
-def compiled(description: Hashable, build: Build, devices: tuple[Any, ...]) -> Compiled:
+def compiled(description: Hashable, build: Build, devices: tuple[jax.Device, ...]) -> Compiled:
     """The program that `build` makes for these devices. `description` holds all that decides it."""
     refuse_if_forked()
     description = description, settings()
@@ -128,15 +128,15 @@ def compiled(description: Hashable, build: Build, devices: tuple[Any, ...]) -> C
     return entry
 
 
-def _kind(leaf: Any) -> Any:
+def _kind(leaf: Any) -> object:
     if type(leaf) in (bool, int, float, complex):
         return type(leaf)
     return leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)
 
 
 def _call(
-    function: Callable[..., Any], static: tuple[int, ...], everywhere: bool, *arguments: Any
-) -> Any:
+    function: Callable[..., object], static: tuple[int, ...], everywhere: bool, *arguments: object
+) -> object:
     fixed = tuple(arguments[place] for place in static)
     traced = [value for place, value in enumerate(arguments) if place not in static]
     leaves, tree = jax.tree.flatten(in_fixed_order(traced))
@@ -149,7 +149,7 @@ def _call(
     for place in keys:
         leaves[place] = jax.random.key_data(leaves[place])
 
-    def flat(*values: Any) -> Any:
+    def flat(*values: jax.Array) -> object:
         own = [philox_key(v) if i in keys else v for i, v in enumerate(values)]
         given = restored(jax.tree.unflatten(tree, own))
         for place, value in zip(static, fixed, strict=True):
@@ -167,7 +167,7 @@ def _call(
 
 
 def program(
-    function: Callable[..., Any], *static: int, everywhere: bool = False
+    function: Callable[..., object], *static: int, everywhere: bool = False
 ) -> Callable[..., Any]:
     """Like `jax.jit`, for positional arguments, of which those at the places `static` are fixed.
 

@@ -10,12 +10,12 @@ import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
 
 
-def traced(function: Callable[..., Any], *arguments: Any) -> ClosedJaxpr:
+def traced(function: Callable[..., object], *arguments: object) -> ClosedJaxpr:
     """A fresh trace, past JAX's cache of this function's last one."""
     return jax.make_jaxpr(lambda *given: function(*given))(*arguments)
 
 
-def _programs(value: Any) -> Iterator[Any]:
+def _programs(value: object) -> Iterator[Jaxpr | ClosedJaxpr]:
     """The value if it is a program, and every program that it calls."""
     if isinstance(value, tuple | list):
         for item in value:

@@ -100,7 +100,7 @@ def time_dimension(dataset: Any) -> str:
     return max(found, key=dataset.sizes.get)
 
 
-def column_names(dataset: Any, wanted: Any) -> dict[str, str]:
+def column_names(dataset: Any, wanted: object) -> dict[str, str]:
     """Each variable's name as a table's column: the CF standard name, unless it is asked for."""
     asked, standard = names.key(str(wanted or "")), {}
     for name, variable in dataset.data_vars.items():
@@ -116,7 +116,7 @@ def column_names(dataset: Any, wanted: Any) -> dict[str, str]:
     return found
 
 
-def netcdf_text(data: bytes, wanted: Any) -> bytes:
+def netcdf_text(data: bytes, wanted: object) -> bytes:
     """A point's series as CSV. A mast's levels become columns."""
     import pandas as pd
 

@@ -1,9 +1,11 @@
 """The directions in a Dataset of many points, which are worked out a block at a time."""
 
+from __future__ import annotations
+
 import os
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,24 +16,27 @@ from circjax.io._options import Options
 from circjax.io.formats.publishers import TABLE
 from circjax.io.tables import Layout, angle_unit, display_name, is_towards
 
+if TYPE_CHECKING:
+    import xarray
+
 
 @dataclass(frozen=True)
 class Grid:
     """`dataset` holds a direction and perhaps its speed, or else the two components."""
 
-    dataset: Any
+    dataset: xarray.Dataset
     dim: str
     direction: list[str]
     speed: str | None
     towards: bool
     path: str | None = None  # of a file, which is open only while a part of it is read
 
-    def part(self, cuts: dict[str, slice]) -> Any:
+    def part(self, cuts: dict[str, slice]) -> xarray.DataArray:
         """The DataArray of directions in a part of the grid."""
         with nullcontext(self.dataset) if self.path is None else open_netcdf(self.path) as dataset:
             return self._radians(dataset[list(self.dataset)].isel(cuts).compute())
 
-    def _radians(self, loaded: Any) -> Any:
+    def _radians(self, loaded: Any) -> xarray.DataArray:
         """A calm has no direction, and is NaN."""
         first, *north = (loaded[name].astype(float) for name in self.direction)
         if north:
@@ -46,7 +51,7 @@ class Grid:
         return theta
 
 
-def _grid_of(dataset: Any, column: str | None, dim: str | None) -> Grid:
+def _grid_of(dataset: xarray.Dataset, column: str | None, dim: str | None) -> Grid:
     dim = str(dim) if dim in dataset.sizes else time_dimension(dataset)
     titles = {k: v for k, v in column_names(dataset, column).items() if dim in dataset[k].dims}
     variables, shown = list(titles), list(titles.values())
@@ -59,7 +64,11 @@ def _grid_of(dataset: Any, column: str | None, dim: str | None) -> Grid:
     return Grid(dataset[direction + [speed] * bool(speed)], dim, direction, speed, towards)
 
 
-def open_grid(source: Any, column: str | None = None, dim: str | None = None) -> Grid:
+def open_grid(
+    source: xarray.Dataset | str | os.PathLike[str],
+    column: str | None = None,
+    dim: str | None = None,
+) -> Grid:
     """From a Dataset or a NetCDF file's path. `column` is a variable, or two as "u,v"."""
     if not isinstance(source, str | os.PathLike):
         return _grid_of(source, column, dim)

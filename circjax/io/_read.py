@@ -148,7 +148,7 @@ def _attributed(record: Record) -> tuple[str, ...]:
 
 
 def _sources(given: Any) -> list[Source]:
-    def is_source(item: Any) -> bool:
+    def is_source(item: object) -> bool:
         return isinstance(item, str | os.PathLike) or hasattr(item, "read")
 
     # Iterating over a DataFrame would take its column names for paths.
@@ -179,7 +179,7 @@ def _named(source: Source, options: Options) -> Record:
 def _joined(files: list[Record]) -> Record:
     if len(files) == 1:
         return files[0]
-    columns: list[NDArray[Any] | None] = []
+    columns: list[NDArray[np.generic] | None] = []
     for field, blank in enumerate(_BLANKS):
         parts = [file.table[field] for file in files]
         filled = [

@@ -5,6 +5,7 @@ import re
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError, warn_caller
 from circjax.io._binary import binary_format, opening
@@ -31,12 +32,12 @@ _NO_COORDINATE = re.compile(r"|id|\w*index\w*|row|no|label|class|cluster|group|t
 
 
 class Matrix(NamedTuple):
-    x: Any  # (n, d), perhaps a memory map
+    x: NDArray[np.number]  # (n, d), perhaps a memory map
     columns: tuple[str, ...] = ()
     coordinates: str = "cartesian"
 
 
-def _numpy_file(path: Any, name: str | None) -> Any:
+def _numpy_file(path: Any, name: str | None) -> NDArray[np.number]:
     with opening("NumPy"):
         found = np.load(path, mmap_mode="r")
         if isinstance(found, np.ndarray):

@@ -27,7 +27,7 @@ class Clock(NamedTuple):
         return self.times if self.offsets is None else self.times - self.offsets
 
 
-def read_clock(values: Any) -> Clock:
+def read_clock(values: object) -> Clock:
     """Dates and times in any container, with NaT for what is masked or null."""
     try:
         array = as_array(values)

@@ -77,7 +77,7 @@ def as_array(values: Any) -> NDArray[Any]:
     return values if np.ma.isMaskedArray(values) else np.asarray(values)
 
 
-def as_numbers(values: Any, name: str) -> Floats:
+def as_numbers(values: object, name: str) -> Floats:
     """A float64 copy, with NaN for what is masked or null. Any unit is left off."""
     try:
         array = as_array(without_unit(values)[0])
@@ -105,7 +105,7 @@ def mask_of(values: Any) -> NDArray[np.bool_]:
     return mask | np.equal(np.ma.getdata(array), np.array(None)) if array.dtype == object else mask
 
 
-def as_masked(values: Any, name: str) -> Floats:
+def as_masked(values: object, name: str) -> Floats:
     """`as_numbers`, as a masked array, so that the mask outlasts a choice of rows."""
     return np.ma.array(as_numbers(values, name), mask=mask_of(values))
 
@@ -118,7 +118,7 @@ def labels_of(values: Any) -> Any:
     return None if indexes is None else indexes.get(values.dims[0])
 
 
-def label_places(values: Any, like: Any, name: str) -> NDArray[np.intp] | None:
+def label_places(values: object, like: object, name: str) -> NDArray[np.intp] | None:
     """Where each label of `like` is among those of the values, if both have labels that differ."""
     own, wanted = labels_of(values), labels_of(like)
     if own is None or wanted is None or own.equals(wanted):
@@ -135,7 +135,7 @@ def label_places(values: Any, like: Any, name: str) -> NDArray[np.intp] | None:
     return places
 
 
-def aligned(values: Any, like: Any, name: str) -> Any:
+def aligned(values: Any, like: object, name: str) -> Any:
     """The values in the order of the labels of `like`, where both have labels."""
     if (places := label_places(values, like, name)) is None:
         return values

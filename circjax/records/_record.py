@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +19,8 @@ from circjax.records._grid import detect_resolution, grid_offset
 from circjax.records._terms import Kind, Terms
 from circjax.records._values import read_angles
 from circjax.records._words import CALM, MISSING, USED, VARIABLE, Words
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 # In m/s. No mean wind on record is so fast, and NDBC and some loggers write 99 for no value.
 FASTEST_WIND = 99.0
@@ -36,7 +38,7 @@ class Rows(NamedTuple):
     weights: NDArray[np.float64] | None = None
     utc_offsets: NDArray[np.timedelta64] | None = None
 
-    def take(self, index: NDArray[Any] | slice) -> Rows:
+    def take(self, index: NDArray[np.bool_ | np.integer] | slice) -> Rows:
         """The rows that a mask, a slice or an array of positions picks."""
         return Rows._make(None if values is None else values[index] for values in self)
 
@@ -323,7 +325,7 @@ def checked_resolution(resolution: float) -> float:
     return float(resolution) if resolution >= 1e-10 else 0.0
 
 
-def _column(array: NDArray[Any], name: str, size: int | None = None) -> NDArray[Any]:
+def _column(array: NDArray[Scalar], name: str, size: int | None = None) -> NDArray[Scalar]:
     array = np.atleast_1d(array)
     if array.ndim != 1:
         raise DataError(f"the {name} must be one-dimensional, not of shape {array.shape}")
@@ -342,7 +344,9 @@ def _speeds(values: Any) -> tuple[NDArray[np.float64], str | None]:
     return np.atleast_1d(as_numbers(values, "speeds")), None
 
 
-def checked_weights(weights: Any, rows: int, used: Any = True) -> NDArray[np.float64]:
+def checked_weights(
+    weights: object, rows: int, used: NDArray[np.bool_] | np.bool_ | bool = True
+) -> NDArray[np.float64]:
     """Frequency weights: finite and not negative where the row is used, and 0 where masked."""
     values = as_numbers(weights, "weights")
     if values.shape != (rows,):

@@ -1,7 +1,7 @@
 """What a record's angles stand for, and so how its results are worded."""
 
 import math
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from circjax._shared.results import bearing
 
@@ -47,7 +47,7 @@ class Terms(NamedTuple):
             return f"{hours:02}:{minutes:02}"
         return f"{round(math.degrees(theta), 1) % 180:.1f}°"
 
-    def arc(self, length: Any, spec: str = ".1f") -> str:
+    def arc(self, length: float, spec: str = ".1f") -> str:
         """A length along the circle."""
         if math.isnan(length):
             return "-"

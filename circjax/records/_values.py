@@ -1,7 +1,6 @@
 """Angles in memory, in any unit and container, as radians."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,8 +28,8 @@ def _number(word: str) -> float | None:
 
 
 def _from_text(
-    array: Any, units: str | None, words: Words | None
-) -> tuple[Floats, Any, str | None]:
+    array: NDArray[np.generic], units: str | None, words: Words | None
+) -> tuple[Floats, NDArray[np.int8], str | None]:
     cells, place = np.unique(
         [_words.folded(str(v)) for v in np.ma.filled(array.astype(object), "").ravel()],
         return_inverse=True,
@@ -57,7 +56,7 @@ def _from_text(
 
 
 def read_angles(
-    values: Any, units: str | None = None, words: Words | None = None, name: str = "angles"
+    values: object, units: str | None = None, words: Words | None = None, name: str = "angles"
 ) -> tuple[Floats, NDArray[np.int8], str | None]:
     """Radians of any shape, what becomes of each, and the unit that was given or stated."""
     values, stated = without_unit(values)
@@ -88,19 +87,19 @@ def read_angles(
     return theta, np.where(np.isnan(theta), MISSING, USED).astype(np.int8), units or stated
 
 
-def as_radians(values: Any, name: str = "angles") -> Floats:
+def as_radians(values: object, name: str = "angles") -> Floats:
     """Radians of any shape, with NaN for what is missing."""
     return read_angles(values, name=name)[0]
 
 
-def observed_radians(values: Any, name: str = "angles") -> Floats:
+def observed_radians(values: object, name: str = "angles") -> Floats:
     """`as_radians` for observations, with a warning if they seem to be in another unit."""
     theta, _, unit = read_angles(values, name=name)
     doubt_sample(theta, unit)
     return theta
 
 
-def radians_at(values: Any, name: str = "angles") -> Floats:
+def radians_at(values: object, name: str = "angles") -> Floats:
     """`as_radians` for points to evaluate at, with a warning if they seem to be degrees."""
     theta = as_radians(values, name)
     doubt_points(theta)

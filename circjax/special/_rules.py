@@ -1,7 +1,6 @@
 """Attach a hand-written derivative to a function of (order, x)."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +21,10 @@ def with_slope(slope: Kernel) -> Callable[[Kernel], Kernel]:
     def decorate(function: Kernel) -> Kernel:
         kernel = jax.custom_jvp(function)
 
-        def rule(primals: tuple[Order, Array], tangents: tuple[Any, Any]) -> tuple[Array, Array]:
+        def rule(
+            primals: tuple[Order, Array],
+            tangents: tuple[Array | SymbolicZero | None, Array | SymbolicZero],
+        ) -> tuple[Array, Array]:
             (order, x), (order_dot, x_dot) = primals, tangents
             value = kernel(order, x)
             change = jnp.zeros_like(value)

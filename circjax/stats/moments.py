@@ -1,7 +1,6 @@
 """Skewness, kurtosis and Pewsey's statistic of symmetry."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -28,7 +27,7 @@ def second_sine_terms(deviations: Floats, shares: Floats) -> Floats:
     return np.sin(2 * deviations) - 2 * ratio * np.sin(deviations)
 
 
-def reflected_symmetry(deviations: Floats, shares: Floats, balance: Floats) -> Any:
+def reflected_symmetry(deviations: Floats, shares: Floats, balance: Floats) -> Floats:
     """Pewsey's |z|/√n, after some rows were reflected in the mean direction.
 
     `balance` is (..., angles): each angle's share that was kept, less its share that was reflected.

@@ -1,12 +1,12 @@
 """Of the NNTS coefficient vectors that give one density, the minimum-phase one."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 
-def minimum_phase(coefficients: Any) -> Any:
+def minimum_phase(coefficients: ArrayLike) -> NDArray[np.complex128]:
     """Mirror the roots to outside the unit circle. Coefficients are on the last axis."""
     c = np.asarray(coefficients, complex)
     order = c.shape[-1] - 1

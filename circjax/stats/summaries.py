@@ -1,10 +1,9 @@
 """Descriptive statistics of distinct, sorted angles in [0, 2π) with frequency weights."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from circjax._shared.angles import TWO_PI, Floats, centre, mean_and_variance, wrap
 
@@ -53,7 +52,7 @@ def sector_edges(sectors: int) -> Floats:
     return (np.arange(sectors + 1) - 0.5) * TWO_PI / sectors
 
 
-def overlaps(middles: Floats, width: float, count: int) -> tuple[Any, Floats]:
+def overlaps(middles: Floats, width: float, count: int) -> tuple[NDArray[np.intp], Floats]:
     """For each bin, the cells [0, 1), [1, 2)... that it touches, modulo `count`, and its shares."""
     low = middles - width / 2 if width else middles + 1e-9
     cells = np.floor(low)[:, None] + np.arange(math.ceil(width) + 1)
@@ -63,7 +62,9 @@ def overlaps(middles: Floats, width: float, count: int) -> tuple[Any, Floats]:
     return cells.astype(int) % count, shares
 
 
-def sector_overlaps(angles: Floats, resolution: float, sectors: int) -> tuple[Any, Floats]:
+def sector_overlaps(
+    angles: Floats, resolution: float, sectors: int
+) -> tuple[NDArray[np.intp], Floats]:
     """The sectors that each angle's bin touches, and its share in each."""
     return overlaps(wrap(angles) * sectors / TWO_PI + 0.5, resolution * sectors / TWO_PI, sectors)
 

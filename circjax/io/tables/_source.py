@@ -78,7 +78,7 @@ def count_lines(data: bytes) -> int:
 
 
 @lru_cache(maxsize=1)
-def _standard_input(stream: Any) -> bytes | str:
+def _standard_input(stream: IO[str] | None) -> bytes | str:
     """Kept, so that a second column can be read from the same input."""
     if stream is None:
         raise DataError("it is closed")

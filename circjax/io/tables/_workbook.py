@@ -4,10 +4,10 @@ import csv
 import datetime
 import io
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from itertools import islice
-from typing import Any
+from typing import Protocol
 
 from circjax._shared.errors import DataError
 from circjax.io.tables._source import check_size
@@ -32,7 +32,18 @@ def sheet_text(data: bytes, sheet: str | int | None, has_wind: Callable[[bytes],
         raise DataError(f"it is not a readable xlsx workbook ({error})") from None
 
 
-def _choose(sheets: list[Any], wanted: str | int | None, has_wind: Callable[[bytes], bool]) -> Any:
+class _Sheet(Protocol):
+    """What is used of openpyxl's read-only sheet, whose class is private."""
+
+    title: str
+
+    def reset_dimensions(self) -> None: ...
+    def iter_rows(self, *, values_only: bool) -> Iterable[tuple[object, ...]]: ...
+
+
+def _choose(
+    sheets: list[_Sheet], wanted: str | int | None, has_wind: Callable[[bytes], bool]
+) -> _Sheet:
     titles = ", ".join(repr(sheet.title) for sheet in sheets)
     if wanted is not None:
         name = str(wanted).strip().casefold()
@@ -50,7 +61,7 @@ def _choose(sheets: list[Any], wanted: str | int | None, has_wind: Callable[[byt
     return filled[0][0]
 
 
-def _as_csv(sheet: Any, limit: int | None = None) -> bytes:
+def _as_csv(sheet: _Sheet, limit: int | None = None) -> bytes:
     # The size that a sheet declares is often wrong.
     sheet.reset_dimensions()
     rows, cells = [], 0
