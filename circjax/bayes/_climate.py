@@ -17,7 +17,7 @@ from circjax._shared.errors import DataError
 from circjax.distributions import weibull
 
 
-def _coefficients(harmonics: int) -> Any:
+def _coefficients(harmonics: int) -> ArrayLike:
     """Wide priors round a scale of 6 m/s and a shape of 2, and narrower for each finer harmonic."""
     means = np.zeros((2, 2 * harmonics + 1))
     means[:, 0] = math.log(6), math.log(2)
@@ -59,7 +59,7 @@ def climate(
         Nothing. Its sites are those of `direction`, "calm_share" and "speed_coefficients", which
         `distributions.weibull.parameters` takes; and "angles" and "speeds" if drawn.
     """
-    calm: Any = numpyro.sample("calm_share", Beta(1.0, 1.0))
+    calm = numpyro.sample("calm_share", Beta(1.0, 1.0))
     coefficients = _coefficients(harmonics)
     if angles is None:
         with numpyro.handlers.trace() as sites:

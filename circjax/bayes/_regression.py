@@ -15,7 +15,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution, Normal
 
-from circjax._shared.angles import wrap
+from circjax._shared.angles import Floats, wrap
 from circjax._shared.arrays import full_products
 from circjax._shared.compute import in_float64, pad, padded_length
 from circjax._shared.errors import DataError
@@ -31,6 +31,9 @@ from circjax.distributions import von_mises
 from circjax.distributions.internal import Domain
 from circjax.estimators.internal import bin_logs, link
 
+Values = Floats | Array  # NumPy's until the model is traced
+Laws = dict[str, Distribution]
+
 _SITES = {
     "loc": Site(Domain(angle=True)),
     "coefficients": Site(dims=("column",)),
@@ -40,7 +43,7 @@ _SITES = {
 _MOST_LOGS = 10**7
 
 
-def _laws(x: Any, z: Any, weights: Any, prior: Any) -> dict[str, Distribution]:
+def _laws(x: Values, z: Values, weights: Values, prior: Laws | None) -> Laws:
     """Default slopes are scaled to their columns, so that no unit of measurement matters."""
     if not isinstance(prior, Mapping | None):
         raise DataError("the prior of a regression must be a dict of NumPyro distributions by name")
@@ -65,7 +68,7 @@ def _laws(x: Any, z: Any, weights: Any, prior: Any) -> dict[str, Distribution]:
     return laws
 
 
-def _means_and_kappas(x: Array, z: Array, values: dict[str, Any]) -> tuple[Array, Array]:
+def _means_and_kappas(x: Values, z: Values, values: dict[str, Any]) -> tuple[Array, Array]:
     mean, kappa = values["loc"] + jnp.zeros(len(x)), values["kappa"]
     mean += link(x @ values["coefficients"]) if x.shape[1] else 0
     return mean, kappa * jnp.exp(z @ values["kappa_coefficients"]) if z.shape[1] else kappa
@@ -104,32 +107,32 @@ def regression(
         numpyro.sample("angles", law, obs=None if angles is None else jnp.asarray(angles))
 
 
-class _Rows(NamedTuple):
+class _WeightedRows(NamedTuple):
     theta: Any  # less any offset
-    x: Any
-    z: Any
-    weights: Any
+    x: Values
+    z: Values
+    weights: Values
 
 
-def _logs(width: float, nodes: int, rows: _Rows, values: dict[str, Any]) -> Array:
+def _logs(width: float, nodes: int, rows: _WeightedRows, values: dict[str, Any]) -> Array:
     mean, kappa = _means_and_kappas(rows.x, rows.z, values)
     return bin_logs(rows.theta - mean, kappa, width if nodes > 1 else None, nodes)[0]
 
 
-def _average_turn(rows: _Rows, values: dict[str, Any]) -> Any:
+def _average_turn(rows: _WeightedRows, values: dict[str, Any]) -> Array | float:
     if not rows.x.shape[1]:
         return 0.0
     return rows.weights @ link(rows.x @ values["coefficients"]) / rows.weights.sum()
 
 
-def _fitted(rows: _Rows, width: float, nodes: int, prior: Any) -> None:
+def _fitted(rows: _WeightedRows, width: float, nodes: int, prior: Laws | None) -> None:
     """`regression`, with only as many nodes across a bin as the fit's κ needs.
 
     It samples the rows' average direction, which unlike `loc` does not move with the slopes.
     """
     laws = _laws(rows.x, rows.z, rows.weights, prior)
     values = {name: numpyro.sample(name, law) for name, law in laws.items() if name != "loc"}
-    middle: Any = numpyro.sample("middle", distributions.CircularUniform())
+    middle = numpyro.sample("middle", distributions.CircularUniform())
     values["loc"] = numpyro.deterministic("loc", wrap(middle - _average_turn(rows, values)))
     numpyro.factor("loc_prior", laws["loc"].log_prob(values["loc"]))
     numpyro.factor("likelihood", rows.weights @ _logs(width, nodes, rows, values))
@@ -142,21 +145,23 @@ class _RowLogs(NamedTuple):
     nodes: int
     names: tuple[str, ...]
 
-    def __call__(self, rows: _Rows, *values: Any) -> Array:
+    def __call__(self, rows: _WeightedRows, *values: Array) -> Array:
         return _logs(self.width, self.nodes, rows, dict(zip(self.names, values, strict=True)))
 
 
-def _row_logs(kernel: _RowLogs, rows: _Rows, draws: tuple[Any, ...], most: int) -> Any:
+def _row_logs(
+    kernel: _RowLogs, rows: _WeightedRows, draws: tuple[Floats, ...], most: int
+) -> Floats:
     return thinned_logs(kernel, rows, draws, min(most, max(_MOST_LOGS // len(rows.theta), 100)))
 
 
 def _replicates(
-    fit: analysis.Regression, rows: _Rows, draws: dict[str, Any], key: Array, most: int
+    fit: analysis.Regression, rows: _WeightedRows, draws: dict[str, Floats], key: Array, most: int
 ) -> Replicates:
     some, record = rows_by_weight(rows.weights, most), fit.data
     seen, fold = record.angles[some], record._terms.fold
 
-    def simulate(key: Array, *values: Any) -> Array:
+    def simulate(key: Array, *values: Array) -> Array:
         own = dict(zip(draws, values, strict=True))
         return von_mises.sample(key, *_means_and_kappas(rows.x[some], rows.z[some], own))
 
@@ -193,12 +198,12 @@ class RegressionPosterior(Posterior):
         return "\n".join([super()._table(), "", *legend])
 
 
-def _distinct(rows: _Rows) -> _Rows:
+def _distinct(rows: _WeightedRows) -> _WeightedRows:
     """Rows that are alike, as they often are with factors, become one with their total weight."""
     table, place = np.unique(np.column_stack(rows[:3]), axis=0, return_inverse=True)
     length, p = padded_length(len(table)), rows.x.shape[1]
     table, weights = pad(table, length), pad(np.bincount(place.ravel(), rows.weights), length)
-    return _Rows(table[:, 0], table[:, 1 : p + 1], table[:, p + 1 :], weights)
+    return _WeightedRows(table[:, 0], table[:, 1 : p + 1], table[:, p + 1 :], weights)
 
 
 def _dependence(fit: analysis.Regression) -> Dependence:
@@ -274,12 +279,12 @@ def regress(
     return result
 
 
-def _posterior(fit: analysis.Regression, prior: Any, sampling: Sampling) -> Posterior:
+def _posterior(fit: analysis.Regression, prior: Laws | None, sampling: Sampling) -> Posterior:
     record, fold, dependence = fit.data, fit.data._terms.fold, _dependence(fit)
     counts = np.ones(record.used) if record.weights is None else record.weights
     theta = fold * (record.angles - (0 if fit._offset is None else fit._offset))
     rows, width = (
-        _Rows(theta, fit._mean.matrix, fit._spread.matrix, counts),
+        _WeightedRows(theta, fit._mean.matrix, fit._spread.matrix, counts),
         record.resolution * fold,
     )
     start = {name: getattr(fit, name) for name in _SITES} | {"loc": fit.loc * fold}

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from circjax._shared.angles import Floats
@@ -55,7 +56,7 @@ class Histogram(NamedTuple):
         """FLORIS bins again round multiples of the step, so the middles are such multiples."""
         return self._widest([self._centred(width) for width in (1, 0.5, 0.2, 0.1)])
 
-    def _multiples(self, width: float) -> Any:
+    def _multiples(self, width: float) -> NDArray[Any]:
         group = round(width / FINE)
         return np.arange(0, self.shares.shape[1] + group, group)
 
@@ -70,7 +71,7 @@ class Histogram(NamedTuple):
         narrow = np.setdiff1d(np.r_[1, self._multiples(width)], wide)
         return self._cut(np.union1d(wide, narrow[: _TAB_BINS + 1 - len(wide)]))
 
-    def _cut(self, ends: Any) -> Binned:
+    def _cut(self, ends: NDArray[Any]) -> Binned:
         shares = np.add.reduceat(pad(self.shares.T, ends[-1]), ends[:-1]).T
         return Binned(ends * FINE, (ends[:-1] + ends[1:]) * FINE / 2, shares)
 
@@ -93,19 +94,19 @@ class Histogram(NamedTuple):
         return min(choices, key=miss)
 
 
-def _sparse(cells: Any, shares: Floats, columns: int) -> Any:
+def _sparse(cells: NDArray[np.intp], shares: Floats, columns: int) -> sparse.csc_array:
     """Each row's shares in its cells, as a (rows, columns) matrix."""
     rows = np.arange(len(cells)).repeat(cells.shape[1])
     return sparse.csc_array((shares.ravel(), (rows, cells.ravel())), (len(cells), columns))
 
 
-def memberships(winds: Winds, sectors: int) -> Any:
+def memberships(winds: Winds, sectors: int) -> sparse.csc_array:
     """The sparse (rows, sectors) share of each row in each sector. A calm has none."""
     cells, shares = sector_overlaps(np.nan_to_num(winds.angles), winds.resolution, sectors)
     return _sparse(cells, shares * winds.blowing[:, None], sectors)
 
 
-def histogram_of(winds: Winds, members: Any) -> Histogram:
+def histogram_of(winds: Winds, members: sparse.csc_array) -> Histogram:
     """Count the rows. A rounded speed is spread over its bin.
 
     Calms have no direction, so each sector takes them in proportion to its share, which leaves the

@@ -79,7 +79,7 @@ class Climate(Result):
         """Whether the fits of both direction and speed did."""
         return self.direction.converged and self._speeds.converged
 
-    def weibull(self, theta: ArrayLike) -> tuple[Any, Any]:
+    def weibull(self, theta: ArrayLike) -> tuple[Floats, Floats]:
         """The model's Weibull for the wind from each direction, which starts at `floor`.
 
         log A(θ) = a₀ + Σ (aⱼ cos jθ + bⱼ sin jθ), and log k(θ) likewise, with `coefficients`.
@@ -94,7 +94,7 @@ class Climate(Result):
         return scale, shape
 
     @in_float64
-    def logpdf(self, theta: ArrayLike, speed: ArrayLike) -> Any:
+    def logpdf(self, theta: ArrayLike, speed: ArrayLike) -> Floats:
         """The joint log-density of a wind that is not calm, per radian and per m/s.
 
         It is log f(θ) + log Weibull(v; A(θ), k(θ)). If the directions were rounded, f is the

@@ -5,7 +5,6 @@ grid. The average has no such spike, and at each point of the grid it is that bi
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ def _step(fit: CircularFit) -> float:
     return fit.resolution if fit.resolution > math.radians(0.99) else 0.0
 
 
-def logpdf(fit: CircularFit, theta: Floats) -> Any:
+def logpdf(fit: CircularFit, theta: Floats) -> Floats:
     return fit._log_terms(fit.parameters, angles=theta) if _step(fit) else fit.logpdf(theta)
 
 

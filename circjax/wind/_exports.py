@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -86,7 +86,7 @@ def _csv(site: Site, climate: "Climate") -> str:
 _WRITERS = {".tab": _tab, ".yaml": _yaml, ".yml": _yaml, ".csv": _csv}
 
 
-def exporter(path: str | os.PathLike[str], *site: Any) -> Callable[["Climate"], str]:
+def exporter(path: str | os.PathLike[str], *site: *Site) -> Callable[["Climate"], str]:
     """What makes the text of this file, for a latitude, a longitude and a height or None."""
     write = _WRITERS.get(Path(path).suffix.lower())
     if write is None:

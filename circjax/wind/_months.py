@@ -1,8 +1,9 @@
 """How well a record covers each calendar month, and whether it stands for whole years."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax.wind._winds import Winds
 
@@ -20,7 +21,7 @@ class Month(NamedTuple):
     power_density: float
 
 
-def _years_filled(moments: Any) -> tuple[Any, Any]:
+def _years_filled(moments: NDArray[np.datetime64]) -> tuple[NDArray[np.number], NDArray[np.number]]:
     """How many times each calendar month is filled by the rows, and lies within their span."""
     months = np.arange(
         moments[0].astype("M8[M]"), moments[-1].astype("M8[M]") + np.timedelta64(2, "M")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 _MOST_PERIODS = 50_000_000
 
 
-def _milliseconds(period: Any) -> int:
+def _milliseconds(period: object) -> int:
     length = 0.0
     if isinstance(period, timedelta):
         length = period.total_seconds() * 1000

@@ -1,7 +1,7 @@
 """The sector table: each sector's share, its energy, and its Weibull by WAsP's rule."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -60,7 +60,7 @@ def sectors_of(errors: Errors, count: int, air_density: float) -> tuple[list[Sec
             mean_cube, shape = cube[i] / shares[i], _wasp_shape(table, within)
             power = air_density / 2 * mean_cube
             figures = [_scale(mean_cube, shape), shape, speed[i] / shares[i], power]
-        row: Any = map(float, [i * TWO_PI / count, shares[i], *figures, cube[i] / cube.sum()])
+        row = map(float, [i * TWO_PI / count, shares[i], *figures, cube[i] / cube.sum()])
         interval = errors.of_share(members[:, [i]].toarray()[:, 0] * cubes, cubes)
         sectors.append(Sector._make([*row, interval]))
     return sectors, histogram

@@ -73,7 +73,7 @@ def _fitted(cells: _Cells, design: Floats, counts: Floats, start: Floats) -> tup
         (1e-3 + 10 / max(counts.sum(), seen.sum())) * (np.arange(1, size + 1) // 2) ** 2, 2
     )
 
-    def local(point: Any) -> Any:
+    def local(point: Any) -> Local:
         value, gradient, hessian = (
             v[..., seen] * shares for v in _at(cells, point.reshape(2, -1) @ design.T)
         )

@@ -1,13 +1,14 @@
 """A climate in words and tables, for the terminal and the report alike."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 from circjax._shared.results import bearing, number, table
 
 if TYPE_CHECKING:
     from circjax.wind._climate import Climate
 
-Table = tuple[list[str], list[Any]]
+Table = tuple[list[str], Sequence[Sequence[object]]]
 
 
 class Wording(NamedTuple):

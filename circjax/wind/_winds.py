@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
@@ -43,10 +44,10 @@ class Winds:
         nearest = np.round(self.speeds / self.step) * self.step
         return np.where((nearest > 0) & (abs(nearest - self.speeds) < 0.051), nearest, self.speeds)
 
-    def mean(self, values: NDArray[Any]) -> float:
+    def mean(self, values: NDArray[np.float64 | np.bool_]) -> float:
         return float(np.average(values, weights=self.weights))
 
-    def parts(self, values: Floats, members: Any) -> Floats:
+    def parts(self, values: Floats, members: sparse.csc_array) -> Floats:
         """Each sector's part of the mean, from the (rows, sectors) share of each row in each."""
         return self.weights * values @ members / self.weights.sum()
 

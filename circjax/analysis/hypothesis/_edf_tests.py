@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import whole_number
@@ -40,7 +39,7 @@ class _Null:
         self.rng, self.p = np.random.default_rng(seed), cells.probabilities(fit)
         self.basis, self.root = tangent_basis(fit, cells), np.sqrt(self.p + 1e-300)
 
-    def _draw(self, n: int) -> tuple[Any, Floats]:
+    def _draw(self, n: int) -> tuple[NDArray[np.int64], Floats]:
         """Counts, and what refitting to them adds to the probabilities."""
         counts = self.rng.multinomial(n, self.p, self.count)
         return counts, ((counts / n - self.p) / self.root) @ self.basis @ self.basis.T * self.root

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from circjax._shared.angles import Floats, wrap
 from circjax._shared.errors import DataError
-from circjax.analysis.data import Data, Sample, as_sample
+from circjax.analysis.data import Data, Resolution, Sample, as_sample
 from circjax.analysis.hypothesis._resampling import (
     Null,
     block_count,
@@ -30,7 +30,7 @@ _CELLS, _SHOWS_GRID = 512, 50
 
 
 def group_samples(
-    groups: Groups, weights: GroupWeights, independent: bool, resolution: Any = "auto"
+    groups: Groups, weights: GroupWeights, independent: bool, resolution: Resolution = "auto"
 ) -> list[Sample]:
     """Two or more checked groups of one kind. An error names its group."""
     if not isinstance(groups, Mapping) and not hasattr(groups, "__iter__"):
@@ -180,7 +180,7 @@ class Pool:
             len(variances),
         )
 
-    def _blocks(self) -> list[Any]:
+    def _blocks(self) -> list[sparse.csr_array]:
         """Each group's sparse (blocks, values) counts, in effective rows so that all are alike."""
         if any(sample.weighted for sample in self.samples):
             raise DataError(

@@ -51,7 +51,7 @@ def _terms(sample: Sample, order: int) -> int:
     return min(2 * order, max(round(TWO_PI / (sample.resolution or 1e-9)), len(sample.angles)) - 1)
 
 
-def _saddlepoint_logs(kappa: Any, n: Any, dim: Any) -> Any:
+def _saddlepoint_logs(kappa: jax.Array, n: jax.Array, dim: jax.Array) -> jax.Array:
     """The log-density, but for a constant, of the log of the kappa fitted to n uniform vectors."""
     order, kappa = checked_dim(dim, kappa)
     rate = log_peak(order, kappa) - kappa * complement(order, kappa)

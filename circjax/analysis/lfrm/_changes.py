@@ -139,7 +139,9 @@ def _pruned(rotations: Floats, cuts: list[int], scale: float) -> list[int]:
     return cuts
 
 
-def _located(times: Any, rotations: Floats, before: float, after: float, level: float) -> Any:
+def _located(
+    times: NDArray[np.datetime64], rotations: Floats, before: float, after: float, level: float
+) -> tuple[np.datetime64, np.datetime64, np.datetime64]:
     """The time of a step, and its earliest and latest, by a robust profile likelihood."""
     size = abs(centre(after - before))
     first, second = (np.minimum(abs(centre(rotations - v)), size) for v in (before, after))

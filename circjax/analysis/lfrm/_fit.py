@@ -16,6 +16,7 @@ from circjax._shared.compute import in_float64, pad, padded_length
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.programs import program
 from circjax._shared.results import Result, in_degrees, plain, table
+from circjax.analysis.data import Data
 from circjax.analysis.lfrm._changes import Changes, find_changes
 from circjax.analysis.lfrm._grouping import Groups, make_groups
 from circjax.analysis.lfrm._uncertainty import uncertainty
@@ -178,8 +179,8 @@ def _check_replication(groups: Groups, counts: Floats, ratio: float | None) -> N
 
 @in_float64
 def fit_lfrm(
-    x: Any,
-    y: Any,
+    x: Data,
+    y: Data,
     *,
     group_size: int | None = None,
     ratio: float | None = None,

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from circjax._shared.angles import Floats
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
-from circjax.analysis.data import as_record
+from circjax.analysis.data import Data, as_record
 from circjax.records import (
     USED,
     Index,
@@ -42,13 +41,13 @@ def _as_matrix(values: Floats, lengths: list[int]) -> Floats:
     return matrix
 
 
-def _is_grouped(data: Any) -> bool:
+def _is_grouped(data: object) -> bool:
     if isinstance(data, list | tuple):
         return bool(data) and np.ndim(data[0]) > 0
     return len(getattr(data, "shape", ())) == 2
 
 
-def _replicates(data: Any, name: str) -> Floats:
+def _replicates(data: object, name: str) -> Floats:
     parts = [read_angles(part) for part in (data if isinstance(data, list | tuple) else [data])]
     rows = [row for theta, _, _ in parts for row in np.atleast_2d(theta)]
     values = np.concatenate([np.empty(0), *map(np.ravel, rows)])
@@ -113,7 +112,7 @@ def _overlap(*both: NDArray[np.datetime64]) -> bool:
     return bool(shared * 10 > min(t.max() - t.min() for t in times))
 
 
-def make_groups(x: Any, y: Any, group_size: int | None = None, pairs: bool = False) -> Groups:
+def make_groups(x: Data, y: Data, group_size: int | None = None, pairs: bool = False) -> Groups:
     """True replicates from two-dimensional input, and pseudo-replicates from two series.
 
     With `pairs`, series are left unreplicated unless a group size is given.

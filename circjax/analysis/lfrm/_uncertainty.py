@@ -1,19 +1,20 @@
 """The covariance, standard errors and intervals of a fitted LFRM."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
 from circjax._shared.angles import Floats, wrap
 from circjax.analysis.lfrm._grouping import Groups
+from circjax.estimators.lfrm import LFRMEstimate
 from circjax.stats.dependence import autocorrelation_time
 
 _NAMES = "alpha", "kappa", "nu"
 
 
-class Uncertainty(NamedTuple):
+class LFRMUncertainty(NamedTuple):
     covariance: Floats
     standard_errors: dict[str, float]
     intervals: dict[str, tuple[float, float]]
@@ -63,12 +64,12 @@ def _intervals(
 def uncertainty(
     groups: Groups,
     counts: Floats,
-    solved: Any,
+    solved: tuple[LFRMEstimate, Floats, Floats, Floats],
     directions: Floats,
     ratio: float | None,
     level: float,
     independent: bool,
-) -> Uncertainty:
+) -> LFRMUncertainty:
     """From the Fisher information where the model holds, else from the scatter between groups."""
     best, corrected, variances, slopes = solved
     p, rows = counts.shape[1], counts.sum(1)
@@ -97,6 +98,6 @@ def uncertainty(
         note += "the uncertainty comes from the scatter between groups."
     errors = np.sqrt(variances)
     intervals = _intervals(np.r_[best.alpha, corrected], errors, spare, freedom, level)
-    return Uncertainty(
+    return LFRMUncertainty(
         covariance, dict(zip(_NAMES, errors.tolist(), strict=True)), intervals, note, inflation
     )

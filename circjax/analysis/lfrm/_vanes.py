@@ -26,7 +26,7 @@ class Pairs(NamedTuple):
     note: str
 
 
-def _mean_vectors(groups: Index, angles: Floats, weights: Any = 1.0) -> NDArray[Any]:
+def _mean_vectors(groups: Index, angles: Floats, weights: Floats | float = 1.0) -> NDArray[Any]:
     cos, sin = (np.bincount(groups, weights * part(angles)) for part in (np.cos, np.sin))
     return (cos + 1j * sin) / np.maximum(np.bincount(groups), 1)
 
@@ -102,7 +102,9 @@ def robust_means(groups: Index, angles: Floats, scale: float) -> Floats:
     return means
 
 
-def without_direction(pairs: Pairs, groups: Index, scale: float, slips: Any = None) -> Floats:
+def without_direction(
+    pairs: Pairs, groups: Index, scale: float, slips: Floats | None = None
+) -> Floats:
     """The differences, less the part that varies with direction.
 
     That part is learnt only within groups, each with its own level, so that a slip stays out of it.
@@ -123,7 +125,7 @@ def without_direction(pairs: Pairs, groups: Index, scale: float, slips: Any = No
 
 
 def _without_pattern(
-    pairs: Pairs, bearings: Floats, groups: Index, trust: Any, scale: float
+    pairs: Pairs, bearings: Floats, groups: Index, trust: Floats, scale: float
 ) -> Floats:
     orders = np.arange(1, 9)
     design, pattern = harmonics(bearings, orders), np.zeros(len(groups))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -31,7 +31,7 @@ class Covariate(NamedTuple):
         return self.values != "" if self.kind == "factor" else ~np.isnan(self.values)
 
 
-def named_columns(covariates: Any, letter: str) -> dict[str, Any]:
+def named_columns(covariates: Any, letter: str) -> dict[str, object]:
     """From a dict, a table, an (n, p) array or one covariate."""
     if covariates is None:
         return {}
@@ -54,13 +54,13 @@ def named_columns(covariates: Any, letter: str) -> dict[str, Any]:
     return {str(getattr(covariates, "name", None) or letter): covariates}
 
 
-def _label(value: Any) -> str:
+def _label(value: object) -> str:
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else f"{value:.15g}"
     return "" if value is None or str(value) in ("<NA>", "NaT") else str(value)
 
 
-def _factor(values: Any) -> Covariate:
+def _factor(values: object) -> Covariate:
     """Levels come in a categorical's own order, and else sorted."""
     cells = np.ma.asarray(values if np.ma.isMaskedArray(values) else np.asarray(values, object))
     listed = cells.ravel().tolist()
@@ -73,7 +73,7 @@ def _factor(values: Any) -> Covariate:
     return Covariate("factor", texts, tuple(dict.fromkeys(map(_label, order))))
 
 
-def _holds_labels(values: Any) -> bool:
+def _holds_labels(values: object) -> bool:
     if hasattr(getattr(values, "dtype", None), "categories"):
         return True
     if getattr(getattr(values, "dtype", None), "kind", "") in tuple("fiu"):
@@ -82,7 +82,7 @@ def _holds_labels(values: Any) -> bool:
     return array.dtype.kind in "bU" or any(isinstance(v, str | bool) for v in array.flat)
 
 
-def read_covariate(name: str, values: Any, kind: Kind | None, new: bool = False) -> Covariate:
+def read_covariate(name: str, values: object, kind: Kind | None, new: bool = False) -> Covariate:
     """One covariate, observed or `new` to predict at. Its type decides an unstated kind."""
     if isinstance(values, Record):
         return Covariate("angle", values.table.angles * values._terms.fold)
@@ -101,10 +101,12 @@ def in_step(values: NDArray[Any], source: object, lead: object, name: str) -> ND
     return values if timed is None else beside(values, timed[0])
 
 
-def stated_kinds(names: Collection[str], factors: Any, angles: Any) -> dict[str, Kind]:
+def stated_kinds(
+    names: Collection[str], factors: Iterable[str], angles: Iterable[str]
+) -> dict[str, Kind]:
     """The kinds that the options `factors` and `angles` give."""
     kinds: dict[str, Kind] = {}
-    options: dict[Kind, Any] = {"factor": factors, "angle": angles}
+    options: dict[Kind, Iterable[str]] = {"factor": factors, "angle": angles}
     for kind, listed in options.items():
         for name in map(str, [listed] if isinstance(listed, str) else listed):
             if name not in names:
@@ -189,7 +191,7 @@ class Design:
             others = " and ".join(np.array(names[:j])[used])
             raise DataError(f"{names[j]} is collinear with {others}: leave one of them out")
 
-    def matrix_of(self, covariates: Any, letter: str) -> Floats:
+    def matrix_of(self, covariates: object, letter: str) -> Floats:
         """The same columns for new rows. Arrays are matched by position, and all else by name."""
         given, wanted = named_columns(covariates, letter), [term.name for term in self.terms]
         by_name = isinstance(covariates, Mapping) or any(

@@ -26,7 +26,7 @@ from circjax.analysis.regression._design import (
     Term,
 )
 from circjax.analysis.regression._inputs import OFFSET, complete, designs, read_all
-from circjax.analysis.regression._result import Regression, Uncertainty
+from circjax.analysis.regression._result import Regression, RegressionUncertainty
 from circjax.analysis.regression._sandwich import Blocks, Spread, score_test
 from circjax.estimators.internal import (
     RegressionEstimate,
@@ -42,7 +42,7 @@ _FEWEST_BLOCKS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class _CompleteRows:
     """The complete rows, with their angles as the model sees them, less any offset."""
 
     theta: Floats
@@ -103,15 +103,15 @@ def _inverse(information: Floats) -> Floats:
 
 
 def _uncertainty(
-    rows: _Rows, found: RegressionEstimate, scores: Floats, blocks: Blocks
-) -> Uncertainty:
+    rows: _CompleteRows, found: RegressionEstimate, scores: Floats, blocks: Blocks
+) -> RegressionUncertainty:
     problems = rows.problems(found, scores)
     spreads = [Spread.of(*problem, rows.weights, blocks) for problem in problems]
     bread = _inverse(found.information)
     influence = np.hstack([spread.sums @ spread.triangle for spread in spreads]) @ bread
     freedom = [spread.freedom([j]) for spread in spreads for j in range(len(spread.triangle))]
     slopes = problems[0][0][:, 1:]
-    return Uncertainty(
+    return RegressionUncertainty(
         (influence.T * spreads[0].counts) @ influence,
         np.array(freedom),
         np.diag(bread),
@@ -119,7 +119,9 @@ def _uncertainty(
     )
 
 
-def _test(rows: _Rows, design: Design, term: Term, of_kappa: bool, blocks: Blocks) -> Significance:
+def _test(
+    rows: _CompleteRows, design: Design, term: Term, of_kappa: bool, blocks: Blocks
+) -> Significance:
     """The score test that a covariate has no effect, at the best fit without it."""
     mask = design.mask(term)
     without = replace(rows, z=rows.z * ~mask) if of_kappa else replace(rows, x=rows.x * ~mask)
@@ -133,7 +135,7 @@ def _test(rows: _Rows, design: Design, term: Term, of_kappa: bool, blocks: Block
     return Significance("Score test", hypothesis, float(f), fdtrc(size, freedom, f), method)
 
 
-def _cautions(rows: _Rows, found: RegressionEstimate, mean: Design) -> list[str]:
+def _cautions(rows: _CompleteRows, found: RegressionEstimate, mean: Design) -> list[str]:
     """The ways in which the model's form, not the data, may have decided the fit."""
     texts, predictor = [], rows.x @ found.coefficients
     if not found.converged:
@@ -224,7 +226,7 @@ def regress(
     sample = as_sample(record, None, resolution, independent)
     mean, spread = designs(sample, *parts[:2])
     fold, shift = sample.terms.fold, None if offset is None else parts[2][OFFSET].values
-    rows = _Rows(
+    rows = _CompleteRows(
         sample.row_angles - (0 if shift is None else fold * shift),
         mean.matrix,
         spread.matrix,

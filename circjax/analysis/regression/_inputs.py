@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ OFFSET = "the offset"
 
 
 def read_all(
-    record: Record, theta: Data, x: Any, z: Any, offset: Any, **stated: Any
+    record: Record, theta: Data, x: object, z: object, offset: Data | None, **stated: Iterable[str]
 ) -> tuple[list[Named], tuple[str, ...]]:
     """The covariates of the mean, those of κ and the offset, for every row; and notes."""
     given = [named_columns(x, "x"), named_columns(z, "z")]

@@ -25,7 +25,7 @@ _CONDITIONAL = (
 )
 
 
-class Uncertainty(NamedTuple):
+class RegressionUncertainty(NamedTuple):
     """Of (loc, β, log κ, γ), with axes doubled."""
 
     covariance: Floats
@@ -71,7 +71,7 @@ class Regression(Result):
     _mean: Design
     _spread: Design
     _offset: Floats | None
-    _uncertainty: Uncertainty
+    _uncertainty: RegressionUncertainty
 
     @property
     def names(self) -> list[str]:

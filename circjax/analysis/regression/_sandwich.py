@@ -8,7 +8,6 @@ the blocks that a coefficient really rests on.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +49,7 @@ class Spread:
         loadings = axes * np.sqrt(leverages / np.sqrt(1 - leverages))[:, None]
         return cls(r, sums, np.ones(len(blocks)), loadings.transpose(0, 2, 1))
 
-    def freedom(self, columns: Any) -> float:
+    def freedom(self, columns: list[int] | slice) -> float:
         """Hotelling's degrees of freedom for some coefficients, after Tipton and Pustejovsky."""
         directions = np.linalg.qr(np.linalg.pinv(self.triangle)[columns].T)[0]
         parts, size = self.loadings @ directions, directions.shape[1]
