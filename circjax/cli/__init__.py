@@ -7,8 +7,8 @@ import json
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
-from typing import Any
 
 from circjax._shared.errors import DataError
 from circjax.cli import _arguments, _paths, _terminal
@@ -24,7 +24,7 @@ def _start_quickly() -> None:
         os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
 
 
-def _run(arguments: Any) -> None:
+def _run(arguments: Namespace) -> None:
     _paths.prepare_outputs(arguments)
     _start_quickly()
     module, name = arguments.handler.split(".")

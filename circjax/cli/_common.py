@@ -2,8 +2,9 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import circjax
 from circjax._shared.errors import DataError
@@ -11,7 +12,11 @@ from circjax._shared.results import Result, plain
 from circjax.analysis.data import BY_TIME
 from circjax.cli._terminal import say
 from circjax.io.internal import GROUPING, pool
+from circjax.io.tables import Source
 from circjax.records import Record
+
+if TYPE_CHECKING:
+    from circjax.bayes import Posterior
 
 _READING = (
     "units",
@@ -34,8 +39,8 @@ _READING = (
 class Sections(Result):
     """Several results as one output. Each form is made only if it is printed."""
 
-    parts: list[tuple[str, Any]]
-    fields: dict[str, Any]
+    parts: Sequence[tuple[str, object]]
+    fields: dict[str, object]
     merged: tuple[Result, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -59,7 +64,11 @@ def _prepared(args: Namespace, record: Record, start: str | None, end: str | Non
 
 
 def read(
-    args: Namespace, files: list[str], column: str | None, dates: str | None = None, **options: Any
+    args: Namespace,
+    files: Sequence[Source],
+    column: str | None,
+    dates: str | None = None,
+    **options: Any,
 ) -> Record:
     start, end = (dates.split("/")[0], dates.split("/")[-1]) if dates else (args.start, args.end)
     options["need_times"] = bool(options.get("need_times") or start or end)
@@ -111,7 +120,7 @@ def prior_of(args: Namespace, kind: str | None) -> Any:
     return parsed(args.prior, kind and getattr(circjax.bayes, kind))
 
 
-def save_draws(args: Namespace, result: Any) -> None:
+def save_draws(args: Namespace, result: "Posterior") -> None:
     if args.predictive:
         result.add_predictive(args.seed)
     if args.save:

@@ -1,7 +1,7 @@
 """The tables of `--csv` and the files of `--figures`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -48,7 +48,7 @@ def write_map(many: "ManyFits", path: str) -> None:
     Path(path).write_bytes(picture("map", partial(prevailing_map, many), format=format))
 
 
-def _spread_out(model: dict[str, Any]) -> list[dict[str, Any]]:
+def _spread_out(model: dict[str, Any]) -> list[dict[str, float]]:
     """A model's modes, components and coefficients, each with a column for every number."""
     modes, components, coefficients = (dict[str, float]() for _ in range(3))
     for i, mode in enumerate(model["modes"], 1):
@@ -61,7 +61,7 @@ def _spread_out(model: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def write_models(whole: "Comparison", path: str, parts: "GroupComparison | None") -> None:
-    rows: list[list[dict[str, Any]]] = []
+    rows: list[list[Mapping[str, object]]] = []
     for name, comparison in [("all", whole), *(parts.groups.items() if parts else ())]:
         for rank, fit in enumerate(comparison.ranking):
             model = comparison._model_dict(fit)

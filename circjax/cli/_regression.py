@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import circjax
-from circjax._shared.angles import TWO_PI
+from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.errors import DataError, DataWarning, warn_caller
 from circjax._shared.results import Result
 from circjax.analysis.data import BY_TIME
@@ -23,6 +24,8 @@ from circjax.cli._terminal import say
 from circjax.io.internal import GROUPING
 from circjax.io.tables import parse_amounts
 from circjax.records import MISSING, USED, Record
+
+Labels = NDArray[np.str_]
 
 _CYCLES = {"time-of-day": "D", "time-of-year": "Y"}
 # These describe the response's column, and say nothing of another angle's.
@@ -41,7 +44,7 @@ class _Files:
         self.kept = {name: Path(name).read_bytes() for name in pipes}
 
     def read(self, column: str | None, changes: dict[str, Any], **options: Any) -> Record:
-        sources: Any = [io.BytesIO(self.kept[f]) if f in self.kept else f for f in self.args.files]
+        sources = [io.BytesIO(self.kept[f]) if f in self.kept else f for f in self.args.files]
         return read(Namespace(**vars(self.args) | changes), sources, column, **options)
 
     def labels(self, name: str) -> Any:
@@ -52,7 +55,7 @@ class _Files:
         except DataError as error:
             raise DataError(str(error).replace(GROUPING, "the covariate", 1)) from None
 
-    def angle(self, name: str, response: Record) -> Any:
+    def angle(self, name: str, response: Record) -> Floats | Record:
         if name in _CYCLES:
             times: Any = response.table.times
             start = times.astype(f"M8[{_CYCLES[name]}]")
@@ -65,7 +68,7 @@ class _Files:
             raise DataError(str(error).replace("--column", "the angle", 1)) from None
 
 
-def _codes(values: Any) -> Iterator[float]:
+def _codes(values: Floats) -> Iterator[float]:
     """Values such as 999 or −9999.0 that lie further beyond the others than those spread."""
     distinct = np.unique(values[np.isfinite(values)])
     nines = np.array([bool(re.fullmatch(r"-?99+(\.9+)?", f"{v:.10g}")) for v in distinct], bool)
@@ -74,7 +77,7 @@ def _codes(values: Any) -> Iterator[float]:
         yield from distinct[nines & (reach > 1.5)]
 
 
-def _levels(name: str, labels: Any) -> Any:
+def _levels(name: str, labels: Labels) -> Labels:
     """A factor's labels, with "" for those that are missing."""
     levels = set(labels.tolist())
     if "NA" in levels and all(re.fullmatch("[A-Z]{2}|", level) for level in levels):
@@ -82,7 +85,7 @@ def _levels(name: str, labels: Any) -> Any:
     return np.where(np.isin(labels, _NO_LEVEL), "", labels)
 
 
-def _numbers_or_labels(name: str, labels: Any, factor: bool) -> Any:
+def _numbers_or_labels(name: str, labels: Labels, factor: bool) -> NDArray[np.generic]:
     """A column is a factor if it is asked for as one, or if most of its cells are words."""
     cells, place = np.unique(labels, return_inverse=True)
     parsed = parse_amounts(np.strings.encode(cells), None if factor else name)
@@ -103,7 +106,7 @@ def _numbers_or_labels(name: str, labels: Any, factor: bool) -> Any:
     return np.where(words, np.nan, values)
 
 
-def _period(response: Record, by: str) -> Any:
+def _period(response: Record, by: str) -> object:
     """The groups of `--by`, in their own order."""
     import pandas as pd
 
@@ -116,7 +119,7 @@ def _period(response: Record, by: str) -> Any:
     return pd.Categorical.from_codes(codes, list(parts))
 
 
-def _covariate(files: _Files, response: Record, name: str) -> Any:
+def _covariate(files: _Files, response: Record, name: str) -> object:
     args = files.args
     if name in args.angle or name in _CYCLES:
         return files.angle(name, response)

@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.projections.polar import PolarAxes
+from numpy.typing import NDArray
 
+from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
 from circjax._shared.results import COMPASS_POINTS
 from circjax.records import Terms
@@ -15,7 +18,7 @@ DATA_COLOUR = "#C5CFD8"
 _POINTS = COMPASS_POINTS[::2]
 
 
-def require(found: bool, value: Any, wanted: str) -> None:
+def require(found: bool, value: object, wanted: str) -> None:
     """Refuse the wrong kind of result before a figure is opened for it."""
     if not found:
         raise DataError(f"expected {wanted}, not {type(value).__name__}")
@@ -25,7 +28,7 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def _new(size: tuple[float, float], **options: Any) -> Any:
+def _new(size: tuple[float, float], **options: str) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.figure(figsize=size, layout="constrained").add_subplot(**options)
@@ -37,7 +40,7 @@ def flat(ax: Axes | None) -> Axes:
     return ax
 
 
-def compass(ax: Any, terms: Terms) -> Any:
+def compass(ax: Any, terms: Terms) -> PolarAxes:
     """Polar axes with north or midnight up, and angles clockwise."""
     ax = _new((6.4, 5), projection="polar") if ax is None else ax
     if ax.name != "polar":
@@ -59,7 +62,7 @@ def _tick(degrees: float, terms: Terms) -> str:
     return f"{degrees:g}°" + f"\n{_POINTS[round(degrees / 45) % 8]}" * (not terms.axial)
 
 
-def degree_ticks(terms: Terms) -> tuple[Any, list[str]]:
+def degree_ticks(terms: Terms) -> tuple[NDArray[np.intp], list[str]]:
     """Their places on a scale of 0 to 360, on which axes lie doubled, and their labels."""
     ticks = np.arange(0, 361, 60 if terms.axial else 45)
     return ticks, [_tick(tick / terms.fold, terms) for tick in ticks]
@@ -73,7 +76,7 @@ def degrees_axis(ax: Axes, terms: Terms, label: str | None = None) -> None:
     ax.set(xlim=(0, 360), xlabel=label or (terms.noun if terms.axial else own))
 
 
-def round_the_circle(terms: Terms, theta: Any, *values: Any) -> tuple[Any, ...]:
+def round_the_circle(terms: Terms, theta: Floats, *values: Floats) -> tuple[Floats, ...]:
     """Angles as the models see them and their values, for polar axes. An axis is drawn twice."""
     angles = np.concatenate([(theta + 2 * np.pi * turn) / terms.fold for turn in range(terms.fold)])
     return angles, *(np.tile(v, terms.fold) for v in values)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.projections.polar import PolarAxes
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import in_float64
@@ -29,15 +30,15 @@ from circjax.wind import Climate
 _WIND = Terms("wind")
 
 
-def _column(rows: list[Any], name: str) -> Floats:
+def _column(rows: Sequence[object], name: str) -> Floats:
     return np.array([getattr(row, name) for row in rows])
 
 
-def _percent(share: float, _: Any) -> str:
+def _percent(share: float, _: object) -> str:
     return f"{100 * share:g}%"
 
 
-def _percent_rings(ax: Any, centres: Floats, heights: Floats) -> None:
+def _percent_rings(ax: PolarAxes, centres: Floats, heights: Floats) -> None:
     ax.set_ylim(0, 1.05 * heights.max())
     _rings(ax, centres, heights, 6)
     ax.yaxis.set_major_formatter(_percent)
@@ -47,7 +48,7 @@ def _legend_above(ax: Axes) -> None:
     ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 
 
-def energy_rose(climate: Climate, *, ax: Any = None) -> Any:
+def energy_rose(climate: Climate, *, ax: Axes | None = None) -> Axes:
     """Each sector's share of the energy, with its interval, beside its share of the time.
 
     Args:
@@ -72,7 +73,7 @@ def energy_rose(climate: Climate, *, ax: Any = None) -> Any:
     return ax
 
 
-def _wind_rose(climate: Climate, ax: Any) -> None:
+def _wind_rose(climate: Climate, ax: Axes) -> None:
     ax, centres = compass(ax, _WIND), _column(climate.sectors, "centre")
     step, bottom = max(round(climate.mean_speed / 2), 1), np.zeros(len(centres))
     fills = colormaps["viridis_r"](np.linspace(0.05, 0.95, 6))

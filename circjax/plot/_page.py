@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -27,7 +26,7 @@ th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap;
   border-bottom: 1px solid #e6eaee }
 th:first-child, td:first-child { text-align: left }
 """
-Draw = Callable[..., Any]
+Draw = Callable[..., object]
 
 
 def tag(name: str, text: object) -> str:

@@ -14,14 +14,16 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
+from numpy.typing import DTypeLike, NDArray
 
+from circjax._shared.angles import Floats
 from circjax._shared.compute import enable_x64, round_up
 from circjax._shared.errors import DataError
 from circjax._shared.fingerprint import is_own_code
 from circjax._shared.forks import refuse_if_forked
 from circjax._shared.philox import PHILOX
 from circjax._shared.programs import Compiled, compiled
-from circjax.study._moments import moments_of
+from circjax.study._moments import Moments, moments_of
 from circjax.study._tracing import code_version
 
 GENERATORS: dict[str, Any] = {"threefry": "threefry2x32", "philox": PHILOX}
@@ -68,21 +70,23 @@ class Recipe:
 
     simulate: Simulate
     estimate: Estimate | Batched
-    static: tuple[tuple[str, Any], ...]
+    static: tuple[tuple[str, object], ...]
     traced: tuple[tuple[str, jax.ShapeDtypeStruct], ...]
     prng: str
-    devices: tuple[Any, ...]
+    devices: tuple[jax.Device, ...]
     dtype: str
     version: str = ""  # of a user's code, which may change while its functions stay the same
 
 
-def split_cell(cell: Cell, dtype: str) -> tuple[tuple[tuple[str, Any], ...], dict[str, Any]]:
+def split_cell(
+    cell: Cell, dtype: str
+) -> tuple[tuple[tuple[str, object], ...], dict[str, NDArray[np.generic]]]:
     """Floats and arrays are traced. The rest, integers included, may set shapes and is static."""
     static, traced = [], {}
     for name, value in sorted(cell.items()):
         if isinstance(value, float | complex | np.inexact | np.ndarray | list | Array):
             array = np.asarray(value)
-            kind: dict[str, Any] = {
+            kind: dict[str, DTypeLike] = {
                 "f": dtype,
                 "c": np.result_type(dtype, np.complex64),
                 "i": np.int32,
@@ -93,7 +97,7 @@ def split_cell(cell: Cell, dtype: str) -> tuple[tuple[tuple[str, Any], ...], dic
     return tuple(static), traced
 
 
-def _columns(found: Any, dtype: str, outputs: list[Output]) -> tuple[Array, Array]:
+def _columns(found: object, dtype: str, outputs: list[Output]) -> tuple[Array, Array]:
     """One replicate's (3, quantities) values, and whether it converged. This fills `outputs`."""
     if hasattr(found, "_asdict") and not isinstance(found, Interval):
         found = found._asdict()
@@ -113,7 +117,7 @@ def _columns(found: Any, dtype: str, outputs: list[Output]) -> tuple[Array, Arra
     return jnp.concatenate(columns, axis=1), converged
 
 
-def _shardings(devices: tuple[Any, ...]) -> tuple[Any, Any, Any]:
+def _shardings(devices: tuple[jax.Device, ...]) -> tuple[Any, Any, Any]:
     """For what every device holds, for a batch's values, and for its flags."""
     if len(devices) == 1:
         # JAX 0.12 deprecates the class, and older ones lack the function.
@@ -126,7 +130,9 @@ def _shardings(devices: tuple[Any, ...]) -> tuple[Any, Any, Any]:
     return shared, values, flags
 
 
-def _simulated(recipe: Recipe, words: Array, traced: dict[str, Array], index: Any = 0) -> Any:
+def _simulated(
+    recipe: Recipe, words: Array, traced: dict[str, Array], index: ArrayLike = 0
+) -> object:
     key = jax.random.wrap_key_data(words, impl=GENERATORS[recipe.prng])
     return recipe.simulate(jax.random.fold_in(key, index), dict(recipe.static) | traced)
 
@@ -162,14 +168,14 @@ def _with_version(recipe: Recipe) -> Recipe:
     return replace(recipe, version=f"{version} {outputs}")
 
 
-def program(recipe: Recipe, size: int, outputs: list[Output]) -> Any:
+def program(recipe: Recipe, size: int, outputs: list[Output]) -> jax.stages.Wrapped:
     """The jitted function (key words, first index, traced cell) -> (values, converged).
 
     `values` has shape (3, quantities, size), and stays on the devices. Tracing fills `outputs`.
     """
     shared, *split = _shardings(recipe.devices)
 
-    batch: Callable[..., Any] = partial(_share, recipe, outputs)
+    batch: Callable[..., tuple[Array, Array]] = partial(_share, recipe, outputs)
     if len(recipe.devices) > 1:
         # Each device runs its share apart, so loops need no agreement between them.
         specs: dict[str, Any] = {
@@ -184,7 +190,7 @@ def program(recipe: Recipe, size: int, outputs: list[Output]) -> Any:
     return jax.jit(replicates, in_shardings=shared, out_shardings=tuple(split))
 
 
-def arguments(recipe: Recipe) -> tuple[Any, ...]:
+def arguments(recipe: Recipe) -> tuple[object, ...]:
     """Stand-ins for the program's arguments."""
     return (
         jax.ShapeDtypeStruct((2,), np.uint32),
@@ -193,7 +199,9 @@ def arguments(recipe: Recipe) -> tuple[Any, ...]:
     )
 
 
-def summed(keep: bool, values: Array, converged: Array, count: Array, columns: Array) -> Any:
+def summed(
+    keep: bool, values: Array, converged: Array, count: Array, columns: Array
+) -> tuple[Moments, Array]:
     """The moments of the first `count` replicates, and the estimates of all or of the first few."""
     values = values.astype(jnp.float64)
     good = converged & jnp.isfinite(values[0]).all(0) & ~jnp.isnan(values).any((0, 1))
@@ -217,14 +225,22 @@ class Batch(NamedTuple):
         """Bytes on each device. Summing the results takes a few times their own room."""
         return self.program.memory[0] + 10 * self.program.memory[1]
 
-    def run(self, words: Any, start: int, stop: int, traced: Any, columns: Any, keep: bool) -> Any:
+    def run(
+        self,
+        words: NDArray[np.uint32],
+        start: int,
+        stop: int,
+        traced: Cell,
+        columns: Floats,
+        keep: bool,
+    ) -> tuple[Moments, Floats]:
         """What `summed` gives for these replicates, in NumPy. Only that leaves the devices."""
         devices = self.recipe.devices
         with enable_x64(self.recipe.dtype == "float64"):
             found = self.program.run(words, np.uint32(start), traced)
         rest = np.int32(stop - start), columns
 
-        def build() -> tuple[Any, None]:
+        def build() -> tuple[jax.stages.Lowered, None]:
             jitted = jax.jit(partial(summed, keep), out_shardings=_shardings(devices)[0])
             # By their shapes, since a stored executable's arrays carry a layout of their own.
             shapes = (jax.ShapeDtypeStruct(v.shape, v.dtype, sharding=v.sharding) for v in found)
@@ -240,7 +256,7 @@ class Batch(NamedTuple):
 def _compiled(recipe: Recipe, size: int) -> Batch:
     size, outputs = size + -size % len(recipe.devices), list[Output]()
 
-    def build() -> tuple[Any, list[Output]]:
+    def build() -> tuple[jax.stages.Lowered, list[Output]]:
         return program(recipe, size, outputs).lower(*arguments(recipe)), outputs
 
     with enable_x64(recipe.dtype == "float64"):

@@ -6,12 +6,12 @@ docs/studies.md gives the error.
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 from numpy.typing import NDArray
 
 from circjax._shared.philox import stream
@@ -40,13 +40,15 @@ def table(kappa: float) -> NDArray[np.complex128]:
     return -2 * np.sin(angles(kappa) / 2) ** 2 + 1j * np.sin(angles(kappa))
 
 
-def from_bits(bits: Array, tables: Array, which: Any) -> Array:
+def from_bits(bits: Array, tables: Array, which: Array | int) -> Array:
     """The entry for each 16-bit integer, from one of several tables."""
     place = bits.astype(jnp.uint32) + jnp.asarray(_QUANTILES * which, jnp.uint32)
     return tables.ravel().at[place].get(mode="promise_in_bounds")
 
 
-def random_bits(key: Array, number: Any, places: Any) -> tuple[Array, ...]:
+def random_bits(
+    key: Array, number: ArrayLike, places: Array | NDArray[np.intp]
+) -> tuple[Array, ...]:
     """Four arrays of 16-bit integers, from places in a stream."""
     words = stream(key, number, places)
     # Were they one array, XLA would hash anew for each look-up, and without vectorising.

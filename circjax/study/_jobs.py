@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import in_order
@@ -32,8 +33,8 @@ class Job:
 
     cell: int
     batch: Batch
-    words: Any
-    traced: dict[str, Any]
+    words: NDArray[np.uint32]
+    traced: dict[str, NDArray[np.generic]]
     quantities: list[Quantity]
     keep: bool
     merged: Chunk | None = None  # the replicates from 0 up to the first that is missing

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
 from circjax._shared.compute import pad, whole_number
 from circjax._shared.errors import DataError
@@ -27,7 +28,13 @@ from circjax.study._result import Study, near_truth
 from circjax.study._settings import Z_95, checked_kappas, checked_rows
 
 
-def _errors(key: Array, cell: Cell, number: Any, places: Any, laws: Any) -> list[Array]:
+def _errors(
+    key: Array,
+    cell: Cell,
+    number: Array | int,
+    places: Array | NDArray[np.intp],
+    laws: NDArray[np.intp],
+) -> list[Array]:
     """exp(i delta) - 1 for four draws at each place in a stream, from that place's law.
 
     Law 0 is of x's errors, 1 of y's, and 2 of X less its mean.
@@ -75,12 +82,12 @@ def simulate(key: Array, cell: Cell) -> Sums:
     return Sums(jnp.stack([x.real, y.real]), jnp.stack([x.imag, y.imag]), rows)
 
 
-def estimate(sums: Sums, cell: Cell) -> dict[str, Any]:
+def estimate(sums: Sums, cell: Cell) -> dict[str, Array | Interval]:
     """The estimates, with the paper's 95% Wald intervals."""
     fit = lfrm_estimate(sums, solve(sums, None, None))
     names, values = ["alpha", "kappa", "nu"], [fit.alpha, fit.kappa, fit.nu]
     reach = Z_95 * jnp.sqrt(fit.variances)
-    found: dict[str, Any] = {
+    found: dict[str, Array | Interval] = {
         n: Interval(v, v - r, v + r) for n, v, r in zip(names, values, reach, strict=True)
     }
     if cell["corrected"]:
@@ -232,7 +239,7 @@ def lfrm_bias(
     ]
 
     @cache
-    def laws(*kappas: float) -> Any:
+    def laws(*kappas: float) -> NDArray[np.inexact]:
         return np.array([_fitted_sampler.table(k) if sampler == "fitted" else k for k in kappas])
 
     def prepare(cell: Cell) -> Cell:

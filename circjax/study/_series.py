@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -35,9 +35,9 @@ class Series(NamedTuple):
         given = zip(self._fields, self, (0, 1), strict=True)
         return {name: float(value) for name, value, default in given if value != default}
 
-    def prepared(self, cdf: Callable[..., Array], *parameters: Any) -> dict[str, Any]:
+    def prepared(self, cdf: Callable[..., Array], *parameters: object) -> dict[str, int | Floats]:
         """What `drawn` needs in a cell, for the distribution with this CDF."""
-        entries: dict[str, Any] = {
+        entries: dict[str, int | Floats] = {
             "points": round(TWO_PI / self.resolution) if self.resolution else 0
         }
         if self.autocorrelation_time > 1:

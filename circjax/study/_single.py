@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Unpack
 
 import jax.numpy as jnp
 import numpy as np
@@ -28,7 +28,7 @@ def _simulate_nnts(key: Array, cell: Cell) -> Array:
     return drawn(key, cell, lambda k: nnts.sample(k, cell["real"] + 1j * cell["imag"], cell["n"]))
 
 
-def _recover_nnts(theta: Array, cell: Cell) -> dict[str, Any]:
+def _recover_nnts(theta: Array, cell: Cell) -> dict[str, Array]:
     fit, grid = (
         estimators.nnts.fit(theta, len(cell["real"]) - 1, None, width_of(cell)),
         jnp.arange(360) * TWO_PI / 360,
@@ -91,10 +91,10 @@ def _simulate_von_mises(key: Array, cell: Cell) -> Array:
     return drawn(key, cell, lambda k: von_mises.sample(k, 0.0, cell["kappa"], cell["n"]))
 
 
-def _estimate_kappas(theta: Array, cell: Cell) -> dict[str, Any]:
+def _estimate_kappas(theta: Array, cell: Cell) -> dict[str, Array | Interval]:
     kappa, n = estimators.von_mises.fit(theta).kappa, len(theta)
     r, reach = special.bessel_ratio(kappa), Z_95 / jnp.sqrt(n * slope(None, kappa))
-    found = {
+    found: dict[str, Array | Interval] = {
         "exact": Interval(kappa, kappa - reach, kappa + reach),
         "fisher": special.inverse_bessel_ratio(r, method="fisher"),
         "banerjee": r * (2 - r * r) / (1 - r * r),

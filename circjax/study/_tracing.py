@@ -2,7 +2,6 @@
 
 import uuid
 from collections.abc import Callable
-from typing import Any
 
 from jax.extend.core import ClosedJaxpr, Var
 
@@ -28,7 +27,7 @@ def _needs_its_first_argument(program: ClosedJaxpr) -> bool:
 
 
 def code_version(
-    simulated: Callable[..., Any], estimated: Callable[..., Any], *arguments: Any
+    simulated: Callable[..., object], estimated: Callable[..., object], *arguments: object
 ) -> str:
     """A hash of what a study computes now.
 
