@@ -59,7 +59,7 @@ def mixture_study():
         rng = np.random.default_rng(1)
         theta = peer_recovery.simulate(rng, 200, 1000)
         with enable_x64(True):
-            cell = {"points": 0, "float32_search": True, "largest": 2}
+            cell = {"points": 0, "float32_search": True, "largest": 2, "effort": "quick"}
             mine = np.asarray(jax.jit(lambda t: _mixtures._paths(t, cell).loglik[:, 1])(theta.T))
         gap = peer_recovery.fit(theta, rng)[0] - mine
         return f"on the same samples, at most {max(gap.max(), 0):.0e} under the peer's optima"

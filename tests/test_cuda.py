@@ -9,7 +9,7 @@ import circjax
 from circjax import study
 from circjax._shared.compute import enable_x64
 from circjax.analysis.fits import _batches
-from circjax.estimators.internal import batch_em
+from circjax.estimators.internal import Schedule, batch_em
 from circjax.study import _batch, _engine, _ratio_test
 
 THETA = hourly_winds(np.random.default_rng(0), LAWS[1], 2000)
@@ -52,7 +52,7 @@ def test_every_study_lowers(work, monkeypatch):
 
 def test_the_em_of_many_series_and_the_sums_of_a_study_lower(x64):
     tables = batch_em.make_tables(np.ones((36, 64)), np.ones((36, 64)), 0.17, 4, np.ones(64))
-    block = tables, np.zeros((3, 4, 16, 64)), np.ones(64), _batches.schedule((9, 0))
+    block = tables, np.zeros((3, 4, 16, 64)), np.ones(64), Schedule.of((9, 0))
     leaves, tree = jax.tree.flatten(block)
     assert_lowers(
         jax.jit(lambda *v: tuple(_batches.run_block(1, 1024, *tree.unflatten(v)))), *leaves

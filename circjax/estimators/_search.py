@@ -22,8 +22,9 @@ from circjax._shared.arrays import Leaf, repeat_while
 UNUSED = -1e30
 """The log-weight of a spare slot."""
 Candidates = Callable[[Leaf], tuple[Leaf, Leaf]]
+_TRIES = 8  # candidates for each start
 # How often each kind of move is made. Tuned on station records; the optimum is flat in them all.
-_SPLIT, _BLIND, _OVERWRITE, _TWICE = 0.3, 0.1, 0.5, 0.5
+_SPLIT, _BLIND, _OVERWRITE, _TWICE = 0.2, 0.1, 0.5, 0.5
 
 
 class Schedule(NamedTuple):
@@ -31,11 +32,12 @@ class Schedule(NamedTuple):
 
     steps: Leaf
     survivors: Leaf
+    tolerance: Leaf  # a start may stop once a step gains less log-likelihood than this
 
     @classmethod
-    def of(cls, *phases: tuple[int, int]) -> "Schedule":
+    def of(cls, *phases: tuple[int, int], tolerance: float = 1e-4) -> "Schedule":
         """All have one length, and so share a program."""
-        return cls(*np.array([*phases, *[(0, 0)] * (24 - len(phases))], np.int32).T)
+        return cls(*np.array([*phases, *[(0, 0)] * (24 - len(phases))], np.int32).T, tolerance)
 
 
 class Effort(NamedTuple):
@@ -46,7 +48,9 @@ class Effort(NamedTuple):
     beam: int
     patience: int  # so many rounds in a row may find nothing better, or one for each component
     rounds: Leaf = 1000
-    # Stop after the first round where the components plainly stand apart.
+    # So few rows have many chance clusters that fit about equally well, and get twice the patience.
+    few_rows: float = 0
+    # Make blind moves only, and stop after one round where the components plainly stand apart.
     hasty: bool = False
     # In log-likelihood a row. A smaller gain is within the climber's rounding.
     least_gain: float = 1e-6
@@ -79,7 +83,8 @@ class Climber(Protocol):
     def candidates(self) -> Candidates | None:
         """From (2, starts, S) uniform numbers, random components and their logs at the nodes.
 
-        Without them, every move is a split.
+        The second number runs from broad components to narrow ones. Without candidates,
+        every move is a split.
         """
 
     def climb(self, starts: Leaf, schedule: Schedule) -> Fits:
@@ -173,24 +178,19 @@ def _best_distinct(climber: Climber, fits: Fits, count: int, xp: Any) -> Fits:
     return fits.take(xp.concatenate(chosen))
 
 
-def _added(
-    climber: Climber, candidates: Candidates, u: Leaf, logs: Leaf, size: Leaf, xp: Any
-) -> Leaf:
-    """For each start, the one of its candidates that promises most, with its log-weight.
+def _best_added(climber: Climber, candidates: Candidates, u: Leaf, logs: Leaf, xp: Any) -> Leaf:
+    """For each start, the one of its candidates that gains most, with its log-weight.
 
-    The gain and the weight both come from one Newton step from a weight of 0.
+    That weight is twice a Newton step from 0, and at least one row's.
     """
     tries, lanes = len(u) // 2, logs.shape[1:]
-    components, own = candidates(u[1:].reshape(2, -1, lanes[1]))
+    components, own = candidates(u.reshape(2, -1, lanes[1]))
     ratios = own.reshape(-1, tries, *lanes).swapaxes(0, 1) - logs
     ratios = xp.exp(xp.clip(ratios, -30, 15)) - 1
-    excess, spread = _summed(climber, ratios), _summed(climber, ratios * ratios) + 1e-12
-    blind = (u[0] < _BLIND) | (excess.max(0) <= 0)
-    weights = xp.where(
-        blind, 0.5 / xp.asarray(size, u.dtype), (2 * excess / spread).clip(1e-4, 0.4)
-    )
+    step = _summed(climber, ratios) / (_summed(climber, ratios * ratios) + 1e-12)
+    weights = xp.minimum(xp.maximum(2 * step, xp.maximum(1 / climber.rows, 1e-4)), 0.4)
+    best = _summed(climber, xp.log(1 + weights[:, None] * ratios)).argmax(0)
     options = xp.concatenate([xp.log(weights)[None], components.reshape(-1, tries, *lanes)])
-    best = xp.where(blind, 0, (excess * abs(excess) / spread).argmax(0))
     return xp.where(xp.arange(tries)[:, None, None] == best, options, 0).sum(1)
 
 
@@ -202,10 +202,12 @@ def _starts(
     overwrite = later & ((u[0, 0] < _OVERWRITE) | orphan)
     parent = (u[0, 1] ** 2 * effort.beam).astype(np.int32) + effort.beam * overwrite
     logs, members = _memberships(climber, pool.points, xp)
+    weights = xp.exp(xp.minimum(pool.points[0], 0))
     # A component is likeliest to be redundant if the log-likelihood loses little without it.
-    lost = xp.log1p(1e-6 - xp.exp(xp.minimum(pool.points[0], 0)))
-    lost -= _summed(climber, xp.log1p(1e-6 - members))
-    spare = (slots < size) * xp.maximum(lost, 1e-7) ** -(0.25 if effort.beam > 1 else 1.0)
+    lost = weights**2
+    if not effort.hasty:
+        lost = xp.log1p(1e-6 - weights) - _summed(climber, xp.log1p(1e-6 - members))
+    spare = (slots < size) * xp.maximum(lost, 1e-7) ** -(0.25 if climber.candidates else 1.0)
     points, logs, members, spare = (_taken(v, parent) for v in (pool.points, logs, members, spare))
 
     def moved(points: Leaf, u: Leaf, overwrite: Leaf) -> Leaf:
@@ -214,11 +216,15 @@ def _starts(
         whole = xp.where(donor, points, 0).sum(1)
         halves = climber.halves(u[4:7], whole[1:], xp.where(donor[:, None], members, 0).sum(0))
         kept, new = (xp.concatenate([whole[:1] - math.log(2), half]) for half in halves)
-        if climber.candidates is None:
-            split = True
-        else:
-            split = u[7] < _SPLIT
-            new = xp.where(split, new, _added(climber, climber.candidates, u[8:], logs, size, xp))
+        split = (u[7] < _SPLIT) | (climber.candidates is None)
+        if climber.candidates:
+            # A blind start is a large component, and mostly a broad one.
+            added = climber.candidates(xp.stack([u[8], u[9] ** 3]))[0]
+            added = xp.concatenate([0 * added[:1] - xp.log(xp.asarray(size, u.dtype)), added])
+            if not effort.hasty:
+                best = _best_added(climber, climber.candidates, u[10:], logs, xp)
+                added = xp.where(u[7] > 1 - _BLIND, added, best)
+            new = xp.where(split, new, added)
         return xp.where(slot, new[:, None], xp.where(donor & split, kept[:, None], points))
 
     starts = moved(points, u[0], overwrite)
@@ -238,7 +244,9 @@ def grow(
     """
     xp, rows = with_namespace(parents.points)[1], climber.rows
     dtype, lanes = parents.points.dtype, np.arange(effort.starts)[:, None]
-    count, patience = 9 + 2 * max(effort.starts // 4, 1), xp.minimum(size, effort.patience)
+    count = 10 + 2 * _TRIES
+    patience = xp.minimum(size, effort.patience) * xp.minimum(1 + effort.few_rows / rows, 3)
+    patience = xp.round(patience).astype(np.int32)
     least = xp.clip(0.02 / rows, effort.least_gain, 1e-3)
     State = tuple[Leaf, Leaf, Fits]
 

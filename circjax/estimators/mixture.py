@@ -56,15 +56,17 @@ def _by_weight(estimate: MixtureEstimate) -> MixtureEstimate:
 
 
 def _of_angles(
-    key: Array, theta: Array, weights: Array, width: float, nodes: int, bound: Array, size: int
+    options: _Options, key: Array, theta: Array, weights: Array, nodes: int, bound: Array
 ) -> MixtureEstimate:
     # Angles keep most digits near 0.
     origin = jnp.nan_to_num(mean_and_variance(theta, weights)[0])
     # The search draws its candidates from the rows before the last that has a weight.
     order = jnp.argsort(weights == 0, stable=True)
     columns = centre(theta - origin)[order, None], weights[order, None]
-    seed = jax.random.bits(key, (), jnp.uint32)
-    fits = circle_climber.fit_sizes(*columns, width, nodes, bound[None], size, theta.dtype, seed)
+    seed, effort = jax.random.bits(key, (), jnp.uint32), circle_climber.effort_named(options.effort)
+    fits = circle_climber.fit_sizes(
+        *columns, options.width, nodes, bound[None], options.components, theta.dtype, seed, effort
+    )
     (log_weights, locs, log_kappas), value, converged = (v[..., -1, 0] for v in fits)
     means = jnp.stack([jnp.cos(locs + origin), jnp.sin(locs + origin)], -1)
     at_bound = jnp.any(log_kappas > jnp.log(bound) - 1e-5)
@@ -80,6 +82,7 @@ class _Options(NamedTuple):
     assignment: em.Assignment
     concentration: str  # "free", "common", or "fixed" at one value or "listed" for each component
     width: float
+    effort: str
 
 
 @partial(jax.jit, static_argnums=0)
@@ -93,7 +96,7 @@ def _fit(
     bound: Array | None,
     max_steps: Array,
 ) -> MixtureEstimate:
-    (size, starts, assignment, concentration, width), key = options, quick_key(key)
+    (size, starts, assignment, concentration, width, _), key = options, quick_key(key)
     x = jnp.where(weights == 0, 1, x.T).T
     if x.ndim == 1 or x.shape[1] == 2:
         theta = wrap(x if x.ndim == 1 else jnp.arctan2(x[:, 1], x[:, 0]))
@@ -110,7 +113,7 @@ def _fit(
             bound,
         )
         if (assignment, concentration) == ("soft", "free"):
-            return _by_weight(_of_angles(key, theta, weights, width, nodes, bound, size))
+            return _by_weight(_of_angles(options, key, theta, weights, nodes, bound))
         rows = rows_of_angles(theta, weights, width, nodes)
     else:
         rows = UnitRows(
@@ -142,6 +145,7 @@ def fit(
     starts: int = 8,
     max_iterations: ArrayLike = 2000,
     resolution: float = 0.0,
+    effort: Literal["thorough", "quick"] = "thorough",
 ) -> MixtureEstimate:
     """Fit a mixture of von Mises-Fisher distributions by EM, from several starting values.
 
@@ -161,6 +165,8 @@ def fit(
             soft EM with free concentrations ignores this and `max_iterations`.
         max_iterations: the most iterations of EM for the best start.
         resolution: the step in radians that angles were rounded to; 0 for exact ones. It is static.
+        effort: that of soft EM with free concentrations on the circle. "quick" finds components
+            that the data supports, but may miss the best place for a spare one. It is static.
 
     Returns:
         A `MixtureEstimate`.
@@ -182,11 +188,12 @@ def fit(
     if not 1 <= components <= len(x):
         raise ValueError(f"cannot fit {components} components to {len(x)} rows")
     em.check_options(assignment, concentration)
+    circle_climber.effort_named(effort)
     named = isinstance(concentration, str)
     fixed = jnp.asarray(jnp.nan if named else concentration, x.dtype)
     rule = str(concentration) if named else "listed" if fixed.ndim else "fixed"
     return _fit(
-        _Options(components, starts, assignment, rule, float(resolution)),
+        _Options(components, starts, assignment, rule, float(resolution), effort),
         key,
         x,
         jnp.broadcast_to(jnp.asarray(1 if weights is None else weights, x.dtype), len(x)),

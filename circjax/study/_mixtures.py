@@ -7,7 +7,7 @@ import math
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Literal, NamedTuple, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -48,8 +48,7 @@ def _paths(theta: Array, cell: Cell) -> _Path:
     angles, counts = jax.vmap(partial(angles_and_counts, cell=cell), out_axes=1)(theta)
     bounds = jnp.full(count, 12 / width**2, theta.dtype) if points else guard_of_rows(theta)
     rough = np.float32 if cell["float32_search"] else theta.dtype
-    # Spare components have many optima, and which is found decides what a criterion chooses.
-    effort = circle_climber.DEFAULT if cell["judge"] is _selected else circle_climber.FOR_REPLICATES
+    effort = circle_climber.effort_named(cell["effort"])
     fits = circle_climber.fit_sizes(
         angles, counts, width, 6 if points else 1, bounds, cell["largest"], rough, 0, effort
     )
@@ -69,11 +68,18 @@ def _estimate(data: Array, cell: Cell) -> dict[str, Any]:
 
 
 def _run(
-    judge: Judge, grid: Sequence[Cell], series: Series, replicates: int, seed: int, **options: Any
+    judge: Judge,
+    grid: Sequence[Cell],
+    series: Series,
+    replicates: int,
+    seed: int,
+    effort: str,
+    **options: Any,
 ) -> Study:
+    circle_climber.effort_named(effort)
     law = [grid[0][name] for name in ("weights", "locs", "kappas")]
     grid = [{**cell, **series.conditions()} for cell in grid]
-    more = series.prepared(von_mises_mixture.cdf, *law) | {"judge": judge}
+    more = series.prepared(von_mises_mixture.cdf, *law) | {"judge": judge, "effort": effort}
     more["quantiles"] = np.array(
         [loc + _fitted_sampler.angles(k) for loc, k in zip(*law[1:], strict=True)]
     )
@@ -90,7 +96,7 @@ def _run(
         seed,
         prepare=prepare,
         prng="philox",
-        _methods=Methods("one search", (_simulate_of_version_1, Batched(_estimate))),
+        _methods=Methods(f"{effort} search", (_simulate_of_version_1, Batched(_estimate))),
         **options,
     )
 
@@ -158,6 +164,7 @@ def mixture_recovery(
     *,
     resolution: float = 0.0,
     autocorrelation_time: float = 1.0,
+    effort: Literal["thorough", "quick"] = "quick",
     **scale: Unpack[Scale],
 ) -> Study:
     """Study the bias and RMSE of EM's estimates for a known von Mises mixture.
@@ -174,6 +181,8 @@ def mixture_recovery(
         resolution: round the simulated angles to this step, in radians; 0 leaves them exact.
         autocorrelation_time: above 1, simulate autocorrelated series in which this many rows carry
             the information of one independent row.
+        effort: "thorough" searches as `fit_mixture` does. "quick" finds components that the data
+            supports, but may miss the best place for a spare one.
         **scale: options of `run`: `dtype`, `chunk_size`, `memory_mb`, `devices`, `checkpoint`,
             `progress` and `precision`.
 
@@ -189,6 +198,7 @@ def mixture_recovery(
         Series(resolution, autocorrelation_time),
         replicates,
         seed,
+        effort,
         angles=["locs"],
         name="mixture recovery",
         **scale,
@@ -229,6 +239,7 @@ def model_selection(
     largest: int | None = None,
     resolution: float = 0.0,
     autocorrelation_time: float = 1.0,
+    effort: Literal["thorough", "quick"] = "thorough",
     **scale: Unpack[Scale],
 ) -> Study:
     """Study how often each criterion chooses the true number of von Mises components.
@@ -247,6 +258,8 @@ def model_selection(
         resolution: round the simulated angles to this step, in radians; 0 leaves them exact.
         autocorrelation_time: above 1, simulate autocorrelated series in which this many rows carry
             the information of one independent row.
+        effort: "thorough" searches as `fit_mixture` does. "quick" finds components that the data
+            supports, but may miss the best place for a spare one.
         **scale: options of `run`: `dtype`, `chunk_size`, `memory_mb`, `devices`, `checkpoint`,
             `progress` and `precision`.
 
@@ -265,6 +278,7 @@ def model_selection(
         Series(resolution, autocorrelation_time),
         replicates,
         seed,
+        effort,
         truth=lambda _: truths,
         name="model selection",
         **scale,

@@ -81,7 +81,7 @@ class Ratio(NamedTuple):
             self.largest,
             rough,
             0,
-            circle_climber.FOR_REPLICATES,
+            circle_climber.QUICK,
         )
         gain = (fits.values[-1] - fits.values[-2]) * counts.sum(1)
         return {"ratio": 2 * gain, "converged": fits.converged[-2:].all(0)}

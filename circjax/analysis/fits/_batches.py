@@ -1,4 +1,4 @@
-"""Search von Mises mixtures for any number of samples, in blocks of a few shapes, on every device."""
+"""Search for the von Mises mixtures of many samples, in blocks of a few shapes, on every device."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -47,7 +47,7 @@ class Tiling(NamedTuple):
     tile: int
 
 
-FEW = Tiling(8, 1, 32)
+FEW = Tiling(8, 1, 16)
 
 
 def for_many() -> Tiling:

@@ -202,7 +202,7 @@ def _searched(stand_ins: list[StandIn], largest: int, seed: int) -> Iterator[lis
     groups = by_shape(stand_ins)
     slots = list(map(slots_for, range(1, largest + 1)))
     searches = [
-        beams([stand_ins[i] for i in places], slots, seed, circle_climber.DEFAULT, FEW)
+        beams([stand_ins[i] for i in places], slots, seed, circle_climber.THOROUGH, FEW)
         for places in groups
     ]
     for level in islice(zip(*searches, strict=True), 1, None):
@@ -221,9 +221,9 @@ def _single_start(sample: Sample, bound: float) -> Floats:
 
 
 def mixture_paths(
-    samples: list[Sample], largest: int, max_concentration: float | None, seed: int
+    samples: list[Sample], largest: int, max_concentration: float | None, seed: int, least: int = 1
 ) -> Iterator[list[MixtureFit]]:
-    """Each sample's fit of 1 component, then of 2, and so on. None depends on those to come."""
+    """Each sample's fit of each size from `least` up. None depends on those to come."""
     if not largest:
         return
     bounds = [concentration_bound(sample, max_concentration) for sample in samples]
@@ -231,9 +231,11 @@ def mixture_paths(
     stand_ins = [stand_in(s.from_origin(), bound) for s, bound in zip(samples, bounds, strict=True)]
     search, fits = _searched(stand_ins, largest, seed), list[MixtureFit]()
     starts = list(map(_single_start, samples, bounds))
+    for _ in range(1, least):
+        starts = next(search)
     # The search goes on to the next size while this one is finished on the whole sample.
     with ThreadPoolExecutor(1) as pool:
-        for size in range(1, largest + 1):
+        for size in range(least, largest + 1):
             following = pool.submit(next, search) if size < largest else None
             smaller, fits = fits, []
             for i, (sample, bound) in enumerate(zip(samples, bounds, strict=True)):

@@ -132,8 +132,8 @@ def fit_path(
     """Fit `data`, or the pool itself if there is no more, at rising sizes. It needs float64.
 
     A size also starts from the fit of one component fewer, if that came before. Unlike
-    `sphere_climber.path`, this loops over sizes in Python, so that it can read data in blocks and one
-    program serves eight sizes.
+    `sphere_climber.path`, this loops over sizes in Python, so that it can read data in blocks and
+    one program serves eight sizes.
     """
     kind, whole = settings.assignment, pool if data is None else data.whole
     run = _run if data is None or whole is not None else _run_in_blocks(data)

@@ -78,7 +78,8 @@ def _on_circle(
             )
         return list(family_mixture_path(family, sample, size, background, *search))[-1]
     if plain:
-        return list(mixture_paths([sample], size, *search))[-1][0]
+        # The fit of one component fewer is a floor for this one.
+        return list(mixture_paths([sample], size, *search, max(size - 1, 1)))[-1][0]
 
     bound = concentration_bound(sample, settings.max_concentration)
     sharpest = bound if settings.fixed is None else settings.fixed.max()

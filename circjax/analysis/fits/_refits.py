@@ -37,7 +37,7 @@ def fold_mixtures(
     slots = list(map(slots_for, range(1, largest + 1)))
     for places in by_shape(parts) if largest else ():
         search = beams(
-            [parts[i] for i in places], slots, seed, for_folds(circle_climber.DEFAULT), FEW
+            [parts[i] for i in places], slots, seed, for_folds(circle_climber.THOROUGH), FEW
         )
         for size, beam in enumerate(search, 1):
             for k, (index, origin, bound) in enumerate(owners[i] for i in places):

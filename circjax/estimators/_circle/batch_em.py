@@ -214,7 +214,7 @@ def run(tables: Tables, starts: Array, schedule: Schedule, tolerances: Array, ti
         index, running, rows = state
         order = jnp.sort(jnp.where(running.ravel(), jnp.arange(count, dtype=jnp.int32), count))
         order = jnp.pad(order, (0, -count % tile), constant_values=count)
-        steps, survivors = (jnp.asarray(v)[index] for v in schedule)
+        steps, survivors = (jnp.asarray(v)[index] for v in schedule[:2])
         rows = jax.lax.fori_loop(
             0, -(-running.sum() // tile), partial(run_tile, order, steps), rows
         )

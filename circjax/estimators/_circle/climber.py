@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jax import Array
 
 from circjax._shared.angles import with_namespace
 from circjax._shared.arrays import Leaf, computed_once, is_double
+from circjax._shared.errors import DataError
 from circjax._shared.trig import cos_sin
 from circjax.estimators._circle import batch_em
 from circjax.estimators._circle.batch_em import Tables
@@ -19,12 +20,21 @@ from circjax.estimators._concentration import concentration
 from circjax.estimators._search import Effort, Fits, Schedule, duplicated, grow, widened
 from circjax.special.internal import log_peak
 
-DEFAULT = Effort(32, Schedule.of((64, 0)), 4, 4)
-"""That of a single fit, checked or jitted."""
+THOROUGH = Effort(32, Schedule.of((24, 16), (40, 0)), beam=4, patience=4, few_rows=200)
+"""The default, for a checked fit and a jitted one alike."""
 # A shorter first phase drops the starts that lead to a narrow component of low weight.
-FOR_MANY = Effort(32, Schedule.of((48, 8), (80, 0)), 4, 5)
-FOR_REPLICATES = Effort(6, Schedule.of((2, 3), (3, 2), (8, 2), (24, 2), (64, 0)), 1, 4, 16, True)
+FOR_MANY = Effort(32, Schedule.of((48, 8), (80, 0)), beam=4, patience=5)
+_RACE = Schedule.of((2, 3), (3, 2), (8, 2), (24, 2), (64, 0), tolerance=3e-3)
+QUICK = Effort(6, _RACE, beam=1, patience=4, rounds=16, hasty=True)
 """Enough for components that the data supports, as are those of a study's truth."""
+EffortName = Literal["thorough", "quick"]
+
+
+def effort_named(name: str) -> Effort:
+    """The effort that a public `effort=` option stands for."""
+    if name not in get_args(EffortName):
+        raise DataError(f"effort must be 'thorough' or 'quick', not {name!r}")
+    return QUICK if name == "quick" else THOROUGH
 
 
 def to_the_end(survivors: int) -> Schedule:
@@ -53,7 +63,9 @@ class CircleEM(NamedTuple):
 
     def climb(self, starts: Leaf, schedule: Schedule) -> Fits:
         xp = with_namespace(starts)[1]
-        return self.run(self.tables, starts, 1e-4 / xp.maximum(self.rows, 100), schedule)
+        return self.run(
+            self.tables, starts, schedule.tolerance / xp.maximum(self.rows, 100), schedule
+        )
 
     def _logs(self, locs: Leaf, log_kappas: Leaf) -> Leaf:
         """(..., N, starts, S) log-densities, to three digits."""
@@ -78,7 +90,9 @@ class CircleEM(NamedTuple):
         places = (u[0] * count.astype(u.dtype)).astype(np.int32), np.arange(u.shape[-1])
         sharpest = -xp.log(floors[places] if len(floors) > 1 else floors)
         broadest = xp.minimum(sharpest, 1)
-        components = xp.stack([self.angles[places], broadest + (sharpest - broadest) * u[1]])
+        # Many optima have a component at the bound, and so does a third of the candidates.
+        share = xp.minimum(1.5 * u[1], 1)
+        components = xp.stack([self.angles[places], broadest + (sharpest - broadest) * share])
         return components, self._logs(*components)
 
     def breadth(self, points: Leaf) -> Leaf:
@@ -127,7 +141,7 @@ def fit_sizes(
     largest: int,
     search_type: Any,
     seed: Leaf = 0,
-    effort: Effort = DEFAULT,
+    effort: Effort = THOROUGH,
 ) -> Fits:
     """Fits of 1 to `largest` components to (N, S) angles of this rounding, wholly in JAX.
 
@@ -142,25 +156,26 @@ def fit_sizes(
     climber = CircleEM(*rough((tables, angles, jnp.asarray(width), weights.sum(0))), _run)
 
     def level(state: tuple[Fits, Fits], size: Array) -> tuple[tuple[Fits, Fits], Fits]:
-        (beam, smaller), patient = state, effort._replace(rounds=effort.rounds * (size > 1))
-        beam = grow(climber, beam, size, seed, patient)
-        found = converge(
-            tables, jnp.where(size > 1, beam.points, state[0].points).astype(angles.dtype)
-        )
+        beam, smaller = state
+        # One component needs no search.
+        grown = grow(climber, beam, size, seed, effort._replace(rounds=effort.rounds * (size > 1)))
+        beam = jax.tree.map(partial(jnp.where, size > 1), grown, beam)
+        found = converge(tables, beam.points.astype(angles.dtype))
         # The search rounds its values, and can end a hair below the fit of one component fewer.
         same = smaller._replace(points=duplicated(smaller.points, size))
         found = jax.tree.map(partial(jnp.where, found.values < smaller.values), same, found)
-        beam = Fits(*(v.at[..., :1, :].set(w) for v, w in zip(beam, rough(found), strict=True)))
-        return (jax.tree.map(partial(jnp.where, size > 1), beam, spread(found)), found), found
-
-    def spread(fits: Fits) -> Fits:
-        return rough(fits).take(np.zeros((effort.beam, angles.shape[1]), int))
+        leads = (np.arange(effort.beam)[:, None] == 0) | (size == 1)
+        return (jax.tree.map(partial(jnp.where, leads), rough(found), beam), found), found
 
     first = _by_moments(tables, largest)
     if nodes > 1:
         first = first._replace(values=first.values - jnp.inf)
     # One component on exact angles needs no EM.
     sizes = np.arange(1 if nodes > 1 else 2, largest + 1, dtype=np.int32)
-    larger = jax.lax.scan(level, (spread(first), first), sizes)[1] if len(sizes) else None
-    levels = [first] * (nodes == 1) + [Fits(*(v[k] for v in larger)) for k in range(len(sizes))]
-    return Fits(*(jnp.concatenate(parts, -2) for parts in zip(*levels, strict=True)))
+    beam = rough(first).take(np.zeros((effort.beam, angles.shape[1]), int))
+    larger = (
+        jnp.moveaxis(v[..., 0, :], 0, -2) for v in jax.lax.scan(level, (beam, first), sizes)[1]
+    )
+    return Fits(
+        *(jnp.concatenate(v, -2)[..., -largest:, :] for v in zip(first, larger, strict=True))
+    )
