@@ -28,6 +28,8 @@ _HOMES = {
     "fit_many": "analysis.ranking",
     "ManyFits": "analysis.ranking",
     "fit_family": "analysis.fits",
+    "vectors": "analysis.data",
+    "SphereFit": "analysis.fits",
     "CircularFit": "analysis.fits",
     "fit_mixture": "analysis.fits",
     "MixtureFit": "analysis.fits",
@@ -88,10 +90,12 @@ if TYPE_CHECKING:
     from circjax.analysis.data import describe as describe
     from circjax.analysis.data import impute as impute
     from circjax.analysis.data import split as split
+    from circjax.analysis.data import vectors as vectors
     from circjax.analysis.fits import CircularFit as CircularFit
     from circjax.analysis.fits import FamilyMixtureFit as FamilyMixtureFit
     from circjax.analysis.fits import MixtureFit as MixtureFit
     from circjax.analysis.fits import NNTSFit as NNTSFit
+    from circjax.analysis.fits import SphereFit as SphereFit
     from circjax.analysis.fits import SphereMixtureFit as SphereMixtureFit
     from circjax.analysis.fits import fit_family as fit_family
     from circjax.analysis.fits import fit_mixture as fit_mixture

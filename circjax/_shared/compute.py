@@ -106,14 +106,19 @@ def pad(values: ArrayLike, length: int, mode: str = "constant") -> NDArray[Any]:
 
 @in_float64
 def evaluate(
-    kernel: Callable[..., jax.Array], points: ArrayLike, *parameters: object, block: int = 1024
+    kernel: Callable[..., jax.Array],
+    points: ArrayLike,
+    *parameters: object,
+    block: int = 1024,
+    ndim: int = 0,
 ) -> Floats:
-    """An elementwise kernel at any number of points, as NumPy, a block at a time."""
+    """A kernel at any number of points of `ndim` axes each, as NumPy, a block at a time."""
     points = np.asarray(points, float)
-    flat = points.ravel()
-    size = block if flat.size <= 16384 else 8192
-    if not flat.size:
-        return points
-    blocks = pad(flat, round_up(flat.size, size), "edge").reshape(-1, size)
+    batch, each = points.shape[: points.ndim - ndim], points.shape[points.ndim - ndim :]
+    flat = points.reshape(-1, *each)
+    size = block if len(flat) <= 16384 else 8192
+    if not len(flat):
+        return np.empty(batch)
+    blocks = pad(flat, round_up(len(flat), size), "edge").reshape(-1, size, *each)
     values = np.concatenate([program(kernel)(part, *parameters) for part in blocks])
-    return values[: flat.size].reshape(points.shape)[()]
+    return values[: len(flat)].reshape(batch)[()]

@@ -11,7 +11,6 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from circjax import distributions
 from circjax._shared.compute import in_float64, pad, padded_length, whole_number
 from circjax._shared.errors import DataError, FitWarning
 from circjax.analysis.data import (
@@ -20,25 +19,27 @@ from circjax.analysis.data import (
     Resolution,
     Vectors,
     as_sample,
-    on_circle_or_sphere,
-    require_plain,
+    in_memory,
+    observed,
 )
 from circjax.analysis.fits import (
     CircularFit,
-    ComponentsFit,
+    Fit,
     MixtureFit,
     NNTSFit,
     fit_mixture,
     fit_nnts,
     fit_single,
+    is_tuned,
 )
 from circjax.analysis.lfrm import fit_lfrm
 from circjax.bayes import _likelihoods, _loo, _replicates, _sphere, models
 from circjax.bayes._checks import loglik_at_each_draw, thinned, thinned_logs
-from circjax.bayes._identify import family_memberships, relabelled, vmf_memberships
-from circjax.bayes._inference import Draws, Method, Model, Sampling, explore
+from circjax.bayes._family_model import Known, start_at
+from circjax.bayes._identify import aligned_axes, family_memberships, relabelled, vmf_memberships
+from circjax.bayes._inference import Draws, Method, NumPyroModel, Sampling, explore
 from circjax.bayes._likelihoods import Counts, mixture_logs
-from circjax.bayes._posterior import NNTSPosterior, OnCircle, Pointwise, Posterior, Site
+from circjax.bayes._posterior import NNTSPosterior, OnCircle, Pointwise, Posterior, Site, sites_of
 from circjax.bayes._priors import (
     FamilyPrior,
     LFRMPrior,
@@ -46,9 +47,10 @@ from circjax.bayes._priors import (
     NNTSPrior,
     checked_family_prior,
     checked_prior,
+    supported,
 )
-from circjax.distributions.internal import Domain, Domains, Family, as_family, from_free, to_free
-from circjax.estimators.internal import at_edge, rows_of_angles
+from circjax.distributions.internal import Domain, Family, as_family
+from circjax.estimators.internal import Fixed, Model, rows_of_angles
 from circjax.stats.phase import minimum_phase
 
 
@@ -62,23 +64,15 @@ def _mixture_start(fit: Any, rows: float, prior: MixturePrior, direction: str) -
     kappas = np.clip(fit.kappas, 0.05, None)
     start = {"weights": weights / weights.sum()} if fit.size > 1 else {}
     return start | {
-        direction: _supported(prior.loc, getattr(fit, direction)),
-        "kappas": _supported(prior.kappa, kappas),
+        direction: supported(prior.loc, getattr(fit, direction)),
+        "kappas": supported(prior.kappa, kappas),
     }
 
 
-def _supported(law: Any, value: Any) -> Any:
-    if law is None or np.all(law.support(value)):
-        return np.asarray(value)
-    return np.asarray(
-        law.sample(jax.random.key(0), np.shape(value)[: np.ndim(value) - law.event_dim])
-    )
-
-
 def _on_counts(
-    fit: CircularFit,
-    model: Model,
-    prior: Any,
+    fit: Fit,
+    model: NumPyroModel,
+    options: dict[str, Any],
     start: dict[str, Any],
     sampling: Sampling,
     logs: Any,
@@ -87,16 +81,12 @@ def _on_counts(
     """Sample on the stand-in of a long sample, if its likelihood proves to be the same."""
     whole, short = _likelihoods.counts_of(fit._sample, fit, centred=True)
     if short is not None and sampling.method != "map":
-        found = explore(model, short, {"prior": prior}, start, sampling)
+        found = explore(model, short, options, start, sampling)
         some = thinned(_flat(found.values, *names), 40)
         first, second = (loglik_at_each_draw(logs, counts, some) for counts in (whole, short))
         if np.std(first - second) < 0.1:
             return found, short, False
-    return explore(model, whole, {"prior": prior}, start, sampling), whole, True
-
-
-def _sites(domains: Domains) -> dict[str, Site]:
-    return {name: Site(d, ("component",) * d.vector) for name, d in domains.items()}
+    return explore(model, whole, options, start, sampling), whole, True
 
 
 def _circle_posterior(
@@ -121,7 +111,7 @@ def _circle_posterior(
     )
     circle, sites = (
         OnCircle(sample, fit._family, parameters),
-        sites or _sites(fit._family.parameters),
+        sites or sites_of(fit._family.parameters),
     )
     return kind(
         fit.family,
@@ -146,7 +136,13 @@ def mixture_posterior(fit: MixtureFit, prior: MixturePrior, sampling: Sampling) 
     sample, names = fit._sample, tuple(fit.parameters)
     start = _mixture_start(fit, sample.dependence.effective_rows, prior, "locs")
     found, counts, whole = _on_counts(
-        fit, Model(models.mixture, (fit.size,)), prior, start, sampling, mixture_logs, names
+        fit,
+        NumPyroModel(models.mixture, (fit.size,)),
+        {"prior": prior},
+        start,
+        sampling,
+        mixture_logs,
+        names,
     )
     values, rows = {name: found.values[name] for name in names}, rows_of_angles(*_some_bins(counts))
     means = np.stack([np.cos(values["locs"]), np.sin(values["locs"])], -1)
@@ -157,41 +153,27 @@ def mixture_posterior(fit: MixtureFit, prior: MixturePrior, sampling: Sampling) 
     )
 
 
-def _family_start(fit: CircularFit, family: Family, prior: FamilyPrior) -> dict[str, Any]:
-    """The fit, moved in from the ends of the domains and to where the prior has mass."""
-    free = np.array(to_free(family.parameters, fit.parameters))
-    free = np.where(at_edge(family, free.T).T, 3 * np.sign(free), free)
-    start = from_free(family.parameters, list(free))
-    start = {name: _supported(prior.get(name), value) for name, value in start.items()}
-    if isinstance(fit, ComponentsFit):
-        background = "background" in fit.parameters
-        shares = (
-            np.r_[fit.weights, [fit.background] * background] + 1 / fit.dependence.effective_rows
-        )
-        start |= (
-            {"shares" if background else "weights": shares / shares.sum()}
-            if len(shares) > 1
-            else {}
-        )
-    return start
-
-
 @in_float64
-def family_posterior(fit: CircularFit, prior: FamilyPrior, sampling: Sampling) -> Posterior:
-    """The posterior of a family on its own, or of a mixture of it."""
-    component = fit._component if isinstance(fit, ComponentsFit) else fit._family
-    logs, names = _likelihoods.FamilyLogs(fit._family), tuple(fit.parameters)
-    model = Model(
-        models.family, (component, fit.size, fit.size is not None and "background" in names)
-    )
-    start = _family_start(fit, component, prior)
-    found, counts, whole = _on_counts(fit, model, prior, start, sampling, logs, names)
+def family_posterior(fit: Fit, prior: FamilyPrior, sampling: Sampling) -> Posterior:
+    """The posterior of any family on any space, on its own or in a mixture."""
+    model, sample, names = fit._model, fit._sample, tuple(fit.parameters)
+    logs, options = _likelihoods.FamilyLogs(model.law), {"prior": prior, "fixed": Known.of(model)}
+    sites = NumPyroModel(models.family, (model.family, model.size, model.background))
+    start = start_at(model, fit.parameters, sample.dependence.effective_rows, prior)
+    found, counts, whole = _on_counts(fit, sites, options, start, sampling, logs, names)
     values = {name: found.values[name] for name in names}
-    if fit.size is not None:
-        angles, shares = _some_bins(counts)
-        values = relabelled(values, family_memberships(component, values, angles), shares)
+    if model.size and model.exchangeable:
+        points, shares = _some_bins(counts)
+        values = relabelled(values, family_memberships(model.family, values, points), shares)
+    values |= {
+        k: aligned_axes(values[k]) for k, d in model.law.parameters.items() if d.unit == "axis"
+    }
     found = found._replace(values=values)
-    return _circle_posterior(fit, sampling, found, counts, whole, logs, _flat(values, *names))
+    if isinstance(fit, CircularFit):
+        return _circle_posterior(fit, sampling, found, counts, whole, logs, _flat(values, *names))
+    return _sphere.posterior_of(
+        model.law, model.family, sample.points, sample.weights, found, sampling.method
+    )
 
 
 @in_float64
@@ -199,7 +181,13 @@ def nnts_posterior(fit: NNTSFit, prior: NNTSPrior, sampling: Sampling) -> Poster
     c, logs = fit.coefficients * math.sqrt(2 * math.pi), _likelihoods.nnts_logs
     start = {"direction": np.r_[c.real, c.imag[1:]]}
     found, counts, whole = _on_counts(
-        fit, Model(models.nnts, (fit.size,)), prior, start, sampling, logs, ("coefficients",)
+        fit,
+        NumPyroModel(models.nnts, (fit.size,)),
+        {"prior": prior},
+        start,
+        sampling,
+        logs,
+        ("coefficients",),
     )
     c = minimum_phase(found.values["coefficients"])
     found = found._replace(values={"real": c.real, "imag": c.imag})
@@ -219,7 +207,7 @@ def _sphere_posterior(
     fit, (x, counts) = fit_mixture(data, size, seed=sampling.seed), data.in_memory()
     start = _mixture_start(fit, fit.n, prior, "means")
     found = explore(
-        Model(models.sphere_mixture, (size,)),
+        NumPyroModel(models.sphere_mixture, (size,)),
         x,
         {"prior": prior, "weight": counts},
         start,
@@ -243,6 +231,7 @@ def mixture(
     seed: int = 0,
     family: Family | str = "von_mises",
     background: bool = False,
+    fixed: Fixed | None = None,
 ) -> Posterior:
     """Sample the posterior of a mixture with a given number of components.
 
@@ -250,13 +239,13 @@ def mixture(
     is adjusted for that.
 
     Args:
-        data: a `Record`, (n,) angles in radians, or (n, d) vectors.
+        data: a `Record`, (n,) angles in radians, (n, d) vectors, or the result of `vectors`.
         components: the number of components.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
             default it is detected.
         weights: (n,) frequency weights: each row counts that many times.
-        prior: a `MixturePrior`. With another `family` or a `background`, a dict as for
-            `bayes.family`, in which "weights" may give the Dirichlet distribution's parameter.
+        prior: a `MixturePrior`. With another `family`, a `background` or `fixed` values, a dict as
+            for `bayes.family`, in which "weights" may give the Dirichlet distribution's parameter.
         independent: treat the rows as independent, even if they are autocorrelated.
         method: "nuts" for MCMC; "svi" for a variational approximation, which is quicker but tends
             to be too narrow; or "map" for the posterior mode alone.
@@ -264,32 +253,33 @@ def mixture(
         draws: the number of draws kept from each chain.
         warmup: the number of steps of adaptation in each chain of NUTS.
         seed: the random seed.
-        family: that of the components on the circle, as a `Family` or a built-in one's name.
-        background: add a uniform component on the circle.
+        family: that of the components, as a `Family` or a built-in one's name.
+        background: add a uniform component.
+        fixed: parameters to hold at known values, as for `circjax.fit_mixture`.
 
     Returns:
         A `Posterior` of `weights`, `locs` and `kappas`, or of the family's own parameters. Vectors
             have `means` in place of `locs`.
     """
-    sampling, component = Sampling(method, chains, draws, warmup, seed), as_family(family)
-    tuned = component is distributions.von_mises.FAMILY and not background
+    sampling, rows = (
+        Sampling(method, chains, draws, warmup, seed),
+        observed(data, weights, resolution, independent),
+    )
+    component = as_family(family, rows.space)
+    tuned = is_tuned(Model(component, 1, background)) and not fixed
     prior = checked_prior(prior, MixturePrior) if tuned else checked_family_prior(prior, component)
-    data, weights = on_circle_or_sphere(data, weights)
-    if isinstance(data, Vectors):
-        require_plain(family=not tuned, resolution=resolution not in ("auto", None, 0))
-        result = _sphere_posterior(data, components, prior, sampling)
+    if isinstance(rows, Vectors) and tuned:
+        result = _sphere_posterior(rows, components, prior, sampling)
     else:
-        sample = as_sample(data, weights, resolution, independent)
-        fit = quietly(
-            fit_mixture, sample, components, seed=seed, family=component, background=background
-        )
-        result = (mixture_posterior if tuned else family_posterior)(fit._model, prior, sampling)
+        options = {"family": component, "background": background, "fixed": fixed}
+        fit = quietly(fit_mixture, rows, components, seed=seed, **options)._unfolded
+        result = (mixture_posterior if tuned else family_posterior)(fit, prior, sampling)
     result._warn()
     return result
 
 
 def family(
-    data: Data,
+    data: Data | Vectors,
     family: Family | str,
     *,
     resolution: Resolution = "auto",
@@ -301,18 +291,19 @@ def family(
     draws: int = 1000,
     warmup: int = 700,
     seed: int = 0,
+    fixed: Fixed | None = None,
 ) -> Posterior:
     """Sample the posterior of one family's parameters.
 
     Args:
-        data: a `Record`, or (n,) angles in radians, in which NaN is missing.
+        data: a `Record`, (n,) angles in radians, (n, d) vectors, or the result of `vectors`.
         family: a `Family`, or a built-in one's name.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
             default it is detected.
         weights: (n,) frequency weights: each row counts that many times.
-        prior: a dict of NumPyro distributions by parameter. By default an angle or a parameter in
-            an interval is uniform, a positive one is LogNormal(log 5, 1.5), and a real one
-            Normal(0, 2).
+        prior: a dict of NumPyro distributions by parameter. By default a direction or a parameter
+            in an interval is uniform, a positive one is LogNormal(log(5 (d − 1)), 1.5), and a real
+            one Normal(0, 2).
         independent: treat the rows as independent, even if they are autocorrelated.
         method: "nuts" for MCMC; "svi" for a variational approximation, which is quicker but tends
             to be too narrow; or "map" for the posterior mode alone.
@@ -320,15 +311,22 @@ def family(
         draws: the number of draws kept from each chain.
         warmup: the number of steps of adaptation in each chain of NUTS.
         seed: the random seed.
+        fixed: parameters to hold at known values, by name.
 
     Returns:
         A `Posterior`.
     """
-    sampling, family = Sampling(method, chains, draws, warmup, seed), as_family(family)
+    sample = in_memory(observed(data, weights, resolution, independent))
+    sampling, family = (
+        Sampling(method, chains, draws, warmup, seed),
+        as_family(family, sample.space),
+    )
     if not family.parameters:
         raise DataError(f"{family.name} has no parameters, and so no posterior")
     prior = checked_family_prior(prior, family)
-    fit = fit_single(as_sample(data, weights, resolution, independent), family)
+    fit = fit_single(sample, family, fixed)
+    if not fit.parameter_count:
+        raise DataError("every parameter is fixed, so there is no posterior")
     result = family_posterior(fit, prior, sampling)
     result._warn()
     return result
@@ -381,7 +379,7 @@ def nnts(
         as_sample(data, weights, resolution, independent),
     )
     result = nnts_posterior(
-        quietly(fit_nnts, sample, whole_number(order, "the order"))._model,
+        quietly(fit_nnts, sample, whole_number(order, "the order"))._unfolded,
         checked_prior(prior, NNTSPrior),
         sampling,
     )
@@ -435,9 +433,13 @@ def lfrm(
     fit = quietly(fit_lfrm, x, y, group_size=group_size, independent=independent)
     sums = jax.tree.map(lambda v: pad(v.T, padded_length(fit.groups)).T, fit._sums)
     values = {"alpha": fit.alpha, "kappa": max(fit.kappa, 0.05), "nu": max(fit.nu, 0.05)}
-    start = {name: _supported(getattr(prior, name), value) for name, value in values.items()}
+    start = {name: supported(getattr(prior, name), value) for name, value in values.items()}
     found = explore(
-        Model(models.lfrm), sums, {"prior": prior, "weight": 1 / fit._inflation}, start, sampling
+        NumPyroModel(models.lfrm),
+        sums,
+        {"prior": prior, "weight": 1 / fit._inflation},
+        start,
+        sampling,
     )
     found = found._replace(values={name: found.values[name] for name in values})
     parameters, data = _flat(found.values, *values), (fit._sums, prior.x_loc, prior.x_kappa)
@@ -452,7 +454,7 @@ def lfrm(
         fit.n_x / fit._inflation,
         note if fit._inflation > 1 else "The errors are taken as independent.",
     )
-    sites = _sites({"alpha": Domain(angle=True), "kappa": Domain(0.0), "nu": Domain(0.0)})
+    sites = sites_of({"alpha": Domain(angle=True), "kappa": Domain(0.0), "nu": Domain(0.0)})
     simulate = partial(_replicates.of_lfrm, fit._sums, parameters)
     result = Posterior(
         "lfrm", None, method, found, dependence, pointwise, sites=sites, simulate=simulate

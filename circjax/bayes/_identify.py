@@ -26,13 +26,21 @@ def vmf_memberships(values: dict[str, Any], rows: UnitRows) -> Any:
     return np.asarray(_memberships(rows, mixtures)).swapaxes(1, 2)
 
 
-def family_memberships(family: Family, values: dict[str, Any], angles: Any) -> Any:
-    """The same for a mixture of any family on the circle."""
+def family_memberships(family: Family, values: dict[str, Any], points: Any) -> Any:
+    """The same for a mixture of any family."""
     weights, *own = (
-        values[k].reshape(-1, values[k].shape[-1], 1) for k in ("weights", *family.parameters)
+        np.expand_dims(values[k].reshape(-1, *values[k].shape[2:]), 2)
+        for k in ("weights", *family.parameters)
     )
-    logs = np.nan_to_num(at_each_draw(family.logpdf, angles, tuple(own)))
+    logs = np.nan_to_num(at_each_draw(family.logpdf, points, tuple(own)))
     return softmax(logs + np.log(weights + 1e-300), axis=1)
+
+
+def aligned_axes(draws: Any) -> Any:
+    """(chains, draws, ..., d) axes, each with the sign that is nearer to their main axis."""
+    main = np.linalg.eigh(np.einsum("ab...i,ab...j->...ij", draws, draws))[1][..., -1]
+    main *= np.where(main[..., -1:] < 0, -1, 1)
+    return draws * np.where(np.sum(draws * main, -1, keepdims=True) < 0, -1, 1)
 
 
 def relabelled(values: dict[str, Any], shares: Any, row_weights: Any) -> dict[str, Any]:

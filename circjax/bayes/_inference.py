@@ -47,7 +47,7 @@ class Sampling:
             whole_number(getattr(self, name), name, least)
 
 
-class Model(NamedTuple):
+class NumPyroModel(NamedTuple):
     """A model function and its static arguments, which follow the data."""
 
     function: Callable[..., None]
@@ -68,14 +68,14 @@ def _unconstrained(frame: Frame, y: Array) -> dict[str, Array]:
     return unravel(origin + (frame.axes @ y if frame.axes.ndim == 2 else frame.axes * y))
 
 
-def _potential(model: Model, frame: Frame, y: Array) -> Array:
+def _potential(model: NumPyroModel, frame: Frame, y: Array) -> Array:
     with numpyro.validation_enabled(False):
         return util.potential_energy(
             model.function, (frame.data, *model.static), frame.options, _unconstrained(frame, y)
         )
 
 
-def _constrained(model: Model, frame: Frame, ys: Array) -> dict[str, Array]:
+def _constrained(model: NumPyroModel, frame: Frame, ys: Array) -> dict[str, Array]:
     def one(y: Array) -> dict[str, Array]:
         arguments = frame.data, *model.static
         return util.constrain_fn(
@@ -90,7 +90,7 @@ def _constrained(model: Model, frame: Frame, ys: Array) -> dict[str, Array]:
 
 
 def _whitened(
-    model: Model, data: Any, options: dict[str, Any], start: dict[str, Array]
+    model: NumPyroModel, data: Any, options: dict[str, Any], start: dict[str, Array]
 ) -> tuple[dict[str, Array], Array]:
     """An origin, and axes scaled by the curvature there, from differences of the gradient."""
     origin = util.unconstrain_fn(model.function, (data, *model.static), options, start)
@@ -105,7 +105,7 @@ def _whitened(
 
 
 def _chain(
-    model: Model, warmup: int, draws: int, frame: Frame, key: Array
+    model: NumPyroModel, warmup: int, draws: int, frame: Frame, key: Array
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     begin, advance = hmc(partial(_potential, model, frame), algo="NUTS")
     first, second = jax.random.split(key)
@@ -134,7 +134,7 @@ def _chain(
 
 
 def _variational(
-    model: Model, frame: Frame, key: Array, draws: int
+    model: NumPyroModel, frame: Frame, key: Array, draws: int
 ) -> tuple[dict[str, Array], Array]:
     size, steps = len(frame.axes), 3000
 
@@ -168,7 +168,7 @@ def _variational(
     ) < 0.5 + 0.3 * last.std()
 
 
-def _mode(model: Model, frame: Frame) -> tuple[dict[str, Array], Array]:
+def _mode(model: NumPyroModel, frame: Frame) -> tuple[dict[str, Array], Array]:
     potential, optimiser = partial(_potential, model, frame), optax.lbfgs()
 
     def step(carry: tuple[Array, Any]) -> tuple[Array, Any]:
@@ -212,7 +212,11 @@ def side_by_side(function: Callable[[Any], Any], items: Any) -> list[Any]:
 
 @in_float64
 def explore(
-    model: Model, data: Any, options: dict[str, Any], start: dict[str, Any], sampling: Sampling
+    model: NumPyroModel,
+    data: Any,
+    options: dict[str, Any],
+    start: dict[str, Any],
+    sampling: Sampling,
 ) -> Draws:
     """Draws from the posterior, starting at the constrained parameters `start`."""
     frame = Frame(data, options, *program(_whitened, 0)(model, data, options, start))

@@ -13,12 +13,21 @@ from jax.typing import ArrayLike
 from circjax._shared.angles import TWO_PI
 from circjax._shared.arrays import full_products
 from circjax._shared.compute import pad, padded_length, round_up
-from circjax.analysis.data import COARSE, Sample, full_bins, is_short, node_count, stand_in
+from circjax.analysis.data import (
+    COARSE,
+    Observations,
+    Sample,
+    VectorSample,
+    full_bins,
+    is_short,
+    node_count,
+    stand_in,
+)
 from circjax.analysis.fits import Partition, graded_cells, grid_cells
 from circjax.bayes import _whitening
 from circjax.bayes._whitening import Whitening
 from circjax.distributions import nnts
-from circjax.distributions.internal import Family, gauss_nodes, log_mean
+from circjax.distributions.internal import Family
 from circjax.estimators.internal import (
     Bins,
     Sums,
@@ -27,11 +36,12 @@ from circjax.estimators.internal import (
     log_density_and_scores,
     make_bins,
 )
+from circjax.spaces import gauss_nodes, log_mean
 from circjax.special.internal import log_peak
 
 
 class Counts(NamedTuple):
-    """Angles with their shares of `bins.rows`."""
+    """Points with their shares of `bins.rows`."""
 
     bins: Bins
     width: Any
@@ -52,12 +62,16 @@ def _kappa_bound(sample: Sample) -> float:
 
 
 def independent_counts(
-    sample: Sample, rows: float, fit: Any = None
+    sample: Observations, rows: float, fit: Any = None
 ) -> tuple[Counts, Counts | None]:
     """The sample, and a short stand-in for it if it is long. Both count as `rows` rows.
 
     The stand-in resolves the narrow peaks of the `fit`, if there is one.
     """
+    if isinstance(sample, VectorSample):
+        points, weights = sample.padded
+        one_node = np.ones((1, 1, 1))
+        return Counts(Bins(points, weights / sample.n, rows, None, None, one_node), 0.0, None), None
     bound = _kappa_bound(sample)
     peaks = None if fit is None else fit._peaks()
     bins = full_bins(sample, bound, peaks)._replace(rows=rows)
@@ -96,10 +110,10 @@ def cell_counts(sample: Sample, centred_on: Any = None) -> Counts:
 
 
 def counts_of(
-    sample: Sample, fit: Any = None, centred: bool = False
+    sample: Observations, fit: Any = None, centred: bool = False
 ) -> tuple[Counts, Counts | None]:
     """As `independent_counts`. Dependent rows are counted in cells, and need no stand-in."""
-    if sample.dependent:
+    if isinstance(sample, Sample) and sample.dependent:
         return cell_counts(sample, fit if centred else None), None
     return independent_counts(sample, sample.n, fit)
 

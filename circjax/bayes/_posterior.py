@@ -21,7 +21,7 @@ from circjax.analysis.data import Dependence, Sample
 from circjax.bayes import _arviz, _checks, _loo, _replicates
 from circjax.bayes._inference import Draws
 from circjax.bayes._replicates import Replicates
-from circjax.distributions.internal import Domain
+from circjax.distributions.internal import Domain, Domains
 from circjax.records import Terms, mask_of, observed_radians
 
 _MOST_POINTWISE = 10**7
@@ -112,7 +112,13 @@ class Site(NamedTuple):
 
     domain: Domain = Domain()
     dims: tuple[str, ...] = ()
-    unit: bool = False  # a unit vector on the last axis
+
+
+def sites_of(domains: Domains) -> dict[str, Site]:
+    """Those of a family's parameters."""
+    # A parameter may itself be named "axis".
+    axes = ("coordinate" if "axis" in domains else "axis"), "column"
+    return {k: Site(d, ("component",) * d.vector + axes[: d.ndim]) for k, d in domains.items()}
 
 
 class Posterior(Result):
@@ -188,9 +194,7 @@ class Posterior(Result):
     def _estimate(self, name: str) -> Any:
         site = self._sites[name]
         estimate = self.summary[name]["median" if sum(site.domain.bounded) == 1 else "mean"]
-        return (
-            estimate / np.linalg.norm(estimate, axis=-1, keepdims=True) if site.unit else estimate
-        )
+        return site.domain.from_free(estimate) if site.domain.unit else estimate
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("values", ()):
@@ -381,7 +385,7 @@ class Posterior(Result):
     def _table(self) -> str:
         rows = []
         for name, part in self.to_dict()["summary"].items():
-            if np.ndim(part["mean"]) == 2 and np.size(part["mean"]) > 40:
+            if np.ndim(part["mean"]) >= 2 and np.size(part["mean"]) > 40:
                 continue
             for index in list(np.ndindex(np.shape(part["mean"])))[:40]:
                 label = name

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from numpyro.distributions import (
     Distribution,
@@ -17,6 +18,7 @@ from numpyro.distributions import (
 
 from circjax._shared.errors import DataError
 from circjax.bayes import distributions
+from circjax.bayes._supports import sinh_normal
 from circjax.distributions.internal import Domain, Family, in_order
 
 _SIDES = {"lower": -math.inf, "upper": math.inf}
@@ -67,7 +69,13 @@ def checked_family_prior(prior: Any, family: Family) -> FamilyPrior:
             )
         elif not isinstance(law, Distribution):
             raise DataError(f"the prior of {name} must be a NumPyro distribution, not {law!r}")
-        elif not (domain := family.parameters[name]).angle:
+        elif (domain := family.parameters[name]).unit:
+            if domain.unit == "frame" or law.event_dim != 1:
+                raise DataError(
+                    f"the prior of {name} cannot be {type(law).__name__}: a frame's is "
+                    "uniform, and a direction's is of unit vectors"
+                )
+        elif not domain.angle:
             ends = (getattr(law.support, f"{side}_bound", far) for side, far in _SIDES.items())
             if domain.depends or not domain.low <= next(ends) <= next(ends) <= domain.high:  # type: ignore[operator]
                 where = (
@@ -79,16 +87,30 @@ def checked_family_prior(prior: Any, family: Family) -> FamilyPrior:
     return dict(prior or {})
 
 
-def _default_law(domain: Domain) -> Distribution:
+def supported(law: Distribution | None, value: Any) -> Any:
+    """A start for a sampler: the value, or a draw if the prior has no mass there."""
+    if law is None or np.all(law.support(value)):
+        return np.asarray(value)
+    return np.asarray(
+        law.sample(jax.random.key(0), np.shape(value)[: np.ndim(value) - law.event_dim])
+    )
+
+
+def _default_law(domain: Domain, dim: int) -> Distribution:
+    if domain.unit:
+        uniform = distributions.VonMisesFisher(np.eye(1, dim)[0], 0.0)
+        return uniform.expand((dim,)).to_event(1) if domain.unit == "frame" else uniform
+    if domain.signed:
+        return sinh_normal(1 + math.log(5 * (dim - 1)))
     low: Any = domain.low
     high: Any = domain.high
     match domain.bounded:
         case True, True:
             return Uniform(low, high)
         case True, False:
-            return _shifted(low, 1.0)
+            return _shifted(low, 1.0, dim)
         case False, True:
-            return _shifted(high, -1.0)
+            return _shifted(high, -1.0, dim)
     return distributions.CircularUniform() if domain.angle else Normal(0.0, 2.0)
 
 
@@ -96,18 +118,18 @@ def _concentration_law(dim: int = 2) -> Distribution:
     return LogNormal(math.log(5 * (dim - 1)), 1.5)
 
 
-def _shifted(end: Any, sign: float) -> Distribution:
+def _shifted(end: Any, sign: float, dim: int) -> Distribution:
     shift = transforms.AffineTransform(end, sign, domain=constraints.positive)
-    return TransformedDistribution(_concentration_law(), shift)
+    return TransformedDistribution(_concentration_law(dim), shift)
 
 
 def laws_in_order(
-    family: Family, prior: FamilyPrior, values: dict[str, Any]
+    family: Family, prior: FamilyPrior, values: dict[str, Any], dim: int
 ) -> Iterator[tuple[str, Distribution]]:
     """Each parameter's prior. One whose domain depends on others reads those from `values`."""
     for name in in_order(family.parameters):
         law = prior.get(name)
-        yield name, _default_law(family.parameters[name].given(values)) if law is None else law
+        yield name, _default_law(family.parameters[name].given(values), dim) if law is None else law
 
 
 class _MixtureFields(NamedTuple):

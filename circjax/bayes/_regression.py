@@ -23,7 +23,7 @@ from circjax.analysis import regression as analysis
 from circjax.analysis.data import Data, Dependence, Resolution, node_count
 from circjax.bayes import distributions
 from circjax.bayes._checks import thinned_logs
-from circjax.bayes._inference import Method, Model, Sampling, explore
+from circjax.bayes._inference import Method, NumPyroModel, Sampling, explore
 from circjax.bayes._posterior import Pointwise, Posterior, Site
 from circjax.bayes._priors import _concentration_law
 from circjax.bayes._replicates import Replicates, _at_each_draw, rows_by_weight
@@ -296,7 +296,9 @@ def _posterior(fit: analysis.Regression, prior: Laws | None, sampling: Sampling)
     tempered = _distinct(rows._replace(weights=counts / dependence.autocorrelation_time))
     names = tuple(name for name in _SITES if name in start)
     start["middle"] = wrap(start.pop("loc") + _average_turn(rows, start))
-    found = explore(Model(_fitted, (width, nodes)), tempered, {"prior": prior}, start, sampling)
+    found = explore(
+        NumPyroModel(_fitted, (width, nodes)), tempered, {"prior": prior}, start, sampling
+    )
     found = found._replace(values={name: found.values[name] for name in names})
     flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in found.values.items()}
     pointwise = Pointwise(

@@ -1,6 +1,5 @@
 """Data simulated at each draw of a posterior, for ArviZ's predictive checks."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,7 +9,7 @@ from jax import Array
 
 from circjax._shared.angles import wrap
 from circjax.analysis.data import Sample
-from circjax.distributions import vmf_mixture, von_mises
+from circjax.distributions import von_mises
 from circjax.distributions.internal import Family
 from circjax.estimators.internal import Sums
 
@@ -47,10 +46,14 @@ def on_circle(
 
 
 def on_sphere(
-    x: Any, weights: Any, parameters: tuple[Any, ...], key: Array, most: int
+    law: Family, x: Any, weights: Any, parameters: tuple[Any, ...], key: Array, most: int
 ) -> Replicates:
     seen = x[rows_by_weight(weights, most // x.shape[1])]
-    return "x", seen, _at_each_draw(partial(vmf_mixture.sample, shape=len(seen)), key, parameters)
+    return (
+        "x",
+        seen,
+        _at_each_draw(lambda k, *own: law.sample(k, *own, (len(seen),)), key, parameters),
+    )
 
 
 def of_lfrm(sums: Sums, parameters: tuple[Any, ...], key: Array, most: int) -> Replicates:

@@ -8,6 +8,8 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,22 +20,30 @@ from circjax._shared.compute import Progress, as_progress, in_float64
 from circjax._shared.errors import DataError, FitWarning
 from circjax.analysis.data import (
     Data,
+    Observations,
     Resolution,
     Sample,
     Vectors,
     as_sample,
-    on_circle_or_sphere,
-    require_plain,
+    in_memory,
+    observed,
 )
 from circjax.analysis.fits import (
     LARGEST_MIXTURE,
-    family_mixture_path,
+    LARGEST_ORDER,
     fit_order,
+    is_tuned,
     mixture_paths,
-    require_spread,
-    size_obstacle,
+    model_path,
+    order_obstacle,
 )
-from circjax.analysis.ranking import Sizes, checked_sizes, plan_for, short_record_note
+from circjax.analysis.ranking import (
+    Sizes,
+    carried,
+    carried_mixture,
+    checked_sizes,
+    short_record_note,
+)
 from circjax.bayes import _analyses, _checks, _likelihoods, _loo, _sphere
 from circjax.bayes._evidence import mixture_target, nnts_target
 from circjax.bayes._evidence.estimate import Evidence, evidence
@@ -42,8 +52,8 @@ from circjax.bayes._inference import Sampling, side_by_side
 from circjax.bayes._posterior import Posterior
 from circjax.bayes._priors import MixturePrior, NNTSPrior, checked_family_prior, checked_prior
 from circjax.bayes._size_posterior import SizePosterior, SizePrior, prior_weights
-from circjax.distributions import von_mises
 from circjax.distributions.internal import Family, as_family
+from circjax.estimators.internal import Fixed, Model
 
 _USUAL, _WARMUP = range(1, 7), 450
 
@@ -75,39 +85,35 @@ class _Ladder(NamedTuple):
 
     target: Any  # for tempering
     posterior: Callable[[Any, Any, Sampling], Posterior]
-    component: Family | None = None  # None for NNTS
+    model: Model | None = None  # None for NNTS
 
-    def plan(self, sample: Sample, asked: Sizes) -> tuple[list[int], list[str]]:
+    def plan(self, sample: Any, asked: Sizes) -> tuple[list[int], list[str]]:
         """The sizes that the sample can carry, and notes on any that it cannot."""
-        if self.component is None:
-            plan = plan_for(sample, (), asked, asked is _USUAL)
-            return plan.orders, plan.notes
-        require_spread(sample)
+        sample.require_spread()
+        notes, lenient = list[str](), asked is _USUAL
+        if self.model is None:
+            orders = checked_sizes(asked, "the order", LARGEST_ORDER)
+            return carried(orders, partial(order_obstacle, sample), lenient, notes), notes
         sizes = checked_sizes(asked, "the number of components", LARGEST_MIXTURE)
-        for index, size in enumerate(sizes):
-            if reason := size_obstacle(sample, size, len(self.component.parameters)):
-                if asked is not _USUAL:
-                    raise DataError(f"the data cannot carry the sizes asked for: {reason}")
-                return sizes[:index], [f"Sizes from {size} up were left out: {reason}."]
-        return sizes, []
+        return carried_mixture(sample, self.model, sizes, lenient, notes)[1], notes
 
-    def fits(self, sample: Sample, sizes: list[int], seed: int) -> list[Any]:
+    def fits(self, sample: Any, sizes: list[int], seed: int) -> list[Any]:
         """The maximum-likelihood fit of each size."""
-        if self.component is None:
+        if self.model is None:
             return [fit_order(sample, order) for order in sizes]
         path: Iterable[Any]
-        if self.target is mixture_target:
+        if is_tuned(self.model):
             path = (level[0] for level in mixture_paths([sample], sizes[-1], None, seed))
         else:
-            path = family_mixture_path(self.component, sample, sizes[-1], False, None, seed)
+            path = model_path(sample, self.model.of_size(sizes[-1]), None, seed)
         return [fit for fit in path if fit.size in sizes]
 
 
-def _predictive_score(logs: Any, sample: Sample, fit: Any, part: Evidence) -> dict[str, Any]:
+def _predictive_score(logs: Any, sample: Observations, fit: Any, part: Evidence) -> dict[str, Any]:
     whole, short = _likelihoods.counts_of(sample, fit)
     counts = short or whole
     pointwise = _checks.at_each_draw(logs, counts, part.parameters)
-    if sample.dependent:
+    if isinstance(sample, Sample) and sample.dependent:
         return _loo.by_blocks(sample, counts, pointwise)
     return _loo.by_rows(pointwise, counts.bins.shares * sample.n)
 
@@ -128,7 +134,7 @@ def _modes(family: Any, found: Iterable[Evidence], chances: Any) -> dict[int, fl
 @in_float64
 def _weigh(
     ladder: _Ladder,
-    sample: Sample,
+    sample: Observations,
     asked: Sizes,
     prior: Any,
     size_prior: SizePrior,
@@ -191,7 +197,8 @@ def _weigh(
         chances = chances_of(found)
         if np.argmax(chances) != likeliest:
             sampled = pool.submit(ladder.posterior, fits[int(np.argmax(chances))], prior, sampling)
-        modes, best = _modes(fits[0]._family, found, chances), sampled.result()
+        modes = _modes(fits[0]._family, found, chances) if isinstance(sample, Sample) else {}
+        best = sampled.result()
     rows = [
         {
             "size": size,
@@ -208,12 +215,12 @@ def _weigh(
     for text in [*cautions, *best.warnings]:
         warnings.warn(text, FitWarning, stacklevel=4)
     notes = left_out + cautions
-    notes += filter(None, [short_record_note(sample)])
+    notes += filter(None, [short_record_note(sample)] if isinstance(sample, Sample) else [])
     independent_size = min(fits, key=lambda fit: fit.bic).size
     check = best.predictive_check(seed=sampling.seed)
     return SizePosterior(
         best.model,
-        sample.record,
+        sample.record if isinstance(sample, Sample) else sample.account,
         rows,
         modes,
         best,
@@ -237,6 +244,8 @@ def components(
     precision: float = 0.05,
     progress: Progress | bool = False,
     family: Family | str = "von_mises",
+    background: bool = False,
+    fixed: Fixed | None = None,
 ) -> SizePosterior:
     """The posterior distribution of the number of mixture components, and of modes.
 
@@ -246,21 +255,25 @@ def components(
     Carlo. The parameters of the most probable mixture are then sampled.
 
     Args:
-        data: a `Record`, (n,) angles in radians, or (n, d) vectors. In over 10 dimensions the
-            evidence is a lower bound, and the result says how far to trust it.
+        data: a `Record`, (n,) angles in radians, (n, d) vectors, or the result of `vectors`. For
+            the von Mises-Fisher mixture in over 10 dimensions the evidence is a lower bound, and
+            the result says how far to trust it.
         components: the numbers of components H to consider.
         seed: the random seed.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
             default it is detected.
         weights: (n,) frequency weights: each row counts that many times.
-        prior: a `MixturePrior`, or for another `family` a dict as for `bayes.mixture`.
+        prior: a `MixturePrior`, or a dict where `bayes.mixture` takes one.
         size_prior: a function that gives p(H) up to a constant; 1/H! by default.
         independent: treat the rows as independent, even if they are autocorrelated.
         precision: the Monte Carlo standard error wanted in each log evidence. Particles are added,
             up to a limit, until it is reached. A size of negligible probability is allowed twice as
             much.
         progress: True for a line on standard error, or a function of (task, done, total).
-        family: that of the components, as a `Family` or a built-in one's name.
+        family: that of the components, as a `Family` or a built-in one's name. The default stands
+            for "vmf" on vectors, and for "watson" on axes.
+        background: give each mixture a uniform component too, which H does not count.
+        fixed: parameters to hold at a known value in every component, by name.
 
     Returns:
         A `SizePosterior`.
@@ -273,17 +286,16 @@ def components(
         >>> round(posterior.probabilities[2], 2)
         1.0
     """
-    (data, weights), family = on_circle_or_sphere(data, weights), as_family(family)
-    if isinstance(data, Vectors):
-        require_plain(
-            family=family is not von_mises.FAMILY, resolution=resolution not in ("auto", None, 0)
-        )
-        sizes, prior = (
-            checked_sizes(components, "the number of components", 170),
-            checked_prior(prior, MixturePrior),
-        )
+    rows = observed(data, weights, resolution, independent)
+    model = Model(as_family(family, rows.space), 1, bool(background))
+    tuned = is_tuned(model) and not fixed
+    prior = (
+        checked_prior(prior, MixturePrior) if tuned else checked_family_prior(prior, model.family)
+    )
+    if isinstance(rows, Vectors) and tuned:
+        sizes = checked_sizes(components, "the number of components", 170)
         return _sphere.weigh(
-            data,
+            rows,
             sizes,
             components is _USUAL,
             prior,
@@ -292,15 +304,18 @@ def components(
             precision,
             as_progress(progress),
         )
-    sample = as_sample(data, weights, resolution, independent)
-    if family is von_mises.FAMILY:
-        ladder = _Ladder(mixture_target, _analyses.mixture_posterior, family)
-        prior = checked_prior(prior, MixturePrior)
-    elif family.parameters:
-        ladder = _Ladder(FamilyTarget(family), _analyses.family_posterior, family)
-        prior = checked_family_prior(prior, family)
+    sample, domains = in_memory(rows), model.family.parameters
+    model = replace(model, dim=sample.dim).holding(fixed, sample.fold)
+    if not domains:
+        raise DataError(f"{model.family.name} has no parameters, so it has no mixtures")
+    if model.fixed.keys() != model.components.keys():
+        raise DataError("weights cannot be fixed while the number of components is unknown")
+    if tuned:
+        ladder = _Ladder(mixture_target, _analyses.mixture_posterior, model)
+    elif any(domains[name].unit for name in prior.keys() & domains.keys()):
+        raise DataError("the evidence takes directions as uniform: leave out their prior")
     else:
-        raise DataError(f"{family.name} has no parameters, so it has no mixtures")
+        ladder = _Ladder(FamilyTarget(model), _analyses.family_posterior, model)
     return _weigh(
         ladder,
         sample,

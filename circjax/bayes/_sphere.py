@@ -4,6 +4,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -23,9 +24,10 @@ from circjax.bayes._evidence import sphere
 from circjax.bayes._evidence.estimate import over_islands
 from circjax.bayes._identify import relabelled, vmf_memberships
 from circjax.bayes._inference import Draws, side_by_side
-from circjax.bayes._posterior import Pointwise, Posterior, Site
+from circjax.bayes._posterior import Pointwise, Posterior, sites_of
 from circjax.bayes._priors import MixturePrior
 from circjax.bayes._size_posterior import SizePosterior, SizePrior, prior_weights
+from circjax.distributions.internal import Family
 from circjax.estimators.internal import UnitRows, em
 
 # Sampling is used up to these. In more dimensions, no draw of the prior comes near a cluster.
@@ -37,9 +39,39 @@ _BOUND = (
 )
 
 
-def _logs(x: Any, *parameters: Any) -> Any:
-    """Pickle cannot name the jitted kernel itself."""
-    return distributions.vmf_mixture.logpdf(x, *parameters)
+@dataclass(frozen=True)
+class _Logs:
+    """Pickle cannot name a jitted kernel itself."""
+
+    law: Family
+
+    def __call__(self, x: Any, *parameters: Any) -> Any:
+        return self.law.logpdf(x, *parameters)
+
+
+_logs = _Logs(distributions.vmf_mixture.FAMILY)
+
+
+def posterior_of(
+    law: Family, component: Family, x: Floats, counts: Floats, found: Draws, method: str
+) -> Posterior:
+    """The result for draws of a law's parameters, whose labels have been aligned."""
+    parameters = tuple(v.reshape(-1, *v.shape[2:]) for v in found.values.values())
+    return Posterior(
+        law.name,
+        None if law is component else parameters[0].shape[-1],
+        method,
+        found,
+        Dependence(1.0, float(counts.sum()), "Rows on the sphere are treated as independent."),
+        Pointwise(
+            partial(thinned_logs, _Logs(law), x, parameters),
+            counts,
+            np.arange(len(x)) if np.all(counts == 1) else None,
+        ),
+        sites=sites_of(law.parameters),
+        simulate=partial(_replicates.on_sphere, law, x, counts, parameters),
+        check=partial(_sphere_checks.predictive_check, law, component, x, counts, parameters),
+    )
 
 
 def from_draws(x: Floats, counts: Floats, found: Draws, method: str) -> Posterior:
@@ -47,22 +79,8 @@ def from_draws(x: Floats, counts: Floats, found: Draws, method: str) -> Posterio
     values = {name: found.values[name] for name in em.Mixture._fields}
     some = np.random.default_rng(0).permutation(len(x))[:512]
     shares = vmf_memberships(values, UnitRows(x[some], counts[some], np.zeros(1)))
-    values = relabelled(values, shares, counts[some])
-    parameters = tuple(v.reshape(-1, *v.shape[2:]) for v in values.values())
-    positions = np.arange(len(x)) if np.all(counts == 1) else None
-    domains = distributions.von_mises_mixture.FAMILY.parameters
-    sites = {name: Site(domains[name], ("component",)) for name in ("weights", "kappas")}
-    return Posterior(
-        "mixture",
-        values["weights"].shape[-1],
-        method,
-        found._replace(values=values),
-        Dependence(1.0, float(counts.sum()), "Rows on the sphere are treated as independent."),
-        Pointwise(partial(thinned_logs, _logs, x, parameters), counts, positions),
-        sites=sites | {"means": Site(dims=("component", "axis"), unit=True)},
-        simulate=partial(_replicates.on_sphere, x, counts, parameters),
-        check=partial(_sphere_checks.predictive_check, x, counts, parameters),
-    )
+    found = found._replace(values=relabelled(values, shares, counts[some]))
+    return posterior_of(_logs.law, distributions.vmf.FAMILY, x, counts, found, method)
 
 
 def _by_gibbs(x: Floats, fit: SphereMixtureFit, prior: MixturePrior, seed: int) -> Posterior:

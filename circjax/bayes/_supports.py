@@ -16,7 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpyro.distributions import constraints
+from numpyro.distributions import Distribution, Normal, TransformedDistribution, constraints
 from numpyro.distributions.transforms import ParameterFreeTransform, biject_to
 
 from circjax._shared.angles import centre, wrap
@@ -54,7 +54,11 @@ class _Weights(constraints._Simplex):
         return jnp.all((x >= 0) & is_unit(x.sum(-1, keepdims=True), x), -1)
 
 
-angle, unit_vector, simplex = _Angle(), _UnitVector(), _Weights()
+class _Signed(_Angle):
+    """Any number, which samplers move by its inverse sinh, as they do a positive one by its log."""
+
+
+angle, unit_vector, simplex, signed = _Angle(), _UnitVector(), _Weights(), _Signed()
 
 
 class AngleSupport:
@@ -141,6 +145,25 @@ class _ToAngle(ParameterFreeTransform):
         return ends.sum(0) - math.log(_TURNS)
 
 
+class _Sinh(ParameterFreeTransform):
+    domain, codomain = constraints.real, signed
+
+    def __call__(self, x: Any) -> Any:
+        return jnp.sinh(x)
+
+    def _inverse(self, y: Any) -> Any:
+        return jnp.arcsinh(y)
+
+    def log_abs_det_jacobian(self, x: Any, y: Any, intermediates: Any = None) -> Any:
+        return jnp.log1p(y * y) / 2
+
+
+def sinh_normal(scale: float) -> Distribution:
+    """The law of a number whose inverse sinh is Normal(0, scale)."""
+    return TransformedDistribution(Normal(0.0, scale), _Sinh())
+
+
+biject_to.register(signed, lambda _: _Sinh())
 biject_to.register(angle, lambda _: _ToAngle())
 biject_to.register(unit_vector, lambda _: _ToUnitVector())
 biject_to.register(simplex, lambda _: biject_to(constraints.simplex))

@@ -23,7 +23,8 @@ from numpyro.distributions.util import validate_sample
 from circjax import distributions as kernels
 from circjax._shared.angles import wrap
 from circjax.bayes._supports import AngleSupport, angle, called_by, simplex, unit_vector
-from circjax.distributions.internal import Domain, Family, as_family
+from circjax.distributions.internal import Domain, Family, as_family, space_of
+from circjax.spaces import CIRCLE
 from circjax.special import bessel_ratio
 
 __all__ = [
@@ -457,6 +458,10 @@ def _mean_square(loc: Any, kappa: Any) -> Any:
 
 def _constraint(domain: Domain) -> Any:
     """NumPyro's, as far as it does not depend on other parameters."""
+    if domain.unit:
+        return (
+            constraints.independent(constraints.real, 2) if domain.unit == "frame" else unit_vector
+        )
     low, high = (
         None if callable(end) or math.isinf(end) else end for end in (domain.low, domain.high)
     )
@@ -467,16 +472,30 @@ def _constraint(domain: Domain) -> Any:
     return angle if domain.angle else constraints.real
 
 
-class _OfFamily(_Circular):
-    def __init__(
-        self, *values: Any, resolution: float = 0.0, validate_args: bool | None = None, **named: Any
-    ) -> None:
+class _OfFamily(_Directional):
+    def _in_order(self, values: tuple[Any, ...], named: dict[str, Any]) -> tuple[Any, ...]:
         own = dict(zip(self.arg_constraints, self._kernel.parameters, strict=True))
-        values = self._kernel._values(values, {own.get(k, k): v for k, v in named.items()})
-        super().__init__(values, resolution, validate_args)
+        return self._kernel._values(values, {own.get(k, k): v for k, v in named.items()})
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self._kernel, self.get_args())
+
+
+class _OfAngles(_OfFamily, _Circular):
+    def __init__(
+        self, *values: Any, resolution: float = 0.0, validate_args: bool | None = None, **named: Any
+    ) -> None:
+        super().__init__(self._in_order(values, named), resolution, validate_args)
+
+
+class _OfVectors(_OfFamily):
+    support = unit_vector
+
+    def __init__(self, *values: Any, validate_args: bool | None = None, **named: Any) -> None:
+        values = self._in_order(values, named)
+        pairs = zip(values, self._kernel.parameters.values(), strict=True)
+        event_shape = next(jnp.asarray(value).shape[-1:] for value, domain in pairs if domain.unit)
+        super().__init__(values, event_shape, validate_args)
 
 
 def _rebuilt(family: Family, arguments: dict[str, Any]) -> Distribution:
@@ -486,10 +505,19 @@ def _rebuilt(family: Family, arguments: dict[str, Any]) -> Distribution:
 @lru_cache(maxsize=256)
 def _class_of(family: Family) -> type[Distribution]:
     # A parameter named like one of NumPyro's attributes, such as shape, gains an underscore.
-    names = {k + "_" * hasattr(_OfFamily, k): _constraint(d) for k, d in family.parameters.items()}
-    members = {"_kernel": family, "arg_constraints": names, "reparametrized_params": list(names)}
+    names = {k + "_" * hasattr(_OfAngles, k): _constraint(d) for k, d in family.parameters.items()}
+    on_circle = space_of(family) == CIRCLE
+    members = {
+        "_kernel": family,
+        "arg_constraints": names,
+        "reparametrized_params": list(names) * on_circle,
+    }
     title = "".join(word.capitalize() for word in family.name.split("_"))
-    return type(title, (_OfFamily,), members | {"__doc__": f"The {family.title} distribution."})
+    return type(
+        title,
+        (_OfAngles if on_circle else _OfVectors,),
+        members | {"__doc__": f"The {family.title} distribution."},
+    )
 
 
 def from_family(family: Family | str) -> type[Distribution]:
@@ -499,7 +527,8 @@ def from_family(family: Family | str) -> type[Distribution]:
         family: a `Family`, or a built-in one's name.
 
     Returns:
-        A class that takes the family's parameters, in order or by name, and a `resolution`.
+        A class that takes the family's parameters, in order or by name, and on the circle a
+            `resolution`.
 
     Examples:
         >>> Cardioid = from_family("cardioid")

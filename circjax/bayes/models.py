@@ -8,19 +8,19 @@ for serial dependence; the analyses in `circjax.bayes` make a finer one.
 from __future__ import annotations
 
 import math
-from contextlib import nullcontext
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 from jax.typing import ArrayLike
-from numpyro.distributions import Dirichlet, Distribution, LogNormal
+from numpyro.distributions import Distribution, LogNormal
 
 from circjax._shared.angles import wrap
-from circjax.analysis.data import as_sample
+from circjax.analysis.data import Vectors, VectorSample, as_sample
 from circjax.bayes import _likelihoods, distributions
 from circjax.bayes._climate import climate
+from circjax.bayes._family_model import Known, dirichlet_site, sites
 from circjax.bayes._likelihoods import Counts
 from circjax.bayes._priors import (
     FamilyPrior,
@@ -28,11 +28,11 @@ from circjax.bayes._priors import (
     MixturePrior,
     NNTSPrior,
     checked_prior,
-    laws_in_order,
 )
 from circjax.bayes._regression import regression
-from circjax.distributions.internal import Family, as_family, mixture_of
-from circjax.estimators.internal import Sums, group_sums
+from circjax.distributions.internal import Family, as_family, space_of
+from circjax.estimators.internal import Fixed, Model, Sums, group_sums
+from circjax.spaces import CIRCLE
 
 __all__ = [
     "LFRMPrior",
@@ -55,14 +55,15 @@ def _counts(angles: Any, counts: ArrayLike | None, resolution: float, weight: fl
     return _likelihoods.independent_counts(sample, sample.n * weight)[0]
 
 
-def _weights(site: str, count: int, alpha: Any) -> Any:
-    if count == 1:
-        return numpyro.deterministic(site, jnp.ones(1))
-    return numpyro.sample(site, Dirichlet(jnp.full(count, alpha * 1.0)))
+def _rows(x: Any, counts: ArrayLike | None, weight: float) -> Counts:
+    if isinstance(x, Counts):
+        return x
+    sample = VectorSample.of(Vectors(x, counts))
+    return _likelihoods.independent_counts(sample, sample.n * weight)[0]
 
 
 def _components(size: int, prior: Any, name: str) -> tuple[Any, Any, Any]:
-    weights = _weights("weights", size, prior.weights)
+    weights = dirichlet_site("weights", size, prior.weights)
     with numpyro.plate("component", size):
         return weights, numpyro.sample(name, prior.loc), numpyro.sample("kappas", prior.kappa)
 
@@ -123,11 +124,14 @@ def family(
     weight: float = 1.0,
     prior: FamilyPrior | None = None,
     rows: int = 1,
+    fixed: Fixed | None = None,
+    dim: int = 3,
 ) -> None:
     """Any family, or a mixture of it.
 
     Args:
-        angles: (n,) radians, or None to draw some. They cannot be traced.
+        angles: (n,) radians, on a sphere (n, d) vectors, or None to draw some. They cannot be
+            traced.
         family: a `Family`, or a built-in one's name.
         components: their number, for a mixture.
         background: add a uniform component to the mixture.
@@ -136,32 +140,33 @@ def family(
         weight: multiplies the log-likelihood.
         prior: NumPyro distributions by parameter, and a number for the Dirichlet "weights".
         rows: how many to draw, if there is no data.
+        fixed: parameters to hold at known values, as for `circjax.fit_mixture`.
+        dim: d, on a sphere if there is no data.
 
     Returns:
-        Nothing. Its sites are the parameters, and "angles" if drawn. A mixture also has "weights",
-        and with a `background` that and "shares", which holds both.
+        Nothing. Its sites are the parameters, and "angles" or "x" if drawn. A mixture also has
+        "weights", and with a `background` that and "shares", which holds both.
     """
-    kernels, prior, values = as_family(family), prior or {}, dict[str, Any]()
-    with nullcontext() if components is None else numpyro.plate("component", components):
-        for name, law in laws_in_order(kernels, prior, values):
-            values[name] = numpyro.sample(name, law)
-    if components is not None:
-        kernels, alpha = mixture_of(kernels, background), prior.get("weights", 1.0)
-        values["weights"] = _weights(
-            "shares" if background else "weights", components + background, alpha
+    component = as_family(family)
+    on_circle, data = space_of(component) == CIRCLE, angles
+    if angles is not None:
+        data = (
+            _counts(angles, counts, resolution, weight)
+            if on_circle
+            else _rows(angles, counts, weight)
         )
-        if background:
-            values["background"] = numpyro.deterministic("background", values["weights"][-1])
-            values["weights"] = numpyro.deterministic("weights", values["weights"][:-1])
-    parameters = [values[name] for name in kernels.parameters]
-    if angles is None:
+    dim = 2 if on_circle else dim if data is None else data.bins.angles.shape[1]
+    model = Model(component, components, background and components is not None, dim)
+    known = fixed if isinstance(fixed, Known) else Known.of(model.holding(fixed))
+    values = sites(component, components, model.background, dim, prior or {}, known)
+    parameters = [values[name] for name in model.law.parameters]
+    if data is None:
         key: Any = numpyro.prng_key()
-        theta = kernels.sample(key, *parameters, (rows,))
-        theta = wrap(jnp.round(theta / resolution) * resolution) if resolution else theta
-        numpyro.deterministic("angles", theta)
+        points = model.law.sample(key, *parameters, (rows,))
+        points = wrap(jnp.round(points / resolution) * resolution) if resolution else points
+        numpyro.deterministic("angles" if on_circle else "x", points)
     else:
-        data = _counts(angles, counts, resolution, weight)
-        logs = _likelihoods.FamilyLogs(kernels)(data, *parameters)
+        logs = _likelihoods.FamilyLogs(model.law)(data, *parameters)
         numpyro.factor("likelihood", _likelihoods.loglik(data, logs))
 
 

@@ -8,31 +8,43 @@ import numpy as np
 import circjax
 from circjax._shared.results import Result
 from circjax.analysis.data import VectorAccount, Vectors
-from circjax.analysis.fits import SphereMixtureFit
+from circjax.analysis.fits import SphereFit
 from circjax.cli._common import given
 from circjax.cli._terminal import say
 from circjax.io.internal import read_vectors
 
 
-def _write_labels(fit: SphereMixtureFit, data: Vectors, path: str) -> None:
+def _write_labels(fit: SphereFit, data: Vectors, path: str) -> None:
     """A block at a time, since the rows may not fit in memory."""
-    names, start = ["row", "label", "probability", *(f"p_{h}" for h in range(fit.size))], 0
+    count = len(fit.weights) + ("background" in fit.parameters)
+    names, start = ["row", "label", "probability", *(f"p_{h}" for h in range(count))], 0
     with open(path, "w", encoding="utf-8") as file:
         print(",".join(names), file=file)
         for x, _ in data.matrices():
             shares = fit.predict_proba([x])
             rows = np.c_[start + np.arange(len(shares)), shares.argmax(1), shares.max(1), shares]
-            np.savetxt(file, rows, ["%d", "%d"] + ["%.6g"] * (1 + fit.size), ",")
+            np.savetxt(file, rows, ["%d", "%d"] + ["%.6g"] * (1 + count), ",")
             start += len(shares)
 
 
 def cluster(args: Namespace) -> Result:
     x, columns, coordinates = read_vectors(args.file, args.columns, args.coordinates)
     origin = VectorAccount(
-        source=os.path.basename(args.file), columns=columns, coordinates=coordinates
+        source=os.path.basename(args.file),
+        columns=columns,
+        coordinates=coordinates,
+        axial=args.axial,
     )
     data = Vectors(x if x.nbytes > 2**28 else np.array(x), origin=origin)
-    options = given(args, "components", "concentration", "max_concentration", "seed")
+    options = given(
+        args,
+        "components",
+        "concentration",
+        "max_concentration",
+        "seed",
+        "mixtures_of",
+        "background",
+    )
     found = circjax.compare(data, **options, progress=True)
     if args.labels:
         _write_labels(found.best, data, args.labels)

@@ -41,7 +41,15 @@ def describe(args: Namespace) -> Result:
 def fit(args: Namespace) -> Result:
     record, groups = record_and_groups(args)
     options = given(
-        args, "components", "orders", "max_concentration", "seed", "independent", "families"
+        args,
+        "components",
+        "orders",
+        "max_concentration",
+        "seed",
+        "independent",
+        "families",
+        "mixtures_of",
+        "background",
     )
     whole = circjax.compare(record, **options, progress=True)
     parts = circjax.compare_groups(groups, **options, progress=True) if groups else None

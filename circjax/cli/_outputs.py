@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from circjax import Comparison, GroupComparison, LFRMFit, ManyFits
     from circjax.analysis.lfrm import Changes
 
-_COMPONENT = {"weights": "weight_{}", "locs_deg": "loc_{}_deg", "kappas": "kappa_{}"}
-
 
 def _file_names(names: Iterable[str]) -> list[str]:
     """A group's name comes from the data, so it is made safe, and distinct in any case."""
@@ -54,7 +52,12 @@ def _spread_out(model: dict[str, Any]) -> list[dict[str, float]]:
     for i, mode in enumerate(model["modes"], 1):
         modes |= {f"direction_{i}_deg": mode["direction_deg"], f"share_{i}": mode["share"]}
     for i in range(len(model.get("weights", ()))):
-        components |= {name.format(i + 1): model[key][i] for key, name in _COMPONENT.items()}
+        for key, values in model["parameters"].items():
+            # A column is named for one value: weight_1, loc_1_deg, kappa_1 or rho_1.
+            stem, unit = (key[:-4], "_deg") if key.endswith("_deg") else (key, "")
+            stem = stem[:-1] if key in ("weights", "locs_deg", "kappas") else stem
+            own = isinstance(values, list)
+            components[f"{stem}_{i + 1}{unit}" if own else key] = values[i] if own else values
     for k, (real, imag) in enumerate(model.get("coefficients", ())):
         coefficients |= {f"real_{k}": real, f"imag_{k}": imag}
     return [modes, components, coefficients]

@@ -2,8 +2,7 @@
 
 import inspect
 import itertools
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
@@ -11,16 +10,39 @@ import numpy as np
 
 from circjax._shared.compute import in_float64
 from circjax._shared.errors import DataError
-from circjax.distributions._domains import Domains, from_free
+from circjax.distributions._domains import Domains, coordinate_domains, from_free
+from circjax.spaces import AXES, CIRCLE, Space
+
+if TYPE_CHECKING:
+    from circjax.distributions._family import Family
 
 
-def check_arguments(name: str, logpdf: Any, domains: Domains) -> None:
-    """The function must take an angle and then the parameters, and be JAX code for one number."""
-    call = f"logpdf({', '.join(['theta', *map(str, domains)])})"
+def argument_shapes(domains: Domains, space: Space, dim: int) -> list[tuple[int, ...]]:
+    """Those of one point and one value of each parameter."""
+    return [(dim,) * space.ndim, *(domain.shape(dim) for domain in domains.values())]
+
+
+def check_arguments(name: str, logpdf: Any, domains: Domains, space: Space) -> int:
+    """The function must take a point and then the parameters, and be JAX code for one number.
+
+    Returns a dimension in which it does, since a formula may hold in only one.
+    """
+    call = f"logpdf({', '.join(['x' if space.ndim else 'theta', *map(str, domains)])})"
     if not callable(logpdf):
         raise DataError(f"the log-density of {name} must be a function, as {call}")
     if not domains or not all(isinstance(key, str) and key.isidentifier() for key in domains):
         raise DataError(f"{name} needs parameters, each named as a Python variable could be")
+    if wrong := [
+        k for k, d in domains.items() if d.direction and bool(d.unit) == (space == CIRCLE)
+    ]:
+        words = (
+            "'direction', 'axis' or 'frame'" if space.ndim else "'angle', unless space= is given"
+        )
+        raise DataError(
+            f"{name} is a family of {space.noun}, so the domain of {wrong[0]} is {words}"
+        )
+    if space.ndim and not any(domain.unit for domain in domains.values()):
+        raise DataError(f"{name} needs a 'direction', 'axis' or 'frame', which sets its dimension")
     signature = inspect.signature(logpdf)
     try:
         signature.bind(None, *domains)
@@ -33,43 +55,57 @@ def check_arguments(name: str, logpdf: Any, domains: Domains) -> None:
         raise DataError(
             f"the log-density of {name} has the arguments {signature}, in another order than {call}"
         )
-    try:
-        shape = jax.eval_shape(logpdf, *[0.5] * (len(domains) + 1))
-    except (TypeError, ValueError) as error:
+    errors = []
+    for dim in (3, 4, 2) if space.ndim else (2,):
+        try:
+            shapes = argument_shapes(domains, space, dim)
+            shape = jax.eval_shape(logpdf, *(jax.ShapeDtypeStruct(s, "float32") for s in shapes))
+            break
+        except (TypeError, ValueError) as error:
+            errors.append(error)
+    else:
         raise DataError(
             f"the log-density of {name} must be JAX code: use jax.numpy, not numpy, scipy or math, "
-            f"and jnp.where in place of if ({str(error).splitlines()[0]})"
-        ) from error
+            f"and jnp.where in place of if ({str(errors[0]).splitlines()[0]})"
+        ) from errors[0]
     if getattr(shape, "shape", None) != () or jnp.issubdtype(shape.dtype, jnp.complexfloating):
-        raise DataError(f"the log-density of {name} must give one real number for each angle")
+        raise DataError(f"the log-density of {name} must give one real number for each point")
+    return dim
 
 
 @in_float64
-def check_density(
-    name: str,
-    density: Callable[..., Any],
-    mesh: Callable[..., Any],
-    domains: Domains,
-    normalised: bool,
-) -> None:
+def check_density(family: "Family", dim: int) -> None:
     """At parameters across their domains, it must be a number, and integrate to 1 if it says so."""
-    corners = itertools.islice(itertools.product([0.3, 2.3, -1.9], repeat=len(domains)), 243)
-    values = from_free(domains, list(np.transpose(list(corners))))
+    name, domains, space = family.name, family.parameters, family._space
+    coordinates, rng = coordinate_domains(domains, dim), np.random.default_rng(0)
+    levels = ([0.0] if domain.unit else [0.3, 2.3, -1.9] for domain in coordinates)
+    corners = np.transpose(list(itertools.islice(itertools.product(*levels), 243)))
+    corners += rng.normal(size=corners.shape) * [[bool(domain.unit)] for domain in coordinates]
+    values, integrable = from_free(domains, list(corners)), dim <= 3 or not family.normalised
 
-    def summary(*own: Any) -> tuple[Any, Any]:
-        panels = mesh(*own)
-        return jnp.isnan(density(panels.nodes, *own)).any(), panels.log_total
+    def summary(*own: Any) -> tuple[Any, Any, Any]:
+        if integrable:
+            _, points, _, _, log_total = family._mesh(*own)
+        else:
+            points, log_total = space.uniform(jax.random.key(0), (256,), dim, float), jnp.zeros(())
+        logs = family._unnormalised(points, *own)
+        opposite = family._unnormalised(-points, *own) if space == AXES else logs
+        return jnp.isnan(logs).any(), log_total, (jnp.abs(logs - opposite) > 1e-6).any()
 
-    has_nan, log_totals = jax.device_get(jax.jit(jax.vmap(summary))(*values.values()))
+    has_nan, log_totals, lopsided = jax.device_get(jax.jit(jax.vmap(summary))(*values.values()))
+    if lopsided.any():
+        raise DataError(f"the log-density of {name} differs at x and -x, so its space is 'sphere'")
     faults = {
         "gives NaN": has_nan,
         "has no finite, positive integral": ~np.isfinite(log_totals),
-        "does not integrate to 1": normalised & (np.abs(log_totals) > 1e-3),
+        "does not integrate to 1": family.normalised & (np.abs(log_totals) > 1e-3),
     }
     for fault, found in faults.items():
         if found.any():
             at = found.argmax()
-            where = ", ".join(f"{key} = {float(value[at]):.4g}" for key, value in values.items())
+            where = ", ".join(
+                f"{k} = {v[at]:.4g}" for k, v in values.items() if not domains[k].unit
+            )
             advice = "check its formula, and the domains of its parameters"
             if np.isfinite(log_totals[at]):
                 advice = (

@@ -1,13 +1,12 @@
 """What the families share: domains, sample shapes, random bits and quantiles."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._shared.angles import TWO_PI
 from circjax._shared.arrays import nan_unless
 
 Shape = int | Sequence[int] | None
@@ -84,42 +83,3 @@ def pick(values: Array, index: Array) -> Array:
     """values[..., index], for values whose leading axes broadcast to the index."""
     values = jnp.broadcast_to(values, index.shape + values.shape[-1:])
     return jnp.take_along_axis(values, index[..., None], axis=-1)[..., 0]
-
-
-def invert_cdf(
-    cdf: Callable[[Array], Array],
-    pdf: Callable[[Array], Array],
-    q: Array,
-    guess: Array | None = None,
-) -> Array:
-    """The theta in [0, 2π] with cdf(theta) = q: Newton's method inside a shrinking bracket.
-
-    Derivatives come from the implicit function theorem, not from the iterations.
-    """
-    q = nan_unless((q >= 0) & (q <= 1), q)
-    # The parameters decide the shape too, and an invalid one makes every quantile NaN.
-    q = q + 0 * jax.lax.stop_gradient(cdf(jnp.ones_like(q)))
-    eps = jnp.finfo(q.dtype).eps
-    State = tuple[Array, Array, Array, Array, Array, int]
-
-    def solve(residual: Callable[[Array], Array], start: Array) -> Array:
-        def step(state: State) -> State:
-            theta, low, high, last_move, done, count = state
-            error = residual(theta)
-            low, high = jnp.where(error < 0, theta, low), jnp.where(error > 0, theta, high)
-            move = error / pdf(theta)
-            newton = theta - move
-            trusted = (newton > low) & (newton < high) & (2 * jnp.abs(move) <= last_move)
-            done |= (jnp.abs(error) <= 4 * eps * q) | (newton == theta) | (high - low <= eps * high)
-            following = jnp.where(done, theta, jnp.where(trusted, newton, (low + high) / 2))
-            return following, low, high, jnp.abs(following - theta), done, count + 1
-
-        full = jnp.full_like(start, TWO_PI)
-        state = (start, jnp.zeros_like(start), full, full, ~((q > 0) & (q < 1)), 0)
-        return jax.lax.while_loop(lambda s: ~jnp.all(s[4]) & (s[5] < 200), step, state)[0]
-
-    def tangent_solve(linear: Callable[[Array], Array], y: Array) -> Array:
-        return y / linear(jnp.ones_like(y))
-
-    guess = TWO_PI * q if guess is None else jnp.where((q > 0) & (q < 1), guess, TWO_PI * q)
-    return jax.lax.custom_root(lambda theta: cdf(theta) - q, guess, solve, tangent_solve)

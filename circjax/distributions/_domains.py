@@ -3,24 +3,53 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import islice
+from typing import Any, Literal
 
 from circjax._shared.angles import with_namespace, wrap
 from circjax._shared.errors import DataError
 
+# How far a squared length may miss 1, as those of printed or half-precision values do.
+_OFF_UNIT = 0.03
 End = float | Callable[[dict[str, Any]], Any]
 
 
 @dataclass(frozen=True)
 class Domain:
-    """An interval, or the circle. An end may be a function of the other parameters, by name."""
+    """An interval, the circle or unit vectors. An end may be a function of the other parameters."""
 
     low: End = -math.inf
     high: End = math.inf
     angle: bool = False
-    direction: bool = False  # an angle that turns with the data, and is read on the compass
+    direction: bool = False  # it turns with the data
     vector: bool = False  # one value for each component or harmonic, on the last axis
     complex: bool = False
+    # A unit vector, one whose sign means nothing, or orthonormal columns. Any numbers of that shape
+    # serve as its coordinates.
+    unit: Literal["direction", "axis", "frame"] | None = None
+    signed: bool = False  # a concentration of either sign, which may be large
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes of one value."""
+        return 2 if self.unit == "frame" else 1 if self.unit else 0
+
+    def shape(self, dim: int) -> tuple[int, ...]:
+        return (dim,) * self.ndim
+
+    def freedom(self, dim: int) -> int:
+        """How many free parameters one value counts as."""
+        return (1, dim - 1, dim * (dim - 1) // 2)[self.ndim]
+
+    def columns(self, value: Any) -> Any:
+        """The unit vectors of a value, on the last axis but one."""
+        return value if self.unit == "frame" else value[..., None]
+
+    def misfit(self, value: Any) -> Any:
+        """The squared distance from orthonormality of the vectors' products."""
+        columns, xp = with_namespace(self.columns(value))
+        products = (columns[..., None] * columns[..., None, :]).sum(-3)
+        return ((products - xp.eye(columns.shape[-1], dtype=columns.dtype)) ** 2).sum((-2, -1))
 
     @property
     def depends(self) -> bool:
@@ -38,8 +67,15 @@ class Domain:
         return replace(self, low=low, high=high)
 
     def from_free(self, z: Any) -> Any:
-        """A logistic, exponential or sinh map. An angle is left to run on."""
+        """A logistic, exponential or sinh map, or Gram-Schmidt's. An angle is left to run on."""
         z, xp = with_namespace(z)
+        if self.unit:
+            done: list[Any] = []
+            for column in xp.moveaxis(self.columns(z), -1, 0):
+                for other in done:
+                    column = column - (column * other).sum(-1, keepdims=True) * other
+                done.append(column / xp.sqrt((column**2).sum(-1, keepdims=True)))
+            return xp.stack(done, -1).reshape(z.shape)
         low, high = self._ends
         match self.bounded:
             case True, True:
@@ -61,7 +97,7 @@ class Domain:
                 return above
             case False, True:
                 return below
-        return value if self.angle else xp.arcsinh(value)
+        return value if self.angle or self.unit else xp.arcsinh(value)
 
     def log_slope(self, z: Any) -> Any:
         """The log of the size of `from_free`'s derivative."""
@@ -94,6 +130,9 @@ _WORDS = {
     "phase": Domain(angle=True),
     "positive": Domain(0.0),
     "real": Domain(),
+    "direction": Domain(direction=True, unit="direction"),
+    "axis": Domain(direction=True, unit="axis"),
+    "frame": Domain(direction=True, unit="frame"),
 }
 
 
@@ -120,17 +159,54 @@ def in_order(domains: Domains) -> list[str]:
     return sorted(domains, key=lambda name: domains[name].depends)
 
 
-def from_free(domains: Domains, free: Sequence[Any]) -> dict[str, Any]:
-    """The parameters at one unbounded coordinate for each."""
-    coordinates, values = dict(zip(domains, free, strict=True)), dict[str, Any]()
+def coordinate_domains(domains: Domains, dim: int) -> list[Domain]:
+    """The domain of each of the parameters' unbounded coordinates, in order."""
+    return [domain for domain in domains.values() for _ in range(math.prod(domain.shape(dim)))]
+
+
+def _dim_of(domains: Domains, count: int) -> int:
+    return next(d for d in range(2, count + 3) if len(coordinate_domains(domains, d)) == count)
+
+
+def gathered(domains: Domains, coordinates: Sequence[Any]) -> dict[str, Any]:
+    """Each parameter's coordinates, with those of a vector or a frame on its last axes."""
+    dim, rest, parts = _dim_of(domains, len(coordinates)), iter(coordinates), {}
+    for name, domain in domains.items():
+        own = list(islice(rest, math.prod(domain.shape(dim))))
+        if domain.unit:
+            flat = with_namespace(own[0])[1].stack(own, -1)
+            own = [flat.reshape(*flat.shape[:-1], *domain.shape(dim))]
+        parts[name] = own[0]
+    return parts
+
+
+def listed(domains: Domains, parts: Mapping[str, Any]) -> list[Any]:
+    """The inverse of `gathered`."""
+    coordinates = []
+    for name, domain in domains.items():
+        part, xp = with_namespace(parts[name])
+        flat = part.reshape(*part.shape[: part.ndim - domain.ndim], -1)
+        coordinates += list(xp.moveaxis(flat, -1, 0))
+    return coordinates
+
+
+def from_free(domains: Domains, free: Sequence[Any], fixed: Any = None) -> dict[str, Any]:
+    """The parameters at some unbounded coordinates.
+
+    `fixed` holds values by name, which are taken where they are not NaN.
+    """
+    parts, values = gathered(domains, free), dict[str, Any]()
     for name in in_order(domains):
-        values[name] = domains[name].given(values).from_free(coordinates[name])
+        values[name] = domains[name].given(values).from_free(parts[name])
+        if fixed and name in fixed:
+            own, xp = with_namespace(values[name])
+            values[name] = xp.where(xp.isnan(fixed[name]), own, fixed[name]).astype(own.dtype)[()]
     return {name: values[name] for name in domains}
 
 
 def to_free(domains: Domains, values: Mapping[str, Any]) -> list[Any]:
     """The inverse of `from_free`."""
-    return [domain.given(values).to_free(values[name]) for name, domain in domains.items()]
+    return listed(domains, {k: d.given(values).to_free(values[k]) for k, d in domains.items()})
 
 
 def wrapped(domains: Domains, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -139,10 +215,13 @@ def wrapped(domains: Domains, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def contains(domains: Domains, values: Mapping[str, Any]) -> Any:
-    """Whether every parameter is finite and within its ends, which may be missed by rounding."""
+    """Whether every parameter is finite and within its domain, which may be missed by rounding."""
     inside = True
     for name, domain in domains.items():
         (value, xp), (low, high) = with_namespace(values[name]), domain.given(values)._ends
         slack = 64 * xp.finfo(value.dtype).eps * domain.depends
-        inside &= xp.isfinite(value) & (value >= low - slack) & (value <= high + slack)
+        if domain.unit:
+            inside &= domain.misfit(value) < _OFF_UNIT**2
+        else:
+            inside &= xp.isfinite(value) & (value >= low - slack) & (value <= high + slack)
     return inside

@@ -1,10 +1,10 @@
-"""A family of distributions on the circle: one log-density, and all that follows from it."""
+"""A family of distributions: one log-density, and all that follows from it."""
 
 from __future__ import annotations
 
 import importlib
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,31 +14,34 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._shared.angles import wrap
 from circjax._shared.arrays import as_floats, enable_x64, nan_unless
 from circjax._shared.errors import DataError
 from circjax._shared.traces import trace_digest, traced
-from circjax.distributions import _quadrature
-from circjax.distributions._checks import check_arguments, check_density
+from circjax.distributions._checks import argument_shapes, check_arguments, check_density
 from circjax.distributions._common import sample_shape
 from circjax.distributions._domains import as_domain, contains
+from circjax.spaces import CIRCLE, Mesh, arcs, as_space
 
 
 class Family:
-    """A family of distributions on the circle, defined by its log-density.
+    """A family of distributions on the circle or a sphere, defined by its log-density.
 
     Its methods are JAX kernels: they broadcast, work under `jit`, `vmap` and `grad`, and give NaN
     for a parameter outside its domain. They take the parameters in order or by name. Pass the
     family to `fit_family`, `fit_mixture`, `compare`, `bayes.family` or `bayes.components`.
+    Off the circle, it has no `cdf`, `ppf`, `log_bin` or `moment`.
 
     Args:
         name: what results and saved files call it.
-        logpdf: JAX code for the log-density per radian, as logpdf(theta, *parameters).
+        logpdf: JAX code for the log-density, as logpdf(point, *parameters). It is per radian, or
+            on a sphere per unit of its whole surface, with the coordinates on the last axis.
         parameters: each parameter's name and domain: "angle", "positive", "real" or (low, high). An
             angle that stays the same when the data is rotated is a "phase". `low` or `high` may be
-            a function that takes a dict of the other parameters.
+            a function that takes a dict of the other parameters. On a sphere, a "direction" is a
+            unit vector, an "axis" one whose sign means nothing, and a "frame" orthonormal columns.
         normalised: False if the log-density leaves out its normalising constant, which is then
-            found by numerical integration.
+            found by numerical integration. That works in up to 3 dimensions.
+        space: "circle", "sphere", or "axes" if a vector and its opposite have the same density.
         title: its name in a sentence; by default `name`.
         check: try the log-density at a few parameter values, and raise `DataError` if it gives NaN
             or does not integrate as it should.
@@ -56,6 +59,7 @@ class Family:
         logpdf: Callable[..., Any],
         parameters: Mapping[str, Any],
         normalised: bool = True,
+        space: str = "circle",
         *,
         title: str | None = None,
         check: bool = True,
@@ -64,10 +68,10 @@ class Family:
             raise DataError("a Family takes a name, a log-density and a dict of its parameters")
         self.name, self.title, self.normalised = name, title or name, normalised
         self.parameters = {key: as_domain(key, given) for key, given in parameters.items()}
-        self._formula = logpdf
+        self._formula, self._space, self._trial_dim = logpdf, as_space(space), 3
         if check:
-            check_arguments(name, logpdf, self.parameters)
-            check_density(name, self._unnormalised, self._mesh, self.parameters, normalised)
+            self._trial_dim = check_arguments(name, logpdf, self.parameters, self._space)
+            check_density(self, self._trial_dim)
         self._versions: dict[str, Family] = {}
         self._current()
 
@@ -84,7 +88,8 @@ class Family:
             return self._formula(theta, *values), contains(self.parameters, named)
 
         with enable_x64(True):
-            version = trace_digest(traced(formula, *np.ones(1 + len(self.parameters))))
+            shapes = argument_shapes(self.parameters, self._space, self._trial_dim)
+            version = trace_digest(traced(formula, *map(np.ones, shapes)))
         if version not in self._versions:
             self._versions[version] = object.__new__(Family) if self._versions else self
             vars(self._versions[version]).update(vars(self))
@@ -108,34 +113,63 @@ class Family:
             raise TypeError(f"{self.name} takes the parameters ({', '.join(self.parameters)})")
         return *given, *(named[name] for name in rest)
 
-    def _unnormalised(self, theta: Array, *values: Array) -> Array:
-        """The formula at any angles, for one value of each parameter."""
-        logs = jax.vmap(lambda one: self._formula(one, *values))(wrap(theta).ravel())
-        return logs.astype(theta.dtype).reshape(theta.shape)
+    def _require_circle(self, kernel: str) -> None:
+        if self._space != CIRCLE:
+            raise DataError(f"{self.name} is a family of {self._space.noun}, and has no {kernel}")
 
-    def _mesh(self, *values: Array) -> _quadrature.Mesh:
+    def _batch_shapes(self, values: Sequence[Array]) -> list[tuple[int, ...]]:
         pairs = zip(values, self.parameters.values(), strict=True)
-        anchors = [jnp.ravel(value)[0] for value, domain in pairs if domain.direction]
-        zero = jnp.zeros((), jnp.result_type(float, *map(jnp.real, values)))
-        return _quadrature.mesh(self._unnormalised, values, zero + sum(anchors[:1]))
+        return [value.shape[: value.ndim - domain.ndim] for value, domain in pairs]
 
-    def _log_total(self, *values: Array) -> Any:
+    def _unnormalised(self, points: Array, *values: Array) -> Array:
+        """The formula at any points, for one value of each parameter."""
+        batch = points.shape[: points.ndim - self._space.ndim]
+        flat = self._space.reduced(points).reshape(-1, *points.shape[len(batch) :])
+        logs = jax.vmap(lambda one: self._formula(one, *values))(flat)
+        return logs.astype(points.dtype).reshape(batch)
+
+    def _anchor(self, values: tuple[Array, ...]) -> Array:
+        """The first direction among the parameters, where the density may be sharp."""
+        dtype = jnp.result_type(float, *map(jnp.real, values))
+        for value, domain in zip(values, self.parameters.values(), strict=True):
+            if domain.direction:
+                return domain.columns(value)[:, 0] if domain.unit else jnp.ravel(value)[0]
+        return self._space.origin(self._trial_dim, dtype)
+
+    def _mesh(self, *values: Array) -> Mesh:
+        return self._space.mesh(self._unnormalised, values, self._anchor(values))
+
+    def _log_total(self, *values: Array) -> Array | int:
         return 0 if self.normalised else self._mesh(*values).log_total
 
-    def _each(self, function: Callable[..., Any], points: tuple[Any, ...], values: Any) -> Any:
+    def _each(
+        self,
+        function: Callable[..., Array],
+        points: tuple[Array, ...],
+        values: tuple[ArrayLike, ...],
+        draws: bool = False,
+    ) -> Array:
         """A function of single points and parameters, over all that they broadcast to."""
 
-        def checked(*arguments: Array) -> Any:
+        def checked(*arguments: Array) -> Array:
             own = dict(zip(self.parameters, arguments[len(points) :], strict=True))
-            return nan_unless(contains(self.parameters, own), function(*arguments))
+            inside = contains(self.parameters, own)
+            # A unit vector may miss its length by rounding, which a large kappa would magnify.
+            own |= {k: d.from_free(own[k]) for k, d in self.parameters.items() if d.unit}
+            return nan_unless(inside, function(*arguments[: len(points)], *own.values()))
 
-        return jnp.vectorize(checked)(*as_floats(*points, *values))
+        point = "(d)" if self._space.ndim else "()"
+        given = [point.replace("d", "n") if draws else point] * len(points)
+        given += [("()", "(d)", "(d,d)")[domain.ndim] for domain in self.parameters.values()]
+        signature = f"{','.join(given)}->{point if draws else '()'}"
+        arrays = as_floats(*points[: 0 if draws else 1], *values)[-len(values) :]
+        return jnp.vectorize(checked, signature=signature)(*points, *arrays)
 
     def logpdf(self, theta: ArrayLike, /, *values: ArrayLike, **named: ArrayLike) -> Array:
-        """The log-density per radian.
+        """The log-density, per radian or per unit of surface.
 
         Args:
-            theta: angles in radians, of any shape.
+            theta: angles in radians of any shape, or on a sphere (..., d) unit vectors.
             *values: the family's parameters, in order.
             **named: the remaining parameters, by name.
 
@@ -145,10 +179,10 @@ class Family:
         return _logpdf(self, theta, *self._values(values, named))
 
     def pdf(self, theta: ArrayLike, /, *values: ArrayLike, **named: ArrayLike) -> Array:
-        """The density per radian.
+        """The density, per radian or per unit of surface.
 
         Args:
-            theta: angles in radians, of any shape.
+            theta: angles in radians of any shape, or on a sphere (..., d) unit vectors.
             *values: the family's parameters, in order.
             **named: the remaining parameters, by name.
 
@@ -184,7 +218,7 @@ class Family:
         Returns:
             F(θ), which lies in [0, 1] for θ in [0, 2π]. Each further turn adds 1.
         """
-        return _on_mesh(self, _quadrature.cdf, theta, *self._values(values, named))
+        return _on_mesh(self, arcs.cdf, theta, *self._values(values, named))
 
     def ppf(self, q: ArrayLike, /, *values: ArrayLike, **named: ArrayLike) -> Array:
         """The quantile function, which inverts `cdf`.
@@ -197,10 +231,10 @@ class Family:
         Returns:
             The angles θ in [0, 2π] with F(θ) = q.
         """
-        return _on_mesh(self, _quadrature.ppf, q, *self._values(values, named))
+        return _on_mesh(self, arcs.ppf, q, *self._values(values, named))
 
     def sample(self, key: Array, /, *values: Any, **named: Any) -> Array:
-        """Random draws, which are differentiable in the parameters.
+        """Random draws. On the circle they are differentiable in the parameters.
 
         Args:
             key: a JAX random key.
@@ -209,25 +243,22 @@ class Family:
                 has the shape that the parameters broadcast to.
 
         Returns:
-            Angles in [0, 2π).
+            Angles in [0, 2π), or unit vectors on a further last axis.
         """
         shape = None if "shape" in self.parameters else named.pop("shape", None)
         if len(values) > len(self.parameters):
             values, shape = values[:-1], values[-1]
-        return self._draw(key, self._values(values, named), shape)
+        arrays = as_floats(0.0, *self._values(values, named))
+        shape = sample_shape(shape, *self._batch_shapes(arrays[1:]))
+        return _draws(self, self._space.noise(key, shape, arrays[0].dtype), *arrays[1:])
 
-    def _draw(self, key: Array, values: tuple[Any, ...], shape: Any) -> Array:
-        zero, *arrays = as_floats(0.0, *values)
-        u = jax.random.uniform(key, sample_shape(shape, *(v.shape for v in arrays)), zero.dtype)
-        return wrap(self.ppf(u, *arrays))
+    def _expectation_at(self, term: Callable[[Array, Array], Array], *own: Array) -> Array:
+        panels = self._mesh(*own)
+        logs = jnp.where(panels.masses > 0, panels.logs, 0)
+        return jnp.sum(panels.masses * term(panels.nodes, logs))
 
     def _expectation(self, term: Callable[[Array, Array], Array], values: tuple[Any, ...]) -> Array:
-        def one(*own: Array) -> Array:
-            panels = self._mesh(*own)
-            logs = jnp.where(panels.masses > 0, panels.logs, 0)
-            return jnp.sum(panels.masses * term(panels.nodes, logs))
-
-        return self._each(one, (), values)
+        return self._each(partial(self._expectation_at, term), (), values)
 
     def moment(self, /, *values: ArrayLike, **named: ArrayLike) -> Array:
         """The first trigonometric moment, E exp(iθ).
@@ -240,6 +271,7 @@ class Family:
             A complex array. Its argument is the mean direction, and its modulus the mean resultant
                 length.
         """
+        self._require_circle("moment")
         return self._expectation(lambda theta, _: jnp.exp(1j * theta), self._values(values, named))
 
     def entropy(self, /, *values: ArrayLike, **named: ArrayLike) -> Array:
@@ -265,23 +297,35 @@ def _logpdf(family: Family, theta: ArrayLike, *values: ArrayLike) -> Array:
     def one(angle: Array, *own: Array) -> Array:
         return family._unnormalised(angle, *own) - family._log_total(*own)
 
-    return family._each(one, (theta,), values)
+    return family._each(one, as_floats(theta, *values)[:1], values)
 
 
 @partial(jax.jit, static_argnums=0)
 def _log_bin(family: Family, theta: ArrayLike, width: ArrayLike, *values: ArrayLike) -> Array:
-    def one(angle: Array, step: Array, *own: Array) -> Array:
-        return _quadrature.log_bin(family._unnormalised, own, angle, step) - family._log_total(*own)
+    family._require_circle("log_bin")
 
-    return family._each(one, (theta, width), values)
+    def one(angle: Array, step: Array, *own: Array) -> Array:
+        return arcs.log_bin(family._unnormalised, own, angle, step) - family._log_total(*own)
+
+    return family._each(one, as_floats(theta, width, *values)[:2], values)
 
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _on_mesh(family: Family, kernel: Any, points: ArrayLike, *values: ArrayLike) -> Array:
+    family._require_circle(kernel.__name__)
+
     def one(point: Array, *own: Array) -> Array:
         return kernel(family._unnormalised, own, family._mesh(*own), point)
 
-    return family._each(one, (points,), values)
+    return family._each(one, as_floats(points, *values)[:1], values)
+
+
+@partial(jax.jit, static_argnums=0)
+def _draws(family: Family, noise: Array, *values: Array) -> Array:
+    def one(own_noise: Array, *own: Array) -> Array:
+        return family._space.draw(family._unnormalised, own, family._anchor(own), own_noise)
+
+    return family._each(one, (noise,), values, draws=True)
 
 
 def _of_module(name: str) -> Family:
@@ -304,20 +348,17 @@ class TunedFamily(Family):
         name: str,
         parameters: Mapping[str, Any],
         title: str,
-        *,
-        logpdf: Callable[..., Array],
-        log_bin: Callable[..., Array],
-        cdf: Callable[..., Array],
-        ppf: Callable[..., Array],
-        sample: Callable[..., Array],
+        space: str = "circle",
+        **kernels: Callable[..., Array],
     ) -> None:
-        super().__init__(name, logpdf, parameters, title=title, check=False)
-        vars(self).update(logpdf=logpdf, log_bin=log_bin, cdf=cdf, ppf=ppf, sample=sample)
+        super().__init__(name, kernels["logpdf"], parameters, True, space, title=title, check=False)
+        vars(self).update(kernels)
 
     def _current(self) -> Family:
         return self
 
-    def _each(self, function: Callable[..., Any], points: tuple[Any, ...], values: Any) -> Any:
-        axes = ",".join("(k)" if domain.vector else "()" for domain in self.parameters.values())
+    def _expectation(self, term: Callable[[Array, Array], Array], values: tuple[Any, ...]) -> Array:
+        axes = [("()", "(d)")[domain.vector or domain.ndim] for domain in self.parameters.values()]
+        one = partial(self._expectation_at, term)
         arrays = [jnp.asarray(value) * 1.0 for value in values]
-        return jnp.vectorize(function, signature=f"{axes}->()")(*arrays) if arrays else function()
+        return jnp.vectorize(one, signature=f"{','.join(axes)}->()")(*arrays) if arrays else one()

@@ -11,15 +11,16 @@ from jax import Array
 from circjax._shared.angles import TWO_PI
 from circjax._shared.arrays import as_floats
 from circjax._shared.errors import DataError
-from circjax.distributions import _common, uniform
+from circjax.distributions import _common
 from circjax.distributions._domains import Domain
 from circjax.distributions._family import Family, TunedFamily
+from circjax.spaces import arcs
 
 
 class MixtureFamily(TunedFamily):
     """Its parameters are `weights`, each of the component's, and perhaps a `background`.
 
-    All but the last have the components on their last axis. The weights and the uniform
+    All but the last have the components on the axis before their own. The weights and the uniform
     background's sum to 1.
     """
 
@@ -34,6 +35,7 @@ class MixtureFamily(TunedFamily):
             domains | ({"background": Domain(0.0, 1.0)} if background else {}),
             f"a mixture of {{size}} {component.title} distributions"
             + " and a uniform background" * background,
+            component._space.name,
             logpdf=jax.jit(self._logpdf),
             log_bin=jax.jit(self._log_bin),
             cdf=jax.jit(self._cdf),
@@ -48,16 +50,24 @@ class MixtureFamily(TunedFamily):
         """The points, the weights with the background's last, and the components' parameters."""
         points, *arrays = as_floats(points, *values)
         rest = arrays.pop() if self.background else jnp.zeros((), points.dtype)
-        weights, *own, rest = jnp.broadcast_arrays(*map(jnp.atleast_1d, arrays), rest[..., None])
+        weights, own = jnp.atleast_1d(arrays[0]), arrays[1:]
+        batches = self.component._batch_shapes(own)
+        shape = jnp.broadcast_shapes(weights.shape, (*rest.shape, 1), *batches)
+        own = [
+            jnp.broadcast_to(v, shape + v.shape[len(b) :])
+            for v, b in zip(own, batches, strict=True)
+        ]
+        weights, rest = (jnp.broadcast_to(v, shape) for v in (weights, rest[..., None]))
         return points, _common.checked_weights(jnp.concatenate([weights, rest[..., :1]], -1)), own
 
-    def _mixed(self, weights: Array, logs: Array) -> Array:
-        flat = uniform.logpdf(jnp.zeros_like(logs[..., :1]))
+    def _mixed(self, weights: Array, logs: Array, dim: int = 2) -> Array:
+        flat = jnp.full_like(logs[..., :1], -self._space.log_area(dim))
         return _common.log_mix(weights, jnp.concatenate([logs, flat], -1))
 
-    def _logpdf(self, theta: Any, *values: Any) -> Array:
-        theta, weights, own = self._split(theta, values)
-        return self._mixed(weights, self.component.logpdf(theta[..., None], *own))
+    def _logpdf(self, points: Any, *values: Any) -> Array:
+        points, weights, own = self._split(points, values)
+        logs = self.component.logpdf(jnp.expand_dims(points, -1 - self._space.ndim), *own)
+        return self._mixed(weights, logs, points.shape[-1] if self._space.ndim else 2)
 
     def _log_bin(self, theta: Any, width: Any, *values: Any) -> Array:
         theta, weights, own = self._split(theta, values)
@@ -70,7 +80,7 @@ class MixtureFamily(TunedFamily):
         return masses.sum(-1) + weights[..., -1] * theta / TWO_PI
 
     def _ppf(self, q: Any, *values: Any) -> Array:
-        return _common.invert_cdf(
+        return arcs.invert_cdf(
             lambda t: self.cdf(t, *values),
             lambda t: self.pdf(t, *values),
             self._split(q, values)[0],
@@ -83,9 +93,12 @@ class MixtureFamily(TunedFamily):
         shape, keys = _common.sample_shape(shape, weights.shape[:-1]), jax.random.split(key, 3)
         # Drawing from every component lets each build its table of quantiles only once.
         draws = self.component.sample(keys[0], *own, (*shape, weights.shape[-1] - 1))
-        flat = uniform.sample(keys[1], (*shape, 1), zero.dtype)
-        index = _common.choose(keys[2], weights, shape)
-        return _common.pick(jnp.concatenate([draws, flat], -1), index) + 0 * weights.sum(-1)
+        dim = draws.shape[-1] if self._space.ndim else 2
+        flat = self._space.uniform(keys[1], (*shape, 1), dim, zero.dtype)
+        index, along = _common.choose(keys[2], weights, shape), (1,) * self._space.ndim
+        draws = jnp.concatenate([draws, flat], len(shape))
+        chosen = jnp.take_along_axis(draws, index.reshape(*shape, 1, *along), len(shape))
+        return chosen.squeeze(len(shape)) + 0 * weights.sum(-1).reshape(*weights.shape[:-1], *along)
 
 
 @lru_cache(maxsize=64)

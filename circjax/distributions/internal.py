@@ -3,12 +3,22 @@
 from typing import Any
 
 from circjax.distributions._common import is_unit
-from circjax.distributions._domains import Domain, Domains, from_free, in_order, to_free, wrapped
+from circjax.distributions._domains import (
+    Domain,
+    Domains,
+    contains,
+    coordinate_domains,
+    from_free,
+    gathered,
+    in_order,
+    listed,
+    to_free,
+    wrapped,
+)
 from circjax.distributions._family import Family
 from circjax.distributions._gamma_draws import quick_gamma
 from circjax.distributions._mixture import MixtureFamily, mixture_of
-from circjax.distributions._quadrature import gauss_nodes, log_mean
-from circjax.distributions._registry import as_family, built_in
+from circjax.distributions._registry import as_family, built_in, space_of
 from circjax.distributions.vmf import _sample
 from circjax.distributions.von_mises import centred_sample
 
@@ -20,14 +30,17 @@ __all__ = [
     "as_family",
     "built_in",
     "centred_sample",
+    "contains",
+    "coordinate_domains",
     "from_free",
-    "gauss_nodes",
+    "gathered",
     "in_order",
     "is_unit",
-    "log_mean",
+    "listed",
     "mixture_of",
     "quick_gamma",
     "quick_vmf",
+    "space_of",
     "to_free",
     "wrapped",
 ]

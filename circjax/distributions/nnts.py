@@ -14,9 +14,10 @@ from jax.typing import ArrayLike
 from circjax._shared.angles import TWO_PI, wrap
 from circjax._shared.arrays import as_floats
 from circjax._shared.trig import cos_sin
-from circjax.distributions._common import Shape, checked_length, invert_cdf, sample_shape
+from circjax.distributions._common import Shape, checked_length, sample_shape
 from circjax.distributions._domains import Domain
 from circjax.distributions._family import TunedFamily
+from circjax.spaces import arcs
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 
@@ -118,7 +119,7 @@ def ppf(q: ArrayLike, coefficients: ArrayLike) -> Array:
         The angles θ in [0, 2π] with F(θ) = q.
     """
     q, c = _checked(q, coefficients)
-    return invert_cdf(lambda t: cdf(t, c), lambda t: pdf(t, c), q)
+    return arcs.invert_cdf(lambda t: cdf(t, c), lambda t: pdf(t, c), q)
 
 
 def sample(key: Array, coefficients: ArrayLike, shape: Shape = None) -> Array:

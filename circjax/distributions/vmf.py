@@ -21,6 +21,7 @@ from jax.typing import ArrayLike
 
 from circjax._shared.arrays import as_floats
 from circjax.distributions._common import Shape, checked_length, sample_shape, widened
+from circjax.distributions._family import TunedFamily
 from circjax.distributions._vmf_draws import polar_angles
 from circjax.distributions.von_mises import _checked as _checked_kappa
 from circjax.special.internal import Order, checked_dim, complement, log_peak, ratio
@@ -179,3 +180,13 @@ def sample(key: Array, mean: ArrayLike, kappa: ArrayLike, shape: Shape = None) -
     """
     mean, kappa = as_floats(mean, kappa)
     return _sample(key, mean, kappa, sample_shape(shape, mean.shape[:-1], kappa.shape))
+
+
+FAMILY = TunedFamily(
+    "vmf",
+    {"mean": "direction", "kappa": "positive"},
+    "von Mises-Fisher",
+    "sphere",
+    logpdf=logpdf,
+    sample=sample,
+)

@@ -22,6 +22,8 @@ from circjax.distributions._common import (
     sample_shape,
     widened,
 )
+from circjax.distributions._domains import Domain
+from circjax.distributions._family import TunedFamily
 
 __all__ = ["logpdf", "pdf", "sample"]
 
@@ -86,3 +88,17 @@ def sample(
     # One invalid parameter makes every draw NaN, not only those of its component.
     spoil = 0 * jnp.sum(weights + kappas + first, axis=-1)
     return vmf.sample(where, chosen, pick(kappas, index) + spoil)
+
+
+FAMILY = TunedFamily(
+    "mixture",
+    {
+        "weights": Domain(0.0, 1.0, vector=True),
+        "means": Domain(direction=True, unit="direction", vector=True),
+        "kappas": Domain(0.0, vector=True),
+    },
+    "a mixture of {size} von Mises-Fisher distributions",
+    "sphere",
+    logpdf=logpdf,
+    sample=sample,
+)

@@ -21,9 +21,10 @@ from circjax._shared.arrays import as_floats, nan_unless
 from circjax._shared.philox import quick_key
 from circjax._shared.trig import half_sine, versine
 from circjax.distributions import _symmetric
-from circjax.distributions._common import Shape, invert_cdf, sample_shape
+from circjax.distributions._common import Shape, sample_shape
 from circjax.distributions._family import TunedFamily
 from circjax.distributions._von_mises_draws import centred_draws
+from circjax.spaces import arcs
 from circjax.special.internal import complement, log_peak
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
@@ -125,7 +126,7 @@ def ppf(q: ArrayLike, loc: ArrayLike, kappa: ArrayLike) -> Array:
         The angles θ in [0, 2π] with F(θ) = q.
     """
     q, loc, kappa = as_floats(q, loc, kappa)
-    return invert_cdf(lambda t: cdf(t, loc, kappa), lambda t: pdf(t, loc, kappa), q)
+    return arcs.invert_cdf(lambda t: cdf(t, loc, kappa), lambda t: pdf(t, loc, kappa), q)
 
 
 @jax.custom_jvp

@@ -17,13 +17,13 @@ from circjax.distributions._common import (
     Shape,
     checked_weights,
     choose,
-    invert_cdf,
     log_mix,
     pick,
     sample_shape,
 )
 from circjax.distributions._domains import Domain
 from circjax.distributions._family import TunedFamily
+from circjax.spaces import arcs
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 
@@ -117,7 +117,7 @@ def ppf(q: ArrayLike, weights: ArrayLike, locs: ArrayLike, kappas: ArrayLike) ->
         The angles θ in [0, 2π] with F(θ) = q.
     """
     q, *parameters = _checked(q, weights, locs, kappas)
-    return invert_cdf(lambda t: cdf(t, *parameters), lambda t: pdf(t, *parameters), q)
+    return arcs.invert_cdf(lambda t: cdf(t, *parameters), lambda t: pdf(t, *parameters), q)
 
 
 def sample(

@@ -17,8 +17,9 @@ from circjax._shared.angles import TWO_PI, centre, wrap
 from circjax._shared.arrays import as_floats, nan_unless
 from circjax._shared.trig import half_sine, versine
 from circjax.distributions import _symmetric
-from circjax.distributions._common import Shape, invert_cdf, sample_shape
+from circjax.distributions._common import Shape, sample_shape
 from circjax.distributions._family import TunedFamily
+from circjax.spaces import arcs
 
 __all__ = ["cdf", "logpdf", "pdf", "ppf", "sample"]
 
@@ -109,7 +110,7 @@ def ppf(q: ArrayLike, loc: ArrayLike, rho: ArrayLike) -> Array:
         The angles θ in [0, 2π] with F(θ) = q.
     """
     q, loc, rho = as_floats(q, loc, rho)
-    return invert_cdf(lambda t: cdf(t, loc, rho), lambda t: pdf(t, loc, rho), q)
+    return arcs.invert_cdf(lambda t: cdf(t, loc, rho), lambda t: pdf(t, loc, rho), q)
 
 
 def sample(key: Array, loc: ArrayLike, rho: ArrayLike, shape: Shape = None) -> Array:

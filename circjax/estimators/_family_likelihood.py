@@ -1,13 +1,13 @@
 """The likelihood of a mixture of any family, or of one alone, with derivatives by autodiff.
 
-A point is a (slots + 1, 1 + k) table: each component's log-weight and its k unbounded coordinates,
-and last the uniform background's. As for the von Mises mixture, the weights are left free and their
-sum is subtracted from the mean log-likelihood, which holds it at 1 at any optimum.
+Points are those of a `Model`. As for the von Mises mixture, the weights are left free and their sum
+is subtracted from the mean log-likelihood, which holds it at 1 at any optimum.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,10 +15,21 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._shared.angles import TWO_PI
+from circjax._shared.angles import TWO_PI, with_namespace
 from circjax._shared.arrays import Leaf, full_products, is_double
-from circjax.distributions.internal import Domain, Family, from_free, gauss_nodes, log_mean
+from circjax.distributions.internal import (
+    Domain,
+    Family,
+    coordinate_domains,
+    from_free,
+    gathered,
+    listed,
+    space_of,
+    to_free,
+)
+from circjax.estimators._model import weights_at
 from circjax.estimators._newton import Ascent, Local, maximise
+from circjax.spaces import gauss_nodes, log_mean
 
 ADAPTIVE = 0
 """In place of a number of nodes across a bin: the family's `log_bin`, for any sharpness."""
@@ -26,51 +37,92 @@ _CANDIDATES, _LEAST_LOG_WEIGHT, _EDGE = 1024, -30.0, 11.0
 
 
 class Counted(NamedTuple):
-    """Angles rounded to `width`, with their shares of the rows."""
+    """Points with their shares of the rows, and what constrains a fit. Angles may be rounded."""
 
-    angles: Leaf
+    points: Leaf
     shares: Leaf
     width: Leaf
-    # No component's log-density may pass this at the data, or it could collapse onto one angle.
+    # No component's log-density may pass this at the data, or it could collapse onto one point.
     ceiling: Leaf
+    fixed: dict[str, Leaf]  # a `Model`'s
+
+    @property
+    def dim(self) -> int:
+        return self.points.shape[1] if self.points.ndim > 1 else 2
+
+    def for_nodes(self, nodes: int) -> "Counted":
+        """With the ceiling lowered to what so many nodes across a bin can follow."""
+        if nodes <= 1:
+            return self
+        most = ceiling_of((nodes / 2 / self.width) ** 2)
+        return self._replace(ceiling=with_namespace(self.width)[1].minimum(self.ceiling, most))
 
 
-def ceiling_of(kappa: Any, log: Any = math.log) -> Any:
-    """The peak of a von Mises log-density this concentrated, and a little more."""
-    return log((kappa + 1) / TWO_PI) / 2 + 0.05
+def ceiling_of(kappa: Leaf, dim: int = 2) -> Leaf:
+    """The peak of a von Mises-Fisher log-density this concentrated, and a little more."""
+    return (dim - 1) / 2 * with_namespace(kappa)[1].log((kappa + dim - 1) / TWO_PI) + 0.05
 
 
-def component_terms(family: Family, nodes: int, data: Counted, free: Array) -> tuple[Array, Array]:
-    """One component's log-likelihood of each angle, and its penalty for passing the ceiling."""
-    values, angles = from_free(family.parameters, list(free)).values(), data.angles
+def _own(family: Family, data: Counted) -> dict[str, Leaf]:
+    return {name: values for name, values in data.fixed.items() if name in family.parameters}
+
+
+def _logs(
+    family: Family, nodes: int, data: Counted, free: Array, fixed: dict[str, Array]
+) -> tuple[Array, Array]:
+    """One component's log-likelihood of each point, and its penalty for passing the ceiling."""
+    values, points = from_free(family.parameters, list(free), fixed).values(), data.points
     if nodes == ADAPTIVE:
-        logs = heights = family.log_bin(angles, data.width, *values)
+        logs = heights = family.log_bin(points, data.width, *values)
     elif nodes == 1:
-        logs = heights = family.logpdf(angles, *values)
+        logs = heights = family.logpdf(points, *values)
     else:
-        points, rule = gauss_nodes(angles - data.width / 2, data.width, nodes)
+        points, rule = gauss_nodes(points - data.width / 2, data.width, nodes)
         heights = family.logpdf(points, *values)
         logs, heights = log_mean(heights, rule), heights.T
-    excess = jnp.where((data.shares > 0) & (heights > data.ceiling), heights - data.ceiling, 0)
-    return logs, 50 * jnp.sum(excess**2)
+    # A component whose whole shape is fixed cannot collapse.
+    shapes = (name for name, domain in family.parameters.items() if not domain.direction)
+    loose = jnp.any(jnp.array([jnp.isnan(fixed.get(name, np.nan)) for name in shapes], bool))
+    above = loose & (data.shares > 0) & (heights > data.ceiling)
+    return logs, 50 * jnp.sum(jnp.where(above, heights - data.ceiling, 0) ** 2)
+
+
+def joint_logs(family: Family, data: Counted, tables: Array) -> Array:
+    """(points, slots + 1, N): each slot's part of the log-density at the data."""
+    each = jax.vmap(lambda free, fixed: _logs(family, 1, data, free, fixed)[0])
+    logs = jax.vmap(each, (0, None))(tables[:, :-1, 1:], _own(family, data))
+    flat = -space_of(family).log_area(data.dim)
+    logs = jnp.pad(logs, [(0, 0), (0, 1), (0, 0)], constant_values=flat)
+    return tables[..., :1] + jnp.nan_to_num(logs, nan=-1e6, neginf=-1e6)
 
 
 def _evaluate(family: Family, nodes: int, data: Counted, used: Array, flat: Array) -> Local:
-    point = flat.reshape(len(used), -1)
+    point, domains = flat.reshape(len(used), -1), family.parameters
 
-    def terms(free: Array) -> tuple[Array, Array]:
-        return (jnp.append(*component_terms(family, nodes, data, free)),) * 2
+    def terms(free: Array, fixed: dict[str, Array]) -> tuple[Array, Array]:
+        (logs, penalty), parts = (
+            _logs(family, nodes, data, free, fixed),
+            gathered(domains, list(free)),
+        )
+        # The likelihood ignores the length of a unit vector's coordinates, so this holds it at 1.
+        penalty += sum(
+            domain.misfit(parts[name]) for name, domain in domains.items() if domain.unit
+        )
+        return (jnp.append(logs, penalty),) * 2
 
-    def slopes(free: Array) -> tuple[Array, tuple[Array, Array]]:
-        first, value = jax.jacfwd(terms, has_aux=True)(free)
+    def slopes(free: Array, fixed: dict[str, Array]) -> tuple[Array, tuple[Array, Array]]:
+        first, value = jax.jacfwd(terms, has_aux=True)(free, fixed)
         return first, (first, value)
 
-    second, (first, value) = jax.vmap(jax.jacfwd(slopes, has_aux=True))(point[:-1, 1:])
+    both = jax.vmap(jax.jacfwd(slopes, has_aux=True))
+    second, (first, value) = both(point[:-1, 1:], _own(family, data))
     # Where a density is 0 its log has no slope. A weight's slope is 1; the background is flat.
     first, second = (jnp.where(jnp.isfinite(v), v, 0) for v in (first, second))
     first = jnp.pad(first, [(0, 1), (0, 0), (1, 0)]).at[:, :-1, 0].set(1)
     second = jnp.pad(second, [(0, 1), (0, 0), (1, 0), (1, 0)])
-    own = jnp.pad(value[:, :-1], [(0, 1), (0, 0)], constant_values=-math.log(TWO_PI))
+    own = jnp.pad(
+        value[:, :-1], [(0, 1), (0, 0)], constant_values=-space_of(family).log_area(data.dim)
+    )
     joint = jnp.where(used[:, None], point[:, :1] + jnp.maximum(own, -1e30), -jnp.inf)
     logs, weights = jax.nn.logsumexp(joint, 0), jnp.exp(point[:, 0]) * used
     members = jnp.exp(joint - logs)
@@ -97,9 +149,40 @@ def _evaluate(family: Family, nodes: int, data: Counted, used: Array, flat: Arra
     )
 
 
+def _with_fixed_weights(
+    evaluate: Callable[[Array], Local], used: Array, fixed: Array, flat: Array
+) -> Local:
+    """By the chain rule, from the free weights' own logarithms."""
+
+    def weights(at: Array) -> Array:
+        return at.reshape(len(used), -1)[:, 0]
+
+    def effective(at: Array) -> Array:
+        shares = weights_at(weights(at), used, fixed)
+        return at.reshape(len(used), -1).at[:, 0].set(jnp.log(shares + 1e-30)).ravel()
+
+    def astray(at: Array) -> Array:
+        """The likelihood ignores the free weights' scale, and the coordinates of the others."""
+        return jnp.sum((used * (weights(at) - weights(effective(at)))) ** 2) / 100
+
+    local, jacobian = evaluate(effective(flat)), jax.jacfwd(effective)(flat)
+
+    def linear(at: Array) -> Array:
+        return local.gradient @ effective(at) - astray(at)
+
+    information = jacobian.T @ local.information @ jacobian - jax.hessian(linear)(flat)
+    return Local(
+        local.value - astray(flat),
+        jax.grad(linear)(flat),
+        information,
+        local.metric + 1e-2,
+        local.safe,
+    )
+
+
 def _limits(domain: Domain, double: bool) -> tuple[float, float]:
     """How far a coordinate may go: until the parameter is at its end, but for rounding."""
-    if domain.angle:
+    if domain.angle or domain.unit:
         return -math.inf, math.inf
     if sum(domain.bounded) == 1:
         return -14, 35
@@ -107,28 +190,30 @@ def _limits(domain: Domain, double: bool) -> tuple[float, float]:
     return -reach, reach
 
 
-def at_edge(family: Family, free: Any) -> Any:
-    """Which of (..., k) coordinates have, in effect, reached an end of their domain."""
-    domains = list(family.parameters.values())
-    low = np.array([-np.inf if d.angle else -_EDGE for d in domains])
-    high = np.array([np.inf if d.angle else 34 if sum(d.bounded) == 1 else _EDGE for d in domains])
-    return (free < low) | (free > high)
+def at_edge(domains: list[Domain], free: Leaf) -> Leaf:
+    """Which of (..., k) coordinates have, in effect, reached an end of their domains."""
+    low = np.array([-np.inf if d.angle or d.unit else -_EDGE for d in domains])
+    return (free < low) | (free > np.where([sum(d.bounded) == 1 for d in domains], 34, -low))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
 @full_products
 def ascend_family(
     family: Family, nodes: int, data: Counted, used: Array, start: Array, max_steps: ArrayLike
 ) -> tuple[Ascent, Array]:
     """Damped Newton steps from a point, and whether the ceiling holds a component down."""
-    domains = family.parameters.values()
+    domains, evaluate = (
+        coordinate_domains(family.parameters, data.dim),
+        partial(_evaluate, family, nodes, data, used),
+    )
+    if "weights" in data.fixed.keys() - family.parameters.keys():
+        evaluate = partial(_with_fixed_weights, evaluate, used, data.fixed["weights"])
     ends = [(_LEAST_LOG_WEIGHT, 1), *(_limits(d, is_double(start)) for d in domains)]
-    radii = [2, *(1 if d.angle else 2 for d in domains)]
+    radii = [2, *(0.5 if d.unit else 1 if d.angle else 2 for d in domains)]
     lower, upper, radius = (
         jnp.tile(jnp.array(v, start.dtype), len(used)) for v in (*zip(*ends, strict=True), radii)
     )
     found = maximise(
-        partial(_evaluate, family, nodes, data, used),
+        evaluate,
         start.ravel(),
         lower=lower,
         upper=upper,
@@ -137,17 +222,31 @@ def ascend_family(
         tolerance=1e-11,
     )
     found = found._replace(point=found.point.reshape(start.shape))
-    penalties = jax.vmap(partial(component_terms, family, nodes, data))(found.point[:-1, 1:])[1]
+    penalties = jax.vmap(partial(_logs, family, nodes, data))(
+        found.point[:-1, 1:], _own(family, data)
+    )[1]
     return found, jnp.any(used[:-1] & (penalties > 0))
 
 
-def _spread(domain: Domain, u: Array, v: Array, data: Counted) -> Array:
-    """Coordinates across a domain, from two sets of uniform numbers."""
-    sharpest, side = jnp.maximum(2 * data.ceiling + 2, 4), jnp.where(v < 0.75, 1, -1)
+def _spread(domain: Domain, key: Array, data: Counted) -> Array:
+    """A parameter's coordinates for each candidate, across its domain."""
+    first, second = jax.random.split(key)
+    u, v = jax.random.uniform(first, (2, _CANDIDATES), data.shares.dtype)
+    sharpest, side = (
+        jnp.maximum(2 * data.ceiling / (data.dim - 1) + 2, 4),
+        jnp.where(v < 0.75, 1, -1),
+    )
     if domain.direction:
-        index = jnp.searchsorted(jnp.cumsum(data.shares), u)
-        rows = data.angles[jnp.minimum(index, len(data.angles) - 1)]
-        return jnp.where(v < 0.7, rows, TWO_PI * u)
+        rows = data.points[jnp.searchsorted(jnp.cumsum(data.shares)[:-1], u)]
+        if domain.angle:
+            return jnp.where(v < 0.7, rows, TWO_PI * u)
+        columns = domain.columns(
+            jax.random.normal(second, (_CANDIDATES, *domain.shape(data.dim)), u.dtype)
+        )
+        columns = columns.at[..., 0].set(jnp.where(v[:, None] < 0.7, rows, columns[..., 0]))
+        return domain.from_free(columns.reshape(_CANDIDATES, *domain.shape(data.dim)))
+    if domain.signed:
+        return side * u * sharpest
     # A shape parameter of a sharp density may matter only very near 0.
     if domain.angle or not any(domain.bounded):
         wide = math.pi if domain.angle else 2
@@ -155,14 +254,18 @@ def _spread(domain: Domain, u: Array, v: Array, data: Counted) -> Array:
     return jnp.where(v < 0.6, 5 * u - 2, 2 + u * (sharpest - 2)) - all(domain.bounded) * (v < 0.6)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
 def candidates(family: Family, nodes: int, data: Counted, key: Array) -> tuple[Array, Array]:
-    """Random coordinates for a component, and each one's (candidates, angles) log-likelihoods."""
-    u = jax.random.uniform(key, (len(family.parameters), 2, _CANDIDATES), data.angles.dtype)
-    pairs = zip(family.parameters.values(), u, strict=True)
-    free = jnp.stack([_spread(domain, own[0], own[1], data) for domain, own in pairs], axis=1)
+    """Random coordinates for a component, and each one's (candidates, points) log-likelihoods."""
+    domains, keys = family.parameters, jax.random.split(key, len(family.parameters))
+    free = listed(
+        domains,
+        {k: _spread(d, own, data) for (k, d), own in zip(domains.items(), keys, strict=True)},
+    )
+    # The candidates take their turns at each slot's fixed values.
+    fixed = {k: v[np.arange(_CANDIDATES) % len(v)] for k, v in _own(family, data).items()}
+    table = jnp.stack(to_free(domains, from_free(domains, free, fixed)) if fixed else free, axis=1)
     logs, penalties = jax.lax.map(
-        partial(component_terms, family, nodes, data), free, batch_size=64
+        lambda own: _logs(family, nodes, data, *own), (table, fixed), batch_size=64
     )
     usable = (penalties == 0)[:, None] & ~jnp.isnan(logs).any(1, keepdims=True)
-    return free, jnp.where(usable, jnp.maximum(logs, -1e6), -1e6)
+    return table, jnp.where(usable, jnp.maximum(logs, -1e6), -1e6)

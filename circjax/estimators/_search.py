@@ -22,7 +22,6 @@ from circjax._shared.arrays import Leaf, repeat_while
 UNUSED = -1e30
 """The log-weight of a spare slot."""
 Candidates = Callable[[Leaf], tuple[Leaf, Leaf]]
-_TRIES = 8  # candidates for each start
 # How often each kind of move is made. Tuned on station records; the optimum is flat in them all.
 _SPLIT, _BLIND, _OVERWRITE, _TWICE = 0.2, 0.1, 0.5, 0.5
 
@@ -37,7 +36,8 @@ class Schedule(NamedTuple):
     @classmethod
     def of(cls, *phases: tuple[int, int], tolerance: float = 1e-4) -> "Schedule":
         """All have one length, and so share a program."""
-        return cls(*np.array([*phases, *[(0, 0)] * (24 - len(phases))], np.int32).T, tolerance)
+        steps, survivors = np.array([*phases, *[(0, 0)] * (24 - len(phases))], np.int32).T
+        return cls(steps, survivors, tolerance)
 
 
 class Effort(NamedTuple):
@@ -48,6 +48,7 @@ class Effort(NamedTuple):
     beam: int
     patience: int  # so many rounds in a row may find nothing better, or one for each component
     rounds: Leaf = 1000
+    tries: int = 8  # candidates for each start
     # So few rows have many chance clusters that fit about equally well, and get twice the patience.
     few_rows: float = 0
     # Make blind moves only, and stop after one round where the components plainly stand apart.
@@ -244,7 +245,7 @@ def grow(
     """
     xp, rows = with_namespace(parents.points)[1], climber.rows
     dtype, lanes = parents.points.dtype, np.arange(effort.starts)[:, None]
-    count = 10 + 2 * _TRIES
+    count = 10 + 2 * effort.tries
     patience = xp.minimum(size, effort.patience) * xp.minimum(1 + effort.few_rows / rows, 3)
     patience = xp.round(patience).astype(np.int32)
     least = xp.clip(0.02 / rows, effort.least_gain, 1e-3)

@@ -43,15 +43,17 @@ class RhoFit(NamedTuple):
     converged: Array
 
 
-def prepared(theta: ArrayLike, weights: ArrayLike | None) -> tuple[Array, Array]:
-    """Angles and weights as floats of one shape; an angle of weight 0 may be NaN."""
-    (theta,) = as_floats(theta)
-    if theta.ndim != 1:
-        raise ValueError(f"angles must have shape (n,), not {theta.shape}; use vmap for batches")
+def prepared(points: ArrayLike, weights: ArrayLike | None, ndim: int = 0) -> tuple[Array, Array]:
+    """Points of `ndim` axes each and their weights, as floats. A point of weight 0 may be NaN."""
+    (points,) = as_floats(points)
+    if points.ndim != 1 + ndim:
+        kind = ("angles must have shape (n,)", "vectors must have shape (n, d)")[ndim]
+        raise ValueError(f"{kind}, not {points.shape}; use vmap for batches")
     weights = jnp.broadcast_to(
-        jnp.asarray(1 if weights is None else weights, theta.dtype), theta.shape
+        jnp.asarray(1 if weights is None else weights, points.dtype), len(points)
     )
-    return jnp.where(weights == 0, 0, theta), weights
+    spare = points.shape[-1] ** -0.5 if ndim else 0
+    return jnp.where(weights == 0, spare, points.T).T, weights
 
 
 def is_exact(resolution: ArrayLike) -> bool:

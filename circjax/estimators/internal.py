@@ -1,5 +1,6 @@
 """What the rest of circjax uses from this package. None of it is public."""
 
+from circjax.estimators import _family_climber as family_climber
 from circjax.estimators._circle import batch_em
 from circjax.estimators._circle import climber as circle_climber
 from circjax.estimators._circle.climber import CircleEM
@@ -22,24 +23,16 @@ from circjax.estimators._family_likelihood import (
     Counted,
     ascend_family,
     at_edge,
-    candidates,
     ceiling_of,
 )
 from circjax.estimators._lfrm_solver import Sums, solve
+from circjax.estimators._model import Fixed, Model, Parameters, singular
 from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.estimators._search import UNUSED, Effort, Fits, Schedule, grow, widened
 from circjax.estimators._single import TUNED, ascend_tuned, mean_logliks
 from circjax.estimators._sphere import climber as sphere_climber
 from circjax.estimators._sphere import em
 from circjax.estimators._sphere.rows import Sparse, UnitRows, rows_of_angles
-from circjax.estimators.family import (
-    FINAL_STEPS,
-    SEARCH_STEPS,
-    STARTS,
-    alone,
-    best_of_each_group,
-    search_ceiling,
-)
 from circjax.estimators.lfrm import group_sums, lfrm_estimate
 from circjax.estimators.nnts import as_complex, nnts_design, nnts_forms, solve_nnts
 from circjax.estimators.regression import (
@@ -54,9 +47,6 @@ from circjax.estimators.regression import (
 __all__ = [
     "ADAPTIVE",
     "COARSE",
-    "FINAL_STEPS",
-    "SEARCH_STEPS",
-    "STARTS",
     "TUNED",
     "UNUSED",
     "Ascent",
@@ -65,26 +55,27 @@ __all__ = [
     "Counted",
     "Effort",
     "Fits",
+    "Fixed",
     "Local",
+    "Model",
+    "Parameters",
     "RegressionEstimate",
     "Schedule",
     "Sparse",
     "Sums",
     "UnitRows",
-    "alone",
     "as_complex",
     "ascend_family",
     "ascend_mixture",
     "ascend_tuned",
     "at_edge",
     "batch_em",
-    "best_of_each_group",
     "bin_logs",
-    "candidates",
     "ceiling_of",
     "circle_bound",
     "circle_climber",
     "em",
+    "family_climber",
     "group_sums",
     "grow",
     "guard_concentration",
@@ -102,7 +93,7 @@ __all__ = [
     "nnts_forms",
     "node_count",
     "rows_of_angles",
-    "search_ceiling",
+    "singular",
     "solve",
     "solve_nnts",
     "solve_regression",

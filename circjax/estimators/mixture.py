@@ -52,7 +52,7 @@ class MixtureEstimate(NamedTuple):
 
 def _by_weight(estimate: MixtureEstimate) -> MixtureEstimate:
     order = jnp.argsort(-estimate.weights)
-    return MixtureEstimate(*(values[order] for values in estimate[:3]), *estimate[3:])
+    return estimate._replace(**{k: getattr(estimate, k)[order] for k in em.Mixture._fields})
 
 
 def _of_angles(
@@ -129,8 +129,11 @@ def _fit(
     sizes = np.arange(1 if nested else size, size + 1)
     path = sphere_climber.path(key, rows, rules_at, sizes, starts, max_steps, assignment)
     state, limit = jax.tree.map(lambda v: v[-1], path)
-    at_bound = jnp.any((state.best.kappas >= limit * (1 - 1e-6)) & jnp.isnan(fixed))
-    return _by_weight(MixtureEstimate(*state.best, state.loglik, em.succeeded(state), at_bound))
+    weights, means, kappas = state.best
+    at_bound = jnp.any((kappas >= limit * (1 - 1e-6)) & jnp.isnan(fixed))
+    return _by_weight(
+        MixtureEstimate(weights, means, kappas, state.loglik, em.succeeded(state), at_bound)
+    )
 
 
 def fit(

@@ -18,9 +18,9 @@ from jax.typing import ArrayLike
 from circjax._shared.angles import centre, with_namespace, wrap
 from circjax._shared.arrays import Leaf, computed_once, full_products, is_double
 from circjax._shared.trig import cos_sin, versine
-from circjax.distributions.internal import gauss_nodes
 from circjax.estimators import _single
 from circjax.estimators._newton import Ascent, Local, maximise
+from circjax.spaces import gauss_nodes
 from circjax.special.internal import complement, log_peak, slope
 
 __all__ = ["RegressionEstimate", "fit"]

@@ -22,6 +22,7 @@ from circjax.io.tables import (
     parse_numbers,
     stem,
 )
+from circjax.records import from_degrees
 
 # For each way of giving a direction by two angles, the names of its columns in order.
 _SPHERICAL = {
@@ -146,15 +147,7 @@ def _cartesian(found: Matrix) -> Matrix:
         raise DataError(
             f"{found.coordinates} needs two columns, not {found.x.shape[1]}: see --columns"
         )
-    around, up = np.radians(found.x, dtype=float).T[:: 1 if found.coordinates == "dec-inc" else -1]
-    if (beyond := np.abs(up) > np.pi / 2 + 1e-9).any():
-        raise DataError(
-            f"row {beyond.argmax()} has a latitude or inclination beyond 90°: give --columns in "
-            f"the order {found.coordinates}"
-        )
-    return found._replace(
-        x=np.c_[np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)]
-    )
+    return found._replace(x=from_degrees(np.asarray(found.x, float), found.coordinates))
 
 
 def read_vectors(

@@ -42,7 +42,7 @@ def _listed(fits: Any, kinds: Any = CircularFit) -> list[Any]:
         firsts: dict[str, CircularFit] = {}
         for fit in fits.ranking:
             firsts.setdefault("von_mises" if fit.name == "mixture 1" else fit.family, fit)
-        return [fit._model for fit in firsts.values()][:3]
+        return [fit._unfolded for fit in firsts.values()][:3]
     listed = list(fits) if isinstance(fits, Iterable) else [fits]
     if not listed or not all(isinstance(fit, kinds) for fit in listed):
         hint = "; for a posterior, use plot.predictive_check(posterior.predictive_check())"
@@ -51,7 +51,7 @@ def _listed(fits: Any, kinds: Any = CircularFit) -> list[Any]:
             + type(fits).__name__
             + hint * (hasattr(type(fits), "draws") or hasattr(fits, "posterior"))
         )
-    return [fit._model if isinstance(fit, CircularFit) else fit for fit in listed]
+    return [fit._unfolded if isinstance(fit, CircularFit) else fit for fit in listed]
 
 
 def _per_unit(terms: Terms) -> tuple[float, str]:

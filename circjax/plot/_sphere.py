@@ -14,8 +14,8 @@ from matplotlib.patches import Circle
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
-from circjax.analysis.data import Vectors
-from circjax.analysis.fits import SphereMixtureFit
+from circjax.analysis.data import as_vectors
+from circjax.analysis.fits import SphereComponentsFit, SphereFit
 from circjax.analysis.ranking import SphereComparison
 from circjax.plot._axes import COLOURS, flat, legend_beside, require
 from circjax.plot._page import figure_grid, paragraphs, table, tag, write_page
@@ -29,7 +29,7 @@ def _some_rows(data: Any) -> Floats:
     """A random few thousand of the rows, dense."""
     if data is None:
         raise DataError("this fit does not hold its rows: pass them as data")
-    return (data if isinstance(data, Vectors) else Vectors(data)).some(_MOST_POINTS)
+    return as_vectors(data).some(_MOST_POINTS)
 
 
 def _colours(labels: Any, size: int) -> Any:
@@ -54,18 +54,21 @@ def stereonet(fit: Any, data: Any = None, *, ax: Axes | None = None) -> Axes:
     """An equal-area net of vectors in 3 dimensions, with contours of their density.
 
     x points up and y to the right. Filled points and solid lines have z >= 0, which for
-    declination and inclination is the lower hemisphere. The contours hold 50, 80 and 95%.
+    declination and inclination is the lower hemisphere, where axes are drawn. The contours hold 50,
+    80 and 95%.
 
     Args:
-        fit: a `SphereMixtureFit`; or (n, 3) vectors, which get a kernel density.
+        fit: a fit to vectors or axes; or (n, 3) vectors, which get a kernel density.
         data: the vectors to draw with a fit; by default its own. At most 4,096 are drawn.
         ax: the Matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
         The axes.
     """
-    fitted = isinstance(fit, SphereMixtureFit)
+    fitted, mixed = isinstance(fit, SphereFit), isinstance(fit, SphereComponentsFit)
     x = _some_rows((fit._data if data is None else data) if fitted else fit)
+    if axial := (fit._account if fitted else as_vectors(fit).account).axial:
+        x = x * np.where(x[:, -1:] < 0, -1, 1)
     if x.shape[1] != 3:
         raise DataError(f"a net is for 3 dimensions, not {x.shape[1]}: use plot.clusters")
     ax = flat(ax)
@@ -74,16 +77,15 @@ def stereonet(fit: Any, data: Any = None, *, ax: Axes | None = None) -> Axes:
     half = np.c_[
         np.c_[north[inside], east[inside]] * np.sqrt(2 - square[inside, None]), 1 - square[inside]
     ]
-    heights = (fit.pdf if fitted else partial(_smoothed, x))(np.r_[half, half * [1, 1, -1]])
+    heights = (fit.pdf if fitted else partial(_smoothed, np.r_[x, -x] if axial else x))(
+        np.r_[half, half * [1, 1, -1]]
+    )
     # The cells have equal areas, so the highest ones that sum to a share enclose it.
     falling = np.sort(heights)[::-1]
     levels = np.unique(falling[np.searchsorted(falling.cumsum() / falling.sum(), _SHARES)])
-    colours = _colours(
-        fit.predict(x) if fitted else np.ones(len(x), int), fit.size if fitted else 2
-    )
-    for own, style, side in zip(
-        heights.reshape(2, -1), ("-", "--"), (x[:, 2] >= 0, x[:, 2] < 0), strict=True
-    ):
+    colours = _colours(fit.predict(x) if mixed else np.ones(len(x), int), fit.size if mixed else 2)
+    halves = zip(heights.reshape(2, -1), ("-", "--"), (x[:, 2] >= 0, x[:, 2] < 0), strict=True)
+    for own, style, side in list(halves)[: 2 - axial]:
         grid = np.full(east.shape, np.nan)
         grid[inside] = own
         if own.min() < levels[-1] and own.max() > levels[0]:
@@ -106,27 +108,36 @@ def stereonet(fit: Any, data: Any = None, *, ax: Axes | None = None) -> Axes:
     ax.text(1.03, 0, "y, or east", va="center", rotation=-90)
     sides: Any = ("full", "-", "z ≥ 0"), ("none", "--", "z < 0")
     marks = [Line2D([], [], color="k", marker="o", fillstyle=f, ls=s, label=t) for f, s, t in sides]
-    legend_beside(ax, handles=marks)
+    legend_beside(ax, handles=marks[: 2 - axial])
     ax.set(aspect="equal", xlim=(-1.1, 1.1), ylim=(-1.05, 1.12))
     ax.set_axis_off()
     return ax
 
 
-def clusters(fit: SphereMixtureFit, data: Any = None, *, ax: Axes | None = None) -> Axes:
+def clusters(fit: SphereFit, data: Any = None, *, ax: Axes | None = None) -> Axes:
     """The rows by their labels, on the plane in which the components' means differ most.
 
     Args:
-        fit: a mixture in any dimension.
+        fit: a fit to vectors or axes in any dimension.
         data: the vectors to draw; by default the fit's own. At most 4,096 are drawn.
         ax: the Matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
         The axes.
     """
-    require(isinstance(fit, SphereMixtureFit), fit, "a mixture fitted to vectors")
+    require(isinstance(fit, SphereFit), fit, "a mixture fitted to vectors")
     x, ax = _some_rows(fit._data if data is None else data), flat(ax)
-    labels, centre = fit.predict([x]), x.mean(0)
-    between = (fit.means - fit.weights @ fit.means) * np.sqrt(fit.weights)[:, None]
+    means, weights = (
+        np.atleast_2d(fit._main(fit.parameters)),
+        fit.parameters.get("weights", np.ones(1)),
+    )
+    labels = fit.predict([x]) if fit.size else np.zeros(len(x), int)
+    if fit._account.axial:
+        x = (
+            x
+            * np.where(np.sum(x * means[np.minimum(labels, len(means) - 1)], 1) < 0, -1, 1)[:, None]
+        )
+    between, centre = (means - weights @ means) * np.sqrt(weights)[:, None], x.mean(0)
     # Fewer than three means span no plane, and the rows' own spread then completes it.
     spread = np.r_[between, 1e-3 * (x[:512] - centre) / np.sqrt(len(x[:512]))]
     axes = np.linalg.svd(spread, full_matrices=False)[2][:2].T
@@ -135,7 +146,7 @@ def clusters(fit: SphereMixtureFit, data: Any = None, *, ax: Axes | None = None)
         points[:, 0],
         points[:, 1],
         s=18 if len(x) < 500 else 5,
-        c=_colours(labels, fit.size),
+        c=_colours(labels, len(means)),
         alpha=0.7,
         linewidths=0,
     )

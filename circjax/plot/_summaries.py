@@ -59,9 +59,9 @@ def criteria(
             return comparison.stability[fit.name]  # type: ignore[union-attr]
         return comparison.scores[fit.name].value if scored else getattr(fit, criterion)
 
-    for i, (family, label) in enumerate(
-        {"mixture": "mixture of H components", "nnts": "NNTS of order M"}.items()
-    ):
+    labels = {"mixture": "mixture of H components", "nnts": "NNTS of order M"}
+    labels |= {m.family: m.family for m in comparison.models if m.size and m.family not in labels}
+    for i, (family, label) in enumerate(labels.items()):
         if points := [
             (m.size, value(m))
             for m in comparison.models
@@ -70,9 +70,11 @@ def criteria(
             ax.plot(*zip(*points, strict=True), "o-", color=colour(i), label=label)
             if scored:
                 passed = [
-                    m.size for m in comparison.models if comparison.scores[m.name].passed_over
+                    m.size
+                    for m in comparison.models
+                    if m.family == family and comparison.scores[m.name].passed_over
                 ]
-                points = [p for p in points if family == "nnts" or p[0] not in passed] or points
+                points = [p for p in points if p[0] not in passed] or points
             best = (min if criterion.endswith("ic") else max)(points, key=lambda point: point[1])
             ax.plot(best[0] or 0, best[1], "o", color=colour(i), markersize=13, fillstyle="none")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

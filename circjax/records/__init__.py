@@ -19,6 +19,7 @@ from circjax.records._containers import (
     mask_of,
     without_unit,
 )
+from circjax.records._coordinates import COORDINATES, direction_text, from_degrees, gives_planes
 from circjax.records._doubts import doubt_points, doubt_sample, holds_angles, looks_axial
 from circjax.records._grid import detect_resolution, grid_offset, on_grid
 from circjax.records._record import (
@@ -57,6 +58,7 @@ from circjax.records._words import (
 
 __all__ = [
     "CALM",
+    "COORDINATES",
     "FASTEST_WIND",
     "LANGUAGES",
     "MISSING",
@@ -85,9 +87,12 @@ __all__ = [
     "clock_time",
     "compass_point",
     "detect_resolution",
+    "direction_text",
     "doubt_points",
     "doubt_sample",
     "folded",
+    "from_degrees",
+    "gives_planes",
     "grid_offset",
     "holds_angles",
     "label_places",

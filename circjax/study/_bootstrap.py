@@ -15,9 +15,16 @@ from jax import Array
 from circjax._shared.angles import centre, wrap
 from circjax._shared.errors import DataError
 from circjax._shared.results import plain, table
-from circjax.analysis.fits import CircularFit, Fit, MixtureFit, SphereMixtureFit, point_of
+from circjax.analysis.fits import (
+    CircularFit,
+    Fit,
+    MixtureFit,
+    SphereFit,
+    SphereMixtureFit,
+    point_of,
+)
 from circjax.analysis.lfrm import LFRMFit
-from circjax.distributions import vmf_mixture, von_mises
+from circjax.distributions import von_mises
 from circjax.estimators.internal import (
     UnitRows,
     batch_em,
@@ -132,10 +139,13 @@ def _circle_estimator(fit: CircularFit) -> tuple[Estimate | Batched, dict[str, A
     return estimate, {}
 
 
-def _sphere_refit(fit: SphereMixtureFit, n: int) -> Simulate:
+def _sphere_refit(fit: SphereFit, n: int) -> Simulate:
     def refit(key: Array, _: Cell) -> dict[str, Any]:
-        x = vmf_mixture.sample(key, fit.weights, fit.means, fit.kappas, n)
-        return _refit_by_rules(fit, key, UnitRows(x, jnp.ones(n), jnp.zeros(1)))
+        x = fit._family.sample(key, *fit.parameters.values(), (n,))
+        if isinstance(fit, SphereMixtureFit):
+            return _refit_by_rules(fit, key, UnitRows(x, jnp.ones(n), jnp.zeros(1)))
+        found = fit._jittable_refit(0.0)(x, jnp.ones(n))
+        return {name: found[name] for name in (*fit.parameters, "converged")}
 
     return refit
 
@@ -223,11 +233,11 @@ def bootstrap(
     if isinstance(fit, LFRMFit):
         truths, angles = {"alpha": fit.alpha, "kappa": fit.kappa, "nu": fit.nu}, ["alpha"]
         n, simulate, note = fit.n_x, _lfrm_refit(fit), "The errors were treated as independent."
-    elif isinstance(fit, SphereMixtureFit):
+    elif isinstance(fit, SphereFit) and fit.parameter_count:
         n, truths = max(round(fit.n), 2), _real(fit.parameters)
         simulate = _sphere_refit(fit, n)
     elif isinstance(fit, CircularFit) and fit.parameter_count:
-        fit = fit._model
+        fit = fit._unfolded
         sample = replace(fit._sample, independent=True) if independent else fit._sample
         n, truths, note = max(round(fit.n), 2), _real(fit.parameters), str(sample.dependence)
         angles, simulate, (estimate, cell) = fit._angles, resample, _circle_estimator(fit)

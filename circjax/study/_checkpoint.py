@@ -16,7 +16,7 @@ from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError, DataWarning
 from circjax._shared.outputs import check_folder
 from circjax._shared.results import plain
-from circjax.study._batch import Estimate, Simulate
+from circjax.study._batch import Simulate
 from circjax.study._moments import FEATURES, Moments
 
 _FORMAT, _VERSION = "circjax-study", 2
@@ -30,7 +30,7 @@ class Methods(NamedTuple):
     """Those of a ready study, which are circjax's own and so may change with an upgrade."""
 
     name: str | None = None  # of today's estimator; a new one tells old checkpoints of a change
-    version_1: tuple[Simulate, Estimate] | None = None  # the functions that began such folders
+    version_1: Simulate | None = None  # the simulator that began such folders
     optional: tuple[str, ...] = ()  # estimates that an argument asks for, each with a truth
 
 

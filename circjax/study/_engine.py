@@ -234,7 +234,7 @@ def run(
     later: dict[str, Any] = {"precision": precision, "null": null}
     store = None if checkpoint is None else Checkpoint(checkpoint)
     if _methods and _methods.version_1 and store and store.version == 1:
-        simulate, estimate = _methods.version_1
+        simulate = _methods.version_1
         prng = settings["prng"] = "threefry"
     elif _methods:
         later["method"] = _methods.name
@@ -276,7 +276,7 @@ def run(
 
     jobs = list(map(job_for, itertools.count(), cells, labels, truths))
     targets = _targets(precision, [q for job in jobs for q in job.quantities])
-    same_method = began.get("method") == settings.get("method")
+    same_method = began.get("method") == (_methods and _methods.name)
     notes = resume(store, done, jobs, bool(_methods), same_method) if store and done else ()
     for note in notes:
         warnings.warn(note, FitWarning, stacklevel=2)

@@ -96,7 +96,7 @@ def _run(
         seed,
         prepare=prepare,
         prng="philox",
-        _methods=Methods(f"{effort} search", (_simulate_of_version_1, Batched(_estimate))),
+        _methods=Methods(f"{effort} search", _simulate_of_version_1),
         **options,
     )
 

@@ -54,7 +54,7 @@ def _coarsened(null: MixtureFit) -> Sample:
 
 def null_fit(sample: Sample, size: int, max_concentration: float | None, seed: int) -> MixtureFit:
     """The smaller mixture, fitted to the rows in the form in which they are tested."""
-    fit = fit_mixture(sample, size, max_concentration=max_concentration, seed=seed)._model
+    fit = fit_mixture(sample, size, max_concentration=max_concentration, seed=seed)._unfolded
     if (coarse := _coarsened(fit)) is sample:
         return fit
     return fit_mixture(coarse, size, max_concentration=max_concentration, seed=seed)
@@ -184,6 +184,7 @@ def likelihood_ratio_test(
     data, size = on_circle_or_sphere(data)[0], whole_number(components, "components")
     if isinstance(data, Vectors):
         require_plain(resolution=resolution not in ("auto", None, 0))
+        data.require_directions("this test")
         return _on_sphere(data, size, replicates, seed, max_concentration, scale)
     sample = as_sample(data, None, resolution, independent)
     null = null_fit(sample, size, max_concentration, seed)

@@ -20,7 +20,7 @@ def _step(fit: CircularFit) -> float:
 
 
 def logpdf(fit: CircularFit, theta: Floats) -> Floats:
-    return fit._log_terms(fit.parameters, angles=theta) if _step(fit) else fit.logpdf(theta)
+    return fit._log_terms(fit.parameters, points=theta) if _step(fit) else fit.logpdf(theta)
 
 
 def sample(fit: CircularFit, size: int, seed: int, rng: np.random.Generator) -> Floats:

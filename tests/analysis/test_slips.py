@@ -85,7 +85,7 @@ def test_bounds_with_a_time_zone():
     ("call", "message"),
     [
         (lambda: circjax.read(hourly().to_frame("direction")), "not DataFrame.*describe"),
-        (lambda: circjax.fit_family(np.eye(3)), r"one-dimensional.*use compare"),
+        (lambda: circjax.fit_nnts(np.eye(3), 1), r"one-dimensional.*use compare"),
         (lambda: circjax.split([1.0, 2.0], "month"), "DatetimeIndex"),
         (lambda: circjax.split(hourly(), ["month"]), "by must be"),
         (lambda: circjax.compare_groups([hourly()]), "dict"),

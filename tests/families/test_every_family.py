@@ -1,4 +1,4 @@
-"""What every built-in family must do. A new one is picked up without being named here."""
+"""What every built-in family on the circle must do. A new one is picked up by itself."""
 
 import pickle
 
@@ -16,15 +16,16 @@ from circjax.analysis.data import as_sample
 from circjax.analysis.fits._families import FamilyFit
 from circjax.bayes.distributions import from_family
 from circjax.distributions.internal import built_in, from_free
+from circjax.spaces import CIRCLE
 
 pytestmark = pytest.mark.usefixtures("x64")
 THETA = np.linspace(0, TWO_PI, 13)
 GRID = (np.arange(36_000) + 0.5) * TWO_PI / 36_000
 
 
-@pytest.fixture(params=[name for name, family in built_in().items() if family.parameters])
+@pytest.fixture(params=[name for name, family in built_in(CIRCLE).items() if family.parameters])
 def family(request):
-    return built_in()[request.param]
+    return built_in(CIRCLE)[request.param]
 
 
 def cases(family):
@@ -43,7 +44,7 @@ def test_it_passes_the_checks_on_a_users_family(family):
         assert_allclose(copy.cdf(THETA, *values), family.cdf(THETA, *values), atol=1e-8)
 
 
-@pytest.mark.parametrize("family", built_in(), indirect=True)
+@pytest.mark.parametrize("family", built_in(CIRCLE), indirect=True)
 def test_density_cdf_quantiles_and_bins_agree(family):
     for values in cases(family):
         density = np.asarray(family.pdf(GRID, *values))

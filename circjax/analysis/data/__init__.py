@@ -4,10 +4,7 @@ from circjax.analysis.data._binning import (
     COARSE,
     StandIn,
     as_stand_in,
-    concentration_bound,
-    condensed,
     full_bins,
-    guard_bound,
     is_short,
     node_count,
     search_type,
@@ -30,7 +27,6 @@ from circjax.analysis.data._series import ManySeries
 from circjax.analysis.data._sphere_summary import (
     SphereDescription,
     describe_vectors,
-    direction_text,
 )
 from circjax.analysis.data._splitting import BY_TIME, LEFT_OVER, between, split
 from circjax.analysis.data._timeline import YEAR, Timeline
@@ -43,11 +39,14 @@ from circjax.analysis.data._unit_rows import (
     plain_vectors,
     unit_rows,
 )
+from circjax.analysis.data._vector_sample import Observations, VectorSample, in_memory, observed
 from circjax.analysis.data._vectors import (
     VectorAccount,
     Vectors,
+    as_vectors,
     on_circle_or_sphere,
     require_plain,
+    vectors,
 )
 
 __all__ = [
@@ -62,6 +61,7 @@ __all__ = [
     "Descriptions",
     "ManySeries",
     "Noise",
+    "Observations",
     "Patterns",
     "Resolution",
     "Sample",
@@ -70,26 +70,26 @@ __all__ = [
     "StandIn",
     "Timeline",
     "VectorAccount",
+    "VectorSample",
     "Vectors",
     "as_angles",
     "as_record",
     "as_sample",
     "as_stand_in",
+    "as_vectors",
     "between",
     "column_names",
-    "concentration_bound",
-    "condensed",
     "describe",
     "describe_vectors",
-    "direction_text",
     "doubt_columns",
     "full_bins",
-    "guard_bound",
     "impute",
+    "in_memory",
     "is_chunked",
     "is_matrix",
     "is_short",
     "node_count",
+    "observed",
     "on_circle_or_sphere",
     "plain_vectors",
     "require_plain",
@@ -99,4 +99,5 @@ __all__ = [
     "stand_in",
     "sum_variance",
     "unit_rows",
+    "vectors",
 ]

@@ -1,36 +1,21 @@
 """A sample as the mixture search sees it: its bound on kappa, and a short stand-in for it."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from circjax._shared.angles import Floats, mean_and_variance
+from circjax._shared.angles import Floats
 from circjax._shared.compute import pad, padded_length, round_up
 from circjax.analysis.data._nodes import Peaks, cut_into_cells, two_points_a_cell
 from circjax.analysis.data._sample import Sample
 from circjax.estimators.internal import (
     COARSE,
     Bins,
-    circle_bound,
-    guard_concentration,
     make_bins,
     node_count,
 )
 
 _CELLS = 64
-
-
-def guard_bound(sample: Sample) -> float:
-    """The guard against collapse, as a von Mises kappa."""
-    arguments = sample.capacity, sample.resolution, mean_and_variance(*sample.nodes())[1]
-    return float(guard_concentration(sample.angles, sample.weights, *arguments))
-
-
-def concentration_bound(sample: Sample, max_concentration: float | None) -> float:
-    """The largest kappa of a mixture's component."""
-    arguments = sample.capacity, sample.resolution, mean_and_variance(*sample.nodes())[1]
-    return float(circle_bound(sample.angles, sample.weights, *arguments, max_concentration))
 
 
 def _padded_bins(angles: Floats, weights: Floats, width: float, nodes: int) -> Bins:
@@ -43,20 +28,6 @@ def full_bins(sample: Sample, bound: float, peaks: Peaks | None = None) -> Bins:
     """The sample itself, or if it is long its `nodes` for a density with these peaks."""
     width = sample.resolution
     return _padded_bins(*sample.nodes(peaks), width, node_count(width, bound))
-
-
-def condensed(sample: Sample) -> Sample:
-    """The sample if it is short, and else 1,024 exact angles with nearly the same likelihood."""
-    if len(sample.angles) <= 1024:
-        return sample
-    angles, weights = sample.nodes()
-    angles, weights = angles[weights > 0], weights[weights > 0]
-    angles, weights, _ = two_points_a_cell(
-        angles, weights, cut_into_cells(angles, weights.cumsum(), 256)
-    )
-    return replace(
-        sample, angles=pad(angles, 1024, "edge"), weights=pad(weights, 1024), resolution=0.0
-    )
 
 
 def is_short(sample: Sample, bound: float) -> bool:

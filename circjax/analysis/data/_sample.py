@@ -8,13 +8,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from circjax._shared.angles import TWO_PI, Floats, wrap
+from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
 from circjax._shared.compute import pad, padded_length
 from circjax._shared.errors import DataError
 from circjax.analysis.data._dependence import Dependence, assumed_independent, estimate_dependence
 from circjax.analysis.data._nodes import Peaks, cut_into_cells, has_narrow, two_points_a_cell
 from circjax.analysis.data._scales import Scales
 from circjax.analysis.data._timeline import Timeline
+from circjax.estimators.internal import circle_bound, guard_concentration
 from circjax.records import (
     USED,
     Record,
@@ -30,6 +31,7 @@ from circjax.records import (
     rows_by_time,
     without_rows,
 )
+from circjax.spaces import CIRCLE
 from circjax.stats.summaries import sector_shares
 
 Data = Record | ArrayLike
@@ -52,6 +54,17 @@ class Sample:
     weighted: bool = False
     independent: bool = False
     unsnapped: "Sample | None" = None  # the angles as recorded, if they were put on a grid
+
+    space, dim = CIRCLE, 2
+
+    @property
+    def points(self) -> Floats:
+        return self.angles
+
+    @property
+    def fold(self) -> int:
+        """By how much the record's angles were multiplied."""
+        return self.terms.fold
 
     @cached_property
     def n(self) -> float:
@@ -100,6 +113,47 @@ class Sample:
             return self._nodes(None)
         length = padded_length(len(self.angles))
         return pad(self.angles, length, "edge"), pad(self.weights, length)
+
+    def condensed(self) -> "Sample":
+        """Itself if it is short, and else 1,024 exact angles with nearly the same likelihood."""
+        if len(self.angles) <= 1024:
+            return self
+        angles, weights = self.nodes()
+        angles, weights = angles[weights > 0], weights[weights > 0]
+        angles, weights, _ = two_points_a_cell(
+            angles, weights, cut_into_cells(angles, weights.cumsum(), 256)
+        )
+        return replace(
+            self, angles=pad(angles, 1024, "edge"), weights=pad(weights, 1024), resolution=0.0
+        )
+
+    @property
+    def _spread(self) -> tuple[Floats, Floats, float, float, float]:
+        return (
+            self.angles,
+            self.weights,
+            self.capacity,
+            self.resolution,
+            mean_and_variance(*self.nodes())[1],
+        )
+
+    @property
+    def guard(self) -> float:
+        """The guard against collapse, as a von Mises kappa."""
+        return float(guard_concentration(*self._spread))
+
+    def bound(self, max_concentration: float | None) -> float:
+        """The largest kappa of a mixture's component."""
+        return float(circle_bound(*self._spread, max_concentration))
+
+    def require_spread(self) -> None:
+        """Identical exact angles have no finite concentration."""
+        if len(self.angles) == 1 and not self.resolution:
+            raise DataError(
+                f"all angles are identical ({math.degrees(self.angles[0]):g}°), so the "
+                "concentration is infinite; if they were rounded, give the resolution "
+                "(--resolution)"
+            )
 
     def in_cells(self, cuts: int) -> "Sample":
         """Each row moved to the mean of its cell, of which there are at most twice `cuts`."""

@@ -14,22 +14,8 @@ from circjax._shared.compute import evaluate
 from circjax._shared.errors import DataError
 from circjax._shared.results import Result, in_degrees, number, plain, table
 from circjax.analysis.data._vectors import VectorAccount, Vectors
+from circjax.records import direction_text
 from circjax.special import inverse_bessel_ratio
-
-
-def direction_text(vector: Floats, coordinates: str = "cartesian") -> str:
-    """A unit vector in the coordinates that it was read in."""
-    if coordinates == "cartesian":
-        return " ".join(f"{v:6.3f}" for v in vector[:5]) + " …" * (len(vector) > 5)
-    around, up = _spherical(vector)
-    if coordinates == "dec-inc":
-        return f"dec {around % 360:.1f}°, inc {up:.1f}°"
-    return f"lat {up:.1f}°, lon {around:.1f}°"
-
-
-def _spherical(vector: Floats) -> Floats:
-    x, y, z = vector
-    return np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,6 +80,7 @@ def _cone(n: float, resultant: float, kappa: float, dim: int) -> float:
 
 def describe_vectors(data: Vectors) -> SphereDescription:
     """One pass over the rows."""
+    data.require_directions("a mean direction")
     sums = [(weights @ x, weights.sum(), len(weights)) for x, weights in data.matrices()]
     if not sums or not any(part[1] for part in sums):
         raise DataError("no data: there is no row, or every weight is zero")

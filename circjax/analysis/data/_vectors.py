@@ -1,10 +1,12 @@
 """Rows of vectors, dense, sparse or in chunks, which can be passed over a block at a time."""
 
+from __future__ import annotations
+
 import mmap
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import jax
 import numpy as np
@@ -25,7 +27,17 @@ from circjax.analysis.data._unit_rows import (
     unit_rows,
 )
 from circjax.estimators.internal import Sparse, UnitRows
-from circjax.records import as_masked, checked_weights
+from circjax.records import (
+    COORDINATES,
+    aligned,
+    as_masked,
+    as_numbers,
+    checked_weights,
+    from_degrees,
+    gives_planes,
+    without_unit,
+)
+from circjax.spaces import AXES, SPHERE, Space
 
 # A block's products with the means are held for each stored entry, so sparse blocks stay short.
 _SPARSE_ENTRIES, _DENSE_ENTRIES = 2**17, 2**23
@@ -34,7 +46,7 @@ Drawn = tuple[Matrix, Floats, Floats]  # rows, their weights and their random ti
 
 @dataclass(frozen=True, repr=False)
 class VectorAccount(Result):
-    """What was read. `coordinates` is "cartesian", "dec-inc" or "lat-lon"."""
+    """What was read. `coordinates` is one of those of `vectors`."""
 
     rows: int = 0
     dim: int = 0
@@ -42,12 +54,17 @@ class VectorAccount(Result):
     source: str = ""
     columns: tuple[str, ...] = ()
     coordinates: str = "cartesian"
+    axial: bool = False
+
+    @property
+    def space(self) -> Space:
+        return AXES if self.axial else SPHERE
 
     def to_dict(self) -> dict[str, Any]:
         return plain(vars(self) | {"used": self.rows})
 
     def __str__(self) -> str:
-        text = f"{self.rows:,} vectors in {self.dim} dimensions"
+        text = f"{self.rows:,} {self.space.noun} in {self.dim} dimensions"
         text += f", which count as {self.total_weight:,.10g}" * (self.total_weight != self.rows)
         names = (
             self.columns if len(self.columns) < 7 else (*self.columns[:3], "…", self.columns[-1])
@@ -121,6 +138,28 @@ class Vectors:
         origin = self._origin or VectorAccount()
         return replace(origin, rows=self.count, dim=self.dim, total_weight=self.n)
 
+    @property
+    def space(self) -> Space:
+        return self.account.space
+
+    def __repr__(self) -> str:
+        return f"<{self.account}>" if self.count else f"<{self.space.noun} in chunks>"
+
+    def __array__(self, *_: object, **__: object) -> NoReturn:
+        """Only an analysis of the circle asks for these as an array."""
+        raise DataError(
+            f"these are {self.space.noun} on a sphere, and this analysis takes angles on the "
+            "circle. For vectors, use compare, fit_family or fit_mixture"
+        )
+
+    def require_directions(self, what: str) -> None:
+        """Refuse axes, for what would change with their arbitrary signs."""
+        if self.account.axial:
+            raise DataError(
+                f"{what} is for directions, and these are axes: use fit_family, fit_mixture or "
+                "compare"
+            )
+
     def _pieces(self) -> Iterator[Any]:
         data = self._data
         wholes: Iterable[Any] = data() if callable(data) else data if is_chunked(data) else [data]
@@ -161,6 +200,8 @@ class Vectors:
     def in_memory(self) -> tuple[Floats, Floats]:
         """All the rows as one dense matrix, and their weights."""
         parts = [(_dense(x), w) for x, w in self.matrices()]
+        if not any(weights.any() for _, weights in parts):
+            raise DataError("no data: there is no row, or every weight is zero")
         return np.concatenate([x for x, _ in parts]), np.concatenate([w for _, w in parts])
 
     def some(self, most: int) -> Floats:
@@ -238,11 +279,62 @@ def _lowest(parts: list[Drawn], size: int) -> Drawn:
     return stacked, np.concatenate(weights), np.concatenate(kept)
 
 
+def vectors(
+    x: Any, coordinates: str = "cartesian", axial: bool = False, weights: ArrayLike | None = None
+) -> Vectors:
+    """Directions or axes on a sphere, which every analysis of vectors takes as its data.
+
+    Args:
+        x: (n, d) vectors in any form that `fit_mixture` takes, or (n, 2) degrees.
+        coordinates: "cartesian", or the order of the two columns of degrees: "dec-inc", "lat-lon",
+            "trend-plunge", "strike-dip" or "dipdirection-dip". x then points north, y east and z
+            down; for "lat-lon", x to longitude 0 and z to the north pole. A plane becomes its pole,
+            which is an axis. Strike follows the right-hand rule.
+        axial: a vector and its opposite are the same, as for lineations.
+        weights: (n,) frequency weights: each row counts that many times.
+
+    Returns:
+        The checked rows. Results show their directions in the same coordinates.
+
+    Examples:
+        >>> vectors([[350, 40], [80, 15], [10, 45]], "strike-dip")
+        <3 axes in 3 dimensions>
+    """
+    if coordinates not in COORDINATES:
+        raise DataError(f"coordinates must be one of {', '.join(COORDINATES)}, not {coordinates!r}")
+    if coordinates != "cartesian":
+        weights, (x, unit) = aligned(weights, x, "weights"), without_unit(x)
+        if unit and not str(unit).startswith(("deg", "°")):
+            raise DataError(f"{coordinates} must be in degrees, not {unit}")
+        if (x := as_numbers(x, coordinates)).shape[1:] != (2,):
+            raise DataError(f"{coordinates} must have shape (n, 2), not {x.shape}")
+        x = from_degrees(x, coordinates)
+    elif not (is_chunked(x) or is_matrix(x)):
+        raise DataError("vectors must have shape (n, d); for angles on the circle, use a Record")
+    x, weights = plain_vectors(x, weights)
+    origin = VectorAccount(coordinates=coordinates, axial=bool(axial) or gives_planes(coordinates))
+    data = Vectors(x, weights, origin=origin)
+    if not data.streamed:
+        counts = [own for _, own in data.matrices()]
+        data.count, data.n = sum(map(len, counts)), float(sum(map(np.sum, counts)))
+    return data
+
+
+def as_vectors(data: Any) -> Vectors:
+    """Rows for a fit's methods to pass over."""
+    return data if isinstance(data, Vectors) else Vectors(data)
+
+
 def on_circle_or_sphere(
     data: Any, weights: Any = None, chunk_size: int | None = None, distributed: bool = False
 ) -> tuple[Any, Any]:
     """`Vectors`, or else data on the circle with its weights. Two plain columns become angles."""
     if isinstance(data, Vectors):
+        if weights is not None or chunk_size is not None or distributed:
+            raise DataError(
+                "these vectors have been read: give their weights to circjax.vectors, and for "
+                "chunk_size or distributed pass the rows themselves"
+            )
         return data, None
     if not (is_chunked(data) or sparse.issparse(data)):
         if not is_matrix(data):

@@ -8,14 +8,13 @@ from circjax.analysis.fits._circle_mixture import (
     mixture_paths,
     point_of,
     polished,
-    size_obstacle,
 )
-from circjax.analysis.fits._components import ComponentsFit, FamilyMixtureFit, family_mixture_path
-from circjax.analysis.fits._families import family_obstacle, fit_single, require_spread
+from circjax.analysis.fits._circular import CircularFit
+from circjax.analysis.fits._components import Components, ComponentsFit, FamilyMixtureFit
+from circjax.analysis.fits._families import fit_single, model_obstacle, model_path, size_obstacle
 from circjax.analysis.fits._fit import VERSION, Fit
 from circjax.analysis.fits._general_em import Settings, fit_path
-from circjax.analysis.fits._mixture import checked_bound, fit_mixture
-from circjax.analysis.fits._model import CircularFit
+from circjax.analysis.fits._mixture import checked_bound, fit_mixture, is_tuned
 from circjax.analysis.fits._nnts import LARGEST_ORDER, NNTSFit, fit_order, order_obstacle
 from circjax.analysis.fits._partition import (
     Partition,
@@ -26,6 +25,7 @@ from circjax.analysis.fits._partition import (
 )
 from circjax.analysis.fits._refits import fold_mixtures
 from circjax.analysis.fits._single import fit_family, fit_nnts
+from circjax.analysis.fits._sphere import SphereComponentsFit, SphereFit
 from circjax.analysis.fits._sphere_mixture import (
     SphereMixtureFit,
     carried_sizes,
@@ -41,6 +41,7 @@ __all__ = [
     "VERSION",
     "BatchFit",
     "CircularFit",
+    "Components",
     "ComponentsFit",
     "FamilyMixtureFit",
     "Fit",
@@ -49,12 +50,12 @@ __all__ = [
     "Parameters",
     "Partition",
     "Settings",
+    "SphereComponentsFit",
+    "SphereFit",
     "SphereMixtureFit",
     "carried_sizes",
     "checked_bound",
     "even_cells",
-    "family_mixture_path",
-    "family_obstacle",
     "fit_batch",
     "fit_family",
     "fit_from_stored",
@@ -67,12 +68,14 @@ __all__ = [
     "graded_cells",
     "grid_cells",
     "in_own_terms",
+    "is_tuned",
     "memberships_of",
     "mixture_paths",
+    "model_obstacle",
+    "model_path",
     "order_obstacle",
     "point_of",
     "polished",
-    "require_spread",
     "series_in_a_batch",
     "size_obstacle",
     "sphere_path",

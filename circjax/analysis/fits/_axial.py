@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from circjax._shared.angles import Floats, wrap
 from circjax.analysis.fits._circle_mixture import MixtureFit
+from circjax.analysis.fits._circular import CircularFit, Pairing, points_of
 from circjax.analysis.fits._components import FamilyMixtureFit, angles_to_label
 from circjax.analysis.fits._families import FamilyFit
-from circjax.analysis.fits._model import CircularFit, Pairing, points_of
 from circjax.analysis.fits._modes import Mode
 from circjax.analysis.fits._nnts import NNTSFit
 from circjax.analysis.fits._uncertainty import Parameters
@@ -29,41 +29,41 @@ class _Axial(CircularFit):
             if not isinstance(getattr(type(self), k, None), cached_property)
         }
         vars(self).update(kept, _doubled=doubled)
-        self.parameters, self.resolution = self._halved(doubled.parameters), doubled.resolution / 2
+        self.parameters = self._halved(doubled.parameters)
         self.loglik = doubled.loglik + self.n * math.log(2)
 
     def _halved(self, values: Parameters) -> Parameters:
         return {k: v / 2 if self._family.parameters[k].direction else v for k, v in values.items()}
 
     def logpdf(self, theta: ArrayLike) -> Floats:
-        return self._model.logpdf(wrap(2 * points_of(theta))) + math.log(2)
+        return self._unfolded.logpdf(wrap(2 * points_of(theta))) + math.log(2)
 
     def cdf(self, theta: ArrayLike) -> Floats:
         turns, rest = np.divmod(points_of(theta), math.pi)
-        return turns + self._model.cdf(2 * rest)
+        return turns + self._unfolded.cdf(2 * rest)
 
     def ppf(self, q: ArrayLike) -> Floats:
-        return self._model.ppf(q) / 2
+        return self._unfolded.ppf(q) / 2
 
     def sample(self, size: int, seed: int = 0) -> Floats:
-        return self._model.sample(size, seed) / 2
+        return self._unfolded.sample(size, seed) / 2
 
     def sector_shares(self, sectors: int = 16) -> Floats:
-        return self._model.sector_shares(sectors)
+        return self._unfolded.sector_shares(sectors)
 
     @cached_property
     def modes(self) -> list[Mode]:
         return [
             Mode(m.direction / 2, m.share, m.start / 2, m.end / 2, 2 * m.density)
-            for m in self._model.modes
+            for m in self._unfolded.modes
         ]
 
     @cached_property
     def r2(self) -> float:
-        return self._model.r2
+        return self._unfolded.r2
 
     def _pairs(self, pairing: Pairing = "quantile", seed: int = 0) -> tuple[Floats, Floats]:
-        return self._model._pairs(pairing, seed)
+        return self._unfolded._pairs(pairing, seed)
 
     def goodness(self, pairing: Pairing = "quantile", seed: int = 0) -> dict[str, float]:
         found = super().goodness(pairing, seed)
@@ -71,20 +71,20 @@ class _Axial(CircularFit):
 
     @cached_property
     def standard_errors(self) -> Parameters:
-        return self._halved(self._model.standard_errors)
+        return self._halved(self._unfolded.standard_errors)
 
     def _error_notes(self) -> list[str]:
         doubled = ["The model was fitted to the doubled angles. Only its directions are halved."]
-        return self._model._error_notes() + doubled * bool(self.parameters)
+        return self._unfolded._error_notes() + doubled * bool(self.parameters)
 
     def _stored(self) -> dict[str, Any]:
-        return self._model._stored()
+        return self._unfolded._stored()
 
 
 class _AxialComponents(_Axial):
     def predict_proba(self, data: Any) -> Floats:
         doubled = 2 * angles_to_label(data)
-        return self._model.predict_proba(wrap(doubled))  # type: ignore[attr-defined]
+        return self._unfolded.predict_proba(wrap(doubled))  # type: ignore[attr-defined]
 
 
 class AxialFamilyFit(_Axial, FamilyFit):

@@ -12,7 +12,6 @@ from circjax.analysis.data import (
     Sample,
     StandIn,
     as_stand_in,
-    concentration_bound,
     is_short,
     stand_in,
 )
@@ -56,7 +55,7 @@ class _Member(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample, max_concentration: float | None) -> "_Member":
-        turned, bound = sample.from_origin(), concentration_bound(sample, max_concentration)
+        turned, bound = sample.from_origin(), sample.bound(max_concentration)
         return cls(sample, turned, bound, stand_in(turned, bound))
 
     def whole(self, points: Floats) -> StandIn:

@@ -107,9 +107,9 @@ def beams(
     first, dtype = stand_ins[0], stand_ins[0].search_type
     columns = zip(*((s.angles, s.width, s.weights.sum()) for s in stand_ins), strict=True)
     climber = CircleEM(
+        partial(run_em, tiling=tiling),
         tables_of(stand_ins, first.search_nodes, dtype),
         *(np.array(column, dtype).T.copy() for column in columns),
-        run=partial(run_em, tiling=tiling),
     )
     starts = np.full((3, slots[0], effort.starts, len(stand_ins)), np.nan)
     starts[:, :, 0] = widened(np.zeros((3, 1, len(stand_ins))), slots[0])

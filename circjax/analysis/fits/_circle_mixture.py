@@ -20,7 +20,6 @@ from circjax._shared.results import plain
 from circjax.analysis.data import (
     Sample,
     StandIn,
-    concentration_bound,
     full_bins,
     is_short,
     stand_in,
@@ -49,7 +48,6 @@ class MixtureFit(ComponentsFit):
     """
 
     family, _family, _component = "mixture", von_mises_mixture.FAMILY, von_mises.FAMILY
-    max_concentration: float = math.inf
     _free_kappas: int | None = None
 
     @property
@@ -100,18 +98,6 @@ def point_of(fit: MixtureFit, slots: int, origin: float) -> Floats:
     """The fit as a (3, slots) start of the vectorised EM, with locs measured from an origin."""
     weights, kappas = (np.log(np.maximum(v, 1e-17)) for v in (fit.weights, fit.kappas))
     return widened(np.array([weights, centre(fit.locs - origin), kappas]), slots)
-
-
-def size_obstacle(sample: Sample, size: int, parameters: int = 2) -> str | None:
-    """Why the sample cannot carry this many components of so many parameters, if it cannot."""
-    if len(sample.angles) < size:
-        return f"{size} components need {size} distinct angles, and there are {len(sample.angles)}"
-    if sample.capacity < (needed := (parameters + 1) * size - 1):
-        return (
-            f"a mixture of {size} components needs at least {needed} "
-            f"rows, and there are {sample.n:g}"
-        )
-    return None
 
 
 def _parameters(point: Floats, order: ArrayLike, bound: float) -> Parameters:
@@ -193,7 +179,7 @@ def _finished(
 
 def polished(fit: MixtureFit, max_concentration: float | None) -> MixtureFit:
     """The optimum nearest to a fit, with the curvature that standard errors need."""
-    sample, bound = fit._sample, concentration_bound(fit._sample, max_concentration)
+    sample, bound = fit._sample, fit._sample.bound(max_concentration)
     return _finished(sample, point_of(fit, fit.size, sample.origin)[..., None], fit.size, bound)
 
 
@@ -226,7 +212,7 @@ def mixture_paths(
     """Each sample's fit of each size from `least` up. None depends on those to come."""
     if not largest:
         return
-    bounds = [concentration_bound(sample, max_concentration) for sample in samples]
+    bounds = [sample.bound(max_concentration) for sample in samples]
     # Each is searched from its own origin, so that turning it changes none of the starts.
     stand_ins = [stand_in(s.from_origin(), bound) for s, bound in zip(samples, bounds, strict=True)]
     search, fits = _searched(stand_ins, largest, seed), list[MixtureFit]()

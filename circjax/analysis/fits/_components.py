@@ -1,34 +1,25 @@
-"""What every fitted mixture on the circle offers, and the mixture of any family."""
+"""What every fitted mixture offers, and the mixture of any family on the circle."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from abc import abstractmethod
 from functools import cached_property
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import evaluate
-from circjax.analysis.data import Sample, as_angles, as_record, concentration_bound, is_matrix
-from circjax.analysis.fits import _family_search
-from circjax.analysis.fits._model import CircularFit
+from circjax.analysis.data import as_angles, as_record, is_matrix
+from circjax.analysis.fits._circular import CircularFit
+from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._modes import sharp_peaks
-from circjax.analysis.fits._uncertainty import Parameters
 from circjax.distributions.internal import (
     Family,
-    MixtureFamily,
-    from_free,
-    mixture_of,
-    to_free,
-    wrapped,
 )
-from circjax.estimators.internal import FINAL_STEPS, ascend_family
 
 # Two equal normal components overlap this much when they are three standard deviations apart.
 _OVERLAPPING = 0.32
@@ -40,10 +31,18 @@ def angles_to_label(data: Any) -> Floats:
     return record.angles if record is data else record.table.angles
 
 
-class ComponentsFit(CircularFit):
-    """A fitted mixture, with components in order of falling weight."""
+class Components(Fit):
+    """A fitted mixture on any space, with components in order of falling weight."""
 
-    _component: Family
+    max_concentration: float = math.inf
+
+    @property
+    def _component(self) -> Family:
+        return self._model.family
+
+    @property
+    def name(self) -> str:
+        return super().name + " with background" * ("background" in self.parameters)
 
     @property
     def weights(self) -> Floats:
@@ -64,14 +63,40 @@ class ComponentsFit(CircularFit):
         columns = list(self.parameters.values())[1 : 1 + len(self._component.parameters)]
         return list(zip(*columns, strict=True))
 
-    def _memberships(self, theta: Floats) -> Floats:
-        family, width = self._component, [self.resolution] * bool(self.resolution)
+    def _memberships(self, points: Floats) -> Floats:
+        family, sample = self._component, self._sample
+        width = [sample.resolution] * bool(sample.resolution)
         kernel: Any = family.log_bin if width else family.logpdf
-        logs = [evaluate(kernel, theta, *width, *own) for own in self._each_component()]
+        logs = [
+            evaluate(kernel, points, *width, *own, ndim=sample.space.ndim)
+            for own in self._each_component()
+        ]
         weights = list(self.weights)
         if "background" in self.parameters:
-            logs, weights = [*logs, 0 * theta - math.log(TWO_PI)], [*weights, self.background]
+            logs, weights = (
+                [*logs, 0 * logs[0] - sample.space.log_area(sample.dim)],
+                [*weights, self.background],
+            )
         return softmax(np.stack(logs, axis=-1) + np.log(np.maximum(weights, 1e-300)), axis=-1)
+
+    @abstractmethod
+    def predict_proba(self, data: Any) -> Floats: ...
+
+    def predict(self, data: Any) -> NDArray[np.intp]:
+        """The most probable component of each row.
+
+        Args:
+            data: rows in any form that `predict_proba` takes.
+
+        Returns:
+            Labels from 0, of shape (n,). A missing angle gets −1, and the background H.
+        """
+        shares = self.predict_proba(data)
+        return np.where(np.isnan(shares[:, 0]), -1, shares.argmax(axis=1))
+
+
+class ComponentsFit(Components, CircularFit):
+    """A fitted mixture on the circle."""
 
     @property
     def memberships(self) -> Floats:
@@ -92,18 +117,6 @@ class ComponentsFit(CircularFit):
             data = as_angles(data)
         distinct, index = np.unique(angles_to_label(data), return_inverse=True)
         return self._memberships(distinct)[index]
-
-    def predict(self, data: Any) -> NDArray[np.intp]:
-        """The most probable component of each angle.
-
-        Args:
-            data: a `Record`, (n,) angles in radians, or (n, 2) vectors.
-
-        Returns:
-            Labels from 0, of shape (n,). A missing angle gets −1, and the background H.
-        """
-        shares = self.predict_proba(data)
-        return np.where(np.isnan(shares[:, 0]), -1, shares.argmax(axis=1))
 
     @cached_property
     def _overlap(self) -> float:
@@ -133,28 +146,6 @@ class FamilyMixtureFit(ComponentsFit):
         max_concentration: the upper bound on a component's concentration, as a von Mises κ.
     """
 
-    _family: MixtureFamily
-    max_concentration: float = math.inf
-
-    @property
-    def _component(self) -> Family:  # type: ignore[override]
-        return self._family.component
-
-    @property
-    def name(self) -> str:
-        return super().name + " with background" * self._family.background
-
-    @property
-    def parameter_count(self) -> int:  # type: ignore[override]
-        """The number of free parameters."""
-        return self.size * (1 + len(self._component.parameters)) - 1 + self._family.background
-
-    def __getattr__(self, name: str) -> Any:
-        for key in (name, name.removesuffix("s")):
-            if key in vars(self).get("parameters", ()):
-                return self.parameters[key]
-        raise AttributeError(f"this fit has no attribute {name!r}")
-
     def _peaks(self) -> tuple[Floats, Floats]:
         peaks = [
             sharp_peaks(lambda theta, own=own: evaluate(self._component.logpdf, theta, *own))  # type: ignore[misc]
@@ -162,45 +153,3 @@ class FamilyMixtureFit(ComponentsFit):
         ]
         locs, widths = map(np.concatenate, zip(*peaks, strict=True))
         return locs, widths
-
-    def _jittable_refit(self, width: float) -> Callable[[Any, Any], Parameters]:
-        family, background = self._component, self._family.background
-        domains, nodes = family.parameters, _family_search.nodes_for(width)
-        start = np.pad(np.transpose(to_free(domains, self.parameters)), [(0, 1), (1, 0)])
-        start[:, 0] = np.log(np.maximum(np.r_[self.weights, self.background], 1e-9))
-        used = np.r_[np.ones(self.size, bool), background]
-        like = _family_search.counted(self._sample, self.max_concentration, nodes)
-
-        def refit(angles: Any, counts: Any) -> Parameters:
-            data = like._replace(angles=angles, shares=counts / counts.sum(), width=width)
-            found = ascend_family(family, nodes, data, used, start, FINAL_STEPS)[0]
-            weights = jax.nn.softmax(found.point[:, 0], where=jnp.asarray(used))
-            own = wrapped(domains, from_free(domains, list(found.point[:-1, 1:].T)))
-            return own | {
-                "weights": weights[:-1],
-                "background": weights[-1],
-                "converged": found.converged,
-            }
-
-        return refit
-
-
-def family_mixture_path(
-    family: Family,
-    sample: Sample,
-    largest: int,
-    background: bool,
-    max_concentration: float | None,
-    seed: int,
-) -> Iterator[FamilyMixtureFit]:
-    """The fit of 1 component, then of 2, and so on."""
-    bound, mixture = concentration_bound(sample, max_concentration), mixture_of(family, background)
-    optima = _family_search.search_mixtures(family, sample, largest, background, bound, seed)
-    for size, optimum in enumerate(optima, 1):
-        parameters, at_bound, curvature = _family_search.interpreted(
-            family, optimum, size, background
-        )
-        state = optimum.found.converged, at_bound, curvature
-        fit = FamilyMixtureFit(sample, parameters, None, *state, family=mixture)
-        fit.max_concentration = bound
-        yield fit

@@ -1,28 +1,31 @@
-"""One family, fitted."""
+"""Any family on any space, fitted alone or in a mixture."""
 
-import math
-from collections.abc import Callable
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
+from jax import Array
 
 from circjax._shared.angles import Floats, mean_and_variance, wrap
 from circjax._shared.compute import in_float64
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
-from circjax.analysis.data import Sample, guard_bound
+from circjax.analysis.data import Observations, Sample
 from circjax.analysis.fits import _family_search
-from circjax.analysis.fits._model import CircularFit
+from circjax.analysis.fits._circular import CircularFit
+from circjax.analysis.fits._components import FamilyMixtureFit
+from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._modes import sharp_peaks
+from circjax.analysis.fits._sphere import SphereComponentsFit, SphereFit
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
-from circjax.distributions.internal import Domains, Family, from_free, to_free, wrapped
+from circjax.distributions import von_mises
+from circjax.distributions.internal import Domains, Family, from_free, space_of
 from circjax.estimators.internal import (
     ADAPTIVE,
-    FINAL_STEPS,
     TUNED,
-    alone,
-    ascend_family,
+    Fixed,
+    Model,
     ascend_tuned,
     mean_logliks,
 )
@@ -34,26 +37,8 @@ _ascend = partial(ascend_tuned, logliks=program(mean_logliks, 0))
 class FamilyFit(CircularFit):
     """A fitted family. Each of its parameters is also an attribute, such as `loc`."""
 
-    @property
-    def parameter_count(self) -> int:  # type: ignore[override]
-        return len(self.parameters)
-
-    def __getattr__(self, name: str) -> Any:
-        if name in vars(self).get("parameters", ()):
-            return float(self.parameters[name])
-        raise AttributeError(f"this fit has no attribute {name!r}")
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.parameters]
-
     def _peaks(self) -> tuple[Floats, Floats]:
         return sharp_peaks(self.logpdf)
-
-    @cached_property
-    def _restart(self) -> tuple[float, Any, Floats]:
-        """The guard's bound, the slots in use and the point, for a search that starts here."""
-        free = np.array(to_free(self._family.parameters, self.parameters))
-        return guard_bound(self._sample), *alone(free)
 
     def _nodes(self, width: float) -> int:
         """A peak narrower than a bin needs the adaptive rule."""
@@ -61,42 +46,31 @@ class FamilyFit(CircularFit):
         return ADAPTIVE if sharp else _family_search.nodes_for(width)
 
     def _refit(self, sample: Sample) -> Parameters:
-        if not self.parameters:
-            return {}
         if self._family in TUNED:
             return _fit_tuned(sample, self._family, thorough=False).parameters
         # From this fit's own optimum, a search would keep what the held-out rows had shown it.
-        return _fit_any(sample, self._family).parameters
+        return _fit_any(sample, self._model).parameters if self.parameters else {}
 
-    def _jittable_refit(self, width: float) -> Callable[[Any, Any], Parameters]:
-        if self._family in TUNED:
+    def _jittable_refit(self, width: float) -> Callable[[Array, Array], Parameters]:
+        if self._family in TUNED and not self.fixed:
             return lambda angles, counts: TUNED[self._family][1](angles, counts, width)._asdict()
-        family, nodes, (bound, used, start) = self._family, self._nodes(width), self._restart
-        like = _family_search.counted(self._sample, bound, nodes)._replace(width=width)
-
-        def refit(angles: Any, counts: Any) -> Parameters:
-            data = like._replace(angles=angles, shares=counts / counts.sum())
-            found = ascend_family(family, nodes, data, used, start, FINAL_STEPS)[0]
-            values = from_free(family.parameters, list(found.point[0, 1:]))
-            return wrapped(family.parameters, values) | {"converged": found.converged}
-
-        return refit
+        return super()._jittable_refit(width)
 
 
-def require_spread(sample: Sample) -> None:
-    """Identical exact angles have no finite concentration."""
-    if len(sample.angles) == 1 and not sample.resolution:
-        raise DataError(
-            f"all angles are identical ({math.degrees(sample.angles[0]):g}°), so the concentration "
-            "is infinite; if they were rounded, give the resolution (--resolution)"
-        )
-
-
-def family_obstacle(sample: Sample, family: Family) -> str | None:
-    """Why the sample cannot carry this family, if it cannot. One row can give one peak."""
-    if (count := len(family.parameters)) > max(sample.capacity, 2):
-        return f"{family.name} needs at least {count} rows, and there are {sample.n:g}"
+def model_obstacle(sample: Observations, model: Model) -> str | None:
+    """Why the sample cannot carry this model, if it cannot. One row can give one peak."""
+    (size, rows), count = (model.size, len(sample.points)), model.parameter_count
+    if size and rows < size:
+        return f"{size} components need {size} distinct {sample.space.noun}, and there are {rows}"
+    if count > max(sample.capacity, 0 if size else 2):
+        what = f"a mixture of {size} components" if size else model.family.name
+        return f"{what} needs at least {count} rows, and there are {sample.n:g}"
     return None
+
+
+def size_obstacle(sample: Observations, size: int) -> str | None:
+    """The same for a von Mises mixture."""
+    return model_obstacle(sample, Model(von_mises.FAMILY, size))
 
 
 def _at(domains: Domains, point: Floats) -> Parameters:
@@ -127,30 +101,63 @@ def _within_two_bins(sample: Sample) -> bool:
     )
 
 
-def _fit_any(sample: Sample, family: Family) -> FamilyFit:
-    def result(optimum: _family_search.Optimum) -> FamilyFit:
-        parameters, at_bound, curvature = _family_search.interpreted(family, optimum, None)
-        state = optimum.found.converged, at_bound or _within_two_bins(sample)
-        fit = FamilyFit(sample, parameters, None, *state, curvature, family=family)
-        fit._spiked = bool(optimum.spiked)
-        return fit
+def fit_class(model: Model) -> type[Fit]:
+    """The class of a model's fits."""
+    if space_of(model.family).ndim:
+        return SphereComponentsFit if model.size else SphereFit
+    return FamilyMixtureFit if model.size else FamilyFit
 
-    bound = guard_bound(sample)
-    best = _family_search.search_alone(family, sample, bound)
-    if not best.found.value > -1e3:
-        raise DataError(f"no {family.name} density was found that is positive at every angle")
-    fit = result(best)
-    # The search takes a few nodes across each bin, which is too few for a peak narrower than one.
-    if sample.resolution and (best.spiked or abs(fit.loglik - best.found.value * sample.n) > 1e-3):
-        start = alone(best.found.point[0, 1:])
-        return result(_family_search.ascend(family, sample, bound, *start, FINAL_STEPS, ADAPTIVE))
+
+def _result(sample: Observations, model: Model, best: _family_search.Optimum) -> Any:
+    state = best.converged, best.at_bound, best.curvature
+    fit = fit_class(model)(
+        sample, best.parameters, None, *state, family=model.law, fixed=model.held
+    )
+    fit._spiked = best.spiked
     return fit
 
 
-def fit_single(sample: Sample, family: Family) -> FamilyFit:
+def _fit_any(sample: Observations, model: Model) -> Any:
+    bound = sample.guard
+    (best,) = _family_search.optima(sample, model, bound, 0)
+    fit = _result(sample, model, best)
+    # The search takes a few nodes across each bin, which is too few for a peak narrower than one.
+    if sample.resolution and (best.spiked or abs(fit.loglik - best.value * sample.n) > 1e-3):
+        fit = _result(
+            sample, model, _family_search.finished(sample, model, None, bound, best.point, ADAPTIVE)
+        )
+    fit.at_bound |= isinstance(sample, Sample) and not model.fixed and _within_two_bins(sample)
+    return fit
+
+
+def fit_single(sample: Observations, family: Family, fixed: Fixed | None = None) -> Any:
+    """The `FamilyFit` or `SphereFit` of a family on its own."""
+    model = Model(family, dim=sample.dim).holding(fixed, sample.fold)
     if not family.parameters:
         return FamilyFit(sample, {}, family=family)
-    require_spread(sample)
-    if obstacle := family_obstacle(sample, family):
+    if not model.fixed:
+        sample.require_spread()
+    if obstacle := model_obstacle(sample, model):
         raise DataError(obstacle)
-    return _fit_tuned(sample, family) if family in TUNED else _fit_any(sample, family)
+    if isinstance(sample, Sample) and family in TUNED and not model.fixed:
+        return _fit_tuned(sample, family)
+    return _fit_any(sample, model)
+
+
+def model_path(
+    sample: Observations,
+    model: Model,
+    max_concentration: float | None,
+    seed: int,
+    rounds: int = 1000,
+) -> Iterator[Any]:
+    """The mixture's fit with 1 component, then with 2, and so on up to its size."""
+    if not model.family.parameters:
+        raise DataError(
+            f"{model.family.name} has no parameters: for a flat part, use background=True"
+        )
+    bound = sample.bound(max_concentration)
+    for size, best in enumerate(_family_search.optima(sample, model, bound, seed, rounds), 1):
+        fit = _result(sample, model.of_size(size), best)
+        fit.max_concentration = bound
+        yield fit

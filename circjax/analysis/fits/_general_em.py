@@ -46,6 +46,11 @@ class Settings:
         return cls(1, "soft", common, None, max_concentration, 8, 2000, None, seed)
 
     @property
+    def plain(self) -> bool:
+        """Whether this is soft EM with a free kappa for each component."""
+        return self.assignment == "soft" and not self.common and self.fixed is None
+
+    @property
     def free_kappas(self) -> int:
         return 0 if self.fixed is not None else 1 if self.common else self.components
 

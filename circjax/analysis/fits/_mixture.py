@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal, TypedDict, Unpack, overload
+from typing import Any, Literal, TypedDict, Unpack, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,29 +13,28 @@ from circjax._shared.angles import wrap
 from circjax._shared.compute import in_float64, whole_number
 from circjax._shared.errors import DataError
 from circjax.analysis.data import (
+    Observations,
     Resolution,
     Sample,
     Vectors,
-    as_sample,
-    concentration_bound,
+    in_memory,
     node_count,
-    on_circle_or_sphere,
-    require_plain,
+    observed,
 )
 from circjax.analysis.fits._axial import in_own_terms
 from circjax.analysis.fits._circle_mixture import (
     LARGEST_MIXTURE,
     MixtureFit,
     mixture_paths,
-    size_obstacle,
 )
-from circjax.analysis.fits._components import FamilyMixtureFit, family_mixture_path
-from circjax.analysis.fits._families import require_spread
+from circjax.analysis.fits._components import FamilyMixtureFit
+from circjax.analysis.fits._families import model_obstacle, model_path
 from circjax.analysis.fits._general_em import Settings, fit_rows
+from circjax.analysis.fits._sphere import SphereFit
 from circjax.analysis.fits._sphere_mixture import SphereMixtureFit, carried_sizes
-from circjax.distributions import von_mises
+from circjax.distributions import vmf, von_mises
 from circjax.distributions.internal import Family, as_family
-from circjax.estimators.internal import em, rows_of_angles
+from circjax.estimators.internal import Fixed, Model, em, rows_of_angles
 from circjax.records import Record
 
 
@@ -57,31 +56,32 @@ def _fixed_kappas(concentration: Any, components: int) -> Any:
     return np.broadcast_to(values, components)
 
 
-def _on_circle(
-    sample: Sample, settings: Settings, family: Family, background: bool
-) -> MixtureFit | FamilyMixtureFit:
-    size = whole_number(settings.components, "components on the circle", 1, LARGEST_MIXTURE)
-    if settings.max_concentration is None and settings.fixed is None:
-        require_spread(sample)
-    if obstacle := size_obstacle(sample, size, len(family.parameters)):
+def is_tuned(model: Model) -> bool:
+    """Whether EM's own steps serve: they do for a plain von Mises or von Mises-Fisher mixture."""
+    return model.family in (von_mises.FAMILY, vmf.FAMILY) and not (model.background or model.fixed)
+
+
+def _by_newton(sample: Observations, model: Model, settings: Settings) -> Any:
+    if not settings.plain:
+        raise DataError("assignment and concentration apply only to the plain von Mises mixture")
+    return list(model_path(sample, model, settings.max_concentration, settings.seed))[-1]
+
+
+def _require_room(sample: Observations, model: Model, settings: Settings) -> None:
+    whole_number(model.size, "the number of components", 1, LARGEST_MIXTURE)
+    if settings.max_concentration is None and settings.fixed is None and not model.fixed:
+        sample.require_spread()
+    if obstacle := model_obstacle(sample, model):
         raise DataError(f"the data cannot carry so many components: {obstacle}")
-    plain = settings.assignment == "soft" and not settings.common and settings.fixed is None
-    search = settings.max_concentration, settings.seed
-    if background or family is not von_mises.FAMILY:
-        if not family.parameters:
-            raise DataError(
-                f"{family.name} has no parameters: for a flat part, use background=True"
-            )
-        if not plain:
-            raise DataError(
-                "assignment and concentration apply only to the plain von Mises mixture"
-            )
-        return list(family_mixture_path(family, sample, size, background, *search))[-1]
-    if plain:
+
+
+def _on_circle(sample: Sample, settings: Settings) -> MixtureFit:
+    size, search = settings.components, (settings.max_concentration, settings.seed)
+    if settings.plain:
         # The fit of one component fewer is a floor for this one.
         return list(mixture_paths([sample], size, *search, max(size - 1, 1)))[-1][0]
 
-    bound = concentration_bound(sample, settings.max_concentration)
+    bound = sample.bound(settings.max_concentration)
     sharpest = bound if settings.fixed is None else settings.fixed.max()
     nodes = node_count(sample.resolution, sharpest)
     rows = rows_of_angles(*sample.padded, sample.resolution, nodes)
@@ -167,8 +167,9 @@ def fit_mixture(
     *,
     family: Family | str = ...,
     background: bool = ...,
+    fixed: Fixed | None = ...,
     **options: Unpack[_Options],
-) -> MixtureFit | FamilyMixtureFit | SphereMixtureFit: ...
+) -> MixtureFit | FamilyMixtureFit | SphereFit: ...
 
 
 def fit_mixture(
@@ -189,8 +190,9 @@ def fit_mixture(
     family: Family | str = "von_mises",
     background: bool = False,
     distributed: bool = False,
-) -> MixtureFit | FamilyMixtureFit | SphereMixtureFit:
-    """Fit a mixture of von Mises-Fisher distributions, or on the circle of any family.
+    fixed: Fixed | None = None,
+) -> MixtureFit | FamilyMixtureFit | SphereFit:
+    """Fit a mixture of von Mises-Fisher distributions, or of any other family.
 
         f(x) = Σₕ wₕ c_d(κₕ) exp(κₕ μₕ·x)
 
@@ -199,7 +201,7 @@ def fit_mixture(
     Args:
         data: a `Record`, (n,) angles in radians, or (n, d) vectors, which are scaled to unit
             length. Vectors may be dense, SciPy sparse, a memory map, a list of chunks, or a
-            function that yields the chunks at each call.
+            function that yields the chunks at each call. `vectors` makes axes, or reads degrees.
         components: the number of components, H.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
             default it is detected.
@@ -218,14 +220,18 @@ def fit_mixture(
             `components` grows. By default this is done up to 8 components, or for data of up to
             200,000 numbers.
         chunk_size: read this many vectors at a time.
-        family: that of the components on the circle, as a `Family` or a built-in one's name.
-        background: add a uniform component on the circle, which `components` does not count.
+        family: that of the components, as a `Family` or a built-in one's name. The default stands
+            for "vmf" on vectors, and for "watson" on axes.
+        background: add a uniform component, which `components` does not count.
         distributed: the vectors are this process's part of the rows. Every process of the
             `jax.distributed` job makes the call, and gets the fit to all parts.
+        fixed: parameters to hold at known values, by name, such as `{"loc": 0.0}`. A list has a
+            value or None for each component, and the components then keep that order.
 
     Returns:
-        For angles or a plain (n, 2) array a `MixtureFit`, or with another family or a background a
-            `FamilyMixtureFit`. For other vectors, a `SphereMixtureFit`.
+        For angles or a plain (n, 2) array a `MixtureFit`, and for other vectors a
+            `SphereMixtureFit`. With another family, a background or fixed values, a
+            `FamilyMixtureFit` or a `SphereFit`.
 
     Examples:
         >>> import numpy as np, circjax
@@ -248,18 +254,22 @@ def fit_mixture(
         whole_number(seed, "the seed", 0),
     )
     chunk_size = None if chunk_size is None else whole_number(chunk_size, "chunk_size")
-    data, weights = on_circle_or_sphere(data, weights, chunk_size, distributed)
-    fit: MixtureFit | FamilyMixtureFit | SphereMixtureFit
-    component = as_family(family)
-    if isinstance(data, Vectors):
-        require_plain(
-            family=component is not von_mises.FAMILY,
-            background=background,
-            resolution=resolution not in ("auto", None, 0),
-        )
-        fit = _on_sphere(data, settings)
+    rows = observed(
+        data, weights, resolution, independent, chunk_size=chunk_size, distributed=distributed
+    )
+    model = Model(as_family(family, rows.space), components, bool(background))
+    fit: MixtureFit | FamilyMixtureFit | SphereFit
+    if isinstance(rows, Vectors) and is_tuned(model) and not fixed:
+        fit = _on_sphere(rows, settings)
     else:
-        sample = as_sample(data, weights, resolution, independent)
-        fit = _on_circle(sample, settings, component, bool(background))
+        sample = in_memory(rows)
+        model = replace(model, dim=sample.dim).holding(fixed, sample.fold)
+        _require_room(sample, model, settings)
+        tuned = isinstance(rows, Sample) and is_tuned(model)
+        fit = (
+            _on_circle(cast(Sample, rows), settings)
+            if tuned
+            else _by_newton(sample, model, settings)
+        )
     fit._warn()
     return in_own_terms(fit)

@@ -16,7 +16,7 @@ from circjax._shared.compute import in_float64, pad, round_up
 from circjax._shared.programs import program
 from circjax._shared.results import plain
 from circjax.analysis.data import Sample
-from circjax.analysis.fits._model import CircularFit
+from circjax.analysis.fits._circular import CircularFit
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
 from circjax.distributions import nnts
 from circjax.estimators.internal import as_complex, solve_nnts

@@ -9,7 +9,7 @@ from scipy import sparse
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import evaluate
 from circjax.analysis.data import Sample
-from circjax.analysis.fits._model import CircularFit
+from circjax.analysis.fits._circular import CircularFit
 
 _BY_MASS, _WIDEST = 32, math.radians(15)
 
@@ -81,8 +81,11 @@ def tangent_basis(fit: CircularFit, cells: Partition) -> Floats:
             np.eye(len(values)),
             fit._family.parameters[name].given(fit.parameters).step(values.real),
         )
+        units = units[~np.broadcast_to(fit.fixed.get(name, False), len(units))]
         for unit in np.r_[units, 1j * units] if np.iscomplexobj(values) else units:
             moved = fit.parameters | {name: (values + unit * step).reshape(np.shape(value))}
+            if fit.fixed:
+                moved = fit._model.parameters(fit._model.point(moved))
             change = (
                 np.diff(evaluate(fit._family.cdf, cells.edges, *fit._arguments(moved)))
                 - probabilities

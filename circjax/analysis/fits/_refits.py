@@ -6,7 +6,7 @@ only the held-out rows had put there, and those rows would then seem to bear it 
 
 from collections.abc import Sequence
 
-from circjax.analysis.data import Sample, StandIn, concentration_bound, stand_in
+from circjax.analysis.data import Sample, StandIn, stand_in
 from circjax.analysis.fits._batches import FEW, beams, by_shape
 from circjax.analysis.fits._circle_mixture import parameters_at, slots_for
 from circjax.analysis.fits._uncertainty import Parameters
@@ -29,7 +29,7 @@ def fold_mixtures(
     """For each sample and each size from 1, the parameters without each fold."""
     parts, owners = list[StandIn](), list[tuple[int, float, float]]()
     for index, sample in enumerate(samples):
-        bound, merged = concentration_bound(sample, max_concentration), sample.merged
+        bound, merged = sample.bound(max_concentration), sample.merged
         turned = merged.from_origin()
         own = training_parts(merged, stand_in(turned, bound), turned)
         parts, owners = parts + own, owners + [(index, merged.origin, bound)] * len(own)

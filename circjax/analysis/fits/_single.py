@@ -2,38 +2,72 @@
 
 from __future__ import annotations
 
+from typing import TypedDict, Unpack, overload
+
 from numpy.typing import ArrayLike
 
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
-from circjax.analysis.data import Data, Resolution, as_sample
+from circjax.analysis.data import Data, Resolution, Vectors, as_sample, in_memory, observed
 from circjax.analysis.fits._axial import in_own_terms
+from circjax.analysis.fits._circular import CircularFit
 from circjax.analysis.fits._families import fit_single
-from circjax.analysis.fits._model import CircularFit
 from circjax.analysis.fits._nnts import LARGEST_ORDER, NNTSFit, fit_order, order_obstacle
+from circjax.analysis.fits._sphere import SphereFit
 from circjax.distributions.internal import Family, as_family
+from circjax.estimators.internal import Fixed
+
+
+class _Options(TypedDict, total=False):
+    """The keywords of `fit_family`, for its overloads."""
+
+    weights: ArrayLike | None
+    independent: bool
+    fixed: Fixed | None
+
+
+@overload
+def fit_family(
+    data: Vectors,
+    family: Family | str = ...,
+    resolution: Resolution = ...,
+    **options: Unpack[_Options],
+) -> SphereFit: ...
+
+
+@overload
+def fit_family(
+    data: Data,
+    family: Family | str = ...,
+    resolution: Resolution = ...,
+    **options: Unpack[_Options],
+) -> CircularFit: ...
 
 
 def fit_family(
-    data: Data,
+    data: Data | Vectors,
     family: Family | str = "von_mises",
     resolution: Resolution = "auto",
     *,
     weights: ArrayLike | None = None,
     independent: bool = False,
-) -> CircularFit:
-    """Fit one family of distributions on the circle by maximum likelihood.
+    fixed: Fixed | None = None,
+) -> CircularFit | SphereFit:
+    """Fit one family of distributions by maximum likelihood.
 
     Args:
-        data: a `Record`, or (n,) angles in radians, in which NaN is missing.
-        family: a `Family`, or a built-in one's name, such as "von_mises" or "wrapped_cauchy".
+        data: a `Record`, (n,) angles in radians, in which NaN is missing, (n, d) vectors, or the
+            result of `vectors`.
+        family: a `Family`, or a built-in one's name, such as "wrapped_cauchy". The default stands
+            for "vmf" on vectors, and for "watson" on axes.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
             default it is detected.
         weights: (n,) frequency weights: each row counts that many times.
         independent: give standard errors that ignore autocorrelation.
+        fixed: parameters to hold at known values, by name, such as `{"loc": 0.0}`.
 
     Returns:
-        A `CircularFit`, which also has each parameter as an attribute.
+        A `CircularFit`, or for vectors a `SphereFit`, with each parameter as an attribute.
 
     Examples:
         >>> import numpy as np, circjax
@@ -41,7 +75,8 @@ def fit_family(
         >>> round(fit.loc, 1), round(fit.kappa)
         (1.0, 4)
     """
-    fit = fit_single(as_sample(data, weights, resolution, independent), as_family(family))
+    sample = in_memory(observed(data, weights, resolution, independent))
+    fit = fit_single(sample, as_family(family, sample.space), fixed)
     fit._warn()
     return in_own_terms(fit)
 

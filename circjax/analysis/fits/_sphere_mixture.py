@@ -7,21 +7,20 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import chdtri
 
 from circjax._shared.angles import Floats, wrap
-from circjax._shared.compute import in_float64, pad, round_up, seed_key, whole_number
+from circjax._shared.compute import in_float64, pad, round_up
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
-from circjax._shared.results import number, plain, table
-from circjax.analysis.data import Vectors, direction_text
+from circjax._shared.results import number
+from circjax.analysis.data import VectorAccount, Vectors, as_vectors
 from circjax.analysis.fits import _sphere_errors
-from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._general_em import Outcome, Settings, fit_path
+from circjax.analysis.fits._sphere import SphereComponentsFit
 from circjax.analysis.fits._uncertainty import Parameters
-from circjax.distributions import vmf_mixture
+from circjax.distributions import vmf, vmf_mixture
 from circjax.estimators.internal import UnitRows, em
+from circjax.records import direction_text
 
 _posterior = program(em.posterior)
 
@@ -35,7 +34,7 @@ def memberships_of(rows: UnitRows, fit: Any) -> tuple[Floats, Floats]:
     return np.asarray(logs), np.asarray(shares)[:, 0, :size]
 
 
-class SphereMixtureFit(Fit):
+class SphereMixtureFit(SphereComponentsFit):
     """A fitted mixture of H von Mises-Fisher distributions in d dimensions.
 
     Its methods take vectors in any form that `fit_mixture` does, and scale them to unit length.
@@ -55,19 +54,16 @@ class SphereMixtureFit(Fit):
         max_concentration: the upper bound on each κ under which it was fitted.
     """
 
-    family = "mixture"
-    size: int
+    family, _family, _component = "mixture", vmf_mixture.FAMILY, vmf.FAMILY
+    _account = VectorAccount()
 
     def __init__(self, found: Outcome, n: float, free_kappas: int, data: Vectors | None) -> None:
-        self.weights, self.means, self.kappas = found.weights, found.means, found.kappas
-        self.parameters = {"weights": self.weights, "means": self.means, "kappas": self.kappas}
+        self.parameters = {"weights": found.weights, "means": found.means, "kappas": found.kappas}
         self.loglik, self.converged, self.at_bound = found.loglik, found.converged, found.at_bound
-        self.max_concentration, self._steps = found.bound, found.steps
-        self.size, self.dim = self.means.shape
+        self.max_concentration, self._steps, self.fixed = found.bound, found.steps, {}
         self.n = int(n) if float(n).is_integer() else n
-        self.parameter_count = self.size * self.dim - 1 + free_kappas
         self._data, self._free_kappas = data, free_kappas
-        self._coordinates = data.account.coordinates if data else "cartesian"
+        self._account = data.account if data else VectorAccount(dim=found.means.shape[1])
         # Whether the standard errors allow for the components' overlap.
         self._overlap = data is not None and self.means.size <= _sphere_errors.MOST_COORDINATES
         if data and (data.distributed or data.streamed) and self._overlap:
@@ -81,6 +77,11 @@ class SphereMixtureFit(Fit):
         }
 
     @property
+    def parameter_count(self) -> int:
+        """The number of free parameters."""
+        return self.size * self.dim - 1 + self._free_kappas
+
+    @property
     def locs(self) -> Floats:
         """The (H,) mean directions as angles in radians. Only a fit in two dimensions has them."""
         if self.dim != 2:
@@ -89,80 +90,16 @@ class SphereMixtureFit(Fit):
 
     def _posteriors(self, data: Vectors) -> Iterator[tuple[Floats, Floats]]:
         for rows, count in iter(in_float64(partial(next, data.blocks(), None)), None):
-            if rows.dim != self.dim:
-                raise DataError(f"the fit has {self.dim} dimensions, and the data {rows.dim}")
+            self._require_dim(rows.dim)
             logs, shares = memberships_of(rows, self)
             yield logs[:count], shares[:count]
 
-    def _shares(self, data: Vectors) -> Floats:
-        return np.concatenate([np.empty((0, self.size)), *(p[1] for p in self._posteriors(data))])
-
-    @cached_property
-    def memberships(self) -> Floats:
-        """`predict_proba` of the rows that were fitted."""
-        if self._data is None:
-            raise DataError("this fit does not hold its rows: pass them to predict_proba")
-        return self._shares(self._data)
-
     def predict_proba(self, data: Any) -> Floats:
-        """Each vector's posterior probability of belonging to each component.
-
-        Args:
-            data: (n, d) vectors: dense, sparse or in chunks.
-
-        Returns:
-            An (n, H) array whose rows sum to 1.
-        """
-        return self._shares(Vectors(data))
-
-    def predict(self, data: Any) -> NDArray[np.intp]:
-        """The most probable component of each vector.
-
-        Args:
-            data: (n, d) vectors: dense, sparse or in chunks.
-
-        Returns:
-            Labels from 0, of shape (n,).
-        """
-        return self.predict_proba(data).argmax(axis=1)
+        parts = (shares for _, shares in self._posteriors(as_vectors(data)))
+        return np.concatenate([np.empty((0, self.size)), *parts])
 
     def logpdf(self, data: Any) -> Floats:
-        """The fitted log-density per unit of surface.
-
-        Args:
-            data: (n, d) vectors: dense, sparse or in chunks.
-
-        Returns:
-            An array of shape (n,).
-        """
-        return np.concatenate([np.empty(0), *(p[0] for p in self._posteriors(Vectors(data)))])
-
-    def pdf(self, data: Any) -> Floats:
-        """The fitted density per unit of surface. In many dimensions, prefer `logpdf`.
-
-        Args:
-            data: (n, d) vectors: dense, sparse or in chunks.
-
-        Returns:
-            An array of shape (n,).
-        """
-        return np.exp(self.logpdf(data))
-
-    @in_float64
-    def sample(self, size: int, seed: int = 0) -> Floats:
-        """Draw independent vectors from the fitted mixture.
-
-        Args:
-            size: the number of draws.
-            seed: the random seed.
-
-        Returns:
-            Unit vectors, of shape (size, d).
-        """
-        shape = (whole_number(size, "size", 0),)
-        return np.array(
-            vmf_mixture.sample(seed_key(seed), self.weights, self.means, self.kappas, shape)
-        )
+        return np.concatenate([np.empty(0), *(p[0] for p in self._posteriors(as_vectors(data)))])
 
     @cached_property
     def standard_errors(self) -> Parameters:
@@ -178,20 +115,8 @@ class SphereMixtureFit(Fit):
         )
         return _sphere_errors.observed(*fit, blocks, data.total)
 
-    @property
-    def alpha95(self) -> Floats:
-        """The half-angle in radians of each mean's large-sample 95% cone of confidence."""
-        variance = np.sum(self.standard_errors["means"] ** 2, axis=1) / (self.dim - 1)
-        return 2 * np.arcsin(np.minimum(np.sqrt(variance * chdtri(self.dim - 1, 0.05)) / 2, 1))
-
     def _stored(self) -> dict[str, Any]:
-        errors = {"standard_errors": self.standard_errors, "overlap": self._overlap}
-        return super()._stored() | errors | {"coordinates": self._coordinates}
-
-    def to_dict(self) -> dict[str, Any]:
-        extra = {"dim": self.dim, "max_concentration": self.max_concentration}
-        errors = {"standard_errors": self.standard_errors, "alpha95_deg": np.degrees(self.alpha95)}
-        return plain(self._criteria() | extra | self.parameters | errors)
+        return super()._stored() | {"overlap": self._overlap}
 
     def _parameter_rows(self) -> tuple[list[str], list[Any]]:
         errors, cones = self.standard_errors, np.degrees(self.alpha95)
@@ -200,7 +125,7 @@ class SphereMixtureFit(Fit):
                 h,
                 f"{self.weights[h]:.4f} ± {number(errors['weights'][h], '.2g')}",
                 f"{self.kappas[h]:.4g} ± {number(errors['kappas'][h], '.3g')}",
-                direction_text(self.means[h], self._coordinates),
+                direction_text(self.means[h], self._account.coordinates),
                 number(cones[h], ".1f") + "°",
             )
             for h in range(self.size)
@@ -212,12 +137,6 @@ class SphereMixtureFit(Fit):
             " The standard errors take each row's component as known, so overlap would widen them."
         )
         return ["Rows were treated as independent." + known * (self.size > 1 and not self._overlap)]
-
-    def __str__(self) -> str:
-        lines = [f"{self._headline()}, in {self.dim} dimensions", table(*self._parameter_rows())]
-        return "\n".join(
-            lines + [f"Caution: {text}." for text in self._cautions()] + self._error_notes()
-        )
 
 
 def carried_sizes(

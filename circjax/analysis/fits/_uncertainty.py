@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circjax._shared.angles import Floats
-from circjax.analysis.data import Sample
-
-Parameters = dict[str, Any]
+from circjax.analysis.data import Observations, Sample
+from circjax.estimators.internal import Parameters
 
 
 class Curvature(NamedTuple):
@@ -34,7 +33,7 @@ def _shaped(flat: Floats, like: Parameters) -> Parameters:
 
 
 def standard_errors(
-    sample: Sample, curvature: Curvature, log_terms: Callable[[Parameters], Floats]
+    sample: Observations, curvature: Curvature, log_terms: Callable[[Parameters], Floats]
 ) -> Parameters:
     """By the delta method; NaN for what the data leaves undetermined or a bound holds.
 
@@ -56,7 +55,7 @@ def standard_errors(
     jacobian = slopes(_flat)
     loadings = jacobian @ vectors
     variance = loadings[:, firm] ** 2 @ (1 / values[firm]) / sample.n
-    if sample.dependent:
+    if isinstance(sample, Sample) and sample.dependent:
         response = (vectors[:, firm] / values[firm]) @ loadings[:, firm].T
         influence = slopes(log_terms) @ response / sample.n
         variance = np.maximum(variance, sample.timeline.long_run_variances(influence)[0])

@@ -79,7 +79,7 @@ def _test(
     seed: int,
 ) -> Significance:
     fit = (
-        data._model
+        data._unfolded
         if isinstance(data, CircularFit)
         else fit_single(as_sample(data, weights, resolution, independent), uniform.FAMILY)
     )

@@ -61,6 +61,7 @@ def _saddlepoint_logs(kappa: jax.Array, n: jax.Array, dim: jax.Array) -> jax.Arr
 
 def _rayleigh_on_sphere(data: Vectors) -> Significance:
     """The saddlepoint density keeps its relative accuracy in the tail, and χ² does not."""
+    data.require_directions("Rayleigh's test")
     found = describe_vectors(data)
     n, dim, kappa = found.n, found.data.dim, float(np.clip(found.kappa, 1e-9, 1e15))
     if n < 2:
@@ -150,7 +151,7 @@ def nnts_uniformity_test(
     """
     sample = as_sample(data, weights, resolution, independent)
     order, seed = whole_number(order, "the order"), whole_number(seed, "the seed", 0)
-    statistic = max(2 * (fit_nnts(sample, order)._model.loglik + sample.n * math.log(TWO_PI)), 0)  # type: ignore[arg-type]
+    statistic = max(2 * (fit_nnts(sample, order)._unfolded.loglik + sample.n * math.log(TWO_PI)), 0)  # type: ignore[arg-type]
     require_rows(sample)
     inflation, freedom = 1.0, _terms(sample, order)
     if sample.dependent:

@@ -1,112 +1,53 @@
-"""Fit every model on the circle to one sample, and rank them."""
+"""Fit many models to one sample, and rank them."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import count
-from typing import Any, Literal, NamedTuple, TypedDict, TypeVar, Unpack, overload
+from itertools import chain, count
+from typing import Any, Literal, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from circjax._shared.compute import Progress, as_progress, whole_number
-from circjax._shared.errors import DataError, FitWarning
+from circjax._shared.errors import DataError
 from circjax.analysis.data import (
     Resolution,
     Sample,
     Vectors,
-    as_sample,
-    on_circle_or_sphere,
+    observed,
     require_plain,
 )
 from circjax.analysis.fits import (
-    LARGEST_MIXTURE,
-    LARGEST_ORDER,
     CircularFit,
     MixtureFit,
     Parameters,
     Settings,
     checked_bound,
-    family_obstacle,
     fit_order,
     fit_single,
     fold_mixtures,
     in_own_terms,
     mixture_paths,
-    order_obstacle,
-    require_spread,
-    size_obstacle,
+    model_path,
 )
 from circjax.analysis.ranking._comparison import Comparison
 from circjax.analysis.ranking._cross_validation import HeldOut, held_out, make_folds
+from circjax.analysis.ranking._plan import (
+    USUAL_SIZES,
+    Families,
+    Plan,
+    Sizes,
+    checked_choices,
+    plan_for,
+)
 from circjax.analysis.ranking._prevailing import short_record_note
-from circjax.analysis.ranking._scores import collapse
+from circjax.analysis.ranking._ranking import unconverged
+from circjax.analysis.ranking._scores import passed_over
 from circjax.analysis.ranking._sphere import SphereComparison, compare_vectors
-from circjax.distributions.internal import Family, as_family, built_in
+from circjax.estimators.internal import Model
 from circjax.records import Record
-
-USUAL_SIZES = range(1, 9)
-_USUAL_FAMILIES = "uniform", "von_mises", "wrapped_normal", "wrapped_cauchy"
-Families = Iterable[Family | str] | Family | str
-
-
-Sizes = int | Iterable[int]
-
-
-class Plan(NamedTuple):
-    """The models to fit to one sample."""
-
-    sample: Sample
-    components: list[int]
-    orders: list[int]
-    families: list[Family]
-    notes: list[str]
-
-
-def checked_sizes(sizes: Sizes, name: str, most: int) -> list[int]:
-    """Distinct sizes, rising."""
-    listed = sizes if isinstance(sizes, Iterable) else [sizes]
-    return sorted({whole_number(size, name, 1, most) for size in listed})
-
-
-def checked_families(more: Families) -> list[Family]:
-    """The usual families and then the others, each once. "all" stands for every built-in one."""
-    listed = [more] if isinstance(more, str) or not isinstance(more, Iterable) else list(more)
-    asked = [f for given in listed for f in (built_in() if given == "all" else [given])]
-    families = list(dict.fromkeys(map(as_family, (*_USUAL_FAMILIES, *asked))))
-    names = [family.name for family in families] + ["mixture", "nnts"]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise DataError(f"two of the models are named {twice[0]!r}: give your family another name")
-    return families
-
-
-def plan_for(
-    sample: Sample, components: Sizes, orders: Sizes, lenient: bool = False, families: Families = ()
-) -> Plan:
-    """Sizes that the sample cannot carry are an error if the caller chose them."""
-    require_spread(sample)
-    notes = []
-
-    def carried(
-        asked: Sizes, name: str, most: int, obstacle: Callable[[Sample, int], str | None]
-    ) -> list[int]:
-        sizes = checked_sizes(asked, name, most)
-        for index, size in enumerate(sizes):
-            if reason := obstacle(sample, size):
-                if asked is not USUAL_SIZES and not lenient:
-                    raise DataError(f"the data cannot carry the sizes asked for: {reason}")
-                notes.append(f"Sizes from {size} up were left out: {reason}.")
-                return sizes[:index]
-        return sizes
-
-    sizes = carried(components, "the number of components", LARGEST_MIXTURE, size_obstacle)
-    degrees = carried(orders, "the order", LARGEST_ORDER, order_obstacle)
-    obstacles = {family: family_obstacle(sample, family) for family in checked_families(families)}
-    notes += [f"A family was left out: {reason}." for reason in obstacles.values() if reason]
-    return Plan(sample, sizes, degrees, [f for f, why in obstacles.items() if not why], notes)
-
 
 Fitted = TypeVar("Fitted", bound=CircularFit)
 Scored = tuple[CircularFit, HeldOut | None]
@@ -114,7 +55,14 @@ Scored = tuple[CircularFit, HeldOut | None]
 
 def _comparison(plan: Plan, scored: list[Scored]) -> Comparison:
     sample, notes = plan.sample, list(plan.notes)
-    scored = sorted(scored, key=lambda pair: (pair[0].size is not None, pair[0].family == "nnts"))
+    scored = sorted(
+        scored,
+        key=lambda pair: (
+            pair[0].size is not None,
+            pair[0].family == "nnts",
+            pair[0].family != "mixture",
+        ),
+    )
     models, held = [fit for fit, _ in scored], [part for _, part in scored if part is not None]
     # A mixture of one is the von Mises distribution, and only rounding could set them apart.
     first = len(plan.families)
@@ -124,13 +72,11 @@ def _comparison(plan: Plan, scored: list[Scored]) -> Comparison:
     bins = round(2 * np.pi / sample.resolution) if sample.resolution else np.inf
     if any(fit.parameter_count >= bins for fit in models):
         notes.append(f"{bins} sectors cannot determine a model of {bins} parameters or more.")
-    if any(fit.at_bound and not collapse(fit) for fit in models):
+    if any(fit.at_bound and not passed_over(fit, sample.capacity) for fit in models):
         notes.append(
             "'At bound' marks a fit with a concentration or another parameter at its limit."
         )
-    if failed := [fit.name for fit in models if not fit.converged]:
-        notes.append(f"These did not converge, and are ranked last: {', '.join(failed)}.")
-        warnings.warn(notes[-1], FitWarning, stacklevel=4)
+    notes += unconverged(models)
     return Comparison(
         sample.record,
         list(map(in_own_terms, models)),
@@ -157,12 +103,24 @@ def carry_out(
     mixtures: list[list[MixtureFit]] = [[] for _ in plans]
     done = count(1)
     total = sum(len(plan.families) + len(plan.components) + len(plan.orders) for plan in plans)
+    total += sum(len(sizes) for plan in plans for _, sizes in plan.mixtures)
 
     def scored(index: int, fit: CircularFit, refits: list[Parameters] | None = None) -> Scored:
         return fit, held_out(fit, own, refits) if (own := folds[index]) else None
 
     def fitted(index: int, fit: Callable[[Sample, Any], CircularFit], kind: Any) -> Scored:
         return scored(index, _printable(fit(plans[index].sample, kind)))
+
+    def mixed(index: int, model: Model, sizes: list[int]) -> Iterator[Scored]:
+        parts = [fold.training for fold in folds[index] or ()]
+        # Later rounds change a held-out score by far less than its standard error.
+        paths = [
+            model_path(plans[index].sample, model, bound, seed),
+            *(model_path(part, model, plans[index].sample.bound(bound), seed, 1) for part in parts),
+        ]
+        for fit, *refits in zip(*paths, strict=True):
+            if fit.size in sizes:
+                yield scored(index, fit, [refit.parameters for refit in refits])
 
     def add(models: list[Any], found: Any) -> None:
         models.append(found)
@@ -186,6 +144,9 @@ def carry_out(
         refits = dict(zip(folded, searches.result(), strict=True))
         for i, path in enumerate(mixtures):
             models[i] += [scored(i, f, refits[i][f.size - 1] if folds[i] else None) for f in path]
+        for i, plan in enumerate(plans):
+            for found in chain.from_iterable(mixed(i, *own) for own in plan.mixtures):
+                add(models[i], found)
         for i, job in jobs:
             add(models[i], job.result())
     finally:
@@ -201,6 +162,8 @@ class _Options(TypedDict, total=False):
     progress: Progress | bool
     families: Families
     concentration: Literal["free", "common"]
+    mixtures_of: Families
+    background: bool
 
 
 @overload
@@ -252,6 +215,8 @@ def compare(
     progress: Progress | bool = False,
     families: Families = (),
     concentration: Literal["free", "common"] = "free",
+    mixtures_of: Families = "von_mises",
+    background: bool = False,
 ) -> Comparison | SphereComparison:
     """Fit many models to one sample, rank them, and find the prevailing directions.
 
@@ -275,6 +240,9 @@ def compare(
         progress: True for a line on standard error, or a function of (task, done, total).
         families: more families to fit, each a `Family` or a name; "all" for every built-in one.
         concentration: for vectors, "free" for a κ for each component, or "common" for one shared κ.
+        mixtures_of: the families whose mixtures to fit. The default stands for "vmf" on vectors,
+            and for "watson" on axes.
+        background: give each mixture a uniform component too.
 
     Returns:
         A `Comparison`, or for vectors in 3 dimensions or more a `SphereComparison`.
@@ -286,21 +254,15 @@ def compare(
         >>> circjax.compare(theta, components=[1, 2, 3], orders=()).best.name
         'mixture 2'
     """
-    data, weights = on_circle_or_sphere(data, weights)
-    if isinstance(data, Vectors):
-        require_plain(
-            resolution=resolution not in ("auto", None, 0),
-            orders=orders is not USUAL_SIZES
-            and bool(checked_sizes(orders, "the order", LARGEST_ORDER)),
-            families=bool(families),
-        )
-        sizes = checked_sizes(components, "the number of components", 10_000)
+    rows, usual = (
+        observed(data, weights, resolution, independent),
+        (components is USUAL_SIZES, orders is USUAL_SIZES),
+    )
+    choices = checked_choices(rows.space, components, orders, families, mixtures_of, background)
+    if isinstance(rows, Vectors):
+        require_plain(orders=bool(choices.orders) and not usual[1])
         settings = Settings.for_path(concentration, checked_bound(max_concentration), seed)
-        return compare_vectors(
-            data, sizes, components is USUAL_SIZES, settings, as_progress(progress)
-        )
+        return compare_vectors(rows, choices, usual[0], settings, as_progress(progress))
     if concentration != "free":
         raise DataError("concentration is for vectors; for angles, fit_mixture takes it")
-    sample = as_sample(data, weights, resolution, independent)
-    plan = plan_for(sample, components, orders, families=families)
-    return carry_out([plan], max_concentration, seed, progress)[0]
+    return carry_out([plan_for(rows, choices, *usual)], max_concentration, seed, progress)[0]

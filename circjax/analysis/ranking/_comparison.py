@@ -6,19 +6,19 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from circjax._shared.errors import DataError
-from circjax._shared.results import Result, number, plain, table
+from circjax._shared.results import number, plain, table
 from circjax.analysis.data import Dependence, Sample
 from circjax.analysis.fits import CircularFit
 from circjax.analysis.ranking import _prevailing, _scores
 from circjax.analysis.ranking._cross_validation import HeldOut
 from circjax.analysis.ranking._prevailing import Peak
+from circjax.analysis.ranking._ranking import Ranking, best_first
 from circjax.analysis.ranking._scores import Score
 from circjax.records import Record
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison(Result):
+class Comparison(Ranking[CircularFit]):
     """Models fitted to one sample of angles, and their ranking, from `compare`.
 
     Attributes:
@@ -43,39 +43,20 @@ class Comparison(Result):
         held: Any = self._held_out or [None] * len(self.models)
         return list(map(_scores.score_of, self.models, held))
 
-    def _order(self, reasons: list[str | None]) -> list[int]:
-        # Rounding lets the von Mises distribution keep its place before a mixture of one.
-        keys = [(bool(why), -round(v, 3)) for why, v in zip(reasons, self._values, strict=True)]
-        return sorted(range(len(keys)), key=keys.__getitem__)
-
     @cached_property
     def _passed_over(self) -> list[str | None]:
-        reasons = [
-            _scores.collapse(fit._model) if fit.converged else "it did not converge"
-            for fit in self.models
-        ]
-        first = self._order(reasons)[0]
+        reasons = [_scores.passed_over(fit._unfolded, self._sample.capacity) for fit in self.models]
+        first = best_first(self._values, reasons)[0]
         if not self.models[first].parameters and _prevailing.prevailing(self.models[first]):
             reasons[first] = "the rows have a clear peak"
         return reasons
 
     @property
-    def ranking(self) -> list[CircularFit]:
-        """The models, best first. Those that did not converge or are degenerate come last."""
-        return [self.models[index] for index in self._order(self._passed_over)]
-
-    @property
-    def best(self) -> CircularFit:
-        """The model expected to predict unseen data best."""
-        return self.ranking[0]
-
-    @property
-    def best_independent(self) -> CircularFit:
-        """The model of lowest plain BIC, which treats rows as independent."""
-        return min(self.models, key=lambda fit: (not fit.converged, round(fit.bic, 3)))
+    def _order(self) -> list[int]:
+        return best_first(self._values, self._passed_over)
 
     @cached_property
-    def scores(self) -> dict[str, Score]:
+    def scores(self) -> dict[str, Score]:  # type: ignore[override]
         """Each model's score, by its name. Higher is better.
 
         A score's `value` is the cross-validated log-likelihood less 1 for each parameter, or for
@@ -84,7 +65,7 @@ class Comparison(Result):
         None.
         """
         errors = _scores.standard_errors(
-            [fit._model for fit in self.models], self._held_out, self.models.index(self.best)
+            [fit._unfolded for fit in self.models], self._held_out, self.models.index(self.best)
         )
         scores = map(Score, self._values, errors, self._passed_over)
         return {fit.name: score for fit, score in zip(self.models, scores, strict=True)}
@@ -98,33 +79,11 @@ class Comparison(Result):
         """
         return _prevailing.prevailing(self.best)
 
-    def model(self, family: str, size: int | None = None) -> CircularFit:
-        """Pick one of the fitted models, as in `model("mixture", 3)`.
-
-        Args:
-            family: a family's name, "mixture" or "nnts".
-            size: the number of components, or the NNTS order; None for a single family.
-
-        Returns:
-            That model's fit.
-        """
-        for fit in self.models:
-            if (fit.family, fit.size) == (family, size):
-                return fit
-        raise DataError(f"there is no such model among: {', '.join(m.name for m in self.models)}")
-
-    def _model_dict(self, fit: CircularFit) -> dict[str, Any]:
-        names = "score", "score_se", "passed_over"
-        return fit.to_dict() | plain(dict(zip(names, self.scores[fit.name], strict=True)))
-
     def to_dict(self) -> dict[str, Any]:
-        models = list(map(self._model_dict, self.models))
         return {
             "data": self.data.to_dict(),
             "prevailing": [peak.to_dict() for peak in self.prevailing],
-            "models": models,
-            "best": models[self.models.index(self.best)],
-            "best_independent": models[self.models.index(self.best_independent)],
+            **self._model_dicts(),
             "ranked_by": "bic" if self._held_out is None else "cross_validation",
             "dependence": self.dependence.to_dict(),
             "notes": plain(self.notes),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circjax._shared.angles import Floats
-from circjax.analysis.data import FOLDS, Sample, condensed
+from circjax.analysis.data import FOLDS, Sample
 from circjax.analysis.fits import CircularFit, Parameters
 
 
@@ -22,7 +22,7 @@ def make_folds(sample: Sample) -> list[Fold]:
     folds, sample = [], sample.merged
     for first, counts in enumerate(sample.folds):
         held = sample.blocks[first::FOLDS]
-        training = condensed(replace(sample, weights=sample.weights - counts))
+        training = replace(sample, weights=sample.weights - counts).condensed()
         folds.append(Fold(training, sample.angles[counts > 0], held[:, counts > 0]))
     return folds
 
@@ -46,7 +46,7 @@ def held_out(
     """Refit to each fold's training rows, unless that has been done, and score the rest."""
     refits = refits or [fit._refit(fold.training) for fold in folds]
     logliks = [
-        f.counts @ fit._log_terms(own, angles=f.angles)
+        f.counts @ fit._log_terms(own, points=f.angles)
         for f, own in zip(folds, refits, strict=True)
     ]
     return HeldOut(np.concatenate(logliks), np.concatenate([f.counts.sum(1) for f in folds]))

@@ -10,17 +10,10 @@ from circjax._shared.compute import Progress
 from circjax._shared.errors import DataError
 from circjax._shared.results import Result, number, plain, table
 from circjax.analysis.data import Data, Resolution, as_sample
-from circjax.analysis.fits import LARGEST_MIXTURE, LARGEST_ORDER
-from circjax.analysis.ranking._compare import (
-    USUAL_SIZES,
-    Families,
-    Sizes,
-    carry_out,
-    checked_families,
-    checked_sizes,
-    plan_for,
-)
+from circjax.analysis.ranking._compare import carry_out
 from circjax.analysis.ranking._comparison import Comparison
+from circjax.analysis.ranking._plan import USUAL_SIZES, Families, Sizes, checked_choices, plan_for
+from circjax.spaces import CIRCLE
 
 _CRITERIA = {
     "r2": ("R²", ".5f"),
@@ -140,6 +133,8 @@ def compare_groups(
     independent: bool = False,
     progress: Progress | bool = False,
     families: Families = (),
+    mixtures_of: Families = "von_mises",
+    background: bool = False,
 ) -> GroupComparison:
     """Run `compare` on each of many stations, or of the groups from `split`.
 
@@ -157,19 +152,20 @@ def compare_groups(
         independent: treat the rows as independent, even if they are autocorrelated.
         progress: True for a line on standard error, or a function of (task, done, total).
         families: more families to fit, each a `Family` or a name; "all" for every built-in one.
+        mixtures_of: the families whose mixtures to fit.
+        background: give each mixture a uniform component too.
 
     Returns:
         A `GroupComparison`.
     """
     if not hasattr(groups, "items"):
         raise DataError("the groups must be a dict of names and their data, such as split returns")
-    components = checked_sizes(components, "the number of components", LARGEST_MIXTURE)
-    orders, plans, skipped = checked_sizes(orders, "the order", LARGEST_ORDER), {}, {}
-    families = checked_families(families)
+    choices = checked_choices(CIRCLE, components, orders, families, mixtures_of, background)
+    plans, skipped = {}, {}
     for name, data in groups.items():
         try:
             sample = as_sample(data, None, resolution, independent)
-            plans[str(name)] = plan_for(sample, components, orders, True, families)
+            plans[str(name)] = plan_for(sample, choices)
         except DataError as error:
             skipped[str(name)] = str(error)
     if not plans:

@@ -24,13 +24,13 @@ from circjax.analysis.fits import (
     fit_batch,
     in_own_terms,
     polished,
-    require_spread,
     series_in_a_batch,
     size_obstacle,
 )
 from circjax.analysis.ranking import _scores
-from circjax.analysis.ranking._compare import USUAL_SIZES, Sizes, checked_sizes
 from circjax.analysis.ranking._cross_validation import HeldOut
+from circjax.analysis.ranking._plan import USUAL_SIZES, Sizes, checked_sizes
+from circjax.analysis.ranking._ranking import best_first
 from circjax.records import checked_resolution
 
 if TYPE_CHECKING:
@@ -197,8 +197,7 @@ def _row(sample: Sample, fits: list[BatchFit]) -> dict[str, Any]:
     scores = [
         _scores.score_of(fit, None if held is None else HeldOut(held, held)) for fit, held in fits
     ]
-    passed_over = [not fit.converged or bool(_scores.collapse(fit)) for fit in models]
-    best = models[min(range(len(models)), key=lambda k: (passed_over[k], -round(scores[k], 3)))]
+    best = models[best_first(scores, [_scores.passed_over(m, sample.capacity) for m in models])[0]]
     direction, models = best._highest_peak(), list(map(in_own_terms, models))
     row: dict[str, Any] = {
         "rows": sample.n,
@@ -276,7 +275,7 @@ def fit_many(
         for index, data in enumerate(source.block(start, start + step), start):
             try:
                 sample = as_sample(data, None, resolution, independent)
-                require_spread(sample)
+                sample.require_spread()
                 if obstacle := size_obstacle(sample, sizes[0]):
                     raise DataError(obstacle)
                 samples[index] = sample

@@ -12,7 +12,7 @@ from scipy.special import i0e, stdtr
 
 from circjax._shared.angles import TWO_PI, Floats, centre, wrap
 from circjax._shared.results import bearing, plain
-from circjax.analysis.data import YEAR, Noise, Sample, condensed
+from circjax.analysis.data import YEAR, Noise, Sample
 from circjax.analysis.fits import CircularFit
 from circjax.stats.summaries import harmonics
 
@@ -165,8 +165,8 @@ def short_record_note(sample: Sample) -> str | None:
 
 def prevailing(best: CircularFit) -> list[Peak]:
     """The supported peaks of the best model's sample, by falling share."""
-    best = best._model
-    sample, points = best._sample.merged, condensed(best._sample)
+    best = best._unfolded
+    sample, points = best._sample.merged, best._sample.condensed()
     noise, brief = sample.scales.noise(points.angles, points.weights), _is_brief(sample)
     modes = np.array([mode.direction for mode in best.modes])
     # A kernel much narrower than a bin would see the grid itself.

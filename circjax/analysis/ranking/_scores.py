@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from circjax._shared.angles import Floats, centre
-from circjax.analysis.data import condensed
-from circjax.analysis.fits import CircularFit, Fit, MixtureFit
+from circjax.analysis.fits import CircularFit, Components, Fit, MixtureFit
 from circjax.analysis.ranking._cross_validation import HeldOut
 
 # A component needs this many rows, and more if it is as narrow as is allowed.
-FEWEST_ROWS, _FEWEST_AT_BOUND = 4, 6
+_FEWEST_ROWS, _FEWEST_AT_BOUND = 4, 6
 # Classes this wide can hold a whole peak, so one that stands out is no sign of a favoured reading.
 _WIDE_CLASS = math.radians(19)
 
@@ -56,8 +55,8 @@ def standard_errors(
     """The standard error of each model's difference in score from the best."""
     if held is not None:
         return [part.standard_error(held[best]) for part in held]
-    points = condensed(models[best]._sample)
-    terms = [fit._log_terms(fit.parameters, angles=points.angles) for fit in models]
+    points = models[best]._sample.condensed()
+    terms = [fit._log_terms(fit.parameters, points=points.angles) for fit in models]
     return [row_by_row_error(own - terms[best], points.weights) for own in terms]
 
 
@@ -71,19 +70,26 @@ def _is_favoured(fit: MixtureFit, loc: float, weight: float) -> bool:
     return bool(counts[reading] > max(weight * fit.n / 2, 2 * counts[beside].max(initial=0)))
 
 
-def collapse(fit: CircularFit) -> str | None:
-    """Why a fit is degenerate, as with a spike on a few rows; None if it is not."""
+def passed_over(fit: Fit, rows: float) -> str | None:
+    """Why a fit to so many rows may not be chosen, as with a spike on a few; None if it may."""
+    if not fit.converged:
+        return "it did not converge"
     if fit._spiked:
         return "its peak rests on a few rows"
-    if not isinstance(fit, MixtureFit) or fit.size == 1:
+    if not isinstance(fit, Components) or (fit.size == 1 and not fit.background):
         return None
-    rows, narrow = fit.weights * fit._sample.capacity, fit.kappas >= 0.9 * fit.max_concentration
-    # A bound that the caller set low makes no component narrow.
-    narrow &= fit.kappas > 100
-    if np.any(rows < np.where(narrow, _FEWEST_AT_BOUND, FEWEST_ROWS) - 1e-6):
+    narrow = np.zeros(fit.size, bool)
+    if isinstance(fit, MixtureFit):
+        # A bound that the caller set low makes no component narrow.
+        narrow = (fit.kappas >= 0.9 * fit.max_concentration) & (fit.kappas > 100)
+    if np.any(fit.weights * rows < np.where(narrow, _FEWEST_AT_BOUND, _FEWEST_ROWS) - 1e-6):
         return "a component rests on a few rows"
     # If most rows lie in such spikes, they are the data and not an accident of it.
-    if fit.resolution < _WIDE_CLASS and fit.weights[narrow].sum() < 0.5:
+    if (
+        isinstance(fit, MixtureFit)
+        and fit.resolution < _WIDE_CLASS
+        and fit.weights[narrow].sum() < 0.5
+    ):
         spikes = zip(fit.locs[narrow], fit.weights[narrow], strict=True)
         if any(_is_favoured(fit, loc, weight) for loc, weight in spikes):
             return "a component rests on one favoured reading"

@@ -2,27 +2,33 @@
 
 import itertools
 import math
-import warnings
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import Progress, in_float64, pad
-from circjax._shared.errors import DataError, FitWarning
-from circjax._shared.results import Result, number, plain, table
-from circjax.analysis.data import Dependence, VectorAccount, Vectors
+from circjax._shared.errors import DataError
+from circjax._shared.results import number, plain, table
+from circjax.analysis.data import Dependence, VectorAccount, Vectors, VectorSample
 from circjax.analysis.fits import (
     Settings,
-    SphereMixtureFit,
+    SphereFit,
     carried_sizes,
     fit_path,
+    fit_single,
+    is_tuned,
     memberships_of,
+    model_path,
     sphere_path,
 )
-from circjax.analysis.ranking._scores import FEWEST_ROWS, Score, bic_score, row_by_row_error
-from circjax.estimators.internal import UnitRows
+from circjax.analysis.ranking._plan import Choices, carried_families, carried_mixture
+from circjax.analysis.ranking._ranking import Ranking, best_first, unconverged
+from circjax.analysis.ranking._scores import Score, bic_score, passed_over, row_by_row_error
+from circjax.estimators.internal import Model, UnitRows
 
 _FOLDS, _STABLE = 4, 0.8
 # With more dimensions than this, BIC's penalty hides real clusters of a modest size.
@@ -30,12 +36,12 @@ _FEW_DIMENSIONS = 10
 
 
 @dataclass(frozen=True, repr=False)
-class SphereComparison(Result):
-    """Von Mises-Fisher mixtures of several sizes, as `compare` ranks them for vectors.
+class SphereComparison(Ranking[SphereFit]):
+    """Mixtures of several sizes, and any single families, as `compare` ranks them for vectors.
 
     Attributes:
         data: the number of rows, their dimension and their source.
-        models: the fits, in rising size.
+        models: the fits: each family's mixtures in rising size, and then the single families.
         scores: by each model's name, the score that ranks it, with its standard error.
         held_out: by name, the mean log-density of rows that the fit has not seen.
         stability: by name, the adjusted Rand index between those rows' labels under that fit and
@@ -46,7 +52,7 @@ class SphereComparison(Result):
     """
 
     data: VectorAccount
-    models: list[SphereMixtureFit]
+    models: list[SphereFit]
     scores: dict[str, Score]
     held_out: dict[str, float]
     stability: dict[str, float]
@@ -55,54 +61,29 @@ class SphereComparison(Result):
     notes: list[str]
 
     @property
-    def ranking(self) -> list[SphereMixtureFit]:
-        """The models by falling score. Those that are passed over come last."""
-        return _ranked(self.models, self.scores)
+    def _order(self) -> list[int]:
+        values, _, reasons = zip(*(self.scores[fit.name] for fit in self.models), strict=True)
+        return best_first(values, reasons)
 
     @property
-    def best(self) -> SphereMixtureFit:
-        """The model expected to predict unseen data best."""
-        return self.ranking[0]
+    def _like_the_best(self) -> list[SphereFit]:
+        return [fit for fit in self.models if fit.family == self.best.family]
 
     @property
-    def best_independent(self) -> SphereMixtureFit:
-        """The model of lowest plain BIC."""
-        return min(self.models, key=lambda fit: (not fit.converged, round(fit.bic, 3)))
-
-    @property
-    def most_stable(self) -> SphereMixtureFit | None:
+    def most_stable(self) -> SphereFit | None:
         """Of 2 components up to the best size, the largest within 0.02 of the highest stability."""
-        fits = [fit for fit in self.models if 1 < fit.size <= self.best.size]
+        fits = [fit for fit in self._like_the_best if 1 < (fit.size or 1) <= (self.best.size or 1)]
         top = np.fmax.reduce([self.stability[fit.name] for fit in fits], initial=-np.inf)
         return next((fit for fit in fits[::-1] if self.stability[fit.name] >= top - 0.02), None)
 
-    def model(self, family: str, size: int | None = None) -> SphereMixtureFit:
-        """One of the fitted models.
-
-        Args:
-            family: "mixture", the only one for vectors.
-            size: the number of components.
-
-        Returns:
-            That fit.
-        """
-        for fit in self.models:
-            if (fit.family, fit.size) == (family, size):
-                return fit
-        raise DataError(f"there is no such model among: {', '.join(m.name for m in self.models)}")
-
-    def _model_dict(self, fit: SphereMixtureFit) -> dict[str, Any]:
-        own = dict(zip(("score", "score_se", "passed_over"), self.scores[fit.name], strict=True))
-        own |= {"held_out": self.held_out[fit.name], "stability": self.stability[fit.name]}
-        return fit.to_dict() | plain(own)
+    def _model_dict(self, fit: SphereFit) -> dict[str, Any]:
+        own = {"held_out": self.held_out[fit.name], "stability": self.stability[fit.name]}
+        return super()._model_dict(fit) | plain(own)
 
     def to_dict(self) -> dict[str, Any]:
-        models = {fit.size: self._model_dict(fit) for fit in self.models}
         return {
             "data": self.data.to_dict(),
-            "models": list(models.values()),
-            "best": models[self.best.size],
-            "best_independent": models[self.best_independent.size],
+            **self._model_dicts(),
             "most_stable_size": getattr(self.most_stable, "size", None),
             "ranked_by": self.ranked_by,
             "dependence": self.dependence.to_dict(),
@@ -129,7 +110,7 @@ class SphereComparison(Result):
     def _finding(self) -> list[str]:
         best, stable = self.best, self.most_stable
         texts = [f"Best model: {best.name}. Plain BIC would choose {self.best_independent.name}."]
-        if len(self.models) > 1 and best is self.models[-1]:
+        if len(self._like_the_best) > 1 and best is self._like_the_best[-1]:
             texts.append(
                 "The best size is merely the largest tried. Where clusters are not von "
                 "Mises-Fisher, as with embeddings, the score may never stop rising, and is no "
@@ -159,12 +140,6 @@ class SphereComparison(Result):
         return "\n\n".join([*parts, *self._choice(), str(self.best)])
 
 
-def _ranked(models: list[SphereMixtureFit], scores: dict[str, Score]) -> list[SphereMixtureFit]:
-    return sorted(
-        models, key=lambda m: (bool(scores[m.name].passed_over), -round(scores[m.name].value, 3))
-    )
-
-
 def _adjusted_rand(first: Any, second: Any, weights: Floats) -> float:
     """Hubert and Arabie's (1985) agreement between two labellings."""
     counts = np.zeros((first.max() + 1, second.max() + 1))
@@ -185,87 +160,130 @@ def _folds(weights: Floats, seed: int) -> Any:
     return weights * (rng.permutation(len(weights)) % _FOLDS == np.arange(_FOLDS)[:, None])
 
 
-def _cross_validated(
-    pool: UnitRows, folds: Floats, models: list[SphereMixtureFit], settings: Settings, tell: Any
-) -> tuple[Floats, Floats]:
-    """Each model's (rows,) held-out log-densities and its stability, from searches of their own."""
-    count, sizes = folds.shape[1], [fit.size for fit in models]
-    labels = [memberships_of(pool, fit)[1][:count].argmax(1) for fit in models]
-    logs, agreement = np.zeros((len(models), count)), np.zeros((len(models), len(folds)))
-    for k, held in enumerate(folds):
-        rest = pool._replace(weights=pad(folds.sum(0) - held, len(pool.weights)))
-        for i, found in enumerate(
-            fit_path(rest, None, replace(settings, seed=settings.seed + 1 + k), sizes, 2)
-        ):
-            own, shares = memberships_of(pool, found)
-            logs[i] += own[:count] * held / folds.sum(0)
-            agreement[i, k] = _adjusted_rand(labels[i], shares[:count].argmax(1), held)
-            tell()
-    known = ~np.isnan(agreement)
-    with np.errstate(invalid="ignore"):
-        return logs, np.nansum(agreement, 1) / known.sum(1)
+class _Ladder(NamedTuple):
+    """Models that are fitted together."""
+
+    fits: Iterator[SphereFit]
+    judge: Callable[[Any], tuple[Floats, NDArray[np.intp]]]  # a fit's logs and labels of the pool
+    refits: Callable[[Floats, int], Iterator[Any]]  # to the pool with these weights, by this seed
 
 
-def _passed_over(fit: SphereMixtureFit, rows: float) -> str | None:
-    if not fit.converged:
-        return "it did not converge"
-    few = fit.size > 1 and fit.weights.min() * rows < FEWEST_ROWS - 1e-6
-    return "a component rests on a few rows" if few else None
+def _by_em(
+    data: Vectors, pool: UnitRows, count: int, sizes: list[int], settings: Settings
+) -> _Ladder:
+    def judge(fit: Any) -> tuple[Floats, NDArray[np.intp]]:
+        logs, shares = memberships_of(pool, fit)
+        return logs[:count], shares[:count].argmax(1)
+
+    def refits(weights: Floats, seed: int) -> Iterator[Any]:
+        rest = pool._replace(weights=pad(weights, len(pool.weights)))
+        return fit_path(rest, None, replace(settings, seed=seed), sizes, 2)
+
+    return _Ladder(sphere_path(data, pool, sizes, settings), judge, refits)
+
+
+def _by_newton(
+    sample: VectorSample, x: Floats, model: Model, sizes: list[int], settings: Settings
+) -> _Ladder:
+    def path(rows: VectorSample, seed: int, rounds: int) -> Iterator[SphereFit]:
+        if model.size is None:
+            return iter([fit_single(rows, model.family)])
+        fits = model_path(rows, model, sample.bound(settings.max_concentration), seed, rounds)
+        return (fit for fit in fits if fit.size in sizes)
+
+    def judge(fit: Any) -> tuple[Floats, NDArray[np.intp]]:
+        return fit.logpdf(x), fit.predict(x) if fit.size else np.zeros(len(x), int)
+
+    def refits(weights: Floats, seed: int) -> Iterator[SphereFit]:
+        return path(replace(sample, points=x, weights=weights), seed, 1)
+
+    return _Ladder(path(sample, settings.seed, 1000), judge, refits)
+
+
+def _ladders(
+    data: Vectors, pool: UnitRows, count: int, choices: Choices, lenient: bool, settings: Settings
+) -> tuple[list[_Ladder], int, list[str]]:
+    """The ladders, the number of models on them, and notes on any that were left out."""
+    ladders, notes, total = list[_Ladder](), list[str](), 0
+    if choices.components and any(map(is_tuned, choices.mixtures)):
+        sizes, notes = carried_sizes(data, pool, count, choices.components, settings, lenient)
+        ladders, total = [_by_em(data, pool, count, sizes, settings)], len(sizes)
+    if (others := [m for m in choices.mixtures if not is_tuned(m)]) or choices.families:
+        if settings.common:
+            raise DataError("concentration applies only to the plain von Mises-Fisher mixture")
+        sample, x = VectorSample.of(data), np.asarray(pool.take(np.arange(count)))
+        sample.require_spread()
+        alone = [
+            (Model(f, dim=data.dim), [0]) for f in carried_families(sample, choices.families, notes)
+        ]
+        for model, sizes in [
+            carried_mixture(sample, m, choices.components, lenient, notes) for m in others
+        ] + alone:
+            ladders += [_by_newton(sample, x, model, sizes, settings)] if sizes else []
+            total += len(sizes)
+    if not total:
+        raise DataError(" ".join(["there is no size to fit.", *notes]))
+    return ladders, total, notes
 
 
 @in_float64
 def compare_vectors(
-    data: Vectors, sizes: list[int], lenient: bool, settings: Settings, progress: Progress
+    data: Vectors, choices: Choices, lenient: bool, settings: Settings, progress: Progress
 ) -> SphereComparison:
     """`lenient` leaves out the sizes that the data cannot carry."""
     pool, count = data.survey(settings.seed)
-    sizes, notes = carried_sizes(data, pool, count, sizes, settings, lenient)
-    models, steps = list[SphereMixtureFit](), itertools.count()
+    ladders, total, notes = _ladders(data, pool, count, choices, lenient, settings)
+    weights, steps = np.asarray(pool.weights)[:count], itertools.count()
+    folds = _folds(weights, settings.seed) if count >= 2 * _FOLDS else []
 
-    def tell() -> None:
-        progress("fitting", next(steps), (1 + _FOLDS) * len(sizes))
+    def told(items: Iterable[Any]) -> Iterator[Any]:
+        for item in items:
+            yield item
+            progress("fitting", next(steps), (1 + len(folds)) * total)
 
-    tell()
-    for fit in sphere_path(data, pool, sizes, settings):
-        models.append(fit)
-        tell()
-    weights = np.asarray(pool.weights)[:count]
-    logs, stability = np.full((len(sizes), count), np.nan), np.full(len(sizes), np.nan)
-    if count >= 2 * _FOLDS:
-        logs, stability = _cross_validated(
-            pool, _folds(weights, settings.seed), models, settings, tell
+    progress("fitting", next(steps), (1 + len(folds)) * total)
+    judged = list(told((fit, *own.judge(fit)) for own in ladders for fit in own.fits))
+    models, fitted, labels = map(list, zip(*judged, strict=True))
+    logs, agreement = (
+        np.full((total, count), 0.0 if len(folds) else np.nan),
+        np.zeros((total, len(folds))),
+    )
+    # Each fold has searches of its own, which have not seen its rows.
+    for k, held in enumerate(folds):
+        refits = (
+            own.judge(fit)
+            for own in ladders
+            for fit in own.refits(weights - held, settings.seed + 1 + k)
         )
+        for i, (own, label) in enumerate(told(refits)):
+            logs[i] += own * held / weights
+            agreement[i, k] = _adjusted_rand(labels[i], label, held)
+    with np.errstate(invalid="ignore"):
+        stability = np.nansum(agreement, 1) / np.sum(~np.isnan(agreement), 1)
+
     if sampled := weights.sum() < data.n * (1 - 1e-9):
         notes.append(f"Held-out figures and stability are from a random {count:,} of the rows.")
-    by_folds = data.dim > _FEW_DIMENSIONS and not sampled and count >= 2 * _FOLDS
+    by_folds = data.dim > _FEW_DIMENSIONS and not sampled and len(folds) > 0
     rows, names = max(data.n, data.count if data.n < count else 0), [fit.name for fit in models]
-    scores = {
-        fit.name: Score(
+    if by_folds:
+        values = [
             float(own @ weights) - fit.parameter_count
-            if by_folds
-            else bic_score(fit, rows)
-            if data.dim <= _FEW_DIMENSIONS
-            else -fit.bic / 2,
-            0.0,
-            _passed_over(fit, rows),
-        )
-        for fit, own in zip(models, logs, strict=True)
-    }
-    terms = logs if by_folds else [memberships_of(pool, fit)[0][:count] for fit in models]
-    best = terms[models.index(_ranked(models, scores)[0])]
-    for name, own in zip(names, terms, strict=True):
-        error = row_by_row_error(own - best, weights * data.n / weights.sum())
-        scores[name] = scores[name]._replace(standard_error=error)
-    if failed := [fit.name for fit in models if not fit.converged]:
-        notes.append(f"These did not converge, and are ranked last: {', '.join(failed)}.")
-        warnings.warn(notes[-1], FitWarning, stacklevel=4)
+            for fit, own in zip(models, logs, strict=True)
+        ]
+    else:
+        values = [
+            bic_score(fit, rows) if data.dim <= _FEW_DIMENSIONS else -fit.bic / 2 for fit in models
+        ]
+    reasons, terms = [passed_over(fit, rows) for fit in models], logs if by_folds else fitted
+    best = terms[best_first(values, reasons)[0]]
+    errors = [row_by_row_error(own - best, weights * data.n / weights.sum()) for own in terms]
     return SphereComparison(
         data.account,
         models,
-        scores,
+        dict(zip(names, map(Score, values, errors, reasons), strict=True)),
         dict(zip(names, (logs @ weights / weights.sum()).tolist(), strict=True)),
         dict(zip(names, stability.tolist(), strict=True)),
         "cross_validation" if by_folds else "bic",
         Dependence(1.0, data.n, "Rows were treated as independent."),
-        notes,
+        notes + unconverged(models),
     )

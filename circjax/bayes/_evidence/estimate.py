@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import round_up, seed_key
-from circjax.analysis.data import Sample, concentration_bound, search_type
+from circjax.analysis.data import Sample, search_type
 from circjax.bayes import _likelihoods
 from circjax.bayes._checks import loglik_at_each_draw
 from circjax.bayes._evidence import mixture_target, smc
@@ -78,7 +78,7 @@ def _quickened(problem: mixture_target.Problem, sample: Sample) -> mixture_targe
     bins, bound = problem.counts.bins, problem.counts.bounds.max()
     # Only ties can draw a kappa far past the maximum-likelihood fit's guard.
     if sample.weights.max() < 4:
-        bound = min(bound, concentration_bound(sample, None))
+        bound = min(bound, sample.bound(None))
     dtype = search_type(bins.rows, bound)
     if bins.rule.shape[1] == 6:
         bins = make_bins(bins.angles, bins.shares * bins.rows, problem.counts.width, 4)
@@ -88,7 +88,7 @@ def _quickened(problem: mixture_target.Problem, sample: Sample) -> mixture_targe
 
 def evidence(
     kind: Any,
-    sample: Sample,
+    sample: Any,
     size: int,
     fit: Callable[[], Any],
     prior: Any,

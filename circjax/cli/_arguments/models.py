@@ -13,6 +13,11 @@ from circjax.cli._arguments.common import (
 from circjax.cli._paths import Folder, Input, output
 
 
+def _add_mixtures(add: Any) -> None:
+    add("--mixtures-of", type=names, metavar="A,B", help="the families of the mixtures' components")
+    add("--background", action="store_true", help="give each mixture a uniform component too")
+
+
 def add_commands(commands: Any) -> None:
     add = add_record_command(
         commands, "describe", "_data.describe", "summarise the directions in a file"
@@ -25,6 +30,7 @@ def add_commands(commands: Any) -> None:
     add("--components", type=sizes, metavar="1-8", help="mixture sizes, or none")
     add("--orders", type=sizes, metavar="1-8", help="NNTS orders, or none")
     add("--families", type=names, metavar="A,B|all", help="more families, such as kato_jones")
+    _add_mixtures(add)
     add("--max-concentration", type=float, metavar="K", help="a plain bound on a component's kappa")
     add(
         "--bootstrap",
@@ -93,6 +99,8 @@ def add_commands(commands: Any) -> None:
     add("--components", type=sizes, metavar="1-8", help="mixture sizes, such as 1-20 or 5,10,20")
     add("--columns", metavar="A,B", help="the coordinates' columns, or an array of an .npz")
     add("--coordinates", choices=["cartesian", "dec-inc", "lat-lon"], help="angles are in degrees")
+    add("--axial", action="store_true", help="a vector and its opposite are the same")
+    _add_mixtures(add)
     add("--concentration", choices=["free", "common"], help="a kappa each, or one for all (free)")
     add("--max-concentration", type=float, metavar="K", help="a plain bound on a component's kappa")
     add(

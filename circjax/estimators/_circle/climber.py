@@ -51,11 +51,11 @@ def _unit(theta: Leaf) -> tuple[Leaf, Leaf]:
 class CircleEM(NamedTuple):
     """A `Climber` for S samples of N angles. A component is a loc and a log-kappa."""
 
+    run: Callable[[Tables, Leaf, Leaf, Schedule], Fits]  # `batch_em.run`, perhaps compiled
     tables: Tables
     angles: Leaf  # (N, S)
     widths: Leaf  # of each sample's bins
     rows: Leaf
-    run: Callable[[Tables, Leaf, Leaf, Schedule], Fits]  # `batch_em.run`, perhaps compiled
 
     @property
     def shares(self) -> Leaf:
@@ -153,9 +153,9 @@ def fit_sizes(
     def rough(values: Any) -> Any:
         return jax.tree.map(lambda v: v if v.dtype == bool else v.astype(search_type), values)
 
-    climber = CircleEM(*rough((tables, angles, jnp.asarray(width), weights.sum(0))), _run)
+    climber = CircleEM(_run, *rough((tables, angles, jnp.asarray(width), weights.sum(0))))
 
-    def level(state: tuple[Fits, Fits], size: Array) -> tuple[tuple[Fits, Fits], Fits]:
+    def level(state: tuple[Fits, Fits], size: Leaf) -> tuple[tuple[Fits, Fits], Fits]:
         beam, smaller = state
         # One component needs no search.
         grown = grow(climber, beam, size, seed, effort._replace(rounds=effort.rounds * (size > 1)))

@@ -15,6 +15,7 @@ from circjax.estimators._search import UNUSED, Effort, Fits, Schedule, drawn, du
 from circjax.estimators._sphere import em
 from circjax.estimators._sphere.em import Assignment, Mixture, Rules
 from circjax.estimators._sphere.rows import UnitRows
+from circjax.spaces import AXES, Space
 
 _TRIALS, _ANCHORS = 4, 64
 
@@ -41,6 +42,13 @@ def guard(rows: UnitRows, size: Array) -> Array:
     return (3 * (rows.dim - 1) / nearest[:, jnp.minimum(m - 2, most - 1)].min()).astype(
         distances.dtype
     )
+
+
+def guard_of_points(space: Space, x: Array, weights: Array) -> Array:
+    """The `guard` of dense vectors for any family. An axis is both a vector and its opposite."""
+    if space == AXES:
+        x, weights = jnp.concatenate([x, -x]), jnp.tile(weights, 2)
+    return guard(UnitRows(x, weights, jnp.zeros(1, x.dtype)), jnp.int32(1))
 
 
 def _plus_plus(key: Array, rows: UnitRows, rules: Rules) -> Mixture:

@@ -56,7 +56,7 @@ class UnitRows(NamedTuple):
             return _product(amounts.T, x, x.dtype)
         return jax.ops.segment_sum(x.values[:, None] * amounts[x.rows], x.columns, self.dim).T
 
-    def take(self, index: Array) -> Array:
+    def take(self, index: Leaf) -> Array:
         """x[index], dense."""
         if not isinstance(self.x, Sparse):
             return self.x[index].astype(self.weights.dtype)

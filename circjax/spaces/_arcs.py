@@ -5,7 +5,6 @@ panels that shrink threefold towards that point, where Gauss-Legendre nodes give
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,19 +12,10 @@ import numpy as np
 from jax import Array
 
 from circjax._shared.angles import TWO_PI, wrap
-from circjax._shared.arrays import is_double
-from circjax.distributions._common import invert_cdf
+from circjax._shared.arrays import is_double, nan_unless
+from circjax.spaces._space import LogDensity, Mesh, gauss_nodes, log_mean
 
-LogDensity = Callable[..., Array]
-"""(angles of any shape, *one value of each parameter) -> log-densities, perhaps less a constant."""
 _SECTORS = 8
-
-
-def gauss_nodes(low: Array, width: Array, count: int | None = None) -> tuple[Array, Array]:
-    """Nodes across each arc on a new last axis, and their weights, which sum to 1."""
-    points, rule = np.polynomial.legendre.leggauss(count or (8 if is_double(low) else 6))
-    fractions, weights = (jnp.asarray(v / 2, low.dtype) for v in (points + 1, rule))
-    return low[..., None] + jnp.asarray(width)[..., None] * fractions, weights
 
 
 def _cuts(density: LogDensity, values: tuple[Array, ...], low: Array, width: Array) -> Array:
@@ -47,28 +37,11 @@ def _cuts(density: LogDensity, values: tuple[Array, ...], low: Array, width: Arr
     return jnp.concatenate([peak * (1 - ladder), peak, peak + (1 - peak) * ladder[::-1]], -1)
 
 
-def log_mean(logs: Array, weights: Array) -> Array:
-    """The log of the weighted sum of exp(logs) on the last axis. A weight may be 0."""
-    top = jax.lax.stop_gradient(jnp.max(logs, -1, keepdims=True))
-    top = jnp.where(jnp.isfinite(top), top, 0)
-    return jnp.log(jnp.sum(weights * jnp.exp(logs - top), -1)) + top[..., 0]
-
-
 def log_bin(density: LogDensity, values: tuple[Array, ...], theta: Array, width: Array) -> Array:
     """The log of the mean density over one bin around theta."""
     cuts = _cuts(density, values, theta - width / 2, width)
     nodes, rule = gauss_nodes(theta + width * (cuts[:-1] - 0.5), width * jnp.diff(cuts))
     return log_mean(density(nodes, *values).ravel(), (jnp.diff(cuts)[:, None] * rule).ravel())
-
-
-class Mesh(NamedTuple):
-    """Panels from 0 to 2π that resolve one density."""
-
-    edges: Array
-    nodes: Array  # (panels, nodes)
-    logs: Array  # the normalised log-density at the nodes
-    masses: Array  # at the nodes, summing to 1
-    log_total: Array  # of the density as it was given
 
 
 def mesh(density: LogDensity, values: tuple[Array, ...], anchor: Array) -> Mesh:
@@ -80,9 +53,7 @@ def mesh(density: LogDensity, values: tuple[Array, ...], anchor: Array) -> Mesh:
     starts = low[:, None] + width[:, None] * _cuts(density, values, low, width)[:, :-1]
     edges = jnp.append(starts.ravel(), ends[-1])
     nodes, rule = gauss_nodes(edges[:-1], jnp.diff(edges))
-    logs, weights = density(nodes, *values), jnp.diff(edges)[:, None] * rule
-    log_total = log_mean(logs.ravel(), weights.ravel())
-    return Mesh(edges, nodes, logs - log_total, weights * jnp.exp(logs - log_total), log_total)
+    return Mesh.of(edges, nodes, density(nodes, *values), jnp.diff(edges)[:, None] * rule)
 
 
 def _totals(panels: Mesh) -> Array:
@@ -97,6 +68,45 @@ def cdf(density: LogDensity, values: tuple[Array, ...], panels: Mesh, theta: Arr
     nodes, rule = gauss_nodes(low, rest - low)
     part = (rest - low) * jnp.sum(rule * jnp.exp(density(nodes, *values) - panels.log_total))
     return jnp.round((theta - rest) / TWO_PI) + jnp.minimum(_totals(panels)[index] + part, 1)
+
+
+def invert_cdf(
+    cdf: Callable[[Array], Array],
+    pdf: Callable[[Array], Array],
+    q: Array,
+    guess: Array | None = None,
+) -> Array:
+    """The theta in [0, 2π] with cdf(theta) = q: Newton's method inside a shrinking bracket.
+
+    Derivatives come from the implicit function theorem, not from the iterations.
+    """
+    q = nan_unless((q >= 0) & (q <= 1), q)
+    # The parameters decide the shape too, and an invalid one makes every quantile NaN.
+    q = q + 0 * jax.lax.stop_gradient(cdf(jnp.ones_like(q)))
+    eps = jnp.finfo(q.dtype).eps
+    State = tuple[Array, Array, Array, Array, Array, int]
+
+    def solve(residual: Callable[[Array], Array], start: Array) -> Array:
+        def step(state: State) -> State:
+            theta, low, high, last_move, done, count = state
+            error = residual(theta)
+            low, high = jnp.where(error < 0, theta, low), jnp.where(error > 0, theta, high)
+            move = error / pdf(theta)
+            newton = theta - move
+            trusted = (newton > low) & (newton < high) & (2 * jnp.abs(move) <= last_move)
+            done |= (jnp.abs(error) <= 4 * eps * q) | (newton == theta) | (high - low <= eps * high)
+            following = jnp.where(done, theta, jnp.where(trusted, newton, (low + high) / 2))
+            return following, low, high, jnp.abs(following - theta), done, count + 1
+
+        full = jnp.full_like(start, TWO_PI)
+        state = (start, jnp.zeros_like(start), full, full, ~((q > 0) & (q < 1)), 0)
+        return jax.lax.while_loop(lambda s: ~jnp.all(s[4]) & (s[5] < 200), step, state)[0]
+
+    def tangent_solve(linear: Callable[[Array], Array], y: Array) -> Array:
+        return y / linear(jnp.ones_like(y))
+
+    guess = TWO_PI * q if guess is None else jnp.where((q > 0) & (q < 1), guess, TWO_PI * q)
+    return jax.lax.custom_root(lambda theta: cdf(theta) - q, guess, solve, tangent_solve)
 
 
 def ppf(density: LogDensity, values: tuple[Array, ...], panels: Mesh, q: Array) -> Array:

@@ -1,27 +1,23 @@
-"""The one interface of fitted models, on which ranking, goodness of fit and plots are written."""
+"""A fitted model on the circle, on which ranking, goodness of fit and plots are written."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import cached_property, partial
-from itertools import zip_longest
-from typing import Any, Literal, Self
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from circjax._shared.angles import TWO_PI, Floats, centre, wrap
-from circjax._shared.compute import evaluate, in_float64, seed_key, whole_number
+from circjax._shared.compute import evaluate, whole_number
 from circjax._shared.errors import DataError
-from circjax._shared.programs import program
 from circjax._shared.results import in_degrees, number, plain, table
 from circjax.analysis.data import Dependence, Sample
-from circjax.analysis.fits import _uncertainty
 from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._modes import Mode, find_modes
-from circjax.analysis.fits._uncertainty import Curvature, Parameters
-from circjax.distributions.internal import Family, built_in
+from circjax.analysis.fits._uncertainty import Parameters
+from circjax.distributions.internal import Domain
 from circjax.records import as_radians, doubt_points
 from circjax.stats import goodness
 from circjax.stats.summaries import sector_edges
@@ -46,6 +42,7 @@ class CircularFit(Fit):
         family: the name of the family, or "mixture" or "nnts".
         size: the number of components, or the NNTS order; None for a single family.
         parameters: the estimates by name.
+        fixed: for each parameter that was held at a known value, a mask of those values.
         parameter_count: the number of free parameters.
         loglik: the maximised log-likelihood, which treats rows as independent. The likelihood of a
             rounded angle is its bin's probability over the bin's width.
@@ -56,37 +53,12 @@ class CircularFit(Fit):
             bound.
     """
 
-    _family: Family
-    _spiked = False  # whether only the guard keeps the density from collapsing onto a few rows
+    _sample: Sample
 
-    def __init__(
-        self,
-        sample: Sample,
-        parameters: Parameters,
-        loglik: float | None = None,
-        converged: bool = True,
-        at_bound: bool = False,
-        curvature: Curvature | None = None,
-        *,
-        family: Family | None = None,
-    ) -> None:
-        if family is not None:
-            self._family, self.family = family, family.name
-        self._sample, self._curvature, self.parameters = sample, curvature, parameters
-        self.n, self.resolution = sample.n, sample.resolution
-        self.converged, self.at_bound = bool(converged), bool(at_bound)
-        self.loglik = float(
-            sample.weights @ self._log_terms(parameters) if loglik is None else loglik
-        )
-
-    @property
-    def _model(self) -> Self:
-        """The fit as the kernels know it, which for axes is that to the doubled angles."""
-        return vars(self).get("_doubled", self)
-
-    def _arguments(self, parameters: Parameters) -> tuple[Any, ...]:
-        """The parameters as the kernels take them."""
-        return tuple(np.asarray(value) for value in parameters.values())
+    @cached_property
+    def resolution(self) -> float:
+        """The step that the angles were rounded to; 0 for exact angles."""
+        return self._sample.resolution / (1 if self._unfolded is self else 2)
 
     def _peaks(self) -> tuple[Floats, Floats]:
         """Where the density may change quickly, and over what distance."""
@@ -96,32 +68,9 @@ class CircularFit(Fit):
         """The same model's parameters for a sample much like its own."""
         raise NotImplementedError
 
-    def _jittable_refit(self, width: float) -> Callable[[Any, Any], Parameters]:
-        """The same as JAX code, for angles of this rounding and their counts, with "converged"."""
-        raise NotImplementedError
-
     @property
     def _angles(self) -> list[str]:
         return [name for name, domain in self._family.parameters.items() if domain.angle]
-
-    @property
-    def _title(self) -> str:
-        """The model's name in a sentence."""
-        title = self._family.title
-        return (
-            title.format(size=self.size) if self.size is not None else f"the {title} distribution"
-        )
-
-    def _log_terms(
-        self, parameters: Parameters, rough: bool = False, angles: Floats | None = None
-    ) -> Floats:
-        """The log-likelihood of each distinct angle. `rough` ignores bins under a degree wide."""
-        family, arguments = self._family, self._arguments(parameters)
-        angles = self._sample.angles if angles is None else angles
-        block = 36 if len(self._sample.angles) <= 72 else 1024
-        if self.resolution > 0.017 * rough and arguments:
-            return evaluate(family.log_bin, angles, self.resolution, *arguments, block=block)
-        return evaluate(family.logpdf, angles, *arguments)
 
     def logpdf(self, theta: ArrayLike) -> Floats:
         """The fitted log-density per radian.
@@ -166,21 +115,6 @@ class CircularFit(Fit):
             The angles θ in [0, 2π] with F(θ) = q.
         """
         return evaluate(self._family.ppf, q, *self._arguments(self.parameters))
-
-    @in_float64
-    def sample(self, size: int, seed: int = 0) -> Floats:
-        """Draw independent, unrounded angles from the fitted distribution.
-
-        Args:
-            size: the number of draws.
-            seed: the random seed.
-
-        Returns:
-            Angles in [0, 2π), of shape (size,).
-        """
-        shape, arguments = (whole_number(size, "size", 0),), self._arguments(self.parameters)
-        draw = program(self._family.sample, 1 + len(arguments))
-        return np.array(draw(seed_key(seed), *arguments, shape))
 
     def sector_shares(self, sectors: int = 16) -> Floats:
         """The fitted probability of each of some equal sectors.
@@ -306,24 +240,13 @@ class CircularFit(Fit):
             - 2 * self.loglik / time
         )
 
-    @cached_property
-    def standard_errors(self) -> Parameters:
-        """The standard error of each of `parameters`, by name; NaN where it is undefined.
-
-        They come from the observed information, and are widened if the rows are autocorrelated.
-        """
-        if self._curvature is None:
-            return {name: np.full(np.shape(v), np.nan)[()] for name, v in self.parameters.items()}
-        sample = self._sample.merged
-        terms = partial(self._log_terms, rough=True, angles=sample.angles)
-        return _uncertainty.standard_errors(sample, self._curvature, terms)
-
     def to_dict(self) -> dict[str, Any]:
         figures = self._criteria() | {"adjusted_bic": self.adjusted_bic}
         figures |= in_degrees(self.goodness(), ["angular_error"])
         parameters = in_degrees(self.parameters, self._angles)
         details = {
             "parameters": parameters,
+            "fixed": self.fixed,
             "standard_errors": in_degrees(self.standard_errors, self._angles),
             "modes": [in_degrees(m._asdict(), ["direction", "start", "end"]) for m in self.modes],
             "sectors": self.sector_shares(),
@@ -337,12 +260,7 @@ class CircularFit(Fit):
 
     def _stored(self) -> dict[str, Any]:
         scales = self._sample.scales
-        component = getattr(self._family, "component", self._family)
-        own = self.size is None or component is not self._family
         return super()._stored() | {
-            "component": component.name if component is not self._family else None,
-            "own_family": own and built_in().get(component.name) is not component,
-            "standard_errors": self.standard_errors,
             "dependence": self.dependence,
             "scales": {"fine_time": scales.fine_time} | scales.patterns._asdict(),
             "kind": self._sample.record.kind,
@@ -352,26 +270,13 @@ class CircularFit(Fit):
             "counts": self._sample.weights,
         }
 
-    def _parameter_rows(self) -> tuple[list[str], list[Any]]:
+    def _cell(self, domain: Domain, value: Any, error: Any) -> tuple[str, str]:
         terms = self._sample.terms
-
-        def cell(name: str, value: Any, error: Any) -> str:
-            if (domain := self._family.parameters[name]).angle:
-                if domain.direction:
-                    return f"{terms.angle(value)} ± {terms.arc(error).rstrip('°')}"
-                return f"{math.degrees(centre(value)):.1f}° ± {number(math.degrees(error), '.1f')}"
-            if isinstance(value, complex):
-                return f"{value:.4f} ± {abs(error):.4f}"
-            return f"{value:.4g} ± {number(error, '.2g')}"
-
-        columns = [
-            [
-                cell(name, *pair)
-                for pair in zip(*np.atleast_1d(value, self.standard_errors[name]), strict=True)
-            ]
-            for name, value in self.parameters.items()
-        ]
-        return list(self.parameters), list(zip_longest(*columns, fillvalue=""))
+        if domain.direction:
+            return terms.angle(value), f" ± {terms.arc(error).rstrip('°')}"
+        if domain.angle:
+            return f"{math.degrees(centre(value)):.1f}°", f" ± {number(math.degrees(error), '.1f')}"
+        return super()._cell(domain, value, error)
 
     def _modes_text(self) -> str:
         bearing = self._sample.terms.angle
@@ -383,10 +288,6 @@ class CircularFit(Fit):
             for m in self.modes
         ]
         return table(("mode of the fitted density", "mass", "from", "to"), rows)
-
-    def _error_notes(self) -> list[str]:
-        """Reasons not to take the standard errors at face value."""
-        return []
 
     def __str__(self) -> str:
         parts = [f"{self._headline()}, R² {number(self.r2, '.5f')}"]

@@ -1,0 +1,76 @@
+"""What every comparison of fitted models offers, on any space."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, Generic, TypeVar
+
+from circjax._shared.errors import DataError, FitWarning
+from circjax._shared.results import Result, plain
+from circjax.analysis.fits import Fit
+from circjax.analysis.ranking._scores import Score
+
+Fitted = TypeVar("Fitted", bound=Fit)
+
+
+def best_first(values: Sequence[float], reasons: Sequence[str | None]) -> list[int]:
+    """The places of the scores, best first, and those with a reason to be passed over last."""
+    # Rounding lets the von Mises distribution keep its place before a mixture of one.
+    return sorted(range(len(values)), key=lambda k: (bool(reasons[k]), -round(values[k], 3)))
+
+
+def unconverged(models: Sequence[Fit]) -> list[str]:
+    """A note on the fits that did not converge, which is also given as a warning."""
+    if not (failed := [fit.name for fit in models if not fit.converged]):
+        return []
+    note = f"These did not converge, and are ranked last: {', '.join(failed)}."
+    warnings.warn(note, FitWarning, stacklevel=5)
+    return [note]
+
+
+class Ranking(Result, Generic[Fitted]):
+    models: list[Fitted]
+    scores: dict[str, Score]
+
+    @property
+    @abstractmethod
+    def _order(self) -> list[int]: ...
+
+    @property
+    def ranking(self) -> list[Fitted]:
+        """The models, best first. Those that did not converge or are degenerate come last."""
+        return [self.models[index] for index in self._order]
+
+    @property
+    def best(self) -> Fitted:
+        """The model expected to predict unseen data best."""
+        return self.ranking[0]
+
+    @property
+    def best_independent(self) -> Fitted:
+        """The model of lowest plain BIC, which treats rows as independent."""
+        return min(self.models, key=lambda fit: (not fit.converged, round(fit.bic, 3)))
+
+    def model(self, family: str, size: int | None = None) -> Fitted:
+        """Pick one of the fitted models, as in `model("mixture", 3)`.
+
+        Args:
+            family: a family's name, "nnts", "mixture", or such as "wrapped_cauchy_mixture".
+            size: the number of components, or the NNTS order; None for a single family.
+
+        Returns:
+            That model's fit.
+        """
+        for fit in self.models:
+            if (fit.family, fit.size) == (family, size):
+                return fit
+        raise DataError(f"there is no such model among: {', '.join(m.name for m in self.models)}")
+
+    def _model_dict(self, fit: Fitted) -> dict[str, Any]:
+        names = "score", "score_se", "passed_over"
+        return fit.to_dict() | plain(dict(zip(names, self.scores[fit.name], strict=True)))
+
+    def _model_dicts(self) -> dict[str, Any]:
+        models = list(map(self._model_dict, self.models))
+        chosen = {"best": self.best, "best_independent": self.best_independent}
+        return {"models": models} | {k: models[self.models.index(fit)] for k, fit in chosen.items()}

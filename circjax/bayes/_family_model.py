@@ -1,0 +1,100 @@
+"""The NumPyro sites of a `Model`: any family on any space, alone or in a mixture."""
+
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from numpyro.distributions import Dirichlet, Distribution
+
+from circjax.bayes._priors import FamilyPrior, laws_in_order, supported
+from circjax.distributions.internal import Domain, Family, from_free, to_free
+from circjax.estimators.internal import Model, Parameters, at_edge
+
+
+class Known(NamedTuple):
+    """A model's fixed values, with None for a free one, so that JAX traces only the values."""
+
+    components: list[dict[str, Any]]  # for each component; none if nothing of theirs is fixed
+    weights: list[Any]  # with any background's last
+
+    @classmethod
+    def of(cls, model: Model) -> "Known":
+        components = [
+            {k: v[slot] for k, v in model.components.items() if not np.isnan(v[slot]).any()}
+            for slot in range((model.size or 1) * bool(model.components))
+        ]
+        return cls(components, [None if np.isnan(w) else w for w in model.weights[model.used]])
+
+
+def dirichlet_site(site: str, count: int, alpha: Any) -> Any:
+    """Weights that sum to 1."""
+    if count == 1:
+        return numpyro.deterministic(site, jnp.ones(1))
+    return numpyro.sample(site, Dirichlet(jnp.full(count, alpha * 1.0)))
+
+
+def _drawn(site: str, law: Distribution, domain: Domain) -> Any:
+    if domain.unit != "frame":
+        return numpyro.sample(site, law)
+    # Gram-Schmidt makes a uniform frame of uniform vectors.
+    vectors: Any = numpyro.sample(f"{site}_vectors", law)
+    return numpyro.deterministic(site, domain.from_free(vectors.mT))
+
+
+def _component(
+    family: Family, prior: FamilyPrior, dim: int, known: Parameters, suffix: str
+) -> Parameters:
+    values = dict(known)
+    for name, law in laws_in_order(family, prior, values, dim):
+        if name not in known:
+            values[name] = _drawn(name + suffix, law, family.parameters[name])
+    return values
+
+
+def sites(
+    family: Family, size: int | None, background: bool, dim: int, prior: FamilyPrior, known: Known
+) -> Parameters:
+    """Draw the parameters from their prior. Each is a site under its own name."""
+    if known.components:
+        each = [
+            _component(family, prior, dim, own, f"_{h}") for h, own in enumerate(known.components)
+        ]
+        stacked = {name: jnp.stack([own[name] for own in each]) for name in family.parameters}
+        values = {k: numpyro.deterministic(k, v if size else v[0]) for k, v in stacked.items()}
+    else:
+        with nullcontext() if size is None else numpyro.plate("component", size):
+            values = _component(family, prior, dim, {}, "")
+    if size is None:
+        return values
+    free, alpha = known.weights.count(None), prior.get("weights", 1.0)
+    if free == size and not background:
+        return values | {"weights": dirichlet_site("weights", size, alpha)}
+    left = 1 - sum(weight for weight in known.weights if weight is not None)
+    shares = iter(left * dirichlet_site("shares", free, alpha) if free else ())
+    weights = jnp.stack([next(shares) if weight is None else weight for weight in known.weights])
+    values["weights"] = numpyro.deterministic("weights", weights[:size])
+    if background:
+        values["background"] = numpyro.deterministic("background", weights[-1])
+    return values
+
+
+def start_at(model: Model, parameters: Parameters, rows: float, prior: FamilyPrior) -> Parameters:
+    """The sites at a fit, moved in from the ends of the domains and to where the prior has mass."""
+    domains, known = model.family.parameters, Known.of(model)
+    free = np.array(to_free(domains, parameters))
+    free = np.where(at_edge(model.coordinates, free.T).T, 3 * np.sign(free), free)
+    start: Parameters = {}
+    for name, value in from_free(domains, list(free)).items():
+        frame = domains[name].unit == "frame"
+        value, end = (value.mT, "_vectors") if frame else (supported(prior.get(name), value), "")
+        for h, own in enumerate(known.components):
+            start |= {} if name in own else {f"{name}_{h}{end}": value[h] if model.size else value}
+        start |= {} if known.components else {name + end: value}
+    if (count := known.weights.count(None)) > 1:
+        shares = np.exp(model.point(parameters)[model.used & np.isnan(model.weights), 0]) + 1 / rows
+        start["weights" if count == model.size and not model.background else "shares"] = (
+            shares / shares.sum()
+        )
+    return start

@@ -1,0 +1,32 @@
+"""What a row of data is: a point of the circle, of a sphere, or an axis. None of it is public.
+
+A space knows its distances and its uniform law, and can integrate and draw from any density on it.
+"""
+
+from circjax._shared.errors import DataError
+from circjax.spaces import _arcs as arcs
+from circjax.spaces._circle import Circle
+from circjax.spaces._space import Mesh, Space, gauss_nodes, log_mean
+from circjax.spaces._sphere import Sphere
+
+__all__ = [
+    "AXES",
+    "CIRCLE",
+    "SPHERE",
+    "Mesh",
+    "Space",
+    "arcs",
+    "as_space",
+    "gauss_nodes",
+    "log_mean",
+]
+
+CIRCLE, SPHERE, AXES = Circle(), Sphere(), Sphere(axial=True)
+
+
+def as_space(name: object) -> Space:
+    """The space that a `space=` option names."""
+    known: dict[object, Space] = {space.name: space for space in (CIRCLE, SPHERE, AXES)}
+    if not isinstance(name, str) or name not in known:
+        raise DataError(f"space must be one of {', '.join(map(repr, known))}, not {name!r}")
+    return known[name]
