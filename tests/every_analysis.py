@@ -84,6 +84,12 @@ def rankings(d):
     assert "mixture 2" in (d.folder / "report.html").read_text()
 
 
+@check("vectors")
+def axes(d):
+    fit = c.fit_family(c.vectors(d.vectors[1 : d.n : 4], axial=True))
+    assert abs(fit.axis[0]) == approx(1, abs=1e-3) and fit.kappa == approx(50, rel=0.3)
+
+
 @check("cluster")
 def clusters(d):
     np.save(d.folder / "x.npy", d.vectors)

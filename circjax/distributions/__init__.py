@@ -26,6 +26,7 @@ from circjax.distributions import (  # noqa: F401
     vmf_mixture,
     von_mises,
     von_mises_mixture,
+    watson,
     weibull,
     wrapped_cauchy,
     wrapped_normal,
