@@ -105,12 +105,12 @@ def column_names(dataset: Any, wanted: object) -> dict[str, str]:
     asked, standard = names.key(str(wanted or "")), {}
     for name, variable in dataset.data_vars.items():
         given = str(variable.attrs.get("standard_name"))
-        standard[name] = given if _STANDARD_NAMES.fullmatch(given) else name
+        standard[name] = given if _STANDARD_NAMES.fullmatch(given) else str(name)
     found = {}
     for name, given in standard.items():
-        if list(standard.values()).count(given) > 1 or names.key(name) in asked:
+        if list(standard.values()).count(given) > 1 or names.key(str(name)) in asked:
             # The brackets keep "to" in sight of the rule that turns such a direction.
-            given = name if given == name else f"{name} [{given}]"
+            given = given if given == str(name) else f"{name} [{given}]"
         unit = dataset[name].attrs.get("units")
         found[name] = f"{given} ({str(unit).replace('**', '')})" if unit else given
     return found

@@ -27,7 +27,7 @@ class _Options(TypedDict, total=False):
 
 
 @overload
-def fit_family(
+def fit_family(  # type: ignore[overload-overlap]
     data: Vectors,
     family: Family | str = ...,
     resolution: Resolution = ...,

@@ -83,6 +83,8 @@ def add_commands(commands: Any) -> None:
             metavar="45,225",
             help="in degrees",
         )
+        usual = "quick" if name == "mixture" else "thorough"
+        add("--effort", choices=["thorough", "quick"], help=f"of the search ({usual})")
     add("--largest", type=int, metavar="H", help="the largest size tried (two more than the truth)")
     add = _study_command(studies, "nnts", "how well an NNTS density is recovered", None, "100,400")
     add(
