@@ -46,14 +46,17 @@ class VonMisesFisherMixture(
         n_init: the number of starting values that are run together.
         max_iter: the most iterations in the last run of EM.
         random_state: an integer seed, a NumPy `RandomState` or None.
+        background: add a uniform component for rows that belong to no cluster. They get the label
+            H. The rows must then fit in memory as a dense array.
 
     Attributes:
         weights_ (ndarray): (H,) component weights, largest first.
         means_ (ndarray): (H, d) mean directions, as unit vectors.
         kappas_ (ndarray): (H,) concentrations.
+        background_ (float): the weight of the uniform component; 0 if there is none.
         labels_ (ndarray): (n,) the most probable component of each training row.
         converged_ (bool): whether EM converged.
-        n_iter_ (int): the number of EM iterations.
+        n_iter_ (int): the number of EM iterations; 0 with a background, which is not fitted by EM.
         fit_ (SphereMixtureFit): the whole result of `circjax.fit_mixture`.
 
     Examples:
@@ -73,6 +76,7 @@ class VonMisesFisherMixture(
         n_init: int = 8,
         max_iter: int = 2000,
         random_state: Any = 0,
+        background: bool = False,
     ) -> None:
         self.n_components = n_components
         self.assignment = assignment
@@ -81,6 +85,7 @@ class VonMisesFisherMixture(
         self.n_init = n_init
         self.max_iter = max_iter
         self.random_state = random_state
+        self.background = background
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -123,13 +128,15 @@ class VonMisesFisherMixture(
             concentration=self.concentration,
             starts=self.n_init,
             max_iterations=self.max_iter,
+            background=self.background,
         )
-        self.weights_, self.means_, self.kappas_ = self.fit_.parameters.values()
-        self.converged_, self._n_features_out = self.fit_.converged, self.n_components
-        self.n_iter_ = self.fit_._steps
+        self.weights_, self.means_, self.kappas_, *_ = self.fit_.parameters.values()
+        self.background_, self.converged_ = self.fit_.background, self.fit_.converged
+        self._n_features_out = self.n_components + bool(self.background)
+        self.n_iter_ = getattr(self.fit_, "_steps", 0)
         self.labels_ = self.predict(X)
         # A fitted estimator gets pickled, and must not carry its training data along.
-        self.fit_._data = None
+        self.fit_._forget_rows()
         return self
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
@@ -152,7 +159,7 @@ class VonMisesFisherMixture(
             X: (n, d) vectors.
 
         Returns:
-            An (n, H) array whose rows sum to 1.
+            An (n, H) array whose rows sum to 1. A background adds a last column.
         """
         rows = self._rows(X)
         return self.fit_.predict_proba(rows)
@@ -164,7 +171,7 @@ class VonMisesFisherMixture(
             X: (n, d) vectors.
 
         Returns:
-            An (n, H) array whose rows sum to 1.
+            An (n, H) array whose rows sum to 1. A background adds a last column.
         """
         return self.predict_proba(X)
 
@@ -242,6 +249,9 @@ class VonMisesFisherMixture(
         """
         check_is_fitted(self)
         rng, size = check_random_state(self.random_state), whole_number(n_samples, "n_samples")
-        labels = rng.choice(len(self.weights_), size, p=self.weights_)
-        key = seed_key(rng.randint(2**31))
-        return np.array(vmf.sample(key, self.means_[labels], self.kappas_[labels])), labels
+        labels = rng.choice(len(self.weights_) + 1, size, p=[*self.weights_, self.background_])
+        # The background is a component with κ = 0.
+        means, kappas = np.r_[self.means_, self.means_[:1]], np.r_[self.kappas_, 0]
+        return np.array(
+            vmf.sample(seed_key(rng.randint(2**31)), means[labels], kappas[labels])
+        ), labels

@@ -17,6 +17,12 @@ def normalised(log_shape):
     return pdf
 
 
+def jones_pewsey(t, mu, k, psi):
+    """log(cosh κψ + sinh κψ cos(t − μ))/ψ, written so that a large κψ does not overflow."""
+    near, far = (2 * np.log(np.abs(f((t - mu) / 2)) + 1e-300) for f in (np.cos, np.sin))
+    return np.logaddexp(k * psi + near, far - k * psi) / psi
+
+
 def kato_jones(t, mu, gamma, rho, lam):
     ratio = (np.cos(t - mu) - rho * np.cos(lam)) / (1 + rho**2 - 2 * rho * np.cos(t - mu - lam))
     return (1 + 2 * gamma * ratio) / TWO_PI
@@ -29,9 +35,7 @@ def projected_normal(t, mu, r):
 
 PDFS = {
     "cardioid": lambda t, mu, rho: (1 + 2 * rho * np.cos(t - mu)) / TWO_PI,
-    "jones_pewsey": normalised(
-        lambda t, mu, k, psi: np.log(np.cosh(k * psi) + np.sinh(k * psi) * np.cos(t - mu)) / psi
-    ),
+    "jones_pewsey": normalised(jones_pewsey),
     "kato_jones": kato_jones,
     "sine_skewed_von_mises": lambda t, mu, k, lam: (
         np.exp(k * (np.cos(t - mu) - 1)) / (TWO_PI * special.i0e(k)) * (1 + lam * np.sin(t - mu))

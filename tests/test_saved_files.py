@@ -63,5 +63,15 @@ def test_a_ready_study_resumes(path, tmp_path):
     result = getattr(circjax.study, function)(
         **options, **TOOL["SCALE"], checkpoint=folder, progress=lambda *step: seen.append(step[1])
     ).to_dict()
-    assert seen[0] == 16 and result["notes"] == []
-    assert_holds(result["rows"], SAMPLES[path]["rows"])
+    assert seen[0] == 16
+    for chunk in path.glob("chunk-*"):
+        assert (folder / chunk.name).read_bytes() == chunk.read_bytes()
+    # These two were stored with another search, and must say so.
+    searched = function in ("mixture_recovery", "model_selection")
+    assert ["finished replicates are kept" in note for note in result["notes"]] == [True] * searched
+    if function != "model_selection":
+        assert_holds(result["rows"], SAMPLES[path]["rows"])
+        return
+    # Another optimum for a spare component changes the choice in a few of the 16 new replicates.
+    new, old = ([row["mean"] for row in table["rows"]] for table in (result, SAMPLES[path]))
+    assert new == pytest.approx(old, abs=3 / 32)

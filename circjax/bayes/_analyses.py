@@ -35,7 +35,7 @@ from circjax.analysis.fits import (
 from circjax.analysis.lfrm import fit_lfrm
 from circjax.bayes import _likelihoods, _loo, _replicates, _sphere, models
 from circjax.bayes._checks import loglik_at_each_draw, thinned, thinned_logs
-from circjax.bayes._family_model import Known, start_at
+from circjax.bayes._family_model import Checked, Known, start_at, start_unless_known
 from circjax.bayes._identify import aligned_axes, family_memberships, relabelled, vmf_memberships
 from circjax.bayes._inference import Draws, Method, NumPyroModel, Sampling, explore
 from circjax.bayes._likelihoods import Counts, mixture_logs
@@ -49,8 +49,8 @@ from circjax.bayes._priors import (
     checked_prior,
     supported,
 )
-from circjax.distributions.internal import Domain, Family, as_family
-from circjax.estimators.internal import Fixed, Model, rows_of_angles
+from circjax.distributions.internal import Family, as_family
+from circjax.estimators.internal import LFRM_DOMAINS, Fixed, Model, known_values, rows_of_angles
 from circjax.stats.phase import minimum_phase
 
 
@@ -404,6 +404,7 @@ def lfrm(
     draws: int = 1000,
     warmup: int = 700,
     seed: int = 0,
+    fixed: Fixed | None = None,
 ) -> Posterior:
     """Sample the posterior of the linear functional relationship model (LFRM).
 
@@ -424,21 +425,23 @@ def lfrm(
         draws: the number of draws kept from each chain.
         warmup: the number of steps of adaptation in each chain of NUTS.
         seed: the random seed.
+        fixed: parameters to hold at known values, by name.
 
     Returns:
         A `Posterior` of the rotation `alpha`, in radians, and the concentrations `kappa` and `nu`
             of the errors in x and y.
     """
     sampling, prior = Sampling(method, chains, draws, warmup, seed), checked_prior(prior, LFRMPrior)
-    fit = quietly(fit_lfrm, x, y, group_size=group_size, independent=independent)
+    fit = quietly(fit_lfrm, x, y, group_size=group_size, independent=independent, fixed=fixed)
+    known = known_values(fixed, LFRM_DOMAINS, {})
     sums = jax.tree.map(lambda v: pad(v.T, padded_length(fit.groups)).T, fit._sums)
     values = {"alpha": fit.alpha, "kappa": max(fit.kappa, 0.05), "nu": max(fit.nu, 0.05)}
     start = {name: supported(getattr(prior, name), value) for name, value in values.items()}
     found = explore(
         NumPyroModel(models.lfrm),
         sums,
-        {"prior": prior, "weight": 1 / fit._inflation},
-        start,
+        {"prior": prior, "weight": 1 / fit._inflation, "fixed": Checked(known)},
+        start_unless_known(start, known),
         sampling,
     )
     found = found._replace(values={name: found.values[name] for name in values})
@@ -454,7 +457,7 @@ def lfrm(
         fit.n_x / fit._inflation,
         note if fit._inflation > 1 else "The errors are taken as independent.",
     )
-    sites = sites_of({"alpha": Domain(angle=True), "kappa": Domain(0.0), "nu": Domain(0.0)})
+    sites = sites_of(LFRM_DOMAINS)
     simulate = partial(_replicates.of_lfrm, fit._sums, parameters)
     result = Posterior(
         "lfrm", None, method, found, dependence, pointwise, sites=sites, simulate=simulate

@@ -1,5 +1,6 @@
 """The NumPyro sites of a `Model`: any family on any space, alone or in a mixture."""
 
+from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
@@ -8,9 +9,10 @@ import numpy as np
 import numpyro
 from numpyro.distributions import Dirichlet, Distribution
 
+from circjax._shared.errors import DataError
 from circjax.bayes._priors import FamilyPrior, laws_in_order, supported
-from circjax.distributions.internal import Domain, Family, from_free, to_free
-from circjax.estimators.internal import Model, Parameters, at_edge
+from circjax.distributions.internal import Domain, Domains, Family, from_free, to_free
+from circjax.estimators.internal import Fixed, Model, Parameters, at_edge, known_values
 
 
 class Known(NamedTuple):
@@ -33,6 +35,36 @@ def dirichlet_site(site: str, count: int, alpha: Any) -> Any:
     if count == 1:
         return numpyro.deterministic(site, jnp.ones(1))
     return numpyro.sample(site, Dirichlet(jnp.full(count, alpha * 1.0)))
+
+
+def site_unless_known(name: str, law: Distribution, known: Mapping[str, Any]) -> Any:
+    """A parameter, drawn unless it is `known`. Of a list, the entries that are NaN are drawn."""
+    if name not in known:
+        return numpyro.sample(name, law)
+    value = jnp.reshape(known[name], law.shape())
+    if value.ndim:
+        value = jnp.where(jnp.isnan(value), numpyro.sample(f"{name}_free", law), value)  # type: ignore[arg-type]
+    return numpyro.deterministic(name, value)
+
+
+def start_unless_known(start: Parameters, known: Mapping[str, Any]) -> Parameters:
+    """The start of the sites that `site_unless_known` draws."""
+    if all(name in known and not np.isnan(known[name]).any() for name in start):
+        raise DataError("every parameter is fixed, so there is no posterior")
+    drawn = {name: value for name, value in start.items() if name not in known or np.ndim(value)}
+    return {name + "_free" * (name in known): value for name, value in drawn.items()}
+
+
+class Checked(NamedTuple):
+    """The `known_values` of a `fixed=` option, which may then be traced."""
+
+    values: dict[str, Any]
+
+
+def known_sites(
+    fixed: Fixed | Checked | None, domains: Domains, sizes: Mapping[str, int]
+) -> dict[str, Any]:
+    return fixed.values if isinstance(fixed, Checked) else known_values(fixed, domains, sizes)
 
 
 def _drawn(site: str, law: Distribution, domain: Domain) -> Any:

@@ -13,8 +13,8 @@ from jax.typing import ArrayLike
 from circjax._shared.angles import TWO_PI
 from circjax._shared.arrays import full_products
 from circjax._shared.compute import pad, padded_length, round_up
+from circjax._shared.tolerances import COARSE
 from circjax.analysis.data import (
-    COARSE,
     Observations,
     Sample,
     VectorSample,

@@ -23,13 +23,14 @@ from circjax.analysis import regression as analysis
 from circjax.analysis.data import Data, Dependence, Resolution, node_count
 from circjax.bayes import distributions
 from circjax.bayes._checks import thinned_logs
+from circjax.bayes._family_model import site_unless_known, start_unless_known
 from circjax.bayes._inference import Method, NumPyroModel, Sampling, explore
 from circjax.bayes._posterior import Pointwise, Posterior, Site
 from circjax.bayes._priors import _concentration_law
 from circjax.bayes._replicates import Replicates, _at_each_draw, rows_by_weight
 from circjax.distributions import von_mises
 from circjax.distributions.internal import Domain
-from circjax.estimators.internal import bin_logs, link
+from circjax.estimators.internal import Fixed, bin_logs, known_values, link, regression_domains
 
 Values = Floats | Array  # NumPy's until the model is traced
 Laws = dict[str, Distribution]
@@ -83,6 +84,7 @@ def regression(
     resolution: float = 0.0,
     weight: ArrayLike = 1.0,
     prior: dict[str, Distribution] | None = None,
+    fixed: Fixed | None = None,
 ) -> None:
     """θ ~ von Mises(loc + 2 atan(x·β), κ exp(z·γ)).
 
@@ -93,6 +95,7 @@ def regression(
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
         weight: one number or (n,), which multiplies the log-likelihood.
         prior: NumPyro distributions by site, with the defaults of `bayes.regress`.
+        fixed: parameters to hold at known values, as for `circjax.regress`.
 
     Returns:
         Nothing. Its sites are "loc", "coefficients", "kappa", "kappa_coefficients" if there is a z,
@@ -101,7 +104,8 @@ def regression(
     x = jnp.column_stack([jnp.asarray(covariates) * 1.0])
     z = x[:, :0] if kappa_covariates is None else jnp.column_stack([jnp.asarray(kappa_covariates)])
     laws = _laws(x, z, jnp.ones(len(x)) * jnp.asarray(weight), prior)
-    values = {name: numpyro.sample(name, law) for name, law in laws.items()}
+    known = known_values(fixed, *regression_domains(x.shape[1], z.shape[1]))
+    values = {name: site_unless_known(name, law, known) for name, law in laws.items()}
     law = distributions.VonMises(*_means_and_kappas(x, z, values), resolution=resolution)
     with numpyro.plate("row", len(x)), numpyro.handlers.scale(scale=weight):
         numpyro.sample("angles", law, obs=None if angles is None else jnp.asarray(angles))
@@ -125,16 +129,20 @@ def _average_turn(rows: _WeightedRows, values: dict[str, Any]) -> Array | float:
     return rows.weights @ link(rows.x @ values["coefficients"]) / rows.weights.sum()
 
 
-def _fitted(rows: _WeightedRows, width: float, nodes: int, prior: Laws | None) -> None:
+def _fitted(
+    rows: _WeightedRows, width: float, nodes: int, prior: Laws | None, known: dict[str, Values]
+) -> None:
     """`regression`, with only as many nodes across a bin as the fit's κ needs.
 
     It samples the rows' average direction, which unlike `loc` does not move with the slopes.
     """
     laws = _laws(rows.x, rows.z, rows.weights, prior)
-    values = {name: numpyro.sample(name, law) for name, law in laws.items() if name != "loc"}
-    middle = numpyro.sample("middle", distributions.CircularUniform())
-    values["loc"] = numpyro.deterministic("loc", wrap(middle - _average_turn(rows, values)))
-    numpyro.factor("loc_prior", laws["loc"].log_prob(values["loc"]))
+    plain = (name for name in laws if name != "loc" or name in known)
+    values = {name: site_unless_known(name, laws[name], known) for name in plain}
+    if "loc" not in known:
+        middle = numpyro.sample("middle", distributions.CircularUniform())
+        values["loc"] = numpyro.deterministic("loc", wrap(middle - _average_turn(rows, values)))
+        numpyro.factor("loc_prior", laws["loc"].log_prob(values["loc"]))
     numpyro.factor("likelihood", rows.weights @ _logs(width, nodes, rows, values))
 
 
@@ -210,7 +218,7 @@ def _dependence(fit: analysis.Regression) -> Dependence:
     """The most by which dependence inflates the variance of a parameter."""
     if fit.dependence.autocorrelation_time == 1:
         return fit.dependence
-    factor = max(float(np.nanmax(fit._errors**2 / fit._uncertainty.model_variances)), 1.0)
+    factor = float(np.fmax.reduce(fit._errors**2 / fit._uncertainty.model_variances, initial=1))
     note = f"For serial dependence, the log-likelihood was divided by {factor:.1f}."
     return Dependence(factor, fit.n / factor, note)
 
@@ -233,6 +241,7 @@ def regress(
     draws: int = 1000,
     warmup: int = 700,
     seed: int = 0,
+    fixed: Fixed | None = None,
 ) -> Posterior:
     """The posterior of θ ~ von Mises(offset + loc + 2 atan(x·β), κ exp(z·γ)).
 
@@ -258,6 +267,7 @@ def regress(
         draws: the number kept from each chain.
         warmup: the number discarded from each chain.
         seed: of the sampler.
+        fixed: parameters to hold at known values, as for `circjax.regress`.
 
     Returns:
         A `Posterior`, with the `names` and `kappa_names` of a `Regression`.
@@ -273,6 +283,7 @@ def regress(
         weights=weights,
         resolution=resolution,
         independent=independent,
+        fixed=fixed,
     )
     result = _posterior(fit, prior, sampling)
     result._warn()
@@ -288,6 +299,7 @@ def _posterior(fit: analysis.Regression, prior: Laws | None, sampling: Sampling)
         record.resolution * fold,
     )
     start = {name: getattr(fit, name) for name in _SITES} | {"loc": fit.loc * fold}
+    known = {name: np.where(mask, start[name], np.nan) for name, mask in fit.fixed.items()}
     start = {
         name: np.where(law.support(start[name]), start[name], law.sample(jax.random.key(0)))
         for name, law in _laws(rows.x, rows.z, counts, prior).items()
@@ -295,10 +307,10 @@ def _posterior(fit: analysis.Regression, prior: Laws | None, sampling: Sampling)
     nodes = node_count(width, 4 * fit.predict_kappa().max())
     tempered = _distinct(rows._replace(weights=counts / dependence.autocorrelation_time))
     names = tuple(name for name in _SITES if name in start)
-    start["middle"] = wrap(start.pop("loc") + _average_turn(rows, start))
-    found = explore(
-        NumPyroModel(_fitted, (width, nodes)), tempered, {"prior": prior}, start, sampling
-    )
+    if "loc" not in known:
+        start["middle"] = wrap(start.pop("loc") + _average_turn(rows, start))
+    model, options = NumPyroModel(_fitted, (width, nodes)), {"prior": prior, "known": known}
+    found = explore(model, tempered, options, start_unless_known(start, known), sampling)
     found = found._replace(values={name: found.values[name] for name in names})
     flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in found.values.items()}
     pointwise = Pointwise(

@@ -20,7 +20,7 @@ from circjax._shared.angles import wrap
 from circjax.analysis.data import Vectors, VectorSample, as_sample
 from circjax.bayes import _likelihoods, distributions
 from circjax.bayes._climate import climate
-from circjax.bayes._family_model import Known, dirichlet_site, sites
+from circjax.bayes._family_model import Known, dirichlet_site, known_sites, site_unless_known, sites
 from circjax.bayes._likelihoods import Counts
 from circjax.bayes._priors import (
     FamilyPrior,
@@ -31,7 +31,7 @@ from circjax.bayes._priors import (
 )
 from circjax.bayes._regression import regression
 from circjax.distributions.internal import Family, as_family, space_of
-from circjax.estimators.internal import Fixed, Model, Sums, group_sums
+from circjax.estimators.internal import LFRM_DOMAINS, Fixed, Model, Sums, group_sums
 from circjax.spaces import CIRCLE
 
 __all__ = [
@@ -245,6 +245,7 @@ def lfrm(
     weight: ArrayLike = 1.0,
     prior: LFRMPrior | None = None,
     rows: tuple[int, int] = (1, 1),
+    fixed: Fixed | None = None,
 ) -> None:
     """The LFRM: x ~ von Mises(X, κ) and y ~ von Mises(X + α, ν), for each group's true X.
 
@@ -257,16 +258,19 @@ def lfrm(
         weight: one number or (groups,), which multiplies the log-likelihood.
         prior: an `LFRMPrior`.
         rows: the (groups, replicates) to draw, if there is no data.
+        fixed: parameters to hold at known values, by name.
 
     Returns:
         Nothing. Its sites are "alpha", "kappa" and "nu", and "directions", "x" and "y" if drawn.
     """
     prior, spread = checked_prior(prior, LFRMPrior), LogNormal(math.log(10), 2.0)
-    alpha: Any = numpyro.sample(
-        "alpha", distributions.CircularUniform() if prior.alpha is None else prior.alpha
+    known = known_sites(fixed, LFRM_DOMAINS, {})
+    alpha, kappa, nu = (
+        site_unless_known(name, usual if (law := getattr(prior, name)) is None else law, known)
+        for name, usual in zip(
+            LFRM_DOMAINS, (distributions.CircularUniform(), spread, spread), strict=True
+        )
     )
-    kappa: Any = numpyro.sample("kappa", spread if prior.kappa is None else prior.kappa)
-    nu: Any = numpyro.sample("nu", spread if prior.nu is None else prior.nu)
     if x is not None:
         sums = x if isinstance(x, Sums) else group_sums(x, y)
         logs = _likelihoods.lfrm_loglik(sums, alpha, kappa, nu, prior.x_loc, prior.x_kappa)

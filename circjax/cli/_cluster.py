@@ -12,6 +12,7 @@ from circjax.analysis.fits import SphereFit
 from circjax.cli._common import given
 from circjax.cli._terminal import say
 from circjax.io.internal import read_vectors
+from circjax.records import gives_planes
 
 
 def _write_labels(fit: SphereFit, data: Vectors, path: str) -> None:
@@ -33,7 +34,7 @@ def cluster(args: Namespace) -> Result:
         source=os.path.basename(args.file),
         columns=columns,
         coordinates=coordinates,
-        axial=args.axial,
+        axial=args.axial or gives_planes(coordinates),
     )
     data = Vectors(x if x.nbytes > 2**28 else np.array(x), origin=origin)
     options = given(

@@ -78,6 +78,7 @@ def fit(args: Namespace) -> Result:
 
 def grid(args: Namespace) -> Result:
     options = given(args, "column", "components", "resolution", "independent", "seed")
+    options["background"] = args.background
     many = circjax.fit_many(args.file, **options, progress=True)
     if args.output:
         many.to_xarray().to_netcdf(args.output, engine="h5netcdf")

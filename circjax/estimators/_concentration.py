@@ -1,6 +1,5 @@
 """The M-step for kappa, and the guard against a component's collapse onto a few rows."""
 
-import math
 from typing import Any
 
 import jax
@@ -9,13 +8,12 @@ from jax import Array
 
 from circjax._shared.angles import TWO_PI, centre, with_namespace
 from circjax._shared.arrays import full_products
+from circjax._shared.tolerances import COARSE
 from circjax._shared.trig import cos_sin
 from circjax.special.internal import Order, inverse_complement
 
 # Once sigma is a sixteenth of a bin, a narrower density gives the bins the same probabilities.
 SHARPEST = 256.0
-# Bins this wide are the only limit on a component that is needed.
-COARSE = math.radians(4.9)
 
 
 def concentration(order: Order, variance: Array) -> Array:

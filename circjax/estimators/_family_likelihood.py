@@ -17,6 +17,7 @@ from jax.typing import ArrayLike
 
 from circjax._shared.angles import TWO_PI, with_namespace
 from circjax._shared.arrays import Leaf, full_products, is_double
+from circjax._shared.tolerances import CONVERGED
 from circjax.distributions.internal import (
     Domain,
     Family,
@@ -219,7 +220,7 @@ def ascend_family(
         upper=upper,
         radius=radius,
         max_steps=max_steps,
-        tolerance=1e-11,
+        tolerance=CONVERGED,
     )
     found = found._replace(point=found.point.reshape(start.shape))
     penalties = jax.vmap(partial(_logs, family, nodes, data))(

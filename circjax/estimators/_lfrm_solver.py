@@ -61,10 +61,11 @@ def _turned(cos: Array, sin: Array, along: Array, across: Array) -> tuple[Array,
 
 
 @jax.custom_batching.custom_vmap
-def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
+def solve(sums: Sums, start: Array | None, lam: Array | None, known: Array | None) -> Solution:
     """`start` is (a turn of the first guess at alpha, nu/kappa); `lam` holds nu/kappa fixed.
 
-    Every array may have batch axes at its end.
+    `known` is (alpha, kappa, nu), with NaN for those that are free. Every array may have batch axes
+    at its end.
     """
     (cx, cy), (sx, sy) = sums.cos, sums.sin
     real, imag = cx * cy + sx * sy, cx * sy - sx * cy
@@ -82,6 +83,7 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
         inverse = jnp.sqrt(square) / square
         score = computed_once(total(across * inverse))
         information = computed_once(total((along + a * b * (across * inverse) ** 2) * inverse))
+        score = score if known is None else score * jnp.isnan(known[0])
         # Stacking x's and y's sums here would keep JAX 0.12 from vectorising them.
         own, other = jnp.where(is_x, a, b), jnp.where(is_x, b, a)
         variances = 1 - total((own * squares + other * along[:, None]) * inverse[:, None]) / rows
@@ -92,6 +94,7 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
             if lam is None
             else _common_concentration(variances, rows, lam)
         )
+        kappas = kappas if known is None else jnp.where(jnp.isnan(known[1:]), kappas, known[1:])
 
         residual = kappas[0] / total(kappas) - state.share
         rate = (state.last_residual - residual) / (state.share - state.last_share)
@@ -122,6 +125,8 @@ def solve(sums: Sums, start: Array | None, lam: Array | None) -> Solution:
         )
         share = jnp.where((x > 0) & (y > 0), y / (x + y), 0.5)
     share = share if lam is None else 1 / (1 + lam)
+    if known is not None:
+        turn = tuple(jnp.where(jnp.isnan(known[0]), jnp.stack(turn), jnp.stack(cos_sin(known[0]))))
     state = _State(Solution(*turn, rows, rows, one < 0), share, share, 0 * one)
     return jax.lax.while_loop(
         lambda s: ~jnp.all(s[1].solution.converged) & (s[0] < 500),

@@ -16,6 +16,7 @@ from circjax._shared.arrays import Leaf
 from circjax._shared.errors import DataError
 from circjax.distributions.internal import (
     Domain,
+    Domains,
     Family,
     contains,
     coordinate_domains,
@@ -50,7 +51,7 @@ def _listed_values(name: str, given: Any, shape: tuple[int, ...], size: int | No
         items = list(given) if size and np.ndim(np.array(given, object)) else []
         each = any(item is None or np.ndim(item) == len(shape) for item in items)
         if each and len(items) != size:
-            raise DataError(f"fixed {name} needs one value, or {size}: one for each component")
+            raise DataError(f"fixed {name} needs one value, or {size}: one for each")
         for index, item in enumerate(items if each else [given] * len(whole)):
             if item is not None:
                 whole[index] = np.array(item, float).reshape(shape)
@@ -72,6 +73,33 @@ def _check_within(name: str, domain: Domain, values: Floats) -> None:
         raise DataError(f"fixed {name} must be {where}")
 
 
+def known_values(
+    fixed: Fixed | None, domains: Domains, sizes: Mapping[str, int], dim: int = 2, fold: int = 1
+) -> dict[str, Floats]:
+    """A checked `fixed=` option, as (size or 1, *shape) values by parameter, NaN for a free one.
+
+    `sizes` has the lengths of the parameters that are lists. Directions on the circle are
+    multiplied by `fold`.
+    """
+    if not isinstance(fixed, Mapping | None):
+        raise DataError(f"fixed must be a dict of values by parameter, not {fixed!r}")
+    held = dict[str, Floats]()
+    for key, given in (fixed or {}).items():
+        if (name := singular(str(key), domains)) not in domains:
+            raise DataError(f"fixed names {key!r}, but the model has only {', '.join(domains)}")
+        domain = domains[name]
+        values = _listed_values(name, given, domain.shape(dim), sizes.get(name))
+        if np.isnan(values).all():
+            continue
+        if domain.ndim == 1:
+            if np.any(np.linalg.norm(values, axis=1) == 0):
+                raise DataError(f"fixed {name} is zero, so it has no direction")
+            values = domain.from_free(values)
+        _check_within(name, domain, values)
+        held[name] = wrap(values * fold**domain.direction) if domain.angle else values
+    return held
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """`fixed` has a row of values for each component, and for "weights" one more; NaN is free."""
@@ -82,24 +110,23 @@ class Model:
     dim: int = 2
     fixed: dict[str, Leaf] = field(default_factory=dict)
 
+    @property
+    def _identity(self) -> tuple[object, ...]:
+        held = tuple((name, values.tobytes()) for name, values in self.fixed.items())
+        return self.family, self.size, self.background, self.dim, held
+
+    # By value, so that equal models share a compiled program.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
     def holding(self, fixed: Fixed | None, fold: int = 1) -> "Model":
         """With a checked `fixed=` option. Directions on the circle are multiplied by `fold`."""
-        if not isinstance(fixed, Mapping | None):
-            raise DataError(f"fixed must be a dict of values by parameter, not {fixed!r}")
-        domains, held = self.law.parameters, dict[str, Floats]()
-        for key, given in (fixed or {}).items():
-            if (name := singular(str(key), domains)) not in domains:
-                raise DataError(f"fixed names {key!r}, but the model has only {', '.join(domains)}")
-            domain = domains[name]
-            values = _listed_values(
-                name, given, domain.shape(self.dim), self.size if domain.vector else None
-            )
-            if domain.ndim == 1:
-                if np.any(np.linalg.norm(values, axis=1) == 0):
-                    raise DataError(f"fixed {name} is zero, so it has no direction")
-                values = domain.from_free(values)
-            _check_within(name, domain, values)
-            held[name] = wrap(values * fold**domain.direction) if domain.angle else values
+        domains = self.law.parameters
+        sizes = {name: self.size or 0 for name, domain in domains.items() if domain.vector}
+        held = known_values(fixed, domains, sizes, self.dim, fold)
         if self.size and held.keys() & {"weights", "background"}:
             rest = held.pop("background", [np.nan if self.background else 0])
             weights = held["weights"] = np.r_[held.get("weights", np.full(self.size, np.nan)), rest]

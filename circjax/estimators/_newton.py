@@ -1,4 +1,4 @@
-"""Damped Newton ascent, shared by every likelihood on the circle."""
+"""Damped Newton ascent, shared by every likelihood."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 
 from circjax._shared.angles import with_namespace
 from circjax._shared.arrays import Leaf, full_products, is_double, repeat_while
+from circjax._shared.tolerances import POLISHED, SINGLE
 
 
 class Local(NamedTuple):
@@ -60,7 +61,7 @@ def maximise(
     radius: ArrayLike = 1.0,
     max_steps: ArrayLike = 200,
     safe_steps: ArrayLike = 0,
-    tolerance: ArrayLike = 1e-13,
+    tolerance: ArrayLike = POLISHED,
     damping: ArrayLike = 1e-2,
 ) -> Ascent:
     """Levenberg-Marquardt within bounds; the value never falls by more than rounding.
@@ -72,7 +73,7 @@ def maximise(
     """
     xp = with_namespace(start)[1]
     rounding = 16 * xp.finfo(start.dtype).eps
-    tolerance = xp.maximum(tolerance, 0 if is_double(start) else 1e-7)
+    tolerance = xp.maximum(tolerance, 0 if is_double(start) else SINGLE)
 
     def step(state: _State) -> _State:
         fresh = evaluate(state.trial)

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from circjax._shared.angles import mean_and_variance, with_namespace, wrap
 from circjax._shared.arrays import as_floats, is_double
+from circjax._shared.tolerances import CONVERGED
 from circjax._shared.trig import half_sine
 from circjax.distributions.internal import Family, from_free
 from circjax.estimators._newton import Ascent, Local, maximise
@@ -119,7 +120,7 @@ def ascend_tuned(
         if xp is np
         else jax.lax.map(run, starts)
     )
-    index = xp.argmax(found.value + 1e-11 * found.converged)
+    index = xp.argmax(found.value + CONVERGED * found.converged)
     best = Ascent(*(values[index] for values in found))
     return best, best.point[1] >= upper
 

@@ -1,7 +1,8 @@
-"""Maximum likelihood for any `Family`, from many starts."""
+"""Maximum likelihood for any `Family`, alone or in a mixture, from many starts."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,7 +14,8 @@ from jax.typing import ArrayLike
 
 from circjax._shared.angles import mean_and_variance, wrap
 from circjax._shared.arrays import full_products
-from circjax.distributions.internal import Family, as_family, gathered, listed, space_of, wrapped
+from circjax._shared.tolerances import COARSE
+from circjax.distributions.internal import Family, as_family, space_of, wrapped
 from circjax.estimators._concentration import guard_concentration
 from circjax.estimators._family_climber import FINAL_STEPS, search
 from circjax.estimators._family_likelihood import (
@@ -23,7 +25,8 @@ from circjax.estimators._family_likelihood import (
     at_edge,
     ceiling_of,
 )
-from circjax.estimators._model import Fixed, Model
+from circjax.estimators._model import Fixed, Model, Parameters
+from circjax.estimators._newton import Ascent
 from circjax.estimators._single import is_exact, prepared
 from circjax.estimators._sphere.climber import guard_of_points
 
@@ -50,59 +53,87 @@ class FamilyEstimate(NamedTuple):
     at_bound: Array
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-@full_products
-def _fit(
-    family: Family,
-    exact: bool,
-    points: Array,
-    weights: Array,
-    width: Array,
-    fixed: dict[str, Array],
-) -> FamilyEstimate:
-    rows, nodes, domains = weights.sum(), 1 if exact else 8, family.parameters
+def optima(
+    model: Model, exact: bool, data: Counted, rows: Array, key: Array, smallest: int = 1
+) -> list[tuple[Ascent, Array]]:
+    """Each size's best fit from `smallest` on, and whether the ceiling holds a component down."""
+    nodes = 1 if exact else 8
+    points = search(model, nodes, data.for_nodes(nodes), rows, key, 0, exact and not model.size)
+    finish = partial(ascend_family, model.family, 1 if exact else ADAPTIVE, data)
+    slots = np.arange(model.size or 1)
+    return [
+        finish(jnp.asarray(np.r_[slots < size, model.background]), start, FINAL_STEPS)
+        for size, start in enumerate(points, 1)
+        if size >= smallest
+    ]
+
+
+def counted(
+    model: Model, points: Array, weights: Array, width: ArrayLike, bound: ArrayLike | None = None
+) -> Counted:
+    """The rows under the guard against collapse, or else under a `bound` on kappa."""
+    rows, width = weights.sum(), jnp.asarray(width, points.dtype)
     if points.ndim == 1:
         order = jnp.argsort(wrap(points))
         points, weights = wrap(points)[order], weights[order]
-        kappa = guard_concentration(
-            points, weights, rows, width, mean_and_variance(points, weights)[1]
-        )
-    else:
-        kappa = guard_of_points(space_of(family), points, weights)
-    data = Counted(points, weights / rows, width, kappa, fixed)
-    data, model = (
-        data._replace(ceiling=ceiling_of(kappa, data.dim)),
-        Model(family, dim=data.dim, fixed=fixed),
-    )
-    (start,) = search(model, nodes, data.for_nodes(nodes), rows, jax.random.key(0), 0, exact)
-    best, spiked = ascend_family(
-        family, 1 if exact else ADAPTIVE, data, jnp.asarray(model.used), start, FINAL_STEPS
-    )
+    if bound is None and points.ndim == 1:
+        variance = mean_and_variance(points, weights)[1]
+        bound = guard_concentration(points, weights, rows, width, variance)
+        if model.size:
+            flat = 12 / jnp.maximum(width, 1e-12) ** 2
+            bound = jnp.where(width >= COARSE, flat, jnp.minimum(bound, flat))
+    elif bound is None:
+        bound = guard_of_points(space_of(model.family), points, weights)
+    fixed = {name: jnp.asarray(values, points.dtype) for name, values in model.fixed.items()}
+    ceiling = ceiling_of(jnp.asarray(bound, points.dtype), model.dim)
+    return Counted(points, weights / rows, width, ceiling, fixed)
 
-    free, k = best.point[0, 1:], len(model.coordinates)
-    known = {
-        name: ~jnp.isnan(fixed[name][0]) if name in fixed else np.zeros(d.shape(data.dim))
-        for name, d in domains.items()
-    }
-    edge = at_edge(model.coordinates, free) & (jnp.stack(listed(domains, known)) == 0)
-    held = edge | (jnp.stack(listed(domains, known)) > 0)
-    information = jnp.where(
-        held | held[:, None], jnp.eye(k), best.information[1 : k + 1, 1 : k + 1]
-    )
-    slopes = (
-        jax.jacfwd(
-            lambda z: jnp.stack(listed(domains, model.parameters(best.point.at[0, 1:].set(z))))
-        )(free)
-        * ~held
-    )
-    variances = jnp.sum(slopes.T * jnp.linalg.solve(information, slopes.T), 0) / rows
+
+def _estimate(model: Model, best: Ascent, spiked: Array, rows: Array) -> FamilyEstimate:
+    """The errors come from the coordinates that move a parameter, and are at no edge."""
+    point = best.point
+    if model.size and model.exchangeable:
+        order = jnp.append(jnp.argsort(-point[:-1, 0]), model.size)
+    else:
+        order = jnp.arange(len(point))
+
+    def parameters(flat: Array) -> Parameters:
+        found = model.parameters(flat.reshape(point.shape)[order])
+        return {name: value.astype(flat.dtype) for name, value in found.items()}
+
+    slopes = jax.jacfwd(parameters)(point.ravel())
+    moving = sum(jnp.abs(slope).reshape(-1, point.size).sum(0) for slope in slopes.values()) > 0
+    edge = jnp.pad(at_edge(model.coordinates, point[:, 1:]), [(0, 0), (1, 0)]).ravel() & moving
+    free = moving & ~edge
+    both = free & free[:, None]
+    unit = jnp.eye(point.size, dtype=point.dtype)
+    covariance = both * jnp.linalg.inv(jnp.where(both, best.information, unit)) / rows
+    variances = {name: jnp.sum(slope @ covariance * slope, -1) for name, slope in slopes.items()}
     return FamilyEstimate(
-        wrapped(domains, model.parameters(best.point)),
-        gathered(domains, list(jnp.where(held, jnp.nan, jnp.sqrt(variances)))),
+        wrapped(model.law.parameters, parameters(point.ravel())),
+        {name: jnp.sqrt(jnp.where(v > 0, v, jnp.nan)) for name, v in variances.items()},
         best.value * rows,
         best.converged,
         spiked | edge.any(),
     )
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+@full_products
+def fit_model(
+    model: Model,
+    exact: bool,
+    key: Array,
+    points: Array,
+    weights: Array,
+    width: ArrayLike,
+    bound: ArrayLike | None,
+    traced: dict[str, Array],
+) -> FamilyEstimate:
+    """`traced` has the fixed values of a family on its own, which need not be static."""
+    model = replace(model, fixed=model.fixed | traced)
+    data, rows = counted(model, points, weights, width, bound), weights.sum()
+    return _estimate(model, *optima(model, exact, data, rows, key, model.size or 1)[0], rows)
 
 
 def fit(
@@ -111,9 +142,11 @@ def fit(
     weights: ArrayLike | None = None,
     resolution: ArrayLike = 0.0,
     *,
+    components: int | None = None,
+    background: bool = False,
     fixed: Fixed | None = None,
 ) -> FamilyEstimate:
-    """Fit any family by maximum likelihood, from 16 starting values.
+    """Fit any family, or a mixture of it, by the search of `circjax.fit_mixture`.
 
     Args:
         family: a `Family`, or the name of a built-in one. It is static under `jit`.
@@ -121,18 +154,28 @@ def fit(
         weights: (n,) frequency weights; by default all 1. An angle of weight 0 may be NaN.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles. It must
             be positive if it is traced.
-        fixed: parameters to hold at known values, by name. The values may be traced.
+        components: their number, for a mixture. It is static.
+        background: add a uniform component to the mixture. It is static.
+        fixed: parameters to hold at known values, as for `circjax.fit_mixture`. A mixture's are
+            static, and a single family's may be traced.
 
     Returns:
         A `FamilyEstimate`, whose `parameters` and `standard_errors` are dicts by name.
     """
     family = as_family(family)
     theta, weights = prepared(theta, weights, space_of(family).ndim)
-    if unknown := (fixed or {}).keys() - family.parameters.keys():
-        raise ValueError(f"{family.name} has no parameter {unknown.pop()!r} to fix")
     if theta.ndim > 1 and not is_exact(resolution):
         raise ValueError("resolution applies to angles, not to vectors on a sphere")
-    held = {name: jnp.asarray(value, theta.dtype)[None] for name, value in (fixed or {}).items()}
-    return _fit(
-        family, is_exact(resolution), theta, weights, jnp.asarray(resolution, theta.dtype), held
-    )
+    if components is None and background:
+        raise ValueError("a background belongs to a mixture: give components=1 too")
+    if components is not None and not 1 <= components <= len(theta):
+        raise ValueError(f"cannot fit {components} components to {len(theta)} rows")
+    model, traced = Model(family, components, background, (*theta.shape, 2)[1]), {}
+    if components:
+        model = model.holding(fixed)
+    elif unknown := (fixed or {}).keys() - family.parameters.keys():
+        raise ValueError(f"{family.name} has no parameter {unknown.pop()!r} to fix")
+    else:
+        traced = {k: jnp.asarray(value, theta.dtype)[None] for k, value in (fixed or {}).items()}
+    exact = is_exact(resolution)
+    return fit_model(model, exact, jax.random.key(0), theta, weights, resolution, None, traced)

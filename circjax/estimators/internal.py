@@ -12,7 +12,6 @@ from circjax.estimators._circle.likelihood import (
     make_bins,
 )
 from circjax.estimators._concentration import (
-    COARSE,
     circle_bound,
     guard_concentration,
     guard_of_rows,
@@ -25,28 +24,31 @@ from circjax.estimators._family_likelihood import (
     at_edge,
     ceiling_of,
 )
-from circjax.estimators._lfrm_solver import Sums, solve
-from circjax.estimators._model import Fixed, Model, Parameters, singular
+from circjax.estimators._lfrm_solver import Sums
+from circjax.estimators._model import Fixed, Model, Parameters, known_values, singular
 from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.estimators._search import UNUSED, Effort, Fits, Schedule, grow, widened
 from circjax.estimators._single import TUNED, ascend_tuned, mean_logliks
 from circjax.estimators._sphere import climber as sphere_climber
 from circjax.estimators._sphere import em
 from circjax.estimators._sphere.rows import Sparse, UnitRows, rows_of_angles
-from circjax.estimators.lfrm import group_sums, lfrm_estimate
+from circjax.estimators.family import counted, optima
+from circjax.estimators.lfrm import LFRM_DOMAINS, Solved, group_sums, lfrm_estimate, solve_lfrm
 from circjax.estimators.nnts import as_complex, nnts_design, nnts_forms, solve_nnts
 from circjax.estimators.regression import (
     RegressionEstimate,
     bin_logs,
     kappa_ceiling,
+    known_point,
     link,
     link_slope,
+    regression_domains,
     solve_regression,
 )
 
 __all__ = [
     "ADAPTIVE",
-    "COARSE",
+    "LFRM_DOMAINS",
     "TUNED",
     "UNUSED",
     "Ascent",
@@ -61,6 +63,7 @@ __all__ = [
     "Parameters",
     "RegressionEstimate",
     "Schedule",
+    "Solved",
     "Sparse",
     "Sums",
     "UnitRows",
@@ -74,6 +77,7 @@ __all__ = [
     "ceiling_of",
     "circle_bound",
     "circle_climber",
+    "counted",
     "em",
     "family_climber",
     "group_sums",
@@ -81,6 +85,8 @@ __all__ = [
     "guard_concentration",
     "guard_of_rows",
     "kappa_ceiling",
+    "known_point",
+    "known_values",
     "lfrm_estimate",
     "link",
     "link_slope",
@@ -92,9 +98,11 @@ __all__ = [
     "nnts_design",
     "nnts_forms",
     "node_count",
+    "optima",
+    "regression_domains",
     "rows_of_angles",
     "singular",
-    "solve",
+    "solve_lfrm",
     "solve_nnts",
     "solve_regression",
     "sphere_climber",

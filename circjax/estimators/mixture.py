@@ -14,8 +14,12 @@ from jax.typing import ArrayLike
 from circjax._shared.angles import centre, mean_and_variance, wrap
 from circjax._shared.arrays import as_floats, full_products
 from circjax._shared.philox import quick_key
+from circjax.distributions import vmf, von_mises
+from circjax.estimators import family
 from circjax.estimators._circle import climber as circle_climber
 from circjax.estimators._concentration import circle_bound, node_count
+from circjax.estimators._model import Fixed, Model
+from circjax.estimators._single import prepared
 from circjax.estimators._sphere import climber as sphere_climber
 from circjax.estimators._sphere import em
 from circjax.estimators._sphere.rows import UnitRows, rows_of_angles
@@ -49,6 +53,11 @@ class MixtureEstimate(NamedTuple):
             raise AttributeError(f"a fit in {self.means.shape[-1]} dimensions has means, not locs")
         return wrap(jnp.arctan2(self.means[..., 1], self.means[..., 0]))
 
+    @property
+    def background(self) -> Array:
+        """The weight of the uniform component, which is what the others leave."""
+        return jnp.maximum(1 - self.weights.sum(-1), 0)
+
 
 def _by_weight(estimate: MixtureEstimate) -> MixtureEstimate:
     order = jnp.argsort(-estimate.weights)
@@ -72,6 +81,21 @@ def _of_angles(
     at_bound = jnp.any(log_kappas > jnp.log(bound) - 1e-5)
     parameters = jnp.exp(log_weights), means, jnp.exp(log_kappas)
     return MixtureEstimate(*parameters, value * weights.sum(), converged, at_bound)
+
+
+def _by_newton(
+    key: Array, x: Array, weights: ArrayLike | None, model: Model, width: float, bound: Array | None
+) -> MixtureEstimate:
+    """EM's own steps know neither a background nor fixed values."""
+    x, weights = prepared(x, weights, x.ndim - 1)
+    if model.dim > 2:
+        x /= jnp.linalg.norm(x, axis=1, keepdims=True)
+    elif x.ndim == 2:
+        x = jnp.arctan2(x[:, 1], x[:, 0])
+    found = family.fit_model(model, not width, key, x, weights, width, bound, {})
+    shares, means, kappas = (found.parameters[k] for k in ("weights", *model.family.parameters))
+    means = means if model.dim > 2 else jnp.stack([jnp.cos(means), jnp.sin(means)], -1)
+    return MixtureEstimate(shares, means, kappas, *found[2:])
 
 
 class _Options(NamedTuple):
@@ -149,6 +173,8 @@ def fit(
     max_iterations: ArrayLike = 2000,
     resolution: float = 0.0,
     effort: Literal["thorough", "quick"] = "thorough",
+    background: bool = False,
+    fixed: Fixed | None = None,
 ) -> MixtureEstimate:
     """Fit a mixture of von Mises-Fisher distributions by EM, from several starting values.
 
@@ -170,6 +196,8 @@ def fit(
         resolution: the step in radians that angles were rounded to; 0 for exact ones. It is static.
         effort: that of soft EM with free concentrations on the circle. "quick" finds components
             that the data supports, but may miss the best place for a spare one. It is static.
+        background: add a uniform component, which `components` does not count. It is static.
+        fixed: parameters to hold at known values, as for `circjax.fit_mixture`. They are static.
 
     Returns:
         A `MixtureEstimate`.
@@ -193,14 +221,21 @@ def fit(
     em.check_options(assignment, concentration)
     circle_climber.effort_named(effort)
     named = isinstance(concentration, str)
-    fixed = jnp.asarray(jnp.nan if named else concentration, x.dtype)
-    rule = str(concentration) if named else "listed" if fixed.ndim else "fixed"
+    kappas = jnp.asarray(jnp.nan if named else concentration, x.dtype)
+    rule = str(concentration) if named else "listed" if kappas.ndim else "fixed"
+    bound = None if max_concentration is None else jnp.asarray(max_concentration, x.dtype)
+    if background or fixed:
+        if (assignment, rule) != ("soft", "free"):
+            raise ValueError("assignment and concentration apply only to the plain mixture")
+        dim = (*x.shape, 2)[1]
+        model = Model((vmf if dim > 2 else von_mises).FAMILY, components, background, dim)
+        return _by_newton(key, x, weights, model.holding(fixed), float(resolution), bound)
     return _fit(
         _Options(components, starts, assignment, rule, float(resolution), effort),
         key,
         x,
         jnp.broadcast_to(jnp.asarray(1 if weights is None else weights, x.dtype), len(x)),
-        jnp.broadcast_to(fixed, components),
-        None if max_concentration is None else jnp.asarray(max_concentration, x.dtype),
+        jnp.broadcast_to(kappas, components),
+        bound,
         max_iterations,
     )

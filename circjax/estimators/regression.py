@@ -15,10 +15,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._shared.angles import centre, with_namespace, wrap
+from circjax._shared.angles import Floats, centre, with_namespace, wrap
 from circjax._shared.arrays import Leaf, computed_once, full_products, is_double
+from circjax._shared.tolerances import ROUGH
 from circjax._shared.trig import cos_sin, versine
+from circjax.distributions.internal import Domain, Domains
 from circjax.estimators import _single
+from circjax.estimators._model import Fixed, known_values
 from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.spaces import gauss_nodes
 from circjax.special.internal import complement, log_peak, slope
@@ -118,25 +121,40 @@ def _unturned(cos: Array, sin: Array, predictor: Array) -> tuple[Array, Array]:
     return cos * (gain - 1) + sin * gain * predictor, sin * (gain - 1) - cos * gain * predictor
 
 
-def _resultant(cos: Array, sin: Array, x: Array, shares: Array, beta: Array) -> Local:
-    """The residuals' mean resultant length, highest where the likelihood is. x is (p, n)."""
-    predictor = beta @ x
+class _Profile(NamedTuple):
+    """Rows for a search over β alone."""
+
+    cos: Array
+    sin: Array
+    x: Array  # (p, n)
+    base: Array  # the fixed coefficients' part of x·β
+    shares: Array
+    loc: Array  # NaN if it is free
+
+
+def _resultant(rows: _Profile, beta: Array) -> Local:
+    """The residuals' mean cosine about the best loc, which is highest where the likelihood is."""
+    (cos, sin, x, base, shares, loc), free = rows, jnp.isnan(rows.loc)
+    predictor = base + beta @ x
     a, b = _unturned(cos, sin, predictor)
     length, gain = jnp.hypot(shares @ a, shares @ b) + 1e-30, link_slope(predictor)
-    c, s = shares @ a / length, shares @ b / length
+    c = jnp.where(free, shares @ a / length, jnp.cos(loc))
+    s = jnp.where(free, shares @ b / length, jnp.sin(loc))
     along, across = shares * gain * (a * c + b * s), shares * gain * (b * c - a * s)
     pull = x @ along
-    information = (x * (gain * (along + across * predictor))) @ x.T - jnp.outer(pull, pull) / length
+    information = (x * (gain * (along + across * predictor))) @ x.T
+    information -= jnp.where(free, jnp.outer(pull, pull) / length, 0)
+    length = jnp.where(free, length, c * (shares @ a) + s * (shares @ b))
     metric = x**2 @ (shares * gain**2) + 1e-12
     return Local(length, x @ across, information, metric, beta * jnp.nan)
 
 
-def _peaks(rows: tuple[Array, ...], total: Array, starts: Array) -> tuple[Array, Array]:
+def _peaks(rows: _Profile, total: Array, starts: Array) -> tuple[Array, Array]:
     """The peaks that the starts climb to, best first, and their resultant lengths."""
-    climb = partial(maximise, partial(_resultant, *rows), max_steps=30, tolerance=1e-9)
+    climb = partial(maximise, partial(_resultant, rows), max_steps=30, tolerance=ROUGH)
     # One start at a time, so that the quick ones do not wait for those that drift.
     found = jax.lax.map(lambda start: climb(start, radius=1 + jnp.abs(start)), starts)
-    squared = jnp.minimum(found.value**2, 1 - jnp.finfo(starts.dtype).eps)
+    squared = jnp.minimum(found.value * jnp.abs(found.value), 1 - jnp.finfo(starts.dtype).eps)
     # The log-likelihood's gain over the uniform, with κ = R(2 − R²)/(1 − R²).
     merit = total * (squared - jnp.log1p(-squared)) / 2
     # A link that is all but a step can pick out single rows, so it must do clearly better.
@@ -161,9 +179,10 @@ def _linear_start(cos: Array, sin: Array, x: Array, shares: Array) -> Array:
     return least_squares(x, shares * link_slope(predictor) ** 2, predictor)
 
 
-def _search(theta: Array, x: Array, weights: Array, starts: int) -> Array:
-    """A point (loc, β, log κ) on the best peak."""
+def _search(theta: Array, x: Array, weights: Array, starts: int, known: Array) -> Array:
+    """A point (loc, β, log κ) on the best peak, given the `known` part of (loc, β)."""
     shares, (cos, sin) = weights / weights.sum(), cos_sin(theta)
+    x, base = x * jnp.isnan(known[1:]), x @ jnp.nan_to_num(known[1:])
     # In these coordinates, |β| is the root mean square of x·β. Columns of zeros drop out.
     sizes = jnp.sqrt(shares @ x**2)
     scale = jnp.where(sizes > 0, 1 / sizes, 0)
@@ -183,16 +202,13 @@ def _search(theta: Array, x: Array, weights: Array, starts: int) -> Array:
         # One row from each equal share of the weight, at uneven places lest a cycle be missed.
         places = np.arange(_SEARCH_ROWS) + np.random.default_rng(0).random(_SEARCH_ROWS)
         some = jnp.searchsorted(shares.cumsum(), (places / _SEARCH_ROWS).astype(x.dtype))
-        few = (
-            cos[some],
-            sin[some],
-            white[:, some],
-            jnp.full(_SEARCH_ROWS, 1 / _SEARCH_ROWS, x.dtype),
-        )
+        even = jnp.full(_SEARCH_ROWS, 1 / _SEARCH_ROWS, x.dtype)
+        few = _Profile(cos[some], sin[some], white[:, some], base[some], even, known[0])
         found = _peaks(few, jnp.minimum(weights.sum(), _SEARCH_ROWS), points)[0]
         points = jnp.vstack([points[:2], found[:_FINALISTS]])
-    beta, length = (v[0] for v in _peaks((cos, sin, white, shares), weights.sum(), points))
-    a, b = _unturned(cos, sin, beta @ white)
+    rows = _Profile(cos, sin, white, base, shares, known[0])
+    beta, length = (v[0] for v in _peaks(rows, weights.sum(), points))
+    (a, b), length = _unturned(cos, sin, base + beta @ white), jnp.maximum(length, 0)
     kappa = length * (2 - length**2) / jnp.maximum(1 - length**2, 1e-7)
     loc = jnp.arctan2(shares @ b, shares @ a)
     return jnp.hstack([loc, basis @ beta, jnp.log(kappa + 1e-3)])
@@ -200,9 +216,9 @@ def _search(theta: Array, x: Array, weights: Array, starts: int) -> Array:
 
 @full_products
 def solve_regression(
-    starts: int, theta: Array, x: Array, z: Array, weights: Array, width: Array | None
+    starts: int, theta: Array, x: Array, z: Array, weights: Array, width: Array | None, known: Array
 ) -> tuple[RegressionEstimate, Array]:
-    """The estimate, and each row's scores there."""
+    """The estimate, and each row's scores there. `known` is (loc, β, log κ, γ), or NaN if free."""
     total, size = weights.sum(), x.shape[1]
     terms = partial(_local, theta, x, z, weights / total, width)
     ceiling = kappa_ceiling(width, is_double(theta))
@@ -210,10 +226,14 @@ def solve_regression(
     def climb(gamma: Array, _: None) -> tuple[Array, Ascent]:
         """The search counts each row by its κ, as far as that is known."""
         relative = jnp.exp((z - weights @ z / total) @ gamma)
-        start = _search(theta, x, weights * relative * total / (weights @ relative), starts)
+        counts = weights * relative * total / (weights @ relative)
+        start = _search(theta, x, counts, starts, known[: size + 1])
         start = jnp.pad(start.at[-1].min(jnp.log(ceiling / 8)), (0, len(gamma)))
         radius = np.r_[1, np.full(len(start) - 1, math.inf)].astype(x.dtype)
-        found = maximise(lambda point: terms(point)[0], start, radius=radius, damping=1e-4)
+        lower, upper = jnp.fmax(known, -jnp.inf), jnp.fmin(known, jnp.inf)
+        found = maximise(
+            lambda at: terms(at)[0], start, lower=lower, upper=upper, radius=radius, damping=1e-4
+        )
         return found.point[size + 2 :], found
 
     rounds = jax.lax.scan(climb, jnp.zeros_like(z[0]), length=2 if z.shape[1] else 1)[1]
@@ -230,6 +250,26 @@ def solve_regression(
         converged,
     )
     return estimate, terms(point)[1]
+
+
+def regression_domains(p: int, q: int) -> tuple[Domains, dict[str, int]]:
+    """The parameters for p columns of x and q of z, and the lengths of those that are lists."""
+    sizes = {"coefficients": p, "kappa_coefficients": q}
+    domains = {
+        "loc": Domain(angle=True, direction=True),
+        "coefficients": Domain(),
+        "kappa": Domain(1e-6),
+        "kappa_coefficients": Domain(),
+    }
+    return {name: domain for name, domain in domains.items() if sizes.get(name, 1)}, sizes
+
+
+def known_point(fixed: Fixed | None, p: int, q: int, fold: int = 1) -> Floats:
+    """A checked `fixed=` option as (loc, β, log κ, γ), with NaN for what is free."""
+    domains, sizes = regression_domains(p, q)
+    held = known_values(fixed, domains, sizes, fold=fold)
+    held = {name: np.log(values) if name == "kappa" else values for name, values in held.items()}
+    return np.concatenate([held.get(name, np.full(sizes.get(name, 1), np.nan)) for name in domains])
 
 
 def _columns(values: ArrayLike, weights: Array) -> Array:
@@ -250,6 +290,7 @@ def fit(
     *,
     kappa_covariates: ArrayLike | None = None,
     starts: int = 32,
+    fixed: Fixed | None = None,
 ) -> RegressionEstimate:
     """Fit θ ~ von Mises(loc + 2 atan(x·β), κ exp(z·γ)), by Newton's method from many starts.
 
@@ -263,6 +304,7 @@ def fit(
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
         kappa_covariates: z, as (n,) or (n, q) numbers with no column of ones.
         starts: the number of random starts, besides β = 0 and a linear fit; static under `jit`.
+        fixed: parameters to hold at known values, as for `circjax.regress`. They cannot be traced.
 
     Returns:
         A `RegressionEstimate`.
@@ -276,4 +318,5 @@ def fit(
     x = _columns(covariates, weights)
     z = x[:, :0] if kappa_covariates is None else _columns(kappa_covariates, weights)
     width = None if _single.is_exact(resolution) else jnp.asarray(resolution, theta.dtype)
-    return _solve(starts, theta, x, z, weights, width)
+    known = known_point(fixed, x.shape[1], z.shape[1]).astype(theta.dtype)
+    return _solve(starts, theta, x, z, weights, width, known)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from circjax._shared.tolerances import FINE
 from circjax.records import USED, Record, detect_resolution, on_grid
 
 _COARSE = math.radians(4)
@@ -77,7 +78,7 @@ def mixed_resolutions(record: Record, files: Sequence[Record]) -> list[str]:
         stretches += [file.angles for file in files]
     step = max((detect_resolution(stretch[:_JUDGED]) for stretch in stretches), default=0.0)
     # Finer steps than a degree come and go with significant digits, and change no fit.
-    if step < max(1.5 * whole, math.radians(0.99)):
+    if step < max(1.5 * whole, FINE):
         step = _interleaved_step(angles, whole)
     if not step:
         return []

@@ -28,6 +28,9 @@ from circjax.records import from_degrees
 _SPHERICAL = {
     "dec-inc": (r"dec(lination)?(deg)?|d|trend", r"inc(lination)?(deg)?|i|plunge"),
     "lat-lon": (r"lat(itude)?(deg)?", r"(lon|lng|long|longitude)(deg)?"),
+    "trend-plunge": ("trend", "plunge"),
+    "strike-dip": ("strike", "dip"),
+    "dipdirection-dip": ("dipdir(ection)?", "dip"),
 }
 _NO_COORDINATE = re.compile(r"|id|\w*index\w*|row|no|label|class|cluster|group|target|unnamed\d*")
 

@@ -26,6 +26,7 @@ from circjax.analysis.fits import (
 from circjax.analysis.lfrm import LFRMFit
 from circjax.distributions import von_mises
 from circjax.estimators.internal import (
+    LFRM_DOMAINS,
     UnitRows,
     batch_em,
     circle_climber,
@@ -33,7 +34,6 @@ from circjax.estimators.internal import (
     group_sums,
     lfrm_estimate,
     rows_of_angles,
-    solve,
 )
 from circjax.study._batch import Batched, Cell, Estimate, Simulate
 from circjax.study._engine import Scale, run
@@ -165,10 +165,9 @@ def _lfrm_refit(fit: LFRMFit) -> Simulate:
             )
             for k, count, turn, kappa in sides
         )
-        sums = group_sums(x, y)
-        found = lfrm_estimate(
-            sums, solve(sums, None, None if fit.ratio is None else jnp.asarray(float(fit.ratio)))
-        )
+        lam = None if fit.ratio is None else jnp.asarray(float(fit.ratio))
+        known = [getattr(fit, name) if name in fit.fixed else np.nan for name in LFRM_DOMAINS]
+        found = lfrm_estimate(group_sums(x, y), None, lam, jnp.array(known) if fit.fixed else None)
         return {name: getattr(found, name) for name in ("alpha", "kappa", "nu", "converged")}
 
     return refit

@@ -18,7 +18,7 @@ from circjax._shared.compute import pad, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.results import number, plain, table
 from circjax._shared.trig import cos_sin, versine
-from circjax.estimators.internal import Sums, lfrm_estimate, solve
+from circjax.estimators.internal import Sums, lfrm_estimate
 from circjax.stats.runs import paper_group_count, run_lengths, sized_runs
 from circjax.study import _fitted_sampler
 from circjax.study._batch import Cell, Interval
@@ -84,7 +84,7 @@ def simulate(key: Array, cell: Cell) -> Sums:
 
 def estimate(sums: Sums, cell: Cell) -> dict[str, Array | Interval]:
     """The estimates, with the paper's 95% Wald intervals."""
-    fit = lfrm_estimate(sums, solve(sums, None, None))
+    fit = lfrm_estimate(sums)
     names, values = ["alpha", "kappa", "nu"], [fit.alpha, fit.kappa, fit.nu]
     reach = Z_95 * jnp.sqrt(fit.variances)
     found: dict[str, Array | Interval] = {

@@ -7,40 +7,44 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax._shared.angles import TWO_PI, wrap
+from circjax._shared.angles import TWO_PI, Floats, wrap
 from circjax._shared.compute import in_float64, pad, padded_length, seed_key, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
-from circjax.analysis.data import (
-    Resolution,
-    Sample,
-    Vectors,
-    as_sample,
-    on_circle_or_sphere,
-    require_plain,
-)
-from circjax.analysis.fits import MixtureFit, fit_mixture
+from circjax._shared.tolerances import TIELESS
+from circjax.analysis.data import Resolution, Sample, Vectors, as_sample, observed
+from circjax.analysis.fits import CircularFit, MixtureFit, fit_mixture, is_tuned
 from circjax.analysis.hypothesis import Significance, simulated_tail
-from circjax.distributions import vmf_mixture
-from circjax.estimators.internal import UnitRows, circle_climber, em, guard_of_rows, sphere_climber
-from circjax.study._batch import Batched, Cell
+from circjax.distributions.internal import Family, as_family
+from circjax.estimators.internal import (
+    Model,
+    UnitRows,
+    circle_climber,
+    counted,
+    em,
+    guard_of_rows,
+    optima,
+    sphere_climber,
+)
+from circjax.study._batch import Batched, Cell, Estimate, Simulate
 from circjax.study._engine import Scale, run
-from circjax.study._resampling import from_model, mixture_rules, resample
+from circjax.study._resampling import bin_width, from_model, mixture_rules, resample
 from circjax.study._settings import searches_in_float32
 
 
-def _coarsened(null: MixtureFit) -> Sample:
+def _coarsened(null: CircularFit) -> Sample:
     """A dependent sample in bins of up to 10°, as wide as the null's narrowest component allows.
 
     The dependence is measured down to about that scale. Replicates that carried it on to finer
     detail would be too rough, and the test would hardly ever reject.
     """
-    sample, widest = null._sample, min(math.radians(10), null.kappas.max() ** -0.5 / 1.5)
-    step = sample.resolution if sample.resolution > math.radians(0.09) else 0.0
+    sample, widest = null._sample, np.min(null._peaks()[1] / 1.5, initial=math.radians(10))
+    step = sample.resolution if sample.resolution > TIELESS else 0.0
     points = round(TWO_PI / step) if step else 360
     widths = [TWO_PI / k for k in range(36, min(points, 361)) if points % k == 0]
     width = next((w for w in widths if w <= widest * (1 + 1e-9)), None)
@@ -52,12 +56,13 @@ def _coarsened(null: MixtureFit) -> Sample:
     return as_sample(replace(sample.record, table=table, resolution=width, axial=False))
 
 
-def null_fit(sample: Sample, size: int, max_concentration: float | None, seed: int) -> MixtureFit:
+def null_fit(
+    sample: Sample, size: int, max_concentration: float | None, seed: int, **kind: Any
+) -> Any:
     """The smaller mixture, fitted to the rows in the form in which they are tested."""
-    fit = fit_mixture(sample, size, max_concentration=max_concentration, seed=seed)._unfolded
-    if (coarse := _coarsened(fit)) is sample:
-        return fit
-    return fit_mixture(coarse, size, max_concentration=max_concentration, seed=seed)
+    fit = partial(fit_mixture, components=size, max_concentration=max_concentration, seed=seed)
+    null = fit(sample, **kind)._unfolded
+    return null if (coarse := _coarsened(null)) is sample else fit(coarse, **kind)
 
 
 class Ratio(NamedTuple):
@@ -100,8 +105,18 @@ def ratio_of(null: MixtureFit, angles: Any, counts: Any) -> tuple[Ratio, float, 
     return ratio, np.asarray(found["ratio"]).item(), np.asarray(found["converged"]).item()
 
 
-def _gain_on_sphere(size: int, bound: float | None, x: Array) -> dict[str, Any]:
-    rows = UnitRows(x, jnp.ones(len(x)), jnp.zeros(1))
+class _Trial(NamedTuple):
+    """How to draw and fit a replicate, and the same fit's outcome on the data."""
+
+    simulate: Simulate
+    estimate: Estimate | Batched
+    cell: Cell
+    statistic: float
+    converged: bool
+
+
+def _gain_by_em(size: int, bound: float | None, x: Array, weights: Array) -> dict[str, Any]:
+    rows = UnitRows(x, weights, jnp.zeros(1))
 
     def rules_at(level: Array) -> em.Rules:
         limit = sphere_climber.guard(rows, level) if bound is None else jnp.asarray(bound, x.dtype)
@@ -113,42 +128,49 @@ def _gain_on_sphere(size: int, bound: float | None, x: Array) -> dict[str, Any]:
     return {"ratio": 2 * (fits.loglik[1] - fits.loglik[0]), "converged": fits.converged.all()}
 
 
+def _gain_by_newton(
+    larger: Model, width: float, bound: float | None, points: Array, weights: Array
+) -> dict[str, Any]:
+    data, size = counted(larger, points, weights, width, bound), larger.size or 1
+    fits = optima(larger, not width, data, weights.sum(), seed_key(0), size - 1)
+    (null, _), (other, _) = fits
+    gain = jnp.maximum(other.value - null.value, 0) * weights.sum()
+    return {"ratio": 2 * gain, "converged": null.converged & other.converged}
+
+
+def _on_sphere(x: Floats, null: Any, model: Model, bound: float | None) -> _Trial:
+    size = null.size
+    if is_tuned(model):
+        gain = partial(_gain_by_em, size, bound)
+        seen = program(_gain_by_em, 0, 1)(size, bound, x, np.ones(len(x)))
+    else:
+        gain = partial(_gain_by_newton, model, 0.0, bound)
+        seen = jax.jit(gain)(x, np.ones(len(x)))
+    return _Trial(
+        lambda key, _: null._family.sample(key, *null.parameters.values(), (len(x),)),
+        lambda drawn, _: gain(drawn, jnp.ones(len(x))),
+        {},
+        float(seen["ratio"]),
+        bool(seen["converged"]),
+    )
+
+
+def _on_circle(null: Any, model: Model, bound: float | None) -> _Trial:
+    cell, seen = from_model(null, null._sample)
+    if is_tuned(model):
+        ratio, statistic, converged = ratio_of(null, *seen)
+        ratio = ratio._replace(own_guard="family" in cell and not bound)
+        estimate = Batched(ratio)  # type: ignore[arg-type]
+        return _Trial(resample, estimate, cell | mixture_rules(null), statistic, converged)
+    # The guard of exact angles depends on the sample, so each replicate sets its own.
+    bound = bound if "family" in cell else null.max_concentration
+    gain = partial(_gain_by_newton, model, bin_width(null), bound)
+    found = jax.jit(gain)(*seen)
+    outcome = float(found["ratio"]), bool(found["converged"])
+    return _Trial(resample, lambda drawn, _: gain(*drawn), cell, *outcome)
+
+
 @in_float64
-def _on_sphere(
-    data: Vectors, size: int, replicates: int, seed: int, bound: float | None, scale: Any
-) -> Significance:
-    null, (x, _) = fit_mixture(data, size, max_concentration=bound, seed=seed), data.in_memory()
-    if len(x) < 2 * size + 2:
-        raise DataError(f"{len(x)} rows cannot carry {size + 1} components")
-    gain = partial(_gain_on_sphere, size, bound)
-    seen = program(_gain_on_sphere, 0, 1)(size, bound, x)
-    study = run(
-        lambda key, _: vmf_mixture.sample(key, null.weights, null.means, null.kappas, len(x)),
-        lambda drawn, _: gain(drawn),
-        [{"n": len(x)}],
-        replicates,
-        seed,
-        name="likelihood-ratio test",
-        keep=True,
-        **scale,
-    )
-    return _outcome(
-        size, float(seen["ratio"]), seen["converged"], study, ["Rows were treated as independent."]
-    )
-
-
-def _outcome(
-    size: int, statistic: float, converged: bool, study: Any, notes: list[str]
-) -> Significance:
-    p, method = simulated_tail(study.draws[0]["ratio"], statistic)
-    notes += [f"{study.failed} replicates did not converge, and count as extreme."] * bool(
-        study.failed
-    )
-    notes += ["The fit to the data did not converge."] * (not converged)
-    name, hypothesis = "Bootstrap likelihood-ratio test", f"{size} against {size + 1} components"
-    return Significance(name, hypothesis, statistic, p, method, tuple(notes))
-
-
 def likelihood_ratio_test(
     data: Any,
     components: int,
@@ -158,16 +180,18 @@ def likelihood_ratio_test(
     resolution: Resolution = "auto",
     max_concentration: float | None = None,
     independent: bool = False,
+    family: Family | str = "von_mises",
+    background: bool = False,
     **scale: Unpack[Scale],
 ) -> Significance:
     """Test a mixture of H components against one of H + 1, by the parametric bootstrap.
 
     The statistic is 2 (log L(H + 1) − log L(H)). The data and the replicates are fitted by the same
-    EM, so the test keeps its level even where that EM misses an optimum. Replicates of angles are
+    search, so the test keeps its level even where that misses an optimum. Replicates of angles are
     as autocorrelated as the data.
 
     Args:
-        data: a `Record`, (n,) angles in radians, or (n, d) vectors.
+        data: a `Record`, (n,) angles in radians, (n, d) vectors, or the result of `vectors`.
         components: the number of components H under the null hypothesis.
         replicates: the number of data sets simulated from the null model.
         seed: the random seed of the fit and the simulation.
@@ -176,42 +200,55 @@ def likelihood_ratio_test(
         max_concentration: an upper bound on each component's κ. By default it is set from the data,
             so that no component can collapse onto a few rows.
         independent: treat the rows as independent, even if they are autocorrelated.
+        family: that of the components, as for `fit_mixture`.
+        background: give both mixtures a uniform component too.
         **scale: options of `run`, such as `chunk_size` and `progress`.
 
     Returns:
         A `Significance`. A small `p_value` is evidence of more than H components.
     """
-    data, size = on_circle_or_sphere(data)[0], whole_number(components, "components")
+    data, size = (
+        observed(data, None, resolution, independent),
+        whole_number(components, "components"),
+    )
+    kind: dict[str, Any] = {"family": as_family(family, data.space), "background": bool(background)}
     if isinstance(data, Vectors):
-        require_plain(resolution=resolution not in ("auto", None, 0))
-        data.require_directions("this test")
-        return _on_sphere(data, size, replicates, seed, max_concentration, scale)
-    sample = as_sample(data, None, resolution, independent)
-    null = null_fit(sample, size, max_concentration, seed)
-    n = round(sample.n)
-    if n < 3 * size + 2:
+        null = fit_mixture(data, size, max_concentration=max_concentration, seed=seed, **kind)
+        data = data.in_memory()[0]
+        n, needed, notes = len(data), 2 * size + 2, ["Rows were treated as independent."]
+    else:
+        null = null_fit(data, size, max_concentration, seed, **kind)
+        n, needed, notes = round(data.n), 3 * size + 2, list(data.notes)
+        if null.resolution > data.resolution:
+            step = data.terms.arc(null.resolution / data.terms.fold, "g")
+            notes.append(f"Angles were counted in bins of {step}.")
+    if n < needed:
         raise DataError(f"{n} rows cannot carry {size + 1} components")
 
-    cell, seen = from_model(null, null._sample)
-    ratio, statistic, converged = ratio_of(null, *seen)
-    ratio = ratio._replace(own_guard="family" in cell and not max_concentration)
+    larger = null._model.of_size(size + 1)
+    judge = _on_circle if isinstance(data, Sample) else partial(_on_sphere, data)
+    trial = judge(null, larger, max_concentration)
     study = run(
-        resample,
-        Batched(ratio),  # type: ignore[arg-type]
+        trial.simulate,
+        trial.estimate,
         [{"n": n}],
         replicates,
         seed,
-        prepare=lambda _: cell | mixture_rules(null),
+        prepare=lambda _: trial.cell,
         name="likelihood-ratio test",
         keep=True,
         **scale,
     )
     draws = (study.draws or [{}])[0]["ratio"]
-    notes = list(sample.notes)
-    if null.resolution > sample.resolution:
-        step = null.resolution / sample.terms.fold
-        notes.append(f"Angles were counted in bins of {sample.terms.arc(step, 'g')}.")
-    found = _outcome(size, statistic, converged, study, notes)
-    # With independent rows, the ratio's mean would be about the 3 parameters that are added.
-    inflation = max(float(np.nanmean(draws)) / 3, 1) if sample.dependent else 1
-    return found._adjusted(statistic / inflation, sample.n / inflation, sample.n)
+    if study.failed:
+        notes.append(f"{study.failed} replicates did not converge, and count as extreme.")
+    notes += ["The fit to the data did not converge."] * (not trial.converged)
+    name, hypothesis = "Bootstrap likelihood-ratio test", f"{size} against {size + 1} components"
+    statistic = trial.statistic
+    found = Significance(name, hypothesis, statistic, *simulated_tail(draws, statistic), (*notes,))
+    if not isinstance(data, Sample):
+        return found
+    # With independent rows, the ratio's mean would be about the parameters that are added.
+    added = larger.parameter_count - null._model.parameter_count
+    inflation = max(float(np.nanmean(draws)) / added, 1) if data.dependent else 1
+    return found._adjusted(statistic / inflation, data.n / inflation, data.n)

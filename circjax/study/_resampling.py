@@ -1,6 +1,5 @@
 """Draw data like that of a fit: as many rows, as rounded and as dependent."""
 
-import math
 from typing import Any
 
 import jax
@@ -10,17 +9,16 @@ from jax import Array
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import pad
+from circjax._shared.tolerances import BLOCKS_FOR_BOOTSTRAP, FINE
 from circjax.analysis.data import Noise, Sample, node_count
 from circjax.analysis.fits import CircularFit, MixtureFit, even_cells, grid_cells
 from circjax.study._batch import Cell
 
-# Finer bins than this are simulated as exact angles.
-_FINE = math.radians(0.9)
-_CELLS, _FEWEST_BLOCKS, _PATTERNS = 128, 8, 24
+_CELLS, _PATTERNS = 128, 24
 
 
 def bin_width(fit: CircularFit) -> float:
-    return fit.resolution * (fit.resolution > _FINE)
+    return fit.resolution * (fit.resolution > FINE)
 
 
 def from_model(fit: CircularFit, sample: Sample) -> tuple[dict[str, Any], tuple[Floats, Floats]]:
@@ -66,8 +64,8 @@ def _counted(key: Array, cell: Cell) -> tuple[Array, Array]:
 
 def from_blocks(sample: Sample) -> dict[str, Any]:
     """The cell for the sample's own blocks of time, drawn with replacement."""
-    sample = sample.in_cells(256) if sample.resolution <= _FINE else sample
-    rows = sample.timeline.blocks(sample.dependence.autocorrelation_time, _FEWEST_BLOCKS)
+    sample = sample.in_cells(256) if sample.resolution <= FINE else sample
+    rows = sample.timeline.blocks(sample.dependence.autocorrelation_time, BLOCKS_FOR_BOOTSTRAP)
     table, angles = sample.timeline.table(rows).toarray(), sample.padded[0]
     counts = pad(pad(table.T, len(angles)).T, 512)
     return {"draw": _blocks, "angles": angles, "counts": counts, "blocks": np.array(len(table))}

@@ -4,19 +4,17 @@ Rounded rows say nothing of finer detail, so a mixture may put a spike between t
 grid. The average has no such spike, and at each point of the grid it is that bin's likelihood.
 """
 
-import math
-
 import numpy as np
 
 from circjax._shared.angles import TWO_PI, Floats, wrap
+from circjax._shared.tolerances import FINE
 from circjax.analysis.fits import CircularFit
 
 GRID = np.arange(720) * TWO_PI / 720
 
 
 def _step(fit: CircularFit) -> float:
-    """Steps under a degree are too fine to matter."""
-    return fit.resolution if fit.resolution > math.radians(0.99) else 0.0
+    return fit.resolution if fit.resolution > FINE else 0.0
 
 
 def logpdf(fit: CircularFit, theta: Floats) -> Floats:

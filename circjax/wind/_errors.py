@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from circjax._shared.angles import Floats
+from circjax._shared.tolerances import BLOCKS_FOR_FOLDS
 from circjax.analysis.data import FOLDS, Timeline
 from circjax.stats.dependence import autocorrelation_time
 from circjax.wind._months import Month, has_every_season
@@ -54,7 +55,7 @@ class Errors:
         order = self.timeline.positions
         time = 1.0 if self.independent else autocorrelation_time(self.winds.speeds[order])
         folds = np.empty_like(order)
-        folds[order] = self.timeline.blocks(max(time, direction_time), 30) % FOLDS
+        folds[order] = self.timeline.blocks(max(time, direction_time), BLOCKS_FOR_FOLDS) % FOLDS
         return folds
 
     def reach(self, influence: Floats) -> Floats:

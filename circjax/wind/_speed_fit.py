@@ -14,6 +14,7 @@ from circjax._shared.angles import Floats
 from circjax._shared.compute import pad, padded_length
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
+from circjax._shared.tolerances import LEVEL
 from circjax.analysis.data import FOLDS
 from circjax.distributions import weibull
 from circjax.estimators.internal import Local, maximise
@@ -88,7 +89,7 @@ def _fitted(cells: _Cells, design: Floats, counts: Floats, start: Floats) -> tup
         return Local(*parts)
 
     first: Any = pad(start.T, size).T.ravel()
-    found = maximise(local, first, radius=0.5, tolerance=1e-10, damping=1e-3)
+    found = maximise(local, first, radius=0.5, tolerance=LEVEL, damping=1e-3)
     return found.point.reshape(2, -1), bool(found.converged)
 
 

@@ -1,7 +1,9 @@
 """Parameters held at known values, and mixtures of other families in a comparison."""
 
 import json
+import pickle
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -160,3 +162,151 @@ def test_mixtures_of_another_family_are_ranked_beside_the_usual(tmp_path, capsys
 def test_a_bad_value_names_its_fault(fixed, message):
     with pytest.raises(DataError, match=message):
         circjax.fit_mixture(THETA, 2, fixed=fixed)
+
+
+def lfrm_data():
+    rng = np.random.default_rng(3)
+    truth = rng.uniform(0, TWO_PI, (12, 1))
+    return rng.vonmises(truth, 6, (12, 5)), rng.vonmises(truth + 0.1, 12, (12, 7))
+
+
+@pytest.mark.parametrize("fixed", [{"alpha": -0.2}, {"nu": 20.0}, {"alpha": 0.0, "kappa": 3.0}])
+def test_the_lfrm_with_known_values_against_a_general_optimiser(fixed):
+    x, y = lfrm_data()
+
+    def density(_, *point):
+        p = dict(zip(("alpha", "kappa", "nu"), point, strict=True)) | fixed
+        pull = p["kappa"] * np.exp(1j * x).sum(1) + p["nu"] * np.exp(1j * (y - p["alpha"])).sum(1)
+        truth = np.angle(pull)[:, None]
+        sides = (x, p["kappa"], truth), (y, p["nu"], truth + p["alpha"])
+        return np.hstack([stats.vonmises.pdf(*side) for side in sides])
+
+    fit, (loglik, point) = circjax.fit_lfrm(x, y, fixed=fixed), maximum(density, [0, 6, 12], None)
+    expected = dict(zip(("alpha", "kappa", "nu"), point, strict=True)) | fixed
+    expected["alpha"] %= TWO_PI
+    assert fit.converged and fit.loglik == pytest.approx(loglik, abs=1e-6)
+    assert {name: getattr(fit, name) for name in expected} == pytest.approx(expected, 1e-4, 1e-7)
+    assert [np.isnan(fit.standard_errors[name]) for name in expected] == [
+        name in fixed for name in expected
+    ]
+    assert str(fit).count("fixed") == len(fixed) and fit.to_dict()["fixed"].keys() == fixed.keys()
+    assert (fit.nu_corrected == fit.nu) == ("nu" in fixed)
+
+
+@pytest.mark.slow
+def test_the_lfrms_kernel_bootstrap_and_posterior_hold_them_too(x64):
+    (x, y), fixed = lfrm_data(), {"alpha": 0.3}
+    fit = circjax.fit_lfrm(x, y, fixed=fixed)
+    batch = jax.vmap(lambda a: estimators.lfrm.fit(x, y, fixed={"alpha": a}))(np.array([0.3, 0.1]))
+    assert batch.kappa[0] == pytest.approx(fit.kappa) and batch.loglik[1] > fit.loglik
+    assert study.bootstrap(fit, 32).intervals()["alpha"] == pytest.approx((0.3, 0.3))
+    drawn = bayes.lfrm(x, y, fixed=fixed, chains=2, draws=300, warmup=200)
+    assert_allclose(drawn.values["alpha"], 0.3)
+    assert drawn.kappa == pytest.approx(fit.kappa_corrected, rel=0.1)
+    # Known concentrations need no replicates.
+    pairs = circjax.fit_lfrm(x[:, :1], y[:, :1], fixed={"kappa": 6, "nu": 6})
+    assert abs(pairs.alpha - stats.circmean(y[:, 0] - x[:, 0])) < 0.05
+    with pytest.raises(DataError, match="give both"):
+        circjax.fit_lfrm(x, y, ratio=2, fixed={"kappa": 6})
+    with pytest.raises(DataError, match="every parameter"):
+        bayes.lfrm(x, y, fixed={"alpha": 0, "kappa": 6, "nu": 6})
+
+
+def regression_data():
+    rng = np.random.default_rng(4)
+    x = rng.normal(size=(120, 2))
+    return rng.vonmises(1 + 2 * np.arctan(x @ [0.8, -0.4]), 8), x
+
+
+@pytest.mark.parametrize(
+    ("fixed", "known"),
+    [
+        ({"loc": 1.3}, [1.3, None, None, None]),
+        ({"coefficients": [None, -0.1]}, [None, None, -0.1, None]),
+        ({"loc": 1.0, "coefficients": 0.5, "kappa": 3.0}, [1.0, 0.5, 0.5, 3.0]),
+    ],
+)
+def test_a_regression_with_known_values_against_a_general_optimiser(fixed, known):
+    (theta, x), free = regression_data(), np.equal(known, None)
+
+    def density(t, *point):
+        loc, *beta, kappa = np.where(free, point, known).astype(float)
+        return stats.vonmises.pdf(t, kappa, loc + 2 * np.arctan(x @ beta))
+
+    fit = circjax.regress(theta, x, fixed=fixed)
+    loglik, point = maximum(density, [1, 0.8, -0.4, 8], theta)
+    assert fit.converged and fit.loglik == pytest.approx(loglik, abs=1e-6)
+    expected = np.where(free, point, known).astype(float)
+    assert_allclose([fit.loc, *fit.coefficients, fit.kappa], expected, rtol=1e-4)
+    assert fit.aic == pytest.approx(2 * free.sum() - 2 * loglik)
+    assert list(np.isfinite(fit.standard_errors)) == list(free[1:3])
+    assert len(fit.tests) == free[1:3].sum() and str(fit).count("fixed") == np.sum(~free)
+    assert json.dumps(fit.to_dict(), allow_nan=False) and fit.fixed.keys() == fixed.keys()
+
+
+def test_a_coefficient_fixed_at_zero_is_a_column_left_out():
+    theta, x = regression_data()
+    held = circjax.regress(theta, x, fixed={"coefficients": [0, None]})
+    less = circjax.regress(theta, x[:, 1])
+    for name in ("coefficients", "standard_errors", "conditional_errors", "intervals"):
+        assert_allclose(getattr(held, name)[1:], getattr(less, name), rtol=1e-5)
+    (first,), (second,) = held.tests.values(), less.tests.values()
+    assert (first.statistic, held.bic) == pytest.approx((second.statistic, less.bic), rel=1e-5)
+    with pytest.raises(DataError, match=r"has only loc, coefficients, kappa$"):
+        circjax.regress(theta, x, fixed={"kappa_coefficients": 0})
+
+
+@pytest.mark.slow
+def test_a_regressions_kernel_and_posterior_hold_them_too():
+    (theta, x), fixed = regression_data(), {"loc": 1.1, "coefficients": [None, -0.3]}
+    fit = circjax.regress(theta, x, fixed=fixed)
+    kernel = estimators.regression.fit(theta, x, fixed=fixed)
+    assert_allclose(kernel.coefficients, fit.coefficients, rtol=1e-3)
+    drawn = bayes.regress(theta, x, fixed=fixed, chains=2, draws=400, warmup=200)
+    assert drawn.loc == pytest.approx(1.1) and np.ptp(drawn.values["coefficients"][..., 1]) == 0
+    assert drawn.coefficients == pytest.approx(fit.coefficients, abs=0.02)
+
+
+@pytest.mark.slow
+def test_the_jitted_mixtures_have_a_background_and_known_values(x64):
+    options = {"background": True, "fixed": {"loc": [0.7, None]}}
+    fit = circjax.fit_mixture(THETA, 2, **options)
+    found = estimators.family.fit("von_mises", THETA, components=2, **options)
+    assert found.converged and found.loglik == pytest.approx(fit.loglik, abs=1e-4)
+    for name, values in fit.parameters.items():
+        assert_allclose(found.parameters[name], values, rtol=1e-3, atol=1e-4)
+    for name in ("weights", "loc", "kappa"):
+        assert_allclose(found.standard_errors[name], fit.standard_errors[name], rtol=0.02)
+    plain = estimators.mixture.fit(jax.random.key(1), THETA, 2, **options)
+    assert_allclose([*plain.locs, plain.background], [*fit.locs, fit.background], atol=1e-3)
+
+
+@pytest.mark.slow
+def test_many_series_with_a_background():
+    many = circjax.fit_many([ERRORS, THETA], [1, 2], background=True)
+    fit = circjax.fit_mixture(ERRORS, 1, background=True)
+    assert list(many.best_size) == [1, 2]
+    assert (many.loglik[0, 0], many.background[0, 0]) == pytest.approx(
+        (fit.loglik, fit.background), rel=1e-4
+    )
+    assert_allclose([many.fit(0).background, many.to_pandas()["background"][0]], fit.background)
+
+
+@pytest.mark.slow
+def test_a_background_is_no_second_component_to_the_ratio_test():
+    assert study.likelihood_ratio_test(ERRORS, 1, 19, background=True).p_value > 0.1
+    assert study.likelihood_ratio_test(THETA, 1, 19, background=True).p_value == 0.05
+
+
+@pytest.mark.slow
+def test_scikit_learn_labels_the_background():
+    from circjax.sklearn import VonMisesFisherMixture
+
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(400, 3)) + np.outer(np.arange(400) < 300, [0, 0, 12])
+    model = pickle.loads(pickle.dumps(VonMisesFisherMixture(1, background=True).fit(x)))
+    assert model.background_ == pytest.approx(0.25, abs=0.03)
+    assert np.mean(model.predict(x) == (np.arange(400) >= 300)) > 0.97
+    drawn, labels = model.sample(2000)
+    assert abs(drawn[labels == 1, 2].mean()) < 0.1 and drawn[labels == 0, 2].min() > 0.9
+    assert "background" in str(model.fit_) and model.transform(x).shape == (400, 2)

@@ -125,8 +125,6 @@ def test_a_uniform_background(tmp_path):
     assert drawn.summary["background"]["sd"] == pytest.approx(
         fit.standard_errors["background"], rel=0.2
     )
-    with pytest.raises(DataError, match="not to vectors"):
-        circjax.fit_mixture(rng.normal(size=(50, 3)), 1, background=True)
 
 
 def test_a_prior_must_suit_the_family():

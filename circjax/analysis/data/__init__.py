@@ -1,7 +1,6 @@
 """Checked samples: their counts, serial dependence, summaries and parts."""
 
 from circjax.analysis.data._binning import (
-    COARSE,
     StandIn,
     as_stand_in,
     full_bins,
@@ -51,7 +50,6 @@ from circjax.analysis.data._vectors import (
 
 __all__ = [
     "BY_TIME",
-    "COARSE",
     "FOLDS",
     "LEFT_OVER",
     "YEAR",

@@ -6,10 +6,10 @@ import numpy as np
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import pad, padded_length, round_up
+from circjax._shared.tolerances import COARSE
 from circjax.analysis.data._nodes import Peaks, cut_into_cells, two_points_a_cell
 from circjax.analysis.data._sample import Sample
 from circjax.estimators.internal import (
-    COARSE,
     Bins,
     make_bins,
     node_count,

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
 from circjax._shared.compute import pad, padded_length
 from circjax._shared.errors import DataError
+from circjax._shared.tolerances import BLOCKS_FOR_FOLDS
 from circjax.analysis.data._dependence import Dependence, assumed_independent, estimate_dependence
 from circjax.analysis.data._nodes import Peaks, cut_into_cells, has_narrow, two_points_a_cell
 from circjax.analysis.data._scales import Scales
@@ -256,7 +257,7 @@ class Sample:
 
     @cached_property
     def _block_of_row(self) -> NDArray[np.intp]:
-        return self.timeline.blocks(self.dependence.autocorrelation_time, 30)
+        return self.timeline.blocks(self.dependence.autocorrelation_time, BLOCKS_FOR_FOLDS)
 
     @property
     def folds(self) -> Floats:

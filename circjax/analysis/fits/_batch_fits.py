@@ -8,6 +8,7 @@ from scipy.special import i0e, logsumexp
 
 from circjax._shared.angles import TWO_PI, Floats, wrap
 from circjax._shared.compute import round_up
+from circjax._shared.tolerances import POLISHED
 from circjax.analysis.data import (
     Sample,
     StandIn,
@@ -42,7 +43,7 @@ def _converged(stand_ins: Sequence[StandIn], points: Floats, tiling: Tiling) -> 
         [s.weights.sum() for s in stand_ins],
     )
     plan = circle_climber.to_the_end(points.shape[2])
-    return run_em(tables, points, np.maximum(1e-6 / np.array(rows), 1e-13), plan, tiling)
+    return run_em(tables, points, np.maximum(1e-6 / np.array(rows), POLISHED), plan, tiling)
 
 
 class _Member(NamedTuple):

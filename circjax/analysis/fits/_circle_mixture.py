@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import i0e
 
 from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
 from circjax._shared.compute import in_float64, pad, round_up
 from circjax._shared.programs import program
 from circjax._shared.results import plain
+from circjax._shared.tolerances import LEVEL
 from circjax.analysis.data import (
     Sample,
     StandIn,
@@ -76,20 +76,6 @@ class MixtureFit(ComponentsFit):
     def _peaks(self) -> tuple[Floats, Floats]:
         return self.locs, 1 / np.sqrt(self.kappas + 1e-9)
 
-    def _highest_peak(self) -> float:
-        """The mode of the density after smoothing by 10°, to ignore spikes. It needs no JAX."""
-        kappas = 1 / (1 / (self.kappas + 1e-9) + math.radians(10) ** 2)
-        heights, theta = (
-            self.weights / i0e(kappas),
-            self.locs[0] + np.radians(np.arange(-180, 180, 2)),
-        )
-        for step in np.radians([0.1, 0.005, 0]):
-            best = theta[
-                np.argmax(np.exp(kappas * (np.cos(theta[:, None] - self.locs) - 1)) @ heights)
-            ]
-            theta = best + step * np.arange(-20, 21)
-        return float(wrap(best))
-
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | plain({"max_concentration": self.max_concentration})
 
@@ -137,7 +123,7 @@ def _finish(bins: Bins, start: Floats, size: int, bound: float) -> Ascent:
     """To full precision if Newton's method allows, else along a flat valley until level."""
     found = _ascend(bins, start, size, bound, 0, 25, 1e-16)
     if not found.converged:
-        found = _ascend(bins, found.point, size, bound, 0, 1000, 1e-10)
+        found = _ascend(bins, found.point, size, bound, 0, 1000, LEVEL)
     return found
 
 

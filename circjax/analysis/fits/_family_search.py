@@ -1,6 +1,5 @@
 """The maximum likelihood of a `Model`, with what a fit needs to know of it."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -11,7 +10,8 @@ from numpy.typing import NDArray
 from circjax._shared.angles import Floats, wrap
 from circjax._shared.compute import in_float64, seed_key
 from circjax._shared.errors import DataError
-from circjax.analysis.data import COARSE, Observations
+from circjax._shared.tolerances import COARSE, POINTLIKE
+from circjax.analysis.data import Observations
 from circjax.analysis.fits._uncertainty import Curvature
 from circjax.distributions.internal import gathered, listed
 from circjax.estimators.internal import (
@@ -30,7 +30,7 @@ _MOST_DERIVATIVES = 2**27
 
 def nodes_for(width: float) -> int:
     """How many nodes across a bin a search needs."""
-    return 8 if width >= COARSE else 4 if width > math.radians(0.15) else 1
+    return 8 if width >= COARSE else 4 if width > POINTLIKE else 1
 
 
 def limits(sample: Observations, model: Model, bound: float, width: float) -> Counted:

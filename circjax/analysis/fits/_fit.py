@@ -21,6 +21,7 @@ from circjax._shared.compute import evaluate, in_float64, seed_key, whole_number
 from circjax._shared.errors import FitWarning
 from circjax._shared.programs import program
 from circjax._shared.results import Result, number, plain
+from circjax._shared.tolerances import FINE
 from circjax.analysis.data import Observations
 from circjax.analysis.fits import _family_search, _uncertainty
 from circjax.analysis.fits._uncertainty import Curvature
@@ -113,7 +114,7 @@ class Fit(Result):
         """The log-likelihood of each of the points. `rough` ignores bins under a degree wide."""
         family, arguments, sample = self._family, self._arguments(parameters), self._sample
         points = sample.points if points is None else points
-        if sample.resolution > 0.017 * rough and arguments:
+        if sample.resolution > FINE * rough and arguments:
             block = 36 if len(sample.points) <= 72 else 1024
             return evaluate(family.log_bin, points, sample.resolution, *arguments, block=block)
         return evaluate(family.logpdf, points, *arguments, ndim=sample.space.ndim)

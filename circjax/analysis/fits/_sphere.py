@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -63,6 +64,13 @@ class SphereFit(Fit):
         """The rows that were fitted, unless the fit was loaded."""
         sample = self._sample
         return Vectors(sample.points, sample.weights) if len(sample.points) else None
+
+    def _forget_rows(self) -> None:
+        """Keep only what a saved fit would."""
+        if len((sample := self._sample).points):
+            vars(self)["standard_errors"] = self.standard_errors
+            self._sample = replace(sample, points=sample.points[:0].copy(), weights=np.empty(0))
+        self._data = None
 
     def _dense(self, data: Any) -> Iterator[Floats]:
         for x, _ in as_vectors(data).matrices():

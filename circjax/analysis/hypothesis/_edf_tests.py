@@ -6,7 +6,6 @@ simulated, and each sample is refitted by one scoring step, which is a projectio
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from circjax._shared.angles import Floats
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
+from circjax._shared.tolerances import TIELESS
 from circjax.analysis.data import Data, Resolution, as_sample
 from circjax.analysis.fits import (
     CircularFit,
@@ -28,7 +28,7 @@ from circjax.analysis.hypothesis._significance import Significance, require_rows
 from circjax.distributions import uniform
 from circjax.stats import edf, tails
 
-_CELLS, _MOST_ROWS, _FINE = 255, 1000, math.radians(0.09)
+_CELLS, _MOST_ROWS = 255, 1000
 
 
 class _Null:
@@ -91,7 +91,7 @@ def _test(
         whole_number(seed, "the seed", 0),
     )
     require_rows(sample)
-    n, rounded, inflation = sample.n, sample.resolution > _FINE, 1.0
+    n, rounded, inflation = sample.n, sample.resolution > TIELESS, 1.0
     cells = grid_cells(sample, sample.resolution) if rounded else even_cells(fit, _CELLS)
     null = _Null(fit, cells, simulations, seed)
     statistic = in_cells = float(edf.of_bins(cells.counts(sample) / n - null.p, null.p, n)[name])

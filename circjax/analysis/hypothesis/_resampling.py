@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import whole_number
+from circjax._shared.tolerances import BLOCKS_FOR_TESTS
 from circjax.analysis.data import Sample
 from circjax.analysis.hypothesis._significance import Significance, simulated_tail
 
@@ -17,7 +18,7 @@ RESAMPLES = 9999
 TIE_BREAK = 1e-3
 # Neighbouring blocks of this many autocorrelation times are all but independent.
 _BLOCK_TIMES = 20
-_FEWEST_BLOCKS, _MOST_BLOCKS = 20, 200
+_MOST_BLOCKS = 200
 _BATCH_NUMBERS = 2**19
 
 
@@ -54,9 +55,9 @@ def is_whole(weights: Floats) -> bool:
     return bool(np.all(weights == np.round(weights)))
 
 
-def block_count(effective_rows: float, fewest: int = _FEWEST_BLOCKS) -> float:
+def block_count(effective_rows: float, fewest: int = BLOCKS_FOR_TESTS) -> float:
     """How many blocks to cut dependent rows into: long ones, but enough to resample."""
-    return min(max(effective_rows / _BLOCK_TIMES, fewest, _FEWEST_BLOCKS), _MOST_BLOCKS)
+    return min(max(effective_rows / _BLOCK_TIMES, fewest, BLOCKS_FOR_TESTS), _MOST_BLOCKS)
 
 
 def blocks_of(sample: Sample, count: float) -> NDArray[np.intp]:

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from circjax._shared.angles import Floats, centre, wrap
 from circjax._shared.compute import in_float64, pad, padded_length
@@ -20,10 +18,8 @@ from circjax.analysis.data import Data
 from circjax.analysis.lfrm._changes import Changes, find_changes
 from circjax.analysis.lfrm._grouping import Groups, make_groups
 from circjax.analysis.lfrm._uncertainty import uncertainty
-from circjax.estimators import lfrm
-from circjax.estimators.internal import Sums
+from circjax.estimators.internal import LFRM_DOMAINS, Fixed, Sums, known_values, solve_lfrm
 from circjax.records import Record
-from circjax.special.internal import slope
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +47,7 @@ class LFRMFit(Result):
         grouping: how the rows were grouped, in words.
         uncertainty: what the standard errors and intervals allow for, in words.
         data: the two records, if x and y were series.
+        fixed: True by name for each parameter that was held at a known value. Its error is NaN.
     """
 
     alpha: float
@@ -74,6 +71,7 @@ class LFRMFit(Result):
     data: tuple[Record, Record] | None
     _sums: Sums
     _inflation: float  # the most that serial dependence multiplies a variance by
+    fixed: dict[str, bool] = field(default_factory=dict)
 
     def changes(self) -> Changes:
         """Find when the rotation stepped, as it does when a vane slips on its mount.
@@ -133,6 +131,10 @@ class LFRMFit(Result):
                     "{:.4g} to {:.4g}".format(*self.intervals[name]),
                 )
             )
+        rows = [
+            (*row[:2], "", "fixed", "") if name in self.fixed else row
+            for name, row in zip(LFRM_DOMAINS, rows, strict=True)
+        ]
         header = "", "estimate", "corrected", "std. error", f"{self.level:.0%} interval"
         lines = [f"{name}: {record}" for name, record in zip("xy", self.data or (), strict=False)]
         lines += [f"y = x + {math.degrees(self.alpha):.2f}° (mod 360°), from {self.grouping}"]
@@ -140,31 +142,18 @@ class LFRMFit(Result):
         return "\n".join(lines + ["Caution: the fit did not converge."] * (not self.converged))
 
 
-class _Solution(NamedTuple):
-    estimate: lfrm.LFRMEstimate
-    corrected: Array  # (kappa, nu)
-    variances: Array  # at the corrected concentrations
-    slopes: Array  # A' there
-
-
-@program
-def _solved(sums: Sums, ratio: Array | None) -> _Solution:
-    best = lfrm._best_estimate(sums, 6, ratio)
-    corrected = jnp.stack([best.kappa_corrected, best.nu_corrected])
+def _check_replication(groups: Groups, counts: Floats, ratio: float | None, known: Floats) -> None:
     if ratio is not None:
-        corrected = lfrm._corrected_at_ratio(sums, jnp.stack([best.kappa, best.nu]))
-    floor = jnp.maximum(corrected, 1e-6)
-    return _Solution(best, corrected, lfrm._variances(sums.rows, floor), slope(None, floor))
-
-
-def _check_replication(groups: Groups, counts: Floats, ratio: float | None) -> None:
-    if ratio is not None:
+        if not np.isnan(known[1:]).all():
+            raise DataError("a ratio and a fixed concentration give both: fix kappa and nu instead")
         if not 0 < ratio < math.inf:
             raise DataError(f"the ratio nu/kappa must be positive and finite, not {ratio}")
         if counts.sum() - np.count_nonzero(counts.sum(0)) < 4:
             raise DataError("too few rows: the model needs at least 4 pairs")
         return
-    for name, values, count in zip("xy", (groups.x, groups.y), counts, strict=True):
+    for name, values, count, own in zip("xy", (groups.x, groups.y), counts, known[1:], strict=True):
+        if not np.isnan(own):
+            continue
         if count.max() < 2:
             raise DataError(
                 f"{name} has no replicates, so its concentration cannot be estimated: use groups "
@@ -186,6 +175,7 @@ def fit_lfrm(
     ratio: float | None = None,
     level: float = 0.95,
     independent: bool = False,
+    fixed: Fixed | None = None,
 ) -> LFRMFit:
     """Fit y = x + alpha (mod 2π) where both directions are measured with von Mises errors.
 
@@ -203,6 +193,7 @@ def fit_lfrm(
             unless a group size is given too.
         level: of the intervals, such as 0.95.
         independent: give uncertainty that ignores serial dependence.
+        fixed: any of "alpha", "kappa" and "nu" to hold at known values, as `{"alpha": 0.0}`.
 
     Returns:
         An `LFRMFit`. Its `changes()` finds whether α stepped.
@@ -214,14 +205,16 @@ def fit_lfrm(
     """
     if not 0 < level < 1:
         raise DataError(f"the level must lie between 0 and 1, not {level}")
+    held = known_values(fixed, LFRM_DOMAINS, {})
+    known = np.array([held.get(name, [np.nan])[0] for name in LFRM_DOMAINS])
     groups = make_groups(x, y, group_size, pairs=ratio is not None)
     # In NumPy, since `lfrm.group_sums` would compile anew for each shape of the groups.
     vectors = np.array([np.nansum(np.exp(1j * v), axis=1) for v in (groups.x, groups.y)])
     counts = np.array([np.sum(~np.isnan(v), axis=1) for v in (groups.x, groups.y)], float)
-    _check_replication(groups, counts, ratio)
+    _check_replication(groups, counts, ratio, known)
     p, rows = vectors.shape[1], counts.sum(1)
     sums = Sums(*(pad(v.T, padded_length(p)).T for v in (vectors.real, vectors.imag, counts)))
-    solved = _solved(sums, ratio and np.float64(ratio))
+    solved = program(solve_lfrm)(sums, ratio and np.float64(ratio), known if held else None)
     best, corrected = solved.estimate, solved.corrected
     kappas = np.array([best.kappa, best.nu])
     if not np.isfinite(kappas).all():
@@ -255,4 +248,5 @@ def fit_lfrm(
         groups.records,
         Sums(vectors.real, vectors.imag, counts),
         spread.inflation,
+        dict.fromkeys(held, True),
     )

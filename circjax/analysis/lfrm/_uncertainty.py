@@ -8,10 +8,8 @@ from scipy.special import gammaincinv, stdtrit
 
 from circjax._shared.angles import Floats, wrap
 from circjax.analysis.lfrm._grouping import Groups
-from circjax.estimators.lfrm import LFRMEstimate
+from circjax.estimators.internal import LFRM_DOMAINS, Solved
 from circjax.stats.dependence import autocorrelation_time
-
-_NAMES = "alpha", "kappa", "nu"
 
 
 class LFRMUncertainty(NamedTuple):
@@ -53,25 +51,26 @@ def _intervals(
     """Student's t for alpha, and for a concentration the scaled chi-square that it tends to."""
     tails, t = np.array([1 - level, 1 + level]) / 2, stdtrit(freedom, (1 + level) / 2)
     reach = min(t * errors[0], math.pi * (1 - 1e-9))
-    bounds = [wrap(values[0] + np.array([-reach, reach]))]
+    bounds = [wrap(values[0] + np.array([-reach, reach])) + 0 * reach]
     for value, error, dof in zip(values[1:], errors[1:], spare, strict=True):
         shape = max((value / error * stdtrit(np.inf, tails[1]) / t) ** 2, 1e-3)
         low, high = value * dof / max(dof - 2, 1) * gammaincinv(shape, tails) / shape
-        bounds.append(np.array([low, max(high, value + t * error)]))
-    return {name: (float(b[0]), float(b[1])) for name, b in zip(_NAMES, bounds, strict=True)}
+        bounds.append(np.array([low, np.maximum(high, value + t * error)]))
+    return {name: (float(b[0]), float(b[1])) for name, b in zip(LFRM_DOMAINS, bounds, strict=True)}
 
 
 def uncertainty(
     groups: Groups,
     counts: Floats,
-    solved: tuple[LFRMEstimate, Floats, Floats, Floats],
+    solved: Solved,
     directions: Floats,
     ratio: float | None,
     level: float,
     independent: bool,
 ) -> LFRMUncertainty:
     """From the Fisher information where the model holds, else from the scatter between groups."""
-    best, corrected, variances, slopes = solved
+    best, (corrected, variances, slopes) = solved.estimate, map(np.asarray, solved[1:])
+    free = np.asarray(best.variances) != 0
     p, rows = counts.shape[1], counts.sum(1)
     covariance, spare = np.diag(best.variances), np.maximum(rows - (p + 1) / 2, 1)
     # Fitting each group's direction uses up some of the rows.
@@ -93,11 +92,15 @@ def uncertainty(
     elif dependent or counts.max() == 1:
         kappas, freedom = np.array([best.kappa, best.nu]), p - 1
         variances = _variances_from_groups(residuals, kappas, slopes, ratio) * loss**2
-        inflation = max(1.0, *variances / np.diag(covariance)) if dependent else 1.0
+        inflation = max([1.0, *variances[free] / np.diag(covariance)[free]]) if dependent else 1.0
         note = "The errors are serially dependent, so " if dependent else "Without replicates, "
         note += "the uncertainty comes from the scatter between groups."
-    errors = np.sqrt(variances)
+    errors = np.sqrt(np.where(free, variances, np.nan))
     intervals = _intervals(np.r_[best.alpha, corrected], errors, spare, freedom, level)
     return LFRMUncertainty(
-        covariance, dict(zip(_NAMES, errors.tolist(), strict=True)), intervals, note, inflation
+        covariance,
+        dict(zip(LFRM_DOMAINS, errors.tolist(), strict=True)),
+        intervals,
+        note,
+        inflation,
     )

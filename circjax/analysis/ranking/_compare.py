@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import chain, count
+from itertools import count
 from typing import Any, Literal, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
@@ -30,10 +30,9 @@ from circjax.analysis.fits import (
     fold_mixtures,
     in_own_terms,
     mixture_paths,
-    model_path,
 )
 from circjax.analysis.ranking._comparison import Comparison
-from circjax.analysis.ranking._cross_validation import HeldOut, held_out, make_folds
+from circjax.analysis.ranking._cross_validation import Scored, held_out, make_folds, scored_path
 from circjax.analysis.ranking._plan import (
     USUAL_SIZES,
     Families,
@@ -46,11 +45,9 @@ from circjax.analysis.ranking._prevailing import short_record_note
 from circjax.analysis.ranking._ranking import unconverged
 from circjax.analysis.ranking._scores import passed_over
 from circjax.analysis.ranking._sphere import SphereComparison, compare_vectors
-from circjax.estimators.internal import Model
 from circjax.records import Record
 
 Fitted = TypeVar("Fitted", bound=CircularFit)
-Scored = tuple[CircularFit, HeldOut | None]
 
 
 def _comparison(plan: Plan, scored: list[Scored]) -> Comparison:
@@ -98,7 +95,7 @@ def carry_out(
     """Fit and score the models of every plan."""
     bound, seed = checked_bound(max_concentration), whole_number(seed, "the seed", 0)
     tell = as_progress(progress)
-    folds = [make_folds(plan.sample) if plan.sample.dependent else None for plan in plans]
+    folds = [make_folds(plan.sample) for plan in plans]
     models: list[list[Scored]] = [[] for _ in plans]
     mixtures: list[list[MixtureFit]] = [[] for _ in plans]
     done = count(1)
@@ -106,21 +103,10 @@ def carry_out(
     total += sum(len(sizes) for plan in plans for _, sizes in plan.mixtures)
 
     def scored(index: int, fit: CircularFit, refits: list[Parameters] | None = None) -> Scored:
-        return fit, held_out(fit, own, refits) if (own := folds[index]) else None
+        return fit, held_out(fit, folds[index], refits)
 
     def fitted(index: int, fit: Callable[[Sample, Any], CircularFit], kind: Any) -> Scored:
         return scored(index, _printable(fit(plans[index].sample, kind)))
-
-    def mixed(index: int, model: Model, sizes: list[int]) -> Iterator[Scored]:
-        parts = [fold.training for fold in folds[index] or ()]
-        # Later rounds change a held-out score by far less than its standard error.
-        paths = [
-            model_path(plans[index].sample, model, bound, seed),
-            *(model_path(part, model, plans[index].sample.bound(bound), seed, 1) for part in parts),
-        ]
-        for fit, *refits in zip(*paths, strict=True):
-            if fit.size in sizes:
-                yield scored(index, fit, [refit.parameters for refit in refits])
 
     def add(models: list[Any], found: Any) -> None:
         models.append(found)
@@ -145,8 +131,9 @@ def carry_out(
         for i, path in enumerate(mixtures):
             models[i] += [scored(i, f, refits[i][f.size - 1] if folds[i] else None) for f in path]
         for i, plan in enumerate(plans):
-            for found in chain.from_iterable(mixed(i, *own) for own in plan.mixtures):
-                add(models[i], found)
+            for model, sizes in plan.mixtures:
+                for found in scored_path(plan.sample, model, sizes, bound, seed):
+                    add(models[i], found)
         for i, job in jobs:
             add(models[i], job.result())
     finally:

@@ -5,32 +5,39 @@ from __future__ import annotations
 import math
 import warnings
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import i0e
 
-from circjax._shared.angles import Floats
+from circjax._shared.angles import Floats, wrap
 from circjax._shared.compute import Progress, as_progress, in_order, whole_number
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.results import Result, in_degrees, plain, table
 from circjax.analysis.data import ManySeries, Resolution, Sample, as_sample
 from circjax.analysis.fits import (
     LARGEST_MIXTURE,
-    BatchFit,
+    ComponentsFit,
     MixtureFit,
     checked_bound,
     fit_batch,
     in_own_terms,
+    is_tuned,
+    model_obstacle,
+    model_path,
     polished,
     series_in_a_batch,
     size_obstacle,
 )
 from circjax.analysis.ranking import _scores
-from circjax.analysis.ranking._cross_validation import HeldOut
-from circjax.analysis.ranking._plan import USUAL_SIZES, Sizes, checked_sizes
+from circjax.analysis.ranking._cross_validation import HeldOut, Scored, scored_path
+from circjax.analysis.ranking._plan import USUAL_SIZES, Sizes, carried_mixture, checked_sizes
 from circjax.analysis.ranking._ranking import best_first
+from circjax.distributions import von_mises
+from circjax.estimators.internal import Model
 from circjax.records import checked_resolution
 
 if TYPE_CHECKING:
@@ -81,6 +88,7 @@ class ManyFits(Result):
     failed: dict[int, str]
     _series: ManySeries
     _options: tuple[Resolution, bool, float | None]
+    _background_seed: int | None = None  # the seed, if the mixtures have a background
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -90,7 +98,13 @@ class ManyFits(Result):
         """Each series' key or position, or on a grid its coordinates."""
         return list(map(self._series.name, range(len(self))))
 
-    def fit(self, index: Any, size: int | None = None) -> MixtureFit:
+    @property
+    def background(self) -> Floats:
+        """(S, K) weights of the uniform component, which are 0 unless one was asked for."""
+        left = np.maximum(1 - np.nansum(self.weights, -1), 0) * (self._background_seed is not None)
+        return left + 0 * self.loglik
+
+    def fit(self, index: Any, size: int | None = None) -> ComponentsFit:
         """One fit in full, with its standard errors, plots and tests.
 
         Args:
@@ -98,7 +112,8 @@ class ManyFits(Result):
             size: one of `sizes`; by default the series' `best_size`.
 
         Returns:
-            A `MixtureFit`. The series is read again, so it must not have changed.
+            A `MixtureFit`, or with a background a `FamilyMixtureFit`. The series is read again, so
+                it must not have changed.
         """
         if not isinstance(index, int | np.integer):
             if index not in (names := self.names):
@@ -114,13 +129,22 @@ class ManyFits(Result):
             raise DataError(f"series {self._series.name(index)} has no fit of size {size}")
         column, (resolution, independent, bound) = self.sizes.index(size), self._options
         sample = as_sample(self._series.block(index, index + 1)[0], None, resolution, independent)
-        parameters = {name: getattr(self, name)[index, column, :size] for name in _BY_COMPONENT}
-        rough = MixtureFit(sample, parameters | {"locs": parameters["locs"] * sample.terms.fold})
+        rough: ComponentsFit
+        if (seed := self._background_seed) is None:
+            own = {name: getattr(self, name)[index, column, :size] for name in _BY_COMPONENT}
+            rough = MixtureFit(sample, own | {"locs": own["locs"] * sample.terms.fold})
+        else:
+            model = Model(von_mises.FAMILY, self.sizes[-1], True)
+            rough = next(fit for fit in model_path(sample, model, bound, seed) if fit.size == size)
         if not math.isclose(
             in_own_terms(rough).loglik, self.loglik[index, column], abs_tol=0.5, rel_tol=1e-4
         ):
             raise DataError(f"series {self._series.name(index)} has changed since it was fitted")
-        return in_own_terms(polished(rough, bound))
+        return in_own_terms(polished(rough, bound) if isinstance(rough, MixtureFit) else rough)
+
+    def _arrays(self) -> dict[str, Any]:
+        more = ["background"] * (self._background_seed is not None)
+        return {k: getattr(self, k) for k in (*_BY_SERIES, *_BY_SIZE, *more, *_BY_COMPONENT)}
 
     def to_xarray(self) -> xarray.Dataset:
         """The arrays as an xarray Dataset, with angles in degrees.
@@ -131,7 +155,7 @@ class ManyFits(Result):
         import xarray
 
         dims, shape = (*self._series.labels, "size", "component"), self._series.shape
-        values = {name: getattr(self, name) for name in (*_BY_SERIES, *_BY_SIZE, *_BY_COMPONENT)}
+        values = self._arrays()
         values["failure"] = np.array([self.failed.get(index, "") for index in range(len(self))])
         variables = {
             name: (dims[: len(shape) + v.ndim - 1], v.reshape(*shape, *v.shape[1:]))
@@ -156,7 +180,7 @@ class ManyFits(Result):
         return dataset.drop_dims("component").to_dataframe(order).reset_index()
 
     def to_dict(self) -> dict[str, Any]:
-        values = {name: getattr(self, name) for name in (*_BY_SERIES, *_BY_SIZE, *_BY_COMPONENT)}
+        values = self._arrays()
         failed = [{"index": index, "reason": reason} for index, reason in self.failed.items()]
         names = [name if isinstance(name, int | float) else str(name) for name in self.names]
         fields = {"names": names, "sizes": self.sizes, "failed": failed}
@@ -190,15 +214,40 @@ class ManyFits(Result):
         return "\n\n".join([*parts, *self._cautions()])
 
 
-def _row(sample: Sample, fits: list[BatchFit]) -> dict[str, Any]:
+def _highest_peak(fit: ComponentsFit) -> float:
+    """The mode of the density after smoothing by 10°, to ignore spikes. It needs no JAX."""
+    kappas = 1 / (1 / (fit.kappas + 1e-9) + math.radians(10) ** 2)
+    heights, theta = fit.weights / i0e(kappas), fit.locs[0] + np.radians(np.arange(-180, 180, 2))
+    for step in np.radians([0.1, 0.005, 0]):
+        best = theta[np.argmax(np.exp(kappas * (np.cos(theta[:, None] - fit.locs) - 1)) @ heights)]
+        theta = best + step * np.arange(-20, 21)
+    return float(wrap(best))
+
+
+def _fitted(
+    samples: list[Sample], model: Model, sizes: list[int], bound: float | None, seed: int
+) -> Iterator[list[Scored]]:
+    """Each sample's fits of the sizes that it can carry. Only the plain mixture's EM is batched."""
+    if not is_tuned(model):
+        for sample in samples:
+            yield list(
+                scored_path(sample, *carried_mixture(sample, model, sizes, True, []), bound, seed)
+            )
+        return
+    for sample, fits in zip(samples, fit_batch(samples, sizes, bound, seed), strict=True):
+        yield [
+            (fit, None if held is None else HeldOut(held, held))
+            for fit, held in fits
+            if not size_obstacle(sample, fit.size)
+        ]
+
+
+def _row(sample: Sample, fits: list[Scored]) -> dict[str, Any]:
     """One series' entries. Sizes that it cannot carry come last, and are left out."""
-    fits = [found for found in fits if not size_obstacle(sample, found.fit.size)]
-    models = [found.fit for found in fits]
-    scores = [
-        _scores.score_of(fit, None if held is None else HeldOut(held, held)) for fit, held in fits
-    ]
+    models: list[Any] = [fit for fit, _ in fits]
+    scores = [_scores.score_of(fit, held) for fit, held in fits]
     best = models[best_first(scores, [_scores.passed_over(m, sample.capacity) for m in models])[0]]
-    direction, models = best._highest_peak(), list(map(in_own_terms, models))
+    direction, models = _highest_peak(best), list(map(in_own_terms, models))
     row: dict[str, Any] = {
         "rows": sample.n,
         "effective_rows": sample.dependence.effective_rows,
@@ -211,7 +260,7 @@ def _row(sample: Sample, fits: list[BatchFit]) -> dict[str, Any]:
     for name in _BY_COMPONENT:
         row[name] = np.full((len(models), models[-1].size), np.nan)
         for values, fit in zip(row[name], models, strict=True):
-            values[: fit.size] = fit.parameters[name]
+            values[: fit.size] = getattr(fit, name)
     return row
 
 
@@ -226,6 +275,7 @@ def fit_many(
     dim: str = "time",
     column: str | None = None,
     progress: Progress | bool = False,
+    background: bool = False,
 ) -> ManyFits:
     """Fit von Mises mixtures to many series, and choose each one's number of components.
 
@@ -247,6 +297,8 @@ def fit_many(
         column: a grid's variable of direction, or its two components as "u,v". By default it is
             found by name.
         progress: True for a line on standard error, or a function of (task, done, total).
+        background: give each mixture a uniform component too. The series are then fitted one at a
+            time, as by `compare`, which is much slower.
 
     Returns:
         A `ManyFits`.
@@ -263,6 +315,7 @@ def fit_many(
     resolution = resolution if resolution in ("auto", None) else checked_resolution(resolution)
     if not (len(source) and sizes):
         raise DataError("there must be at least one series and one size")
+    model = Model(von_mises.FAMILY, 1, bool(background))
     count, step, failed = len(source), series_in_a_batch(), dict[int, str]()
     shapes = {_BY_SERIES: (), _BY_SIZE: (len(sizes),), _BY_COMPONENT: (len(sizes), sizes[-1])}
     arrays: dict[str, Any] = {
@@ -276,12 +329,12 @@ def fit_many(
             try:
                 sample = as_sample(data, None, resolution, independent)
                 sample.require_spread()
-                if obstacle := size_obstacle(sample, sizes[0]):
+                if obstacle := model_obstacle(sample, model.of_size(sizes[0])):
                     raise DataError(obstacle)
                 samples[index] = sample
             except DataError as error:
                 failed[index] = str(error)
-        fits = fit_batch(list(samples.values()), sizes, bound, seed)
+        fits = _fitted(list(samples.values()), model, sizes, bound, seed)
         for (index, sample), found in zip(samples.items(), fits, strict=True):
             for name, value in _row(sample, found).items():
                 place: Any = index, *map(slice, np.shape(value))
@@ -293,9 +346,11 @@ def fit_many(
     for done in in_order(work, range(0, count, step), 2):
         tell("fitting", done, count)
     options = resolution, independent, bound
-    many = ManyFits(
-        sizes, **arrays, failed=dict(sorted(failed.items())), _series=source, _options=options
-    )
+    arrays |= {
+        "failed": dict(sorted(failed.items())),
+        "_background_seed": seed if background else None,
+    }
+    many = ManyFits(sizes, **arrays, _series=source, _options=options)
     for text in many._cautions():
         warnings.warn(text, FitWarning, stacklevel=2)
     return many

@@ -9,36 +9,34 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import fdtrc
 
 from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
 from circjax._shared.compute import evaluate, in_float64, pad, padded_length, round_up, whole_number
 from circjax._shared.errors import FitWarning
 from circjax._shared.programs import program
+from circjax._shared.tolerances import BLOCKS_FOR_FOLDS
 from circjax.analysis.data import Data, Resolution, Sample, as_record, as_sample
 from circjax.analysis.hypothesis import (
     Significance,
     time_order,
 )
-from circjax.analysis.regression._design import (
-    Design,
-    Term,
-)
+from circjax.analysis.regression._design import Design
 from circjax.analysis.regression._inputs import OFFSET, complete, designs, read_all
 from circjax.analysis.regression._result import Regression, RegressionUncertainty
 from circjax.analysis.regression._sandwich import Blocks, Spread, score_test
 from circjax.estimators.internal import (
+    Fixed,
     RegressionEstimate,
     kappa_ceiling,
+    known_point,
     link,
     link_slope,
     solve_regression,
 )
 from circjax.records import USED, Record
 from circjax.special import bessel_ratio
-
-_FEWEST_BLOCKS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +49,12 @@ class _CompleteRows:
     weights: Floats
     width: float | None
     starts: int
+    known: Floats  # (loc, β, log κ, γ), with NaN for what is free
+
+    @property
+    def free(self) -> list[NDArray[np.bool_]]:
+        """Which of (loc, β) are estimated, and which of (log κ, γ)."""
+        return np.split(np.isnan(self.known), [self.x.shape[1] + 1])
 
     @in_float64
     def solve(self) -> tuple[RegressionEstimate, Floats]:
@@ -59,8 +63,10 @@ class _CompleteRows:
         length, wide = max(padded_length(n), 128), max(round_up(p, 4), 4)
         x, z = pad(self.x.T, wide).T, pad(self.z.T, round_up(q, 4)).T
         padded = (pad(v, length) for v in (self.theta, x, z, self.weights))
-        found, scores = program(solve_regression, 0)(self.starts, *padded, self.width)
         kept = np.r_[: p + 1, wide + 1 : wide + q + 2]
+        known = np.full(wide + z.shape[1] + 2, np.nan)
+        known[kept] = self.known
+        found, scores = program(solve_regression, 0)(self.starts, *padded, self.width, known)
         found = found._replace(
             coefficients=found.coefficients[:p],
             kappa_coefficients=found.kappa_coefficients[:q],
@@ -79,8 +85,8 @@ class _CompleteRows:
         root = np.sqrt(kappas * ratios)
         slopes = self.x * link_slope(self.x @ found.coefficients)[:, None]
         return [
-            (np.column_stack([ones, slopes]) * root[:, None], scores[0] / root),
-            (np.column_stack([ones, self.z]), scores[1]),
+            (np.column_stack([ones, slopes])[:, self.free[0]] * root[:, None], scores[0] / root),
+            (np.column_stack([ones, self.z])[:, self.free[1]], scores[1]),
         ]
 
 
@@ -88,7 +94,7 @@ def _blocks(residuals: Sample) -> Blocks:
     if not residuals.dependent:
         return None
     time = residuals.dependence.autocorrelation_time
-    block = residuals.timeline.blocks(time, _FEWEST_BLOCKS)
+    block = residuals.timeline.blocks(time, BLOCKS_FOR_FOLDS)
     return np.split(time_order(residuals), np.flatnonzero(np.diff(block)) + 1)
 
 
@@ -107,31 +113,46 @@ def _uncertainty(
 ) -> RegressionUncertainty:
     problems = rows.problems(found, scores)
     spreads = [Spread.of(*problem, rows.weights, blocks) for problem in problems]
-    bread = _inverse(found.information)
+    free = np.isnan(rows.known)
+    bread = _inverse(found.information[np.ix_(free, free)])
     influence = np.hstack([spread.sums @ spread.triangle for spread in spreads]) @ bread
     freedom = [spread.freedom([j]) for spread in spreads for j in range(len(spread.triangle))]
-    slopes = problems[0][0][:, 1:]
+    slopes, places = problems[0][0][:, int(free[0]) :], np.eye(len(free))[free]
+    conditional = np.full(rows.x.shape[1], np.nan)
+    conditional[rows.free[0][1:]] = np.sqrt(np.diag(_inverse((slopes.T * rows.weights) @ slopes)))
     return RegressionUncertainty(
-        (influence.T * spreads[0].counts) @ influence,
-        np.array(freedom),
-        np.diag(bread),
-        np.sqrt(np.diag(_inverse((slopes.T * rows.weights) @ slopes))),
+        places.T @ (influence.T * spreads[0].counts) @ influence @ places,
+        np.array(freedom) @ places,
+        np.diag(bread) @ places,
+        conditional,
     )
 
 
+def _tests(
+    rows: _CompleteRows, design: Design, of_kappa: bool, blocks: Blocks
+) -> dict[str, Significance]:
+    """One for each covariate that has a free coefficient."""
+    masks = {term.name: design.mask(term) & rows.free[of_kappa][1:] for term in design.terms}
+    return {
+        "κ: " * of_kappa + name: _test(rows, name, mask, of_kappa, blocks)
+        for name, mask in masks.items()
+        if mask.any()
+    }
+
+
 def _test(
-    rows: _CompleteRows, design: Design, term: Term, of_kappa: bool, blocks: Blocks
+    rows: _CompleteRows, name: str, mask: NDArray[np.bool_], of_kappa: bool, blocks: Blocks
 ) -> Significance:
-    """The score test that a covariate has no effect, at the best fit without it."""
-    mask = design.mask(term)
+    """The score test that some columns have no effect, at the best fit without them."""
     without = replace(rows, z=rows.z * ~mask) if of_kappa else replace(rows, x=rows.x * ~mask)
     columns, scores = rows.problems(*without.solve())[of_kappa]
-    columns, size = columns[:, np.argsort(np.r_[False, mask], kind="stable")], int(mask.sum())
+    tested = np.r_[False, mask][rows.free[of_kappa]]
+    columns, size = columns[:, np.argsort(tested, kind="stable")], int(mask.sum())
     f, freedom = score_test(columns, scores, rows.weights, blocks, size)
     method = f"F with {size} and {freedom:,.1f} degrees of freedom"
     if not freedom >= 1:
         f, method = math.nan, f"too few {'blocks of time' if blocks else 'rows'} to test it"
-    hypothesis = f"no effect of {term.name} on {'κ' if of_kappa else 'the mean'}"
+    hypothesis = f"no effect of {name} on {'κ' if of_kappa else 'the mean'}"
     return Significance("Score test", hypothesis, float(f), fdtrc(size, freedom, f), method)
 
 
@@ -188,6 +209,7 @@ def regress(
     resolution: Resolution = "auto",
     independent: bool = False,
     starts: int = 32,
+    fixed: Fixed | None = None,
 ) -> Regression:
     """Regress an angle on numbers, factors and other angles, with Fisher and Lee's link.
 
@@ -209,6 +231,8 @@ def regress(
         resolution: the step in radians that `theta` was rounded to; 0 for exact angles.
         independent: ignore serial dependence in the residuals.
         starts: the number of random starts of the search.
+        fixed: any of "loc", "coefficients", "kappa" and "kappa_coefficients" to hold at known
+            values. A list has a value or None for each column.
 
     Returns:
         A `Regression`.
@@ -233,14 +257,16 @@ def regress(
         np.ones(record.used) if record.weights is None else record.weights,
         sample.resolution or None,
         starts,
+        known_point(fixed, len(mean.names), len(spread.names), fold),
     )
     found, scores = rows.solve()
     residuals = centre(rows.theta - found.loc - link(rows.x @ found.coefficients))
     table = record.table.take(record.table.status == USED)._replace(angles=wrap(residuals))
     errors = as_sample(Record(table), None, 0.0, independent)
     blocks = _blocks(errors)
-    tests = {term.name: _test(rows, mean, term, False, blocks) for term in mean.terms}
-    tests |= {f"κ: {term.name}": _test(rows, spread, term, True, blocks) for term in spread.terms}
+    tests = _tests(rows, mean, False, blocks) | _tests(rows, spread, True, blocks)
+    (loc, *beta), (kappa, *gamma) = (~free for free in rows.free)
+    held = {"loc": loc, "coefficients": beta, "kappa": kappa, "kappa_coefficients": gamma}
     cautions = _cautions(rows, found, mean)
     for text in cautions:
         warnings.warn(text, FitWarning, stacklevel=2)
@@ -261,4 +287,5 @@ def regress(
         _spread=spread,
         _offset=shift,
         _uncertainty=_uncertainty(rows, found, scores, blocks),
+        fixed={name: np.array(mask)[()] for name, mask in held.items() if np.any(mask)},
     )

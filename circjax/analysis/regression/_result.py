@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtrit
 
 from circjax._shared.angles import TWO_PI, Floats, wrap
@@ -16,7 +16,7 @@ from circjax._shared.results import Result, in_degrees, number, plain, table
 from circjax.analysis.data import Dependence
 from circjax.analysis.hypothesis import Significance
 from circjax.analysis.regression._design import Covariate, Design, in_step, named_columns
-from circjax.estimators.internal import link
+from circjax.estimators.internal import link, regression_domains
 from circjax.records import Record, radians_at
 
 _CONDITIONAL = (
@@ -54,6 +54,7 @@ class Regression(Result):
         tests: a score test for each covariate, by name.
         dependence: the serial dependence of the residuals.
         notes: what was allowed for, and any cautions.
+        fixed: for each parameter that was held at a known value, a mask of those values.
     """
 
     data: Record
@@ -72,6 +73,7 @@ class Regression(Result):
     _spread: Design
     _offset: Floats | None
     _uncertainty: RegressionUncertainty
+    fixed: dict[str, Any] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -93,8 +95,14 @@ class Regression(Result):
         return np.r_[loc, self.coefficients, log_kappa, self.kappa_coefficients]
 
     @property
+    def _held(self) -> NDArray[np.bool_]:
+        """Which entries of `_point` are fixed."""
+        domains, sizes = regression_domains(len(self.names), len(self.kappa_names))
+        return np.hstack([self.fixed.get(k, np.zeros(sizes.get(k, 1), bool)) for k in domains])
+
+    @property
     def _errors(self) -> Floats:
-        """NaN for a parameter that rests on a single row or block."""
+        """NaN for a parameter that is fixed, or rests on a single row or block."""
         errors = np.sqrt(np.diag(self._uncertainty.covariance))
         return np.where(self._uncertainty.freedom >= 0.5, errors, np.nan)
 
@@ -129,13 +137,13 @@ class Regression(Result):
 
     @property
     def aic(self) -> float:
-        """2k − 2 loglik, for k parameters."""
-        return 2 * len(self._point) - 2 * self.loglik
+        """2k − 2 loglik, for k free parameters."""
+        return 2 * int(np.sum(~self._held)) - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """k log n − 2 loglik."""
-        return len(self._point) * math.log(self.n) - 2 * self.loglik
+        return int(np.sum(~self._held)) * math.log(self.n) - 2 * self.loglik
 
     def predict(self, covariates: Any = None, offset: ArrayLike | Record | None = None) -> Floats:
         """The mean direction, offset + loc + 2 atan(x·β).
@@ -199,6 +207,7 @@ class Regression(Result):
         """
         names = "names coefficients standard_errors conditional_errors intervals kappa_names"
         names += " kappa_coefficients kappa_standard_errors loglik aic bic converged dependence"
+        names += " fixed"
         return plain(
             {"data": self.data.to_dict(), "n": self.n}
             | in_degrees(self._intercepts(), ("loc", "loc_error", "loc_interval"))
@@ -226,9 +235,13 @@ class Regression(Result):
         figures[len(self.names) + 1] = self.kappa, own["kappa_error"], *own["kappa_interval"]
         labels = [*(f"β {name}" for name in self.names), "κ", *(f"γ {n}" for n in self.kappa_names)]
         last = [format(error, ".3g") for error in self.conditional_errors] + [""] * len(labels)
-        return [["loc", *loc, ""]] + [
+        rows = [["loc", *loc, ""]] + [
             [label, *map(number, row, (".4g", ".3g", ".4g", ".4g")), conditional]
             for label, row, conditional in zip(labels, figures[1:], last, strict=False)
+        ]
+        return [
+            [*row[:2], "fixed", "", "", ""] if held else row
+            for row, held in zip(rows, self._held, strict=True)
         ]
 
     def __str__(self) -> str:
@@ -241,7 +254,7 @@ class Regression(Result):
         parts = [
             f"{self.data}\n{self._formula()}",
             table(header, self._rows()),
-            table(("score test of no effect", "F", "p", ""), tests),
+            *[table(("score test of no effect", "F", "p", ""), tests)] * bool(tests),
             "\n".join([fit, *self.notes, *[_CONDITIONAL] * bool(self.names)]),
         ]
         return "\n\n".join(parts)

@@ -12,6 +12,8 @@ from circjax.cli._arguments.common import (
 )
 from circjax.cli._paths import Folder, Input, output
 
+_COORDINATES = "cartesian", "dec-inc", "lat-lon", "trend-plunge", "strike-dip", "dipdirection-dip"
+
 
 def _add_mixtures(add: Any) -> None:
     add("--mixtures-of", type=names, metavar="A,B", help="the families of the mixtures' components")
@@ -74,6 +76,7 @@ def add_commands(commands: Any) -> None:
     add("--components", type=sizes, metavar="1-8", help="mixture sizes")
     add("--resolution", type=degrees, metavar="DEG", help="the step of rounding (detected)")
     add("--independent", action="store_true", help="do not allow for serial dependence")
+    add("--background", action="store_true", help="give each mixture a uniform component; slow")
     add(
         "--output",
         type=output("NetCDF"),
@@ -98,7 +101,7 @@ def add_commands(commands: Any) -> None:
     )
     add("--components", type=sizes, metavar="1-8", help="mixture sizes, such as 1-20 or 5,10,20")
     add("--columns", metavar="A,B", help="the coordinates' columns, or an array of an .npz")
-    add("--coordinates", choices=["cartesian", "dec-inc", "lat-lon"], help="angles are in degrees")
+    add("--coordinates", choices=_COORDINATES, help="angles are in degrees")
     add("--axial", action="store_true", help="a vector and its opposite are the same")
     _add_mixtures(add)
     add("--concentration", choices=["free", "common"], help="a kappa each, or one for all (free)")

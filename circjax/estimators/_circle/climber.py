@@ -13,6 +13,7 @@ from jax import Array
 from circjax._shared.angles import with_namespace
 from circjax._shared.arrays import Leaf, computed_once, is_double
 from circjax._shared.errors import DataError
+from circjax._shared.tolerances import CONVERGED, ROUGH
 from circjax._shared.trig import cos_sin
 from circjax.estimators._circle import batch_em
 from circjax.estimators._circle.batch_em import Tables
@@ -117,7 +118,7 @@ def _run(tables: Tables, starts: Array, tolerances: Array, schedule: Schedule) -
 
 def converge(tables: Tables, starts: Array) -> Fits:
     """Run EM to the end from (3, slots, starts, S) points, and keep each sample's best."""
-    tolerances = jnp.full(starts.shape[-1], 1e-11 if is_double(starts) else 1e-9)
+    tolerances = jnp.full(starts.shape[-1], CONVERGED if is_double(starts) else ROUGH)
     found = _run(tables, starts, tolerances, to_the_end(starts.shape[2]))
     return found.take(found.values.argmax(0)[None])
 

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 
 from circjax._shared.arrays import Leaf, computed_once, is_double
 from circjax._shared.errors import DataError
+from circjax._shared.tolerances import CONVERGED
 from circjax.estimators._concentration import concentration
 from circjax.estimators._sphere.rows import UnitRows
 from circjax.special.internal import checked_dim, log_peak
@@ -170,7 +171,7 @@ def advance(state: State, stats: Statistics, rules: Rules, assignment: Assignmen
     gain, rows = objective - state.objective, stats.mass.sum()
     noise = 4 * jnp.finfo(gain.dtype).eps * (rows + jnp.abs(stats.objective))
     better = gain >= -noise
-    progress = gain > (1e-11 if is_double(gain) else 0) * rows + noise
+    progress = gain > (CONVERGED if is_double(gain) else 0) * rows + noise
     overshot = ~better & (state.streak > 1)
 
     def either(condition: Array, a: Mixture, b: Mixture) -> Mixture:
