@@ -96,10 +96,8 @@ def new_process():
             ours = [process("-c", script, path, **cache) for _ in range(2)]
             times.append([*ours, process(HERE / "peer_mixtures.py", path)])
     empty, filled, theirs = np.median(times, axis=0)
-    work, python = (
-        "a new process, 200 angles, mixtures of 1 to 8",
-        "Python {}.{}".format(*sys.version_info),
-    )
+    work = "a new process, 200 angles, mixtures of 1 to 8"
+    python = "Python {}.{}".format(*sys.version_info)
     return [
         row(f"{work}, cache filled", filled, "pycircstat2 script", theirs, python),
         row(

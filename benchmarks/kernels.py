@@ -72,10 +72,8 @@ def em_step():
     run, key = jax.jit(em.run, static_argnums=5), jax.random.key(0)
     first, state = clock(lambda: run(key, rows, start, rules, 10, "soft"))
     each = best(lambda: run(key, rows, start, rules, 10, "soft")) / int(state.steps)
-    products, host = (
-        jax.jit(lambda x, m, r: (x @ m.T, r.T @ x)),
-        [np.asarray(v) for v in (x, start.means, shares)],
-    )
+    products = jax.jit(lambda x, m, r: (x @ m.T, r.T @ x))
+    host = [np.asarray(v) for v in (x, start.means, shares)]
     floor = min(
         best(lambda: products(x, start.means, shares), 9),
         best(lambda: (host[0] @ host[1].T, host[2].T @ host[0]), 9),

@@ -49,10 +49,8 @@ def serve():
 
     theta, rng = chicago()[0], np.random.default_rng(0)
     exact = (theta[:10_000] + np.radians(rng.uniform(-5, 5, 10_000))) % (2 * np.pi)
-    x, vectors = (
-        jax.numpy.asarray(rng.uniform(0, 100, 10**6)),
-        rng.normal(size=(2048, 64)) + np.arange(2048)[:, None] % 2,
-    )
+    x = jax.numpy.asarray(rng.uniform(0, 100, 10**6))
+    vectors = rng.normal(size=(2048, 64)) + np.arange(2048)[:, None] % 2
     with tempfile.NamedTemporaryFile("w") as file:
         times = np.datetime64("2020-01-01T00:00") + np.arange(300_000)
         file.write(

@@ -55,10 +55,8 @@ def permutations():
         for name, (ours, statistic) in tests.items()
     ]
     seconds = clock(lambda: angular_randomisation_test([a, b], 99))[0] * RESAMPLES / 99
-    peer, quality = (
-        "pycircstat2's randomisation test",
-        "another statistic; scaled from 99 resamples",
-    )
+    peer = "pycircstat2's randomisation test"
+    quality = "another statistic; scaled from 99 resamples"
     return [*rows, row("Watson's again", rows[0]["ours_seconds"], peer, seconds, quality)]
 
 

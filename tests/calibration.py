@@ -17,11 +17,9 @@ EFFORT = {"chains": 1, "draws": 300, "warmup": 300, "independent": True}
 
 
 def mixture(rng, seed):
-    weights, locs, kappas = (
-        rng.dirichlet([1, 1]),
-        rng.uniform(0, TWO_PI, 2),
-        rng.lognormal(np.log(5), 1.5, 2),
-    )
+    weights = rng.dirichlet([1, 1])
+    locs = rng.uniform(0, TWO_PI, 2)
+    kappas = rng.lognormal(np.log(5), 1.5, 2)
     label = rng.choice(2, 36, p=weights)
     theta = rounded(rng.vonmises(locs[label], kappas[label]))
     # The start needs two distinct angles. Conditioning on the data keeps ranks uniform.

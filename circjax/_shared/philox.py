@@ -24,12 +24,10 @@ _U32 = np.uint32
 def _high_word(multiplier: int, x: Array) -> Array:
     if jax.config.jax_enable_x64:  # type: ignore[attr-defined]
         return ((x.astype(jnp.uint64) * np.uint64(multiplier)) >> np.uint64(32)).astype(jnp.uint32)
-    high, low, shift, mask = (
-        _U32(multiplier >> 16),
-        _U32(multiplier & 0xFFFF),
-        _U32(16),
-        _U32(0xFFFF),
-    )
+    high = _U32(multiplier >> 16)
+    low = _U32(multiplier & 0xFFFF)
+    shift = _U32(16)
+    mask = _U32(0xFFFF)
     x_high, x_low = x >> shift, x & mask
     first = x_high * low + (x_low * low >> shift)
     second = x_low * high + (first & mask)

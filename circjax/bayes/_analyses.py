@@ -109,10 +109,8 @@ def _circle_posterior(
         sample.positions if exact else None,
         partial(_loo.by_blocks, sample, counts) if sample.dependent else None,
     )
-    circle, sites = (
-        OnCircle(sample, fit._family, parameters),
-        sites or sites_of(fit._family.parameters),
-    )
+    circle = OnCircle(sample, fit._family, parameters)
+    sites = sites or sites_of(fit._family.parameters)
     return kind(
         fit.family,
         fit.size,
@@ -191,10 +189,8 @@ def nnts_posterior(fit: NNTSFit, prior: NNTSPrior, sampling: Sampling) -> Poster
     )
     c = minimum_phase(found.values["coefficients"])
     found = found._replace(values={"real": c.real, "imag": c.imag})
-    parameters, sites = (
-        (c.reshape(-1, fit.size + 1),),
-        dict.fromkeys(found.values, Site(dims=("harmonic",))),
-    )
+    parameters = (c.reshape(-1, fit.size + 1),)
+    sites = dict.fromkeys(found.values, Site(dims=("harmonic",)))
     return _circle_posterior(
         fit, sampling, found, counts, whole, logs, parameters, NNTSPosterior, sites
     )
@@ -261,10 +257,8 @@ def mixture(
         A `Posterior` of `weights`, `locs` and `kappas`, or of the family's own parameters. Vectors
             have `means` in place of `locs`.
     """
-    sampling, rows = (
-        Sampling(method, chains, draws, warmup, seed),
-        observed(data, weights, resolution, independent),
-    )
+    sampling = Sampling(method, chains, draws, warmup, seed)
+    rows = observed(data, weights, resolution, independent)
     component = as_family(family, rows.space)
     tuned = is_tuned(Model(component, 1, background)) and not fixed
     prior = checked_prior(prior, MixturePrior) if tuned else checked_family_prior(prior, component)
@@ -317,10 +311,8 @@ def family(
         A `Posterior`.
     """
     sample = in_memory(observed(data, weights, resolution, independent))
-    sampling, family = (
-        Sampling(method, chains, draws, warmup, seed),
-        as_family(family, sample.space),
-    )
+    sampling = Sampling(method, chains, draws, warmup, seed)
+    family = as_family(family, sample.space)
     if not family.parameters:
         raise DataError(f"{family.name} has no parameters, and so no posterior")
     prior = checked_family_prior(prior, family)
@@ -374,10 +366,8 @@ def nnts(
         A `Posterior` of the `real` and `imag` parts of the M + 1 minimum-phase coefficients. Its
             `coefficients` is their mean, rescaled to give a density.
     """
-    sampling, sample = (
-        Sampling(method, chains, draws, warmup, seed),
-        as_sample(data, weights, resolution, independent),
-    )
+    sampling = Sampling(method, chains, draws, warmup, seed)
+    sample = as_sample(data, weights, resolution, independent)
     result = nnts_posterior(
         quietly(fit_nnts, sample, whole_number(order, "the order"))._unfolded,
         checked_prior(prior, NNTSPrior),

@@ -156,10 +156,8 @@ def _variational(
     optimiser = optax.chain(
         optax.clip_by_global_norm(100), optax.adam(optax.cosine_decay_schedule(0.03, steps))
     )
-    svi, (first, second) = (
-        SVI(whitened_model, guide, optimiser, Trace_ELBO(4)),
-        jax.random.split(key),
-    )
+    svi = SVI(whitened_model, guide, optimiser, Trace_ELBO(4))
+    first, second = jax.random.split(key)
     state, losses = jax.lax.scan(lambda s, _: svi.stable_update(s), svi.init(first), length=steps)
     ys = guide.sample_posterior(second, svi.get_params(state), sample_shape=(draws,))["y"]
     earlier, last = losses[-1000:].reshape(2, -1)

@@ -178,10 +178,8 @@ class Posterior(Result):
             describe: Any = summarise_angles if name in self._angles else _summary
             columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
             # A mean in hundreds of dimensions would take long to diagnose, and mixes as kappa does.
-            fold, chains = (
-                self._fold(name),
-                self.method in ("nuts", "gibbs") and len(columns) <= 200,
-            )
+            fold = self._fold(name)
+            chains = self.method in ("nuts", "gibbs") and len(columns) <= 200
             rows = [describe(fold * column, 0.95, diagnose=chains) for column in columns]
             rows = [
                 {k: v if k in ("rhat", "ess") else v / fold for k, v in row.items()} for row in rows
@@ -399,10 +397,8 @@ class Posterior(Result):
                         self._terms.angle(math.radians(cell[k]))
                         for k in ("mean", "low", "median", "high")
                     )
-                    label, figures = (
-                        name.removesuffix("_deg"),
-                        [next(ends), self._terms.arc(math.radians(cell["sd"])), *ends],
-                    )
+                    label = name.removesuffix("_deg")
+                    figures = [next(ends), self._terms.arc(math.radians(cell["sd"])), *ends]
                 rows.append(
                     [
                         f"{label}{list(index) or ''}",

@@ -294,10 +294,8 @@ def _posterior(fit: analysis.Regression, prior: Laws | None, sampling: Sampling)
     record, fold, dependence = fit.data, fit.data._terms.fold, _dependence(fit)
     counts = np.ones(record.used) if record.weights is None else record.weights
     theta = fold * (record.angles - (0 if fit._offset is None else fit._offset))
-    rows, width = (
-        _WeightedRows(theta, fit._mean.matrix, fit._spread.matrix, counts),
-        record.resolution * fold,
-    )
+    rows = _WeightedRows(theta, fit._mean.matrix, fit._spread.matrix, counts)
+    width = record.resolution * fold
     start = {name: getattr(fit, name) for name in _SITES} | {"loc": fit.loc * fold}
     known = {name: np.where(mask, start[name], np.nan) for name, mask in fit.fixed.items()}
     start = {

@@ -60,10 +60,8 @@ def of_lfrm(sums: Sums, parameters: tuple[Any, ...], key: Array, most: int) -> R
     """Each group's mean direction of y less that of x, in which its true direction cancels."""
     longest, both = int(sums.rows.max()), np.flatnonzero(sums.rows.min(0) > 0)
     groups = both[_spaced(len(both), most // longest)]
-    vectors, present = (
-        (sums.cos + 1j * sums.sin)[:, groups],
-        np.arange(longest) < sums.rows[:, groups, None],
-    )
+    vectors = (sums.cos + 1j * sums.sin)[:, groups]
+    present = np.arange(longest) < sums.rows[:, groups, None]
 
     def simulate(key: Array, alpha: Array, kappa: Array, nu: Array) -> Array:
         errors = von_mises.sample(key, 0.0, jnp.stack([kappa, nu])[:, None, None], present.shape)

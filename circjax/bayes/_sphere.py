@@ -164,11 +164,9 @@ def weigh(
         )
     settings, (pool, count) = Settings.for_path("free", None, seed), data.survey(seed)
     sizes, notes = carried_sizes(data, pool, count, sizes, settings, lenient)
-    priors, prior, x = (
-        prior_weights(size_prior, sizes, precision),
-        prior._filled(data.dim),
-        _repeated(data),
-    )
+    priors = prior_weights(size_prior, sizes, precision)
+    prior = prior._filled(data.dim)
+    x = _repeated(data)
     progress("weighing the sizes", 0, len(sizes) + 1)
     fits, done = list(sphere_path(data, pool, sizes, settings)), itertools.count(1)
     table = np.array([sphere.bounds(x, fit.predict_proba([x]), prior, sizes) for fit in fits])

@@ -101,10 +101,8 @@ def _evaluate(family: Family, nodes: int, data: Counted, used: Array, flat: Arra
     point, domains = flat.reshape(len(used), -1), family.parameters
 
     def terms(free: Array, fixed: dict[str, Array]) -> tuple[Array, Array]:
-        (logs, penalty), parts = (
-            _logs(family, nodes, data, free, fixed),
-            gathered(domains, list(free)),
-        )
+        logs, penalty = _logs(family, nodes, data, free, fixed)
+        parts = gathered(domains, list(free))
         # The likelihood ignores the length of a unit vector's coordinates, so this holds it at 1.
         penalty += sum(
             domain.misfit(parts[name]) for name, domain in domains.items() if domain.unit
@@ -202,10 +200,8 @@ def ascend_family(
     family: Family, nodes: int, data: Counted, used: Array, start: Array, max_steps: ArrayLike
 ) -> tuple[Ascent, Array]:
     """Damped Newton steps from a point, and whether the ceiling holds a component down."""
-    domains, evaluate = (
-        coordinate_domains(family.parameters, data.dim),
-        partial(_evaluate, family, nodes, data, used),
-    )
+    domains = coordinate_domains(family.parameters, data.dim)
+    evaluate = partial(_evaluate, family, nodes, data, used)
     if "weights" in data.fixed.keys() - family.parameters.keys():
         evaluate = partial(_with_fixed_weights, evaluate, used, data.fixed["weights"])
     ends = [(_LEAST_LOG_WEIGHT, 1), *(_limits(d, is_double(start)) for d in domains)]
@@ -233,10 +229,8 @@ def _spread(domain: Domain, key: Array, data: Counted) -> Array:
     """A parameter's coordinates for each candidate, across its domain."""
     first, second = jax.random.split(key)
     u, v = jax.random.uniform(first, (2, _CANDIDATES), data.shares.dtype)
-    sharpest, side = (
-        jnp.maximum(2 * data.ceiling / (data.dim - 1) + 2, 4),
-        jnp.where(v < 0.75, 1, -1),
-    )
+    sharpest = jnp.maximum(2 * data.ceiling / (data.dim - 1) + 2, 4)
+    side = jnp.where(v < 0.75, 1, -1)
     if domain.direction:
         rows = data.points[jnp.searchsorted(jnp.cumsum(data.shares)[:-1], u)]
         if domain.angle:

@@ -139,10 +139,8 @@ def rose(
     """
     sample, sectors = as_sample(data, weights), whole_number(sectors, "sectors", 2, 360)
     record, terms, ax = sample.record, sample.terms, compass(ax, sample.terms)
-    sectors, weights = (
-        -(-sectors // terms.fold),
-        np.ones(record.used) if record.weights is None else record.weights,
-    )
+    sectors = -(-sectors // terms.fold)
+    weights = np.ones(record.used) if record.weights is None else record.weights
     stacked = record.speeds is not None and bool(np.any(record.speeds > 0))
     classes = _speed_classes(record.speeds, speeds) if stacked else {"": slice(None)}  # type: ignore[arg-type]
     colours = (
@@ -216,10 +214,8 @@ def density(fits: Densities, bins: int | None = None, *, ax: Any = None) -> Any:
     """
     listed = _listed(fits, CircularFit | KernelDensity)
     scale, name = _per_unit(terms := listed[0]._sample.terms)
-    ax, (centres, heights) = (
-        compass(ax, terms),
-        round_the_circle(terms, *_bars(listed[0]._sample, bins)),
-    )
+    ax = compass(ax, terms)
+    centres, heights = round_the_circle(terms, *_bars(listed[0]._sample, bins))
     _draw_bars(ax, centres, heights * scale, TWO_PI / len(centres))
     for i, fit in enumerate(listed):
         theta, values, style = _curve(fit, i)

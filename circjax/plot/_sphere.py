@@ -127,10 +127,8 @@ def clusters(fit: SphereFit, data: Any = None, *, ax: Axes | None = None) -> Axe
     """
     require(isinstance(fit, SphereFit), fit, "a mixture fitted to vectors")
     x, ax = _some_rows(fit._data if data is None else data), flat(ax)
-    means, weights = (
-        np.atleast_2d(fit._main(fit.parameters)),
-        fit.parameters.get("weights", np.ones(1)),
-    )
+    means = np.atleast_2d(fit._main(fit.parameters))
+    weights = fit.parameters.get("weights", np.ones(1))
     labels = fit.predict([x]) if fit.size else np.zeros(len(x), int)
     if fit._account.axial:
         x = (

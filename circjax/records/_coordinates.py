@@ -35,10 +35,8 @@ def gives_planes(coordinates: str) -> bool:
 
 def from_degrees(pairs: Floats, coordinates: str) -> Floats:
     """The (n, 3) unit vectors of (n, 2) degrees."""
-    to_pole, (around, up) = (
-        _SYSTEMS[coordinates].to_pole,
-        pairs.T[:: -1 if coordinates == "lat-lon" else 1],
-    )
+    to_pole = _SYSTEMS[coordinates].to_pole
+    around, up = pairs.T[:: -1 if coordinates == "lat-lon" else 1]
     if (beyond := (np.abs(up) > 90 + 1e-7) | ((up < 0) & (to_pole is not None))).any():
         what = "dip outside 0° to 90°" if to_pole else "latitude or inclination beyond 90°"
         raise DataError(

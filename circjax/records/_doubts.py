@@ -58,10 +58,8 @@ def doubt_sample(angles: NDArray[np.float64], unit: str | None = None) -> None:
 
 def looks_axial(angles: NDArray[np.float64], half_turn: float = math.pi) -> bool:
     """Whether many angles come up to both ends of half a turn, and none passes either."""
-    low, high = (
-        np.fmin.reduce(angles, initial=np.inf) / half_turn,
-        np.fmax.reduce(angles, initial=0) / half_turn,
-    )
+    low = np.fmin.reduce(angles, initial=np.inf) / half_turn
+    high = np.fmax.reduce(angles, initial=0) / half_turn
     if not (0 <= low < 0.12 and 0.88 < high <= 1 + 1e-9) or len(angles) < 20:
         return False
     # Directions that merely lie in one half thin out towards its ends.

@@ -120,10 +120,8 @@ def _mixture_cell(weights: Any, locs: Any, kappas: Any) -> dict[str, Any]:
 
 def _simulate(key: Array, cell: Cell) -> Array:
     def independent(key: Array) -> Array:
-        u, bits = (
-            jax.random.uniform(key, (cell["n"],)),
-            _fitted_sampler.random_bits(key, 0, jnp.arange(-(-cell["n"] // 4))),
-        )
+        u = jax.random.uniform(key, (cell["n"],))
+        bits = _fitted_sampler.random_bits(key, 0, jnp.arange(-(-cell["n"] // 4)))
         edges = jnp.cumsum(cell["weights"])[:-1] / cell["weights"].sum()
         which = sum(((u >= edge).astype(jnp.int32) for edge in edges), 0)
         return wrap(

@@ -96,10 +96,8 @@ class Ratio(NamedTuple):
 def ratio_of(null: MixtureFit, angles: Any, counts: Any) -> tuple[Ratio, float, bool]:
     """The estimator for this null, and its statistic and convergence on one data set."""
     rules, quick = mixture_rules(null), searches_in_float32(null.n, null.kappas)
-    ratio, length = (
-        Ratio(null.size + 1, rules.pop("nodes"), quick, False),
-        padded_length(len(angles)),
-    )
+    ratio = Ratio(null.size + 1, rules.pop("nodes"), quick, False)
+    length = padded_length(len(angles))
     data = pad(angles, length, "edge")[None], pad(counts, length)[None]
     found = program(Ratio.__call__, 0)(ratio, data, rules)
     return ratio, np.asarray(found["ratio"]).item(), np.asarray(found["converged"]).item()
@@ -207,10 +205,8 @@ def likelihood_ratio_test(
     Returns:
         A `Significance`. A small `p_value` is evidence of more than H components.
     """
-    data, size = (
-        observed(data, None, resolution, independent),
-        whole_number(components, "components"),
-    )
+    data = observed(data, None, resolution, independent)
+    size = whole_number(components, "components")
     kind: dict[str, Any] = {"family": as_family(family, data.space), "background": bool(background)}
     if isinstance(data, Vectors):
         null = fit_mixture(data, size, max_concentration=max_concentration, seed=seed, **kind)

@@ -29,10 +29,8 @@ def _simulate_nnts(key: Array, cell: Cell) -> Array:
 
 
 def _recover_nnts(theta: Array, cell: Cell) -> dict[str, Array]:
-    fit, grid = (
-        estimators.nnts.fit(theta, len(cell["real"]) - 1, None, width_of(cell)),
-        jnp.arange(360) * TWO_PI / 360,
-    )
+    fit = estimators.nnts.fit(theta, len(cell["real"]) - 1, None, width_of(cell))
+    grid = jnp.arange(360) * TWO_PI / 360
     error = nnts.pdf(grid, fit.coefficients) - nnts.pdf(grid, cell["real"] + 1j * cell["imag"])
     found = {"real": fit.coefficients.real, "imag": fit.coefficients.imag}
     return found | {"total_variation": math.pi * jnp.abs(error).mean(), "converged": fit.converged}
@@ -70,10 +68,8 @@ def nnts_recovery(
         raise DataError("give 2 or more finite coefficients, not all 0")
     c, series = minimum_phase(c), Series(resolution, autocorrelation_time)
     law = {"real": c.real, "imag": c.imag} | series.conditions()
-    grid, more = (
-        [{"n": n} | law for n in checked_rows(sizes, 2 * len(c))],
-        series.prepared(nnts.cdf, c),
-    )
+    grid = [{"n": n} | law for n in checked_rows(sizes, 2 * len(c))]
+    more = series.prepared(nnts.cdf, c)
     return run(
         _simulate_nnts,
         _recover_nnts,

@@ -38,10 +38,8 @@ def test_the_ranking_shows_the_score_that_decided():
     assert scores[0].standard_error == 0 < scores[-1].standard_error
 
     # The same folds, refitted from scratch through the public functions.
-    blocks, total = (
-        np.split(theta, np.cumsum(result.best._sample.blocks.sum(1)[:-1]).astype(int)),
-        0,
-    )
+    blocks = np.split(theta, np.cumsum(result.best._sample.blocks.sum(1)[:-1]).astype(int))
+    total = 0
     for fold in range(6):
         rest = np.concatenate([part for i, part in enumerate(blocks) if i % 6 != fold])
         fit, held = circjax.fit_mixture(rest, 2), np.concatenate(blocks[fold::6])

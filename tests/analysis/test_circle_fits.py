@@ -172,10 +172,8 @@ def test_goodness_and_modes(sample, comparison):
             - stats.vonmises.cdf(-fit.locs, fit.kappas)
         ) @ fit.weights
 
-    fitted, empirical = (
-        cdf(sample + STEP / 2) - cdf(-STEP / 2),
-        stats.rankdata(sample, "max") / len(sample),
-    )
+    fitted = cdf(sample + STEP / 2) - cdf(-STEP / 2)
+    empirical = stats.rankdata(sample, "max") / len(sample)
     assert fit.r2 == pytest.approx(
         fitted.var() / (fitted.var() + np.mean((empirical - fitted) ** 2))
     )

@@ -57,10 +57,8 @@ def test_sparse_chunked_weighted_and_rotated_input_agree(fit, tmp_path):
         assert other.loglik == pytest.approx(fit.loglik, abs=1e-6)
         assert_allclose(other.memberships, fit.memberships, atol=1e-4)
     counts = np.arange(500) % 3
-    weighted, repeated = (
-        circjax.fit_mixture(X, 3, weights=counts),
-        circjax.fit_mixture(X.repeat(counts, 0), 3),
-    )
+    weighted = circjax.fit_mixture(X, 3, weights=counts)
+    repeated = circjax.fit_mixture(X.repeat(counts, 0), 3)
     assert (weighted.loglik, weighted.bic) == pytest.approx(
         (repeated.loglik, repeated.bic), abs=1e-6
     )

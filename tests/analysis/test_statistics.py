@@ -86,10 +86,8 @@ def test_summaries_of_awkward_samples():
 def test_percentiles_and_weights():
     rng = np.random.default_rng(0)
     theta, counts = rng.uniform(0, TWO_PI, 40), rng.integers(0, 4, 40)
-    weighted, repeated = (
-        circjax.describe(theta, weights=counts),
-        circjax.describe(theta.repeat(counts)),
-    )
+    weighted = circjax.describe(theta, weights=counts)
+    repeated = circjax.describe(theta.repeat(counts))
     assert list(weighted.percentiles.values()) == pytest.approx(
         np.percentile(theta.repeat(counts), [25, 50, 75], method="weibull")
     )

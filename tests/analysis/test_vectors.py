@@ -54,10 +54,8 @@ def test_the_summary_is_fishers_and_scipys():
     r = np.linalg.norm(UNIT.sum(0))
     assert np.cos(found.alpha95) == pytest.approx(1 - (40 - r) / r * (20 ** (1 / 39) - 1))
     counts = np.arange(40) % 3
-    weighted, repeated = (
-        circjax.describe(UNIT, weights=counts),
-        circjax.describe(UNIT.repeat(counts, 0)),
-    )
+    weighted = circjax.describe(UNIT, weights=counts)
+    repeated = circjax.describe(UNIT.repeat(counts, 0))
     assert (weighted.kappa, weighted.alpha95) == pytest.approx((repeated.kappa, repeated.alpha95))
     assert circjax.describe(UNIT[:, :2]).mean == pytest.approx(
         stats.circmean(np.arctan2(UNIT[:, 1], UNIT[:, 0]))

@@ -123,11 +123,9 @@ def test_the_mixture_model_and_its_gradient_equal_the_row_by_row_one(x64, resolu
 
 
 def test_the_lfrm_integrates_out_the_true_directions(x64):
-    x, y, grid = (
-        np.array([[0.1, 0.5, 6.0]]),
-        np.array([[1.0, 1.7]]),
-        np.arange(400)[:, None] * np.pi / 200,
-    )
+    x = np.array([[0.1, 0.5, 6.0]])
+    y = np.array([[1.0, 1.7]])
+    grid = np.arange(400)[:, None] * np.pi / 200
     joint = stats.vonmises.pdf(x - grid, 3).prod(1) * stats.vonmises.pdf(y - grid - 1.2, 7).prod(1)
     prior = bayes.LFRMPrior(x_loc=1.0, x_kappa=2.0)
     trace = log_density(

@@ -70,10 +70,8 @@ def test_watsons_constant_and_its_slope_are_kummers(dim):
         area = 2 * mpmath.pi ** (dim / 2) / mpmath.gamma(dim / 2)
         return mpmath.log(area * mpmath.hyp1f1(0.5, dim / 2, k, maxterms=10**6))
 
-    kappas, (axis, across) = (
-        np.r_[0, np.outer([-1, 1], [0.4, 1, 3, 30, 190, 200, 400, 1e5]).ravel()],
-        np.eye(dim)[:2],
-    )
+    kappas = np.r_[0, np.outer([-1, 1], [0.4, 1, 3, 30, 190, 200, 400, 1e5]).ravel()]
+    axis, across = np.eye(dim)[:2]
     constant = jax.vmap(jax.value_and_grad(lambda k: -watson.logpdf(across, axis, k)))
     values, slopes = constant(kappas)
     assert_allclose(values, [float(expected(k)) for k in kappas], 1e-11, 1e-9)

@@ -38,10 +38,8 @@ def _slots(size: int) -> int:
 
 def _converged(stand_ins: Sequence[StandIn], points: Floats, tiling: Tiling) -> Fits:
     """In float64, until a step gains about a millionth in log-likelihood."""
-    tables, rows = (
-        tables_of(stand_ins, stand_ins[0].nodes, float),
-        [s.weights.sum() for s in stand_ins],
-    )
+    tables = tables_of(stand_ins, stand_ins[0].nodes, float)
+    rows = [s.weights.sum() for s in stand_ins]
     plan = circle_climber.to_the_end(points.shape[2])
     return run_em(tables, points, np.maximum(1e-6 / np.array(rows), POLISHED), plan, tiling)
 
@@ -102,10 +100,8 @@ def _held_out(
         training_parts(m.sample, m.stand_in, m.turned) if m.sample.dependent else []
         for m in members
     ]
-    owners, flat = (
-        [i for i, own in enumerate(parts) for _ in own],
-        [p for own in parts for p in own],
-    )
+    owners = [i for i, own in enumerate(parts) for _ in own]
+    flat = [p for own in parts for p in own]
     if not owners:
         return [None] * len(parts)
     search = beams(flat, slots, seed, for_folds(circle_climber.FOR_MANY), tiling)

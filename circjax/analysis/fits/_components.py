@@ -73,10 +73,8 @@ class Components(Fit):
         ]
         weights = list(self.weights)
         if "background" in self.parameters:
-            logs, weights = (
-                [*logs, 0 * logs[0] - sample.space.log_area(sample.dim)],
-                [*weights, self.background],
-            )
+            logs = [*logs, 0 * logs[0] - sample.space.log_area(sample.dim)]
+            weights = [*weights, self.background]
         return softmax(np.stack(logs, axis=-1) + np.log(np.maximum(weights, 1e-300)), axis=-1)
 
     @abstractmethod

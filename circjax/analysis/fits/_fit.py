@@ -133,10 +133,8 @@ class Fit(Result):
         bound = getattr(self, "max_concentration", None) or (
             sample.guard if len(sample.points) else 1e15
         )
-        like, start = (
-            _family_search.limits(sample, model, bound, width),
-            model.point(self.parameters),
-        )
+        like = _family_search.limits(sample, model, bound, width)
+        start = model.point(self.parameters)
 
         def refit(points: Array, counts: Array) -> Parameters:
             data = like._replace(points=points, shares=counts / counts.sum()).for_nodes(nodes)

@@ -77,10 +77,8 @@ def tangent_basis(fit: CircularFit, cells: Partition) -> Floats:
     changes, probabilities = [], np.maximum(np.diff(fit.cdf(cells.edges)), 0)
     for name, value in fit.parameters.items():
         values = np.atleast_1d(value)
-        units, step = (
-            np.eye(len(values)),
-            fit._family.parameters[name].given(fit.parameters).step(values.real),
-        )
+        units = np.eye(len(values))
+        step = fit._family.parameters[name].given(fit.parameters).step(values.real)
         units = units[~np.broadcast_to(fit.fixed.get(name, False), len(units))]
         for unit in np.r_[units, 1j * units] if np.iscomplexobj(values) else units:
             moved = fit.parameters | {name: (values + unit * step).reshape(np.shape(value))}

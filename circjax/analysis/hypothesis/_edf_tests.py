@@ -86,10 +86,8 @@ def _test(
     if getattr(fit, "_free_kappas", None) not in (None, fit.size):
         raise DataError("the test does not cover mixtures with a common or fixed concentration")
     sample = replace(fit._sample, independent=True) if independent else fit._sample
-    simulations, seed = (
-        whole_number(simulations, "simulations", 19),
-        whole_number(seed, "the seed", 0),
-    )
+    simulations = whole_number(simulations, "simulations", 19)
+    seed = whole_number(seed, "the seed", 0)
     require_rows(sample)
     n, rounded, inflation = sample.n, sample.resolution > TIELESS, 1.0
     cells = grid_cells(sample, sample.resolution) if rounded else even_cells(fit, _CELLS)

@@ -117,10 +117,8 @@ def equal_concentration_test(
     distances = [_distances(sample) for sample in samples]
     largest = max(*map(np.max, distances), 1e-300)
     pool = Pool.of(samples, [own / largest for own in distances])
-    scores, title = (
-        _standardised(pool.values, pool.shares),
-        ("Levene's test", "equal concentration"),
-    )
+    scores = _standardised(pool.values, pool.shares)
+    title = ("Levene's test", "equal concentration")
     return resampled(
         *title, pool.statistic(scores), pool.null(scores), pool.notes, simulations, seed
     )

@@ -118,10 +118,8 @@ def v_test(
     >>> v_test([6.0, 0.1, 0.3, 0.4, 6.2], direction=0.0).p_value < 0.001
     True
     """
-    sample, expected = (
-        as_sample(data, weights, 0.0, independent),
-        as_radians(direction, "direction"),
-    )
+    sample = as_sample(data, weights, 0.0, independent)
+    expected = as_radians(direction, "direction")
     if expected.ndim or not np.isfinite(expected):
         raise DataError(f"the direction must be one finite angle, not {direction!r}")
     if abs(expected) > 2 * TWO_PI:

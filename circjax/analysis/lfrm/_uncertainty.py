@@ -37,10 +37,8 @@ def _variances_from_groups(
     information = counts.sum(1) * slopes
     if ratio is not None:
         multiples = np.array([1, ratio])
-        kappa_scores, information = (
-            np.outer(multiples, multiples @ kappa_scores),
-            np.full(2, multiples**2 @ information),
-        )
+        kappa_scores = np.outer(multiples, multiples @ kappa_scores)
+        information = np.full(2, multiples**2 @ information)
     scores = [kappas[1] * sums[1].imag / alpha_information, *(kappa_scores / information[:, None])]
     return np.array([s @ s * autocorrelation_time(s) * len(s) / (len(s) - 1) for s in scores])
 

@@ -241,10 +241,8 @@ def compare(
         >>> circjax.compare(theta, components=[1, 2, 3], orders=()).best.name
         'mixture 2'
     """
-    rows, usual = (
-        observed(data, weights, resolution, independent),
-        (components is USUAL_SIZES, orders is USUAL_SIZES),
-    )
+    rows = observed(data, weights, resolution, independent)
+    usual = (components is USUAL_SIZES, orders is USUAL_SIZES)
     choices = checked_choices(rows.space, components, orders, families, mixtures_of, background)
     if isinstance(rows, Vectors):
         require_plain(orders=bool(choices.orders) and not usual[1])

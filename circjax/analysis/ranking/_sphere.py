@@ -244,10 +244,8 @@ def compare_vectors(
     progress("fitting", next(steps), (1 + len(folds)) * total)
     judged = list(told((fit, *own.judge(fit)) for own in ladders for fit in own.fits))
     models, fitted, labels = map(list, zip(*judged, strict=True))
-    logs, agreement = (
-        np.full((total, count), 0.0 if len(folds) else np.nan),
-        np.zeros((total, len(folds))),
-    )
+    logs = np.full((total, count), 0.0 if len(folds) else np.nan)
+    agreement = np.zeros((total, len(folds)))
     # Each fold has searches of its own, which have not seen its rows.
     for k, held in enumerate(folds):
         refits = (

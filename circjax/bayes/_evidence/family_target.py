@@ -148,10 +148,8 @@ class FamilyTarget:
     """What `mixture_target` is to the von Mises mixture, for any model of like components."""
 
     def __init__(self, model: Model) -> None:
-        self._kind, self._fixed = (
-            _Kind(model.family, model.dim, model.background),
-            {k: v[0] for k, v in model.components.items()},
-        )
+        self._kind = _Kind(model.family, model.dim, model.background)
+        self._fixed = {k: v[0] for k, v in model.components.items()}
         self.TARGET = Target(_Bound(_Kind.terms, self._kind), _Bound(_Kind.jump, self._kind))
         self.LOGS = FamilyLogs(model.law)
 

@@ -88,10 +88,8 @@ def _sweep(problem: Problem, key: Array, mixture: em.Mixture) -> em.Mixture:
     lengths = jnp.linalg.norm(resultants, axis=1)
 
     # Metropolis steps of several lengths, of which the first only finds the present density.
-    noise, (stretch, luck) = (
-        jax.random.normal(keys[1], (4, slots)),
-        jax.random.uniform(keys[2], (2, 4, slots)),
-    )
+    noise = jax.random.normal(keys[1], (4, slots))
+    stretch, luck = jax.random.uniform(keys[2], (2, 4, slots))
     steps = noise.at[0].set(0) * 1.5 * jnp.exp(1.5 * stretch) / jnp.sqrt(1 + counts * (dim - 1) / 2)
 
     def metropolis(old: tuple[Array, Array], move: tuple[Array, Array]) -> tuple[Any, None]:
@@ -185,10 +183,8 @@ def _log_marginals(prior: Any, dim: int, counts: Floats, lengths: Floats) -> Flo
         grid = np.linspace(low, high, 256, axis=1)
         logs = np.asarray(program(_kappa_logs, 1)(prior, dim, *own, grid))
         step, near = (high - low) / 255, logs > logs.max(1, keepdims=True) - 30
-        low, high = (
-            grid.min(1, where=near, initial=np.inf) - step,
-            grid.max(1, where=near, initial=-np.inf) + step,
-        )
+        low = grid.min(1, where=near, initial=np.inf) - step
+        high = grid.max(1, where=near, initial=-np.inf) + step
     return (logsumexp(logs, axis=1) + np.log(step))[: len(counts)]
 
 

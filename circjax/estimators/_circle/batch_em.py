@@ -87,10 +87,8 @@ def _joint(vectors: Array, point: Array) -> tuple[Array, Array, Array]:
     terms = computed_once(peak), a, b
     peak, a, b = (computed_once(jnp.tile(v, x.shape[-1] // a.shape[-1]))[:, None] for v in terms)
     # The outer nodes come near enough to the largest term to keep the exponentials in range.
-    middle, half = (
-        ((x[0] + x[-1]) / 2, (y[0] + y[-1]) / 2),
-        ((x[0] - x[-1]) / 2, (y[0] - y[-1]) / 2),
-    )
+    middle = ((x[0] + x[-1]) / 2, (y[0] + y[-1]) / 2)
+    half = ((x[0] - x[-1]) / 2, (y[0] - y[-1]) / 2)
     outer = (
         peak + a * middle[0] + b * middle[1] + jnp.abs(a * half[0] + b * half[1])
         if len(x) > 1
