@@ -196,7 +196,15 @@ def families():
         print(name, leads, flush=True)
 
 
-CHECKS = bessel, study, calibration, evidence, large, separated
+def agreement():
+    """The jitted fit against the checked one, with other random starts."""
+    for size in (2, 3, 4):
+        for dtype in (np.float32, np.float64):
+            gaps = model_choice.jitted_less_checked(size, 300, dtype)
+            print(f"H = {size}, {dtype.__name__}: {np.sum(np.abs(gaps) < 0.05)} of 300 agree")
+
+
+CHECKS = bessel, agreement, study, calibration, evidence, large, separated
 CHECKS += records, sizes, small, levels, ratio_levels, coverage, families
 CHECKS += (*validation_vectors.CHECKS, *validation_climate.CHECKS, *validation_tests.CHECKS)
 

@@ -19,6 +19,17 @@ RECORDS = {
 }
 
 
+def jitted_less_checked(size, count, dtype):
+    """The gap in log-likelihood between the two fits of each of some samples of 100 angles."""
+    rng, gaps = np.random.default_rng(0), []
+    for index in range(count):
+        theta = hourly_winds(rng, LAWS[index % len(LAWS)], 100, 0, 0)
+        with enable_x64(dtype == np.float64):
+            jitted = circjax.estimators.mixture.fit(jax.random.key(index), theta, size)
+        gaps.append(float(jitted.loglik) - circjax.fit_mixture(theta, size).loglik)
+    return np.array(gaps)
+
+
 def years_held_out(folder, name):
     """For each period of a real record: its comparison, and each model's loss on the other years.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, Unpack
@@ -13,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from circjax._shared.angles import TWO_PI, Floats, wrap
+from circjax._shared.arrays import Leaf
 from circjax._shared.compute import in_float64, pad, padded_length, seed_key, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
@@ -109,12 +111,12 @@ class _Trial(NamedTuple):
     simulate: Simulate
     estimate: Estimate | Batched
     cell: Cell
-    statistic: float
-    converged: bool
+    ratio: Leaf
+    converged: Leaf
 
 
-def _gain_by_em(size: int, bound: float | None, x: Array, weights: Array) -> dict[str, Any]:
-    rows = UnitRows(x, weights, jnp.zeros(1))
+def _gain_by_em(size: int, bound: float | None, x: Array) -> dict[str, Any]:
+    rows = UnitRows(x, jnp.ones(len(x)), jnp.zeros(1))
 
     def rules_at(level: Array) -> em.Rules:
         limit = sphere_climber.guard(rows, level) if bound is None else jnp.asarray(bound, x.dtype)
@@ -136,21 +138,22 @@ def _gain_by_newton(
     return {"ratio": 2 * gain, "converged": null.converged & other.converged}
 
 
+def _in_turn(gain: Callable[[Any], dict[str, Any]]) -> Batched:
+    """Under `vmap`, each of Newton's starts would wait for the slowest replicate's."""
+    return Batched(lambda drawn, _: jax.lax.map(gain, drawn))
+
+
 def _on_sphere(x: Floats, null: Any, model: Model, bound: float | None) -> _Trial:
     size = null.size
+
+    def simulate(key: Array, _: Cell) -> Array:
+        return null._family.sample(key, *null.parameters.values(), (len(x),))
+
     if is_tuned(model):
-        gain = partial(_gain_by_em, size, bound)
-        seen = program(_gain_by_em, 0, 1)(size, bound, x, np.ones(len(x)))
-    else:
-        gain = partial(_gain_by_newton, model, 0.0, bound)
-        seen = jax.jit(gain)(x, np.ones(len(x)))
-    return _Trial(
-        lambda key, _: null._family.sample(key, *null.parameters.values(), (len(x),)),
-        lambda drawn, _: gain(drawn, jnp.ones(len(x))),
-        {},
-        float(seen["ratio"]),
-        bool(seen["converged"]),
-    )
+        seen = program(_gain_by_em, 0, 1)(size, bound, x)
+        return _Trial(simulate, lambda drawn, _: _gain_by_em(size, bound, drawn), {}, **seen)
+    gain = partial(_gain_by_newton, model, 0.0, bound, weights=jnp.ones(len(x)))
+    return _Trial(simulate, _in_turn(gain), {}, **jax.jit(gain)(x))
 
 
 def _on_circle(null: Any, model: Model, bound: float | None) -> _Trial:
@@ -163,9 +166,7 @@ def _on_circle(null: Any, model: Model, bound: float | None) -> _Trial:
     # The guard of exact angles depends on the sample, so each replicate sets its own.
     bound = bound if "family" in cell else null.max_concentration
     gain = partial(_gain_by_newton, model, bin_width(null), bound)
-    found = jax.jit(gain)(*seen)
-    outcome = float(found["ratio"]), bool(found["converged"])
-    return _Trial(resample, lambda drawn, _: gain(*drawn), cell, *outcome)
+    return _Trial(resample, _in_turn(lambda drawn: gain(*drawn)), cell, **jax.jit(gain)(*seen))
 
 
 @in_float64
@@ -240,7 +241,7 @@ def likelihood_ratio_test(
         notes.append(f"{study.failed} replicates did not converge, and count as extreme.")
     notes += ["The fit to the data did not converge."] * (not trial.converged)
     name, hypothesis = "Bootstrap likelihood-ratio test", f"{size} against {size + 1} components"
-    statistic = trial.statistic
+    statistic = float(trial.ratio)
     found = Significance(name, hypothesis, statistic, *simulated_tail(draws, statistic), (*notes,))
     if not isinstance(data, Sample):
         return found

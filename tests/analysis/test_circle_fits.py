@@ -1,6 +1,7 @@
 import json
 
 import jax
+import model_choice
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -257,3 +258,9 @@ def test_stations_fitted_as_one_batch_match_their_own_fits():
         assert list(row.values()) == pytest.approx(sets[name][0]["mixture"][:4], abs=0.01)
     assert "no data" in result.to_dict()["skipped"]["calm"]
     assert "H = 4" in str(result)
+
+
+@pytest.mark.slow
+def test_the_jitted_mixture_reaches_the_optima_of_the_checked_one():
+    """`benchmarks/validation.py agreement` has more samples and sizes."""
+    assert np.sum(np.abs(model_choice.jitted_less_checked(3, 100, np.float32)) < 0.05) >= 99

@@ -294,8 +294,9 @@ def test_many_series_with_a_background():
 
 @pytest.mark.slow
 def test_a_background_is_no_second_component_to_the_ratio_test():
-    assert study.likelihood_ratio_test(ERRORS, 1, 19, background=True).p_value > 0.1
-    assert study.likelihood_ratio_test(THETA, 1, 19, background=True).p_value == 0.05
+    found = study.likelihood_ratio_test(ERRORS, 1, 19, background=True)
+    one, two = (circjax.fit_mixture(ERRORS, size, background=True).loglik for size in (1, 2))
+    assert found.p_value > 0.1 and found.statistic == pytest.approx(2 * (two - one), abs=0.1)
 
 
 @pytest.mark.slow
