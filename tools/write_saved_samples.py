@@ -29,7 +29,7 @@ STUDIES = {
     "mixture": ("mixture_recovery", {"sizes": [40]}),
     "selection": ("model_selection", {"sizes": [40], "largest": 3}),
 }
-NO_SINGLE_FAMILY = {"nnts", "vmf", "vmf_mixture", "von_mises_mixture", "weibull"}
+NO_SINGLE_FAMILY = {"nnts", "vmf", "vmf_mixture", "von_mises_mixture", "watson", "weibull"}
 SCALE = {"replicates": 32, "chunk_size": 16}
 QUICK = {"chains": 2, "draws": 10, "warmup": 30}
 
@@ -74,6 +74,11 @@ def fits():
     yield "axial-nnts", circjax.fit_nnts(axes, 2)
     clock = circjax.Record.from_angles(theta * 12 / np.pi, units="hours")
     yield "clock", circjax.fit_mixture(clock, 2)
+    if not hasattr(circjax, "vectors"):
+        return
+    yield "fixed", circjax.fit_mixture(theta, 2, fixed={"loc": [1.0, None]})
+    yield "sphere-watson", circjax.fit_family(circjax.vectors(x, axial=True))
+    yield "sphere-background", circjax.fit_mixture(x, 2, background=True)
 
 
 def shortened(posterior):
@@ -114,7 +119,7 @@ def contents(path):
         own = {"family": own_family()} if path.stem == "fit-own" else {}
         opened = circjax.load(path, **own)
         fit = getattr(opened, "direction", opened)
-        points = simulated()[1][:7] if path.stem == "fit-sphere" else GRID
+        points = simulated()[1][:7] if path.stem.startswith("fit-sphere") else GRID
         found = {"result": opened.to_dict(), "logpdf": np.asarray(fit.logpdf(points)).tolist()}
     return json.loads(json.dumps(found))
 

@@ -88,9 +88,9 @@ def known_values(
         if (name := singular(str(key), domains)) not in domains:
             raise DataError(f"fixed names {key!r}, but the model has only {', '.join(domains)}")
         domain = domains[name]
-        values = _listed_values(name, given, domain.shape(dim), sizes.get(name))
-        if np.isnan(values).all():
+        if given is None and not domain.vector:
             continue
+        values = _listed_values(name, given, domain.shape(dim), sizes.get(name))
         if domain.ndim == 1:
             if np.any(np.linalg.norm(values, axis=1) == 0):
                 raise DataError(f"fixed {name} is zero, so it has no direction")

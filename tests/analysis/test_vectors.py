@@ -128,6 +128,15 @@ def test_every_kind_of_file_gives_the_same_vectors(tmp_path):
     assert_allclose(read_vectors(str(tmp_path / "i.txt"), "2,3", "dec-inc").x, UNIT, atol=1e-12)
 
 
+@pytest.mark.parametrize("text", ["site,Dip,Strike\nA,30,0\n", "dip_direction,dip\n90,30\n"])
+def test_planes_in_a_file_become_their_poles(tmp_path, text):
+    (tmp_path / "planes.csv").write_text(text)
+    # The downward pole of a plane that dips east leans to the west.
+    assert_allclose(
+        read_vectors(str(tmp_path / "planes.csv")).x, [[0, -0.5, 0.75**0.5]], atol=1e-12
+    )
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

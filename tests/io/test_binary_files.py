@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from circjax import DataError, read
+from circjax.io.internal import open_grid
 from circjax.io.tables import _source
 
 TIMES = pd.date_range("2020-01-01", periods=4, freq="h")
@@ -53,3 +54,7 @@ def test_components_and_directions_towards(tmp_path):
     era5.isel(latitude=[0, 0], longitude=[0, 0]).to_netcdf(tmp_path / "c.nc", engine="h5netcdf")
     with pytest.raises(DataError, match="circjax grid"):
         read(tmp_path / "c.nc")
+
+
+def test_a_variable_whose_name_is_not_text_is_passed_by():
+    assert open_grid(point().assign({7: ("time", SPEEDS)})).direction == ["a"]
