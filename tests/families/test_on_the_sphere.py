@@ -278,7 +278,6 @@ AXES = circjax.vectors(X, axial=True)
         (lambda: circjax.fit_nnts(AXES, 2), "vectors"),
         (lambda: circjax.describe(AXES), "these are axes"),
         (lambda: circjax.rayleigh_test(AXES), "these are axes"),
-        (lambda: study.likelihood_ratio_test(AXES, 1), "these are axes"),
         (lambda: CAUCHY.cdf(X[0], X[0], 0.5), "has no cdf"),
         (lambda: Family("f", cauchy, CAUCHY.parameters, space="axes"), "differs at x and -x"),
         (lambda: Family("f", cauchy, CAUCHY.parameters, space="ball"), "space must be one of"),

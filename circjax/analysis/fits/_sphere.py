@@ -67,7 +67,7 @@ class SphereFit(Fit):
 
     def _forget_rows(self) -> None:
         """Keep only what a saved fit would."""
-        if len((sample := self._sample).points):
+        if sample := vars(self).get("_sample"):
             vars(self)["standard_errors"] = self.standard_errors
             self._sample = replace(sample, points=sample.points[:0].copy(), weights=np.empty(0))
         self._data = None

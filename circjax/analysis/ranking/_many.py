@@ -100,7 +100,7 @@ class ManyFits(Result):
 
     @property
     def background(self) -> Floats:
-        """(S, K) weights of the uniform component, which are 0 unless one was asked for."""
+        """The (S, K) weights of the uniform component, which are 0 unless one was asked for."""
         left = np.maximum(1 - np.nansum(self.weights, -1), 0) * (self._background_seed is not None)
         return left + 0 * self.loglik
 
