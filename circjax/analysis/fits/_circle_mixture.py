@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any
 
@@ -28,7 +28,7 @@ from circjax.analysis.fits._batches import FEW, beams, by_shape
 from circjax.analysis.fits._components import ComponentsFit
 from circjax.analysis.fits._uncertainty import Curvature, Parameters
 from circjax.distributions import von_mises, von_mises_mixture
-from circjax.estimators.internal import Ascent, Bins, ascend_mixture, circle_climber, widened
+from circjax.estimators.internal import Ascent, Bins, Model, ascend_mixture, circle_climber, widened
 
 LARGEST_MIXTURE = 64
 _ascend = program(ascend_mixture)
@@ -47,8 +47,12 @@ class MixtureFit(ComponentsFit):
         max_concentration: the upper bound on each κ under which it was fitted.
     """
 
-    family, _family, _component = "mixture", von_mises_mixture.FAMILY, von_mises.FAMILY
+    family, _family = "mixture", von_mises_mixture.FAMILY
     _free_kappas: int | None = None
+
+    @cached_property
+    def _model(self) -> Model:
+        return Model(von_mises.FAMILY, self.size)
 
     @property
     def locs(self) -> Floats:

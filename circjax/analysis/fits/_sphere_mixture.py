@@ -19,7 +19,7 @@ from circjax.analysis.fits._general_em import Outcome, Settings, fit_path
 from circjax.analysis.fits._sphere import SphereComponentsFit
 from circjax.analysis.fits._uncertainty import Parameters
 from circjax.distributions import vmf, vmf_mixture
-from circjax.estimators.internal import UnitRows, em
+from circjax.estimators.internal import Model, UnitRows, em
 from circjax.records import direction_text
 
 _posterior = program(em.posterior)
@@ -54,7 +54,7 @@ class SphereMixtureFit(SphereComponentsFit):
         max_concentration: the upper bound on each κ under which it was fitted.
     """
 
-    family, _family, _component = "mixture", vmf_mixture.FAMILY, vmf.FAMILY
+    family, _family = "mixture", vmf_mixture.FAMILY
     _account = VectorAccount()
 
     def __init__(self, found: Outcome, n: float, free_kappas: int, data: Vectors | None) -> None:
@@ -75,6 +75,10 @@ class SphereMixtureFit(SphereComponentsFit):
         return vars(self) | {
             "_data": self._data if self._data and not self._data.streamed else None
         }
+
+    @cached_property
+    def _model(self) -> Model:
+        return Model(vmf.FAMILY, self.size, dim=self.dim)
 
     @property
     def parameter_count(self) -> int:
