@@ -25,7 +25,7 @@ class Known(NamedTuple):
     def of(cls, model: Model) -> "Known":
         components = [
             {k: v[slot] for k, v in model.components.items() if not np.isnan(v[slot]).any()}
-            for slot in range((model.size or 1) * bool(model.components))
+            for slot in range((model.size or 1) if model.components else 0)
         ]
         return cls(components, [None if np.isnan(w) else w for w in model.weights[model.used]])
 
@@ -52,7 +52,7 @@ def start_unless_known(start: Parameters, known: Mapping[str, Any]) -> Parameter
     if all(name in known and not np.isnan(known[name]).any() for name in start):
         raise DataError("every parameter is fixed, so there is no posterior")
     drawn = {name: value for name, value in start.items() if name not in known or np.ndim(value)}
-    return {name + "_free" * (name in known): value for name, value in drawn.items()}
+    return {f"{name}_free" if name in known else name: value for name, value in drawn.items()}
 
 
 class Checked(NamedTuple):

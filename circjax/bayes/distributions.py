@@ -505,12 +505,15 @@ def _rebuilt(family: Family, arguments: dict[str, Any]) -> Distribution:
 @lru_cache(maxsize=256)
 def _class_of(family: Family) -> type[Distribution]:
     # A parameter named like one of NumPyro's attributes, such as shape, gains an underscore.
-    names = {k + "_" * hasattr(_OfAngles, k): _constraint(d) for k, d in family.parameters.items()}
+    names = {
+        f"{name}_" if hasattr(_OfAngles, name) else name: _constraint(domain)
+        for name, domain in family.parameters.items()
+    }
     on_circle = space_of(family) == CIRCLE
     members = {
         "_kernel": family,
         "arg_constraints": names,
-        "reparametrized_params": list(names) * on_circle,
+        "reparametrized_params": list(names) if on_circle else [],
     }
     title = "".join(word.capitalize() for word in family.name.split("_"))
     return type(

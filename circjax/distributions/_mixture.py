@@ -30,11 +30,14 @@ class MixtureFamily(TunedFamily):
         self.component, self.background = component, background
         domains = {"weights": Domain(0.0, 1.0)} | component.parameters
         domains = {name: replace(domain, vector=True) for name, domain in domains.items()}
+        title = f"a mixture of {{size}} {component.title} distributions"
+        if background:
+            domains["background"] = Domain(0.0, 1.0)
+            title += " and a uniform background"
         super().__init__(
             f"{component.name}_mixture",
-            domains | ({"background": Domain(0.0, 1.0)} if background else {}),
-            f"a mixture of {{size}} {component.title} distributions"
-            + " and a uniform background" * background,
+            domains,
+            title,
             component._space.name,
             logpdf=jax.jit(self._logpdf),
             log_bin=jax.jit(self._log_bin),
