@@ -32,7 +32,7 @@ class Solution(NamedTuple):
     converged: Array
 
 
-class _State(NamedTuple):
+class _SecantState(NamedTuple):
     solution: Solution
     share: Array
     last_share: Array
@@ -74,7 +74,7 @@ def solve(sums: Sums, start: Array | None, lam: Array | None, known: Array | Non
     squares, is_x = jnp.stack([xx, yy], 1), jnp.arange(2).reshape(2, *[1] * (xx.ndim - 1)) == 0
     eps, tolerance = jnp.finfo(real.dtype).eps, 1e-8 if is_double(real) else 1e-5
 
-    def step(state: _State) -> _State:
+    def step(state: _SecantState) -> _SecantState:
         old, a, b = state.solution, state.share[None], 1 - state.share[None]
         along = real * old.cos[None] + imag * old.sin[None]
         across = imag * old.cos[None] - real * old.sin[None]
@@ -107,7 +107,7 @@ def solve(sums: Sums, start: Array | None, lam: Array | None, known: Array | Non
         solution = Solution(
             *_turned(old.cos, old.sin, information, score), kappas, variances, ~moving
         )
-        new = _State(solution, share, state.share, residual)
+        new = _SecantState(solution, share, state.share, residual)
         # A finished fit stands still, so that no result depends on the rest of its batch.
         return jax.tree.map(
             lambda a, b: jnp.where(jnp.broadcast_to(old.converged, a.shape), a, b), state, new
@@ -127,7 +127,7 @@ def solve(sums: Sums, start: Array | None, lam: Array | None, known: Array | Non
     share = share if lam is None else 1 / (1 + lam)
     if known is not None:
         turn = tuple(jnp.where(jnp.isnan(known[0]), jnp.stack(turn), jnp.stack(cos_sin(known[0]))))
-    state = _State(Solution(*turn, rows, rows, one < 0), share, share, 0 * one)
+    state = _SecantState(Solution(*turn, rows, rows, one < 0), share, share, 0 * one)
     return jax.lax.while_loop(
         lambda s: ~jnp.all(s[1].solution.converged) & (s[0] < 500),
         lambda s: (s[0] + 1, step(s[1])),

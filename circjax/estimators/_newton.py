@@ -32,7 +32,7 @@ class Ascent(NamedTuple):
     converged: Leaf
 
 
-class _State(NamedTuple):
+class _AscentState(NamedTuple):
     point: Array
     local: Local
     trial: Array
@@ -75,7 +75,7 @@ def maximise(
     rounding = 16 * xp.finfo(start.dtype).eps
     tolerance = xp.maximum(tolerance, 0 if is_double(start) else SINGLE)
 
-    def step(state: _State) -> _State:
+    def step(state: _AscentState) -> _AscentState:
         fresh = evaluate(state.trial)
         gain = fresh.value - state.local.value
         accepted = gain >= -rounding * (1 + xp.abs(fresh.value))
@@ -101,7 +101,7 @@ def maximise(
         promise = xp.where(safe | indefinite, 0, decrement * share * (1 - share / 2))
         steepest = gradient @ gradient
         converged = (steepest < tolerance) & (indefinite | (decrement < tolerance))
-        return _State(
+        return _AscentState(
             point,
             local,
             xp.clip(trial, lower, upper),
@@ -116,7 +116,7 @@ def maximise(
     start = xp.clip(start, lower, upper)
     zero, blank = xp.zeros((), start.dtype), xp.zeros_like(start)
     nowhere = Local(zero - xp.inf, blank, xp.outer(blank, blank), blank + 1, start)
-    state = _State(start, nowhere, start, zero, zero + damping, xp.array(False), xp.int32(0))
+    state = _AscentState(start, nowhere, start, zero, zero + damping, xp.array(False), xp.int32(0))
 
     state = repeat_while(lambda s: ~s.converged & (s.steps < max_steps), step, state)
     return Ascent(state.point, state.local.value, state.local.information, state.converged)

@@ -65,7 +65,7 @@ def _by_weight(estimate: MixtureEstimate) -> MixtureEstimate:
 
 
 def _of_angles(
-    options: _Options, key: Array, theta: Array, weights: Array, nodes: int, bound: Array
+    options: _StaticOptions, key: Array, theta: Array, weights: Array, nodes: int, bound: Array
 ) -> MixtureEstimate:
     # Angles keep most digits near 0.
     origin = jnp.nan_to_num(mean_and_variance(theta, weights)[0])
@@ -98,7 +98,7 @@ def _by_newton(
     return MixtureEstimate(shares, means, kappas, *found[2:])
 
 
-class _Options(NamedTuple):
+class _StaticOptions(NamedTuple):
     """What decides the program."""
 
     components: int
@@ -112,7 +112,7 @@ class _Options(NamedTuple):
 @partial(jax.jit, static_argnums=0)
 @full_products
 def _fit(
-    options: _Options,
+    options: _StaticOptions,
     key: Array,
     x: Array,
     weights: Array,
@@ -231,7 +231,7 @@ def fit(
         model = Model((vmf if dim > 2 else von_mises).FAMILY, components, background, dim)
         return _by_newton(key, x, weights, model.holding(fixed), float(resolution), bound)
     return _fit(
-        _Options(components, starts, assignment, rule, float(resolution), effort),
+        _StaticOptions(components, starts, assignment, rule, float(resolution), effort),
         key,
         x,
         jnp.broadcast_to(jnp.asarray(1 if weights is None else weights, x.dtype), len(x)),
