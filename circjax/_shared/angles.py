@@ -1,22 +1,30 @@
 """The arithmetic of angles, written once for NumPy and JAX arrays. Importing it loads no JAX."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from jax import Array
 
 Floats = NDArray[np.float64]
+# For a function whose result is of its argument's kind: a number, NumPy's array or JAX's.
+Numeric = TypeVar("Numeric", float, Floats, "Array")
 TWO_PI = 2 * math.pi
 
 
-def with_namespace(values: Any) -> tuple[Any, Any]:
+def with_namespace(values: Any) -> tuple[Any, ModuleType]:
     """A JAX array with `jax.numpy`, or anything else as float64 with NumPy."""
     xp = values.__array_namespace__() if hasattr(values, "aval") else np
     return (np.asarray(values, float) if xp is np else values), xp
 
 
-def centre(delta: Any) -> Any:
+def centre(delta: ArrayLike) -> Any:
     """The same direction in [-π, π]."""
     delta, xp = with_namespace(delta)
     near = delta - TWO_PI * xp.round(delta / TWO_PI)
@@ -24,7 +32,7 @@ def centre(delta: Any) -> Any:
     return xp.where(abs(near) > 4, 0, near)[()]
 
 
-def wrap(theta: Any, turn: float = TWO_PI) -> Any:
+def wrap(theta: ArrayLike, turn: float = TWO_PI) -> Any:
     """The same direction in [0, turn). One that is there already keeps every digit."""
     theta, xp = with_namespace(theta)
     rest = theta - turn * xp.floor(theta / turn)
@@ -34,7 +42,9 @@ def wrap(theta: Any, turn: float = TWO_PI) -> Any:
     return xp.where((rest < 0) | (rest >= turn), 0, rest)[()]
 
 
-def mean_and_variance(angles: Any, weights: Any = None, half_sine: Any = None) -> tuple[Any, Any]:
+def mean_and_variance(
+    angles: Floats | Array, weights: Floats | Array | None = None, half_sine: Any = None
+) -> tuple[Any, Any]:
     """The mean direction, NaN if there is none, and the circular variance, 1 - R.
 
     The variance keeps its digits near 0, and is exactly 0 for identical angles. `half_sine` is a

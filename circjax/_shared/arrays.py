@@ -11,8 +11,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from circjax._shared.angles import Floats
+
 # A field of a tuple that crosses `jit`: a JAX array inside, and often a NumPy one outside.
 Leaf = Any
+EitherArray = Floats | Array  # for code that runs in NumPy and in JAX
+SameArray = TypeVar("SameArray", Floats, Array)  # likewise, with a result of the argument's kind
 State = TypeVar("State")
 # JAX 0.7 has it only as an experiment.
 enable_x64: Any = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
@@ -32,7 +36,7 @@ def nan_unless(valid: ArrayLike, value: Array) -> Array:
     return value * jnp.where(valid, 1.0, jnp.nan)
 
 
-def is_double(value: Array) -> bool:
+def is_double(value: EitherArray) -> bool:
     """Whether series need their float64 length."""
     return value.dtype == jnp.float64
 

@@ -3,11 +3,11 @@
 import hashlib
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
+from jax.typing import ArrayLike
 
 
 def traced(function: Callable[..., object], *arguments: object) -> ClosedJaxpr:
@@ -31,7 +31,7 @@ def equations(program: ClosedJaxpr) -> Iterator[JaxprEqn]:
     return (equation for part in _programs(program) for equation in part.eqns)
 
 
-def _constants(program: Any) -> list[Any]:
+def _constants(program: Jaxpr | ClosedJaxpr) -> list[ArrayLike]:
     own = getattr(program, "jaxpr", program)
     atoms = [*own.outvars, *(atom for equation in own.eqns for atom in equation.invars)]
     return [*getattr(program, "consts", ()), *(a.val for a in atoms if isinstance(a, Literal))]

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ from circjax._shared.errors import DataError
 _VERSION = 1
 
 
-def _az() -> Any:
+def _az() -> ModuleType:
     with warnings.catch_warnings():
         # 0.23 announces its successor on import.
         warnings.simplefilter("ignore", FutureWarning)
@@ -39,7 +41,7 @@ def _array_stats() -> Any:
 
 
 def container(
-    groups: dict[str, dict[str, Any]], dims: dict[str, list[str]], attrs: dict[str, Any]
+    groups: dict[str, dict[str, Any]], dims: dict[str, list[str]], attrs: Mapping[str, object]
 ) -> Any:
     """An InferenceData or a DataTree. The attributes go on the posterior group."""
     groups = {name: group for name, group in groups.items() if group}

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 import numpyro
+from jax.typing import ArrayLike
 from numpyro.distributions import Dirichlet, Distribution
 
+from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
 from circjax.bayes._priors import FamilyPrior, laws_in_order, supported
 from circjax.distributions.internal import Domain, Domains, Family, from_free, to_free
@@ -18,8 +20,8 @@ from circjax.estimators.internal import Fixed, Model, Parameters, at_edge, known
 class Known(NamedTuple):
     """A model's fixed values, with None for a free one, so that JAX traces only the values."""
 
-    components: list[dict[str, Any]]  # for each component; none if nothing of theirs is fixed
-    weights: list[Any]  # with any background's last
+    components: list[Parameters]  # for each component; none if nothing of theirs is fixed
+    weights: list[float | None]  # with any background's last
 
     @classmethod
     def of(cls, model: Model) -> "Known":
@@ -30,14 +32,14 @@ class Known(NamedTuple):
         return cls(components, [None if np.isnan(w) else w for w in model.weights[model.used]])
 
 
-def dirichlet_site(site: str, count: int, alpha: Any) -> Any:
+def dirichlet_site(site: str, count: int, alpha: float) -> Any:
     """Weights that sum to 1."""
     if count == 1:
         return numpyro.deterministic(site, jnp.ones(1))
     return numpyro.sample(site, Dirichlet(jnp.full(count, alpha * 1.0)))
 
 
-def site_unless_known(name: str, law: Distribution, known: Mapping[str, Any]) -> Any:
+def site_unless_known(name: str, law: Distribution, known: Mapping[str, ArrayLike]) -> Any:
     """A parameter, drawn unless it is `known`. Of a list, the entries that are NaN are drawn."""
     if name not in known:
         return numpyro.sample(name, law)
@@ -47,7 +49,7 @@ def site_unless_known(name: str, law: Distribution, known: Mapping[str, Any]) ->
     return numpyro.deterministic(name, value)
 
 
-def start_unless_known(start: Parameters, known: Mapping[str, Any]) -> Parameters:
+def start_unless_known(start: Parameters, known: Mapping[str, ArrayLike]) -> Parameters:
     """The start of the sites that `site_unless_known` draws."""
     if all(name in known and not np.isnan(known[name]).any() for name in start):
         raise DataError("every parameter is fixed, so there is no posterior")
@@ -58,12 +60,12 @@ def start_unless_known(start: Parameters, known: Mapping[str, Any]) -> Parameter
 class Checked(NamedTuple):
     """The `known_values` of a `fixed=` option, which may then be traced."""
 
-    values: dict[str, Any]
+    values: dict[str, Floats]
 
 
 def known_sites(
     fixed: Fixed | Checked | None, domains: Domains, sizes: Mapping[str, int]
-) -> dict[str, Any]:
+) -> dict[str, Floats]:
     return fixed.values if isinstance(fixed, Checked) else known_values(fixed, domains, sizes)
 
 

@@ -4,7 +4,7 @@ The data is an argument of each compiled program, so another data set of the sam
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -17,11 +17,12 @@ import numpyro
 import optax
 from jax import Array
 from jax.flatten_util import ravel_pytree
+from jax.typing import ArrayLike
 from numpyro.infer import SVI, Trace_ELBO, util
 from numpyro.infer.autoguide import AutoMultivariateNormal, AutoNormal
-from numpyro.infer.hmc import hmc
+from numpyro.infer.hmc import HMCState, hmc
 
-from circjax._shared.compute import in_float64, seed_key, whole_number
+from circjax._shared.compute import Item, T, in_float64, seed_key, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
 
@@ -51,14 +52,14 @@ class NumPyroModel(NamedTuple):
     """A model function and its static arguments, which follow the data."""
 
     function: Callable[..., None]
-    static: tuple[Any, ...] = ()
+    static: tuple[object, ...] = ()
 
 
 class Frame(NamedTuple):
     """The sampler's y stands for the unconstrained parameters `origin + axes @ y`."""
 
-    data: Any
-    options: dict[str, Any]
+    data: object
+    options: Mapping[str, object]
     origin: dict[str, Array]
     axes: Array  # a matrix, or a diagonal
 
@@ -90,7 +91,7 @@ def _constrained(model: NumPyroModel, frame: Frame, ys: Array) -> dict[str, Arra
 
 
 def _whitened(
-    model: NumPyroModel, data: Any, options: dict[str, Any], start: dict[str, Array]
+    model: NumPyroModel, data: object, options: Mapping[str, object], start: dict[str, Array]
 ) -> tuple[dict[str, Array], Array]:
     """An origin, and axes scaled by the curvature there, from differences of the gradient."""
     origin = util.unconstrain_fn(model.function, (data, *model.static), options, start)
@@ -120,7 +121,7 @@ def _chain(
         rng_key=second,
     )
 
-    def step(state: Any, _: None) -> tuple[Any, tuple[Array, dict[str, Array]]]:
+    def step(state: HMCState, _: None) -> tuple[HMCState, tuple[Array, dict[str, Array]]]:
         state = advance(state)
         return state, (
             state.z,
@@ -169,7 +170,7 @@ def _variational(
 def _mode(model: NumPyroModel, frame: Frame) -> tuple[dict[str, Array], Array]:
     potential, optimiser = partial(_potential, model, frame), optax.lbfgs()
 
-    def step(carry: tuple[Array, Any]) -> tuple[Array, Any]:
+    def step(carry: tuple[Array, optax.OptState]) -> tuple[Array, optax.OptState]:
         y, state = carry
         value, gradient = optax.value_and_grad_from_state(potential)(y, state=state)
         update, state = optimiser.update(
@@ -177,7 +178,7 @@ def _mode(model: NumPyroModel, frame: Frame) -> tuple[dict[str, Array], Array]:
         )
         return y + update, state
 
-    def steepness(state: Any) -> Array:
+    def steepness(state: optax.OptState) -> Array:
         return jnp.where(
             optax.tree.get(state, "count") == 0,
             jnp.inf,
@@ -199,7 +200,7 @@ class Draws(NamedTuple):
     converged: bool  # whether an optimiser came to rest
 
 
-def side_by_side(function: Callable[[Any], Any], items: Any) -> list[Any]:
+def side_by_side(function: Callable[[Item], T], items: Iterable[Item]) -> list[T]:
     """Independent runs, one a core, in float64."""
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 8))
     try:
@@ -211,9 +212,9 @@ def side_by_side(function: Callable[[Any], Any], items: Any) -> list[Any]:
 @in_float64
 def explore(
     model: NumPyroModel,
-    data: Any,
-    options: dict[str, Any],
-    start: dict[str, Any],
+    data: object,
+    options: Mapping[str, object],
+    start: Mapping[str, ArrayLike],
     sampling: Sampling,
 ) -> Draws:
     """Draws from the posterior, starting at the constrained parameters `start`."""

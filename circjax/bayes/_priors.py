@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
+from jax.typing import ArrayLike
 from numpyro.distributions import (
     Distribution,
     LogNormal,
@@ -16,15 +17,17 @@ from numpyro.distributions import (
     transforms,
 )
 
+from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
 from circjax.bayes import distributions
 from circjax.bayes._supports import sinh_normal
 from circjax.distributions.internal import Domain, Family, in_order
 
+Prior = TypeVar("Prior")
 _SIDES = {"lower": -math.inf, "upper": math.inf}
 
 
-def _check_fields(prior: Any, laws: tuple[str, ...], least: dict[str, float]) -> None:
+def _check_fields(prior: NamedTuple, laws: tuple[str, ...], least: dict[str, float]) -> None:
     """JAX rebuilds a prior around tracers and placeholders, so only plain values are judged."""
     for name, value in prior._asdict().items():
         field = f"{type(prior).__name__}'s {name}"
@@ -43,7 +46,7 @@ def _check_fields(prior: Any, laws: tuple[str, ...], least: dict[str, float]) ->
             raise DataError(f"{field} must be finite{sign}, not {value}")
 
 
-def checked_prior(prior: Any, kind: Any) -> Any:
+def checked_prior(prior: object, kind: type[Prior]) -> Prior:
     """A `prior=` option of the class `kind`, or that class's default."""
     if prior is not None and not isinstance(prior, kind):
         raise DataError(f"the prior must be a bayes.{kind.__name__}, not {type(prior).__name__}")
@@ -54,7 +57,7 @@ FamilyPrior = dict[str, Any]
 """NumPyro distributions for a family's parameters, and a number for a mixture's "weights"."""
 
 
-def checked_family_prior(prior: Any, family: Family) -> FamilyPrior:
+def checked_family_prior(prior: object, family: Family) -> FamilyPrior:
     """A `prior=` option for a family, which may leave parameters to their defaults."""
     if not isinstance(prior, Mapping | None):
         raise DataError(
@@ -87,7 +90,7 @@ def checked_family_prior(prior: Any, family: Family) -> FamilyPrior:
     return dict(prior or {})
 
 
-def supported(law: Distribution | None, value: Any) -> Any:
+def supported(law: Distribution | None, value: ArrayLike) -> Floats:
     """A start for a sampler: the value, or a draw if the prior has no mass there."""
     if law is None or np.all(law.support(value)):
         return np.asarray(value)
@@ -118,13 +121,13 @@ def _concentration_law(dim: int = 2) -> Distribution:
     return LogNormal(math.log(5 * (dim - 1)), 1.5)
 
 
-def _shifted(end: Any, sign: float, dim: int) -> Distribution:
+def _shifted(end: ArrayLike, sign: float, dim: int) -> Distribution:
     shift = transforms.AffineTransform(end, sign, domain=constraints.positive)
     return TransformedDistribution(_concentration_law(dim), shift)
 
 
 def laws_in_order(
-    family: Family, prior: FamilyPrior, values: dict[str, Any], dim: int
+    family: Family, prior: FamilyPrior, values: Mapping[str, ArrayLike], dim: int
 ) -> Iterator[tuple[str, Distribution]]:
     """Each parameter's prior. One whose domain depends on others reads those from `values`."""
     for name in in_order(family.parameters):

@@ -10,12 +10,13 @@ import math
 import sys
 import warnings
 from types import FrameType
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
 from numpyro.distributions import Distribution, Normal, TransformedDistribution, constraints
 from numpyro.distributions.transforms import ParameterFreeTransform, biject_to
 
@@ -28,28 +29,28 @@ _TURNS, _SOFTNESS = 3, 0.3
 
 
 class _Angle(constraints._SingletonConstraint):
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: ArrayLike) -> Array:
         return jnp.isfinite(x)
 
-    def feasible_like(self, prototype: Any) -> Any:
+    def feasible_like(self, prototype: Array) -> Array:
         return jnp.zeros_like(prototype)
 
 
 class _UnitVector(constraints._SingletonConstraint):
     event_dim = 1
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: ArrayLike) -> Array:
         (x,) = as_floats(x)
         return is_unit(jnp.linalg.norm(x, axis=-1, keepdims=True), x)[..., 0]
 
-    def feasible_like(self, prototype: Any) -> Any:
+    def feasible_like(self, prototype: Array) -> Array:
         return jnp.full_like(prototype, prototype.shape[-1] ** -0.5)
 
 
 class _Weights(constraints._Simplex):
     """NumPyro's simplex, with the kernels' allowance for rounding."""
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: ArrayLike) -> Array:
         (x,) = as_floats(x)
         return jnp.all((x >= 0) & is_unit(x.sum(-1, keepdims=True), x), -1)
 
@@ -99,7 +100,7 @@ def _for_quantiles() -> bool:
     return called_by("infer.autoguide", "quantiles")
 
 
-def _pole(like: Any) -> Any:
+def _pole(like: Array) -> NDArray[np.int8]:
     return np.eye(1, jnp.shape(like)[-1], dtype=np.int8)[0]
 
 
@@ -108,7 +109,7 @@ class _ToUnitVector(ParameterFreeTransform):
 
     domain, codomain = constraints.real_vector, unit_vector
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Array) -> Array:
         if _for_quantiles():
             warnings.warn(
                 "a guide's quantiles of a unit vector are meaningless: use sample_posterior",
@@ -117,26 +118,26 @@ class _ToUnitVector(ParameterFreeTransform):
             )
         return (x + _pole(x)) / jnp.linalg.norm(x + _pole(x), axis=-1, keepdims=True)
 
-    def _inverse(self, y: Any) -> Any:
+    def _inverse(self, y: Array) -> Array:
         # A start may be a mean or a median of unit vectors, which is shorter, or 0.
         length = jnp.linalg.norm(y, axis=-1, keepdims=True)
         return jnp.where(length > 0, y / jnp.where(length > 0, length, 1) - _pole(y), 0)
 
-    def log_abs_det_jacobian(self, x: Any, y: Any, intermediates: Any = None) -> Any:
+    def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: object = None) -> Array:
         return _log_radial_density(x + _pole(x))
 
 
 class _ToAngle(ParameterFreeTransform):
     domain, codomain = constraints.real, angle
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Array) -> Array:
         # Quantiles are left unwrapped, so that they rise, and a very wide interval looks it.
         return x if _for_quantiles() else wrap(jnp.asarray(x))
 
-    def _inverse(self, y: Any) -> Any:
+    def _inverse(self, y: Array) -> Array:
         return centre(jnp.asarray(y))
 
-    def log_abs_det_jacobian(self, x: Any, y: Any, intermediates: Any = None) -> Any:
+    def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: object = None) -> Array:
         """A box of whole turns with soft ends, which sums to 1 over the turns at every angle.
 
         It is flat where a guide settles, so the guide does not depend on where north is.
@@ -148,13 +149,13 @@ class _ToAngle(ParameterFreeTransform):
 class _Sinh(ParameterFreeTransform):
     domain, codomain = constraints.real, signed
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Array) -> Array:
         return jnp.sinh(x)
 
-    def _inverse(self, y: Any) -> Any:
+    def _inverse(self, y: Array) -> Array:
         return jnp.arcsinh(y)
 
-    def log_abs_det_jacobian(self, x: Any, y: Any, intermediates: Any = None) -> Any:
+    def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: object = None) -> Array:
         return jnp.log1p(y * y) / 2
 
 

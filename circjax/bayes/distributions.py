@@ -11,6 +11,7 @@ rounding.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -46,10 +47,13 @@ class _Directional(Distribution):
     """`arg_constraints` lists the kernel's parameters in order, and so gives their batch axes."""
 
     _kernel: Any
-    arg_constraints: ClassVar[dict[str, Any]] = {}
+    arg_constraints: ClassVar[dict[str, constraints.Constraint]] = {}
 
     def __init__(
-        self, values: tuple[Any, ...], event_shape: tuple[int, ...], validate_args: bool | None
+        self,
+        values: tuple[ArrayLike, ...],
+        event_shape: tuple[int, ...],
+        validate_args: bool | None,
     ) -> None:
         shapes = []
         for (name, constraint), value in zip(self.arg_constraints.items(), values, strict=True):
@@ -59,10 +63,10 @@ class _Directional(Distribution):
         super().__init__(jnp.broadcast_shapes(*shapes), event_shape, validate_args=validate_args)
 
     @property
-    def _parameters(self) -> list[Any]:
+    def _parameters(self) -> list[Array]:
         return [getattr(self, name) for name in self.arg_constraints]
 
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Random draws.
 
         Args:
@@ -75,7 +79,7 @@ class _Directional(Distribution):
         return self._kernel.sample(key, *self._parameters, sample_shape + self.batch_shape)
 
     @validate_sample
-    def log_prob(self, value: Any) -> Any:
+    def log_prob(self, value: ArrayLike) -> Array:
         """The log-density per unit of surface.
 
         Args:
@@ -92,12 +96,12 @@ class _Circular(_Directional):
     pytree_aux_fields = ("resolution",)
 
     def __init__(
-        self, values: tuple[Any, ...], resolution: float, validate_args: bool | None
+        self, values: tuple[ArrayLike, ...], resolution: float, validate_args: bool | None
     ) -> None:
         self.resolution = float(resolution)
         super().__init__(values, (), validate_args)
 
-    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Any:
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         """Random draws, rounded if there is a `resolution`.
 
         Args:
@@ -113,7 +117,7 @@ class _Circular(_Directional):
         )
 
     @validate_sample
-    def log_prob(self, value: Any) -> Any:
+    def log_prob(self, value: ArrayLike) -> Array:
         """The log-density per radian.
 
         Args:
@@ -126,7 +130,7 @@ class _Circular(_Directional):
             return self._kernel.log_bin(value, self.resolution, *self._parameters)
         return self._kernel.logpdf(value, *self._parameters)
 
-    def get_args(self) -> dict[str, Any]:
+    def get_args(self) -> dict[str, ArrayLike]:
         """The arguments that would build this distribution again.
 
         Returns:
@@ -152,11 +156,11 @@ class _Circular(_Directional):
         """Whether draws are differentiable in the parameters. Rounded draws are not."""
         return super().has_rsample and not self.resolution
 
-    def _batched(self, value: Any) -> Any:
+    def _batched(self, value: ArrayLike) -> Array:
         return jnp.broadcast_to(value, self.batch_shape)
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Array:
         """The mean direction, in [0, 2π)."""
         if called_by("distributions.mixtures", "component_mean"):
             raise NotImplementedError(
@@ -169,11 +173,11 @@ class _Circular(_Directional):
         return jnp.angle(self._kernel.moment(*self._parameters))
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> Array:
         """The circular variance: 1 less the mean resultant length."""
         return self._batched(1 - jnp.abs(self._kernel.moment(*self._parameters)))
 
-    def entropy(self) -> Any:
+    def entropy(self) -> Array:
         """The differential entropy, before any rounding.
 
         Returns:
@@ -181,7 +185,7 @@ class _Circular(_Directional):
         """
         return self._batched(self._kernel.entropy(*self._parameters))
 
-    def cdf(self, value: Any) -> Any:
+    def cdf(self, value: ArrayLike) -> Array:
         """The distribution function: the probability of the arc from 0 to an angle.
 
         Args:
@@ -192,7 +196,7 @@ class _Circular(_Directional):
         """
         return self._kernel.cdf(value, *self._parameters)
 
-    def icdf(self, q: Any) -> Any:
+    def icdf(self, q: ArrayLike) -> Array:
         """The quantile function, which inverts `cdf`.
 
         Args:
@@ -218,12 +222,12 @@ class CircularUniform(_Circular):
         super().__init__((), resolution, validate_args)
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Array:
         """Undefined: it raises `NotImplementedError`."""
         raise NotImplementedError("the uniform distribution has no mean direction")
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> Array:
         return jnp.ones(())
 
 
@@ -255,7 +259,7 @@ class VonMises(_Circular):
         return 1.0 * self._parameters[0]
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> Array:
         return self._batched(1 - bessel_ratio(self._parameters[1]))
 
 
@@ -275,7 +279,7 @@ class _Wrapped(_Circular):
         super().__init__((loc, rho), resolution, validate_args)
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> Array:
         return self._batched(1.0 - self._parameters[1])
 
 
@@ -382,16 +386,16 @@ class VonMisesFisher(_Directional):
         super().__init__((direction, kappa), jnp.asarray(direction).shape[-1:], validate_args)
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> Array:
         """The variance of each coordinate."""
         return _mean_square(*self._parameters) - self.mean**2
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Array:
         """The expected vector, A_d(κ) μ, which is shorter than 1."""
         return _unless_a_start(kernels.vmf.mean(*self._parameters))
 
-    def entropy(self) -> Any:
+    def entropy(self) -> Array:
         """The differential entropy.
 
         Returns:
@@ -427,36 +431,36 @@ class VonMisesFisherMixture(_Directional):
     ) -> None:
         super().__init__((weights, means, kappas), jnp.asarray(means).shape[-1:], validate_args)
 
-    def _averaged(self, moment: Any) -> Any:
+    def _averaged(self, moment: Callable[[Array, Array], Array]) -> Array:
         weights, means, kappas = self._parameters
         return jnp.sum(weights[..., None] * moment(means, kappas), axis=-2)
 
     @property
-    def mean(self) -> Any:
+    def mean(self) -> Array:
         """The expected vector, which is shorter than 1."""
         return _unless_a_start(self._averaged(kernels.vmf.mean))
 
     @property
-    def variance(self) -> Any:
+    def variance(self) -> Array:
         """The variance of each coordinate."""
         return self._averaged(_mean_square) - self.mean**2
 
 
-def _unless_a_start(mean: Any) -> Any:
+def _unless_a_start(mean: Array) -> Array:
     """A mean vector is shorter than 1, so it is no start. Refused, NumPyro takes the median."""
     if called_by("infer.initialization", "init_to_mean"):
         raise NotImplementedError("the mean of unit vectors is not on the sphere")
     return mean
 
 
-def _mean_square(loc: Any, kappa: Any) -> Any:
+def _mean_square(loc: Array, kappa: Array) -> Array:
     """That of each coordinate of a von Mises-Fisher vector."""
     dim, safe = loc.shape[-1], jnp.maximum(kappa, 1e-10)[..., None]
     across = bessel_ratio(safe, dim) / safe
     return across + (1 - dim * across) * loc**2
 
 
-def _constraint(domain: Domain) -> Any:
+def _constraint(domain: Domain) -> constraints.Constraint:
     """NumPyro's, as far as it does not depend on other parameters."""
     if domain.unit:
         return (
@@ -473,17 +477,23 @@ def _constraint(domain: Domain) -> Any:
 
 
 class _OfFamily(_Directional):
-    def _in_order(self, values: tuple[Any, ...], named: dict[str, Any]) -> tuple[Any, ...]:
+    def _in_order(
+        self, values: tuple[ArrayLike, ...], named: dict[str, ArrayLike]
+    ) -> tuple[ArrayLike, ...]:
         own = dict(zip(self.arg_constraints, self._kernel.parameters, strict=True))
         return self._kernel._values(values, {own.get(k, k): v for k, v in named.items()})
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _rebuilt, (self._kernel, self.get_args())
 
 
 class _OfAngles(_OfFamily, _Circular):
     def __init__(
-        self, *values: Any, resolution: float = 0.0, validate_args: bool | None = None, **named: Any
+        self,
+        *values: ArrayLike,
+        resolution: float = 0.0,
+        validate_args: bool | None = None,
+        **named: ArrayLike,
     ) -> None:
         super().__init__(self._in_order(values, named), resolution, validate_args)
 
@@ -491,14 +501,16 @@ class _OfAngles(_OfFamily, _Circular):
 class _OfVectors(_OfFamily):
     support = unit_vector
 
-    def __init__(self, *values: Any, validate_args: bool | None = None, **named: Any) -> None:
+    def __init__(
+        self, *values: ArrayLike, validate_args: bool | None = None, **named: ArrayLike
+    ) -> None:
         values = self._in_order(values, named)
         pairs = zip(values, self._kernel.parameters.values(), strict=True)
         event_shape = next(jnp.asarray(value).shape[-1:] for value, domain in pairs if domain.unit)
         super().__init__(values, event_shape, validate_args)
 
 
-def _rebuilt(family: Family, arguments: dict[str, Any]) -> Distribution:
+def _rebuilt(family: Family, arguments: dict[str, ArrayLike]) -> Distribution:
     return from_family(family)(**arguments)
 
 
@@ -542,5 +554,5 @@ def from_family(family: Family | str) -> type[Distribution]:
 
 
 @kl_divergence.register(VonMisesFisher, VonMisesFisher)
-def _kl_between_vmfs(p: VonMisesFisher, q: VonMisesFisher) -> Any:
+def _kl_between_vmfs(p: VonMisesFisher, q: VonMisesFisher) -> Array:
     return kernels.vmf.kl_divergence(*p._parameters, *q._parameters)

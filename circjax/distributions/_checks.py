@@ -2,11 +2,12 @@
 
 import inspect
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from circjax._shared.compute import in_float64
 from circjax._shared.errors import DataError
@@ -22,7 +23,7 @@ def argument_shapes(domains: Domains, space: Space, dim: int) -> list[tuple[int,
     return [(dim,) * space.ndim, *(domain.shape(dim) for domain in domains.values())]
 
 
-def check_arguments(name: str, logpdf: Any, domains: Domains, space: Space) -> int:
+def check_arguments(name: str, logpdf: object, domains: Domains, space: Space) -> int:
     """The function must take a point and then the parameters, and be JAX code for one number.
 
     Returns a dimension in which it does, since a formula may hold in only one.
@@ -83,7 +84,7 @@ def check_density(family: "Family", dim: int) -> None:
     corners += rng.normal(size=corners.shape) * [[bool(domain.unit)] for domain in coordinates]
     values, integrable = from_free(domains, list(corners)), dim <= 3 or not family.normalised
 
-    def summary(*own: Any) -> tuple[Any, Any, Any]:
+    def summary(*own: Array) -> tuple[Array, Array, Array]:
         if integrable:
             _, points, _, _, log_total = family._mesh(*own)
         else:

@@ -6,7 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, Literal
 
-from circjax._shared.angles import with_namespace, wrap
+from jax.typing import ArrayLike
+
+from circjax._shared.angles import Numeric, with_namespace, wrap
+from circjax._shared.arrays import EitherArray, SameArray
 from circjax._shared.errors import DataError
 
 # How far a squared length may miss 1, as those of printed or half-precision values do.
@@ -41,11 +44,11 @@ class Domain:
         """How many free parameters one value counts as."""
         return (1, dim - 1, dim * (dim - 1) // 2)[self.ndim]
 
-    def columns(self, value: Any) -> Any:
+    def columns(self, value: SameArray) -> SameArray:
         """The unit vectors of a value, on the last axis but one."""
         return value if self.unit == "frame" else value[..., None]
 
-    def misfit(self, value: Any) -> Any:
+    def misfit(self, value: SameArray) -> Any:
         """The squared distance from orthonormality of the vectors' products."""
         columns, xp = with_namespace(self.columns(value))
         products = (columns[..., None] * columns[..., None, :]).sum(-3)
@@ -61,16 +64,16 @@ class Domain:
         low, high = (not isinstance(e, float) or math.isfinite(e) for e in (self.low, self.high))
         return low, high
 
-    def given(self, values: Mapping[str, Any]) -> "Domain":
+    def given(self, values: Mapping[str, object]) -> "Domain":
         """With its ends worked out from the other parameters."""
         low, high = (end(dict(values)) if callable(end) else end for end in (self.low, self.high))
         return replace(self, low=low, high=high)
 
-    def from_free(self, z: Any) -> Any:
+    def from_free(self, z: Numeric) -> Numeric:
         """A logistic, exponential or sinh map, or Gram-Schmidt's. An angle is left to run on."""
         z, xp = with_namespace(z)
         if self.unit:
-            done: list[Any] = []
+            done: list[EitherArray] = []
             for column in xp.moveaxis(self.columns(z), -1, 0):
                 for other in done:
                     column = column - (column * other).sum(-1, keepdims=True) * other
@@ -86,7 +89,7 @@ class Domain:
                 return high - xp.exp(z)
         return z if self.angle else xp.sinh(z)
 
-    def to_free(self, value: Any) -> Any:
+    def to_free(self, value: Numeric) -> Numeric:
         value, xp = with_namespace(value)
         low, high = self._ends
         above, below = (xp.log(xp.maximum(v, 1e-30)) for v in (value - low, high - value))
@@ -99,7 +102,7 @@ class Domain:
                 return below
         return value if self.angle or self.unit else xp.arcsinh(value)
 
-    def log_slope(self, z: Any) -> Any:
+    def log_slope(self, z: Numeric) -> Numeric:
         """The log of the size of `from_free`'s derivative."""
         z, xp = with_namespace(z)
         low, high = self._ends
@@ -109,7 +112,7 @@ class Domain:
             return z
         return 0 * z if self.angle else xp.logaddexp(z, -z) - math.log(2)
 
-    def step(self, value: Any) -> Any:
+    def step(self, value: Numeric) -> Numeric | float:
         """A small change that keeps a value in the domain, for finite differences."""
         if self.angle or self.complex:
             return 1e-7
@@ -168,7 +171,7 @@ def _dim_of(domains: Domains, count: int) -> int:
     return next(d for d in range(2, count + 3) if len(coordinate_domains(domains, d)) == count)
 
 
-def gathered(domains: Domains, coordinates: Sequence[Any]) -> dict[str, Any]:
+def gathered(domains: Domains, coordinates: Sequence[Numeric]) -> dict[str, Numeric]:
     """Each parameter's coordinates, with those of a vector or a frame on its last axes."""
     dim, rest, parts = _dim_of(domains, len(coordinates)), iter(coordinates), {}
     for name, domain in domains.items():
@@ -180,7 +183,7 @@ def gathered(domains: Domains, coordinates: Sequence[Any]) -> dict[str, Any]:
     return parts
 
 
-def listed(domains: Domains, parts: Mapping[str, Any]) -> list[Any]:
+def listed(domains: Domains, parts: Mapping[str, Numeric]) -> list[Numeric]:
     """The inverse of `gathered`."""
     coordinates = []
     for name, domain in domains.items():
@@ -190,7 +193,9 @@ def listed(domains: Domains, parts: Mapping[str, Any]) -> list[Any]:
     return coordinates
 
 
-def from_free(domains: Domains, free: Sequence[Any], fixed: Any = None) -> dict[str, Any]:
+def from_free(
+    domains: Domains, free: Sequence[Numeric], fixed: Mapping[str, ArrayLike] | None = None
+) -> dict[str, Numeric]:
     """The parameters at some unbounded coordinates.
 
     `fixed` holds values by name, which are taken where they are not NaN.
@@ -204,17 +209,17 @@ def from_free(domains: Domains, free: Sequence[Any], fixed: Any = None) -> dict[
     return {name: values[name] for name in domains}
 
 
-def to_free(domains: Domains, values: Mapping[str, Any]) -> list[Any]:
+def to_free(domains: Domains, values: Mapping[str, Numeric]) -> list[Numeric]:
     """The inverse of `from_free`."""
     return listed(domains, {k: d.given(values).to_free(values[k]) for k, d in domains.items()})
 
 
-def wrapped(domains: Domains, values: Mapping[str, Any]) -> dict[str, Any]:
+def wrapped(domains: Domains, values: Mapping[str, Numeric]) -> dict[str, Numeric]:
     """The same parameters, with angles in [0, 2π)."""
     return {name: wrap(v) if domains[name].angle else v for name, v in values.items()}
 
 
-def contains(domains: Domains, values: Mapping[str, Any]) -> Any:
+def contains(domains: Domains, values: Mapping[str, ArrayLike]) -> Any:
     """Whether every parameter is finite and within its domain, which may be missed by rounding."""
     inside = True
     for name, domain in domains.items():

@@ -56,8 +56,8 @@ class Family:
     def __init__(
         self,
         name: str,
-        logpdf: Callable[..., Any],
-        parameters: Mapping[str, Any],
+        logpdf: Callable[..., Array],
+        parameters: Mapping[str, object],
         normalised: bool = True,
         space: str = "circle",
         *,
@@ -98,7 +98,7 @@ class Family:
     def __repr__(self) -> str:
         return f"<Family {self.name}({', '.join(self.parameters)})>"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         home = getattr(self._formula, "__module__", None) or ""
         if home.startswith("circjax.") and getattr(sys.modules[home], "FAMILY", None) is self:
             return _of_module, (home,)
@@ -107,7 +107,9 @@ class Family:
 
         return _from_state, (cloudpickle.dumps(vars(self) | {"_versions": {}}),)
 
-    def _values(self, given: tuple[Any, ...], named: dict[str, Any]) -> tuple[Any, ...]:
+    def _values(
+        self, given: tuple[ArrayLike, ...], named: Mapping[str, ArrayLike]
+    ) -> tuple[ArrayLike, ...]:
         rest = list(self.parameters)[len(given) :]
         if len(given) > len(self.parameters) or set(rest) != set(named):
             raise TypeError(f"{self.name} takes the parameters ({', '.join(self.parameters)})")
@@ -257,7 +259,9 @@ class Family:
         logs = jnp.where(panels.masses > 0, panels.logs, 0)
         return jnp.sum(panels.masses * term(panels.nodes, logs))
 
-    def _expectation(self, term: Callable[[Array, Array], Array], values: tuple[Any, ...]) -> Array:
+    def _expectation(
+        self, term: Callable[[Array, Array], Array], values: tuple[ArrayLike, ...]
+    ) -> Array:
         return self._each(partial(self._expectation_at, term), (), values)
 
     def moment(self, /, *values: ArrayLike, **named: ArrayLike) -> Array:
@@ -311,7 +315,9 @@ def _log_bin(family: Family, theta: ArrayLike, width: ArrayLike, *values: ArrayL
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _on_mesh(family: Family, kernel: Any, points: ArrayLike, *values: ArrayLike) -> Array:
+def _on_mesh(
+    family: Family, kernel: Callable[..., Array], points: ArrayLike, *values: ArrayLike
+) -> Array:
     family._require_circle(kernel.__name__)
 
     def one(point: Array, *own: Array) -> Array:
@@ -346,7 +352,7 @@ class TunedFamily(Family):
     def __init__(
         self,
         name: str,
-        parameters: Mapping[str, Any],
+        parameters: Mapping[str, object],
         title: str,
         space: str = "circle",
         **kernels: Callable[..., Array],
@@ -357,7 +363,9 @@ class TunedFamily(Family):
     def _current(self) -> Family:
         return self
 
-    def _expectation(self, term: Callable[[Array, Array], Array], values: tuple[Any, ...]) -> Array:
+    def _expectation(
+        self, term: Callable[[Array, Array], Array], values: tuple[ArrayLike, ...]
+    ) -> Array:
         axes = [("()", "(d)")[domain.vector or domain.ndim] for domain in self.parameters.values()]
         one = partial(self._expectation_at, term)
         arrays = [jnp.asarray(value) * 1.0 for value in values]

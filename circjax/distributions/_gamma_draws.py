@@ -1,15 +1,19 @@
 """Gamma variates for a whole array at once. On a CPU, JAX draws them one by one."""
 
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import DTypeLike
 
 from circjax._shared.trig import positive_log
 
+GammaSampler = Callable[[Array, float, tuple[int, ...], DTypeLike], Array]
+"""(key, a, shape, dtype) -> draws"""
 
-def quick_gamma(key: Array, a: Any, shape: tuple[int, ...], dtype: Any) -> Array:
+
+def quick_gamma(key: Array, a: float | Array, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Marsaglia and Tsang's (2000) rejection sampler. It has no gradient."""
     d = a + (a < 1) - 1 / 3
 

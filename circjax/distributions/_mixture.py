@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from circjax._shared.angles import TWO_PI
 from circjax._shared.arrays import as_floats
@@ -46,10 +47,12 @@ class MixtureFamily(TunedFamily):
             sample=self._sample,
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return mixture_of, (self.component, self.background)
 
-    def _split(self, points: Any, values: tuple[Any, ...]) -> tuple[Array, Array, list[Array]]:
+    def _split(
+        self, points: ArrayLike, values: tuple[ArrayLike, ...]
+    ) -> tuple[Array, Array, list[Array]]:
         """The points, the weights with the background's last, and the components' parameters."""
         points, *arrays = as_floats(points, *values)
         rest = arrays.pop() if self.background else jnp.zeros((), points.dtype)
@@ -67,22 +70,22 @@ class MixtureFamily(TunedFamily):
         flat = jnp.full_like(logs[..., :1], -self._space.log_area(dim))
         return _common.log_mix(weights, jnp.concatenate([logs, flat], -1))
 
-    def _logpdf(self, points: Any, *values: Any) -> Array:
+    def _logpdf(self, points: ArrayLike, *values: ArrayLike) -> Array:
         points, weights, own = self._split(points, values)
         logs = self.component.logpdf(jnp.expand_dims(points, -1 - self._space.ndim), *own)
         return self._mixed(weights, logs, points.shape[-1] if self._space.ndim else 2)
 
-    def _log_bin(self, theta: Any, width: Any, *values: Any) -> Array:
+    def _log_bin(self, theta: ArrayLike, width: ArrayLike, *values: ArrayLike) -> Array:
         theta, weights, own = self._split(theta, values)
         width = jnp.asarray(width)[..., None]
         return self._mixed(weights, self.component.log_bin(theta[..., None], width, *own))
 
-    def _cdf(self, theta: Any, *values: Any) -> Array:
+    def _cdf(self, theta: ArrayLike, *values: ArrayLike) -> Array:
         theta, weights, own = self._split(theta, values)
         masses = weights[..., :-1] * self.component.cdf(theta[..., None], *own)
         return masses.sum(-1) + weights[..., -1] * theta / TWO_PI
 
-    def _ppf(self, q: Any, *values: Any) -> Array:
+    def _ppf(self, q: ArrayLike, *values: ArrayLike) -> Array:
         return arcs.invert_cdf(
             lambda t: self.cdf(t, *values),
             lambda t: self.pdf(t, *values),

@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +9,12 @@ from jax import Array
 
 from circjax._shared.trig import versine
 from circjax.distributions import _symmetric
+from circjax.distributions._gamma_draws import GammaSampler
 from circjax.distributions.von_mises import centred_sample
 from circjax.special.internal import checked_dim, complement
 
 
-def _wood(key: Array, kappa: Array, dim: int, shape: tuple[int, ...], gamma: Any) -> Array:
+def _wood(key: Array, kappa: Array, dim: int, shape: tuple[int, ...], gamma: GammaSampler) -> Array:
     """Wood's (1994) rejection sampler, rewritten so that no step subtracts near-equal numbers."""
     half = (dim - 1) / 2
     b = half / (kappa + jnp.hypot(kappa, half))
@@ -71,7 +71,11 @@ def _follow_kappa_jvp(
 
 
 def polar_angles(
-    key: Array, kappa: Array, dim: int, shape: tuple[int, ...], gamma: Any = jax.random.gamma
+    key: Array,
+    kappa: Array,
+    dim: int,
+    shape: tuple[int, ...],
+    gamma: GammaSampler = jax.random.gamma,
 ) -> Array:
     """Angles from the mean: signed on the circle, in [0, π] on higher spheres."""
     if dim == 2:

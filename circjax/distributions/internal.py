@@ -1,6 +1,6 @@
 """What the rest of circjax uses from this package. None of it is public."""
 
-from typing import Any
+from jax import Array
 
 from circjax.distributions._common import is_unit
 from circjax.distributions._domains import (
@@ -46,6 +46,6 @@ __all__ = [
 ]
 
 
-def quick_vmf(key: Any, mean: Any, kappa: Any) -> Any:
+def quick_vmf(key: Array, mean: Array, kappa: Array) -> Array:
     """A draw for each kappa. `vmf.sample` keeps JAX's slower gammas, for stored studies' sake."""
     return _sample(key, mean, kappa, kappa.shape, quick_gamma)

@@ -12,7 +12,6 @@ The density per unit of surface is c_d(kappa) exp(kappa mean.x). Vectors lie on 
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +21,7 @@ from jax.typing import ArrayLike
 from circjax._shared.arrays import as_floats
 from circjax.distributions._common import Shape, checked_length, sample_shape, widened
 from circjax.distributions._family import TunedFamily
+from circjax.distributions._gamma_draws import GammaSampler
 from circjax.distributions._vmf_draws import polar_angles
 from circjax.distributions.von_mises import _checked as _checked_kappa
 from circjax.special.internal import Order, checked_dim, complement, log_peak, ratio
@@ -152,7 +152,11 @@ def _tangents(key: Array, mean: Array, shape: tuple[int, ...]) -> Array:
 
 @partial(jax.jit, static_argnames=("shape", "gamma"))
 def _sample(
-    key: Array, mean: Array, kappa: Array, shape: tuple[int, ...], gamma: Any = jax.random.gamma
+    key: Array,
+    mean: Array,
+    kappa: Array,
+    shape: tuple[int, ...],
+    gamma: GammaSampler = jax.random.gamma,
 ) -> Array:
     _, mean, kappa = _checked(mean, kappa)
     dim = mean.shape[-1]

@@ -5,9 +5,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from circjax._shared.angles import TWO_PI, centre, with_namespace
-from circjax._shared.arrays import full_products
+from circjax._shared.angles import TWO_PI, Numeric, centre, with_namespace
+from circjax._shared.arrays import SameArray, full_products
 from circjax._shared.tolerances import COARSE
 from circjax._shared.trig import cos_sin
 from circjax.special.internal import Order, inverse_complement
@@ -21,13 +22,19 @@ def concentration(order: Order, variance: Array) -> Array:
     return inverse_complement(order, jnp.clip(variance, 0, 1))
 
 
-def guard_rows(rows: Any) -> Any:
+def guard_rows(rows: ArrayLike) -> Any:
     """The guard lets a component be about as narrow as the tightest run of this many rows."""
     xp = with_namespace(rows)[1]
     return xp.maximum(3, xp.ceil(xp.sqrt(rows)))
 
 
-def guard_concentration(angles: Any, weights: Any, rows: Any, width: Any, variance: Any) -> Any:
+def guard_concentration(
+    angles: SameArray,
+    weights: SameArray,
+    rows: float | Array,
+    width: float | Array,
+    variance: ArrayLike,
+) -> SameArray:
     """The largest kappa that the guard allows, for sorted angles that count as `rows` rows.
 
     It is 12/a², where a is a bin wider than the shortest arc that holds `guard_rows` rows at two
@@ -45,8 +52,13 @@ def guard_concentration(angles: Any, weights: Any, rows: Any, width: Any, varian
 
 
 def circle_bound(
-    angles: Any, weights: Any, rows: Any, width: float, variance: Any, given: Any = None
-) -> Any:
+    angles: SameArray,
+    weights: SameArray,
+    rows: float | Array,
+    width: float,
+    variance: ArrayLike,
+    given: ArrayLike | None = None,
+) -> SameArray:
     """The guard, and at most 12/w², the kappa of a flat bin of width w, unless a bound is given."""
     xp = with_namespace(angles)[1]
     if given is not None:
@@ -63,7 +75,7 @@ def node_count(width: float, bound: float) -> int:
     return 1 if sharpness < 1e-4 else 6 if sharpness <= 12.01 else 16 if sharpness <= 64 else 32
 
 
-def _guard(arc: Any, variance: Any) -> Any:
+def _guard(arc: Numeric, variance: ArrayLike) -> Numeric:
     xp = with_namespace(arc)[1]
     return xp.maximum(12 / xp.maximum(arc, 1e-12) ** 2, 1 / xp.maximum(variance, 1e-24))
 

@@ -4,7 +4,7 @@ With the X_i profiled out, two numbers are left: alpha, which takes Newton steps
 kappa/(kappa + nu) of the precision, a fixed point that secant steps speed up.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -136,7 +136,7 @@ def solve(sums: Sums, start: Array | None, lam: Array | None, known: Array | Non
 
 
 @solve.def_vmap
-def _solve_batch(size: int, batched: Any, *arguments: Any) -> tuple[Solution, Solution]:
+def _solve_batch(size: int, batched: list[object], *arguments: object) -> tuple[Solution, Solution]:
     """Put the batch last, where the CPU vectorises it; a few groups are too short for that."""
 
     def last(value: Array, has_batch: bool) -> Array:

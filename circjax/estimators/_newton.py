@@ -1,7 +1,7 @@
 """Damped Newton ascent, shared by every likelihood."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import cho_solve
 from jax.typing import ArrayLike
+from numpy.typing import NDArray
 
 from circjax._shared.angles import with_namespace
-from circjax._shared.arrays import Leaf, full_products, is_double, repeat_while
+from circjax._shared.arrays import EitherArray, Leaf, full_products, is_double, repeat_while
 from circjax._shared.tolerances import POLISHED, SINGLE
 
 
@@ -42,7 +43,7 @@ class _AscentState(NamedTuple):
     steps: Array
 
 
-def _solved(matrix: Any, vector: Any) -> Any:
+def _solved(matrix: EitherArray, vector: EitherArray) -> Array | NDArray[np.floating]:
     """By Cholesky's factor, and so NaN unless the symmetric matrix is positive definite."""
     if isinstance(matrix, np.ndarray):
         definite = np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix)[0] > 0

@@ -12,7 +12,8 @@ a compiled climber, since compiling the rest would take longer than a whole fit.
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple, Protocol
+from types import ModuleType
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -115,7 +116,7 @@ def _hypercube(count: int, starts: int) -> Leaf:
     return ((strata + rng.random(strata.shape)) / starts * 2**32).astype(np.uint32)
 
 
-def _uniforms(xp: Any, labels: tuple[Leaf, ...], count: int, starts: int) -> Leaf:
+def _uniforms(xp: ModuleType, labels: tuple[Leaf, ...], count: int, starts: int) -> Leaf:
     """(count, starts, 1) numbers, alike in NumPy and JAX, that leave no kind of move out.
 
     They are one Latin hypercube, shifted by a hash of the labels.
@@ -151,7 +152,7 @@ def duplicated(points: Leaf, size: Leaf) -> Leaf:
     return xp.where(heaviest | (slots == size - 1), half, points)
 
 
-def _memberships(climber: Climber, points: Leaf, xp: Any) -> tuple[Leaf, Leaf]:
+def _memberships(climber: Climber, points: Leaf, xp: ModuleType) -> tuple[Leaf, Leaf]:
     """The (N, starts, S) log-densities, and each slot's share of them."""
     joint = climber.joint(points)
     top = joint.max(0)
@@ -165,7 +166,7 @@ def _summed(climber: Climber, values: Leaf) -> Leaf:
     return (values * climber.shares[:, None]).sum(-3)
 
 
-def _best_distinct(climber: Climber, fits: Fits, count: int, xp: Any) -> Fits:
+def _best_distinct(climber: Climber, fits: Fits, count: int, xp: ModuleType) -> Fits:
     """Flat valleys hold many optima with almost one density, which would crowd out the rest."""
     merit = xp.where(fits.values == fits.values, fits.values, -np.inf)
     chosen = [merit.argmax(0)[None]]
@@ -179,7 +180,9 @@ def _best_distinct(climber: Climber, fits: Fits, count: int, xp: Any) -> Fits:
     return fits.take(xp.concatenate(chosen))
 
 
-def _best_added(climber: Climber, candidates: Candidates, u: Leaf, logs: Leaf, xp: Any) -> Leaf:
+def _best_added(
+    climber: Climber, candidates: Candidates, u: Leaf, logs: Leaf, xp: ModuleType
+) -> Leaf:
     """For each start, the one of its candidates that gains most, with its log-weight.
 
     That weight is twice a Newton step from 0, and at least one row's.
@@ -196,7 +199,7 @@ def _best_added(climber: Climber, candidates: Candidates, u: Leaf, logs: Leaf, x
 
 
 def _starts(
-    climber: Climber, effort: Effort, u: Leaf, size: Leaf, later: Leaf, pool: Fits, xp: Any
+    climber: Climber, effort: Effort, u: Leaf, size: Leaf, later: Leaf, pool: Fits, xp: ModuleType
 ) -> Leaf:
     """A round's points. `pool` holds the last size's beam and then this size's."""
     slots, orphan = xp.arange(pool.points.shape[1])[:, None, None], pool.values[0] == -np.inf

@@ -12,7 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._shared.angles import mean_and_variance, with_namespace, wrap
-from circjax._shared.arrays import as_floats, is_double
+from circjax._shared.arrays import EitherArray, as_floats, is_double
 from circjax._shared.tolerances import CONVERGED
 from circjax._shared.trig import half_sine
 from circjax.distributions.internal import Family, from_free
@@ -74,11 +74,11 @@ def mean_logliks(
 
 def ascend_tuned(
     solver: Solver,
-    theta: Any,
-    weights: Any,
+    theta: EitherArray,
+    weights: EitherArray,
     width: Any,
     thorough: bool = True,
-    logliks: Callable[..., Any] = mean_logliks,
+    logliks: Callable[..., EitherArray] = mean_logliks,
 ) -> tuple[Ascent, Any]:
     """The best ascent over (loc, coordinate), and whether it ended at the upper bound.
 

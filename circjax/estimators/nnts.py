@@ -18,7 +18,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from circjax._shared.angles import TWO_PI
-from circjax._shared.arrays import full_products, is_double
+from circjax._shared.arrays import EitherArray, full_products, is_double
 from circjax._shared.trig import cos_sin
 from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.estimators._single import prepared
@@ -60,7 +60,7 @@ def nnts_design(theta: Array, width: ArrayLike, slots: int) -> Array:
     return jnp.concatenate([jnp.ones_like(theta)[None], damping * cos, -damping * sin])
 
 
-def as_complex(point: Any) -> Any:
+def as_complex(point: EitherArray) -> Any:
     """The coefficients at a NumPy or JAX point."""
     slots = point.shape[-1] // 2
     return point[..., : slots + 1] + 1j * point[..., slots:] * (np.arange(slots + 1) > 0)

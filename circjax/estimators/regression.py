@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._shared.angles import Floats, centre, with_namespace, wrap
+from circjax._shared.angles import Floats, Numeric, centre, with_namespace, wrap
 from circjax._shared.arrays import Leaf, computed_once, full_products, is_double
 from circjax._shared.tolerances import ROUGH
 from circjax._shared.trig import cos_sin, versine
@@ -55,18 +55,18 @@ class RegressionEstimate(NamedTuple):
     converged: Leaf
 
 
-def link(predictor: Any) -> Any:
+def link(predictor: Numeric) -> Numeric:
     """The turn of the mean direction, 2 atan(x·β), for NumPy or JAX arrays."""
     predictor, xp = with_namespace(predictor)
     return 2 * xp.arctan(predictor)
 
 
-def link_slope(predictor: Any) -> Any:
+def link_slope(predictor: Numeric) -> Numeric:
     """The derivative of `link`."""
     return 2 / (1 + predictor**2)
 
 
-def kappa_ceiling(width: Any, double: bool = True) -> Any:
+def kappa_ceiling(width: Numeric | None, double: bool = True) -> Numeric | float:
     """The largest κ that bins of this width, or for None the floats themselves, can show."""
     return (1e16 if double else 1e8) if width is None else _SHARPEST / width**2
 

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from circjax._shared.angles import with_namespace
-from circjax._shared.arrays import Leaf, computed_once, total
+from circjax._shared.arrays import EitherArray, Leaf, computed_once, total
 from circjax._shared.trig import cos_sin, positive_log
 from circjax.estimators._concentration import concentration
 from circjax.estimators._search import UNUSED, Fits, Schedule
@@ -32,7 +32,13 @@ class Tables(NamedTuple):
     floors: Leaf  # (1 or N, S): 1 over the largest kappa, of any component or of one at each angle
 
 
-def make_tables(angles: Any, weights: Any, widths: Any, nodes: int, bounds: Any) -> Tables:
+def make_tables(
+    angles: Any,
+    weights: EitherArray,
+    widths: float | EitherArray,
+    nodes: int,
+    bounds: float | EitherArray,
+) -> Tables:
     """From NumPy's or JAX's (N, S) angles and weights, their rounding, and bounds on kappa."""
     xp = with_namespace(angles)[1]
     points = np.polynomial.legendre.leggauss(nodes)[0].astype(angles.dtype)

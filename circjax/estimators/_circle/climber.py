@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from circjax._shared.angles import with_namespace
 from circjax._shared.arrays import Leaf, computed_once, is_double
@@ -140,7 +141,7 @@ def fit_sizes(
     nodes: int,
     bounds: Leaf,
     largest: int,
-    search_type: Any,
+    search_type: DTypeLike,
     seed: Leaf = 0,
     effort: Effort = THOROUGH,
 ) -> Fits:

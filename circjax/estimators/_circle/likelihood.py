@@ -7,7 +7,8 @@ their sum is subtracted from the mean log-likelihood, which holds it at 1 at any
 
 import math
 from functools import reduce
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._shared.angles import wrap
+from circjax._shared.angles import Floats, wrap
 from circjax._shared.arrays import Leaf, computed_once, total
 from circjax._shared.trig import cos_sin
 from circjax.estimators._concentration import concentration
@@ -36,9 +37,11 @@ class Bins(NamedTuple):
     rule: Leaf  # (5, Q, 1 or N): Gauss-Legendre weights times 1, s, v, s v and v^2
 
 
-def make_bins(angles: ArrayLike, weights: ArrayLike, width: Any = 0.0, nodes: int = 1) -> Bins:
+def make_bins(
+    angles: ArrayLike, weights: ArrayLike, width: float | Floats = 0.0, nodes: int = 1
+) -> Bins:
     """Bins around the angles, of one width or one each. NumPy input needs no compiling."""
-    xp: Any = np if isinstance(angles, np.ndarray) else jnp
+    xp: ModuleType = np if isinstance(angles, np.ndarray) else jnp
     points, rule = np.polynomial.legendre.leggauss(nodes)
     s, v = np.sin(np.outer(points, width) / 2), 2 * np.sin(np.outer(points, width) / 4) ** 2
     tables = np.stack([s, v]), rule[:, None] / 2 * np.stack([1 + 0 * s, s, v, s * v, v * v])

@@ -1,13 +1,15 @@
 """Unit vectors as the EM reads them: dense or sparse, weighted, and perhaps grouped into bins."""
 
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
-from circjax._shared.arrays import Leaf
+from circjax._shared.arrays import EitherArray, Leaf
 
 
 class Sparse(NamedTuple):
@@ -19,7 +21,7 @@ class Sparse(NamedTuple):
     axis: Leaf  # (d, 0): carries the number of columns in its shape
 
 
-def _product(a: Leaf, b: Leaf, dtype: Any) -> Array:
+def _product(a: Leaf, b: Leaf, dtype: DTypeLike) -> Array:
     """a @ b, worked out in `dtype`, and returned in the wider of their own types."""
     product = jnp.matmul(a.astype(dtype), b.astype(dtype), precision="highest")
     return product.astype(jnp.result_type(a, b))
@@ -63,10 +65,12 @@ class UnitRows(NamedTuple):
         return self.accumulate(jax.nn.one_hot(index, len(self.weights), dtype=self.weights.dtype).T)
 
 
-def rows_of_angles(angles: Any, weights: Any, width: float = 0.0, nodes: int = 1) -> UnitRows:
+def rows_of_angles(
+    angles: EitherArray, weights: EitherArray, width: float = 0.0, nodes: int = 1
+) -> UnitRows:
     """Angles as rows, with Gauss-Legendre nodes across the bin that each was rounded to."""
     # NumPy input stays NumPy, since each JAX operation outside `jit` would compile.
-    xp: Any = np if isinstance(angles, np.ndarray) else jnp
+    xp: ModuleType = np if isinstance(angles, np.ndarray) else jnp
     points, rule = (v.astype(angles.dtype) for v in np.polynomial.legendre.leggauss(nodes))
     theta = (angles[:, None] + points * float(width) / 2).ravel()
     return UnitRows(xp.stack([xp.cos(theta), xp.sin(theta)], axis=1), weights, xp.log(rule / 2))
