@@ -58,8 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         resumable = getattr(arguments, "checkpoint", None)
-        _terminal.say(
-            "circjax: interrupted" + "; the same command resumes the study" * bool(resumable)
-        )
+        hint = "; the same command resumes the study" if resumable else ""
+        _terminal.say(f"circjax: interrupted{hint}")
         return 130
     return 0

@@ -176,10 +176,10 @@ def _report_unreadable(bad: Mask, damaged: Mask, cells: Cells, width: int, notes
     if count > max(_FEW_UNREADABLE, _SHARE_UNREADABLE * len(bad)):
         causes = "; ".join(f"{notes.where(rows)}: {text}" for rows, text in problems if rows.any())
         hint = "; if this is the wrong column, see --column" if bad.any() and width > 1 else ""
-        hint += "; --words says what its words mean" * bool(
-            bad.any() and not re.search(r"\d", example)
-        )
-        hint += "; a header needs one name for each field" * bool(damaged.all())
+        if bad.any() and not re.search(r"\d", example):
+            hint += "; --words says what its words mean"
+        if damaged.all():
+            hint += "; a header needs one name for each field"
         raise DataError(f"{count:,} of its {len(bad):,} rows cannot be read ({causes}){hint}")
     for rows, text in problems:
         notes.add(rows, f"{text}; counted as missing")

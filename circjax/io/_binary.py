@@ -95,7 +95,8 @@ def time_dimension(dataset: Any) -> str:
     dims = [dim for dim in dataset.sizes if any(dim in v.dims for v in dataset.data_vars.values())]
     timed = [v.dims[0] for v in dataset.variables.values() if v.ndim == 1 and v.dtype.kind == "M"]
     named = [dim for dim in dims if names.is_stamp(str(dim))]
-    if not (found := [dim for dim in timed + named if dim in dims] or dims * (len(dims) == 1)):
+    found = dims if len(dims) == 1 else [dim for dim in timed + named if dim in dims]
+    if not found:
         raise DataError(f"none of its dimensions ({', '.join(map(str, dims))}) is a time")
     return max(found, key=dataset.sizes.get)
 

@@ -61,7 +61,8 @@ def _grid_of(dataset: xarray.Dataset, column: str | None, dim: str | None) -> Gr
     speed = None if chosen.speed is None else variables[chosen.speed]
     speed = speed if speed and dataset[speed].dims == dataset[direction[0]].dims else None
     towards = is_towards(shown[chosen.direction[0]])
-    return Grid(dataset[direction + [speed] * bool(speed)], dim, direction, speed, towards)
+    used = [*direction, speed] if speed else direction
+    return Grid(dataset[used], dim, direction, speed, towards)
 
 
 def open_grid(

@@ -59,7 +59,8 @@ def compass(ax: Any, terms: Terms) -> PolarAxes:
 def _tick(degrees: float, terms: Terms) -> str:
     if terms.kind == "time":
         return "{:02.0f}:{:02.0f}".format(*divmod(4 * degrees, 60))
-    return f"{degrees:g}°" + f"\n{_POINTS[round(degrees / 45) % 8]}" * (not terms.axial)
+    point = "" if terms.axial else f"\n{_POINTS[round(degrees / 45) % 8]}"
+    return f"{degrees:g}°{point}"
 
 
 def degree_ticks(terms: Terms) -> tuple[NDArray[np.intp], list[str]]:

@@ -86,7 +86,7 @@ def pair_by_time(first: object, second: object) -> Pairing | None:
         # A record keeps milliseconds, and an index may be finer.
         a, b = a.astype("M8[ms]"), b.astype("M8[ms]")
     assumed = "Only one series has a known time zone, and the other was taken to share it."
-    cautions = (assumed,) * (zones == 1)
+    cautions: tuple[str, ...] = (assumed,) if zones == 1 else ()
     if np.array_equal(a, b, equal_nan=True):
         return Pairing(a, b, np.arange(len(a)), True, cautions)
     own, order = np.argsort(a, kind="stable"), np.argsort(b, kind="stable")

@@ -50,7 +50,7 @@ def from_degrees(pairs: Floats, coordinates: str) -> Floats:
 def direction_text(vector: Floats, coordinates: str = "cartesian") -> str:
     """A unit vector in the coordinates that it was read in."""
     if coordinates == "cartesian":
-        return " ".join(f"{v:6.3f}" for v in vector[:5]) + " …" * (len(vector) > 5)
+        return " ".join(f"{v:6.3f}" for v in vector[:5]) + (" …" if len(vector) > 5 else "")
     names, to_pole = _SYSTEMS[coordinates]
     x, y, z = -vector if to_pole and vector[2] < 0 else vector
     around, up = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])

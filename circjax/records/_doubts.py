@@ -51,7 +51,7 @@ def doubt_sample(angles: NDArray[np.float64], unit: str | None = None) -> None:
     known = _possible_degrees(angles) if top > 15 else np.zeros(0)
     top = known.max(initial=0)
     if known.size > 2 if top > 20 * math.pi else top > 15 and known.size > 19 and known.min() >= 0:
-        warn_caller(_MESSAGE + _HOURS * bool(top <= 24))
+        warn_caller(_MESSAGE + (_HOURS if top <= 24 else ""))
     elif looks_axial(angles.ravel(), 1.0):
         warn_caller(_TURNS)
 

@@ -16,4 +16,5 @@ def paper_group_count(rows: int) -> int:
 
 def sized_runs(rows: int, size: int) -> list[int]:
     """Runs of the given size, and what is left over."""
-    return [size] * (rows // size) + [rows % size] * (rows % size > 0)
+    whole, left = divmod(rows, size)
+    return [size] * whole + ([left] if left > 0 else [])

@@ -176,6 +176,7 @@ def finish(
                 store.save(chunk)
             job = jobs[chunk.cell]
             job.add(chunk)
-            job.estimates += [estimates] * job.keep
+            if job.keep:
+                job.estimates.append(estimates)
             count += chunk.stop - chunk.start
             tell(count, max(count, sum(goals)) if precision is None else most * len(jobs))

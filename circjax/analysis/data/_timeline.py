@@ -76,7 +76,7 @@ class Timeline:
         slots = self.slots // math.ceil((self.slots[-1] + 1) / self.most_slots)
         years = self.clock * (self.step_days or 0) / YEAR
         repeated = years[-1] > self.cycle_after and slots[-1] > 100
-        cycle = harmonics(TWO_PI * years, [1, 2] * int(repeated)).T
+        cycle = harmonics(TWO_PI * years, [1, 2] if repeated else []).T
         trends = [np.bincount(slots, trend) for trend in (np.ones(len(slots)), *cycle)]
         basis, sizes, _ = np.linalg.svd(np.transpose(trends), full_matrices=False)
         return self.table(slots), basis[:, sizes > 1e-2 * sizes[0]]

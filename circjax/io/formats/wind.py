@@ -141,11 +141,9 @@ def _plausible_unit(
     if largest <= 6.3 and (values != np.rint(values)).any():
         doubt = "every direction is within 2π of 0, so they may be radians"
         if format is not NUMBERS:
-            raise DataError(
-                f"{doubt}; say which with --units degrees or --units radians"
-                + ", or --units turns" * bool(largest <= 1)
-            )
-        others = " or --units turns" * bool(largest <= 1)
+            others = ", or --units turns" if largest <= 1 else ""
+            raise DataError(f"{doubt}; say which with --units degrees or --units radians{others}")
+        others = " or --units turns" if largest <= 1 else ""
         notes.messages.append(f"{doubt}; they were read as degrees (see --units radians{others})")
     elif 18 <= largest <= 24 and len(values) >= 20 and values.min() >= 0:
         notes.messages.append(
