@@ -124,7 +124,7 @@ def resampled(key: Array, log_weights: Array) -> Array:
     return jnp.minimum(jax.vmap(jnp.searchsorted)(totals, places), count - 1)
 
 
-class _State(NamedTuple):
+class _Tempering(NamedTuple):
     steps: Array
     beta: Array
     scale: Array  # of the Langevin steps
@@ -140,7 +140,7 @@ def _temper(target: Target, problem: Any, key: Array, particles: Array) -> Islan
     lanes = _CPU_LANES if jax.default_backend() == "cpu" else islands * count
     like = jax.eval_shape(partial(_particles, target, problem), 0.0, jnp.zeros((size, lanes)))
 
-    def stage(state: _State) -> _State:
+    def stage(state: _Tempering) -> _Tempering:
         first, second = jax.random.split(jax.random.fold_in(key, state.steps))
         # The first stage stays at the start, and only finds the likelihoods.
         beta = jnp.where(state.steps == 0, 0, _next_temperature(state.beta, state.rise))
@@ -163,7 +163,7 @@ def _temper(target: Target, problem: Any, key: Array, particles: Array) -> Islan
             moved, (jax.random.split(second, len(blocks)), blocks)
         )
         change = jnp.where(state.steps == 0, 1, jnp.exp(2 * (rate.mean() - 0.5)))
-        return _State(
+        return _Tempering(
             state.steps + 1,
             beta,
             jnp.minimum(state.scale * change, 2),
@@ -174,7 +174,9 @@ def _temper(target: Target, problem: Any, key: Array, particles: Array) -> Islan
         )
 
     zeros = jnp.zeros((islands, count))
-    state = _State(jnp.int32(0), jnp.zeros(()), jnp.ones(()), particles, zeros, zeros, zeros[:, 0])
+    state = _Tempering(
+        jnp.int32(0), jnp.zeros(()), jnp.ones(()), particles, zeros, zeros, zeros[:, 0]
+    )
     state = jax.lax.while_loop(lambda s: (s.beta < 1) & (s.steps < _MOST_STEPS), stage, state)
     return Islands(state.log_evidence, state.points, state.loglik, state.beta == 1)
 
