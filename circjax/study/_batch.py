@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 from jax.typing import ArrayLike
 from numpy.typing import DTypeLike, NDArray
 
@@ -29,8 +29,10 @@ from circjax.study._tracing import code_version
 GENERATORS: dict[str, Any] = {"threefry": "threefry2x32", "philox": PHILOX}
 # A CPU runs larger batches more slowly, since their arrays leave its cache.
 _CPU_BATCH = 2**13
+# How arrays lie on the devices: whole on each, or split by replicates.
+_WHOLE, _VALUES, _BY_REPLICATE = PartitionSpec(), PartitionSpec(None, None, "r"), PartitionSpec("r")
 Cell = Mapping[str, Any]
-Simulate = Callable[[Array, Cell], Any]
+Simulate = Callable[[Array, Cell], object]
 Estimate = Callable[[Any, Cell], Any]
 
 
@@ -117,17 +119,17 @@ def _columns(found: object, dtype: str, outputs: list[Output]) -> tuple[Array, A
     return jnp.concatenate(columns, axis=1), converged
 
 
-def _shardings(devices: tuple[jax.Device, ...]) -> tuple[Any, Any, Any]:
+def _mesh(devices: tuple[jax.Device, ...]) -> Mesh:
+    return Mesh(np.array(devices), "r")
+
+
+def _shardings(devices: tuple[jax.Device, ...]) -> tuple[Sharding, ...]:
     """For what every device holds, for a batch's values, and for its flags."""
     if len(devices) == 1:
         # JAX 0.12 deprecates the class, and older ones lack the function.
         single = getattr(jax.sharding, "make_single_device_sharding", None)
         return ((single or jax.sharding.SingleDeviceSharding)(devices[0]),) * 3
-    mesh = Mesh(np.array(devices), "r")
-    shared, values, flags = (
-        NamedSharding(mesh, PartitionSpec(*axes)) for axes in ((), (None, None, "r"), ("r",))
-    )
-    return shared, values, flags
+    return tuple(NamedSharding(_mesh(devices), spec) for spec in (_WHOLE, _VALUES, _BY_REPLICATE))
 
 
 def _simulated(
@@ -178,11 +180,13 @@ def program(recipe: Recipe, size: int, outputs: list[Output]) -> jax.stages.Wrap
     batch: Callable[..., tuple[Array, Array]] = partial(_share, recipe, outputs)
     if len(recipe.devices) > 1:
         # Each device runs its share apart, so loops need no agreement between them.
-        specs: dict[str, Any] = {
-            "in_specs": (split[1].spec, shared.spec, shared.spec),
-            "out_specs": tuple(s.spec for s in split),
-        }
-        batch = jax.shard_map(batch, mesh=shared.mesh, **specs, check_vma=False)
+        batch = jax.shard_map(
+            batch,
+            mesh=_mesh(recipe.devices),
+            in_specs=(_BY_REPLICATE, _WHOLE, _WHOLE),
+            out_specs=(_VALUES, _BY_REPLICATE),
+            check_vma=False,
+        )
 
     def replicates(words: Array, first: Array, traced: dict[str, Array]) -> tuple[Array, Array]:
         return batch(first + jnp.arange(size, dtype=jnp.uint32), words, traced)

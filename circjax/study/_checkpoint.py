@@ -5,9 +5,9 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NotRequired, TypedDict, TypeVar
 
 import jax
 import numpy as np
@@ -24,6 +24,7 @@ _FORMAT, _VERSION = "circjax-study", 2
 _FEATURES = {1: 5, 2: FEATURES}
 # What the user of a ready study chooses. Its other settings are circjax's own, and may change.
 _CHOSEN = "name", "seed", "replicates", "dtype", "prng", "grid", "precision", "null"
+Found = TypeVar("Found")
 
 
 class Methods(NamedTuple):
@@ -58,7 +59,28 @@ class Chunk(NamedTuple):
         return self._replace(moments=Moments(self.moments.kept, means, products), first=first)
 
 
-def digest(value: Any) -> str:
+class _Header(TypedDict, total=False):
+    """What is read of study.json."""
+
+    version: int
+    settings: dict[str, Any]
+    notes: list[str]
+
+
+class _StoredChunk(TypedDict):
+    """A chunk's file, in which None stands for NaN."""
+
+    cell: int
+    start: int
+    stop: int
+    first: list[list[float | None]]
+    kept: int
+    means: list[list[float | None]]
+    products: list[list[list[float | None]]]
+    study: NotRequired[str]  # the digest of the settings
+
+
+def digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
@@ -73,18 +95,18 @@ def _alike(old: Any, new: Any) -> bool:
     return bool(old == new)
 
 
-def _write(path: Path, content: dict[str, Any]) -> None:
+def _write(path: Path, content: Mapping[str, object]) -> None:
     """All or nothing, even if the power fails."""
     partial = path.with_suffix(".partial")
     with partial.open("w", encoding="utf-8") as file:
-        json.dump(content | {"checksum": digest(content)}, file)
+        json.dump({**content, "checksum": digest(content)}, file)
         file.flush()
         os.fsync(file.fileno())
     partial.replace(path)
 
 
-def _read(path: Path) -> dict[str, Any] | None:
-    """The content, or None if the file is absent or torn."""
+def _read(path: Path) -> Any:
+    """The JSON content, or None if the file is absent or torn."""
     try:
         content = json.loads(path.read_bytes())
         return content if content.pop("checksum") == digest(content) else None
@@ -92,7 +114,7 @@ def _read(path: Path) -> dict[str, Any] | None:
         return None
 
 
-def _from_first_process(value: Any) -> Any:
+def _from_first_process(value: object) -> Any:
     """Machines need not share a disk, but must agree on what is left to do."""
     if jax.process_count() == 1:
         return value
@@ -103,7 +125,7 @@ def _from_first_process(value: Any) -> Any:
     return json.loads(np.asarray(broadcast_one_to_all(text), np.uint8).tobytes())
 
 
-def _as_json(chunk: Chunk, features: int = FEATURES) -> dict[str, Any]:
+def _as_json(chunk: Chunk, features: int = FEATURES) -> _StoredChunk:
     kept, means, products = chunk.moments
     sums = {
         "kept": kept,
@@ -113,9 +135,9 @@ def _as_json(chunk: Chunk, features: int = FEATURES) -> dict[str, Any]:
     return plain({name: getattr(chunk, name) for name in ("cell", "start", "stop", "first")} | sums)
 
 
-def _from_json(content: dict[str, Any]) -> Chunk:
+def _from_json(content: _StoredChunk) -> Chunk:
     means, products, first = (
-        np.array(content[name], float) for name in ("means", "products", "first")
+        np.array(v, float) for v in (content["means"], content["products"], content["first"])
     )
     more = 0, FEATURES - means.shape[1]
     means, products = (
@@ -131,20 +153,20 @@ class Checkpoint:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder)
-        self._header: dict[str, Any] = self._agreed(self._stored_header) or {}
+        self._header: _Header = self._agreed(self._stored_header) or {}
 
-    def _agreed(self, read: Callable[[], Any]) -> Any:
+    def _agreed(self, read: Callable[[], Found]) -> Found:
         try:
-            found = read() if jax.process_index() == 0 else None
+            found: object = read() if jax.process_index() == 0 else None
         except DataError as error:
             found = str(error)
         except OSError as error:
             found = f"{self.folder} cannot be used as a checkpoint folder: {error.strerror}"
-        if isinstance(found := _from_first_process(found), str):
-            raise DataError(found)
-        return found
+        if isinstance(agreed := _from_first_process(found), str):
+            raise DataError(agreed)
+        return agreed
 
-    def _stored_header(self) -> dict[str, Any] | None:
+    def _stored_header(self) -> _Header | None:
         self.folder.mkdir(parents=True, exist_ok=True)
         header = _read(self.folder / "study.json")
         if header is not None and header.get("version") not in _FEATURES:
@@ -173,7 +195,7 @@ class Checkpoint:
         for name in ready.optional if ready else ():
             if (had := name in stored["truth"][0]) != (name in settings["truth"][0]):
                 raise self.refusal(f"it was run {'with' if had else 'without'} the estimate {name}")
-        self._settings: dict[str, Any] = stored
+        self._settings = stored
         return stored
 
     def notes(self, found: list[str]) -> tuple[str, ...]:
@@ -191,7 +213,7 @@ class Checkpoint:
         header = {"format": _FORMAT, "version": self.version, "settings": self._settings}
         _write(self.folder / "study.json", header | ({"notes": notes} if notes else {}))
 
-    def _stored_chunks(self) -> list[dict[str, Any]]:
+    def _stored_chunks(self) -> list[_StoredChunk]:
         chunks: list[Chunk] = []
         # By the numbers in their names, so that a cell's chunks merge as they are read.
         for path in sorted(

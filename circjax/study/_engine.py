@@ -12,6 +12,7 @@ from typing import Any, Literal, TypedDict
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import Progress, as_progress, enable_x64, whole_number
@@ -34,7 +35,7 @@ from circjax.study._jobs import FIRST_CHECK, Job, finish, resume
 from circjax.study._moments import Quantity
 from circjax.study._result import Study
 
-Grid = Mapping[str, Any] | Sequence[Cell]
+Grid = Mapping[str, object] | Sequence[Cell]
 Precision = float | Mapping[str, float] | None
 
 
@@ -44,7 +45,7 @@ class Scale(TypedDict, total=False):
     dtype: Literal["float32", "float64"]
     chunk_size: int | None
     memory_mb: float
-    devices: Sequence[Any] | None
+    devices: Sequence[jax.Device] | None
     checkpoint: str | os.PathLike[str] | None
     progress: Progress | bool
     precision: Precision
@@ -61,7 +62,7 @@ def _cells(grid: Grid) -> list[Cell]:
     return list(grid)
 
 
-def _label(value: Any) -> Any:
+def _label(value: object) -> Any:
     """A condition as plain JSON, in which 3 and 3.0 are the same."""
     value = plain(np.asarray(value)) if isinstance(value, jax.Array) else value
     if isinstance(value, np.ndarray | np.generic):
@@ -77,7 +78,7 @@ def _label(value: Any) -> Any:
     return getattr(value, "__name__", None) or str(value)
 
 
-def _truths(truth: Any, cell: Cell) -> Cell:
+def _truths(truth: Cell | Callable[[Cell], Cell] | None, cell: Cell) -> Cell:
     values = cell if truth is None else truth(cell) if callable(truth) else truth
     if not isinstance(values, Mapping):
         raise DataError(
@@ -95,7 +96,7 @@ def _quantities(batch: Batch, truths: Cell, nulls: Cell, angles: Sequence[str]) 
     places = [(o, index) for o in batch.outputs for index in np.ndindex(o.shape)]
     keys = [(output.name, index) for output, index in places]
 
-    def entry(what: str, value: Any, output: Output, index: tuple[int, ...]) -> float:
+    def entry(what: str, value: object, output: Output, index: tuple[int, ...]) -> float:
         try:
             return float(np.broadcast_to(np.asarray(value, float), output.shape)[index])
         except (TypeError, ValueError):
@@ -149,7 +150,7 @@ def run(
     dtype: Literal["float32", "float64"] = "float64",
     chunk_size: int | None = None,
     memory_mb: float = 512,
-    devices: Sequence[Any] | None = None,
+    devices: Sequence[jax.Device] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress | bool = False,
     precision: Precision = None,
@@ -231,7 +232,7 @@ def run(
     }
     settings |= {"angles": sorted(angles), "truth": None if truth is None else _label(truths)}
     # Version 1 had none of these, so a setting is stored only if it is given.
-    later: dict[str, Any] = {"precision": precision, "null": null}
+    later: dict[str, object] = {"precision": precision, "null": null}
     store = None if checkpoint is None else Checkpoint(checkpoint)
     if _methods and _methods.version_1 and store and store.version == 1:
         simulate = _methods.version_1
@@ -249,10 +250,10 @@ def run(
     if precision is not None and chunk_size is None and devices[0].platform == "cpu":
         chunk_size = FIRST_CHECK * len(devices)
 
-    on_device: dict[int, tuple[Any, Any]] = {}
+    on_device: dict[int, tuple[NDArray[np.generic], jax.Array]] = {}
     batches: dict[Recipe, Batch] = {}
 
-    def placed(array: Any) -> Any:
+    def placed(array: NDArray[np.generic]) -> NDArray[np.generic] | jax.Array:
         """A large table is copied once, not for each chunk of each cell that shares it."""
         if len(devices) > 1 or array.nbytes < 2**16:
             return array
@@ -261,17 +262,17 @@ def run(
                 on_device[id(array)] = array, jax.device_put(array, devices[0])
         return on_device[id(array)][1]
 
-    def job_for(index: int, cell: Cell, label: Any, truths: Cell) -> Job:
+    def job_for(index: int, cell: Cell, label: object, truths: Cell) -> Job:
         static, traced = split_cell(prepare(cell) if prepare else cell, dtype)
         shapes = tuple((k, jax.ShapeDtypeStruct(v.shape, v.dtype)) for k, v in traced.items())
         recipe = Recipe(simulate, estimate, static, shapes, prng, devices, dtype)
         if recipe not in batches:
             batches[recipe] = batch_for(recipe, replicates, chunk_size, memory_mb * 1e6)
         batch = batches[recipe]
-        traced = {key: placed(value) for key, value in traced.items()}
+        arrays = {key: placed(value) for key, value in traced.items()}
         words = np.frombuffer(bytes.fromhex(digest([seed, label])[:16]), "<u4")
         return Job(
-            index, batch, words, traced, _quantities(batch, truths, null or {}, angles), keep
+            index, batch, words, arrays, _quantities(batch, truths, null or {}, angles), keep
         )
 
     jobs = list(map(job_for, itertools.count(), cells, labels, truths))
@@ -298,7 +299,7 @@ def run(
     return study
 
 
-def _device_names(devices: Sequence[Any]) -> str:
+def _device_names(devices: Sequence[jax.Device]) -> str:
     kinds = ", ".join(sorted({device.device_kind for device in devices}))
     return kinds if len(devices) == 1 else f"{len(devices)} × {kinds}"
 

@@ -34,7 +34,7 @@ class Job:
     cell: int
     batch: Batch
     words: NDArray[np.uint32]
-    traced: dict[str, NDArray[np.generic]]
+    traced: dict[str, NDArray[np.generic] | jax.Array]
     quantities: list[Quantity]
     keep: bool
     merged: Chunk | None = None  # the replicates from 0 up to the first that is missing

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax._shared.angles import TWO_PI, centre, wrap
+from circjax._shared.angles import TWO_PI, Floats, centre, wrap
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.trig import versine
@@ -58,10 +58,10 @@ def _paths(theta: Array, cell: Cell) -> _Path:
     )
 
 
-Judge = Callable[[_Path, Array, Cell], dict[str, Any]]
+Judge = Callable[[_Path, Array, Cell], dict[str, Array]]
 
 
-def _estimate(data: Array, cell: Cell) -> dict[str, Any]:
+def _estimate(data: Array, cell: Cell) -> dict[str, Array]:
     """Fit each size, and let the cell's judge say what the study wants to know of the fits."""
     judged = jax.vmap(lambda path, theta: OrderedDict(cell["judge"](path, theta, cell)))
     return judged(_paths(data, cell), data)
@@ -101,7 +101,9 @@ def _run(
     )
 
 
-def _mixture_cell(weights: Any, locs: Any, kappas: Any) -> dict[str, Any]:
+def _mixture_cell(
+    weights: Sequence[float], locs: Sequence[float], kappas: Sequence[float]
+) -> dict[str, Floats]:
     cell = {
         "weights": np.ravel(weights) * 1.0,
         "locs": np.ravel(locs) * 1.0,
@@ -137,7 +139,7 @@ def _simulate_of_version_1(key: Array, cell: Cell) -> Array:
     )
 
 
-def _recovered(path: _Path, theta: Array, cell: Cell) -> dict[str, Any]:
+def _recovered(path: _Path, theta: Array, cell: Cell) -> dict[str, Array]:
     (weights, locs, kappas, _, converged), size = (v[-1] for v in path), len(cell["weights"])
     # Labels are arbitrary, so take the order that lies nearest the truth.
     orders = np.array(list(itertools.permutations(range(size))))
@@ -203,7 +205,7 @@ def mixture_recovery(
     )
 
 
-def _selected(fits: _Path, theta: Array, cell: Cell) -> dict[str, Any]:
+def _selected(fits: _Path, theta: Array, cell: Cell) -> dict[str, Array]:
     n, theta = cell["n"], jnp.sort(theta)
     parameters, grid = 3 * np.arange(1, cell["largest"] + 1) - 1, jnp.linspace(0, TWO_PI, 257)
 

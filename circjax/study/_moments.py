@@ -19,6 +19,8 @@ _ERROR, _SQUARE, _COVERED, _VERSINE, _SINE, _REJECTED, _STATED = range(FEATURES)
 
 
 class Moments(NamedTuple):
+    """JAX arrays while on the devices, and then NumPy's."""
+
     kept: Any  # the replicates that did not fail
     means: Any  # (quantities, features)
     products: Any  # (quantities, features, features): sums of products about the means

@@ -1,16 +1,17 @@
 """The settings that the ready studies share, and their checks."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from circjax._shared.angles import Floats
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 
 Z_95 = 1.959963984540054
 
 
-def checked_kappas(values: Any, name: str, least: float = 0.0) -> list[float]:
+def checked_kappas(values: float | Sequence[float], name: str, least: float = 0.0) -> list[float]:
     """One or more concentrations."""
     kappas = np.atleast_1d(np.asarray(values, float))
     if not kappas.size or not np.all((kappas >= least) & (kappas <= 1e12)):
@@ -18,11 +19,11 @@ def checked_kappas(values: Any, name: str, least: float = 0.0) -> list[float]:
     return kappas.tolist()
 
 
-def checked_rows(sizes: Any, least: int) -> list[int]:
+def checked_rows(sizes: int | Sequence[int], least: int) -> list[int]:
     """One or more sample sizes."""
     return [whole_number(n, "the sample size", least, 10**8) for n in np.ravel(sizes).tolist()]
 
 
-def searches_in_float32(rows: float, kappas: Any) -> bool:
+def searches_in_float32(rows: float, kappas: Floats) -> bool:
     """Whether float32 can tell apart the optima of so many rows from a mixture of these kappas."""
     return bool(rows <= 300_000 and kappas.max() <= 1e3)
