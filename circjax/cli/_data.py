@@ -63,10 +63,10 @@ def fit(args: Namespace) -> Result:
         _outputs.write_models(whole, args.csv, parts)
     for path in filter(None, (args.report, args.figures, args.save, args.csv)):
         say(f"wrote {path}")
-    sections: list[tuple[str, Any]] = [("all rows" if parts else "", whole)]
-    fields = {}
+    sections: list[tuple[str, object]] = [("all rows" if parts else "", whole)]
+    fields: dict[str, object] = {}
     if args.bootstrap is not None:
-        drawn: Any = None
+        drawn = None
         if whole.best.parameters:
             drawn = circjax.study.bootstrap(whole.best, args.bootstrap, args.seed, progress=True)
         fields["bootstrap"] = drawn

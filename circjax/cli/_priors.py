@@ -4,16 +4,16 @@ import math
 import re
 from typing import Any
 
+import numpyro.distributions
+
 from circjax._shared.errors import DataError
 from circjax.bayes.distributions import VonMises
 
 _NUMPYRO = "Beta", "Exponential", "Gamma", "HalfNormal", "LogNormal", "Normal", "Uniform"
 
 
-def _law(text: str) -> Any:
+def _law(text: str) -> float | numpyro.distributions.Distribution:
     """A number, or a distribution with numbers for its arguments."""
-    import numpyro.distributions
-
     call = re.fullmatch(r"(\w+)\s*\((.*)\)", text)
     if not call:
         return float(text)

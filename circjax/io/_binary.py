@@ -1,17 +1,22 @@
 """Parquet and NetCDF. Their libraries open them, and a table's rules then choose the columns."""
 
+from __future__ import annotations
+
 import contextlib
 import io
 import math
 import os
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Hashable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from circjax._shared.errors import DataError
 from circjax.io.tables import check_size, names
+
+if TYPE_CHECKING:
+    import xarray
 
 _NETCDF, _HDF5 = (b"CDF\x01", b"CDF\x02", b"CDF\x05"), b"\x89HDF"
 _STANDARD_NAMES = re.compile(r"wind_(from|to)_direction|wind_speed|(east|north)ward_wind")
@@ -66,7 +71,7 @@ def parquet_text(data: bytes) -> bytes:
         return re.sub(rb"(?m)^(?=\n)", b'""', out.getvalue()) if len(flat) == 1 else out.getvalue()
 
 
-def open_netcdf(source: bytes | str | os.PathLike[str]) -> Any:
+def open_netcdf(source: bytes | str | os.PathLike[str]) -> xarray.Dataset:
     """The Dataset, with none of its variables read yet. The caller closes it."""
     import xarray
 
@@ -101,7 +106,7 @@ def time_dimension(dataset: Any) -> str:
     return max(found, key=dataset.sizes.get)
 
 
-def column_names(dataset: Any, wanted: object) -> dict[str, str]:
+def column_names(dataset: xarray.Dataset, wanted: object) -> dict[Hashable, str]:
     """Each variable's name as a table's column: the CF standard name, unless it is asked for."""
     asked, standard = names.key(str(wanted or "")), {}
     for name, variable in dataset.data_vars.items():

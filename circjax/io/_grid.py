@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Hashable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -26,8 +27,8 @@ class Grid:
 
     dataset: xarray.Dataset
     dim: str
-    direction: list[str]
-    speed: str | None
+    direction: list[Hashable]
+    speed: Hashable | None
     towards: bool
     path: str | None = None  # of a file, which is open only while a part of it is read
 

@@ -83,5 +83,5 @@ def round_the_circle(terms: Terms, theta: Floats, *values: Floats) -> tuple[Floa
     return angles, *(np.tile(v, terms.fold) for v in values)
 
 
-def legend_beside(ax: Axes, **options: Any) -> None:
+def legend_beside(ax: Axes, **options: object) -> None:
     ax.legend(loc="upper left", bbox_to_anchor=(1.05, 1), frameon=False, fontsize=9, **options)

@@ -1,17 +1,22 @@
 """The papers' measures of fit, from distinct sorted angles with frequency weights."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from circjax._shared.angles import TWO_PI, Floats, centre, wrap
 
+if TYPE_CHECKING:
+    from jax import Array
+
+Values = TypeVar("Values", Floats, "Array")
+
 # Enough matched quantiles for three digits, so that the cost does not grow with the rows.
 _MOST_QUANTILES = 4096
 
 
-def r_squared(weights: Any, fitted: Any) -> Any:
+def r_squared(weights: Values, fitted: Values) -> Values:
     """Masseran et al.'s (2013) R^2, from the fitted CDF at each angle or upper bin edge.
 
     It takes NumPy or JAX arrays.

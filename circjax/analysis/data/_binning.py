@@ -1,6 +1,6 @@
 """A sample as the mixture search sees it: its bound on kappa, and a short stand-in for it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class StandIn(NamedTuple):
         return search_type(self.weights.sum(), self.bounds.max() * 100)
 
     @property
-    def shape(self) -> tuple[Any, ...]:
+    def shape(self) -> tuple[int, int, int, type]:
         """What stand-ins must share to be fitted by one program."""
         return len(self.angles), len(self.bounds), self.nodes, self.search_type
 

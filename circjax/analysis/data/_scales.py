@@ -6,9 +6,10 @@ of its own. The patterns are those of time-lagged independent component analysis
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from jax import Array
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax.analysis.data._timeline import Timeline
@@ -16,6 +17,7 @@ from circjax.stats.summaries import harmonics
 
 # Harmonics of the rank resolve where rows are many, and those of the angle resolve rare episodes.
 _OF_RANK, _OF_ANGLE = 8, 4
+Values = TypeVar("Values", Floats, Array)
 
 
 class Patterns(NamedTuple):
@@ -68,12 +70,12 @@ class Noise(NamedTuple):
         parts = (column @ self.basis) ** 2 * self.times / max(variance, 1e-300)
         return variance, 1 / max(np.sum(parts**2 / self.freedom), 1e-9)
 
-    def coloured(self, white: Any, times: Any = None) -> Any:
+    def coloured(self, white: Values, times: Values | None = None) -> Values:
         """Give independent rows' errors this covariance, on a NumPy or JAX array's last axis."""
         extra = (self.times if times is None else times) ** 0.5 - self.fine_time**0.5
         return self.fine_time**0.5 * white + (white @ self.basis * extra) @ self.basis.T
 
-    def dependent_shares(self, drawn: Any, expected: Any, times: Any) -> Any:
+    def dependent_shares(self, drawn: Values, expected: Values, times: Values) -> Values:
         """Independent rows' shares, moved as far from those expected as dependent ones are."""
         root = expected**0.5
         shares = (expected + root * self.coloured((drawn - expected) / root, times)).clip(0)

@@ -1,16 +1,21 @@
 """Many series in one container, which is read a block at a time."""
 
+from __future__ import annotations
+
 import math
 import os
 import threading
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from circjax._shared.errors import DataError
 from circjax.io.internal import Grid, open_grid
+
+if TYPE_CHECKING:
+    import xarray
 
 _SLAB, _MOST_POINTS = 2**22, 2_000_000
 _reading = threading.Lock()
@@ -23,16 +28,16 @@ class ManySeries:
     source: Any
     labels: dict[str, Any]
     dim: str | None = None  # along which a DataArray's series run
-    coords: dict[str, Any] = field(default_factory=dict)  # its other coordinates, for xarray
+    coords: dict[str, xarray.Variable] = field(default_factory=dict)  # its other coordinates
 
     grid: Grid | None = None  # how to find the directions, if the source is a Dataset
     _slab: dict[str, Any] = field(default_factory=dict, compare=False)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_slab": {}}
 
     @classmethod
-    def of(cls, series: Any, dim: str, column: str | None = None) -> "ManySeries":
+    def of(cls, series: Any, dim: str, column: str | None = None) -> ManySeries:
         """From a 2-D array, a list, a dict, a DataFrame, a DataArray or a grid of wind."""
         grid = None
         if isinstance(series, str | os.PathLike) or hasattr(series, "data_vars"):
@@ -76,7 +81,7 @@ class ManySeries:
     def __len__(self) -> int:
         return math.prod(self.shape)
 
-    def name(self, index: int) -> Any:
+    def name(self, index: int) -> Hashable:
         """A series' label, or on a grid one for each dimension."""
         place = np.unravel_index(index, self.shape)
         found = [values[i] for values, i in zip(self.labels.values(), place, strict=True)]
@@ -90,7 +95,7 @@ class ManySeries:
         with _reading:
             return [self._series(index) for index in range(start, min(stop, len(self)))]
 
-    def _series(self, index: int) -> Any:
+    def _series(self, index: int) -> xarray.DataArray:
         """Files are laid out by time, so a pass over one brings in as many points as it can."""
         place, slab = np.unravel_index(index, self.shape), self._slab
         room, cuts = max(_SLAB // self.source.sizes[self.dim], 1), {}

@@ -1,9 +1,11 @@
 """The rows of a series in time order, counted into slots and blocks of time."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +13,9 @@ from numpy.typing import NDArray
 from circjax._shared.angles import TWO_PI, Floats
 from circjax.stats.dependence import long_run_variance
 from circjax.stats.summaries import harmonics
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _MOST_BLOCKS = 240
 YEAR = 365.25
@@ -27,7 +32,7 @@ class Timeline:
     most_slots: int = 10_000  # that the rows are summed in, to estimate a variance
 
     @classmethod
-    def of(cls, positions: NDArray[np.intp], times: NDArray[Any] | None) -> "Timeline":
+    def of(cls, positions: NDArray[np.intp], times: NDArray[np.datetime64] | None) -> Timeline:
         """Without times, rows are a step apart. A row that lacks one stays by its neighbours."""
         rows = np.arange(len(positions), dtype=float)
         known = np.zeros(0, bool) if times is None else ~np.isnat(times)
@@ -60,14 +65,14 @@ class Timeline:
         steps = np.minimum(np.diff(self.clock, prepend=0), 1)
         return (np.cumsum(steps) + 0.5).astype(np.intp)
 
-    def table(self, groups: NDArray[np.intp]) -> Any:
+    def table(self, groups: NDArray[np.intp]) -> sparse.csr_array:
         """The sparse (groups, angles) counts, from each row's group."""
         from scipy import sparse
 
         return sparse.csr_array((np.ones(len(groups)), (groups, self.positions)))
 
     @cached_property
-    def _coarse(self) -> tuple[Any, Floats]:
+    def _coarse(self) -> tuple[sparse.csr_array, Floats]:
         """The counts in at most `most_slots` slots, and the trends that are not sampling error.
 
         One trend is the mean. The others are the yearly cycle, if the record repeats it: that

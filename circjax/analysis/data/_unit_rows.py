@@ -25,13 +25,13 @@ Matrix: TypeAlias = Floats | sparse.csr_array
 _ANGLE_NAME = re.compile(r"(?i)(phi|psi|theta|phase|angle|[φψθ])[\W_]*\d*")
 
 
-def is_chunked(data: Any) -> bool:
+def is_chunked(data: object) -> bool:
     """Whether this is a function that yields matrices, or a collection of them."""
     listed = isinstance(data, list | tuple) and bool(data) and np.ndim(data[0]) == 2
     return listed or callable(data) or isinstance(data, Iterator)
 
 
-def is_matrix(data: Any) -> bool:
+def is_matrix(data: object) -> bool:
     """Whether this has two dimensions, as vectors have and angles do not."""
     if isinstance(data, list | tuple):
         return bool(data) and len(np.shape(without_unit(data[0])[0])) == 1
@@ -135,9 +135,9 @@ def doubt_columns(x: Matrix, names: list[str]) -> None:
         )
 
 
-def as_angles(x: Any) -> Floats:
+def as_angles(x: object) -> Floats:
     """The angles of (n, 2) vectors."""
-    x = unit_rows(x)
-    if x.shape[1] != 2:
-        raise DataError(f"vectors on the circle have 2 coordinates, not {x.shape[1]}")
-    return np.arctan2(x[:, 1], x[:, 0])
+    rows = unit_rows(x)
+    if rows.shape[1] != 2:
+        raise DataError(f"vectors on the circle have 2 coordinates, not {rows.shape[1]}")
+    return np.arctan2(rows[:, 1], rows[:, 0])

@@ -8,7 +8,7 @@ Islands share a schedule but resample apart, so their spread gives the standard 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,7 @@ from circjax.bayes._lanes import back_substituted, diagonal, factorised, times
 _KEPT_ESS, _MOVES, _MOST_STEPS = 0.8, 5, 400
 # So many particles keep a move's arrays in a core's cache.
 _CPU_LANES = 128
+Problem = TypeVar("Problem")
 
 
 class Tempered(NamedTuple):
@@ -34,12 +35,12 @@ class Tempered(NamedTuple):
     metric: Array  # (k, k, lanes): about minus its Hessian, and positive definite
 
 
-class Target(NamedTuple):
+class Target(NamedTuple, Generic[Problem]):
     """Functions of a problem, which holds the data, the size and the prior."""
 
-    terms: Callable[[Any, Array, Array], Tempered]  # (problem, beta, points)
+    terms: Callable[[Problem, Array, Array], Tempered]  # (problem, beta, points)
     # (problem, points, key) -> far-off proposals, and the log of the odds of proposing the way back
-    jump: Callable[[Any, Array, Array], tuple[Array, Array]] | None = None
+    jump: Callable[[Problem, Array, Array], tuple[Array, Array]] | None = None
 
 
 class Islands(NamedTuple):
@@ -58,7 +59,7 @@ class _Particles(NamedTuple):
     drift: Array  # the gradient, in the metric's own coordinates
 
 
-def _particles(target: Target, problem: Any, beta: Array, points: Array) -> _Particles:
+def _particles(target: Target[Problem], problem: Problem, beta: Array, points: Array) -> _Particles:
     start, rise, loglik, gradient, metric = target.terms(problem, beta, points)
     # The lifted diagonal keeps rounding from making the metric indefinite.
     lift = 1 + 64 * jnp.finfo(metric.dtype).eps * jnp.eye(len(points), dtype=metric.dtype)
@@ -71,8 +72,8 @@ def _particles(target: Target, problem: Any, beta: Array, points: Array) -> _Par
 
 
 def _move(
-    target: Target,
-    problem: Any,
+    target: Target[Problem],
+    problem: Problem,
     beta: Array,
     scale: Array,
     turn: Array,
@@ -134,7 +135,7 @@ class _Tempering(NamedTuple):
     log_evidence: Array
 
 
-def _temper(target: Target, problem: Any, key: Array, particles: Array) -> Islands:
+def _temper(target: Target[Problem], problem: Problem, key: Array, particles: Array) -> Islands:
     """Carry (islands, particles, k) draws from the start to the posterior."""
     islands, count, size = particles.shape
     lanes = _CPU_LANES if jax.default_backend() == "cpu" else islands * count

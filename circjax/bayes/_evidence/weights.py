@@ -1,7 +1,6 @@
 """A mixture's weights in tempering: log-gamma variates, whose softmax is Dirichlet."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import jax
 import jax.numpy as jnp
@@ -9,15 +8,16 @@ import numpy as np
 from jax import Array
 from scipy.special import softmax
 
+from circjax._shared.angles import Floats
 from circjax._shared.arrays import total
 
 
-def log_gammas(rng: np.random.Generator, alpha: Any, shape: tuple[int, ...]) -> Any:
+def log_gammas(rng: np.random.Generator, alpha: float, shape: tuple[int, ...]) -> Floats:
     """In logarithms, since a gamma variate of small shape can underflow."""
     return np.log(rng.gamma(alpha + 1, size=shape)) - rng.exponential(size=shape) / alpha
 
 
-def normalised(gammas: Any, size: int) -> Any:
+def normalised(gammas: Floats, size: int) -> Floats:
     """(draws, slots) weights, which are next to 0 past the size."""
     used = np.arange(gammas.shape[1]) < size
     return np.maximum(softmax(np.where(used, gammas, -np.inf), axis=1), 1e-300)
@@ -25,9 +25,9 @@ def normalised(gammas: Any, size: int) -> Any:
 
 def redrawn(
     blocks: Array,
-    size: Any,
+    size: int | Array,
     key: Array,
-    draw: Callable[[Array, tuple[int, ...]], Any],
+    draw: Callable[[Array, tuple[int, ...]], Iterable[Array]],
     log_prior: Callable[[Array], Array],
 ) -> tuple[Array, Array]:
     """Draw a component of low weight anew from the prior, so that it can find a peak.

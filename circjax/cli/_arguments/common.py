@@ -1,10 +1,14 @@
 """The kinds of value that options take, and the options that commands share."""
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError
-from typing import Any
+from argparse import Action, ArgumentParser, ArgumentTypeError, _SubParsersAction
+from collections.abc import Callable
+from typing import TypeAlias
 
 from circjax.cli._paths import Input
+
+Commands: TypeAlias = "_SubParsersAction[ArgumentParser]"
+AddArgument = Callable[..., Action]
 
 
 def sizes(text: str) -> list[int]:
@@ -51,7 +55,7 @@ def names(text: str) -> list[str]:
     return [part.strip() for part in text.split(",") if part.strip()]
 
 
-def add_bayesian(add: Any) -> None:
+def add_bayesian(add: AddArgument) -> None:
     add(
         "--prior",
         action="append",
@@ -62,7 +66,7 @@ def add_bayesian(add: Any) -> None:
     add("--predictive", action="store_true", help="with --save, add a posterior_predictive group")
 
 
-def add_command(commands: Any, name: str, handler: str, text: str) -> ArgumentParser:
+def add_command(commands: Commands, name: str, handler: str, text: str) -> ArgumentParser:
     command = commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
     command.set_defaults(handler=handler)
     command.add_argument("--json", action="store_true", help="print one JSON document")
@@ -108,8 +112,8 @@ def add_reading(command: ArgumentParser) -> None:
 
 
 def add_record_command(
-    commands: Any, name: str, handler: str, text: str, grouped: bool = True
-) -> Any:
+    commands: Commands, name: str, handler: str, text: str, grouped: bool = True
+) -> AddArgument:
     command = add_command(commands, name, handler, text)
     command.add_argument(
         "files",

@@ -1,12 +1,10 @@
 """The options of `test` and `regress`."""
 
-from typing import Any
-
-from circjax.cli._arguments.common import add_bayesian, add_record_command
+from circjax.cli._arguments.common import Commands, add_bayesian, add_record_command
 from circjax.cli._paths import Folder, output
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: Commands) -> None:
     text = "test uniformity, symmetry and a von Mises fit, and compare groups"
     add = add_record_command(commands, "test", "_hypothesis.test", text)
     add("--order", type=int, default=2, metavar="M", help="of the NNTS test of uniformity (2)")

@@ -1,8 +1,8 @@
 """The options of the commands that describe and fit."""
 
-from typing import Any
-
 from circjax.cli._arguments.common import (
+    AddArgument,
+    Commands,
     add_bayesian,
     add_command,
     add_record_command,
@@ -15,12 +15,12 @@ from circjax.cli._paths import Folder, Input, output
 _COORDINATES = "cartesian", "dec-inc", "lat-lon", "trend-plunge", "strike-dip", "dipdirection-dip"
 
 
-def _add_mixtures(add: Any) -> None:
+def _add_mixtures(add: AddArgument) -> None:
     add("--mixtures-of", type=names, metavar="A,B", help="the families of the mixtures' components")
     add("--background", action="store_true", help="give each mixture a uniform component too")
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: Commands) -> None:
     add = add_record_command(
         commands, "describe", "_data.describe", "summarise the directions in a file"
     )

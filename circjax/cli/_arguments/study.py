@@ -1,9 +1,10 @@
 """The options of `study`."""
 
 import math
-from typing import Any
 
 from circjax.cli._arguments.common import (
+    AddArgument,
+    Commands,
     add_command,
     degrees,
     numbers,
@@ -12,7 +13,9 @@ from circjax.cli._arguments.common import (
 from circjax.cli._paths import output
 
 
-def _study_command(studies: Any, name: str, text: str, kappas: str | None, rows: str) -> Any:
+def _study_command(
+    studies: Commands, name: str, text: str, kappas: str | None, rows: str
+) -> AddArgument:
     command = add_command(studies, name, f"_study.{name}", text)
     command.add_argument("--sizes", type=sizes, metavar=rows, help="numbers of rows")
     command.add_argument("--replicates", type=int, metavar="N", help="in each cell")
@@ -46,7 +49,7 @@ def _study_command(studies: Any, name: str, text: str, kappas: str | None, rows:
     return command.add_argument
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: Commands) -> None:
     studies = commands.add_parser("study", help="run a simulation study").add_subparsers(
         required=True, metavar="STUDY"
     )

@@ -1,8 +1,7 @@
 """The options of `climate` and `lfrm`."""
 
-from typing import Any
-
 from circjax.cli._arguments.common import (
+    Commands,
     add_bayesian,
     add_command,
     add_reading,
@@ -11,12 +10,12 @@ from circjax.cli._arguments.common import (
 from circjax.cli._paths import Folder, Input, output
 
 
-def add_commands(commands: Any) -> None:
+def add_commands(commands: Commands) -> None:
     _add_climate(commands)
     _add_lfrm(commands)
 
 
-def _add_climate(commands: Any) -> None:
+def _add_climate(commands: Commands) -> None:
     text = "model speed with direction: energy, the sector table, and files for wind tools"
     add = add_record_command(commands, "climate", "_climate.climate", text, grouped=False)
     add("--sectors", type=int, metavar="N", help="in the table and the exports (12)")
@@ -49,7 +48,7 @@ def _add_climate(commands: Any) -> None:
     )
 
 
-def _add_lfrm(commands: Any) -> None:
+def _add_lfrm(commands: Commands) -> None:
     command = add_command(
         commands, "lfrm", "_lfrm.lfrm", "fit the rotation between two series that both have errors"
     )

@@ -26,7 +26,7 @@ MAX_LINE_BYTES = 64 << 20
 
 _BLOCK = 4 << 20
 _KEPT_ON_TRUST = 256 << 20
-_OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+_OPENERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -140,7 +140,7 @@ def _unzip(archive: zipfile.ZipFile) -> bytes | None:
         return _inflate(stream)
 
 
-def _inflate(stream: IO[bytes]) -> bytes:
+def _inflate(stream: IO[bytes] | io.BufferedIOBase) -> bytes:
     """Decompress. Large content is measured before it is held, so a refusal costs no memory."""
     blocks = []
     size = lines = unbroken = 0
