@@ -21,7 +21,7 @@ except ImportError as error:
 
 from circjax._shared.compute import in_float64, seed_key, whole_number
 from circjax.analysis.data import column_names, doubt_columns
-from circjax.analysis.fits import SphereMixtureFit, fit_mixture
+from circjax.analysis.fits import SphereMixtureFit, estimate_of, fit_mixture, without_rows
 from circjax.distributions import vmf
 from circjax.records import as_numbers, checked_weights
 
@@ -133,10 +133,10 @@ class VonMisesFisherMixture(
         self.weights_, self.means_, self.kappas_, *_ = self.fit_.parameters.values()
         self.background_, self.converged_ = self.fit_.background, self.fit_.converged
         self._n_features_out = self.n_components + bool(self.background)
-        self.n_iter_ = getattr(self.fit_, "_steps", 0)
+        self.n_iter_ = estimate_of(self.fit_).steps
         self.labels_ = self.predict(X)
         # A fitted estimator gets pickled, and must not carry its training data along.
-        self.fit_._forget_rows()
+        self.fit_ = without_rows(self.fit_)
         return self
 
     def fit_predict(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:

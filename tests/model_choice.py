@@ -9,9 +9,10 @@ from support import LAWS, STEP, TWO_PI, UNIFORM, arc, hourly_winds
 import circjax
 from circjax._shared.compute import enable_x64
 from circjax.analysis.data._sample import as_sample
+from circjax.analysis.fits import Settings, model_for
 from circjax.study._batch import split_cell
 from circjax.study._ratio_test import null_fit, ratio_of
-from circjax.study._resampling import from_model, resample
+from circjax.study._resampling import as_replicate, from_model, resample
 
 RECORDS = {
     "Chicago": ("725300-*.gz", [(2016, 2016), (2017, 2017), (2018, 2018)]),
@@ -107,11 +108,12 @@ def likelihood_ratios(rng, kind, runs):
     options = options | {"n": 200} if kind == "independent" else options
     with enable_x64(True):
         for run in range(runs):
-            null = null_fit(as_sample(hourly_winds(rng, LAWS[0], **options)), 1, None, 0)
-            cell, seen = from_model(null, null._sample)
+            sample = as_sample(hourly_winds(rng, LAWS[0], **options))
+            null = null_fit(sample, model_for(sample, "von_mises", 1), Settings())
+            cell, seen = from_model(null), as_replicate(null)
             static, traced = split_cell(cell, "float64")
             drawn = jax.device_get(draw(static, jax.random.key(run), traced))
-            found.append([ratio_of(null, *rows)[1] for rows in (seen, drawn)])
+            found.append([ratio_of(null, *rows)[1]["ratio"] for rows in (seen, drawn)])
     return np.transpose(found)
 
 

@@ -1,10 +1,11 @@
-"""What every result shares: strict JSON values and aligned text tables."""
+"""The one way from a result to its text and its JSON."""
 
 import csv
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,42 @@ import numpy as np
 COMPASS_POINTS = tuple("N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split())  # noqa: SIM905
 
 
+@dataclass(frozen=True)
+class Table:
+    """It prints as aligned columns: the first to the left, the others to the right."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    title: str = ""
+
+    def __bool__(self) -> bool:
+        return bool(self.rows)
+
+    def __str__(self) -> str:
+        cells = [[str(cell) for cell in row] for row in (self.header, *self.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        aligned = (
+            "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
+            for first, *rest in cells
+        )
+        return "\n".join([self.title, *aligned] if self.title else aligned)
+
+
+Block = str | Table
+Sections = dict[str, Block | Sequence[Block] | None]
+"""A result's paragraphs and tables in order, under names by which a report picks them."""
+Values = dict[str, Any]
+
+
 class Result(ABC):
-    """Prints readably, and `to_dict()` is what `--json` prints."""
+    """A subclass states its `_sections`, and its `_values` unless those are its public fields."""
+
+    def _values(self) -> Values:
+        return {name: value for name, value in vars(self).items() if name[0] != "_"}
 
     @abstractmethod
+    def _sections(self) -> Sections: ...
+
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it.
 
@@ -23,15 +56,39 @@ class Result(ABC):
             A dict of plain Python values, with None for a figure that is undefined. Keys that end
                 in `_deg` hold degrees.
         """
+        return plain(self._values())
 
-    @abstractmethod
-    def __str__(self) -> str: ...
+    def __str__(self) -> str:
+        return "\n\n".join(str(block) for part in sections(self).values() for block in part)
 
     def __repr__(self) -> str:
         return str(self)
 
 
-def plain(value: Any) -> Any:
+def sections(result: Result) -> dict[str, list[Block]]:
+    """Each section's blocks, without the empty ones."""
+    return {
+        name: list(filter(None, [part] if isinstance(part, Block) else part or ()))
+        for name, part in result._sections().items()
+    }
+
+
+def lines(*blocks: Block | None) -> str:
+    """One paragraph of these lines, without the empty ones."""
+    return "\n".join(map(str, filter(None, blocks)))
+
+
+def attributes(owner: object, names: str) -> dict[str, object]:
+    """Those whose names are listed, with spaces between."""
+    return {name: getattr(owner, name) for name in names.split()}
+
+
+def how_many(count: int, noun: str) -> str:
+    """Such as "1 mode" or "2 modes"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def plain(value: object) -> Any:
     """Lists, dicts and Python numbers, with None for NaN and infinity."""
     if isinstance(value, Result):
         return value.to_dict()
@@ -46,7 +103,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def in_degrees(values: dict[str, Any], angles: Iterable[str]) -> dict[str, Any]:
+def in_degrees(values: Mapping[str, Any], angles: Iterable[str]) -> dict[str, Any]:
     """The same entries, with those named turned from radians into keys that end in `_deg`."""
     return {
         (f"{key}_deg" if key in angles else key): np.degrees(value) if key in angles else value
@@ -67,20 +124,10 @@ def bearing(theta: float) -> str:
     return f"{degrees:.1f}° {COMPASS_POINTS[round(degrees / 22.5) % 16]}"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Aligned columns: the first to the left, the others to the right."""
-    lines = [[str(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
-        for first, *rest in lines
-    )
-
-
-def write_csv(path: str | os.PathLike[str], rows: list[dict[str, Any]]) -> None:
+def write_csv(path: str | os.PathLike[str], rows: Sequence[Values]) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
         return f"'{value}" if risky else value
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import numpy as np
@@ -13,10 +12,11 @@ import numpy as np
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import in_float64
 from circjax._shared.programs import program
-from circjax._shared.results import Result, plain, table
+from circjax._shared.results import Result, Sections, Table, Values
 from circjax.analysis.data import Sample
 from circjax.analysis.fits import grid_cells
 from circjax.bayes._likelihoods import Counts, loglik
+from circjax.distributions.internal import Family
 from circjax.records import Terms
 from circjax.stats import edf
 from circjax.stats.summaries import harmonics, sector_shares
@@ -24,24 +24,28 @@ from circjax.stats.summaries import harmonics, sector_shares
 _HARMONICS = 4
 
 
-def _at_each_draw(kernel: Callable[..., Any], points: Any, parameters: tuple[Any, ...]) -> Any:
+def _at_each_draw(
+    kernel: Callable[..., jax.Array], points: object, parameters: tuple[Floats, ...]
+) -> jax.Array:
     return jax.lax.map(lambda draw: kernel(points, *draw), parameters, batch_size=20)
 
 
 @in_float64
-def at_each_draw(kernel: Callable[..., Any], points: Any, parameters: tuple[Any, ...]) -> Floats:
+def at_each_draw(
+    kernel: Callable[..., jax.Array], points: object, parameters: tuple[Floats, ...]
+) -> Floats:
     """(draws, points) values of a kernel, for parameters with the draws on their first axis."""
     return np.asarray(program(_at_each_draw, 0)(kernel, points, parameters))
 
 
 @program
-def _loglik_of_each(counts: Counts, logs: Any) -> Any:
+def _loglik_of_each(counts: Counts, logs: jax.Array) -> jax.Array:
     return jax.vmap(loglik, (None, 0))(counts, logs)
 
 
 @in_float64
 def loglik_at_each_draw(
-    logs: Callable[..., Any], counts: Counts, parameters: tuple[Any, ...]
+    logs: Callable[..., jax.Array], counts: Counts, parameters: tuple[Floats, ...]
 ) -> Floats:
     """The log-likelihood of each draw, a few draws at a time if there are many bins."""
     step = 2 ** max(0, 22 - len(counts.bins.shares).bit_length())
@@ -51,18 +55,20 @@ def loglik_at_each_draw(
     return np.concatenate([_loglik_of_each(counts, at_each_draw(logs, counts, p)) for p in parts])
 
 
-def thinned(parameters: tuple[Any, ...], count: int) -> tuple[Any, ...]:
+def thinned(parameters: tuple[Floats, ...], count: int) -> tuple[Floats, ...]:
     """At most `count` evenly spaced draws."""
     index = np.linspace(0, len(parameters[0]) - 1, min(count, len(parameters[0]))).astype(int)
     return tuple(values[index] for values in parameters)
 
 
-def thinned_logs(logs: Any, points: Any, parameters: Any, most: int) -> Floats:
+def thinned_logs(
+    logs: Callable[..., jax.Array], points: object, parameters: tuple[Floats, ...], most: int
+) -> Floats:
     """`at_each_draw` for at most so many draws."""
     return at_each_draw(logs, points, thinned(parameters, most))
 
 
-def mode_probabilities(family: Any, parameters: tuple[Any, ...]) -> dict[int, float]:
+def mode_probabilities(family: Family, parameters: tuple[Floats, ...]) -> dict[int, float]:
     """The share of draws with each number of peaks, as seen on a half-degree grid."""
     logs = at_each_draw(family.logpdf, np.arange(720) * TWO_PI / 720, thinned(parameters, 2000))
     peaks = np.sum((logs > np.roll(logs, 1, 1)) & (logs >= np.roll(logs, -1, 1)), axis=1)
@@ -90,7 +96,7 @@ class PredictiveCheck(Result):
     p_values: dict[str, float]
     _terms: Terms = field(default=Terms(), kw_only=True)
 
-    def to_dict(self) -> dict[str, Any]:
+    def _values(self) -> Values:
         bands = {
             name: np.quantile(self.replicated[name], [0.025, 0.975], axis=0)
             for name in ("sectors", "moments")
@@ -100,9 +106,9 @@ class PredictiveCheck(Result):
             name: {"observed": self.observed[name], "low": low, "high": high}
             for name, (low, high) in bands.items()
         }
-        return plain({"p_values": self.p_values} | parts)
+        return {"p_values": self.p_values} | parts
 
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         names = {
             "sectors": "sector counts",
             "moments": "trigonometric moments",
@@ -110,13 +116,12 @@ class PredictiveCheck(Result):
             "elongation": "round clusters",
             "tails": "spread of the log-density",
         }
-        return table(
-            ("predictive check", "p"), [(names[k], f"{p:.3f}") for k, p in self.p_values.items()]
-        )
+        rows = [(names[k], f"{p:.3f}") for k, p in self.p_values.items()]
+        return {"checks": Table(("predictive check", "p"), rows)}
 
 
 def predictive_check(
-    sample: Sample, family: Any, parameters: tuple[Any, ...], sectors: int, seed: int
+    sample: Sample, family: Family, parameters: tuple[Floats, ...], sectors: int, seed: int
 ) -> PredictiveCheck:
     """Data and replicates are both counted in the data's bins, or in degrees if those are finer."""
     width = max(sample.resolution, math.radians(1))

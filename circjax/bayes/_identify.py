@@ -1,49 +1,30 @@
 """Undo label switching, so that summaries of a mixture's components mean something."""
 
-from typing import Any
-
-import jax
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
-from circjax._shared.compute import in_float64
-from circjax._shared.programs import program
+from circjax._shared.angles import Floats
 from circjax.bayes._checks import at_each_draw
 from circjax.distributions.internal import Family
-from circjax.estimators.internal import UnitRows, em
+from circjax.estimators.internal import Parameters
 
 
-@program
-def _memberships(rows: UnitRows, mixtures: em.Mixture) -> jax.Array:
-    return jax.lax.map(lambda m: em.posterior(rows, m)[1].sum(1), mixtures, batch_size=100)
-
-
-@in_float64
-def vmf_memberships(values: dict[str, Any], rows: UnitRows) -> Any:
-    """(draws, H, rows) probabilities, from (chains, draws, ...) weights, means and kappas."""
-    mixtures = em.Mixture(*(v.reshape(-1, *v.shape[2:]) for v in values.values()))
-    return np.asarray(_memberships(rows, mixtures)).swapaxes(1, 2)
-
-
-def family_memberships(family: Family, values: dict[str, Any], points: Any) -> Any:
-    """The same for a mixture of any family."""
-    weights, *own = (
-        np.expand_dims(values[k].reshape(-1, *values[k].shape[2:]), 2)
-        for k in ("weights", *family.parameters)
-    )
+def memberships(family: Family, draws: tuple[Floats, ...], points: Floats) -> Floats:
+    """(draws, H, points) probabilities, from draws of a mixture's weights and its components."""
+    weights, *own = (np.expand_dims(v, 2) for v in draws[: 1 + len(family.parameters)])
     logs = np.nan_to_num(at_each_draw(family.logpdf, points, tuple(own)))
     return softmax(logs + np.log(weights + 1e-300), axis=1)
 
 
-def aligned_axes(draws: Any) -> Any:
+def aligned_axes(draws: Floats) -> Floats:
     """(chains, draws, ..., d) axes, each with the sign that is nearer to their main axis."""
     main = np.linalg.eigh(np.einsum("ab...i,ab...j->...ij", draws, draws))[1][..., -1]
     main *= np.where(main[..., -1:] < 0, -1, 1)
     return draws * np.where(np.sum(draws * main, -1, keepdims=True) < 0, -1, 1)
 
 
-def relabelled(values: dict[str, Any], shares: Any, row_weights: Any) -> dict[str, Any]:
+def relabelled(values: Parameters, shares: Floats, row_weights: Floats) -> Parameters:
     """Stephens' (2000) relabelling: each draw classifies the rows as like the rest as it can.
 
     `shares` are the memberships. Components then come in order of falling mean weight.

@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
+from jax.typing import ArrayLike, DTypeLike
 
 from circjax._shared.angles import TWO_PI
-from circjax._shared.arrays import full_products
+from circjax._shared.arrays import EitherArray, Leaf, full_products
 from circjax._shared.compute import pad, padded_length, round_up
 from circjax._shared.tolerances import COARSE
 from circjax.analysis.data import (
@@ -23,7 +23,7 @@ from circjax.analysis.data import (
     node_count,
     stand_in,
 )
-from circjax.analysis.fits import Partition, graded_cells, grid_cells
+from circjax.analysis.fits import CircleEstimate, Estimate, Partition, graded_cells, grid_cells
 from circjax.bayes import _whitening
 from circjax.bayes._whitening import Whitening
 from circjax.distributions import nnts
@@ -44,10 +44,10 @@ class Counts(NamedTuple):
     """Points with their shares of `bins.rows`."""
 
     bins: Bins
-    width: Any
+    width: Leaf
     # Above these, one for each bin or one for all, a kappa acts as the bound in the likelihood.
     # The quadrature would fail there, and the bins can hardly tell such kappas apart.
-    bounds: Any
+    bounds: Leaf
     whitening: Whitening | None = None  # for serially dependent rows
 
 
@@ -62,7 +62,7 @@ def _kappa_bound(sample: Sample) -> float:
 
 
 def independent_counts(
-    sample: Observations, rows: float, fit: Any = None
+    sample: Observations, rows: float, fit: Estimate | None = None
 ) -> tuple[Counts, Counts | None]:
     """The sample, and a short stand-in for it if it is long. Both count as `rows` rows.
 
@@ -73,7 +73,7 @@ def independent_counts(
         one_node = np.ones((1, 1, 1))
         return Counts(Bins(points, weights / sample.n, rows, None, None, one_node), 0.0, None), None
     bound = _kappa_bound(sample)
-    peaks = None if fit is None else fit._peaks()
+    peaks = fit.model.peaks(fit.parameters) if fit else None
     bins = full_bins(sample, bound, peaks)._replace(rows=rows)
     whole = Counts(bins, sample.resolution, np.array([bound]))
     if is_short(sample, bound):
@@ -88,7 +88,7 @@ def cells_of(sample: Sample) -> Partition:
     return grid_cells(sample, sample.resolution) if coarse else graded_cells(sample)
 
 
-def cell_counts(sample: Sample, centred_on: Any = None) -> Counts:
+def cell_counts(sample: Sample, centred_on: Estimate | None = None) -> Counts:
     """The rows counted in `cells_of`.
 
     The likelihood of dependent rows is comparable between models, unless it is centred on a fit.
@@ -105,12 +105,16 @@ def cell_counts(sample: Sample, centred_on: Any = None) -> Counts:
     bins = make_bins(pad(cells.centres, length, "edge"), counts, widths, nodes)
     if not sample.dependent:
         return Counts(bins, widths, bounds)
-    whitening = _whitening.around(centred_on, cells) if centred_on else _whitening.of(sample, cells)
+    whitening = (
+        _whitening.around(centred_on, cells)
+        if isinstance(centred_on, CircleEstimate)
+        else _whitening.of(sample, cells)
+    )
     return Counts(bins, widths, bounds, whitening.padded(length))
 
 
 def counts_of(
-    sample: Observations, fit: Any = None, centred: bool = False
+    sample: Observations, fit: Estimate | None = None, centred: bool = False
 ) -> tuple[Counts, Counts | None]:
     """As `independent_counts`. Dependent rows are counted in cells, and need no stand-in."""
     if isinstance(sample, Sample) and sample.dependent:
@@ -124,7 +128,7 @@ class FamilyLogs:
 
     family: Family
 
-    def __call__(self, counts: Counts, *values: Any) -> Array:
+    def __call__(self, counts: Counts, *values: Array) -> Array:
         angles, nodes = jnp.asarray(counts.bins.angles), counts.bins.rule.shape[1]
         if nodes == 1:
             return self.family.logpdf(angles, *values)
@@ -146,7 +150,7 @@ def loglik(counts: Counts, logs: Array) -> Array:
 
 
 def loglik_and_slopes(
-    counts: Counts, logs: Array, scores: Array, dtype: Any
+    counts: Counts, logs: Array, scores: Array, dtype: DTypeLike
 ) -> tuple[Array, Array, Array]:
     """The log-likelihood in the given type, its gradient and its Fisher information.
 
@@ -207,7 +211,7 @@ def mixture_loglik(counts: Counts, point: Array) -> Array:
     return with_rule(point)
 
 
-def nnts_coefficients(point: Array) -> Array:
+def nnts_coefficients(point: EitherArray) -> Array:
     """From (c_0, Re c_1..c_M, Im c_1..c_M) at any scale."""
     return as_complex(point / jnp.linalg.norm(point, axis=-1, keepdims=True)) / math.sqrt(TWO_PI)
 
@@ -218,7 +222,7 @@ def nnts_logs(counts: Counts, coefficients: Array) -> Array:
 
 
 def lfrm_loglik(
-    sums: Sums, alpha: Array, kappa: Array, nu: Array, x_loc: Any, x_kappa: Any
+    sums: Sums, alpha: Array, kappa: Array, nu: Array, x_loc: float, x_kappa: float
 ) -> Array:
     """Each group's log-likelihood, with its von Mises true direction integrated out exactly."""
     cos, sin = jnp.cos(alpha), jnp.sin(alpha)

@@ -11,17 +11,17 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
 from circjax._shared.compute import in_float64, seed_key, whole_number
 from circjax._shared.errors import DataError, FitWarning
-from circjax._shared.results import Result, in_degrees, number, plain, table
+from circjax._shared.results import Result, Sections, Table, Values, attributes, in_degrees, number
 from circjax.analysis.data import Dependence, Sample
 from circjax.bayes import _arviz, _checks, _loo, _replicates
 from circjax.bayes._inference import Draws
 from circjax.bayes._replicates import Replicates
-from circjax.distributions.internal import Domain, Domains
+from circjax.distributions.internal import Domain, Domains, Family
 from circjax.records import Terms, mask_of, observed_radians
 
 _MOST_POINTWISE = 10**7
@@ -97,14 +97,14 @@ class Pointwise(NamedTuple):
 
     logs: Callable[[int], Floats]  # at up to so many draws: (draws, points)
     counts: Floats
-    positions: Any  # each row's point, or None if the points are not the rows' own
+    positions: NDArray[np.intp] | None  # each row's point, if the points are the rows' own
     by_blocks: Callable[[Floats], dict[str, Any]] | None = None  # the score of dependent rows
 
 
 class OnCircle(NamedTuple):
     sample: Sample
-    family: Any
-    parameters: tuple[Any, ...]  # as the family's kernels take them, with all draws on one axis
+    family: Family
+    parameters: tuple[Floats, ...]  # as the family's kernels take them, with all draws on one axis
 
 
 class Site(NamedTuple):
@@ -118,7 +118,10 @@ def sites_of(domains: Domains) -> dict[str, Site]:
     """Those of a family's parameters."""
     # A parameter may itself be named "axis".
     axes = ("coordinate" if "axis" in domains else "axis"), "column"
-    return {k: Site(d, ("component",) * d.vector + axes[: d.ndim]) for k, d in domains.items()}
+    return {
+        k: Site(d, (("component",) if d.vector else ()) + axes[: d.ndim])
+        for k, d in domains.items()
+    }
 
 
 class Posterior(Result):
@@ -203,7 +206,7 @@ class Posterior(Result):
         """ArviZ's container is left out, so that a pickle does not depend on its version."""
         return {name: value for name, value in vars(self).items() if name != "draws"}
 
-    def _extreme(self, key: str, pick: Any) -> float:
+    def _extreme(self, key: str, pick: np.ufunc) -> float:
         return float(
             pick.reduce(np.concatenate([np.ravel(part[key]) for part in self.summary.values()]))
         )
@@ -364,13 +367,11 @@ class Posterior(Result):
             *self._on_circle(), whole_number(sectors, "sectors", 2, 360), seed
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def _values(self) -> Values:
         estimates = in_degrees({name: self._estimate(name) for name in self.values}, self._angles)
-        fields = {name: getattr(self, name) for name in ("model", "size", "method")}
-        fields |= {
-            name: getattr(self, name)
-            for name in ("max_rhat", "min_ess", "divergences", "warnings", "dependence")
-        }
+        fields = attributes(
+            self, "model size method max_rhat min_ess divergences warnings dependence"
+        )
         summary = {
             (f"{name}_deg" if name in self._angles else name): {
                 key: np.degrees(v) if name in self._angles and key not in ("rhat", "ess") else v
@@ -378,9 +379,9 @@ class Posterior(Result):
             }
             for name, part in self.summary.items()
         }
-        return plain(estimates | fields | {"summary": summary})
+        return estimates | fields | {"summary": summary}
 
-    def _table(self) -> str:
+    def _table(self) -> Table:
         rows = []
         for name, part in self.to_dict()["summary"].items():
             if np.ndim(part["mean"]) >= 2 and np.size(part["mean"]) > 40:
@@ -407,14 +408,15 @@ class Posterior(Result):
                         number(cell["ess"], ".0f"),
                     ]
                 )
-        return table(("", "mean", "sd", "2.5%", "median", "97.5%", "R-hat", "ESS"), rows)
+        return Table(("", "mean", "sd", "2.5%", "median", "97.5%", "R-hat", "ESS"), rows)
 
-    def __str__(self) -> str:
-        title = (
-            f"{self.model} {self.size or ''}".strip()
-            + f", by {self.method.upper()}. {self.dependence}"
-        )
-        return "\n\n".join([title, self._table(), *(f"Warning: {text}" for text in self.warnings)])
+    def _sections(self) -> Sections:
+        name = f"{self.model} {self.size}" if self.size else self.model
+        return {
+            "headline": f"{name}, by {self.method.upper()}. {self.dependence}",
+            "parameters": self._table(),
+            "warnings": [f"Warning: {text}" for text in self.warnings],
+        }
 
 
 class NNTSPosterior(Posterior):

@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution, Normal
 
 from circjax._shared.angles import Floats, wrap
-from circjax._shared.arrays import full_products
+from circjax._shared.arrays import EitherArray, Leaf, full_products
 from circjax._shared.compute import in_float64, pad, padded_length
 from circjax._shared.errors import DataError
+from circjax._shared.results import Sections, Values, lines
 from circjax.analysis import regression as analysis
 from circjax.analysis.data import Data, Dependence, Resolution, node_count
 from circjax.bayes import distributions
@@ -31,8 +32,8 @@ from circjax.bayes._replicates import Replicates, _at_each_draw, rows_by_weight
 from circjax.distributions import von_mises
 from circjax.distributions.internal import Domain
 from circjax.estimators.internal import Fixed, bin_logs, known_values, link, regression_domains
+from circjax.records import Terms
 
-Values = Floats | Array  # NumPy's until the model is traced
 Laws = dict[str, Distribution]
 
 _SITES = {
@@ -44,7 +45,7 @@ _SITES = {
 _MOST_LOGS = 10**7
 
 
-def _laws(x: Values, z: Values, weights: Values, prior: Laws | None) -> Laws:
+def _laws(x: EitherArray, z: EitherArray, weights: EitherArray, prior: Laws | None) -> Laws:
     """Default slopes are scaled to their columns, so that no unit of measurement matters."""
     if not isinstance(prior, Mapping | None):
         raise DataError("the prior of a regression must be a dict of NumPyro distributions by name")
@@ -69,7 +70,9 @@ def _laws(x: Values, z: Values, weights: Values, prior: Laws | None) -> Laws:
     return laws
 
 
-def _means_and_kappas(x: Values, z: Values, values: dict[str, Any]) -> tuple[Array, Array]:
+def _means_and_kappas(
+    x: EitherArray, z: EitherArray, values: dict[str, Any]
+) -> tuple[Array, Array]:
     mean, kappa = values["loc"] + jnp.zeros(len(x)), values["kappa"]
     mean += link(x @ values["coefficients"]) if x.shape[1] else 0
     return mean, kappa * jnp.exp(z @ values["kappa_coefficients"]) if z.shape[1] else kappa
@@ -112,10 +115,10 @@ def regression(
 
 
 class _WeightedRows(NamedTuple):
-    theta: Any  # less any offset
-    x: Values
-    z: Values
-    weights: Values
+    theta: Leaf  # less any offset
+    x: EitherArray
+    z: EitherArray
+    weights: Leaf
 
 
 def _logs(width: float, nodes: int, rows: _WeightedRows, values: dict[str, Any]) -> Array:
@@ -130,7 +133,7 @@ def _average_turn(rows: _WeightedRows, values: dict[str, Any]) -> Array | float:
 
 
 def _fitted(
-    rows: _WeightedRows, width: float, nodes: int, prior: Laws | None, known: dict[str, Values]
+    rows: _WeightedRows, width: float, nodes: int, prior: Laws | None, known: dict[str, EitherArray]
 ) -> None:
     """`regression`, with only as many nodes across a bin as the fit's κ needs.
 
@@ -160,14 +163,15 @@ class _RowLogs(NamedTuple):
 def _row_logs(
     kernel: _RowLogs, rows: _WeightedRows, draws: tuple[Floats, ...], most: int
 ) -> Floats:
-    return thinned_logs(kernel, rows, draws, min(most, max(_MOST_LOGS // len(rows.theta), 100)))
+    most = min(most, max(_MOST_LOGS // len(rows.theta), 100))
+    return thinned_logs(kernel, rows, draws, most)  # type: ignore[arg-type]
 
 
 def _replicates(
     fit: analysis.Regression, rows: _WeightedRows, draws: dict[str, Floats], key: Array, most: int
 ) -> Replicates:
     some, record = rows_by_weight(rows.weights, most), fit.data
-    seen, fold = record.angles[some], record._terms.fold
+    seen, fold = record.angles[some], Terms.of(record).fold
 
     def simulate(key: Array, *values: Array) -> Array:
         own = dict(zip(draws, values, strict=True))
@@ -192,18 +196,13 @@ class RegressionPosterior(Posterior):
         found = super().warnings
         return [t.replace("Try more draws.", cause) if "R-hat" in t else t for t in found]
 
-    def to_dict(self) -> dict[str, Any]:
-        """The estimates, their summaries and diagnostics, and the columns' names.
+    def _values(self) -> Values:
+        return super()._values() | {"names": self.names, "kappa_names": self.kappa_names}
 
-        Returns:
-            A dict that is fit for JSON, with angles in degrees.
-        """
-        return super().to_dict() | {"names": self.names, "kappa_names": self.kappa_names}
-
-    def _table(self) -> str:
+    def _sections(self) -> Sections:
         named = {"coefficients": self.names, "kappa_coefficients": self.kappa_names}
         legend = [f"{k}[{i}] is of {v}" for k, own in named.items() for i, v in enumerate(own)]
-        return "\n".join([super()._table(), "", *legend])
+        return super()._sections() | {"parameters": [self._table(), lines(*legend)]}
 
 
 def _distinct(rows: _WeightedRows) -> _WeightedRows:
@@ -218,7 +217,7 @@ def _dependence(fit: analysis.Regression) -> Dependence:
     """The most by which dependence inflates the variance of a parameter."""
     if fit.dependence.autocorrelation_time == 1:
         return fit.dependence
-    factor = float(np.fmax.reduce(fit._errors**2 / fit._uncertainty.model_variances, initial=1))
+    factor = analysis.inflation(fit)
     note = f"For serial dependence, the log-likelihood was divided by {factor:.1f}."
     return Dependence(factor, fit.n / factor, note)
 
@@ -291,10 +290,9 @@ def regress(
 
 
 def _posterior(fit: analysis.Regression, prior: Laws | None, sampling: Sampling) -> Posterior:
-    record, fold, dependence = fit.data, fit.data._terms.fold, _dependence(fit)
+    record, fold, dependence = fit.data, Terms.of(fit.data).fold, _dependence(fit)
     counts = np.ones(record.used) if record.weights is None else record.weights
-    theta = fold * (record.angles - (0 if fit._offset is None else fit._offset))
-    rows = _WeightedRows(theta, fit._mean.matrix, fit._spread.matrix, counts)
+    rows = _WeightedRows(*analysis.fitted_rows(fit), counts)
     width = record.resolution * fold
     start = {name: getattr(fit, name) for name in _SITES} | {"loc": fit.loc * fold}
     known = {name: np.where(mask, start[name], np.nan) for name, mask in fit.fixed.items()}
@@ -326,6 +324,6 @@ def _posterior(fit: analysis.Regression, prior: Laws | None, sampling: Sampling)
         sites={name: _SITES[name] for name in names},
         simulate=partial(_replicates, fit, rows, flat),
     )
-    result.names, result.kappa_names, result._terms = fit.names, fit.kappa_names, record._terms
+    result.names, result.kappa_names, result._terms = fit.names, fit.kappa_names, Terms.of(record)
     result.values["loc"] = result.values["loc"] / fold
     return result

@@ -1,38 +1,41 @@
 """Data simulated at each draw of a posterior, for ArviZ's predictive checks."""
 
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
-from circjax._shared.angles import wrap
+from circjax._shared.angles import Floats, wrap
 from circjax.analysis.data import Sample
 from circjax.distributions import von_mises
 from circjax.distributions.internal import Family
 from circjax.estimators.internal import Sums
 
-Replicates = tuple[str, Any, Any]
+Replicates = tuple[str, Floats, Floats]
 """A variable's name, its observed values, and its (draws, ...) simulated ones."""
 
 
-def _spaced(count: int, most: int) -> Any:
+def _spaced(count: int, most: int) -> NDArray[np.intp]:
     return np.linspace(0, count - 1, max(min(count, most), 1)).astype(int)
 
 
-def rows_by_weight(weights: Any, most: int) -> Any:
+def rows_by_weight(weights: Floats, most: int) -> NDArray[np.intp]:
     count = max(min(round(weights.sum()), most), 1)
     return np.searchsorted(np.cumsum(weights), (np.arange(count) + 0.5) / count * weights.sum())
 
 
-def _at_each_draw(simulate: Any, key: Array, parameters: tuple[Any, ...]) -> Any:
+def _at_each_draw(
+    simulate: Callable[..., Array], key: Array, parameters: tuple[Floats, ...]
+) -> Floats:
     keys = jax.random.split(key, len(parameters[0]))
     return np.asarray(jax.lax.map(lambda a: simulate(*a), (keys, *parameters), batch_size=20))
 
 
 def on_circle(
-    sample: Sample, family: Family, parameters: tuple[Any, ...], key: Array, most: int
+    sample: Sample, family: Family, parameters: tuple[Floats, ...], key: Array, most: int
 ) -> Replicates:
     """Independent rows, rounded to the data's grid."""
     if sample.weighted:
@@ -46,7 +49,7 @@ def on_circle(
 
 
 def on_sphere(
-    law: Family, x: Any, weights: Any, parameters: tuple[Any, ...], key: Array, most: int
+    law: Family, x: Floats, weights: Floats, parameters: tuple[Floats, ...], key: Array, most: int
 ) -> Replicates:
     seen = x[rows_by_weight(weights, most // x.shape[1])]
     return (
@@ -56,7 +59,7 @@ def on_sphere(
     )
 
 
-def of_lfrm(sums: Sums, parameters: tuple[Any, ...], key: Array, most: int) -> Replicates:
+def of_lfrm(sums: Sums, parameters: tuple[Floats, ...], key: Array, most: int) -> Replicates:
     """Each group's mean direction of y less that of x, in which its true direction cancels."""
     longest, both = int(sums.rows.max()), np.flatnonzero(sums.rows.min(0) > 0)
     groups = both[_spaced(len(both), most // longest)]

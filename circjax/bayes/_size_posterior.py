@@ -1,22 +1,22 @@
-"""The result that holds the posterior on a model's size."""
+"""The posterior on a model's size, and what goes into it."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-import numpy as np
+from scipy.special import softmax
 
-from circjax._shared.errors import DataError
-from circjax._shared.results import Result, number, plain, table
-from circjax.analysis.data import Dependence, VectorAccount
+from circjax._shared.angles import Floats
+from circjax._shared.results import Result, Sections, Table, Values, how_many, number, sections
+from circjax.analysis.data import Dependence, Observations, VectorAccount
+from circjax.analysis.fits import Estimate, Fittable, Settings
 from circjax.bayes import _checks
+from circjax.bayes._of_estimate import Prior
 from circjax.bayes._posterior import Posterior
 from circjax.records import Record
-
-SizePrior = Callable[[int], float]
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,26 +80,18 @@ class SizePosterior(Result):
         """
         self.best._save(path, self)
 
-    def _with_edge(self) -> SizePosterior:
-        if len(self.components) == 1 or self.best.size != self.components[-1]["size"]:
-            return self
-        edge = "The largest size tried is the likeliest: a larger one may be likelier still."
-        return replace(self, notes=[*self.notes, edge])
+    def _values(self) -> Values:
+        fields, peaks = super()._values(), self.mode_probabilities.items()
+        del fields["mode_probabilities"]
+        return fields | {"modes": [{"count": count, "probability": p} for count, p in peaks]}
 
-    def to_dict(self) -> dict[str, Any]:
-        modes = [{"count": count, "probability": p} for count, p in self.mode_probabilities.items()]
-        fields = {name: value for name, value in vars(self).items() if name != "mode_probabilities"}
-        return plain(fields | {"data": self.data.to_dict(), "modes": modes})
-
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         size = self.best.size or 0
-        what = f"order {size}" if self.family == "nnts" else f"{size} component{'s' * (size > 1)}"
+        what = f"order {size}" if self.family == "nnts" else how_many(size, "component")
         finding = f"The data supports {what}, with probability {self.probabilities[size]:.2f}"
         if peaks := self.mode_probabilities:
             modes = max(peaks, key=peaks.__getitem__)
-            finding += (
-                f", and {modes} mode{'s' * (modes != 1)}, with probability {peaks[modes]:.2f}"
-            )
+            finding += f", and {how_many(modes, 'mode')}, with probability {peaks[modes]:.2f}"
         rows = [
             (
                 r["size"],
@@ -117,26 +109,53 @@ class SizePosterior(Result):
                 " The posterior allows for that at each angular scale, and LOO leaves out blocks "
                 f"of time. With independent rows, BIC would choose {self.independent_size}."
             )
-        parts = [
-            str(self.data),
-            f"{finding}.",
-            table(("size", "probability", "log evidence", "LOO elpd", "p_loo"), rows),
-            *[table(("modes", "probability"), [(k, f"{p:.3f}") for k, p in peaks.items()])]
-            * bool(peaks),
-            dependence,
-            self.best._table(),
-            str(self.check),
-        ]
-        return "\n\n".join(
-            [*parts, *self.notes, *(f"Warning: {text}" for text in self.best.warnings)]
-        )
+        return {
+            "data": str(self.data),
+            "finding": f"{finding}.",
+            "sizes": Table(("size", "probability", "log evidence", "LOO elpd", "p_loo"), rows),
+            "modes": Table(("modes", "probability"), [(k, f"{p:.3f}") for k, p in peaks.items()]),
+            "dependence": dependence,
+            "parameters": sections(self.best)["parameters"],
+            "check": str(self.check),
+            "notes": self.notes,
+            "warnings": sections(self.best)["warnings"],
+        }
 
 
-def prior_weights(size_prior: SizePrior, sizes: list[int], precision: float) -> Any:
-    """Each size's weight beforehand, once the options have been checked."""
-    if not callable(size_prior):
-        raise DataError("size_prior must be a function of the size, such as lambda size: 1")
-    priors = np.array([size_prior(size) for size in sizes], float)
-    if not (np.all(np.isfinite(priors) & (priors > 0)) and precision > 0):
-        raise DataError("the prior of every size, and the precision, must be positive")
-    return priors
+class Weight(NamedTuple):
+    """What a method found for one size."""
+
+    log_evidence: float
+    log_evidence_se: float
+    method: str
+    loo: dict[str, Any] | None = None
+
+
+class Weighed(NamedTuple):
+    """What it found for them all."""
+
+    weights: list[Weight]
+    estimates: list[Estimate]
+    best: Posterior
+    modes: dict[int, float]
+    notes: list[str]
+    cautions: list[str]
+
+
+class Ladder(NamedTuple):
+    """The sizes of one model that are to be weighed, and how."""
+
+    sample: Observations
+    model: Fittable
+    sizes: list[int]
+    log_priors: Floats
+    prior: Prior
+    seed: int
+    precision: float
+    tell: Callable[[], None]  # to call when a size is done
+
+    def estimates(self) -> list[Estimate]:
+        return list(self.model.path(self.sample, self.sizes, Settings(seed=self.seed)))
+
+    def chances(self, log_evidences: Iterable[float]) -> Floats:
+        return softmax(self.log_priors + list(log_evidences))

@@ -1,13 +1,13 @@
 """Predictive checks on the sphere: whether clusters are round, and have the right tails."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64, seed_key
 from circjax._shared.programs import program
 from circjax.bayes._checks import PredictiveCheck, thinned
@@ -34,8 +34,8 @@ def _discrepancies(
 
 def _at_each_draw(
     law: Family, component: Family, key: Array, x: Array, draws: tuple[Array, ...]
-) -> Any:
-    def both(own: tuple[Array, tuple[Array, ...]]) -> Any:
+) -> dict[str, Array]:
+    def both(own: tuple[Array, tuple[Array, ...]]) -> dict[str, Array]:
         drawn = law.sample(own[0], *own[1], (len(x),))
         return jax.vmap(partial(_discrepancies, law, component, values=own[1]))(
             jnp.stack([x, drawn])
@@ -46,7 +46,12 @@ def _at_each_draw(
 
 @in_float64
 def predictive_check(
-    law: Family, component: Family, x: Any, weights: Any, parameters: tuple[Any, ...], seed: int
+    law: Family,
+    component: Family,
+    x: Floats,
+    weights: Floats,
+    parameters: tuple[Floats, ...],
+    seed: int,
 ) -> PredictiveCheck:
     """Each discrepancy depends on the draw, so the data has one value for each draw too."""
     order = np.random.default_rng(seed).permutation(len(x))

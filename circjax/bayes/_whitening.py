@@ -6,7 +6,7 @@ autocorrelation time. If all the times are 1, nothing changes.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +14,11 @@ import numpy as np
 from jax import Array
 
 from circjax._shared.angles import Floats
-from circjax._shared.arrays import computed_once, horner
+from circjax._shared.arrays import Leaf, computed_once, horner
 from circjax._shared.compute import in_float64, pad
 from circjax._shared.programs import program
 from circjax.analysis.data import Sample
-from circjax.analysis.fits import CircularFit, Partition, tangent_basis
+from circjax.analysis.fits import CircleEstimate, Partition, tangent_basis
 
 
 @jax.jit
@@ -39,10 +39,10 @@ def _residuals(shares: Array, widths: Array, logs: Array) -> tuple[Array, Array]
 class Whitening(NamedTuple):
     """The linear map from residuals to errors of unit variance."""
 
-    widths: Any  # of the cells; 0 for padding
-    matrix: Any  # (cells, cells), symmetric
-    shift: Any  # (cells,) the residuals at which the likelihood is highest
-    constant: Any
+    widths: Leaf  # of the cells; 0 for padding
+    matrix: Leaf  # (cells, cells), symmetric
+    shift: Leaf  # (cells,) the residuals at which the likelihood is highest
+    constant: Leaf
 
     def errors(self, shares: Array, logs: Array) -> Array:
         residuals = _residuals(shares, self.widths, logs)[0]
@@ -76,13 +76,13 @@ def of(sample: Sample, cells: Partition) -> Whitening:
 
 
 @in_float64
-def around(fit: CircularFit, cells: Partition) -> Whitening:
+def around(fit: CircleEstimate, cells: Partition) -> Whitening:
     """For one model: highest at its maximum-likelihood fit, with the sandwich covariance there.
 
     Under `of`, a model too small for the data would chase the fine detail, which is known best,
     and miss the shares of the main directions.
     """
-    sample, tangents = fit._sample, tangent_basis(fit, cells)
+    sample, tangents = fit.sample, tangent_basis(fit, cells)
     shares, chances = cells.counts(sample) / sample.n, cells.probabilities(fit)
     times, axes = np.linalg.eigh(sample.scales.noise(cells.centres, shares).covariance(tangents))
     basis, slowest = tangents @ axes, times.max(initial=1)

@@ -24,7 +24,7 @@ from numpyro.distributions.util import validate_sample
 from circjax import distributions as kernels
 from circjax._shared.angles import wrap
 from circjax.bayes._supports import AngleSupport, angle, called_by, simplex, unit_vector
-from circjax.distributions.internal import Domain, Family, as_family, space_of
+from circjax.distributions.internal import Domain, Family, as_family, in_their_order, space_of
 from circjax.spaces import CIRCLE
 from circjax.special import bessel_ratio
 
@@ -481,7 +481,7 @@ class _OfFamily(_Directional):
         self, values: tuple[ArrayLike, ...], named: dict[str, ArrayLike]
     ) -> tuple[ArrayLike, ...]:
         own = dict(zip(self.arg_constraints, self._kernel.parameters, strict=True))
-        return self._kernel._values(values, {own.get(k, k): v for k, v in named.items()})
+        return in_their_order(self._kernel, values, {own.get(k, k): v for k, v in named.items()})
 
     def __reduce__(self) -> tuple[object, ...]:
         return _rebuilt, (self._kernel, self.get_args())

@@ -17,7 +17,7 @@ from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, LogNormal
 
 from circjax._shared.angles import wrap
-from circjax.analysis.data import Vectors, VectorSample, as_sample
+from circjax.analysis.data import VectorAccount, Vectors, VectorSample, as_sample
 from circjax.bayes import _likelihoods, distributions
 from circjax.bayes._climate import climate
 from circjax.bayes._family_model import Known, dirichlet_site, known_sites, site_unless_known, sites
@@ -58,7 +58,7 @@ def _counts(angles: Any, counts: ArrayLike | None, resolution: float, weight: fl
 def _rows(x: Any, counts: ArrayLike | None, weight: float) -> Counts:
     if isinstance(x, Counts):
         return x
-    sample = VectorSample.of(Vectors(x, counts))
+    sample = VectorSample.of_rows(*Vectors(x, counts).in_memory(), VectorAccount())
     return _likelihoods.independent_counts(sample, sample.n * weight)[0]
 
 
@@ -171,7 +171,7 @@ def family(
 
 
 def sphere_mixture(
-    x: ArrayLike | None,
+    x: ArrayLike | Counts | None,
     components: int,
     *,
     weight: ArrayLike = 1.0,
@@ -192,6 +192,8 @@ def sphere_mixture(
     Returns:
         Nothing. Its sites are "weights", "means" and "kappas", and "x" if drawn.
     """
+    if isinstance(x, Counts):
+        x, weight = x.bins.angles, x.bins.rows * x.bins.shares
     prior = checked_prior(prior, MixturePrior)._filled(dim if x is None else jnp.shape(x)[-1])
     law = distributions.VonMisesFisherMixture(*_components(components, prior, "means"))
     if x is None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import circjax
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, plain
+from circjax._shared.results import Result, Sections, Values
 from circjax.analysis.data import BY_TIME
 from circjax.cli._terminal import say
 from circjax.io.internal import GROUPING, pool
@@ -16,7 +16,7 @@ from circjax.io.tables import Source
 from circjax.records import Record
 
 if TYPE_CHECKING:
-    from circjax.bayes import Posterior
+    from circjax.bayes import Posterior, SizePosterior
 
 _READING = (
     "units",
@@ -36,22 +36,18 @@ _READING = (
 
 
 @dataclass(frozen=True, repr=False)
-class Sections(Result):
+class Combined(Result):
     """Several results as one output. Each form is made only if it is printed."""
 
     parts: Sequence[tuple[str, object]]
     fields: dict[str, object]
     merged: tuple[Result, ...] = ()
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            key: value for part in self.merged for key, value in part.to_dict().items()
-        } | plain(self.fields)
+    def _values(self) -> Values:
+        return {k: v for part in self.merged for k, v in part.to_dict().items()} | self.fields
 
-    def __str__(self) -> str:
-        return "\n\n".join(
-            f"== {title} ==\n{part}" if title else str(part) for title, part in self.parts
-        )
+    def _sections(self) -> Sections:
+        return {"parts": [f"== {k} ==\n{part}" if k else str(part) for k, part in self.parts]}
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:
@@ -120,7 +116,7 @@ def prior_of(args: Namespace, kind: str | None) -> Any:
     return parsed(args.prior, kind and getattr(circjax.bayes, kind))
 
 
-def save_draws(args: Namespace, result: "Posterior") -> None:
+def save_draws(args: Namespace, result: "Posterior | SizePosterior") -> None:
     if args.predictive:
         result.add_predictive(args.seed)
     if args.save:

@@ -10,7 +10,7 @@ from circjax._shared.errors import DataError
 from circjax._shared.results import Result
 from circjax.cli import _outputs
 from circjax.cli._common import (
-    Sections,
+    Combined,
     given,
     prior_of,
     read,
@@ -31,7 +31,7 @@ def describe(args: Namespace) -> Result:
         {"name": name} | (parts[name].to_dict() if name in parts else {"data": part.to_dict()})
         for name, part in groups.items()
     ]
-    return Sections(
+    return Combined(
         [("all rows", whole), *((name, parts.get(name, part)) for name, part in groups.items())],
         {"groups": rows},
         (whole,),
@@ -72,8 +72,8 @@ def fit(args: Namespace) -> Result:
         fields["bootstrap"] = drawn
         sections.append(("bootstrap", drawn or "The uniform distribution has nothing to estimate."))
     if parts:
-        return Sections([*sections, ("groups", parts)], fields, (whole, parts))
-    return Sections(sections, fields, (whole,))
+        return Combined([*sections, ("groups", parts)], fields, (whole, parts))
+    return Combined(sections, fields, (whole,))
 
 
 def grid(args: Namespace) -> Result:

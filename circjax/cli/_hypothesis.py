@@ -10,7 +10,7 @@ from circjax._shared.errors import DataError, DataWarning
 from circjax._shared.results import Result
 from circjax.analysis.data import LEFT_OVER
 from circjax.analysis.hypothesis import Choice, Significance, attempt, tests_of_groups
-from circjax.cli._common import Sections, given, record_and_groups
+from circjax.cli._common import Combined, given, record_and_groups
 from circjax.records import Record
 
 
@@ -76,4 +76,4 @@ def test(args: Namespace) -> Result:
         if not choices[-1].result:
             tests += _unsuited_means(compared, choices[-1].why, args.independent)
     reasons = [choice.to_dict() for choice in refused + choices]
-    return Sections(parts, {"data": record.to_dict(), "tests": tests, "choices": reasons})
+    return Combined(parts, {"data": record.to_dict(), "tests": tests, "choices": reasons})

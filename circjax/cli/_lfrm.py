@@ -8,7 +8,7 @@ import circjax
 from circjax._shared.errors import DataError
 from circjax._shared.results import Result
 from circjax.cli import _outputs
-from circjax.cli._common import Sections, given, prior_of, read, save_draws
+from circjax.cli._common import Combined, given, prior_of, read, save_draws
 from circjax.cli._terminal import say
 from circjax.records import Record
 
@@ -52,11 +52,11 @@ def lfrm(args: Namespace) -> Result:
         say(f"wrote {path}")
     result: Result = fitted
     if changes:
-        result = Sections([("", fitted), ("changes", changes)], {}, (fitted, changes))
+        result = Combined([("", fitted), ("changes", changes)], {}, (fitted, changes))
     if not args.bayes:
         return result
     drawn = circjax.bayes.lfrm(
         x, y, prior=prior, **given(args, "group_size", "seed", "independent")
     )
     save_draws(args, drawn)
-    return Sections([("", result), ("posterior", drawn)], {"posterior": drawn}, (result,))
+    return Combined([("", result), ("posterior", drawn)], {"posterior": drawn}, (result,))

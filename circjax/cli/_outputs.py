@@ -11,7 +11,7 @@ from circjax._shared.results import write_csv
 
 if TYPE_CHECKING:
     from circjax import Comparison, GroupComparison, LFRMFit, ManyFits
-    from circjax.analysis.lfrm import Changes
+    from circjax.wind import Changes
 
 
 def _file_names(names: Iterable[str]) -> list[str]:
@@ -66,8 +66,9 @@ def _spread_out(model: dict[str, Any]) -> list[dict[str, float]]:
 def write_models(whole: "Comparison", path: str, parts: "GroupComparison | None") -> None:
     rows: list[list[Mapping[str, object]]] = []
     for name, comparison in [("all", whole), *(parts.groups.items() if parts else ())]:
+        models = comparison.to_dict()["models"]
         for rank, fit in enumerate(comparison.ranking):
-            model = comparison._model_dict(fit)
+            model = models[comparison.models.index(fit)]
             figures = {"group": name, "column": comparison.data.column}
             figures |= {k: v for k, v in model.items() if not isinstance(v, list | dict)}
             rows.append([figures, {"best": rank == 0}, *_spread_out(model)])

@@ -18,7 +18,7 @@ from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.errors import DataError, DataWarning, warn_caller
 from circjax._shared.results import Result
 from circjax.analysis.data import BY_TIME
-from circjax.cli._common import Sections, given, prior_of, read, save_draws
+from circjax.cli._common import Combined, given, prior_of, read, save_draws
 from circjax.cli._outputs import _file_names
 from circjax.cli._terminal import say
 from circjax.io.internal import GROUPING
@@ -131,10 +131,11 @@ def _covariate(files: _Files, response: Record, name: str) -> object:
 
 
 def _write_figures(fit: "circjax.Regression", folder: str) -> None:
+    from circjax.analysis.regression import covariates_of
     from circjax.plot import residuals
     from circjax.plot.internal import picture
 
-    wanted = {"fitted": None, "row": "row"} | {name: name for name in fit._covariates}
+    wanted = {"fitted": None, "row": "row"} | {name: name for name in covariates_of(fit)}
     for word, against in zip(_file_names(wanted), wanted.values(), strict=True):
         figure = picture("residuals", partial(residuals, fit, against))
         Path(folder, f"residuals-{word}.png").write_bytes(figure)
@@ -167,4 +168,4 @@ def regress(args: Namespace) -> Result:
         return fit
     drawn = circjax.bayes.regress(response, covariates, **options, prior=prior, seed=args.seed)
     save_draws(args, drawn)
-    return Sections([("", fit), ("posterior", drawn)], {"posterior": drawn}, (fit,))
+    return Combined([("", fit), ("posterior", drawn)], {"posterior": drawn}, (fit,))

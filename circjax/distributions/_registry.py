@@ -1,5 +1,9 @@
 """The built-in families, by name."""
 
+from typing import Any
+
+from jax import Array
+
 from circjax import distributions
 from circjax._shared.errors import DataError
 from circjax.distributions._family import Family
@@ -37,6 +41,18 @@ def as_family(given: object, space: Space | None = None) -> Family:
             f"these, use {', '.join(built_in(space))} or a Family with space={space.name!r}"
         )
     return found._current()
+
+
+def unnormalised(family: Family, points: Array, *values: Array) -> Array:
+    """A family's formula at any points, without the constant that may take an integral to find."""
+    return family._unnormalised(points, *values)
+
+
+def in_their_order(
+    family: Family, given: tuple[Any, ...], named: dict[str, Any]
+) -> tuple[Any, ...]:
+    """A family's parameters, from those given by place and those given by name."""
+    return family._values(given, named)
 
 
 def space_of(family: Family) -> Space:

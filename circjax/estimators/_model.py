@@ -6,7 +6,7 @@ coordinates, and last the uniform background's. A family alone is a mixture of o
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,7 +113,7 @@ class Model:
     @property
     def _identity(self) -> tuple[object, ...]:
         held = tuple((name, values.tobytes()) for name, values in self.fixed.items())
-        return self.family, self.size, self.background, self.dim, held
+        return type(self), self.family, self.size, self.background, self.dim, held
 
     # By value, so that equal models share a compiled program.
     def __eq__(self, other: object) -> bool:
@@ -122,7 +122,7 @@ class Model:
     def __hash__(self) -> int:
         return hash(self._identity)
 
-    def holding(self, fixed: Fixed | None, fold: int = 1) -> "Model":
+    def holding(self, fixed: Fixed | None, fold: int = 1) -> Self:
         """With a checked `fixed=` option. Directions on the circle are multiplied by `fold`."""
         domains = self.law.parameters
         sizes = {name: self.size or 0 for name, domain in domains.items() if domain.vector}
@@ -138,7 +138,7 @@ class Model:
         return replace(self, fixed=held)
 
     @classmethod
-    def at(cls, law: Family, parameters: Parameters, held: Mapping[str, Any]) -> "Model":
+    def at(cls, law: Family, parameters: Parameters, held: Mapping[str, Any]) -> Self:
         """That of a fit, from its `law`, its parameters and its masks of the `held` ones."""
         family = getattr(law, "component", law)
         units = (np.shape(parameters[k])[-1] for k, d in family.parameters.items() if d.unit)
@@ -152,7 +152,7 @@ class Model:
         }
         return model.holding(fixed)
 
-    def of_size(self, size: int) -> "Model":
+    def of_size(self, size: int) -> Self:
         """With only the first components, or with more that are like those."""
         slots = np.arange(size) % (self.size or 1)
         fixed = {k: np.r_[v[slots], v[self.size :]] for k, v in self.fixed.items()}
@@ -214,11 +214,8 @@ class Model:
         if self.size is None:
             return {name: value[0] for name, value in own.items()}
         weights = weights_at(table[:, 0], self.used, self.weights)
-        return (
-            {"weights": weights[:-1]}
-            | own
-            | dict.fromkeys(["background"] * self.background, weights[-1])
-        )
+        rest = {"background": weights[-1]} if self.background else {}
+        return {"weights": weights[:-1]} | own | rest
 
     def point(self, parameters: Parameters) -> Floats:
         """The inverse of `parameters`."""

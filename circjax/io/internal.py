@@ -4,5 +4,3 @@ from circjax.io._columns import GROUPING
 from circjax.io._grid import Grid, open_grid
 from circjax.io._read import pool
 from circjax.io._vectors import read_vectors
-
-__all__ = ["GROUPING", "Grid", "open_grid", "pool", "read_vectors"]

@@ -16,9 +16,9 @@ from circjax._shared.angles import TWO_PI, Floats, centre
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Data, Sample, as_sample
-from circjax.analysis.fits import CircularFit
+from circjax.analysis.fits import CircularFit, estimate_of
 from circjax.analysis.ranking import Comparison
-from circjax.analysis.smoothing import KernelDensity
+from circjax.analysis.smoothing import KernelDensity, curve_of
 from circjax.plot._axes import (
     DATA_COLOUR,
     colour,
@@ -42,7 +42,7 @@ def _listed(fits: Any, kinds: Any = CircularFit) -> list[Any]:
         firsts: dict[str, CircularFit] = {}
         for fit in fits.ranking:
             firsts.setdefault("von_mises" if fit.name == "mixture 1" else fit.family, fit)
-        return [fit._unfolded for fit in firsts.values()][:3]
+        return list(firsts.values())[:3]
     listed = list(fits) if isinstance(fits, Iterable) else [fits]
     if not listed or not all(isinstance(fit, kinds) for fit in listed):
         hint = "; for a posterior, use plot.predictive_check(posterior.predictive_check())"
@@ -51,7 +51,11 @@ def _listed(fits: Any, kinds: Any = CircularFit) -> list[Any]:
             + type(fits).__name__
             + hint * (hasattr(type(fits), "draws") or hasattr(fits, "posterior"))
         )
-    return [fit._unfolded if isinstance(fit, CircularFit) else fit for fit in listed]
+    return listed
+
+
+def _sample_of(fit: CircularFit | KernelDensity) -> Sample:
+    return estimate_of(fit).sample if isinstance(fit, CircularFit) else curve_of(fit)[0]
 
 
 def _per_unit(terms: Terms) -> tuple[float, str]:
@@ -63,13 +67,11 @@ def _per_unit(terms: Terms) -> tuple[float, str]:
 def _curve(fit: CircularFit | KernelDensity, index: int) -> tuple[Floats, Floats, dict[str, Any]]:
     """Angles as the models see them, the density at each, and the style of the line."""
     if isinstance(fit, CircularFit):
-        theta = np.append(fit._grid, TWO_PI)
+        theta = np.append(estimate_of(fit).grid, TWO_PI)
         style = {"color": colour(index), "label": fit.name, "zorder": 9 - index / 10}
-        return theta, fit.pdf(theta), style
-    fold = fit._sample.terms.fold
-    theta = np.append(fit._grid * fold, TWO_PI)
+        return theta, np.exp(estimate_of(fit).logpdf(theta)), style
     style = {"color": "black", "linestyle": "--", "linewidth": 1, "label": "kernel", "zorder": 10}
-    return theta, fit.pdf(theta / fold) / fold, style
+    return *curve_of(fit)[1:], style
 
 
 def _bars(sample: Sample, bins: int | None) -> tuple[Floats, Floats]:
@@ -180,8 +182,8 @@ def histogram(fits: Densities, bins: int | None = None, *, ax: Axes | None = Non
         The axes.
     """
     listed, ax = _listed(fits, CircularFit | KernelDensity), flat(ax)
-    centres, heights = _bars(listed[0]._sample, bins)
-    scale, name = _per_unit(terms := listed[0]._sample.terms)
+    centres, heights = _bars(_sample_of(listed[0]), bins)
+    scale, name = _per_unit(terms := _sample_of(listed[0]).terms)
     width = 360 / len(centres)
     # The bar across north shows at both ends.
     laps = np.degrees(np.r_[centres[-1] - TWO_PI, centres, centres[0] + TWO_PI])
@@ -213,9 +215,9 @@ def density(fits: Densities, bins: int | None = None, *, ax: Any = None) -> Any:
         The axes.
     """
     listed = _listed(fits, CircularFit | KernelDensity)
-    scale, name = _per_unit(terms := listed[0]._sample.terms)
+    scale, name = _per_unit(terms := _sample_of(listed[0]).terms)
     ax = compass(ax, terms)
-    centres, heights = round_the_circle(terms, *_bars(listed[0]._sample, bins))
+    centres, heights = round_the_circle(terms, *_bars(_sample_of(listed[0]), bins))
     _draw_bars(ax, centres, heights * scale, TWO_PI / len(centres))
     for i, fit in enumerate(listed):
         theta, values, style = _curve(fit, i)
@@ -238,7 +240,7 @@ def cdf(fits: Fits, *, ax: Axes | None = None) -> Axes:
         The axes.
     """
     listed, ax = _listed(fits), flat(ax)
-    sample = listed[0]._sample
+    sample = _sample_of(listed[0])
     laps = np.concatenate([sample.angles + turn for turn in (-TWO_PI, 0, TWO_PI)])
     upper = np.cumsum(np.tile(sample.weights, 3)) / sample.n
     x = (laps[:, None] + np.array([-0.5, 0.5]) * sample.resolution).ravel()
@@ -246,13 +248,8 @@ def cdf(fits: Fits, *, ax: Axes | None = None) -> Axes:
     y -= np.interp(0, x, y) if sample.resolution else 1
     ax.plot(np.degrees(x), y, color=DATA_COLOUR, linewidth=5, label="observed")
     for i, fit in enumerate(listed):
-        ax.plot(
-            np.degrees(fit._cdf_table[1]),
-            fit._cdf_table[0],
-            color=colour(i),
-            linewidth=1.2,
-            label=fit.name,
-        )
+        levels, angles = estimate_of(fit).cdf_table
+        ax.plot(np.degrees(angles), levels, color=colour(i), linewidth=1.2, label=fit.name)
     degrees_axis(ax, sample.terms)
     ax.set(ylim=(0, 1), ylabel=f"share from {sample.terms.origin}, clockwise")
     ax.legend(frameon=False, fontsize=9)
@@ -272,7 +269,7 @@ def qq(fits: Fits, *, ax: Axes | None = None) -> Axes:
     listed, ax = _listed(fits), flat(ax)
     ax.axline((0, 0), (360, 360), color="#888888", linewidth=1)
     for i, fit in enumerate(listed):
-        observed, predicted = fit._pairs()
+        observed, predicted = estimate_of(fit).pairs()
         # Tied rows become one point, and each point takes the turn nearest the diagonal.
         angles, index = np.unique(observed, return_inverse=True)
         shift = np.bincount(index, centre(predicted - observed)) / np.bincount(index)
@@ -286,7 +283,7 @@ def qq(fits: Fits, *, ax: Axes | None = None) -> Axes:
             label=fit.name,
             zorder=9 - i / 10,
         )
-    terms = listed[0]._sample.terms
+    terms = _sample_of(listed[0]).terms
     degrees_axis(ax, terms, "model quantile")
     ticks, labels = degree_ticks(terms)
     ax.set_yticks(ticks, [label.partition("\n")[0] for label in labels])

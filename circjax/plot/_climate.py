@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.projections.polar import PolarAxes
 
 from circjax._shared.angles import TWO_PI, Floats
-from circjax._shared.compute import in_float64
+from circjax._shared.results import sections
 from circjax.plot._axes import (
     DATA_COLOUR,
     colour,
@@ -23,9 +23,9 @@ from circjax.plot._axes import (
     require,
 )
 from circjax.plot._circular import _rings
-from circjax.plot._page import Draw, figure_grid, paragraphs, table, tag, write_page
+from circjax.plot._page import Draw, figure_grid, finding, html, tag, write_page
 from circjax.records import Terms
-from circjax.wind import Climate
+from circjax.wind import Climate, histogram_of, mean_speeds
 
 _WIND = Terms("wind")
 
@@ -77,7 +77,7 @@ def _wind_rose(climate: Climate, ax: Axes) -> None:
     ax, centres = compass(ax, _WIND), _column(climate.sectors, "centre")
     step, bottom = max(round(climate.mean_speed / 2), 1), np.zeros(len(centres))
     fills = colormaps["viridis_r"](np.linspace(0.05, 0.95, 6))
-    bins = climate._tables.binned(step).shares
+    bins = histogram_of(climate).binned(step).shares
     for i, fill in enumerate(fills[: bins.shape[1]]):
         shares = bins[:, i] if i < 5 else bins[:, 5:].sum(1)
         label = f"{i * step}–{(i + 1) * step}" if i < 5 else f"≥ {i * step}"
@@ -87,11 +87,9 @@ def _wind_rose(climate: Climate, ax: Axes) -> None:
     legend_beside(ax, title="speed (m/s)")
 
 
-@in_float64
 def _speed_by_direction(climate: Climate, ax: Axes) -> None:
     ax, theta = flat(ax), np.arange(720) * TWO_PI / 720
-    curve = (1 - climate.calm_share) * climate._speeds.moment(1, theta)
-    ax.plot(np.degrees(theta), curve, color=colour(0), label="model")
+    ax.plot(np.degrees(theta), mean_speeds(climate, theta), color=colour(0), label="model")
     centres, means = (_column(climate.sectors, name) for name in ("centre", "mean_speed"))
     x, y = np.r_[np.degrees(centres), 360], np.r_[means, means[0]]
     ax.plot(x, y, "o", color=colour(1), clip_on=False, label="measured, by sector")
@@ -102,7 +100,7 @@ def _speed_by_direction(climate: Climate, ax: Axes) -> None:
 
 def _speeds(climate: Climate, ax: Axes) -> None:
     ax, width = flat(ax), 1.0 if climate.mean_speed > 3 else 0.5
-    _, middles, shares = climate._tables.binned(width)
+    _, middles, shares = histogram_of(climate).binned(width)
     heights = shares.sum(0) / width
     heights[0] -= climate.calm_share / width
     ax.bar(middles, heights, width, color=DATA_COLOUR, edgecolor="white", label="measured")
@@ -111,7 +109,7 @@ def _speeds(climate: Climate, ax: Axes) -> None:
     ax.plot(speeds, (1 - climate.calm_share) * density, color=colour(0), label="model")
     energy = heights * middles**3 / (heights @ middles**3 * width)
     ax.plot(middles, energy, ":", color=colour(1), label="energy")
-    calms = f", without the {climate.calm_share:.1%} of calms" * (climate.calm_share > 0)
+    calms = f", without the {climate.calm_share:.1%} of calms" if climate.calm_share > 0 else ""
     ax.set(xlabel=f"speed (m/s){calms}", xlim=(0, None), ylabel="share per m/s")
     ax.yaxis.set_major_formatter(_percent)
     _legend_above(ax)
@@ -128,7 +126,7 @@ def _by_month(climate: Climate, name: str, label: str, ax: Axes) -> None:
 
 def climate_report(climate: Climate, path: str | os.PathLike[str]) -> None:
     """Write the finding, the figures and the tables as one HTML file."""
-    words = climate._wording()
+    parts = sections(climate)
 
     def grid(**figures: tuple[str, Draw]) -> str:
         return figure_grid(
@@ -146,11 +144,11 @@ def climate_report(climate: Climate, path: str | os.PathLike[str]) -> None:
             ),
             power=("Power density in each month", power),
         )
-        months += table(*words.months)
+        months += html(*parts["months"])
     # A stuck vane or a doubtful column changes every figure, so the reader's warnings come first.
-    finding = [*words.finding, *(f"Warning: {text}." for text in climate.data["warnings"])]
+    warnings = [f"Warning: {text}." for text in climate.data["warnings"]]
     body = [
-        f'<section id="finding">{paragraphs(finding)}</section>',
+        finding(*parts["finding"], *warnings),
         tag("h2", "Where the energy comes from"),
         grid(
             energy_rose=(
@@ -159,18 +157,15 @@ def climate_report(climate: Climate, path: str | os.PathLike[str]) -> None:
             ),
             rose=("Wind rose: the share of the time by sector and speed", _wind_rose),
         ),
-        table(*words.sectors),
-        paragraphs(words.model[1:]),
+        html(*parts["sectors"]),
         months,
         tag("h2", "The model"),
-        paragraphs(words.model[:1]),
+        html(*parts["model"]),
         grid(
             means=("Mean speed round the compass", _speed_by_direction),
             speeds=("Speeds from all directions, and those that carry the energy", _speeds),
         ),
         tag("h2", "The data"),
-        paragraphs([*words.accounts.splitlines(), *words.notes]),
+        html(*parts["data"], *parts["notes"]),
     ]
-    source = climate.data["source"]
-    footer = " Directions are those the wind blows from, clockwise from north."
-    write_page(path, "Wind climate" + f": {source}" * bool(source), body, footer)
+    write_page(path, "Wind climate", climate.data["source"], body, of_wind=True)

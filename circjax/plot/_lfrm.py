@@ -7,14 +7,15 @@ from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 
 from circjax._shared.angles import Floats, centre, wrap
-from circjax.analysis.lfrm import Changes, LFRMFit
+from circjax.analysis.lfrm import LFRMFit, sums_and_inflation
 from circjax.plot._axes import colour, degrees_axis, flat
 from circjax.records import Terms
+from circjax.wind import Changes, through_time
 
 
 def _group_means(fit: LFRMFit) -> Floats:
     """The mean directions of x and y, in the groups that have both."""
-    cos, sin, rows = map(np.asarray, fit._sums)
+    cos, sin, rows = map(np.asarray, sums_and_inflation(fit)[0])
     return wrap(np.arctan2(sin, cos))[:, (rows > 0).all(0)]
 
 
@@ -48,14 +49,10 @@ def residuals(fit: LFRMFit, *, ax: Axes | None = None) -> Axes:
 
 def changes(found: Changes, *, ax: Axes | None = None) -> Axes:
     """The rotation through time, with each step and the span in which it may have come."""
-    ax, middle = flat(ax), found.alphas[0]
-    dots, levels = (
-        np.degrees(middle + centre(v - middle)) for v in (found._rotations, found.alphas)
-    )
-    ax.plot(
-        found._times, dots, ".", color=colour(1), markersize=3, label="means over blocks of time"
-    )
-    edges = np.array([found._times[0], *(step.time for step in found.steps), found._times[-1]])
+    ax, middle, (times, rotations) = flat(ax), found.alphas[0], through_time(found)
+    dots, levels = (np.degrees(middle + centre(v - middle)) for v in (rotations, found.alphas))
+    ax.plot(times, dots, ".", color=colour(1), markersize=3, label="means over blocks of time")
+    edges = np.array([times[0], *(step.time for step in found.steps), times[-1]])
     ax.step(edges, np.r_[levels, levels[-1]], where="post", color=colour(0), label="α")
     for step, height in zip(found.steps, (levels[1:] + levels[:-1]) / 2, strict=True):
         span: Any = step.earliest, step.latest

@@ -3,13 +3,14 @@
 import base64
 import io
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from html import escape
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from circjax import __version__
+from circjax._shared.results import Block, Table
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; background: #fff; margin: 2rem auto;
@@ -33,18 +34,35 @@ def tag(name: str, text: object) -> str:
     return f"<{name}>{escape(str(text))}</{name}>"
 
 
-def paragraphs(texts: Iterable[object]) -> str:
-    return "".join(tag("p", text) for text in texts)
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def _table(table: Table) -> str:
     lines = [
-        "".join(tag("th", c) for c in header),
-        *("".join(tag("td", c) for c in row) for row in rows),
+        "".join(tag("th", c) for c in table.header),
+        *("".join(tag("td", c) for c in row) for row in table.rows),
     ]
-    return (
-        f'<div class="table"><table>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
+    title, rows = table.title and tag("h3", table.title), "".join(f"<tr>{v}</tr>" for v in lines)
+    return f'{title}<div class="table"><table>{rows}</table></div>'
+
+
+def html(*blocks: Block) -> str:
+    """A result's tables, and a paragraph for each line of its text."""
+    return "".join(
+        _table(block)
+        if isinstance(block, Table)
+        else "".join(tag("p", v) for v in block.splitlines())
+        for block in blocks
     )
+
+
+def finding(*blocks: Block) -> str:
+    return f'<section id="finding">{html(*blocks)}</section>'
+
+
+def models(parts: dict[str, list[Block]], best: str, *legend: str) -> str:
+    """From the sections of a comparison on any space, its ranking and its best model."""
+    ranking = html(*parts["ranking"], *legend, *parts["choice"], *parts.get("remarks", ()))
+    chosen = html(*parts["parameters"], *parts["notes"])
+    heading = tag("h3", f"The chosen model, {best}, with standard errors")
+    return tag("h2", "Models") + ranking + heading + chosen
 
 
 def picture(name: str, draw: Draw, title: str = "", format: str = "png") -> bytes:
@@ -68,9 +86,11 @@ def figure_grid(items: Iterable[tuple[str, tuple[str, Draw]]]) -> str:
 
 
 def write_page(
-    path: str | os.PathLike[str], title: str, parts: list[str], footer: str = ""
+    path: str | os.PathLike[str], title: str, source: str, parts: list[str], of_wind: bool = False
 ) -> None:
-    """Write the parts, which are HTML, under a heading."""
+    """Write the parts, which are HTML, under a heading that names the data's file."""
+    title = f"{title}: {source}" if source else title
+    footer = " Directions are those the wind blows from, clockwise from north." if of_wind else ""
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
     )

@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.errors import DataError
-from circjax.analysis.regression import Regression
+from circjax.analysis.regression import Regression, covariates_of
 from circjax.plot._axes import colour, degrees_axis, flat, require
+from circjax.records import Terms
 
 _STRETCHES = 20
 
 
 def _places(fit: Regression, against: str | None, ax: Axes) -> tuple[Floats, NDArray[np.intp]]:
     """Each row's place on the horizontal axis, which is labelled, and its stretch of that axis."""
-    terms, covariates = fit.data._terms, fit._covariates
+    terms, covariates = Terms.of(fit.data), covariates_of(fit)
     if against is None:
         places = np.degrees(fit.predict()) * terms.fold
         degrees_axis(ax, terms, f"fitted {terms.noun}")
@@ -57,9 +58,9 @@ def residuals(fit: Regression, against: str | None = None, *, ax: Axes | None = 
         The axes.
     """
     require(isinstance(fit, Regression), fit, "the result of regress")
-    if against not in (None, "row", *fit._covariates):
-        raise DataError(f"against must be {', '.join(fit._covariates)} or row, not {against!r}")
-    ax, terms = flat(ax), fit.data._terms
+    if against not in (None, "row", *covariates_of(fit)):
+        raise DataError(f"against must be {', '.join(covariates_of(fit))} or row, not {against!r}")
+    ax, terms = flat(ax), Terms.of(fit.data)
     places, stretch = _places(fit, against, ax)
     unit, scale = ("hours", 12 / math.pi) if terms.kind == "time" else ("°", 180 / math.pi)
     style: Any = {"markersize": 6} if len(places) < 300 else {"markersize": 2, "alpha": 0.25}

@@ -14,22 +14,30 @@ from matplotlib.patches import Circle
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
-from circjax.analysis.data import as_vectors
-from circjax.analysis.fits import SphereComponentsFit, SphereFit
+from circjax._shared.results import sections
+from circjax.analysis.data import VectorSample, as_vectors
+from circjax.analysis.fits import SphereComponentsFit, SphereFit, estimate_of
 from circjax.analysis.ranking import SphereComparison
 from circjax.plot._axes import COLOURS, flat, legend_beside, require
-from circjax.plot._page import figure_grid, paragraphs, table, tag, write_page
+from circjax.plot._page import figure_grid, finding, models, tag, write_page
 from circjax.plot._summaries import criteria
 
 _MOST_POINTS = 4096
 _SHARES = (0.95, 0.8, 0.5)
 
 
-def _some_rows(data: Any) -> Floats:
-    """A random few thousand of the rows, dense."""
-    if data is None:
+def _some_rows(fit: object, data: object) -> tuple[Floats, bool]:
+    """A random few thousand of the rows to draw, dense, and whether they are axes."""
+    if not isinstance(fit, SphereFit):
+        rows = as_vectors(fit)
+        return rows.some(_MOST_POINTS), rows.account.axial
+    sample = estimate_of(fit).sample
+    assert isinstance(sample, VectorSample)
+    if data is None and sample.data is None:
         raise DataError("this fit does not hold its rows: pass them as data")
-    return as_vectors(data).some(_MOST_POINTS)
+    return as_vectors(sample.data if data is None else data).some(
+        _MOST_POINTS
+    ), sample.account.axial
 
 
 def _colours(labels: Any, size: int) -> Any:
@@ -66,8 +74,8 @@ def stereonet(fit: Any, data: Any = None, *, ax: Axes | None = None) -> Axes:
         The axes.
     """
     fitted, mixed = isinstance(fit, SphereFit), isinstance(fit, SphereComponentsFit)
-    x = _some_rows((fit._data if data is None else data) if fitted else fit)
-    if axial := (fit._account if fitted else as_vectors(fit).account).axial:
+    x, axial = _some_rows(fit, data)
+    if axial:
         x = x * np.where(x[:, -1:] < 0, -1, 1)
     if x.shape[1] != 3:
         raise DataError(f"a net is for 3 dimensions, not {x.shape[1]}: use plot.clusters")
@@ -126,11 +134,11 @@ def clusters(fit: SphereFit, data: Any = None, *, ax: Axes | None = None) -> Axe
         The axes.
     """
     require(isinstance(fit, SphereFit), fit, "a mixture fitted to vectors")
-    x, ax = _some_rows(fit._data if data is None else data), flat(ax)
-    means = np.atleast_2d(fit._main(fit.parameters))
+    (x, axial), ax = _some_rows(fit, data), flat(ax)
+    means = np.atleast_2d(estimate_of(fit).model.directions(fit.parameters))
     weights = fit.parameters.get("weights", np.ones(1))
     labels = fit.predict([x]) if fit.size else np.zeros(len(x), int)
-    if fit._account.axial:
+    if axial:
         x = (
             x
             * np.where(np.sum(x * means[np.minimum(labels, len(means) - 1)], 1) < 0, -1, 1)[:, None]
@@ -169,15 +177,11 @@ def report(found: SphereComparison, path: str | os.PathLike[str]) -> None:
         "stability": ("How stable each size's clusters are", partial(criteria, found, "stability")),
         "bic": ("BIC", partial(criteria, found, "bic")),
     }
-    parts = [
-        f'<section id="finding">{paragraphs([*found._finding(), data])}</section>',
+    parts = sections(found)
+    body = [
+        finding(*parts["finding"], *parts["data"]),
         tag("h2", "Figures"),
         figure_grid(figures.items()),
-        tag("h2", "Models"),
-        table(*found._ranking_rows()),
-        paragraphs(found._choice()),
-        tag("h3", f"The chosen model, {best.name}, with standard errors"),
-        table(*best._parameter_rows()),
-        paragraphs(best._error_notes()),
+        models(parts, best.name),
     ]
-    write_page(path, "Report on clusters" + f": {data.source}" * bool(data.source), parts)
+    write_page(path, "Report on clusters", data.source, body)

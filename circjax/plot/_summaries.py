@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from circjax._shared.errors import DataError
 from circjax.analysis.ranking import Comparison, SphereComparison
 from circjax.plot._axes import DATA_COLOUR, colour, degrees_axis, flat, require
-from circjax.study.internal import Study, near_truth
+from circjax.study.internal import Study, near_truth, varying_conditions
 
 if TYPE_CHECKING:
     from circjax.bayes import PredictiveCheck, SizePosterior
@@ -167,7 +167,10 @@ def predictive_check(
     ax.plot(x, observed, "o", color=colour(0), label="observed")
     ax.use_sticky_edges = False
     if kind == "sectors":
-        degrees_axis(ax, check._terms)
+        # Whoever has a check has loaded NumPyro, and other figures need not wait for it.
+        from circjax.bayes.internal import terms_of_check
+
+        degrees_axis(ax, terms_of_check(check))
         ax.set(xlim=(-x[1] / 2, 360), ylabel="share of rows")
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     else:
@@ -200,7 +203,7 @@ def study(
         The axes.
     """
     require(isinstance(result, Study), result, "the result of a study")
-    quantity, varying = quantity or result.figures[0][0]["quantity"], result._varying()
+    quantity, varying = quantity or result.figures[0][0]["quantity"], varying_conditions(result)
     x = x or ("n" if "n" in varying else next(iter(varying or result.conditions[0]), ""))
     cells = [
         (c, r)

@@ -13,8 +13,6 @@ from circjax.plot._page import picture
 from circjax.plot._report import figures_of
 from circjax.wind import Climate
 
-__all__ = ["changes", "figures_of", "picture", "relationship", "report", "residuals"]
-
 
 def report(
     comparison: Comparison | SphereComparison | Climate,

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from circjax._shared.angles import wrap
 from circjax._shared.errors import DataError, warn_caller
+from circjax._shared.results import Result, Sections, Values, attributes, how_many
 from circjax.records._clocks import Clock, clock_of, read_clock
 from circjax.records._containers import aligned, as_array, as_numbers, mask_of, without_unit
 from circjax.records._doubts import doubt_sample, looks_axial
@@ -44,7 +45,7 @@ class Rows(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Record:
+class Record(Result):
     """Directions, axes or times of day, with an account of the rows that hold none.
 
     `read` and `Record.from_angles` make one. `angles`, `times`, `speeds` and `weights` cover the
@@ -157,10 +158,6 @@ class Record:
             return None
         return Clock(times, np.zeros(self.rows, "m8[s]") if self.utc else offsets)
 
-    @property
-    def _terms(self) -> Terms:
-        return Terms(self.kind, self.axial)
-
     @cached_property
     def _used_rows(self) -> Rows:
         used = self.table.status == USED
@@ -241,36 +238,23 @@ class Record:
             raise DataError(f"the mask must hold one boolean for each of the {self.rows} rows")
         return replace(self, table=self.table.take(chosen))
 
-    def to_dict(self) -> dict[str, Any]:
-        """The account of the rows, without the angles themselves.
-
-        Returns:
-            The counts, the resolution in degrees, the source and the warnings, as plain values.
-        """
+    def _values(self) -> Values:
         first, last = _span(self.table.times)
         return {
-            "rows": self.rows,
-            "used": self.used,
-            "calm": self.calm,
-            "variable": self.variable,
-            "missing": self.missing,
-            "imputed": self.imputed,
+            **attributes(self, "rows used calm variable missing imputed"),
             "resolution_deg": round(math.degrees(self.resolution), 9),
             "offset_deg": round(math.degrees(self.offset), 9),
             "kind": self.kind,
             "axial": self.axial,
             "total_weight": None if self.weights is None else float(self.weights.sum()),
-            "utc": self.utc,
-            "column": self.column,
-            "format": self.format,
-            "source": self.source,
+            **attributes(self, "utc column format source"),
             "first_time": first,
             "last_time": last,
-            "warnings": list(self.warnings),
+            "warnings": self.warnings,
         }
 
-    def __str__(self) -> str:
-        terms = self._terms
+    def _sections(self) -> Sections:
+        terms = Terms.of(self)
         step = f"in steps of {terms.arc(self.resolution, 'g')}" if self.resolution else "exact"
         step += f" from {terms.arc(self.offset, 'g')}" if self.offset else ""
         lines = [f"{accounts(self)}; {terms.nouns} {step}"]
@@ -282,10 +266,9 @@ class Record:
             lines.insert(0, f"{self.source} ({self.format}), column {self.column}")
         first, last = _span(self.table.times)
         if first and last:
-            lines.append(
-                f"from {first.replace('T', ' ')} to {last.replace('T', ' ')}" + " UTC" * self.utc
-            )
-        return "\n".join(lines)
+            span = f"from {first} to {last}".replace("T", " ")
+            lines.append(f"{span} UTC" if self.utc else span)
+        return {"accounts": "\n".join(lines)}
 
     def __repr__(self) -> str:
         return f"<Record {'; '.join(str(self).splitlines())}>"
@@ -295,8 +278,8 @@ def accounts(record: Record) -> str:
     """What became of the rows, in one phrase."""
     of_wind = bool(record.kind == "wind" or record.calm or record.variable)
     return (
-        f"{record.rows:,} {'row' if record.rows == 1 else 'rows'}: {record.used:,} used, "
-        + f"{record.calm:,} calm, {record.variable:,} variable, " * of_wind
+        f"{how_many(record.rows, 'row')}: {record.used:,} used, "
+        + (f"{record.calm:,} calm, {record.variable:,} variable, " if of_wind else "")
         + f"{record.missing:,} missing"
     ) + (f" ({record.imputed:,} of the used were imputed)" if record.imputed else "")
 

@@ -1,9 +1,12 @@
 """What a record's angles stand for, and so how its results are worded."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from circjax._shared.results import bearing
+
+if TYPE_CHECKING:
+    from circjax.records._record import Record
 
 Kind = Literal["wind", "direction", "time"]
 # Degrees in one of each unit.
@@ -15,6 +18,10 @@ class Terms(NamedTuple):
 
     kind: Kind = "direction"
     axial: bool = False
+
+    @classmethod
+    def of(cls, record: "Record") -> "Terms":
+        return cls(record.kind, record.axial)
 
     @property
     def fold(self) -> int:

@@ -9,18 +9,6 @@ from circjax.spaces._circle import Circle
 from circjax.spaces._space import Mesh, Space, gauss_nodes, log_mean
 from circjax.spaces._sphere import Sphere
 
-__all__ = [
-    "AXES",
-    "CIRCLE",
-    "SPHERE",
-    "Mesh",
-    "Space",
-    "arcs",
-    "as_space",
-    "gauss_nodes",
-    "log_mean",
-]
-
 CIRCLE, SPHERE, AXES = Circle(), Sphere(), Sphere(axial=True)
 
 

@@ -3,14 +3,3 @@
 from circjax.special._logarithm import log_peak
 from circjax.special._ratio import complement, curvature, inverse_complement, ratio, slope
 from circjax.special._rules import Order, checked_dim
-
-__all__ = [
-    "Order",
-    "checked_dim",
-    "complement",
-    "curvature",
-    "inverse_complement",
-    "log_peak",
-    "ratio",
-    "slope",
-]

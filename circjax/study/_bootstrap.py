@@ -4,47 +4,21 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from circjax._shared.angles import centre, wrap
 from circjax._shared.errors import DataError
-from circjax._shared.results import plain, table
-from circjax.analysis.fits import (
-    CircularFit,
-    Fit,
-    MixtureFit,
-    SphereFit,
-    SphereMixtureFit,
-    point_of,
-)
-from circjax.analysis.lfrm import LFRMFit
-from circjax.distributions import von_mises
-from circjax.estimators.internal import (
-    LFRM_DOMAINS,
-    UnitRows,
-    batch_em,
-    circle_climber,
-    em,
-    group_sums,
-    lfrm_estimate,
-    rows_of_angles,
-)
-from circjax.study._batch import Batched, Cell, Estimate, Simulate
+from circjax._shared.results import Sections, Table, Values
+from circjax.analysis.data import Sample
+from circjax.analysis.fits import Estimate, Fit, Replicate, estimate_of
+from circjax.analysis.lfrm import LFRMFit, replicated
+from circjax.estimators.internal import Parameters
+from circjax.study._batch import Batched, Cell, Simulate
 from circjax.study._engine import Scale, run
-from circjax.study._resampling import (
-    bin_width,
-    from_blocks,
-    from_model,
-    mixture_rules,
-    resample,
-    unchanged,
-)
+from circjax.study._resampling import bin_width, from_blocks, from_model, resample
 from circjax.study._result import Study, near_truth
 
 
@@ -81,101 +55,25 @@ class Bootstrap(Study):
             found[row["quantity"]] = float(low), float(high)
         return found
 
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | plain({"intervals": self.intervals()})
+    def _values(self) -> Values:
+        return super()._values() | {"intervals": self.intervals()}
 
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         rows = []
         for row, ends in zip(self.figures[0], self.intervals().values(), strict=True):
             values = row["truth"], row["bias"], row["sd"], *(near_truth(row, end) for end in ends)
             rows.append((row["quantity"], *(f"{v:.4g}" for v in values)))
         header = "quantity", "estimate", "bias", "std. error", "2.5%", "97.5%"
-        parts = self._headline(), table(header, rows), "Angles are in radians.", *self.notes
-        return "\n\n".join(parts)
+        return {
+            "headline": self._headline(),
+            "figures": Table(header, rows),
+            "notes": ["Angles are in radians.", *self.notes],
+        }
 
 
-def _refit_mixtures(data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
-    """EM from the fit itself, so that the components keep their labels."""
-    (angles, counts), start = (values.T for values in data), cell["start"][..., None]
-    tables = batch_em.make_tables(angles, counts, cell["width"], cell["nodes"], cell["bound"])
-    found = circle_climber.converge(tables, jnp.tile(start, angles.shape[1])[:, :, None])
-    log_weights, locs, log_kappas = found.points[:, :, 0].mT
-    values = {"weights": jnp.exp(log_weights), "locs": locs, "kappas": jnp.exp(log_kappas)}
-    return values | {"converged": found.converged[0]}
-
-
-def _refit_by_rules(
-    fit: MixtureFit | SphereMixtureFit, key: Array, rows: UnitRows
-) -> dict[str, Any]:
-    """The same in any dimension, and with common or fixed kappas too."""
-    start = em.Mixture(*map(jnp.asarray, (fit.weights, fit.means, fit.kappas)))
-    fixed = start.kappas * (1 if fit._free_kappas == 0 else jnp.nan)
-    rules = em.Rules(
-        jnp.int32(fit.size),
-        jnp.asarray(fit.max_concentration),
-        jnp.array(fit._free_kappas == 1),
-        fixed,
-    )
-    state = em.run(key, rows, start, rules, 5000, "soft")
-    means = state.best.means
-    found = state.best._asdict() | {"locs": jnp.arctan2(means[:, 1], means[:, 0])}
-    return {name: found[name] for name in fit.parameters} | {"converged": em.succeeded(state)}
-
-
-def _circle_estimator(fit: CircularFit) -> tuple[Estimate | Batched, dict[str, Any]]:
-    """The estimator for a replicate's angles and counts, and the entries that it needs."""
-    if isinstance(fit, MixtureFit):
-        rules = mixture_rules(fit)
-        if fit._free_kappas in (None, fit.size):
-            return Batched(_refit_mixtures), rules | {"start": point_of(fit, fit.size, 0)}
-        binned = partial(rows_of_angles, width=rules["width"], nodes=rules["nodes"])
-        return lambda data, _: _refit_by_rules(fit, jax.random.key(0), binned(*data)), {}
-    refit = fit._jittable_refit(bin_width(fit))
-
-    def estimate(data: tuple[Array, Array], _: Cell) -> dict[str, Any]:
-        found = refit(*data)
-        return _real({name: found[name] for name in (*fit.parameters, "converged")})
-
-    return estimate, {}
-
-
-def _sphere_refit(fit: SphereFit, n: int) -> Simulate:
-    def refit(key: Array, _: Cell) -> dict[str, Any]:
-        x = fit._family.sample(key, *fit.parameters.values(), (n,))
-        if isinstance(fit, SphereMixtureFit):
-            return _refit_by_rules(fit, key, UnitRows(x, jnp.ones(n), jnp.zeros(1)))
-        found = fit._jittable_refit(0.0)(x, jnp.ones(n))
-        return {name: found[name] for name in (*fit.parameters, "converged")}
-
-    return refit
-
-
-def _lfrm_refit(fit: LFRMFit) -> Simulate:
-    def refit(key: Array, _: Cell) -> dict[str, Any]:
-        sides = zip(
-            jax.random.split(key), fit._sums.rows, (0, fit.alpha), (fit.kappa, fit.nu), strict=True
-        )
-        x, y = (
-            jnp.where(
-                np.arange(count.max()) < count[:, None],
-                von_mises.sample(
-                    k, fit.directions[:, None] + turn, kappa, (len(count), int(count.max()))
-                ),
-                jnp.nan,
-            )
-            for k, count, turn, kappa in sides
-        )
-        lam = None if fit.ratio is None else jnp.asarray(float(fit.ratio))
-        known = [getattr(fit, name) if name in fit.fixed else np.nan for name in LFRM_DOMAINS]
-        found = lfrm_estimate(group_sums(x, y), None, lam, jnp.array(known) if fit.fixed else None)
-        return {name: getattr(found, name) for name in ("alpha", "kappa", "nu", "converged")}
-
-    return refit
-
-
-def _real(values: dict[str, Any]) -> dict[str, Any]:
+def _real(values: Parameters) -> Parameters:
     """The same values, with a complex one as "real" and "imag"."""
-    parts: dict[str, Any] = {}
+    parts = Parameters()
     for name, value in values.items():
         parts |= (
             {"real": value.real, "imag": value.imag} if jnp.iscomplexobj(value) else {name: value}
@@ -183,9 +81,59 @@ def _real(values: dict[str, Any]) -> dict[str, Any]:
     return parts
 
 
-def _halved(found: Bootstrap, fit: CircularFit) -> Bootstrap:
+class _Resampling(NamedTuple):
+    """A bootstrap as a study."""
+
+    simulate: Simulate
+    estimate: Any
+    cell: Cell
+    truths: Parameters
+    angles: list[str]
+    n: int
+    note: str
+    name: str = "bootstrap"
+
+
+def _of_estimate(estimate: Estimate, independent: bool) -> _Resampling:
+    if independent and isinstance(estimate.sample, Sample):
+        estimate = replace(estimate, sample=replace(estimate.sample, independent=True))
+    sample, domains = estimate.sample, estimate.model.law.parameters
+    function, entries, batched = estimate.model.refitter(estimate, bin_width(estimate))
+
+    def refit(replicate: Replicate, cell: Cell) -> Parameters:
+        found = function(replicate, cell)
+        return _real({name: found[name] for name in (*domains, "converged")})
+
+    blocks = isinstance(sample, Sample) and sample.dependent and not sample.weighted and sample
+    return _Resampling(
+        resample,
+        Batched(function) if batched else refit,
+        {**entries, **(from_blocks(blocks) if blocks else from_model(estimate))},
+        _real(estimate.parameters),
+        [name for name, domain in domains.items() if domain.angle],
+        max(round(sample.n), 2),
+        str(sample.dependence),
+        "block bootstrap" if blocks else "bootstrap",
+    )
+
+
+def _of_lfrm(fit: LFRMFit) -> _Resampling:
+    truths = {"alpha": fit.alpha, "kappa": fit.kappa, "nu": fit.nu}
+    note = "The errors were treated as independent."
+    return _Resampling(
+        lambda key, _: replicated(fit, key),
+        lambda found, _: found,
+        {},
+        truths,
+        ["alpha"],
+        fit.n_x,
+        note,
+    )
+
+
+def _halved(found: Bootstrap, estimate: Estimate) -> Bootstrap:
     """That of doubled angles, in terms of the axes."""
-    domains, (draws,) = fit._family.parameters, found.draws or [{}]
+    domains, (draws,) = estimate.model.law.parameters, found.draws or [{}]
     axes = tuple(q for q in draws if (d := domains.get(q.partition("[")[0])) and d.direction)
     arcs = "truth", "mean", "mean_se", "sd", "bias", "bias_se", "rmse", "rmse_se"
     rows = [
@@ -226,40 +174,25 @@ def bootstrap(
         >>> low < fit.kappa < high
         True
     """
-    kind, note, angles = "bootstrap", "Rows were treated as independent.", list[str]()
-    estimate: Estimate | Batched = unchanged
-    cell: dict[str, Any] = {}
-    if isinstance(fit, LFRMFit):
-        truths, angles = {"alpha": fit.alpha, "kappa": fit.kappa, "nu": fit.nu}, ["alpha"]
-        n, simulate, note = fit.n_x, _lfrm_refit(fit), "The errors were treated as independent."
-    elif isinstance(fit, SphereFit) and fit.parameter_count:
-        n, truths = max(round(fit.n), 2), _real(fit.parameters)
-        simulate = _sphere_refit(fit, n)
-    elif isinstance(fit, CircularFit) and fit.parameter_count:
-        fit = fit._unfolded
-        sample = replace(fit._sample, independent=True) if independent else fit._sample
-        n, truths, note = max(round(fit.n), 2), _real(fit.parameters), str(sample.dependence)
-        angles, simulate, (estimate, cell) = fit._angles, resample, _circle_estimator(fit)
-        if sample.dependent and not sample.weighted:
-            kind, cell = "block bootstrap", cell | from_blocks(sample)
-        else:
-            cell |= from_model(fit, sample)[0]
+    estimate = estimate_of(fit) if isinstance(fit, Fit) and fit.parameter_count else None
+    if estimate:
+        plan = _of_estimate(estimate, independent)
+    elif isinstance(fit, LFRMFit):
+        plan = _of_lfrm(fit)
     else:
         raise DataError("the bootstrap needs a fitted model that has parameters")
     study = run(
-        simulate,
-        estimate,
-        [{"n": n}],
+        plan.simulate,
+        plan.estimate,
+        [{"n": plan.n}],
         replicates,
         seed,
-        truth=lambda _: truths,
-        angles=angles,
-        prepare=lambda _: cell,
-        name=f"{kind} of {n:,} rows",
+        truth=lambda _: plan.truths,
+        angles=plan.angles,
+        prepare=lambda _: plan.cell,
+        name=f"{plan.name} of {plan.n:,} rows",
         keep=True,
         **scale,
     )
-    found = replace(Bootstrap(**vars(study)), notes=(*study.notes, note))
-    return (
-        _halved(found, fit) if isinstance(fit, CircularFit) and fit._sample.record.axial else found
-    )
+    found = replace(Bootstrap(**vars(study)), notes=(*study.notes, plan.note))
+    return _halved(found, estimate) if estimate and estimate.sample.fold == 2 else found

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from circjax._shared.compute import pad, whole_number
 from circjax._shared.errors import DataError
-from circjax._shared.results import number, plain, table
+from circjax._shared.results import Sections, Table, Values, number
 from circjax._shared.trig import cos_sin, versine
 from circjax.estimators.internal import Sums, lfrm_estimate
 from circjax.stats.runs import paper_group_count, run_lengths, sized_runs
@@ -122,16 +122,16 @@ class LFRMStudy(Study):
             cells.append(found | {"failed": alpha["failed"]})
         return cells
 
-    def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | plain({"cells": self.cells})
+    def _values(self) -> Values:
+        return super()._values() | {"cells": self.cells}
 
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         cells = [
             cell | {"alpha_mean": near_truth(rows[0], rows[0]["mean"])}
             for cell, rows in zip(self.cells, self.figures, strict=True)
         ]
 
-        def block(title: str, name: str, columns: dict[str, str]) -> str:
+        def block(title: str, name: str, columns: dict[str, str]) -> Table:
             rows = [
                 [
                     f"{c['kappa']:g}",
@@ -142,7 +142,7 @@ class LFRMStudy(Study):
                 ]
                 for c in cells
             ]
-            return f"{title}\n{table(['κ', 'ν', 'n', *columns.values(), 'failed'], rows)}"
+            return Table(["κ", "ν", "n", *columns.values(), "failed"], rows, title)
 
         angle = {
             "mean": "circular mean",
@@ -156,7 +156,11 @@ class LFRMStudy(Study):
         blocks = [block(f"Bias of {name.replace('_', ', ')}", name, linear) for name in names]
         alpha = self.conditions[0]["alpha"]
         title = f"Bias of alpha, in radians (true value {alpha:.4f}, or {math.degrees(alpha):g}°)"
-        return "\n\n".join([self._headline(), block(title, "alpha", angle), *blocks, *self.notes])
+        return {
+            "headline": self._headline(),
+            "figures": [block(title, "alpha", angle), *blocks],
+            "notes": self.notes,
+        }
 
 
 def lfrm_bias(

@@ -19,10 +19,21 @@ from circjax._shared.compute import in_float64, pad, padded_length, seed_key, wh
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
 from circjax._shared.tolerances import TIELESS
-from circjax.analysis.data import Resolution, Sample, Vectors, as_sample, observed
-from circjax.analysis.fits import CircularFit, MixtureFit, fit_mixture, is_tuned
-from circjax.analysis.hypothesis import Significance, simulated_tail
-from circjax.distributions.internal import Family, as_family
+from circjax.analysis.data import Observations, Resolution, Sample, as_sample, observed
+from circjax.analysis.fits import (
+    CircleEstimate,
+    CircleMixture,
+    Estimate,
+    Fittable,
+    Replicate,
+    Settings,
+    SphereMixture,
+    as_fit,
+    em_entries,
+    model_for,
+)
+from circjax.analysis.hypothesis import Significance, adjusted, simulated_tail
+from circjax.distributions.internal import Family
 from circjax.estimators.internal import (
     Model,
     UnitRows,
@@ -33,19 +44,22 @@ from circjax.estimators.internal import (
     optima,
     sphere_climber,
 )
-from circjax.study._batch import Batched, Cell, Estimate, Simulate
+from circjax.study._batch import Batched, Cell
 from circjax.study._engine import Scale, run
-from circjax.study._resampling import bin_width, from_model, mixture_rules, resample
+from circjax.study._resampling import as_replicate, bin_width, from_model, resample
 from circjax.study._settings import searches_in_float32
 
+Gain = dict[str, Leaf]
+"""A replicate's "ratio", and whether its fits "converged"."""
 
-def _coarsened(null: CircularFit) -> Sample:
+
+def _coarsened(null: CircleEstimate) -> Sample:
     """A dependent sample in bins of up to 10°, as wide as the null's narrowest component allows.
 
     The dependence is measured down to about that scale. Replicates that carried it on to finer
     detail would be too rough, and the test would hardly ever reject.
     """
-    sample, widest = null._sample, np.min(null._peaks()[1] / 1.5, initial=math.radians(10))
+    sample, widest = null.sample, np.min(null.peaks[1] / 1.5, initial=math.radians(10))
     step = sample.resolution if sample.resolution > TIELESS else 0.0
     points = round(TWO_PI / step) if step else 360
     widths = [TWO_PI / k for k in range(36, min(points, 361)) if points % k == 0]
@@ -58,13 +72,13 @@ def _coarsened(null: CircularFit) -> Sample:
     return as_sample(replace(sample.record, table=table, resolution=width, axial=False))
 
 
-def null_fit(
-    sample: Sample, size: int, max_concentration: float | None, seed: int, **kind: Any
-) -> Any:
+def null_fit(sample: Observations, model: Fittable, settings: Settings) -> Estimate:
     """The smaller mixture, fitted to the rows in the form in which they are tested."""
-    fit = partial(fit_mixture, components=size, max_concentration=max_concentration, seed=seed)
-    null = fit(sample, **kind)._unfolded
-    return null if (coarse := _coarsened(null)) is sample else fit(coarse, **kind)
+    null = model.fit(sample, settings)
+    if isinstance(null, CircleEstimate) and (coarse := _coarsened(null)) is not sample:
+        null = model.fit(coarse, settings)
+    as_fit(null, warn=True)
+    return null
 
 
 class Ratio(NamedTuple):
@@ -75,7 +89,7 @@ class Ratio(NamedTuple):
     float32_search: bool
     own_guard: bool  # the guard of exact angles depends on the sample, so each replicate sets one
 
-    def __call__(self, data: tuple[Array, Array], cell: Cell) -> dict[str, Any]:
+    def __call__(self, data: Replicate, cell: Cell) -> Gain:
         angles, counts = data
         bounds = guard_of_rows(angles) if self.own_guard else cell["bound"]
         rough = np.float32 if self.float32_search else angles.dtype
@@ -95,31 +109,23 @@ class Ratio(NamedTuple):
 
 
 @in_float64
-def ratio_of(null: MixtureFit, angles: Any, counts: Any) -> tuple[Ratio, float, bool]:
-    """The estimator for this null, and its statistic and convergence on one data set."""
-    rules, quick = mixture_rules(null), searches_in_float32(null.n, null.kappas)
-    ratio = Ratio(null.size + 1, rules.pop("nodes"), quick, False)
+def ratio_of(null: Estimate, angles: Floats, counts: Floats) -> tuple[Ratio, Gain]:
+    """The estimator for this null, and its outcome on one data set."""
+    rules, kappas = em_entries(null, bin_width(null)), null.parameters["kappas"]
+    quick = searches_in_float32(null.sample.n, kappas)
+    ratio = Ratio(len(kappas) + 1, int(rules.pop("nodes")), quick, False)
     length = padded_length(len(angles))
     data = pad(angles, length, "edge")[None], pad(counts, length)[None]
     found = program(Ratio.__call__, 0)(ratio, data, rules)
-    return ratio, np.asarray(found["ratio"]).item(), np.asarray(found["converged"]).item()
+    return ratio, {name: np.asarray(value).item() for name, value in found.items()}
 
 
-class _Trial(NamedTuple):
-    """How to draw and fit a replicate, and the same fit's outcome on the data."""
-
-    simulate: Simulate
-    estimate: Estimate | Batched
-    cell: Cell
-    ratio: Leaf
-    converged: Leaf
-
-
-def _gain_by_em(size: int, bound: float | None, x: Array) -> dict[str, Any]:
-    rows = UnitRows(x, jnp.ones(len(x)), jnp.zeros(1))
+def _gain_by_em(size: int, bound: float | None, replicate: Replicate) -> Gain:
+    rows = UnitRows(*replicate, jnp.zeros(1))
 
     def rules_at(level: Array) -> em.Rules:
-        limit = sphere_climber.guard(rows, level) if bound is None else jnp.asarray(bound, x.dtype)
+        given = None if bound is None else jnp.asarray(bound, rows.x.dtype)
+        limit = sphere_climber.guard(rows, level) if given is None else given
         return em.Rules(level, limit, jnp.asarray(False), jnp.full(size + 1, jnp.nan))
 
     fits = sphere_climber.path(
@@ -128,45 +134,34 @@ def _gain_by_em(size: int, bound: float | None, x: Array) -> dict[str, Any]:
     return {"ratio": 2 * (fits.loglik[1] - fits.loglik[0]), "converged": fits.converged.all()}
 
 
-def _gain_by_newton(
-    larger: Model, width: float, bound: float | None, points: Array, weights: Array
-) -> dict[str, Any]:
-    data, size = counted(larger, points, weights, width, bound), larger.size or 1
-    fits = optima(larger, not width, data, weights.sum(), seed_key(0), size - 1)
-    (null, _), (other, _) = fits
-    gain = jnp.maximum(other.value - null.value, 0) * weights.sum()
+def _gain_by_newton(larger: Model, width: float, bound: float | None, replicate: Replicate) -> Gain:
+    data, size, rows = (
+        counted(larger, *replicate, width, bound),
+        larger.size or 1,
+        replicate[1].sum(),
+    )
+    (null, _), (other, _) = optima(larger, not width, data, rows, seed_key(0), size - 1)
+    gain = jnp.maximum(other.value - null.value, 0) * rows
     return {"ratio": 2 * gain, "converged": null.converged & other.converged}
 
 
-def _in_turn(gain: Callable[[Any], dict[str, Any]]) -> Batched:
-    """Under `vmap`, each of Newton's starts would wait for the slowest replicate's."""
-    return Batched(lambda drawn, _: jax.lax.map(gain, drawn))
-
-
-def _on_sphere(x: Floats, null: Any, model: Model, bound: float | None) -> _Trial:
-    size = null.size
-
-    def simulate(key: Array, _: Cell) -> Array:
-        return null._family.sample(key, *null.parameters.values(), (len(x),))
-
-    if is_tuned(model):
-        seen = program(_gain_by_em, 0, 1)(size, bound, x)
-        return _Trial(simulate, lambda drawn, _: _gain_by_em(size, bound, drawn), {}, **seen)
-    gain = partial(_gain_by_newton, model, 0.0, bound, weights=jnp.ones(len(x)))
-    return _Trial(simulate, _in_turn(gain), {}, **jax.jit(gain)(x))
-
-
-def _on_circle(null: Any, model: Model, bound: float | None) -> _Trial:
-    cell, seen = from_model(null, null._sample)
-    if is_tuned(model):
-        ratio, statistic, converged = ratio_of(null, *seen)
-        ratio = ratio._replace(own_guard="family" in cell and not bound)
-        estimate = Batched(ratio)  # type: ignore[arg-type]
-        return _Trial(resample, estimate, cell | mixture_rules(null), statistic, converged)
-    # The guard of exact angles depends on the sample, so each replicate sets its own.
-    bound = bound if "family" in cell else null.max_concentration
-    gain = partial(_gain_by_newton, model, bin_width(null), bound)
-    return _Trial(resample, _in_turn(lambda drawn: gain(*drawn)), cell, **jax.jit(gain)(*seen))
+def _trial(
+    null: Estimate, size: int, bound: float | None
+) -> tuple[Callable[[Replicate, Cell], Gain] | Batched, Cell, Gain]:
+    """How to fit a replicate, the cell to draw one from, and the same fit's outcome on the data."""
+    cell, seen, width = from_model(null), as_replicate(null), bin_width(null)
+    # The guard of exact rows depends on the sample, so each replicate sets its own.
+    bound = bound if "family" in cell else null.bound
+    if isinstance(null.model, CircleMixture):
+        ratio, outcome = ratio_of(null, *seen)
+        ratio = ratio._replace(own_guard=not bound)
+        return Batched(ratio), cell | em_entries(null, width), outcome  # type: ignore[arg-type]
+    if isinstance(null.model, SphereMixture):
+        outcome = program(_gain_by_em, 0, 1)(size, bound, seen)
+        return lambda drawn, _: _gain_by_em(size, bound, drawn), cell, outcome
+    gain = partial(_gain_by_newton, null.model.of_size(size + 1), width, bound)
+    # Under `vmap`, each of Newton's starts would wait for the slowest replicate's.
+    return Batched(lambda drawn, _: jax.lax.map(gain, drawn)), cell, jax.jit(gain)(seen)
 
 
 @in_float64
@@ -206,46 +201,39 @@ def likelihood_ratio_test(
     Returns:
         A `Significance`. A small `p_value` is evidence of more than H components.
     """
-    data = observed(data, None, resolution, independent)
-    size = whole_number(components, "components")
-    kind: dict[str, Any] = {"family": as_family(family, data.space), "background": bool(background)}
-    if isinstance(data, Vectors):
-        null = fit_mixture(data, size, max_concentration=max_concentration, seed=seed, **kind)
-        data = data.in_memory()[0]
-        n, needed, notes = len(data), 2 * size + 2, ["Rows were treated as independent."]
-    else:
-        null = null_fit(data, size, max_concentration, seed, **kind)
-        n, needed, notes = round(data.n), 3 * size + 2, list(data.notes)
-        if null.resolution > data.resolution:
-            step = data.terms.arc(null.resolution / data.terms.fold, "g")
-            notes.append(f"Angles were counted in bins of {step}.")
-    if n < needed:
+    sample = observed(data, None, resolution, independent, seed)
+    size, settings = (
+        whole_number(components, "components"),
+        Settings.checked(max_concentration, seed),
+    )
+    model = model_for(sample, family, size, background)
+    null, n, notes = null_fit(sample, model, settings), round(sample.n), list(sample.notes)
+    if n < (3 if isinstance(sample, Sample) else 2) * size + 2:
         raise DataError(f"{n} rows cannot carry {size + 1} components")
+    if isinstance(sample, Sample) and null.sample.resolution > sample.resolution:
+        step = sample.terms.arc(null.sample.resolution / sample.fold, "g")
+        notes.append(f"Angles were counted in bins of {step}.")
 
-    larger = null._model.of_size(size + 1)
-    judge = _on_circle if isinstance(data, Sample) else partial(_on_sphere, data)
-    trial = judge(null, larger, max_concentration)
+    estimate, cell, outcome = _trial(null, size, settings.max_concentration)
     study = run(
-        trial.simulate,
-        trial.estimate,
+        resample,
+        estimate,
         [{"n": n}],
         replicates,
         seed,
-        prepare=lambda _: trial.cell,
+        prepare=lambda _: cell,
         name="likelihood-ratio test",
         keep=True,
         **scale,
     )
-    draws = (study.draws or [{}])[0]["ratio"]
+    draws, statistic = (study.draws or [{}])[0]["ratio"], float(outcome["ratio"])
     if study.failed:
         notes.append(f"{study.failed} replicates did not converge, and count as extreme.")
-    notes += ["The fit to the data did not converge."] * (not trial.converged)
+    if not outcome["converged"]:
+        notes.append("The fit to the data did not converge.")
     name, hypothesis = "Bootstrap likelihood-ratio test", f"{size} against {size + 1} components"
-    statistic = float(trial.ratio)
     found = Significance(name, hypothesis, statistic, *simulated_tail(draws, statistic), (*notes,))
-    if not isinstance(data, Sample):
-        return found
     # With independent rows, the ratio's mean would be about the parameters that are added.
-    added = larger.parameter_count - null._model.parameter_count
-    inflation = max(float(np.nanmean(draws)) / added, 1) if data.dependent else 1
-    return found._adjusted(statistic / inflation, data.n / inflation, data.n)
+    added = model.of_size(size + 1).parameter_count - model.parameter_count
+    inflation = max(float(np.nanmean(draws)) / added, 1) if sample.dependent else 1
+    return adjusted(found, statistic / inflation, sample.n / inflation, sample.n)

@@ -10,44 +10,60 @@ from jax import Array
 from circjax._shared.angles import Floats
 from circjax._shared.compute import pad
 from circjax._shared.tolerances import BLOCKS_FOR_BOOTSTRAP, FINE
-from circjax.analysis.data import Noise, Sample, node_count
-from circjax.analysis.fits import CircularFit, MixtureFit, even_cells, grid_cells
+from circjax.analysis.data import Noise, Sample
+from circjax.analysis.fits import CircleEstimate, Estimate, Partition, even_cells, grid_cells
 from circjax.study._batch import Cell
 
 _CELLS, _PATTERNS = 128, 24
 
 
-def bin_width(fit: CircularFit) -> float:
-    return fit.resolution * (fit.resolution > FINE)
+def bin_width(estimate: Estimate) -> float:
+    """The rounding that a replicate's fit allows for."""
+    return float(width) if (width := estimate.sample.resolution) > FINE else 0.0
 
 
-def from_model(fit: CircularFit, sample: Sample) -> tuple[dict[str, Any], tuple[Floats, Floats]]:
-    """The cell for draws from the fit that are like the sample, and the sample in their form."""
-    n, seen = max(round(sample.n), 2), sample.nodes()
-    if not (bin_width(fit) or sample.dependent):
-        law = {f"law {k:02}": np.asarray(v) for k, v in enumerate(fit._arguments(fit.parameters))}
-        return law | {"draw": _exact, "family": fit._family, "n": n}, seen
-    if bin_width(fit):
-        cells = grid_cells(sample, fit.resolution)
-        angles = cells.centres
-    else:
-        # Each cell's rows stand at its median.
-        cells = even_cells(fit, _CELLS)
-        angles = fit.ppf((fit.cdf(cells.edges[:-1]) + 0.5 / _CELLS) % 1)
-        seen = angles, cells.counts(sample)
-    chances = cells.probabilities(fit)
+def _cells(estimate: CircleEstimate) -> tuple[Partition, Floats]:
+    """Those in which rounded or dependent rows are counted, and the angle that stands for each."""
+    if width := bin_width(estimate):
+        cells = grid_cells(estimate.sample, width)
+        return cells, cells.centres
+    cells = even_cells(estimate, _CELLS)
+    return cells, estimate.ppf((estimate.cdf(cells.edges[:-1]) + 0.5 / _CELLS) % 1)
+
+
+def as_replicate(estimate: Estimate) -> tuple[Floats, Floats]:
+    """The estimate's own sample, in the form of those that `from_model` draws."""
+    if not isinstance(estimate, CircleEstimate):
+        return estimate.sample.points, estimate.sample.weights
+    if bin_width(estimate) or not estimate.sample.dependent:
+        return estimate.sample.nodes()
+    cells, angles = _cells(estimate)
+    return angles, cells.counts(estimate.sample)
+
+
+def from_model(estimate: Estimate) -> dict[str, Any]:
+    """The cell for draws from the estimate that are like its sample."""
+    n, plain = (
+        max(round(estimate.sample.n), 2),
+        not (bin_width(estimate) or estimate.sample.dependent),
+    )
+    if plain or not isinstance(estimate, CircleEstimate):
+        law = {f"law {k:02}": np.asarray(v) for k, v in enumerate(estimate.arguments)}
+        return law | {"draw": _exact, "family": estimate.model.law, "n": n}
+    (cells, angles), sample = _cells(estimate), estimate.sample
+    chances = cells.probabilities(estimate)
     cell = {"draw": _counted, "rows": float(n), "angles": angles, "chances": chances}
     if sample.dependent:
         basis, times, freedom, fine_time = sample.scales.noise(angles, chances)
         # Patterns of no size fill up to one shape, so that every sample shares the program.
         cell |= {"basis": pad(basis.T, _PATTERNS).T, "fine_time": float(fine_time)}
         cell |= {"times": pad(times, _PATTERNS), "freedom": pad(freedom - 1, _PATTERNS) + 1}
-    return cell, seen
+    return cell
 
 
 def _exact(key: Array, cell: Cell) -> tuple[Array, Array]:
     law = (value for name, value in sorted(cell.items()) if name.startswith("law "))
-    return cell["family"].sample(key, *law, cell["n"]), jnp.ones(cell["n"])
+    return cell["family"].sample(key, *law, (cell["n"],)), jnp.ones(cell["n"])
 
 
 def _counted(key: Array, cell: Cell) -> tuple[Array, Array]:
@@ -82,15 +98,5 @@ def _blocks(key: Array, cell: Cell) -> tuple[Array, Array]:
 
 
 def resample(key: Array, cell: Cell) -> tuple[Array, Array]:
-    """One replicate's angles and their counts."""
+    """One replicate's points and their counts."""
     return cell["draw"](key, cell)
-
-
-def mixture_rules(fit: MixtureFit) -> dict[str, Any]:
-    """A cell's entries for refitting mixtures like this one."""
-    width, bound = bin_width(fit), fit.max_concentration
-    return {"width": width * 1.0, "nodes": node_count(width, bound), "bound": bound}
-
-
-def unchanged(found: Any, cell: Cell) -> Any:
-    return found

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from circjax._shared.angles import Floats, centre
-from circjax._shared.results import Result, number, plain, table, write_csv
+from circjax._shared.results import Result, Sections, Table, Values, attributes, number, write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,15 +102,8 @@ class Study(Result):
         """
         Path(path).write_text(json.dumps(self.to_dict(), indent=1) + "\n", encoding="utf-8")
 
-    def to_dict(self) -> dict[str, Any]:
-        names = "name", "seed", "replicates", "dtype", "device", "failed", "notes", "rows"
-        return plain({name: getattr(self, name) for name in names})
-
-    def _varying(self) -> list[str]:
-        names = dict.fromkeys(name for cell in self.conditions for name in cell)
-        return [
-            n for n in names if any(c.get(n) != self.conditions[0].get(n) for c in self.conditions)
-        ]
+    def _values(self) -> Values:
+        return attributes(self, "name seed replicates dtype device failed notes rows")
 
     def _headline(self) -> str:
         counts = sorted({rows[0]["replicates"] for rows in self.figures})
@@ -120,8 +113,8 @@ class Study(Result):
             f"{self.dtype} on {self.device}; {self.failed:,} failed"
         )
 
-    def __str__(self) -> str:
-        rows, varying = self.rows, self._varying()
+    def _sections(self) -> Sections:
+        rows, varying = self.rows, varying_conditions(self)
         shown = [
             n
             for n in ("mean", "bias", "rmse", "coverage", "power", "se_ratio")
@@ -144,7 +137,17 @@ class Study(Result):
             for cell, figures in zip(self.conditions, self.figures, strict=True)
             for row in figures
         ]
-        body = table(["quantity", *varying, "truth", *shown, "failed"], lines)
-        units = " Angles are in radians." * any(not math.isnan(r["resultant"]) for r in rows)
-        legend = f"± is the Monte Carlo standard error.{units}"
-        return "\n\n".join([self._headline(), body, legend, *self.notes])
+        angles = any(not math.isnan(r["resultant"]) for r in rows)
+        legend = "± is the Monte Carlo standard error."
+        return {
+            "headline": self._headline(),
+            "figures": Table(["quantity", *varying, "truth", *shown, "failed"], lines),
+            "notes": [f"{legend} Angles are in radians." if angles else legend, *self.notes],
+        }
+
+
+def varying_conditions(study: Study) -> list[str]:
+    """The names of those that differ between cells."""
+    cells = study.conditions
+    names = dict.fromkeys(name for cell in cells for name in cell)
+    return [name for name in names if any(cell.get(name) != cells[0].get(name) for cell in cells)]

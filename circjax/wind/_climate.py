@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64, whole_number
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, in_degrees, plain
-from circjax.analysis.fits import CircularFit
+from circjax._shared.results import Result, Sections, Values, in_degrees, plain
+from circjax.analysis.fits import CircularFit, stored
 from circjax.records import as_numbers, radians_at
 from circjax.wind import _directions, _exports, _text
 from circjax.wind._bins import Histogram
@@ -169,7 +169,7 @@ class Climate(Result):
             Nothing.
         """
         fields = vars(self) | self._rows()
-        fields |= {"direction": self.direction._stored(), "_speeds": vars(self._speeds)}
+        fields |= {"direction": stored(self.direction), "_speeds": vars(self._speeds)}
         content = {"format": FORMAT, "version": VERSION}
         content |= {name.lstrip("_"): value for name, value in fields.items()}
         Path(path).write_text(json.dumps(plain(content), allow_nan=False) + "\n", encoding="utf-8")
@@ -189,13 +189,8 @@ class Climate(Result):
         blowing = _directions.masses(self.direction) @ self._speeds.moment(power, _directions.GRID)
         return float((1 - self.calm_share) * blowing)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The figures as plain values.
-
-        Returns:
-            What `circjax climate --json` prints.
-        """
-        values = {k: v for k, v in vars(self).items() if k[0] != "_" and k != "direction"}
+    def _values(self) -> Values:
+        values = {k: v for k, v in super()._values().items() if k != "direction"}
         values |= self._rows()
         values["sectors"] = [
             in_degrees(row, ["centre"]) | {"centre_deg": 360 * i / len(self.sectors)}
@@ -214,10 +209,18 @@ class Climate(Result):
             "power_density": self.air_density / 2 * self._moment(3),
             "converged": self.converged,
         }
-        return plain(values | {"model": model})
+        return values | {"model": model}
 
-    def _wording(self) -> _text.Wording:
+    def _sections(self) -> Sections:
         return _text.wording(self)
 
-    def __str__(self) -> str:
-        return str(self._wording())
+
+def histogram_of(climate: Climate) -> Histogram:
+    """The measured shares of each sector and speed."""
+    return climate._tables
+
+
+@in_float64
+def mean_speeds(climate: Climate, theta: Floats) -> Floats:
+    """The model's mean speed from each direction, calms included."""
+    return (1 - climate.calm_share) * climate._speeds.moment(1, theta)

@@ -8,7 +8,7 @@ import numpy as np
 
 from circjax._shared.angles import TWO_PI, Floats, wrap
 from circjax._shared.tolerances import FINE
-from circjax.analysis.fits import CircularFit
+from circjax.analysis.fits import CircularFit, estimate_of
 
 GRID = np.arange(720) * TWO_PI / 720
 
@@ -18,7 +18,7 @@ def _step(fit: CircularFit) -> float:
 
 
 def logpdf(fit: CircularFit, theta: Floats) -> Floats:
-    return fit._log_terms(fit.parameters, points=theta) if _step(fit) else fit.logpdf(theta)
+    return estimate_of(fit).log_terms(theta) if _step(fit) else fit.logpdf(theta)
 
 
 def sample(fit: CircularFit, size: int, seed: int, rng: np.random.Generator) -> Floats:

@@ -39,7 +39,7 @@ class Errors:
     @property
     def note(self) -> str:
         """What the intervals allow for."""
-        cycle = " and the yearly cycle" * (self.timeline.cycle_after < 1)
+        cycle = " and the yearly cycle" if self.timeline.cycle_after < 1 else ""
         allowance = (
             "treat the rows as independent"
             if self.independent

@@ -27,7 +27,8 @@ def _centres(climate: "Climate") -> Floats:
 def _title(climate: "Climate") -> str:
     """One line of ASCII, whatever the files were called."""
     source = " ".join(f"{climate.data['source']} {climate.data['column']}".split())
-    return f"Wind climate{': ' * bool(source)}{source}".encode("ascii", "replace").decode()
+    title = f"Wind climate: {source}" if source else "Wind climate"
+    return title.encode("ascii", "replace").decode()
 
 
 def _tab(site: Site, climate: "Climate") -> str:

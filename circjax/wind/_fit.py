@@ -6,7 +6,7 @@ import warnings
 
 from circjax._shared.compute import Progress, in_float64, whole_number
 from circjax._shared.errors import DataError, FitWarning, warn_caller
-from circjax.analysis.fits import CircularFit
+from circjax.analysis.fits import CircularFit, estimate_of
 from circjax.analysis.ranking import compare
 from circjax.records import Record
 from circjax.wind import _directions
@@ -69,7 +69,7 @@ def fit_climate(
     winds = as_winds(record, speed_unit)
     if direction is None:
         direction = compare(record, seed=seed, independent=independent, progress=progress).best
-    if not isinstance(direction, CircularFit) or direction._sample.record.axial:
+    if not isinstance(direction, CircularFit) or estimate_of(direction).sample.record.axial:
         raise DataError("direction must be a model fitted to directions, such as a fit_mixture")
 
     months, independent = months_of(winds, air_density), independent or record.weights is not None

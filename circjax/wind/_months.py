@@ -70,7 +70,7 @@ def calendar_warning(months: list[Month]) -> str | None:
     years, names = np.array([month.years for month in months]), np.array(_NAMES)
     absent = years < 0.01 * years.max()
     thin = ~absent & (years < min(0.9 * years.max(), years.max() - 0.2))
-    faults = [f"it lacks {', '.join(names[absent])}"] * bool(absent.any())
+    faults = [f"it lacks {', '.join(names[absent])}"] if absent.any() else []
     if thin.sum() > 6 and not absent.any():
         faults.append(f"it has more of {', '.join(names[~thin])} than of other months")
     elif thin.any():

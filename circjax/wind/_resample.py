@@ -12,7 +12,7 @@ import numpy as np
 from circjax._shared.angles import wrap
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Data, as_record
-from circjax.records import CALM, MISSING, USED, VARIABLE, Record, Rows
+from circjax.records import CALM, MISSING, USED, VARIABLE, Record, Rows, Terms
 from circjax.wind._options import number_between
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
@@ -85,7 +85,7 @@ def resample(
     lengths = np.where(calm, 0.0, 1.0 if rows.speeds is None else rows.speeds)
     weights = np.ones(len(calm)) if rows.weights is None else rows.weights
     valid = (calm | (rows.status == USED)) & np.isfinite(lengths) & (lengths >= 0) & (weights > 0)
-    fold = record._terms.fold
+    fold = Terms.of(record).fold
     vectors = lengths * np.exp(1j * fold * np.nan_to_num(rows.angles))
     total, north, east, run = (
         np.bincount(index[valid], (weights * values)[valid], count)

@@ -1,31 +1,15 @@
 """A climate in words and tables, for the terminal and the report alike."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-from circjax._shared.results import bearing, number, table
+from circjax._shared.results import Sections, Table, bearing, how_many, lines, number
+from circjax.analysis.fits import estimate_of
 
 if TYPE_CHECKING:
     from circjax.wind._climate import Climate
 
-Table = tuple[list[str], Sequence[Sequence[object]]]
 
-
-class Wording(NamedTuple):
-    accounts: str
-    finding: list[str]
-    sectors: Table
-    months: Table
-    model: list[str]
-    notes: list[str]
-
-    def __str__(self) -> str:
-        tables = [table(*content) for content in (self.sectors, self.months) if content[1]]
-        finding, notes = "\n".join(self.finding), "\n".join(self.model + self.notes)
-        return "\n\n".join([self.accounts, finding, *tables, notes])
-
-
-def _finding(climate: "Climate") -> list[str]:
+def _finding(climate: "Climate") -> str:
     speed, power = climate.intervals["mean_speed"], climate.intervals["power_density"]
     richest = max(climate.sectors, key=lambda sector: sector.energy_share)
     commonest = max(climate.sectors, key=lambda sector: sector.share)
@@ -39,38 +23,34 @@ def _finding(climate: "Climate") -> list[str]:
         else f"The wind blows most often from {bearing(commonest.centre)}: {commonest.share:.1%} "
         f"of the time, with {commonest.energy_share:.1%} of the energy."
     )
-    calms = f"Calms are {climate.calm_share:.1%} of the time, and count in every figure. "
-    return [
+    air = f"The air density is taken as {climate.air_density:g} kg/m³."
+    calms = f"Calms are {climate.calm_share:.1%} of the time, and count in every figure."
+    return lines(
         f"The mean speed is {climate.mean_speed:.2f} m/s ({climate.level * 100:g}% interval "
         f"{speed[0]:.2f} to {speed[1]:.2f}), and the power density {climate.power_density:.0f} "
         f"W/m² ({power[0]:.0f} to {power[1]:.0f}).",
         where,
-        calms * (climate.calm_share > 0)
-        + f"The air density is taken as {climate.air_density:g} kg/m³.",
+        f"{calms} {air}" if climate.calm_share else air,
         *(f"Warning: {text}." for text in climate.warnings),
-        *["Caution: the model did not converge."] * (not climate.converged),
-    ]
+        None if climate.converged else "Caution: the model did not converge.",
+    )
 
 
-def _model(climate: "Climate") -> list[str]:
-    speeds = climate._speeds
-    harmonics = f"{speeds.order} harmonic" + "s" * (speeds.order != 1)
-    text = f"Direction is modelled by {climate.direction._title}, and speed by a Weibull "
+def _model(climate: "Climate") -> str:
+    speeds, direction = climate._speeds, estimate_of(climate.direction).model.title
+    harmonics = how_many(speeds.order, "harmonic")
+    text = f"Direction is modelled by {direction}, and speed by a Weibull "
     text += f"that varies with it by {harmonics}" if speeds.order else "that does not vary with it"
     text += ", which predicted held-out blocks best." if len(speeds.held_out) else "."
-    floor = (
-        f"The Weibull starts at {speeds.floor:.2f} m/s, since slower winds are reported as calms."
-    )
-    details = [floor] * bool(speeds.floor)
-    details += [f"Speeds are taken as rounded to {speeds.step:.3g} m/s."] * bool(speeds.step)
-    rule = (
-        "A and k follow WAsP's rule: the Weibull has the sector's mean cube, and its share above "
-        "the mean." + " Each sector has a part of the calms." * (climate.calm_share > 0)
-    )
-    return [" ".join([text, *details]), rule]
+    if speeds.floor:
+        text += f" The Weibull starts at {speeds.floor:.2f} m/s, since slower winds are reported"
+        text += " as calms."
+    if speeds.step:
+        text += f" Speeds are taken as rounded to {speeds.step:.3g} m/s."
+    return text
 
 
-def wording(climate: "Climate") -> Wording:
+def wording(climate: "Climate") -> Sections:
     sectors = [
         (
             bearing(s.centre),
@@ -93,11 +73,18 @@ def wording(climate: "Climate") -> Wording:
         for m in climate.months
     ]
     means, interval = ["mean (m/s)", "power (W/m²)"], f"its {climate.level * 100:g}% interval"
-    return Wording(
-        climate._accounts,
-        _finding(climate),
-        (["sector", "time", "A (m/s)", "k", *means, "energy", interval], sectors),
-        (["month", "years", "coverage", *means], months),
-        _model(climate),
-        climate.notes,
+    rule = (
+        "A and k follow WAsP's rule: the Weibull has the sector's mean cube, and its share above "
+        "the mean."
     )
+    return {
+        "data": climate._accounts,
+        "finding": _finding(climate),
+        "sectors": [
+            Table(["sector", "time", "A (m/s)", "k", *means, "energy", interval], sectors),
+            f"{rule} Each sector has a part of the calms." if climate.calm_share else rule,
+        ],
+        "months": Table(["month", "years", "coverage", *means], months),
+        "model": _model(climate),
+        "notes": lines(*climate.notes),
+    }

@@ -6,6 +6,7 @@ from support import LAWS, STEP, TWO_PI, arc, hourly_winds, reference, rounded, t
 
 import circjax
 from circjax import Record
+from circjax.analysis.fits import estimate_of
 
 SIZES = range(1, 5)
 BOOKS = reference("textbooks")
@@ -38,7 +39,9 @@ def test_the_ranking_shows_the_score_that_decided():
     assert scores[0].standard_error == 0 < scores[-1].standard_error
 
     # The same folds, refitted from scratch through the public functions.
-    blocks = np.split(theta, np.cumsum(result.best._sample.blocks.sum(1)[:-1]).astype(int))
+    blocks = np.split(
+        theta, np.cumsum(estimate_of(result.best).sample.blocks.sum(1)[:-1]).astype(int)
+    )
     total = 0
     for fold in range(6):
         rest = np.concatenate([part for i, part in enumerate(blocks) if i % 6 != fold])

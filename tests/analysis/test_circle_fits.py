@@ -10,6 +10,7 @@ from support import REFERENCE, STEP, TWO_PI, arc, counted, rounded, two_winds
 
 import circjax
 from circjax import DataError, FitWarning
+from circjax.analysis.fits import estimate_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*at its bound")
 
@@ -228,7 +229,7 @@ def test_a_saved_fit_predicts_and_samples_as_before(comparison, tmp_path):
         fit.save(tmp_path / "fit.json")
         loaded = circjax.load(tmp_path / "fit.json")
         assert loaded.to_dict() == fit.to_dict()
-        assert np.array_equal(loaded._arguments(loaded.parameters), fit._arguments(fit.parameters))
+        assert np.array_equal(estimate_of(loaded).arguments, estimate_of(fit).arguments)
         assert np.array_equal(loaded.sample(5, seed=1), fit.sample(5, seed=1))
     (tmp_path / "fit.json").write_text('{"format": "circjax-fit", "version": 99}')
     with pytest.raises(DataError, match="version 99"):

@@ -205,3 +205,6 @@ def test_the_likelihood_ratio_test_finds_the_second_component():
     found = circjax.study.likelihood_ratio_test(HOUSEHOLD, 1, 39)
     assert found.statistic == pytest.approx(33.05 - 2.15 + 4 * np.log(40), abs=0.02)
     assert found.p_value == 1 / 40
+    doubled = circjax.vectors(HOUSEHOLD, weights=np.full(40, 2))
+    twice = circjax.study.likelihood_ratio_test(doubled, 1, 19)
+    assert twice.statistic == pytest.approx(2 * found.statistic, abs=0.05)

@@ -25,9 +25,10 @@ from support import (
 import circjax
 from circjax import DataError, FitWarning, bayes, plot
 from circjax.analysis.data._scales import Scales
+from circjax.analysis.fits import estimate_of
 from circjax.bayes import _likelihoods
 from circjax.bayes._checks import loglik_at_each_draw
-from circjax.bayes._evidence import estimate, mixture_target
+from circjax.bayes._evidence import estimate
 from circjax.bayes._identify import relabelled
 from circjax.cli import main
 
@@ -199,7 +200,8 @@ def test_the_posterior_command_reaches_the_reference_evidence(tmp_path, capsys):
 @pytest.mark.slow
 def test_tempering_from_the_fit_agrees_with_tempering_from_the_prior(x64, monkeypatch):
     fit, prior = circjax.fit_mixture(THETA, 2), bayes.MixturePrior(weights=3.0)._filled()
-    weigh = partial(estimate.evidence, mixture_target, fit._sample, 2, lambda: fit, prior, 0)
+    best = estimate_of(fit)
+    weigh = partial(estimate.evidence, best.model, best.sample, 2, lambda: best, prior, 0)
     *_, from_prior = weigh(0.2)
     monkeypatch.setattr(estimate, "_LOST", 0)
     *_, from_fit = weigh(0.005)
@@ -221,7 +223,8 @@ def test_the_evidence_of_a_light_needle_that_the_stand_in_would_hide():
 def test_the_evidence_in_float32_is_that_of_importance_sampling(x64):
     theta = importance.winds(0, 100_000, [0.6, 0.4], [0, 180], [4, 2], step=10)
     fit, prior = circjax.fit_mixture(theta, 2), bayes.MixturePrior()._filled()
-    *_, found = estimate.evidence(mixture_target, fit._sample, 2, lambda: fit, prior, 0, 0.1)
+    best = estimate_of(fit)
+    *_, found = estimate.evidence(best.model, best.sample, 2, lambda: best, prior, 0, 0.1)
     assert found.log_evidence == pytest.approx(importance.log_evidence(theta, fit), abs=0.2)
 
 
@@ -263,7 +266,7 @@ def test_serial_dependence_does_not_hide_a_close_pair():
 @pytest.mark.parametrize("step", [STEP, np.radians(1), 0])
 def test_the_dependent_likelihood_is_the_plain_one_when_every_time_is_1(x64, step):
     theta = hourly_winds(np.random.default_rng(0), LAWS[1], 2000, step)
-    sample = circjax.fit_family(theta)._sample
+    sample = estimate_of(circjax.fit_family(theta)).sample
     vars(sample)["scales"] = Scales.uniform(sample.angles, sample.weights / sample.n, 1.0)
     counts, cells = _likelihoods.counts_of(sample)[0], _likelihoods.cells_of(sample)
     draws = (

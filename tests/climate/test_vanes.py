@@ -8,7 +8,7 @@ import pytest
 from climate.simulated import MAST, VANES, frozen, turned, two_vanes, with_rows
 
 import circjax
-from circjax.analysis.lfrm._changes import find_changes
+from circjax.wind import find_changes
 
 X, Y = two_vanes(np.random.default_rng(0), days=40)
 DAYS = np.arange(X.rows) / 144

@@ -13,7 +13,7 @@ import circjax
 from circjax import Family
 from circjax._shared.compute import enable_x64
 from circjax.analysis.data import as_sample
-from circjax.analysis.fits._families import FamilyFit
+from circjax.analysis.fits import CircularFit, estimate_of
 from circjax.bayes.distributions import from_family
 from circjax.distributions.internal import built_in, from_free
 from circjax.spaces import CIRCLE
@@ -105,10 +105,11 @@ def test_float32_and_broadcasting(family):
 
 def test_a_fit_saves_loads_and_pickles(family, tmp_path):
     parameters = dict(zip(family.parameters, next(cases(family)), strict=True))
-    fit = FamilyFit(as_sample(np.arange(36) * STEP), parameters, 0.0, family=family)
+    fit = CircularFit(as_sample(np.arange(36) * STEP), parameters, 0.0, family=family)
     fit.save(tmp_path / "fit.json")
     for copy in (circjax.load(tmp_path / "fit.json"), pickle.loads(pickle.dumps(fit))):
-        assert copy._family is family and copy.parameters == parameters and copy.name == family.name
+        assert estimate_of(copy).model.family is family
+        assert copy.parameters == parameters and copy.name == family.name
 
 
 def test_as_a_numpyro_distribution(family):

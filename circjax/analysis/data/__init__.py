@@ -11,6 +11,7 @@ from circjax.analysis.data._binning import (
 )
 from circjax.analysis.data._dependence import Dependence
 from circjax.analysis.data._describe import Description, Descriptions, describe
+from circjax.analysis.data._folds import Fold
 from circjax.analysis.data._imputation import impute
 from circjax.analysis.data._intervals import sum_variance
 from circjax.analysis.data._sample import (
@@ -30,6 +31,7 @@ from circjax.analysis.data._sphere_summary import (
 from circjax.analysis.data._splitting import BY_TIME, LEFT_OVER, between, split
 from circjax.analysis.data._timeline import YEAR, Timeline
 from circjax.analysis.data._unit_rows import (
+    Matrix,
     as_angles,
     column_names,
     doubt_columns,
@@ -38,64 +40,14 @@ from circjax.analysis.data._unit_rows import (
     plain_vectors,
     unit_rows,
 )
-from circjax.analysis.data._vector_sample import Observations, VectorSample, in_memory, observed
+from circjax.analysis.data._vector_sample import Observations, VectorSample, observed
 from circjax.analysis.data._vectors import (
     VectorAccount,
     Vectors,
+    as_rows,
     as_vectors,
+    dense,
     on_circle_or_sphere,
     require_plain,
     vectors,
 )
-
-__all__ = [
-    "BY_TIME",
-    "FOLDS",
-    "LEFT_OVER",
-    "YEAR",
-    "Data",
-    "Dependence",
-    "Description",
-    "Descriptions",
-    "ManySeries",
-    "Noise",
-    "Observations",
-    "Patterns",
-    "Resolution",
-    "Sample",
-    "Scales",
-    "SphereDescription",
-    "StandIn",
-    "Timeline",
-    "VectorAccount",
-    "VectorSample",
-    "Vectors",
-    "as_angles",
-    "as_record",
-    "as_sample",
-    "as_stand_in",
-    "as_vectors",
-    "between",
-    "column_names",
-    "describe",
-    "describe_vectors",
-    "doubt_columns",
-    "full_bins",
-    "impute",
-    "in_memory",
-    "is_chunked",
-    "is_matrix",
-    "is_short",
-    "node_count",
-    "observed",
-    "on_circle_or_sphere",
-    "plain_vectors",
-    "require_plain",
-    "search_type",
-    "slow_patterns",
-    "split",
-    "stand_in",
-    "sum_variance",
-    "unit_rows",
-    "vectors",
-]

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats, centre
-from circjax._shared.results import Result, plain
+from circjax._shared.results import Result, Sections
 from circjax.analysis.data._timeline import Timeline
 from circjax.stats.dependence import autocorrelation_time, looks_grouped
 
@@ -31,11 +30,8 @@ class Dependence(Result):
     effective_rows: float
     note: str
 
-    def to_dict(self) -> dict[str, Any]:
-        return plain(vars(self))
-
-    def __str__(self) -> str:
-        return self.note
+    def _sections(self) -> Sections:
+        return {"note": self.note}
 
 
 def assumed_independent(rows: float, why: str) -> Dependence:

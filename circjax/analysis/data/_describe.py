@@ -13,13 +13,23 @@ from numpy.typing import ArrayLike
 from circjax._shared.angles import Floats, mean_and_variance
 from circjax._shared.compute import evaluate, whole_number
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, in_degrees, number, plain, table
+from circjax._shared.results import (
+    Result,
+    Sections,
+    Table,
+    Values,
+    attributes,
+    in_degrees,
+    lines,
+    number,
+)
 from circjax.analysis.data._intervals import Interval, mean_interval, median_interval
 from circjax.analysis.data._sample import Data, Resolution, Sample, as_sample
 from circjax.analysis.data._sphere_summary import describe_vectors
 from circjax.analysis.data._vectors import Vectors, on_circle_or_sphere, require_plain
 from circjax.records import (
     Record,
+    Terms,
     aligned,
     as_masked,
     observed_radians,
@@ -69,7 +79,7 @@ class Description(Result):
     @cached_property
     def _confidence(self) -> tuple[Interval, Interval, str]:
         """Found on first use, since measuring the dependence costs more than all the rest."""
-        sample, fold = as_sample(self.data, independent=self._independent), self.data._terms.fold
+        sample, fold = as_sample(self.data, independent=self._independent), Terms.of(self.data).fold
         return (
             mean_interval(sample, self.mean * fold),
             median_interval(sample, self.median * fold),
@@ -86,24 +96,18 @@ class Description(Result):
         """The same for the median. Both assume no family, and allow for serial dependence."""
         return self._confidence[1]
 
-    def to_dict(self) -> dict[str, Any]:
-        """The accounts, the summary and the sectors' shares.
-
-        Returns:
-            A dict that is fit for JSON, with angles in degrees.
-        """
-        names = ["n", "mean", "resultant", "variance", "std", "median", "kappa"]
-        summary = {name: getattr(self, name) for name in names}
+    def _values(self) -> Values:
+        summary = attributes(self, "n mean resultant variance std median kappa")
         summary = in_degrees(summary, ("mean", "std", "median"))
         summary["percentiles_deg"] = {str(p): math.degrees(v) for p, v in self.percentiles.items()}
-        later = ["skewness", "kurtosis", "mean_interval", "median_interval"]
-        summary |= in_degrees({name: getattr(self, name) for name in later}, later[2:])
+        later = attributes(self, "skewness kurtosis mean_interval median_interval")
+        summary |= in_degrees(later, ("mean_interval", "median_interval"))
         summary["interval_note"] = self._confidence[2]
-        return plain({"data": self.data.to_dict(), "summary": summary, "sectors": self.sectors})
+        return {"data": self.data, "summary": summary, "sectors": self.sectors}
 
     def _summary_rows(self) -> list[tuple[str, str]]:
-        terms = self.data._terms
-        doubled = " of the doubled angles" * terms.axial
+        terms = Terms.of(self.data)
+        doubled = " of the doubled angles" if terms.axial else ""
         of_mean, of_median = (
             "unbounded" if math.isnan(low) else f"{terms.angle(low)} to {terms.angle(high)}"
             for low, high in (self.mean_interval, self.median_interval)
@@ -125,20 +129,23 @@ class Description(Result):
             ),
         ]
 
-    def __str__(self) -> str:
-        centres = (
-            np.arange(len(self.sectors)) * 2 * math.pi / len(self.sectors) / self.data._terms.fold
-        )
+    def _sections(self) -> Sections:
+        terms = Terms.of(self.data)
+        centres = np.arange(len(self.sectors)) * 2 * math.pi / len(self.sectors) / terms.fold
         bars = [
             (
-                self.data._terms.angle(centre),
+                terms.angle(centre),
                 f"{share:.1%}",
                 ("█" * round(30 * share / self.sectors.max())).ljust(30),
             )
             for centre, share in zip(centres, self.sectors, strict=True)
         ]
-        tables = table(("summary", ""), self._summary_rows()), table(("sector", "share", ""), bars)
-        return "\n\n".join([str(self.data), f"{tables[0]}\n{self._confidence[2]}", tables[1]])
+        return {
+            "data": str(self.data),
+            "summary": Table(("summary", "value"), self._summary_rows()),
+            "dependence": self._confidence[2],
+            "sectors": Table(("sector", "share", ""), bars),
+        }
 
 
 def _kappa(variance: Any) -> Any:
@@ -173,24 +180,18 @@ class Descriptions(Result):
     skewness: Any = None
     kurtosis: Any = None
 
-    def to_dict(self) -> dict[str, Any]:
-        """Each figure as nested lists.
-
-        Returns:
-            A dict that is fit for JSON, with angles in degrees.
-        """
+    def _values(self) -> Values:
         values = {name: np.asarray(array) for name, array in vars(self).items()}
-        return plain(in_degrees(values, ("mean", "std", "median")))
+        return in_degrees(values, ("mean", "std", "median"))
 
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         columns = {name: np.ravel(np.array(v, float)) for name, v in self.to_dict().items()}
         rows = [
             [i, *(number(v[i], ".5g") for v in columns.values())]
             for i in range(min(len(columns["n"]), 20))
         ]
-        return table(["series", *columns], rows) + f"\n… of {len(columns['n']):,}" * (
-            len(columns["n"]) > 20
-        )
+        more = f"… of {len(columns['n']):,}" if len(columns["n"]) > 20 else None
+        return {"series": lines(Table(["series", *columns], rows), more)}
 
 
 def _along(data: Any, weights: Any, axis: int | None, dim: str | None) -> Descriptions:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,7 @@ from circjax._shared.compute import pad, padded_length
 from circjax._shared.errors import DataError
 from circjax._shared.tolerances import BLOCKS_FOR_FOLDS
 from circjax.analysis.data._dependence import Dependence, assumed_independent, estimate_dependence
+from circjax.analysis.data._folds import Fold
 from circjax.analysis.data._nodes import Peaks, cut_into_cells, has_narrow, two_points_a_cell
 from circjax.analysis.data._scales import Scales
 from circjax.analysis.data._timeline import Timeline
@@ -34,6 +35,9 @@ from circjax.records import (
 )
 from circjax.spaces import CIRCLE
 from circjax.stats.summaries import sector_shares
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Data = Record | ArrayLike
 Resolution = float | Literal["auto"] | None
@@ -63,6 +67,20 @@ class Sample:
         return self.angles
 
     @property
+    def distinct(self) -> int:
+        return len(self.angles)
+
+    @property
+    def account(self) -> Record:
+        """What was read."""
+        return self.record
+
+    @property
+    def abridged(self) -> tuple[Floats, Floats]:
+        """A few thousand points at most, with weights that sum to `n`."""
+        return self.merged.angles, self.merged.weights
+
+    @property
     def fold(self) -> int:
         """By how much the record's angles were multiplied."""
         return self.terms.fold
@@ -80,7 +98,7 @@ class Sample:
 
     @property
     def terms(self) -> Terms:
-        return self.record._terms
+        return Terms.of(self.record)
 
     @property
     def row_angles(self) -> Floats:
@@ -185,7 +203,7 @@ class Sample:
         middles = (self.angles + np.r_[self.angles[1:], self.angles[0] + TWO_PI]) / 2
         laps, rows = np.r_[middles[-1] - TWO_PI, middles], self.row_angles
         # In a long table, looking rows up in order spares the processor's cache.
-        order: Any = np.argsort(rows) if self.long else slice(None)
+        order: NDArray[np.intp] | slice = np.argsort(rows) if self.long else slice(None)
         found = np.empty(len(rows), np.intp)
         found[order] = np.searchsorted(laps, rows[order])
         return (found - 1) % len(self.angles)
@@ -248,7 +266,7 @@ class Sample:
         return Scales.uniform(self.angles, shares, time)
 
     @cached_property
-    def blocks(self) -> Any:
+    def blocks(self) -> "csr_array":
         """The sparse (blocks, angles) counts of the stretches of time that are held out.
 
         With fewer than 30, the rest of a short record would lack whole kinds of weather.
@@ -260,11 +278,21 @@ class Sample:
         return self.timeline.blocks(self.dependence.autocorrelation_time, BLOCKS_FOR_FOLDS)
 
     @property
-    def folds(self) -> Floats:
+    def fold_counts(self) -> Floats:
         """The (folds, angles) counts of every sixth block, so that each fold sees all seasons."""
         places = self._block_of_row % FOLDS * len(self.angles) + self.timeline.positions
         counts = np.bincount(places, minlength=FOLDS * len(self.angles)).reshape(FOLDS, -1)
         return counts[counts.any(1)].astype(float)
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        """Blocks of time, held out in turn. Independent rows need none."""
+        folds, sample = [], self.merged
+        for first, counts in enumerate(sample.fold_counts if self.dependent else ()):
+            held, seen = sample.blocks[first::FOLDS], counts > 0
+            training = replace(sample, weights=sample.weights - counts).condensed()
+            folds.append(Fold(training, sample.angles[seen], held[:, seen], np.ones(held.shape[0])))
+        return folds
 
 
 def _snapped(angles: Floats, weights: NDArray[Any], resolution: float) -> Floats:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import fdtri, xlogy
@@ -12,7 +11,7 @@ from scipy.special import fdtri, xlogy
 from circjax._shared.angles import Floats
 from circjax._shared.compute import evaluate
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, in_degrees, number, plain, table
+from circjax._shared.results import Result, Sections, Table, Values, in_degrees, number
 from circjax.analysis.data._vectors import VectorAccount, Vectors
 from circjax.records import direction_text
 from circjax.special import inverse_bessel_ratio
@@ -41,11 +40,11 @@ class SphereDescription(Result):
     kappa: float
     alpha95: float
 
-    def to_dict(self) -> dict[str, Any]:
+    def _values(self) -> Values:
         summary = {name: value for name, value in vars(self).items() if name != "data"}
-        return plain({"data": self.data, "summary": in_degrees(summary, ["alpha95"])})
+        return {"data": self.data, "summary": in_degrees(summary, ["alpha95"])}
 
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         rows = [("mean direction", direction_text(self.mean))]
         if self.data.dim == 3:
             rows += [("with x north, y east, z down", direction_text(self.mean, "dec-inc"))]
@@ -55,7 +54,7 @@ class SphereDescription(Result):
             ("von Mises-Fisher κ", number(self.kappa, ".4g")),
         ]
         assumed = "The cone assumes independent rows from one von Mises-Fisher distribution."
-        return "\n\n".join([str(self.data), table(("summary", ""), rows), assumed])
+        return {"data": str(self.data), "summary": Table(("summary", ""), rows), "notes": assumed}
 
 
 def _kappa(resultant: float, dim: int) -> float:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 from circjax.analysis.data._sample import Data, as_record
-from circjax.records import ZONED, Record, read_clock
+from circjax.records import ZONED, Record, clock_of, read_clock
 
 Seasons = Mapping[str, Iterable[int]]
 _PRESETS: dict[str, Seasons] = {
@@ -42,7 +42,7 @@ def _times(record: Record) -> NDArray[np.datetime64]:
 def _on_one_clock(record: Record, value: Any) -> tuple[NDArray[np.datetime64], np.datetime64]:
     """The record's times and a bound: in UTC if the bound has a zone, else as they stand."""
     if ZONED.search(str(value)):
-        if (clock := record._clock) is None or clock.offsets is None:
+        if (clock := clock_of(record)) is None or clock.offsets is None:
             raise DataError(
                 f"{value} has a time zone, but the record's times have none: "
                 "give it without one, on the record's own clock"
@@ -81,7 +81,9 @@ def between(record: Data, start: Any = None, end: Any = None) -> Record:
     if not keep.any():
         raise DataError(f"no data: no row lies from {start or 'the start'} to {end or 'the end'}")
     note = f"{np.sum(~keep):,} rows outside the dates asked for, or without a time, were left out"
-    return replace(record.select(keep), warnings=record.warnings + (note,) * (not keep.all()))
+    return replace(
+        record.select(keep), warnings=record.warnings + ((note,) if not keep.all() else ())
+    )
 
 
 def _listed(months: Any) -> Iterable[Any]:

@@ -1,46 +1,94 @@
-"""Vectors or axes in memory, and the one way in for an analysis that works on every space."""
+"""Vectors or axes as observations, and the one way in for an analysis on any space."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from circjax._shared.angles import Floats
-from circjax._shared.compute import in_float64, pad, padded_length
+from circjax._shared.compute import in_float64, pad, padded_length, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
 from circjax.analysis.data._dependence import Dependence
+from circjax.analysis.data._folds import Fold
 from circjax.analysis.data._sample import Resolution, Sample, as_sample
+from circjax.analysis.data._unit_rows import Matrix
 from circjax.analysis.data._vectors import (
     VectorAccount,
     Vectors,
+    dense,
     on_circle_or_sphere,
     require_plain,
 )
 from circjax.estimators.internal import sphere_climber
 from circjax.spaces import Space
 
+_QUARTERS = 4
+
 
 @dataclass(frozen=True, eq=False)
 class VectorSample:
-    """Unit rows in their order, with their weights. They are exact, and taken as independent."""
+    """Unit rows with their weights. They are exact, and taken as independent.
 
-    points: Floats
-    weights: Floats
+    The `pool` is the rows, or some thousands of them drawn at random. Searches start on it, and
+    folds are cut from it. All the rows are brought into memory only if `points` is asked for.
+    """
+
     account: VectorAccount
+    pool: Matrix
+    pool_weights: Floats
+    data: Vectors | None = None  # without it, the pool is all that there is
+    seed: int = 0
     resolution, dependent, fold = 0.0, False, 1
 
     @classmethod
-    def of(cls, data: Vectors) -> VectorSample:
-        if data.distributed:
+    @in_float64
+    def surveyed(cls, data: Vectors, seed: int) -> VectorSample:
+        pool = data.survey(seed)
+        return cls(data.account, *pool, data, seed)
+
+    @classmethod
+    def of_rows(cls, x: Matrix, weights: Floats, like: VectorAccount) -> VectorSample:
+        total = float(weights.sum())
+        return cls(replace(like, rows=len(weights), dim=x.shape[1], total_weight=total), x, weights)
+
+    @classmethod
+    def without_rows(cls, account: VectorAccount) -> VectorSample:
+        """What a saved fit knows."""
+        return cls(account, np.empty((0, account.dim)), np.empty(0))
+
+    def __getstate__(self) -> dict[str, object]:
+        """Rows that are read in blocks may be huge, or come from a function, and are left out."""
+        kept = self.without_rows(self.account) if self.data and self.data.streamed else self
+        return {field.name: getattr(kept, field.name) for field in fields(self)}
+
+    @cached_property
+    def _in_memory(self) -> tuple[Floats, Floats]:
+        if self.data and self.data.distributed:
             raise DataError("distributed=True is for the plain von Mises-Fisher mixture")
-        points, weights = data.in_memory()
-        size = {"rows": len(points), "dim": points.shape[1], "total_weight": float(weights.sum())}
-        return cls(points, weights, replace(data.account, **size))
+        return self.data.in_memory() if self.data else (dense(self.pool), self.pool_weights)
+
+    @property
+    def points(self) -> Floats:
+        return self._in_memory[0]
+
+    @property
+    def weights(self) -> Floats:
+        return self._in_memory[1]
+
+    @property
+    def weighted(self) -> bool:
+        return bool(np.any(self.weights != 1))
+
+    @property
+    def positions(self) -> NDArray[np.intp]:
+        """For each row, the index of its point."""
+        return np.arange(self.account.rows)
 
     @property
     def space(self) -> Space:
@@ -48,20 +96,31 @@ class VectorSample:
 
     @property
     def dim(self) -> int:
-        return self.points.shape[1]
+        return self.account.dim
 
-    @cached_property
+    @property
     def n(self) -> float:
-        total = float(self.weights.sum())
+        total = float(self.account.total_weight)
         return int(total) if total.is_integer() else total
 
     @property
     def capacity(self) -> float:
-        return max(self.n, int(np.count_nonzero(self.weights)))
+        """The sample size that limits a model's parameters. Small weights do not lower it."""
+        return max(self.n, self.account.rows if self.n < len(self.pool_weights) else 0)
+
+    @cached_property
+    def distinct(self) -> int:
+        """How many of the pool's rows differ."""
+        heights = self.pool @ np.random.default_rng(0).normal(size=self.dim)
+        return len(np.unique((abs(heights) if self.account.axial else heights).round(10)))
 
     @property
     def dependence(self) -> Dependence:
         return Dependence(1.0, self.n, "Rows were treated as independent.")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (str(self.dependence),)
 
     @cached_property
     def padded(self) -> tuple[Floats, Floats]:
@@ -69,8 +128,9 @@ class VectorSample:
         return pad(self.points, length, "edge"), pad(self.weights, length)
 
     @property
-    def merged(self) -> VectorSample:
-        return self
+    def abridged(self) -> tuple[Matrix, Floats]:
+        """The pool, with weights that sum to `n`."""
+        return self.pool, self.pool_weights * self.n / self.pool_weights.sum()
 
     def condensed(self, most: int = 1024) -> VectorSample:
         """Itself if it is short, and else so many of its rows, drawn by their weights."""
@@ -81,7 +141,28 @@ class VectorSample:
             self.weights[order].cumsum(), (np.arange(most) + 0.5) * self.n / most
         )
         rows, counts = np.unique(order[places], return_counts=True)
-        return replace(self, points=self.points[rows], weights=counts * self.n / most)
+        return self.of_rows(self.points[rows], counts * self.n / most, self.account)
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        """Random quarters of the pool, held out in turn. A row's repeats are dealt out apart."""
+        rng, weights = np.random.default_rng(self.seed), self.pool_weights
+        if len(weights) < 2 * _QUARTERS:
+            return []
+        if weights.max() > 1 and np.all(weights % 1 == 0):
+            parts = rng.multinomial(weights.astype(int), np.full(_QUARTERS, 1 / _QUARTERS)).T * 1.0
+        else:
+            parts = weights * np.eye(_QUARTERS)[:, rng.permutation(len(weights)) % _QUARTERS]
+        return [
+            Fold(
+                self.of_rows(self.pool, weights - held, self.account),
+                self.pool[held > 0],
+                sparse.eye_array(np.count_nonzero(held), format="csr"),
+                held[held > 0],
+            )
+            for held in parts
+            if held.any()
+        ]
 
     @cached_property
     @in_float64
@@ -95,8 +176,7 @@ class VectorSample:
         return max_concentration or self.guard
 
     def require_spread(self) -> None:
-        rows = self.points[self.weights > 0]
-        if self.space.gap(rows, rows[0]).max() < 1e-15:
+        if self.distinct == 1:
             raise DataError(
                 f"all {self.space.noun} point the same way, so the concentration is infinite"
             )
@@ -107,16 +187,17 @@ Observations: TypeAlias = Sample | VectorSample
 
 
 def observed(
-    data: Any, weights: ArrayLike | None, resolution: Resolution, independent: bool, **reading: Any
-) -> Sample | Vectors:
-    """Checked angles, or vectors that have not been read yet."""
-    data, weights = on_circle_or_sphere(data, weights, **reading)
-    if not isinstance(data, Vectors):
-        return as_sample(data, weights, resolution, independent)
+    data: object,
+    weights: ArrayLike | None,
+    resolution: Resolution,
+    independent: bool,
+    seed: int = 0,
+    chunk_size: int | None = None,
+    distributed: bool = False,
+) -> Observations:
+    """The checked input of an analysis."""
+    rows, weights = on_circle_or_sphere(data, weights, chunk_size, distributed)
+    if not isinstance(rows, Vectors):
+        return as_sample(rows, weights, resolution, independent)
     require_plain(resolution=resolution not in ("auto", None, 0))
-    return data
-
-
-def in_memory(data: Sample | Vectors) -> Observations:
-    """The observations of what `observed` gives."""
-    return VectorSample.of(data) if isinstance(data, Vectors) else data
+    return VectorSample.surveyed(rows, whole_number(seed, "the seed", 0))

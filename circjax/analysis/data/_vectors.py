@@ -17,7 +17,7 @@ from circjax._shared.angles import Floats
 from circjax._shared.compute import pad, padded_length
 from circjax._shared.errors import DataError, warn_caller
 from circjax._shared.processes import failing_together, from_each
-from circjax._shared.results import Result, plain
+from circjax._shared.results import Result, Sections, Values
 from circjax.analysis.data._unit_rows import (
     Matrix,
     as_angles,
@@ -60,17 +60,19 @@ class VectorAccount(Result):
     def space(self) -> Space:
         return AXES if self.axial else SPHERE
 
-    def to_dict(self) -> dict[str, Any]:
-        return plain(vars(self) | {"used": self.rows})
+    def _values(self) -> Values:
+        return vars(self) | {"used": self.rows}
 
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         text = f"{self.rows:,} {self.space.noun} in {self.dim} dimensions"
-        text += f", which count as {self.total_weight:,.10g}" * (self.total_weight != self.rows)
+        text += (
+            f", which count as {self.total_weight:,.10g}" if self.total_weight != self.rows else ""
+        )
         names = (
             self.columns if len(self.columns) < 7 else (*self.columns[:3], "…", self.columns[-1])
         )
-        text += f", from {', '.join(names)} ({self.coordinates})" * bool(names)
-        return f"{self.source}: " * bool(self.source) + text
+        text += f", from {', '.join(names)} ({self.coordinates})" if names else ""
+        return {"accounts": f"{self.source}: {text}" if self.source else text}
 
 
 def as_rows(x: Matrix, weights: Floats, padded: bool = True) -> UnitRows:
@@ -85,17 +87,20 @@ def as_rows(x: Matrix, weights: Floats, padded: bool = True) -> UnitRows:
     return jax.device_put(UnitRows(x, pad(weights, length), np.zeros(1)))
 
 
-def _dense(x: Matrix) -> Floats:
+def dense(x: Matrix) -> Floats:
+    """The rows as an array."""
     return x if isinstance(x, np.ndarray) else x.toarray()
 
 
-def _drawn(held: list[Drawn], x: Matrix, weights: Floats, rng: Any, size: int) -> list[Drawn]:
+def _drawn(
+    held: list[Drawn], x: Matrix, weights: Floats, rng: np.random.Generator, size: int
+) -> list[Drawn]:
     """A random sample of the rows so far, brought up to date with one more block."""
     tickets = np.where(weights > 0, rng.random(len(weights)), np.inf)
     return [_lowest([*held, (x, weights, tickets)], size)]
 
 
-def _release(whole: Any) -> None:
+def _release(whole: object) -> None:
     """Pages of a memory map that were read count as the process's memory until they are let go."""
     if isinstance(whole, np.memmap) and whole.mode == "r" and hasattr(mmap, "MADV_DONTNEED"):
         whole._mmap.madvise(mmap.MADV_DONTNEED)  # type: ignore[attr-defined]
@@ -128,7 +133,7 @@ class Vectors:
             or chunk_size is not None
             or any(isinstance(part, np.memmap) for part in (data if is_chunked(data) else [data]))
         )
-        self._kept: list[tuple[UnitRows, int]] = []
+        self._kept: list[UnitRows] = []
         self.count = self.dim = self.first_row = self._own_count = 0
         self.n = 0.0
 
@@ -199,7 +204,7 @@ class Vectors:
 
     def in_memory(self) -> tuple[Floats, Floats]:
         """All the rows as one dense matrix, and their weights."""
-        parts = [(_dense(x), w) for x, w in self.matrices()]
+        parts = [(dense(x), w) for x, w in self.matrices()]
         if not any(weights.any() for _, weights in parts):
             raise DataError("no data: there is no row, or every weight is zero")
         return np.concatenate([x for x, _ in parts]), np.concatenate([w for _, w in parts])
@@ -209,21 +214,17 @@ class Vectors:
         rng, held = np.random.default_rng(0), list[Drawn]()
         for x, weights in self.matrices():
             held = _drawn(held, x, weights, rng, most)
-        return _dense(held[0][0])
+        return dense(held[0][0])
 
-    def blocks(self) -> Iterator[tuple[UnitRows, int]]:
-        """Each block, with its number of rows before padding."""
-        return (
-            iter(self._kept)
-            if self._kept
-            else ((as_rows(x, w), len(w)) for x, w in self.matrices())
-        )
+    def blocks(self) -> Iterable[UnitRows]:
+        """Each block, for the estimator."""
+        return self._kept or (as_rows(x, w) for x, w in self.matrices())
 
     @property
     def _pool_size(self) -> int:
         return int(np.clip(2**21 // self.dim, 4096, 16384))
 
-    def survey(self, seed: int) -> tuple[UnitRows, int]:
+    def survey(self, seed: int) -> tuple[Matrix, Floats]:
         """Check every row, and draw those that starts are tried on, whatever the blocks."""
         rng, held, self._kept, self.n = np.random.default_rng(seed), list[Drawn](), [], 0.0
         together = failing_together if self.distributed else nullcontext
@@ -238,32 +239,32 @@ class Vectors:
                 self.n += float(weights.sum())
                 if not self.streamed:
                     padded = sparse.issparse(x) or len(x) <= self._pool_size
-                    self._kept.append((as_rows(x, weights, padded), len(weights)))
+                    self._kept.append(as_rows(x, weights, padded))
                 held = _drawn(held, x, weights, rng, self._pool_size)
             if not self.n:
                 raise DataError("no data: there is no row, or every weight is zero")
         self.count = self._own_count
         x, weights, _ = self._pooled(held[0]) if self.distributed else held[0]
-        return as_rows(x, weights), len(weights)
+        return x, weights
 
     def _pooled(self, own: Drawn) -> Drawn:
         counts, weights, dims = np.transpose(from_each(np.array([self.count, self.n, self.dim])))
         if np.ptp(dims):
             raise DataError(f"the processes' rows differ in dimension: {dims.astype(int).tolist()}")
         self.count, self.n, size = int(counts.sum()), float(weights.sum()), self._pool_size
-        x = _dense(own[0])
+        x = dense(own[0])
         tickets = np.pad(own[2], (0, size - len(x)), constant_values=np.inf)
         return _lowest(from_each((pad(x, size), pad(own[1], size), tickets)), size)
 
-    def total(self, sums: Any) -> Any:
+    def total(self, sums: Floats) -> Floats:
         """The sum over all processes of each one's array."""
-        return sum(from_each(sums)) if self.distributed else sums
+        return np.sum(from_each(sums), axis=0) if self.distributed else sums
 
     @property
     def whole(self) -> UnitRows | None:
         """All the rows, if they are one block in memory and one device is to fit them."""
         shared = self.distributed or (self.count > self._pool_size and jax.local_device_count() > 1)
-        return self._kept[0][0] if len(self._kept) == 1 and not shared else None
+        return self._kept[0] if len(self._kept) == 1 and not shared else None
 
 
 def _lowest(parts: list[Drawn], size: int) -> Drawn:
@@ -347,7 +348,7 @@ def on_circle_or_sphere(
     return Vectors(data, weights, chunk_size, distributed), None
 
 
-def require_plain(**options: Any) -> None:
+def require_plain(**options: bool) -> None:
     """Refuse options of the circle, each given as whether it was used."""
     if used := [name for name, given in options.items() if given]:
         raise DataError(f"{used[0]} applies to angles, not to vectors on a sphere or in chunks")

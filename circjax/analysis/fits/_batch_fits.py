@@ -17,14 +17,18 @@ from circjax.analysis.data import (
     stand_in,
 )
 from circjax.analysis.fits._batches import Tiling, beams, by_shape, for_many, run_em, tables_of
-from circjax.analysis.fits._circle_mixture import MixtureFit, parameters_at
-from circjax.analysis.fits._refits import for_folds, training_parts
+from circjax.analysis.fits._circle_estimate import CircleEstimate
+from circjax.analysis.fits._circle_mixture import CircleMixture
+from circjax.analysis.fits._circle_path import for_folds, parameters_at, training_parts
+from circjax.analysis.fits._estimate import Estimate
+from circjax.analysis.fits._settings import Settings
+from circjax.distributions import von_mises
 from circjax.estimators.internal import UNUSED, Fits, circle_climber
 
 
 class BatchFit(NamedTuple):
-    fit: MixtureFit
-    held_out: Floats | None  # each fold's log-likelihood under the fit to the others, if dependent
+    estimate: Estimate
+    held_out: float | None  # the log-likelihood of all the folds, if the rows are dependent
 
 
 def series_in_a_batch() -> int:
@@ -63,12 +67,12 @@ class _Member(NamedTuple):
         nodes = self.turned.nodes((wrap(locs), np.exp(-log_kappas / 2)))
         return as_stand_in(*nodes, self.turned.resolution, self.bound)
 
-    def fit(self, point: Floats, value: float, converged: bool) -> MixtureFit:
+    def fit(self, point: Floats, value: float, converged: bool) -> CircleEstimate:
         parameters = parameters_at(point, self.sample.origin, self.bound)
         at_bound = parameters["kappas"].max() >= self.bound
-        fit = MixtureFit(self.sample, parameters, value * self.sample.n, converged, at_bound)
-        fit.max_concentration = self.bound
-        return fit
+        model = CircleMixture(von_mises.FAMILY, point.shape[1])
+        state = value * self.sample.n, converged, at_bound
+        return CircleEstimate(self.sample, model, parameters, *state, bound=self.bound)
 
 
 def _finished(members: list[_Member], points: Floats, tiling: Tiling) -> Fits:
@@ -95,7 +99,7 @@ def _logs(vectors: Floats, points: Floats) -> Floats:
 def _held_out(
     members: list[_Member], slots: list[int], seed: int, tiling: Tiling
 ) -> list[Floats | None]:
-    """For each dependent sample, the (sizes, folds) log-likelihoods of the rows held out."""
+    """For each dependent sample, each size's log-likelihood of the rows held out."""
     parts = [
         training_parts(m.sample, m.stand_in, m.turned) if m.sample.dependent else []
         for m in members
@@ -111,7 +115,7 @@ def _held_out(
         members[i].stand_in.weights - part.weights for i, part in zip(owners, flat, strict=True)
     ]
     scores = np.einsum("nkp,pn->kp", logs, held)
-    return [scores[:, np.equal(owners, i)] if own else None for i, own in enumerate(parts)]
+    return [scores[:, np.equal(owners, i)].sum(1) if own else None for i, own in enumerate(parts)]
 
 
 def _fit_alike(members: list[_Member], sizes: Sequence[int], seed: int) -> list[list[BatchFit]]:
@@ -136,13 +140,13 @@ def _fit_alike(members: list[_Member], sizes: Sequence[int], seed: int) -> list[
 
 
 def fit_batch(
-    samples: Sequence[Sample], sizes: Sequence[int], max_concentration: float | None, seed: int
+    samples: Sequence[Sample], sizes: Sequence[int], settings: Settings
 ) -> list[list[BatchFit]]:
     """Each sample's fit of each of the rising sizes."""
-    members = [_Member.of(sample, max_concentration) for sample in samples]
+    members = [_Member.of(sample, settings.max_concentration) for sample in samples]
     results: dict[int, list[BatchFit]] = {}
     for places in by_shape([member.stand_in for member in members]):
         results.update(
-            zip(places, _fit_alike([members[i] for i in places], sizes, seed), strict=True)
+            zip(places, _fit_alike([members[i] for i in places], sizes, settings.seed), strict=True)
         )
     return [results[place] for place in range(len(samples))]

@@ -1,35 +1,26 @@
-"""A fitted model on the circle, on which ranking, goodness of fit and plots are written."""
+"""A fitted model on the circle, in the terms of its data: axes are halved again."""
 
 from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from circjax._shared.angles import TWO_PI, Floats, centre, wrap
-from circjax._shared.compute import evaluate, whole_number
-from circjax._shared.errors import DataError
-from circjax._shared.results import in_degrees, number, plain, table
-from circjax.analysis.data import Dependence, Sample
+from circjax._shared.angles import Floats, centre
+from circjax._shared.compute import whole_number
+from circjax._shared.results import Block, Sections, Table, Values, in_degrees, number
+from circjax.analysis.data import Dependence
+from circjax.analysis.fits._circle_estimate import CircleEstimate, Pairing
 from circjax.analysis.fits._fit import Fit
-from circjax.analysis.fits._modes import Mode, find_modes
-from circjax.analysis.fits._uncertainty import Parameters
+from circjax.analysis.fits._models import NNTS
+from circjax.analysis.fits._modes import Mode
 from circjax.distributions.internal import Domain
 from circjax.records import as_radians, doubt_points
 from circjax.stats import goodness
 from circjax.stats.summaries import sector_edges
-
-Pairing = Literal["quantile", "random"]
-_GAUSS = np.polynomial.legendre.leggauss(3)
-
-
-def points_of(theta: ArrayLike) -> Floats:
-    points = theta if type(theta) is np.ndarray and theta.dtype == float else as_radians(theta)
-    doubt_points(points)
-    return points
 
 
 class CircularFit(Fit):
@@ -53,24 +44,21 @@ class CircularFit(Fit):
             bound.
     """
 
-    _sample: Sample
-
-    @cached_property
-    def resolution(self) -> float:
-        """The step that the angles were rounded to; 0 for exact angles."""
-        return self._sample.resolution / (1 if self._unfolded is self else 2)
-
-    def _peaks(self) -> tuple[Floats, Floats]:
-        """Where the density may change quickly, and over what distance."""
-        return np.empty(0), np.empty(0)
-
-    def _refit(self, sample: Sample) -> Parameters:
-        """The same model's parameters for a sample much like its own."""
-        raise NotImplementedError
+    _estimate: CircleEstimate
 
     @property
-    def _angles(self) -> list[str]:
-        return [name for name, domain in self._family.parameters.items() if domain.angle]
+    def _fold(self) -> int:
+        return self._estimate.sample.fold
+
+    def _doubled(self, theta: ArrayLike) -> Floats:
+        points = theta if type(theta) is np.ndarray and theta.dtype == float else as_radians(theta)
+        doubt_points(points)
+        return points * self._fold
+
+    @property
+    def resolution(self) -> float:
+        """The step that the angles were rounded to; 0 for exact angles."""
+        return self._estimate.sample.resolution / self._fold
 
     def logpdf(self, theta: ArrayLike) -> Floats:
         """The fitted log-density per radian.
@@ -81,7 +69,7 @@ class CircularFit(Fit):
         Returns:
             log f(θ), of theta's shape.
         """
-        return evaluate(self._family.logpdf, points_of(theta), *self._arguments(self.parameters))
+        return self._estimate.logpdf(self._doubled(theta)) + math.log(self._fold)
 
     def pdf(self, theta: ArrayLike) -> Floats:
         """The fitted density per radian.
@@ -103,7 +91,7 @@ class CircularFit(Fit):
         Returns:
             F(θ), which lies in [0, 1] for θ in [0, 2π]. Each further turn adds 1.
         """
-        return evaluate(self._family.cdf, points_of(theta), *self._arguments(self.parameters))
+        return self._estimate.cdf(self._doubled(theta))
 
     def ppf(self, q: ArrayLike) -> Floats:
         """The fitted quantile function, which inverts `cdf`.
@@ -114,7 +102,7 @@ class CircularFit(Fit):
         Returns:
             The angles θ in [0, 2π] with F(θ) = q.
         """
-        return evaluate(self._family.ppf, q, *self._arguments(self.parameters))
+        return self._estimate.ppf(q) / self._fold
 
     def sector_shares(self, sectors: int = 16) -> Floats:
         """The fitted probability of each of some equal sectors.
@@ -125,42 +113,8 @@ class CircularFit(Fit):
         Returns:
             Probabilities of shape (sectors,), clockwise from the sector centred on north.
         """
-        return np.diff(self._summed_cdf(sector_edges(whole_number(sectors, "sectors", 1, 3600))))
-
-    @cached_property
-    def _grid(self) -> Floats:
-        """Angles in [0, 2π) that resolve the density."""
-        locs, widths = self._peaks()
-        locs, widths = locs[widths < 0.1], widths[widths < 0.1]
-        # Round a narrow peak the steps grow until they are as wide as the others.
-        reach = np.maximum(3, np.arcsinh(0.05 / widths))
-        local = locs[:, None] + widths[:, None] * np.sinh(np.outer(reach, np.linspace(-1, 1, 128)))
-        return np.unique(wrap(np.r_[np.arange(1023) * TWO_PI / 1023, local.ravel()]))
-
-    def _masses(self, low: Floats, high: Floats) -> Floats:
-        """The probabilities of arcs that are no longer than a step of the grid."""
-        nodes, rule = _GAUSS
-        points = (high + low)[..., None] / 2 + (high - low)[..., None] / 2 * nodes
-        return np.exp(self.logpdf(points)) @ rule * (high - low) / 2
-
-    @cached_property
-    def _summed_grid(self) -> Floats | None:
-        """The CDF at each angle of the grid, by summing the density; None if that is not exact."""
-        levels = np.r_[0, self._masses(self._grid, np.append(self._grid[1:], TWO_PI)).cumsum()]
-        return levels / levels[-1] if abs(levels[-1] - 1) < 1e-9 else None
-
-    def _summed_cdf(self, theta: ArrayLike) -> Floats:
-        """`cdf` from the density alone, which is quicker and spares a first call a program."""
-        if self._summed_grid is None:
-            return self.cdf(theta)
-        turns, rest = np.divmod(theta, TWO_PI)
-        cell = np.searchsorted(self._grid, rest, "right") - 1
-        return turns + self._summed_grid[cell] + self._masses(self._grid[cell], np.asarray(rest))
-
-    @cached_property
-    def _cdf_table(self) -> tuple[Floats, Floats]:
-        angles, levels = np.append(self._grid, TWO_PI), self._summed_grid
-        return np.maximum.accumulate(self.cdf(angles)) if levels is None else levels, angles
+        edges = sector_edges(whole_number(sectors, "sectors", 1, 3600))
+        return np.diff(self._estimate.summed_cdf(edges))
 
     @cached_property
     def modes(self) -> list[Mode]:
@@ -169,13 +123,13 @@ class CircularFit(Fit):
         Each has its `direction`, its `density`, the troughs `start` and `end` on either side, and
         the probability `share` between those.
         """
-        return find_modes(self._grid, self.logpdf, self._summed_cdf)
+        k = self._fold
+        return [
+            Mode(m.direction / k, m.share, m.start / k, m.end / k, k * m.density)
+            for m in self._estimate.modes
+        ]
 
-    @cached_property
-    def _upper_cdf(self) -> Floats:
-        return self._summed_cdf(self._sample.merged.angles + self.resolution / 2)
-
-    @cached_property
+    @property
     def r2(self) -> float:
         """Masseran et al.'s (2013) R² between the fitted and the empirical CDF.
 
@@ -183,26 +137,7 @@ class CircularFit(Fit):
         Σ(G − F)²). Both are counted from north, or for rounded angles from the start of the bin
         that holds north.
         """
-        width = self.resolution
-        origin = (self._sample.angles[0] + 1e-9) % width - 1e-9 - width / 2 if width else 0.0
-        weights = self._sample.merged.weights
-        with np.errstate(invalid="ignore"):
-            return float(goodness.r_squared(weights, self._upper_cdf - self._summed_cdf(origin)))
-
-    def _pairs(self, pairing: Pairing = "quantile", seed: int = 0) -> tuple[Floats, Floats]:
-        sample = self._sample if pairing == "random" else self._sample.merged
-        angles, weights = sample.angles, sample.weights
-        if pairing == "random":
-            observed = goodness.empirical_quantiles(angles, weights, 10**6)[1]
-            return observed, self.sample(len(observed), seed)
-        if pairing != "quantile":
-            raise DataError(f"pairing must be 'quantile' or 'random', not {pairing!r}")
-        middle = self._upper_cdf
-        if self.resolution:
-            middle = (middle + self._summed_cdf(angles - self.resolution / 2)) / 2
-        return goodness.matched_quantiles(
-            angles, weights, middle, lambda q: np.interp(q, *self._cdf_table)
-        )
+        return self._estimate.r2
 
     def goodness(self, pairing: Pairing = "quantile", seed: int = 0) -> dict[str, float]:
         """Measures of fit, from pairs of an observed angle θ and an angle θ̂ of the model.
@@ -220,16 +155,17 @@ class CircularFit(Fit):
         Returns:
             A dict of `r2`, `chord`, `distance`, `mape` and `angular_error`.
         """
-        errors = goodness.pair_errors(*self._pairs(pairing, seed))
-        return {"r2": self.r2} | {name: float(values.mean()) for name, values in errors.items()}
+        errors = goodness.pair_errors(*self._estimate.pairs(pairing, seed))
+        means = {name: float(values.mean()) for name, values in errors.items()}
+        return {"r2": self.r2} | means | {"angular_error": means["angular_error"] / self._fold}
 
-    @cached_property
+    @property
     def dependence(self) -> Dependence:
         """The rows' serial dependence: their `autocorrelation_time` and `effective_rows`.
 
         `standard_errors`, `adjusted_bic` and the significance tests allow for it.
         """
-        return self._sample.dependence
+        return self._estimate.sample.dependence
 
     @property
     def adjusted_bic(self) -> float:
@@ -240,46 +176,48 @@ class CircularFit(Fit):
             - 2 * self.loglik / time
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def _values(self) -> Values:
+        record, domains = self._estimate.sample.record, self._estimate.model.law.parameters
+        angles = [name for name, domain in domains.items() if domain.angle]
         figures = self._criteria() | {"adjusted_bic": self.adjusted_bic}
         figures |= in_degrees(self.goodness(), ["angular_error"])
-        parameters = in_degrees(self.parameters, self._angles)
+        parameters = in_degrees(self.parameters, angles)
         details = {
             "parameters": parameters,
             "fixed": self.fixed,
-            "standard_errors": in_degrees(self.standard_errors, self._angles),
+            "standard_errors": in_degrees(self.standard_errors, angles),
             "modes": [in_degrees(m._asdict(), ["direction", "start", "end"]) for m in self.modes],
             "sectors": self.sector_shares(),
             "dependence": self.dependence,
             "notes": self._error_notes(),
-            "kind": self._sample.record.kind,
-            "axial": self._sample.record.axial,
+            "kind": record.kind,
+            "axial": record.axial,
         }
         # A parameter that is named like one of the figures stands only under "parameters".
-        return plain(figures | parameters | figures | details)
+        return figures | parameters | figures | details | self._extras()
 
-    def _stored(self) -> dict[str, Any]:
-        scales = self._sample.scales
+    def _stored(self) -> Values:
+        sample = self._estimate.sample
         return super()._stored() | {
             "dependence": self.dependence,
-            "scales": {"fine_time": scales.fine_time} | scales.patterns._asdict(),
-            "kind": self._sample.record.kind,
-            "axial": self._sample.record.axial,
-            "resolution": self.resolution,
-            "angles": self._sample.angles,
-            "counts": self._sample.weights,
+            "scales": {"fine_time": sample.scales.fine_time} | sample.scales.patterns._asdict(),
+            "kind": sample.record.kind,
+            "axial": sample.record.axial,
+            "resolution": sample.resolution,
+            "angles": sample.angles,
+            "counts": sample.weights,
         }
 
     def _cell(self, domain: Domain, value: Any, error: Any) -> tuple[str, str]:
-        terms = self._sample.terms
+        terms = self._estimate.sample.terms
         if domain.direction:
             return terms.angle(value), f" ± {terms.arc(error).rstrip('°')}"
         if domain.angle:
             return f"{math.degrees(centre(value)):.1f}°", f" ± {number(math.degrees(error), '.1f')}"
         return super()._cell(domain, value, error)
 
-    def _modes_text(self) -> str:
-        bearing = self._sample.terms.angle
+    def _modes_text(self) -> Block:
+        bearing = self._estimate.sample.terms.angle
         if len(self.modes) < 2:
             peaks = [f"has one mode, at {bearing(mode.direction)}" for mode in self.modes]
             return f"The fitted density {''.join(peaks) or 'is flat'}."
@@ -287,11 +225,53 @@ class CircularFit(Fit):
             (bearing(m.direction), f"{m.share:.1%}", bearing(m.start), bearing(m.end))
             for m in self.modes
         ]
-        return table(("mode of the fitted density", "mass", "from", "to"), rows)
+        return Table(("mode of the fitted density", "mass", "from", "to"), rows)
 
-    def __str__(self) -> str:
-        parts = [f"{self._headline()}, R² {number(self.r2, '.5f')}"]
-        parts += [table(*self._parameter_rows())] if self.parameters else []
-        parts += [self._modes_text(), *(f"Caution: {text}." for text in self._cautions())]
-        allowed = " The standard errors (±) allow for that." * self._sample.dependent
-        return "\n\n".join([*parts, f"{self.dependence}{allowed}", *self._error_notes()])
+    def _error_notes(self) -> list[str]:
+        if self._fold == 1 or not self.parameters:
+            return []
+        return ["The model was fitted to the doubled angles. Only its directions are halved."]
+
+    def _sections(self) -> Sections:
+        allowed = (
+            " The standard errors (±) allow for that." if self._estimate.sample.dependent else ""
+        )
+        return {
+            "headline": f"{self._headline()}, R² {number(self.r2, '.5f')}",
+            "parameters": self._parameter_table(),
+            "modes": self._modes_text(),
+            "cautions": [f"Caution: {text}." for text in self._cautions()],
+            "dependence": f"{self.dependence}{allowed}",
+            "notes": self._error_notes(),
+        }
+
+
+class NNTSFit(CircularFit):
+    """A fitted nonnegative trigonometric sum, with all that a `CircularFit` has.
+
+    Attributes:
+        optimality_gap: no density of this order has a log-likelihood above `loglik +
+            optimality_gap`.
+    """
+
+    _tuned = NNTS
+
+    @property
+    def optimality_gap(self) -> float:
+        """The most that any density of this order could add to `loglik`."""
+        return self._estimate.gap
+
+    @property
+    def coefficients(self) -> NDArray[np.complex128]:
+        """The (M + 1,) complex cₖ of the density |Σₖ cₖ exp(ikθ)|².
+
+        Several vectors give the same density. This is the minimum-phase one, with c₀ real and
+        positive.
+        """
+        return self.parameters["coefficients"]
+
+    def _extras(self) -> Values:
+        return {"optimality_gap": self.optimality_gap}
+
+    def _headline(self) -> str:
+        return f"{super()._headline()}, within {self.optimality_gap:.1g} of the global optimum"

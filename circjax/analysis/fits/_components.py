@@ -1,4 +1,4 @@
-"""What every fitted mixture offers, and the mixture of any family on the circle."""
+"""What every fitted mixture offers, and those on the circle."""
 
 from __future__ import annotations
 
@@ -9,40 +9,27 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import softmax
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import evaluate
-from circjax.analysis.data import as_angles, as_record, is_matrix
+from circjax._shared.results import Values
+from circjax.analysis.data import Data, as_angles, as_record, is_matrix
+from circjax.analysis.fits._circle_mixture import CircleMixture
 from circjax.analysis.fits._circular import CircularFit
 from circjax.analysis.fits._fit import Fit
-from circjax.analysis.fits._modes import sharp_peaks
-from circjax.distributions.internal import (
-    Family,
-)
+from circjax.distributions import von_mises
 
 # Two equal normal components overlap this much when they are three standard deviations apart.
 _OVERLAPPING = 0.32
 
 
-def angles_to_label(data: Any) -> Floats:
-    """A record's used angles. An array keeps its NaNs, so that the labels line up with it."""
-    record = as_record(data)
-    return record.angles if record is data else record.table.angles
-
-
 class Components(Fit):
     """A fitted mixture on any space, with components in order of falling weight."""
 
-    max_concentration: float = math.inf
-
     @property
-    def _component(self) -> Family:
-        return self._model.family
-
-    @property
-    def name(self) -> str:
-        return super().name + " with background" * ("background" in self.parameters)
+    def max_concentration(self) -> float:
+        """The upper bound on a component's concentration, as a von Mises-Fisher κ."""
+        return self._estimate.bound
 
     @property
     def weights(self) -> Floats:
@@ -55,27 +42,12 @@ class Components(Fit):
         return float(self.parameters.get("background", 0))
 
     @property
-    def size(self) -> int:  # type: ignore[override]
+    def size(self) -> int:
         """The number of components H, not counting a background."""
         return len(self.weights)
 
-    def _each_component(self) -> list[tuple[Any, ...]]:
-        columns = list(self.parameters.values())[1 : 1 + len(self._component.parameters)]
-        return list(zip(*columns, strict=True))
-
-    def _memberships(self, points: Floats) -> Floats:
-        family, sample = self._component, self._sample
-        width = [sample.resolution] * bool(sample.resolution)
-        kernel: Any = family.log_bin if width else family.logpdf
-        logs = [
-            evaluate(kernel, points, *width, *own, ndim=sample.space.ndim)
-            for own in self._each_component()
-        ]
-        weights = list(self.weights)
-        if "background" in self.parameters:
-            logs = [*logs, 0 * logs[0] - sample.space.log_area(sample.dim)]
-            weights = [*weights, self.background]
-        return softmax(np.stack(logs, axis=-1) + np.log(np.maximum(weights, 1e-300)), axis=-1)
+    def _extras(self) -> Values:
+        return {"max_concentration": self.max_concentration}
 
     @abstractmethod
     def predict_proba(self, data: Any) -> Floats: ...
@@ -99,9 +71,9 @@ class ComponentsFit(Components, CircularFit):
     @property
     def memberships(self) -> Floats:
         """`predict_proba` of the rows that were fitted."""
-        return self.predict_proba(self._sample.record)
+        return self.predict_proba(self._estimate.sample.record)
 
-    def predict_proba(self, data: Any) -> Floats:
+    def predict_proba(self, data: Data) -> Floats:
         """Each angle's posterior probability of belonging to each component.
 
         Args:
@@ -111,27 +83,35 @@ class ComponentsFit(Components, CircularFit):
         Returns:
             An (n, H) array whose rows sum to 1. A background adds a last column.
         """
-        if is_matrix(data):
-            data = as_angles(data)
-        distinct, index = np.unique(angles_to_label(data), return_inverse=True)
-        return self._memberships(distinct)[index]
+        record = as_record(data := as_angles(data) if is_matrix(data) else data)
+        # An array keeps its NaNs, so that the labels line up with it.
+        angles = record.angles if record is data else record.table.angles
+        distinct, index = np.unique(angles, return_inverse=True)
+        return self._estimate.memberships(self._fold * distinct)[index]
 
     @cached_property
     def _overlap(self) -> float:
         """The largest Bhattacharyya coefficient between two components: 1 if they are the same."""
-        grid = self._grid[:: math.ceil(len(self._grid) / 256)]
-        logs = [evaluate(self._component.logpdf, grid, *own) for own in self._each_component()]
+        model, grid = self._estimate.model, self._estimate.grid
+        grid, each = (
+            grid[:: math.ceil(len(grid) / 256)],
+            model.each_component(self._estimate.parameters),
+        )
+        logs = [evaluate(model.family.logpdf, grid, *own) for own in each]
         roots = np.exp(np.array(logs) / 2) * np.sqrt(np.diff(grid, append=grid[0] + TWO_PI))
         roots /= np.linalg.norm(roots, axis=1, keepdims=True) + 1e-300
         return float(np.triu(roots @ roots.T, 1).max())
 
     def _error_notes(self) -> list[str]:
-        bootstrap = "block bootstrap" if self._sample.dependent else "bootstrap"
+        if self.size == 1 or self._overlap <= _OVERLAPPING:
+            return super()._error_notes()
+        bootstrap = "block bootstrap" if self._estimate.sample.dependent else "bootstrap"
         return [
             "Components overlap, so their parameters are weakly identified, and the standard "
             "errors may be several times too small. The density as a whole is better determined. "
-            f"For a {bootstrap}, use circjax.study.bootstrap(fit) or fit --bootstrap 500."
-        ] * (self.size > 1 and self._overlap > _OVERLAPPING)
+            f"For a {bootstrap}, use circjax.study.bootstrap(fit) or fit --bootstrap 500.",
+            *super()._error_notes(),
+        ]
 
 
 class FamilyMixtureFit(ComponentsFit):
@@ -144,10 +124,29 @@ class FamilyMixtureFit(ComponentsFit):
         max_concentration: the upper bound on a component's concentration, as a von Mises κ.
     """
 
-    def _peaks(self) -> tuple[Floats, Floats]:
-        peaks = [
-            sharp_peaks(lambda theta, own=own: evaluate(self._component.logpdf, theta, *own))  # type: ignore[misc]
-            for own in self._each_component()
-        ]
-        locs, widths = map(np.concatenate, zip(*peaks, strict=True))
-        return locs, widths
+
+class MixtureFit(ComponentsFit):
+    """A fitted mixture of H von Mises distributions, with all that a `CircularFit` has.
+
+    Its components are in order of falling weight.
+
+    Attributes:
+        max_concentration: the upper bound on each κ under which it was fitted.
+    """
+
+    _tuned = CircleMixture(von_mises.FAMILY)
+
+    @property
+    def locs(self) -> Floats:
+        """The (H,) mean directions of the components, in radians."""
+        return self.parameters["locs"]
+
+    @property
+    def kappas(self) -> Floats:
+        """The (H,) concentrations of the components."""
+        return self.parameters["kappas"]
+
+    @property
+    def means(self) -> Floats:
+        """The mean directions as (H, 2) unit vectors: (cos loc, sin loc)."""
+        return np.stack([np.cos(self.locs), np.sin(self.locs)], axis=1)

@@ -1,53 +1,29 @@
-"""`fit_mixture`: check the options, and choose the search that suits the data."""
+"""`fit_mixture`: check the options, and fit one mixture."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal, TypedDict, Unpack, cast, overload
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from circjax._shared.angles import wrap
-from circjax._shared.compute import in_float64, whole_number
+from circjax._shared.angles import Floats
+from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
-from circjax.analysis.data import (
-    Observations,
-    Resolution,
-    Sample,
-    Vectors,
-    in_memory,
-    node_count,
-    observed,
-)
-from circjax.analysis.fits._axial import in_own_terms
-from circjax.analysis.fits._circle_mixture import (
-    LARGEST_MIXTURE,
-    MixtureFit,
-    mixture_paths,
-)
-from circjax.analysis.fits._components import FamilyMixtureFit
-from circjax.analysis.fits._families import model_obstacle, model_path
-from circjax.analysis.fits._general_em import Settings, fit_rows
-from circjax.analysis.fits._sphere import SphereFit
-from circjax.analysis.fits._sphere_mixture import SphereMixtureFit, carried_sizes
-from circjax.distributions import vmf, von_mises
-from circjax.distributions.internal import Family, as_family
-from circjax.estimators.internal import Fixed, Model, em, rows_of_angles
+from circjax.analysis.data import Resolution, Sample, Vectors, observed
+from circjax.analysis.fits._components import FamilyMixtureFit, MixtureFit
+from circjax.analysis.fits._models import model_for
+from circjax.analysis.fits._results import as_fit
+from circjax.analysis.fits._settings import Settings
+from circjax.analysis.fits._sphere import SphereFit, SphereMixtureFit
+from circjax.distributions.internal import Family
+from circjax.estimators.internal import Fixed, em
 from circjax.records import Record
 
 
-def checked_bound(max_concentration: float | None) -> float | None:
-    """A plain bound on kappa, if one is given."""
-    if max_concentration is None:
-        return None
-    if not max_concentration > 0:
-        raise DataError(f"the maximum concentration must be positive, not {max_concentration}")
-    return min(float(max_concentration), 1e15)
-
-
-def _fixed_kappas(concentration: Any, components: int) -> Any:
+def _fixed_kappas(concentration: ArrayLike, components: int) -> Floats | None:
     if isinstance(concentration, str):
         return None
     values = np.asarray(concentration, float)
@@ -56,51 +32,7 @@ def _fixed_kappas(concentration: Any, components: int) -> Any:
     return np.broadcast_to(values, components)
 
 
-def is_tuned(model: Model) -> bool:
-    """Whether EM's own steps serve: they do for a plain von Mises or von Mises-Fisher mixture."""
-    return model.family in (von_mises.FAMILY, vmf.FAMILY) and not (model.background or model.fixed)
-
-
-def _by_newton(sample: Observations, model: Model, settings: Settings) -> Any:
-    if not settings.plain:
-        raise DataError("assignment and concentration apply only to the plain von Mises mixture")
-    return list(model_path(sample, model, settings.max_concentration, settings.seed))[-1]
-
-
-def _require_room(sample: Observations, model: Model, settings: Settings) -> None:
-    whole_number(model.size, "the number of components", 1, LARGEST_MIXTURE)
-    if settings.max_concentration is None and settings.fixed is None and not model.fixed:
-        sample.require_spread()
-    if obstacle := model_obstacle(sample, model):
-        raise DataError(f"the data cannot carry so many components: {obstacle}")
-
-
-def _on_circle(sample: Sample, settings: Settings) -> MixtureFit:
-    size, search = settings.components, (settings.max_concentration, settings.seed)
-    if settings.plain:
-        # The fit of one component fewer is a floor for this one.
-        return list(mixture_paths([sample], size, *search, max(size - 1, 1)))[-1][0]
-
-    bound = sample.bound(settings.max_concentration)
-    sharpest = bound if settings.fixed is None else settings.fixed.max()
-    nodes = node_count(sample.resolution, sharpest)
-    rows = rows_of_angles(*sample.padded, sample.resolution, nodes)
-    found = fit_rows(rows, None, replace(settings, max_concentration=bound))
-    locs = wrap(np.arctan2(found.means[:, 1], found.means[:, 0]))
-    parameters = {"weights": found.weights, "locs": locs, "kappas": found.kappas}
-    fit = MixtureFit(sample, parameters, None, found.converged, found.at_bound)
-    fit.max_concentration, fit._free_kappas = bound, settings.free_kappas
-    return fit
-
-
-@in_float64
-def _on_sphere(data: Vectors, settings: Settings) -> SphereMixtureFit:
-    pool, count = data.survey(settings.seed)
-    carried_sizes(data, pool, count, [settings.components], settings, False)
-    return SphereMixtureFit(fit_rows(pool, data, settings), data.n, settings.free_kappas, data)
-
-
-class _Options(TypedDict, total=False):
+class _MixtureOptions(TypedDict, total=False):
     """The keywords of `fit_mixture` that its overloads share."""
 
     weights: ArrayLike | None
@@ -125,7 +57,7 @@ def fit_mixture(
     *,
     family: Literal["von_mises"] = ...,
     background: Literal[False] = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_MixtureOptions],
 ) -> MixtureFit: ...
 
 
@@ -139,7 +71,7 @@ def fit_mixture(
     *,
     family: Literal["von_mises"] = ...,
     background: Literal[False] = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_MixtureOptions],
 ) -> SphereMixtureFit: ...
 
 
@@ -153,7 +85,7 @@ def fit_mixture(
     *,
     family: Literal["von_mises"] = ...,
     background: Literal[False] = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_MixtureOptions],
 ) -> MixtureFit | SphereMixtureFit: ...
 
 
@@ -168,7 +100,7 @@ def fit_mixture(
     family: Family | str = ...,
     background: bool = ...,
     fixed: Fixed | None = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_MixtureOptions],
 ) -> MixtureFit | FamilyMixtureFit | SphereFit: ...
 
 
@@ -242,34 +174,16 @@ def fit_mixture(
     """
     em.check_options(assignment, concentration)
     components = whole_number(components, "the number of components")
-    settings = Settings(
-        components,
-        assignment,
-        isinstance(concentration, str) and concentration == "common",
-        _fixed_kappas(concentration, components),
-        checked_bound(max_concentration),
-        whole_number(starts, "starts"),
-        whole_number(max_iterations, "max_iterations"),
-        nested,
-        whole_number(seed, "the seed", 0),
+    settings = replace(
+        Settings.checked(max_concentration, seed),
+        assignment=assignment,
+        common=isinstance(concentration, str) and concentration == "common",
+        kappas=_fixed_kappas(concentration, components),
+        starts=whole_number(starts, "starts"),
+        max_iterations=whole_number(max_iterations, "max_iterations"),
+        nested=nested,
     )
     chunk_size = None if chunk_size is None else whole_number(chunk_size, "chunk_size")
-    rows = observed(
-        data, weights, resolution, independent, chunk_size=chunk_size, distributed=distributed
-    )
-    model = Model(as_family(family, rows.space), components, bool(background))
-    fit: MixtureFit | FamilyMixtureFit | SphereFit
-    if isinstance(rows, Vectors) and is_tuned(model) and not fixed:
-        fit = _on_sphere(rows, settings)
-    else:
-        sample = in_memory(rows)
-        model = replace(model, dim=sample.dim).holding(fixed, sample.fold)
-        _require_room(sample, model, settings)
-        tuned = isinstance(rows, Sample) and is_tuned(model)
-        fit = (
-            _on_circle(cast(Sample, rows), settings)
-            if tuned
-            else _by_newton(sample, model, settings)
-        )
-    fit._warn()
-    return in_own_terms(fit)
+    sample = observed(data, weights, resolution, independent, seed, chunk_size, distributed)
+    model = model_for(sample, family, components, background, fixed)
+    return as_fit(model.fit(sample, settings), warn=True)

@@ -1,9 +1,10 @@
 """The peaks of a fitted density, and the mass around each."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax._shared.angles import TWO_PI, Floats, wrap
 
@@ -18,7 +19,12 @@ class Mode(NamedTuple):
     density: float
 
 
-def _refined(function: Callable[[Floats], Floats], low: Any, width: Any, rounds: int = 4) -> Floats:
+def _refined(
+    function: Callable[[Floats], Floats],
+    low: NDArray[np.floating],
+    width: Floats | float,
+    rounds: int = 4,
+) -> Floats:
     """Where in each arc a function is highest, sixteen times closer each round."""
     for _ in range(rounds):
         trial = low[:, None] + np.reshape(width, (-1, 1)) * np.linspace(0, 1, 33)

@@ -1,15 +1,14 @@
 """Cells that cover the circle. Serial dependence is described by the errors of their shares."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from circjax._shared.angles import TWO_PI, Floats
-from circjax._shared.compute import evaluate
 from circjax.analysis.data import Sample
-from circjax.analysis.fits._circular import CircularFit
+from circjax.analysis.fits._circle_estimate import CircleEstimate
 
 _BY_MASS, _WIDEST = 32, math.radians(15)
 
@@ -27,7 +26,7 @@ class Partition(NamedTuple):
     def widths(self) -> Floats:
         return np.diff(self.edges)
 
-    def membership(self, angles: Floats) -> Any:
+    def membership(self, angles: Floats) -> sparse.csr_array:
         """The sparse (angles, cells) matrix that sums counts of angles into counts of cells."""
         inner, turned = self.edges[1:-1] - self.edges[0], (angles - self.edges[0]) % TWO_PI
         entries = np.arange(len(angles)), np.searchsorted(inner, turned, "right")
@@ -36,7 +35,7 @@ class Partition(NamedTuple):
     def counts(self, sample: Sample) -> Floats:
         return sample.weights @ self.membership(sample.angles)
 
-    def probabilities(self, fit: CircularFit) -> Floats:
+    def probabilities(self, fit: CircleEstimate) -> Floats:
         chances = np.maximum(np.diff(fit.cdf(self.edges)), 0)
         return chances / chances.sum()
 
@@ -47,10 +46,10 @@ def grid_cells(sample: Sample, width: float) -> Partition:
     return Partition(sample.origin + (np.arange(count + 1) - 0.5) * TWO_PI / count)
 
 
-def even_cells(fit: CircularFit, count: int) -> Partition:
+def even_cells(fit: CircleEstimate, count: int) -> Partition:
     """Cells of equal probability under a fit."""
-    levels = fit.cdf(fit._sample.origin) + (np.arange(count + 1) - 0.5) / count
-    return Partition(np.interp(levels % 1, *fit._cdf_table) + TWO_PI * np.floor(levels))
+    levels = fit.cdf(fit.sample.origin) + (np.arange(count + 1) - 0.5) / count
+    return Partition(np.interp(levels % 1, *fit.cdf_table) + TWO_PI * np.floor(levels))
 
 
 def graded_cells(sample: Sample) -> Partition:
@@ -72,22 +71,19 @@ def graded_cells(sample: Sample) -> Partition:
     return Partition(sample.origin + np.r_[cuts, cuts[0] + TWO_PI])
 
 
-def tangent_basis(fit: CircularFit, cells: Partition) -> Floats:
+def tangent_basis(fit: CircleEstimate, cells: Partition) -> Floats:
     """An orthonormal basis of the changes that refitting can make to p/sqrt(p)."""
     changes, probabilities = [], np.maximum(np.diff(fit.cdf(cells.edges)), 0)
     for name, value in fit.parameters.items():
         values = np.atleast_1d(value)
         units = np.eye(len(values))
-        step = fit._family.parameters[name].given(fit.parameters).step(values.real)
-        units = units[~np.broadcast_to(fit.fixed.get(name, False), len(units))]
+        step = fit.model.law.parameters[name].given(fit.parameters).step(values.real)
+        units = units[~np.broadcast_to(fit.model.held.get(name, False), len(units))]
         for unit in np.r_[units, 1j * units] if np.iscomplexobj(values) else units:
             moved = fit.parameters | {name: (values + unit * step).reshape(np.shape(value))}
-            if fit.fixed:
-                moved = fit._model.parameters(fit._model.point(moved))
-            change = (
-                np.diff(evaluate(fit._family.cdf, cells.edges, *fit._arguments(moved)))
-                - probabilities
-            )
+            if fit.model.fixed:
+                moved = fit.model.parameters(fit.model.point(moved))
+            change = np.diff(fit.at(moved).cdf(cells.edges)) - probabilities
             changes.append(
                 np.where(probabilities > 1e-12, change, 0) / np.sqrt(probabilities + 1e-300)
             )
@@ -98,4 +94,4 @@ def tangent_basis(fit: CircularFit, cells: Partition) -> Floats:
     basis, sizes, _ = np.linalg.svd(
         columns / (np.linalg.norm(columns, axis=0) + 1e-12), full_matrices=False
     )
-    return basis[:, : min(fit.parameter_count, np.sum(sizes > 1e-4))]
+    return basis[:, : min(fit.model.parameter_count, np.sum(sizes > 1e-4))]

@@ -7,18 +7,17 @@ from typing import TypedDict, Unpack, overload
 from numpy.typing import ArrayLike
 
 from circjax._shared.compute import whole_number
-from circjax._shared.errors import DataError
-from circjax.analysis.data import Data, Resolution, Vectors, as_sample, in_memory, observed
-from circjax.analysis.fits._axial import in_own_terms
-from circjax.analysis.fits._circular import CircularFit
-from circjax.analysis.fits._families import fit_single
-from circjax.analysis.fits._nnts import LARGEST_ORDER, NNTSFit, fit_order, order_obstacle
+from circjax.analysis.data import Data, Resolution, Vectors, as_sample, observed
+from circjax.analysis.fits._circular import CircularFit, NNTSFit
+from circjax.analysis.fits._models import NNTS, model_for
+from circjax.analysis.fits._results import as_fit
+from circjax.analysis.fits._settings import Settings
 from circjax.analysis.fits._sphere import SphereFit
-from circjax.distributions.internal import Family, as_family
+from circjax.distributions.internal import Family
 from circjax.estimators.internal import Fixed
 
 
-class _Options(TypedDict, total=False):
+class _FamilyOptions(TypedDict, total=False):
     """The keywords of `fit_family`, for its overloads."""
 
     weights: ArrayLike | None
@@ -31,7 +30,7 @@ def fit_family(  # type: ignore[overload-overlap]
     data: Vectors,
     family: Family | str = ...,
     resolution: Resolution = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_FamilyOptions],
 ) -> SphereFit: ...
 
 
@@ -40,7 +39,7 @@ def fit_family(
     data: Data,
     family: Family | str = ...,
     resolution: Resolution = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_FamilyOptions],
 ) -> CircularFit: ...
 
 
@@ -75,10 +74,8 @@ def fit_family(
         >>> round(fit.loc, 1), round(fit.kappa)
         (1.0, 4)
     """
-    sample = in_memory(observed(data, weights, resolution, independent))
-    fit = fit_single(sample, as_family(family, sample.space), fixed)
-    fit._warn()
-    return in_own_terms(fit)
+    sample = observed(data, weights, resolution, independent)
+    return as_fit(model_for(sample, family, fixed=fixed).fit(sample, Settings()), warn=True)
 
 
 def fit_nnts(
@@ -111,10 +108,6 @@ def fit_nnts(
         >>> fit.coefficients.shape, len(fit.modes)
         ((3,), 2)
     """
-    order = whole_number(order, "the order", 0, LARGEST_ORDER)
+    model = NNTS.of_size(whole_number(order, NNTS.size_name, 0, NNTS.largest))
     sample = as_sample(data, weights, resolution, independent)
-    if obstacle := order_obstacle(sample, order):
-        raise DataError(obstacle)
-    fit = fit_order(sample, order)
-    fit._warn()
-    return in_own_terms(fit)
+    return as_fit(model.fit(sample, Settings()), warn=True)

@@ -10,12 +10,15 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
-from circjax._shared.angles import Floats
+from circjax._shared.angles import Floats, wrap
 from circjax._shared.errors import DataError
-from circjax._shared.results import number, plain, table
-from circjax.analysis.data import VectorAccount, Vectors, VectorSample, as_vectors
+from circjax._shared.results import Sections, Table, Values, attributes, number
+from circjax.analysis.data import Matrix, VectorAccount, Vectors, VectorSample, as_vectors
 from circjax.analysis.fits._components import Components
 from circjax.analysis.fits._fit import Fit
+from circjax.analysis.fits._general_em import Outcome
+from circjax.analysis.fits._sphere_mixture import SphereMixture
+from circjax.distributions import vmf
 from circjax.distributions.internal import Domain
 from circjax.records import direction_text
 
@@ -48,38 +51,21 @@ class SphereFit(Fit):
             bound.
     """
 
-    _sample: VectorSample
-
     @property
-    def _account(self) -> VectorAccount:
-        return self._sample.account
+    def _sample(self) -> VectorSample:
+        assert isinstance(self._estimate.sample, VectorSample)
+        return self._estimate.sample
 
     @property
     def dim(self) -> int:
         """The dimension, d."""
-        return self._account.dim
+        return self._sample.dim
 
-    @cached_property
-    def _data(self) -> Vectors | None:
-        """The rows that were fitted, unless the fit was loaded."""
-        sample = self._sample
-        return Vectors(sample.points, sample.weights) if len(sample.points) else None
-
-    def _forget_rows(self) -> None:
-        """Keep only what a saved fit would."""
-        if sample := vars(self).get("_sample"):
-            vars(self)["standard_errors"] = self.standard_errors
-            self._sample = replace(sample, points=sample.points[:0].copy(), weights=np.empty(0))
-        self._data = None
-
-    def _dense(self, data: Any) -> Iterator[Floats]:
+    def _blocks(self, data: object) -> Iterator[Matrix]:
         for x, _ in as_vectors(data).matrices():
-            self._require_dim(x.shape[1])
-            yield x if isinstance(x, np.ndarray) else x.toarray()
-
-    def _require_dim(self, dim: int) -> None:
-        if dim != self.dim:
-            raise DataError(f"the fit has {self.dim} dimensions, and the data {dim}")
+            if x.shape[1] != self.dim:
+                raise DataError(f"the fit has {self.dim} dimensions, and the data {x.shape[1]}")
+            yield x
 
     def logpdf(self, data: Any) -> Floats:
         """The fitted log-density per unit of surface.
@@ -90,8 +76,7 @@ class SphereFit(Fit):
         Returns:
             An array of shape (n,).
         """
-        parts = (self._log_terms(self.parameters, points=x) for x in self._dense(data))
-        return np.concatenate([np.empty(0), *parts])
+        return np.concatenate([np.empty(0), *map(self._estimate.logpdf, self._blocks(data))])
 
     def pdf(self, data: Any) -> Floats:
         """The fitted density per unit of surface. In many dimensions, prefer `logpdf`.
@@ -104,53 +89,48 @@ class SphereFit(Fit):
         """
         return np.exp(self.logpdf(data))
 
-    def _main(self, values: dict[str, Any]) -> Floats:
-        """The entry of the first direction or axis, or the first column of a frame's."""
-        pairs = zip(self._family.parameters.values(), values.values(), strict=True)
-        return next(domain.columns(value)[..., 0] for domain, value in pairs if domain.unit)
-
     @property
     def alpha95(self) -> Floats:
         """The half-angle in radians of each direction's large-sample 95% cone of confidence."""
-        return _cones(self._main(self.standard_errors))
+        return _cones(self._estimate.model.directions(self.standard_errors))
 
     def _cell(self, domain: Domain, value: Any, error: Any) -> tuple[str, str]:
         if not domain.unit:
             return super()._cell(domain, value, error)
-        texts = [direction_text(v, self._account.coordinates) for v in domain.columns(value).T]
+        texts = [
+            direction_text(v, self._sample.account.coordinates) for v in domain.columns(value).T
+        ]
         cones = np.degrees(_cones(domain.columns(error).T))
         return "; ".join(texts), ", α95 " + "; ".join(f"{number(v, '.1f')}°" for v in cones)
 
-    def _stored(self) -> dict[str, Any]:
-        content = super()._stored() | {"dim": self.dim, "coordinates": self._account.coordinates}
+    def _stored(self) -> Values:
+        account, content = self._sample.account, super()._stored()
         if content["own_family"]:
             # The rows are not saved, so a few other points must show if the density has changed.
-            points = (
-                np.random.default_rng(0).normal(size=(4, self.dim)) / 4
-                + self._main(self.parameters).reshape(-1, self.dim)[0]
-            )
+            near = self._estimate.model.directions(self.parameters).reshape(-1, self.dim)[0]
+            points = np.random.default_rng(0).normal(size=(4, self.dim)) / 4 + near
             points /= np.linalg.norm(points, axis=1, keepdims=True)
             content["probe"] = points, np.ones(4), self.logpdf(points).sum()
-        return content | {"axial": self._account.axial}
+        return content | attributes(account, "dim coordinates axial")
 
-    def to_dict(self) -> dict[str, Any]:
-        figures = self._criteria() | {"dim": self.dim, "axial": self._account.axial}
-        figures |= {"max_concentration": getattr(self, "max_concentration", None)}
-        details = {
-            "fixed": self.fixed,
-            "standard_errors": self.standard_errors,
-            "alpha95_deg": np.degrees(self.alpha95),
-        }
-        return plain(figures | self.parameters | figures | details)
+    def _values(self) -> Values:
+        figures = self._criteria() | attributes(self._sample.account, "dim axial")
+        figures |= {"max_concentration": None} | self._extras()
+        details = attributes(self, "fixed standard_errors")
+        details["alpha95_deg"] = np.degrees(self.alpha95)
+        # A parameter that is named like one of the figures gives way to it.
+        return figures | self.parameters | figures | details
 
     def _error_notes(self) -> list[str]:
-        return ["Rows were treated as independent."]
+        return list(self._sample.notes)
 
-    def __str__(self) -> str:
-        lines = [f"{self._headline()}, in {self.dim} dimensions", table(*self._parameter_rows())]
-        return "\n".join(
-            lines + [f"Caution: {text}." for text in self._cautions()] + self._error_notes()
-        )
+    def _sections(self) -> Sections:
+        return {
+            "headline": f"{self._headline()}, in {self.dim} dimensions",
+            "parameters": self._parameter_table(),
+            "cautions": [f"Caution: {text}." for text in self._cautions()],
+            "notes": self._error_notes(),
+        }
 
 
 class SphereComponentsFit(Components, SphereFit):
@@ -159,9 +139,9 @@ class SphereComponentsFit(Components, SphereFit):
     @cached_property
     def memberships(self) -> Floats:
         """`predict_proba` of the rows that were fitted."""
-        if self._data is None:
+        if self._sample.data is None:
             raise DataError("this fit does not hold its rows: pass them to predict_proba")
-        return self.predict_proba(self._data)
+        return self.predict_proba(self._sample.data)
 
     def predict_proba(self, data: Any) -> Floats:
         """Each vector's posterior probability of belonging to each component.
@@ -173,4 +153,63 @@ class SphereComponentsFit(Components, SphereFit):
             An (n, H) array whose rows sum to 1. A background adds a last column.
         """
         none = np.empty((0, self.size + ("background" in self.parameters)))
-        return np.concatenate([none, *map(self._memberships, self._dense(data))])
+        return np.concatenate([none, *map(self._estimate.memberships, self._blocks(data))])
+
+
+class SphereMixtureFit(SphereComponentsFit):
+    """A fitted mixture of H von Mises-Fisher distributions in d dimensions.
+
+    Its methods take vectors in any form that `fit_mixture` does, and scale them to unit length.
+
+    Attributes:
+        weights: (H,) component weights, largest first.
+        means: (H, d) mean directions, as unit vectors.
+        kappas: (H,) concentrations.
+        parameters: those three, by name.
+        size: the number of components, H.
+        dim: the dimension, d.
+        parameter_count: the number of free parameters.
+        loglik: the log-likelihood, with densities per unit of surface.
+        n: the number of rows, or the sum of their weights.
+        converged: whether EM converged.
+        at_bound: whether a κ is at `max_concentration`.
+        max_concentration: the upper bound on each κ under which it was fitted.
+    """
+
+    _tuned = SphereMixture(vmf.FAMILY)
+
+    def __init__(self, found: Outcome, n: float, free_kappas: int, data: Vectors | None) -> None:
+        """From its parts, as a saved file has them."""
+        size, dim = found.means.shape
+        account = replace(data.account if data else VectorAccount(), dim=dim, total_weight=n)
+        model = SphereMixture(vmf.FAMILY, size, dim=dim).with_free_kappas(free_kappas)
+        self._hold(model.estimate(replace(VectorSample.without_rows(account), data=data), found))
+
+    @property
+    def locs(self) -> Floats:
+        """The (H,) mean directions as angles in radians. Only a fit in two dimensions has them."""
+        if self.dim != 2:
+            raise AttributeError(f"a fit in {self.dim} dimensions has means, not locs")
+        return wrap(np.arctan2(self.means[:, 1], self.means[:, 0]))
+
+    def _stored(self) -> Values:
+        return super()._stored() | {"overlap": self._estimate.overlap}
+
+    def _parameter_table(self) -> Table:
+        errors, cones = self.standard_errors, np.degrees(self.alpha95)
+        rows = [
+            (
+                h,
+                f"{self.weights[h]:.4f} ± {number(errors['weights'][h], '.2g')}",
+                f"{self.kappas[h]:.4g} ± {number(errors['kappas'][h], '.3g')}",
+                direction_text(self.means[h], self._sample.account.coordinates),
+                number(cones[h], ".1f") + "°",
+            )
+            for h in range(self.size)
+        ]
+        return Table(["label", "weight", "kappa", "mean", "α95"], rows)
+
+    def _error_notes(self) -> list[str]:
+        known = "The errors take each row's component as known, so overlap would widen them."
+        exact = self.size == 1 or self._estimate.overlap
+        return super()._error_notes() if exact else [" ".join([*super()._error_notes(), known])]

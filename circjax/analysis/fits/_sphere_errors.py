@@ -4,14 +4,14 @@ A component's coordinates are its log-weight and its natural parameter, kappa ti
 """
 
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
+from jax import Array
 from scipy import linalg
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import evaluate
-from circjax.analysis.fits._uncertainty import Parameters
+from circjax.estimators.internal import Parameters
 from circjax.special.internal import checked_dim, ratio, slope
 
 # With more coordinates than this, the information is not formed, and overlap is left out.
@@ -19,11 +19,11 @@ MOST_COORDINATES = 1200
 Block = tuple[Floats, Floats, Floats]  # dense unit rows, their weights and their memberships
 
 
-def _ratio(kappa: Any, dim: Any) -> Any:
+def _ratio(kappa: Array, dim: Array) -> Array:
     return ratio(*checked_dim(dim, kappa))
 
 
-def _slope(kappa: Any, dim: Any) -> Any:
+def _slope(kappa: Array, dim: Array) -> Array:
     return slope(*checked_dim(dim, kappa))
 
 

@@ -1,9 +1,10 @@
 """Standard errors of a fit, from its observed information and its scores' autocorrelation."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from circjax._shared.angles import Floats
 from circjax.analysis.data import Observations, Sample
@@ -15,7 +16,7 @@ class Curvature(NamedTuple):
 
     point: Floats
     information: Floats  # of one row
-    free: Any  # a mask of the coordinates that are in use and not at a bound
+    free: ArrayLike  # a mask of the coordinates that are in use and not at a bound
     parameters: Callable[[Floats], Parameters]  # the family's own, at any point
 
 
@@ -33,7 +34,7 @@ def _shaped(flat: Floats, like: Parameters) -> Parameters:
 
 
 def standard_errors(
-    sample: Observations, curvature: Curvature, log_terms: Callable[[Parameters], Floats]
+    sample: Observations, curvature: Curvature, log_terms: Callable[[Parameters, Floats], Floats]
 ) -> Parameters:
     """By the delta method; NaN for what the data leaves undetermined or a bound holds.
 
@@ -57,8 +58,9 @@ def standard_errors(
     variance = loadings[:, firm] ** 2 @ (1 / values[firm]) / sample.n
     if isinstance(sample, Sample) and sample.dependent:
         response = (vectors[:, firm] / values[firm]) @ loadings[:, firm].T
-        influence = slopes(log_terms) @ response / sample.n
-        variance = np.maximum(variance, sample.timeline.long_run_variances(influence)[0])
+        merged = sample.merged
+        influence = slopes(lambda values: log_terms(values, merged.angles)) @ response / sample.n
+        variance = np.maximum(variance, merged.timeline.long_run_variances(influence)[0])
     size = np.linalg.norm(jacobian, axis=1)
     loose = np.linalg.norm(loadings[:, ~firm], axis=1) > 1e-3 * size
     held = (size == 0) & ~np.isin(_flat(at_point), (0, 1))

@@ -17,33 +17,10 @@ from circjax.analysis.hypothesis._one_sample import (
     v_test,
 )
 from circjax.analysis.hypothesis._pairs import beside, complete_rows, partners, time_order
-from circjax.analysis.hypothesis._significance import Significance, indicator_test, simulated_tail
+from circjax.analysis.hypothesis._significance import (
+    Significance,
+    adjusted,
+    indicator_test,
+    simulated_tail,
+)
 from circjax.analysis.hypothesis._uniformity import nnts_uniformity_test, rayleigh_test
-
-__all__ = [
-    "Choice",
-    "Significance",
-    "attempt",
-    "beside",
-    "common_median_test",
-    "complete_rows",
-    "correlation",
-    "equal_concentration_test",
-    "hodges_ajne_test",
-    "indicator_test",
-    "kuiper_test",
-    "linear_correlation",
-    "mardia_watson_wheeler_test",
-    "nnts_uniformity_test",
-    "partners",
-    "rao_spacing_test",
-    "rayleigh_test",
-    "simulated_tail",
-    "symmetry_test",
-    "tests_of_groups",
-    "time_order",
-    "v_test",
-    "watson_test",
-    "watson_two_sample_test",
-    "watson_williams_test",
-]

@@ -52,7 +52,9 @@ def _means(samples: list[Any], independent: bool) -> Choice:
         return found
     faults = [n.rpartition(": ")[2] for n in found.result.notes if "assumptions fail" in n]
     if found.result.effective_rows is not None:
-        dependent = ["the rows are serially dependent."] * any(s.dependent for s in samples)
+        dependent = (
+            ["the rows are serially dependent."] if any(s.dependent for s in samples) else []
+        )
         cause = (faults + dependent or ["κ is under 2."])[0]
         return found._replace(why=f"Welch's form is used, since {cause}")
     if faults:

@@ -29,7 +29,7 @@ from circjax.analysis.hypothesis._resampling import (
     shuffles,
 )
 from circjax.analysis.hypothesis._significance import Significance, require_rows
-from circjax.records import USED, Index, Record, as_numbers
+from circjax.records import USED, Index, Record, Terms, as_numbers
 from circjax.stats.dependence import autocorrelation_time
 from circjax.stats.summaries import harmonics
 
@@ -112,7 +112,9 @@ def _with_times(record: Record, other: Record, rows: Index) -> Record:
 
 def _vague_means(sample: Sample, second: Floats) -> tuple[str, ...]:
     """A caution if the mean of x or of y is mostly noise."""
-    table = sample.record._used_rows._replace(angles=wrap(second))
+    table = sample.record.table.take(sample.record.table.status == USED)._replace(
+        angles=wrap(second)
+    )
     vague, shares = [], _shares(sample)
     for name, own in (
         ("x", sample),
@@ -127,7 +129,7 @@ def _vague_means(sample: Sample, second: Floats) -> tuple[str, ...]:
         f"The mean direction of {' and of '.join(vague)} is not determined, so this coefficient is "
         'erratic, even in its sign: use method="fisher_lee", which needs no mean.'
     )
-    return (text,) * bool(vague)
+    return (text,) if vague else ()
 
 
 def correlation(
@@ -171,7 +173,7 @@ def correlation(
     rows, matched = partners(record, x, y, (other.rows,), "y")
     sample, second, notes = _paired(
         _with_times(record, other, rows),
-        beside(other.table.angles * other._terms.fold, rows),
+        beside(other.table.angles * Terms.of(other).fold, rows),
         independent,
     )
     shares, first = _shares(sample), int(method == "jammalamadaka")

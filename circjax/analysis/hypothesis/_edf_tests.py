@@ -17,14 +17,23 @@ from circjax._shared.errors import DataError
 from circjax._shared.tolerances import TIELESS
 from circjax.analysis.data import Data, Resolution, as_sample
 from circjax.analysis.fits import (
+    CircleEstimate,
     CircularFit,
+    EMMixture,
+    Fittable,
     Partition,
+    estimate_of,
     even_cells,
-    fit_single,
     grid_cells,
     tangent_basis,
 )
-from circjax.analysis.hypothesis._significance import Significance, require_rows, simulated_tail
+from circjax.analysis.hypothesis._significance import (
+    Significance,
+    adjusted,
+    require_rows,
+    simulated_tail,
+    with_its_error,
+)
 from circjax.distributions import uniform
 from circjax.stats import edf, tails
 
@@ -34,7 +43,7 @@ _CELLS, _MOST_ROWS = 255, 1000
 class _Null:
     """A fitted model's probabilities of some cells, and samples drawn from them."""
 
-    def __init__(self, fit: CircularFit, cells: Partition, count: int, seed: int) -> None:
+    def __init__(self, fit: CircleEstimate, cells: Partition, count: int, seed: int) -> None:
         self.fit, self.cells, self.count = fit, cells, count
         self.rng, self.p = np.random.default_rng(seed), cells.probabilities(fit)
         self.basis, self.root = tangent_basis(fit, cells), np.sqrt(self.p + 1e-300)
@@ -58,7 +67,7 @@ class _Null:
 
     def dependent(self, name: str) -> tuple[Floats, float]:
         """Statistics of dependent rows, and their mean over that of independent ones."""
-        noise = self.fit._sample.scales.noise(self.cells.centres, self.p)
+        noise = self.fit.sample.scales.noise(self.cells.centres, self.p)
         white = self.rng.normal(size=(self.count, len(self.p)))
         white -= np.outer(white @ self.root, self.root)
         errors = white, noise.coloured(white, noise.plausible_times(self.rng, self.count))
@@ -78,14 +87,15 @@ def _test(
     simulations: int,
     seed: int,
 ) -> Significance:
-    fit = (
-        data._unfolded
-        if isinstance(data, CircularFit)
-        else fit_single(as_sample(data, weights, resolution, independent), uniform.FAMILY)
-    )
-    if getattr(fit, "_free_kappas", None) not in (None, fit.size):
+    if isinstance(data, CircularFit):
+        fit = estimate_of(data)
+    else:
+        fit = CircleEstimate(
+            as_sample(data, weights, resolution, independent), Fittable(uniform.FAMILY), {}
+        )
+    if isinstance(fit.model, EMMixture) and fit.model.free_kappas != fit.model.size:
         raise DataError("the test does not cover mixtures with a common or fixed concentration")
-    sample = replace(fit._sample, independent=True) if independent else fit._sample
+    sample = replace(fit.sample, independent=True) if independent else fit.sample
     simulations = whole_number(simulations, "simulations", 19)
     seed = whole_number(seed, "the seed", 0)
     require_rows(sample)
@@ -101,17 +111,17 @@ def _test(
         p, method = simulated_tail(simulated, in_cells)
     elif rounded:
         p, method = simulated_tail(null.rounded(name, round(n)), statistic)
-    elif fit.parameter_count:
+    elif fit.model.parameter_count:
         p, method = simulated_tail(null.exact(name, min(round(n), _MOST_ROWS)), statistic)
     elif name == "kuiper":
         p, method = tails.kuiper(statistic, n), "Stephens' series"
     else:
         p, method = tails.watson(statistic, n, seed)
     title, power = ("Kuiper's test", 2) if name == "kuiper" else ("Watson's U² test", 1)
-    hypothesis = f"the fitted {fit.name}" if fit.parameter_count else "uniformity"
+    hypothesis = f"the fitted {fit.model.name}" if fit.model.parameter_count else "uniformity"
     found = Significance(title, hypothesis, statistic, p, method, sample.notes)
-    found = found._simulated(simulations) if "simulations" in method else found
-    return found._adjusted(statistic / inflation, n / inflation**power, n)
+    found = with_its_error(found, simulations) if "simulations" in method else found
+    return adjusted(found, statistic / inflation, n / inflation**power, n)
 
 
 def kuiper_test(

@@ -94,7 +94,7 @@ def watson_williams_test(
     # Below a kappa of 2 the correction is too large, and the test rejects too often.
     welch = dependent or (rows.min() >= _LARGE_SAMPLE and (faults or kappa < 2))
     adjusted, freedom = _welch(samples) if welch else (f, total - k)
-    method = "Welch's " * bool(welch) + f"F with {k - 1} and {freedom:,.0f} degrees of freedom"
+    method = ("Welch's " if welch else "") + f"F with {k - 1} and {freedom:,.0f} degrees of freedom"
     notes = []
     if faults:
         outcome = "its p-value is that of Welch's test" if welch else "do not trust its p-value"

@@ -23,7 +23,7 @@ from circjax.analysis.hypothesis._resampling import (
     random_signs,
     resampled,
 )
-from circjax.analysis.hypothesis._significance import Significance, require_rows
+from circjax.analysis.hypothesis._significance import Significance, adjusted, require_rows
 from circjax.records import as_radians
 from circjax.stats import moments, uniformity
 
@@ -135,7 +135,7 @@ def v_test(
         method = f"t with {freedom:,.0f} degrees of freedom"
     hypothesis = f"uniformity against {sample.terms.angle(float(expected))}"
     found = Significance("V-test", hypothesis, mean, p, f"u = {u:.4g}; {method}", sample.notes)
-    return found._adjusted(mean, n / inflation, n)
+    return adjusted(found, mean, n / inflation, n)
 
 
 def rao_spacing_test(
@@ -175,7 +175,7 @@ def rao_spacing_test(
         null = _uniform_cells(sample, lambda counts: n * uniformity.rao_of_cells(counts))
     else:
         p = uniformity.rao_tail(u, n, _grid_points(sample))
-        method = "Sherman's normal limit" + ", on the angles' grid" * bool(sample.resolution)
+        method = "Sherman's normal limit" + (", on the angles' grid" if sample.resolution else "")
         return Significance(name, "uniformity", math.degrees(u), p, method, sample.notes)
     return resampled(name, "uniformity", math.degrees(u), null, sample.notes, simulations, seed)
 

@@ -43,7 +43,7 @@ def complete_rows(record: Record, known: NDArray[np.bool_]) -> tuple[Record, tup
     """The record in which rows that lack a partner are missing, and a note if any row is unused."""
     record = without_rows(record, (record.table.status == USED) & ~known)
     note = f"{record.rows - record.used:,} of {record.rows:,} rows lack a value, and were left out."
-    return record, (note,) * (record.used < record.rows)
+    return record, ((note,) if record.used < record.rows else ())
 
 
 def time_order(sample: Sample) -> NDArray[np.intp]:

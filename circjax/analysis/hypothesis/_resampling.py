@@ -11,7 +11,7 @@ from circjax._shared.angles import Floats
 from circjax._shared.compute import whole_number
 from circjax._shared.tolerances import BLOCKS_FOR_TESTS
 from circjax.analysis.data import Sample
-from circjax.analysis.hypothesis._significance import Significance, simulated_tail
+from circjax.analysis.hypothesis._significance import Significance, simulated_tail, with_its_error
 
 RESAMPLES = 9999
 # So small a share of a second statistic only orders the resamples that tie on the first.
@@ -47,7 +47,7 @@ def resampled(
     values = [null.draw(rng, min(batch, count - done)) for done in range(0, count, batch)]
     p, method = simulated_tail(np.concatenate(values), null.observed, null.how)
     found = Significance(name, hypothesis, float(statistic), p, method, tuple(dict.fromkeys(notes)))
-    return found._simulated(count)
+    return with_its_error(found, count)
 
 
 def is_whole(weights: Floats) -> bool:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy.special import stdtr
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, plain
+from circjax._shared.results import Result, Sections
 from circjax.analysis.data import Sample
-from circjax.analysis.fits import CircularFit
+from circjax.analysis.fits import CircularFit, estimate_of
 from circjax.stats import goodness
 from circjax.stats.tails import SMALLEST_P
 
@@ -48,23 +48,7 @@ class Significance(Result):
     def __post_init__(self) -> None:
         object.__setattr__(self, "p_value", max(float(self.p_value), SMALLEST_P))
 
-    def _adjusted(self, statistic: float, effective: float, rows: float) -> Significance:
-        if effective >= rows:
-            return self
-        return replace(self, adjusted_statistic=float(statistic), effective_rows=float(effective))
-
-    def _simulated(self, count: int) -> Significance:
-        return replace(self, p_value_error=math.sqrt(self.p_value * (1 - self.p_value) / count))
-
-    def to_dict(self) -> dict[str, Any]:
-        """The fields as plain values.
-
-        Returns:
-            A dict that is fit for JSON.
-        """
-        return plain(vars(self))
-
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         value = f"{self.statistic:.4f}"
         if self.effective_rows is not None:
             if self.adjusted_statistic != self.statistic:
@@ -73,7 +57,21 @@ class Significance(Result):
         p = f"p {'<' if self.p_value == SMALLEST_P else '='} {self.p_value:.3g}"
         p += f" ± {self.p_value_error:.1g}" if self.p_value_error else ""
         line = f"{self.name} of {self.hypothesis}: {value}, {p} ({self.method})"
-        return "\n  ".join([line, *self.notes])
+        return {"outcome": "\n  ".join([line, *self.notes])}
+
+
+def adjusted(found: Significance, statistic: float, effective: float, rows: float) -> Significance:
+    """With the statistic that allows for dependence, if there are fewer `effective` rows."""
+    if effective >= rows:
+        return found
+    return replace(found, adjusted_statistic=float(statistic), effective_rows=float(effective))
+
+
+def with_its_error(found: Significance, simulations: int) -> Significance:
+    """With the standard error of a p-value that was simulated."""
+    return replace(
+        found, p_value_error=math.sqrt(found.p_value * (1 - found.p_value) / simulations)
+    )
 
 
 def require_rows(sample: Sample, least: int = 2) -> None:
@@ -86,7 +84,7 @@ def simulated_tail(null: Floats, statistic: float, how: str = "simulations") -> 
     # Rounding must not break a tie, nor its allowance swamp a statistic that is always tiny.
     scale = np.max(np.abs(null), initial=1e-7, where=np.isfinite(null))
     extreme = np.sum(~(null < statistic * (1 - 1e-9) - 1e-6 * min(scale, 1)))
-    bound = "; none was as extreme, so this is an upper bound" * int(extreme == 0)
+    bound = "; none was as extreme, so this is an upper bound" if extreme == 0 else ""
     return (1 + extreme) / (1 + len(null)), f"{len(null):,} {how}{bound}"
 
 
@@ -111,12 +109,13 @@ def indicator_test(
     """
     if indicator not in ("chord", "distance"):
         raise DataError(f"the indicator must be 'chord' or 'distance', not {indicator!r}")
-    if first.n != second.n or not np.array_equal(first._sample.angles, second._sample.angles):
+    one, other = estimate_of(first), estimate_of(second)
+    if first.n != second.n or not np.array_equal(one.sample.angles, other.sample.angles):
         raise DataError("the two models must be fitted to the same data")
-    require_rows(first._sample)
+    require_rows(one.sample)
     errors = [
-        goodness.pair_errors(*fit._pairs("random", 2 * seed + i))[indicator]
-        for i, fit in enumerate((first, second))
+        goodness.pair_errors(*own.pairs("random", 2 * seed + i))[indicator]
+        for i, own in enumerate((one, other))
     ]
     change = errors[0] - errors[1]
     t = change.mean() / change.std(ddof=1) * math.sqrt(len(change))

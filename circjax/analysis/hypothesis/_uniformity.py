@@ -26,8 +26,14 @@ from circjax.analysis.data import (
     on_circle_or_sphere,
     slow_patterns,
 )
-from circjax.analysis.fits import fit_nnts
-from circjax.analysis.hypothesis._significance import Significance, require_rows, simulated_tail
+from circjax.analysis.fits import estimate_of, fit_nnts
+from circjax.analysis.hypothesis._significance import (
+    Significance,
+    adjusted,
+    require_rows,
+    simulated_tail,
+    with_its_error,
+)
 from circjax.estimators import nnts
 from circjax.special.internal import checked_dim, complement, log_peak, ratio, slope
 from circjax.stats import tails
@@ -109,7 +115,7 @@ def rayleigh_test(
     found = Significance(
         "Rayleigh test", "uniformity", 1 - variance, p, f"nR² = {z:.4g}; {method}", sample.notes
     )
-    return found._adjusted(1 - variance, sample.n / inflation, sample.n)
+    return adjusted(found, 1 - variance, sample.n / inflation, sample.n)
 
 
 def _logliks(order: int, samples: Floats, weights: jax.Array, width: float) -> jax.Array:
@@ -151,7 +157,8 @@ def nnts_uniformity_test(
     """
     sample = as_sample(data, weights, resolution, independent)
     order, seed = whole_number(order, "the order"), whole_number(seed, "the seed", 0)
-    statistic = max(2 * (fit_nnts(sample, order)._unfolded.loglik + sample.n * math.log(TWO_PI)), 0)  # type: ignore[arg-type]
+    fit = estimate_of(fit_nnts(sample, order))  # type: ignore[arg-type]
+    statistic = max(2 * (fit.loglik + sample.n * math.log(TWO_PI)), 0)
     require_rows(sample)
     inflation, freedom = 1.0, _terms(sample, order)
     if sample.dependent:
@@ -163,5 +170,5 @@ def nnts_uniformity_test(
         p, method = chdtrc(freedom, statistic), f"chi-square with {freedom} degrees of freedom"
     name = f"NNTS likelihood-ratio test, order {order},"
     found = Significance(name, "uniformity", statistic, p, method, sample.notes)
-    found = found._simulated(999) if "simulations" in method else found
-    return found._adjusted(statistic / inflation, sample.n / inflation, sample.n)
+    found = with_its_error(found, 999) if "simulations" in method else found
+    return adjusted(found, statistic / inflation, sample.n / inflation, sample.n)

@@ -5,21 +5,35 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from circjax._shared.angles import Floats, centre, wrap
 from circjax._shared.compute import in_float64, pad, padded_length
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.programs import program
-from circjax._shared.results import Result, in_degrees, plain, table
+from circjax._shared.results import Result, Sections, Table, Values, in_degrees, lines
 from circjax.analysis.data import Data
-from circjax.analysis.lfrm._changes import Changes, find_changes
 from circjax.analysis.lfrm._grouping import Groups, make_groups
 from circjax.analysis.lfrm._uncertainty import uncertainty
-from circjax.estimators.internal import LFRM_DOMAINS, Fixed, Sums, known_values, solve_lfrm
+from circjax.distributions import von_mises
+from circjax.estimators.internal import (
+    LFRM_DOMAINS,
+    Fixed,
+    Sums,
+    group_sums,
+    known_values,
+    lfrm_estimate,
+    solve_lfrm,
+)
 from circjax.records import Record
+
+if TYPE_CHECKING:
+    from circjax.wind import Changes
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,7 +84,7 @@ class LFRMFit(Result):
     uncertainty: str
     data: tuple[Record, Record] | None
     _sums: Sums
-    _inflation: float  # the most that serial dependence multiplies a variance by
+    _inflation: float
     fixed: dict[str, bool] = field(default_factory=dict)
 
     def changes(self) -> Changes:
@@ -89,24 +103,19 @@ class LFRMFit(Result):
             >>> fit_lfrm(*circjax.datasets.mast()).changes().steps
             []
         """
+        from circjax.wind import find_changes
+
         if self.data is None:
             raise DataError("finding changes needs two series with times, not groups of replicates")
         return find_changes(*self.data, self.level)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The estimates as plain values, with α in degrees.
-
-        Returns:
-            What `circjax lfrm --json` prints.
-        """
-        values = {
-            k: v for k, v in vars(self).items() if k not in ("data", "directions") and k[0] != "_"
-        }
+    def _values(self) -> Values:
+        values = {k: v for k, v in super()._values().items() if k not in ("data", "directions")}
         values |= {k: in_degrees(values[k], ["alpha"]) for k in ("standard_errors", "intervals")}
-        data = self.data and {k: r.to_dict() for k, r in zip("xy", self.data, strict=True)}
-        return plain(in_degrees(values, ["alpha"]) | {"data": data})
+        data = self.data and dict(zip("xy", self.data, strict=True))
+        return in_degrees(values, ["alpha"]) | {"data": data}
 
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         alpha, *ends = np.degrees(centre([self.alpha, *self.intervals["alpha"]]))
         error = math.degrees(self.standard_errors["alpha"])
         rows: list[tuple[str, ...]] = [
@@ -136,10 +145,34 @@ class LFRMFit(Result):
             for name, row in zip(LFRM_DOMAINS, rows, strict=True)
         ]
         header = "", "estimate", "corrected", "std. error", f"{self.level:.0%} interval"
-        lines = [f"{name}: {record}" for name, record in zip("xy", self.data or (), strict=False)]
-        lines += [f"y = x + {math.degrees(self.alpha):.2f}° (mod 360°), from {self.grouping}"]
-        lines += ["", table(header, rows), "", self.uncertainty]
-        return "\n".join(lines + ["Caution: the fit did not converge."] * (not self.converged))
+        data = [f"{name}: {record}" for name, record in zip("xy", self.data or (), strict=False)]
+        finding = f"y = x + {math.degrees(self.alpha):.2f}° (mod 360°), from {self.grouping}"
+        caution = None if self.converged else "Caution: the fit did not converge."
+        return {
+            "finding": lines(*data, finding),
+            "parameters": Table(header, rows),
+            "notes": lines(self.uncertainty, caution),
+        }
+
+
+def sums_and_inflation(fit: LFRMFit) -> tuple[Sums, float]:
+    """The groups' sums, and the most that serial dependence multiplies a variance by."""
+    return fit._sums, fit._inflation
+
+
+def replicated(fit: LFRMFit, key: Array) -> dict[str, Array]:
+    """JAX code that draws groups like the fit's own from it, and fits them in the same way."""
+
+    def side(key: Array, counts: Floats, turn: float, kappa: float) -> Array:
+        shape = len(counts), int(counts.max())
+        drawn = von_mises.sample(key, fit.directions[:, None] + turn, kappa, shape)
+        return jnp.where(np.arange(shape[1]) < counts[:, None], drawn, jnp.nan)
+
+    x, y = map(side, jax.random.split(key), fit._sums.rows, (0, fit.alpha), (fit.kappa, fit.nu))
+    lam = None if fit.ratio is None else jnp.asarray(float(fit.ratio))
+    known = [getattr(fit, name) if name in fit.fixed else np.nan for name in LFRM_DOMAINS]
+    found = lfrm_estimate(group_sums(x, y), None, lam, jnp.array(known) if fit.fixed else None)
+    return {name: getattr(found, name) for name in (*LFRM_DOMAINS, "converged")}
 
 
 def _check_replication(groups: Groups, counts: Floats, ratio: float | None, known: Floats) -> None:

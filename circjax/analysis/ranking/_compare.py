@@ -2,146 +2,83 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import count
-from typing import Any, Literal, TypedDict, TypeVar, Unpack, overload
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from itertools import chain, count
+from typing import Any, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from circjax._shared.compute import Progress, as_progress, whole_number
+from circjax._shared.compute import Progress, as_progress
 from circjax._shared.errors import DataError
-from circjax.analysis.data import (
-    Resolution,
-    Sample,
-    Vectors,
-    observed,
-    require_plain,
-)
+from circjax.analysis.data import Resolution, Sample, Vectors, observed, require_plain
 from circjax.analysis.fits import (
-    CircularFit,
-    MixtureFit,
-    Parameters,
+    NNTS,
+    CircleEstimate,
+    Estimate,
+    Fittable,
     Settings,
-    checked_bound,
-    fit_order,
-    fit_single,
-    fold_mixtures,
-    in_own_terms,
-    mixture_paths,
+    SphereMixture,
+    Task,
 )
-from circjax.analysis.ranking._comparison import Comparison
-from circjax.analysis.ranking._cross_validation import Scored, held_out, make_folds, scored_path
+from circjax.analysis.ranking._comparison import Comparison, on_circle
+from circjax.analysis.ranking._cross_validation import Validated, cross_validated
 from circjax.analysis.ranking._plan import (
     USUAL_SIZES,
     Families,
     Plan,
     Sizes,
-    checked_choices,
+    checked_ladders,
     plan_for,
 )
-from circjax.analysis.ranking._prevailing import short_record_note
-from circjax.analysis.ranking._ranking import unconverged
-from circjax.analysis.ranking._scores import passed_over
-from circjax.analysis.ranking._sphere import SphereComparison, compare_vectors
+from circjax.analysis.ranking._sphere import SphereComparison, on_sphere
 from circjax.records import Record
-
-Fitted = TypeVar("Fitted", bound=CircularFit)
-
-
-def _comparison(plan: Plan, scored: list[Scored]) -> Comparison:
-    sample, notes = plan.sample, list(plan.notes)
-    scored = sorted(
-        scored,
-        key=lambda pair: (
-            pair[0].size is not None,
-            pair[0].family == "nnts",
-            pair[0].family != "mixture",
-        ),
-    )
-    models, held = [fit for fit, _ in scored], [part for _, part in scored if part is not None]
-    # A mixture of one is the von Mises distribution, and only rounding could set them apart.
-    first = len(plan.families)
-    if held and 1 in plan.components and abs(models[first].loglik - models[1].loglik) < 1e-3:
-        held[first] = held[1]
-    notes += filter(None, [short_record_note(sample)])
-    bins = round(2 * np.pi / sample.resolution) if sample.resolution else np.inf
-    if any(fit.parameter_count >= bins for fit in models):
-        notes.append(f"{bins} sectors cannot determine a model of {bins} parameters or more.")
-    if any(fit.at_bound and not passed_over(fit, sample.capacity) for fit in models):
-        notes.append(
-            "'At bound' marks a fit with a concentration or another parameter at its limit."
-        )
-    notes += unconverged(models)
-    return Comparison(
-        sample.record,
-        list(map(in_own_terms, models)),
-        sample.dependence,
-        notes,
-        _held_out=held or None,
-    )
-
-
-def _printable(fit: Fitted) -> Fitted:
-    """Printing needs the density, so compile that now, beside the other programs."""
-    fit.logpdf(0.0)
-    return fit
 
 
 def carry_out(
-    plans: list[Plan], max_concentration: float | None, seed: int, progress: Progress | bool
-) -> list[Comparison]:
-    """Fit and score the models of every plan."""
-    bound, seed = checked_bound(max_concentration), whole_number(seed, "the seed", 0)
-    tell = as_progress(progress)
-    folds = [make_folds(plan.sample) for plan in plans]
-    models: list[list[Scored]] = [[] for _ in plans]
-    mixtures: list[list[MixtureFit]] = [[] for _ in plans]
-    done = count(1)
-    total = sum(len(plan.families) + len(plan.components) + len(plan.orders) for plan in plans)
-    total += sum(len(sizes) for plan in plans for _, sizes in plan.mixtures)
+    plans: list[Plan], settings: Settings, progress: Progress | bool
+) -> list[list[Validated]]:
+    """Fit and cross-validate the models of every plan."""
+    tell, done, tasks = as_progress(progress), count(), dict[Fittable, list[Task]]()
+    for plan in plans:
+        for model, sizes in plan.ladders.items():
+            tasks.setdefault(model, []).append((plan.sample, sizes))
+    total = sum(len(sizes) for own in tasks.values() for _, sizes in own)
 
-    def scored(index: int, fit: CircularFit, refits: list[Parameters] | None = None) -> Scored:
-        return fit, held_out(fit, folds[index], refits)
+    def paths(model: Fittable) -> Iterator[tuple[int, Estimate]]:
+        for index, found in model.paths(tasks[model], settings):
+            if isinstance(found, CircleEstimate):
+                # Printing needs the density, so compile that now, beside the other programs.
+                found.logpdf(np.zeros(1))
+            if model.mixed:
+                tell("fitting", next(done), total)
+            yield index, found
 
-    def fitted(index: int, fit: Callable[[Sample, Any], CircularFit], kind: Any) -> Scored:
-        return scored(index, _printable(fit(plans[index].sample, kind)))
-
-    def add(models: list[Any], found: Any) -> None:
-        models.append(found)
-        tell("fitting", next(done), total)
-
-    tell("fitting", 0, total)
-    # Compiling is most of a first call, and the other models can use a second core meanwhile.
+    tell("fitting", next(done), total)
+    # Compiling is most of a first call, so all but the mixtures' own fits go to a second core.
     pool = ThreadPoolExecutor(1)
     try:
-        largest = max((size for plan in plans for size in plan.components), default=0)
-        jobs: list[tuple[int, Future[Scored]]] = []
-        for i, plan in enumerate(plans):
-            jobs += [(i, pool.submit(fitted, i, fit_single, f)) for f in plan.families]
-            jobs += [(i, pool.submit(fitted, i, fit_order, order)) for order in plan.orders]
-        folded = {i: plan.sample for i, plan in enumerate(plans) if folds[i]}
-        searches = pool.submit(fold_mixtures, list(folded.values()), largest, bound, seed)
-        for fits in mixture_paths([plan.sample for plan in plans], largest, bound, seed):
-            for i, fit in enumerate(fits):
-                if fit.size in plans[i].components:
-                    add(mixtures[i], _printable(fit))
-        refits = dict(zip(folded, searches.result(), strict=True))
-        for i, path in enumerate(mixtures):
-            models[i] += [scored(i, f, refits[i][f.size - 1] if folds[i] else None) for f in path]
-        for i, plan in enumerate(plans):
-            for model, sizes in plan.mixtures:
-                for found in scored_path(plan.sample, model, sizes, bound, seed):
-                    add(models[i], found)
-        for i, job in jobs:
-            add(models[i], job.result())
+        refits = {model: partial(model.refits, own, settings) for model, own in tasks.items()}
+        aside = {
+            model: pool.submit(cross_validated, own, paths(model), refits[model])
+            for model, own in tasks.items()
+            if not model.mixed
+        }
+        later = {model: pool.submit(refits[model]).result for model in tasks if model.mixed}
+        found = {m: cross_validated(tasks[m], paths(m), wait) for m, wait in later.items()}
+        for model, job in aside.items():
+            found[model] = job.result()
+            for _ in chain(*found[model]):
+                tell("fitting", next(done), total)
     finally:
         pool.shutdown(cancel_futures=True)
-    return list(map(_comparison, plans, models))
+    return [[own for model in plan.ladders for own in found[model].pop(0)] for plan in plans]
 
 
-class _Options(TypedDict, total=False):
+class _CompareOptions(TypedDict, total=False):
     """The keywords of `compare`, for its overloads."""
 
     weights: ArrayLike | None
@@ -161,7 +98,7 @@ def compare(
     resolution: Resolution = ...,
     max_concentration: float | None = ...,
     seed: int = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_CompareOptions],
 ) -> Comparison: ...
 
 
@@ -173,7 +110,7 @@ def compare(
     resolution: Resolution = ...,
     max_concentration: float | None = ...,
     seed: int = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_CompareOptions],
 ) -> SphereComparison: ...
 
 
@@ -185,7 +122,7 @@ def compare(
     resolution: Resolution = ...,
     max_concentration: float | None = ...,
     seed: int = ...,
-    **options: Unpack[_Options],
+    **options: Unpack[_CompareOptions],
 ) -> Comparison | SphereComparison: ...
 
 
@@ -241,13 +178,23 @@ def compare(
         >>> circjax.compare(theta, components=[1, 2, 3], orders=()).best.name
         'mixture 2'
     """
-    rows = observed(data, weights, resolution, independent)
-    usual = (components is USUAL_SIZES, orders is USUAL_SIZES)
-    choices = checked_choices(rows.space, components, orders, families, mixtures_of, background)
-    if isinstance(rows, Vectors):
-        require_plain(orders=bool(choices.orders) and not usual[1])
-        settings = Settings.for_path(concentration, checked_bound(max_concentration), seed)
-        return compare_vectors(rows, choices, usual[0], settings, as_progress(progress))
-    if concentration != "free":
+    if concentration not in ("free", "common"):
+        raise DataError(f"concentration must be 'free' or 'common', not {concentration!r}")
+    settings = replace(Settings.checked(max_concentration, seed), common=concentration == "common")
+    sample = observed(data, weights, resolution, independent, seed)
+    options = components, orders, families, mixtures_of, background
+    ladders = checked_ladders(sample.space, sample.dim, *options)
+    if not isinstance(sample, Sample):
+        require_plain(orders=bool(ladders.pop(NNTS)) and orders is not USUAL_SIZES)
+    elif settings.common:
         raise DataError("concentration is for vectors; for angles, fit_mixture takes it")
-    return carry_out([plan_for(rows, choices, *usual)], max_concentration, seed, progress)[0]
+    if isinstance(sample, Sample) or not max_concentration:
+        sample.require_spread()
+    plan = plan_for(sample, ladders, components is USUAL_SIZES, orders is USUAL_SIZES)
+    if not all(isinstance(model, SphereMixture) for model in plan.ladders):
+        # Read the rows now, so that two threads never pass over a user's chunks at once.
+        _ = sample.points
+    (found,) = carry_out([plan], settings, progress)
+    if isinstance(sample, Sample):
+        return on_circle(sample, found, plan.notes)
+    return on_sphere(sample, found, plan.notes)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
-from circjax._shared.results import number, plain, table
+from circjax._shared.angles import TWO_PI
+from circjax._shared.results import Sections, Table, Values, number, sections
 from circjax.analysis.data import Dependence, Sample
-from circjax.analysis.fits import CircularFit
-from circjax.analysis.ranking import _prevailing, _scores
-from circjax.analysis.ranking._cross_validation import HeldOut
+from circjax.analysis.fits import CircleEstimate, CircularFit, as_fit, estimate_of
+from circjax.analysis.ranking import _prevailing
+from circjax.analysis.ranking._cross_validation import Contributions, Validated
 from circjax.analysis.ranking._prevailing import Peak
-from circjax.analysis.ranking._ranking import Ranking, best_first
-from circjax.analysis.ranking._scores import Score
+from circjax.analysis.ranking._ranking import Ranking, unconverged
+from circjax.analysis.ranking._scores import Score, best_first, passed_over, verdicts, with_errors
 from circjax.records import Record
 
 
@@ -32,28 +33,28 @@ class Comparison(Ranking[CircularFit]):
     models: list[CircularFit]
     dependence: Dependence
     notes: list[str]
-    _held_out: list[HeldOut] | None = field(default=None, kw_only=True)
+    _held_out: list[Contributions] | None = field(default=None, kw_only=True)
+
+    @property
+    def _estimates(self) -> list[CircleEstimate]:
+        return list(map(estimate_of, self.models))
 
     @property
     def _sample(self) -> Sample:
-        return self.models[0]._sample
+        return self._estimates[0].sample
 
     @cached_property
-    def _values(self) -> list[float]:
-        held: Any = self._held_out or [None] * len(self.models)
-        return list(map(_scores.score_of, self.models, held))
-
-    @cached_property
-    def _passed_over(self) -> list[str | None]:
-        reasons = [_scores.passed_over(fit._unfolded, self._sample.capacity) for fit in self.models]
-        first = best_first(self._values, reasons)[0]
-        if not self.models[first].parameters and _prevailing.prevailing(self.models[first]):
+    def _verdicts(self) -> tuple[list[float], list[str | None]]:
+        values, reasons = verdicts(self._estimates, self._held_out)
+        first = best_first(values, reasons)[0]
+        if not self.models[first].parameters and _prevailing.prevailing(self._estimates[first]):
             reasons[first] = "the rows have a clear peak"
-        return reasons
+        return values, reasons
 
     @property
     def _order(self) -> list[int]:
-        return best_first(self._values, self._passed_over)
+        """Without the standard errors, which only `scores` needs."""
+        return best_first(*self._verdicts)
 
     @cached_property
     def scores(self) -> dict[str, Score]:  # type: ignore[override]
@@ -64,11 +65,7 @@ class Comparison(Ranking[CircularFit]):
         difference from the best model's. `passed_over` says why the model may not be chosen, or is
         None.
         """
-        errors = _scores.standard_errors(
-            [fit._unfolded for fit in self.models], self._held_out, self.models.index(self.best)
-        )
-        scores = map(Score, self._values, errors, self._passed_over)
-        return {fit.name: score for fit, score in zip(self.models, scores, strict=True)}
+        return with_errors(self._estimates, self._held_out, *self._verdicts)
 
     @cached_property
     def prevailing(self) -> list[Peak]:
@@ -77,27 +74,27 @@ class Comparison(Ranking[CircularFit]):
         Each has a `direction` in radians, the `share` of the rows within 45° of it, and its
         `support`: 1 less the probability that sampling error alone would raise such a peak.
         """
-        return _prevailing.prevailing(self.best)
+        return _prevailing.prevailing(estimate_of(self.best))
 
-    def to_dict(self) -> dict[str, Any]:
+    def _values(self) -> Values:
         return {
-            "data": self.data.to_dict(),
+            "data": self.data,
             "prevailing": [peak.to_dict() for peak in self.prevailing],
             **self._model_dicts(),
             "ranked_by": "bic" if self._held_out is None else "cross_validation",
-            "dependence": self.dependence.to_dict(),
-            "notes": plain(self.notes),
+            "dependence": self.dependence,
+            "notes": self.notes,
         }
 
-    def _prevailing_rows(self) -> tuple[list[str], list[Any]]:
+    def _prevailing_table(self) -> Table:
         terms = self._sample.terms
         rows = [
             (terms.angle(peak.direction), f"{peak.share:.0%}", f"{min(peak.support, 0.99):.2f}")
             for peak in self.prevailing
         ]
-        return [f"prevailing {terms.noun}", f"rows within {terms.near}", "support"], rows
+        return Table([f"prevailing {terms.noun}", f"rows within {terms.near}", "support"], rows)
 
-    def _ranking_rows(self) -> tuple[list[str], list[list[str]]]:
+    def _ranking_table(self) -> Table:
         header = "model,k,score,±,loglik,AIC,BIC,R²,chord,distance,MAPE,error,".split(",")  # noqa: SIM905
         rows, best = [], self.best
         for fit in self.ranking:
@@ -118,7 +115,7 @@ class Comparison(Ranking[CircularFit]):
                     remark if fit.converged else "NOT CONVERGED",
                 ]
             )
-        return header, rows
+        return Table(header, rows)
 
     def _choice(self) -> list[str]:
         """How the best model was chosen, in sentences."""
@@ -138,15 +135,37 @@ class Comparison(Ranking[CircularFit]):
                 by_reason.setdefault(reason, []).append(fit.name)
         return texts + [f"Passed over, as {why}: {', '.join(v)}." for why, v in by_reason.items()]
 
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         best, short = self.best, _prevailing.short_record_note(self._sample)
-        finding = (
-            table(*self._prevailing_rows())
-            if self.prevailing
-            else _prevailing.none_found(self._sample)
+        chosen, errors = sections(best), " (± one standard error)" if best.parameters else ""
+        return {
+            "data": str(self.data),
+            "prevailing": self._prevailing_table() or _prevailing.none_found(self._sample),
+            "short_record": short,
+            "ranking": self._ranking_table(),
+            "choice": self._choice(),
+            "remarks": [note for note in self.notes if note != short],
+            "best": f"Best model: {best.name}{errors}",
+            **{name: chosen[name] for name in ("parameters", "notes")},
+        }
+
+
+def on_circle(sample: Sample, found: list[Validated], notes: list[str]) -> Comparison:
+    estimates, held = [v.estimate for v in found], [v.held_out for v in found if v.held_out]
+    names = [estimate.model.name for estimate in estimates]
+    # A mixture of one is the von Mises distribution, and only rounding could set them apart.
+    if held and "mixture 1" in names:
+        one, alone = names.index("mixture 1"), names.index("von_mises")
+        if abs(estimates[one].loglik - estimates[alone].loglik) < 1e-3:
+            held[one] = held[alone]
+    notes = [*notes, *filter(None, [_prevailing.short_record_note(sample)])]
+    bins = round(TWO_PI / sample.resolution) if sample.resolution else math.inf
+    if any(estimate.model.parameter_count >= bins for estimate in estimates):
+        notes.append(f"{bins} sectors cannot determine a model of {bins} parameters or more.")
+    if any(estimate.at_bound and not passed_over(estimate) for estimate in estimates):
+        notes.append(
+            "'At bound' marks a fit with a concentration or another parameter at its limit."
         )
-        parts = [str(self.data), finding, *filter(None, [short]), table(*self._ranking_rows())]
-        parts += [*self._choice(), *(note for note in self.notes if note != short)]
-        parts += [f"Best model: {best.name}" + " (± one standard error)" * bool(best.parameters)]
-        parts += [table(*best._parameter_rows())] if best.parameters else []
-        return "\n\n".join([*parts, *best._error_notes()])
+    models = list(map(as_fit, estimates))
+    notes += unconverged(models)
+    return Comparison(sample.record, models, sample.dependence, notes, _held_out=held or None)

@@ -1,73 +1,68 @@
-"""How well each fitted model predicts rows that it has not seen."""
+"""How well each model predicts rows that it has not seen, on any space."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from circjax._shared.angles import Floats
-from circjax.analysis.data import FOLDS, Sample
-from circjax.analysis.fits import CircularFit, Parameters, model_path
-from circjax.estimators.internal import Model
+from circjax.analysis.fits import Estimate, Task
+from circjax.estimators.internal import Parameters
 
 
-class Fold(NamedTuple):
-    training: Sample
-    angles: Floats  # those that are held out
-    counts: Any  # (blocks, angles), sparse
-
-
-def make_folds(sample: Sample) -> list[Fold]:
-    """Each of the sample's folds is held out in turn. Independent rows need none."""
-    if not sample.dependent:
-        return []
-    folds, sample = [], sample.merged
-    for first, counts in enumerate(sample.folds):
-        held = sample.blocks[first::FOLDS]
-        training = replace(sample, weights=sample.weights - counts).condensed()
-        folds.append(Fold(training, sample.angles[counts > 0], held[:, counts > 0]))
-    return folds
-
-
-class HeldOut(NamedTuple):
-    """Each block's log-likelihood under the fit to the other folds, and its rows."""
+class Contributions(NamedTuple):
+    """The log-likelihoods of units that are about independent: blocks of time, or rows."""
 
     logliks: Floats
-    rows: Floats
+    rows: Floats  # in each unit
+    copies: Floats  # how many units each stands for
 
-    def standard_error(self, other: "HeldOut") -> float:
-        """The standard error of the difference between two models' totals."""
-        change, count = self.logliks - other.logliks, len(self.rows)
-        spread = change - self.rows * change.sum() / self.rows.sum()
-        return math.sqrt(spread @ spread * count / (count - 1))
+    @classmethod
+    def in_sample(cls, estimate: Estimate) -> "Contributions":
+        """Those of the rows that were fitted."""
+        points, weights = estimate.sample.abridged
+        return cls(estimate.log_terms(points), np.ones(len(weights)), weights)
+
+    @property
+    def total(self) -> float:
+        return float(self.copies @ self.logliks)
+
+    @property
+    def mean(self) -> float:
+        """For one row."""
+        return self.total / float(self.copies @ self.rows)
+
+    def standard_error(self, other: "Contributions") -> float:
+        """That of the difference between two models' totals."""
+        spread = self.logliks - other.logliks - self.rows * (self.mean - other.mean)
+        count = max(self.copies.sum(), len(spread), 2)
+        return math.sqrt(self.copies @ spread**2 * count / (count - 1))
 
 
-def held_out(
-    fit: CircularFit, folds: list[Fold], refits: list[Parameters] | None = None
-) -> HeldOut | None:
-    """Refit to each fold's training rows, unless that has been done, and score the rest."""
-    if not folds:
-        return None
-    refits = refits or [fit._refit(fold.training) for fold in folds]
-    logliks = [
-        f.counts @ fit._log_terms(own, points=f.angles)
-        for f, own in zip(folds, refits, strict=True)
+class Validated(NamedTuple):
+    estimate: Estimate
+    refits: list[Estimate]  # without each of the sample's folds
+    held_out: Contributions | None  # None if there are no folds
+
+
+def _validated(estimate: Estimate, parameters: list[Parameters]) -> Validated:
+    refits = list(map(estimate.at, parameters))
+    parts = [
+        (fold.counts @ refit.log_terms(fold.points), fold.counts.sum(1), fold.copies)
+        for fold, refit in zip(estimate.sample.folds, refits, strict=True)
     ]
-    return HeldOut(np.concatenate(logliks), np.concatenate([f.counts.sum(1) for f in folds]))
+    held = Contributions(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
+    return Validated(estimate, refits, held)
 
 
-Scored = tuple[CircularFit, HeldOut | None]
-
-
-def scored_path(
-    sample: Sample, model: Model, sizes: list[int], bound: float | None, seed: int
-) -> Iterator[Scored]:
-    """The fits of these sizes of any mixture. Each fold has a search of its own."""
-    folds = make_folds(sample)
-    # Later rounds change a held-out score by far less than its standard error.
-    paths = [model_path(fold.training, model, sample.bound(bound), seed, 1) for fold in folds]
-    for fit, *refits in zip(model_path(sample, model, bound, seed), *paths, strict=True):
-        if fit.size in sizes:
-            yield fit, held_out(fit, folds, [refit.parameters for refit in refits])
+def cross_validated(
+    tasks: Sequence[Task],
+    paths: Iterable[tuple[int, Estimate]],
+    refits: Callable[[], list[list[list[Parameters]]]],
+) -> list[list[Validated]]:
+    """For each task, its sizes' held-out scores. The `refits` may be made elsewhere meanwhile."""
+    estimates = [list[Estimate]() for _ in tasks]
+    for index, found in paths:
+        estimates[index].append(found)
+    return [list(map(_validated, *own)) for own in zip(estimates, refits(), strict=True)]

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from circjax._shared.compute import Progress
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, number, plain, table
+from circjax._shared.results import Result, Sections, Table, Values, number
 from circjax.analysis.data import Data, Resolution, as_sample
+from circjax.analysis.fits import Settings
 from circjax.analysis.ranking._compare import carry_out
-from circjax.analysis.ranking._comparison import Comparison
-from circjax.analysis.ranking._plan import USUAL_SIZES, Families, Sizes, checked_choices, plan_for
+from circjax.analysis.ranking._comparison import Comparison, on_circle
+from circjax.analysis.ranking._plan import USUAL_SIZES, Families, Sizes, checked_ladders, plan_for
+from circjax.records import Terms
 from circjax.spaces import CIRCLE
 
 _CRITERIA = {
@@ -61,65 +62,55 @@ class GroupComparison(Result):
             for name, group in self.groups.items()
         }
 
-    def to_dict(self) -> dict[str, Any]:
+    def _values(self) -> Values:
         return {
             "groups": [{"name": name} | group.to_dict() for name, group in self.groups.items()],
-            "skipped": dict(self.skipped),
+            "skipped": self.skipped,
             "tables": {
                 criterion: {
-                    name: plain({str(size): v for size, v in row.items()})
+                    name: {str(size): v for size, v in row.items()}
                     for name, row in self.table(criterion).items()
                 }
                 for criterion in _CRITERIA
             },
         }
 
-    def _tables(self) -> dict[str, tuple[list[str], list[list[str]]]]:
-        near = next(iter(self.groups.values())).data._terms.near
+    def _summary(self) -> Table:
+        terms = {name: Terms.of(group.data) for name, group in self.groups.items()}
         rows = [
             [
                 name,
                 f"{g.data.used:,}",
                 f"{g.dependence.effective_rows:,.0f}",
                 g.best.name,
-                ", ".join(
-                    f"{g.data._terms.angle(p.direction)} ({p.share:.0%})" for p in g.prevailing
-                )
+                ", ".join(f"{terms[name].angle(p.direction)} ({p.share:.0%})" for p in g.prevailing)
                 or "none",
             ]
             for name, g in self.groups.items()
         ]
-        tables = {
-            "Best model of each group": (
-                ["group", "rows", "effective", "model", f"prevailing (rows within {near})"],
-                rows,
-            )
-        }
-        for criterion in ("r2", "mape", "bic"):
-            values, (title, spec) = self.table(criterion), _CRITERIA[criterion]
-            if sizes := sorted({size for row in values.values() for size in row}):
-                rows = [
-                    [name, *(number(row.get(size), spec) for size in sizes)]
-                    for name, row in values.items()
-                ]
-                tables[f"{title} by number of components"] = (
-                    ["group", *(f"H = {size}" for size in sizes)],
-                    rows,
-                )
-        return tables
+        peaks = f"prevailing (rows within {next(iter(terms.values())).near})"
+        header = "group", "rows", "effective", "model", peaks
+        return Table(header, rows, "Best model of each group")
+
+    def _by_size(self, criterion: str) -> Table | None:
+        values, (title, spec) = self.table(criterion), _CRITERIA[criterion]
+        sizes = sorted({size for row in values.values() for size in row})
+        rows = [[name, *(number(row.get(h), spec) for h in sizes)] for name, row in values.items()]
+        header = "group", *(f"H = {size}" for size in sizes)
+        return Table(header, rows, f"{title} by number of components") if sizes else None
 
     def _notes(self) -> list[str]:
         notes = [f"{name} was not fitted: {reason}." for name, reason in self.skipped.items()]
         by_note: dict[str, list[str]] = {}
         for name, group in self.groups.items():
-            assumed = group.dependence.autocorrelation_time == 1
-            for note in [str(group.dependence)] * assumed + group.notes:
+            assumed = [str(group.dependence)] if group.dependence.autocorrelation_time == 1 else []
+            for note in assumed + group.notes:
                 by_note.setdefault(note, []).append(name)
         return notes + [f"{', '.join(names)}: {note}" for note, names in by_note.items()]
 
-    def __str__(self) -> str:
-        tables = [f"{title}\n{table(*content)}" for title, content in self._tables().items()]
-        return "\n\n".join([*tables, *self._notes()])
+    def _sections(self) -> Sections:
+        tables = {criterion: self._by_size(criterion) for criterion in ("r2", "mape", "bic")}
+        return {"summary": self._summary(), **tables, "notes": self._notes()}
 
 
 def compare_groups(
@@ -160,15 +151,18 @@ def compare_groups(
     """
     if not hasattr(groups, "items"):
         raise DataError("the groups must be a dict of names and their data, such as split returns")
-    choices = checked_choices(CIRCLE, components, orders, families, mixtures_of, background)
-    plans, skipped = {}, {}
+    ladders = checked_ladders(CIRCLE, 2, components, orders, families, mixtures_of, background)
+    samples, skipped = {}, {}
     for name, data in groups.items():
         try:
             sample = as_sample(data, None, resolution, independent)
-            plans[str(name)] = plan_for(sample, choices)
+            sample.require_spread()
+            samples[str(name)] = sample
         except DataError as error:
             skipped[str(name)] = str(error)
-    if not plans:
+    if not samples:
         raise DataError(f"no group can be fitted: {skipped or 'there are none'}")
-    comparisons = carry_out(list(plans.values()), max_concentration, seed, progress)
-    return GroupComparison(dict(zip(plans, comparisons, strict=True)), skipped)
+    plans = [plan_for(sample, ladders) for sample in samples.values()]
+    found = carry_out(plans, Settings.checked(max_concentration, seed), progress)
+    comparisons = map(on_circle, samples.values(), found, (plan.notes for plan in plans))
+    return GroupComparison(dict(zip(samples, comparisons, strict=True)), skipped)

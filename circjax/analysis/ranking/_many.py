@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,26 +17,26 @@ from scipy.special import i0e
 from circjax._shared.angles import Floats, wrap
 from circjax._shared.compute import Progress, as_progress, in_order, whole_number
 from circjax._shared.errors import DataError, FitWarning
-from circjax._shared.results import Result, in_degrees, plain, table
+from circjax._shared.results import Result, Sections, Table, Values, in_degrees
 from circjax.analysis.data import ManySeries, Resolution, Sample, as_sample
 from circjax.analysis.fits import (
-    LARGEST_MIXTURE,
+    BatchFit,
+    CircleEstimate,
+    CircleMixture,
     ComponentsFit,
-    MixtureFit,
-    checked_bound,
+    Estimate,
+    Fittable,
+    Settings,
+    Task,
+    as_fit,
     fit_batch,
-    in_own_terms,
-    is_tuned,
-    model_obstacle,
-    model_path,
+    fittable,
     polished,
     series_in_a_batch,
-    size_obstacle,
 )
-from circjax.analysis.ranking import _scores
-from circjax.analysis.ranking._cross_validation import HeldOut, Scored, scored_path
-from circjax.analysis.ranking._plan import USUAL_SIZES, Sizes, carried_mixture, checked_sizes
-from circjax.analysis.ranking._ranking import best_first
+from circjax.analysis.ranking._cross_validation import cross_validated
+from circjax.analysis.ranking._plan import USUAL_SIZES, Sizes, carried, checked_sizes
+from circjax.analysis.ranking._scores import best_first, passed_over, score_of
 from circjax.distributions import von_mises
 from circjax.estimators.internal import Model
 from circjax.records import checked_resolution
@@ -129,21 +130,21 @@ class ManyFits(Result):
             raise DataError(f"series {self._series.name(index)} has no fit of size {size}")
         column, (resolution, independent, bound) = self.sizes.index(size), self._options
         sample = as_sample(self._series.block(index, index + 1)[0], None, resolution, independent)
-        rough: ComponentsFit
-        if (seed := self._background_seed) is None:
+        model = fittable(Model(von_mises.FAMILY, size, (seed := self._background_seed) is not None))
+        rough: Estimate
+        if seed is None:
             own = {name: getattr(self, name)[index, column, :size] for name in _BY_COMPONENT}
-            rough = MixtureFit(sample, own | {"locs": own["locs"] * sample.terms.fold})
+            rough = CircleEstimate(sample, model, own | {"locs": own["locs"] * sample.fold})
         else:
-            model = Model(von_mises.FAMILY, self.sizes[-1], True)
-            rough = next(fit for fit in model_path(sample, model, bound, seed) if fit.size == size)
+            rough = next(model.path(sample, [size, self.sizes[-1]], Settings(bound, seed)))
         if not math.isclose(
-            in_own_terms(rough).loglik, self.loglik[index, column], abs_tol=0.5, rel_tol=1e-4
+            rough.own_loglik, self.loglik[index, column], abs_tol=0.5, rel_tol=1e-4
         ):
             raise DataError(f"series {self._series.name(index)} has changed since it was fitted")
-        return in_own_terms(polished(rough, bound) if isinstance(rough, MixtureFit) else rough)
+        return as_fit(polished(sample, rough, bound) if seed is None else rough)
 
-    def _arrays(self) -> dict[str, Any]:
-        more = ["background"] * (self._background_seed is not None)
+    def _arrays(self) -> Values:
+        more = [] if self._background_seed is None else ["background"]
         return {k: getattr(self, k) for k in (*_BY_SERIES, *_BY_SIZE, *more, *_BY_COMPONENT)}
 
     def to_xarray(self) -> xarray.Dataset:
@@ -179,12 +180,12 @@ class ManyFits(Result):
         order = [*self._series.labels, "size"]
         return dataset.drop_dims("component").to_dataframe(order).reset_index()
 
-    def to_dict(self) -> dict[str, Any]:
+    def _values(self) -> Values:
         values = self._arrays()
         failed = [{"index": index, "reason": reason} for index, reason in self.failed.items()]
         names = [name if isinstance(name, int | float) else str(name) for name in self.names]
         fields = {"names": names, "sizes": self.sizes, "failed": failed}
-        return plain(fields | in_degrees(values, ("direction", "locs")))
+        return fields | in_degrees(values, ("direction", "locs"))
 
     def _cautions(self) -> list[str]:
         texts = []
@@ -198,70 +199,67 @@ class ManyFits(Result):
             texts.append(f"{loose:,} fits did not converge: see `converged`.")
         return texts
 
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         counts = Counter(self.best_size.tolist())
         rows = [
             (size, f"{counts[size]:,}", f"{counts[size] / len(self):.1%}") for size in self.sizes
         ]
-        parts = [
-            f"Von Mises mixtures for {len(self):,} series",
-            table(("best size", "series", "share"), rows),
-        ]
-        if len(self.sizes) > 1 and (edge := counts[self.sizes[-1]]):
-            parts.append(
-                f"For {edge:,} the largest size tried is the best: a larger may be better."
-            )
-        return "\n\n".join([*parts, *self._cautions()])
+        edge = counts[self.sizes[-1]] if len(self.sizes) > 1 else 0
+        larger = f"For {edge:,} the largest size tried is the best: a larger may be better."
+        return {
+            "headline": f"Von Mises mixtures for {len(self):,} series",
+            "sizes": Table(("best size", "series", "share"), rows),
+            "edge": larger if edge else None,
+            "cautions": self._cautions(),
+        }
 
 
-def _highest_peak(fit: ComponentsFit) -> float:
+def _highest_peak(estimate: Estimate) -> float:
     """The mode of the density after smoothing by 10°, to ignore spikes. It needs no JAX."""
-    kappas = 1 / (1 / (fit.kappas + 1e-9) + math.radians(10) ** 2)
-    heights, theta = fit.weights / i0e(kappas), fit.locs[0] + np.radians(np.arange(-180, 180, 2))
+    weights, locs, kappas, *_ = estimate.parameters.values()
+    kappas = 1 / (1 / (kappas + 1e-9) + math.radians(10) ** 2)
+    heights, theta = weights / i0e(kappas), locs[0] + np.radians(np.arange(-180, 180, 2))
     for step in np.radians([0.1, 0.005, 0]):
-        best = theta[np.argmax(np.exp(kappas * (np.cos(theta[:, None] - fit.locs) - 1)) @ heights)]
+        best = theta[np.argmax(np.exp(kappas * (np.cos(theta[:, None] - locs) - 1)) @ heights)]
         theta = best + step * np.arange(-20, 21)
     return float(wrap(best))
 
 
 def _fitted(
-    samples: list[Sample], model: Model, sizes: list[int], bound: float | None, seed: int
-) -> Iterator[list[Scored]]:
+    samples: list[Sample], model: Fittable, sizes: list[int], settings: Settings
+) -> Iterator[list[BatchFit]]:
     """Each sample's fits of the sizes that it can carry. Only the plain mixture's EM is batched."""
-    if not is_tuned(model):
-        for sample in samples:
-            yield list(
-                scored_path(sample, *carried_mixture(sample, model, sizes, True, []), bound, seed)
-            )
+    tasks: list[Task] = [(sample, carried(sample, model, sizes, True, [])) for sample in samples]
+    if isinstance(model, CircleMixture):
+        for (_, own), fits in zip(tasks, fit_batch(samples, sizes, settings), strict=True):
+            yield fits[: len(own)]
         return
-    for sample, fits in zip(samples, fit_batch(samples, sizes, bound, seed), strict=True):
-        yield [
-            (fit, None if held is None else HeldOut(held, held))
-            for fit, held in fits
-            if not size_obstacle(sample, fit.size)
-        ]
+    refits = partial(model.refits, tasks, settings)
+    for found in cross_validated(tasks, model.paths(tasks, settings), refits):
+        yield [BatchFit(own, held.total if held else None) for own, _, held in found]
 
 
-def _row(sample: Sample, fits: list[Scored]) -> dict[str, Any]:
+def _row(sample: Sample, fits: list[BatchFit]) -> Values:
     """One series' entries. Sizes that it cannot carry come last, and are left out."""
-    models: list[Any] = [fit for fit, _ in fits]
-    scores = [_scores.score_of(fit, held) for fit, held in fits]
-    best = models[best_first(scores, [_scores.passed_over(m, sample.capacity) for m in models])[0]]
-    direction, models = _highest_peak(best), list(map(in_own_terms, models))
-    row: dict[str, Any] = {
+    found, scores = [fit.estimate for fit in fits], [score_of(*fit) for fit in fits]
+    best = found[best_first(scores, list(map(passed_over, found)))[0]]
+    direction = _highest_peak(best)
+    components = np.full((3, len(found), len(found[-1].parameters["weights"])), np.nan)
+    for k, estimate in enumerate(found):
+        weights, locs, kappas, *_ = estimate.parameters.values()
+        components[:, k, : len(weights)] = weights, locs / sample.fold, kappas
+    return {
         "rows": sample.n,
         "effective_rows": sample.dependence.effective_rows,
-        "best_size": best.size,
-        "direction": direction / sample.terms.fold,
+        "best_size": best.model.size,
+        "direction": direction / sample.fold,
         "share": sample.share_near(direction, own=True),
-        "score": np.add(scores, 0 if sample.dependent else sample.n * math.log(sample.terms.fold)),
+        "score": scores,
+        "loglik": [estimate.own_loglik for estimate in found],
+        "bic": [estimate.bic for estimate in found],
+        "converged": [estimate.converged for estimate in found],
+        **dict(zip(_BY_COMPONENT, components, strict=True)),
     }
-    row |= {name: [getattr(fit, name) for fit in models] for name in ("loglik", "bic", "converged")}
-    for name in _BY_COMPONENT:
-        row[name] = np.full((len(models), models[-1].size), np.nan)
-        for values, fit in zip(row[name], models, strict=True):
-            values[: fit.size] = getattr(fit, name)
-    return row
 
 
 def fit_many(
@@ -310,12 +308,11 @@ def fit_many(
         array([1, 1, 1])
     """
     source, tell = ManySeries.of(series, dim, column), as_progress(progress)
-    sizes = checked_sizes(components, "the number of components", LARGEST_MIXTURE)
-    bound, seed = checked_bound(max_concentration), whole_number(seed, "the seed", 0)
+    model = fittable(Model(von_mises.FAMILY, 1, bool(background)))
+    sizes, settings = checked_sizes(model, components), Settings.checked(max_concentration, seed)
     resolution = resolution if resolution in ("auto", None) else checked_resolution(resolution)
     if not (len(source) and sizes):
         raise DataError("there must be at least one series and one size")
-    model = Model(von_mises.FAMILY, 1, bool(background))
     count, step, failed = len(source), series_in_a_batch(), dict[int, str]()
     shapes = {_BY_SERIES: (), _BY_SIZE: (len(sizes),), _BY_COMPONENT: (len(sizes), sizes[-1])}
     arrays: dict[str, Any] = {
@@ -329,12 +326,12 @@ def fit_many(
             try:
                 sample = as_sample(data, None, resolution, independent)
                 sample.require_spread()
-                if obstacle := model_obstacle(sample, model.of_size(sizes[0])):
+                if obstacle := model.of_size(sizes[0]).obstacle(sample):
                     raise DataError(obstacle)
                 samples[index] = sample
             except DataError as error:
                 failed[index] = str(error)
-        fits = _fitted(list(samples.values()), model, sizes, bound, seed)
+        fits = _fitted(list(samples.values()), model, sizes, settings)
         for (index, sample), found in zip(samples.items(), fits, strict=True):
             for name, value in _row(sample, found).items():
                 place: Any = index, *map(slice, np.shape(value))
@@ -345,10 +342,10 @@ def fit_many(
     # One block is counted in NumPy while another is on the devices.
     for done in in_order(work, range(0, count, step), 2):
         tell("fitting", done, count)
-    options = resolution, independent, bound
+    options = resolution, independent, settings.max_concentration
     arrays |= {
         "failed": dict(sorted(failed.items())),
-        "_background_seed": seed if background else None,
+        "_background_seed": settings.seed if background else None,
     }
     many = ManyFits(sizes, **arrays, _series=source, _options=options)
     for text in many._cautions():

@@ -5,15 +5,15 @@ above the saddle that joins it to a higher peak than sampling error would explai
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import i0e, stdtr
 
 from circjax._shared.angles import TWO_PI, Floats, centre, wrap
-from circjax._shared.results import bearing, plain
+from circjax._shared.results import Values, attributes, bearing, plain
 from circjax.analysis.data import YEAR, Noise, Sample
-from circjax.analysis.fits import CircularFit
+from circjax.analysis.fits import CircleEstimate
 from circjax.stats.summaries import harmonics
 
 _BANDWIDTHS = np.radians([8, 11, 16, 22, 32, 45])
@@ -41,9 +41,9 @@ class Peak(NamedTuple):
     def direction_deg(self) -> float:
         return math.degrees(self.direction)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Values:
         """`direction_deg`, `share` and `support`."""
-        return plain({name: getattr(self, name) for name in ("direction_deg", "share", "support")})
+        return plain(attributes(self, "direction_deg share support"))
 
     def __str__(self) -> str:
         return f"{bearing(self.direction)} ({self.share:.0%} of rows within 45°)"
@@ -163,10 +163,9 @@ def short_record_note(sample: Sample) -> str | None:
     )
 
 
-def prevailing(best: CircularFit) -> list[Peak]:
+def prevailing(best: CircleEstimate) -> list[Peak]:
     """The supported peaks of the best model's sample, by falling share."""
-    best = best._unfolded
-    sample, points = best._sample.merged, best._sample.condensed()
+    sample, points = best.sample.merged, best.sample.condensed()
     noise, brief = sample.scales.noise(points.angles, points.weights), _is_brief(sample)
     modes = np.array([mode.direction for mode in best.modes])
     # A kernel much narrower than a bin would see the grid itself.

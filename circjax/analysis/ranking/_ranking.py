@@ -1,22 +1,15 @@
 """What every comparison of fitted models offers, on any space."""
 
 import warnings
-from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 from circjax._shared.errors import DataError, FitWarning
-from circjax._shared.results import Result, plain
+from circjax._shared.results import Result, Values, plain
 from circjax.analysis.fits import Fit
-from circjax.analysis.ranking._scores import Score
+from circjax.analysis.ranking._scores import Score, best_first
 
 Fitted = TypeVar("Fitted", bound=Fit)
-
-
-def best_first(values: Sequence[float], reasons: Sequence[str | None]) -> list[int]:
-    """The places of the scores, best first, and those with a reason to be passed over last."""
-    # Rounding lets the von Mises distribution keep its place before a mixture of one.
-    return sorted(range(len(values)), key=lambda k: (bool(reasons[k]), -round(values[k], 3)))
 
 
 def unconverged(models: Sequence[Fit]) -> list[str]:
@@ -33,8 +26,9 @@ class Ranking(Result, Generic[Fitted]):
     scores: dict[str, Score]
 
     @property
-    @abstractmethod
-    def _order(self) -> list[int]: ...
+    def _order(self) -> list[int]:
+        values, _, reasons = zip(*(self.scores[fit.name] for fit in self.models), strict=True)
+        return best_first(values, reasons)
 
     @property
     def ranking(self) -> list[Fitted]:
@@ -66,11 +60,11 @@ class Ranking(Result, Generic[Fitted]):
                 return fit
         raise DataError(f"there is no such model among: {', '.join(m.name for m in self.models)}")
 
-    def _model_dict(self, fit: Fitted) -> dict[str, Any]:
+    def _model_dict(self, fit: Fitted) -> Values:
         names = "score", "score_se", "passed_over"
         return fit.to_dict() | plain(dict(zip(names, self.scores[fit.name], strict=True)))
 
-    def _model_dicts(self) -> dict[str, Any]:
+    def _model_dicts(self) -> Values:
         models = list(map(self._model_dict, self.models))
         chosen = {"best": self.best, "best_independent": self.best_independent}
         return {"models": models} | {k: models[self.models.index(fit)] for k, fit in chosen.items()}

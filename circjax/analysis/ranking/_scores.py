@@ -1,14 +1,17 @@
 """The score that ranks fitted models, and the reasons to pass one over."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from circjax._shared.angles import Floats, centre
-from circjax.analysis.fits import CircularFit, Components, Fit, MixtureFit
-from circjax.analysis.ranking._cross_validation import HeldOut
+from circjax._shared.angles import centre
+from circjax.analysis.fits import CircleMixture, Estimate
+from circjax.analysis.ranking._cross_validation import Contributions
 
+# With more dimensions than this, BIC's penalty hides real clusters of a modest size.
+FEW_DIMENSIONS = 10
 # A component needs this many rows, and more if it is as narrow as is allowed.
 _FEWEST_ROWS, _FEWEST_AT_BOUND = 4, 6
 # Classes this wide can hold a whole peak, so one that stands out is no sign of a favoured reading.
@@ -27,70 +30,77 @@ class Score(NamedTuple):
     passed_over: str | None = None
 
 
-def score_of(fit: CircularFit, held: HeldOut | None) -> float:
-    """The held-out log-likelihood less 1 a parameter, or about -BIC/2 for independent rows.
+def score_of(estimate: Estimate, held_out: float | None) -> float:
+    """The held-out log-likelihood less 1 a parameter, or without one about -BIC/2.
 
     The highest of many noisy scores tends to be a large model's, which the 1 a parameter offsets.
     On independent rows BIC's choice predicts at least as well as cross-validation's, and needs no
-    random split.
+    random split. It is too lenient on a few rows, so AICc's term is added for all but two
+    parameters.
     """
-    if held is not None:
-        return float(held.logliks.sum()) - fit.parameter_count
-    return bic_score(fit, fit._sample.capacity)
+    k, sample = estimate.model.parameter_count, estimate.sample
+    if held_out is not None:
+        return held_out - k
+    few_rows = max(k * (k + 1) - 6, 0) / max(sample.capacity - k - 1, 1)
+    return -estimate.bic / 2 - (few_rows if sample.dim <= FEW_DIMENSIONS else 0)
 
 
-def bic_score(fit: Fit, rows: float) -> float:
-    """BIC is too lenient on a few rows, so this adds AICc's term for all but two parameters."""
-    k = fit.parameter_count
-    return -fit.bic / 2 - max(k * (k + 1) - 6, 0) / max(rows - k - 1, 1)
+def best_first(values: Sequence[float], reasons: Sequence[str | None]) -> list[int]:
+    """The places of the scores, best first, and those with a reason to be passed over last."""
+    # Rounding lets the von Mises distribution keep its place before a mixture of one.
+    return sorted(range(len(values)), key=lambda k: (bool(reasons[k]), -round(values[k], 3)))
 
 
-def row_by_row_error(change: Floats, weights: Floats) -> float:
-    return math.sqrt(weights @ (change - weights @ change / weights.sum()) ** 2)
+def verdicts(
+    estimates: Sequence[Estimate], held: Sequence[Contributions] | None
+) -> tuple[list[float], list[str | None]]:
+    """Each one's score, and any reason to pass it over."""
+    totals = [own.total for own in held] if held else [None] * len(estimates)
+    return list(map(score_of, estimates, totals)), list(map(passed_over, estimates))
 
 
-def standard_errors(
-    models: list[CircularFit], held: list[HeldOut] | None, best: int
-) -> list[float]:
-    """The standard error of each model's difference in score from the best."""
-    if held is not None:
-        return [part.standard_error(held[best]) for part in held]
-    points = models[best]._sample.condensed()
-    terms = [fit._log_terms(fit.parameters, points=points.angles) for fit in models]
-    return [row_by_row_error(own - terms[best], points.weights) for own in terms]
+def with_errors(
+    estimates: Sequence[Estimate],
+    held: Sequence[Contributions] | None,
+    values: Sequence[float],
+    reasons: Sequence[str | None],
+) -> dict[str, Score]:
+    """The `verdicts` by the models' names, with their standard errors."""
+    parts = held or list(map(Contributions.in_sample, estimates))
+    best = parts[best_first(values, reasons)[0]]
+    scores = map(Score, values, (own.standard_error(best) for own in parts), reasons)
+    return {own.model.name: score for own, score in zip(estimates, scores, strict=True)}
 
 
-def _is_favoured(fit: MixtureFit, loc: float, weight: float) -> bool:
+def _is_favoured(estimate: Estimate, loc: float, weight: float) -> bool:
     """Whether the reading at loc is most of a component, and over twice each of its neighbours."""
-    angles, counts = fit._sample.angles, fit._sample.weights
-    distances = np.abs(centre(angles - loc))
-    reading = np.argmin(distances)
-    beside = np.abs(centre(angles - angles[reading])) < 1.5 * fit.resolution
+    sample = estimate.sample
+    angles, counts = sample.points, sample.weights
+    reading = np.argmin(np.abs(centre(angles - loc)))
+    beside = np.abs(centre(angles - angles[reading])) < 1.5 * sample.resolution
     beside[reading] = False
-    return bool(counts[reading] > max(weight * fit.n / 2, 2 * counts[beside].max(initial=0)))
+    return bool(counts[reading] > max(weight * sample.n / 2, 2 * counts[beside].max(initial=0)))
 
 
-def passed_over(fit: Fit, rows: float) -> str | None:
-    """Why a fit to so many rows may not be chosen, as with a spike on a few; None if it may."""
-    if not fit.converged:
+def passed_over(estimate: Estimate) -> str | None:
+    """Why it may not be chosen, as with a spike on a few rows; None if it may."""
+    model, sample = estimate.model, estimate.sample
+    if not estimate.converged:
         return "it did not converge"
-    if fit._spiked:
+    if estimate.spiked:
         return "its peak rests on a few rows"
-    if not isinstance(fit, Components) or (fit.size == 1 and not fit.background):
+    if not model.mixed or model.used.sum() == 1:
         return None
-    narrow = np.zeros(fit.size, bool)
-    if isinstance(fit, MixtureFit):
+    weights, locs, *rest = estimate.parameters.values()
+    narrow = np.zeros(len(weights), bool)
+    if isinstance(model, CircleMixture):
         # A bound that the caller set low makes no component narrow.
-        narrow = (fit.kappas >= 0.9 * fit.max_concentration) & (fit.kappas > 100)
-    if np.any(fit.weights * rows < np.where(narrow, _FEWEST_AT_BOUND, _FEWEST_ROWS) - 1e-6):
+        narrow = (rest[0] >= 0.9 * estimate.bound) & (rest[0] > 100)
+    if np.any(weights * sample.capacity < np.where(narrow, _FEWEST_AT_BOUND, _FEWEST_ROWS) - 1e-6):
         return "a component rests on a few rows"
     # If most rows lie in such spikes, they are the data and not an accident of it.
-    if (
-        isinstance(fit, MixtureFit)
-        and fit.resolution < _WIDE_CLASS
-        and fit.weights[narrow].sum() < 0.5
-    ):
-        spikes = zip(fit.locs[narrow], fit.weights[narrow], strict=True)
-        if any(_is_favoured(fit, loc, weight) for loc, weight in spikes):
+    if sample.resolution < _WIDE_CLASS and weights[narrow].sum() < 0.5:
+        spikes = zip(locs[narrow], weights[narrow], strict=True)
+        if any(_is_favoured(estimate, loc, weight) for loc, weight in spikes):
             return "a component rests on one favoured reading"
     return None

@@ -1,38 +1,20 @@
 """Mixtures of several sizes for vectors: which predicts best, and how stable its clusters are."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
-from circjax._shared.compute import Progress, in_float64, pad
-from circjax._shared.errors import DataError
-from circjax._shared.results import number, plain, table
-from circjax.analysis.data import Dependence, VectorAccount, Vectors, VectorSample
-from circjax.analysis.fits import (
-    Settings,
-    SphereFit,
-    carried_sizes,
-    fit_path,
-    fit_single,
-    is_tuned,
-    memberships_of,
-    model_path,
-    sphere_path,
-)
-from circjax.analysis.ranking._plan import Choices, carried_families, carried_mixture
-from circjax.analysis.ranking._ranking import Ranking, best_first, unconverged
-from circjax.analysis.ranking._scores import Score, bic_score, passed_over, row_by_row_error
-from circjax.estimators.internal import Model, UnitRows
+from circjax._shared.results import Sections, Table, Values, number, plain, sections
+from circjax.analysis.data import Dependence, VectorAccount, VectorSample
+from circjax.analysis.fits import SphereFit, as_fit
+from circjax.analysis.ranking._cross_validation import Validated
+from circjax.analysis.ranking._ranking import Ranking, unconverged
+from circjax.analysis.ranking._scores import FEW_DIMENSIONS, Score, verdicts, with_errors
 
-_FOLDS, _STABLE = 4, 0.8
-# With more dimensions than this, BIC's penalty hides real clusters of a modest size.
-_FEW_DIMENSIONS = 10
+_STABLE = 0.8
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,11 +43,6 @@ class SphereComparison(Ranking[SphereFit]):
     notes: list[str]
 
     @property
-    def _order(self) -> list[int]:
-        values, _, reasons = zip(*(self.scores[fit.name] for fit in self.models), strict=True)
-        return best_first(values, reasons)
-
-    @property
     def _like_the_best(self) -> list[SphereFit]:
         return [fit for fit in self.models if fit.family == self.best.family]
 
@@ -76,21 +53,21 @@ class SphereComparison(Ranking[SphereFit]):
         top = np.fmax.reduce([self.stability[fit.name] for fit in fits], initial=-np.inf)
         return next((fit for fit in fits[::-1] if self.stability[fit.name] >= top - 0.02), None)
 
-    def _model_dict(self, fit: SphereFit) -> dict[str, Any]:
+    def _model_dict(self, fit: SphereFit) -> Values:
         own = {"held_out": self.held_out[fit.name], "stability": self.stability[fit.name]}
         return super()._model_dict(fit) | plain(own)
 
-    def to_dict(self) -> dict[str, Any]:
+    def _values(self) -> Values:
         return {
-            "data": self.data.to_dict(),
+            "data": self.data,
             **self._model_dicts(),
             "most_stable_size": getattr(self.most_stable, "size", None),
             "ranked_by": self.ranked_by,
-            "dependence": self.dependence.to_dict(),
-            "notes": list(self.notes),
+            "dependence": self.dependence,
+            "notes": self.notes,
         }
 
-    def _ranking_rows(self) -> tuple[list[str], list[list[str]]]:
+    def _ranking_table(self) -> Table:
         rows, best = [], self.best
         for fit in self.models:
             score = self.scores[fit.name]
@@ -105,7 +82,8 @@ class SphereComparison(Ranking[SphereFit]):
                     "best" if fit is best else score.passed_over or "",
                 ]
             )
-        return ["model", "score", "±", "held out", "stability", "loglik", "AIC", "BIC", ""], rows
+        header = "model", "score", "±", "held out", "stability", "loglik", "AIC", "BIC", ""
+        return Table(header, rows)
 
     def _finding(self) -> list[str]:
         best, stable = self.best, self.most_stable
@@ -117,11 +95,11 @@ class SphereComparison(Ranking[SphereFit]):
                 "count of the groups."
             )
         if stable and (own := self.stability[best.name]) < _STABLE:
-            texts.append(
-                f"Its clusters change from sample to sample (stability {own:.2f})."
-                + f" The most stable is {stable.name} ({self.stability[stable.name]:.2f})."
-                * (stable is not best)
-            )
+            texts.append(f"Its clusters change from sample to sample (stability {own:.2f}).")
+            if stable is not best:
+                texts.append(
+                    f"The most stable is {stable.name} ({self.stability[stable.name]:.2f})."
+                )
         return texts
 
     def _choice(self) -> list[str]:
@@ -135,12 +113,17 @@ class SphereComparison(Ranking[SphereFit]):
             *self.notes,
         ]
 
-    def __str__(self) -> str:
-        parts = [str(self.data), " ".join(self._finding()), table(*self._ranking_rows())]
-        return "\n\n".join([*parts, *self._choice(), str(self.best)])
+    def _sections(self) -> Sections:
+        return {
+            "data": str(self.data),
+            "finding": " ".join(self._finding()),
+            "ranking": self._ranking_table(),
+            "choice": self._choice(),
+            **sections(self.best),
+        }
 
 
-def _adjusted_rand(first: Any, second: Any, weights: Floats) -> float:
+def _adjusted_rand(first: NDArray[np.intp], second: NDArray[np.intp], weights: Floats) -> float:
     """Hubert and Arabie's (1985) agreement between two labellings."""
     counts = np.zeros((first.max() + 1, second.max() + 1))
     np.add.at(counts, (first, second), weights)
@@ -152,136 +135,29 @@ def _adjusted_rand(first: Any, second: Any, weights: Floats) -> float:
     return float((both - chance) / room) if room > 1e-9 else math.nan
 
 
-def _folds(weights: Floats, seed: int) -> Any:
-    """The (folds, rows) weights that are held out. A row's repeats are dealt out apart."""
-    rng = np.random.default_rng(seed)
-    if weights.max() > 1 and np.all(weights % 1 == 0):
-        return rng.multinomial(weights.astype(int), np.full(_FOLDS, 1 / _FOLDS)).T * 1.0
-    return weights * (rng.permutation(len(weights)) % _FOLDS == np.arange(_FOLDS)[:, None])
+def _stability(found: Validated) -> float:
+    """How well the labels of held-out rows agree with those under the fit to all rows."""
+    agreement = []
+    for fold, refit in zip(found.estimate.sample.folds, found.refits, strict=True):
+        first, second = (own.memberships(fold.points).argmax(1) for own in (found.estimate, refit))
+        agreement.append(_adjusted_rand(first, second, fold.copies))
+    return math.nan if np.isnan(agreement).all() else float(np.nanmean(agreement))
 
 
-class _Ladder(NamedTuple):
-    """Models that are fitted together."""
-
-    fits: Iterator[SphereFit]
-    judge: Callable[[Any], tuple[Floats, NDArray[np.intp]]]  # a fit's logs and labels of the pool
-    refits: Callable[[Floats, int], Iterator[Any]]  # to the pool with these weights, by this seed
-
-
-def _by_em(
-    data: Vectors, pool: UnitRows, count: int, sizes: list[int], settings: Settings
-) -> _Ladder:
-    def judge(fit: Any) -> tuple[Floats, NDArray[np.intp]]:
-        logs, shares = memberships_of(pool, fit)
-        return logs[:count], shares[:count].argmax(1)
-
-    def refits(weights: Floats, seed: int) -> Iterator[Any]:
-        rest = pool._replace(weights=pad(weights, len(pool.weights)))
-        return fit_path(rest, None, replace(settings, seed=seed), sizes, 2)
-
-    return _Ladder(sphere_path(data, pool, sizes, settings), judge, refits)
-
-
-def _by_newton(
-    sample: VectorSample, x: Floats, model: Model, sizes: list[int], settings: Settings
-) -> _Ladder:
-    def path(rows: VectorSample, seed: int, rounds: int) -> Iterator[SphereFit]:
-        if model.size is None:
-            return iter([fit_single(rows, model.family)])
-        fits = model_path(rows, model, sample.bound(settings.max_concentration), seed, rounds)
-        return (fit for fit in fits if fit.size in sizes)
-
-    def judge(fit: Any) -> tuple[Floats, NDArray[np.intp]]:
-        return fit.logpdf(x), fit.predict(x) if fit.size else np.zeros(len(x), int)
-
-    def refits(weights: Floats, seed: int) -> Iterator[SphereFit]:
-        return path(replace(sample, points=x, weights=weights), seed, 1)
-
-    return _Ladder(path(sample, settings.seed, 1000), judge, refits)
-
-
-def _ladders(
-    data: Vectors, pool: UnitRows, count: int, choices: Choices, lenient: bool, settings: Settings
-) -> tuple[list[_Ladder], int, list[str]]:
-    """The ladders, the number of models on them, and notes on any that were left out."""
-    ladders, notes, total = list[_Ladder](), list[str](), 0
-    if choices.components and any(map(is_tuned, choices.mixtures)):
-        sizes, notes = carried_sizes(data, pool, count, choices.components, settings, lenient)
-        ladders, total = [_by_em(data, pool, count, sizes, settings)], len(sizes)
-    if (others := [m for m in choices.mixtures if not is_tuned(m)]) or choices.families:
-        if settings.common:
-            raise DataError("concentration applies only to the plain von Mises-Fisher mixture")
-        sample, x = VectorSample.of(data), np.asarray(pool.take(np.arange(count)))
-        sample.require_spread()
-        alone = [
-            (Model(f, dim=data.dim), [0]) for f in carried_families(sample, choices.families, notes)
-        ]
-        for model, sizes in [
-            carried_mixture(sample, m, choices.components, lenient, notes) for m in others
-        ] + alone:
-            ladders += [_by_newton(sample, x, model, sizes, settings)] if sizes else []
-            total += len(sizes)
-    if not total:
-        raise DataError(" ".join(["there is no size to fit.", *notes]))
-    return ladders, total, notes
-
-
-@in_float64
-def compare_vectors(
-    data: Vectors, choices: Choices, lenient: bool, settings: Settings, progress: Progress
-) -> SphereComparison:
-    """`lenient` leaves out the sizes that the data cannot carry."""
-    pool, count = data.survey(settings.seed)
-    ladders, total, notes = _ladders(data, pool, count, choices, lenient, settings)
-    weights, steps = np.asarray(pool.weights)[:count], itertools.count()
-    folds = _folds(weights, settings.seed) if count >= 2 * _FOLDS else []
-
-    def told(items: Iterable[Any]) -> Iterator[Any]:
-        for item in items:
-            yield item
-            progress("fitting", next(steps), (1 + len(folds)) * total)
-
-    progress("fitting", next(steps), (1 + len(folds)) * total)
-    judged = list(told((fit, *own.judge(fit)) for own in ladders for fit in own.fits))
-    models, fitted, labels = map(list, zip(*judged, strict=True))
-    logs = np.full((total, count), 0.0 if len(folds) else np.nan)
-    agreement = np.zeros((total, len(folds)))
-    # Each fold has searches of its own, which have not seen its rows.
-    for k, held in enumerate(folds):
-        refits = (
-            own.judge(fit)
-            for own in ladders
-            for fit in own.refits(weights - held, settings.seed + 1 + k)
-        )
-        for i, (own, label) in enumerate(told(refits)):
-            logs[i] += own * held / weights
-            agreement[i, k] = _adjusted_rand(labels[i], label, held)
-    with np.errstate(invalid="ignore"):
-        stability = np.nansum(agreement, 1) / np.sum(~np.isnan(agreement), 1)
-
-    if sampled := weights.sum() < data.n * (1 - 1e-9):
-        notes.append(f"Held-out figures and stability are from a random {count:,} of the rows.")
-    by_folds = data.dim > _FEW_DIMENSIONS and not sampled and len(folds) > 0
-    rows, names = max(data.n, data.count if data.n < count else 0), [fit.name for fit in models]
-    if by_folds:
-        values = [
-            float(own @ weights) - fit.parameter_count
-            for fit, own in zip(models, logs, strict=True)
-        ]
-    else:
-        values = [
-            bic_score(fit, rows) if data.dim <= _FEW_DIMENSIONS else -fit.bic / 2 for fit in models
-        ]
-    reasons, terms = [passed_over(fit, rows) for fit in models], logs if by_folds else fitted
-    best = terms[best_first(values, reasons)[0]]
-    errors = [row_by_row_error(own - best, weights * data.n / weights.sum()) for own in terms]
+def on_sphere(sample: VectorSample, found: list[Validated], notes: list[str]) -> SphereComparison:
+    estimates, held = [v.estimate for v in found], [v.held_out for v in found if v.held_out]
+    if sampled := sample.pool_weights.sum() < sample.n * (1 - 1e-9):
+        count = len(sample.pool_weights)
+        notes = [*notes, f"Held-out figures and stability are from a random {count:,} of the rows."]
+    ranked_on = held if sample.dim > FEW_DIMENSIONS and not sampled else None
+    models = list(map(as_fit, estimates))
     return SphereComparison(
-        data.account,
+        sample.account,
         models,
-        dict(zip(names, map(Score, values, errors, reasons), strict=True)),
-        dict(zip(names, (logs @ weights / weights.sum()).tolist(), strict=True)),
-        dict(zip(names, stability.tolist(), strict=True)),
-        "cross_validation" if by_folds else "bic",
-        Dependence(1.0, data.n, "Rows were treated as independent."),
+        with_errors(estimates, ranked_on, *verdicts(estimates, ranked_on)),
+        {v.estimate.model.name: v.held_out.mean if v.held_out else math.nan for v in found},
+        {v.estimate.model.name: _stability(v) for v in found},
+        "cross_validation" if ranked_on else "bic",
+        sample.dependence,
         notes + unconverged(models),
     )

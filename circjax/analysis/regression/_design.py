@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
 from circjax.analysis.hypothesis import beside
-from circjax.records import Record, as_array, as_numbers, observed_radians, radians_at, rows_by_time
+from circjax.records import (
+    Record,
+    Terms,
+    as_array,
+    as_numbers,
+    observed_radians,
+    radians_at,
+    rows_by_time,
+)
 from circjax.stats.summaries import harmonics
 
 Kind = Literal["number", "factor", "angle"]
@@ -85,7 +93,7 @@ def _holds_labels(values: object) -> bool:
 def read_covariate(name: str, values: object, kind: Kind | None, new: bool = False) -> Covariate:
     """One covariate, observed or `new` to predict at. Its type decides an unstated kind."""
     if isinstance(values, Record):
-        return Covariate("angle", values.table.angles * values._terms.fold)
+        return Covariate("angle", values.table.angles * Terms.of(values).fold)
     if kind == "factor" or (kind is None and _holds_labels(values)):
         return _factor(values)
     read = as_numbers if kind != "angle" else radians_at if new else observed_radians

@@ -134,7 +134,7 @@ def _tests(
     """One for each covariate that has a free coefficient."""
     masks = {term.name: design.mask(term) & rows.free[of_kappa][1:] for term in design.terms}
     return {
-        "κ: " * of_kappa + name: _test(rows, name, mask, of_kappa, blocks)
+        ("κ: " if of_kappa else "") + name: _test(rows, name, mask, of_kappa, blocks)
         for name, mask in masks.items()
         if mask.any()
     }

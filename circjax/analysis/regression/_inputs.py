@@ -63,7 +63,7 @@ def complete(record: Record, parts: list[Named]) -> tuple[Record, list[Named], t
     lost, used = record.used - kept.used, kept.table.status == USED
     parts = [{name: c._replace(values=c.values[used]) for name, c in p.items()} for p in parts]
     note = f"{lost:,} rows lack a covariate or have weight 0, and count as missing."
-    return kept, parts, (note,) * (lost > 0)
+    return kept, parts, ((note,) if lost > 0 else ())
 
 
 def designs(sample: Sample, of_mean: Named, of_kappa: Named) -> tuple[Design, Design]:

@@ -12,12 +12,21 @@ from scipy.special import stdtrit
 
 from circjax._shared.angles import TWO_PI, Floats, wrap
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, in_degrees, number, plain, table
+from circjax._shared.results import (
+    Result,
+    Sections,
+    Table,
+    Values,
+    attributes,
+    in_degrees,
+    lines,
+    number,
+)
 from circjax.analysis.data import Dependence
 from circjax.analysis.hypothesis import Significance
 from circjax.analysis.regression._design import Covariate, Design, in_step, named_columns
 from circjax.estimators.internal import link, regression_domains
-from circjax.records import Record, radians_at
+from circjax.records import Record, Terms, radians_at
 
 _CONDITIONAL = (
     'The "conditional" error is Fisher and Lee\'s, which R prints. It takes loc as known and the '
@@ -86,12 +95,8 @@ class Regression(Result):
         return self._spread.names
 
     @property
-    def _covariates(self) -> dict[str, Covariate]:
-        return self._mean.covariates | self._spread.covariates
-
-    @property
     def _point(self) -> Floats:
-        loc, log_kappa = self.loc * self.data._terms.fold, math.log(max(self.kappa, 1e-300))
+        loc, log_kappa = self.loc * Terms.of(self.data).fold, math.log(max(self.kappa, 1e-300))
         return np.r_[loc, self.coefficients, log_kappa, self.kappa_coefficients]
 
     @property
@@ -155,7 +160,7 @@ class Regression(Result):
         Returns:
             (m,) radians in [0, 2π), or for axes in [0, π). They are NaN where a value is missing.
         """
-        x, fold = self._mean.matrix, self.data._terms.fold
+        x, fold = self._mean.matrix, Terms.of(self.data).fold
         shift = self._offset if covariates is None and offset is None else offset
         if (shift is None) != (self._offset is None):
             has = "no offset" if self._offset is None else "an offset, so new rows need one too"
@@ -187,8 +192,8 @@ class Regression(Result):
         z = z if kappa_covariates is None else self._spread.matrix_of(kappa_covariates, "z")
         return np.exp(self._point[len(self.names) + 1] + z @ self.kappa_coefficients)
 
-    def _intercepts(self) -> dict[str, Any]:
-        fold, at = self.data._terms.fold, len(self.names) + 1
+    def _intercepts(self) -> Values:
+        fold, at = Terms.of(self.data).fold, len(self.names) + 1
         bounded = self._ends[0, 1] - self._ends[0, 0] < TWO_PI
         return {
             "loc": self.loc,
@@ -199,34 +204,30 @@ class Regression(Result):
             "kappa_interval": np.exp(self._ends[at].clip(max=700)),
         }
 
-    def to_dict(self) -> dict[str, Any]:
-        """The accounts, the estimates with their errors and intervals, and the tests.
-
-        Returns:
-            A dict that is fit for JSON, with angles in degrees.
-        """
+    def _values(self) -> Values:
         names = "names coefficients standard_errors conditional_errors intervals kappa_names"
         names += " kappa_coefficients kappa_standard_errors loglik aic bic converged dependence"
         names += " fixed"
-        return plain(
-            {"data": self.data.to_dict(), "n": self.n}
+        return (
+            {"data": self.data, "n": self.n}
             | in_degrees(self._intercepts(), ("loc", "loc_error", "loc_interval"))
-            | {name: getattr(self, name) for name in names.split()}
+            | attributes(self, names)
             | {"kappa_intervals": self._ends[len(self.names) + 2 :]}
             | {"tests": [{"term": k} | test.to_dict() for k, test in self.tests.items()]}
             | {"notes": self.notes}
         )
 
     def _formula(self) -> str:
-        mean = "offset + " * (self._offset is not None) + "loc"
-        mean += f" + {'2 ' * (not self.data.axial)}atan(x·β)" * bool(self.names)
-        lines = [f"mean = {mean}, and concentration = κ" + " exp(z·γ)" * bool(self.kappa_names)]
+        parts = ["loc"] if self._offset is None else ["offset", "loc"]
+        if self.names:
+            parts.append("atan(x·β)" if self.data.axial else "2 atan(x·β)")
+        kappa = "κ exp(z·γ)" if self.kappa_names else "κ"
         firsts = {t.name: t.levels[0] for t in self._mean.terms + self._spread.terms if t.levels}
-        lines += [f"The levels of {k} are measured from {v}." for k, v in firsts.items()]
-        return "\n".join(lines)
+        levels = [f"The levels of {k} are measured from {v}." for k, v in firsts.items()]
+        return lines(f"mean = {' + '.join(parts)}, and concentration = {kappa}", *levels)
 
     def _rows(self) -> list[list[str]]:
-        terms, own = self.data._terms, self._intercepts()
+        terms, own = Terms.of(self.data), self._intercepts()
         angle = (
             terms.angle if self._offset is None else lambda v: terms.arc(v - TWO_PI * (v > math.pi))
         )
@@ -244,17 +245,32 @@ class Regression(Result):
             for row, held in zip(rows, self._held, strict=True)
         ]
 
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         header = "", "estimate", "standard error", "2.5%", "97.5%", "conditional error"
         tests = [
             (name, number(test.statistic, ".2f"), number(test.p_value, ".3g"), test.method)
             for name, test in self.tests.items()
         ]
         fit = f"log-likelihood {self.loglik:,.2f}, AIC {self.aic:,.2f}, BIC {self.bic:,.2f}"
-        parts = [
-            f"{self.data}\n{self._formula()}",
-            table(header, self._rows()),
-            *[table(("score test of no effect", "F", "p", ""), tests)] * bool(tests),
-            "\n".join([fit, *self.notes, *[_CONDITIONAL] * bool(self.names)]),
-        ]
-        return "\n\n".join(parts)
+        return {
+            "model": f"{self.data}\n{self._formula()}",
+            "parameters": Table(header, self._rows()),
+            "tests": Table(("score test of no effect", "F", "p", ""), tests),
+            "notes": lines(fit, *self.notes, _CONDITIONAL if self.names else None),
+        }
+
+
+def covariates_of(fit: Regression) -> dict[str, Covariate]:
+    """Those of the mean and of κ, in the rows that were fitted."""
+    return fit._mean.covariates | fit._spread.covariates
+
+
+def fitted_rows(fit: Regression) -> tuple[Floats, Floats, Floats]:
+    """The angles as the model sees them, less any offset, and x and z."""
+    theta = fit.data.angles - (0 if fit._offset is None else fit._offset)
+    return Terms.of(fit.data).fold * theta, fit._mean.matrix, fit._spread.matrix
+
+
+def inflation(fit: Regression) -> float:
+    """The most by which a variance exceeds that for independent von Mises rows."""
+    return float(np.fmax.reduce(fit._errors**2 / fit._uncertainty.model_variances, initial=1))

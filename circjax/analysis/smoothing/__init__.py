@@ -1,5 +1,3 @@
 """Kernel density on the circle."""
 
-from circjax.analysis.smoothing._density import KernelDensity, kernel_density
-
-__all__ = ["KernelDensity", "kernel_density"]
+from circjax.analysis.smoothing._density import KernelDensity, curve_of, kernel_density

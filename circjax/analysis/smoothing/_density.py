@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from scipy.special import i0e
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, in_degrees, plain
+from circjax._shared.results import Result, Sections, Values, in_degrees, lines
 from circjax.analysis.data import Data, Resolution, Sample, as_sample
 from circjax.analysis.smoothing._bandwidth import chosen_bandwidth
 from circjax.records import Record, as_radians
@@ -75,27 +74,29 @@ class KernelDensity(Result):
         near = np.unique(np.round(self._sample.nodes()[0] / step))[:, None] + np.arange(-6, 7)
         return np.union1d(even, np.unique(near) * step % TWO_PI) / fold
 
-    def to_dict(self) -> dict[str, Any]:
-        """The accounts, the bandwidth, and the density per radian at each whole degree.
-
-        Returns:
-            A dict that is fit for JSON, with angles in degrees.
-        """
+    def _values(self) -> Values:
         degrees = np.arange(360 // self._sample.terms.fold)
-        return plain(
-            {"data": self.data.to_dict()}
+        return (
+            {"data": self.data}
             | in_degrees({"bandwidth": self.bandwidth}, ["bandwidth"])
             | {"kappa": self.kappa, "angles_deg": degrees, "density": self.pdf(np.radians(degrees))}
             | {"notes": self.notes}
         )
 
-    def __str__(self) -> str:
+    def _sections(self) -> Sections:
         terms, grid = self._sample.terms, self._grid
         line = (
             f"Kernel density with a bandwidth of {terms.arc(self.bandwidth, '.3g')} "
             f"(κ = {self.kappa:.4g}), highest at {terms.angle(grid[np.argmax(self.pdf(grid))])}."
         )
-        return "\n".join([str(self.data), line, *self.notes])
+        return {"density": lines(str(self.data), line, *self.notes)}
+
+
+def curve_of(density: KernelDensity) -> tuple[Sample, Floats, Floats]:
+    """Its sample, and angles and densities to draw, with axes doubled."""
+    fold = density._sample.fold
+    theta = np.append(density._grid * fold, TWO_PI)
+    return density._sample, theta, density.pdf(theta / fold) / fold
 
 
 def kernel_density(

@@ -1,4 +1,4 @@
-"""The evidence for one size of a mixture or an NNTS density."""
+"""The evidence for one size of a model."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -13,10 +13,13 @@ from scipy.special import logsumexp, softmax
 from circjax._shared.angles import Floats
 from circjax._shared.compute import round_up, seed_key
 from circjax.analysis.data import Sample, search_type
+from circjax.analysis.fits import CircleMixture, Estimate, Fittable, Series
 from circjax.bayes import _likelihoods
 from circjax.bayes._checks import loglik_at_each_draw
-from circjax.bayes._evidence import mixture_target, smc
+from circjax.bayes._evidence import mixture_target, nnts_target, smc
+from circjax.bayes._evidence.family_target import FamilyTarget
 from circjax.bayes._likelihoods import Counts
+from circjax.bayes._of_estimate import Prior, logs_of
 from circjax.estimators.internal import make_bins
 
 _ISLANDS, _PARTICLES = 8, 256
@@ -29,7 +32,7 @@ class Evidence(NamedTuple):
     log_evidence: float
     standard_error: float
     finished: bool
-    parameters: tuple[Any, ...]  # equally weighted posterior draws, padded to the slots
+    parameters: tuple[Floats, ...]  # equally weighted posterior draws, padded to the slots
     top_loglik: float  # the highest among the particles
     anchored: bool = False  # only tempering from the best fit worked, so other modes may be missing
 
@@ -50,7 +53,10 @@ def over_islands(islands: Floats) -> tuple[float, float]:
 
 
 def _pooled(
-    batch: Callable[[int], _Batch], precision: float, give_up: float, parameters: Any
+    batch: Callable[[int], _Batch],
+    precision: float,
+    give_up: float,
+    parameters: Callable[[Floats], tuple[Floats, ...]],
 ) -> Iterator[Evidence]:
     """The estimate after each batch, until the standard error is small enough or hopeless."""
     batches = []
@@ -73,7 +79,9 @@ def _pooled(
             return
 
 
-def _quickened(problem: mixture_target.Problem, sample: Sample) -> mixture_target.Problem:
+def _quickened(
+    problem: mixture_target.MixtureProblem, sample: Sample
+) -> mixture_target.MixtureProblem:
     """The same problem with fewer nodes, and in float32 if that resolves every likely peak."""
     bins, bound = problem.counts.bins, problem.counts.bounds.max()
     # Only ties can draw a kappa far past the maximum-likelihood fit's guard.
@@ -87,23 +95,30 @@ def _quickened(problem: mixture_target.Problem, sample: Sample) -> mixture_targe
 
 
 def evidence(
-    kind: Any,
+    model: Fittable,
     sample: Any,
     size: int,
-    fit: Callable[[], Any],
-    prior: Any,
+    fit: Callable[[], Estimate],
+    prior: Prior,
     seed: int,
     precision: float,
 ) -> Iterator[Evidence]:
     """Temper from the prior, and from the maximum-likelihood `fit` too if that goes badly.
 
-    `kind` is a target's module, or a `FamilyTarget`. Each estimate is better than the last.
+    Each estimate is better than the last.
 
     Tempering may see only a stand-in for the sample, or float32, so the particles are then
     reweighted to the sample itself.
     """
     # Only the von Mises mixture has a float32 form, and a way to start from its fit.
-    mixture, logs = kind is mixture_target, kind.LOGS
+    mixture, logs = isinstance(model, CircleMixture), logs_of(model)
+    kind: Any = (
+        mixture_target
+        if mixture
+        else nnts_target
+        if isinstance(model, Series)
+        else FamilyTarget(model)
+    )
     parameters = partial(kind.parameters, size=size)
 
     # A long sample's summary is exact only if it is refined around the fit's narrow peaks.

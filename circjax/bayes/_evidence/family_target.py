@@ -23,7 +23,6 @@ from circjax.bayes._evidence import weights
 from circjax.bayes._evidence.smc import Target, Tempered
 from circjax.bayes._likelihoods import (
     Counts,
-    FamilyLogs,
     cell_counts,
     cells_of,
     counts_of,
@@ -37,6 +36,7 @@ from circjax.distributions.internal import (
     gathered,
     listed,
     space_of,
+    unnormalised,
     wrapped,
 )
 from circjax.estimators.internal import Model
@@ -46,7 +46,7 @@ from circjax.spaces import gauss_nodes, log_mean
 _LOG_LENGTH = 0.25
 
 
-class Problem(NamedTuple):
+class FamilyProblem(NamedTuple):
     counts: Counts
     widths: Any  # of the cells; 0 for padding. Vectors have none.
     size: Any
@@ -100,7 +100,7 @@ class _Kind:
                 logs += domains[name].given(values).log_slope(parts[name])
         return logs
 
-    def likelihood(self, problem: Problem, point: Array) -> tuple[Array, Array, Array]:
+    def likelihood(self, problem: FamilyProblem, point: Array) -> tuple[Array, Array, Array]:
         family, bins, widths = self.family, problem.counts.bins, problem.widths
 
         def component(free: Array) -> tuple[Array, Array]:
@@ -108,7 +108,7 @@ class _Kind:
             if widths is None:
                 return (jnp.maximum(family.logpdf(bins.angles, *values), -1e30),) * 2
             nodes, rule = gauss_nodes(bins.angles - widths / 2, widths, bins.rule.shape[1] * 2 // 3)
-            logs = log_mean(family._unnormalised(nodes, *values), rule)
+            logs = log_mean(unnormalised(family, nodes, *values), rule)
             return (jnp.maximum(logs - log_mean(logs, widths), -700),) * 2
 
         table = self.blocks(point).astype(bins.shares.dtype)
@@ -126,7 +126,7 @@ class _Kind:
         )
         return loglik_and_slopes(problem.counts, logs, scores, point.dtype)
 
-    def terms(self, problem: Problem, beta: Array, points: Array) -> Tempered:
+    def terms(self, problem: FamilyProblem, beta: Array, points: Array) -> Tempered:
         value, gradient, information = jax.vmap(partial(self.likelihood, problem), -1, -1)(points)
         log_prior, pullback = jax.vjp(partial(self.log_prior, problem.prior), points)
         gradient = beta * gradient + pullback(jnp.ones_like(log_prior))[0]
@@ -138,7 +138,7 @@ class _Kind:
         slopes = (v.astype(information.dtype) for v in (gradient, metric))
         return Tempered(log_prior.sum(0), value, value, *slopes)
 
-    def jump(self, problem: Problem, points: Array, key: Array) -> tuple[Array, Array]:
+    def jump(self, problem: FamilyProblem, points: Array, key: Array) -> tuple[Array, Array]:
         draw = partial(self.components, problem.prior)
         log_prior = partial(self.log_prior, problem.prior)
         return weights.redrawn(self.blocks(points), problem.size, key, draw, log_prior)
@@ -151,22 +151,23 @@ class FamilyTarget:
         self._kind = _Kind(model.family, model.dim, model.background)
         self._fixed = {k: v[0] for k, v in model.components.items()}
         self.TARGET = Target(_Bound(_Kind.terms, self._kind), _Bound(_Kind.jump, self._kind))
-        self.LOGS = FamilyLogs(model.law)
 
-    def problem(self, sample: Observations, size: int, slots: int, prior: FamilyPrior) -> Problem:
+    def problem(
+        self, sample: Observations, size: int, slots: int, prior: FamilyPrior
+    ) -> FamilyProblem:
         """Tempering from the prior."""
         unused = np.zeros(round_up(size + self._kind.background, 3))
         if isinstance(sample, VectorSample):
-            return Problem(counts_of(sample)[0], None, size, unused, prior, self._fixed)
+            return FamilyProblem(counts_of(sample)[0], None, size, unused, prior, self._fixed)
         counts = cell_counts(sample)
         widths = pad(cells_of(sample).widths, len(counts.bins.angles))
         # float32 is several times quicker, and the particles are reweighted in float64.
         dtype = search_type(counts.bins.rows, widths[widths > 0].min() ** -2)
         counts, widths = jax.tree.map(lambda v: np.asarray(v, dtype), (counts, widths))
-        return Problem(counts, widths, size, unused, prior, self._fixed)
+        return FamilyProblem(counts, widths, size, unused, prior, self._fixed)
 
     def draws(
-        self, problem: Problem, key: Array, rng: np.random.Generator, shape: tuple[int, ...]
+        self, problem: FamilyProblem, key: Array, rng: np.random.Generator, shape: tuple[int, ...]
     ) -> Any:
         """Points from the prior."""
         each = (*shape, len(problem.unused))

@@ -13,17 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from circjax._shared.angles import TWO_PI, centre, wrap
-from circjax._shared.arrays import total
+from circjax._shared.angles import TWO_PI, Floats, centre, wrap
+from circjax._shared.arrays import Leaf, total
 from circjax._shared.programs import program
 from circjax.analysis.data import Sample
+from circjax.analysis.fits import Estimate
 from circjax.bayes._evidence import weights
 from circjax.bayes._evidence.smc import Target, Tempered
 from circjax.bayes._likelihoods import (
     Counts,
     counts_of,
     loglik_and_slopes,
-    mixture_logs,
     mixture_terms,
 )
 
@@ -31,33 +31,33 @@ from circjax.bayes._likelihoods import (
 class Anchor(NamedTuple):
     """A Gaussian on the slots in use: `root @ (point - centre)` is standard normal."""
 
-    centre: Any
-    root: Any
-    log_peak: Any
-    cut: Any  # locs must rise clockwise from here, which picks one of the H! labellings
-    log_scale: Any  # restores the other labellings, and the constant that the prior omits
+    centre: Leaf
+    root: Leaf
+    log_peak: Leaf
+    cut: Leaf  # locs must rise clockwise from here, which picks one of the H! labellings
+    log_scale: Leaf  # restores the other labellings, and the constant that the prior omits
 
 
-class Problem(NamedTuple):
+class MixtureProblem(NamedTuple):
     counts: Counts
-    size: Any
+    size: Leaf
     prior: Any
     anchor: Anchor
-    anchored: Any  # a traced flag, so that both starts share one program
+    anchored: Leaf  # a traced flag, so that both starts share one program
 
 
-def problem(sample: Sample, size: int, slots: int, prior: Any) -> Problem:
+def problem(sample: Sample, size: int, slots: int, prior: Any) -> MixtureProblem:
     """Tempering from the prior."""
     blank = Anchor(np.zeros(3 * slots), np.zeros((3 * slots,) * 2), *np.zeros(3))
     whole, short = counts_of(sample)
-    return Problem(short or whole, size, prior._filled(), blank, False)
+    return MixtureProblem(short or whole, size, prior._filled(), blank, False)
 
 
 def _blocks(points: Array) -> Array:
     return points.reshape(3, -1, points.shape[-1])
 
 
-def _in_use(points: Array, size: Any) -> Array:
+def _in_use(points: Array, size: Leaf) -> Array:
     return jnp.arange(len(points) // 3)[:, None] < size
 
 
@@ -75,7 +75,7 @@ def _prior_precision(prior: Any, slots: int) -> Array:
     return jnp.repeat(jnp.array([prior.weights, 0.7, 0.7]), slots)
 
 
-def _likelihood(counts: Counts, size: Any, points: Array) -> tuple[Array, Array, Array]:
+def _likelihood(counts: Counts, size: Leaf, points: Array) -> tuple[Array, Array, Array]:
     """The log-likelihood, its gradient and its Fisher information, in the type of the bins."""
     bins, (gammas, locs, log_kappas) = counts.bins, _blocks(points)
     near = jnp.concatenate([gammas, centre(locs), log_kappas]).astype(bins.shares.dtype)
@@ -87,7 +87,7 @@ def _likelihood(counts: Counts, size: Any, points: Array) -> tuple[Array, Array,
     return jax.vmap(one, -1, -1)(near)
 
 
-def _terms(problem: Problem, beta: Array, points: Array) -> Tempered:
+def _terms(problem: MixtureProblem, beta: Array, points: Array) -> Tempered:
     counts, size, prior, anchor, anchored = problem
     value, gradient, information = _likelihood(counts, size, points)
     log_prior, pullback = jax.vjp(partial(_log_prior, prior), points)
@@ -120,15 +120,17 @@ def _components(prior: Any, key: Array, shape: tuple[int, ...]) -> tuple[Array, 
     return prior.loc.sample(first, shape), jnp.log(prior.kappa.sample(second, shape))
 
 
-def _jump(problem: Problem, points: Array, key: Array) -> tuple[Array, Array]:
+def _jump(problem: MixtureProblem, points: Array, key: Array) -> tuple[Array, Array]:
     draw, log_prior = partial(_components, problem.prior), partial(_log_prior, problem.prior)
     return weights.redrawn(_blocks(points), problem.size, key, draw, log_prior)
 
 
-TARGET, LOGS = Target(_terms, _jump), mixture_logs
+TARGET = Target(_terms, _jump)
 
 
-def draws(problem: Problem, key: Array, rng: np.random.Generator, shape: tuple[int, ...]) -> Any:
+def draws(
+    problem: MixtureProblem, key: Array, rng: np.random.Generator, shape: tuple[int, ...]
+) -> Floats:
     """Points from where the tempering starts."""
     anchor, alpha = problem.anchor, float(problem.prior.weights)
     each = (*shape, len(anchor.centre) // 3)
@@ -142,26 +144,27 @@ def draws(problem: Problem, key: Array, rng: np.random.Generator, shape: tuple[i
     return points
 
 
-def parameters(points: Any, size: int) -> tuple[Any, ...]:
+def parameters(points: Floats, size: int) -> tuple[Floats, ...]:
     """Weights, locs and kappas, padded to the slots."""
     gammas, locs, log_kappas = np.moveaxis(points.reshape(len(points), 3, -1), 1, 0)
     return weights.normalised(gammas, size), locs, np.exp(log_kappas)
 
 
 @program
-def _information(counts: Counts, point: Array, size: Any) -> Array:
+def _information(counts: Counts, point: Array, size: Leaf) -> Array:
     return _likelihood(counts, size, point[:, None])[2][..., 0]
 
 
-def anchored_at(fit: Any, problem: Problem) -> Problem:
+def anchored_at(fit: Estimate, problem: MixtureProblem) -> MixtureProblem:
     """Tempering from Laplace's approximation at a maximum-likelihood fit."""
     counts, size, prior = problem[:3]
-    slots, locs = len(problem.anchor.centre) // 3, np.sort(fit.locs)
+    shares, means, kappas = fit.parameters.values()
+    slots, locs = len(problem.anchor.centre) // 3, np.sort(means)
     gaps = np.diff(locs, append=locs[0] + TWO_PI)
-    cut, shares = (locs + gaps / 2)[gaps.argmax()], fit.weights + 1 / counts.bins.rows
-    kappas = np.clip(fit.kappas, 0.3, 0.9 * counts.bounds.max())
+    cut, shares = (locs + gaps / 2)[gaps.argmax()], shares + 1 / counts.bins.rows
+    kappas = np.clip(kappas, 0.3, 0.9 * counts.bounds.max())
     parts = np.array(
-        [np.log(shares * size * prior.weights), cut + (fit.locs - cut) % TWO_PI, np.log(kappas)]
+        [np.log(shares * size * prior.weights), cut + (means - cut) % TWO_PI, np.log(kappas)]
     )
     point = np.pad(parts[:, np.argsort(parts[1])], [(0, 0), (0, slots - size)], "edge").ravel()
     metric = np.asarray(_information(counts, point, size)) + np.diag(_prior_precision(prior, slots))

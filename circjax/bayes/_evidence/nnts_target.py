@@ -5,14 +5,16 @@ slots share one program, and the unused slots just follow the prior.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import NDArray
 
-from circjax._shared.angles import TWO_PI
+from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.arrays import Leaf
 from circjax.analysis.data import Sample
 from circjax.bayes._evidence.smc import Target, Tempered
 from circjax.bayes._likelihoods import (
@@ -20,34 +22,34 @@ from circjax.bayes._likelihoods import (
     counts_of,
     loglik_and_slopes,
     nnts_coefficients,
-    nnts_logs,
 )
+from circjax.bayes._priors import NNTSPrior
 from circjax.distributions import vmf
 from circjax.estimators.internal import nnts_design, nnts_forms
 
 
-class Problem(NamedTuple):
+class SeriesProblem(NamedTuple):
     counts: Counts
-    used: Any  # a mask of the coordinates
-    prior: Any
+    used: Leaf  # a mask of the coordinates
+    prior: NNTSPrior
 
 
-def _used(order: int, slots: int) -> Any:
+def _used(order: int, slots: int) -> NDArray[np.bool_]:
     return np.r_[0 : slots + 1, 1 : slots + 1] <= order
 
 
-def problem(sample: Sample, order: int, slots: int, prior: Any) -> Problem:
+def problem(sample: Sample, order: int, slots: int, prior: NNTSPrior) -> SeriesProblem:
     """Tempering from the prior."""
     whole, short = counts_of(sample)
-    return Problem(short or whole, _used(order, slots), prior)
+    return SeriesProblem(short or whole, _used(order, slots), prior)
 
 
-def _log_prior(problem: Problem, point: Array) -> Array:
+def _log_prior(problem: SeriesProblem, point: Array) -> Array:
     pull = problem.prior.concentration * point[0] / jnp.linalg.norm(point * problem.used)
     return pull - point @ point / 2
 
 
-def _point_terms(problem: Problem, beta: Array, point: Array) -> Tempered:
+def _point_terms(problem: SeriesProblem, beta: Array, point: Array) -> Tempered:
     (bins, width), slots = problem.counts[:2], len(point) // 2
     log_prior, pull = jax.value_and_grad(partial(_log_prior, problem))(point)
     point, design = point * problem.used, nnts_design(bins.angles, width, slots)
@@ -62,10 +64,12 @@ def _point_terms(problem: Problem, beta: Array, point: Array) -> Tempered:
     return Tempered(log_prior, value, value, beta * gradient + pull, metric)
 
 
-TARGET, LOGS = Target(jax.vmap(_point_terms, (None, None, -1), -1)), nnts_logs
+TARGET = Target(jax.vmap(_point_terms, (None, None, -1), -1))
 
 
-def draws(problem: Problem, key: Array, rng: np.random.Generator, shape: tuple[int, ...]) -> Any:
+def draws(
+    problem: SeriesProblem, key: Array, rng: np.random.Generator, shape: tuple[int, ...]
+) -> Floats:
     """Points from the prior."""
     points, used = rng.normal(size=(*shape, len(problem.used))), problem.used
     if problem.prior.concentration:
@@ -74,6 +78,6 @@ def draws(problem: Problem, key: Array, rng: np.random.Generator, shape: tuple[i
     return points
 
 
-def parameters(points: Any, size: int) -> tuple[Any, ...]:
+def parameters(points: Floats, size: int) -> tuple[Floats, ...]:
     """The coefficients, padded to the slots."""
     return (np.asarray(nnts_coefficients(points * _used(size, points.shape[-1] // 2))),)

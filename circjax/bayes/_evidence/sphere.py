@@ -14,11 +14,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpyro.distributions import Distribution
 from scipy.spatial import KDTree
 from scipy.special import gammaln, logsumexp, xlogy
 
 from circjax._shared.angles import Floats
-from circjax._shared.arrays import computed_once, total
+from circjax._shared.arrays import Leaf, computed_once, total
 from circjax._shared.compute import pad, padded_length, round_up, seed_key
 from circjax._shared.programs import program
 from circjax._shared.trig import positive_log
@@ -31,15 +32,15 @@ ISLANDS, _SWEEPS, _BLOCK = 8, 2, 128
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Problem(NamedTuple):
-    blocks: Any  # (blocks, rows, d)
-    rows: Any  # how many of them the posterior is given
-    size: Any
-    alpha: Any  # of the weights' Dirichlet prior
-    kappa_prior: Any
+class GibbsProblem(NamedTuple):
+    blocks: Leaf  # (blocks, rows, d)
+    rows: Leaf  # how many of them the posterior is given
+    size: Leaf
+    alpha: Leaf  # of the weights' Dirichlet prior
+    kappa_prior: Distribution
 
     @classmethod
-    def of(cls, x: Floats, size: int, prior: Any) -> "Problem":
+    def of(cls, x: Floats, size: int, prior: Any) -> "GibbsProblem":
         length = padded_length(len(x))
         blocks = pad(x, length, "edge").reshape(-1, min(length, _BLOCK), x.shape[1])
         return cls(blocks, len(x), size, float(prior.weights), prior.kappa)
@@ -49,7 +50,7 @@ def slots_for(size: int) -> int:
     return round_up(size, 4)
 
 
-def _summed(problem: Problem, start: Any, mixture: em.Mixture, term: Any, zero: Any) -> Any:
+def _summed(problem: GibbsProblem, start: Any, mixture: em.Mixture, term: Any, zero: Any) -> Any:
     """The sum over the blocks from row `start` of term(block's number, x, joint logs, mask)."""
     _, length, dim = problem.blocks.shape
     peaks = computed_once(jnp.log(mixture.weights) + log_peak(*checked_dim(dim, mixture.kappas)))
@@ -64,7 +65,9 @@ def _summed(problem: Problem, start: Any, mixture: em.Mixture, term: Any, zero: 
     return jax.lax.fori_loop(start // length, -(-problem.rows // length), add, zero)
 
 
-def _kappa_logs(prior: Any, dim: int, count: Array, length: Array, log_kappa: Array) -> Array:
+def _kappa_logs(
+    prior: Distribution, dim: int, count: Array, length: Array, log_kappa: Array
+) -> Array:
     """The joint log-density of log kappa and of rows with this count and resultant length."""
     kappa = jnp.exp(log_kappa)
     peaks = log_peak(*checked_dim(dim, jnp.stack([kappa, kappa * length, 0 * kappa])))
@@ -72,7 +75,7 @@ def _kappa_logs(prior: Any, dim: int, count: Array, length: Array, log_kappa: Ar
     return jnp.where(prior.support(kappa), logs + prior.log_prob(kappa), -jnp.inf)
 
 
-def _sweep(problem: Problem, key: Array, mixture: em.Mixture) -> em.Mixture:
+def _sweep(problem: GibbsProblem, key: Array, mixture: em.Mixture) -> em.Mixture:
     keys, (slots, dim) = jax.random.split(key, 5), mixture.means.shape
 
     def labelled(block: Array, x: Array, logs: Array, mask: Array) -> tuple[Array, Array]:
@@ -108,7 +111,7 @@ def _sweep(problem: Problem, key: Array, mixture: em.Mixture) -> em.Mixture:
     )
 
 
-def _chain(problem: Problem, key: Array, start: em.Mixture, steps: int) -> em.Mixture:
+def _chain(problem: GibbsProblem, key: Array, start: em.Mixture, steps: int) -> em.Mixture:
     def step(mixture: em.Mixture, own: Array) -> tuple[em.Mixture, em.Mixture]:
         return (new := _sweep(problem, own, mixture)), new
 
@@ -119,7 +122,7 @@ chain = program(_chain, 3)
 
 
 def _stage(
-    problem: Problem, start: Array, key: Array, particles: em.Mixture
+    problem: GibbsProblem, start: Array, key: Array, particles: em.Mixture
 ) -> tuple[Array, em.Mixture]:
     """Weight (islands, particles, ...) draws by the rows from `start`, resample and move them."""
     shape, (first, second) = particles.kappas.shape[:2], jax.random.split(key)
@@ -145,7 +148,7 @@ def _stage(
     return gain, each(moved, jax.random.split(second, shape), particles)
 
 
-def _prior_kappas(prior: Any, key: Array, shape: tuple[int, ...]) -> Array:
+def _prior_kappas(prior: Distribution, key: Array, shape: tuple[int, ...]) -> Array:
     return prior.sample(key, shape)
 
 
@@ -156,7 +159,7 @@ def sequential(
     rng = np.random.default_rng([seed, size, batch])
     # In this order the first rows are always like the whole, so the posterior only narrows.
     turns = (np.arange(len(x)) * _GOLDEN + rng.random()) % 1
-    problem = Problem.of(x[KDTree(x, 1).indices[np.argsort(turns)]], size, prior)
+    problem = GibbsProblem.of(x[KDTree(x, 1).indices[np.argsort(turns)]], size, prior)
     shape = ISLANDS, count, slots_for(size)
     weights = np.pad(
         rng.dirichlet(np.full(size, problem.alpha), shape[:2]),
@@ -174,7 +177,7 @@ def sequential(
     return logs, em.Mixture(*(v.reshape(-1, *v.shape[2:])[:, :size] for v in particles))
 
 
-def _log_marginals(prior: Any, dim: int, counts: Floats, lengths: Floats) -> Floats:
+def _log_marginals(prior: Distribution, dim: int, counts: Floats, lengths: Floats) -> Floats:
     """The evidence of each component's rows, on a grid of log kappa that closes in on its peak."""
     slots = round_up(len(counts), 32)
     own = [pad(v, slots)[:, None] for v in (counts, lengths)]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats, centre
 from circjax._shared.errors import DataError
-from circjax.analysis.lfrm._grouping import used_pairs
+from circjax.analysis.lfrm import used_pairs
 from circjax.records import Record, pair_by_time
 from circjax.stats.summaries import harmonics
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +13,15 @@ from scipy import special
 
 from circjax._shared.angles import TWO_PI, Floats, centre
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, plain, table
-from circjax.analysis.lfrm._vanes import (
+from circjax._shared.results import Result, Sections, Table, Values, lines
+from circjax.records import Record
+from circjax.stats.dependence import autocorrelation_time, long_run_variance
+from circjax.wind._vanes import (
     robust_means,
     robust_weights,
     without_direction,
     working_pairs,
 )
-from circjax.records import Record
-from circjax.stats.dependence import autocorrelation_time, long_run_variance
 
 # Blocks that a new rotation must outlast at an end of the record, and twice as many within it.
 # That is 2½ and 5 days: icing and spells of stable air are shorter.
@@ -55,27 +55,18 @@ class Changes(Result):
     alphas: Floats
     level: float
     note: str
-    _times: NDArray[np.datetime64]  # of each block, for the figure
+    _times: NDArray[np.datetime64]
     _rotations: Floats
 
-    def to_dict(self) -> dict[str, Any]:
-        """The steps as plain values.
-
-        Returns:
-            `changes` and `changes_note`, as `circjax lfrm --changes --json` prints them.
-        """
+    def _values(self) -> Values:
         rows = [
             {k: str(getattr(step, k).astype("M8[s]")) for k in ("time", "earliest", "latest")}
             | {"step_deg": math.degrees(step.step), "interval_deg": np.degrees(step.interval)}
             for step in self.steps
         ]
-        return plain({"changes": rows, "changes_note": self.note})
+        return {"changes": rows, "changes_note": self.note}
 
-    def __str__(self) -> str:
-        if not self.steps:
-            return (
-                f"No lasting step of {math.degrees(_SMALLEST):g}° or more was found.\n{self.note}"
-            )
+    def _sections(self) -> Sections:
         rows = [
             (
                 _minute(step.time),
@@ -88,8 +79,17 @@ class Changes(Result):
             for step, alpha in zip(self.steps, self.alphas[1:], strict=True)
         ]
         header = "time", "step in α", f"{self.level:.0%} interval", "α after", "earliest", "latest"
-        caution = "The rotation stepped, so one α for the whole record describes no part of it."
-        return f"{table(header, rows)}\n\n{caution}\n{self.note}"
+        finding = (
+            "The rotation stepped, so one α for the whole record describes no part of it."
+            if self.steps
+            else f"No lasting step of {math.degrees(_SMALLEST):g}° or more was found."
+        )
+        return {"steps": Table(header, rows), "notes": lines(finding, self.note)}
+
+
+def through_time(found: Changes) -> tuple[NDArray[np.datetime64], Floats]:
+    """When each block of time starts, and its rotation."""
+    return found._times, found._rotations
 
 
 def _spread(residuals: Floats) -> float:

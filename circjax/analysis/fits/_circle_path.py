@@ -1,0 +1,211 @@
+"""Von Mises mixtures on the circle, grown one component at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
+from circjax._shared.compute import in_float64, round_up
+from circjax._shared.programs import program
+from circjax._shared.tolerances import LEVEL
+from circjax.analysis.data import Sample, StandIn, full_bins, is_short, stand_in
+from circjax.analysis.fits._batches import FEW, beams, by_shape
+from circjax.analysis.fits._circle_estimate import CircleEstimate
+from circjax.analysis.fits._estimate import Estimate
+from circjax.analysis.fits._fittable import Fittable
+from circjax.analysis.fits._settings import Settings
+from circjax.analysis.fits._uncertainty import Curvature
+from circjax.estimators.internal import (
+    Ascent,
+    Bins,
+    Effort,
+    Parameters,
+    ascend_mixture,
+    circle_climber,
+)
+
+_ascend = program(ascend_mixture)
+
+
+def slots_for(size: int) -> int:
+    return round_up(size, 8)
+
+
+def point_of(parameters: Parameters, origin: float) -> Floats:
+    """A (3, size) start of the vectorised EM, with locs measured from an origin."""
+    weights, kappas = (np.log(np.maximum(parameters[k], 1e-17)) for k in ("weights", "kappas"))
+    return np.array([weights, centre(parameters["locs"] - origin), kappas])
+
+
+def _parameters(point: Floats, order: ArrayLike, bound: float) -> Parameters:
+    log_weights, locs, log_kappas = point.reshape(3, -1)[:, order]  # type: ignore[index]
+    kappas = np.where(log_kappas == math.log(bound), bound, np.exp(log_kappas))
+    weights = np.exp(log_weights - log_weights.max())
+    return {"weights": weights / weights.sum(), "locs": locs, "kappas": kappas}
+
+
+def parameters_at(point: Floats, origin: float, bound: float) -> Parameters:
+    """The parameters of a (3, size) result of the vectorised EM, by falling weight."""
+    log_weights, locs, log_kappas = point.astype(float)
+    log_kappas = np.where(log_kappas > math.log(bound) - 1e-9, math.log(bound), log_kappas)
+    order = np.argsort(-log_weights, kind="stable")
+    return _parameters(np.array([log_weights, wrap(locs + origin), log_kappas]), order, bound)
+
+
+def _result(sample: Sample, model: Fittable, found: Ascent, bound: float) -> CircleEstimate:
+    parts, size = np.array(found.point).reshape(3, -1), model.size or 1
+    order, used = np.argsort(-parts[0, :size], kind="stable"), np.arange(parts.shape[1]) < size
+    held = used & (parts[2] > math.log(bound) - 1e-9)
+    parts[1], parts[2] = wrap(parts[1]), np.where(held, math.log(bound), parts[2])
+    parameters = partial(_parameters, order=order, bound=bound)
+    curvature = Curvature(
+        parts.ravel(), found.information, np.r_[used, used, used & ~held], parameters
+    )
+    # Exact angles need no quadrature, so the estimator's own value is already exact.
+    loglik = None if sample.resolution and not sample.long else found.value * sample.n
+    state = found.converged, held.any(), curvature, bound
+    return CircleEstimate(sample, model, parameters(parts.ravel()), loglik, *state)
+
+
+def _finish(bins: Bins, start: Floats, size: int, bound: float) -> Ascent:
+    """To full precision if Newton's method allows, else along a flat valley until level."""
+    found = _ascend(bins, start, size, bound, 0, 25, 1e-16)
+    if not found.converged:
+        found = _ascend(bins, found.point, size, bound, 0, 1000, LEVEL)
+    return found
+
+
+def _duplicated(smaller: CircleEstimate) -> CircleEstimate:
+    """The same density with one more component: its heaviest, halved and listed twice."""
+    parameters = {name: np.r_[values[0], values] for name, values in smaller.parameters.items()}
+    parameters["weights"][:2] /= 2
+    order = np.argsort(-parameters["weights"], kind="stable")
+    parameters = {name: values[order] for name, values in parameters.items()}
+    model = smaller.model.of_size(len(order))
+    return replace(smaller.at(parameters), model=model, maximum=smaller.loglik)
+
+
+@in_float64
+def _finished(
+    sample: Sample, model: Fittable, starts: Floats, bound: float, slack: float = 0
+) -> CircleEstimate:
+    """The best fit by Newton's method from (3, slots, starts) points, with locs from the origin.
+
+    A start is tried if the sample puts it within `slack` of the best in log-likelihood.
+    """
+    size = model.size or 1
+    starts = np.moveaxis(starts[:, :size], -1, 0) + np.array([[0], [sample.origin], [0]])
+    peaks = wrap(starts[0, 1]), np.exp(-starts[0, 2] / 2)
+    starts = np.pad(starts, [(0, 0), (0, 0), (0, slots_for(size) - size)]).reshape(len(starts), -1)
+    bins = full_bins(sample, bound, peaks)
+    values = np.array([_ascend(bins, start, size, bound, 0, 1, 1e-16).value for start in starts])
+    starts = starts[values >= values.max() - max(slack / sample.n, 2e-5) * (size > 1)]
+    found = max((_finish(bins, start, size, bound) for start in starts), key=lambda f: f.value)
+    if sample.long:
+        # The nodes must resolve the peaks that the fit has ended with.
+        _, locs, log_kappas = found.point.reshape(3, -1)[:, :size]
+        bins = full_bins(sample, bound, (wrap(locs), np.exp(-log_kappas / 2)))
+        found = _finish(bins, found.point, size, bound)
+    return _result(sample, model, found, bound)
+
+
+def polished(sample: Sample, rough: Estimate, max_concentration: float | None) -> CircleEstimate:
+    """The optimum nearest to a fit, with the curvature that standard errors need."""
+    start = point_of(rough.parameters, sample.origin)
+    return _finished(sample, rough.model, start[..., None], sample.bound(max_concentration))
+
+
+def _searched(stand_ins: list[StandIn], largest: int, seed: int) -> Iterator[list[Floats]]:
+    """For each size from 2, each sample's (3, slots, fits) beam. Like samples are one batch."""
+    groups = by_shape(stand_ins)
+    slots = list(map(slots_for, range(1, largest + 1)))
+    searches = [
+        beams([stand_ins[i] for i in places], slots, seed, circle_climber.THOROUGH, FEW)
+        for places in groups
+    ]
+    for level in islice(zip(*searches, strict=True), 1, None):
+        found = {}
+        for places, beam in zip(groups, level, strict=True):
+            for k, place in enumerate(places):
+                distinct = np.unique(-beam.values[:, k].round(9), return_index=True)[1]
+                found[place] = beam.points[..., distinct, k].astype(float)
+        yield [found[place] for place in range(len(stand_ins))]
+
+
+def _single_start(sample: Sample, bound: float) -> Floats:
+    loc, variance = mean_and_variance(*sample.nodes())
+    kappa = np.clip((1 - variance) / max(variance, 1e-30), 1e-3, bound)
+    return np.array([0, np.nan_to_num(loc - sample.origin), math.log(kappa)]).reshape(3, 1, 1)
+
+
+def mixture_paths(
+    samples: Sequence[Sample], model: Fittable, least: int, largest: int, settings: Settings
+) -> Iterator[list[CircleEstimate]]:
+    """Each sample's estimate of each size from `least` up."""
+    bounds = [sample.bound(settings.max_concentration) for sample in samples]
+    # Each is searched from its own origin, so that turning it changes none of the starts.
+    stand_ins = [stand_in(s.from_origin(), bound) for s, bound in zip(samples, bounds, strict=True)]
+    search, fits = _searched(stand_ins, largest, settings.seed), list[CircleEstimate]()
+    starts = list(map(_single_start, samples, bounds))
+    for _ in range(1, least):
+        starts = next(search)
+    # The search goes on to the next size while this one is finished on the whole sample.
+    with ThreadPoolExecutor(1) as pool:
+        for size in range(least, largest + 1):
+            following = pool.submit(next, search) if size < largest else None
+            smaller, fits = fits, []
+            for i, (sample, bound) in enumerate(zip(samples, bounds, strict=True)):
+                slack = 1 if is_short(sample, bound) else 3
+                fit = _finished(sample, model.of_size(size), starts[i], bound, slack)
+                worse = smaller and fit.loglik < smaller[i].loglik
+                fits.append(_duplicated(smaller[i]) if worse else fit)
+            yield fits
+            starts = following.result() if following else []
+
+
+def for_folds(effort: Effort) -> Effort:
+    """The shorter search of a fold."""
+    return effort._replace(rounds=1)
+
+
+def training_parts(sample: Sample, whole: StandIn, turned: Sample) -> list[StandIn]:
+    """The stand-in of the `turned` sample without each fold."""
+    return [
+        whole.of_part(turned, turned.weights - held) for held in sample.rolled(sample.fold_counts)
+    ]
+
+
+def fold_mixtures(
+    samples: Sequence[Sample], largest: int, settings: Settings
+) -> list[list[list[Parameters]]]:
+    """For each sample and each size from 1, the parameters without each fold."""
+    parts, owners = list[StandIn](), list[tuple[int, float, float]]()
+    for index, sample in enumerate(samples):
+        bound, merged = sample.bound(settings.max_concentration), sample.merged
+        turned = merged.from_origin()
+        own = training_parts(merged, stand_in(turned, bound), turned)
+        parts, owners = parts + own, owners + [(index, merged.origin, bound)] * len(own)
+    found = [[list[Parameters]() for _ in range(largest)] for _ in samples]
+    slots = list(map(slots_for, range(1, largest + 1)))
+    for places in by_shape(parts):
+        search = beams(
+            [parts[i] for i in places],
+            slots,
+            settings.seed,
+            for_folds(circle_climber.THOROUGH),
+            FEW,
+        )
+        for size, beam in enumerate(search, 1):
+            for k, (index, origin, bound) in enumerate(owners[i] for i in places):
+                found[index][size - 1].append(
+                    parameters_at(beam.points[:, :size, 0, k], origin, bound)
+                )
+    return found

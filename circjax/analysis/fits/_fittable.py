@@ -1,0 +1,241 @@
+"""How a `Model` is fitted to `Observations`. A tuned solver overrides part of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import softmax
+
+from circjax._shared.angles import Floats
+from circjax._shared.compute import evaluate
+from circjax._shared.errors import DataError
+from circjax._shared.tolerances import FINE
+from circjax.analysis.data import Matrix, Observations, Sample, VectorSample, dense
+from circjax.analysis.fits import _family_search, _uncertainty
+from circjax.analysis.fits._circle_estimate import estimate_class
+from circjax.analysis.fits._estimate import Estimate
+from circjax.analysis.fits._modes import sharp_peaks
+from circjax.analysis.fits._settings import Settings
+from circjax.distributions.internal import Family, space_of, wrapped
+from circjax.estimators.internal import (
+    ADAPTIVE,
+    Model,
+    Parameters,
+    ascend_family,
+    family_climber,
+)
+
+Task = tuple[Observations, list[int]]
+"""A sample, and the rising sizes to fit to it. A family on its own has the one size 1."""
+Replicate = tuple[Array, Array]
+"""Points and their counts."""
+
+
+class Refitter(NamedTuple):
+    """JAX code that goes from an estimate to that of a replicate, and says if it "converged"."""
+
+    function: Callable[[Replicate, Mapping[str, Any]], Parameters]
+    entries: Mapping[str, object] = {}  # its second argument, which a study traces
+    batched: bool = False  # whether it takes many replicates at once, on the first axis
+
+
+def _log_terms(family: Family, arguments: Sequence[Floats], points: Matrix, width: float) -> Floats:
+    points = dense(points) if (ndim := space_of(family).ndim) else np.asarray(points)
+    if width and arguments:
+        block = 36 if points.size <= 72 else 1024
+        return evaluate(family.log_bin, points, width, *arguments, block=block)
+    return evaluate(family.logpdf, points, *arguments, ndim=ndim)
+
+
+def within_two_bins(sample: Observations) -> bool:
+    """With all rows in two neighbouring bins, ever narrower densities fit ever better."""
+    return (
+        isinstance(sample, Sample)
+        and len(sample.angles) <= 2
+        and float(np.ptp(np.unwrap(sample.angles))) < 1.5 * sample.resolution
+    )
+
+
+class Fittable(Model):
+    """Any family on any space, alone or in a mixture, by Newton's method in the one search."""
+
+    size_name, largest = "the number of components", 64
+
+    def of_size(self, size: int) -> Self:
+        return self if self.size is None else super().of_size(size)
+
+    @property
+    def name(self) -> str:
+        name = f"{self.law.name} {self.size}" if self.size else self.law.name
+        return f"{name} with background" if self.background else name
+
+    @property
+    def title(self) -> str:
+        """Its name in a sentence."""
+        title = self.law.title
+        return f"the {title} distribution" if self.size is None else title.format(size=self.size)
+
+    @property
+    def mixed(self) -> bool:
+        """Whether it has components."""
+        return self.law is not self.family
+
+    @property
+    def can_collapse(self) -> bool:
+        """Whether identical rows would draw the density to a point."""
+        return bool(self.family.parameters)
+
+    def arguments(self, parameters: Parameters) -> tuple[Floats, ...]:
+        """The parameters as the `law`'s kernels take them."""
+        return tuple(np.asarray(value) for value in parameters.values())
+
+    def each_component(self, parameters: Parameters) -> list[tuple[Floats, ...]]:
+        """The arguments of the `family`'s kernels."""
+        if not self.mixed:
+            return [self.arguments(parameters)]
+        columns = list(parameters.values())[1 : 1 + len(self.family.parameters)]
+        return list(zip(*columns, strict=True))
+
+    def directions(self, values: Parameters) -> Floats:
+        """On a sphere, the entry of the first direction or axis, or of a frame's first column."""
+        pairs = zip(self.law.parameters.values(), values.values(), strict=True)
+        return next(domain.columns(value)[..., 0] for domain, value in pairs if domain.unit)
+
+    def log_terms(self, parameters: Parameters, points: Matrix, width: float) -> Floats:
+        """The log-likelihood of each point, in a bin of this width."""
+        return _log_terms(self.law, self.arguments(parameters), points, width)
+
+    def memberships(self, parameters: Parameters, points: Matrix, width: float) -> Floats:
+        logs = [_log_terms(self.family, v, points, width) for v in self.each_component(parameters)]
+        weights = parameters["weights"] if self.mixed else np.ones(1)
+        if self.background:
+            logs.append(0 * logs[0] - space_of(self.family).log_area(self.dim))
+            weights = np.append(weights, parameters["background"])
+        return softmax(np.stack(logs, axis=-1) + np.log(np.maximum(weights, 1e-300)), axis=-1)
+
+    def peaks(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        """On the circle, the places and the widths of the density's peaks."""
+        each = (
+            sharp_peaks(partial(_log_terms, self.family, own, width=0.0))
+            for own in self.each_component(parameters)
+        )
+        locs, widths = map(np.concatenate, zip(*each, strict=True))
+        return locs, widths
+
+    def obstacle(self, sample: Observations, usual: bool = False) -> str | None:
+        """Why the sample cannot carry it, or should not as a `usual` size. A row gives one peak."""
+        size, rows, count = self.size, sample.distinct, self.parameter_count
+        if size and rows < size:
+            noun = sample.space.noun
+            return f"{size} components need {size} distinct {noun}, and there are {rows}"
+        if count > max(sample.capacity, 0 if size else 2):
+            what = f"a mixture of {size} components" if size else self.family.name
+            return f"{what} needs at least {count} rows, and there are {sample.n:g}"
+        return None
+
+    def fit(self, sample: Observations, settings: Settings) -> Estimate:
+        """The estimate, or an error that says why the sample has none."""
+        bounded = settings.max_concentration or settings.kappas is not None or self.fixed
+        if self.can_collapse and not bounded:
+            sample.require_spread()
+        if obstacle := self.obstacle(sample):
+            many = "the data cannot carry so many components: " if self.mixed else ""
+            raise DataError(many + obstacle)
+        (found,) = self.path(sample, [1 if self.size is None else self.size], settings)
+        return found
+
+    def path(
+        self, sample: Observations, sizes: list[int], settings: Settings
+    ) -> Iterator[Estimate]:
+        """The estimate of each size. None depends on those to come."""
+        if not settings.plain and self.mixed:
+            raise DataError(
+                "assignment and concentration apply only to the plain von Mises-Fisher mixture"
+            )
+        if not self.mixed:
+            yield self._alone(sample)
+            return
+        if not self.family.parameters:
+            raise DataError(
+                f"{self.family.name} has no parameters: for a flat part, use background=True"
+            )
+        bound = (settings.whole or sample).bound(settings.max_concentration)
+        search = settings.seed, 1 if settings.whole else 1000
+        optima = _family_search.optima(sample, self.of_size(sizes[-1]), bound, *search)
+        for size, best in enumerate(optima, 1):
+            if size in sizes:
+                yield self.of_size(size)._at(sample, best, bound)
+
+    def _at(self, sample: Observations, best: _family_search.Optimum, bound: float) -> Estimate:
+        state = best.converged, best.at_bound, best.curvature, bound, best.spiked
+        return estimate_class(sample)(sample, self, best.parameters, None, *state)
+
+    def _alone(self, sample: Observations) -> Estimate:
+        if not self.family.parameters:
+            return estimate_class(sample)(sample, self, {})
+        bound = sample.guard
+        (best,) = _family_search.optima(sample, self, bound, 0)
+        found = self._at(sample, best, bound)
+        # The search takes a few nodes across each bin: too few for a peak narrower than one.
+        if sample.resolution and (best.spiked or abs(found.loglik - best.value * sample.n) > 1e-3):
+            best = _family_search.finished(sample, self, None, bound, best.point, ADAPTIVE)
+            found = self._at(sample, best, bound)
+        found.at_bound |= not self.fixed and within_two_bins(sample)
+        return found
+
+    def paths(self, tasks: Sequence[Task], settings: Settings) -> Iterator[tuple[int, Estimate]]:
+        """The `path` of each task, with the task's index."""
+        for index, task in enumerate(tasks):
+            yield from ((index, found) for found in self.path(*task, settings))
+
+    def refits(self, tasks: Sequence[Task], settings: Settings) -> list[list[list[Parameters]]]:
+        """For each task and each of its sizes, the parameters without each of the sample's folds.
+
+        A fold has a search of its own. From the fit to all rows, it would keep a narrow component
+        that only the held-out rows had put there, and those rows would then seem to bear it out.
+        """
+        found = [[list[Parameters]() for _ in sizes] for _, sizes in tasks]
+        for levels, (sample, sizes) in zip(found, tasks, strict=True):
+            for k, fold in enumerate(sample.folds, 1):
+                own = replace(settings, seed=settings.seed + k, whole=sample)
+                for level, refit in zip(levels, self.path(fold.training, sizes, own), strict=True):
+                    level.append(refit.parameters)
+        return found
+
+    def standard_errors(self, estimate: Estimate) -> Parameters:
+        """From the observed information, and wider if the rows are dependent; NaN if undefined."""
+        sample, curvature = estimate.sample, estimate.curvature
+        if curvature is None:
+            return {k: np.full(np.shape(v), np.nan)[()] for k, v in estimate.parameters.items()}
+        width = sample.resolution if sample.resolution > FINE else 0.0
+        errors = _uncertainty.standard_errors(
+            sample, curvature, partial(self.log_terms, width=width)
+        )
+        return errors | {k: np.where(v, np.nan, errors[k].T).T[()] for k, v in self.held.items()}
+
+    def refitter(self, estimate: Estimate, width: float) -> Refitter:
+        """For replicates that are rounded to this width. Components keep their labels."""
+        sample, nodes = estimate.sample, _family_search.nodes_for(width)
+        if width and not self.mixed and np.any(self.peaks(estimate.parameters)[1] < width / 2):
+            nodes = ADAPTIVE
+        # A loaded fit of vectors has no rows to set a guard by.
+        rowless = isinstance(sample, VectorSample) and not len(sample.pool_weights)
+        bound = estimate.bound if self.mixed else 1e15 if rowless else sample.guard
+        like = _family_search.limits(sample, self, bound, width)
+        start = self.point(estimate.parameters)
+
+        def refit(replicate: Replicate, _: object) -> Parameters:
+            points, counts = replicate
+            data = like._replace(points=points, shares=counts / counts.sum()).for_nodes(nodes)
+            steps = jnp.asarray(self.used), jnp.asarray(start), family_climber.FINAL_STEPS
+            found = ascend_family(self.family, nodes, data, *steps)[0]
+            values = wrapped(self.law.parameters, self.parameters(found.point))
+            return values | {"converged": found.converged}
+
+        return Refitter(refit)

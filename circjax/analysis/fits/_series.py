@@ -1,0 +1,85 @@
+"""Nonnegative trigonometric sums as a model, whose size is its order."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from circjax._shared.angles import Floats
+from circjax._shared.compute import in_float64, pad, round_up
+from circjax._shared.programs import program
+from circjax.analysis.data import Observations, Sample
+from circjax.analysis.fits._circle_estimate import CircleEstimate
+from circjax.analysis.fits._estimate import Estimate
+from circjax.analysis.fits._fittable import Fittable, Refitter
+from circjax.analysis.fits._settings import Settings
+from circjax.analysis.fits._uncertainty import Curvature
+from circjax.distributions.internal import Family
+from circjax.estimators import nnts
+from circjax.estimators.internal import Parameters, as_complex, solve_nnts
+
+_solve = in_float64(program(solve_nnts, 4))
+
+
+def _slots(order: int) -> int:
+    return round_up(max(order, 1), 8)
+
+
+def _parameters(order: int, point: Floats) -> Parameters:
+    c = as_complex(point)[: order + 1]
+    return {"coefficients": c / np.linalg.norm(c) / math.sqrt(2 * math.pi)}
+
+
+class Series(Fittable):
+    """Its solver reaches the global maximum, so it needs no search."""
+
+    size: int
+    size_name, can_collapse = "the order", False
+
+    def of_size(self, size: int) -> Self:
+        return replace(self, size=size)
+
+    @property
+    def law(self) -> Family:
+        return self.family
+
+    @property
+    def parameter_count(self) -> int:
+        return 2 * self.size
+
+    def arguments(self, parameters: Parameters) -> tuple[Floats, ...]:
+        return (pad(parameters["coefficients"], _slots(self.size) + 1),)
+
+    def peaks(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        return np.empty(0), np.empty(0)
+
+    def obstacle(self, sample: Observations, usual: bool = False) -> str | None:
+        if sample.capacity >= (count := self.parameter_count):
+            return None
+        return f"NNTS of order {self.size} needs at least {count} rows, and there are {sample.n:g}"
+
+    def path(
+        self, sample: Observations, sizes: list[int], settings: Settings
+    ) -> Iterator[Estimate]:
+        assert isinstance(sample, Sample)
+        for order in sizes:
+            slots, at = _slots(order), partial(_parameters, order)
+            best, found = _solve(*sample.padded, sample.resolution, order, slots)
+            free = np.r_[0 : slots + 1, 1 : slots + 1] <= order
+            yield CircleEstimate(
+                sample,
+                self.of_size(order),
+                at(best.point),
+                found.loglik,
+                found.converged,
+                curvature=Curvature(best.point, best.information, free, at),
+                gap=float(found.gap),
+            )
+
+    def refitter(self, estimate: Estimate, width: float) -> Refitter:
+        return Refitter(lambda own, _: nnts.fit(own[0], self.size, own[1], width)._asdict())
