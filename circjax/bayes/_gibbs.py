@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from circjax._shared.angles import Floats
 from circjax._shared.compute import pad, seed_key
 from circjax._shared.errors import DataError
+from circjax.analysis.data import VectorSample
 from circjax.analysis.fits import Estimate
 from circjax.bayes import _loo
 from circjax.bayes._checks import thinned_logs
@@ -82,7 +84,7 @@ def _sampled(x: Floats, ladder: Ladder, prior: MixturePrior) -> list[Sampled]:
 
 def by_gibbs(ladder: Ladder) -> Weighed:
     sample, model, sizes, _, prior, seed, *_ = ladder
-    assert isinstance(prior, MixturePrior)
+    assert isinstance(prior, MixturePrior) and isinstance(sample, VectorSample)
     if prior.loc is not None:
         raise DataError(
             "for vectors, the evidence takes the means as uniform: leave out the prior's loc"
@@ -90,7 +92,8 @@ def by_gibbs(ladder: Ladder) -> Weighed:
     if np.any(sample.weights % 1):
         raise DataError("the posterior on the number of components of vectors needs whole weights")
     x, prior = sample.points.repeat(sample.weights.astype(int), axis=0), prior._filled(sample.dim)
-    estimates, counts = ladder.estimates(), counts_of(sample)[0]
+    repeated = VectorSample.of_rows(x, np.ones(len(x)), sample.account)
+    estimates, counts = ladder.estimates(), counts_of(repeated)[0]
     bounds = np.max([sphere.bounds(x, own.memberships(x), prior, sizes) for own in estimates], 0)
     weights = [Weight(float(bound), math.nan, "bound") for bound in bounds]
     exact = sample.dim <= _FEW_DIMENSIONS and len(x) <= _MOST_ROWS
@@ -109,4 +112,5 @@ def by_gibbs(ladder: Ladder) -> Weighed:
             f"For sizes {', '.join(missed)} it missed the best fit, and the figure is {_BOUND}"
         )
     likeliest = estimates[np.argmax(ladder.chances(own.log_evidence for own in weights))]
-    return Weighed(weights, estimates, _posterior(x, likeliest, prior, seed), {}, notes, [])
+    best = _posterior(x, replace(likeliest, sample=repeated), prior, seed)
+    return Weighed(weights, estimates, best, {}, notes, [])

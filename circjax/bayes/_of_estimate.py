@@ -116,9 +116,10 @@ def _identified(model: Fittable, values: Parameters, counts: Counts) -> Paramete
     if model.mixed and model.exchangeable:
         # A few hundred points are enough to tell the components apart.
         points, shares = counts.bins.angles, counts.bins.shares
-        step = -(-len(points) // (256 * points.ndim))
-        members = memberships(model.family, flat(values), points[::step])
-        values = relabelled(values, members, shares[::step])
+        some = np.sort(np.random.default_rng(0).permutation(len(points))[: 256 * points.ndim])
+        values = relabelled(
+            values, memberships(model.family, flat(values), points[some]), shares[some]
+        )
     axes = [name for name, domain in model.law.parameters.items() if domain.unit == "axis"]
     return values | {name: aligned_axes(values[name]) for name in axes}
 

@@ -155,7 +155,9 @@ class Ladder(NamedTuple):
     tell: Callable[[], None]  # to call when a size is done
 
     def estimates(self) -> list[Estimate]:
-        return list(self.model.path(self.sample, self.sizes, Settings(seed=self.seed)))
+        return list(
+            self.model.path(self.sample, self.sizes, Settings(seed=self.seed, nested=False))
+        )
 
     def chances(self, log_evidences: Iterable[float]) -> Floats:
         return softmax(self.log_priors + list(log_evidences))

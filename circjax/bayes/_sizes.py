@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import count
 from typing import Any
 
@@ -146,7 +146,7 @@ def components(
         raise DataError(f"{model.family.name} has no parameters, so it has no mixtures")
     if model.fixed.keys() != model.components.keys():
         raise DataError("weights cannot be fixed while the number of components is unknown")
-    if isinstance(prior, dict) and any(domains[k].unit for k in prior.keys() & domains.keys()):
+    if isinstance(prior, Mapping) and any(domains[k].unit for k in prior.keys() & domains.keys()):
         raise DataError("the evidence takes directions as uniform: leave out their prior")
     return _weigh(sample, model, components, prior, size_prior, seed, precision, progress)
 

@@ -33,9 +33,9 @@ def _some_rows(fit: object, data: object) -> tuple[Floats, bool]:
         return rows.some(_MOST_POINTS), rows.account.axial
     sample = estimate_of(fit).sample
     assert isinstance(sample, VectorSample)
-    if data is None and sample.data is None:
+    if data is None and sample.rows is None:
         raise DataError("this fit does not hold its rows: pass them as data")
-    return as_vectors(sample.data if data is None else data).some(
+    return as_vectors(sample.rows if data is None else data).some(
         _MOST_POINTS
     ), sample.account.axial
 

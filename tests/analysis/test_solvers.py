@@ -1,9 +1,12 @@
 """Each tuned solver is an override, and is held to the plain model's own log-likelihood."""
 
+import pickle
+
 import numpy as np
 import pytest
 from support import two_winds
 
+import circjax
 from circjax.analysis.data import observed
 from circjax.analysis.fits import Fittable, Settings, model_for
 
@@ -43,3 +46,23 @@ def test_the_folds_of_vectors_hold_each_row_out_once(weights):
         whole = sample.weights @ sample.points
         parts = fold.copies @ (fold.counts @ fold.points) + fold.training.weights @ sample.points
         assert parts == pytest.approx(whole)
+
+
+def test_rows_of_weight_zero_carry_no_parameter():
+    with pytest.raises(circjax.DataError, match="needs at least 7 rows"):
+        circjax.fit_mixture(VECTORS, 2, weights=(np.arange(60) < 3) / 2, family="watson")
+
+
+def test_rows_in_memory_are_a_copy_that_a_pickle_keeps():
+    x = VECTORS.copy()
+    sample = observed(lambda: iter([x]), None, "auto", False)
+    assert pickle.loads(pickle.dumps(sample)).rows is None
+    before, x[:] = sample.points, 1
+    for own in (sample, pickle.loads(pickle.dumps(sample))):
+        assert own.rows.in_memory()[0] == pytest.approx(before)
+
+
+def test_a_fit_follows_its_edited_parameters():
+    fit = circjax.fit_family(ANGLES)
+    fit.parameters["kappa"] = 0.0
+    assert fit.pdf(1.0) == pytest.approx(1 / (2 * np.pi))

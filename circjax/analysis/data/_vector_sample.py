@@ -64,7 +64,9 @@ class VectorSample:
 
     def __getstate__(self) -> dict[str, object]:
         """Rows that are read in blocks may be huge, or come from a function, and are left out."""
-        kept = self.without_rows(self.account) if self.data and self.data.streamed else self
+        kept = replace(self, data=self.rows)
+        if kept.data and kept.data.streamed:
+            kept = self.without_rows(self.account)
         return {field.name: getattr(kept, field.name) for field in fields(self)}
 
     @cached_property
@@ -72,6 +74,11 @@ class VectorSample:
         if self.data and self.data.distributed:
             raise DataError("distributed=True is for the plain von Mises-Fisher mixture")
         return self.data.in_memory() if self.data else (dense(self.pool), self.pool_weights)
+
+    @property
+    def rows(self) -> Vectors | None:
+        """All of them, from its own copy if it has made one; None if they were not kept."""
+        return Vectors(*self._in_memory) if self.data and "_in_memory" in vars(self) else self.data
 
     @property
     def points(self) -> Floats:
@@ -106,7 +113,7 @@ class VectorSample:
     @property
     def capacity(self) -> float:
         """The sample size that limits a model's parameters. Small weights do not lower it."""
-        return max(self.n, self.account.rows if self.n < len(self.pool_weights) else 0)
+        return max(self.n, int(np.count_nonzero(self.pool_weights)))
 
     @cached_property
     def distinct(self) -> int:

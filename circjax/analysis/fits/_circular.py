@@ -254,7 +254,7 @@ class NNTSFit(CircularFit):
             optimality_gap`.
     """
 
-    _tuned = NNTS
+    family, _tuned = "nnts", NNTS
 
     @property
     def optimality_gap(self) -> float:

@@ -134,7 +134,7 @@ class MixtureFit(ComponentsFit):
         max_concentration: the upper bound on each κ under which it was fitted.
     """
 
-    _tuned = CircleMixture(von_mises.FAMILY)
+    family, _tuned = "mixture", CircleMixture(von_mises.FAMILY)
 
     @property
     def locs(self) -> Floats:

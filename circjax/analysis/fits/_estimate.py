@@ -72,6 +72,7 @@ class Estimate:
         return self.model.parameter_count * math.log(self.sample.n) - 2 * self.own_loglik
 
     @cached_property
+    @in_float64
     def standard_errors(self) -> Parameters:
         return self.model.standard_errors(self)
 

@@ -83,6 +83,8 @@ class Fit(Result):
     def _halved(self, values: Parameters) -> Parameters:
         """Axes on the circle were doubled to be fitted."""
         fold, domains = self._estimate.sample.fold, self._estimate.model.law.parameters
+        if fold == 1:
+            return values
         return {k: v / fold if domains[k].direction else v for k, v in values.items()}
 
     def __getattr__(self, name: str) -> Any:

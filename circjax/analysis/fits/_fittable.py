@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -65,7 +65,8 @@ def within_two_bins(sample: Observations) -> bool:
 class Fittable(Model):
     """Any family on any space, alone or in a mixture, by Newton's method in the one search."""
 
-    size_name, largest = "the number of components", 64
+    size_name = "the number of components"
+    largest: ClassVar[float] = 64
 
     def of_size(self, size: int) -> Self:
         return self if self.size is None else super().of_size(size)
@@ -225,7 +226,7 @@ class Fittable(Model):
         if width and not self.mixed and np.any(self.peaks(estimate.parameters)[1] < width / 2):
             nodes = ADAPTIVE
         # A loaded fit of vectors has no rows to set a guard by.
-        rowless = isinstance(sample, VectorSample) and not len(sample.pool_weights)
+        rowless = isinstance(sample, VectorSample) and sample.rows is None
         bound = estimate.bound if self.mixed else 1e15 if rowless else sample.guard
         like = _family_search.limits(sample, self, bound, width)
         start = self.point(estimate.parameters)

@@ -139,9 +139,9 @@ class SphereComponentsFit(Components, SphereFit):
     @cached_property
     def memberships(self) -> Floats:
         """`predict_proba` of the rows that were fitted."""
-        if self._sample.data is None:
+        if (rows := self._sample.rows) is None:
             raise DataError("this fit does not hold its rows: pass them to predict_proba")
-        return self.predict_proba(self._sample.data)
+        return self.predict_proba(rows)
 
     def predict_proba(self, data: Any) -> Floats:
         """Each vector's posterior probability of belonging to each component.
@@ -176,7 +176,7 @@ class SphereMixtureFit(SphereComponentsFit):
         max_concentration: the upper bound on each κ under which it was fitted.
     """
 
-    _tuned = SphereMixture(vmf.FAMILY)
+    family, _tuned = "mixture", SphereMixture(vmf.FAMILY)
 
     def __init__(self, found: Outcome, n: float, free_kappas: int, data: Vectors | None) -> None:
         """From its parts, as a saved file has them."""

@@ -28,7 +28,7 @@ _e_step = program(em.posterior)
 
 
 class SphereMixture(EMMixture):
-    largest = 10_000
+    largest = np.inf
 
     @property
     def law(self) -> Family:
@@ -85,14 +85,14 @@ class SphereMixture(EMMixture):
         sample = estimate.sample
         assert isinstance(sample, VectorSample)
         fit = estimate.parameters, sample.n, self.free_kappas
-        if not (sample.data and estimate.overlap) or self.size == 1:
+        if not ((data := sample.rows) and estimate.overlap) or self.size == 1:
             return _sphere_errors.without_overlap(*fit)
         blocks = (
             (dense(x[rows]), weights[rows], estimate.memberships(x[rows]))
-            for x, weights in sample.data.matrices()
+            for x, weights in data.matrices()
             for rows in (slice(at, at + 8192) for at in range(0, len(weights), 8192))
         )
-        return _sphere_errors.observed(*fit, blocks, sample.data.total)
+        return _sphere_errors.observed(*fit, blocks, data.total)
 
     def refitter(self, estimate: Estimate, width: float) -> Refitter:
         means = estimate.parameters["means"]

@@ -180,7 +180,9 @@ def compare(
     """
     if concentration not in ("free", "common"):
         raise DataError(f"concentration must be 'free' or 'common', not {concentration!r}")
-    settings = replace(Settings.checked(max_concentration, seed), common=concentration == "common")
+    settings = replace(
+        Settings.checked(max_concentration, seed), common=concentration == "common", nested=False
+    )
     sample = observed(data, weights, resolution, independent, seed)
     options = components, orders, families, mixtures_of, background
     ladders = checked_ladders(sample.space, sample.dim, *options)

@@ -17,7 +17,7 @@ def unconverged(models: Sequence[Fit]) -> list[str]:
     if not (failed := [fit.name for fit in models if not fit.converged]):
         return []
     note = f"These did not converge, and are ranked last: {', '.join(failed)}."
-    warnings.warn(note, FitWarning, stacklevel=5)
+    warnings.warn(note, FitWarning, stacklevel=4)
     return [note]
 
 
