@@ -143,7 +143,7 @@ def _grown(
         )
         start = _search(first, rough, mixture, rules, settings.starts, rounds, kind)
         state = run(second, whole, start, rules, settings.max_iterations, kind)
-        state = jax.device_get(_no_worse(state, parent, rules))
+        state = jax.device_get(_no_worse(state, parent, rules) if size - 1 in sizes else state)
 
         order = np.argsort(-state.best.weights[:size], kind="stable")
         weights, means, kappas = (values[order] for values in state.best)
