@@ -10,7 +10,7 @@ from scipy import stats
 from circjax import special
 from circjax.distributions import von_mises
 from circjax.estimators._sphere import em
-from circjax.estimators._sphere.rows import Rows
+from circjax.estimators._sphere.rows import UnitRows
 
 jax.config.update("jax_enable_x64", True)
 RNG, COUNT = np.random.default_rng(0), 10**6
@@ -66,7 +66,7 @@ def em_step():
     n, dim, size = 20_000, 768, 20
     x = RNG.normal(size=(n, dim))
     x = jnp.asarray(x / np.linalg.norm(x, axis=1, keepdims=True))
-    rows, shares = Rows(x, jnp.ones(n), jnp.zeros(1)), jnp.asarray(RNG.random((n, size)))
+    rows, shares = UnitRows(x, jnp.ones(n), jnp.zeros(1)), jnp.asarray(RNG.random((n, size)))
     rules = em.Rules(size, 1e6, False, jnp.full(size, np.nan))
     start = em.Mixture(jnp.full(size, 1 / size), x[:size], jnp.full(size, 30.0))
     run, key = jax.jit(em.run, static_argnums=5), jax.random.key(0)
@@ -80,7 +80,7 @@ def em_step():
     )
 
     def scratch(count):
-        part = Rows(x[:count], jnp.ones(count), jnp.zeros(1))
+        part = UnitRows(x[:count], jnp.ones(count), jnp.zeros(1))
         return (
             run.lower(key, part, start, rules, 10, "soft")
             .compile()

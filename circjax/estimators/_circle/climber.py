@@ -25,7 +25,8 @@ from circjax.special.internal import log_peak
 THOROUGH = Effort(32, Schedule.of((24, 16), (40, 0)), beam=4, patience=4, few_rows=200)
 """The default, for a checked fit and a jitted one alike."""
 # A shorter first phase drops the starts that lead to a narrow component of low weight.
-FOR_MANY = Effort(32, Schedule.of((48, 8), (80, 0)), beam=4, patience=5)
+# Hundreds of samples have their candidates in memory at once, so each start gets fewer.
+FOR_MANY = Effort(32, Schedule.of((48, 8), (80, 0)), beam=4, patience=5, tries=4)
 _RACE = Schedule.of((2, 3), (3, 2), (8, 2), (24, 2), (64, 0), tolerance=3e-3)
 QUICK = Effort(6, _RACE, beam=1, patience=4, rounds=16, hasty=True)
 """Enough for components that the data supports, as are those of a study's truth."""
