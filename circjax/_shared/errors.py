@@ -3,6 +3,9 @@
 import sys
 import warnings
 
+# A cached property puts a frame of functools between two of the package's.
+_INSIDE = "circjax.", "functools"
+
 
 class DataError(ValueError):
     """The data, or an option given with it, cannot be analysed. The message names the cause."""
@@ -19,6 +22,6 @@ class FitWarning(UserWarning):
 def warn_caller(message: str) -> None:
     """A `DataWarning` that points at the first line outside the package, however deep this is."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("circjax."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)

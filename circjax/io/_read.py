@@ -27,7 +27,7 @@ from circjax.records import (
 )
 
 _BLANKS = Rows._make(
-    (np.nan, 0, np.datetime64("NaT", "ms"), np.nan, "", False, 1.0, np.timedelta64(0, "s"))
+    (np.nan, 0, np.datetime64("NaT", "ms"), np.nan, "", False, 1.0, np.timedelta64(0, "s"), "")
 )
 
 

@@ -32,6 +32,7 @@ from circjax.records._record import (
     without_rows,
     wrap_in_place,
 )
+from circjax.records._subjects import checked_subjects
 from circjax.records._terms import UNITS, Kind, Terms
 from circjax.records._values import (
     as_radians,

@@ -17,6 +17,7 @@ from circjax.records._clocks import Clock, clock_of, read_clock
 from circjax.records._containers import aligned, as_array, as_numbers, mask_of, without_unit
 from circjax.records._doubts import doubt_sample, looks_axial
 from circjax.records._grid import detect_resolution, grid_offset
+from circjax.records._subjects import checked_subjects
 from circjax.records._terms import Kind, Terms
 from circjax.records._values import read_angles
 from circjax.records._words import CALM, MISSING, USED, VARIABLE, Words
@@ -38,6 +39,7 @@ class Rows(NamedTuple):
     imputed: NDArray[np.bool_] | None = None
     weights: NDArray[np.float64] | None = None
     utc_offsets: NDArray[np.timedelta64] | None = None
+    subjects: NDArray[Any] | None = None
 
     def take(self, index: NDArray[np.bool_ | np.integer] | slice) -> Rows:
         """The rows that a mask, a slice or an array of positions picks."""
@@ -48,13 +50,13 @@ class Rows(NamedTuple):
 class Record(Result):
     """Directions, axes or times of day, with an account of the rows that hold none.
 
-    `read` and `Record.from_angles` make one. `angles`, `times`, `speeds` and `weights` cover the
-    used rows, and `rows == used + calm + variable + missing`.
+    `read` and `Record.from_angles` make one. `angles`, `times`, `speeds`, `weights` and `subjects`
+    cover the used rows, and `rows == used + calm + variable + missing`.
 
     Attributes:
         table: arrays with an entry for every row, used or not: `angles`, `status`, `times`,
-            `speeds`, `labels`, `imputed`, `weights` and `utc_offsets`. The last is how far each
-            time is ahead of UTC, where the times state a zone other than UTC.
+            `speeds`, `labels`, `imputed`, `weights`, `subjects` and `utc_offsets`. The last is how
+            far each time is ahead of UTC, where the times state a zone other than UTC.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles.
         column: the name of the column that was read.
         format: the file's format, or "array".
@@ -89,6 +91,7 @@ class Record(Result):
         axial: bool = False,
         weights: ArrayLike | None = None,
         words: Words | None = None,
+        subjects: ArrayLike | None = None,
     ) -> Record:
         """A record of angles in memory. NaN is missing, and a speed of exactly 0 is calm.
 
@@ -105,9 +108,12 @@ class Record(Result):
                 is masked or null is missing.
             words: a dict of other words in the data, each with its degrees, or with "calm",
                 "variable" or "missing".
+            subjects: (n,) names or numbers of whatever gave several rows, such as people, animals
+                or cells. Every analysis then takes the subjects, not the rows, as independent.
 
         Returns:
-            A `Record`. Labelled times, speeds and weights are matched to the angles by label.
+            A `Record`. Labelled times, speeds, weights and subjects are matched to the angles by
+                label.
 
         Examples:
             >>> record = Record.from_angles([350, 10, float("nan"), 40], units="degrees")
@@ -141,6 +147,9 @@ class Record(Result):
             weights = aligned(weights, angles, "weights")
             rows = rows._replace(weights=checked_weights(weights, size, status == USED))
             status[mask_of(weights)] = MISSING
+        if subjects is not None:
+            subjects = aligned(subjects, angles, "subjects")
+            rows = rows._replace(subjects=checked_subjects(subjects, size, status == USED))
         theta[status != USED] = np.nan
         wrap_in_place(theta, np.pi if axial else 2 * np.pi)
         step = (
@@ -185,6 +194,15 @@ class Record(Result):
     def weights(self) -> NDArray[np.float64] | None:
         """How many times each used row counts."""
         return self._used_rows.weights
+
+    @property
+    def subjects(self) -> NDArray[Any] | None:
+        """The subject of each used row."""
+        return self._used_rows.subjects
+
+    @cached_property
+    def _subject_count(self) -> int | None:
+        return None if self.subjects is None else len(np.unique(self.subjects))
 
     @cached_property
     def offset(self) -> float:
@@ -247,6 +265,7 @@ class Record(Result):
             "kind": self.kind,
             "axial": self.axial,
             "total_weight": None if self.weights is None else float(self.weights.sum()),
+            "subjects": self._subject_count,
             **attributes(self, "utc column format source"),
             "first_time": first,
             "last_time": last,
@@ -258,6 +277,8 @@ class Record(Result):
         step = f"in steps of {terms.arc(self.resolution, 'g')}" if self.resolution else "exact"
         step += f" from {terms.arc(self.offset, 'g')}" if self.offset else ""
         lines = [f"{accounts(self)}; {terms.nouns} {step}"]
+        if self._subject_count:
+            lines[0] += f"; {how_many(self._subject_count, 'subject')}"
         if self.weights is not None:
             lines.append(f"with their weights, the used rows count as {self.weights.sum():,.10g}")
         if self.kind == "wind" and self.speeds is None:

@@ -1,62 +1,137 @@
-"""Serial dependence: how many consecutive rows carry the information of one."""
+"""The variance of a series' sum, from its slowest cosines.
+
+A series' cosine coefficients are nearly independent, and the slowest vary as its sum does. So they
+stand in for repeats of the whole record, and their number is the degrees of freedom. A cycle that
+is quicker than they are changes nothing, whatever its period.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from circjax._shared.angles import Floats
 
-
-def autocorrelation(series: np.ndarray) -> Floats:
-    """The autocorrelation of a real or complex series, which no rotation of it changes."""
-    centred = series - series.mean()
-    parts = [centred.real, centred.imag] if np.iscomplexobj(series) else [centred]
-    length = fft.next_fast_len(2 * len(series), real=True)
-    spectrum = sum(np.abs(fft.rfft(part, length)) ** 2 for part in parts)
-    covariance = fft.irfft(spectrum, length)[: len(series)]
-    if covariance[0] <= 1e-24 * len(series):
-        return np.eye(1, len(series))[0]
-    return covariance / covariance[0]
+FEWEST_COSINES, _MOST_COSINES = 4, 256
+# The shares of the power at frequency 0 that a spectrum may keep at all frequencies.
+_FLOORS = 0, 0.02, 0.1, 0.3
+# In log-likelihood: how far below the best a spectrum is still allowed, and how far a flat one must
+# lie for the series to count as dependent. Independent rows get that far once in 300 samples.
+_ALLOWED, _EVIDENT = 1.0, 5.5
 
 
-def _geyer_sum(rho: Floats) -> float:
-    """Geyer's (1992) initial monotone sequence.
+class Contrasts(NamedTuple):
+    """Nearly independent stand-ins for the error of some sums, whose covariance is rowsᵀ rows."""
 
-    It is ended at five times its own value, so that a faint yearly cycle is not counted as memory.
-    """
-    pairs = np.minimum.accumulate(rho[: len(rho) // 2 * 2].reshape(-1, 2).sum(1))
-    times = 2 * np.cumsum(np.maximum(pairs, 0)) - 1
-    lags = 2 * np.arange(1, len(pairs) + 1)
-    # A weak but steady correlation needs a longer window than its sum alone suggests.
-    window = 5 * times / max(rho[1], 0.05)
-    return max(1.0, float(times[np.argmax((pairs <= 0) | (lags >= window) | (lags == lags[-1]))]))
+    rows: Floats  # (contrasts, sums)
+    freedom: float
+
+    @property
+    def variances(self) -> Floats:
+        return np.sum(self.rows**2, 0)
 
 
-def autocorrelation_time(series: np.ndarray) -> float:
-    """The factor by which dependence inflates a mean's variance; 1 if the first lag shows none."""
-    centred, noise = series - series.mean(), ((1 + np.iscomplexobj(series)) * len(series)) ** -0.5
-    if (
-        len(series) < 8
-        or np.vdot(centred[1:], centred[:-1]).real <= 3.5 * noise * np.vdot(centred, centred).real
-    ):
-        return 1.0
-    return _geyer_sum(autocorrelation(series))
+def _steepness(orders: Floats, knee: Floats, floor: Floats, length: int) -> Floats:
+    """By how much the power at frequency 0 exceeds that of a cosine, for AR(1) plus noise."""
+    frequencies = 2 * length / np.pi * np.sin(np.pi * orders / (2 * length))
+    return 1 / ((1 - floor) / (1 + (frequencies / knee) ** 2) + floor)
+
+
+@lru_cache(maxsize=64)
+def _candidates(length: int) -> tuple[NDArray[np.intp], Floats, Floats, Floats]:
+    """Where each quarter octave of cosines starts; some knees and floors; and their steepness."""
+    starts = np.unique((2 ** np.arange(0, np.log2(max(length - 1, 2)), 0.25)).astype(np.intp))
+    middles = (starts + np.r_[starts[1:], length] - 1) / 2
+    knees, floors = map(np.ravel, np.meshgrid(np.geomspace(1, 16 * length, 64), _FLOORS))
+    return starts - 1, knees, floors, _steepness(middles, knees[:, None], floors[:, None], length)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The cosine coefficients of a series, of which all columns share one shape of spectrum."""
+
+    cosines: Floats  # (orders from 1, columns), on the scale of the series' sum
+    kept: Floats  # the share of each one's variance that is left, once trends are taken out
+    seasonal: int = 0  # how many of the slowest may hold the seasons, and so not show the memory
+
+    @classmethod
+    def of(cls, series: Floats, trends: Floats | None = None, seasonal: int = 0) -> Spectrum:
+        """From (steps, columns) values, less their projection on any orthonormal `trends`."""
+        cosines = fft.dct(series, norm="ortho", axis=0)[1:] * len(series) ** 0.5
+        lost = 0.0 if trends is None else np.sum(fft.dct(trends, norm="ortho", axis=0)[1:] ** 2, 1)
+        return cls(cosines, np.maximum(np.ones(len(cosines)) - lost, 1e-9), seasonal)
+
+    def column(self, index: int) -> Spectrum:
+        return replace(self, cosines=self.cosines[:, index : index + 1])
+
+    def _whittle(self, skipped: int) -> tuple[float, float, float]:
+        """The knee, at which the power has halved; the floor; and the gain over a flat spectrum.
+
+        The likelihood is taken over all the cosines, over the slower half, the slowest quarter and
+        so on. The band that most surely shows a slow knee is the one believed, since quick noise
+        or a cycle may hide it from a wider one.
+        """
+        starts, knees, floors, steepness = _candidates(len(self.kept) + 1)
+        squares = np.einsum("jk,jk->j", self.cosines, self.cosines)
+        counts, power = np.add.reduceat([self.kept, squares], starts, 1) * (starts >= skipped)
+        if not power.sum() > 1e-200:
+            return np.inf, 0.0, 0.0
+        sizes, ends = counts.cumsum(), np.arange(len(starts) - 1, -1, -4)
+        ends = ends[: max(np.sum(sizes[ends] > 7 + 2 * skipped), 1)]
+        scales = np.cumsum(steepness * (power / power.sum() + 1e-30), 1)[:, ends]
+        logs = np.cumsum(np.log(steepness) * counts, 1)[:, ends] - sizes[ends] * np.log(scales)
+        gains = (logs - logs[-1]) / 2
+        allowed = gains > gains.max(0) - _ALLOWED
+        best = gains[:, np.argmin(np.max(allowed * knees[:, None], 0))].argmax()
+        return knees[best], floors[best], gains.max()
+
+    @cached_property
+    def _fit(self) -> tuple[float, float, float]:
+        """The seasonal cosines are left out, unless the rest show a memory that is as slow."""
+        found = self._whittle(self.seasonal)
+        return self._whittle(0) if found[0] < 2 * self.seasonal else found
+
+    @property
+    def knee(self) -> float:
+        """The order of the cosine at which the power has halved: 2n/πτ for an AR(1) series."""
+        return float(self._fit[0])
+
+    @property
+    def dependent(self) -> bool:
+        """Whether slow cosines have more power than chance would give them."""
+        products = self.cosines.T @ self.cosines
+        columns = np.trace(products) ** 2 / max(np.sum(products**2), 1e-300)
+        gain = self._whittle(0)[2] if self.seasonal else self._fit[2]
+        return bool(gain * columns > _EVIDENT)
+
+    @cached_property
+    def contrasts(self) -> Contrasts:
+        """The cosines up to half the knee, each raised by the little that the power has fallen."""
+        knee, floor, _ = self._fit
+        wanted = np.clip(knee / 2, FEWEST_COSINES, _MOST_COSINES)
+        count = max(int(np.searchsorted(self.kept.cumsum(), wanted + 0.5)), 1)
+        orders, freedom = np.arange(1.0, count + 1), float(self.kept[:count].sum())
+        steepness = _steepness(orders, np.array(knee), np.array(floor), len(self.kept) + 1)
+        rows = self.cosines[:count] * np.sqrt(steepness / freedom)[:, None]
+        return Contrasts(rows, max(round(freedom, 1), 1.0))
 
 
 def long_run_variance(series: Floats) -> tuple[float, float]:
-    """The variance of a series' sum, and the degrees of freedom of that estimate.
+    """The variance of a series' sum, and the degrees of freedom of that estimate."""
+    contrasts = Spectrum.of(series[:, None]).contrasts
+    return float(contrasts.variances[0]), contrasts.freedom
 
-    It is the mean square of the slowest cosine coefficients, which are nearly independent, so
-    that t and F distributions account for its error.
-    """
-    rho, length = autocorrelation(series), len(series)
-    time = _geyer_sum(rho)
-    # A weak correlation that lasts long has a small sum, and still needs slow cosines.
-    memory = 1 + (time - 1) / max(rho[1], 0.2)
-    terms = int(min(np.clip(length / (3 * memory), 4, 256), length - 1))
-    variance = length * np.mean(fft.dct(series, norm="ortho")[1 : terms + 1] ** 2)
-    # The spectrum has already begun to fall over these frequencies, about as that of an AR(1).
-    reach = np.pi * (terms + 0.5) * memory / (2 * length)
-    return float(variance * (1 + (reach / np.arctan(reach) - 1) * (1 - 1 / time))), terms
+
+def autocorrelation_time(series: Floats) -> float:
+    """The factor by which dependence inflates a mean's variance; 1 if the series shows none."""
+    if len(series) < 8 or not (spectrum := Spectrum.of(series[:, None])).dependent:
+        return 1.0
+    return max(float(spectrum.contrasts.variances[0] / (len(series) * series.var())), 1.0)
 
 
 def looks_grouped(features: Floats) -> bool:

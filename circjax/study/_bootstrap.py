@@ -104,7 +104,7 @@ def _of_estimate(estimate: Estimate, independent: bool) -> _Resampling:
         found = function(replicate, cell)
         return _real({name: found[name] for name in (*domains, "converged")})
 
-    blocks = isinstance(sample, Sample) and sample.dependent and not sample.weighted and sample
+    blocks = isinstance(sample, Sample) and sample.has_units and sample
     return _Resampling(
         resample,
         Batched(function) if batched else refit,

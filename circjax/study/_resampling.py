@@ -10,7 +10,7 @@ from jax import Array
 from circjax._shared.angles import Floats
 from circjax._shared.compute import pad
 from circjax._shared.tolerances import BLOCKS_FOR_BOOTSTRAP, FINE
-from circjax.analysis.data import Noise, Sample
+from circjax.analysis.data import Noise, Sample, block_count
 from circjax.analysis.fits import CircleEstimate, Estimate, Partition, even_cells, grid_cells
 from circjax.study._batch import Cell
 
@@ -81,8 +81,8 @@ def _counted(key: Array, cell: Cell) -> tuple[Array, Array]:
 def from_blocks(sample: Sample) -> dict[str, Any]:
     """The cell for the sample's own blocks of time, drawn with replacement."""
     sample = sample.in_cells(256) if sample.resolution <= FINE else sample
-    rows = sample.timeline.blocks(sample.dependence.autocorrelation_time, BLOCKS_FOR_BOOTSTRAP)
-    table, angles = sample.timeline.table(rows).toarray(), sample.padded[0]
+    rows = sample.units.blocks(block_count(sample.dependence, BLOCKS_FOR_BOOTSTRAP))
+    table, angles = sample.units.table(rows).toarray(), sample.padded[0]
     counts = pad(pad(table.T, len(angles)).T, 512)
     return {"draw": _blocks, "angles": angles, "counts": counts, "blocks": np.array(len(table))}
 

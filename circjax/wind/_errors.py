@@ -54,8 +54,8 @@ class Errors:
         """Each row's fold: every sixth block of time, long enough for speed and for direction."""
         order = self.timeline.positions
         time = 1.0 if self.independent else autocorrelation_time(self.winds.speeds[order])
-        folds = np.empty_like(order)
-        folds[order] = self.timeline.blocks(max(time, direction_time), BLOCKS_FOR_FOLDS) % FOLDS
+        folds, count = np.empty_like(order), len(order) / (10 * max(time, direction_time))
+        folds[order] = self.timeline.blocks(max(count, BLOCKS_FOR_FOLDS)) % FOLDS
         return folds
 
     def reach(self, influence: Floats) -> Floats:
@@ -65,7 +65,7 @@ class Errors:
             rows = max(total, len(influence))
             variance, freedom = self.winds.mean(influence**2) / (rows - 1), rows - 1
         else:
-            (variance,), (freedom,) = self.timeline.long_run_variances(influence[:, None] / total)
+            (variance,), (freedom,) = self.timeline.variances(influence[:, None] / total)
             # A variance that rests on a few storms is less sure, by Satterthwaite's rule.
             squares = self.timeline.sums(influence[:, None]) ** 2
             excess = np.sum((squares / (squares.sum() + 1e-300)) ** 2) - 3 / len(squares)

@@ -1,4 +1,4 @@
-"""Checked samples: their counts, serial dependence, summaries and parts."""
+"""Checked samples: their counts, dependence, summaries and parts."""
 
 from circjax.analysis.data._binning import (
     StandIn,
@@ -9,7 +9,7 @@ from circjax.analysis.data._binning import (
     search_type,
     stand_in,
 )
-from circjax.analysis.data._dependence import Dependence
+from circjax.analysis.data._dependence import Dependence, block_count, dependence_of
 from circjax.analysis.data._describe import Description, Descriptions, describe
 from circjax.analysis.data._folds import Fold
 from circjax.analysis.data._imputation import impute
@@ -29,7 +29,7 @@ from circjax.analysis.data._sphere_summary import (
     describe_vectors,
 )
 from circjax.analysis.data._splitting import BY_TIME, LEFT_OVER, between, split
-from circjax.analysis.data._timeline import YEAR, Timeline
+from circjax.analysis.data._timeline import YEAR, Timeline, units_of
 from circjax.analysis.data._unit_rows import (
     Matrix,
     as_angles,
@@ -40,6 +40,7 @@ from circjax.analysis.data._unit_rows import (
     plain_vectors,
     unit_rows,
 )
+from circjax.analysis.data._units import Subjects, Units
 from circjax.analysis.data._vector_sample import Observations, VectorSample, observed
 from circjax.analysis.data._vectors import (
     VectorAccount,

@@ -1,37 +1,56 @@
-"""Whether a record's rows are serially dependent, and their effective sample size."""
+"""Whether rows depend on each other, and what that leaves of the sample size."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats, centre
+from circjax._shared.errors import warn_caller
 from circjax._shared.results import Result, Sections
 from circjax.analysis.data._timeline import Timeline
-from circjax.stats.dependence import autocorrelation_time, looks_grouped
+from circjax.analysis.data._units import Subjects, Units
+from circjax.stats.dependence import FEWEST_COSINES, looks_grouped
+from circjax.stats.summaries import harmonics
 
 _FEWEST_ROWS = 8
+# A block of time is as long as this many half waves of the quickest cosine that is used: for an
+# AR(1) series, ten autocorrelation times.
+_COSINES_A_BLOCK = 3
 
 
 @dataclass(frozen=True, repr=False)
 class Dependence(Result):
-    """The serial dependence of a sample's rows.
+    """How a sample's rows depend on each other: in time, or within subjects.
 
     Attributes:
         autocorrelation_time: the number of rows that carry the information of one independent row
-            about the main direction; 1 for independent rows.
+            about the main direction; 1 for independent rows. For subjects it is the design effect.
         effective_rows: the effective sample size: the rows over that time.
         note: the same in a sentence.
+        degrees_of_freedom: those of a variance, which set Student's t; None for independent rows.
+        subjects: their number, if they were taken as the independent units.
     """
 
     autocorrelation_time: float
     effective_rows: float
     note: str
+    degrees_of_freedom: float | None = None
+    subjects: int | None = None
+
+    @property
+    def dependent(self) -> bool:
+        """Whether anything was allowed for."""
+        return self.degrees_of_freedom is not None or self.autocorrelation_time > 1
 
     def _sections(self) -> Sections:
         return {"note": self.note}
+
+
+def block_count(dependence: Dependence, fewest: int) -> float:
+    """How many blocks of time are nearly independent, or `fewest` if that is more."""
+    return max((dependence.degrees_of_freedom or np.inf) / _COSINES_A_BLOCK, fewest)
 
 
 def assumed_independent(rows: float, why: str) -> Dependence:
@@ -39,16 +58,67 @@ def assumed_independent(rows: float, why: str) -> Dependence:
     return Dependence(1.0, rows, f"Rows were treated as independent, {why}.")
 
 
-def _time_of(vectors: NDArray[np.complex128], slots: NDArray[np.intp]) -> float:
-    centred = vectors - vectors.mean()
-    sums = np.bincount(slots, centred.real) + 1j * np.bincount(slots, centred.imag)
-    time = autocorrelation_time(sums)
-    if len(sums) == len(vectors):
-        return time
-    # Rows that share a slot, as those of two vanes do, may be alike whatever the slots are.
-    within = np.vdot(sums, sums).real / max(np.vdot(centred, centred).real, 1e-300)
-    alike = time > 1 or within > 1 + 3.5 * np.sqrt(2 / len(sums))
-    return max(time * within, 1.0) if alike else 1.0
+def _plain_variance(units: Units, values: Floats) -> float:
+    """That of the sum of independent rows, added up over the columns."""
+    counts = np.bincount(units.positions, units.counts, len(values))
+    return float(np.sum(counts @ (values - counts @ values / counts.sum()) ** 2)) + 1e-12
+
+
+def among_subjects(subjects: Subjects, features: list[Floats]) -> Dependence:
+    """From sets of (points, k) values that show the main direction. The worst set counts."""
+    rows, count, freedom = subjects.counts.sum(), len(subjects.names), subjects.freedom
+    if count == rows == len(subjects.positions):
+        return assumed_independent(count, "since each has a subject of its own")
+    effect = max(
+        1.0, *(np.sum(subjects.sums(v) ** 2) / _plain_variance(subjects, v) for v in features)
+    )
+    note = (
+        f"The {count:,} subjects were taken as independent, not their rows: for the main direction "
+        f"{rows:,.10g} rows count as {rows / effect:,.0f} independent ones, and a variance has "
+        f"{freedom:,.4g} degrees of freedom."
+    )
+    if freedom < FEWEST_COSINES:
+        note += " So few subjects say little about others: intervals and p-values are rough."
+    return Dependence(float(effect), float(rows / effect), note, freedom, count)
+
+
+def in_time(timeline: Timeline, features: list[Floats]) -> Dependence:
+    """From sets of (points, k) values that show the main direction. The worst set counts."""
+    rows = len(timeline.positions)
+    if timeline.slots[-1] + 1 < _FEWEST_ROWS:
+        return assumed_independent(rows, "since they are too few to show dependence")
+    found = []
+    for values in features:
+        spectrum, plain = timeline.spectrum(values), _plain_variance(timeline, values)
+        # Rows that share a slot, as those of two vanes do, may be alike whatever the slots are.
+        slots = spectrum.kept.sum()
+        alike = np.sum(spectrum.cosines**2) / slots > plain * (1 + 3.5 * np.sqrt(2 / slots))
+        if spectrum.dependent or alike:
+            found.append((spectrum.contrasts.variances.sum() / plain, spectrum))
+    if not found:
+        return assumed_independent(rows, "since they show no serial dependence")
+    time = float(max(1.0, *(time for time, _ in found)))
+    slowest = min((spectrum for _, spectrum in found), key=lambda own: own.knee)
+    freedom = slowest.contrasts.freedom
+    note = (
+        f"Rows are serially dependent: the autocorrelation time is {time:.1f} rows, so for the "
+        f"main direction {rows:,} rows count as {rows / time:,.0f} independent ones, and a "
+        f"variance has {freedom:.0f} degrees of freedom."
+    )
+    if slowest.knee < FEWEST_COSINES:
+        note += (
+            " The record is too short to show how long its memory is, so intervals may be too "
+            "narrow and p-values too small."
+        )
+    return Dependence(time, rows / time, note, freedom)
+
+
+def dependence_of(units: Units, features: list[Floats]) -> Dependence:
+    """That of any rows, from sets of (points, k) values."""
+    if isinstance(units, Timeline):
+        return in_time(units, features)
+    assert isinstance(units, Subjects)
+    return among_subjects(units, features)
 
 
 def _looks_sorted(theta: Floats) -> bool:
@@ -59,31 +129,28 @@ def _looks_sorted(theta: Floats) -> bool:
     return bool(against <= max(1, moves / 10) or moves < distinct <= len(theta) / 2)
 
 
-def estimate_dependence(angles: Floats, timeline: Timeline) -> Dependence:
-    """From the distinct angles and the rows' order in time.
+def of_angles(angles: Floats, units: Units) -> Dependence:
+    """From the distinct angles.
 
     Doubled angles are looked at too, since a wind that swings between opposite directions hides
     its autocorrelation from the unit vectors themselves.
     """
-    rows, vectors = len(timeline.positions), np.exp(1j * angles)[timeline.positions]
-    if timeline.slots[-1] + 1 < _FEWEST_ROWS:
-        return assumed_independent(rows, "since they are too few to show dependence")
-    time = max(_time_of(v, timeline.slots) for v in (vectors, vectors**2))
-    if time == 1:
-        return assumed_independent(rows, "since they show no serial dependence")
-    if timeline.days is None and (
-        _looks_sorted(angles[timeline.positions])
-        or (rows < 50 * time and looks_grouped(np.stack([vectors, vectors**2], 1).view(float)))
-    ):
-        return assumed_independent(
-            rows,
-            "since they have no times and look sorted or grouped. If they are a time series, "
-            "give their times",
+    features = harmonics(angles, [1, 2])
+    found = dependence_of(units, np.hsplit(features, 2))
+    if not (found.dependent and isinstance(units, Timeline) and units.days is None):
+        return found
+    rows = len(units.positions)
+    if _looks_sorted(angles[units.positions]):
+        why = (
+            "since they have no times and look sorted. If they are a time series, give their times"
         )
-    note = (
-        f"Rows are serially dependent: the autocorrelation time is {time:.1f} rows, so for the "
-        f"main direction {rows:,} rows count as {rows / time:,.0f} independent ones."
-    )
-    if rows < 25 * time:
-        note += " That is a rough figure, as the record is under 25 autocorrelation times long."
-    return Dependence(time, rows / time, note)
+        return assumed_independent(rows, why)
+    if found.effective_rows < 50 and looks_grouped(features[units.positions]):
+        advice = (
+            "If each group is one person, animal or cell, name them with subjects= "
+            "(--subject-column), or the results are far too sure. If the rows are a time series, "
+            "give their times"
+        )
+        warn_caller(f"the rows look like groups laid end to end. {advice}")
+        return assumed_independent(rows, f"since they have no times and look grouped. {advice}")
+    return found

@@ -18,7 +18,7 @@ def sum_variance(sample: Sample, values: Floats) -> tuple[float, float]:
     variance = float(sample.weights @ centred**2) * sample.n / (sample.n - 1)
     if not sample.dependent:
         return variance, sample.n - 1
-    total, freedom = sample.timeline.long_run_variances(values[:, None])
+    total, freedom = sample.units.variances(values[:, None])
     return max(float(total[0]), variance), float(freedom[0])
 
 

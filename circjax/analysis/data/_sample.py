@@ -12,11 +12,17 @@ from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
 from circjax._shared.compute import pad, padded_length
 from circjax._shared.errors import DataError
 from circjax._shared.tolerances import BLOCKS_FOR_FOLDS
-from circjax.analysis.data._dependence import Dependence, assumed_independent, estimate_dependence
+from circjax.analysis.data._dependence import (
+    Dependence,
+    assumed_independent,
+    block_count,
+    of_angles,
+)
 from circjax.analysis.data._folds import Fold
 from circjax.analysis.data._nodes import Peaks, cut_into_cells, has_narrow, two_points_a_cell
 from circjax.analysis.data._scales import Scales
-from circjax.analysis.data._timeline import Timeline
+from circjax.analysis.data._timeline import units_of
+from circjax.analysis.data._units import Subjects, Units
 from circjax.estimators.internal import circle_bound, guard_concentration
 from circjax.records import (
     USED,
@@ -182,9 +188,7 @@ class Sample:
         vars(merged)["dependence"] = self.dependence
         if self.dependent:
             index = np.arange(len(weights)).repeat(np.diff(cells))
-            vars(merged)["timeline"] = replace(
-                self.timeline, positions=index[self.timeline.positions]
-            )
+            vars(merged)["units"] = self.units.at(index)
         return merged
 
     @cached_property
@@ -237,19 +241,32 @@ class Sample:
         return replace(self, angles=angles, weights=self.rolled(self.weights))
 
     @cached_property
-    def timeline(self) -> Timeline:
-        return Timeline.of(self.positions, self.record.times)
+    def row_units(self) -> Units:
+        """What is independent, for values that come one for each used row."""
+        record = self.record
+        return units_of(record.used, record.times, record.subjects, record.weights)
+
+    @cached_property
+    def units(self) -> Units:
+        """The same, for values that come one for each distinct angle."""
+        return self.row_units.at(self.positions)
 
     @cached_property
     def dependence(self) -> Dependence:
-        if self.independent or self.weighted:
-            why = "as asked" if self.independent else "since they are weighted"
-            return assumed_independent(self.n, why)
-        return estimate_dependence(self.angles, self.timeline)
+        if self.independent:
+            return assumed_independent(self.n, "as asked")
+        if self.weighted and not isinstance(self.row_units, Subjects):
+            return assumed_independent(self.n, "since they are weighted")
+        return of_angles(self.angles, self.units)
 
     @property
     def dependent(self) -> bool:
-        return self.dependence.autocorrelation_time > 1
+        return self.dependence.dependent
+
+    @property
+    def has_units(self) -> bool:
+        """Whether the rows are dependent and still at hand. A saved fit keeps only their counts."""
+        return self.dependent and (not self.weighted or isinstance(self.row_units, Subjects))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -261,36 +278,36 @@ class Sample:
         if self.long:
             return self.merged.scales
         shares, time = self.weights / self.n, self.dependence.autocorrelation_time
-        if self.dependent and not self.weighted:
-            return Scales.estimate(self.angles, shares, self.timeline, time)
+        if self.has_units:
+            return Scales.estimate(self.angles, shares, self.units)
         return Scales.uniform(self.angles, shares, time)
 
     @cached_property
     def blocks(self) -> "csr_array":
-        """The sparse (blocks, angles) counts of the stretches of time that are held out.
+        """The sparse (blocks, angles) counts of the subjects or spans of time that are held out.
 
         With fewer than 30, the rest of a short record would lack whole kinds of weather.
         """
-        return self.timeline.table(self._block_of_row)
+        return self.units.table(self._block_of_row)
 
     @cached_property
     def _block_of_row(self) -> NDArray[np.intp]:
-        return self.timeline.blocks(self.dependence.autocorrelation_time, BLOCKS_FOR_FOLDS)
+        return self.units.blocks(block_count(self.dependence, BLOCKS_FOR_FOLDS))
 
     @property
     def fold_counts(self) -> Floats:
         """The (folds, angles) counts of every sixth block, so that each fold sees all seasons."""
-        places = self._block_of_row % FOLDS * len(self.angles) + self.timeline.positions
-        counts = np.bincount(places, minlength=FOLDS * len(self.angles)).reshape(FOLDS, -1)
+        places = self._block_of_row % FOLDS * len(self.angles) + self.units.positions
+        counts = np.bincount(places, self.units.counts, FOLDS * len(self.angles)).reshape(FOLDS, -1)
         return counts[counts.any(1)].astype(float)
 
     @cached_property
     def folds(self) -> list[Fold]:
-        """Blocks of time, held out in turn. Independent rows need none."""
+        """Subjects or blocks of time, held out in turn. Independent rows need none."""
         folds, sample = [], self.merged
         for first, counts in enumerate(sample.fold_counts if self.dependent else ()):
             held, seen = sample.blocks[first::FOLDS], counts > 0
-            training = replace(sample, weights=sample.weights - counts).condensed()
+            training = replace(sample, weights=(sample.weights - counts).clip(0)).condensed()
             folds.append(Fold(training, sample.angles[seen], held[:, seen], np.ones(held.shape[0])))
         return folds
 

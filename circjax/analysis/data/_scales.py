@@ -13,6 +13,7 @@ from jax import Array
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax.analysis.data._timeline import Timeline
+from circjax.analysis.data._units import Units
 from circjax.stats.summaries import harmonics
 
 # Harmonics of the rank resolve where rows are many, and those of the angle resolve rare episodes.
@@ -28,8 +29,8 @@ class Patterns(NamedTuple):
     freedom: Floats  # the degrees of freedom of each time
 
 
-def slow_patterns(features: Floats, shares: Floats, timeline: Timeline, time: float) -> Patterns:
-    """The patterns among (angles, k) harmonics, in a series of this autocorrelation time."""
+def slow_patterns(features: Floats, shares: Floats, units: Units) -> Patterns:
+    """The patterns among (angles, k) harmonics."""
     centred = features - shares @ features
     # A cosine and its sine share a scale, so that turning the data changes nothing.
     scale = 1 / np.sqrt((shares @ centred**2).reshape(-1, 2).mean(1).repeat(2) + 1e-12)
@@ -38,13 +39,15 @@ def slow_patterns(features: Floats, shares: Floats, timeline: Timeline, time: fl
     if not kept.any():
         return Patterns(np.zeros((len(scale), 0)), np.zeros(0), np.zeros(0))
     whitening = scale[:, None] * axes[:, kept] / np.sqrt(variances[kept])
-    # A slow pattern is one whose sums over a few steps vary most.
-    totals = np.cumsum(timeline.sums(centred @ whitening), axis=0)
-    lag = int(np.clip(time / 8 * len(totals) / len(timeline.positions), 2, len(totals) // 2))
-    windows = totals[lag:] - totals[:-lag]
-    coefficients = whitening @ np.linalg.eigh(windows.T @ windows)[1][:, ::-1]
-    variances, freedom = timeline.long_run_variances(centred @ coefficients)
-    return Patterns(coefficients, np.maximum(variances / len(timeline.positions), 1), freedom)
+    totals = units.sums(centred @ whitening)
+    if isinstance(units, Timeline):
+        # A slow pattern is one whose sums over a few steps vary most.
+        knee = units.spectrum(centred @ whitening).knee
+        totals, lag = totals.cumsum(0), int(np.clip(len(totals) / (12 * knee), 2, len(totals) // 2))
+        totals = totals[lag:] - totals[:-lag]
+    coefficients = whitening @ np.linalg.eigh(totals.T @ totals)[1][:, ::-1]
+    variances, freedom = units.variances(centred @ coefficients)
+    return Patterns(coefficients, np.maximum(variances / units.counts.sum(), 1), freedom)
 
 
 class Noise(NamedTuple):
@@ -102,18 +105,18 @@ class Scales:
         return cls(angles, shares, none, time)
 
     @classmethod
-    def estimate(cls, angles: Floats, shares: Floats, timeline: Timeline, time: float) -> "Scales":
-        """From the distinct angles, their shares and the rows' order in time."""
+    def estimate(cls, angles: Floats, shares: Floats, units: Units) -> "Scales":
+        """From the distinct angles, their shares and the rows' units."""
         ranks = _ranks(angles, shares, angles)
         features = _features(angles, ranks)
-        patterns = slow_patterns(features, shares, timeline, time)
+        patterns = slow_patterns(features, shares, units)
         slow = (features - shares @ features) @ patterns.coefficients
         finer = harmonics(ranks, range(_OF_RANK + 1, _OF_RANK + 3))
         finer -= shares @ finer + slow @ ((slow.T * shares) @ finer)
-        variance, fine_time = np.sum(shares @ finer**2), min(patterns.times, default=time)
+        variance, fine_time = np.sum(shares @ finer**2), min(patterns.times, default=1.0)
         # On a coarse grid the patterns span everything, and nothing finer is left.
         if variance > 0.01:
-            fine_time = timeline.long_run_variances(finer)[0].sum() / variance / len(timeline.clock)
+            fine_time = units.variances(finer)[0].sum() / variance / units.counts.sum()
         return cls(angles, shares, patterns, max(float(fine_time), 1.0))
 
     def noise(self, centres: Floats, shares: Floats) -> Noise:

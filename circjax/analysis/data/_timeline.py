@@ -5,34 +5,33 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.angles import TWO_PI, Floats
-from circjax.stats.dependence import long_run_variance
+from circjax.analysis.data._units import MOST_BLOCKS, Index, Subjects, Units
+from circjax.stats.dependence import Contrasts, Spectrum
 from circjax.stats.summaries import harmonics
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-_MOST_BLOCKS = 240
 YEAR = 365.25
 
 
 @dataclass(frozen=True, eq=False)
-class Timeline:
-    """For each row in time order, the index of its angle and its time in typical steps."""
+class Timeline(Units):
+    """Rows in time order, with their times in typical steps. Its units are slow cosines."""
 
-    positions: NDArray[np.intp]
     clock: Floats
     step_days: float | None  # None if the rows have no times
     cycle_after: float = 1.9  # the years from which the yearly cycle is not sampling error
     most_slots: int = 10_000  # that the rows are summed in, to estimate a variance
 
     @classmethod
-    def of(cls, positions: NDArray[np.intp], times: NDArray[np.datetime64] | None) -> Timeline:
+    def of(cls, positions: Index, times: NDArray[np.datetime64] | None) -> Timeline:
         """Without times, rows are a step apart. A row that lacks one stays by its neighbours."""
         rows = np.arange(len(positions), dtype=float)
         known = np.zeros(0, bool) if times is None else ~np.isnat(times)
@@ -65,12 +64,6 @@ class Timeline:
         steps = np.minimum(np.diff(self.clock, prepend=0), 1)
         return (np.cumsum(steps) + 0.5).astype(np.intp)
 
-    def table(self, groups: NDArray[np.intp]) -> sparse.csr_array:
-        """The sparse (groups, angles) counts, from each row's group."""
-        from scipy import sparse
-
-        return sparse.csr_array((np.ones(len(groups)), (groups, self.positions)))
-
     @cached_property
     def _coarse(self) -> tuple[sparse.csr_array, Floats]:
         """The counts in at most `most_slots` slots, and the trends that are not sampling error.
@@ -87,25 +80,28 @@ class Timeline:
         return self.table(slots), basis[:, sizes > 1e-2 * sizes[0]]
 
     def sums(self, values: Floats) -> Floats:
-        """(angles, k) values summed in each slot, less their trends."""
         table, trends = self._coarse
         sums = table @ values
         return sums - trends @ (trends.T @ sums)
 
-    def long_run_variances(self, values: Floats) -> tuple[Floats, Floats]:
-        """The variance of each column's sum over the rows, and its degrees of freedom."""
-        variances, freedom = np.array([long_run_variance(v) for v in self.sums(values).T]).T
-        left = np.maximum(freedom - (self._coarse[1].shape[1] - 1), freedom / 2)
-        return variances * freedom / left, left
+    def spectrum(self, values: Floats) -> Spectrum:
+        trends = self._coarse[1]
+        # Rows without times may be hourly. A year has its seasons in its five slowest cosines.
+        seasonal = min((self.days or len(self.clock) / 24) // 70, 5, len(trends) // 16)
+        return Spectrum.of(
+            self.sums(values), trends if trends.shape[1] > 1 else None, int(seasonal)
+        )
 
-    def blocks(self, autocorrelation_time: float, fewest: int) -> NDArray[np.intp]:
-        """Each row's block: ten autocorrelation times long, or shorter if too few would fit.
+    def contrasts(self, values: Floats) -> Contrasts:
+        return self.spectrum(values).contrasts
 
-        Blocks follow the clock, so none spans a long gap.
-        """
-        steps = self.slots[-1] + 1
-        length = 10 * autocorrelation_time * steps / len(self.clock)
-        length = float(np.clip(length, steps / _MOST_BLOCKS, steps / fewest))
+    def variances(self, values: Floats) -> tuple[Floats, Floats]:
+        each = [own.contrasts for own in map(self.spectrum(values).column, range(values.shape[1]))]
+        return np.array([own.variances[0] for own in each]), np.array([own.freedom for own in each])
+
+    def blocks(self, count: float) -> Index:
+        """Blocks follow the clock, so none spans a long gap."""
+        length = (self.slots[-1] + 1) / min(count, MOST_BLOCKS / 2)
         starts = np.diff(self.clock, prepend=-np.inf) > max(length, 1)
         stretch = np.cumsum(starts) - 1
         first, last = self.clock[starts], self.clock[np.r_[starts[1:], True]]
@@ -114,4 +110,16 @@ class Timeline:
         parts = np.maximum(np.round(spans / length), 1)
         part = ((self.clock - first[stretch]) * (parts / spans)[stretch]).astype(np.intp)
         blocks = np.cumsum(starts | (np.diff(part, prepend=0) != 0)) - 1
-        return blocks // math.ceil((blocks[-1] + 1) / (2 * _MOST_BLOCKS))
+        return blocks // math.ceil((blocks[-1] + 1) / MOST_BLOCKS)
+
+
+def units_of(
+    rows: int,
+    times: NDArray[np.datetime64] | None = None,
+    subjects: NDArray[Any] | None = None,
+    weights: Floats | None = None,
+) -> Units:
+    """For values that come one a row: the subjects if there are several, and else the timeline."""
+    if subjects is not None and len((found := Subjects.of(subjects, weights)).names) > 1:
+        return found
+    return Timeline.of(np.arange(rows), times)

@@ -60,7 +60,7 @@ def standard_errors(
         response = (vectors[:, firm] / values[firm]) @ loadings[:, firm].T
         merged = sample.merged
         influence = slopes(lambda values: log_terms(values, merged.angles)) @ response / sample.n
-        variance = np.maximum(variance, merged.timeline.long_run_variances(influence)[0])
+        variance = np.maximum(variance, merged.units.variances(influence)[0])
     size = np.linalg.norm(jacobian, axis=1)
     loose = np.linalg.norm(loadings[:, ~firm], axis=1) > 1e-3 * size
     held = (size == 0) & ~np.isin(_flat(at_point), (0, 1))

@@ -90,7 +90,7 @@ def _uniform_cells(
             cells,
         )
     block = blocks_of(sample, block_count(sample.dependence.effective_rows))
-    places, size = block * cells + cell[sample.timeline.positions], block[-1] + 1
+    places, size = block * cells + cell[sample.units.positions], block[-1] + 1
     tables = np.tile(np.bincount(places, minlength=size * cells).reshape(size, cells), 2)
     turned = np.lib.stride_tricks.sliding_window_view(tables.astype(np.int32), cells, 1)
 
@@ -261,7 +261,7 @@ def symmetry_test(
     if sample.dependent:
         terms = moments.second_sine_terms(deviations, shares)
         block = blocks_of(sample, block_count(sample.dependence.effective_rows))
-        sums = np.bincount(block, terms[sample.timeline.positions])
+        sums = np.bincount(block, terms[sample.units.positions])
         null = random_signs(sums / (np.linalg.norm(sums) + 1e-300), np.abs)
         return resampled(*title, z, null, sample.notes, simulations, seed)
     method = f"t with {n - 1:,.0f} degrees of freedom"

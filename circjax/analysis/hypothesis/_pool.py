@@ -195,7 +195,7 @@ class Pool:
         counts = block_count(effective.sum(), 2 * len(times)) * effective / effective.sum()
         for sample, own, time, count in zip(self.samples, self.places, times, counts, strict=True):
             block = blocks_of(sample, min(count, sample.n))
-            entries = np.full(len(block), 1 / time), (block, own[sample.timeline.positions])
+            entries = np.full(len(block), 1 / time), (block, own[sample.units.positions])
             tables.append(sparse.csr_array(entries, (block[-1] + 1, len(self.values))))
         return tables
 

@@ -1,6 +1,5 @@
 """The engine: a statistic's values under a null hypothesis, a batch at a time, and its p-value."""
 
-import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -62,7 +61,7 @@ def block_count(effective_rows: float, fewest: int = BLOCKS_FOR_TESTS) -> float:
 
 def blocks_of(sample: Sample, count: float) -> NDArray[np.intp]:
     """For each row in time order, which of about so many stretches of time it lies in."""
-    return sample.timeline.blocks(math.inf, max(round(count), 1))
+    return sample.units.blocks(max(round(count), 1))
 
 
 def shuffles(rng: np.random.Generator, values: NDArray[np.intp], count: int) -> NDArray[np.intp]:

@@ -42,10 +42,8 @@ from circjax.stats.summaries import harmonics
 
 def _dependent_tail(sample: Sample, order: int, statistic: float) -> tuple[float, str, float]:
     """The p-value, method and inflation of a χ² statistic in the first harmonics."""
-    features, time = harmonics(sample.angles, range(1, order + 1)), sample.dependence
-    _, times, freedom = slow_patterns(
-        features, sample.weights / sample.n, sample.timeline, time.autocorrelation_time
-    )
+    features = harmonics(sample.angles, range(1, order + 1))
+    _, times, freedom = slow_patterns(features, sample.weights / sample.n, sample.units)
     # Concentrated rows do not show every pattern that uniform ones would have.
     times, freedom = (
         np.pad(v, (_terms(sample, order) - len(v), 0), "edge") for v in (times, freedom)

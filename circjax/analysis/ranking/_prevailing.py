@@ -12,7 +12,7 @@ from scipy.special import i0e, stdtr
 
 from circjax._shared.angles import TWO_PI, Floats, centre, wrap
 from circjax._shared.results import Values, attributes, bearing, plain
-from circjax.analysis.data import YEAR, Noise, Sample
+from circjax.analysis.data import YEAR, Noise, Sample, Timeline
 from circjax.analysis.fits import CircleEstimate
 from circjax.stats.summaries import harmonics
 
@@ -141,16 +141,12 @@ def none_found(sample: Sample) -> str:
 
 def short_record_note(sample: Sample) -> str | None:
     """A sentence for a record that cannot stand for a climate."""
-    days = sample.timeline.days
+    timeline = Timeline.of(sample.positions, sample.record.times)
+    days = timeline.days
     of_wind = sample.record.kind == "wind" or (
         sample.record.format == "array" and sample.terms.noun == "direction"
     )
-    if (
-        of_wind
-        and days is not None
-        and days < 1.5 * YEAR
-        and (days := sample.timeline.covered_days) < 330
-    ):
+    if of_wind and days is not None and days < 1.5 * YEAR and (days := timeline.covered_days) < 330:
         extent = f"{days:.0f} days" if days >= 2 else f"{24 * days:.2g} hours"
         extent = f"covers only {extent}"
     elif _is_brief(sample):

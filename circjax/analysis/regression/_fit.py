@@ -17,11 +17,8 @@ from circjax._shared.compute import evaluate, in_float64, pad, padded_length, ro
 from circjax._shared.errors import FitWarning
 from circjax._shared.programs import program
 from circjax._shared.tolerances import BLOCKS_FOR_FOLDS
-from circjax.analysis.data import Data, Resolution, Sample, as_record, as_sample
-from circjax.analysis.hypothesis import (
-    Significance,
-    time_order,
-)
+from circjax.analysis.data import Data, Resolution, Sample, as_record, as_sample, block_count
+from circjax.analysis.hypothesis import Significance
 from circjax.analysis.regression._design import Design
 from circjax.analysis.regression._inputs import OFFSET, complete, designs, read_all
 from circjax.analysis.regression._result import Regression, RegressionUncertainty
@@ -93,9 +90,9 @@ class _CompleteRows:
 def _blocks(residuals: Sample) -> Blocks:
     if not residuals.dependent:
         return None
-    time = residuals.dependence.autocorrelation_time
-    block = residuals.timeline.blocks(time, BLOCKS_FOR_FOLDS)
-    return np.split(time_order(residuals), np.flatnonzero(np.diff(block)) + 1)
+    units = residuals.row_units
+    block = units.blocks(block_count(residuals.dependence, BLOCKS_FOR_FOLDS))
+    return np.split(units.positions, np.flatnonzero(np.diff(block)) + 1)
 
 
 def _inverse(information: Floats) -> Floats:

@@ -1,0 +1,109 @@
+"""What is independent in some rows, and so the source of every variance, fold and resample."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._shared.angles import Floats
+from circjax.stats.dependence import Contrasts
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+Index = NDArray[np.intp]
+MOST_BLOCKS = 480
+
+
+@dataclass(frozen=True, eq=False)
+class Units(ABC):
+    """Rows in the order of their units: subjects, or stretches of time.
+
+    Values come as one for each point, and a row stands at the point that `positions` gives. The
+    positions that `units_of` gives are the rows' own indices.
+    """
+
+    positions: Index
+    weights: Floats | None = field(default=None, kw_only=True)  # in the same order
+
+    def at(self, points: Index) -> Self:
+        """The same units, for values at other points, of which each present one has a place."""
+        return replace(self, positions=points[self.positions])
+
+    @cached_property
+    def counts(self) -> Floats:
+        """Each row's weight."""
+        return np.ones(len(self.positions)) if self.weights is None else self.weights
+
+    def table(self, groups: Index, points: int = 0) -> sparse.csr_array:
+        """The sparse (groups, points) counts, from each row's group."""
+        from scipy import sparse
+
+        shape = groups.max() + 1, points or self.positions.max() + 1
+        return sparse.csr_array((self.counts, (groups, self.positions)), shape)
+
+    @abstractmethod
+    def sums(self, values: Floats) -> Floats:
+        """(points, k) values summed in each subject or step of time, less what the mean gives."""
+
+    @abstractmethod
+    def contrasts(self, values: Floats) -> Contrasts:
+        """Stand-ins for the joint error of the rows' sums of (points, k) values."""
+
+    @abstractmethod
+    def variances(self, values: Floats) -> tuple[Floats, Floats]:
+        """The variance of each column's sum by itself, and its degrees of freedom."""
+
+    @abstractmethod
+    def blocks(self, count: float) -> Index:
+        """Each row's block, in rising order: its subject, or one of about `count` spans of time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Subjects(Units):
+    """Rows that are independent between subjects, and depend in any way within one."""
+
+    labels: Index
+    names: NDArray[Any]
+
+    @classmethod
+    def of(cls, subjects: NDArray[Any], weights: Floats | None = None) -> Subjects:
+        """From each row's subject. Rows of weight 0 are left out."""
+        rows = np.arange(len(subjects)) if weights is None else np.flatnonzero(weights)
+        names, labels = np.unique(subjects[rows], return_inverse=True)
+        order = np.argsort(labels, kind="stable")
+        kept = None if weights is None else weights[rows[order]]
+        return cls(rows[order], labels[order], names, weights=kept)
+
+    @cached_property
+    def shares(self) -> Floats:
+        """Each subject's part of the rows."""
+        return np.bincount(self.labels, self.counts) / self.counts.sum()
+
+    @cached_property
+    def freedom(self) -> float:
+        """One less than the subjects, or fewer if a few of them gave most rows."""
+        parts = self.shares**2
+        return max(round(float(parts.sum() ** 2 / np.sum(parts**2 / (1 - self.shares))), 1), 1.0)
+
+    def sums(self, values: Floats) -> Floats:
+        """Each is enlarged for the subject's own part in the mean, as in the CR2 estimator."""
+        sums = self.table(self.labels, len(values)) @ values
+        return (sums - np.outer(self.shares, sums.sum(0))) / np.sqrt(1 - self.shares)[:, None]
+
+    def contrasts(self, values: Floats) -> Contrasts:
+        # Centring left the sums one dimension fewer, and a reflection drops it.
+        sums, lost = self.sums(values), np.sqrt((1 - self.shares) / (len(self.shares) - 1))
+        return Contrasts(sums[1:] - np.outer(lost[1:], sums[0]) / (1 + lost[0]), self.freedom)
+
+    def variances(self, values: Floats) -> tuple[Floats, Floats]:
+        return np.sum(self.sums(values) ** 2, 0), np.full(values.shape[1], self.freedom)
+
+    def blocks(self, count: float) -> Index:
+        return self.labels // math.ceil(len(self.names) / MOST_BLOCKS)
