@@ -38,6 +38,7 @@ from circjax.estimators.internal import (
 )
 from circjax.spaces import gauss_nodes, log_mean
 from circjax.special.internal import log_peak
+from circjax.stats.dependence import widening
 
 
 class Counts(NamedTuple):
@@ -119,7 +120,10 @@ def counts_of(
     """As `independent_counts`. Dependent rows are counted in cells, and need no stand-in."""
     if isinstance(sample, Sample) and sample.dependent:
         return cell_counts(sample, fit if centred else None), None
-    return independent_counts(sample, sample.n, fit)
+    # Dependent vectors have no cells, and only count for less.
+    freedom = sample.dependence.degrees_of_freedom or np.inf
+    rows = sample.dependence.effective_rows / (widening(freedom) if centred else 1)
+    return independent_counts(sample, float(rows) if sample.dependent else sample.n, fit)
 
 
 @dataclass(frozen=True)

@@ -104,10 +104,10 @@ class SizePosterior(Result):
             for r in self.components
         ]
         dependence = str(self.dependence)
-        if self.dependence.autocorrelation_time > 1:
+        if self.dependence.dependent:
             dependence += (
-                " The posterior allows for that at each angular scale, and LOO leaves out blocks "
-                f"of time. With independent rows, BIC would choose {self.independent_size}."
+                " The posterior allows for that. With independent rows, BIC would choose "
+                f"{self.independent_size}."
             )
         return {
             "data": str(self.data),

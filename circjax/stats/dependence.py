@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, special
 
 from circjax._shared.angles import Floats
 
@@ -34,6 +34,23 @@ class Contrasts(NamedTuple):
     @property
     def variances(self) -> Floats:
         return np.sum(self.rows**2, 0)
+
+    def f_freedoms(self, split: float = 1.0) -> tuple[float, float]:
+        """Those of F = the error's squared length over the sum of `variances`.
+
+        The first is Huynh and Feldt's count of the error's dimensions. If each contrast varies in
+        only one of `split` sets of dimensions, as for separate groups, they share the `freedom`.
+        """
+        rows = self.rows if len(self.rows) < self.rows.shape[1] else self.rows.T
+        products, k = rows @ rows.T, self.freedom
+        plain = max(np.trace(products) ** 2 / (np.sum(products**2) + 1e-300), 1.0)
+        count = np.clip(((k + 1) * plain - 2) / max(k - plain, 1e-3), plain, self.rows.shape[1])
+        return float(count), float(count * k / split)
+
+
+def widening(freedom: Floats | float) -> Floats:
+    """The factor on an estimated variance that makes a normal 95% interval as wide as Student's."""
+    return (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2
 
 
 def _steepness(orders: Floats, knee: Floats, floor: Floats, length: int) -> Floats:

@@ -9,7 +9,7 @@ from circjax.analysis.data._binning import (
     search_type,
     stand_in,
 )
-from circjax.analysis.data._dependence import Dependence, block_count, dependence_of
+from circjax.analysis.data._dependence import Dependence, block_count, block_noun, dependence_of
 from circjax.analysis.data._describe import Description, Descriptions, describe
 from circjax.analysis.data._folds import Fold
 from circjax.analysis.data._imputation import impute

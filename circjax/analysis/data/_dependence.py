@@ -14,7 +14,7 @@ from circjax.analysis.data._units import Subjects, Units
 from circjax.stats.dependence import FEWEST_COSINES, looks_grouped
 from circjax.stats.summaries import harmonics
 
-_FEWEST_ROWS = 8
+_FEWEST_ROWS, _FEW_COORDINATES = 8, 10
 # A block of time is as long as this many half waves of the quickest cosine that is used: for an
 # AR(1) series, ten autocorrelation times.
 _COSINES_A_BLOCK = 3
@@ -51,6 +51,11 @@ class Dependence(Result):
 def block_count(dependence: Dependence, fewest: int) -> float:
     """How many blocks of time are nearly independent, or `fewest` if that is more."""
     return max((dependence.degrees_of_freedom or np.inf) / _COSINES_A_BLOCK, fewest)
+
+
+def block_noun(dependence: Dependence) -> str:
+    """What is held out or resampled, in the plural."""
+    return "subjects" if dependence.subjects else "blocks of time"
 
 
 def assumed_independent(rows: float, why: str) -> Dependence:
@@ -154,3 +159,12 @@ def of_angles(angles: Floats, units: Units) -> Dependence:
         warn_caller(f"the rows look like groups laid end to end. {advice}")
         return assumed_independent(rows, f"since they have no times and look grouped. {advice}")
     return found
+
+
+def of_vectors(x: Floats, subjects: Subjects, axial: bool) -> Dependence:
+    """From the rows and their products, which are to axes what doubled angles are."""
+    features = [] if axial else [x]
+    if axial or x.shape[1] <= _FEW_COORDINATES:
+        some = x[:, :_FEW_COORDINATES]
+        features.append(np.einsum("ij,ik->ijk", some, some).reshape(len(x), -1))
+    return among_subjects(subjects, features)

@@ -294,6 +294,6 @@ def describe(
     data, weights = on_circle_or_sphere(data, weights)
     if isinstance(data, Vectors):
         require_plain(resolution=resolution not in ("auto", None, 0))
-        return describe_vectors(data)
+        return describe_vectors(data, independent)
     sectors = whole_number(sectors, "the number of sectors", 1, 3600)
     return _describe(as_sample(data, weights, resolution, independent), sectors)

@@ -12,6 +12,8 @@ from circjax._shared.angles import Floats
 from circjax._shared.compute import evaluate
 from circjax._shared.errors import DataError
 from circjax._shared.results import Result, Sections, Table, Values, in_degrees, number
+from circjax.analysis.data._dependence import Dependence, of_vectors
+from circjax.analysis.data._units import Subjects
 from circjax.analysis.data._vectors import VectorAccount, Vectors
 from circjax.records import direction_text
 from circjax.special import inverse_bessel_ratio
@@ -29,7 +31,8 @@ class SphereDescription(Result):
         variance: the spherical variance, 1 − R̄.
         kappa: the maximum-likelihood concentration of a von Mises-Fisher distribution.
         alpha95: the half-angle in radians of the mean's 95% cone of confidence, for independent
-            rows from such a distribution.
+            rows from such a distribution. With subjects it is from the scatter between them.
+        dependence: what the subjects leave of the sample size; None without subjects.
     """
 
     data: VectorAccount
@@ -39,10 +42,12 @@ class SphereDescription(Result):
     variance: float
     kappa: float
     alpha95: float
+    dependence: Dependence | None = None
 
     def _values(self) -> Values:
-        summary = {name: value for name, value in vars(self).items() if name != "data"}
-        return {"data": self.data, "summary": in_degrees(summary, ["alpha95"])}
+        summary = dict(vars(self))
+        apart = {name: summary.pop(name, None) for name in ("data", "dependence")}
+        return apart | {"summary": in_degrees(summary, ["alpha95"])}
 
     def _sections(self) -> Sections:
         rows = [("mean direction", direction_text(self.mean))]
@@ -54,6 +59,7 @@ class SphereDescription(Result):
             ("von Mises-Fisher κ", number(self.kappa, ".4g")),
         ]
         assumed = "The cone assumes independent rows from one von Mises-Fisher distribution."
+        assumed = str(self.dependence or assumed)
         return {"data": str(self.data), "summary": Table(("summary", ""), rows), "notes": assumed}
 
 
@@ -77,7 +83,16 @@ def _cone(n: float, resultant: float, kappa: float, dim: int) -> float:
     return float(np.interp(0.95 * mass[-1], mass, angles))
 
 
-def describe_vectors(data: Vectors) -> SphereDescription:
+def _cone_of_subjects(x: Floats, units: Subjects, total: Floats) -> float:
+    """From the error across the mean direction, whatever the rows' distribution."""
+    across = units.contrasts(x - np.outer(x @ total, total) / (total @ total + 1e-300))
+    above, below = across.f_freedoms()
+    above, below = np.array([above, below]) * min((x.shape[1] - 1) / above, 1)
+    squared = fdtri(above, below, 0.95) * across.variances.sum() / (total @ total + 1e-300)
+    return math.asin(math.sqrt(squared)) if squared < 1 else math.pi
+
+
+def describe_vectors(data: Vectors, independent: bool = False) -> SphereDescription:
     """One pass over the rows."""
     data.require_directions("a mean direction")
     sums = [(weights @ x, weights.sum(), len(weights)) for x, weights in data.matrices()]
@@ -88,4 +103,11 @@ def describe_vectors(data: Vectors) -> SphereDescription:
     resultant = 1.0 if length / n > 1 - 1e-15 else length / n
     kappa, mean = _kappa(resultant, dim), total / length if resultant > 1e-12 else total * np.nan
     account, cone = VectorAccount(int(rows), dim, float(n)), _cone(n, resultant, kappa, dim)
-    return SphereDescription(account, float(n), mean, resultant, 1 - resultant, kappa, cone)
+    dependence = None
+    if data.units and not independent:
+        dependence = of_vectors(x := data.in_memory()[0], data.units, False)
+        if dependence.dependent:
+            cone = max(cone, _cone_of_subjects(x, data.units, total))
+    return SphereDescription(
+        account, float(n), mean, resultant, 1 - resultant, kappa, cone, dependence
+    )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -14,10 +16,11 @@ from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64, pad, padded_length, whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
-from circjax.analysis.data._dependence import Dependence
+from circjax.analysis.data._dependence import Dependence, of_vectors
 from circjax.analysis.data._folds import Fold
-from circjax.analysis.data._sample import Resolution, Sample, as_sample
+from circjax.analysis.data._sample import FOLDS, Resolution, Sample, as_sample
 from circjax.analysis.data._unit_rows import Matrix
+from circjax.analysis.data._units import Subjects
 from circjax.analysis.data._vectors import (
     VectorAccount,
     Vectors,
@@ -33,7 +36,7 @@ _QUARTERS = 4
 
 @dataclass(frozen=True, eq=False)
 class VectorSample:
-    """Unit rows with their weights. They are exact, and taken as independent.
+    """Unit rows with their weights. They are exact, and independent unless they have subjects.
 
     The `pool` is the rows, or some thousands of them drawn at random. Searches start on it, and
     folds are cut from it. All the rows are brought into memory only if `points` is asked for.
@@ -44,13 +47,14 @@ class VectorSample:
     pool_weights: Floats
     data: Vectors | None = None  # without it, the pool is all that there is
     seed: int = 0
-    resolution, dependent, fold = 0.0, False, 1
+    independent: bool = False
+    resolution, fold = 0.0, 1
 
     @classmethod
     @in_float64
-    def surveyed(cls, data: Vectors, seed: int) -> VectorSample:
+    def surveyed(cls, data: Vectors, seed: int, independent: bool = False) -> VectorSample:
         pool = data.survey(seed)
-        return cls(data.account, *pool, data, seed)
+        return cls(data.account, *pool, data, seed, independent)
 
     @classmethod
     def of_rows(cls, x: Matrix, weights: Floats, like: VectorAccount) -> VectorSample:
@@ -78,7 +82,11 @@ class VectorSample:
     @property
     def rows(self) -> Vectors | None:
         """All of them, from its own copy if it has made one; None if they were not kept."""
-        return Vectors(*self._in_memory) if self.data and "_in_memory" in vars(self) else self.data
+        if not (self.data and "_in_memory" in vars(self)):
+            return self.data
+        rows = Vectors(*self._in_memory, subjects=self.data.subjects)
+        rows.count = len(self.points)
+        return rows
 
     @property
     def points(self) -> Floats:
@@ -122,8 +130,25 @@ class VectorSample:
         return len(np.unique((abs(heights) if self.account.axial else heights).round(10)))
 
     @property
+    def has_units(self) -> bool:
+        """Whether the rows are dependent, and still at hand."""
+        return self.data is not None and self.dependent
+
+    @property
+    def units(self) -> Subjects:
+        """What is independent, for values that come one for each of `points`."""
+        assert self.data and self.data.units
+        return self.data.units
+
+    @cached_property
     def dependence(self) -> Dependence:
-        return Dependence(1.0, self.n, "Rows were treated as independent.")
+        if self.independent or not (self.data and self.data.units):
+            return Dependence(1.0, self.n, "Rows were treated as independent.")
+        return of_vectors(self.points, self.units, self.account.axial)
+
+    @property
+    def dependent(self) -> bool:
+        return self.dependence.dependent
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -150,9 +175,20 @@ class VectorSample:
         rows, counts = np.unique(order[places], return_counts=True)
         return self.of_rows(self.points[rows], counts * self.n / most, self.account)
 
+    def _folds_of_subjects(self) -> Iterator[Fold]:
+        # The pool is all the rows that have any weight.
+        table = self.units.table(self.units.blocks(math.inf), len(self.weights))
+        table = table[:, self.weights > 0]
+        for held in (table[first::FOLDS] for first in range(min(FOLDS, table.shape[0]))):
+            seen = held.sum(0) > 0
+            training = self.of_rows(self.pool, self.pool_weights * ~seen, self.account)
+            yield Fold(training, self.pool[seen], held[:, seen], np.ones(held.shape[0]))
+
     @cached_property
     def folds(self) -> list[Fold]:
-        """Random quarters of the pool, held out in turn. A row's repeats are dealt out apart."""
+        """Subjects, or random quarters in which a row's repeats are dealt out apart."""
+        if self.dependent:
+            return list(self._folds_of_subjects())
         rng, weights = np.random.default_rng(self.seed), self.pool_weights
         if len(weights) < 2 * _QUARTERS:
             return []
@@ -207,4 +243,4 @@ def observed(
     if not isinstance(rows, Vectors):
         return as_sample(rows, weights, resolution, independent)
     require_plain(resolution=resolution not in ("auto", None, 0))
-    return VectorSample.surveyed(rows, whole_number(seed, "the seed", 0))
+    return VectorSample.surveyed(rows, whole_number(seed, "the seed", 0), independent)

@@ -6,11 +6,12 @@ import mmap
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 import jax
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from circjax._shared.angles import Floats
@@ -26,12 +27,14 @@ from circjax.analysis.data._unit_rows import (
     plain_vectors,
     unit_rows,
 )
+from circjax.analysis.data._units import Subjects
 from circjax.estimators.internal import Sparse, UnitRows
 from circjax.records import (
     COORDINATES,
     aligned,
     as_masked,
     as_numbers,
+    checked_subjects,
     checked_weights,
     from_degrees,
     gives_planes,
@@ -112,6 +115,8 @@ class Vectors:
     If `distributed`, the data is this process's part, and `count` and `n` are those of all parts.
     """
 
+    subjects: NDArray[Any] | None = None
+
     def __init__(
         self,
         data: Any,
@@ -119,6 +124,7 @@ class Vectors:
         chunk_size: int | None = None,
         distributed: bool = False,
         origin: VectorAccount | None = None,
+        subjects: NDArray[Any] | None = None,
     ):
         if isinstance(data, Iterator):
             raise DataError("an iterator can be read only once: pass a function that makes it anew")
@@ -133,6 +139,9 @@ class Vectors:
             or chunk_size is not None
             or any(isinstance(part, np.memmap) for part in (data if is_chunked(data) else [data]))
         )
+        if subjects is not None and self.streamed:
+            raise DataError("vectors with subjects must be in memory, not mapped or in chunks")
+        self.subjects = subjects
         self._kept: list[UnitRows] = []
         self.count = self.dim = self.first_row = self._own_count = 0
         self.n = 0.0
@@ -216,13 +225,23 @@ class Vectors:
             held = _drawn(held, x, weights, rng, most)
         return dense(held[0][0])
 
+    @cached_property
+    def units(self) -> Subjects | None:
+        """The subjects, if there are several."""
+        if self.subjects is None:
+            return None
+        weights = None if self._weights is None else checked_weights(self._weights, self.count)
+        return found if len((found := Subjects.of(self.subjects, weights)).names) > 1 else None
+
     def blocks(self) -> Iterable[UnitRows]:
         """Each block, for the estimator."""
         return self._kept or (as_rows(x, w) for x, w in self.matrices())
 
     @property
     def _pool_size(self) -> int:
-        return int(np.clip(2**21 // self.dim, 4096, 16384))
+        usual = int(np.clip(2**21 // self.dim, 4096, 16384))
+        # Folds are cut from the pool, and they hold out whole subjects.
+        return usual if self.subjects is None else max(usual, len(self.subjects))
 
     def survey(self, seed: int) -> tuple[Matrix, Floats]:
         """Check every row, and draw those that starts are tried on, whatever the blocks."""
@@ -280,8 +299,22 @@ def _lowest(parts: list[Drawn], size: int) -> Drawn:
     return stacked, np.concatenate(weights), np.concatenate(kept)
 
 
+def _subjects_of(x: Any, subjects: object) -> NDArray[Any]:
+    """Those of the rows that have no masked coordinate."""
+    if is_chunked(x):
+        raise DataError("vectors with subjects must be one matrix, not chunks")
+    kept = (
+        ~np.ma.getmaskarray(x).any(1) if np.ma.isMaskedArray(x) else np.ones(np.shape(x)[0], bool)
+    )
+    return checked_subjects(subjects, len(kept), kept)[kept]
+
+
 def vectors(
-    x: Any, coordinates: str = "cartesian", axial: bool = False, weights: ArrayLike | None = None
+    x: Any,
+    coordinates: str = "cartesian",
+    axial: bool = False,
+    weights: ArrayLike | None = None,
+    subjects: ArrayLike | None = None,
 ) -> Vectors:
     """Directions or axes on a sphere, which every analysis of vectors takes as its data.
 
@@ -293,6 +326,8 @@ def vectors(
             which is an axis. Strike follows the right-hand rule.
         axial: a vector and its opposite are the same, as for lineations.
         weights: (n,) frequency weights: each row counts that many times.
+        subjects: (n,) names or numbers of whatever gave several rows, such as sites or cores.
+            Analyses then take the subjects, not the rows, as independent.
 
     Returns:
         The checked rows. Results show their directions in the same coordinates.
@@ -303,6 +338,7 @@ def vectors(
     """
     if coordinates not in COORDINATES:
         raise DataError(f"coordinates must be one of {', '.join(COORDINATES)}, not {coordinates!r}")
+    subjects = aligned(subjects, x, "subjects")
     if coordinates != "cartesian":
         weights, (x, unit) = aligned(weights, x, "weights"), without_unit(x)
         if unit and not str(unit).startswith(("deg", "°")):
@@ -312,9 +348,10 @@ def vectors(
         x = from_degrees(x, coordinates)
     elif not (is_chunked(x) or is_matrix(x)):
         raise DataError("vectors must have shape (n, d); for angles on the circle, use a Record")
+    names = None if subjects is None else _subjects_of(x, subjects)
     x, weights = plain_vectors(x, weights)
     origin = VectorAccount(coordinates=coordinates, axial=bool(axial) or gives_planes(coordinates))
-    data = Vectors(x, weights, origin=origin)
+    data = Vectors(x, weights, origin=origin, subjects=names)
     if not data.streamed:
         counts = [own for _, own in data.matrices()]
         data.count, data.n = sum(map(len, counts)), float(sum(map(np.sum, counts)))

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from circjax._shared.angles import TWO_PI
 from circjax._shared.results import Sections, Table, Values, number, sections
-from circjax.analysis.data import Dependence, Sample
+from circjax.analysis.data import Dependence, Sample, block_noun
 from circjax.analysis.fits import CircleEstimate, CircularFit, as_fit, estimate_of
 from circjax.analysis.ranking import _prevailing
 from circjax.analysis.ranking._cross_validation import Contributions, Validated
@@ -125,9 +125,9 @@ class Comparison(Ranking[CircularFit]):
         else:
             texts = [
                 f"{self.dependence} The score is the log-likelihood of "
-                f"{len(self._held_out[0].rows)} blocks of time that were held out in turn, less 1 "
-                f"for each parameter. {relative} Plain BIC, which treats rows as independent, "
-                f"would choose {self.best_independent.name}."
+                f"{len(self._held_out[0].rows)} {block_noun(self.dependence)} that were held out "
+                f"in turn, less 1 for each parameter. {relative} Plain BIC, which treats rows as "
+                f"independent, would choose {self.best_independent.name}."
             ]
         by_reason: dict[str, list[str]] = {}
         for fit in self.models:

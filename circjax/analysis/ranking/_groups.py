@@ -103,7 +103,7 @@ class GroupComparison(Result):
         notes = [f"{name} was not fitted: {reason}." for name, reason in self.skipped.items()]
         by_note: dict[str, list[str]] = {}
         for name, group in self.groups.items():
-            assumed = [str(group.dependence)] if group.dependence.autocorrelation_time == 1 else []
+            assumed = [] if group.dependence.dependent else [str(group.dependence)]
             for note in assumed + group.notes:
                 by_note.setdefault(note, []).append(name)
         return notes + [f"{', '.join(names)}: {note}" for note, names in by_note.items()]

@@ -29,7 +29,7 @@ class SphereComparison(Ranking[SphereFit]):
         stability: by name, the adjusted Rand index between those rows' labels under that fit and
             under the fit to all rows: 1 if they agree, and 0 by chance.
         ranked_by: "bic" or "cross_validation".
-        dependence: the assumption about the rows, which are taken as independent.
+        dependence: whether the rows or their subjects were taken as independent.
         notes: cautions, such as sizes that were left out.
     """
 
@@ -106,9 +106,10 @@ class SphereComparison(Ranking[SphereFit]):
         score = "-BIC/2, corrected for few rows"
         if self.ranked_by == "cross_validation":
             score = "the held-out log-likelihood, less 1 for each parameter"
+        held = "Subjects were" if self.dependence.subjects else "Each quarter of the rows was"
         return [
-            f"The score is {score}, as a difference from the best ± one standard error. Each "
-            "quarter of the rows was held out in turn. 'Held out' is their mean log-density, and "
+            f"The score is {score}, as a difference from the best ± one standard error. {held} "
+            "held out in turn. 'Held out' is their mean log-density, and "
             f"stability the adjusted Rand index of their labels. {self.dependence}",
             *self.notes,
         ]
@@ -140,7 +141,7 @@ def _stability(found: Validated) -> float:
     agreement = []
     for fold, refit in zip(found.estimate.sample.folds, found.refits, strict=True):
         first, second = (own.memberships(fold.points).argmax(1) for own in (found.estimate, refit))
-        agreement.append(_adjusted_rand(first, second, fold.copies))
+        agreement.append(_adjusted_rand(first, second, fold.copies @ fold.counts))
     return math.nan if np.isnan(agreement).all() else float(np.nanmean(agreement))
 
 
@@ -149,7 +150,7 @@ def on_sphere(sample: VectorSample, found: list[Validated], notes: list[str]) ->
     if sampled := sample.pool_weights.sum() < sample.n * (1 - 1e-9):
         count = len(sample.pool_weights)
         notes = [*notes, f"Held-out figures and stability are from a random {count:,} of the rows."]
-    ranked_on = held if sample.dim > FEW_DIMENSIONS and not sampled else None
+    ranked_on = held if sample.dependent or (sample.dim > FEW_DIMENSIONS and not sampled) else None
     models = list(map(as_fit, estimates))
     return SphereComparison(
         sample.account,
