@@ -69,5 +69,5 @@ def by_blocks(sample: Sample, counts: Counts, logs: Floats) -> dict[str, Any]:
         "se": math.sqrt(spread @ spread * len(rows) / (len(rows) - 1)),
         "p_loo": float(table.sum(0) @ _fitted(logs) - scores.sum()),
         **_diagnostics(k, rows),
-        "left_out": "blocks",
+        "left_out": "subjects" if sample.dependence.subjects else "blocks",
     }

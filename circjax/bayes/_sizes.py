@@ -142,6 +142,9 @@ def components(
     """
     sample = observed(data, weights, resolution, independent, seed)
     model = model_for(sample, family, 1, background, fixed)
+    if isinstance(model, SphereMixture) and sample.dependent:
+        # Gibbs sweeps need whole rows, and the rows of subjects count for less than one each.
+        model = Fittable(model.family, 1, dim=model.dim)
     if not (domains := model.family.parameters):
         raise DataError(f"{model.family.name} has no parameters, so it has no mixtures")
     if model.fixed.keys() != model.components.keys():

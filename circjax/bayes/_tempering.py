@@ -45,7 +45,9 @@ def _predictive_score(estimate: Estimate, part: Evidence) -> dict[str, Any]:
     pointwise = _checks.at_each_draw(logs_of(estimate.model), counts, part.parameters)
     if isinstance(sample, Sample) and sample.dependent:
         return _loo.by_blocks(sample, counts, pointwise)
-    return _loo.by_rows(pointwise, counts.bins.shares * sample.n)
+    return _loo.by_rows(
+        pointwise, counts.bins.shares * sample.n, sample.dependence.autocorrelation_time
+    )
 
 
 def _modes(family: Family, found: Iterable[Evidence], chances: Floats) -> dict[int, float]:

@@ -1,4 +1,4 @@
-"""A likelihood for serially dependent rows, from the errors of some cells' shares.
+"""A likelihood for dependent rows, from the errors of some cells' shares.
 
 With r the cells' deviance residuals, n|r|²/2 is what the log-likelihood of n independent rows falls
 short of a perfect fit. Here each pattern in r is first divided by the root of its own
@@ -19,6 +19,7 @@ from circjax._shared.compute import in_float64, pad
 from circjax._shared.programs import program
 from circjax.analysis.data import Sample
 from circjax.analysis.fits import CircleEstimate, Partition, tangent_basis
+from circjax.stats.dependence import widening
 
 
 @jax.jit
@@ -79,12 +80,16 @@ def of(sample: Sample, cells: Partition) -> Whitening:
 def around(fit: CircleEstimate, cells: Partition) -> Whitening:
     """For one model: highest at its maximum-likelihood fit, with the sandwich covariance there.
 
+    That is widened for its own degrees of freedom, as Student's t is.
+
     Under `of`, a model too small for the data would chase the fine detail, which is known best,
     and miss the shares of the main directions.
     """
     sample, tangents = fit.sample, tangent_basis(fit, cells)
     shares, chances = cells.counts(sample) / sample.n, cells.probabilities(fit)
-    times, axes = np.linalg.eigh(sample.scales.noise(cells.centres, shares).covariance(tangents))
+    noise = sample.scales.noise(cells.centres, shares)
+    times, axes = np.linalg.eigh(noise.covariance(tangents))
+    times *= widening(noise.variances(tangents @ axes)[1])
     basis, slowest = tangents @ axes, times.max(initial=1)
     logs = np.log(np.maximum(chances, 1e-300) / cells.widths)
     at_fit = np.asarray(program(_residuals)(shares, cells.widths, logs)[0]) @ basis

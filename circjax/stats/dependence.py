@@ -99,7 +99,7 @@ class Spectrum:
         if not power.sum() > 1e-200:
             return np.inf, 0.0, 0.0
         sizes, ends = counts.cumsum(), np.arange(len(starts) - 1, -1, -4)
-        ends = ends[: max(np.sum(sizes[ends] > 7 + 2 * skipped), 1)]
+        ends = ends[: max(np.sum(sizes[ends] > 7 + 6 * skipped), 1)]
         scales = np.cumsum(steepness * (power / power.sum() + 1e-30), 1)[:, ends]
         logs = np.cumsum(np.log(steepness) * counts, 1)[:, ends] - sizes[ends] * np.log(scales)
         gains = (logs - logs[-1]) / 2
@@ -111,7 +111,7 @@ class Spectrum:
     def _fit(self) -> tuple[float, float, float]:
         """The seasonal cosines are left out, unless the rest show a memory that is as slow."""
         found = self._whittle(self.seasonal)
-        return self._whittle(0) if found[0] < 2 * self.seasonal else found
+        return self._whittle(0) if found[0] < self.seasonal / 2 else found
 
     @property
     def knee(self) -> float:

@@ -13,7 +13,7 @@ from circjax.analysis.data._dependence import Dependence, block_count, block_nou
 from circjax.analysis.data._describe import Description, Descriptions, describe
 from circjax.analysis.data._folds import Fold
 from circjax.analysis.data._imputation import impute
-from circjax.analysis.data._intervals import sum_variance
+from circjax.analysis.data._intervals import interval_text, sum_variance
 from circjax.analysis.data._sample import (
     FOLDS,
     Data,

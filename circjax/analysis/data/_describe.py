@@ -23,7 +23,7 @@ from circjax._shared.results import (
     lines,
     number,
 )
-from circjax.analysis.data._intervals import Interval, mean_interval, median_interval
+from circjax.analysis.data._intervals import Interval, interval_text, mean_interval, median_interval
 from circjax.analysis.data._sample import Data, Resolution, Sample, as_sample
 from circjax.analysis.data._sphere_summary import describe_vectors
 from circjax.analysis.data._vectors import Vectors, on_circle_or_sphere, require_plain
@@ -93,7 +93,7 @@ class Description(Result):
 
     @property
     def median_interval(self) -> Interval:
-        """The same for the median. Both assume no family, and allow for serial dependence."""
+        """The same for the median. Both assume no family, and allow for dependent rows."""
         return self._confidence[1]
 
     def _values(self) -> Values:
@@ -108,15 +108,11 @@ class Description(Result):
     def _summary_rows(self) -> list[tuple[str, str]]:
         terms = Terms.of(self.data)
         doubled = " of the doubled angles" if terms.axial else ""
-        of_mean, of_median = (
-            "unbounded" if math.isnan(low) else f"{terms.angle(low)} to {terms.angle(high)}"
-            for low, high in (self.mean_interval, self.median_interval)
-        )
         return [
             (f"mean {terms.noun}", terms.angle(self.mean)),
-            ("95% interval of the mean", of_mean),
+            ("95% interval of the mean", interval_text(terms, self.mean_interval)),
             ("circular median", terms.angle(self.median)),
-            ("95% interval of the median", of_median),
+            ("95% interval of the median", interval_text(terms, self.median_interval)),
             (f"mean resultant length{doubled}", f"{self.resultant:.4f}"),
             (f"circular variance{doubled}", f"{self.variance:.4f}"),
             ("circular standard deviation", terms.arc(self.std)),
@@ -281,7 +277,7 @@ def describe(
         weights: (n,) numbers; they count as repeated rows.
         axis: summarise an array of any shape along this axis.
         dim: or a DataArray along this dimension.
-        independent: ignore serial dependence in the intervals.
+        independent: ignore subjects and serial dependence in the intervals.
 
     Returns:
         A `Description`; along an axis, `Descriptions`; for vectors, a `SphereDescription`.

@@ -7,6 +7,8 @@ from scipy.special import stdtrit
 
 from circjax._shared.angles import TWO_PI, Floats, centre, wrap
 from circjax.analysis.data._sample import Sample
+from circjax.records import Terms
+from circjax.stats.dependence import widening
 
 Interval = tuple[float, float]
 _NONE = math.nan, math.nan
@@ -18,8 +20,14 @@ def sum_variance(sample: Sample, values: Floats) -> tuple[float, float]:
     variance = float(sample.weights @ centred**2) * sample.n / (sample.n - 1)
     if not sample.dependent:
         return variance, sample.n - 1
-    total, freedom = sample.units.variances(values[:, None])
-    return max(float(total[0]), variance), float(freedom[0])
+    (total,), (freedom,) = sample.units.variances(values[:, None])
+    # A few units may agree by chance, but no interval is to be narrower than for independent rows.
+    return float(max(total, variance / widening(freedom))), float(freedom)
+
+
+def interval_text(terms: Terms, interval: Interval) -> str:
+    """Its two ends, as directions, axes or times."""
+    return "unbounded" if math.isnan(interval[0]) else " to ".join(map(terms.angle, interval))
 
 
 def _ends(sample: Sample, low: float, high: float) -> Interval:
@@ -59,7 +67,7 @@ def median_interval(sample: Sample, median: float) -> Interval:
     deviations, excess = centre(sample.angles - median), 1.96 * math.sqrt(sample.n) + 1
     if sample.dependent:
         variance, freedom = sum_variance(sample, np.sign(np.sin(deviations).round(9)))
-        excess = stdtrit(freedom, 0.975) * math.sqrt(max(variance, sample.n))
+        excess = max(stdtrit(freedom, 0.975) * math.sqrt(variance), excess)
     below, above = (
         _reach(side * deviations, sample.weights, excess) + sample.resolution / 2
         for side in (-1, 1)

@@ -67,11 +67,13 @@ class Noise(NamedTuple):
         slow = (loadings.T * (self.times - self.fine_time)) @ loadings
         return self.fine_time * columns.T @ columns + slow
 
-    def variance(self, column: Floats) -> tuple[float, float]:
-        """That of the error's product with one column, and Satterthwaite's degrees of freedom."""
-        variance = float(self.covariance(column[:, None])[0, 0])
-        parts = (column @ self.basis) ** 2 * self.times / max(variance, 1e-300)
-        return variance, 1 / max(np.sum(parts**2 / self.freedom), 1e-9)
+    def variances(self, columns: Floats) -> tuple[Floats, Floats]:
+        """Those of its products with (cells, k) columns, and their degrees of freedom."""
+        squares = (columns.T @ self.basis) ** 2
+        variances = self.fine_time * np.sum(columns**2, 0) + squares @ (self.times - self.fine_time)
+        parts = squares * self.times / np.maximum(variances, 1e-300)[:, None]
+        # The patterns' times come from the same few units, so their errors do not average out.
+        return variances, 1 / np.maximum(parts @ (1 / self.freedom), 1e-9)
 
     def coloured(self, white: Values, times: Values | None = None) -> Values:
         """Give independent rows' errors this covariance, on a NumPy or JAX array's last axis."""

@@ -86,8 +86,8 @@ class Timeline(Units):
 
     def spectrum(self, values: Floats) -> Spectrum:
         trends = self._coarse[1]
-        # Rows without times may be hourly. A year has its seasons in its five slowest cosines.
-        seasonal = min((self.days or len(self.clock) / 24) // 70, 5, len(trends) // 16)
+        # Rows without times may be hourly. A year has its seasons in its seven slowest cosines.
+        seasonal = min((self.days or len(self.clock) / 24) // 50, 7, len(trends) // 16)
         return Spectrum.of(
             self.sums(values), trends if trends.shape[1] > 1 else None, int(seasonal)
         )

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from circjax._shared.angles import TWO_PI
 from circjax._shared.results import Sections, Table, Values, number, sections
-from circjax.analysis.data import Dependence, Sample, block_noun
+from circjax.analysis.data import Dependence, Sample, block_noun, interval_text
 from circjax.analysis.fits import CircleEstimate, CircularFit, as_fit, estimate_of
 from circjax.analysis.ranking import _prevailing
 from circjax.analysis.ranking._cross_validation import Contributions, Validated
@@ -71,8 +71,9 @@ class Comparison(Ranking[CircularFit]):
     def prevailing(self) -> list[Peak]:
         """The peaks that stand out from sampling error, strongest first.
 
-        Each has a `direction` in radians, the `share` of the rows within 45° of it, and its
-        `support`: 1 less the probability that sampling error alone would raise such a peak.
+        Each has a `direction` in radians with its 95% `interval`, the `share` of the rows within
+        45° of it, and its `support`: 1 less the probability that sampling error alone would raise
+        such a peak.
         """
         return _prevailing.prevailing(estimate_of(self.best))
 
@@ -89,10 +90,16 @@ class Comparison(Ranking[CircularFit]):
     def _prevailing_table(self) -> Table:
         terms = self._sample.terms
         rows = [
-            (terms.angle(peak.direction), f"{peak.share:.0%}", f"{min(peak.support, 0.99):.2f}")
+            (
+                terms.angle(peak.direction),
+                interval_text(terms, peak.interval),
+                f"{peak.share:.0%}",
+                f"{min(peak.support, 0.99):.2f}",
+            )
             for peak in self.prevailing
         ]
-        return Table([f"prevailing {terms.noun}", f"rows within {terms.near}", "support"], rows)
+        header = f"prevailing {terms.noun}", "95% interval", f"rows within {terms.near}", "support"
+        return Table(header, rows)
 
     def _ranking_table(self) -> Table:
         header = "model,k,score,±,loglik,AIC,BIC,R²,chord,distance,MAPE,error,".split(",")  # noqa: SIM905

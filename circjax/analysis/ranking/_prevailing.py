@@ -8,16 +8,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import i0e, stdtr
+from numpy.typing import NDArray
+from scipy.special import i0e, stdtr, stdtrit
 
 from circjax._shared.angles import TWO_PI, Floats, centre, wrap
-from circjax._shared.results import Values, attributes, bearing, plain
+from circjax._shared.results import Values, attributes, bearing, in_degrees, plain
 from circjax.analysis.data import YEAR, Noise, Sample, Timeline
 from circjax.analysis.fits import CircleEstimate
 from circjax.stats.summaries import harmonics
 
 _BANDWIDTHS = np.radians([8, 11, 16, 22, 32, 45])
 _GRID = np.arange(360) * TWO_PI / 360
+_OFFSETS = np.r_[0, np.geomspace(1e-4, 0.1, 50), np.linspace(0.11, math.pi, 150)]
 _SAME_PEAK = math.radians(20)
 # The support that a peak needs: the highest; another, if the best model has it too; and if not.
 _HIGHEST, _MODELLED, _ALONE = 0.95, 0.7, 0.99
@@ -26,24 +28,30 @@ _FEWEST_EFFECTIVE_ROWS = 30
 _LEAST_RISE, _LEAST_SHARE = 0.1, 0.05
 
 
-class Peak(NamedTuple):
-    """A prevailing `direction`, in radians.
-
-    `share` is that of the rows within 45° either side. `support` is 1 less the chance that sampling
-    error would raise such a peak where there is none.
-    """
-
+class _Triple(NamedTuple):
     direction: float
     share: float
     support: float
+
+
+class Peak(_Triple):
+    """A prevailing `direction`, in radians. It unpacks as (direction, share, support).
+
+    `share` is that of the rows within 45° either side. `support` is 1 less the chance that sampling
+    error would raise such a peak where there is none. `interval` is the 95% confidence interval of
+    its direction, clockwise; NaN if the data do not bound it.
+    """
+
+    interval: tuple[float, float] = math.nan, math.nan
 
     @property
     def direction_deg(self) -> float:
         return math.degrees(self.direction)
 
     def to_dict(self) -> Values:
-        """`direction_deg`, `share` and `support`."""
-        return plain(attributes(self, "direction_deg share support"))
+        """`direction_deg`, `share`, `support` and `interval_deg`."""
+        values = attributes(self, "direction_deg share support interval")
+        return plain(in_degrees(values, ["interval"]))
 
     def __str__(self) -> str:
         return f"{bearing(self.direction)} ({self.share:.0%} of rows within 45°)"
@@ -55,6 +63,7 @@ class _Summit(NamedTuple):
     peak: Peak
     rise: float  # above its saddle, as a share of its height
     z: float  # the same, in standard errors
+    kappa: float  # of the kernel
 
 
 def _saddle(density: Floats, place: int) -> tuple[int, float] | None:
@@ -95,7 +104,7 @@ def _summits(sample: Sample, points: Sample, noise: Noise, bandwidth: float) -> 
         saddle = _saddle(density, place)
         low, arc = saddle or (int(np.argmin(density)), TWO_PI)
         contrast = (at_points[place] - at_points[low]) * np.sqrt(shares)
-        variance, freedom = noise.variance(contrast)
+        (variance,), (freedom,) = noise.variances(contrast[:, None])
         # Noise has about one chance to raise a peak in every few bandwidths of low ground.
         chances = max(arc / (2.5 * bandwidth), 2)
         if saddle is None:
@@ -108,7 +117,7 @@ def _summits(sample: Sample, points: Sample, noise: Noise, bandwidth: float) -> 
         direction = _maximum_near(grid[place], points, kappa)
         support = math.exp(chances * math.log1p(-stdtr(freedom, -z)))
         peak = Peak(direction, sample.share_near(direction), support)
-        found.append(_Summit(peak, height / density[place], z))
+        found.append(_Summit(peak, height / density[place], z, kappa))
     return found
 
 
@@ -143,9 +152,8 @@ def short_record_note(sample: Sample) -> str | None:
     """A sentence for a record that cannot stand for a climate."""
     timeline = Timeline.of(sample.positions, sample.record.times)
     days = timeline.days
-    of_wind = sample.record.kind == "wind" or (
-        sample.record.format == "array" and sample.terms.noun == "direction"
-    )
+    unnamed = sample.record.format == "array" and sample.terms.noun == "direction"
+    of_wind = sample.record.kind == "wind" or (unnamed and not sample.dependence.subjects)
     if of_wind and days is not None and days < 1.5 * YEAR and (days := timeline.covered_days) < 330:
         extent = f"{days:.0f} days" if days >= 2 else f"{24 * days:.2g} hours"
         extent = f"covers only {extent}"
@@ -181,15 +189,40 @@ def prevailing(best: CircleEstimate) -> list[Peak]:
     # BIC's choice of a peaked model is evidence of its own. Cross-validation's is much weaker.
     if not tracks and modes.size and (not sample.dependent or short_record_note(sample)):
         tracks = [tops] if (tops := [level[0] for level in levels if level]) else []
-    peaks = [
-        Peak(p.direction / sample.terms.fold, sample.share_near(p.direction, own=True), p.support)
-        for p in map(_best_view, tracks)
-    ]
+    peaks = [_reported(track, sample, points, noise) for track in tracks]
     return sorted(peaks, key=lambda peak: -round(peak.share, 9))
 
 
-def _best_view(track: list[_Summit]) -> Peak:
+def _reported(track: list[_Summit], sample: Sample, points: Sample, noise: Noise) -> Peak:
     """Smoothing pulls a peak towards its neighbours, so take the least that shows it well."""
-    clearest = max(summit.z for summit in track)
-    peak = next(summit.peak for summit in track if summit.z >= 0.9 * clearest)
-    return peak._replace(support=max(summit.peak.support for summit in track))
+    clearest, fold = max(summit.z for summit in track), sample.terms.fold
+    view = next(summit for summit in track if summit.z >= 0.9 * clearest)
+    direction, support = view.peak.direction, max(summit.peak.support for summit in track)
+    peak = Peak(direction / fold, sample.share_near(direction, own=True), support)
+    below, above = (_reach(view, side, points, noise, sample.capacity) for side in (-1, 1))
+    if below + above < TWO_PI:
+        low, high = wrap(direction + np.array([-below, above])) / fold
+        peak.interval = float(low), float(high)
+    return peak
+
+
+def _reach(summit: _Summit, side: int, points: Sample, noise: Noise, rows: float) -> float:
+    """How far to one side the peak of the smoothed density may truly lie.
+
+    It may lie wherever the slope could be 0, up to the first place that is surely lower.
+    """
+    delta, shares = points.angles[:, None] - summit.peak.direction, points.weights / points.n
+    delta = delta - side * _OFFSETS
+    kernels = np.exp(summit.kappa * (np.cos(delta) - 1))
+
+    def could_be_zero(values: Floats, level: float) -> NDArray[np.bool_]:
+        means = shares @ values
+        variances, freedom = noise.variances((values - means) * np.sqrt(shares)[:, None])
+        return means <= stdtrit(np.minimum(freedom, rows - 1), level) * np.sqrt(variances / rows)
+
+    high = np.logical_and.accumulate(could_be_zero(kernels[:, :1] - kernels, 0.99))
+    level = could_be_zero(-side * kernels * np.sin(delta), 0.975)
+    last = np.flatnonzero(high & level).max(initial=0)
+    # Rows that all share a bin still leave the peak anywhere in it.
+    least = points.resolution / 2 if len(points.angles) == 1 else 0
+    return math.inf if high[-1] else max(float(_OFFSETS[last : last + 2].mean()), least)
