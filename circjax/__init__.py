@@ -49,6 +49,7 @@ _HOMES = {
     "indicator_test": "analysis.hypothesis",
     "nnts_uniformity_test": "analysis.hypothesis",
     "Significance": "analysis.hypothesis",
+    "Significances": "analysis.hypothesis",
     "kuiper_test": "analysis.hypothesis",
     "watson_test": "analysis.hypothesis",
     "fit_climate": "wind",
@@ -101,6 +102,7 @@ if TYPE_CHECKING:
     from circjax.analysis.fits import fit_mixture as fit_mixture
     from circjax.analysis.fits import fit_nnts as fit_nnts
     from circjax.analysis.hypothesis import Significance as Significance
+    from circjax.analysis.hypothesis import Significances as Significances
     from circjax.analysis.hypothesis import common_median_test as common_median_test
     from circjax.analysis.hypothesis import correlation as correlation
     from circjax.analysis.hypothesis import equal_concentration_test as equal_concentration_test

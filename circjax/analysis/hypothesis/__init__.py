@@ -10,6 +10,7 @@ from circjax.analysis.hypothesis._groups import (
     mardia_watson_wheeler_test,
     watson_two_sample_test,
 )
+from circjax.analysis.hypothesis._many import Significances
 from circjax.analysis.hypothesis._one_sample import (
     hodges_ajne_test,
     rao_spacing_test,

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from circjax._shared.angles import Floats, wrap
 from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data import Data, Sample, as_record, as_sample
+from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._pairs import beside, complete_rows, partners, time_order
 from circjax.analysis.hypothesis._resampling import (
     RESAMPLES,
@@ -132,6 +133,7 @@ def _vague_means(sample: Sample, second: Floats) -> tuple[str, ...]:
     return (text,) if vague else ()
 
 
+@along_an_axis
 def correlation(
     x: Data,
     y: Data,
@@ -141,6 +143,8 @@ def correlation(
     independent: bool = False,
     simulations: int = RESAMPLES,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """The correlation of two angles, from −1 to 1, with a two-sided test of their independence.
 
@@ -157,6 +161,8 @@ def correlation(
         independent: ignore serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is the coefficient. Incomplete pairs are left out, and
@@ -198,6 +204,7 @@ def correlation(
     )
 
 
+@along_an_axis
 def linear_correlation(
     theta: Data,
     values: ArrayLike,
@@ -206,6 +213,8 @@ def linear_correlation(
     independent: bool = False,
     simulations: int = RESAMPLES,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Mardia's correlation of an angle with a number, with a test of their independence.
 
@@ -217,6 +226,8 @@ def linear_correlation(
         independent: ignore serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic, from 0 to 1, is the multiple correlation R of the values

@@ -27,6 +27,7 @@ from circjax.analysis.fits import (
     grid_cells,
     tangent_basis,
 )
+from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._significance import (
     Significance,
     adjusted,
@@ -124,6 +125,7 @@ def _test(
     return adjusted(found, statistic / inflation, n / inflation**power, n)
 
 
+@along_an_axis
 def kuiper_test(
     data: Data | CircularFit,
     resolution: Resolution = "auto",
@@ -132,6 +134,8 @@ def kuiper_test(
     independent: bool = False,
     simulations: int = 1999,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Kuiper's test of uniformity, or, given a fit, of that model on the data it was fitted to.
 
@@ -142,6 +146,8 @@ def kuiper_test(
         independent: ignore serial dependence.
         simulations: the number of samples, where the p-value is simulated.
         seed: of the simulations.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is V = max(Fₙ − F) − min(Fₙ − F), times about √n.
@@ -149,6 +155,7 @@ def kuiper_test(
     return _test("kuiper", data, resolution, weights, independent, simulations, seed)
 
 
+@along_an_axis
 def watson_test(
     data: Data | CircularFit,
     resolution: Resolution = "auto",
@@ -157,6 +164,8 @@ def watson_test(
     independent: bool = False,
     simulations: int = 1999,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Watson's U^2 test of uniformity, or, given a fit, of that model on its own data.
 
@@ -167,6 +176,8 @@ def watson_test(
         independent: ignore serial dependence.
         simulations: the number of samples, where the p-value is simulated.
         seed: of the simulations.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is U², n times the variance of Fₙ − F.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -10,8 +9,9 @@ from scipy.special import chdtrc, fdtrc
 
 from circjax._shared.angles import Floats, mean_and_variance
 from circjax._shared.compute import evaluate
-from circjax._shared.errors import DataError, DataWarning
+from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data import Sample, sum_variance
+from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._pool import Groups, GroupWeights, group_samples
 from circjax.analysis.hypothesis._significance import Significance
 from circjax.special import inverse_bessel_ratio
@@ -60,8 +60,14 @@ def _welch(samples: list[Sample]) -> tuple[float, float]:
     return f, 1 / (3 * imbalance)
 
 
+@along_an_axis
 def watson_williams_test(
-    groups: Groups, *, independent: bool = False, weights: GroupWeights = None
+    groups: Groups,
+    *,
+    independent: bool = False,
+    weights: GroupWeights = None,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Test that groups have one mean direction.
 
@@ -73,6 +79,8 @@ def watson_williams_test(
         groups: records or angles in radians, in a list or by name.
         independent: ignore serial dependence.
         weights: for each group, (n,) numbers or None; they count as repeated rows.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance`.
@@ -101,7 +109,7 @@ def watson_williams_test(
         notes.append(
             f"The Watson-Williams test's assumptions fail, so {outcome}: {'; '.join(faults)}."
         )
-        warnings.warn(notes[0], DataWarning, stacklevel=2)
+        warn_caller(notes[0])
     if dependent:
         notes.append(
             "The Watson-Williams test measures serial dependence within each group, not over the "

@@ -7,6 +7,7 @@ import numpy as np
 from circjax._shared.angles import TWO_PI, Floats, centre, mean_and_variance, wrap
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Data, Sample
+from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._pool import Groups, GroupWeights, Pool, group_samples
 from circjax.analysis.hypothesis._resampling import RESAMPLES, TIE_BREAK, resampled
 from circjax.analysis.hypothesis._significance import Significance
@@ -19,6 +20,7 @@ def _standardised(values: Floats, shares: Floats) -> Floats:
     return centred[:, None] / np.sqrt(shares @ centred**2 + 1e-300)
 
 
+@along_an_axis
 def watson_two_sample_test(
     a: Data,
     b: Data,
@@ -27,6 +29,8 @@ def watson_two_sample_test(
     independent: bool = False,
     simulations: int = RESAMPLES,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Test that two samples have one distribution, against any difference at all.
 
@@ -37,6 +41,8 @@ def watson_two_sample_test(
         independent: ignore serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is U²: nm/(n + m) times the variance, over all the rows,
@@ -51,6 +57,7 @@ def watson_two_sample_test(
     return resampled(*title, u2, pool.null(None), pool.notes, simulations, seed)
 
 
+@along_an_axis
 def mardia_watson_wheeler_test(
     groups: Groups,
     *,
@@ -58,6 +65,8 @@ def mardia_watson_wheeler_test(
     independent: bool = False,
     simulations: int = RESAMPLES,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Test that groups have one distribution, against differences in direction or spread.
 
@@ -69,6 +78,8 @@ def mardia_watson_wheeler_test(
         independent: ignore serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is W = 2 Σ (C² + S²)/n, where C and S sum the cosines and
@@ -87,6 +98,7 @@ def _distances(sample: Sample) -> Floats:
     return 2 * np.sin((sample.angles - mean) / 2) ** 2 * sample.n / (sample.n - 1)
 
 
+@along_an_axis
 def equal_concentration_test(
     groups: Groups,
     *,
@@ -94,6 +106,8 @@ def equal_concentration_test(
     independent: bool = False,
     simulations: int = RESAMPLES,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Test that groups are equally concentrated, each about its own mean direction.
 
@@ -106,6 +120,8 @@ def equal_concentration_test(
         independent: ignore serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is the sum of squares of d between the groups, over the
@@ -124,6 +140,7 @@ def equal_concentration_test(
     )
 
 
+@along_an_axis
 def common_median_test(
     groups: Groups,
     *,
@@ -131,6 +148,8 @@ def common_median_test(
     independent: bool = False,
     simulations: int = RESAMPLES,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Fisher's test that groups have one median direction.
 
@@ -140,6 +159,8 @@ def common_median_test(
         independent: ignore serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is Pearson's χ² for each group's count of rows

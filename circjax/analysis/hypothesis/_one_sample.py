@@ -13,6 +13,7 @@ from scipy.special import stdtr
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
 from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data import Data, Resolution, Sample, as_sample, sum_variance
+from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._resampling import (
     RESAMPLES,
     TIE_BREAK,
@@ -101,8 +102,15 @@ def _uniform_cells(
     return Null(observed, draw, f"random rotations of {size} blocks, {counted}", size * cells)
 
 
+@along_an_axis
 def v_test(
-    data: Data, direction: float, *, weights: ArrayLike | None = None, independent: bool = False
+    data: Data,
+    direction: float,
+    *,
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Test uniformity against a preference for a direction that was named in advance.
 
@@ -111,6 +119,8 @@ def v_test(
         direction: the expected direction or axis in radians, or a time such as "06:30".
         weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is the mean of cos(θ − direction). The test is one-sided.
@@ -138,6 +148,7 @@ def v_test(
     return adjusted(found, mean, n / inflation, n)
 
 
+@along_an_axis
 def rao_spacing_test(
     data: Data,
     resolution: Resolution = "auto",
@@ -146,6 +157,8 @@ def rao_spacing_test(
     independent: bool = False,
     simulations: int = RESAMPLES,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Test uniformity by the gaps between neighbouring angles, which shows any number of modes.
 
@@ -159,6 +172,8 @@ def rao_spacing_test(
         independent: ignore serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is U = Σ|gap − 360°/n|/2, in degrees as in its tables.
@@ -180,6 +195,7 @@ def rao_spacing_test(
     return resampled(name, "uniformity", math.degrees(u), null, sample.notes, simulations, seed)
 
 
+@along_an_axis
 def hodges_ajne_test(
     data: Data,
     resolution: Resolution = "auto",
@@ -188,6 +204,8 @@ def hodges_ajne_test(
     independent: bool = False,
     simulations: int = RESAMPLES,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Test uniformity by the emptiest half of the circle.
 
@@ -198,6 +216,8 @@ def hodges_ajne_test(
         independent: ignore serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic m is the fewest rows on one side of any diameter.
@@ -220,6 +240,7 @@ def hodges_ajne_test(
     return resampled(*title, m, null, sample.notes, simulations, seed)
 
 
+@along_an_axis
 def symmetry_test(
     data: Data,
     *,
@@ -227,6 +248,8 @@ def symmetry_test(
     independent: bool = False,
     simulations: int = RESAMPLES,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Pewsey's test that the distribution is its own mirror image about the mean direction.
 
@@ -236,6 +259,8 @@ def symmetry_test(
         independent: ignore serial dependence.
         simulations: the number of resamples, for dependent rows or up to 100 others.
         seed: of the resamples.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is |b₂| over its standard error, where b₂ is the mean of

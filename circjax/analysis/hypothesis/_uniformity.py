@@ -27,6 +27,7 @@ from circjax.analysis.data import (
     slow_patterns,
 )
 from circjax.analysis.fits import estimate_of, fit_nnts
+from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._significance import (
     Significance,
     adjusted,
@@ -85,8 +86,14 @@ def _rayleigh_on_sphere(data: Vectors) -> Significance:
     )
 
 
+@along_an_axis
 def rayleigh_test(
-    data: Any, *, weights: ArrayLike | None = None, independent: bool = False
+    data: Any,
+    *,
+    weights: ArrayLike | None = None,
+    independent: bool = False,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Test uniformity against one preferred direction.
 
@@ -94,6 +101,8 @@ def rayleigh_test(
         data: a record, angles in radians, or (n, d) vectors.
         weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is the mean resultant length. The p-value is exact for
@@ -131,6 +140,7 @@ def _null_ratios(rows: int, order: int, width: float, seed: int) -> Floats:
     return 2 * (np.asarray(logliks) + rows * math.log(TWO_PI))
 
 
+@along_an_axis
 def nnts_uniformity_test(
     data: Data,
     order: int = 2,
@@ -139,6 +149,8 @@ def nnts_uniformity_test(
     weights: ArrayLike | None = None,
     independent: bool = False,
     seed: int = 0,
+    axis: int | None = None,
+    dim: str | None = None,
 ) -> Significance:
     """Test uniformity against an NNTS density.
 
@@ -149,6 +161,8 @@ def nnts_uniformity_test(
         weights: (n,) numbers; they count as repeated rows.
         independent: ignore serial dependence.
         seed: of the simulations that give a small sample's p-value.
+        axis: test every series along this axis of an array, which gives `Significances`.
+        dim: or along this dimension of a DataArray.
 
     Returns:
         A `Significance` whose statistic is twice the log of the likelihood ratio.
