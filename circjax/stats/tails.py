@@ -1,8 +1,11 @@
 """Upper tails of the tests of uniformity, which keep their relative accuracy far out."""
 
 import math
+from functools import cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 from scipy import special
 
 from circjax._shared.angles import TWO_PI, Floats
@@ -10,35 +13,68 @@ from circjax.stats import edf
 
 # A smaller p-value is reported as this one, which is then an upper bound.
 SMALLEST_P = 1e-300
+# The Bessel functions go no further, and the Rayleigh tail is then a bound.
+_LEAST_VARIANCE = 1e-7
+# That tail has kinks at whole lengths, which fade as the angles grow in number.
+_SMOOTH_FROM, _LARGE_SIZES, _NODES = 8, (24, 40, 80, 1000), 32
 
 
-def rayleigh(variance: float, n: int) -> float:
-    """The chance that n uniform angles have a mean resultant length of 1 - variance or more.
-
-    This is Kluyver's integral, moved off the real axis to its saddle point, where it neither
-    oscillates nor cancels.
-    """
-    variance = max(
-        variance, 1e-7
-    )  # The Bessel functions go no further, and the result is then a bound.
-    if variance >= 1:
-        return 1.0
-    if n == 2:
-        return 2 / math.pi * math.acos(1 - variance)
+def _log_rayleigh(variance: float, n: int) -> float:
+    """Kluyver's integral, moved to its saddle point, where it neither oscillates nor cancels."""
     length = n * (1 - variance)
     # Any line above the real axis gives the integral, so an approximate saddle point will do.
     kappa = (1 - variance) * (2 - (1 - variance) ** 2) / (variance * (2 - variance))
     kappa *= (1 - special.i1e(kappa) / special.i0e(kappa)) / variance
     kappa = max(kappa, n**-0.5)
     step = 0.1 * min(kappa, math.sqrt(2 * (1 + kappa**2) / n))
-    along = step * np.arange(4000)
+    along = step * np.arange(4000 if n < 40 else 400)
     t = along + 1j * kappa
     logs = np.log(special.hankel1e(1, length * t)) + 1j * length * along
     logs += n * np.log(special.jve(0, t) / special.i0e(kappa))
     # With few angles the integrand dies slowly, and is tapered off.
-    taper = np.where(along, 2, 1) * np.exp(-((3 * along / along[-1]) ** 8) / 200)
+    taper = np.where(along, 2, 1) * np.exp(-((3 * along / (3999 * step)) ** 8) / 200)
     integral = -length / 2 * step * (taper @ np.nan_to_num(np.exp(logs)).real)
-    return min(integral * math.exp(n * (kappa * variance + math.log(special.i0e(kappa)))), 1.0)
+    return math.log(integral) + n * (kappa * variance + math.log(special.i0e(kappa)))
+
+
+def rayleigh(variance: float, n: int) -> float:
+    """The chance that n uniform angles have a mean resultant length of 1 - variance or more."""
+    variance = max(variance, _LEAST_VARIANCE)
+    if variance >= 1:
+        return 1.0
+    if n == 2:
+        return 2 / math.pi * math.acos(1 - variance)
+    return min(math.exp(_log_rayleigh(variance, n)), 1.0)
+
+
+def _leading_term(squares: Floats, n: Floats | int) -> Floats:
+    return (n - 1) / 2 * np.log1p(-squares)
+
+
+@cache
+def _rayleigh_table(sizes: tuple[int, ...]) -> Floats:
+    """Chebyshev coefficients in R² and 1/n of the log-tail, less its leading term, over nR²."""
+    nodes, n = chebyshev.chebpts1(_NODES), np.array(sizes)
+    squares = (nodes[:, None] + 1) / 2
+    logs = np.vectorize(_log_rayleigh)(1 - np.sqrt(squares), n)
+    rests = chebyshev.chebfit(nodes, (logs - _leading_term(squares, n)) / (n * squares), _NODES - 1)
+    return chebyshev.chebfit(2 * n[0] / n - 1, rests.T, len(n) - 1)
+
+
+def rayleigh_of_many(variances: Floats, n: NDArray[np.int64]) -> Floats:
+    """`rayleigh` for arrays. One table serves all large samples, and a small size has its own."""
+    squares, p = (1 - variances.clip(_LEAST_VARIANCE, 1)) ** 2, np.empty(len(n))
+    classes = np.minimum(n, _LARGE_SIZES[0])
+    for size in np.flatnonzero(np.bincount(classes)).tolist():
+        own, large = classes == size, size == _LARGE_SIZES[0]
+        if size < _SMOOTH_FROM or not (large or own.sum() > _NODES):
+            p[own] = [rayleigh(variance, size) for variance in variances[own]]
+            continue
+        table, x, rows = _rayleigh_table(_LARGE_SIZES if large else (size,)), squares[own], n[own]
+        terms = table @ chebyshev.chebvander(2 * x - 1, _NODES - 1).T
+        rest = chebyshev.chebval(2 * size / rows - 1, terms, tensor=False)
+        p[own] = np.exp(_leading_term(x, rows) + rows * x * rest)
+    return p
 
 
 def kuiper(statistic: float, n: float) -> float:

@@ -1,5 +1,6 @@
 """Significance tests."""
 
+from circjax.analysis.hypothesis import _shortcuts  # it enters them in the table of shortcuts
 from circjax.analysis.hypothesis._choice import Choice, attempt, tests_of_groups
 from circjax.analysis.hypothesis._correlation import correlation, linear_correlation
 from circjax.analysis.hypothesis._edf_tests import kuiper_test, watson_test
@@ -10,7 +11,6 @@ from circjax.analysis.hypothesis._groups import (
     mardia_watson_wheeler_test,
     watson_two_sample_test,
 )
-from circjax.analysis.hypothesis._many import Significances
 from circjax.analysis.hypothesis._one_sample import (
     hodges_ajne_test,
     rao_spacing_test,
@@ -24,4 +24,5 @@ from circjax.analysis.hypothesis._significance import (
     indicator_test,
     simulated_tail,
 )
+from circjax.analysis.hypothesis._significances import Significances
 from circjax.analysis.hypothesis._uniformity import nnts_uniformity_test, rayleigh_test

@@ -1,24 +1,36 @@
-"""Many tests at once, along an axis."""
+"""Many tests at once: a shortcut where a test has one, and else the single test of each series."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import inspect
+import math
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from typing import Any, ParamSpec, Protocol, cast, overload
 
-from circjax._shared.errors import DataError
-from circjax._shared.results import Result
+import numpy as np
+
+from circjax._shared.angles import Floats
+from circjax._shared.errors import DataError, DataWarning, warn_caller
+from circjax.analysis.hypothesis._batches import Batch, Block, Dense, batches_of
 from circjax.analysis.hypothesis._significance import Significance
+from circjax.analysis.hypothesis._significances import Significances, adjust, series_name
+from circjax.records import Index
+from circjax.stats import screen
+from circjax.stats.tails import SMALLEST_P
 
 P = ParamSpec("P")
+Options = dict[str, Any]
+Shortcut = Callable[[Iterable[Block], Floats, Options], None]
+"""For independent rows, it fills in what it can of (statistic, p-value, error) by series."""
+SHORTCUTS: dict[object, Shortcut] = {}
 
-
-class Significances(Result):
-    """One test of many series.
-
-    Attributes:
-        p_value: for each series.
-    """
+# The tests' arguments that hold series.
+_DATA = "data", "a", "b", "x", "y", "theta", "values"
+_SUSPECT, _FEW_SERIES = 0.1, 2000
 
 
 class Test(Protocol[P]):
@@ -41,6 +53,117 @@ def along_an_axis(test: Callable[P, Significance]) -> Test[P]:
     def either(*data: Any, **options: Any) -> Significance | Significances:
         if options.get("axis") is None and options.get("dim") is None:
             return test(*data, **options)
-        raise DataError("the tests take one series at a time")
+        call = inspect.signature(test).bind(*data, **options)
+        call.apply_defaults()
+        return _Run(test, dict(call.arguments)).finished(SHORTCUTS.get(either))
 
     return cast(Test[P], either)
+
+
+def _by_group(values: Any, name: str) -> Options:
+    if not isinstance(values, Mapping | list | tuple):
+        raise DataError(f"along an axis, the {name} must be a list or a dict with each group's")
+    return dict(values if isinstance(values, Mapping) else enumerate(values, 1))
+
+
+def _unsuspected(dense: Dense, count: int) -> Index:
+    """The series in which the screen sees no sign of serial dependence."""
+    p = np.full(count, np.nan)
+    for block in dense.blocks(dense.sound):
+        p[block.series] = np.min(list(map(screen.independence, block.groups)), 0)
+    # Among thousands, chance suspects would take nearly all the time, so half must be real.
+    cleared = adjust(p * len(dense.angles), "fdr") > 0.5
+    return np.flatnonzero(cleared if count > _FEW_SERIES else cleared & (p > _SUSPECT))
+
+
+class _Run:
+    """One call along an axis, and what has been found so far."""
+
+    def __init__(self, test: Callable[..., Significance], options: Options) -> None:
+        axis, dim, weights = options.pop("axis"), options.pop("dim"), options.pop("weights")
+        self.test, self.options = test, options
+        self.grouped, self.by_group = "groups" in options, "groups" in options or "b" in options
+        data = {name: options.pop(name) for name in _DATA if name in options}
+        data = _by_group(options.pop("groups"), "groups") if self.grouped else data
+        given = [] if weights is None else [weights]
+        if given and self.by_group:
+            named = _by_group(weights, "weights")
+            keys = list(data if self.grouped and isinstance(weights, Mapping) else named)
+            if set(keys) != set(named) or len(named) != len(data):
+                raise DataError(f"the weights must have one entry for each of {len(data)} groups")
+            given = [named[key] for key in keys]
+        batches = batches_of([*data.values(), *given], axis, dim)
+        self.data, self.weights = dict(zip(data, batches, strict=False)), batches[len(data) :]
+        self.layout: Batch = max(batches, key=lambda own: (own.labelled, bool(own.shape)))
+        self.count = math.prod(self.layout.shape)
+        self.found = np.full((3, self.count), np.nan)
+        # Remarks that differ only in their figures are counted together.
+        self.remarks: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
+
+    def _single(self, index: int) -> Significance | None:
+        data, result = {name: own[index] for name, own in self.data.items()}, None
+        weights = [own[index] for own in self.weights]
+        given = {"weights": weights if self.by_group else weights[0]} if weights else {}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            try:
+                result = self.test(
+                    **({"groups": data} if self.grouped else data), **given, **self.options
+                )
+                self.found[:, index] = result.statistic, result.p_value, result.p_value_error
+                said = dict.fromkeys(result.notes, "")
+            except DataError as error:
+                said = {str(error): " could not be tested"}
+        said |= {str(own.message): " had a warning" for own in caught}
+        for text, kind in said.items():
+            self.remarks[kind, re.sub(r"\d[\d,.]*", "", text)][index] = text
+        return result
+
+    def _notes(self) -> list[str]:
+        notes = []
+        for (kind, _), texts in sorted(self.remarks.items(), reverse=True):
+            index = min(texts)
+            name = series_name(index, self.layout.shape, self.layout.names)
+            which = f"such as [{name}]" if len(texts) > 1 else f"[{name}]"
+            notes.append(f"{len(texts):,} series{kind}, {which}: {texts[index]}")
+            if "warning" in kind:
+                warn_caller(notes[-1])
+        return notes
+
+    def _cut_short(self, shortcut: Shortcut, start: int) -> list[str]:
+        """Take the series from `start` on by the shortcut, and say so."""
+        if (dense := Dense.of(list(self.data.values()), self.weights, self.count)) is None:
+            return []
+        why = "as asked" if self.options["independent"] else None
+        why = why or (None if dense.weights is None else "since they are weighted")
+        series = dense.sound if why else _unsuspected(dense, self.count)
+        shortcut(dense.blocks(series[series >= start]), self.found, self.options)
+        done = np.count_nonzero(~np.isnan(self.found[1, start:]))
+        why = why or "since a quick screen showed no serial dependence"
+        note = f"{done:,} series were tested together. Their rows were taken as independent, {why}."
+        return [note] if done else []
+
+    def finished(self, shortcut: Shortcut | None) -> Significances:
+        # The first result shows that the options are sound, and names the test.
+        for index in range(self.count):
+            if (first := self._single(index)) is not None:
+                break
+        else:
+            reasons = [texts for (kind, _), texts in self.remarks.items() if "not" in kind]
+            raise DataError(f"no series can be tested: {max(reasons, key=len).popitem()[1]}")
+        together = self._cut_short(shortcut, index + 1) if shortcut else []
+        for later in np.flatnonzero(np.isnan(self.found[1])).tolist():
+            if later > index:
+                self._single(later)
+        statistic, p, error = self.found
+        like, names = self.layout.like, self.layout.names
+        return Significances(
+            first.name,
+            first.hypothesis,
+            like(statistic, "statistic"),
+            like(p.clip(SMALLEST_P, 1), "p_value"),
+            like(error, "p_value_error"),
+            (*self._notes(), *together),
+            tuple(map(str, names)) if names else None,
+            self.options.get("simulations", 0),
+        )

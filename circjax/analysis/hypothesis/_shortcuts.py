@@ -1,0 +1,164 @@
+"""Quick routes to the single tests' answers, for many series of independent rows."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circjax._shared.angles import TWO_PI, Floats, wrap
+from circjax._shared.tolerances import TIELESS
+from circjax.analysis.data import Sample, as_sample
+from circjax.analysis.fits import grid_cells
+from circjax.analysis.hypothesis import _edf_tests, _groups, _one_sample, _uniformity
+from circjax.analysis.hypothesis._batches import Block
+from circjax.analysis.hypothesis._many import SHORTCUTS, Options
+from circjax.analysis.hypothesis._pool import Pool, group_samples
+from circjax.analysis.hypothesis._resampling import Null, is_whole, resampled
+from circjax.analysis.hypothesis._shuffle import MOST_ROWS
+from circjax.records import USED, Index, Record, Rows, as_radians, detect_resolution
+from circjax.stats import edf, moments, screen, summaries, tails, uniformity
+
+Plan = Callable[[Sample], tuple[float, Null] | None]
+"""A sample's statistic and its null hypothesis, if that depends only on its size and rounding."""
+
+
+def _mean_vectors(blocks: Iterable[Block], count: int) -> tuple[NDArray[np.complex128], Floats]:
+    """Each series' mean vector, and its number of rows, which is 0 if it is in no block."""
+    sums, n = np.zeros(count, complex), np.zeros(count)
+    for series, (theta,), weights in blocks:
+        sums[series] = moments.resultants(theta, weights)
+        n[series] = theta.shape[1] if weights is None else weights.sum(1)
+    return sums / np.maximum(n, 1), n
+
+
+def _rayleigh(blocks: Iterable[Block], found: Floats, options: Options) -> None:
+    means, n = _mean_vectors(blocks, found.shape[1])
+    lengths = np.minimum(np.abs(means[n >= 2]), 1)
+    found[:2, n >= 2] = lengths, tails.rayleigh_of_many(1 - lengths, n[n >= 2].round().astype(int))
+
+
+def _v(blocks: Iterable[Block], found: Floats, options: Options) -> None:
+    means, n = _mean_vectors(blocks, found.shape[1])
+    along = (means[n >= 2] * np.exp(-1j * as_radians(options["direction"]))).real
+    found[:2, n >= 2] = along, list(map(uniformity.mean_cosine_tail, along, n[n >= 2]))
+
+
+def _shared_tails(null: Null, observed: Floats, options: Options) -> tuple[Floats, Floats]:
+    """P-values and their errors, from the very resamples that the single test draws."""
+    drawn, count = [], options["simulations"]
+
+    def draw(rng: np.random.Generator, size: int) -> Floats:
+        drawn.append(null.draw(rng, size))
+        return drawn[-1]
+
+    resampled("", "", 0.0, null._replace(draw=draw), (), count, options["seed"])
+    values = np.sort(np.concatenate(drawn))
+    # Rounding must not break a tie.
+    least = observed * (1 - 1e-9) - 1e-6 * np.clip(values[-1], 1e-7, 1)
+    p = (1 + count - np.searchsorted(values, least)) / (1 + count)
+    return p, np.sqrt(p * (1 - p) / count)
+
+
+def _samples(block: Block, resolution: float | str | None) -> Iterable[tuple[int, Sample]]:
+    """Each series as the single test sees it. Looking for a grid is most of the cost."""
+    theta = wrap(block.groups[0])
+    exact = screen.plainly_exact(theta) & (block.weights is None)
+    status = np.full(theta.shape[1], USED, np.int8)
+    for i, index in enumerate(block.series.tolist()):
+        weights = None if block.weights is None else block.weights[i]
+        if weights is None or weights.sum() >= 3:
+            record, step = Record(Rows(theta[i], status, weights=weights)), resolution
+            if step in ("auto", None):
+                step = 0.0 if exact[i] else detect_resolution(theta[i], weights)
+            yield index, as_sample(record, None, step, True)
+
+
+def _of_uniformity(plan: Plan, blocks: Iterable[Block], found: Floats, options: Options) -> None:
+    nulls: dict[object, Null] = {}
+    observed: dict[object, dict[int, float]] = defaultdict(dict)
+    for block in blocks:
+        for index, sample in _samples(block, options["resolution"]):
+            if is_whole(sample.weights) and (planned := plan(sample)):
+                found[0, index], null = planned
+                nulls.setdefault(key := (sample.n, sample.resolution), null)
+                observed[key][index] = null.observed
+    for key, own in observed.items():
+        found[1:, list(own)] = _shared_tails(nulls[key], np.array(list(own.values())), options)
+
+
+def _rao(sample: Sample) -> tuple[float, Null] | None:
+    n = sample.n
+    u = math.degrees(uniformity.rao_spacing((sample.unsnapped or sample).angles, n))
+    if _one_sample._by_rows(sample):
+        return u, _one_sample._uniform_rows(sample, lambda t: n * uniformity.rao_spacing(t, n))
+    if n > _one_sample._grid_points(sample):
+        return u, _one_sample._uniform_cells(sample, lambda c: n * uniformity.rao_of_cells(c))
+    return None
+
+
+def _hodges_ajne(sample: Sample) -> tuple[float, Null] | None:
+    n, finest = sample.n, _one_sample._FINEST_GRID
+    m = float(uniformity.emptiest_half(sample.angles, sample.weights))
+    if _one_sample._by_rows(sample):
+        ones = np.ones(round(n))
+        return m, _one_sample._uniform_rows(sample, lambda t: n - uniformity.emptiest_half(t, ones))
+    if _one_sample._grid_points(sample) <= finest:
+        return m, _one_sample._uniform_cells(
+            sample, lambda counts: n / 2 - uniformity.emptiest_half_of_cells(counts), finest
+        )
+    return None
+
+
+def _rounded_edf(name: str, sample: Sample) -> tuple[float, Null] | None:
+    if sample.resolution <= TIELESS:
+        return None
+    n, counts = round(sample.n), grid_cells(sample, sample.resolution).counts(sample)
+    even = np.full(len(counts), 1 / len(counts))
+
+    def statistic(counts: Floats | NDArray[np.int64]) -> Floats:
+        return edf.of_bins(counts / n - even, even, n)[name]
+
+    own = float(statistic(counts))
+    return own, Null(
+        own, lambda rng, size: statistic(rng.multinomial(n, even, size)), "", len(even)
+    )
+
+
+def _of_ranks(spaced: bool, blocks: Iterable[Block], found: Floats, options: Options) -> None:
+    """Without ties, only the order of the groups' labels differs from one series to the next."""
+    observed: dict[tuple[int, ...], list[tuple[Index, Floats]]] = defaultdict(list)
+    nulls = {}
+    for series, groups, _ in blocks:
+        sizes, groups = tuple(own.shape[1] for own in groups), list(map(wrap, groups))
+        pooled, rows = np.hstack(groups), sum(sizes)
+        plain = np.all([screen.plainly_exact(own) for own in (pooled, *groups)], 0)
+        if rows > MOST_ROWS or not plain.any():
+            continue
+        pool = Pool.of_angles(group_samples([own[plain][0] for own in groups], None, True, 0.0))
+        scores = 2**0.5 * summaries.harmonics(TWO_PI * np.arange(0.5, rows) / rows, [1])
+        nulls[sizes] = pool.null(scores if spaced else None)
+        labels = np.arange(len(sizes)).repeat(sizes)[np.argsort(pooled[plain])]
+        members = labels[:, None] == np.arange(len(sizes))[:, None]
+        sums = pool.sums(members.astype(float), scores if spaced else None)
+        observed[sizes].append((series[plain], np.sum(sums**2, -1) @ (1 / pool.sizes)))
+    for sizes, parts in observed.items():
+        series, values = map(np.concatenate, zip(*parts, strict=True))
+        found[0, series] = values * (1 - (spaced and len(sizes) == 2) / sum(sizes))
+        found[1:, series] = _shared_tails(nulls[sizes], values, options)
+
+
+SHORTCUTS |= {
+    _uniformity.rayleigh_test: _rayleigh,
+    _one_sample.v_test: _v,
+    _one_sample.rao_spacing_test: partial(_of_uniformity, _rao),
+    _one_sample.hodges_ajne_test: partial(_of_uniformity, _hodges_ajne),
+    _edf_tests.kuiper_test: partial(_of_uniformity, partial(_rounded_edf, "kuiper")),
+    _edf_tests.watson_test: partial(_of_uniformity, partial(_rounded_edf, "watson")),
+    _groups.watson_two_sample_test: partial(_of_ranks, False),
+    _groups.mardia_watson_wheeler_test: partial(_of_ranks, True),
+}
