@@ -69,6 +69,8 @@ _HOMES = {
     "Regression": "analysis.regression",
     "kernel_density": "analysis.smoothing",
     "KernelDensity": "analysis.smoothing",
+    "overlap": "analysis.smoothing",
+    "Overlap": "analysis.smoothing",
     "report": "plot.internal",
     "load": "_saved",
 }
@@ -131,7 +133,9 @@ if TYPE_CHECKING:
     from circjax.analysis.regression import Regression as Regression
     from circjax.analysis.regression import regress as regress
     from circjax.analysis.smoothing import KernelDensity as KernelDensity
+    from circjax.analysis.smoothing import Overlap as Overlap
     from circjax.analysis.smoothing import kernel_density as kernel_density
+    from circjax.analysis.smoothing import overlap as overlap
     from circjax.distributions.internal import Family as Family
     from circjax.io import Record as Record
     from circjax.io import read as read

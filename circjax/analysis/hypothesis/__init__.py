@@ -18,6 +18,7 @@ from circjax.analysis.hypothesis._one_sample import (
     v_test,
 )
 from circjax.analysis.hypothesis._pairs import beside, complete_rows, partners, time_order
+from circjax.analysis.hypothesis._pool import GroupWeights, group_samples
 from circjax.analysis.hypothesis._significance import (
     Significance,
     adjusted,

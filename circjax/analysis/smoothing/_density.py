@@ -21,6 +21,11 @@ from circjax.records import Record, as_radians
 _WIDER_THAN_NODES, _BLOCK = 0.01, 2**20
 
 
+def kernels(first: Floats, second: Floats, kappa: float) -> Floats:
+    """exp(κ(cos δ − 1)) for the angle δ between each of the first and each of the second."""
+    return np.exp(-2 * kappa * np.sin((first[:, None] - second) / 2) ** 2)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class KernelDensity(Result):
     """The mean of von Mises densities, one on each row, with κ = 1/`bandwidth`².
@@ -57,10 +62,7 @@ class KernelDensity(Result):
         wide = self.bandwidth >= _WIDER_THAN_NODES
         angles, weights = sample.nodes() if wide else (sample.angles, sample.weights)
         blocks = np.array_split(fold * points.ravel(), points.size * len(angles) // _BLOCK + 1)
-        sums = [
-            np.exp(-2 * self.kappa * np.sin((block[:, None] - angles) / 2) ** 2) @ weights
-            for block in blocks
-        ]
+        sums = [kernels(block, angles, self.kappa) @ weights for block in blocks]
         density = np.concatenate(sums) * fold / (TWO_PI * i0e(self.kappa) * sample.n)
         return density.reshape(points.shape)[()]
 
@@ -71,7 +73,7 @@ class KernelDensity(Result):
         if self.bandwidth * fold > 0.02:
             return even / fold
         step = self.bandwidth * fold / 2
-        near = np.unique(np.round(self._sample.nodes()[0] / step))[:, None] + np.arange(-6, 7)
+        near = np.unique(np.round(self._sample.nodes()[0] / step))[:, None] + np.arange(-12, 13)
         return np.union1d(even, np.unique(near) * step % TWO_PI) / fold
 
     def _values(self) -> Values:
