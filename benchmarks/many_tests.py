@@ -8,9 +8,9 @@ prints how often the screen for serial dependence clears a series that the singl
 import sys
 import warnings
 
+import common
 import numpy as np
 import processes
-from common import clock, race, row
 
 import circjax
 
@@ -35,7 +35,7 @@ def rayleigh():
             ours, theirs = (np.abs(p[:200] / exact - 1).max() for p in (found.p_value, approximate))
             return f"p is within {ours:.0e} of exact, relatively; NumPy's within {theirs:.0e}"
 
-        return race(
+        return common.race(
             f"10,000 Rayleigh tests of {theta.shape[1]:,} rows",
             lambda: circjax.rayleigh_test(theta, axis=-1),
             "vectorised NumPy",
@@ -50,12 +50,14 @@ def rayleigh():
 
 def _against_loop(work, test, *samples):
     test(*(own[0] for own in samples))
-    ours, found = clock(lambda: test(*samples, axis=-1))
+    ours, found = common.clock(lambda: test(*samples, axis=-1))
     parts = list(zip(*(own[:LOOPED] for own in samples), strict=True))
-    seconds, looped = clock(lambda: [test(*own).p_value for own in parts])
+    seconds, looped = common.clock(lambda: [test(*own).p_value for own in parts])
     gap = np.abs(found.p_value[:LOOPED] - looped).max()
     quality = f"p differs by at most {gap:.1g}; the loop is scaled from {LOOPED} series"
-    return row(f"10,000 {work}", ours, "a loop of the test", seconds * SERIES / LOOPED, quality)
+    return common.row(
+        f"10,000 {work}", ours, "a loop of the test", seconds * SERIES / LOOPED, quality
+    )
 
 
 def _wheeler(*groups, **options):

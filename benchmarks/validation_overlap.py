@@ -65,9 +65,10 @@ def sites(count, shared):
 
 def months(rng, laws):
     """Hourly rows, turned by an AR(1) series with a memory of a day."""
+    times = np.arange(processes.MONTH).astype("M8[h]")
     for law in laws:
         turns = SITE_SPREAD * processes.weather(rng, processes.MONTH, 0.96).real
-        yield draw(rng, law, processes.MONTH) + turns
+        yield circjax.Record.from_angles(draw(rng, law, len(times)) + turns, times, resolution=0)
 
 
 DESIGNS = {

@@ -63,3 +63,11 @@ def plainly_exact(theta: Floats) -> NDArray[np.bool_]:
         phases = (TWO_PI * (turns * points - np.rint(turns * points))).astype(np.float32)
         exact &= np.hypot(np.cos(phases).mean(1), np.sin(phases).mean(1)) < 0.7
     return exact
+
+
+def plainly_rounded(theta: Floats, step: float) -> NDArray[np.bool_]:
+    """Which lie on a grid of this step, and fill so much of it that no other step is possible."""
+    gaps = np.diff(np.sort(theta)) / step
+    whole = np.rint(gaps)
+    many = (np.count_nonzero(whole, 1) >= 20) & (np.sum(whole == 1, 1) > 2 + theta.shape[1] / 25)
+    return many & (np.abs(gaps - whole).max(1) < 1e-5)

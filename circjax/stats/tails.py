@@ -27,7 +27,7 @@ def _log_rayleigh(variance: float, n: int) -> float:
     kappa *= (1 - special.i1e(kappa) / special.i0e(kappa)) / variance
     kappa = max(kappa, n**-0.5)
     step = 0.1 * min(kappa, math.sqrt(2 * (1 + kappa**2) / n))
-    along = step * np.arange(4000 if n < 40 else 400)
+    along = step * np.arange(min(max(640_000 // n**2, 400), 4000))
     t = along + 1j * kappa
     logs = np.log(special.hankel1e(1, length * t)) + 1j * length * along
     logs += n * np.log(special.jve(0, t) / special.i0e(kappa))
@@ -56,7 +56,7 @@ def _rayleigh_table(sizes: tuple[int, ...]) -> Floats:
     """Chebyshev coefficients in R² and 1/n of the log-tail, less its leading term, over nR²."""
     nodes, n = chebyshev.chebpts1(_NODES), np.array(sizes)
     squares = (nodes[:, None] + 1) / 2
-    logs = np.vectorize(_log_rayleigh)(1 - np.sqrt(squares), n)
+    logs = np.vectorize(_log_rayleigh, [float])(1 - np.sqrt(squares), n)
     rests = chebyshev.chebfit(nodes, (logs - _leading_term(squares, n)) / (n * squares), _NODES - 1)
     return chebyshev.chebfit(2 * n[0] / n - 1, rests.T, len(n) - 1)
 

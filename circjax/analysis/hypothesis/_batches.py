@@ -57,10 +57,13 @@ class Batch:
             listed = any(isinstance(own, Record) or np.ndim(own) == 1 for own in data[:1])
             if listed and axis in (1, -1):
                 return cls(list(data), (len(data),), 1, names)
-            if names is not None or (listed and len(set(map(len, data))) > 1):
+            if names is not None or (listed and len(set(map(np.size, data))) > 1):
                 raise DataError("a dict of series, or a list of unequal ones, needs axis=-1")
         if not hasattr(data, "ndim"):
-            data = as_array(data)
+            try:
+                data = as_array(data)
+            except ValueError as error:
+                raise DataError(f"the series cannot be read as one array: {error}") from None
         if data.ndim < 2:
             return cls(data)
         if axis is None:

@@ -30,6 +30,7 @@ SHORTCUTS: dict[object, Shortcut] = {}
 
 # The tests' arguments that hold series.
 _DATA = "data", "a", "b", "x", "y", "theta", "values"
+_UNTESTED, _WARNED = " could not be tested", " had a warning"
 _SUSPECT, _FEW_SERIES = 0.1, 2000
 
 
@@ -113,8 +114,8 @@ class _Run:
                 self.found[:, index] = result.statistic, result.p_value, result.p_value_error
                 said = dict.fromkeys(result.notes, "")
             except DataError as error:
-                said = {str(error): " could not be tested"}
-        said |= {str(own.message): " had a warning" for own in caught}
+                said = {str(error): _UNTESTED}
+        said |= {str(own.message): _WARNED for own in caught}
         for text, kind in said.items():
             self.remarks[kind, re.sub(r"\d[\d,.]*", "", text)][index] = text
         return result
@@ -126,35 +127,37 @@ class _Run:
             name = series_name(index, self.layout.shape, self.layout.names)
             which = f"such as [{name}]" if len(texts) > 1 else f"[{name}]"
             notes.append(f"{len(texts):,} series{kind}, {which}: {texts[index]}")
-            if "warning" in kind:
+            if kind == _WARNED:
                 warn_caller(notes[-1])
         return notes
 
-    def _cut_short(self, shortcut: Shortcut, start: int) -> list[str]:
-        """Take the series from `start` on by the shortcut, and say so."""
+    def _cut_short(self, shortcut: Shortcut) -> list[str]:
+        """Take what series it can by the shortcut, and say so."""
         if (dense := Dense.of(list(self.data.values()), self.weights, self.count)) is None:
             return []
         why = "as asked" if self.options["independent"] else None
         why = why or (None if dense.weights is None else "since they are weighted")
         series = dense.sound if why else _unsuspected(dense, self.count)
-        shortcut(dense.blocks(series[series >= start]), self.found, self.options)
-        done = np.count_nonzero(~np.isnan(self.found[1, start:]))
+        shortcut(dense.blocks(series), self.found, self.options)
+        done = np.count_nonzero(~np.isnan(self.found[1]))
         why = why or "since a quick screen showed no serial dependence"
         note = f"{done:,} series were tested together. Their rows were taken as independent, {why}."
         return [note] if done else []
 
-    def finished(self, shortcut: Shortcut | None) -> Significances:
-        # The first result shows that the options are sound, and names the test.
-        for index in range(self.count):
-            if (first := self._single(index)) is not None:
-                break
-        else:
-            reasons = [texts for (kind, _), texts in self.remarks.items() if "not" in kind]
+    def _first(self) -> Significance:
+        """Any one result shows that the options are sound, and names the test."""
+        first = next(filter(None, map(self._single, range(self.count))), None)
+        if first is None:
+            reasons = [texts for (kind, _), texts in self.remarks.items() if kind == _UNTESTED]
             raise DataError(f"no series can be tested: {max(reasons, key=len).popitem()[1]}")
-        together = self._cut_short(shortcut, index + 1) if shortcut else []
-        for later in np.flatnonzero(np.isnan(self.found[1])).tolist():
-            if later > index:
-                self._single(later)
+        self.found[:] = np.nan
+        self.remarks.clear()
+        return first
+
+    def finished(self, shortcut: Shortcut | None) -> Significances:
+        first, together = self._first(), self._cut_short(shortcut) if shortcut else []
+        for index in np.flatnonzero(np.isnan(self.found[1])).tolist():
+            self._single(index)
         statistic, p, error = self.found
         like, names = self.layout.like, self.layout.names
         return Significances(

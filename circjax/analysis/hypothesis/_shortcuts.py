@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from circjax._shared.angles import TWO_PI, Floats, wrap
 from circjax._shared.tolerances import TIELESS
-from circjax.analysis.data import Sample, as_sample
-from circjax.analysis.fits import grid_cells
+from circjax.analysis.data import Resolution, Sample, as_sample
 from circjax.analysis.hypothesis import _edf_tests, _groups, _one_sample, _uniformity
 from circjax.analysis.hypothesis._batches import Block
 from circjax.analysis.hypothesis._many import SHORTCUTS, Options
@@ -64,18 +63,27 @@ def _shared_tails(null: Null, observed: Floats, options: Options) -> tuple[Float
     return p, np.sqrt(p * (1 - p) / count)
 
 
-def _samples(block: Block, resolution: float | str | None) -> Iterable[tuple[int, Sample]]:
-    """Each series as the single test sees it. Looking for a grid is most of the cost."""
-    theta = wrap(block.groups[0])
-    exact = screen.plainly_exact(theta) & (block.weights is None)
+def _steps(theta: Floats, weights: Floats | None) -> Floats:
+    """Each series' resolution. The search costs more than a test, so plain cases skip it."""
+    if weights is not None:
+        return np.array(list(map(detect_resolution, theta, weights)))
+    steps = np.where(screen.plainly_exact(theta), 0.0, np.nan)
+    if first := detect_resolution(theta[0]):
+        steps[screen.plainly_rounded(theta, first)] = first
+    steps[np.isnan(steps)] = list(map(detect_resolution, theta[np.isnan(steps)]))
+    return steps
+
+
+def _samples(block: Block, resolution: Resolution) -> Iterator[tuple[int, Sample]]:
+    """The series that have enough whole rows, each as the single test sees it."""
+    theta, weights = wrap(block.groups[0]), block.weights
     status = np.full(theta.shape[1], USED, np.int8)
-    for i, index in enumerate(block.series.tolist()):
-        weights = None if block.weights is None else block.weights[i]
-        if weights is None or weights.sum() >= 3:
-            record, step = Record(Rows(theta[i], status, weights=weights)), resolution
-            if step in ("auto", None):
-                step = 0.0 if exact[i] else detect_resolution(theta[i], weights)
-            yield index, as_sample(record, None, step, True)
+    steps = _steps(theta, weights) if resolution in ("auto", None) else [resolution] * len(theta)
+    for i, step in enumerate(steps):
+        own = None if weights is None else weights[i]
+        if own is None or (own.sum() >= 3 and is_whole(own)):
+            record = Record(Rows(theta[i], status, weights=own), float(step))
+            yield block.series[i], as_sample(record, None, step, True)
 
 
 def _of_uniformity(plan: Plan, blocks: Iterable[Block], found: Floats, options: Options) -> None:
@@ -83,7 +91,7 @@ def _of_uniformity(plan: Plan, blocks: Iterable[Block], found: Floats, options: 
     observed: dict[object, dict[int, float]] = defaultdict(dict)
     for block in blocks:
         for index, sample in _samples(block, options["resolution"]):
-            if is_whole(sample.weights) and (planned := plan(sample)):
+            if planned := plan(sample):
                 found[0, index], null = planned
                 nulls.setdefault(key := (sample.n, sample.resolution), null)
                 observed[key][index] = null.observed
@@ -117,16 +125,15 @@ def _hodges_ajne(sample: Sample) -> tuple[float, Null] | None:
 def _rounded_edf(name: str, sample: Sample) -> tuple[float, Null] | None:
     if sample.resolution <= TIELESS:
         return None
-    n, counts = round(sample.n), grid_cells(sample, sample.resolution).counts(sample)
-    even = np.full(len(counts), 1 / len(counts))
+    n, cells = round(sample.n), max(round(TWO_PI / sample.resolution), 2)
+    places = np.floor((sample.angles - sample.origin) * cells / TWO_PI + 0.5).astype(int) % cells
+    counts, even = np.bincount(places, sample.weights, cells), np.full(cells, 1 / cells)
 
     def statistic(counts: Floats | NDArray[np.int64]) -> Floats:
         return edf.of_bins(counts / n - even, even, n)[name]
 
     own = float(statistic(counts))
-    return own, Null(
-        own, lambda rng, size: statistic(rng.multinomial(n, even, size)), "", len(even)
-    )
+    return own, Null(own, lambda rng, size: statistic(rng.multinomial(n, even, size)), "", cells)
 
 
 def _of_ranks(spaced: bool, blocks: Iterable[Block], found: Floats, options: Options) -> None:

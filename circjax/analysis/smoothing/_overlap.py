@@ -114,7 +114,8 @@ def _interval(difference: Floats, bias: Floats, errors: Floats, rows: float) -> 
     sample picks. Smoothing raises the overlap, and is allowed for at the lower end.
     """
     found = 1 - _excess(difference, difference)
-    low = found + np.quantile(_excess(bias + errors, difference), 0.025)
+    arcs = difference if difference.any() else errors[0]
+    low = found + np.quantile(_excess(bias + errors, arcs), 0.025)
     # Samples that never meet show no error, though as many as 3 rows in n might.
     high = found + max(np.quantile(_excess(errors, difference + errors), 0.975), 3 / rows)
     # Every error lowers an overlap of 1, so a test of equal densities decides that end.
@@ -159,9 +160,8 @@ def overlap(
     rng = np.random.default_rng(whole_number(seed, "the seed", 0))
     samples = group_samples([a, b], weights, independent, resolution)
     f, g = (kernel_density(sample, bandwidth) for sample in samples)  # type: ignore[arg-type]
-    edges = np.union1d(curve_of(f)[1], curve_of(g)[1])[
-        :: 4 if max(f.kappa, g.kappa) < _BROAD else 1
-    ]
+    edges = np.union1d(curve_of(f)[1], curve_of(g)[1])
+    edges = edges[::4] if max(f.kappa, g.kappa) < _BROAD else edges
     subjects = sorted({name for sample in samples for name in _subjects(sample)})
     first, second = (_Bootstrap(own, edges, subjects) for own in (f, g))
     difference, errors = first.estimate - second.estimate, []
