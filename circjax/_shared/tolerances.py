@@ -34,7 +34,5 @@ SINGLE = 1e-7
 
 BLOCKS_FOR_FOLDS = 30
 """Five for each fold of cross-validation. A regression's sandwich needs as many."""
-BLOCKS_FOR_TESTS = 20
-"""Permuting fewer would give too few distinct outcomes for a small p-value."""
 BLOCKS_FOR_BOOTSTRAP = 8
 """A bootstrap's variance is biased by short blocks sooner than it is made noisy by few."""

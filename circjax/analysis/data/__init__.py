@@ -22,7 +22,7 @@ from circjax.analysis.data._sample import (
     as_record,
     as_sample,
 )
-from circjax.analysis.data._scales import Noise, Patterns, Scales, slow_patterns
+from circjax.analysis.data._scales import Noise, Patterns, Scales
 from circjax.analysis.data._series import ManySeries
 from circjax.analysis.data._sphere_summary import (
     SphereDescription,

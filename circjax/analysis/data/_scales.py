@@ -29,7 +29,7 @@ class Patterns(NamedTuple):
     freedom: Floats  # the degrees of freedom of each time
 
 
-def slow_patterns(features: Floats, shares: Floats, units: Units) -> Patterns:
+def _slow_patterns(features: Floats, shares: Floats, units: Units) -> Patterns:
     """The patterns among (angles, k) harmonics."""
     centred = features - shares @ features
     # A cosine and its sine share a scale, so that turning the data changes nothing.
@@ -111,7 +111,7 @@ class Scales:
         """From the distinct angles, their shares and the rows' units."""
         ranks = _ranks(angles, shares, angles)
         features = _features(angles, ranks)
-        patterns = slow_patterns(features, shares, units)
+        patterns = _slow_patterns(features, shares, units)
         slow = (features - shares @ features) @ patterns.coefficients
         finer = harmonics(ranks, range(_OF_RANK + 1, _OF_RANK + 3))
         finer -= shares @ finer + slow @ ((slow.T * shares) @ finer)

@@ -17,7 +17,7 @@ from circjax.analysis.hypothesis._one_sample import (
     symmetry_test,
     v_test,
 )
-from circjax.analysis.hypothesis._pairs import beside, complete_rows, partners, time_order
+from circjax.analysis.hypothesis._pairs import beside, complete_rows, partners
 from circjax.analysis.hypothesis._significance import (
     Significance,
     adjusted,

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from circjax._shared.errors import DataError, DataWarning
+from circjax.analysis.hypothesis._dependent import are_dependent
 from circjax.analysis.hypothesis._equal_means import watson_williams_test
 from circjax.analysis.hypothesis._groups import (
     common_median_test,
@@ -51,12 +52,10 @@ def _means(samples: list[Any], independent: bool) -> Choice:
     if found.result is None:
         return found
     faults = [n.rpartition(": ")[2] for n in found.result.notes if "assumptions fail" in n]
+    if are_dependent(samples):
+        return found._replace(why="The rows are dependent, so their own scatter gives the p-value.")
     if found.result.effective_rows is not None:
-        dependent = (
-            ["the rows are serially dependent."] if any(s.dependent for s in samples) else []
-        )
-        cause = (faults + dependent or ["κ is under 2."])[0]
-        return found._replace(why=f"Welch's form is used, since {cause}")
+        return found._replace(why=f"Welch's form is used, since {(faults or ['κ is under 2.'])[0]}")
     if faults:
         return Choice(name, None, f"A group is too small for Welch's form, and {faults[0]}")
     return found._replace(why="The groups are concentrated, and about equally so, as it assumes.")

@@ -16,22 +16,19 @@ from numpy.typing import ArrayLike
 
 from circjax._shared.angles import Floats, wrap
 from circjax._shared.errors import DataError, warn_caller
-from circjax.analysis.data import Data, Sample, as_record, as_sample
+from circjax.analysis.data import Data, Sample, as_record, as_sample, dependence_of
+from circjax.analysis.hypothesis._dependent import rotations
 from circjax.analysis.hypothesis._many import along_an_axis
-from circjax.analysis.hypothesis._pairs import beside, complete_rows, partners, time_order
+from circjax.analysis.hypothesis._pairs import beside, complete_rows, partners
 from circjax.analysis.hypothesis._resampling import (
     RESAMPLES,
     Null,
-    block_count,
-    blocks_of,
     is_whole,
-    random_signs,
     resampled,
     shuffles,
 )
 from circjax.analysis.hypothesis._significance import Significance, require_rows
 from circjax.records import USED, Index, Record, Terms, as_numbers
-from circjax.stats.dependence import autocorrelation_time
 from circjax.stats.summaries import harmonics
 
 _MOST_ROWS = 1000
@@ -65,12 +62,15 @@ def _independence(sample: Sample, u: Floats, v: Floats, coefficient: Coefficient
     """For centred features. If either series forgets at once, its rows can be shuffled."""
     shares, n = _shares(sample), sample.n
     observed = abs(float(coefficient((u.T * shares) @ v)))
-    order = time_order(sample) if sample.dependent else None
-    if order is not None and max(map(autocorrelation_time, v[order].T)) > 1:
-        block = blocks_of(sample, block_count(sample.dependence.effective_rows))
-        u, v = u[order], v[order]
-        sums = np.array([[np.bincount(block, a * b) / n for b in v.T] for a in u.T])
-        return random_signs(sums, lambda covariance: np.abs(coefficient(covariance)))
+    units = sample.row_units
+    if sample.dependent and dependence_of(units, [v]).dependent:
+        contrasts = units.contrasts(np.einsum("ij,ik->ijk", u, v).reshape(len(u), -1) / n)
+        covariance = (u.T * shares) @ v
+
+        def size(sums: Floats) -> Floats:
+            return np.abs(coefficient(sums.reshape(*sums.shape[:-1], *covariance.shape)))
+
+        return rotations(covariance.ravel(), contrasts, size)
     if n <= _MOST_ROWS and is_whole((shares * n).round(9)):
         rows = np.arange(len(u)).repeat((shares * n).round().astype(int))
 
@@ -98,7 +98,7 @@ def _paired(
 
 
 def _with_times(record: Record, other: Record, rows: Index) -> Record:
-    """The first record, with the times and weights that only the second may have."""
+    """The first record, with the times, weights and subjects that only the second may have."""
     own, theirs = record.table, other.table.take(rows)
     both = (rows >= 0) & (own.status == USED) & (theirs.status == USED)
     given = [w[both] for w in (own.weights, theirs.weights) if w is not None]
@@ -107,6 +107,7 @@ def _with_times(record: Record, other: Record, rows: Index) -> Record:
     table = own._replace(
         times=theirs.times if own.times is None else own.times,
         weights=theirs.weights if own.weights is None else own.weights,
+        subjects=theirs.subjects if own.subjects is None else own.subjects,
     )
     return replace(record, table=table)
 
@@ -158,7 +159,7 @@ def correlation(
             other Series by label.
         method: "fisher_lee" or "jammalamadaka".
         weights: (n,) numbers, one a pair; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
         axis: test every series along this axis of an array, which gives `Significances`.
@@ -223,7 +224,7 @@ def linear_correlation(
         values: a number for each row, or for each used row of a record. NaN is missing. A Series
             is matched by time or by label.
         weights: (n,) numbers, one a pair; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
         axis: test every series along this axis of an array, which gives `Significances`.

@@ -143,7 +143,7 @@ def kuiper_test(
         data: a record, (n,) angles in radians, or a fit on the circle.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
         weights: (n,) numbers; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         simulations: the number of samples, where the p-value is simulated.
         seed: of the simulations.
         axis: test every series along this axis of an array, which gives `Significances`.
@@ -173,7 +173,7 @@ def watson_test(
         data: a record, (n,) angles in radians, or a fit on the circle.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
         weights: (n,) numbers; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         simulations: the number of samples, where the p-value is simulated.
         seed: of the simulations.
         axis: test every series along this axis of an array, which gives `Significances`.

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from circjax._shared.angles import TWO_PI, Floats, centre, mean_and_variance, wrap
+from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Data, Sample
 from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._pool import Groups, GroupWeights, Pool, group_samples
-from circjax.analysis.hypothesis._resampling import RESAMPLES, TIE_BREAK, resampled
+from circjax.analysis.hypothesis._resampling import RESAMPLES, TIE_BREAK
 from circjax.analysis.hypothesis._significance import Significance
 from circjax.stats import summaries
 
@@ -38,7 +38,7 @@ def watson_two_sample_test(
         a: a record, or (n,) angles in radians.
         b: another, of m rows.
         weights: for each of the two, a number a row or None; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.
         axis: test every series along this axis of an array, which gives `Significances`.
@@ -54,7 +54,7 @@ def watson_two_sample_test(
     """
     pool = Pool.of_angles(group_samples([a, b], weights, independent))
     title, u2 = ("Watson's two-sample U² test", "one distribution"), pool.statistic(None)
-    return resampled(*title, u2, pool.null(None), pool.notes, simulations, seed)
+    return pool.test(title, u2, None, simulations, seed)
 
 
 @along_an_axis
@@ -75,7 +75,7 @@ def mardia_watson_wheeler_test(
     Args:
         groups: records or angles in radians, in a list or by name.
         weights: for each group, (n,) numbers or None; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.
         axis: test every series along this axis of an array, which gives `Significances`.
@@ -86,10 +86,10 @@ def mardia_watson_wheeler_test(
         sines of a group's n rows so spaced. For two groups of N rows in all, it is W(N − 1)/N.
     """
     pool = Pool.of_angles(group_samples(groups, weights, independent))
-    scores = 2**0.5 * summaries.harmonics(TWO_PI * (pool.shares.cumsum() - pool.shares / 2), [1])
+    scores = 2**0.5 * summaries.harmonics(pool.ranks, [1])
     w = pool.statistic(scores) * (1 - (len(pool.sizes) == 2) / pool.sizes.sum())
     title = "Mardia-Watson-Wheeler test", "one distribution"
-    return resampled(*title, w, pool.null(scores), pool.notes, simulations, seed)
+    return pool.test(title, w, scores, simulations, seed)
 
 
 def _distances(sample: Sample) -> Floats:
@@ -117,7 +117,7 @@ def equal_concentration_test(
     Args:
         groups: records or angles in radians, in a list or by name, of 3 rows or more each.
         weights: for each group, (n,) numbers or None; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.
         axis: test every series along this axis of an array, which gives `Significances`.
@@ -135,9 +135,7 @@ def equal_concentration_test(
     pool = Pool.of(samples, [own / largest for own in distances])
     scores = _standardised(pool.values, pool.shares)
     title = ("Levene's test", "equal concentration")
-    return resampled(
-        *title, pool.statistic(scores), pool.null(scores), pool.notes, simulations, seed
-    )
+    return pool.test(title, pool.statistic(scores), scores, simulations, seed)
 
 
 @along_an_axis
@@ -156,7 +154,7 @@ def common_median_test(
     Args:
         groups: records or angles in radians, in a list or by name.
         weights: for each group, (n,) numbers or None; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         simulations: the number of permutations.
         seed: of the permutations.
         axis: test every series along this axis of an array, which gives `Significances`.
@@ -173,6 +171,6 @@ def common_median_test(
         raise DataError("the pooled rows are spread so evenly that they have no median")
     sines = np.sin(centre(pool.values - median)).round(10)
     statistic = pool.statistic(_standardised(1.0 * (sines < 0), pool.shares))
-    null = pool.null(_standardised(np.sign(sines) + TIE_BREAK * sines, pool.shares))
+    scores = _standardised(np.sign(sines) + TIE_BREAK * sines, pool.shares)
     title = "Fisher's test", "a common median"
-    return resampled(*title, statistic, null, pool.notes, simulations, seed)
+    return pool.test(title, statistic, scores, simulations, seed)

@@ -13,22 +13,21 @@ from scipy.special import stdtr
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
 from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data import Data, Resolution, Sample, as_sample, sum_variance
+from circjax.analysis.hypothesis._dependent import f_test, rotations, uniformity_test
 from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._resampling import (
     RESAMPLES,
     TIE_BREAK,
     Null,
-    block_count,
-    blocks_of,
     is_whole,
-    random_signs,
     resampled,
 )
 from circjax.analysis.hypothesis._significance import Significance, adjusted, require_rows
 from circjax.records import as_radians
 from circjax.stats import moments, uniformity
+from circjax.stats.summaries import harmonics
 
-_MOST_ROWS, _MOST_CELLS, _FEW_ROWS = 1000, 360, 100
+_MOST_ROWS, _MOST_CELLS, _FEW_ROWS, _HARMONICS = 1000, 360, 100, 18
 # Rounding to less than 0.1° hardly changes the emptiest half.
 _FINEST_GRID = 3600
 
@@ -40,7 +39,7 @@ def _grid_points(sample: Sample) -> float:
 def _by_rows(sample: Sample) -> bool:
     """Whether to simulate each row."""
     few = sample.n <= min(_MOST_ROWS, _grid_points(sample))
-    return few and is_whole(sample.weights) and not sample.dependent
+    return few and is_whole(sample.weights)
 
 
 def _uniform_rows(sample: Sample, statistic: Callable[[Floats], Floats]) -> Null:
@@ -73,33 +72,36 @@ def _cells(sample: Sample, most: int = _MOST_CELLS) -> tuple[NDArray[np.intp], i
 def _uniform_cells(
     sample: Sample, statistic: Callable[[Floats], Floats], most: int = _MOST_CELLS
 ) -> Null:
-    """Uniform counts; or for dependent rows, the data with each block turned at random."""
+    """Uniform counts."""
     cell, cells = _cells(sample, most)
-    counted = f"counted in {cells:,} cells"
     vectors = np.exp(TWO_PI * 1j * np.arange(cells) / cells).view(float).reshape(-1, 2)
 
     def ranked(counts: Any) -> Floats:
         return statistic(counts) + TIE_BREAK * np.linalg.norm(counts @ vectors, axis=-1) / sample.n
 
     observed = float(ranked(np.bincount(cell, sample.weights, cells)))
-    if not sample.dependent:
-        n, even = round(sample.n), np.full(cells, 1 / cells)
-        return Null(
-            observed,
-            lambda rng, count: ranked(rng.multinomial(n, even, count) * (sample.n / n)),
-            f"uniform samples, {counted}",
-            cells,
-        )
-    block = blocks_of(sample, block_count(sample.dependence.effective_rows))
-    places, size = block * cells + cell[sample.units.positions], block[-1] + 1
-    tables = np.tile(np.bincount(places, minlength=size * cells).reshape(size, cells), 2)
-    turned = np.lib.stride_tricks.sliding_window_view(tables.astype(np.int32), cells, 1)
+    n, even = round(sample.n), np.full(cells, 1 / cells)
+    return Null(
+        observed,
+        lambda rng, count: ranked(rng.multinomial(n, even, count) * (sample.n / n)),
+        f"uniform samples, counted in {cells:,} cells",
+        cells,
+    )
 
-    def draw(rng: np.random.Generator, count: int) -> Floats:
-        turns = rng.integers(cells, size=(count, size))
-        return ranked(turned[np.arange(size), turns].sum(1, dtype=np.int32).astype(float))
 
-    return Null(observed, draw, f"random rotations of {size} blocks, {counted}", size * cells)
+def _orders(sample: Sample) -> NDArray[np.intp]:
+    """The harmonics that hold what dependent rows can show, as far as their grid has them."""
+    return np.arange(1, int(min(_grid_points(sample), 2 * _HARMONICS)) // 2 + 1)
+
+
+def _fullest_half(sample: Sample) -> Null:
+    """A half circle's excess of rows is a sum over the odd harmonics."""
+    odd = _orders(sample)[::2]
+    values = harmonics(sample.angles - sample.origin, odd)
+    halves = harmonics(np.linspace(0, math.pi, 72, endpoint=False), odd).T
+    halves = halves * ((-1) ** (odd // 2) / odd).repeat(2)[:, None]
+    total, contrasts = sample.weights @ values, sample.units.contrasts(values)
+    return rotations(total, contrasts, lambda sums: np.abs(sums @ halves).max(-1))
 
 
 @along_an_axis
@@ -118,7 +120,7 @@ def v_test(
         data: a record, or (n,) angles in radians.
         direction: the expected direction or axis in radians, or a time such as "06:30".
         weights: (n,) numbers; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         axis: test every series along this axis of an array, which gives `Significances`.
         dim: or along this dimension of a DataArray.
 
@@ -140,7 +142,7 @@ def v_test(
     u, p, method = mean * math.sqrt(2 * n), uniformity.mean_cosine_tail(mean, n), "saddlepoint"
     if sample.dependent:
         variance, freedom = sum_variance(sample, cosines)
-        inflation = max(2 * variance / n, 1)
+        inflation = 2 * variance / n + 1e-24
         p = stdtr(freedom, -u / math.sqrt(inflation))
         method = f"t with {freedom:,.0f} degrees of freedom"
     hypothesis = f"uniformity against {sample.terms.angle(float(expected))}"
@@ -169,7 +171,7 @@ def rao_spacing_test(
         data: a record, or (n,) angles in radians.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
         weights: (n,) numbers; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
         axis: test every series along this axis of an array, which gives `Significances`.
@@ -182,11 +184,15 @@ def rao_spacing_test(
     require_rows(sample, 3)
     n, name, whole = sample.n, "Rao's spacing test", is_whole(sample.weights)
     u = float(uniformity.rao_spacing((sample.unsnapped or sample).angles, n))
+    if sample.dependent:
+        # Many rows' U is a χ² of their counts, to which each harmonic adds alike.
+        values = harmonics(sample.angles, _orders(sample))
+        return uniformity_test(name, math.degrees(u), sample, values)
     if not whole and n < 5 * _cells(sample)[1]:
         raise DataError("the gaps between so few rows need weights that are whole numbers")
     if _by_rows(sample):
         null = _uniform_rows(sample, lambda theta: n * uniformity.rao_spacing(theta, n))
-    elif n > _grid_points(sample) or sample.dependent or not whole:
+    elif n > _grid_points(sample) or not whole:
         null = _uniform_cells(sample, lambda counts: n * uniformity.rao_of_cells(counts))
     else:
         p = uniformity.rao_tail(u, n, _grid_points(sample))
@@ -213,7 +219,7 @@ def hodges_ajne_test(
         data: a record, or (n,) angles in radians.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
         weights: (n,) numbers; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         simulations: the number of resamples.
         seed: of the resamples.
         axis: test every series along this axis of an array, which gives `Significances`.
@@ -228,12 +234,15 @@ def hodges_ajne_test(
     require_rows(sample, 3)
     title = "Hodges-Ajne test", "uniformity"
     n, m = sample.n, float(uniformity.emptiest_half(sample.angles, sample.weights))
-    if _by_rows(sample):
+    if sample.dependent:
+        null = _fullest_half(sample)
+    elif _by_rows(sample):
         ones = np.ones(round(n))
         null = _uniform_rows(sample, lambda theta: n - uniformity.emptiest_half(theta, ones))
-    elif sample.dependent or _grid_points(sample) <= _FINEST_GRID:
-        most = _MOST_CELLS if sample.dependent else _FINEST_GRID
-        null = _uniform_cells(sample, lambda c: n / 2 - uniformity.emptiest_half_of_cells(c), most)
+    elif _grid_points(sample) <= _FINEST_GRID:
+        null = _uniform_cells(
+            sample, lambda counts: n / 2 - uniformity.emptiest_half_of_cells(counts), _FINEST_GRID
+        )
     else:
         p = uniformity.emptiest_half_tail(m, n)
         return Significance(*title, m, p, "Ajne's formula", sample.notes)
@@ -256,8 +265,8 @@ def symmetry_test(
     Args:
         data: a record, or (n,) angles in radians.
         weights: (n,) numbers; they count as repeated rows.
-        independent: ignore serial dependence.
-        simulations: the number of resamples, for dependent rows or up to 100 others.
+        independent: ignore subjects and serial dependence.
+        simulations: the number of resamples, for up to 100 independent rows.
         seed: of the resamples.
         axis: test every series along this axis of an array, which gives `Significances`.
         dim: or along this dimension of a DataArray.
@@ -274,7 +283,11 @@ def symmetry_test(
     n, deviations, shares = sample.n, sample.angles - mean, sample.weights / sample.n
     z = math.sqrt(n) * float(moments.reflected_symmetry(deviations, shares, shares))
     title = "Pewsey's test", "reflective symmetry"
-    if n <= _FEW_ROWS and is_whole(sample.weights) and not sample.dependent:
+    if sample.dependent:
+        terms = moments.second_sine_terms(deviations, shares)[:, None]
+        total, contrasts = sample.weights @ terms, sample.units.contrasts(terms)
+        return f_test(*title, z, total, contrasts, sample.notes)
+    if n <= _FEW_ROWS and is_whole(sample.weights):
 
         def draw(rng: np.random.Generator, count: int) -> Floats:
             kept = rng.binomial(sample.weights.astype(int), 0.5, (count, len(shares)))
@@ -282,12 +295,6 @@ def symmetry_test(
             return math.sqrt(n) * moments.reflected_symmetry(deviations, shares, balance)
 
         null = Null(z, draw, "random reflections of rows", 16 * len(shares))
-        return resampled(*title, z, null, sample.notes, simulations, seed)
-    if sample.dependent:
-        terms = moments.second_sine_terms(deviations, shares)
-        block = blocks_of(sample, block_count(sample.dependence.effective_rows))
-        sums = np.bincount(block, terms[sample.units.positions])
-        null = random_signs(sums / (np.linalg.norm(sums) + 1e-300), np.abs)
         return resampled(*title, z, null, sample.notes, simulations, seed)
     method = f"t with {n - 1:,.0f} degrees of freedom"
     return Significance(*title, z, 2 * stdtr(n - 1, -z), method, sample.notes)

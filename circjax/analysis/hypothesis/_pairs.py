@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError
-from circjax.analysis.data import Sample, Timeline
 from circjax.records import USED, Index, Record, label_places, rows_by_time, without_rows
 
 
@@ -44,8 +43,3 @@ def complete_rows(record: Record, known: NDArray[np.bool_]) -> tuple[Record, tup
     record = without_rows(record, (record.table.status == USED) & ~known)
     note = f"{record.rows - record.used:,} of {record.rows:,} rows lack a value, and were left out."
     return record, ((note,) if record.used < record.rows else ())
-
-
-def time_order(sample: Sample) -> NDArray[np.intp]:
-    """The used rows' indices, in the order of the sample's timeline."""
-    return Timeline.of(np.arange(sample.record.used), sample.record.times).positions

@@ -10,23 +10,21 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
 
-from circjax._shared.angles import Floats, wrap
+from circjax._shared.angles import TWO_PI, Floats, wrap
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Data, Resolution, Sample, as_sample
-from circjax.analysis.hypothesis._resampling import (
-    Null,
-    block_count,
-    blocks_of,
-    is_whole,
-    shuffles,
-)
+from circjax.analysis.hypothesis._dependent import are_dependent, between_groups, f_test
+from circjax.analysis.hypothesis._resampling import Null, is_whole, resampled
 from circjax.analysis.hypothesis._shuffle import MOST_ROWS, dealt_sums
+from circjax.analysis.hypothesis._significance import Significance
+from circjax.stats.summaries import harmonics
 
 Groups = Mapping[str, Data] | Sequence[Data]
 GroupWeights = Mapping[str, ArrayLike | None] | Sequence[ArrayLike | None] | None
 _CELLS, _SHOWS_GRID = 512, 50
+# Watson's U² is a sum over the harmonics of the rank, and these hold 95% of it.
+_ORDERS = np.arange(1, 13)
 
 
 def group_samples(
@@ -118,18 +116,9 @@ class Pool:
         return self.counts.sum(0) / self.counts.sum()
 
     @property
-    def dependent(self) -> bool:
-        return any(sample.dependent for sample in self.samples)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        if not self.dependent:
-            return *self.remarks, *(note for sample in self.samples for note in sample.notes)
-        return (
-            *self.remarks,
-            "Rows are serially dependent, so whole blocks of time were permuted among the groups. "
-            "Groups that cover the same hours move together, which makes the p-value cautious.",
-        )
+    def ranks(self) -> Floats:
+        """Each value's mean rank, as an angle: a turn for all the rows."""
+        return TWO_PI * (self.shares.cumsum() - self.shares / 2)
 
     def sums(self, counts: Floats, scores: Floats | None) -> Floats:
         """S for each row of counts. Without (values, k) scores it is that of Watson's U²."""
@@ -142,14 +131,31 @@ class Pool:
     def statistic(self, scores: Floats | None) -> float:
         return float(np.sum(self.sums(self.counts, scores) ** 2, 1) @ (1 / self.sizes))
 
+    def test(
+        self,
+        title: tuple[str, str],
+        statistic: float,
+        scores: Floats | None,
+        simulations: int,
+        seed: int,
+    ) -> Significance:
+        """That the groups have one mean of the (values, k) scores."""
+        if not are_dependent(self.samples):
+            notes = *self.remarks, *(note for sample in self.samples for note in sample.notes)
+            return resampled(*title, statistic, self.null(scores), notes, simulations, seed)
+        scores = harmonics(self.ranks, _ORDERS) / _ORDERS.repeat(2) if scores is None else scores
+        total, found = between_groups(self.samples, [scores[own] for own in self.places])
+        notes = *self.remarks, *found.notes
+        return f_test(*title, statistic, total, found.contrasts, notes, found.split)
+
     def null(self, scores: Floats | None) -> Null:
-        """Permutations of blocks or of rows, or their limit if the rows cannot be listed."""
-        if not self.dependent and self.counts.sum() <= MOST_ROWS and is_whole(self.counts):
+        """Permutations of independent rows, or their limit if the rows cannot be listed."""
+        if self.counts.sum() <= MOST_ROWS and is_whole(self.counts):
             return self._of_rows(scores)
         if scores is None and len(self.values) > _CELLS:
             cell = np.floor(self.shares.cumsum() * (_CELLS - 1))
             return Pool.of(self.samples, [cell[own] for own in self.places]).null(None)
-        return self._of_blocks(scores) if self.dependent else self._limit(scores)
+        return self._limit(scores)
 
     def _of_rows(self, scores: Floats | None) -> Null:
         sizes, starts = self.sizes, self.counts.sum(0).cumsum().astype(int)[:-1]
@@ -178,44 +184,4 @@ class Pool:
             lambda rng, count: rng.chisquare(freedom, (count, len(variances))) @ variances,
             "draws from the limit of permutations",
             len(variances),
-        )
-
-    def _blocks(self) -> list[sparse.csr_array]:
-        """Each group's sparse (blocks, values) counts, in effective rows so that all are alike."""
-        if any(sample.weighted for sample in self.samples):
-            raise DataError(
-                "a weighted group has no order in time, and another group is serially dependent: "
-                "weight all the groups or none, or pass independent=True"
-            )
-        times = np.array([s.dependence.autocorrelation_time for s in self.samples])
-        # The time of a short group is rough, so groups that may share one do.
-        alike = times > times.max() / 5
-        times[alike] = np.average(times[alike], weights=self.sizes[alike])
-        effective, tables = self.sizes / times, []
-        counts = block_count(effective.sum(), 2 * len(times)) * effective / effective.sum()
-        for sample, own, time, count in zip(self.samples, self.places, times, counts, strict=True):
-            block = blocks_of(sample, min(count, sample.n))
-            entries = np.full(len(block), 1 / time), (block, own[sample.units.positions])
-            tables.append(sparse.csr_array(entries, (block[-1] + 1, len(self.values))))
-        return tables
-
-    def _of_blocks(self, scores: Floats | None) -> Null:
-        tables = self._blocks()
-        labels = np.arange(len(tables)).repeat([table.shape[0] for table in tables])
-        counts = sparse.vstack(tables)
-        sizes = counts.sum(1)
-        sums = self.sums(counts.toarray(), None) if scores is None else counts @ scores
-        sums -= np.outer(sizes, sums.sum(0) / sizes.sum())
-        # Only lengths matter, and these columns are no more than the blocks.
-        sums = np.asarray(np.linalg.qr(sums.T, "r")).T
-
-        def statistic(labels: NDArray[np.intp]) -> Floats:
-            members = (labels[..., None, :] == np.arange(len(tables))[:, None]).astype(float)
-            return np.sum(np.sum((members @ sums) ** 2, -1) / (members @ sizes), -1)
-
-        return Null(
-            float(statistic(labels)),
-            lambda rng, count: statistic(shuffles(rng, labels, count)),
-            f"permutations of {len(labels)} blocks",
-            len(labels) * len(tables),
         )

@@ -8,16 +8,11 @@ from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import whole_number
-from circjax._shared.tolerances import BLOCKS_FOR_TESTS
-from circjax.analysis.data import Sample
 from circjax.analysis.hypothesis._significance import Significance, simulated_tail, with_its_error
 
 RESAMPLES = 9999
 # So small a share of a second statistic only orders the resamples that tie on the first.
 TIE_BREAK = 1e-3
-# Neighbouring blocks of this many autocorrelation times are all but independent.
-_BLOCK_TIMES = 20
-_MOST_BLOCKS = 200
 _BATCH_NUMBERS = 2**19
 
 
@@ -54,26 +49,6 @@ def is_whole(weights: Floats) -> bool:
     return bool(np.all(weights == np.round(weights)))
 
 
-def block_count(effective_rows: float, fewest: int = BLOCKS_FOR_TESTS) -> float:
-    """How many blocks to cut dependent rows into: long ones, but enough to resample."""
-    return min(max(effective_rows / _BLOCK_TIMES, fewest, BLOCKS_FOR_TESTS), _MOST_BLOCKS)
-
-
-def blocks_of(sample: Sample, count: float) -> NDArray[np.intp]:
-    """For each row in time order, which of about so many stretches of time it lies in."""
-    return sample.units.blocks(max(round(count), 1))
-
-
 def shuffles(rng: np.random.Generator, values: NDArray[np.intp], count: int) -> NDArray[np.intp]:
     """(count, n) random orders of the values."""
     return rng.permuted(np.broadcast_to(values, (count, len(values))), axis=1)
-
-
-def random_signs(sums: Floats, statistic: Callable[[Floats], Floats]) -> Null:
-    """The hypothesis that each block's sum, on the last axis, is as likely as its negative."""
-    size = sums.shape[-1]
-
-    def draw(rng: np.random.Generator, count: int) -> Floats:
-        return statistic(np.tensordot(rng.choice([-1.0, 1.0], (count, size)), sums, (1, -1)))
-
-    return Null(float(statistic(sums.sum(-1))), draw, f"random signs for {size} blocks", size)

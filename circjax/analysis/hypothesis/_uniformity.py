@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -24,9 +25,9 @@ from circjax.analysis.data import (
     as_sample,
     describe_vectors,
     on_circle_or_sphere,
-    slow_patterns,
 )
 from circjax.analysis.fits import estimate_of, fit_nnts
+from circjax.analysis.hypothesis._dependent import f_test, uniformity_test
 from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._significance import (
     Significance,
@@ -41,17 +42,6 @@ from circjax.stats import tails
 from circjax.stats.summaries import harmonics
 
 
-def _dependent_tail(sample: Sample, order: int, statistic: float) -> tuple[float, str, float]:
-    """The p-value, method and inflation of a χ² statistic in the first harmonics."""
-    features = harmonics(sample.angles, range(1, order + 1))
-    _, times, freedom = slow_patterns(features, sample.weights / sample.n, sample.units)
-    # Concentrated rows do not show every pattern that uniform ones would have.
-    times, freedom = (
-        np.pad(v, (_terms(sample, order) - len(v), 0), "edge") for v in (times, freedom)
-    )
-    return *tails.quadratic_form(statistic, times, freedom), float(times.mean())
-
-
 def _terms(sample: Sample, order: int) -> int:
     return min(2 * order, max(round(TWO_PI / (sample.resolution or 1e-9)), len(sample.angles)) - 1)
 
@@ -64,13 +54,18 @@ def _saddlepoint_logs(kappa: jax.Array, n: jax.Array, dim: jax.Array) -> jax.Arr
     return volume / 2 + jnp.log(kappa) - n * rate
 
 
-def _rayleigh_on_sphere(data: Vectors) -> Significance:
+def _rayleigh_on_sphere(data: Vectors, independent: bool) -> Significance:
     """The saddlepoint density keeps its relative accuracy in the tail, and χ² does not."""
     data.require_directions("Rayleigh's test")
-    found = describe_vectors(data)
+    found = describe_vectors(data, independent)
     n, dim, kappa = found.n, found.data.dim, float(np.clip(found.kappa, 1e-9, 1e15))
     if n < 2:
         raise DataError(f"the test needs at least 2 rows, and there are {n:g}")
+    notes = (str(found.dependence or "Rows were treated as independent."),)
+    if data.units and found.dependence and found.dependence.dependent:
+        x, weights = data.in_memory()
+        contrasts = data.units.contrasts(x)
+        return f_test("Rayleigh test", "uniformity", found.resultant, weights @ x, contrasts, notes)
     # The grids are finest at the observed kappa, from which the tail falls steeply.
     reach = np.r_[0, np.geomspace(1e-8, 1, 4000)]
     above, below = math.log(kappa) + 40 * reach, math.log(kappa) - 60 * reach
@@ -80,7 +75,6 @@ def _rayleigh_on_sphere(data: Vectors) -> Significance:
         60,
     ]
     method = f"dnR² = {dim * n * found.resultant**2:.4g}; saddlepoint approximation"
-    notes = ("Rows were treated as independent.",)
     return Significance(
         "Rayleigh test", "uniformity", found.resultant, tail / (tail + rest), method, notes
     )
@@ -100,7 +94,7 @@ def rayleigh_test(
     Args:
         data: a record, angles in radians, or (n, d) vectors.
         weights: (n,) numbers; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         axis: test every series along this axis of an array, which gives `Significances`.
         dim: or along this dimension of a DataArray.
 
@@ -110,19 +104,18 @@ def rayleigh_test(
     """
     data, weights = on_circle_or_sphere(data, weights)
     if isinstance(data, Vectors):
-        return _rayleigh_on_sphere(data)
+        return _rayleigh_on_sphere(data, independent)
     sample = as_sample(data, weights, 0.0, independent)
     require_rows(sample)
     variance = mean_and_variance(sample.angles, sample.weights)[1]
     z = sample.n * (1 - variance) ** 2
+    name, time = "Rayleigh test", sample.dependence.autocorrelation_time
     if sample.dependent:
-        p, method, inflation = _dependent_tail(sample, 1, 2 * z)
-    else:
-        p, method, inflation = tails.rayleigh(variance, round(sample.n)), "Kluyver's integral", 1.0
-    found = Significance(
-        "Rayleigh test", "uniformity", 1 - variance, p, f"nR² = {z:.4g}; {method}", sample.notes
-    )
-    return adjusted(found, 1 - variance, sample.n / inflation, sample.n)
+        found = uniformity_test(name, 1 - variance, sample, harmonics(sample.angles, [1]))
+        found = replace(found, method=f"nR² = {z:.4g}; {found.method}")
+        return adjusted(found, 1 - variance, sample.n / time, sample.n)
+    p, method = tails.rayleigh(variance, round(sample.n)), f"nR² = {z:.4g}; Kluyver's integral"
+    return Significance(name, "uniformity", 1 - variance, p, method, sample.notes)
 
 
 def _logliks(order: int, samples: Floats, weights: jax.Array, width: float) -> jax.Array:
@@ -159,7 +152,7 @@ def nnts_uniformity_test(
         order: that of the density, which can have as many modes.
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
         weights: (n,) numbers; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
         seed: of the simulations that give a small sample's p-value.
         axis: test every series along this axis of an array, which gives `Significances`.
         dim: or along this dimension of a DataArray.
@@ -172,15 +165,16 @@ def nnts_uniformity_test(
     fit = estimate_of(fit_nnts(sample, order))  # type: ignore[arg-type]
     statistic = max(2 * (fit.loglik + sample.n * math.log(TWO_PI)), 0)
     require_rows(sample)
-    inflation, freedom = 1.0, _terms(sample, order)
+    name, freedom = f"NNTS likelihood-ratio test, order {order},", _terms(sample, order)
     if sample.dependent:
-        p, method, inflation = _dependent_tail(sample, order, statistic)
-    elif sample.n < 50 * order:
+        values = harmonics(sample.angles, range(1, order + 1))
+        time = sample.dependence.autocorrelation_time
+        found = uniformity_test(name, statistic, sample, values)
+        return adjusted(found, statistic / time, sample.n / time, sample.n)
+    if sample.n < 50 * order:
         null = _null_ratios(round(sample.n), order, sample.resolution, seed)
         p, method = simulated_tail(null, statistic)
     else:
         p, method = chdtrc(freedom, statistic), f"chi-square with {freedom} degrees of freedom"
-    name = f"NNTS likelihood-ratio test, order {order},"
     found = Significance(name, "uniformity", statistic, p, method, sample.notes)
-    found = with_its_error(found, 999) if "simulations" in method else found
-    return adjusted(found, statistic / inflation, sample.n / inflation, sample.n)
+    return with_its_error(found, 999) if "simulations" in method else found
