@@ -1,9 +1,9 @@
 """False alarms, coverage and power under unlike kinds of dependence.
 
-    python benchmarks/validation_dependence.py [CHECK] [SAMPLES] [ONLY]
+    python benchmarks/validation_dependence.py [CHECK] [SAMPLES] [ONLY] [PROCESSES]
 
 Rates are at the 5% level, and intervals at 95%. The processes are those of tests/processes.py.
-ONLY keeps the rows whose names hold that text.
+ONLY keeps the rows, and PROCESSES the columns, whose names hold any of some texts joined by +.
 """
 
 import os
@@ -17,11 +17,10 @@ from pathlib import Path
 import common  # noqa: F401
 import numpy as np
 from processes import MONTH, YEAR, ar1, breeze, regimes, subjects, weather
-from support import TWO_PI
+from scipy import stats
+from support import STEP, TWO_PI, arc, rounded
 
 import circjax
-from circjax.analysis.data import as_sample
-from circjax.analysis.ranking._prevailing import prevailing
 
 PROCESSES = {
     f"{name}, {span}": partial(process, n=rows)
@@ -32,36 +31,36 @@ PROCESSES = {
 FEW = {"simulations": 199}
 
 
-def moved(record, angles):
-    return replace(record, table=record.table._replace(angles=angles % TWO_PI))
-
-
-def strength(record):
-    """An effect that is to be about equally hard to find in a short sample and in a long one."""
-    count = record.used // 30
-    return {MONTH: 1.0, YEAR: 0.3}.get(record.used, 1.0 if count < 25 else 0.45)
+def read_off(record, angles=None):
+    """The record with other angles, rounded to 10° as a station's are."""
+    angles = rounded(record.angles if angles is None else angles)
+    return replace(record, table=record.table._replace(angles=angles), resolution=STEP)
 
 
 def uniform(rng, process, effect):
-    record = process(rng, pull=0)
-    return [process(rng, pull=0.69 * strength(record)) if effect else record]
+    return [read_off(process(rng, pull=0.69 * effect))]
 
 
 def skewed(rng, process, effect):
     record = process(rng)
-    bend = effect * strength(record) * 0.95 * (1 - np.cos(record.angles))
-    return [moved(record, record.angles + bend)]
+    return [read_off(record, record.angles + effect * (1 - np.cos(record.angles)))]
 
 
 def turned(rng, process, effect):
     first, second = process(rng), process(rng)
-    return [first, moved(second, second.angles + effect * 1.5 * strength(first))]
+    return [read_off(first), read_off(second, second.angles + 1.5 * effect)]
 
 
 def tightened(rng, process, effect):
     first, second = process(rng), process(rng)
-    pulled = np.angle(np.exp(1j * second.angles) + effect * 0.95 * strength(first))
-    return [first, moved(second, pulled)]
+    return [read_off(first), read_off(second, np.angle(np.exp(1j * second.angles) + 0.95 * effect))]
+
+
+def paired(rng, process, effect):
+    """Two vanes at the same hours, or the same subjects under two conditions."""
+    record = process(rng)
+    own = (0.3 * number_beside(rng, record) + turn for turn in (0, 0.4 * effect))
+    return [read_off(record, record.angles + error) for error in own]
 
 
 def number_beside(rng, record):
@@ -73,16 +72,15 @@ def number_beside(rng, record):
 
 
 def with_number(rng, process, effect):
-    record = process(rng)
-    x = number_beside(rng, record)
-    return [moved(record, record.angles + 2 * np.arctan(effect * 0.3 * strength(record) * x)), x]
+    x = number_beside(rng, record := process(rng))
+    return [read_off(record, record.angles + 2 * np.arctan(0.4 * effect * x)), x]
 
 
 def with_angle(rng, process, effect):
     record = process(rng)
     other = 0.7 + number_beside(rng, record) + 1j * number_beside(rng, record)
-    pulled = np.angle(other + effect * strength(record) * np.exp(1j * record.angles))
-    return [record, moved(record, pulled)]
+    pulled = np.angle(other + 0.7 * effect * np.exp(1j * record.angles))
+    return [read_off(record), read_off(record, pulled)]
 
 
 def grouped(test):
@@ -90,61 +88,77 @@ def grouped(test):
 
 
 def regression(record, x):
-    return circjax.regress(record, x, starts=4).tests["x"]
+    return circjax.regress(record, x, starts=0).tests["x"]
 
 
+OF_GROUPS = {
+    "Watson, two samples": circjax.watson_two_sample_test,
+    "Mardia-Watson-Wheeler": grouped(circjax.mardia_watson_wheeler_test),
+    "Watson-Williams": grouped(circjax.watson_williams_test),
+    "common median": grouped(circjax.common_median_test),
+}
 TESTS = {
-    "Rayleigh": (circjax.rayleigh_test, uniform),
-    "V": (partial(circjax.v_test, direction=0.0), uniform),
-    "Kuiper": (partial(circjax.kuiper_test, **FEW), uniform),
-    "Watson": (partial(circjax.watson_test, **FEW), uniform),
-    "Rao": (circjax.rao_spacing_test, uniform),
-    "Hodges-Ajne": (partial(circjax.hodges_ajne_test, **FEW), uniform),
-    "NNTS": (circjax.nnts_uniformity_test, uniform),
-    "symmetry": (circjax.symmetry_test, skewed),
-    "Watson, two samples": (circjax.watson_two_sample_test, turned),
-    "Mardia-Watson-Wheeler": (grouped(circjax.mardia_watson_wheeler_test), turned),
-    "Watson-Williams": (grouped(circjax.watson_williams_test), turned),
-    "common median": (grouped(circjax.common_median_test), turned),
-    "equal concentration": (grouped(circjax.equal_concentration_test), tightened),
-    "correlation": (partial(circjax.correlation, **FEW), with_angle),
-    "linear correlation": (partial(circjax.linear_correlation, **FEW), with_number),
-    "regress": (regression, with_number),
+    uniform: {
+        "Rayleigh": circjax.rayleigh_test,
+        "V": partial(circjax.v_test, direction=0.0),
+        "Kuiper": partial(circjax.kuiper_test, **FEW),
+        "Watson": partial(circjax.watson_test, **FEW),
+        "Rao": circjax.rao_spacing_test,
+        "Hodges-Ajne": circjax.hodges_ajne_test,
+        "NNTS": circjax.nnts_uniformity_test,
+    },
+    skewed: {"symmetry": circjax.symmetry_test},
+    turned: OF_GROUPS,
+    paired: {"Watson, paired": circjax.watson_two_sample_test},
+    tightened: {"equal concentration": grouped(circjax.equal_concentration_test)},
+    with_angle: {"correlation": partial(circjax.correlation, **FEW)},
+    with_number: {
+        "linear correlation": partial(circjax.linear_correlation, **FEW),
+        "regress": regression,
+    },
 }
 
 
-def table(rows, only, cell):
-    print(f"| | {' | '.join(PROCESSES)} |\n{'|---' * (len(PROCESSES) + 1)}|")
-    for name in (name for name in rows if any(part in name for part in only.split("+"))):
-        cells = [cell(rows[name], own, np.random.default_rng(17)) for own in PROCESSES.values()]
+def chosen(functions, only):
+    return {k: v for k, v in functions.items() if any(part in k for part in only.split("+"))}
+
+
+def show(names, columns):
+    for name, cells in zip(names, np.transpose(columns), strict=True):
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def false_alarms(samples=1000, only=""):
-    """In percent, and in brackets the power on a fifth as many samples."""
-
-    def cell(row, process, rng):
-        test, sample = row
-        level, power = (
-            100 * np.mean([test(*sample(rng, process, effect)).p_value <= 0.05 for _ in range(n)])
-            for effect, n in ((0, samples), (1, samples // 5))
+def _rates(sample, tests, name, samples):
+    """Effects are smaller in the long samples, so that power is neither near 0 nor near 1."""
+    rng, effect = np.random.default_rng(17), 0.3 if "year" in name else 0.45 if "50" in name else 1
+    rates = []
+    for size, count in ((0, samples), (effect, samples // 5)):
+        drawn = (sample(rng, PROCESSES[name], size) for _ in range(count))
+        rates.append(
+            np.mean([[test(*data).p_value <= 0.05 for test in tests] for data in drawn], 0)
         )
-        return f"{level:.1f} ({power:.0f})"
-
-    table(TESTS, only, cell)
+    return list(map("{:.1f} ({:.0f})".format, *100 * np.array(rates)))
 
 
-def _peak(record):
-    peaks = prevailing(circjax.analysis.fits.estimate_of(circjax.fit_family(record)))
-    return peaks[0].interval if peaks else (np.nan, np.nan)
+def false_alarms(samples=1000, only="", processes=""):
+    """In percent, and in brackets the power on a fifth as many samples."""
+    print(f"| | {' | '.join(names := chosen(PROCESSES, processes))} |")
+    for sample, every in TESTS.items():
+        if tests := chosen(every, only):
+            show(tests, [_rates(sample, tests.values(), name, samples) for name in names])
 
 
 def _by_error(record):
-    from scipy.special import stdtrit
-
     fit = circjax.fit_family(record)
-    t = stdtrit(fit.dependence.degrees_of_freedom or np.inf, 0.975)
-    return fit.loc + t * fit.standard_errors["loc"] * np.array([-1, 1])
+    t = stats.t.ppf(0.975, fit.dependence.degrees_of_freedom or np.inf)
+    reach = min(t * fit.standard_errors["loc"], 3.14)
+    return fit.loc - reach, fit.loc + reach
+
+
+def _peak(record):
+    """The interval of the prevailing direction that is nearest the true one, if any is given."""
+    peaks = circjax.compare(record, (), ()).prevailing
+    return min(peaks, key=lambda peak: arc(peak.direction, 0)).interval if peaks else [np.nan] * 2
 
 
 def _bootstrap(record):
@@ -152,8 +166,7 @@ def _bootstrap(record):
 
 
 def _posterior(record):
-    found = circjax.bayes.family(record, "von_mises", method="laplace")
-    return found.intervals()["loc"]
+    return circjax.bayes.family(record, "von_mises", draws=150, chains=1).intervals()["loc"]
 
 
 INTERVALS = {
@@ -166,19 +179,66 @@ INTERVALS = {
 }
 
 
-def coverage(samples=1000, only=""):
-    """Of the true direction, in percent, and in brackets the interval's median width in degrees."""
-
-    def cell(interval, process, rng):
-        low, high = np.array([interval(process(rng)) for _ in range(samples)]).T
-        widths = np.nan_to_num((high - low) % TWO_PI, nan=TWO_PI)
-        covered = ~(-low % TWO_PI > widths)
-        return f"{100 * covered.mean():.1f} ({np.degrees(np.median(widths)):.0f}°)"
-
-    table(INTERVALS, only, cell)
+def _covered(intervals, name, samples):
+    """The breeze has two peaks, so it has no row for the prevailing direction."""
+    rng = np.random.default_rng(17)
+    drawn = (read_off(PROCESSES[name](rng)) for _ in range(samples))
+    low, high = np.moveaxis([[find(record) for find in intervals] for record in drawn], -1, 0)
+    widths = np.nan_to_num((high - low) % TWO_PI, nan=TWO_PI)
+    covered = 100 * np.mean(~(-low % TWO_PI > widths), 0)
+    return list(map("{:.1f} ({:.0f}°)".format, covered, np.degrees(np.median(widths, 0))))
 
 
-CHECKS = false_alarms, coverage
+def coverage(samples=1000, only="", processes=""):
+    """Of the true direction, in percent, and in brackets the interval's median width."""
+    print(f"| | {' | '.join(names := chosen(PROCESSES, processes))} |")
+    intervals = chosen(INTERVALS, only)
+    show(intervals, [_covered(intervals.values(), name, samples) for name in names])
+
+
+def _real_periods():
+    """For each kind of period, lists of the same period in different years."""
+    folder = Path(os.environ["CIRCJAX_STATION_FILES"])
+    chicago = [circjax.read(path) for path in sorted(folder.glob("725300-94846-*.gz"))]
+    days = [np.datetime64("2017-01-01") + np.arange(0, 335, 10) + 365 * k for k in (-1, 0, 1)]
+    months = [
+        [circjax.between(year, start, start + 29) for start in starts]
+        for year, starts in zip(chicago, days, strict=True)
+    ]
+    sha_chau = circjax.split(circjax.read(folder / "hko_daily_SC_PDIR_ALL.csv.gz"), "year")
+    return {
+        "Chicago months": list(zip(*months, strict=True)),
+        "Chicago years": [chicago],
+        "Sha Chau years": [[year for year in sha_chau.values() if year.used > 330]],
+    }
+
+
+def _correlation(first, second):
+    """Row by row, since the two periods share no time."""
+    rows = min(first.used, second.used)
+    return circjax.correlation(first.angles[:rows], second.angles[:rows], **FEW)
+
+
+def real_records():
+    """How often the same period of two years is told apart, as it is, and with one turned by 40°."""
+    tests = OF_GROUPS | TESTS[tightened] | {"correlation": _correlation}
+    columns = {}
+    for name, periods in _real_periods().items():
+        pairs = [pair for years in periods for pair in combinations(years, 2)]
+        moved = [(a, read_off(b, b.angles + 4 * STEP)) for a, b in pairs]
+        rates = [
+            [
+                100 * np.mean([test(*pair).p_value <= 0.05 for pair in own])
+                for test in tests.values()
+            ]
+            for own in (pairs, moved)
+        ]
+        columns[f"{name}, {len(pairs)} pairs"] = list(map("{:.1f} ({:.0f})".format, *rates))
+    print(f"| | {' | '.join(columns)} |")
+    show(tests, list(columns.values()))
+
+
+CHECKS = false_alarms, coverage, real_records
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -53,7 +53,7 @@ def widening(freedom: Floats | float) -> Floats:
     return (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2
 
 
-def _steepness(orders: Floats, knee: Floats, floor: Floats, length: int) -> Floats:
+def _steepness(orders: Floats, knee: Floats | float, floor: Floats | float, length: int) -> Floats:
     """By how much the power at frequency 0 exceeds that of a cosine, for AR(1) plus noise."""
     frequencies = 2 * length / np.pi * np.sin(np.pi * orders / (2 * length))
     return 1 / ((1 - floor) / (1 + (frequencies / knee) ** 2) + floor)
@@ -86,6 +86,12 @@ class Spectrum:
     def column(self, index: int) -> Spectrum:
         return replace(self, cosines=self.cosines[:, index : index + 1])
 
+    @cached_property
+    def _columns(self) -> float:
+        """How many independent columns they are worth."""
+        products = self.cosines[:64] @ self.cosines[:64].T
+        return float(np.trace(products) ** 2 / (np.sum(products**2) + 1e-300))
+
     def _whittle(self, skipped: int) -> tuple[float, float, float]:
         """The knee, at which the power has halved; the floor; and the gain over a flat spectrum.
 
@@ -102,7 +108,7 @@ class Spectrum:
         ends = ends[: max(np.sum(sizes[ends] > 7 + 6 * skipped), 1)]
         scales = np.cumsum(steepness * (power / power.sum() + 1e-30), 1)[:, ends]
         logs = np.cumsum(np.log(steepness) * counts, 1)[:, ends] - sizes[ends] * np.log(scales)
-        gains = (logs - logs[-1]) / 2
+        gains = (logs - logs[-1]) / 2 * self._columns
         allowed = gains > gains.max(0) - _ALLOWED
         best = gains[:, np.argmin(np.max(allowed * knees[:, None], 0))].argmax()
         return knees[best], floors[best], gains.max()
@@ -121,10 +127,8 @@ class Spectrum:
     @property
     def dependent(self) -> bool:
         """Whether slow cosines have more power than chance would give them."""
-        products = self.cosines.T @ self.cosines
-        columns = np.trace(products) ** 2 / max(np.sum(products**2), 1e-300)
         gain = self._whittle(0)[2] if self.seasonal else self._fit[2]
-        return bool(gain * columns > _EVIDENT)
+        return bool(gain > _EVIDENT)
 
     @cached_property
     def contrasts(self) -> Contrasts:
@@ -133,7 +137,8 @@ class Spectrum:
         wanted = np.clip(knee / 2, FEWEST_COSINES, _MOST_COSINES)
         count = max(int(np.searchsorted(self.kept.cumsum(), wanted + 0.5)), 1)
         orders, freedom = np.arange(1.0, count + 1), float(self.kept[:count].sum())
-        steepness = _steepness(orders, np.array(knee), np.array(floor), len(self.kept) + 1)
+        # A short record tends to hide its memory, so the knee is taken as two cosines slower.
+        steepness = _steepness(orders, max(knee - 2, 1), floor, len(self.kept) + 1)
         rows = self.cosines[:count] * np.sqrt(steepness / freedom)[:, None]
         return Contrasts(rows, max(round(freedom, 1), 1.0))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from circjax._shared.angles import Floats, centre
+from circjax._shared.angles import TWO_PI, Floats, centre
 from circjax._shared.errors import warn_caller
 from circjax._shared.results import Result, Sections
 from circjax.analysis.data._timeline import Timeline
@@ -14,7 +14,7 @@ from circjax.analysis.data._units import Subjects, Units
 from circjax.stats.dependence import FEWEST_COSINES, looks_grouped
 from circjax.stats.summaries import harmonics
 
-_FEWEST_ROWS, _FEW_COORDINATES = 8, 10
+_FEWEST_ROWS, _FEW_COORDINATES, _MOST_LAPS = 8, 10, 12
 # A block of time is as long as this many half waves of the quickest cosine that is used: for an
 # AR(1) series, ten autocorrelation times.
 _COSINES_A_BLOCK = 3
@@ -131,7 +131,9 @@ def _looks_sorted(theta: Floats) -> bool:
     steps = centre(np.diff(theta))
     moves, distinct = np.count_nonzero(steps), len(np.unique(theta))
     against = min(np.count_nonzero(steps < 0), np.count_nonzero(steps > 0))
-    return bool(against <= max(1, moves / 10) or moves < distinct <= len(theta) / 2)
+    # A wind that turns with the sun goes one way too, but round and round.
+    one_way = against <= max(1, moves / 10) and abs(steps.sum()) < _MOST_LAPS * TWO_PI
+    return bool(one_way or moves < distinct <= len(theta) / 2)
 
 
 def of_angles(angles: Floats, units: Units) -> Dependence:

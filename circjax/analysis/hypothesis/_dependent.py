@@ -52,7 +52,7 @@ def uniformity_test(name: str, statistic: float, sample: Sample, values: Floats)
 
 
 def rotations(total: Floats, contrasts: Contrasts, statistic: Callable[[Floats], Floats]) -> Null:
-    """For any other statistic of the sums: Langsrud's (2005) rotation test.
+    """For a statistic that is no sum of squares: Langsrud's (2005) rotation test.
 
     If their mean is 0, the sums and their contrasts are alike, and so is any rotation of them all.
     """

@@ -13,7 +13,7 @@ from scipy.special import stdtr
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
 from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data import Data, Resolution, Sample, as_sample, sum_variance
-from circjax.analysis.hypothesis._dependent import f_test, rotations, uniformity_test
+from circjax.analysis.hypothesis._dependent import f_test, uniformity_test
 from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._resampling import (
     RESAMPLES,
@@ -92,16 +92,6 @@ def _uniform_cells(
 def _orders(sample: Sample) -> NDArray[np.intp]:
     """The harmonics that hold what dependent rows can show, as far as their grid has them."""
     return np.arange(1, int(min(_grid_points(sample), 2 * _HARMONICS)) // 2 + 1)
-
-
-def _fullest_half(sample: Sample) -> Null:
-    """A half circle's excess of rows is a sum over the odd harmonics."""
-    odd = _orders(sample)[::2]
-    values = harmonics(sample.angles - sample.origin, odd)
-    halves = harmonics(np.linspace(0, math.pi, 72, endpoint=False), odd).T
-    halves = halves * ((-1) ** (odd // 2) / odd).repeat(2)[:, None]
-    total, contrasts = sample.weights @ values, sample.units.contrasts(values)
-    return rotations(total, contrasts, lambda sums: np.abs(sums @ halves).max(-1))
 
 
 @along_an_axis
@@ -235,8 +225,10 @@ def hodges_ajne_test(
     title = "Hodges-Ajne test", "uniformity"
     n, m = sample.n, float(uniformity.emptiest_half(sample.angles, sample.weights))
     if sample.dependent:
-        null = _fullest_half(sample)
-    elif _by_rows(sample):
+        # The half circles' excess of rows has these harmonics, and its mean square is Ajne's A.
+        odd = _orders(sample)[::2]
+        return uniformity_test(title[0], m, sample, harmonics(sample.angles, odd) / odd.repeat(2))
+    if _by_rows(sample):
         ones = np.ones(round(n))
         null = _uniform_rows(sample, lambda theta: n - uniformity.emptiest_half(theta, ones))
     elif _grid_points(sample) <= _FINEST_GRID:
