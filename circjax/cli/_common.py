@@ -32,6 +32,7 @@ _READING = (
     "weight_column",
     "words",
     "routine",
+    "subject_column",
 )
 
 
@@ -94,7 +95,7 @@ def record_and_groups(args: Namespace) -> tuple[Record, dict[str, Record]]:
         return _stations(args)
     by = dict(args.season) if args.season else args.by
     timed = bool(args.season) or by in BY_TIME
-    label = None if timed else by
+    label = None if timed or (by == "subject" and args.subject_column) else by
     try:
         record = read(args, args.files, args.column, need_times=timed, label_column=label)
     except DataError as error:

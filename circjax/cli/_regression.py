@@ -22,7 +22,7 @@ from circjax.cli._common import Combined, given, prior_of, read, save_draws
 from circjax.cli._outputs import _file_names
 from circjax.cli._terminal import say
 from circjax.io.internal import GROUPING
-from circjax.io.tables import parse_amounts
+from circjax.io.tables import NO_LABEL, parse_amounts
 from circjax.records import MISSING, USED, Record
 
 Labels = NDArray[np.str_]
@@ -30,9 +30,6 @@ Labels = NDArray[np.str_]
 _CYCLES = {"time-of-day": "D", "time-of-year": "Y"}
 # These describe the response's column, and say nothing of another angle's.
 _OF_RESPONSE = {"axial": False, "resolution": None, "speed_column": None, "calm_below": None}
-
-# What programs write for no value. Any other word, such as M or None, can be a factor's level.
-_NO_LEVEL = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", r"\N")
 
 
 class _Files:
@@ -82,7 +79,7 @@ def _levels(name: str, labels: Labels) -> Labels:
     levels = set(labels.tolist())
     if "NA" in levels and all(re.fullmatch("[A-Z]{2}|", level) for level in levels):
         warn_caller(f"NA in {name} counts as missing; if it is a level, spell it otherwise")
-    return np.where(np.isin(labels, _NO_LEVEL), "", labels)
+    return np.where(np.isin(labels, NO_LABEL), "", labels)
 
 
 def _numbers_or_labels(name: str, labels: Labels, factor: bool) -> NDArray[np.generic]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError
 from circjax.io import _beside
-from circjax.io._checks import doubtful_zero
+from circjax.io._checks import doubtful_zero, subject_by_subject
 from circjax.io._columns import Columns, doubtful_choices, unused_columns
 from circjax.io._options import Options
 from circjax.io._words import read_column
@@ -30,6 +30,7 @@ from circjax.io.tables import (
     is_towards,
     is_wind,
     key,
+    label_of,
     other_content,
     parse_cell,
     parse_numbers,
@@ -38,7 +39,17 @@ from circjax.io.tables import (
     stem,
     text_of,
 )
-from circjax.records import CALM, MISSING, USED, Kind, Record, Rows, looks_axial, wrap_in_place
+from circjax.records import (
+    CALM,
+    MISSING,
+    USED,
+    Kind,
+    Names,
+    Record,
+    Rows,
+    looks_axial,
+    wrap_in_place,
+)
 
 Mask = NDArray[np.bool_]
 
@@ -84,6 +95,7 @@ def account(table: Table, options: Options, notes: Notes) -> Record:
         notes.messages += doubtful_zero(degrees[status == USED])
     notes.messages += unused_columns(layout, format, columns)
 
+    subjects = _beside.subjects(beside, status, notes)
     degrees[status != USED] = np.nan
     name, turn = layout.names[columns.direction[0]], 180.0 if options.axial else 360.0
     if kind == "direction" and not options.axial and (is_axis(name) or looks_axial(degrees, 180)):
@@ -94,13 +106,14 @@ def account(table: Table, options: Options, notes: Notes) -> Record:
     )
     times, ahead = _times(table, options, notes)
     labels = None if columns.label is None else _labels(cells[columns.label])
-    rows = Rows(angles, status, times, speeds, labels, None, _beside.weights(beside, status, notes))
+    weights = _beside.weights(beside, status, notes)
+    rows = Rows(angles, status, times, speeds, labels, weights=weights, subjects=subjects)
     if ahead:
         rows = rows._replace(
             utc_offsets=np.broadcast_to(np.timedelta64(60 * ahead, "s"), len(angles))
         )
     rows = _beside.routine_rows(beside, rows, options.routine, notes)
-    if rows.times is not None and _is_newest_first(rows.times):
+    if rows.times is not None and _is_newest_first(rows.times, rows.subjects):
         rows = rows.take(slice(None, None, -1))
     return Record(
         rows,
@@ -218,12 +231,13 @@ def _times(table: Table, options: Options, notes: Notes) -> tuple[Times | None, 
     return times, ahead
 
 
-def _is_newest_first(times: Times) -> bool:
-    ticks = times.view(np.int64)
-    back, forth = ticks[1:] < ticks[:-1], ticks[1:] > ticks[:-1]
+def _is_newest_first(times: Times, subjects: Names | None) -> bool:
+    order, same = subject_by_subject(subjects)
+    ticks = times[order].view(np.int64)
+    back, forth = (ticks[1:] < ticks[:-1]) & same, (ticks[1:] > ticks[:-1]) & same
     return bool(np.count_nonzero(back) > 4 * np.count_nonzero(forth))
 
 
 def _labels(cells: Cells) -> NDArray[np.str_]:
     unique, place = distinct(cells)
-    return np.array([text_of(cell).replace('""', '"').strip() for cell in unique.tolist()])[place]
+    return np.array(list(map(label_of, unique.tolist())))[place]

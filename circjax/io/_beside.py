@@ -1,4 +1,4 @@
-"""The columns that say more of a row: a remark, a quality code, a kind of report or a weight."""
+"""The columns that say more of a row: a remark, a quality code, a report, a weight, a subject."""
 
 import re
 
@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
+from circjax._shared.results import how_many
+from circjax.io._subjects import subjects_of
 from circjax.io.formats import Format, wind
 from circjax.io.tables import Cells, Notes, distinct, key, parse_cell, text_of
-from circjax.records import CALM, MISSING, USED, VARIABLE, Rows
+from circjax.records import CALM, MISSING, USED, VARIABLE, Names, Rows, has_subject
 
 Beside = dict[str, Cells]
 _ROUTINE = "fm15"
@@ -43,6 +45,19 @@ def overrule(
         failed = (degrees == 0) & np.isnan(speeds) & (status == USED)
         notes.add(failed, "direction 0 with no speed is a logger's failure, and counts as missing")
         status[failed] = MISSING
+
+
+def subjects(beside: Beside, status: NDArray[np.int8], notes: Notes) -> Names | None:
+    """Each row's subject. A row that has none is not used."""
+    if "subject" not in beside:
+        return None
+    names = subjects_of(beside["subject"])
+    lost = ~has_subject(names) & (status == USED)
+    cell = text_of(beside["subject"][lost.argmax()])
+    which = f"{how_many(int(lost.sum()), 'row')} with an angle and no subject"
+    notes.add(lost, f"{which}{f' ({cell!r})' if cell else ''}; counted as missing")
+    status[lost] = MISSING
+    return names
 
 
 def weights(beside: Beside, status: NDArray[np.int8], notes: Notes) -> Floats | None:

@@ -122,7 +122,7 @@ def column_names(dataset: xarray.Dataset, wanted: object) -> dict[Hashable, str]
     return found
 
 
-def netcdf_text(data: bytes, wanted: object) -> bytes:
+def netcdf_text(data: bytes, wanted: object, subject: object = None) -> bytes:
     """A point's series as CSV. A mast's levels become columns."""
     import pandas as pd
 
@@ -152,8 +152,9 @@ def netcdf_text(data: bytes, wanted: object) -> bytes:
             )
         check_size(16 * sum(math.prod(v.shape) for v in kept.values()), dataset.sizes[dim])
         for name, variable in dataset.coords.items():
-            if variable.dims == (dim,) and (variable.dtype.kind == "M" or name == dim):
-                columns["time" if variable.dtype.kind in "MO" else str(name)] = variable.values
+            if variable.dims == (dim,) and (variable.dtype.kind == "M" or name in (dim, subject)):
+                timed = variable.dtype.kind in "MO" and name != subject
+                columns["time" if timed else str(name)] = variable.values
         for name, variable in kept.items():
             if variable.ndim == 1:
                 columns[titles[name]] = variable.values

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.tolerances import FINE
-from circjax.records import USED, Record, detect_resolution, on_grid
+from circjax.records import USED, Index, Names, Record, detect_resolution, on_grid
 
 _COARSE = math.radians(4)
 # The shortest suspicious run, in rows and in hours. A steady wind stays long in one coarse step.
@@ -18,10 +18,19 @@ _SHORTEST_STRETCH = 100
 _JUDGED = 2000
 
 
+def subject_by_subject(subjects: Names | None) -> tuple[Index | slice, NDArray[np.bool_] | bool]:
+    """An order of the rows that keeps subjects together, and which neighbours in it share one."""
+    if subjects is None:
+        return slice(None), True
+    order = np.argsort(subjects, kind="stable")
+    return order, subjects[order[1:]] == subjects[order[:-1]]
+
+
 def stuck_vane(record: Record) -> list[str]:
-    angles, times = record.angles, record.times
+    order, same = subject_by_subject(record.subjects)
+    angles, times = record.angles[order], None if record.times is None else record.times[order]
     rows, hours = _STUCK_COARSE if record.resolution > _COARSE else _STUCK_FINE
-    repeats = angles[1:] == angles[:-1]
+    repeats = (angles[1:] == angles[:-1]) & same
     # Any long run covers a whole block of half its length, which is quick to look for.
     half = rows // 2 - 1
     if not repeats[: len(repeats) // half * half].reshape(-1, half).all(axis=1).any():
@@ -40,6 +49,7 @@ def stuck_vane(record: Record) -> list[str]:
     worst = int(np.argmax(lengths * long))
     start = starts[worst]
     since = "" if times is None else f" from {_minute(times[start])}"
+    since += "" if record.subjects is None else f" in subject {record.subjects[order][start]}"
     others = f", the longest of {long.sum():,} such runs" if long.sum() > 1 else ""
     return [
         f"the {'vane' if record.kind == 'wind' else 'instrument'} may be stuck: "
@@ -49,23 +59,23 @@ def stuck_vane(record: Record) -> list[str]:
 
 
 def duplicate_times(record: Record) -> list[str]:
-    """Among the used rows; rows with different labels may share a time."""
-    times, labels = record.times, record.table.labels
+    """Among the used rows; rows with different labels or subjects may share a time."""
+    times, table = record.times, record.table
     if times is None or (times.view(np.int64)[1:] > times.view(np.int64)[:-1]).all():
         return []
-    if labels is None:
-        times = np.sort(times)
-        repeats = times[1:] == times[:-1]
-    else:
-        labels = labels[record.table.status == USED]
-        order = np.lexsort((times, labels))
-        times, labels = times[order], labels[order]
-        repeats = (times[1:] == times[:-1]) & (labels[1:] == labels[:-1])
+    keys = [
+        times,
+        *(v[table.status == USED] for v in (table.labels, table.subjects) if v is not None),
+    ]
+    order = np.lexsort(keys)
+    repeats = np.all([key[order[1:]] == key[order[:-1]] for key in keys], axis=0)
     if not repeats.any():
         return []
+    first = order[repeats.argmax()]
+    whose = "" if record.subjects is None else f" in subject {record.subjects[first]}"
     return [
         f"duplicate times: {repeats.sum():,} of the used rows repeat an earlier time, first at "
-        f"{_minute(times[repeats.argmax()])}; they are still used"
+        f"{_minute(times[first])}{whose}; they are still used"
     ]
 
 

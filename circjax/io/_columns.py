@@ -1,4 +1,4 @@
-"""Which columns of a table hold the direction, the speed, the time and the label."""
+"""Which columns of a table hold the direction, the speed, the time, the label and the subject."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -30,7 +30,18 @@ class Columns(NamedTuple):
     speed: int | None
     times: dict[str, int]
     label: int | None
-    beside: dict[str, int]  # the "weight", and the roles of `Format.beside`
+    beside: dict[str, int]  # the "weight", the "subject", and the roles of `Format.beside`
+
+    @property
+    def used(self) -> set[int]:
+        chosen = (
+            *self.direction,
+            *self.times.values(),
+            *self.beside.values(),
+            self.speed,
+            self.label,
+        )
+        return {index for index in chosen if index is not None}
 
 
 def header_tests(column: str | int | None) -> list[HeaderTest]:
@@ -52,38 +63,66 @@ def header_tests(column: str | int | None) -> list[HeaderTest]:
 
 def choose(layout: Layout, format: Format, options: Options) -> Columns:
     """The columns that the options name, and for the rest those that the names point to."""
+
+    def named(wanted: str | int | None, option: str) -> int | None:
+        return None if wanted is None else find_columns(layout, wanted, option)[0]
+
+    subject = named(options.subject_column, "--subject-column")
+    rest = _without(layout, subject)
     if options.time_column is None:
-        times = dict(format.times) or _times(layout)
+        times = dict(format.times) or _times(layout if _is_time(layout, subject) else rest)
     else:
         stamp, *clock = find_columns(layout, options.time_column, "--time-column", most=2)
         times = {"stamp": stamp, "clock": clock[0]} if clock else _with_clock(layout, stamp)
     if options.column is None:
-        direction = _direction(layout, format, set(times.values()))
+        direction = _direction(rest, format, set(times.values()), subject)
     else:
         direction = find_columns(layout, options.column, "--column", most=2)
-    speed: int | None
-    if options.speed_column is not None:
-        (speed,) = find_columns(layout, options.speed_column, "--speed-column")
-    else:
-        speed = _speed(layout, format, direction[0]) if len(direction) == 1 else None
-    label = None
-    if options.label_column is not None:
-        (label,) = find_columns(layout, options.label_column, GROUPING)
+    speed = named(options.speed_column, "--speed-column")
+    if speed is None and len(direction) == 1:
+        speed = _speed(rest, format, direction[0])
+    label = named(options.label_column, GROUPING)
     stems = list(map(stem, layout.names))
     beside = {
         role: stems.index(name)
         for role, name in format.beside.items()
         if name in stems and stems[direction[0]] in format.directions
     }
-    if options.weight_column is not None:
-        (beside["weight"],) = find_columns(layout, options.weight_column, "--weight-column")
+    if (weight := named(options.weight_column, "--weight-column")) is not None:
+        beside["weight"] = weight
+    if subject is not None:
+        beside["subject"] = subject
+        for role, own in {"direction": direction, "speed": [speed], "weight": [weight]}.items():
+            if subject in own:
+                raise DataError(
+                    f"{layout.names[subject]!r} cannot be both the subject and the {role}"
+                )
     if (
         not format.directions
         and len(direction) == 1
-        and (twin := _worded_twin(layout, direction[0])) is not None
+        and (twin := _worded_twin(rest, direction[0])) is not None
     ):
         beside["remark"] = twin
     return Columns(direction, speed, {} if direction[0] in times.values() else times, label, beside)
+
+
+def _without(layout: Layout, index: int | None) -> Layout:
+    """With that column blank, so that no rule picks it."""
+    if index is None:
+        return layout
+    names, *sample = (
+        ["" if i == index else cell for i, cell in enumerate(row)]
+        for row in (layout.names, *layout.sample)
+    )
+    return layout._replace(names=names, sample=sample)
+
+
+def _is_time(layout: Layout, index: int | None) -> bool:
+    """A day or a year can be the subject and a part of the time as well."""
+    return index is not None and (
+        index in vocabulary.time_parts(layout.names).values()
+        or (vocabulary.is_stamp(layout.names[index]) and _mostly(layout, index, "date"))
+    )
 
 
 def _worded_twin(layout: Layout, direction: int) -> int | None:
@@ -99,13 +138,7 @@ def _worded_twin(layout: Layout, direction: int) -> int | None:
 
 def unused_columns(layout: Layout, format: Format, columns: Columns) -> list[str]:
     """Warnings for columns of speeds, times or counts that were seen and not used."""
-    used = {
-        *columns.direction,
-        *columns.times.values(),
-        *columns.beside.values(),
-        columns.speed,
-        columns.label,
-    }
+    used = columns.used
     names = {i: name for i, name in enumerate(layout.names) if i not in used and layout.named}
     notes = []
 
@@ -200,7 +233,9 @@ def find_columns(layout: Layout, wanted: str | int, option: str, most: int = 1) 
     raise DataError(f"{option} {text!r} is not among its columns: {known}")
 
 
-def _direction(layout: Layout, format: Format, times: set[int]) -> tuple[int, ...]:
+def _direction(
+    layout: Layout, format: Format, times: set[int], subject: int | None
+) -> tuple[int, ...]:
     names = layout.names
     stems = [stem(name) for name in names]
     for name in format.directions:
@@ -208,7 +243,8 @@ def _direction(layout: Layout, format: Format, times: set[int]) -> tuple[int, ..
             return (stems.index(name),)
     if format.name == HKO.name:
         raise DataError("its title does not name a wind direction; --column Value reads it anyway")
-    free = [i for i in range(len(names)) if i not in times and not _is_statistic(layout, i)]
+    others = [i for i in range(len(names)) if i != subject]
+    free = [i for i in others if i not in times and not _is_statistic(layout, i)]
     found = [i for i in free if vocabulary.is_direction(names[i])]
     pairs = [] if found else vocabulary.component_pairs(names)
     if len(pairs) == 1:
@@ -219,11 +255,11 @@ def _direction(layout: Layout, format: Format, times: set[int]) -> tuple[int, ..
     found = found or [i for i in free if vocabulary.is_angle(names[i])]
     sole = len(free) == 1 and (not layout.named or stem(names[free[0]]) in ("value", "values"))
     # R and pandas write row numbers under a blank name.
-    if not found and (len(names) == 1 or sole or (len(names) == 2 and not names[0])):
+    if not found and (len(others) == 1 or sole or (len(others) == 2 and not names[others[0]])):
         found = [
             i
             for i in free
-            if (names[i] or len(names) == 1) and not vocabulary.is_other_quantity(names[i])
+            if (names[i] or len(others) == 1) and not vocabulary.is_other_quantity(names[i])
         ]
     if not found and not any(_mostly(layout, i, "date") for i in range(len(names))):
         found = [i for i in range(len(names)) if _mostly(layout, i, "clock")]

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from circjax._shared.errors import DataError
 from circjax.io._accounts import Mask, Table, account
 from circjax.io._binary import binary_format, netcdf_text, parquet_text
-from circjax.io._columns import Columns, choose, header_tests
+from circjax.io._columns import choose, header_tests
 from circjax.io._options import Options
+from circjax.io._subjects import Suspects
 from circjax.io._words import as_digits
 from circjax.io.formats import Format
 from circjax.io.formats import publishers as formats
@@ -22,10 +23,12 @@ from circjax.io.tables import (
     Layout,
     Notes,
     Source,
+    distinct,
     find_layout,
     find_stop,
     is_filler,
     is_list,
+    is_subject,
     is_workbook,
     load,
     next_table,
@@ -41,29 +44,30 @@ from circjax.records import Record
 _ENCODING_HINT = "it is not UTF-8 and was read as Windows-1252 (see --encoding)"
 
 
-def read_file(source: Source, options: Options) -> Record:
+def read_file(source: Source, options: Options) -> tuple[Record, Suspects]:
     """The file's rows in time order, with no resolution yet. Messages do not name the file."""
-    data = load(source)
+    data, guessed = load(source), False
+    kind: str | None = None
     if isinstance(data, bytes) and is_workbook(data):
-        text = sheet_text(data, options.sheet, lambda head: _has_wind(head, options))
-        record = _read_text(text, options)
-        return replace(record, format="xlsx") if record.format == formats.TABLE.name else record
-    if isinstance(data, bytes) and (kind := binary_format(data)):
-        text = parquet_text(data) if kind == "parquet" else netcdf_text(data, options.column)
-        record = _read_text(text or b"\n", options)
-        return replace(record, format=kind) if record.format == formats.TABLE.name else record
-    text, guessed = normalise(data, options.encoding)
+        kind, text = "xlsx", sheet_text(data, options.sheet, lambda head: _has_wind(head, options))
+    elif isinstance(data, bytes) and (kind := binary_format(data)):
+        asked = options.column, options.subject_column
+        text = (parquet_text(data) if kind == "parquet" else netcdf_text(data, *asked)) or b"\n"
+    else:
+        text, guessed = normalise(data, options.encoding)
     del data
     try:
-        record = _read_text(text, options)
+        record, suspects = _read_text(text, options)
     except DataError as error:
         if guessed and not str(error).replace("°", "").isascii():
             raise DataError(f"{error}; {_ENCODING_HINT}") from None
         raise
-    labels = record.table.labels
-    if guessed and labels is not None and not all(map(str.isascii, set(labels.tolist()))):
-        return replace(record, warnings=(*record.warnings, _ENCODING_HINT))
-    return record
+    if kind and record.format == formats.TABLE.name:
+        record = replace(record, format=kind)
+    names = (v for v in (record.table.labels, record.table.subjects) if v is not None)
+    if guessed and not all(str(name).isascii() for v in names for name in set(v.tolist())):
+        record = replace(record, warnings=(*record.warnings, _ENCODING_HINT))
+    return record, suspects
 
 
 def _has_wind(text: bytes, options: Options) -> bool:
@@ -81,20 +85,27 @@ def _layout(text: bytes, options: Options) -> Layout:
     return find_layout(as_digits(head, options.words), tests)
 
 
-def _read_text(text: bytes, options: Options) -> Record:
+def _read_text(text: bytes, options: Options) -> tuple[Record, Suspects]:
     layout = _layout(text, options)
     format = formats.recognise(layout)
     if format is formats.TABLE and not layout.named:
         if layout.delimiter == WHOLE_LINE:
             format = formats.NUMBERS
-        elif options.column is None and is_list(layout):
-            return _read_list(text, layout, options)
+        elif options.column is None and options.subject_column is None and is_list(layout):
+            return _read_list(text, layout, options), {}
+    if options.subject_column is not None and len(layout.names) == 1:
+        raise DataError("it has a single column, and so none for --subject-column")
     end = next_table(text, layout)
     stop = find_stop(text, layout, end)
     if stop <= layout.start:
         raise DataError("it has no rows of data")
     columns = choose(layout, format, options)
-    cells, damaged, lines = _cells(text, stop, layout, format, columns)
+    unsaid = options.subject_column is None and format is formats.TABLE
+    alike = [
+        i for i, n in enumerate(layout.names) if unsaid and is_subject(n) and i not in columns.used
+    ]
+    wanted = {*columns.used, *alike}
+    cells, damaged, lines = _cells(text, stop, layout, format, wanted, columns.direction[0])
     notes = Notes(lines)
     if end < len(text):
         line = text.count(b"\n", 0, end) + 1
@@ -104,7 +115,8 @@ def _read_text(text: bytes, options: Options) -> Record:
         notes.messages.append(f"line {line}: {footer[:40]!r} was taken for a footer, not a row")
     if format is formats.NUMBERS and text.find(b",", layout.start, stop) >= 0:
         notes.add(np.strings.find(cells[0], b",") >= 0, "a comma was read as a decimal sign")
-    return account(Table(cells, damaged, layout, format, columns), options, notes)
+    record = account(Table(cells, damaged, layout, format, columns), options, notes)
+    return record, {layout.names[i]: distinct(cells[i])[0] for i in alike}
 
 
 def cells_of_table(
@@ -117,8 +129,7 @@ def cells_of_table(
         raise DataError("it has no rows of data")
 
     def cut(chosen: list[int]) -> tuple[dict[int, Cells], Index]:
-        columns = Columns(tuple(chosen), None, {}, None, {})
-        cells, _, lines = _cells(text, stop, layout, formats.TABLE, columns)
+        cells, _, lines = _cells(text, stop, layout, formats.TABLE, set(chosen), chosen[0])
         return cells, lines
 
     return layout, cut
@@ -136,21 +147,16 @@ def _read_list(text: bytes, layout: Layout, options: Options) -> Record:
 
 
 def _cells(
-    text: bytes, stop: int, layout: Layout, format: Format, columns: Columns
+    text: bytes, stop: int, layout: Layout, format: Format, chosen: set[int], lead: int
 ) -> tuple[dict[int, Cells], Mask, Index]:
-    """The cells of the chosen columns, which rows are damaged, and each row's line."""
-    chosen = {
-        *columns.direction,
-        *columns.times.values(),
-        *columns.beside.values(),
-        columns.speed,
-        columns.label,
-    }
-    wanted = sorted(index for index in chosen if index is not None)
-    width = len(layout.names)
+    """The cells of the chosen columns, which rows are damaged, and each row's line.
+
+    Lines that are no rows are looked for in the column `lead`.
+    """
+    wanted, width = sorted(chosen), len(layout.names)
     fields = split_table(text, layout.start, stop, layout.delimiter, width, wanted)
     cells = dict(zip(wanted, fields.columns, strict=True))
-    direction = cells[columns.direction[0]]
+    direction = cells[lead]
 
     # Rows that leave off their last fields are a habit if common, and damage if rare. Between
     # blanks, though, a gap could be anywhere, so only a format of fixed columns may have one.
@@ -162,7 +168,7 @@ def _cells(
             damaged[-1] |= fields.counts[-1] < fields.counts[:-1].min()
 
     # Only a line that is damaged, all empty or a repeat of the header is worth a closer look.
-    above = [layout.names[columns.direction[0]], *layout.units[columns.direction[0]].split()]
+    above = [layout.names[lead], *layout.units[lead].split()]
     starts = [name.encode()[:8] for name in above]
     suspect = damaged | np.isin(_start(direction), _start(np.array(starts, "S8")))
     empty = np.flatnonzero(_start(direction) == 0)

@@ -29,6 +29,7 @@ class Options:
     weight_column: str | int | None = None
     words: dict[str, Meaning] = field(default_factory=dict)
     routine: bool = False
+    subject_column: str | int | None = None
 
     def __post_init__(self) -> None:
         checked_units(self.units)

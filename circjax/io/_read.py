@@ -4,30 +4,24 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError, DataWarning
 from circjax.io._checks import duplicate_times, mixed_resolutions, stuck_vane
 from circjax.io._file import read_file
 from circjax.io._options import Options
+from circjax.io._subjects import Suspects, unnamed_subjects
 from circjax.io.tables import Source, display_name
 from circjax.records import (
     Record,
-    Rows,
     Words,
     accounts,
     checked_resolution,
     detect_resolution,
+    joined_rows,
     own_words,
-)
-
-_BLANKS = Rows._make(
-    (np.nan, 0, np.datetime64("NaT", "ms"), np.nan, "", False, 1.0, np.timedelta64(0, "s"), "")
 )
 
 
@@ -50,6 +44,7 @@ def read(
     weight_column: str | int | None = None,
     words: Words | None = None,
     routine: bool = False,
+    subject_column: str | int | None = None,
 ) -> Record:
     """Read directions, axes or times of day from station files, tables, NetCDF or bare numbers.
 
@@ -75,6 +70,8 @@ def read(
         weight_column: The column that says how many times each row counts.
         words: What the file's own words mean, as {"NO": 45, "cv": "calm"} or "NO=45,cv=calm".
         routine: Whether to keep only the routine reports of NOAA's ISD, LCD or GHCNh.
+        subject_column: The column that names whatever gave several rows, such as a person or an
+            animal. A row without a name is missing.
 
     Returns:
         A `Record`.
@@ -105,9 +102,10 @@ def read(
         weight_column=weight_column,
         words=own_words(words),
         routine=bool(routine),
+        subject_column=subject_column,
     )
     step = None if resolution is None else checked_resolution(resolution)
-    files = [_named(source, options) for source in _sources(path_or_paths)]
+    files, suspects = zip(*(_named(one, options) for one in _sources(path_or_paths)), strict=True)
     record = _joined(files)
     if not record.used:
         notes = "".join(f"; {note.removeprefix(f'{record.source}: ')}" for note in record.warnings)
@@ -119,9 +117,8 @@ def read(
         record,
         resolution=detect_resolution(record.angles, record.weights) if step is None else step,
     )
-    found = ([] if record.kind == "time" or record.axial else stuck_vane(record)) + duplicate_times(
-        record
-    )
+    found = [] if record.kind == "time" or record.axial else stuck_vane(record)
+    found += duplicate_times(record) + unnamed_subjects(suspects, record.rows)
     if step is None:
         found += mixed_resolutions(record, files)
     record = replace(record, warnings=(*record.warnings, *found))
@@ -165,28 +162,20 @@ def _sources(given: Any) -> list[Source]:
     return sources
 
 
-def _named(source: Source, options: Options) -> Record:
+def _named(source: Source, options: Options) -> tuple[Record, Suspects]:
     """One file's record, with the file's name in front of every message."""
     name = display_name(source)
     try:
-        record = read_file(source, options)
+        record, suspects = read_file(source, options)
     except DataError as error:
         raise DataError(f"{name}: {error}") from None
     record = replace(record, source=name)
-    return replace(record, warnings=_attributed(record))
+    return replace(record, warnings=_attributed(record)), suspects
 
 
-def _joined(files: list[Record]) -> Record:
+def _joined(files: Sequence[Record]) -> Record:
     if len(files) == 1:
         return files[0]
-    columns: list[NDArray[np.generic] | None] = []
-    for field, blank in enumerate(_BLANKS):
-        parts = [file.table[field] for file in files]
-        filled = [
-            np.full(file.rows, blank) if part is None else part
-            for file, part in zip(files, parts, strict=True)
-        ]
-        columns.append(None if all(part is None for part in parts) else np.concatenate(filled))
     notes = [note for file in files for note in file.warnings]
     kinds = {file.kind for file in files}
     if "time" in kinds and len(kinds) > 1:
@@ -194,7 +183,7 @@ def _joined(files: list[Record]) -> Record:
     units = {file.speed_unit for file in files if file.table.speeds is not None}
     if len(units) > 1:
         notes.append("only some files give the unit of their speeds, so the speeds may not agree")
-    rows = Rows._make(columns)
+    rows = joined_rows([file.table for file in files])
     if not all(file.utc or file.table.utc_offsets is not None for file in files):
         rows = rows._replace(utc_offsets=None)
     return Record(

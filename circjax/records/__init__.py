@@ -27,12 +27,14 @@ from circjax.records._record import (
     Record,
     Rows,
     accounts,
+    by_subject,
     checked_resolution,
     checked_weights,
+    joined_rows,
     without_rows,
     wrap_in_place,
 )
-from circjax.records._subjects import checked_subjects
+from circjax.records._subjects import NOBODY, Names, checked_subjects, has_subject, rows_by_subject
 from circjax.records._terms import UNITS, Kind, Terms
 from circjax.records._values import (
     as_radians,

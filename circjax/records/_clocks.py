@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError
 from circjax.records._containers import as_array, labels_of
+from circjax.records._subjects import Names, comparable, has_subject
 
 Times = NDArray[np.datetime64]
 Index = NDArray[np.intp]
@@ -69,16 +70,46 @@ class Pairing(NamedTuple):
     first: Times
     second: Times
     partners: Index
-    by_row: bool  # whether the times were the same, row for row
+    by_row: bool  # whether the times and any subjects were the same, row for row
     cautions: tuple[str, ...]
+
+
+def _subjects_of(*both: object) -> list[Names] | None:
+    """Those of all the rows of two records, if both have them."""
+    found: list[Any] = [data.table.subjects for data in both if hasattr(type(data), "_clock")]  # type: ignore[attr-defined]
+    return comparable(found) if sum(own is not None for own in found) == 2 else None
+
+
+def _check_in_step(one: Names, other: Names) -> None:
+    """Without times, records of one length are paired by position."""
+    if len(one) != len(other):
+        return
+    if (crossed := (one != other) & has_subject(one) & has_subject(other)).any():
+        row = crossed.argmax()
+        raise DataError(
+            f"without times, rows are paired by position, and row {row} is of subject {one[row]} "
+            f"in one record and {other[row]} in the other: put both in one order, or give times"
+        )
+
+
+def _keys(a: Times, b: Times, subjects: list[Names] | None) -> list[NDArray[np.int64]]:
+    """Numbers that are equal where rows have the same time and the same subject."""
+    if subjects is None:
+        return [a.view(np.int64), b.view(np.int64)]
+    who, when = (np.unique(np.concatenate(v), return_inverse=True)[1] for v in (subjects, [a, b]))
+    return np.split(who * len(when) + when, [len(a)])
 
 
 def pair_by_time(first: object, second: object) -> Pairing | None:
     """By instant if both have a known zone, and else by their clocks. None if one has no times.
 
-    Rows that share a time are paired in order, and the last of the second serves any left over.
+    If both have subjects, a row's partner is of its own subject. Rows that share a time are paired
+    in order, and the last of the second serves any left over.
     """
+    subjects = _subjects_of(first, second)
     if (one := clock_of(first)) is None or (other := clock_of(second)) is None:
+        if subjects:
+            _check_in_step(*subjects)
         return None
     zones = sum(clock.offsets is not None for clock in (one, other))
     a, b = (clock.instants if zones == 2 else clock.times for clock in (one, other))
@@ -87,13 +118,14 @@ def pair_by_time(first: object, second: object) -> Pairing | None:
         a, b = a.astype("M8[ms]"), b.astype("M8[ms]")
     assumed = "Only one series has a known time zone, and the other was taken to share it."
     cautions: tuple[str, ...] = (assumed,) if zones == 1 else ()
-    if np.array_equal(a, b, equal_nan=True):
+    wanted, offered = _keys(a, b, subjects)
+    if np.array_equal(wanted, offered):
         return Pairing(a, b, np.arange(len(a)), True, cautions)
-    own, order = np.argsort(a, kind="stable"), np.argsort(b, kind="stable")
-    wanted, offered = a[own], b[order]
+    own, order = np.argsort(wanted, kind="stable"), np.argsort(offered, kind="stable")
+    wanted, offered = wanted[own], offered[order]
     start, end = np.searchsorted(offered, wanted), np.searchsorted(offered, wanted, "right")
     repeat = np.arange(len(a)) - np.searchsorted(wanted, wanted)
-    found = (end > start) & ~np.isnat(wanted)
+    found = (end > start) & ~np.isnat(a[own])
     partners = np.full(len(a), -1)
     partners[own[found]] = order[np.minimum(start + repeat, end - 1)[found]]
     if several := np.count_nonzero(found & (end - start > 1)):
@@ -107,13 +139,14 @@ def rows_by_time(first: object, second: object, name: str) -> tuple[Index, tuple
         return None
     if pairing.by_row:
         return pairing.partners, pairing.cautions
+    key = "subject and time" if _subjects_of(first, second) else "time"
     if not (count := np.count_nonzero(pairing.partners >= 0)):
         raise DataError(
-            f"rows are matched by time, and no time of {name} is among those of the angles: to "
+            f"rows are matched by {key}, and no {key} of {name} is among those of the angles: to "
             "match them by position, pass a Series' .values or a record's .table.angles"
         )
     note = (
-        f"Rows were matched by time: {count:,} of {len(pairing.first):,} found a partner among "
+        f"Rows were matched by {key}: {count:,} of {len(pairing.first):,} found a partner among "
         f"{len(pairing.second):,}."
     )
     return pairing.partners, (note, *pairing.cautions)

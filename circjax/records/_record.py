@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -17,7 +18,7 @@ from circjax.records._clocks import Clock, clock_of, read_clock
 from circjax.records._containers import aligned, as_array, as_numbers, mask_of, without_unit
 from circjax.records._doubts import doubt_sample, looks_axial
 from circjax.records._grid import detect_resolution, grid_offset
-from circjax.records._subjects import checked_subjects
+from circjax.records._subjects import checked_subjects, comparable, rows_by_subject
 from circjax.records._terms import Kind, Terms
 from circjax.records._values import read_angles
 from circjax.records._words import CALM, MISSING, USED, VARIABLE, Words
@@ -46,6 +47,24 @@ class Rows(NamedTuple):
         return Rows._make(None if values is None else values[index] for values in self)
 
 
+_BLANKS = np.nan, 0, np.datetime64("NaT", "ms"), np.nan, "", False, 1.0, np.timedelta64(0, "s"), ""
+
+
+def joined_rows(tables: Sequence[Rows]) -> Rows:
+    """One after another. A column that only some of them have is blank in the others."""
+    columns: list[NDArray[Any] | None] = []
+    for parts, blank in zip(zip(*tables, strict=True), _BLANKS, strict=True):
+        if all(part is None for part in parts):
+            columns.append(None)
+            continue
+        filled = [
+            np.full(len(table.status), blank) if part is None else part
+            for table, part in zip(tables, parts, strict=True)
+        ]
+        columns.append(np.concatenate(comparable(filled)))
+    return Rows._make(columns)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Record(Result):
     """Directions, axes or times of day, with an account of the rows that hold none.
@@ -56,7 +75,8 @@ class Record(Result):
     Attributes:
         table: arrays with an entry for every row, used or not: `angles`, `status`, `times`,
             `speeds`, `labels`, `imputed`, `weights`, `subjects` and `utc_offsets`. The last is how
-            far each time is ahead of UTC, where the times state a zone other than UTC.
+            far each time is ahead of UTC, where the times state a zone other than UTC. An unused
+            row may lack a subject, and then has "", NaN or the lowest int64.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles.
         column: the name of the column that was read.
         format: the file's format, or "array".
@@ -303,6 +323,17 @@ def accounts(record: Record) -> str:
         + (f"{record.calm:,} calm, {record.variable:,} variable, " if of_wind else "")
         + f"{record.missing:,} missing"
     ) + (f" ({record.imputed:,} of the used were imputed)" if record.imputed else "")
+
+
+def by_subject(record: Record) -> dict[Any, Record]:
+    """A record for each subject, in the order of their names."""
+    if record.table.subjects is None:
+        raise DataError(
+            "the record has no subjects: name them with subject_column= in read, "
+            "or subjects= in Record.from_angles"
+        )
+    found = rows_by_subject(record.table.subjects)
+    return {name: replace(record, table=record.table.take(rows)) for name, rows in found.items()}
 
 
 def without_rows(record: Record, lost: NDArray[np.bool_]) -> Record:

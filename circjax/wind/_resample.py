@@ -8,11 +8,22 @@ from datetime import timedelta
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax._shared.angles import wrap
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Data, as_record
-from circjax.records import CALM, MISSING, USED, VARIABLE, Record, Rows, Terms
+from circjax.records import (
+    CALM,
+    MISSING,
+    USED,
+    VARIABLE,
+    Record,
+    Rows,
+    Terms,
+    by_subject,
+    joined_rows,
+)
 from circjax.wind._options import number_between
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
@@ -35,6 +46,58 @@ def _milliseconds(period: object) -> int:
     return round(length)
 
 
+def _clock(rows: Rows) -> NDArray[np.int64]:
+    return np.asarray(rows.times, "M8[ms]").astype(np.int64)
+
+
+def _step(rows: Rows) -> float:
+    """The usual milliseconds between rows, or NaN if they have under two times."""
+    gaps = np.diff(np.unique(_clock(rows))).astype(float)
+    return float(np.median(gaps)) if gaps.size else np.nan
+
+
+def _valid(rows: Rows) -> NDArray[np.bool_]:
+    """The rows that go into a mean."""
+    measured = True if rows.speeds is None else np.isfinite(rows.speeds) & (rows.speeds >= 0)
+    valid = (rows.status == CALM) | ((rows.status == USED) & measured)
+    return valid if rows.weights is None else valid & (rows.weights > 0)
+
+
+def _means(rows: Rows, length: int, least: float, fold: int, vector_speed: bool) -> Rows:
+    """One series' periods, of which those with under `least` times are missing."""
+    clock, valid = _clock(rows), _valid(rows)
+    first = clock.min() // length
+    index, count = clock // length - first, int(clock.max() // length - first + 1)
+    lengths = np.where(rows.status == CALM, 0.0, 1.0 if rows.speeds is None else rows.speeds)
+    weights = np.ones(len(valid)) if rows.weights is None else rows.weights
+    vectors = lengths * np.exp(1j * fold * np.nan_to_num(rows.angles))
+    total, north, east, run = (
+        np.bincount(index[valid], (weights * values)[valid], count)
+        for values in (1.0, vectors.real, vectors.imag, lengths)
+    )
+    # A time that is repeated fills no more of its period.
+    filled = np.bincount(np.unique(clock[valid]) // length - first, minlength=count)
+    enough = (filled > 0) & (filled >= least - 1e-9)
+    resultant = np.hypot(north, east)
+    status = np.select(
+        [~enough, run == 0, resultant < 1e-9 * run], [MISSING, CALM, VARIABLE], USED
+    ).astype(np.int8)
+    means = (resultant if vector_speed else run) / np.where(enough, total, np.nan)
+    table = Rows(
+        np.where(status == USED, wrap(np.arctan2(east, north)) / fold, np.nan),
+        status,
+        ((first + np.arange(count)) * length).astype("M8[ms]"),
+        None if rows.speeds is None else means,
+        subjects=None if rows.subjects is None else rows.subjects[:1].repeat(count),
+    )
+    if rows.utc_offsets is None:
+        return table
+    # A period takes the offset of its first row, and an empty one that of the next.
+    order = np.argsort(index, kind="stable")
+    firsts = order[np.searchsorted(index[order], np.arange(count))]
+    return table._replace(utc_offsets=rows.utc_offsets[firsts])
+
+
 def resample(
     record: Data,
     period: str | timedelta | np.timedelta64,
@@ -45,7 +108,8 @@ def resample(
     """Average a record over time by vectors, so that 350° and 10° give north.
 
     Each row is a vector as long as its speed, or of length 1 if the record has no speeds. A calm
-    has length 0. A period's direction is atan2(Σ v sin θ, Σ v cos θ).
+    has length 0. A period's direction is atan2(Σ v sin θ, Σ v cos θ). Each subject is averaged
+    apart, from its first period to its last.
 
     Args:
         record: a record with times, or a Series of radians with a time index.
@@ -69,50 +133,28 @@ def resample(
     if speed not in ("vector", "scalar"):
         raise DataError(f"speed must be 'vector' or 'scalar', not {speed!r}")
     times = record.table.times
-    if times is None or len(np.unique(times[~np.isnat(times)])) < 2:
-        raise DataError("resampling needs rows at two times or more: see --time-column")
-    rows = record.table.take(~np.isnat(times))
-    clock = np.asarray(rows.times, "M8[ms]").astype(np.int64)
-    step = float(np.median(np.diff(np.unique(clock)).astype(float)))
-    first = clock.min() // length
-    index, count = clock // length - first, int(clock.max() // length - first + 1)
-    if length < 0.99 * step:
+    timed = record.select(np.zeros(record.rows, bool) if times is None else ~np.isnat(times))
+    parts = [timed] if timed.table.subjects is None else by_subject(timed).values()
+    series = [part.table for part in parts]
+    steps = np.array([_step(rows) for rows in series])
+    if np.isnan(steps).all():
+        whose = "" if record.table.subjects is None else " of one subject"
+        raise DataError(f"resampling needs rows{whose} at two times or more: see --time-column")
+    if length < 0.99 * (step := np.nanmax(steps)):
         raise DataError(f"the period {period} is shorter than the {step / 1000:g} s between rows")
-    if count > _MOST_PERIODS:
+    if (count := sum(int(np.ptp(_clock(rows) // length)) + 1 for rows in series)) > _MOST_PERIODS:
         raise DataError(f"the times span {count:,} periods: look for a wrong date")
-
-    calm = rows.status == CALM
-    lengths = np.where(calm, 0.0, 1.0 if rows.speeds is None else rows.speeds)
-    weights = np.ones(len(calm)) if rows.weights is None else rows.weights
-    valid = (calm | (rows.status == USED)) & np.isfinite(lengths) & (lengths >= 0) & (weights > 0)
+    # A subject that was seen once is held to the others' step.
+    needed = coverage * np.floor(length / np.nan_to_num(steps, nan=np.nanmedian(steps)) + 0.01)
     fold = Terms.of(record).fold
-    vectors = lengths * np.exp(1j * fold * np.nan_to_num(rows.angles))
-    total, north, east, run = (
-        np.bincount(index[valid], (weights * values)[valid], count)
-        for values in (1.0, vectors.real, vectors.imag, lengths)
-    )
-    # A time that is repeated fills no more of its period.
-    filled = np.bincount(np.unique(clock[valid]) // length - first, minlength=count)
-    enough = (filled > 0) & (filled >= coverage * np.floor(length / step + 0.01) - 1e-9)
-    resultant = np.hypot(north, east)
-    status = np.select(
-        [~enough, run == 0, resultant < 1e-9 * run], [MISSING, CALM, VARIABLE], USED
-    ).astype(np.int8)
-    means = (resultant if speed == "vector" else run) / np.where(enough, total, np.nan)
-    table = Rows(
-        np.where(status == USED, wrap(np.arctan2(east, north)) / fold, np.nan),
-        status,
-        ((first + np.arange(count)) * length).astype("M8[ms]"),
-        None if rows.speeds is None else means,
-    )
-    if rows.utc_offsets is not None:
-        # A period takes the offset of its first row, and an empty one that of the next.
-        order = np.argsort(index, kind="stable")
-        firsts = order[np.searchsorted(index[order], np.arange(count))]
-        table = table._replace(utc_offsets=rows.utc_offsets[firsts])
+    means = [
+        _means(rows, length, least, fold, speed == "vector")
+        for rows, least in zip(series, needed, strict=True)
+    ]
+    table, averaged = joined_rows(means), sum(_valid(rows).sum() for rows in series)
     note = (
-        f"rows are vector means over {period}, of {valid.sum():,} of the {record.rows:,} rows; "
-        f"{np.sum(~enough):,} of {count:,} periods had under {coverage:.0%} coverage or no row, "
-        "and are missing"
+        f"rows are vector means over {period}, of {averaged:,} of the {record.rows:,} rows; "
+        f"{np.sum(table.status == MISSING):,} of {count:,} periods had under {coverage:.0%} "
+        "coverage or no row, and are missing"
     )
     return replace(record, table=table, resolution=0.0, warnings=(*record.warnings, note))

@@ -13,6 +13,7 @@ import numpy as np
 
 from circjax._shared.errors import DataError
 from circjax.io.internal import Grid, open_grid
+from circjax.records import Record, by_subject
 
 if TYPE_CHECKING:
     import xarray
@@ -38,13 +39,21 @@ class ManySeries:
 
     @classmethod
     def of(cls, series: Any, dim: str, column: str | None = None) -> ManySeries:
-        """From a 2-D array, a list, a dict, a DataFrame, a DataArray or a grid of wind."""
+        """From a 2-D array, a list, a dict, a DataFrame, a DataArray, a grid or a record."""
         grid = None
         if isinstance(series, str | os.PathLike) or hasattr(series, "data_vars"):
             grid = open_grid(series, column, dim)
             series, dim = grid.dataset, grid.dim
         elif column is not None:
             raise DataError("column names a variable of a Dataset or a NetCDF file")
+        if isinstance(series, Record):
+            if series.table.subjects is None:
+                raise DataError(
+                    "a record's series are its subjects, and this one has none: name them with "
+                    "subject_column= or subjects=. For one series, use compare"
+                )
+            parts = by_subject(series)
+            return cls(list(parts.values()), {"subject": list(parts)})
         if hasattr(series, "dims") and hasattr(series, "isel"):
             if dim not in series.dims:
                 raise DataError(

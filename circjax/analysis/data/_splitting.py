@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 from circjax.analysis.data._sample import Data, as_record
-from circjax.records import ZONED, Record, clock_of, read_clock
+from circjax.records import ZONED, Record, by_subject, clock_of, has_subject, read_clock
 
 Seasons = Mapping[str, Iterable[int]]
 _PRESETS: dict[str, Seasons] = {
@@ -97,7 +97,9 @@ def _masks(record: Record, by: str | Seasons) -> dict[str, NDArray[np.bool_]]:
             raise DataError("the record has no labels: read it with label_column")
         return {str(name): labels == name for name in dict.fromkeys(labels) if name}
     if not isinstance(by, Mapping) and not (isinstance(by, str) and by in BY_TIME):
-        raise DataError(f"by must be {', '.join(BY_TIME)}, label or a dict of seasons, not {by!r}")
+        raise DataError(
+            f"by must be {', '.join(BY_TIME)}, label, subject or a dict of seasons, not {by!r}"
+        )
     times = _times(record)
     known = ~np.isnat(times)
     if by in ("year", "hour"):
@@ -116,16 +118,17 @@ def _masks(record: Record, by: str | Seasons) -> dict[str, NDArray[np.bool_]]:
 
 
 def split(record: Data, by: str | Seasons) -> dict[str, Record]:
-    """Split a record into groups, by time or by label.
+    """Split a record into groups, by time, by label or by subject.
 
     Args:
         record: a `Record`, or a Series of angles in radians with a DatetimeIndex.
         by: "season", "month", "year", "hour", "monsoon" (northeast from November to March,
-            southwest from May to September), "label" (the `label_column` of `read`), or a dict of
-            names and their months, such as `{"wet": (11, 12, 1)}`.
+            southwest from May to September), "label" (the `label_column` of `read`), "subject", or
+            a dict of names and their months, such as `{"wet": (11, 12, 1)}`.
 
     Returns:
-        A `Record` for each group's name. Rows that belong to no group come last, as "(other)".
+        A `Record` for each group's name, which is text. Rows that belong to no group come last, as
+            "(other)".
 
     Examples:
         >>> import circjax
@@ -133,6 +136,10 @@ def split(record: Data, by: str | Seasons) -> dict[str, Record]:
         ['Dec-Feb', 'Mar-May', 'Jun-Aug', 'Sep-Nov']
     """
     record = as_record(record, None)
+    if isinstance(by, str) and by == "subject":
+        parts = {str(name): part for name, part in by_subject(record).items()}
+        rest = record.select(~has_subject(np.asarray(record.table.subjects)))
+        return parts | ({LEFT_OVER: rest} if rest.rows else {})
     masks = {name: mask for name, mask in _masks(record, by).items() if name != LEFT_OVER}
     masks[LEFT_OVER] = ~np.any([np.zeros(record.rows, bool), *masks.values()], axis=0)
     return {name: record.select(mask) for name, mask in masks.items() if mask.any()}

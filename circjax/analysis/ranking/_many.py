@@ -1,4 +1,4 @@
-"""Von Mises mixtures for thousands of stations or grid points."""
+"""Von Mises mixtures for thousands of stations, subjects or grid points."""
 
 from __future__ import annotations
 
@@ -96,7 +96,7 @@ class ManyFits(Result):
 
     @property
     def names(self) -> list[Any]:
-        """Each series' key or position, or on a grid its coordinates."""
+        """Each series' subject, key or position, or on a grid its coordinates."""
         return list(map(self._series.name, range(len(self))))
 
     @property
@@ -109,7 +109,8 @@ class ManyFits(Result):
         """One fit in full, with its standard errors, plots and tests.
 
         Args:
-            index: the series' position, or one of `names` that is not a whole number.
+            index: the series' position, or one of `names`. A name that is a whole number is given
+                as text: "3" for subject 3.
             size: one of `sizes`; by default the series' `best_size`.
 
         Returns:
@@ -117,7 +118,7 @@ class ManyFits(Result):
                 it must not have changed.
         """
         if not isinstance(index, int | np.integer):
-            if index not in (names := self.names):
+            if index not in (names := self.names) and index not in (names := list(map(str, names))):
                 raise DataError(f"no series is named {index!r}")
             index = names.index(index)
         index = whole_number(index, "the index", -len(self), len(self) - 1) % len(self)
@@ -283,7 +284,8 @@ def fit_many(
     Args:
         series: angles in radians, with NaN for a missing one: a 2-D array with a series in each
             row, a list or dict of records or arrays, a DataFrame of columns, or a DataArray. Or a
-            grid of wind, as a Dataset or the path of a NetCDF file.
+            grid of wind, as a Dataset or the path of a NetCDF file. Or a record with subjects, each
+            of which is a series.
         components: the numbers of components to try.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
             default each series' own is detected.

@@ -66,6 +66,12 @@ def add_bayesian(add: AddArgument) -> None:
     add("--predictive", action="store_true", help="with --save, add a posterior_predictive group")
 
 
+def add_subjects(add: AddArgument) -> None:
+    add(
+        "--subject-column", metavar="NAME", help="who gave each row: a person, animal, cell or site"
+    )
+
+
 def add_command(commands: Commands, name: str, handler: str, text: str) -> ArgumentParser:
     command = commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
     command.set_defaults(handler=handler)
@@ -86,6 +92,7 @@ def add_reading(command: ArgumentParser) -> None:
     )
     add("--axial", action="store_true", help="θ and θ + 180° are the same")
     add("--weight-column", metavar="NAME", help="each row counts that many times")
+    add_subjects(add)
     add("--words", metavar="NO=45,cv=calm", help="what the file's own words mean")
     add("--routine", action="store_true", help="keep only NOAA's routine reports (FM-15)")
     add(
@@ -128,7 +135,7 @@ def add_record_command(
         add(
             "--by",
             metavar="WHAT",
-            help="season, monsoon, month, year, hour, file (a station each) or a column",
+            help="season, monsoon, month, year, hour, file (a station each), subject or a column",
         )
         add(
             "--season",

@@ -17,6 +17,9 @@ from circjax.records import LANGUAGES, MISSING, USED, compass_point, folded, sta
 # column's unit, and an unreadable cell is missing, but has to be reported.
 COMPASS, UNREADABLE = 4, 5
 
+# What programs write for no value. Any other word, such as M or None, can be a label.
+NO_LABEL = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null", r"\N")
+
 _MEMORY_BITS = 17
 _HEAD = 64
 # A comma is a decimal sign, and float() would take "1_0" for ten.
@@ -128,6 +131,10 @@ def parse_numbers(cells: Cells, name: str | None = None) -> NDArray[np.float64]:
 
 def text_of(cell: bytes) -> str:
     return cell.decode(errors="replace")
+
+
+def label_of(cell: bytes) -> str:
+    return text_of(cell).replace('""', '"').strip()
 
 
 def is_number(field: str) -> bool:

@@ -146,7 +146,8 @@ def find_stop(text: bytes, layout: Layout, stop: int) -> int:
             break
         begin = text.rfind(b"\n", 0, stop - 1) + 1
         line = text_of(text[begin : stop - 1][:_LONGEST_JUDGED])
-        if not _is_footer(line, layout):
+        above = text_of(text[text.rfind(b"\n", 0, max(begin - 1, 0)) + 1 : begin][:_LONGEST_JUDGED])
+        if not _is_footer(line, above, layout):
             break
         stop = begin
     return stop
@@ -183,7 +184,7 @@ def _until_rows(lines: list[str]) -> list[str]:
     return lines
 
 
-def _is_footer(line: str, layout: Layout) -> bool:
+def _is_footer(line: str, above: str, layout: Layout) -> bool:
     if is_filler(line, layout):
         return True
     row = split_line(line, layout.delimiter)
@@ -193,6 +194,12 @@ def _is_footer(line: str, layout: Layout) -> bool:
     if not filled or line.count('"') % 2 or any(map(is_date, row[:1])) or filled[0] in firsts:
         return False
     if _SUMMARY.fullmatch(filled[0]):
+        # A summary comes once. Several rows of "Max" are those of a subject.
+        if (
+            len(row) == len(layout.names) > 1
+            and split_line(above, layout.delimiter)[:1] == filled[:1]
+        ):
+            return False
         # Beside a date, "Max" or "Mean" may be one more label.
         return ":" in filled[0] or not any(map(is_date, row))
     # What is left of a row that was cut short is not a footer, nor is a row of bad cells.

@@ -54,6 +54,11 @@ _TIME_PARTS = {
 _STAMP = re.compile(
     r"date|time|datum|zeit|fecha|yyyymmdd|epoch|^(valid|dt|ts)$|日期|时间|時間|日時"
 )
+_SUBJECT = re.compile(
+    r"(id)?(subj(ect)?|sub|participant|ppt|person|patient|observer|individual|indiv|animal|bird|fish"
+    r"|mouse|rat|monkey|bee|specimen|cell|neuron|track|site|proband|sujet|sujeto)"
+    r"(id|no|nr|num(ber)?|name|code|(local)?identifier)?|(unit|tag|ind|user|p)?id"
+)
 
 
 def key(name: str) -> str:
@@ -117,6 +122,10 @@ def is_towards(name: str) -> bool:
 
 def is_tally(name: str) -> bool:
     return bool(re.fullmatch("counts?|freq(uenc(y|ies))?|weights?|n|w|number|tally", stem(name)))
+
+
+def is_subject(name: str) -> bool:
+    return bool(_SUBJECT.fullmatch(stem(name)))
 
 
 def is_axis(name: str) -> bool:
