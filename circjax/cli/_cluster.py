@@ -15,28 +15,44 @@ from circjax.io.internal import read_vectors
 from circjax.records import gives_planes
 
 
+def _cell(name: object) -> str:
+    """Quoted if it is text, and kept from running as a formula."""
+    if not isinstance(name, str):
+        return str(name)
+    guard = "'" * name.startswith(tuple("=+-@"))
+    return '"' + guard + name.replace('"', '""') + '"'
+
+
 def _write_labels(fit: SphereFit, data: Vectors, path: str) -> None:
     """A block at a time, since the rows may not fit in memory."""
     count = len(fit.weights) + ("background" in fit.parameters)
     names, start = ["row", "label", "probability", *(f"p_{h}" for h in range(count))], 0
+    forms = ["%d", "%d"] + ["%.6g"] * (1 + count)
+    if data.subjects is not None:
+        names, forms = [*names, "subject"], [*forms, "%s"]
     with open(path, "w", encoding="utf-8") as file:
         print(",".join(names), file=file)
         for x, _ in data.matrices():
             shares = fit.predict_proba([x])
             rows = np.c_[start + np.arange(len(shares)), shares.argmax(1), shares.max(1), shares]
-            np.savetxt(file, rows, ["%d", "%d"] + ["%.6g"] * (1 + count), ",")
+            if data.subjects is not None:
+                own = data.subjects[start : start + len(rows)].tolist()
+                rows = np.c_[rows.astype(object), list(map(_cell, own))]
+            np.savetxt(file, rows, forms, ",")
             start += len(shares)
 
 
 def cluster(args: Namespace) -> Result:
-    x, columns, coordinates = read_vectors(args.file, args.columns, args.coordinates)
+    x, columns, coordinates, subjects = read_vectors(
+        args.file, args.columns, args.coordinates, args.subject_column
+    )
     origin = VectorAccount(
         source=os.path.basename(args.file),
         columns=columns,
         coordinates=coordinates,
         axial=args.axial or gives_planes(coordinates),
     )
-    data = Vectors(x if x.nbytes > 2**28 else np.array(x), origin=origin)
+    data = Vectors(x if x.nbytes > 2**28 else np.array(x), origin=origin, subjects=subjects)
     options = given(
         args,
         "components",

@@ -1,17 +1,23 @@
 """The tables of `--csv` and the files of `--figures`."""
 
+import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from circjax._shared.outputs import ENDINGS
-from circjax._shared.results import write_csv
+from circjax._shared.results import Values, attributes, in_degrees, plain, write_csv
+from circjax.analysis.fits import CircularFit, estimate_of
 
 if TYPE_CHECKING:
     from circjax import Comparison, GroupComparison, LFRMFit, ManyFits
     from circjax.wind import Changes
+
+_FIGURES = "family size n parameter_count loglik aic bic converged at_bound adjusted_bic"
+_OF_SOME_FITS = "max_concentration", "optimality_gap"
+_SCORE = "score", "score_se", "passed_over"
 
 
 def _file_names(names: Iterable[str]) -> list[str]:
@@ -46,32 +52,40 @@ def write_map(many: "ManyFits", path: str) -> None:
     Path(path).write_bytes(picture("map", partial(prevailing_map, many), format=format))
 
 
-def _spread_out(model: dict[str, Any]) -> list[dict[str, float]]:
-    """A model's modes, components and coefficients, each with a column for every number."""
+def _model_row(fit: CircularFit, score: Values, best: bool) -> list[Values]:
+    """A model's figures, modes, components and coefficients, with a column for every number.
+
+    The names are those of its JSON, which is not built since it needs the standard errors.
+    """
+    estimate = estimate_of(fit)
+    angles = [name for name, domain in estimate.model.law.parameters.items() if domain.angle]
+    parameters = plain(in_degrees(fit.parameters, angles))
+    single = {key: value for key, value in parameters.items() if not isinstance(value, list)}
+    figures = attributes(fit, _FIGURES) | in_degrees(fit.goodness(), ["angular_error"])
+    figures |= single | figures | attributes(estimate.sample.record, "kind axial")
+    figures |= {key: getattr(fit, key) for key in _OF_SOME_FITS if hasattr(fit, key)}
     modes, components, coefficients = (dict[str, float]() for _ in range(3))
-    for i, mode in enumerate(model["modes"], 1):
-        modes |= {f"direction_{i}_deg": mode["direction_deg"], f"share_{i}": mode["share"]}
-    for i in range(len(model.get("weights", ()))):
-        for key, values in model["parameters"].items():
+    for i, mode in enumerate(fit.modes, 1):
+        modes |= {f"direction_{i}_deg": math.degrees(mode.direction), f"share_{i}": mode.share}
+    for i in range(len(parameters.get("weights", ()))):
+        for key, values in parameters.items():
             # A column is named for one value: weight_1, loc_1_deg, kappa_1 or rho_1.
             stem, unit = (key[:-4], "_deg") if key.endswith("_deg") else (key, "")
             stem = stem[:-1] if key in ("weights", "locs_deg", "kappas") else stem
             own = isinstance(values, list)
             components[f"{stem}_{i + 1}{unit}" if own else key] = values[i] if own else values
-    for k, (real, imag) in enumerate(model.get("coefficients", ())):
+    for k, (real, imag) in enumerate(parameters.get("coefficients", ())):
         coefficients |= {f"real_{k}": real, f"imag_{k}": imag}
-    return [modes, components, coefficients]
+    return [figures | score, {"best": best}, modes, components, coefficients]
 
 
 def write_models(whole: "Comparison", path: str, parts: "GroupComparison | None") -> None:
-    rows: list[list[Mapping[str, object]]] = []
+    rows: list[list[Values]] = []
     for name, comparison in [("all", whole), *(parts.groups.items() if parts else ())]:
-        models = comparison.to_dict()["models"]
         for rank, fit in enumerate(comparison.ranking):
-            model = models[comparison.models.index(fit)]
-            figures = {"group": name, "column": comparison.data.column}
-            figures |= {k: v for k, v in model.items() if not isinstance(v, list | dict)}
-            rows.append([figures, {"best": rank == 0}, *_spread_out(model)])
+            score = dict(zip(_SCORE, comparison.scores[fit.name], strict=True))
+            source = {"group": name, "column": comparison.data.column}
+            rows.append([source, *_model_row(fit, score, rank == 0)])
     # Columns of one kind stay together, whichever model first needs them.
     blank = dict.fromkeys(key for kind in zip(*rows, strict=True) for part in kind for key in part)
     write_csv(path, [blank | {k: v for part in row for k, v in part.items()} for row in rows])

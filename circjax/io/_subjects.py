@@ -13,7 +13,7 @@ from circjax.records import NOBODY, Names
 Suspects = dict[str, Cells]
 
 _PLAIN = r"(0|-?[1-9][0-9]{0,17})"
-_MOST_DISTINCT = 0.75
+_MOST_DISTINCT = 0.6  # of the rows; two rows each, with a few subjects who gave only one
 
 
 def _is_name(text: str) -> bool:
@@ -23,7 +23,7 @@ def _is_name(text: str) -> bool:
 def subjects_of(cells: Cells) -> Names:
     """The names as they are written, or integers if all are plain whole numbers."""
     unique, place = distinct(cells)
-    if np.strings.str_len(unique).max() >= WIDEST_CELL:
+    if np.strings.str_len(unique).max(initial=0) >= WIDEST_CELL:
         raise DataError(f"a subject's name must be under {WIDEST_CELL} bytes long")
     texts = [text if _is_name(text) else "" for text in map(label_of, unique.tolist())]
     # pandas writes 3 as 3.0 in a column that has a gap.

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,18 +12,22 @@ from circjax._shared.errors import DataError, warn_caller
 from circjax.io._binary import binary_format, opening
 from circjax.io._columns import find_columns
 from circjax.io._file import cells_of_table
+from circjax.io._subjects import subjects_of, unnamed_subjects
 from circjax.io.tables import (
+    Cells,
     Layout,
     Source,
     check_size,
     display_name,
+    distinct,
     is_number,
+    is_subject,
     load,
     normalise,
     parse_numbers,
     stem,
 )
-from circjax.records import from_degrees
+from circjax.records import Names, checked_subjects, from_degrees
 
 # For each way of giving a direction by two angles, the names of its columns in order.
 _SPHERICAL = {
@@ -32,6 +37,7 @@ _SPHERICAL = {
     "strike-dip": ("strike", "dip"),
     "dipdirection-dip": ("dipdir(ection)?", "dip"),
 }
+_SUBJECTS = "--subject-column"
 _NO_COORDINATE = re.compile(r"|id|\w*index\w*|row|no|label|class|cluster|group|target|unnamed\d*")
 
 
@@ -39,29 +45,50 @@ class Matrix(NamedTuple):
     x: NDArray[np.number]  # (n, d), perhaps a memory map
     columns: tuple[str, ...] = ()
     coordinates: str = "cartesian"
+    subjects: Names | None = None
 
 
-def _numpy_file(path: Any, name: str | None) -> NDArray[np.number]:
+class _Asked(NamedTuple):
+    columns: str | None
+    coordinates: str | None
+    subject: str | None
+
+
+def _numpy_file(path: Any, asked: _Asked) -> Matrix:
+    name, kind = asked.columns, asked.coordinates or "cartesian"
     with opening("NumPy"):
         found = np.load(path, mmap_mode="r")
         if isinstance(found, np.ndarray):
-            return found
+            if asked.subject is not None:
+                raise DataError("a .npy file holds only vectors: for subjects, use .npz or a table")
+            if name and found.ndim == 2:
+                found = found[
+                    :, _chosen([""] * found.shape[1], [], _Asked(name, "cartesian", None))[0]
+                ]
+            return Matrix(found, (), kind)
         with found:
             check_size(sum(member.file_size for member in found.zip.infolist()))
             names = [name] if name in found else [k for k in found if found[k].ndim == 2]
             if len(names) != 1:
                 raise DataError(f"name one of its arrays ({', '.join(found)}) with --columns")
-            return found[names[0]]
+            x = found[names[0]]
+            if asked.subject is None:
+                return Matrix(x, (), kind)
+            subjects = found[found.files[_place(found.files, asked.subject, _SUBJECTS)]]
+            return Matrix(x, (), kind, checked_subjects(subjects, len(x)))
 
 
-def _chosen(
-    names: list[str], numeric: list[int], columns: str | None, coordinates: str | None
-) -> tuple[list[int], str]:
+def _place(names: list[str], wanted: str, option: str) -> int:
+    return find_columns(Layout(",", names, True, [], [], [], 0), wanted, option)[0]
+
+
+def _chosen(names: list[str], numeric: list[int], asked: _Asked) -> tuple[list[int], str]:
     """The columns of the coordinates, and their kind."""
-    layout = Layout(",", names, True, [], [], [], 0)
-    given = [
-        find_columns(layout, name, "--columns")[0] for name in (columns or "").split(",") if name
-    ]
+    given = [_place(names, name, "--columns") for name in (asked.columns or "").split(",") if name]
+    subject = None if asked.subject is None else _place(names, asked.subject, _SUBJECTS)
+    if subject is not None and subject in given:
+        raise DataError(f"{names[subject]!r} cannot be both the subject and a coordinate")
+    numeric, coordinates = [i for i in numeric if i != subject], asked.coordinates
     for kind in [coordinates] if coordinates else _SPHERICAL:
         named = [
             [i for i in given or numeric if re.fullmatch(p, stem(names[i]))]
@@ -76,7 +103,7 @@ def _chosen(
             )
     chosen = given or [i for i in numeric if not _NO_COORDINATE.fullmatch(stem(names[i]))]
     if not given and (
-        left := [repr(name) for i, name in enumerate(names) if i not in chosen and name]
+        left := [repr(name) for i, name in enumerate(names) if i not in (*chosen, subject) and name]
     ):
         warn_caller(
             f"these columns were not taken as coordinates: {', '.join(left[:8])}; see --columns"
@@ -84,7 +111,22 @@ def _chosen(
     return chosen, coordinates or "cartesian"
 
 
-def _parquet(data: bytes, columns: str | None, coordinates: str | None) -> Matrix:
+def _with_subjects(
+    found: Matrix, names: list[str], asked: _Asked, cells: Callable[[int], Cells]
+) -> Matrix:
+    """Or else with a warning, if some column looks like one of subjects."""
+    if asked.subject is None:
+        # Here a site is one of many that were sampled, where in a station file it is a series.
+        alike = [i for i, name in enumerate(names) if is_subject(name) or stem(name) == "site"]
+        suspects = {names[i]: distinct(cells(i))[0] for i in alike}
+        for message in unnamed_subjects([suspects], len(found.x)):
+            warn_caller(message)
+        return found
+    subjects = subjects_of(cells(_place(names, asked.subject, _SUBJECTS)))
+    return found._replace(subjects=checked_subjects(subjects, len(found.x)))
+
+
+def _parquet(data: bytes, asked: _Asked) -> Matrix:
     with opening("Parquet"):
         import pyarrow as pa
         from pyarrow import compute, parquet
@@ -97,7 +139,7 @@ def _parquet(data: bytes, columns: str | None, coordinates: str | None) -> Matri
         lists = [
             n
             for n, t in zip(names, types, strict=True)
-            if hasattr(t, "value_field") and columns in (None, n)
+            if hasattr(t, "value_field") and asked.columns in (None, n)
         ]
         if len(lists) > 1:
             raise DataError(f"choose one of its lists ({', '.join(lists)}) with --columns")
@@ -108,23 +150,28 @@ def _parquet(data: bytes, columns: str | None, coordinates: str | None) -> Matri
                     f"row {odd.argmax()} has {lengths[odd][0]} coordinates, not {lengths[0]}"
                 )
             x = compute.list_flatten(table[lists[0]]).to_numpy().reshape(len(lengths), -1)
-            return Matrix(x, (lists[0],), coordinates or "cartesian")
-        numeric = [
-            i for i, t in enumerate(types) if pa.types.is_floating(t) or pa.types.is_integer(t)
-        ]
-        chosen, kind = _chosen(names, numeric, columns, coordinates)
-        return Matrix(
-            np.transpose([table[i].to_numpy() for i in chosen]),
-            tuple(names[i] for i in chosen),
-            kind,
+            found = Matrix(x, (lists[0],), asked.coordinates or "cartesian")
+        else:
+            numeric = [
+                i for i, t in enumerate(types) if pa.types.is_floating(t) or pa.types.is_integer(t)
+            ]
+            chosen, kind = _chosen(names, numeric, asked)
+            x = np.transpose([table[i].to_numpy() for i in chosen])
+            found = Matrix(x, tuple(names[i] for i in chosen), kind)
+
+    def cells(index: int) -> Cells:
+        return np.array(
+            [b"" if v is None else str(v).encode() for v in table[index].to_pylist()], "S"
         )
 
+    return _with_subjects(found, names, asked, cells)
 
-def _table(data: bytes | str, columns: str | None, coordinates: str | None) -> Matrix:
+
+def _table(data: bytes | str, asked: _Asked) -> Matrix:
     layout, cut = cells_of_table(normalise(data, None)[0])
     samples = [[row[i] for row in layout.sample if i < len(row)] for i in range(len(layout.names))]
     numeric = [i for i, cells in enumerate(samples) if any(map(is_number, cells))]
-    chosen, kind = _chosen(layout.names, numeric, columns, coordinates)
+    chosen, kind = _chosen(layout.names, numeric, asked)
     if len(chosen) < 2:
         raise DataError("a vector needs two columns of numbers or more: see --columns")
     cells, lines = cut(chosen)
@@ -135,7 +182,8 @@ def _table(data: bytes | str, columns: str | None, coordinates: str | None) -> M
         raise DataError(
             f"row {row}, on line {lines[row]}, is damaged or has no finite number for {name!r}"
         )
-    return Matrix(x, tuple(layout.names[i] for i in chosen), kind)
+    found = Matrix(x, tuple(layout.names[i] for i in chosen), kind)
+    return _with_subjects(found, layout.names, asked, lambda i: cut([*chosen[:1], i])[0][i])
 
 
 def _cartesian(found: Matrix) -> Matrix:
@@ -154,21 +202,22 @@ def _cartesian(found: Matrix) -> Matrix:
 
 
 def read_vectors(
-    source: Source, columns: str | None = None, coordinates: str | None = None
+    source: Source,
+    columns: str | None = None,
+    coordinates: str | None = None,
+    subject_column: str | None = None,
 ) -> Matrix:
     """A .npy file is mapped and not loaded, so it may be larger than memory."""
+    asked = _Asked(columns, coordinates, subject_column)
     try:
         start = b""
         if isinstance(source, str) and os.path.isfile(source):
             with open(source, "rb") as file:
                 start = file.read(256)
         if start.startswith(b"\x93NUMPY") or (start.startswith(b"PK") and b".npy" in start):
-            x = _numpy_file(source, columns)
-            if columns and start[0] == 0x93 and x.ndim == 2:
-                x = x[:, _chosen([""] * x.shape[1], [], columns, "cartesian")[0]]
-            return _cartesian(Matrix(x, (), coordinates or "cartesian"))
+            return _cartesian(_numpy_file(source, asked))
         data = load(source)
         is_parquet = isinstance(data, bytes) and binary_format(data) == "parquet"
-        return _cartesian((_parquet if is_parquet else _table)(data, columns, coordinates))  # type: ignore[arg-type]
+        return _cartesian((_parquet if is_parquet else _table)(data, asked))  # type: ignore[arg-type]
     except DataError as error:
         raise DataError(f"{display_name(source)}: {error}") from None

@@ -6,6 +6,7 @@ from circjax.cli._arguments.common import (
     add_bayesian,
     add_command,
     add_record_command,
+    add_subjects,
     degrees,
     names,
     sizes,
@@ -103,6 +104,7 @@ def add_commands(commands: Commands) -> None:
     add("--columns", metavar="A,B", help="the coordinates' columns, or an array of an .npz")
     add("--coordinates", choices=_COORDINATES, help="angles are in degrees")
     add("--axial", action="store_true", help="a vector and its opposite are the same")
+    add_subjects(add)
     _add_mixtures(add)
     add("--concentration", choices=["free", "common"], help="a kappa each, or one for all (free)")
     add("--max-concentration", type=float, metavar="K", help="a plain bound on a component's kappa")

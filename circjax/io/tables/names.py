@@ -56,7 +56,7 @@ _STAMP = re.compile(
 )
 _SUBJECT = re.compile(
     r"(id)?(subj(ect)?|sub|participant|ppt|person|patient|observer|individual|indiv|animal|bird|fish"
-    r"|mouse|rat|monkey|bee|specimen|cell|neuron|track|site|proband|sujet|sujeto)"
+    r"|mouse|rat|monkey|bee|specimen|cell|neuron|track|proband|sujet|sujeto)"
     r"(id|no|nr|num(ber)?|name|code|(local)?identifier)?|(unit|tag|ind|user|p)?id"
 )
 
