@@ -276,7 +276,8 @@ def _direction(
             f"it has {len(names)} columns and no header; give the direction's number with "
             "--column, or put one number on each line if all of them are directions"
         )
-    raise DataError(f"no direction is among its columns ({_listed(names)}); use --column")
+    which = "its columns" if subject is None else "the columns beside the subject's"
+    raise DataError(f"no direction is among {which} ({_listed(names)}); use --column")
 
 
 def _is_statistic(layout: Layout, index: int) -> bool:

@@ -12,7 +12,7 @@ from circjax._shared.errors import DataError, DataWarning
 from circjax.io._checks import duplicate_times, mixed_resolutions, stuck_vane
 from circjax.io._file import read_file
 from circjax.io._options import Options
-from circjax.io._subjects import Suspects, unnamed_subjects
+from circjax.io._subjects import Suspects, misspelt_subjects, unnamed_subjects
 from circjax.io.tables import Source, display_name
 from circjax.records import (
     Record,
@@ -119,6 +119,7 @@ def read(
     )
     found = [] if record.kind == "time" or record.axial else stuck_vane(record)
     found += duplicate_times(record) + unnamed_subjects(suspects, record.rows)
+    found += misspelt_subjects(record.subjects)
     if step is None:
         found += mixed_resolutions(record, files)
     record = replace(record, warnings=(*record.warnings, *found))

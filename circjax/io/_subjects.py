@@ -7,7 +7,7 @@ import numpy as np
 
 from circjax._shared.errors import DataError
 from circjax.io.tables import NO_LABEL, WIDEST_CELL, Cells, distinct, label_of
-from circjax.records import NOBODY, Names
+from circjax.records import NOBODY, Names, folded
 
 # For each column that is named like one of subjects, its distinct cells.
 Suspects = dict[str, Cells]
@@ -31,6 +31,19 @@ def subjects_of(cells: Cells) -> Names:
         if all(map(form.fullmatch, filter(None, texts))):
             return np.array([int(t.removesuffix(".0")) if t else NOBODY["i"] for t in texts])[place]
     return np.array(texts)[place]
+
+
+def misspelt_subjects(subjects: Names | None) -> list[str]:
+    """A warning if two names may be one subject's, typed in two ways."""
+    if subjects is None or subjects.dtype.kind != "U":
+        return []
+    seen: dict[str, str] = {}
+    for name in dict.fromkeys(subjects.tolist()):
+        if (first := seen.setdefault("".join(folded(name).split()).strip(".,;"), name)) != name:
+            return [
+                f"{first!r} and {name!r} are nearly the same name, but were read as two subjects"
+            ]
+    return []
 
 
 def unnamed_subjects(files: Sequence[Suspects], rows: int) -> list[str]:

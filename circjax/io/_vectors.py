@@ -12,7 +12,7 @@ from circjax._shared.errors import DataError, warn_caller
 from circjax.io._binary import binary_format, opening
 from circjax.io._columns import find_columns
 from circjax.io._file import cells_of_table
-from circjax.io._subjects import subjects_of, unnamed_subjects
+from circjax.io._subjects import misspelt_subjects, subjects_of, unnamed_subjects
 from circjax.io.tables import (
     Cells,
     Layout,
@@ -119,11 +119,14 @@ def _with_subjects(
         # Here a site is one of many that were sampled, where in a station file it is a series.
         alike = [i for i, name in enumerate(names) if is_subject(name) or stem(name) == "site"]
         suspects = {names[i]: distinct(cells(i))[0] for i in alike}
-        for message in unnamed_subjects([suspects], len(found.x)):
-            warn_caller(message)
-        return found
-    subjects = subjects_of(cells(_place(names, asked.subject, _SUBJECTS)))
-    return found._replace(subjects=checked_subjects(subjects, len(found.x)))
+        doubts = unnamed_subjects([suspects], len(found.x))
+    else:
+        subjects = subjects_of(cells(_place(names, asked.subject, _SUBJECTS)))
+        found = found._replace(subjects=checked_subjects(subjects, len(found.x)))
+        doubts = misspelt_subjects(subjects)
+    for doubt in doubts:
+        warn_caller(doubt)
+    return found
 
 
 def _parquet(data: bytes, asked: _Asked) -> Matrix:
