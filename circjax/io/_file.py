@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError
 from circjax.io._accounts import Mask, Table, account
+from circjax.io._beside import Suspects
 from circjax.io._binary import binary_format, netcdf_text, parquet_text
 from circjax.io._columns import choose, header_tests
 from circjax.io._options import Options
-from circjax.io._subjects import Suspects
 from circjax.io._words import as_digits
 from circjax.io.formats import Format
 from circjax.io.formats import publishers as formats

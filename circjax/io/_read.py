@@ -9,10 +9,10 @@ from dataclasses import replace
 from typing import Any
 
 from circjax._shared.errors import DataError, DataWarning
+from circjax.io._beside import Suspects, misspelt_subjects, unnamed_subjects
 from circjax.io._checks import duplicate_times, mixed_resolutions, stuck_vane
 from circjax.io._file import read_file
 from circjax.io._options import Options
-from circjax.io._subjects import Suspects, misspelt_subjects, unnamed_subjects
 from circjax.io.tables import Source, display_name
 from circjax.records import (
     Record,

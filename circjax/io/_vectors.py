@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError, warn_caller
+from circjax.io._beside import misspelt_subjects, subjects_of, unnamed_subjects
 from circjax.io._binary import binary_format, opening
 from circjax.io._columns import find_columns
 from circjax.io._file import cells_of_table
-from circjax.io._subjects import misspelt_subjects, subjects_of, unnamed_subjects
 from circjax.io.tables import (
     Cells,
     Layout,
