@@ -147,7 +147,7 @@ def _of_ranks(spaced: bool, blocks: Iterable[Block], found: Floats, options: Opt
         if rows > MOST_ROWS or not plain.any():
             continue
         pool = Pool.of_angles(group_samples([own[plain][0] for own in groups], None, True, 0.0))
-        scores = 2**0.5 * summaries.harmonics(TWO_PI * np.arange(0.5, rows) / rows, [1])
+        scores = 2**0.5 * summaries.harmonics(pool.ranks, [1])
         nulls[sizes] = pool.null(scores if spaced else None)
         labels = np.arange(len(sizes)).repeat(sizes)[np.argsort(pooled[plain])]
         members = labels[:, None] == np.arange(len(sizes))[:, None]
