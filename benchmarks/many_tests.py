@@ -80,8 +80,8 @@ def resampled():
 BENCHMARKS = [rayleigh, resampled]
 
 
-def disagreement(count=500):
-    """Each kind of series is tested by itself, and as a twentieth of many independent ones."""
+def disagreement(count=300):
+    """Each kind of series is tested by itself, and ten at a time among 10,000 independent ones."""
     kinds = {
         "independent": lambda rng, n: rng.uniform(-np.pi, np.pi, n),
         "independent, κ = 4": lambda rng, n: rng.vonmises(0, 4, n),
@@ -94,13 +94,15 @@ def disagreement(count=500):
     }
     rng = np.random.default_rng(0)
     for rows in (ROWS, 1000):
+        crowd = rng.uniform(-np.pi, np.pi, (SERIES, rows))
         for name, draw in kinds.items():
             theta = np.array([draw(rng, rows) for _ in range(count)])
             single = np.array([circjax.rayleigh_test(own).p_value for own in theta])
-            figures = []
-            for others in (0, 19 * count):
-                both = np.vstack([theta, rng.uniform(-np.pi, np.pi, (others, rows))])
-                p = circjax.rayleigh_test(both, axis=-1).p_value[:count]
+            figures, rare = [], []
+            for part in np.split(theta, count // 10):
+                crowd[:10] = part
+                rare += [*circjax.rayleigh_test(crowd, axis=-1).p_value[:10]]
+            for p in (circjax.rayleigh_test(theta, axis=-1).p_value, np.array(rare)):
                 differ, flips = np.abs(p / single - 1) > 1e-3, (p <= 0.05) != (single <= 0.05)
                 figures.append(f"{differ.mean():.1%} differ, {flips.mean():.1%} across 5%")
             print(f"{rows} rows, {name}: {'; '.join(figures)}", flush=True)

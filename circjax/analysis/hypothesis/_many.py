@@ -61,7 +61,7 @@ def along_an_axis(test: Callable[P, Significance]) -> Test[P]:
     return cast(Test[P], either)
 
 
-def _by_group(values: Any, name: str) -> Options:
+def _by_group(values: Any, name: str) -> dict[Any, object]:
     if not isinstance(values, Mapping | list | tuple):
         raise DataError(f"along an axis, the {name} must be a list or a dict with each group's")
     return dict(values if isinstance(values, Mapping) else enumerate(values, 1))

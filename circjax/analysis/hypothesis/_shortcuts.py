@@ -32,7 +32,8 @@ def _mean_vectors(blocks: Iterable[Block], count: int) -> tuple[NDArray[np.compl
     for series, (theta,), weights in blocks:
         sums[series] = moments.resultants(theta, weights)
         n[series] = theta.shape[1] if weights is None else weights.sum(1)
-    return sums / np.maximum(n, 1), n
+    sums /= np.maximum(n, 1)
+    return sums, n
 
 
 def _rayleigh(blocks: Iterable[Block], found: Floats, options: Options) -> None:
@@ -87,8 +88,8 @@ def _samples(block: Block, resolution: Resolution) -> Iterator[tuple[int, Sample
 
 
 def _of_uniformity(plan: Plan, blocks: Iterable[Block], found: Floats, options: Options) -> None:
-    nulls: dict[object, Null] = {}
-    observed: dict[object, dict[int, float]] = defaultdict(dict)
+    nulls: dict[tuple[float, float], Null] = {}
+    observed: dict[tuple[float, float], dict[int, float]] = defaultdict(dict)
     for block in blocks:
         for index, sample in _samples(block, options["resolution"]):
             if planned := plan(sample):

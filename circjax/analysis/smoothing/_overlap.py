@@ -60,8 +60,8 @@ def _masses(sample: Sample, kappa: float, edges: Floats) -> Floats:
 
 
 def _subjects(sample: Sample) -> list[str]:
-    known = not sample.independent and isinstance(sample.row_units, Subjects)
-    return sample.row_units.names.astype(str).tolist() if known else []
+    units = None if sample.independent else sample.row_units
+    return units.names.astype(str).tolist() if isinstance(units, Subjects) else []
 
 
 class _Bootstrap:
@@ -107,21 +107,26 @@ def _excess(masses: Floats, sides: Floats) -> Floats:
     return np.vecdot(masses, np.sign(sides)) / 2
 
 
+def _limit(values: Floats) -> float:
+    """The value that one more resample would exceed 2.5% of the time."""
+    return float(np.quantile(values, 0.975, method="weibull"))
+
+
 def _interval(difference: Floats, bias: Floats, errors: Floats, rows: float) -> tuple[float, float]:
     """One less the overlap is the greatest excess of one law over the other on any arcs.
 
     So its error is at least the error on the true arcs, and at most that on the arcs that the
     sample picks. Smoothing raises the overlap, and is allowed for at the lower end.
     """
-    found = 1 - _excess(difference, difference)
+    found = 1 - float(_excess(difference, difference))
     arcs = difference if difference.any() else errors[0]
-    low = found + np.quantile(_excess(bias + errors, arcs), 0.025)
+    low = found - _limit(-_excess(bias + errors, arcs))
     # Samples that never meet show no error, though as many as 3 rows in n might.
-    high = found + max(np.quantile(_excess(errors, difference + errors), 0.975), 3 / rows)
+    high = found + max(_limit(_excess(errors, difference + errors)), 3 / rows)
     # Every error lowers an overlap of 1, so a test of equal densities decides that end.
-    if np.quantile(_excess(bias + errors, bias + errors), 0.975) >= 1 - found:
-        high = 1
-    return float(np.clip(min(low, found), 0, 1)), float(min(high, 1))
+    if _limit(_excess(bias + errors, bias + errors)) >= 1 - found:
+        high = 1.0
+    return float(np.clip(min(low, found), 0, 1)), min(high, 1.0)
 
 
 def overlap(
