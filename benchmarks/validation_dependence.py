@@ -33,7 +33,7 @@ FEW = {"simulations": 199}
 
 def read_off(record, angles=None):
     """The record with other angles, rounded to 10° as a station's are."""
-    angles = rounded(record.angles if angles is None else angles)
+    angles = rounded(record.table.angles if angles is None else angles)
     return replace(record, table=record.table._replace(angles=angles), resolution=STEP)
 
 
@@ -166,7 +166,8 @@ def _bootstrap(record):
 
 
 def _posterior(record):
-    return circjax.bayes.family(record, "von_mises", draws=150, chains=1).intervals()["loc"]
+    loc = circjax.bayes.family(record, "von_mises", chains=1, draws=400, warmup=150).summary["loc"]
+    return loc["low"], loc["high"]
 
 
 INTERVALS = {
@@ -213,32 +214,44 @@ def _real_periods():
     }
 
 
-def _correlation(first, second):
-    """Row by row, since the two periods share no time."""
-    rows = min(first.used, second.used)
-    return circjax.correlation(first.angles[:rows], second.angles[:rows], **FEW)
+def _rejected(test, pairs):
+    return 100 * np.mean([test(*pair).p_value <= 0.05 for pair in pairs])
 
 
 def real_records():
-    """How often the same period of two years is told apart, as it is, and with one turned by 40°."""
-    tests = OF_GROUPS | TESTS[tightened] | {"correlation": _correlation}
-    columns = {}
-    for name, periods in _real_periods().items():
-        pairs = [pair for years in periods for pair in combinations(years, 2)]
-        moved = [(a, read_off(b, b.angles + 4 * STEP)) for a, b in pairs]
-        rates = [
-            [
-                100 * np.mean([test(*pair).p_value <= 0.05 for pair in own])
-                for test in tests.values()
-            ]
-            for own in (pairs, moved)
+    """How often the same period of two years is told apart: as it is, and with one turned 40°."""
+    tests, columns, periods = OF_GROUPS | TESTS[tightened], {}, _real_periods()
+    for name, own in periods.items():
+        pairs = [pair for years in own for pair in combinations(years, 2)]
+        moved = [(a, read_off(b, b.table.angles + 4 * STEP)) for a, b in pairs]
+        columns[f"{name}, {len(pairs)} pairs"] = [
+            f"{_rejected(test, pairs):.1f} ({_rejected(test, moved):.0f})" for test in tests.values()
         ]
-        columns[f"{name}, {len(pairs)} pairs"] = list(map("{:.1f} ({:.0f})".format, *rates))
     print(f"| | {' | '.join(columns)} |")
     show(tests, list(columns.values()))
+    # Whole years share their seasons, so only months are unrelated.
+    months = [pair for years in periods["Chicago months"] for pair in combinations(years, 2)]
+    rows = [(a.angles[: b.used], b.angles[: a.used]) for a, b in months]
+    print(f"correlation of two months: {_rejected(partial(circjax.correlation, **FEW), rows):.1f}")
 
 
-CHECKS = false_alarms, coverage, real_records
+def real_intervals():
+    """How often a year's interval at Sha Chau holds the figure of all years."""
+    years = _real_periods()["Sha Chau years"][0]
+    whole = np.concatenate([year.angles for year in years])
+    peaks = circjax.compare(whole, (), ()).prevailing
+    held = {"mean": [], "prevailing direction": []}
+    for year in years:
+        held["mean"].append((circjax.describe(whole).mean, *circjax.describe(year).mean_interval))
+        for own in circjax.compare(year, (), ()).prevailing:
+            truth = min(peaks, key=lambda peak, own=own: arc(peak.direction, own.direction))
+            held["prevailing direction"].append((truth.direction, *own.interval))
+    for name, rows in held.items():
+        truth, low, high = np.transpose(rows)
+        print(f"{name}: {np.sum(~((truth - low) % TWO_PI > (high - low) % TWO_PI))} of {len(rows)}")
+
+
+CHECKS = false_alarms, coverage, real_records, real_intervals
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -20,9 +20,9 @@ from circjax._shared.angles import Floats
 FEWEST_COSINES, _MOST_COSINES = 4, 256
 # The shares of the power at frequency 0 that a spectrum may keep at all frequencies.
 _FLOORS = 0, 0.02, 0.1, 0.3
-# In log-likelihood: how far below the best a spectrum is still allowed, and how far a flat one must
-# lie for the series to count as dependent. Independent rows get that far once in 300 samples.
-_ALLOWED, _EVIDENT = 1.0, 5.5
+# Gains in log-likelihood: by which a narrower band overrules a wider one's spectrum, and by which
+# any must beat the flat one to show dependence. Independent rows reach that once in 100 or less.
+_OVERRULES, _EVIDENT = 3.5, 5.5
 
 
 class Contrasts(NamedTuple):
@@ -61,10 +61,10 @@ def _steepness(orders: Floats, knee: Floats | float, floor: Floats | float, leng
 
 @lru_cache(maxsize=64)
 def _candidates(length: int) -> tuple[NDArray[np.intp], Floats, Floats, Floats]:
-    """Where each quarter octave of cosines starts; some knees and floors; and their steepness."""
+    """Where each quarter octave of cosines starts; knees and floors, the last flat; steepness."""
     starts = np.unique((2 ** np.arange(0, np.log2(max(length - 1, 2)), 0.25)).astype(np.intp))
     middles = (starts + np.r_[starts[1:], length] - 1) / 2
-    knees, floors = map(np.ravel, np.meshgrid(np.geomspace(1, 16 * length, 64), _FLOORS))
+    knees, floors = map(np.ravel, np.meshgrid(np.geomspace(1, 16 * length, 64), _FLOORS[::-1]))
     return starts - 1, knees, floors, _steepness(middles, knees[:, None], floors[:, None], length)
 
 
@@ -95,9 +95,8 @@ class Spectrum:
     def _whittle(self, skipped: int) -> tuple[float, float, float]:
         """The knee, at which the power has halved; the floor; and the gain over a flat spectrum.
 
-        The likelihood is taken over all the cosines, over the slower half, the slowest quarter and
-        so on. The band that most surely shows a slow knee is the one believed, since quick noise
-        or a cycle may hide it from a wider one.
+        The likelihood is taken over all the cosines, then the slower half, the slowest quarter and
+        so on. Quick noise or a cycle may mislead a wide band, so a narrower one can overrule it.
         """
         starts, knees, floors, steepness = _candidates(len(self.kept) + 1)
         squares = np.einsum("jk,jk->j", self.cosines, self.cosines)
@@ -105,12 +104,13 @@ class Spectrum:
         if not power.sum() > 1e-200:
             return np.inf, 0.0, 0.0
         sizes, ends = counts.cumsum(), np.arange(len(starts) - 1, -1, -4)
-        ends = ends[: max(np.sum(sizes[ends] > 7 + 6 * skipped), 1)]
+        ends = ends[: max(np.sum(sizes[ends] > sizes[-1] ** 0.5 + 3 * skipped), 1)]
         scales = np.cumsum(steepness * (power / power.sum() + 1e-30), 1)[:, ends]
         logs = np.cumsum(np.log(steepness) * counts, 1)[:, ends] - sizes[ends] * np.log(scales)
         gains = (logs - logs[-1]) / 2 * self._columns
-        allowed = gains > gains.max(0) - _ALLOWED
-        best = gains[:, np.argmin(np.max(allowed * knees[:, None], 0))].argmax()
+        best = -1
+        for band in gains.T:
+            best = int(band.argmax()) if band.max() > band[best] + _OVERRULES else best
         return knees[best], floors[best], gains.max()
 
     @cached_property
@@ -137,8 +137,8 @@ class Spectrum:
         wanted = np.clip(knee / 2, FEWEST_COSINES, _MOST_COSINES)
         count = max(int(np.searchsorted(self.kept.cumsum(), wanted + 0.5)), 1)
         orders, freedom = np.arange(1.0, count + 1), float(self.kept[:count].sum())
-        # A short record tends to hide its memory, so the knee is taken as two cosines slower.
-        steepness = _steepness(orders, max(knee - 2, 1), floor, len(self.kept) + 1)
+        # A short record tends to hide its memory, so the knee is taken to be a little slower.
+        steepness = _steepness(orders, max(knee - 2.5, 1.5), floor, len(self.kept) + 1)
         rows = self.cosines[:count] * np.sqrt(steepness / freedom)[:, None]
         return Contrasts(rows, max(round(freedom, 1), 1.0))
 
@@ -156,16 +156,16 @@ def autocorrelation_time(series: Floats) -> float:
     return max(float(spectrum.contrasts.variances[0] / (len(series) * series.var())), 1.0)
 
 
-def looks_grouped(features: Floats) -> bool:
-    """Whether (rows, k) values are a few independent samples laid end to end.
+def count_groups(features: Floats, most: int) -> int | None:
+    """How many independent samples, laid end to end, (rows, k) values seem to be; None if not.
 
-    They are if a few cuts leave no correlation between neighbouring rows. In a time series some
-    is left however it is cut.
+    They are such samples if some cuts leave no correlation between neighbouring rows. In a time
+    series some is left however it is cut.
     """
     rows = len(features)
     sums = np.concatenate([np.zeros_like(features[:1]), np.cumsum(features, axis=0)])
     cuts, places = np.array([0, rows]), np.arange(1, rows)
-    for _ in range(np.clip(rows // 40, 2, 12)):
+    for _ in range(most - 1):
         after = np.searchsorted(cuts, places, "right")
         low, high = cuts[after - 1], cuts[after]
         share = (places - low) / (high - low)
@@ -175,6 +175,8 @@ def looks_grouped(features: Floats) -> bool:
         means = np.diff(sums[cuts], axis=0) / np.diff(cuts)[:, None]
         residuals = features - means.repeat(np.diff(cuts), axis=0)
         products = np.sum(residuals[1:] * residuals[:-1], axis=1)
-        if products.sum() <= 2 * np.linalg.norm(products):
-            return True
-    return False
+        # Taking out a group's mean leaves its neighbouring rows a little opposed.
+        opposed = (len(cuts) - 1) * np.sum(residuals**2) / rows
+        if products.sum() + opposed <= 2 * np.linalg.norm(products):
+            return len(cuts) - 1
+    return None

@@ -11,10 +11,10 @@ from circjax._shared.errors import warn_caller
 from circjax._shared.results import Result, Sections
 from circjax.analysis.data._timeline import Timeline
 from circjax.analysis.data._units import Subjects, Units
-from circjax.stats.dependence import FEWEST_COSINES, looks_grouped
+from circjax.stats.dependence import FEWEST_COSINES, count_groups
 from circjax.stats.summaries import harmonics
 
-_FEWEST_ROWS, _FEW_COORDINATES, _MOST_LAPS = 8, 10, 12
+_FEWEST_ROWS, _FEW_COORDINATES, _MOST_LAPS, _MOST_SEARCHED = 8, 10, 12, 5000
 # A block of time is as long as this many half waves of the quickest cosine that is used: for an
 # AR(1) series, ten autocorrelation times.
 _COSINES_A_BLOCK = 3
@@ -136,7 +136,7 @@ def _looks_sorted(theta: Floats) -> bool:
     return bool(one_way or moves < distinct <= len(theta) / 2)
 
 
-def of_angles(angles: Floats, units: Units) -> Dependence:
+def of_angles(angles: Floats, units: Units, one_subject: bool) -> Dependence:
     """From the distinct angles.
 
     Doubled angles are looked at too, since a wind that swings between opposite directions hides
@@ -147,20 +147,23 @@ def of_angles(angles: Floats, units: Units) -> Dependence:
     if not (found.dependent and isinstance(units, Timeline) and units.days is None):
         return found
     rows = len(units.positions)
+    listed = "since they have no times and look sorted or grouped"
+    series = "If they are a time series, give their times"
     if _looks_sorted(angles[units.positions]):
-        why = (
-            "since they have no times and look sorted. If they are a time series, give their times"
-        )
-        return assumed_independent(rows, why)
-    if found.effective_rows < 50 and looks_grouped(features[units.positions]):
-        advice = (
-            "If each group is one person, animal or cell, name them with subjects= "
-            "(--subject-column), or the results are far too sure. If the rows are a time series, "
-            "give their times"
-        )
-        warn_caller(f"the rows look like groups laid end to end. {advice}")
-        return assumed_independent(rows, f"since they have no times and look grouped. {advice}")
-    return found
+        return assumed_independent(rows, f"{listed}. {series}")
+    # A few samples end to end are how a mixture is often simulated. Many are likelier subjects.
+    few = int(np.clip(rows // 40, 2, 12)) + 1 if found.effective_rows < 50 else 0
+    most = max(few, min(rows // 12, 80) if rows <= _MOST_SEARCHED else 0)
+    if not (groups := count_groups(features[units.positions], most)):
+        return found
+    advice = (
+        "If each group is one person, animal or cell, name them with subjects= "
+        f"(--subject-column), or the results may be far too sure. {series}"
+    )
+    if not one_subject:
+        warn_caller(f"the rows look like about {groups} groups laid end to end. {advice}")
+    why = f"{listed}. {series if one_subject else advice}"
+    return assumed_independent(rows, why) if groups <= few else found
 
 
 def of_vectors(x: Floats, subjects: Subjects, axial: bool) -> Dependence:

@@ -257,7 +257,7 @@ class Sample:
             return assumed_independent(self.n, "as asked")
         if self.weighted and not isinstance(self.row_units, Subjects):
             return assumed_independent(self.n, "since they are weighted")
-        return of_angles(self.angles, self.units)
+        return of_angles(self.angles, self.units, self.record.subjects is not None)
 
     @property
     def dependent(self) -> bool:
