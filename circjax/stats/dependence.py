@@ -7,6 +7,7 @@ is quicker than they are changes nothing, whatever its period.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -20,8 +21,8 @@ from circjax._shared.angles import Floats
 FEWEST_COSINES, _MOST_COSINES = 4, 256
 # The shares of the power at frequency 0 that a spectrum may keep at all frequencies.
 _FLOORS = 0, 0.02, 0.1, 0.3
-# Gains in log-likelihood: by which a narrower band overrules a wider one's spectrum, and by which
-# any must beat the flat one to show dependence. Independent rows reach that once in 100 or less.
+# Gains in log-likelihood: by which a narrow band can overrule any spectrum, and by which one
+# must beat the flat one to show dependence. Independent rows reach that once in 100 or less.
 _OVERRULES, _EVIDENT = 3.5, 5.5
 
 
@@ -34,6 +35,13 @@ class Contrasts(NamedTuple):
     @property
     def variances(self) -> Floats:
         return np.sum(self.rows**2, 0)
+
+    def slowest(self, freedom: float) -> Contrasts:
+        """The first of them, with no more than so many degrees of freedom."""
+        if freedom >= self.freedom:
+            return self
+        count = math.ceil(len(self.rows) * freedom / self.freedom)
+        return Contrasts(self.rows[:count] * (len(self.rows) / count) ** 0.5, freedom)
 
     def f_freedoms(self, split: float = 1.0) -> tuple[float, float]:
         """Those of F = the error's squared length over the sum of `variances`.
@@ -108,9 +116,11 @@ class Spectrum:
         scales = np.cumsum(steepness * (power / power.sum() + 1e-30), 1)[:, ends]
         logs = np.cumsum(np.log(steepness) * counts, 1)[:, ends] - sizes[ends] * np.log(scales)
         gains = (logs - logs[-1]) / 2 * self._columns
-        best = -1
-        for band in gains.T:
-            best = int(band.argmax()) if band.max() > band[best] + _OVERRULES else best
+        wide = best = gains[:, 0].argmax() if gains[:, 0].max() > _OVERRULES else -1
+        for band, rival in zip(gains.T, gains.argmax(0), strict=True):
+            # A knee that is a little slower is likely enough. Any other needs clear evidence.
+            slower = np.log(knees[wide] / knees[rival]) if knees[rival] <= knees[best] else np.inf
+            best = rival if band[rival] - band[best] > min(0.6 * slower**2, _OVERRULES) else best
         return knees[best], floors[best], gains.max()
 
     @cached_property
@@ -163,6 +173,10 @@ def count_groups(features: Floats, most: int) -> int | None:
     series some is left however it is cut.
     """
     rows = len(features)
+    # In a group a row is as near the next but one as the next, which rules out most series.
+    first, second = (np.sum((v - features[:-2]) ** 2, 1) for v in (features[1:-1], features[2:]))
+    if np.mean(np.sign(second - first)) > 0.06 + 2 / rows**0.5:
+        return None
     sums = np.concatenate([np.zeros_like(features[:1]), np.cumsum(features, axis=0)])
     cuts, places = np.array([0, rows]), np.arange(1, rows)
     for _ in range(most - 1):

@@ -141,9 +141,10 @@ def test_a_fit_stored_in_format_2_keeps_its_scales():
     loaded = circjax.load(REFERENCE / "formats" / "fit-2-mixture.json")
     fresh = circjax.fit_mixture(circjax.datasets.sand_point(), 2)
     assert loaded.loglik == pytest.approx(fresh.loglik)
-    tests = [circjax.watson_test(fit) for fit in (loaded, fresh)]
-    assert tests[0].effective_rows == pytest.approx(tests[1].effective_rows, rel=0.1)
+    test = circjax.watson_test(loaded)
+    # The figure that its scales gave when it was stored.
+    assert test.effective_rows == pytest.approx(1035.5, rel=0.01)
     # Format 1 has one time for every scale, which is more cautious.
     old = circjax.watson_test(circjax.load(REFERENCE / "formats" / "fit-1-mixture.json"))
-    assert old.effective_rows == pytest.approx(fresh.dependence.effective_rows, rel=0.05)
-    assert old.p_value > tests[0].p_value
+    assert old.effective_rows == pytest.approx(loaded.dependence.effective_rows, rel=0.05)
+    assert old.p_value > test.p_value

@@ -45,10 +45,16 @@ def f_test(
     return Significance(name, hypothesis, float(statistic), p, method, tuple(dict.fromkeys(notes)))
 
 
-def uniformity_test(name: str, statistic: float, sample: Sample, values: Floats) -> Significance:
-    """The `f_test` of (angles, k) values whose mean is 0 for uniform angles."""
-    total, contrasts = sample.weights @ values, sample.units.contrasts(values)
-    return f_test(name, "uniformity", statistic, total, contrasts, sample.notes)
+def zero_mean_test(
+    name: str, hypothesis: str, statistic: float, sample: Sample, values: Floats
+) -> Significance:
+    """The `f_test` of one sample's (angles, k) values.
+
+    Quick detail may hide the slow part of those, so they get no more units than the direction has.
+    """
+    freedom = sample.dependence.degrees_of_freedom or np.inf
+    total, contrasts = sample.weights @ values, sample.units.contrasts(values).slowest(freedom)
+    return f_test(name, hypothesis, statistic, total, contrasts, sample.notes)
 
 
 def rotations(total: Floats, contrasts: Contrasts, statistic: Callable[[Floats], Floats]) -> Null:

@@ -13,7 +13,7 @@ from scipy.special import stdtr
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
 from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data import Data, Resolution, Sample, as_sample, sum_variance
-from circjax.analysis.hypothesis._dependent import f_test, uniformity_test
+from circjax.analysis.hypothesis._dependent import zero_mean_test
 from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._resampling import (
     RESAMPLES,
@@ -177,7 +177,7 @@ def rao_spacing_test(
     if sample.dependent:
         # Many rows' U is a χ² of their counts, to which each harmonic adds alike.
         values = harmonics(sample.angles, _orders(sample))
-        return uniformity_test(name, math.degrees(u), sample, values)
+        return zero_mean_test(name, "uniformity", math.degrees(u), sample, values)
     if not whole and n < 5 * _cells(sample)[1]:
         raise DataError("the gaps between so few rows need weights that are whole numbers")
     if _by_rows(sample):
@@ -227,7 +227,7 @@ def hodges_ajne_test(
     if sample.dependent:
         # The half circles' excess of rows has these harmonics, and its mean square is Ajne's A.
         odd = _orders(sample)[::2]
-        return uniformity_test(title[0], m, sample, harmonics(sample.angles, odd) / odd.repeat(2))
+        return zero_mean_test(*title, m, sample, harmonics(sample.angles, odd) / odd.repeat(2))
     if _by_rows(sample):
         ones = np.ones(round(n))
         null = _uniform_rows(sample, lambda theta: n - uniformity.emptiest_half(theta, ones))
@@ -277,8 +277,7 @@ def symmetry_test(
     title = "Pewsey's test", "reflective symmetry"
     if sample.dependent:
         terms = moments.second_sine_terms(deviations, shares)[:, None]
-        total, contrasts = sample.weights @ terms, sample.units.contrasts(terms)
-        return f_test(*title, z, total, contrasts, sample.notes)
+        return zero_mean_test(*title, z, sample, terms)
     if n <= _FEW_ROWS and is_whole(sample.weights):
 
         def draw(rng: np.random.Generator, count: int) -> Floats:

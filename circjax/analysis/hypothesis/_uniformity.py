@@ -27,7 +27,7 @@ from circjax.analysis.data import (
     on_circle_or_sphere,
 )
 from circjax.analysis.fits import estimate_of, fit_nnts
-from circjax.analysis.hypothesis._dependent import f_test, uniformity_test
+from circjax.analysis.hypothesis._dependent import f_test, zero_mean_test
 from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._significance import (
     Significance,
@@ -111,7 +111,9 @@ def rayleigh_test(
     z = sample.n * (1 - variance) ** 2
     name, time = "Rayleigh test", sample.dependence.autocorrelation_time
     if sample.dependent:
-        found = uniformity_test(name, 1 - variance, sample, harmonics(sample.angles, [1]))
+        found = zero_mean_test(
+            name, "uniformity", 1 - variance, sample, harmonics(sample.angles, [1])
+        )
         found = replace(found, method=f"nR² = {z:.4g}; {found.method}")
         return adjusted(found, 1 - variance, sample.n / time, sample.n)
     p, method = tails.rayleigh(variance, round(sample.n)), f"nR² = {z:.4g}; Kluyver's integral"
@@ -169,7 +171,7 @@ def nnts_uniformity_test(
     if sample.dependent:
         values = harmonics(sample.angles, range(1, order + 1))
         time = sample.dependence.autocorrelation_time
-        found = uniformity_test(name, statistic, sample, values)
+        found = zero_mean_test(name, "uniformity", statistic, sample, values)
         return adjusted(found, statistic / time, sample.n / time, sample.n)
     if sample.n < 50 * order:
         null = _null_ratios(round(sample.n), order, sample.resolution, seed)
