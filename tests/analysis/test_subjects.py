@@ -139,7 +139,7 @@ def test_a_cycle_of_any_period_does_not_hide_the_weather(period):
     ends = [(own.mean, own.mean_interval) for own in map(circjax.describe, years)]
     assert sum(holds(interval) for _, interval in ends) >= 35
     # An interval that is merely huge would cover too.
-    width = np.median([arc(*interval) for _, interval in ends])
+    width = np.median(np.nan_to_num([arc(*interval) for _, interval in ends], nan=TWO_PI))
     assert width < 2 * 3.92 * np.sqrt(np.mean([arc(mean, 0) ** 2 for mean, _ in ends]))
 
 

@@ -110,7 +110,7 @@ def in_time(timeline: Timeline, features: list[Floats]) -> Dependence:
         f"main direction {rows:,} rows count as {rows / time:,.0f} independent ones, and a "
         f"variance has {freedom:.0f} degrees of freedom."
     )
-    if slowest.knee < FEWEST_COSINES:
+    if min(slowest.knee, rows / time) < FEWEST_COSINES:
         note += (
             " The record is too short to show how long its memory is, so intervals may be too "
             "narrow and p-values too small."
