@@ -181,9 +181,9 @@ INTERVALS = {
 
 
 def _covered(intervals, name, samples):
-    """The breeze has two peaks, so it has no row for the prevailing direction."""
-    rng = np.random.default_rng(17)
-    drawn = (read_off(PROCESSES[name](rng)) for _ in range(samples))
+    """A short sample needs a stronger steady wind than 0.7 for its mean to be bounded at all."""
+    rng, pull = np.random.default_rng(17), 0.7 if "year" in name else 2.0
+    drawn = (read_off(PROCESSES[name](rng, pull=pull)) for _ in range(samples))
     low, high = np.moveaxis([[find(record) for find in intervals] for record in drawn], -1, 0)
     widths = np.nan_to_num((high - low) % TWO_PI, nan=TWO_PI)
     covered = 100 * np.mean(~(-low % TWO_PI > widths), 0)

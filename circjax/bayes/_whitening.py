@@ -71,9 +71,12 @@ def of(sample: Sample, cells: Partition) -> Whitening:
     """The same for every model, as evidence needs: generalised least squares."""
     counts = cells.counts(sample)
     basis, times, _, fine_time = sample.scales.noise(cells.centres, counts)
+    time = sample.dependence.autocorrelation_time
+    if sample.dependence.subjects:
+        # A few subjects span only a few patterns, and their own peaks would pass for components.
+        times, fine_time = np.maximum(times, time), max(fine_time, time)
     perfect = counts @ np.log(np.maximum(counts, 1e-300) / sample.n / cells.widths)
-    constant = perfect / sample.dependence.autocorrelation_time
-    return Whitening(cells.widths, _matrix(basis, times, fine_time), 0 * counts, constant)
+    return Whitening(cells.widths, _matrix(basis, times, fine_time), 0 * counts, perfect / time)
 
 
 @in_float64

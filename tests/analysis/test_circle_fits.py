@@ -49,7 +49,8 @@ def test_every_reference_optimum_is_reached(name):
 def test_the_chicago_files_with_default_settings(station_files):
     result = circjax.compare(circjax.read(sorted(station_files.glob("725300-*.gz"))))
     assert_at_optima(result, counted("chicago")[0])
-    assert 25 < result.dependence.autocorrelation_time < 40
+    # Each year alone has about 26, of which the seasons are a part.
+    assert 20 < result.dependence.autocorrelation_time < 26
 
 
 def test_a_finely_rounded_record_is_fitted_no_worse_by_default():

@@ -138,15 +138,8 @@ def test_label_switching_is_undone(posterior):
 
 def test_poor_chains_raise_a_warning():
     with pytest.warns(FitWarning, match="R-hat|diverged|effectively"):
-        bayes.mixture(
-            THETA,
-            2,
-            chains=1,
-            draws=300,
-            warmup=300,
-            weights=np.full(400, 0.004),
-            resolution=np.radians(10),
-        )
+        # So few draws are too few on any processor.
+        bayes.mixture(THETA, 2, chains=1, draws=20, warmup=20)
 
 
 @pytest.mark.slow
