@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+ONLY ?= smoke
 BIN := $(VENV)/bin
 
 .PHONY: demo test test-slow docs site smoke wind-tools lint bench
@@ -14,7 +15,7 @@ test-slow: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 -m "slow and not smoke"
 
 smoke: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m smoke
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "$(ONLY)"
 
 docs: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 tests/documentation.py

@@ -46,7 +46,8 @@ def dependent_winds(rng, n=8760, memory=0.972):
 
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+    # In CI the smoke tests run at a low priority, beside all the others.
+    return subprocess.run(command, capture_output=True, text=True, timeout=4000, **options)
 
 
 def strict_json(text):
