@@ -14,7 +14,8 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-GROUPS = "kernels", "fits", "vectors", "studies", "resampling", "bayesian", "reading", "released"
+GROUPS = "kernels", "fits", "vectors", "studies", "resampling", "many_tests", "bayesian"
+GROUPS += "hierarchical", "reading", "released"
 
 
 def seconds(value):

@@ -21,6 +21,7 @@ from scipy import stats
 from support import STEP, TWO_PI, arc, rounded
 
 import circjax
+from circjax.analysis.data import as_sample
 
 PROCESSES = {
     f"{name}, {span}": partial(process, n=rows)
@@ -38,7 +39,8 @@ def read_off(record, angles=None):
 
 
 def uniform(rng, process, effect):
-    return [read_off(process(rng, pull=0.69 * effect))]
+    """A checked sample, so that the tests share its account of dependence."""
+    return [as_sample(read_off(process(rng, pull=0.69 * effect)))]
 
 
 def skewed(rng, process, effect):
@@ -48,7 +50,7 @@ def skewed(rng, process, effect):
 
 def turned(rng, process, effect):
     first, second = process(rng), process(rng)
-    return [read_off(first), read_off(second, second.angles + 1.5 * effect)]
+    return list(map(as_sample, [read_off(first), read_off(second, second.angles + 1.5 * effect)]))
 
 
 def tightened(rng, process, effect):
@@ -219,13 +221,14 @@ def _rejected(test, pairs):
 
 
 def real_records():
-    """How often the same period of two years is told apart: as it is, and with one turned 40°."""
+    """How often one period of two years is told apart: as it is, and with one turned 40°."""
     tests, columns, periods = OF_GROUPS | TESTS[tightened], {}, _real_periods()
     for name, own in periods.items():
         pairs = [pair for years in own for pair in combinations(years, 2)]
         moved = [(a, read_off(b, b.table.angles + 4 * STEP)) for a, b in pairs]
         columns[f"{name}, {len(pairs)} pairs"] = [
-            f"{_rejected(test, pairs):.1f} ({_rejected(test, moved):.0f})" for test in tests.values()
+            f"{_rejected(test, pairs):.1f} ({_rejected(test, moved):.0f})"
+            for test in tests.values()
         ]
     print(f"| | {' | '.join(columns)} |")
     show(tests, list(columns.values()))

@@ -160,9 +160,10 @@ def of_angles(angles: Floats, units: Units, one_subject: bool) -> Dependence:
         "If each group is one person, animal or cell, name them with subjects= "
         f"(--subject-column), or the results may be far too sure. {series}"
     )
-    if not one_subject:
+    # One cut is all that it takes to explain a chance drift in independent rows.
+    if named := groups > 2 and not one_subject:
         warn_caller(f"the rows look like about {groups} groups laid end to end. {advice}")
-    why = f"{listed}. {series if one_subject else advice}"
+    why = f"{listed}. {advice if named else series}"
     return assumed_independent(rows, why) if groups <= few else found
 
 
