@@ -58,7 +58,7 @@ def records(d):
     assert c.impute(np.r_[d.one, np.nan]).used == d.n + 1
 
 
-@check("fit_family", "fit_nnts", "fit_mixture", "load", "kernel_density")
+@check("fit_family", "fit_nnts", "fit_mixture", "load", "kernel_density", "overlap")
 def fits(d):
     fit = c.fit_family(d.one)
     assert list(fit.parameters.values()) == approx([d.loc, d.kappa])

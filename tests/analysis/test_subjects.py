@@ -110,7 +110,8 @@ def test_vectors_take_their_subjects_as_the_units():
     )
     cones = [circjax.describe(cores(3)) for _ in range(200)]
     assert 0.9 < np.mean([np.arccos(own.mean[2]) < own.alpha95 for own in cones]) < 0.99
-    assert circjax.describe(data := cores(3), independent=True).dependence is None
+    data = cores(3)
+    assert circjax.describe(data, independent=True).dependence is None
     found = pickle.loads(pickle.dumps(circjax.compare(data, [1, 2, 3])))
     assert found.ranked_by == "cross_validation" and found.best.size < found.best_independent.size
 

@@ -303,9 +303,9 @@ def _subjects_of(x: Any, subjects: object) -> NDArray[Any]:
     """Those of the rows that have no masked coordinate."""
     if is_chunked(x):
         raise DataError("vectors with subjects must be one matrix, not chunks")
-    kept = (
-        ~np.ma.getmaskarray(x).any(1) if np.ma.isMaskedArray(x) else np.ones(np.shape(x)[0], bool)
-    )
+    kept = np.ones(np.shape(x)[0], bool)
+    if np.ma.isMaskedArray(x):
+        kept &= ~np.ma.getmaskarray(x).any(1)
     return checked_subjects(subjects, len(kept), kept)[kept]
 
 

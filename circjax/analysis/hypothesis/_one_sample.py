@@ -89,6 +89,30 @@ def _uniform_cells(
     )
 
 
+def spacing_null(sample: Sample) -> tuple[float, Null | None]:
+    """Rao's U in degrees, and its null for independent rows, unless its normal limit will do."""
+    n = sample.n
+    u = math.degrees(uniformity.rao_spacing((sample.unsnapped or sample).angles, n))
+    if _by_rows(sample):
+        return u, _uniform_rows(sample, lambda theta: n * uniformity.rao_spacing(theta, n))
+    if n > _grid_points(sample) or not is_whole(sample.weights):
+        return u, _uniform_cells(sample, lambda counts: n * uniformity.rao_of_cells(counts))
+    return u, None
+
+
+def emptiest_null(sample: Sample) -> tuple[float, Null | None]:
+    """Hodges and Ajne's m, and its null for independent rows, unless Ajne's formula will do."""
+    n, m = sample.n, float(uniformity.emptiest_half(sample.angles, sample.weights))
+    if _by_rows(sample):
+        ones = np.ones(round(n))
+        return m, _uniform_rows(sample, lambda theta: n - uniformity.emptiest_half(theta, ones))
+    if _grid_points(sample) <= _FINEST_GRID:
+        return m, _uniform_cells(
+            sample, lambda counts: n / 2 - uniformity.emptiest_half_of_cells(counts), _FINEST_GRID
+        )
+    return m, None
+
+
 def _orders(sample: Sample) -> NDArray[np.intp]:
     """The harmonics that hold what dependent rows can show, as far as their grid has them."""
     return np.arange(1, int(min(_grid_points(sample), 2 * _HARMONICS)) // 2 + 1)
@@ -172,23 +196,17 @@ def rao_spacing_test(
     """
     sample = as_sample(data, weights, resolution, independent)
     require_rows(sample, 3)
-    n, name, whole = sample.n, "Rao's spacing test", is_whole(sample.weights)
-    u = float(uniformity.rao_spacing((sample.unsnapped or sample).angles, n))
+    title, (u, null) = ("Rao's spacing test", "uniformity"), spacing_null(sample)
     if sample.dependent:
         # Many rows' U is a χ² of their counts, to which each harmonic adds alike.
-        values = harmonics(sample.angles, _orders(sample))
-        return zero_mean_test(name, "uniformity", math.degrees(u), sample, values)
-    if not whole and n < 5 * _cells(sample)[1]:
+        return zero_mean_test(*title, u, sample, harmonics(sample.angles, _orders(sample)))
+    if not is_whole(sample.weights) and sample.n < 5 * _cells(sample)[1]:
         raise DataError("the gaps between so few rows need weights that are whole numbers")
-    if _by_rows(sample):
-        null = _uniform_rows(sample, lambda theta: n * uniformity.rao_spacing(theta, n))
-    elif n > _grid_points(sample) or not whole:
-        null = _uniform_cells(sample, lambda counts: n * uniformity.rao_of_cells(counts))
-    else:
-        p = uniformity.rao_tail(u, n, _grid_points(sample))
-        method = "Sherman's normal limit" + (", on the angles' grid" if sample.resolution else "")
-        return Significance(name, "uniformity", math.degrees(u), p, method, sample.notes)
-    return resampled(name, "uniformity", math.degrees(u), null, sample.notes, simulations, seed)
+    if null:
+        return resampled(*title, u, null, sample.notes, simulations, seed)
+    p = uniformity.rao_tail(math.radians(u), sample.n, _grid_points(sample))
+    method = "Sherman's normal limit" + (", on the angles' grid" if sample.resolution else "")
+    return Significance(*title, u, p, method, sample.notes)
 
 
 @along_an_axis
@@ -222,23 +240,15 @@ def hodges_ajne_test(
     """
     sample = as_sample(data, weights, resolution, independent)
     require_rows(sample, 3)
-    title = "Hodges-Ajne test", "uniformity"
-    n, m = sample.n, float(uniformity.emptiest_half(sample.angles, sample.weights))
+    title, (m, null) = ("Hodges-Ajne test", "uniformity"), emptiest_null(sample)
     if sample.dependent:
         # The half circles' excess of rows has these harmonics, and its mean square is Ajne's A.
         odd = _orders(sample)[::2]
         return zero_mean_test(*title, m, sample, harmonics(sample.angles, odd) / odd.repeat(2))
-    if _by_rows(sample):
-        ones = np.ones(round(n))
-        null = _uniform_rows(sample, lambda theta: n - uniformity.emptiest_half(theta, ones))
-    elif _grid_points(sample) <= _FINEST_GRID:
-        null = _uniform_cells(
-            sample, lambda counts: n / 2 - uniformity.emptiest_half_of_cells(counts), _FINEST_GRID
-        )
-    else:
-        p = uniformity.emptiest_half_tail(m, n)
-        return Significance(*title, m, p, "Ajne's formula", sample.notes)
-    return resampled(*title, m, null, sample.notes, simulations, seed)
+    if null:
+        return resampled(*title, m, null, sample.notes, simulations, seed)
+    p = uniformity.emptiest_half_tail(m, sample.n)
+    return Significance(*title, m, p, "Ajne's formula", sample.notes)
 
 
 @along_an_axis

@@ -22,7 +22,7 @@ from circjax.analysis.hypothesis._shuffle import MOST_ROWS
 from circjax.records import USED, Index, Record, Rows, as_radians, detect_resolution
 from circjax.stats import edf, moments, screen, summaries, tails, uniformity
 
-Plan = Callable[[Sample], tuple[float, Null] | None]
+Plan = Callable[[Sample], tuple[float, Null | None]]
 """A sample's statistic and its null hypothesis, if that depends only on its size and rounding."""
 
 
@@ -92,40 +92,17 @@ def _of_uniformity(plan: Plan, blocks: Iterable[Block], found: Floats, options: 
     observed: dict[tuple[float, float], dict[int, float]] = defaultdict(dict)
     for block in blocks:
         for index, sample in _samples(block, options["resolution"]):
-            if planned := plan(sample):
-                found[0, index], null = planned
+            found[0, index], null = plan(sample)
+            if null:
                 nulls.setdefault(key := (sample.n, sample.resolution), null)
                 observed[key][index] = null.observed
     for key, own in observed.items():
         found[1:, list(own)] = _shared_tails(nulls[key], np.array(list(own.values())), options)
 
 
-def _rao(sample: Sample) -> tuple[float, Null] | None:
-    n = sample.n
-    u = math.degrees(uniformity.rao_spacing((sample.unsnapped or sample).angles, n))
-    if _one_sample._by_rows(sample):
-        return u, _one_sample._uniform_rows(sample, lambda t: n * uniformity.rao_spacing(t, n))
-    if n > _one_sample._grid_points(sample):
-        return u, _one_sample._uniform_cells(sample, lambda c: n * uniformity.rao_of_cells(c))
-    return None
-
-
-def _hodges_ajne(sample: Sample) -> tuple[float, Null] | None:
-    n, finest = sample.n, _one_sample._FINEST_GRID
-    m = float(uniformity.emptiest_half(sample.angles, sample.weights))
-    if _one_sample._by_rows(sample):
-        ones = np.ones(round(n))
-        return m, _one_sample._uniform_rows(sample, lambda t: n - uniformity.emptiest_half(t, ones))
-    if _one_sample._grid_points(sample) <= finest:
-        return m, _one_sample._uniform_cells(
-            sample, lambda counts: n / 2 - uniformity.emptiest_half_of_cells(counts), finest
-        )
-    return None
-
-
-def _rounded_edf(name: str, sample: Sample) -> tuple[float, Null] | None:
+def _rounded_edf(name: str, sample: Sample) -> tuple[float, Null | None]:
     if sample.resolution <= TIELESS:
-        return None
+        return math.nan, None
     n, cells = round(sample.n), max(round(TWO_PI / sample.resolution), 2)
     places = np.floor((sample.angles - sample.origin) * cells / TWO_PI + 0.5).astype(int) % cells
     counts, even = np.bincount(places, sample.weights, cells), np.full(cells, 1 / cells)
@@ -163,8 +140,8 @@ def _of_ranks(spaced: bool, blocks: Iterable[Block], found: Floats, options: Opt
 SHORTCUTS |= {
     _uniformity.rayleigh_test: _rayleigh,
     _one_sample.v_test: _v,
-    _one_sample.rao_spacing_test: partial(_of_uniformity, _rao),
-    _one_sample.hodges_ajne_test: partial(_of_uniformity, _hodges_ajne),
+    _one_sample.rao_spacing_test: partial(_of_uniformity, _one_sample.spacing_null),
+    _one_sample.hodges_ajne_test: partial(_of_uniformity, _one_sample.emptiest_null),
     _edf_tests.kuiper_test: partial(_of_uniformity, partial(_rounded_edf, "kuiper")),
     _edf_tests.watson_test: partial(_of_uniformity, partial(_rounded_edf, "watson")),
     _groups.watson_two_sample_test: partial(_of_ranks, False),
