@@ -72,6 +72,8 @@ def fits(d):
     fit.save(d.folder / "fit.json")
     assert c.load(d.folder / "fit.json").pdf(1.0) == approx(stats.vonmises.pdf(1, d.kappa, d.loc))
     assert c.kernel_density(d.one).pdf(1.0) == approx(stats.vonmises.pdf(0, 4), rel=0.2)
+    shared = c.overlap(d.one, d.one + 1).statistic
+    assert shared == approx(2 * stats.vonmises.cdf(-0.5, 4), abs=0.08)
 
 
 @check("compare", "compare_groups", "fit_many", "report")
@@ -101,6 +103,8 @@ def clusters(d):
 @check(*(name for name in c.__all__ if name.endswith(("_test", "correlation"))))
 def significance(d):
     assert c.rayleigh_test(d.one).statistic == approx(1 - stats.circvar(d.one))
+    many = c.rayleigh_test(series := d.two[:400].reshape(20, 20), axis=-1)
+    assert many.p_value[3] == approx(c.rayleigh_test(series[3]).p_value, rel=1e-3)
     assert c.v_test(d.one, 1.0).statistic == approx(np.cos(d.one - 1).mean())
     for test in (c.kuiper_test, c.watson_test, c.rao_spacing_test, c.hodges_ajne_test):
         assert test(d.one).p_value < 0.005

@@ -120,14 +120,3 @@ def watson(statistic: float, n: float, seed: int) -> tuple[float, str]:
     logs = n * (kappa + math.log(special.i0e(kappa))) - pull - np.log(special.i0e(pull))
     beyond = found >= min(statistic, np.quantile(found, 0.99))
     return math.exp(special.logsumexp(logs[beyond])) / len(found), "importance sampling"
-
-
-def quadratic_form(statistic: float, times: Floats, freedom: Floats) -> tuple[float, str]:
-    """The tail of Σ times·χ²₁, where each time is an estimate with so many degrees of freedom.
-
-    Satterthwaite's approximation makes that an F distribution, which is named too.
-    """
-    total = times.sum()
-    above, below = total**2 / np.sum(times**2), total**2 / np.sum(times**2 / freedom)
-    method = f"F with {above:.1f} and {below:,.0f} degrees of freedom"
-    return float(special.fdtrc(above, below, statistic / total)), method
