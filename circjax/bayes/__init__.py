@@ -1,4 +1,4 @@
-"""Posteriors of families, mixtures, NNTS, the LFRM, regression and the number of components.
+"""Posteriors of families, mixtures, NNTS, the LFRM, regression, subjects and a model's size.
 
 `distributions` and `models` are for your own NumPyro programs.
 """
@@ -12,6 +12,8 @@ from circjax.bayes import distributions, models
 from circjax.bayes._analyses import family, lfrm, mixture, nnts
 from circjax.bayes._arviz import load
 from circjax.bayes._checks import PredictiveCheck
+from circjax.bayes._hierarchical import hierarchical
+from circjax.bayes._hierarchical_posterior import HierarchicalPosterior
 from circjax.bayes._posterior import Posterior, summarise_angles
 from circjax.bayes._regression import regress
 from circjax.bayes._size_posterior import SizePosterior
@@ -19,6 +21,7 @@ from circjax.bayes._sizes import components, orders
 from circjax.bayes.models import LFRMPrior, MixturePrior, NNTSPrior
 
 __all__ = [
+    "HierarchicalPosterior",
     "LFRMPrior",
     "MixturePrior",
     "NNTSPrior",
@@ -28,6 +31,7 @@ __all__ = [
     "components",
     "distributions",
     "family",
+    "hierarchical",
     "lfrm",
     "load",
     "mixture",

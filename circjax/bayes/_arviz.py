@@ -18,6 +18,8 @@ from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError
 
 _VERSION = 1
+Label = str | float
+"""The name of a subject or a condition."""
 
 
 def _az() -> ModuleType:
@@ -41,16 +43,19 @@ def _array_stats() -> Any:
 
 
 def container(
-    groups: dict[str, dict[str, Any]], dims: dict[str, list[str]], attrs: Mapping[str, object]
+    groups: dict[str, dict[str, Any]],
+    dims: dict[str, list[str]],
+    attrs: Mapping[str, object],
+    coords: Mapping[str, list[Label]] | None = None,
 ) -> Any:
     """An InferenceData or a DataTree. The attributes go on the posterior group."""
     groups = {name: group for name, group in groups.items() if group}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*[Mm]ore chains|.*chain dimension")
         made = (
-            _az().from_dict(**groups, dims=dims)
+            _az().from_dict(**groups, dims=dims, coords=coords)
             if _is_old()
-            else _az().from_dict(groups, dims=dims)
+            else _az().from_dict(groups, dims=dims, coords=coords)
         )
     made.posterior.attrs.update(attrs, circjax_format=_VERSION, circjax_version=__version__)
     return made

@@ -53,6 +53,7 @@ class NumPyroModel(NamedTuple):
 
     function: Callable[..., None]
     static: tuple[object, ...] = ()
+    standard: bool = False  # its sites are already of about unit scale, and nearly uncorrelated
 
 
 class Frame(NamedTuple):
@@ -97,6 +98,8 @@ def _whitened(
     origin = util.unconstrain_fn(model.function, (data, *model.static), options, start)
     size = len(ravel_pytree(origin)[0])
     frame = Frame(data, options, origin, jnp.ones(size))
+    if model.standard:
+        return origin, frame.axes
     if size > _DENSE:
         return origin, frame.axes / 10
     steps = 1e-7 * jnp.concatenate([jnp.eye(size), -jnp.eye(size)])

@@ -6,8 +6,10 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
+from itertools import zip_longest
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,7 @@ from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.results import Result, Sections, Table, Values, attributes, in_degrees, number
 from circjax.analysis.data import Dependence, Sample
 from circjax.bayes import _arviz, _checks, _loo, _replicates
+from circjax.bayes._arviz import Label
 from circjax.bayes._inference import Draws
 from circjax.bayes._replicates import Replicates
 from circjax.distributions.internal import Domain, Domains, Family
@@ -101,6 +104,11 @@ class Pointwise(NamedTuple):
     by_blocks: Callable[[Floats], dict[str, Any]] | None = None  # the score of dependent rows
 
 
+def affordable(draws: int, points: int) -> int:
+    """At how many of the draws the log-likelihoods of so many points can be held."""
+    return min(draws, max(_MOST_POINTWISE // points, 100))
+
+
 class OnCircle(NamedTuple):
     sample: Sample
     family: Family
@@ -112,6 +120,7 @@ class Site(NamedTuple):
 
     domain: Domain = Domain()
     dims: tuple[str, ...] = ()
+    arc: bool = False  # a length along the circle, and so shown in degrees or minutes
 
 
 def sites_of(domains: Domains) -> dict[str, Site]:
@@ -141,6 +150,8 @@ class Posterior(Result):
         dependence: the rows' `autocorrelation_time` and `effective_rows`.
     """
 
+    _labels: Mapping[str, list[Label]] = MappingProxyType({})  # of the places along some dims
+
     def __init__(
         self,
         model: str,
@@ -154,13 +165,14 @@ class Posterior(Result):
         sites: dict[str, Site] | None = None,
         simulate: Callable[[Any, int], Replicates] | None = None,
         check: Callable[[int], _checks.PredictiveCheck] | None = None,
+        terms: Terms | None = None,
     ) -> None:
         self.model, self.size, self.method, self.dependence = model, size, method, dependence
         self._sites = sites or dict.fromkeys(found.values, Site())
-        self._terms = circle.sample.terms if circle else Terms()
+        self._terms = circle.sample.terms if circle else terms or Terms()
         self._angles = [name for name, site in self._sites.items() if site.domain.angle]
         self.values = {
-            k: _unwrapped(v) / self._fold(k) if k in self._angles else v
+            k: (_unwrapped(v) if k in self._angles else v) / self._fold(k)
             for k, v in found.values.items()
         }
         self._simulate = partial(_replicates.on_circle, *circle) if circle else simulate
@@ -263,7 +275,7 @@ class Posterior(Result):
         groups = {"posterior": self.values, "sample_stats": self._found.stats} | self._predictive
         if (
             rows is not None
-            and self.dependence.autocorrelation_time == 1
+            and not self.dependence.dependent
             and len(rows) * math.prod(shape) <= _MOST_POINTWISE
         ):
             groups["log_likelihood"] = {
@@ -276,7 +288,7 @@ class Posterior(Result):
             "kind": self._terms.kind,
             "axial": int(self._terms.axial),
         }
-        return _arviz.container(groups, dims | {"rows": ["row"]}, attributes)
+        return _arviz.container(groups, dims | {"rows": ["row"]}, attributes, dict(self._labels))
 
     @in_float64
     def add_predictive(self, seed: int = 0) -> Any:
@@ -368,47 +380,47 @@ class Posterior(Result):
         )
 
     def _values(self) -> Values:
-        estimates = in_degrees({name: self._estimate(name) for name in self.values}, self._angles)
+        turned = [name for name, site in self._sites.items() if site.domain.angle or site.arc]
+        estimates = in_degrees({name: self._estimate(name) for name in self.values}, turned)
         fields = attributes(
             self, "model size method max_rhat min_ess divergences warnings dependence"
         )
         summary = {
-            (f"{name}_deg" if name in self._angles else name): {
-                key: np.degrees(v) if name in self._angles and key not in ("rhat", "ess") else v
+            (f"{name}_deg" if name in turned else name): {
+                key: np.degrees(v) if name in turned and key not in ("rhat", "ess") else v
                 for key, v in part.items()
             }
             for name, part in self.summary.items()
         }
         return estimates | fields | {"summary": summary}
 
-    def _table(self) -> Table:
-        rows = []
-        for name, part in self.to_dict()["summary"].items():
-            if np.ndim(part["mean"]) >= 2 and np.size(part["mean"]) > 40:
-                continue
-            for index in list(np.ndindex(np.shape(part["mean"])))[:40]:
-                label = name
-                cell = {key: float(np.array(v, float)[index]) for key, v in part.items()}
-                figures = [
-                    number(cell[key], ".4g") for key in ("mean", "sd", "low", "median", "high")
-                ]
-                site = self._sites.get(name.removesuffix("_deg"))
-                if self._terms.kind == "time" and site and site.domain.direction:
-                    ends = (
-                        self._terms.angle(math.radians(cell[k]))
-                        for k in ("mean", "low", "median", "high")
-                    )
-                    label = name.removesuffix("_deg")
-                    figures = [next(ends), self._terms.arc(math.radians(cell["sd"])), *ends]
-                rows.append(
-                    [
-                        f"{label}{list(index) or ''}",
-                        *figures,
-                        number(cell["rhat"], ".3f"),
-                        number(cell["ess"], ".0f"),
-                    ]
-                )
-        return Table(("", "mean", "sd", "2.5%", "median", "97.5%", "R-hat", "ESS"), rows)
+    def _row(self, name: str, index: tuple[int, ...]) -> list[str]:
+        site, terms = self._sites[name], self._terms
+        cell = {key: float(np.asarray(v)[index]) for key, v in self.summary[name].items()}
+        shown = {key: cell[key] for key in ("mean", "sd", "low", "median", "high")}
+        if terms.kind == "time" and site.domain.direction:
+            figures = [
+                terms.arc(v) if site.arc or key == "sd" else terms.angle(v)
+                for key, v in shown.items()
+            ]
+        else:
+            turned = site.domain.angle or site.arc
+            name += "_deg" * turned
+            figures = [number(math.degrees(v) if turned else v, ".4g") for v in shown.values()]
+        places = zip_longest(index, map(self._labels.get, site.dims))
+        where = ", ".join(str(labels[i] if labels else i) for i, labels in places)
+        label = f"{name}[{where}]" if index else name
+        return [label, *figures, number(cell["rhat"], ".3f"), number(cell["ess"], ".0f")]
+
+    def _entries(self, name: str) -> list[tuple[int, ...]]:
+        """Those of a parameter that are printed."""
+        shape = self.values[name].shape[2:]
+        return [] if len(shape) > 1 and math.prod(shape) > 40 else list(np.ndindex(shape))[:40]
+
+    def _table(self, names: Iterable[str] | None = None, title: str = "") -> Table:
+        names = self.values if names is None else names
+        rows = [self._row(name, index) for name in names for index in self._entries(name)]
+        return Table(("", "mean", "sd", "2.5%", "median", "97.5%", "R-hat", "ESS"), rows, title)
 
     def _sections(self) -> Sections:
         name = f"{self.model} {self.size}" if self.size else self.model

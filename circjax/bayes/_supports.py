@@ -127,6 +127,12 @@ class _ToUnitVector(ParameterFreeTransform):
         return _log_radial_density(x + _pole(x))
 
 
+def log_box(x: Array, turns: int = 1) -> Array:
+    """A box of whole turns round 0 with soft ends, which sums to 1 over the turns at every angle."""
+    ends = jax.nn.log_sigmoid((turns * math.pi + jnp.stack([x, -x])) / _SOFTNESS)
+    return ends.sum(0) - math.log(turns)
+
+
 class _ToAngle(ParameterFreeTransform):
     domain, codomain = constraints.real, angle
 
@@ -138,12 +144,8 @@ class _ToAngle(ParameterFreeTransform):
         return centre(jnp.asarray(y))
 
     def log_abs_det_jacobian(self, x: Array, y: Array, intermediates: object = None) -> Array:
-        """A box of whole turns with soft ends, which sums to 1 over the turns at every angle.
-
-        It is flat where a guide settles, so the guide does not depend on where north is.
-        """
-        ends = jax.nn.log_sigmoid((_TURNS * math.pi + jnp.stack([x, -x])) / _SOFTNESS)
-        return ends.sum(0) - math.log(_TURNS)
+        """It is flat where a guide settles, so the guide does not depend on where north is."""
+        return log_box(x, _TURNS)
 
 
 class _Sinh(ParameterFreeTransform):
