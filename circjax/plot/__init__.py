@@ -8,6 +8,7 @@ from circjax.plot._climate import energy_rose
 from circjax.plot._map import prevailing_map
 from circjax.plot._regression import residuals
 from circjax.plot._sphere import clusters, stereonet
+from circjax.plot._subjects import subjects
 from circjax.plot._summaries import component_probabilities, criteria, predictive_check, study
 
 __all__ = [
@@ -25,4 +26,5 @@ __all__ = [
     "rose",
     "stereonet",
     "study",
+    "subjects",
 ]
