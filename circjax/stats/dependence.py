@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, special
 
 from circjax._shared.angles import Floats
 
@@ -34,6 +34,23 @@ class Contrasts(NamedTuple):
     @property
     def variances(self) -> Floats:
         return np.sum(self.rows**2, 0)
+
+    def f_freedoms(self, split: float = 1.0) -> tuple[float, float]:
+        """Those of F = the error's squared length over the sum of `variances`.
+
+        The first is Huynh and Feldt's count of the error's dimensions. If each contrast varies in
+        only one of `split` sets of dimensions, as for separate groups, they share the `freedom`.
+        """
+        rows = self.rows if len(self.rows) < self.rows.shape[1] else self.rows.T
+        products, k = rows @ rows.T, self.freedom
+        plain = max(np.trace(products) ** 2 / (np.sum(products**2) + 1e-300), 1.0)
+        count = np.clip(((k + 1) * plain - 2) / max(k - plain, 1e-3), plain, self.rows.shape[1])
+        return float(count), float(count * k / split)
+
+
+def widening(freedom: Floats | float) -> Floats:
+    """The factor on an estimated variance that makes a normal 95% interval as wide as Student's."""
+    return (special.stdtrit(freedom, 0.975) / special.ndtri(0.975)) ** 2
 
 
 def _steepness(orders: Floats, knee: Floats, floor: Floats, length: int) -> Floats:
@@ -82,7 +99,7 @@ class Spectrum:
         if not power.sum() > 1e-200:
             return np.inf, 0.0, 0.0
         sizes, ends = counts.cumsum(), np.arange(len(starts) - 1, -1, -4)
-        ends = ends[: max(np.sum(sizes[ends] > 7 + 2 * skipped), 1)]
+        ends = ends[: max(np.sum(sizes[ends] > 7 + 6 * skipped), 1)]
         scales = np.cumsum(steepness * (power / power.sum() + 1e-30), 1)[:, ends]
         logs = np.cumsum(np.log(steepness) * counts, 1)[:, ends] - sizes[ends] * np.log(scales)
         gains = (logs - logs[-1]) / 2
@@ -94,7 +111,7 @@ class Spectrum:
     def _fit(self) -> tuple[float, float, float]:
         """The seasonal cosines are left out, unless the rest show a memory that is as slow."""
         found = self._whittle(self.seasonal)
-        return self._whittle(0) if found[0] < 2 * self.seasonal else found
+        return self._whittle(0) if found[0] < self.seasonal / 2 else found
 
     @property
     def knee(self) -> float:

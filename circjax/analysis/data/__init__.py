@@ -9,11 +9,11 @@ from circjax.analysis.data._binning import (
     search_type,
     stand_in,
 )
-from circjax.analysis.data._dependence import Dependence, block_count, dependence_of
+from circjax.analysis.data._dependence import Dependence, block_count, block_noun, dependence_of
 from circjax.analysis.data._describe import Description, Descriptions, describe
 from circjax.analysis.data._folds import Fold
 from circjax.analysis.data._imputation import impute
-from circjax.analysis.data._intervals import sum_variance
+from circjax.analysis.data._intervals import interval_text, sum_variance
 from circjax.analysis.data._sample import (
     FOLDS,
     Data,
@@ -22,7 +22,7 @@ from circjax.analysis.data._sample import (
     as_record,
     as_sample,
 )
-from circjax.analysis.data._scales import Noise, Patterns, Scales, slow_patterns
+from circjax.analysis.data._scales import Noise, Patterns, Scales
 from circjax.analysis.data._series import ManySeries
 from circjax.analysis.data._sphere_summary import (
     SphereDescription,

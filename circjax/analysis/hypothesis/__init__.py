@@ -10,13 +10,14 @@ from circjax.analysis.hypothesis._groups import (
     mardia_watson_wheeler_test,
     watson_two_sample_test,
 )
+from circjax.analysis.hypothesis._many import Significances
 from circjax.analysis.hypothesis._one_sample import (
     hodges_ajne_test,
     rao_spacing_test,
     symmetry_test,
     v_test,
 )
-from circjax.analysis.hypothesis._pairs import beside, complete_rows, partners, time_order
+from circjax.analysis.hypothesis._pairs import beside, complete_rows, partners
 from circjax.analysis.hypothesis._significance import (
     Significance,
     adjusted,
