@@ -316,7 +316,7 @@ def hierarchical(
     )
     by_name = {"subject": design.subjects, "condition": design.conditions}
     result._labels = {dim: names for dim, names in by_name.items() if names}
-    result.rows, result._title = design.rows, checked.title
+    result.rows, result._title, result._held = design.rows, checked.title, checked.held
     if checked.size == 1:
         result._title = f"the {checked.family.title} distribution and a uniform background"
     result._warn()

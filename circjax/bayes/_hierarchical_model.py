@@ -160,7 +160,7 @@ def sites(
     crossed: bool,
     prior: FamilyPrior,
 ) -> None:
-    """It records the coordinates of the `"conditions"` and `"cells"`, and the effects' `"sds"`."""
+    """It records the "conditions", each subject's "shared" effects, the "cells" and the "sds"."""
     (tiles, rough), angles = data, law.angles
     hint, guesses = rough.cells, jnp.tile(rough.spread / np.sqrt(1 + crossed), 1 + crossed)
     sds = numpyro.deterministic("sds", spreads("spreads", spread_laws(law, prior), guesses))
@@ -174,7 +174,8 @@ def sites(
     numpyro.deterministic("conditions", cells)
     numpyro.factor("prior", _log_prior(law, supports, prior, free, cells))
     pull, precision = (v.sum(2, keepdims=True) for v in (passed * (hint.peak - cells), passed))
-    cells += effects("subject_effects", pull, precision, of_subject, angles)
+    shared = effects("subject_effects", pull, precision, of_subject, angles)
+    cells += numpyro.deterministic("shared", shared)
     if crossed:
         pull = hint.precision * (hint.peak - cells)
         cells += effects("cell_effects", pull, hint.precision, of_cell, angles)

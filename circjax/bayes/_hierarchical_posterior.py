@@ -39,6 +39,7 @@ class HierarchicalPosterior(Posterior):
 
     rows: NDArray[np.float64]
     _title: str
+    _held: Parameters  # masks of the fixed values
 
     @property
     def conditions(self) -> list[Label]:
@@ -99,13 +100,13 @@ class HierarchicalPosterior(Posterior):
         }
 
     def _entries(self, name: str) -> list[tuple[int, ...]]:
-        draws = self.values[name]
-        moving = np.ptp(draws, (0, 1)) > 0 if self.method != "map" else draws[0, 0] != 0
-        return [index for index in np.ndindex(draws.shape[2:]) if moving[index]]
+        """Not the fixed ones, which have a spread of 0."""
+        free = self.values[name].any((0, 1)) & np.logical_not(self._held.get(name, False))
+        return [index for index in np.ndindex(np.shape(free)) if free[index]]
 
     def _scale(self, name: str) -> str:
         if name == "weights":
-            return "each weight's log odds against the last free one"
+            return "weights' log odds against the last"
         domain = self._sites[name].domain
         return name if domain.angle else f"{_SCALES[sum(domain.bounded)]} {name}"
 
@@ -113,10 +114,11 @@ class HierarchicalPosterior(Posterior):
         size = how_many(len(self.rows), "subject")
         size += f" in {how_many(len(self.conditions), 'condition')}" if self.conditions else ""
         scales = ", ".join(map(self._scale, self.spread))
+        held = f", with fixed {' and '.join(self._held)}" if self._held else ""
         few = len(self.rows) < _FEW_SUBJECTS
         return super()._sections() | {
             "headline": lines(
-                f"Hierarchical model: {self._title}, by {self.method.upper()}.",
+                f"Hierarchical model: {self._title}{held}, by {self.method.upper()}.",
                 f"{size}, with {self.rows.sum():,.10g} rows. {self.dependence}",
                 "With so few subjects, the spreads rest largely on their prior." * few,
             ),

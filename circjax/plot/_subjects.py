@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from circjax._shared.angles import centre, mean_and_variance, wrap
 from circjax._shared.compute import whole_number
@@ -60,10 +60,12 @@ def subjects(
     if domain.angle:
         both *= terms.fold
         middle = np.nan_to_num(mean_and_variance(both[0, 0])[0])
-        medians = middle + centre(both[0] - middle)
+        middles = middle + centre(both[0, 0] - middle)
+        medians = middles + centre(both[0] - middles)
         ends = medians - wrap(both[0] - both[1]), medians + wrap(both[2] - both[0])
         scale = 12 / math.pi if terms.kind == "time" else 180 / math.pi
         both = scale / terms.fold * np.array([medians, *ends])
+        ax.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda v, _: terms.angle(v / scale)))
     elif domain.bounded == (True, False) and np.nanmin(both) > 0:
         ax.set_yscale("log")
