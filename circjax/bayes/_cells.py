@@ -1,9 +1,9 @@
-"""The likelihood of a `Model` that has its own parameters in each cell: a subject in a condition."""
+"""The likelihood of a `Model` with its own parameters in each cell: a subject in a condition."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -125,7 +125,8 @@ class CellModel:
         weights = table[:size] if model.size else np.ones(1)
         slopes = dict(enumerate(map(total, parts)))
         slopes |= {len(table) - 1: jnp.full_like(top, 1 / TWO_PI)} if model.background else {}
-        density = sum(table[row] * v for row, v in slopes.items()) if model.size else slopes.pop(0)
+        terms = [table[row] * v for row, v in slopes.items()] if model.size else [slopes.pop(0)]
+        density = reduce(jnp.add, terms)
         for name, slot in self.places:
             if name in names:
                 row = rows[slot, names.index(name)]

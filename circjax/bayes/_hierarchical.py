@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ class _Design(NamedTuple):
     @property
     def rows(self) -> Floats:
         shape = len(self.subjects), len(self.conditions) or 1
-        return np.bincount(self.cells, self.counts, math.prod(shape)).reshape(shape)
+        return np.bincount(self.cells, self.counts, math.prod(shape)).reshape(shape).astype(float)
 
     @property
     def crossed(self) -> bool:
@@ -96,7 +96,7 @@ def _design(sample: Sample, by: ArrayLike | None) -> _Design:
         units.names.tolist(),
         conditions,
         *np.divmod(distinct, sample.distinct),
-        np.bincount(place, units.counts),
+        np.bincount(place, units.counts).astype(float),
         place[np.argsort(units.positions)],
     )
 
@@ -117,7 +117,7 @@ def _mixture_starts(law: CellModel, sample: Sample, design: _Design, seed: int) 
         counts = design.counts * (design.cells % count == condition)
         table = pooled
         if count > 1 and model.exchangeable and counts.sum() >= 10 * model.parameter_count:
-            weights = np.bincount(design.points, counts, sample.distinct)
+            weights = np.bincount(design.points, counts, sample.distinct).astype(float)
             table = point(replace(sample, weights=weights).condensed(), sample)
             gaps = (pooled[:-1, None] - table[:-1])[..., 1:]
             distances = np.where(turning[1:], centre(gaps), gaps / 10) ** 2
@@ -202,7 +202,8 @@ def _point_logs(law: CellModel, tiles: Tiles, cells: Floats, most: int) -> Float
     return thinned_logs(_PointLogs(law), tiles, (cells,), affordable(most, len(tiles.cells)))
 
 
-class _PointLogs(NamedTuple):
+@dataclass(frozen=True)
+class _PointLogs:
     """A kernel for `thinned_logs`. Equal ones share a compiled program."""
 
     law: CellModel
@@ -290,7 +291,8 @@ def hierarchical(
     design, size = _design(sample, by), whole_number(components, Fittable.size_name)
     checked = model_for(sample, family, size if size > 1 or background else None, background, fixed)
     law = CellModel(Model(checked.family, checked.size, checked.background, 2, checked.fixed))
-    if not law.places or any(domain.vector for domain in checked.family.parameters.values()):
+    domains = checked.family.parameters.values()
+    if not (law.places and domains) or any(domain.vector for domain in domains):
         raise DataError(f"{checked.name} has no free numbers that could vary between subjects")
     if "kappa" not in checked.fixed:
         sample.require_spread()

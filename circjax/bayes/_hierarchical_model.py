@@ -75,7 +75,7 @@ def rough_fit(
             spread[k], sd[k] = np.sqrt(np.mean((effect**2 + own**2)[present])), np.minimum(own, 1)
             change = population[k] + effect - at[k]
             at[k] += np.clip(centre(change) if angle else change, -_LONGEST_STEP, _LONGEST_STEP)
-    for k in np.flatnonzero(law.angles):
+    for k in np.flatnonzero(law.angles).tolist():
         # All of a subject's directions go on one turn.
         near = population[k] + _mean_direction(peak[k] - population[k], precision[k], 1)
         peak[k] = near + centre(peak[k] - near)

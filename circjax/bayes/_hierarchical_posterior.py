@@ -128,6 +128,6 @@ class HierarchicalPosterior(Posterior):
                     self._named("spread_"), f"Standard deviation between subjects of {scales}"
                 ),
                 self._table(self._named("correlation_"), "A subject's likeness across conditions"),
-                "Each subject's own parameters are in .subjects, and circjax.plot.subjects draws them.",
+                "Each subject's parameters are in .subjects, and plot.subjects draws them.",
             ],
         }

@@ -247,7 +247,7 @@ class _RowLogs(NamedTuple):
 def _row_logs(
     kernel: _RowLogs, rows: _WeightedRows, draws: tuple[Floats, ...], most: int
 ) -> Floats:
-    return thinned_logs(kernel, rows, draws, affordable(most, len(rows.theta)))
+    return thinned_logs(kernel, rows, draws, affordable(most, len(rows.theta)))  # type: ignore[arg-type]
 
 
 def _replicates(

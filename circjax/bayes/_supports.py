@@ -128,7 +128,7 @@ class _ToUnitVector(ParameterFreeTransform):
 
 
 def log_box(x: Array, turns: int = 1) -> Array:
-    """A box of whole turns round 0 with soft ends, which sums to 1 over the turns at every angle."""
+    """A box of whole turns round 0 with soft ends. It sums to 1 over the turns at every angle."""
     ends = jax.nn.log_sigmoid((turns * math.pi + jnp.stack([x, -x])) / _SOFTNESS)
     return ends.sum(0) - math.log(turns)
 

@@ -11,7 +11,7 @@ import pytest
 from jax.flatten_util import ravel_pytree
 from numpyro import handlers
 from numpyro.distributions import HalfNormal, Uniform
-from numpyro.infer.util import log_density
+from numpyro.infer.util import constrain_fn, log_density
 from scipy import special, stats
 
 import circjax
@@ -19,6 +19,7 @@ from circjax import DataError, Record, bayes, plot
 from circjax.bayes import _hierarchical_model as hierarchy
 from circjax.bayes._cells import CellModel, Tiles
 from circjax.bayes._effects import Hint
+from circjax.bayes._inference import Draws
 from circjax.distributions import von_mises, wrapped_cauchy
 from circjax.estimators.internal import Model
 
@@ -151,8 +152,18 @@ def test_the_sampled_density_is_the_plain_one_in_other_coordinates(x64):
     assert change == pytest.approx(float(2 * slopes[-1] @ step), rel=1e-6)
 
 
+def at_the_start(model, data, options, start, sampling):
+    """In place of the sampler, whose compiling is most of a test's time."""
+
+    def sites(data):
+        return constrain_fn(model.function, (data, *model.static), options, start, True)
+
+    return Draws({k: np.array(v)[None, None] for k, v in jax.jit(sites)(data).items()}, {}, True)
+
+
 @pytest.mark.slow
-def test_a_mixture_keeps_its_labels_when_the_weights_trade_places():
+def test_a_mixture_starts_with_its_labels_when_the_weights_trade_places(monkeypatch):
+    monkeypatch.setattr("circjax.bayes._hierarchical.explore", at_the_start)
     rng, subjects, night = (
         np.random.default_rng(0),
         np.arange(6).repeat(120),
