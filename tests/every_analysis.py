@@ -162,6 +162,8 @@ def posteriors(d):
     x = np.linspace(-2, 2, d.n)
     slope = median(bayes.regress(d.one + 2 * np.arctan(0.8 * x), x, **QUICK), "coefficients")
     assert slope == approx([0.8], abs=0.1)
+    people = c.Record.from_angles(d.one, subjects=np.arange(d.n) % 10)
+    assert bayes.hierarchical(people, **QUICK).population["kappa"] == approx(d.kappa, rel=0.15)
 
 
 if __name__ == "__main__":
