@@ -46,14 +46,16 @@ class Contrasts(NamedTuple):
     def f_freedoms(self, split: float = 1.0) -> tuple[float, float]:
         """Those of F = the error's squared length over the sum of `variances`.
 
-        The first is Huynh and Feldt's count of the error's dimensions. If each contrast varies in
-        only one of `split` sets of dimensions, as for separate groups, they share the `freedom`.
+        The first counts the error's dimensions, midway between Greenhouse and Geisser's estimate
+        and Huynh and Feldt's. If each contrast varies in only one of `split` sets of dimensions,
+        as for separate groups, they share the `freedom`.
         """
         rows = self.rows if len(self.rows) < self.rows.shape[1] else self.rows.T
         products, k = rows @ rows.T, self.freedom
         plain = max(np.trace(products) ** 2 / (np.sum(products**2) + 1e-300), 1.0)
         count = np.clip(((k + 1) * plain - 2) / max(k - plain, 1e-3), plain, self.rows.shape[1])
-        return float(count), float(count * k / split)
+        count = float(plain + count) / 2
+        return count, count * k / split
 
 
 def widening(freedom: Floats | float) -> Floats:
@@ -148,7 +150,7 @@ class Spectrum:
         count = max(int(np.searchsorted(self.kept.cumsum(), wanted + 0.5)), 1)
         orders, freedom = np.arange(1.0, count + 1), float(self.kept[:count].sum())
         # A short record tends to hide its memory, so the knee is taken to be a little slower.
-        steepness = _steepness(orders, max(knee - 2.5, 1.5), floor, len(self.kept) + 1)
+        steepness = _steepness(orders, max(knee - 3, 1.3), floor, len(self.kept) + 1)
         rows = self.cosines[:count] * np.sqrt(steepness / freedom)[:, None]
         return Contrasts(rows, max(round(freedom, 1), 1.0))
 

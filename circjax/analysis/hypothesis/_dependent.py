@@ -10,14 +10,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import fdtrc
 
-from circjax._shared.angles import Floats
+from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Sample, Subjects, Timeline
 from circjax.analysis.hypothesis._resampling import Null
 from circjax.analysis.hypothesis._significance import Significance
 from circjax.stats.dependence import FEWEST_COSINES, Contrasts
+
+_FINEST = np.radians(10)
 
 
 class Scatter(NamedTuple):
@@ -45,15 +48,21 @@ def f_test(
     return Significance(name, hypothesis, float(statistic), p, method, tuple(dict.fromkeys(notes)))
 
 
+def orders_of(sample: Sample) -> NDArray[np.intp]:
+    """The harmonics that hold what dependent rows can show, as far as their grid has them."""
+    return np.arange(1, round(TWO_PI / max(sample.resolution, _FINEST)) // 2 + 1)
+
+
+def own_contrasts(sample: Sample, values: Floats) -> Contrasts:
+    """Quick detail may hide the values' slow part, so they get no more units than the direction."""
+    return sample.units.contrasts(values).slowest(sample.dependence.degrees_of_freedom or np.inf)
+
+
 def zero_mean_test(
     name: str, hypothesis: str, statistic: float, sample: Sample, values: Floats
 ) -> Significance:
-    """The `f_test` of one sample's (angles, k) values.
-
-    Quick detail may hide the slow part of those, so they get no more units than the direction has.
-    """
-    freedom = sample.dependence.degrees_of_freedom or np.inf
-    total, contrasts = sample.weights @ values, sample.units.contrasts(values).slowest(freedom)
+    """The `f_test` of one sample's (angles, k) values."""
+    total, contrasts = sample.weights @ values, own_contrasts(sample, values)
     return f_test(name, hypothesis, statistic, total, contrasts, sample.notes)
 
 
@@ -138,7 +147,7 @@ def _side_by_side(samples: list[Sample], values: list[Floats], loadings: Floats)
     return Scatter(joint.contrasts, 1.0, (note,))
 
 
-def _own_contrasts(sample: Sample, values: Floats) -> Contrasts:
+def _of_group(sample: Sample, values: Floats) -> Contrasts:
     if sample.has_units:
         return sample.units.contrasts(values)
     rows = (values - sample.weights @ values / sample.n) * np.sqrt(sample.weights)[:, None]
@@ -147,7 +156,7 @@ def _own_contrasts(sample: Sample, values: Floats) -> Contrasts:
 
 def _apart(samples: list[Sample], values: list[Floats], loadings: Floats) -> Scatter:
     """Each group has its own contrasts, with Welch's degrees of freedom for all together."""
-    each = list(map(_own_contrasts, samples, values))
+    each = list(map(_of_group, samples, values))
     rows = [np.kron(loading, own.rows) for loading, own in zip(loadings.T, each, strict=True)]
     parts = np.array([np.sum(own**2) + 1e-100 for own in rows])
     freedom = parts.sum() ** 2 / np.sum(parts**2 / [own.freedom for own in each])

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from circjax._shared.angles import Floats
+from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.tolerances import TIELESS
-from circjax.analysis.data import Data, Resolution, as_sample
+from circjax.analysis.data import Data, Resolution, Sample, as_sample
 from circjax.analysis.fits import (
     CircleEstimate,
     CircularFit,
@@ -27,7 +27,14 @@ from circjax.analysis.fits import (
     grid_cells,
     tangent_basis,
 )
+from circjax.analysis.hypothesis._dependent import (
+    orders_of,
+    own_contrasts,
+    rotations,
+    zero_mean_test,
+)
 from circjax.analysis.hypothesis._many import along_an_axis
+from circjax.analysis.hypothesis._resampling import resampled
 from circjax.analysis.hypothesis._significance import (
     Significance,
     adjusted,
@@ -37,6 +44,7 @@ from circjax.analysis.hypothesis._significance import (
 )
 from circjax.distributions import uniform
 from circjax.stats import edf, tails
+from circjax.stats.summaries import harmonics
 
 _CELLS, _MOST_ROWS = 255, 1000
 
@@ -79,6 +87,20 @@ class _Null:
         return null, max(float(null.mean() / max(plain.mean(), 1e-300)), 1.0)
 
 
+def _of_units(
+    title: str, statistic: float, sample: Sample, simulations: int, seed: int
+) -> Significance:
+    """The error of the uniform CDF has the rows' harmonics, each divided by its order."""
+    orders = orders_of(sample)
+    values = harmonics(sample.angles - sample.origin, orders) / orders.repeat(2)
+    if title.startswith("Watson"):
+        return zero_mean_test(title, "uniformity", statistic, sample, values)
+    waves = (harmonics(np.arange(72) * TWO_PI / 72, orders).view(complex) * -1j).view(float).T
+    total, contrasts = sample.weights @ values, own_contrasts(sample, values)
+    null = rotations(total, contrasts, lambda sums: np.ptp(sums @ waves, -1))
+    return resampled(title, "uniformity", statistic, null, sample.notes, simulations, seed)
+
+
 def _test(
     name: str,
     data: Data | CircularFit,
@@ -107,6 +129,11 @@ def _test(
     if not rounded:
         statistic = float(edf.of_rows(fit.cdf(sample.angles), sample.weights / n, n)[name])
 
+    title, power = ("Kuiper's test", 2) if name == "kuiper" else ("Watson's U² test", 1)
+    if sample.has_units and fit.model.family is uniform.FAMILY:
+        found, time = _of_units(title, statistic, sample, simulations, seed), sample.dependence
+        inflation = time.autocorrelation_time ** (1 / power)
+        return adjusted(found, statistic / inflation, time.effective_rows, n)
     if sample.dependent:
         simulated, inflation = null.dependent(name)
         p, method = simulated_tail(simulated, in_cells)
@@ -118,7 +145,6 @@ def _test(
         p, method = tails.kuiper(statistic, n), "Stephens' series"
     else:
         p, method = tails.watson(statistic, n, seed)
-    title, power = ("Kuiper's test", 2) if name == "kuiper" else ("Watson's U² test", 1)
     hypothesis = f"the fitted {fit.model.name}" if fit.model.parameter_count else "uniformity"
     found = Significance(title, hypothesis, statistic, p, method, sample.notes)
     found = with_its_error(found, simulations) if "simulations" in method else found

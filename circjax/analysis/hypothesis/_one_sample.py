@@ -13,7 +13,7 @@ from scipy.special import stdtr
 from circjax._shared.angles import TWO_PI, Floats, mean_and_variance, wrap
 from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data import Data, Resolution, Sample, as_sample, sum_variance
-from circjax.analysis.hypothesis._dependent import zero_mean_test
+from circjax.analysis.hypothesis._dependent import orders_of, zero_mean_test
 from circjax.analysis.hypothesis._many import along_an_axis
 from circjax.analysis.hypothesis._resampling import (
     RESAMPLES,
@@ -27,7 +27,7 @@ from circjax.records import as_radians
 from circjax.stats import moments, uniformity
 from circjax.stats.summaries import harmonics
 
-_MOST_ROWS, _MOST_CELLS, _FEW_ROWS, _HARMONICS = 1000, 360, 100, 18
+_MOST_ROWS, _MOST_CELLS, _FEW_ROWS = 1000, 360, 100
 # Rounding to less than 0.1° hardly changes the emptiest half.
 _FINEST_GRID = 3600
 
@@ -113,11 +113,6 @@ def emptiest_null(sample: Sample) -> tuple[float, Null | None]:
     return m, None
 
 
-def _orders(sample: Sample) -> NDArray[np.intp]:
-    """The harmonics that hold what dependent rows can show, as far as their grid has them."""
-    return np.arange(1, int(min(_grid_points(sample), 2 * _HARMONICS)) // 2 + 1)
-
-
 @along_an_axis
 def v_test(
     data: Data,
@@ -199,7 +194,7 @@ def rao_spacing_test(
     title, (u, null) = ("Rao's spacing test", "uniformity"), spacing_null(sample)
     if sample.dependent:
         # Many rows' U is a χ² of their counts, to which each harmonic adds alike.
-        return zero_mean_test(*title, u, sample, harmonics(sample.angles, _orders(sample)))
+        return zero_mean_test(*title, u, sample, harmonics(sample.angles, orders_of(sample)))
     if not is_whole(sample.weights) and sample.n < 5 * _cells(sample)[1]:
         raise DataError("the gaps between so few rows need weights that are whole numbers")
     if null:
@@ -243,7 +238,7 @@ def hodges_ajne_test(
     title, (m, null) = ("Hodges-Ajne test", "uniformity"), emptiest_null(sample)
     if sample.dependent:
         # The half circles' excess of rows has these harmonics, and its mean square is Ajne's A.
-        odd = _orders(sample)[::2]
+        odd = orders_of(sample)[::2]
         return zero_mean_test(*title, m, sample, harmonics(sample.angles, odd) / odd.repeat(2))
     if null:
         return resampled(*title, m, null, sample.notes, simulations, seed)
