@@ -83,5 +83,13 @@ def round_the_circle(terms: Terms, theta: Floats, *values: Floats) -> tuple[Floa
     return angles, *(np.tile(v, terms.fold) for v in values)
 
 
-def legend_beside(ax: Axes, **options: object) -> None:
-    ax.legend(loc="upper left", bbox_to_anchor=(1.05, 1), frameon=False, fontsize=9, **options)
+def legend(ax: Axes, **options: Any) -> None:
+    ax.legend(frameon=False, fontsize=9, **options)
+
+
+def legend_beside(ax: Axes, **options: Any) -> None:
+    legend(ax, loc="upper left", bbox_to_anchor=(1.05, 1), **options)
+
+
+def legend_above(ax: Axes) -> None:
+    legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)

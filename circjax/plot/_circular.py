@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -26,6 +26,7 @@ from circjax.plot._axes import (
     degree_ticks,
     degrees_axis,
     flat,
+    legend,
     legend_beside,
     round_the_circle,
 )
@@ -34,6 +35,7 @@ from circjax.stats.summaries import sector_edges, sector_shares
 
 Fits = CircularFit | Comparison | Sequence[CircularFit]
 Densities = Fits | KernelDensity | Sequence[CircularFit | KernelDensity]
+_KERNEL_STYLE = {"color": "black", "ls": "--", "lw": 1, "label": "kernel", "zorder": 10}
 
 
 def _listed(fits: Any, kinds: Any = CircularFit) -> list[Any]:
@@ -54,24 +56,27 @@ def _listed(fits: Any, kinds: Any = CircularFit) -> list[Any]:
     return listed
 
 
-def _sample_of(fit: CircularFit | KernelDensity) -> Sample:
-    return estimate_of(fit).sample if isinstance(fit, CircularFit) else curve_of(fit)[0]
-
-
 def _per_unit(terms: Terms) -> tuple[float, str]:
     """What turns a model's density into one per degree or per hour, and its name."""
     degrees, unit = (15, "hour") if terms.kind == "time" else (1, "degree")
     return math.radians(degrees) * terms.fold, f"density per {unit}"
 
 
-def _curve(fit: CircularFit | KernelDensity, index: int) -> tuple[Floats, Floats, dict[str, Any]]:
-    """Angles as the models see them, the density at each, and the style of the line."""
-    if isinstance(fit, CircularFit):
-        theta = np.append(estimate_of(fit).grid, TWO_PI)
+class _Curve(NamedTuple):
+    sample: Sample
+    angles: Floats  # as the models see them
+    densities: Floats
+    style: dict[str, Any]
+
+
+def _curves(fits: Densities) -> Iterator[_Curve]:
+    for index, fit in enumerate(_listed(fits, CircularFit | KernelDensity)):
+        if isinstance(fit, KernelDensity):
+            yield _Curve(*curve_of(fit), _KERNEL_STYLE)
+            continue
+        theta = np.append((estimate := estimate_of(fit)).grid, TWO_PI)
         style = {"color": colour(index), "label": fit.name, "zorder": 9 - index / 10}
-        return theta, np.exp(estimate_of(fit).logpdf(theta)), style
-    style = {"color": "black", "linestyle": "--", "linewidth": 1, "label": "kernel", "zorder": 10}
-    return *curve_of(fit)[1:], style
+        yield _Curve(estimate.sample, theta, np.exp(estimate.logpdf(theta)), style)
 
 
 def _bars(sample: Sample, bins: int | None) -> tuple[Floats, Floats]:
@@ -98,6 +103,30 @@ def _rings(ax: Any, centres: Floats, heights: Floats, most: int) -> None:
     ax.set_rlabel_position(math.degrees(emptiest))
     for label in ax.get_yticklabels():
         label.set(ha="center", va="center")
+
+
+def percent(share: float, _: object) -> str:
+    return f"{100 * share:g}%"
+
+
+def percent_rings(ax: Axes, centres: Floats, heights: Floats) -> None:
+    ax.set_ylim(0, 1.05 * heights.max())
+    _rings(ax, centres, heights, 6)
+    ax.yaxis.set_major_formatter(percent)
+
+
+def stack_by_speed(ax: Axes, terms: Terms, centres: Floats, classes: dict[str, Floats]) -> None:
+    """A rose, from each sector's share of the rows in each class of speed. "" is any speed."""
+    fills, bottom = colormaps["viridis_r"](np.linspace(0.05, 0.95, len(classes))), 0 * centres
+    for (label, shares), fill in zip(classes.items(), fills, strict=True):
+        style: Any = {
+            "color": {"": colour(1), "unknown": DATA_COLOUR}.get(label, fill),
+            "zorder": 1.2,
+        }
+        theta, heights, below = round_the_circle(terms, centres, shares, bottom)
+        ax.bar(theta, heights, 0.92 * TWO_PI / len(theta), below, label=label, **style)
+        bottom = bottom + shares
+    percent_rings(ax, centres / terms.fold, bottom)
 
 
 def speed_edges(speeds: Floats | None) -> list[float]:
@@ -143,27 +172,18 @@ def rose(
     record, terms, ax = sample.record, sample.terms, compass(ax, sample.terms)
     sectors = -(-sectors // terms.fold)
     weights = np.ones(record.used) if record.weights is None else record.weights
-    stacked = record.speeds is not None and bool(np.any(record.speeds > 0))
-    classes = _speed_classes(record.speeds, speeds) if stacked else {"": slice(None)}  # type: ignore[arg-type]
-    colours = (
-        colormaps["viridis_r"](np.linspace(0.05, 0.95, len(classes))) if stacked else [colour(1)]
-    )
-    centres, bottom = sector_edges(sectors)[:-1] + math.pi / sectors, np.zeros(sectors)
-    for (label, rows), fill in zip(classes.items(), colours, strict=True):
-        counts = sample.weights
-        if stacked:
-            counts = np.bincount(sample.positions[rows], weights[rows], len(counts)).astype(float)
-        shares = sector_shares(sample.angles, counts, sample.resolution, sectors) / sample.n
-        fill = DATA_COLOUR if label == "unknown" else fill
-        theta, heights, below = round_the_circle(terms, centres, shares, bottom)
-        ax.bar(
-            theta, heights, 0.92 * TWO_PI / len(theta), below, color=fill, label=label, zorder=1.2
-        )
-        bottom = bottom + shares
-    ax.set_ylim(0, 1.05 * bottom.max())
-    _rings(ax, centres / terms.fold, bottom, 6)
-    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-    if stacked:
+    counts = {"": sample.weights}
+    if record.speeds is not None and np.any(record.speeds > 0):
+        counts = {
+            label: np.bincount(sample.positions, weights * rows, sample.distinct).astype(float)
+            for label, rows in _speed_classes(record.speeds, speeds).items()
+        }
+    shares = {
+        label: sector_shares(sample.angles, own, sample.resolution, sectors) / sample.n
+        for label, own in counts.items()
+    }
+    stack_by_speed(ax, terms, sector_edges(sectors)[:-1] + math.pi / sectors, shares)
+    if "" not in shares:
         legend_beside(ax, title=f"speed ({record.speed_unit})" if record.speed_unit else "speed")
     if record.calm:
         ax.set_xlabel(f"calm in {record.calm / (record.rows - record.missing):.1%} of observations")
@@ -181,25 +201,19 @@ def histogram(fits: Densities, bins: int | None = None, *, ax: Axes | None = Non
     Returns:
         The axes.
     """
-    listed, ax = _listed(fits, CircularFit | KernelDensity), flat(ax)
-    centres, heights = _bars(_sample_of(listed[0]), bins)
-    scale, name = _per_unit(terms := _sample_of(listed[0]).terms)
+    listed, ax = list(_curves(fits)), flat(ax)
+    centres, heights = _bars(listed[0].sample, bins)
+    scale, name = _per_unit(terms := listed[0].sample.terms)
     width = 360 / len(centres)
     # The bar across north shows at both ends.
     laps = np.degrees(np.r_[centres[-1] - TWO_PI, centres, centres[0] + TWO_PI])
     seen = np.abs(laps - 180) < 180 + width / 2 - 1e-9
     _draw_bars(ax, laps[seen], np.pad(heights, 1, "wrap")[seen] * scale, width)
-    for i, fit in enumerate(listed):
-        theta, values, style = _curve(fit, i)
+    for _, theta, values, style in listed:
         ax.plot(np.degrees(theta), values * scale, **style)
     degrees_axis(ax, terms)
     ax.set(ylabel=name, ylim=(0, (1.25 if len(listed) > 3 else 1.15) * ax.get_ylim()[1]))
-    ax.legend(
-        frameon=False,
-        fontsize=9,
-        loc="upper center",
-        ncols=min(len(listed) + 1, 3 if len(listed) > 3 else 4),
-    )
+    legend(ax, loc="upper center", ncols=min(len(listed) + 1, 3 if len(listed) > 3 else 4))
     return ax
 
 
@@ -214,13 +228,12 @@ def density(fits: Densities, bins: int | None = None, *, ax: Any = None) -> Any:
     Returns:
         The axes.
     """
-    listed = _listed(fits, CircularFit | KernelDensity)
-    scale, name = _per_unit(terms := _sample_of(listed[0]).terms)
+    listed = list(_curves(fits))
+    scale, name = _per_unit(terms := listed[0].sample.terms)
     ax = compass(ax, terms)
-    centres, heights = round_the_circle(terms, *_bars(_sample_of(listed[0]), bins))
+    centres, heights = round_the_circle(terms, *_bars(listed[0].sample, bins))
     _draw_bars(ax, centres, heights * scale, TWO_PI / len(centres))
-    for i, fit in enumerate(listed):
-        theta, values, style = _curve(fit, i)
+    for _, theta, values, style in listed:
         ax.plot(*round_the_circle(terms, theta, values * scale), **style)
     ax.set_ylim(bottom=0)
     ax.set_rorigin(-0.5 * ax.get_ylim()[1])
@@ -240,7 +253,7 @@ def cdf(fits: Fits, *, ax: Axes | None = None) -> Axes:
         The axes.
     """
     listed, ax = _listed(fits), flat(ax)
-    sample = _sample_of(listed[0])
+    sample = estimate_of(listed[0]).sample
     laps = np.concatenate([sample.angles + turn for turn in (-TWO_PI, 0, TWO_PI)])
     upper = np.cumsum(np.tile(sample.weights, 3)) / sample.n
     x = (laps[:, None] + np.array([-0.5, 0.5]) * sample.resolution).ravel()
@@ -252,7 +265,7 @@ def cdf(fits: Fits, *, ax: Axes | None = None) -> Axes:
         ax.plot(np.degrees(angles), levels, color=colour(i), linewidth=1.2, label=fit.name)
     degrees_axis(ax, sample.terms)
     ax.set(ylim=(0, 1), ylabel=f"share from {sample.terms.origin}, clockwise")
-    ax.legend(frameon=False, fontsize=9)
+    legend(ax)
     return ax
 
 
@@ -283,11 +296,11 @@ def qq(fits: Fits, *, ax: Axes | None = None) -> Axes:
             label=fit.name,
             zorder=9 - i / 10,
         )
-    terms = _sample_of(listed[0]).terms
+    terms = estimate_of(listed[0]).sample.terms
     degrees_axis(ax, terms, "model quantile")
     ticks, labels = degree_ticks(terms)
     ax.set_yticks(ticks, [label.partition("\n")[0] for label in labels])
     ends = min(-10, ax.dataLim.x0 - 5), max(370, ax.dataLim.x1 + 5)
     ax.set(xlim=ends, ylim=(-10, 370), ylabel=f"observed {terms.noun}")
-    ax.legend(frameon=False, fontsize=9, numpoints=3)
+    legend(ax, numpoints=3)
     return ax

@@ -7,9 +7,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.projections.polar import PolarAxes
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.results import sections
@@ -19,10 +17,11 @@ from circjax.plot._axes import (
     compass,
     degrees_axis,
     flat,
+    legend_above,
     legend_beside,
     require,
 )
-from circjax.plot._circular import _rings
+from circjax.plot._circular import percent, percent_rings, stack_by_speed
 from circjax.plot._page import Draw, figure_grid, finding, html, tag, write_page
 from circjax.records import Terms
 from circjax.wind import Climate, histogram_of, mean_speeds
@@ -32,20 +31,6 @@ _WIND = Terms("wind")
 
 def _column(rows: Sequence[object], name: str) -> Floats:
     return np.array([getattr(row, name) for row in rows])
-
-
-def _percent(share: float, _: object) -> str:
-    return f"{100 * share:g}%"
-
-
-def _percent_rings(ax: PolarAxes, centres: Floats, heights: Floats) -> None:
-    ax.set_ylim(0, 1.05 * heights.max())
-    _rings(ax, centres, heights, 6)
-    ax.yaxis.set_major_formatter(_percent)
-
-
-def _legend_above(ax: Axes) -> None:
-    ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 
 
 def energy_rose(climate: Climate, *, ax: Axes | None = None) -> Axes:
@@ -68,22 +53,17 @@ def energy_rose(climate: Climate, *, ax: Axes | None = None) -> Axes:
     ax.bar(centres, energy, 0.55 * width, color=colour(0), label="energy", zorder=1.3)
     label = f"{climate.level * 100:g}% interval"
     ax.vlines(centres, *ends.T, color="black", linewidth=1, label=label)
-    _percent_rings(ax, centres, np.maximum(time, ends[:, 1]))
+    percent_rings(ax, centres, np.maximum(time, ends[:, 1]))
     legend_beside(ax, title="share of")
     return ax
 
 
 def _wind_rose(climate: Climate, ax: Axes) -> None:
-    ax, centres = compass(ax, _WIND), _column(climate.sectors, "centre")
-    step, bottom = max(round(climate.mean_speed / 2), 1), np.zeros(len(centres))
-    fills = colormaps["viridis_r"](np.linspace(0.05, 0.95, 6))
-    bins = histogram_of(climate).binned(step).shares
-    for i, fill in enumerate(fills[: bins.shape[1]]):
-        shares = bins[:, i] if i < 5 else bins[:, 5:].sum(1)
-        label = f"{i * step}–{(i + 1) * step}" if i < 5 else f"≥ {i * step}"
-        ax.bar(centres, shares, 0.92 * TWO_PI / len(centres), bottom, color=fill, label=label)
-        bottom = bottom + shares
-    _percent_rings(ax, centres, bottom)
+    step = max(round(climate.mean_speed / 2), 1)
+    bins = histogram_of(climate).binned(step).shares.T
+    classes = {f"{i * step}–{(i + 1) * step}": shares for i, shares in enumerate(bins[:5])}
+    classes |= {f"≥ {5 * step}": bins[5:].sum(0)} if len(bins) > 5 else {}
+    stack_by_speed(ax := compass(ax, _WIND), _WIND, _column(climate.sectors, "centre"), classes)
     legend_beside(ax, title="speed (m/s)")
 
 
@@ -95,7 +75,7 @@ def _speed_by_direction(climate: Climate, ax: Axes) -> None:
     ax.plot(x, y, "o", color=colour(1), clip_on=False, label="measured, by sector")
     degrees_axis(ax, _WIND)
     ax.set(ylabel="mean speed (m/s)", ylim=(0, None))
-    _legend_above(ax)
+    legend_above(ax)
 
 
 def _speeds(climate: Climate, ax: Axes) -> None:
@@ -111,8 +91,8 @@ def _speeds(climate: Climate, ax: Axes) -> None:
     ax.plot(middles, energy, ":", color=colour(1), label="energy")
     calms = f", without the {climate.calm_share:.1%} of calms" if climate.calm_share > 0 else ""
     ax.set(xlabel=f"speed (m/s){calms}", xlim=(0, None), ylabel="share per m/s")
-    ax.yaxis.set_major_formatter(_percent)
-    _legend_above(ax)
+    ax.yaxis.set_major_formatter(percent)
+    legend_above(ax)
 
 
 def _by_month(climate: Climate, name: str, label: str, ax: Axes) -> None:
@@ -121,7 +101,7 @@ def _by_month(climate: Climate, name: str, label: str, ax: Axes) -> None:
     ax.set_ylabel(label)
     if name == "coverage":
         ax.set_ylim(0, 1)
-        ax.yaxis.set_major_formatter(_percent)
+        ax.yaxis.set_major_formatter(percent)
 
 
 def climate_report(climate: Climate, path: str | os.PathLike[str]) -> None:

@@ -8,7 +8,7 @@ from matplotlib.dates import ConciseDateFormatter
 
 from circjax._shared.angles import Floats, centre, wrap
 from circjax.analysis.lfrm import LFRMFit, sums_and_inflation
-from circjax.plot._axes import colour, degrees_axis, flat
+from circjax.plot._axes import colour, degrees_axis, flat, legend_above
 from circjax.records import Terms
 from circjax.wind import Changes, through_time
 
@@ -34,7 +34,7 @@ def relationship(fit: LFRMFit, *, ax: Axes | None = None) -> Axes:
     y = x + alpha - np.repeat([0, np.copysign(360, alpha)], 3)
     ax.plot(x, y, color=colour(0), linewidth=1, label=f"y = x + α, with α = {alpha:.2f}°")
     ax.set(ylim=(0, 360), yticks=range(0, 361, 45), ylabel="y (°)")
-    ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    legend_above(ax)
     return ax
 
 
@@ -62,5 +62,5 @@ def changes(found: Changes, *, ax: Axes | None = None) -> Axes:
     ax.margins(x=0)
     ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set_ylabel("y − x, less the effect of direction (°)")
-    ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    legend_above(ax)
     return ax

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.errors import DataError
 from circjax.analysis.regression import Regression, covariates_of
-from circjax.plot._axes import colour, degrees_axis, flat, require
+from circjax.plot._axes import colour, degrees_axis, flat, legend_above, require
 from circjax.records import Terms
 
 _STRETCHES = 20
@@ -76,5 +76,5 @@ def residuals(fit: Regression, against: str | None = None, *, ax: Axes | None = 
     ax.axhline(0, color=colour(7), linewidth=1)
     ax.set_xlabel(against or ax.get_xlabel(), parse_math=False)
     ax.set_ylabel(f"residual ({unit})")
-    ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    legend_above(ax)
     return ax

@@ -11,7 +11,14 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from circjax._shared.errors import DataError
 from circjax.analysis.ranking import Comparison, SphereComparison
-from circjax.plot._axes import DATA_COLOUR, colour, degrees_axis, flat, require
+from circjax.plot._axes import (
+    DATA_COLOUR,
+    colour,
+    degrees_axis,
+    flat,
+    legend,
+    require,
+)
 from circjax.study.internal import Study, near_truth, varying_conditions
 
 if TYPE_CHECKING:
@@ -81,7 +88,7 @@ def criteria(
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set(xlabel="H or M" if titles is _CRITERIA else "H", ylabel=titles[criterion])
     if ax.lines:
-        ax.legend(frameon=False, fontsize=9)
+        legend(ax)
     return ax
 
 
@@ -124,7 +131,7 @@ def component_probabilities(posterior: SizePosterior | Any, *, ax: Axes | None =
         )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="number", ylabel="posterior probability", ylim=(0, 1))
-    ax.legend(frameon=False, fontsize=9)
+    legend(ax)
     return ax
 
 
@@ -176,7 +183,7 @@ def predictive_check(
     else:
         ax.set_xticks(x, [f"{f} {k + 1}θ" for k in range(len(x) // 2) for f in ("cos", "sin")])
         ax.set_ylabel("mean")
-    ax.legend(frameon=False, fontsize=9)
+    legend(ax)
     return ax
 
 
@@ -231,5 +238,5 @@ def study(
         ax.axhline(0, color="#888888", linewidth=1)
     ax.set(xlabel=x, ylabel=f"{figure} of {quantity}")
     if others:
-        ax.legend(frameon=False, fontsize=9)
+        legend(ax)
     return ax
