@@ -11,7 +11,7 @@ from circjax._shared.compute import enable_x64
 from circjax.analysis.data._sample import as_sample
 from circjax.analysis.fits import Settings, model_for
 from circjax.study._batch import split_cell
-from circjax.study._ratio_test import null_fit, ratio_of
+from circjax.study._ratio_test import null_fit, observed_ratio
 from circjax.study._resampling import as_replicate, from_model, resample
 
 RECORDS = {
@@ -110,10 +110,10 @@ def likelihood_ratios(rng, kind, runs):
         for run in range(runs):
             sample = as_sample(hourly_winds(rng, LAWS[0], **options))
             null = null_fit(sample, model_for(sample, "von_mises", 1), Settings())
-            cell, seen = from_model(null), as_replicate(null)
+            seen = as_replicate(null, cell := from_model(null))
             static, traced = split_cell(cell, "float64")
             drawn = jax.device_get(draw(static, jax.random.key(run), traced))
-            found.append([ratio_of(null, *rows)[1]["ratio"] for rows in (seen, drawn)])
+            found.append([observed_ratio(null, None, rows)["ratio"] for rows in (seen, drawn)])
     return np.transpose(found)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +16,6 @@ from circjax._shared.compute import in_float64, pad, padded_length, whole_number
 from circjax._shared.errors import DataError, FitWarning
 from circjax.analysis.data import (
     Data,
-    Dependence,
     Observations,
     Resolution,
     Vectors,
@@ -204,9 +204,9 @@ def lfrm(
 ) -> Posterior:
     """Sample the posterior of the linear functional relationship model (LFRM).
 
-    The true directions are integrated out. If the errors are autocorrelated, the log-likelihood is
-    divided by the largest factor by which that inflates an estimate's variance. This is
-    conservative for the other two parameters.
+    The true directions are integrated out. If the errors depend on each other, in time or within
+    subjects, the log-likelihood is divided by the largest factor by which that inflates an
+    estimate's variance. This is conservative for the other two parameters.
 
     Args:
         x: one instrument's directions, in any form that `circjax.fit_lfrm` takes.
@@ -250,12 +250,10 @@ def lfrm(
         np.ones(fit.groups),
         np.arange(fit.groups),
     )
-    note = f"For serial dependence, the log-likelihood was divided by {inflation:.1f}."
-    dependence = Dependence(
-        inflation,
-        fit.n_x / inflation,
-        note if inflation > 1 else "The errors are taken as independent.",
-    )
+    dependence = fit.dependence
+    if inflation > 1:
+        note = f"{dependence.note} The log-likelihood was divided by {inflation:.1f}."
+        dependence = replace(dependence, note=note)
     sites = sites_of(LFRM_DOMAINS)
     simulate = partial(_replicates.of_lfrm, own, parameters)
     result = Posterior(

@@ -12,10 +12,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._shared.angles import mean_and_variance, wrap
-from circjax._shared.arrays import full_products
+from circjax._shared.angles import mean_and_variance, with_namespace, wrap
+from circjax._shared.arrays import Leaf, full_products
 from circjax._shared.tolerances import COARSE
-from circjax.distributions.internal import Family, as_family, space_of, wrapped
+from circjax.distributions.internal import Family, as_family, gathered, listed, space_of, wrapped
 from circjax.estimators._concentration import guard_concentration
 from circjax.estimators._family_climber import FINAL_STEPS, search
 from circjax.estimators._family_likelihood import (
@@ -31,6 +31,8 @@ from circjax.estimators._single import is_exact, prepared
 from circjax.estimators._sphere.climber import guard_of_points
 
 __all__ = ["FamilyEstimate", "fit"]
+
+_VANISHED = -15  # the log-weight of a background that is at its bound, 0
 
 
 class FamilyEstimate(NamedTuple):
@@ -89,23 +91,33 @@ def counted(
     return Counted(points, weights / rows, width, ceiling, fixed)
 
 
+def layout(model: Model, point: Leaf) -> tuple[Leaf, Leaf, Leaf]:
+    """At an optimum: the slots' order, a mask of the free coordinates, and if any is at an edge.
+
+    Components come in order of falling weight, unless each has fixed values of its own.
+    """
+    size, domains, xp = model.size or 1, model.family.parameters, with_namespace(point)[1]
+    parts = gathered(domains, list(point[:size, 1:].T))
+    known = listed(domains, {k: model.components.get(k, v * np.nan) for k, v in parts.items()})
+    unknown = xp.isnan(xp.stack(known, 1))
+    edge = unknown & at_edge(model.coordinates, point[:size, 1:])
+    weights = xp.append(
+        xp.full(size, bool(model.size)), model.background & (point[-1, 0] > _VANISHED)
+    )
+    free = xp.column_stack([weights, xp.pad(unknown & ~edge, [(0, 1), (0, 0)])])
+    order = xp.argsort(-point[:size, 0] * bool(model.size and model.exchangeable), stable=True)
+    return xp.append(order, -1), free, edge.any()
+
+
 def _estimate(model: Model, best: Ascent, spiked: Array, rows: Array) -> FamilyEstimate:
-    """The errors come from the coordinates that move a parameter, and are at no edge."""
-    point = best.point
-    if model.size and model.exchangeable:
-        order = jnp.append(jnp.argsort(-point[:-1, 0]), model.size)
-    else:
-        order = jnp.arange(len(point))
+    point, (order, free, edge) = best.point, layout(model, best.point)
 
     def parameters(flat: Array) -> Parameters:
         found = model.parameters(flat.reshape(point.shape)[order])
         return {name: value.astype(flat.dtype) for name, value in found.items()}
 
     slopes = jax.jacfwd(parameters)(point.ravel())
-    moving = sum(jnp.abs(slope).reshape(-1, point.size).sum(0) for slope in slopes.values()) > 0
-    edge = jnp.pad(at_edge(model.coordinates, point[:, 1:]), [(0, 0), (1, 0)]).ravel() & moving
-    free = moving & ~edge
-    both = free & free[:, None]
+    both = jnp.outer(free, free)
     unit = jnp.eye(point.size, dtype=point.dtype)
     covariance = both * jnp.linalg.inv(jnp.where(both, best.information, unit)) / rows
     variances = {name: jnp.sum(slope @ covariance * slope, -1) for name, slope in slopes.items()}
@@ -114,7 +126,7 @@ def _estimate(model: Model, best: Ascent, spiked: Array, rows: Array) -> FamilyE
         {name: jnp.sqrt(jnp.where(v > 0, v, jnp.nan)) for name, v in variances.items()},
         best.value * rows,
         best.converged,
-        spiked | edge.any(),
+        spiked | edge,
     )
 
 

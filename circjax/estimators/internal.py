@@ -32,7 +32,7 @@ from circjax.estimators._single import TUNED, ascend_tuned, mean_logliks
 from circjax.estimators._sphere import climber as sphere_climber
 from circjax.estimators._sphere import em
 from circjax.estimators._sphere.rows import Sparse, UnitRows, rows_of_angles
-from circjax.estimators.family import counted, optima
+from circjax.estimators.family import counted, layout, optima
 from circjax.estimators.lfrm import LFRM_DOMAINS, Solved, group_sums, lfrm_estimate, solve_lfrm
 from circjax.estimators.nnts import as_complex, nnts_design, nnts_forms, solve_nnts
 from circjax.estimators.regression import (
@@ -42,6 +42,7 @@ from circjax.estimators.regression import (
     known_point,
     link,
     link_slope,
+    refit_regression,
     regression_domains,
     solve_regression,
 )

@@ -74,7 +74,7 @@ def _of_angles(
     columns = centre(theta - origin)[order, None], weights[order, None]
     seed, effort = jax.random.bits(key, (), jnp.uint32), circle_climber.effort_named(options.effort)
     fits = circle_climber.fit_sizes(
-        *columns, options.width, nodes, bound[None], options.components, theta.dtype, seed, effort
+        *columns, options.width, nodes, bound[None], options.components, False, seed, effort
     )
     (log_weights, locs, log_kappas), value, converged = (v[..., -1, 0] for v in fits)
     means = jnp.stack([jnp.cos(locs + origin), jnp.sin(locs + origin)], -1)
@@ -144,14 +144,11 @@ def _fit(
             x / jnp.linalg.norm(x, axis=1, keepdims=True), weights, jnp.zeros(1, x.dtype)
         )
 
-    def rules_at(level: Array) -> em.Rules:
-        limit = sphere_climber.guard(rows, level) if bound is None else bound
-        return em.Rules(level, limit, jnp.asarray(concentration == "common"), fixed)
-
     nested = assignment == "soft" and concentration != "listed"
     nested &= sphere_climber.nested_by_default(size, len(x) * rows.dim)
     sizes = np.arange(1 if nested else size, size + 1)
-    path = sphere_climber.path(key, rows, rules_at, sizes, starts, max_steps, assignment)
+    rules = bound, concentration == "common", fixed
+    path = sphere_climber.path(key, rows, *rules, sizes, starts, max_steps, assignment)
     state, limit = jax.tree.map(lambda v: v[-1], path)
     weights, means, kappas = state.best
     at_bound = jnp.any((kappas >= limit * (1 - 1e-6)) & jnp.isnan(fixed))

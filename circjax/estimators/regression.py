@@ -6,6 +6,7 @@ A row is von Mises, with mean loc + 2 atan(x·β) and concentration κ exp(z·γ
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ from circjax._shared.tolerances import ROUGH
 from circjax._shared.trig import cos_sin, versine
 from circjax.distributions.internal import Domain, Domains
 from circjax.estimators import _single
-from circjax.estimators._model import Fixed, known_values
+from circjax.estimators._model import Fixed, Parameters, known_values
 from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.spaces import gauss_nodes
 from circjax.special.internal import complement, log_peak, slope
@@ -214,6 +215,26 @@ def _search(theta: Array, x: Array, weights: Array, starts: int, known: Array) -
     return jnp.hstack([loc, basis @ beta, jnp.log(kappa + 1e-3)])
 
 
+def _ascended(terms: Callable[[Array], tuple[Local, Array]], start: Array, known: Array) -> Ascent:
+    radius = np.r_[1, np.full(len(start) - 1, math.inf)].astype(start.dtype)
+    lower, upper = jnp.fmax(known, -jnp.inf), jnp.fmin(known, jnp.inf)
+    return maximise(
+        lambda at: terms(at)[0], start, lower=lower, upper=upper, radius=radius, damping=1e-4
+    )
+
+
+@full_products
+def refit_regression(replicate: tuple[Array, Array], entries: Mapping[str, Any]) -> Parameters:
+    """The peak nearest to a "start", for counted rows of (θ, x, z) with x of this "size"."""
+    (rows, counts), size = replicate, entries["size"]
+    theta, x, z = rows[:, 0], rows[:, 1 : size + 1], rows[:, size + 1 :]
+    terms = partial(_local, theta, x, z, counts / counts.sum(), entries["width"])
+    point, *_, converged = _ascended(terms, entries["start"], entries["known"])
+    values = {"loc": wrap(point[0]), "coefficients": point[1 : size + 1]}
+    values |= {"kappa": jnp.exp(point[size + 1]), "kappa_coefficients": point[size + 2 :]}
+    return values | {"converged": converged}
+
+
 @full_products
 def solve_regression(
     starts: int, theta: Array, x: Array, z: Array, weights: Array, width: Array | None, known: Array
@@ -229,11 +250,7 @@ def solve_regression(
         counts = weights * relative * total / (weights @ relative)
         start = _search(theta, x, counts, starts, known[: size + 1])
         start = jnp.pad(start.at[-1].min(jnp.log(ceiling / 8)), (0, len(gamma)))
-        radius = np.r_[1, np.full(len(start) - 1, math.inf)].astype(x.dtype)
-        lower, upper = jnp.fmax(known, -jnp.inf), jnp.fmin(known, jnp.inf)
-        found = maximise(
-            lambda at: terms(at)[0], start, lower=lower, upper=upper, radius=radius, damping=1e-4
-        )
+        found = _ascended(terms, start, known)
         return found.point[size + 2 :], found
 
     rounds = jax.lax.scan(climb, jnp.zeros_like(z[0]), length=2 if z.shape[1] else 1)[1]

@@ -3,23 +3,54 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import jax.numpy as jnp
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
-from circjax._shared.angles import centre, wrap
+from circjax._shared.angles import Floats, centre, wrap
 from circjax._shared.errors import DataError
 from circjax._shared.results import Sections, Table, Values
 from circjax.analysis.data import Sample
-from circjax.analysis.fits import Estimate, Fit, Replicate, estimate_of
-from circjax.analysis.lfrm import LFRMFit, replicated
+from circjax.analysis.fits import Fit, Replicate, Resampling, estimate_of, resampling
+from circjax.distributions.internal import Domain
 from circjax.estimators.internal import Parameters
-from circjax.study._batch import Batched, Cell, Simulate
+from circjax.study._batch import Batched, Cell
 from circjax.study._engine import Scale, run
-from circjax.study._resampling import bin_width, from_blocks, from_model, resample
+from circjax.study._resampling import from_model, from_units, resample
 from circjax.study._result import Study, near_truth
+
+if TYPE_CHECKING:
+    from circjax.analysis.lfrm import LFRMFit
+    from circjax.analysis.regression import Regression
+
+Ends = tuple[float, float]
+_HALF_TURN = math.pi * (1 - 1e-9)  # so that the ends of the widest interval do not meet
+
+
+class _Widening(NamedTuple):
+    """What widens one quantity's percentiles."""
+
+    bounds: Ends = (-math.inf, math.inf)
+    shortfall: float = 1.0  # the fit's own standard error over that of the draws, if it is more
+
+    def interval(self, draws: Floats, estimate: float, level: float, freedom: float) -> Floats:
+        """The percentiles' distances from the median are stretched, and by less near a bound.
+
+        They are laid off from the estimate, since few units bias the draws as they do the estimate.
+        """
+        middle, *ends = np.nanquantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2])
+        if freedom == math.inf:
+            return np.array(ends)
+        stretch = self.shortfall * stdtrit(freedom, (1 + level) / 2) / ndtri((1 + level) / 2)
+        had, room = np.abs(np.subtract.outer([middle, estimate], self.bounds)).clip(1e-300, 1e100)
+        used = np.minimum(np.abs(ends - middle) / had, 1 - 1e-16)
+        return np.clip(
+            estimate + room * np.expm1(stretch * np.log1p(-used)) * [1, -1], *self.bounds
+        )
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,13 +58,20 @@ class Bootstrap(Study):
     """A `Study` from `bootstrap`, whose `truth` is the fit and whose `sd` is the standard error.
 
     Attributes:
-        notes: how the rows' serial dependence was treated, as sentences.
+        notes: how the rows' dependence was treated, as sentences.
+        degrees_of_freedom: those of the standard errors; infinite for independent rows that were
+            simulated.
     """
 
+    degrees_of_freedom: float = field(default=math.inf, kw_only=True)
+    _widenings: dict[str, _Widening] = field(default_factory=dict, kw_only=True)  # by quantity
     _axes: tuple[str, ...] = field(default=(), kw_only=True)  # the quantities that lie in [0, π)
 
     def intervals(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
-        """Percentile confidence intervals.
+        """Percentile confidence intervals, widened as Student's t is for few degrees of freedom.
+
+        Blocks of time miss the dependence between them, so an interval is also widened if the fit's
+        own standard error is larger than the bootstrap's. It stays within the parameter's domain.
 
         Args:
             level: the confidence level, between 0 and 1.
@@ -44,19 +82,23 @@ class Bootstrap(Study):
         """
         if not 0 < level < 1:
             raise DataError(f"the level must lie between 0 and 1, not {level}")
-        found, tails = {}, [(1 - level) / 2, (1 + level) / 2]
+        found, freedom = {}, self.degrees_of_freedom
         for row, draws in zip(self.figures[0], (self.draws or [{}])[0].values(), strict=True):
+            own = self._widenings.get(row["quantity"], _Widening())
             if math.isnan(row["resultant"]):
-                low, high = np.nanquantile(draws, tails)
+                low, high = own.interval(draws, row["truth"], level, freedom)
             else:
                 fold = 2 if row["quantity"] in self._axes else 1
-                errors = np.nanquantile(centre(fold * (draws - row["truth"])), tails)
-                low, high = wrap(fold * row["truth"] + errors) / fold
+                errors = own.interval(centre(fold * (draws - row["truth"])), 0, level, freedom)
+                low, high = wrap(fold * row["truth"] + errors.clip(-_HALF_TURN, _HALF_TURN)) / fold
             found[row["quantity"]] = float(low), float(high)
         return found
 
     def _values(self) -> Values:
-        return super()._values() | {"intervals": self.intervals()}
+        return super()._values() | {
+            "intervals": self.intervals(),
+            "degrees_of_freedom": self.degrees_of_freedom,
+        }
 
     def _sections(self) -> Sections:
         rows = []
@@ -71,7 +113,7 @@ class Bootstrap(Study):
         }
 
 
-def _real(values: Parameters) -> Parameters:
+def _real(values: Mapping[str, Any]) -> Parameters:
     """The same values, with a complex one as "real" and "imag"."""
     parts = Parameters()
     for name, value in values.items():
@@ -81,60 +123,33 @@ def _real(values: Parameters) -> Parameters:
     return parts
 
 
-class _Resampling(NamedTuple):
-    """A bootstrap as a study."""
-
-    simulate: Simulate
-    estimate: Any
-    cell: Cell
-    truths: Parameters
-    angles: list[str]
-    n: int
-    note: str
-    name: str = "bootstrap"
-
-
-def _of_estimate(estimate: Estimate, independent: bool) -> _Resampling:
-    if independent and isinstance(estimate.sample, Sample):
-        estimate = replace(estimate, sample=replace(estimate.sample, independent=True))
-    sample, domains = estimate.sample, estimate.model.law.parameters
-    function, entries, batched = estimate.model.refitter(estimate, bin_width(estimate))
-
-    def refit(replicate: Replicate, cell: Cell) -> Parameters:
-        found = function(replicate, cell)
-        return _real({name: found[name] for name in (*domains, "converged")})
-
-    blocks = isinstance(sample, Sample) and sample.has_units and sample
-    return _Resampling(
-        resample,
-        Batched(function) if batched else refit,
-        {**entries, **(from_blocks(blocks) if blocks else from_model(estimate))},
-        _real(estimate.parameters),
-        [name for name, domain in domains.items() if domain.angle],
-        max(round(sample.n), 2),
-        str(sample.dependence),
-        "block bootstrap" if blocks else "bootstrap",
-    )
+@resampling.register(Fit)
+def _of_estimate(fit: Fit, independent: bool) -> Resampling:
+    if not fit.parameter_count:
+        return resampling(None, independent)
+    estimate = estimate_of(fit)
+    sample, model = estimate.sample, estimate.model
+    if independent:
+        sample = replace(sample, independent=True)
+    fitted = estimate.parameters, model.law.parameters, model.refitter(estimate)
+    facts = sample.n, sample.dependence, sample.fold
+    if not sample.has_units:
+        return Resampling(*fitted, from_model(replace(estimate, sample=sample)), *facts)
+    if isinstance(sample, Sample):
+        sample = sample.merged if estimate.bin_width else sample.in_cells(256)
+    return Resampling(*fitted, (sample.points, sample.units), *facts, estimate.standard_errors)
 
 
-def _of_lfrm(fit: LFRMFit) -> _Resampling:
-    truths = {"alpha": fit.alpha, "kappa": fit.kappa, "nu": fit.nu}
-    note = "The errors were treated as independent."
-    return _Resampling(
-        lambda key, _: replicated(fit, key),
-        lambda found, _: found,
-        {},
-        truths,
-        ["alpha"],
-        fit.n_x,
-        note,
-    )
+def _bounds(domain: Domain, draws: Floats) -> Ends:
+    if callable(domain.low) or callable(domain.high):
+        # It depends on other parameters, and is known to reach only as far as the draws.
+        return np.nanmin(draws), np.nanmax(draws)
+    return (-1, 1) if domain.unit else (domain.low, domain.high)
 
 
-def _halved(found: Bootstrap, estimate: Estimate) -> Bootstrap:
+def _halved(found: Bootstrap, axes: tuple[str, ...]) -> Bootstrap:
     """That of doubled angles, in terms of the axes."""
-    domains, (draws,) = estimate.model.law.parameters, found.draws or [{}]
-    axes = tuple(q for q in draws if (d := domains.get(q.partition("[")[0])) and d.direction)
+    (draws,) = found.draws or [{}]
     arcs = "truth", "mean", "mean_se", "sd", "bias", "bias_se", "rmse", "rmse_se"
     rows = [
         row | {k: row[k] / 2 for k in arcs if row["quantity"] in axes} for row in found.figures[0]
@@ -145,7 +160,7 @@ def _halved(found: Bootstrap, estimate: Estimate) -> Bootstrap:
 
 
 def bootstrap(
-    fit: Fit | LFRMFit,
+    fit: Fit | LFRMFit | Regression,
     replicates: int = 1000,
     seed: int = 0,
     *,
@@ -154,14 +169,15 @@ def bootstrap(
 ) -> Bootstrap:
     """Bootstrap a fit: draw data like its own, with the same rounding and grouping, and refit.
 
-    Autocorrelated angles are resampled in blocks of time. All other data is simulated from the
-    model, as is that of a loaded fit, whose rows' order is not saved.
+    Whole subjects are drawn with replacement, and so are blocks of time if the rows are
+    autocorrelated. Independent rows are simulated from the model, as are those of a loaded fit,
+    which does not hold them. A regression's are drawn with their covariates.
 
     Args:
-        fit: any fitted model that has parameters.
+        fit: any fitted model that has parameters, an LFRM or a regression.
         replicates: the number of data sets.
         seed: the random seed.
-        independent: simulate independent rows, even if the data's are autocorrelated.
+        independent: take the rows as independent, even if they have subjects or are autocorrelated.
         **scale: options of `run`, such as `chunk_size` and `progress`.
 
     Returns:
@@ -174,25 +190,48 @@ def bootstrap(
         >>> low < fit.kappa < high
         True
     """
-    estimate = estimate_of(fit) if isinstance(fit, Fit) and fit.parameter_count else None
-    if estimate:
-        plan = _of_estimate(estimate, independent)
-    elif isinstance(fit, LFRMFit):
-        plan = _of_lfrm(fit)
+    model = resampling(fit, independent)
+    (function, entries, batched), dependence = model.refitter, model.dependence
+    n, name, freedom = (
+        max(round(model.n), 2),
+        "bootstrap",
+        dependence.degrees_of_freedom or math.inf,
+    )
+    if isinstance(model.source, dict):
+        cell = model.source
     else:
-        raise DataError("the bootstrap needs a fitted model that has parameters")
+        cell, most = from_units(*model.source, dependence)
+        freedom = min(freedom, most)
+        if dependence.dependent:
+            name = f"{'subject' if dependence.subjects else 'block'} bootstrap"
+    names = *model.domains, "converged"
+
+    def refit(replicate: Replicate, cell: Cell) -> Parameters:
+        found = function(replicate, cell)
+        return _real({name: found[name] for name in names})
+
     study = run(
-        plan.simulate,
-        plan.estimate,
-        [{"n": plan.n}],
+        resample,
+        Batched(function) if batched else refit,
+        [{"n": n}],
         replicates,
         seed,
-        truth=lambda _: plan.truths,
-        angles=plan.angles,
-        prepare=lambda _: plan.cell,
-        name=f"{plan.name} of {plan.n:,} rows",
+        truth=_real(model.parameters),
+        angles=[name for name, domain in model.domains.items() if domain.angle],
+        prepare=lambda _: {**entries, **cell},
+        name=f"{name} of {n:,} rows",
         keep=True,
         **scale,
     )
-    found = replace(Bootstrap(**vars(study)), notes=(*study.notes, plan.note))
-    return _halved(found, estimate) if estimate and estimate.sample.fold == 2 else found
+    (draws,) = study.draws or [{}]
+    domains = {q: model.domains.get(q.partition("[")[0], Domain()) for q in draws}
+    errors = [np.ravel(v) for v in _real(model.errors).values()] or [np.zeros(len(draws))]
+    shortfalls = np.fmax(np.hstack(errors) / [row["sd"] + 1e-100 for row in study.rows], 1)
+    widenings = map(_Widening, map(_bounds, domains.values(), draws.values()), shortfalls)
+    found = Bootstrap(
+        **vars(replace(study, notes=(*study.notes, dependence.note))),
+        degrees_of_freedom=float(freedom),
+        _widenings=dict(zip(draws, widenings, strict=True)),
+    )
+    axes = tuple(q for q, domain in domains.items() if domain.direction)
+    return _halved(found, axes) if model.fold == 2 else found

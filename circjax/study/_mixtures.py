@@ -27,7 +27,7 @@ from circjax.study._checkpoint import Methods
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study
 from circjax.study._series import Series, angles_and_counts, counted, drawn, width_of
-from circjax.study._settings import checked_kappas, checked_rows, searches_in_float32
+from circjax.study._settings import checked_kappas, checked_rows
 
 _WEIGHTS, _LOCS, _KAPPAS = (0.6, 0.4), (math.pi / 4, 5 * math.pi / 4), (8.0, 4.0)
 
@@ -47,11 +47,8 @@ def _paths(theta: Array, cell: Cell) -> _Path:
     (count, n), points, width = theta.shape, cell["points"], width_of(cell)
     angles, counts = jax.vmap(partial(angles_and_counts, cell=cell), out_axes=1)(theta)
     bounds = jnp.full(count, 12 / width**2, theta.dtype) if points else guard_of_rows(theta)
-    rough = np.float32 if cell["float32_search"] else theta.dtype
-    effort = circle_climber.effort_named(cell["effort"])
-    fits = circle_climber.fit_sizes(
-        angles, counts, width, 6 if points else 1, bounds, cell["largest"], rough, 0, effort
-    )
+    search = cell["largest"], cell["float32_search"], 0, circle_climber.effort_named(cell["effort"])
+    fits = circle_climber.fit_sizes(angles, counts, width, 6 if points else 1, bounds, *search)
     log_weights, locs, log_kappas = fits.points.transpose(0, 3, 2, 1)
     return _Path(
         jnp.exp(log_weights), locs, jnp.exp(log_kappas), fits.values.T * n, fits.converged.T
@@ -85,7 +82,7 @@ def _run(
     )
 
     def prepare(cell: Cell) -> Cell:
-        quick = searches_in_float32(cell["n"], law[2])
+        quick = circle_climber.searches_in_float32(cell["n"], law[2])
         return {"largest": len(law[0]), **cell, **more, "float32_search": quick}
 
     return run(

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from circjax._shared.angles import Floats
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 
@@ -22,8 +21,3 @@ def checked_kappas(values: float | Sequence[float], name: str, least: float = 0.
 def checked_rows(sizes: int | Sequence[int], least: int) -> list[int]:
     """One or more sample sizes."""
     return [whole_number(n, "the sample size", least, 10**8) for n in np.ravel(sizes).tolist()]
-
-
-def searches_in_float32(rows: float, kappas: Floats) -> bool:
-    """Whether float32 can tell apart the optima of so many rows from a mixture of these kappas."""
-    return bool(rows <= 300_000 and kappas.max() <= 1e3)

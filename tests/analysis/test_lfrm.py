@@ -100,6 +100,21 @@ def test_the_grouping_is_stated_and_uses_every_row(rows, options, groups, words)
     assert (fit.groups, fit.n_x, fit.n_y) == (groups, *rows) and words in fit.grouping
 
 
+def test_subjects_are_kept_apart_and_count_as_their_own_rotations():
+    rng, subject = np.random.default_rng(6), np.arange(96) % 8
+    x = rng.uniform(0, 6, 8)[subject] + rng.normal(0, 0.03, 96)
+    y = x + rng.normal(1, 0.05, 8)[subject] + rng.normal(0, 0.03, 96)
+    record = circjax.Record.from_angles(x, subjects=subject)
+    fit, turns = circjax.fit_lfrm(record, y), (y - x).reshape(12, 8).mean(0)
+    assert "24 groups of 4" in fit.grouping and fit.dependence.subjects == 8
+    expected = stats.ttest_1samp(turns, 0).confidence_interval()
+    assert fit.intervals["alpha"] == pytest.approx(expected, abs=1e-3)
+    drawn = circjax.study.bootstrap(fit, 400).intervals()["alpha"]
+    assert drawn == pytest.approx(expected, abs=0.01)
+    with pytest.raises(DataError, match="each belong to one subject"):
+        circjax.fit_lfrm(record, y[:-5])
+
+
 def test_masked_replicates_are_absent():
     x, y = replicates(np.random.default_rng(5), 5, 6, 6)
     masked = np.ma.masked_values(np.c_[x, np.full(5, -999.0)], -999)

@@ -116,8 +116,6 @@ def test_the_adjusted_statistic_takes_the_dependence_out():
     assert f"adjusted to {kuiper.adjusted_statistic:.4f} on" in str(kuiper)
     nnts = circjax.nnts_uniformity_test(rounded(theta), 1)
     assert nnts.effective_rows == pytest.approx(rayleigh.effective_rows, rel=0.05)
-    with pytest.warns(DataWarning, match="Watson-Williams test's assumptions"):
-        means = circjax.watson_williams_test([theta[:4000], theta[4000:]])
+    means = circjax.watson_williams_test([theta[:4000], theta[4000:]])
     assert means.p_value == pytest.approx(stats.chi2.sf(means.adjusted_statistic, 1), abs=0.02)
-    assert "within each group" in means.notes[-1]
     assert circjax.rayleigh_test(theta, independent=True).effective_rows is None

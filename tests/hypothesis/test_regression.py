@@ -5,6 +5,7 @@ import jax
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import processes
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, signal, special, stats
@@ -12,7 +13,6 @@ from support import STEP, TWO_PI, arc, reference, rounded, strict_json
 
 import circjax
 from circjax import DataError, FitWarning, Record
-from circjax.analysis.regression._sandwich import Spread, score_test
 from circjax.estimators import regression
 
 ORACLES = reference("hypothesis")["regression"]
@@ -100,15 +100,32 @@ def test_a_rounded_fit_with_a_model_of_kappa_is_scipys():
     assert_allclose(fit.predict_kappa({"x": [0, 1]}), np.exp(found.x[5] + [0, found.x[6]]), 1e-3)
 
 
-def test_the_test_of_two_levels_is_welchs_and_blocks_count_as_their_means():
-    y, level = np.random.default_rng(0).normal(size=60), np.arange(60) < 20
-    design = np.column_stack([np.ones(60), level])
-    f, _ = score_test(design, y, np.ones(60), None, 1)
-    assert f == pytest.approx(stats.ttest_ind(y[:20], y[20:], equal_var=False).statistic ** 2)
-    blocks, means = np.split(np.arange(60), 12), y.reshape(12, 5).mean(1)
-    f, _ = score_test(design, y, np.ones(60), blocks, 1)
-    assert f == pytest.approx(stats.ttest_ind(means[:4], means[4:], equal_var=False).statistic ** 2)
-    assert Spread.of(design[:, :1], y, np.ones(60), blocks).freedom([0]) == pytest.approx(11)
+@pytest.mark.parametrize("rows", [1, 5])
+def test_the_test_of_two_levels_is_welchs_and_subjects_count_as_their_means(rows):
+    # So narrow a spread makes the model linear.
+    y, subject = np.random.default_rng(0).normal(1, 1e-3, 60), np.arange(60) // rows
+    record = Record.from_angles(y, resolution=0, subjects=subject)
+    fit = circjax.regress(record, np.arange(60) < 20)
+    welch = stats.ttest_ind(*np.split(y.reshape(-1, rows).mean(1), [20 // rows]), equal_var=False)
+    assert fit.tests["x"].statistic == pytest.approx(welch.statistic**2, rel=1e-3)
+    assert fit.coefficients / fit.standard_errors == pytest.approx(welch.statistic, rel=1e-3)
+    assert fit.tests["x"].p_value == pytest.approx(welch.pvalue, abs=0.02)
+
+
+def test_a_condition_within_subjects_gets_the_paired_t_test():
+    rng, subject, late = np.random.default_rng(1), np.arange(80) % 8, np.arange(80) >= 40
+    y = 1 + 1e-3 * (rng.normal(size=(8, 2))[subject, 1 * late] + 3 * subject + rng.normal(size=80))
+    fit = circjax.regress(Record.from_angles(y, resolution=0, subjects=subject), late)
+    paired = stats.ttest_rel(*y.reshape(2, 5, 8).mean(1))
+    assert fit.tests["x"].p_value == pytest.approx(paired.pvalue, rel=1e-2)
+    assert fit.dependence.subjects == 8 and "8 subjects" in str(fit)
+
+
+def test_a_slow_covariate_is_seldom_credited_with_a_month_of_weather():
+    rng = np.random.default_rng(0)
+    pairs = ((processes.breeze(rng, 720), processes.weather(rng, 720).real) for _ in range(60))
+    fits = [circjax.regress(*pair, starts=0) for pair in pairs]
+    assert sum(fit.tests["x"].p_value < 0.05 for fit in fits) <= 7
 
 
 def test_turning_mirroring_units_and_weights():

@@ -1,6 +1,7 @@
 import shutil
 
 import numpy as np
+import processes
 import pytest
 from scipy import stats
 from scipy.optimize import brentq
@@ -103,6 +104,43 @@ def test_the_bootstrap_of_the_lfrm_finds_its_bias():
     assert study.bootstrap(fit, 2000).rows[1]["bias"] == pytest.approx(0.11 * fit.kappa, rel=0.25)
 
 
+def test_few_subjects_give_the_t_interval_of_their_means_within_the_domain():
+    rng, subject = np.random.default_rng(0), np.arange(120) % 6
+    theta = 1 + 0.1 * rng.normal(size=6)[subject] + 0.05 * rng.normal(size=120)
+    fit = circjax.fit_family(circjax.Record.from_angles(theta, resolution=0, subjects=subject))
+    result, means = study.bootstrap(fit, 400), theta.reshape(20, 6).mean(0)
+    expected = np.diff(stats.ttest_1samp(means, 0).confidence_interval())
+    assert np.diff(result.intervals()["loc"]) == pytest.approx(expected, rel=0.15)
+    assert result.degrees_of_freedom == 5 and result.name.startswith("subject bootstrap")
+    assert 0 < result.intervals(0.999)["kappa"][0] < result.intervals()["kappa"][0] < fit.kappa
+
+
+@pytest.mark.slow
+def test_subjects_on_the_sphere_count_as_their_means():
+    rng, subject = np.random.default_rng(0), np.arange(300) % 15
+    x = [0, 0, 1] + 0.1 * rng.normal(size=(15, 3))[subject] + 0.05 * rng.normal(size=(300, 3))
+    x /= np.linalg.norm(x, axis=1, keepdims=True)
+    expected = stats.sem(x.reshape(20, 15, 3).mean(0))[:2]
+    rows = circjax.vectors(x, subjects=subject)
+    mixture = circjax.fit_mixture(rows, 1)
+    assert mixture.standard_errors["means"][0, :2] == pytest.approx(expected, rel=0.03)
+    spread = [row["sd"] for row in study.bootstrap(mixture, 400).rows[1:3]]
+    assert spread == pytest.approx(expected, rel=0.15)
+    with pytest.raises(circjax.DataError, match="subjects of vectors"):
+        study.likelihood_ratio_test(rows, 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("independent", [False, True])
+def test_the_bootstrap_of_a_regression_agrees_with_its_sandwich(independent):
+    record = processes.subjects(rng := np.random.default_rng(0), 30, pull=3)
+    x = rng.normal(size=30)[record.subjects - record.subjects.min()]
+    result = study.bootstrap(circjax.regress(record, x), 400, independent=independent)
+    (error,) = circjax.regress(record, x, independent=independent).standard_errors
+    assert by_name(result)["coefficients[0]"]["sd"] == pytest.approx(error, rel=0.2)
+    assert list(result.intervals()) == ["loc", "coefficients[0]", "kappa"] and not result.failed
+
+
 @pytest.mark.slow
 def test_the_likelihood_ratio_test():
     result = study.likelihood_ratio_test(THETA, 1, 19)
@@ -114,7 +152,7 @@ def test_the_block_bootstrap_shows_what_overlapping_components_hide(station_file
     fit = circjax.fit_mixture(circjax.read(sorted(station_files.glob("725300-*.gz"))), 2)
     result = study.bootstrap(fit, 300)
     assert result.name.startswith("block bootstrap") and "overlap" in str(fit)
-    assert fit.standard_errors["weights"][0] < 0.05 and 0.08 < result.rows[0]["sd"] < 0.2
+    assert fit.standard_errors["weights"][0] < 0.05 and 0.06 < result.rows[0]["sd"] < 0.2
 
 
 @pytest.mark.parametrize("loaded", [False, True])

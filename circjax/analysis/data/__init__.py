@@ -9,9 +9,14 @@ from circjax.analysis.data._binning import (
     search_type,
     stand_in,
 )
-from circjax.analysis.data._dependence import Dependence, block_count, block_noun, dependence_of
+from circjax.analysis.data._dependence import (
+    Dependence,
+    assumed_independent,
+    block_count,
+    block_noun,
+    dependence_of,
+)
 from circjax.analysis.data._describe import Description, Descriptions, describe
-from circjax.analysis.data._folds import Fold
 from circjax.analysis.data._imputation import impute
 from circjax.analysis.data._intervals import interval_text, sum_variance
 from circjax.analysis.data._sample import (
@@ -35,10 +40,7 @@ from circjax.analysis.data._unit_rows import (
     as_angles,
     column_names,
     doubt_columns,
-    is_chunked,
     is_matrix,
-    plain_vectors,
-    unit_rows,
 )
 from circjax.analysis.data._units import Subjects, Units
 from circjax.analysis.data._vector_sample import Observations, VectorSample, observed

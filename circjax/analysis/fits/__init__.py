@@ -2,14 +2,14 @@
 
 from circjax.analysis.fits._batch_fits import BatchFit, fit_batch, series_in_a_batch
 from circjax.analysis.fits._circle_estimate import CircleEstimate
-from circjax.analysis.fits._circle_mixture import CircleMixture, em_entries
+from circjax.analysis.fits._circle_mixture import CircleMixture
 from circjax.analysis.fits._circle_path import polished
 from circjax.analysis.fits._circular import CircularFit, NNTSFit
 from circjax.analysis.fits._components import ComponentsFit, FamilyMixtureFit, MixtureFit
 from circjax.analysis.fits._em_mixture import EMMixture
 from circjax.analysis.fits._estimate import Estimate
 from circjax.analysis.fits._fit import VERSION, Fit
-from circjax.analysis.fits._fittable import Fittable, Replicate, Task
+from circjax.analysis.fits._fittable import Fittable, Task
 from circjax.analysis.fits._mixture import fit_mixture
 from circjax.analysis.fits._models import NNTS, fittable, model_for
 from circjax.analysis.fits._partition import (
@@ -19,7 +19,9 @@ from circjax.analysis.fits._partition import (
     grid_cells,
     tangent_basis,
 )
+from circjax.analysis.fits._resampling import Refitter, Replicate, Resampling, resampling
 from circjax.analysis.fits._results import as_fit, estimate_of, stored, without_rows
+from circjax.analysis.fits._sandwich import IndependentRows, Leverage, whitened
 from circjax.analysis.fits._series import Series
 from circjax.analysis.fits._settings import Settings
 from circjax.analysis.fits._single import fit_family, fit_nnts

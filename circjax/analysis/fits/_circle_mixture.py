@@ -16,16 +16,24 @@ from circjax.analysis.fits._circle_estimate import CircleEstimate
 from circjax.analysis.fits._circle_path import fold_mixtures, mixture_paths, point_of, slots_for
 from circjax.analysis.fits._em_mixture import EMMixture
 from circjax.analysis.fits._estimate import Estimate
-from circjax.analysis.fits._fittable import Refitter, Replicate, Task
+from circjax.analysis.fits._fittable import Task
 from circjax.analysis.fits._general_em import fit_path
+from circjax.analysis.fits._resampling import Refitter, Replicate
 from circjax.analysis.fits._settings import Settings
 from circjax.distributions import von_mises_mixture
 from circjax.distributions.internal import Family
-from circjax.estimators.internal import Parameters, batch_em, circle_climber, rows_of_angles
+from circjax.estimators.internal import (
+    Parameters,
+    batch_em,
+    circle_climber,
+    guard_of_rows,
+    rows_of_angles,
+)
 
 
-def em_entries(estimate: Estimate, width: float) -> dict[str, float]:
+def _em_entries(estimate: Estimate) -> dict[str, float]:
     """What the vectorised EM needs to fit replicates like the estimate's sample."""
+    width = estimate.bin_width
     return {"width": width, "nodes": node_count(width, estimate.bound), "bound": estimate.bound}
 
 
@@ -38,6 +46,15 @@ def _refit_batch(replicates: Replicate, entries: Mapping[str, Any]) -> Parameter
     log_weights, locs, log_kappas = found.points[:, :, 0].mT
     values = {"weights": jnp.exp(log_weights), "locs": locs, "kappas": jnp.exp(log_kappas)}
     return values | {"converged": found.converged[0]}
+
+
+def _gains(replicates: Replicate, entries: Mapping[str, Any]) -> Parameters:
+    (angles, counts), bound = replicates, entries["bound"]
+    rules = entries["width"], entries["nodes"], guard_of_rows(angles) if bound is None else bound
+    search = entries["larger"], entries["float32_search"], 0, circle_climber.QUICK
+    fits = circle_climber.fit_sizes(angles.T, counts.T, *(rules + search))
+    gain = (fits.values[-1] - fits.values[-2]) * counts.sum(1)
+    return {"ratio": 2 * gain, "converged": fits.converged[-2:].all(0)}
 
 
 class CircleMixture(EMMixture):
@@ -85,13 +102,19 @@ class CircleMixture(EMMixture):
         found = dict(zip(folded, fold_mixtures(folded, largest, settings), strict=True))
         return [[found[s][h - 1] if s in found else [] for h in sizes] for s, sizes in tasks]
 
-    def refitter(self, estimate: Estimate, width: float) -> Refitter:
-        entries, locs = em_entries(estimate, width), estimate.parameters["locs"]
+    def refitter(self, estimate: Estimate) -> Refitter:
+        entries, locs = _em_entries(estimate), estimate.parameters["locs"]
         if self.free_kappas == self.size:
             return Refitter(
                 _refit_batch, {**entries, "start": point_of(estimate.parameters, 0)}, True
             )
-        means, nodes = np.stack([np.cos(locs), np.sin(locs)], 1), int(entries["nodes"])
+        means = np.stack([np.cos(locs), np.sin(locs)], 1)
+        width, nodes = entries["width"], int(entries["nodes"])
         return Refitter(
             lambda own, _: self._refitted(estimate, means, rows_of_angles(*own, width, nodes))
         )
+
+    def gainer(self, null: Estimate, bound: float | None) -> Refitter:
+        rough = circle_climber.searches_in_float32(null.sample.n, null.parameters["kappas"])
+        entries = {"larger": self.size + 1, "bound": bound, "float32_search": rough}
+        return Refitter(_gains, _em_entries(null) | entries, True)

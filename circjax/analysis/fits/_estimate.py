@@ -12,6 +12,7 @@ import numpy as np
 from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64, seed_key, whole_number
 from circjax._shared.programs import program
+from circjax._shared.tolerances import FINE
 from circjax.analysis.data import Matrix, Observations
 from circjax.analysis.fits._uncertainty import Curvature
 from circjax.estimators.internal import Parameters
@@ -44,6 +45,11 @@ class Estimate:
     @property
     def arguments(self) -> tuple[Floats, ...]:
         return self.model.arguments(self.parameters)
+
+    @property
+    def bin_width(self) -> float:
+        """The sample's rounding, or 0 if that is too fine to matter to errors and draws."""
+        return float(width) if (width := self.sample.resolution) > FINE else 0.0
 
     def log_terms(self, points: Matrix | None = None) -> Floats:
         """The log-likelihood of the sample's points, or of others that are rounded like them."""

@@ -19,9 +19,9 @@ from circjax.estimators.internal import (
     Counted,
     Model,
     Parameters,
-    at_edge,
     ceiling_of,
     family_climber,
+    layout,
 )
 
 # The numbers in the second derivatives of every component's log-density at every row: a gigabyte.
@@ -60,7 +60,6 @@ def _parameters(model: Model, order: NDArray[np.intp], signs: Floats, flat: Floa
 
 
 def _interpreted(model: Model, found: Ascent, spiked: bool) -> Optimum:
-    """Components come in order of falling weight, unless each has fixed values of its own."""
     point, size, domains = np.array(found.point), model.size or 1, model.family.parameters
     angles = np.r_[False, [domain.angle for domain in model.coordinates]]
     point[:, angles] = wrap(point[:, angles])
@@ -70,23 +69,19 @@ def _interpreted(model: Model, found: Ascent, spiked: bool) -> Optimum:
         k: np.ones_like(v) * (np.where(v[:, -1:] < 0, -1, 1) if domains[k].unit == "axis" else 1)
         for k, v in parts.items()
     }
-    unknown = {k: np.isnan(model.components.get(k, v * np.nan)) for k, v in parts.items()}
-    signs, free = np.ones_like(point), np.zeros(point.shape, bool)
-    signs[:size, 1:], free[:size, 1:] = (np.transpose(listed(domains, v)) for v in (flips, unknown))
-    edge = free[:size, 1:] & at_edge(model.coordinates, point[:size, 1:])
-    vanished = model.background and point[-1, 0] < -15
-    free[:size, 1:] &= ~edge
-    free[:size, 0], free[-1, 0] = model.size is not None, model.background and not vanished
-    point[-1, 0] = -1e3 if vanished else point[-1, 0]
-    order = np.argsort(-point[:size, 0] * model.exchangeable, kind="stable")
-    parameters = partial(_parameters, model, np.r_[order, -1], signs)
-    curvature = (
-        Curvature(point.ravel(), found.information, free.ravel(), parameters)
-        if free.any()
-        else None
+    signs, (order, free, edge) = np.ones_like(point), layout(model, point)
+    signs[:size, 1:] = np.transpose(listed(domains, flips))
+    if model.background and not free[-1, 0]:
+        point[-1, 0] = -1e3
+    parameters = partial(_parameters, model, order, signs)
+    curvature = Curvature(point.ravel(), found.information, free.ravel(), parameters)
+    state = (
+        bool(found.converged),
+        bool(spiked or edge),
+        bool(spiked),
+        curvature if free.any() else None,
     )
-    state = bool(found.converged), bool(spiked or edge.any()), bool(spiked)
-    return Optimum(found.point, float(found.value), parameters(point.ravel()), *state, curvature)
+    return Optimum(found.point, float(found.value), parameters(point.ravel()), *state)
 
 
 @in_float64

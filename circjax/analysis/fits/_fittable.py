@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from scipy.special import softmax
 
 from circjax._shared.angles import Floats
-from circjax._shared.compute import evaluate
+from circjax._shared.compute import evaluate, seed_key
 from circjax._shared.errors import DataError
-from circjax._shared.tolerances import FINE
 from circjax.analysis.data import Matrix, Observations, Sample, VectorSample, dense
 from circjax.analysis.fits import _family_search, _uncertainty
 from circjax.analysis.fits._circle_estimate import estimate_class
 from circjax.analysis.fits._estimate import Estimate
 from circjax.analysis.fits._modes import sharp_peaks
+from circjax.analysis.fits._resampling import Refitter, Replicate
 from circjax.analysis.fits._settings import Settings
 from circjax.distributions.internal import Family, space_of, wrapped
 from circjax.estimators.internal import (
@@ -28,21 +28,13 @@ from circjax.estimators.internal import (
     Model,
     Parameters,
     ascend_family,
+    counted,
     family_climber,
+    optima,
 )
 
 Task = tuple[Observations, list[int]]
 """A sample, and the rising sizes to fit to it. A family on its own has the one size 1."""
-Replicate = tuple[Array, Array]
-"""Points and their counts."""
-
-
-class Refitter(NamedTuple):
-    """JAX code that goes from an estimate to that of a replicate, and says if it "converged"."""
-
-    function: Callable[[Replicate, Mapping[str, Any]], Parameters]
-    entries: Mapping[str, object] = {}  # its second argument, which a study traces
-    batched: bool = False  # whether it takes many replicates at once, on the first axis
 
 
 def _log_terms(family: Family, arguments: Sequence[Floats], points: Matrix, width: float) -> Floats:
@@ -51,6 +43,20 @@ def _log_terms(family: Family, arguments: Sequence[Floats], points: Matrix, widt
         block = 36 if points.size <= 72 else 1024
         return evaluate(family.log_bin, points, width, *arguments, block=block)
     return evaluate(family.logpdf, points, *arguments, ndim=ndim)
+
+
+def _gains(replicates: Replicate, entries: Mapping[str, Any]) -> Parameters:
+    larger, width = entries["larger"], entries["width"]
+
+    def gain(replicate: Replicate) -> Parameters:
+        data = counted(larger, *replicate, 0.0 if width is None else width, entries["bound"])
+        rows, key = replicate[1].sum(), seed_key(0)
+        (null, _), (other, _) = optima(larger, width is None, data, rows, key, larger.size - 1)
+        ratio = 2 * jnp.maximum(other.value - null.value, 0) * rows
+        return {"ratio": ratio, "converged": null.converged & other.converged}
+
+    # Under `vmap`, each of Newton's starts would wait for the slowest replicate's.
+    return jax.lax.map(gain, replicates)
 
 
 def within_two_bins(sample: Observations) -> bool:
@@ -168,8 +174,8 @@ class Fittable(Model):
             )
         bound = (settings.whole or sample).bound(settings.max_concentration)
         search = settings.seed, 1 if settings.whole else 1000
-        optima = _family_search.optima(sample, self.of_size(sizes[-1]), bound, *search)
-        for size, best in enumerate(optima, 1):
+        found = _family_search.optima(sample, self.of_size(sizes[-1]), bound, *search)
+        for size, best in enumerate(found, 1):
             if size in sizes:
                 yield self.of_size(size)._at(sample, best, bound)
 
@@ -210,19 +216,18 @@ class Fittable(Model):
         return found
 
     def standard_errors(self, estimate: Estimate) -> Parameters:
-        """From the observed information, and wider if the rows are dependent; NaN if undefined."""
+        """From the observed information, and wider for dependent rows; NaN if undefined."""
         sample, curvature = estimate.sample, estimate.curvature
         if curvature is None:
             return {k: np.full(np.shape(v), np.nan)[()] for k, v in estimate.parameters.items()}
-        width = sample.resolution if sample.resolution > FINE else 0.0
-        errors = _uncertainty.standard_errors(
-            sample, curvature, partial(self.log_terms, width=width)
-        )
+        terms = partial(self.log_terms, width=estimate.bin_width)
+        errors = _uncertainty.standard_errors(sample, curvature, terms)
         return errors | {k: np.where(v, np.nan, errors[k].T).T[()] for k, v in self.held.items()}
 
-    def refitter(self, estimate: Estimate, width: float) -> Refitter:
-        """For replicates that are rounded to this width. Components keep their labels."""
-        sample, nodes = estimate.sample, _family_search.nodes_for(width)
+    def refitter(self, estimate: Estimate) -> Refitter:
+        """For replicates that are rounded like the sample. Components keep their labels."""
+        sample, width = estimate.sample, estimate.bin_width
+        nodes = _family_search.nodes_for(width)
         if width and not self.mixed and np.any(self.peaks(estimate.parameters)[1] < width / 2):
             nodes = ADAPTIVE
         # A loaded fit of vectors has no rows to set a guard by.
@@ -240,3 +245,11 @@ class Fittable(Model):
             return values | {"converged": found.converged}
 
         return Refitter(refit)
+
+    def gainer(self, null: Estimate, bound: float | None) -> Refitter:
+        """For a batch of replicates, the "ratio": twice the gain from one more component.
+
+        Without a bound on kappa, each replicate sets its own guard.
+        """
+        entries = {"larger": self.of_size((self.size or 1) + 1), "bound": bound}
+        return Refitter(_gains, entries | {"width": null.bin_width or None}, True)

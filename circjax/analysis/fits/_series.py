@@ -16,7 +16,8 @@ from circjax._shared.programs import program
 from circjax.analysis.data import Observations, Sample
 from circjax.analysis.fits._circle_estimate import CircleEstimate
 from circjax.analysis.fits._estimate import Estimate
-from circjax.analysis.fits._fittable import Fittable, Refitter
+from circjax.analysis.fits._fittable import Fittable
+from circjax.analysis.fits._resampling import Refitter
 from circjax.analysis.fits._settings import Settings
 from circjax.analysis.fits._uncertainty import Curvature
 from circjax.distributions.internal import Family
@@ -81,5 +82,6 @@ class Series(Fittable):
                 gap=float(found.gap),
             )
 
-    def refitter(self, estimate: Estimate, width: float) -> Refitter:
+    def refitter(self, estimate: Estimate) -> Refitter:
+        width = estimate.bin_width
         return Refitter(lambda own, _: nnts.fit(own[0], self.size, own[1], width)._asdict())

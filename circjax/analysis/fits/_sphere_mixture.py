@@ -5,26 +5,40 @@ It takes rows that are sparse, in blocks or on several machines.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from circjax._shared.angles import Floats
-from circjax._shared.compute import in_float64, pad, round_up
+from circjax._shared.compute import in_float64, pad, round_up, seed_key
 from circjax._shared.programs import program
-from circjax.analysis.data import Matrix, Observations, VectorSample, as_rows, dense
+from circjax.analysis.data import Matrix, Observations, VectorSample, as_rows
 from circjax.analysis.fits import _sphere_errors
 from circjax.analysis.fits._em_mixture import EMMixture
 from circjax.analysis.fits._estimate import Estimate
-from circjax.analysis.fits._fittable import Refitter
 from circjax.analysis.fits._general_em import Outcome, fit_path
+from circjax.analysis.fits._resampling import Refitter, Replicate
 from circjax.analysis.fits._settings import Settings
 from circjax.distributions import vmf_mixture
 from circjax.distributions.internal import Family
-from circjax.estimators.internal import Parameters, UnitRows, em
+from circjax.estimators.internal import Parameters, UnitRows, em, sphere_climber
 
 _e_step = program(em.posterior)
+
+
+def _gains(replicates: Replicate, entries: Mapping[str, Any]) -> Parameters:
+    sizes = np.array([0, 1]) + entries["size"]
+    free = jnp.full(sizes[-1], jnp.nan)
+
+    def gain(replicate: Replicate) -> Parameters:
+        rows, rules = UnitRows(*replicate, jnp.zeros(1)), (entries["bound"], False, free)
+        fits = sphere_climber.path(seed_key(0), rows, *rules, sizes, 4, 2000, "soft")[0]
+        return {"ratio": 2 * (fits.loglik[1] - fits.loglik[0]), "converged": fits.converged.all()}
+
+    return jax.vmap(gain)(replicates)
 
 
 class SphereMixture(EMMixture):
@@ -84,18 +98,16 @@ class SphereMixture(EMMixture):
     def standard_errors(self, estimate: Estimate) -> Parameters:
         sample = estimate.sample
         assert isinstance(sample, VectorSample)
-        fit = estimate.parameters, sample.n, self.free_kappas
-        if not ((data := sample.rows) and estimate.overlap) or self.size == 1:
-            return _sphere_errors.without_overlap(*fit)
-        blocks = (
-            (dense(x[rows]), weights[rows], estimate.memberships(x[rows]))
-            for x, weights in data.matrices()
-            for rows in (slice(at, at + 8192) for at in range(0, len(weights), 8192))
-        )
-        return _sphere_errors.observed(*fit, blocks, data.total)
+        if (data := sample.rows) and estimate.overlap and (self.size > 1 or sample.has_units):
+            return _sphere_errors.observed(estimate, data, self.free_kappas)
+        rows = sample.dependence.effective_rows
+        return _sphere_errors.without_overlap(estimate.parameters, rows, self.free_kappas)
 
-    def refitter(self, estimate: Estimate, width: float) -> Refitter:
+    def refitter(self, estimate: Estimate) -> Refitter:
         means = estimate.parameters["means"]
         return Refitter(
             lambda own, _: self._refitted(estimate, means, UnitRows(*own, jnp.zeros(1)))
         )
+
+    def gainer(self, null: Estimate, bound: float | None) -> Refitter:
+        return Refitter(_gains, {"size": self.size, "bound": bound}, True)

@@ -11,7 +11,8 @@ from circjax._shared.programs import program
 from circjax.analysis.data import Observations, Sample
 from circjax.analysis.fits._circle_estimate import CircleEstimate
 from circjax.analysis.fits._estimate import Estimate
-from circjax.analysis.fits._fittable import Fittable, Refitter, within_two_bins
+from circjax.analysis.fits._fittable import Fittable, within_two_bins
+from circjax.analysis.fits._resampling import Refitter
 from circjax.analysis.fits._settings import Settings
 from circjax.analysis.fits._uncertainty import Curvature
 from circjax.distributions.internal import Domains, from_free
@@ -45,5 +46,6 @@ class TunedSingle(Fittable):
         curvature = None if at_bound else Curvature(point, best.information, [True, True], at)
         yield CircleEstimate(sample, self, at(point), loglik, best.converged, at_bound, curvature)
 
-    def refitter(self, estimate: Estimate, width: float) -> Refitter:
+    def refitter(self, estimate: Estimate) -> Refitter:
+        width = estimate.bin_width
         return Refitter(lambda replicate, _: TUNED[self.family][1](*replicate, width)._asdict())

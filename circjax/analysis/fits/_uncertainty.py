@@ -1,4 +1,4 @@
-"""Standard errors of a fit, from its observed information and its scores' autocorrelation."""
+"""Standard errors of a fit, from its observed information and the dependence of its scores."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -33,35 +33,46 @@ def _shaped(flat: Floats, like: Parameters) -> Parameters:
     }
 
 
+def delta_method(
+    sample: Observations,
+    parameters: Parameters,
+    information: Floats,
+    jacobian: Floats,
+    scores: Callable[[Floats], Floats],
+) -> Parameters:
+    """The errors of the parameters; NaN for what the data leaves undetermined or a bound holds.
+
+    The information of one row, the parameters' slopes and the `scores` of any points are in the
+    same coordinates. A complex parameter's error holds those of its real and imaginary parts.
+    """
+    scale = 1 / np.sqrt(np.maximum(np.diag(information), 1e-12))
+    values, vectors = np.linalg.eigh(information * np.outer(scale, scale))
+    firm, loadings = values > 1e-9, jacobian * scale @ vectors
+    variance = loadings[:, firm] ** 2 @ (1 / values[firm]) / sample.n
+    if sample.has_units:
+        response = (scale[:, None] * vectors[:, firm] / values[firm]) @ loadings[:, firm].T
+        few = sample.merged if isinstance(sample, Sample) else sample
+        influence = scores(few.points) @ response / sample.n
+        variance = np.maximum(variance, few.units.variances(influence)[0])
+    size = np.linalg.norm(loadings, axis=1)
+    loose = np.linalg.norm(loadings[:, ~firm], axis=1) > 1e-3 * size
+    held = (size == 0) & ~np.isin(_flat(parameters), (0, 1))
+    return _shaped(np.where(loose | held, np.nan, np.sqrt(variance)), parameters)
+
+
 def standard_errors(
     sample: Observations, curvature: Curvature, log_terms: Callable[[Parameters, Floats], Floats]
 ) -> Parameters:
-    """By the delta method; NaN for what the data leaves undetermined or a bound holds.
-
-    A complex parameter's error holds that of its real part and that of its imaginary part.
-    """
-    point, free = curvature.point, np.flatnonzero(curvature.free)
-    information, at_point = curvature.information[np.ix_(free, free)], curvature.parameters(point)
-    scale = 1 / np.sqrt(np.maximum(np.diag(information), 1e-12))
-    steps = np.eye(len(point))[free] * 1e-5 * np.minimum(scale, 1)[:, None]
+    """By the `delta_method`, with central differences for the slopes."""
+    (point, information, _, at), free = curvature, np.flatnonzero(curvature.free)
+    information = information[np.ix_(free, free)]
+    steps = np.eye(len(point))[free] * 1e-5 / np.sqrt(np.maximum(np.diag(information), 1))[:, None]
 
     def slopes(function: Callable[[Parameters], Floats]) -> Floats:
-        """Central differences, per unit of each scaled coordinate."""
-        at = curvature.parameters
         changes = [(function(at(point + s)) - function(at(point - s))) / s.sum() for s in steps]
-        return np.array(changes).T * scale / 2
+        return np.array(changes).T / 2
 
-    values, vectors = np.linalg.eigh(information * np.outer(scale, scale))
-    firm = values > 1e-9
-    jacobian = slopes(_flat)
-    loadings = jacobian @ vectors
-    variance = loadings[:, firm] ** 2 @ (1 / values[firm]) / sample.n
-    if isinstance(sample, Sample) and sample.dependent:
-        response = (vectors[:, firm] / values[firm]) @ loadings[:, firm].T
-        merged = sample.merged
-        influence = slopes(lambda values: log_terms(values, merged.angles)) @ response / sample.n
-        variance = np.maximum(variance, merged.units.variances(influence)[0])
-    size = np.linalg.norm(jacobian, axis=1)
-    loose = np.linalg.norm(loadings[:, ~firm], axis=1) > 1e-3 * size
-    held = (size == 0) & ~np.isin(_flat(at_point), (0, 1))
-    return _shaped(np.where(loose | held, np.nan, np.sqrt(variance)), at_point)
+    def scores(points: Floats) -> Floats:
+        return slopes(lambda values: log_terms(values, points))
+
+    return delta_method(sample, at(point), information, slopes(_flat), scores)

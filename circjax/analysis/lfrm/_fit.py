@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,13 +17,15 @@ from circjax._shared.compute import in_float64, pad, padded_length
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.programs import program
 from circjax._shared.results import Result, Sections, Table, Values, in_degrees, lines
-from circjax.analysis.data import Data
+from circjax.analysis.data import Data, Dependence, Units, assumed_independent
+from circjax.analysis.fits import Refitter, Replicate, Resampling, resampling
 from circjax.analysis.lfrm._grouping import Groups, make_groups
 from circjax.analysis.lfrm._uncertainty import uncertainty
 from circjax.distributions import von_mises
 from circjax.estimators.internal import (
     LFRM_DOMAINS,
     Fixed,
+    Parameters,
     Sums,
     group_sums,
     known_values,
@@ -34,6 +36,8 @@ from circjax.records import Record
 
 if TYPE_CHECKING:
     from circjax.wind import Changes
+
+_UNKNOWN = assumed_independent(math.nan, "since nothing else is known of them")
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,6 +66,7 @@ class LFRMFit(Result):
         uncertainty: what the standard errors and intervals allow for, in words.
         data: the two records, if x and y were series.
         fixed: True by name for each parameter that was held at a known value. Its error is NaN.
+        dependence: that of the errors, in time or within subjects.
     """
 
     alpha: float
@@ -86,6 +91,8 @@ class LFRMFit(Result):
     _sums: Sums
     _inflation: float
     fixed: dict[str, bool] = field(default_factory=dict)
+    dependence: Dependence = _UNKNOWN
+    _units: Units | None = None  # for values by group, if the errors are dependent
 
     def changes(self) -> Changes:
         """Find when the rotation stepped, as it does when a vane slips on its mount.
@@ -156,23 +163,41 @@ class LFRMFit(Result):
 
 
 def sums_and_inflation(fit: LFRMFit) -> tuple[Sums, float]:
-    """The groups' sums, and the most that serial dependence multiplies a variance by."""
+    """The groups' sums, and the most that dependence multiplies a variance by."""
     return fit._sums, fit._inflation
 
 
-def replicated(fit: LFRMFit, key: Array) -> dict[str, Array]:
-    """JAX code that draws groups like the fit's own from it, and fits them in the same way."""
+def _simulated(key: Array, cell: Mapping[str, Any]) -> Replicate:
+    """Groups like the fit's own, each as a point of its six sums."""
+    drawn = von_mises.sample(key, cell["means"], cell["kappas"], cell["present"].shape)
+    points = jnp.vstack(group_sums(*jnp.where(cell["present"], drawn, jnp.nan))).T
+    return points, jnp.ones(len(points))
 
-    def side(key: Array, counts: Floats, turn: float, kappa: float) -> Array:
-        shape = len(counts), int(counts.max())
-        drawn = von_mises.sample(key, fit.directions[:, None] + turn, kappa, shape)
-        return jnp.where(np.arange(shape[1]) < counts[:, None], drawn, jnp.nan)
 
-    x, y = map(side, jax.random.split(key), fit._sums.rows, (0, fit.alpha), (fit.kappa, fit.nu))
-    lam = None if fit.ratio is None else jnp.asarray(float(fit.ratio))
-    known = [getattr(fit, name) if name in fit.fixed else np.nan for name in LFRM_DOMAINS]
-    found = lfrm_estimate(group_sums(x, y), None, lam, jnp.array(known) if fit.fixed else None)
-    return {name: getattr(found, name) for name in (*LFRM_DOMAINS, "converged")}
+def _refitted(replicate: Replicate, entries: Mapping[str, Any]) -> Parameters:
+    """A group that is drawn twice counts as one with twice its rows."""
+    sums = Sums(*jnp.split(replicate[0].T * replicate[1], 3))
+    return lfrm_estimate(sums, None, entries["ratio"], entries["known"])._asdict()
+
+
+@resampling.register(LFRMFit)
+def _resampling(fit: LFRMFit, independent: bool) -> Resampling:
+    values = {name: getattr(fit, name) for name in LFRM_DOMAINS}
+    known = [value if name in fit.fixed else np.nan for name, value in values.items()]
+    entries = {"ratio": fit.ratio and float(fit.ratio), "known": known if fit.fixed else None}
+    model = values, LFRM_DOMAINS, Refitter(_refitted, entries)
+    if fit._units and not independent:
+        groups = np.vstack(fit._sums).T, fit._units
+        return Resampling(*model, groups, fit.n_x, fit.dependence, errors=fit.standard_errors)
+    counts = np.asarray(fit._sums.rows)[..., None]
+    cell = {
+        "draw": _simulated,
+        "means": np.add.outer([0, fit.alpha], fit.directions)[..., None],
+        "kappas": np.array([fit.kappa, fit.nu])[:, None, None],
+        "present": np.arange(counts.max()) < counts,
+    }
+    dependence = assumed_independent(fit.n_x, "as asked") if independent else fit.dependence
+    return Resampling(*model, cell, fit.n_x, dependence)
 
 
 def _check_replication(groups: Groups, counts: Floats, ratio: float | None, known: Floats) -> None:
@@ -184,7 +209,7 @@ def _check_replication(groups: Groups, counts: Floats, ratio: float | None, know
         if counts.sum() - np.count_nonzero(counts.sum(0)) < 4:
             raise DataError("too few rows: the model needs at least 4 pairs")
         return
-    for name, values, count, own in zip("xy", (groups.x, groups.y), counts, known[1:], strict=True):
+    for name, values, count, own in zip("xy", groups.angles, counts, known[1:], strict=True):
         if not np.isnan(own):
             continue
         if count.max() < 2:
@@ -218,14 +243,14 @@ def fit_lfrm(
     Args:
         x: directions in radians. Either true replicates, as a (groups, replicates) array or a list
             of lists of any lengths; or a series, as a `Record` or (n,) angles, which is cut into
-            runs of consecutive rows.
+            runs of consecutive rows. If a record has subjects, no run holds rows of two.
         y: the other directions, in the same form. Two series with times are matched by time.
         group_size: the number of rows in a run. By default there are p runs, the largest divisor
             of n with p <= n/p.
         ratio: a known nu/kappa. Series are then fitted pair by pair (the Caires-Wyatt model),
             unless a group size is given too.
         level: of the intervals, such as 0.95.
-        independent: give uncertainty that ignores serial dependence.
+        independent: give uncertainty that ignores subjects and serial dependence.
         fixed: any of "alpha", "kappa" and "nu" to hold at known values, as `{"alpha": 0.0}`.
 
     Returns:
@@ -242,8 +267,8 @@ def fit_lfrm(
     known = np.array([held.get(name, [np.nan])[0] for name in LFRM_DOMAINS])
     groups = make_groups(x, y, group_size, pairs=ratio is not None)
     # In NumPy, since `lfrm.group_sums` would compile anew for each shape of the groups.
-    vectors = np.array([np.nansum(np.exp(1j * v), axis=1) for v in (groups.x, groups.y)])
-    counts = np.array([np.sum(~np.isnan(v), axis=1) for v in (groups.x, groups.y)], float)
+    vectors = np.nansum(np.exp(1j * groups.angles), 2)
+    counts = np.sum(~np.isnan(groups.angles), 2, float)
     _check_replication(groups, counts, ratio, known)
     p, rows = vectors.shape[1], counts.sum(1)
     sums = Sums(*(pad(v.T, padded_length(p)).T for v in (vectors.real, vectors.imag, counts)))
@@ -282,4 +307,6 @@ def fit_lfrm(
         Sums(vectors.real, vectors.imag, counts),
         spread.inflation,
         dict.fromkeys(held, True),
+        spread.dependence,
+        groups.units(whole=True) if spread.dependence.dependent else None,
     )

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,13 +16,12 @@ from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
 from circjax._shared.compute import evaluate, in_float64, pad, padded_length, round_up, whole_number
 from circjax._shared.errors import FitWarning
 from circjax._shared.programs import program
-from circjax._shared.tolerances import BLOCKS_FOR_FOLDS
-from circjax.analysis.data import Data, Resolution, Sample, as_record, as_sample, block_count
+from circjax.analysis.data import Data, Dependence, Resolution, Units, as_record, as_sample
+from circjax.analysis.fits import IndependentRows, Leverage, whitened
 from circjax.analysis.hypothesis import Significance
 from circjax.analysis.regression._design import Design
 from circjax.analysis.regression._inputs import OFFSET, complete, designs, read_all
 from circjax.analysis.regression._result import Regression, RegressionUncertainty
-from circjax.analysis.regression._sandwich import Blocks, Spread, score_test
 from circjax.estimators.internal import (
     Fixed,
     RegressionEstimate,
@@ -87,12 +86,17 @@ class _CompleteRows:
         ]
 
 
-def _blocks(residuals: Sample) -> Blocks:
-    if not residuals.dependent:
-        return None
-    units = residuals.row_units
-    block = units.blocks(block_count(residuals.dependence, BLOCKS_FOR_FOLDS))
-    return np.split(units.positions, np.flatnonzero(np.diff(block)) + 1)
+class _Residuals(NamedTuple):
+    """What is independent in the residuals."""
+
+    units: Units
+    dependence: Dependence
+
+    @property
+    def noun(self) -> str:
+        if self.dependence.subjects:
+            return "subjects"
+        return "independent spans of time" if self.dependence.dependent else "rows"
 
 
 def _inverse(information: Floats) -> Floats:
@@ -106,49 +110,62 @@ def _inverse(information: Floats) -> Floats:
 
 
 def _uncertainty(
-    rows: _CompleteRows, found: RegressionEstimate, scores: Floats, blocks: Blocks
+    rows: _CompleteRows, found: RegressionEstimate, scores: Floats, errors: _Residuals
 ) -> RegressionUncertainty:
-    problems = rows.problems(found, scores)
-    spreads = [Spread.of(*problem, rows.weights, blocks) for problem in problems]
+    problems, adjusted, kept = rows.problems(found, scores), [], []
+    for design, own in problems:
+        q, triangle = whitened(design, rows.weights)
+        leverage = Leverage.of(q, own, *errors)
+        adjusted.append(leverage.scores @ triangle)
+        kept += [leverage.kept(direction[:, None]) for direction in np.linalg.pinv(triangle)]
     free = np.isnan(rows.known)
     bread = _inverse(found.information[np.ix_(free, free)])
-    influence = np.hstack([spread.sums @ spread.triangle for spread in spreads]) @ bread
-    freedom = [spread.freedom([j]) for spread in spreads for j in range(len(spread.triangle))]
+    variances, freedom = errors.units.variances(np.hstack(adjusted) @ bread)
     slopes, places = problems[0][0][:, int(free[0]) :], np.eye(len(free))[free]
     conditional = np.full(rows.x.shape[1], np.nan)
     conditional[rows.free[0][1:]] = np.sqrt(np.diag(_inverse((slopes.T * rows.weights) @ slopes)))
     return RegressionUncertainty(
-        places.T @ (influence.T * spreads[0].counts) @ influence @ places,
-        np.array(freedom) @ places,
+        variances @ places,
+        freedom * kept @ places,
         np.diag(bread) @ places,
         conditional,
+        errors.units,
     )
 
 
 def _tests(
-    rows: _CompleteRows, design: Design, of_kappa: bool, blocks: Blocks
+    rows: _CompleteRows, design: Design, of_kappa: bool, errors: _Residuals
 ) -> dict[str, Significance]:
     """One for each covariate that has a free coefficient."""
     masks = {term.name: design.mask(term) & rows.free[of_kappa][1:] for term in design.terms}
     return {
-        ("κ: " if of_kappa else "") + name: _test(rows, name, mask, of_kappa, blocks)
+        ("κ: " if of_kappa else "") + name: _test(rows, name, mask, of_kappa, errors)
         for name, mask in masks.items()
         if mask.any()
     }
 
 
 def _test(
-    rows: _CompleteRows, name: str, mask: NDArray[np.bool_], of_kappa: bool, blocks: Blocks
+    rows: _CompleteRows, name: str, mask: NDArray[np.bool_], of_kappa: bool, errors: _Residuals
 ) -> Significance:
-    """The score test that some columns have no effect, at the best fit without them."""
+    """The score test that some columns have no effect, at the best fit without them.
+
+    Unlike a Wald test, it does not depend on which peak of the full likelihood is the highest.
+    """
     without = replace(rows, z=rows.z * ~mask) if of_kappa else replace(rows, x=rows.x * ~mask)
     columns, scores = rows.problems(*without.solve())[of_kappa]
     tested = np.r_[False, mask][rows.free[of_kappa]]
-    columns, size = columns[:, np.argsort(tested, kind="stable")], int(mask.sum())
-    f, freedom = score_test(columns, scores, rows.weights, blocks, size)
-    method = f"F with {size} and {freedom:,.1f} degrees of freedom"
-    if not freedom >= 1:
-        f, method = math.nan, f"too few {'blocks of time' if blocks else 'rows'} to test it"
+    q, size = whitened(columns[:, np.argsort(tested, kind="stable")], rows.weights)[0], mask.sum()
+    totals = (rows.weights * scores) @ q
+    leverage = Leverage.of(q, scores - q @ totals, *errors)
+    contrasts = errors.units.contrasts(leverage.scores[:, -size:])
+    hotelling = contrasts.freedom * leverage.kept(np.eye(len(totals))[:, -size:])
+    variance, freedom = contrasts.rows.T @ contrasts.rows, hotelling - size + 1
+    squared = totals[-size:] @ _inverse(variance + 1e-300 * np.eye(size)) @ totals[-size:]
+    f, method = math.nan, f"too few {errors.noun} to test it"
+    if freedom >= 1:
+        f = squared * freedom / (hotelling * size)
+        method = f"F with {size} and {freedom:,.1f} degrees of freedom"
     hypothesis = f"no effect of {name} on {'κ' if of_kappa else 'the mean'}"
     return Significance("Score test", hypothesis, float(f), fdtrc(size, freedom, f), method)
 
@@ -180,18 +197,6 @@ def _cautions(rows: _CompleteRows, found: RegressionEstimate, mean: Design) -> l
                     f"{reach:.2g}°: subtract a typical value from it."
                 )
     return texts
-
-
-def _dependence_notes(errors: Sample, blocks: Blocks) -> tuple[str, ...]:
-    if blocks is None:
-        return errors.notes
-    note = (
-        "The residuals are serially dependent, with an autocorrelation time of "
-        f"{errors.dependence.autocorrelation_time:.1f} rows. Errors, intervals and tests allow "
-        f"for that, by {len(blocks)} blocks of time."
-    )
-    short = "The record is short for so long a memory, so they may still be too confident."
-    return (note, short) if errors.dependence.effective_rows < 3 * len(blocks) else (note,)
 
 
 def regress(
@@ -226,7 +231,7 @@ def regress(
         offset: a record or (n,) radians that the response follows round the circle.
         weights: (n,) numbers; they count as repeated rows.
         resolution: the step in radians that `theta` was rounded to; 0 for exact angles.
-        independent: ignore serial dependence in the residuals.
+        independent: ignore the record's subjects, and serial dependence in the residuals.
         starts: the number of random starts of the search.
         fixed: any of "loc", "coefficients", "kappa" and "kappa_coefficients" to hold at known
             values. A list has a value or None for each column.
@@ -259,9 +264,11 @@ def regress(
     found, scores = rows.solve()
     residuals = centre(rows.theta - found.loc - link(rows.x @ found.coefficients))
     table = record.table.take(record.table.status == USED)._replace(angles=wrap(residuals))
-    errors = as_sample(Record(table), None, 0.0, independent)
-    blocks = _blocks(errors)
-    tests = _tests(rows, mean, False, blocks) | _tests(rows, spread, True, blocks)
+    left = as_sample(Record(table), None, 0.0, independent)
+    errors = _Residuals(
+        left.row_units if left.dependent else IndependentRows.of(rows.weights), left.dependence
+    )
+    tests = _tests(rows, mean, False, errors) | _tests(rows, spread, True, errors)
     (loc, *beta), (kappa, *gamma) = (~free for free in rows.free)
     held = {"loc": loc, "coefficients": beta, "kappa": kappa, "kappa_coefficients": gamma}
     cautions = _cautions(rows, found, mean)
@@ -279,10 +286,10 @@ def regress(
         residuals=residuals / fold,
         tests=tests,
         dependence=errors.dependence,
-        notes=(*matched, *notes, *_dependence_notes(errors, blocks), *cautions),
+        notes=(*matched, *notes, *left.notes, *cautions),
         _mean=mean,
         _spread=spread,
         _offset=shift,
-        _uncertainty=_uncertainty(rows, found, scores, blocks),
+        _uncertainty=_uncertainty(rows, found, scores, errors),
         fixed={name: np.array(mask)[()] for name, mask in held.items() if np.any(mask)},
     )

@@ -22,10 +22,11 @@ from circjax._shared.results import (
     lines,
     number,
 )
-from circjax.analysis.data import Dependence
+from circjax.analysis.data import Dependence, Units, assumed_independent
+from circjax.analysis.fits import IndependentRows, Refitter, Resampling, resampling
 from circjax.analysis.hypothesis import Significance
 from circjax.analysis.regression._design import Covariate, Design, in_step, named_columns
-from circjax.estimators.internal import link, regression_domains
+from circjax.estimators.internal import link, refit_regression, regression_domains
 from circjax.records import Record, Terms, radians_at
 
 _CONDITIONAL = (
@@ -37,18 +38,19 @@ _CONDITIONAL = (
 class RegressionUncertainty(NamedTuple):
     """Of (loc, β, log κ, γ), with axes doubled."""
 
-    covariance: Floats
+    variances: Floats
     freedom: Floats
     model_variances: Floats  # were the rows independent and von Mises
     conditional_errors: Floats  # of β alone
+    units: Units
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Regression(Result):
     """θ ~ von Mises(offset + loc + 2 atan(x·β), κ exp(z·γ)). For axes, that is of 2θ.
 
-    Standard errors, intervals and tests allow for serial dependence, and do not assume that the
-    residuals are von Mises. `loglik`, `aic` and `bic` treat rows as independent.
+    Standard errors, intervals and tests allow for subjects or serial dependence, and do not assume
+    that the residuals are von Mises. `loglik`, `aic` and `bic` treat rows as independent.
 
     Attributes:
         data: the record of the response.
@@ -61,7 +63,7 @@ class Regression(Result):
         converged: whether the search reached a maximum.
         residuals: radians in [−π, π], one for each used row of `data`.
         tests: a score test for each covariate, by name.
-        dependence: the serial dependence of the residuals.
+        dependence: that of the residuals, in time or within subjects.
         notes: what was allowed for, and any cautions.
         fixed: for each parameter that was held at a known value, a mask of those values.
     """
@@ -107,8 +109,8 @@ class Regression(Result):
 
     @property
     def _errors(self) -> Floats:
-        """NaN for a parameter that is fixed, or rests on a single row or block."""
-        errors = np.sqrt(np.diag(self._uncertainty.covariance))
+        """NaN for a parameter that is fixed, or rests on a single row, subject or span of time."""
+        errors = np.sqrt(self._uncertainty.variances)
         return np.where(self._uncertainty.freedom >= 0.5, errors, np.nan)
 
     @property
@@ -269,6 +271,27 @@ def fitted_rows(fit: Regression) -> tuple[Floats, Floats, Floats]:
     """The angles as the model sees them, less any offset, and x and z."""
     theta = fit.data.angles - (0 if fit._offset is None else fit._offset)
     return Terms.of(fit.data).fold * theta, fit._mean.matrix, fit._spread.matrix
+
+
+@resampling.register(Regression)
+def _resampling(fit: Regression, independent: bool) -> Resampling:
+    """Rows are drawn with their covariates, so the errors need not be von Mises."""
+    units, dependence, fold = fit._uncertainty.units, fit.dependence, Terms.of(fit.data).fold
+    if independent:
+        units = IndependentRows.of(units.counts[np.argsort(units.positions)])
+        dependence = assumed_independent(fit.n, "as asked")
+    domains = regression_domains(len(fit.names), len(fit.kappa_names))[0]
+    values = {name: getattr(fit, name) for name in domains} | {"loc": fit._point[0]}
+    entries = {"start": fit._point, "known": np.where(fit._held, fit._point, np.nan)}
+    rules = {"size": len(fit.names), "width": float(fit.data.resolution * fold) or None}
+    refitter, rows = Refitter(refit_regression, entries | rules), np.column_stack(fitted_rows(fit))
+    errors = {"loc": fit._errors[0], "coefficients": fit.standard_errors}
+    errors |= {
+        "kappa": fit._intercepts()["kappa_error"],
+        "kappa_coefficients": fit.kappa_standard_errors,
+    }
+    errors = errors if dependence.dependent else {}
+    return Resampling(values, domains, refitter, (rows, units), fit.n, dependence, fold, errors)
 
 
 def inflation(fit: Regression) -> float:

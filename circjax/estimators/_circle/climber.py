@@ -9,9 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import DTypeLike
 
-from circjax._shared.angles import with_namespace
+from circjax._shared.angles import Floats, with_namespace
 from circjax._shared.arrays import Leaf, computed_once, is_double
 from circjax._shared.errors import DataError
 from circjax._shared.tolerances import CONVERGED, ROUGH
@@ -135,6 +134,11 @@ def _by_moments(tables: Tables, slots: int) -> Fits:
     return Fits(widened(point, slots), value, value == value)
 
 
+def searches_in_float32(rows: float, kappas: Floats) -> bool:
+    """Whether float32 can tell apart the optima of so many rows from a mixture of these kappas."""
+    return bool(rows <= 300_000 and kappas.max() <= 1e3)
+
+
 def fit_sizes(
     angles: Array,
     weights: Array,
@@ -142,16 +146,17 @@ def fit_sizes(
     nodes: int,
     bounds: Leaf,
     largest: int,
-    search_type: DTypeLike,
+    float32_search: bool,
     seed: Leaf = 0,
     effort: Effort = THOROUGH,
 ) -> Fits:
     """Fits of 1 to `largest` components to (N, S) angles of this rounding, wholly in JAX.
 
-    The sizes take the place of the starts. The search runs in `search_type`, and each fit is
+    The sizes take the place of the starts. The search may run in float32, but each fit is
     finished in the type of the angles.
     """
     tables = batch_em.make_tables(angles, weights, width, nodes, bounds)
+    search_type = np.float32 if float32_search else angles.dtype
 
     def rough(values: Any) -> Any:
         return jax.tree.map(lambda v: v if v.dtype == bool else v.astype(search_type), values)

@@ -1,7 +1,6 @@
 """Von Mises-Fisher mixtures as the search climbs them: by EM, on rows that fit in memory."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -180,7 +179,9 @@ def no_parent(slots: int, dim: int, dtype: jnp.dtype) -> em.State:
 def path(
     key: Array,
     rows: UnitRows,
-    rules_at: Callable[[Array], Rules],
+    bound: Array | None,
+    common: bool,
+    fixed: Array,
     sizes: np.ndarray,
     starts: int,
     max_steps: ArrayLike,
@@ -189,7 +190,8 @@ def path(
     """The fits of consecutive sizes, each grown from the last, and their bounds on kappa."""
 
     def level(parent: em.State, size: Array) -> tuple[em.State, tuple[em.State, Array]]:
-        rules, (first, second) = rules_at(size), jax.random.split(jax.random.fold_in(key, size))
+        rules = Rules(size, guard(rows, size) if bound is None else bound, jnp.array(common), fixed)
+        first, second = jax.random.split(jax.random.fold_in(key, size))
         start = grown(first, rows, parent.best, rules, starts, 2 + size, assignment)
         found = no_worse(em.run(second, rows, start, rules, max_steps, assignment), parent, rules)
         return found, (found, rules.bound)
