@@ -15,7 +15,7 @@ from circjax._shared.angles import TWO_PI, Floats, centre
 from circjax._shared.errors import DataError
 from circjax._shared.results import Result, Sections, Table, Values, lines
 from circjax.records import Record
-from circjax.stats.dependence import autocorrelation_time, long_run_variance
+from circjax.stats.dependence import Spectrum, autocorrelation_time
 from circjax.wind._vanes import (
     robust_means,
     robust_weights,
@@ -123,8 +123,12 @@ def _steps(rotations: Floats, cuts: list[int], scale: float) -> tuple[Floats, Fl
     residuals = centre(rotations - levels[parts])
     weights = robust_weights(residuals, scale)
     slope = max(np.mean(weights - 4 * (residuals / scale) ** 2 * weights**1.5), 0.1)
-    variance, freedom = long_run_variance(weights * residuals / slope)
     inverse = 1 / np.bincount(parts)
+    fitted = np.eye(len(inverse))[parts] * np.sqrt(inverse)
+    spectrum = Spectrum.of((weights * residuals / slope)[:, None], fitted)
+    slowest, freedom = spectrum.contrasts
+    # What is slower than the record moves both levels alike, so the cosines are taken as they are.
+    variance = np.sum(spectrum.cosines[: len(slowest)] ** 2) / freedom
     return levels, np.sqrt(variance / len(parts) * (inverse[1:] + inverse[:-1])), freedom
 
 

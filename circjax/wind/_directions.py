@@ -7,25 +7,21 @@ grid. The average has no such spike, and at each point of the grid it is that bi
 import numpy as np
 
 from circjax._shared.angles import TWO_PI, Floats, wrap
-from circjax._shared.tolerances import FINE
 from circjax.analysis.fits import CircularFit, estimate_of
 
 GRID = np.arange(720) * TWO_PI / 720
 
 
-def _step(fit: CircularFit) -> float:
-    return fit.resolution if fit.resolution > FINE else 0.0
-
-
 def logpdf(fit: CircularFit, theta: Floats) -> Floats:
-    return estimate_of(fit).log_terms(theta) if _step(fit) else fit.logpdf(theta)
+    return estimate_of(fit).log_terms(theta) if estimate_of(fit).bin_width else fit.logpdf(theta)
 
 
 def sample(fit: CircularFit, size: int, seed: int, rng: np.random.Generator) -> Floats:
-    return wrap(fit.sample(size, seed) + _step(fit) * rng.uniform(-0.5, 0.5, size))
+    return wrap(fit.sample(size, seed) + estimate_of(fit).bin_width * rng.uniform(-0.5, 0.5, size))
 
 
 def masses(fit: CircularFit) -> Floats:
     """The mass round each angle of `GRID`."""
-    shares = np.exp(logpdf(fit, GRID)) if _step(fit) else fit.sector_shares(len(GRID))
+    rounded = estimate_of(fit).bin_width
+    shares = np.exp(logpdf(fit, GRID)) if rounded else fit.sector_shares(len(GRID))
     return shares / shares.sum()

@@ -1,16 +1,25 @@
-"""Intervals for means over the rows, which allow for serial dependence and the yearly cycle."""
+"""Intervals for means over the rows, which allow for their dependence and the yearly cycle."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from circjax._shared.angles import Floats
 from circjax._shared.tolerances import BLOCKS_FOR_FOLDS
-from circjax.analysis.data import FOLDS, Timeline
-from circjax.stats.dependence import autocorrelation_time
-from circjax.wind._months import Month, has_every_season
+from circjax.analysis.data import (
+    FOLDS,
+    Dependence,
+    Timeline,
+    Units,
+    assumed_independent,
+    block_count,
+    dependence_of,
+    units_of,
+)
+from circjax.analysis.fits import IndependentRows
+from circjax.records import Index
+from circjax.stats.summaries import harmonics
 from circjax.wind._winds import Winds
 
 Interval = tuple[float, float]
@@ -21,58 +30,61 @@ class Errors:
     """The sampling error of means over the rows."""
 
     winds: Winds
-    timeline: Timeline
-    independent: bool
+    units: Units
+    dependence: Dependence
     level: float
 
     @classmethod
-    def of(cls, winds: Winds, months: list[Month], independent: bool, level: float) -> "Errors":
-        timeline = Timeline.of(np.arange(len(winds.speeds)), winds.times)
-        # The wind flickers in and out of a sector, which hides the slow weather behind that. Long
-        # slots leave only the slow part, and still give some thirty degrees of freedom.
-        timeline = replace(timeline, most_slots=150)
+    def of(cls, winds: Winds, whole_years: bool, independent: bool, level: float) -> "Errors":
+        rows, weighted = len(winds.speeds), np.any(winds.weights != 1)
+        units = units_of(rows, winds.times, winds.subjects, winds.weights)
+        if independent or (weighted and isinstance(units, Timeline)):
+            why = "as asked" if independent else "since they are weighted"
+            return cls(winds, units, assumed_independent(winds.weights.sum(), why), level)
         # A mean over a whole year has no error from the seasons, though it sees each only once.
-        if has_every_season(months):
-            timeline = replace(timeline, cycle_after=0.9)
-        return cls(winds, timeline, independent, level)
+        if whole_years and isinstance(units, Timeline):
+            units = replace(units, cycle_after=0.9)
+        features = [np.nan_to_num(harmonics(winds.angles, [1])), winds.speeds[:, None]]
+        dependence = dependence_of(units, features)
+        if isinstance(units, Timeline):
+            # The wind flickers in and out of a sector, which hides the slow weather behind that.
+            # Long slots leave only the slow part, and still give some thirty degrees of freedom.
+            units = replace(units, most_slots=150)
+        return cls(winds, units, dependence, level)
 
     @property
     def note(self) -> str:
         """What the intervals allow for."""
-        cycle = " and the yearly cycle" if self.timeline.cycle_after < 1 else ""
-        allowance = (
-            "treat the rows as independent"
-            if self.independent
-            else f"allow for serial dependence{cycle}"
-        )
+        allowance = "treat the rows as independent"
+        if self.dependence.subjects:
+            allowance = f"take the {self.dependence.subjects:,} subjects as independent"
+        elif self.dependence.dependent:
+            cycle = isinstance(self.units, Timeline) and self.units.cycle_after < 1
+            allowance = f"allow for serial dependence{' and the yearly cycle' if cycle else ''}"
         return (
             f"The intervals {allowance}. They leave out the instruments' errors, and changes of "
             "climate that are slower than the record."
         )
 
-    def folds(self, direction_time: float) -> NDArray[np.intp]:
-        """Each row's fold: every sixth block of time, long enough for speed and for direction."""
-        order = self.timeline.positions
-        time = 1.0 if self.independent else autocorrelation_time(self.winds.speeds[order])
-        folds, count = np.empty_like(order), len(order) / (10 * max(time, direction_time))
-        folds[order] = self.timeline.blocks(max(count, BLOCKS_FOR_FOLDS)) % FOLDS
-        return folds
+    @property
+    def folds(self) -> Index:
+        """Each row's fold, as a `Sample` has them: every sixth subject or block of time."""
+        blocks = self.units.blocks(block_count(self.dependence, BLOCKS_FOR_FOLDS))
+        return (blocks % FOLDS)[np.argsort(self.units.positions)]
 
     def reach(self, influence: Floats) -> Floats:
         """The distance down and up to an interval's ends, from each row's part in the error."""
-        total = self.winds.weights.sum()
-        if self.independent or self.timeline.slots[-1] < 8:
-            rows = max(total, len(influence))
-            variance, freedom = self.winds.mean(influence**2) / (rows - 1), rows - 1
-        else:
-            (variance,), (freedom,) = self.timeline.variances(influence[:, None] / total)
+        weights, units, excess = self.winds.weights, self.units, 0.0
+        if self.dependence.dependent:
             # A variance that rests on a few storms is less sure, by Satterthwaite's rule.
-            squares = self.timeline.sums(influence[:, None]) ** 2
-            excess = np.sum((squares / (squares.sum() + 1e-300)) ** 2) - 3 / len(squares)
-            freedom = 1 / (1 / freedom + max(excess, 0) / 2)
-        return (
-            special.stdtrit(freedom, (1 + self.level) / 2) * np.sqrt(variance) * np.array([-1, 1])
-        )
+            squares = units.sums(influence[:, None]) ** 2
+            excess = max(np.sum((squares / (squares.sum() + 1e-300)) ** 2) - 3 / len(squares), 0)
+        else:
+            # Weights that are only shares leave as many rows as there were.
+            units = IndependentRows.of(weights / min(weights.mean(), 1))
+        (variance,), (freedom,) = units.variances(influence[:, None] / units.counts.sum())
+        t = special.stdtrit(1 / (1 / freedom + excess / 2), (1 + self.level) / 2)
+        return t * np.sqrt(variance) * np.array([-1, 1])
 
     def of_mean(self, values: Floats) -> Interval:
         """On the log scale, since a few storms skew a mean of cubes."""

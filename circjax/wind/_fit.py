@@ -12,7 +12,7 @@ from circjax.records import Record
 from circjax.wind import _directions
 from circjax.wind._climate import Climate
 from circjax.wind._errors import Errors
-from circjax.wind._months import calendar_warning, months_of
+from circjax.wind._months import calendar_warning, has_every_season, months_of
 from circjax.wind._options import number_between
 from circjax.wind._sectors import sectors_of
 from circjax.wind._speed_fit import fit_speeds, matched
@@ -40,7 +40,8 @@ def fit_climate(
     mean of v³ over the used and the calm rows.
 
     Args:
-        record: a `Record` of directions with speeds, and with times if there are any.
+        record: a `Record` of directions with speeds, and with times if there are any. Its
+            subjects, such as sites, are taken as the independent units.
         sectors: the number in the sector table and the exports. The first is centred on north.
         air_density: in kg/m³.
         speed_unit: "m/s", "knots", "km/h" or "mph". Needed if the record does not state it.
@@ -48,7 +49,7 @@ def fit_climate(
             (up to 8) as predict held-out blocks of time best.
         direction: a fitted model of direction. By default, `compare(record).best`.
         level: of the intervals, such as 0.95.
-        independent: do not allow for serial dependence.
+        independent: ignore the record's subjects, and serial dependence.
         seed: of the search for the model of direction.
         progress: True to show that search's progress, or a function of (task, done, total).
 
@@ -72,9 +73,9 @@ def fit_climate(
     if not isinstance(direction, CircularFit) or estimate_of(direction).sample.record.axial:
         raise DataError("direction must be a model fitted to directions, such as a fit_mixture")
 
-    months, independent = months_of(winds, air_density), independent or record.weights is not None
-    errors = Errors.of(winds, months, independent, level)
-    speeds = fit_speeds(winds, errors.folds(direction.dependence.autocorrelation_time), order)
+    months = months_of(winds, air_density)
+    errors = Errors.of(winds, has_every_season(months), independent, level)
+    speeds = fit_speeds(winds, errors.folds, order)
     speeds = matched(speeds, _directions.GRID, _directions.masses(direction), winds)
     table, histogram = sectors_of(errors, sectors, air_density)
     power = air_density / 2 * winds.speeds**3

@@ -108,7 +108,7 @@ def _above_floor(cells: _Cells, start: Floats) -> _Cells:
 
 
 def _held_out(cells: _Cells, most: int, start: Floats) -> Floats:
-    """Cross-validation, which stops once three more harmonics have not helped."""
+    """Cross-validation, which stops once four more harmonics have not helped."""
     total, starts, scores = cells.counts.sum(0), [start] * len(cells.counts), list[float]()
     for order in range(most + 1):
         design, score = basis(cells.angles, order), 0.0
@@ -116,7 +116,7 @@ def _held_out(cells: _Cells, most: int, start: Floats) -> Floats:
             starts[fold] = _fitted(cells, design, total - counts, starts[fold])[0]
             score += counts[counts > 0] @ _at(cells, starts[fold] @ design.T)[0][counts > 0]
         scores.append(score / total.sum() if np.isfinite(score) else -np.inf)
-        if order - np.argmax(scores) >= 3:
+        if order - np.argmax(scores) >= 4:
             break
     return np.array(scores)
 

@@ -54,6 +54,8 @@ def _light(speeds: Floats, unit: str | None) -> NDArray[np.bool_]:
 
 def working_pairs(x: Record, y: Record) -> Pairs:
     """Match two records by time, and leave out light winds and vanes that are stuck or iced."""
+    if any(own.subjects is not None and len(set(own.subjects)) > 1 for own in (x, y)):
+        raise DataError("finding changes needs one pair of vanes: fit each subject by itself")
     if (pairing := pair_by_time(x, y)) is None or x.table.times is None:
         raise DataError("finding changes needs the rows' times: name them with --time-column")
     i, j = used_pairs(x, y, pairing)

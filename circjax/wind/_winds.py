@@ -27,6 +27,7 @@ class Winds:
     resolution: float  # of the angles
     step: float  # that the speeds were rounded to, or 0
     notes: list[str]
+    subjects: NDArray[Any] | None
 
     @property
     def blowing(self) -> NDArray[np.bool_]:
@@ -118,7 +119,6 @@ def as_winds(record: Record, speed_unit: str | None) -> Winds:
     if len(np.unique(blowing)) < 3:
         raise DataError("the speeds take fewer than 3 values, so no Weibull can be fitted to them")
     times = None if rows.times is None or np.isnat(rows.times[keep]).all() else rows.times[keep]
-    step = speed_step(blowing)
-    return Winds(
-        rows.angles[keep], speeds[keep], weights[keep], times, record.resolution, step, notes
-    )
+    subjects = None if rows.subjects is None else rows.subjects[keep]
+    columns = rows.angles[keep], speeds[keep], weights[keep], times
+    return Winds(*columns, record.resolution, speed_step(blowing), notes, subjects)

@@ -254,3 +254,14 @@ def test_each_chicago_year_predicts_the_others_better_than_its_table(station_fil
         assert found.logpdf(rest.angles, rest.speeds).mean() > table
         own = np.sum(record.speeds**3) / (record.used + record.calm)
         assert np.mean(found.sample(200_000, calms=True)[1] ** 3) == pytest.approx(own, rel=0.03)
+
+
+def test_sites_count_as_their_means():
+    rng, site = np.random.default_rng(0), np.arange(400) % 10
+    speeds = rng.uniform(5, 7, 10)[site] * rng.weibull(6, 400)
+    record = simulated.with_rows(simulated.in_metres(rng.uniform(0, 6, 400), speeds), subjects=site)
+    with pytest.warns(circjax.DataWarning, match="not whole years"):
+        climate = circjax.fit_climate(record, direction=circjax.fit_family(record), harmonics=0)
+    expected = stats.ttest_1samp(speeds.reshape(40, 10).mean(0), 0).confidence_interval()
+    assert climate.intervals["mean_speed"] == pytest.approx(expected, abs=0.03)
+    assert "10 subjects" in climate.notes[-1]

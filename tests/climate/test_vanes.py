@@ -85,3 +85,8 @@ def test_the_real_mast(station_files, unit):
     time = np.datetime64("2016-02-10T09:00")
     (found,) = steps(x, turned(y, 10 * (y.table.times >= time)))
     assert_found(found, time, 10, 48, 2)
+
+
+def test_several_subjects_are_refused():
+    with pytest.raises(circjax.DataError, match="each subject by itself"):
+        steps(with_rows(X, subjects=np.arange(X.rows) % 2), Y)
