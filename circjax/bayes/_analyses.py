@@ -78,7 +78,7 @@ def mixture(
         weights: (n,) frequency weights: each row counts that many times.
         prior: a `MixturePrior`. With another `family`, a `background` or `fixed` values, a dict as
             for `bayes.family`, in which "weights" may give the Dirichlet distribution's parameter.
-        independent: treat the rows as independent, even if they are autocorrelated.
+        independent: ignore subjects and serial dependence.
         method: "nuts" for MCMC; "svi" for a variational approximation, which is quicker but tends
             to be too narrow; or "map" for the posterior mode alone.
         chains: the number of chains.
@@ -125,7 +125,7 @@ def family(
         prior: a dict of NumPyro distributions by parameter. By default a direction or a parameter
             in an interval is uniform, a positive one is LogNormal(log(5 (d − 1)), 1.5), and a real
             one Normal(0, 2).
-        independent: treat the rows as independent, even if they are autocorrelated.
+        independent: ignore subjects and serial dependence.
         method: "nuts" for MCMC; "svi" for a variational approximation, which is quicker but tends
             to be too narrow; or "map" for the posterior mode alone.
         chains: the number of chains.
@@ -165,7 +165,7 @@ def nnts(
             default it is detected.
         weights: (n,) frequency weights: each row counts that many times.
         prior: an `NNTSPrior`.
-        independent: treat the rows as independent, even if they are autocorrelated.
+        independent: ignore subjects and serial dependence.
         method: "nuts" for MCMC; "svi" for a variational approximation, which is quicker but tends
             to be too narrow; or "map" for the posterior mode alone.
         chains: the number of chains.
@@ -214,7 +214,7 @@ def lfrm(
         group_size: the number of consecutive rows taken as replicates of one true direction, as for
             `fit_lfrm`.
         prior: an `LFRMPrior`.
-        independent: treat the rows as independent, even if they are autocorrelated.
+        independent: ignore subjects and serial dependence.
         method: "nuts" for MCMC; "svi" for a variational approximation, which is quicker but tends
             to be too narrow; or "map" for the posterior mode alone.
         chains: the number of chains.

@@ -119,7 +119,7 @@ def components(
         weights: (n,) frequency weights: each row counts that many times.
         prior: a `MixturePrior`, or a dict where `bayes.mixture` takes one.
         size_prior: a function that gives p(H) up to a constant; 1/H! by default.
-        independent: treat the rows as independent, even if they are autocorrelated.
+        independent: ignore subjects and serial dependence.
         precision: the Monte Carlo standard error wanted in each log evidence. Particles are added,
             up to a limit, until it is reached. A size of negligible probability is allowed twice as
             much.
@@ -180,7 +180,7 @@ def orders(
         weights: (n,) frequency weights: each row counts that many times.
         prior: an `NNTSPrior`.
         size_prior: a function that gives p(M) up to a constant. By default all are equally likely.
-        independent: treat the rows as independent, even if they are autocorrelated.
+        independent: ignore subjects and serial dependence.
         precision: the Monte Carlo standard error wanted in each log evidence.
         progress: True for a line on standard error, or a function of (task, done, total).
 

@@ -160,7 +160,7 @@ def compare(
             so that no component can collapse onto a few rows.
         seed: the random seed of the starting values.
         weights: (n,) frequency weights: each row counts that many times.
-        independent: treat the rows as independent, even if they are autocorrelated.
+        independent: ignore subjects and serial dependence.
         progress: True for a line on standard error, or a function of (task, done, total).
         families: more families to fit, each a `Family` or a name; "all" for every built-in one.
         concentration: for vectors, "free" for a κ for each component, or "common" for one shared κ.

@@ -140,7 +140,7 @@ def compare_groups(
         max_concentration: an upper bound on each component's κ. By default it is set from the data,
             so that no component can collapse onto a few rows.
         seed: the random seed of the starting values.
-        independent: treat the rows as independent, even if they are autocorrelated.
+        independent: ignore subjects and serial dependence.
         progress: True for a line on standard error, or a function of (task, done, total).
         families: more families to fit, each a `Family` or a name; "all" for every built-in one.
         mixtures_of: the families whose mixtures to fit.

@@ -119,7 +119,7 @@ def kernel_density(
         bandwidth: in radians. The kernel's concentration is 1/bandwidth².
         resolution: the step in radians that the angles were rounded to; 0 for exact ones.
         weights: (n,) numbers; they count as repeated rows.
-        independent: ignore serial dependence.
+        independent: ignore subjects and serial dependence.
 
     Returns:
         A `KernelDensity`.

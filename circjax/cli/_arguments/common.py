@@ -145,6 +145,6 @@ def add_record_command(
             help="your own, as wet=11-3; repeatable",
         )
     command.add_argument(
-        "--independent", action="store_true", help="do not allow for serial dependence"
+        "--independent", action="store_true", help="ignore subjects and serial dependence"
     )
     return command.add_argument

@@ -76,7 +76,7 @@ def add_commands(commands: Commands) -> None:
     add("--column", metavar="NAME", help="the direction's variable, or U,V for wind components")
     add("--components", type=sizes, metavar="1-8", help="mixture sizes")
     add("--resolution", type=degrees, metavar="DEG", help="the step of rounding (detected)")
-    add("--independent", action="store_true", help="do not allow for serial dependence")
+    add("--independent", action="store_true", help="ignore subjects and serial dependence")
     add("--background", action="store_true", help="give each mixture a uniform component; slow")
     add(
         "--output",

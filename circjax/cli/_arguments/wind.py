@@ -71,7 +71,7 @@ def _add_lfrm(commands: Commands) -> None:
         metavar="LAMBDA",
         help="a known nu/kappa: the unreplicated Caires-Wyatt model",
     )
-    add("--independent", action="store_true", help="do not allow for serial dependence")
+    add("--independent", action="store_true", help="ignore subjects and serial dependence")
     add(
         "--changes", action="store_true", help="find when the rotation stepped: a vane that slipped"
     )
