@@ -155,12 +155,6 @@ class Spectrum:
         return Contrasts(rows, max(round(freedom, 1), 1.0))
 
 
-def long_run_variance(series: Floats) -> tuple[float, float]:
-    """The variance of a series' sum, and the degrees of freedom of that estimate."""
-    contrasts = Spectrum.of(series[:, None]).contrasts
-    return float(contrasts.variances[0]), contrasts.freedom
-
-
 def autocorrelation_time(series: Floats) -> float:
     """The factor by which dependence inflates a mean's variance; 1 if the series shows none."""
     if len(series) < 8 or not (spectrum := Spectrum.of(series[:, None])).dependent:

@@ -44,6 +44,8 @@ def from_model(estimate: Estimate) -> dict[str, Any]:
     n, sample = max(round(estimate.sample.n), 2), estimate.sample
     if not isinstance(estimate, CircleEstimate) or not (estimate.bin_width or sample.dependent):
         law = {f"law {k:02}": np.asarray(v) for k, v in enumerate(estimate.arguments)}
+        # A saved fit of vectors knows only what its subjects' rows were worth.
+        n = max(round(sample.dependence.effective_rows), 2) if sample.dependent else n
         return law | {"draw": _exact, "family": estimate.model.law, "n": n}
     cells, angles = _cells(estimate)
     chances = cells.probabilities(estimate)

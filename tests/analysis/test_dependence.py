@@ -7,7 +7,7 @@ from support import LAWS, REFERENCE, TWO_PI, counted, hourly_winds, rounded, two
 import circjax
 from circjax import Record
 from circjax.analysis.data._sample import as_sample
-from circjax.stats.dependence import long_run_variance
+from circjax.stats.dependence import Spectrum
 
 HOURS = np.datetime64("2020-01-01T00:00") + np.arange(8760) * np.timedelta64(60, "m")
 YEAR = hourly_winds(np.random.default_rng(0), LAWS[1])
@@ -21,7 +21,8 @@ def test_the_long_run_variance_of_an_autoregression():
     from scipy import signal
 
     series = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=(300, 3000)))
-    variances, freedom = np.transpose([long_run_variance(row) for row in series])
+    found = [Spectrum.of(row[:, None]).contrasts for row in series]
+    variances, freedom = np.transpose([(own.variances[0], own.freedom) for own in found])
     assert variances.mean() == pytest.approx(3000 / (1 - 0.9) ** 2, rel=0.05)
     assert variances.std() / variances.mean() == pytest.approx(np.sqrt(2 / freedom.mean()), rel=0.3)
 

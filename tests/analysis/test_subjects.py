@@ -98,7 +98,7 @@ def test_a_saved_fit_keeps_its_subjects(tmp_path):
     assert loaded.dependence == fit.dependence and loaded.dependence.degrees_of_freedom == 7
 
 
-def test_vectors_take_their_subjects_as_the_units():
+def test_vectors_take_their_subjects_as_the_units(tmp_path):
     rng = np.random.default_rng(7)
 
     def cores(pull):
@@ -114,6 +114,9 @@ def test_vectors_take_their_subjects_as_the_units():
     assert circjax.describe(data, independent=True).dependence is None
     found = pickle.loads(pickle.dumps(circjax.compare(data, [1, 2, 3])))
     assert found.ranked_by == "cross_validation" and found.best.size < found.best_independent.size
+    (fit := found.model("mixture", 1)).save(tmp_path / "fit.json")
+    assert fit.alpha95[0] == pytest.approx(circjax.describe(data).alpha95, rel=0.15)
+    assert_allclose(circjax.load(tmp_path / "fit.json").alpha95, fit.alpha95)
 
 
 def test_bad_subjects_are_named():

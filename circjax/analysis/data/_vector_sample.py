@@ -71,7 +71,8 @@ class VectorSample:
         kept = replace(self, data=self.rows)
         if kept.data and kept.data.streamed:
             kept = self.without_rows(self.account)
-        return {field.name: getattr(kept, field.name) for field in fields(self)}
+        state = {field.name: getattr(kept, field.name) for field in fields(self)}
+        return state | {"dependence": self.dependence}
 
     @cached_property
     def _in_memory(self) -> tuple[Floats, Floats]:

@@ -8,12 +8,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, fdtri
 
 from circjax._shared.angles import Floats, wrap
 from circjax._shared.errors import DataError
 from circjax._shared.results import Sections, Table, Values, attributes, number
-from circjax.analysis.data import Matrix, VectorAccount, Vectors, VectorSample, as_vectors
+from circjax.analysis.data import (
+    Dependence,
+    Matrix,
+    VectorAccount,
+    Vectors,
+    VectorSample,
+    as_vectors,
+)
 from circjax.analysis.fits._components import Components
 from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._general_em import Outcome
@@ -23,10 +30,11 @@ from circjax.distributions.internal import Domain
 from circjax.records import direction_text
 
 
-def _cones(errors: Floats) -> Floats:
+def _cones(errors: Floats, dependence: Dependence) -> Floats:
     """The half-angles of 95% cones of confidence, from the errors of unit vectors' coordinates."""
-    freedom = errors.shape[-1] - 1
-    chords = np.sqrt(np.sum(errors**2, axis=-1) / freedom * chdtri(freedom, 0.05))
+    across, freedom = errors.shape[-1] - 1, dependence.degrees_of_freedom
+    ratio = fdtri(across, across * freedom, 0.95) if freedom else chdtri(across, 0.05) / across
+    chords = np.sqrt(np.sum(errors**2, axis=-1) * ratio)
     return 2 * np.arcsin(np.minimum(chords / 2, 1))
 
 
@@ -92,7 +100,9 @@ class SphereFit(Fit):
     @property
     def alpha95(self) -> Floats:
         """The half-angle in radians of each direction's large-sample 95% cone of confidence."""
-        return _cones(self._estimate.model.directions(self.standard_errors))
+        return _cones(
+            self._estimate.model.directions(self.standard_errors), self._sample.dependence
+        )
 
     def _cell(self, domain: Domain, value: Any, error: Any) -> tuple[str, str]:
         if not domain.unit:
@@ -100,7 +110,7 @@ class SphereFit(Fit):
         texts = [
             direction_text(v, self._sample.account.coordinates) for v in domain.columns(value).T
         ]
-        cones = np.degrees(_cones(domain.columns(error).T))
+        cones = np.degrees(_cones(domain.columns(error).T, self._sample.dependence))
         return "; ".join(texts), ", α95 " + "; ".join(f"{number(v, '.1f')}°" for v in cones)
 
     def _stored(self) -> Values:
@@ -111,6 +121,7 @@ class SphereFit(Fit):
             points = np.random.default_rng(0).normal(size=(4, self.dim)) / 4 + near
             points /= np.linalg.norm(points, axis=1, keepdims=True)
             content["probe"] = points, np.ones(4), self.logpdf(points).sum()
+        content["dependence"] = self._sample.dependence
         return content | attributes(account, "dim coordinates axial")
 
     def _values(self) -> Values:

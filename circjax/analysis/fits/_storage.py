@@ -56,7 +56,10 @@ def _kind(content: Values, own: Family | None) -> tuple[type[Fit], Family]:
 def _no_vectors(content: Values) -> VectorSample:
     known = {key: content[key] for key in ("coordinates", "axial") if key in content}
     dim = content.get("dim") or len(content["parameters"]["means"][0])
-    return VectorSample.without_rows(VectorAccount(0, dim, content["n"], **known))
+    sample = VectorSample.without_rows(VectorAccount(0, dim, content["n"], **known))
+    if "dependence" in content:
+        vars(sample)["dependence"] = Dependence(**content["dependence"])
+    return sample
 
 
 def _tuned_on_sphere(content: Values) -> SphereMixtureFit:
