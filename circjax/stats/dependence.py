@@ -52,8 +52,8 @@ class Contrasts(NamedTuple):
         """
         rows = self.rows if len(self.rows) < self.rows.shape[1] else self.rows.T
         products, k = rows @ rows.T, self.freedom
-        plain = max(np.trace(products) ** 2 / (np.sum(products**2) + 1e-300), 1.0)
-        count = np.clip(((k + 1) * plain - 2) / max(k - plain, 1e-3), plain, self.rows.shape[1])
+        plain = np.clip(np.trace(products) ** 2 / (np.sum(products**2) + 1e-300), 1, max(k, 1))
+        count = np.clip(((k + 1) * plain - 2) / max(k - plain, 1), plain, self.rows.shape[1])
         count = float(plain + count) / 2
         return count, count * k / split
 

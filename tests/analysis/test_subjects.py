@@ -119,6 +119,41 @@ def test_vectors_take_their_subjects_as_the_units(tmp_path):
     assert_allclose(circjax.load(tmp_path / "fit.json").alpha95, fit.alpha95)
 
 
+@pytest.mark.parametrize("sizes", [[200, 60, 30, 20, 10, 10, 5, 5, 5, 3, 3, 2], [500] + 19 * [1]])
+def test_uneven_subjects_raise_few_false_alarms(sizes):
+    rng, subject = np.random.default_rng(14), np.arange(len(sizes)).repeat(sizes)
+
+    def drawn(first=0):
+        theta = rng.vonmises(rng.uniform(0, TWO_PI, len(sizes))[subject], 5)
+        return Record.from_angles(theta, resolution=0, subjects=subject + first)
+
+    p = [
+        [
+            circjax.rao_spacing_test(one := drawn()).p_value,
+            circjax.hodges_ajne_test(one).p_value,
+            circjax.watson_two_sample_test(one, drawn(100)).p_value,
+        ]
+        for _ in range(40)
+    ]
+    assert np.all(np.sum(np.array(p) < 0.05, 0) <= 5)
+
+
+def test_a_few_independent_rows_beside_a_series_raise_few_false_alarms():
+    rng = np.random.default_rng(15)
+    long = ar1(rng, 2000, 2, 0.8)
+    groups = ([long, ar1(rng, 3, 2, 0)] for _ in range(40))
+    tests = circjax.common_median_test, circjax.equal_concentration_test
+    assert np.sum([[test(own).p_value < 0.05 for test in tests] for own in groups]) <= 6
+
+
+def test_two_subjects_show_no_prevailing_direction_and_a_constant_no_dependence():
+    subject = np.arange(2).repeat(30)
+    theta = np.random.default_rng(16).vonmises(2.5 * subject, 20)
+    assert not circjax.compare(Record.from_angles(theta, subjects=subject), (), ()).prevailing
+    still = Record.from_angles(np.ones(50), np.datetime64("2020-01-01T00") + np.arange(50))
+    assert "treated as independent" in str(circjax.rayleigh_test(still))
+
+
 def test_bad_subjects_are_named():
     with pytest.raises(DataError, match="row 1 has no subject"):
         Record.from_angles([1, 2, 5], subjects=["a", None, "b"])

@@ -15,6 +15,7 @@ from circjax.stats.dependence import FEWEST_COSINES, count_groups
 from circjax.stats.summaries import harmonics
 
 _FEWEST_ROWS, _FEW_COORDINATES, _MOST_LAPS, _MOST_SEARCHED = 8, 10, 12, 5000
+_NONE = 1e-12  # a variance that is no more than rounding
 # A block of time is as long as this many half waves of the quickest cosine that is used: for an
 # AR(1) series, ten autocorrelation times.
 _COSINES_A_BLOCK = 3
@@ -66,7 +67,7 @@ def assumed_independent(rows: float, why: str) -> Dependence:
 def _plain_variance(units: Units, values: Floats) -> float:
     """That of the sum of independent rows, added up over the columns."""
     counts = np.bincount(units.positions, units.counts, len(values))
-    return float(np.sum(counts @ (values - counts @ values / counts.sum()) ** 2)) + 1e-12
+    return float(np.sum(counts @ (values - counts @ values / counts.sum()) ** 2)) + _NONE
 
 
 def among_subjects(subjects: Subjects, features: list[Floats]) -> Dependence:
@@ -98,7 +99,8 @@ def in_time(timeline: Timeline, features: list[Floats]) -> Dependence:
         # Rows that share a slot, as those of two vanes do, may be alike whatever the slots are.
         slots = spectrum.kept.sum()
         alike = np.sum(spectrum.cosines**2) / slots > plain * (1 + 3.5 * np.sqrt(2 / slots))
-        if spectrum.dependent or alike:
+        # All that varies in a constant series is the rounding of its mean.
+        if plain > 2 * _NONE and (spectrum.dependent or alike):
             found.append((spectrum.contrasts.variances.sum() / plain, spectrum))
     if not found:
         return assumed_independent(rows, "since they show no serial dependence")

@@ -92,14 +92,18 @@ class Subjects(Units):
         parts = self.shares**2
         return max(round(float(parts.sum() ** 2 / np.sum(parts**2 / (1 - self.shares))), 1), 1.0)
 
+    @cached_property
+    def _shown(self) -> Floats:
+        """How much of its own effect a subject's residual shows, since it also pulls the mean."""
+        return np.sqrt((1 - self.shares) ** 2 + np.sum(self.shares**2) - self.shares**2)
+
     def sums(self, values: Floats) -> Floats:
-        """Each is enlarged for the subject's own part in the mean, as in the CR2 estimator."""
         sums = self.table(self.labels, len(values)) @ values
-        return (sums - np.outer(self.shares, sums.sum(0))) / np.sqrt(1 - self.shares)[:, None]
+        return (sums - np.outer(self.shares, sums.sum(0))) / self._shown[:, None]
 
     def contrasts(self, values: Floats) -> Contrasts:
         # Centring left the sums one dimension fewer, and a reflection drops it.
-        sums, lost = self.sums(values), np.sqrt((1 - self.shares) / (len(self.shares) - 1))
+        sums, lost = self.sums(values), self._shown / np.linalg.norm(self._shown)
         return Contrasts(sums[1:] - np.outer(lost[1:], sums[0]) / (1 + lost[0]), self.freedom)
 
     def variances(self, values: Floats) -> tuple[Floats, Floats]:

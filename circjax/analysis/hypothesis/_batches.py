@@ -39,6 +39,8 @@ class Batch:
     @classmethod
     def of(cls, data: Any, axis: int | None, dim: str | None, first: Batch | None) -> Batch:
         """A later argument's series are put in the order of the `first` one's."""
+        if hasattr(data, "data_vars"):
+            raise DataError(f"of a Dataset, pass one variable: it has {list(data.data_vars)}")
         if hasattr(data, "dims") and data.ndim > 1:
             if first is not None and first.labelled:
                 data, axis = _arranged(data, first), first.axis

@@ -147,16 +147,25 @@ def _side_by_side(samples: list[Sample], values: list[Floats], loadings: Floats)
     return Scatter(joint.contrasts, 1.0, (note,))
 
 
-def _of_group(sample: Sample, values: Floats) -> Contrasts:
+def _spread(samples: list[Sample], values: list[Floats]) -> Floats:
+    """A root of the covariance of all these rows' values."""
+    weights, rows = np.concatenate([s.weights for s in samples]), np.vstack(values)
+    centred = rows - weights @ rows / weights.sum()
+    return np.linalg.qr(centred * np.sqrt(weights / (weights.sum() - 1))[:, None], "r")
+
+
+def _of_group(sample: Sample, values: Floats, pooled: Floats) -> Contrasts:
     if sample.has_units:
         return sample.units.contrasts(values)
-    rows = (values - sample.weights @ values / sample.n) * np.sqrt(sample.weights)[:, None]
-    return Contrasts(np.linalg.qr(rows, "r") * (1 - 1 / sample.n) ** -0.5, sample.n - 1)
+    # A few rows may agree by chance, and are taken to vary at least as all the rows do.
+    root = max(_spread([sample], [values]), pooled, key=lambda own: np.sum(own**2))
+    return Contrasts(root * sample.n**0.5, sample.n - 1)
 
 
 def _apart(samples: list[Sample], values: list[Floats], loadings: Floats) -> Scatter:
     """Each group has its own contrasts, with Welch's degrees of freedom for all together."""
-    each = list(map(_of_group, samples, values))
+    pooled = _spread(samples, values)
+    each = [_of_group(sample, own, pooled) for sample, own in zip(samples, values, strict=True)]
     rows = [np.kron(loading, own.rows) for loading, own in zip(loadings.T, each, strict=True)]
     parts = np.array([np.sum(own**2) + 1e-100 for own in rows])
     freedom = parts.sum() ** 2 / np.sum(parts**2 / [own.freedom for own in each])

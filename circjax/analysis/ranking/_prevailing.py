@@ -139,8 +139,12 @@ def _listed(level: list[_Summit], modes: Floats, as_it_is: bool) -> list[_Summit
 
 
 def _is_brief(sample: Sample) -> bool:
-    """Whether the rows are too dependent for anything in them to stand out from chance."""
-    return sample.dependent and sample.dependence.effective_rows < _FEWEST_EFFECTIVE_ROWS
+    """Whether a series is too short for anything in it to stand out from chance.
+
+    It is then described as it is. Subjects are not, since they are there to stand for others.
+    """
+    few = sample.dependence.effective_rows < _FEWEST_EFFECTIVE_ROWS
+    return sample.dependent and few and not sample.dependence.subjects
 
 
 def none_found(sample: Sample) -> str:
@@ -171,6 +175,7 @@ def prevailing(best: CircleEstimate) -> list[Peak]:
     """The supported peaks of the best model's sample, by falling share."""
     sample, points = best.sample.merged, best.sample.condensed()
     noise, brief = sample.scales.noise(points.angles, points.weights), _is_brief(sample)
+    short = short_record_note(sample) and not sample.dependence.subjects
     modes = np.array([mode.direction for mode in best.modes])
     # A kernel much narrower than a bin would see the grid itself.
     bandwidths = np.unique(np.maximum(_BANDWIDTHS, 0.6 * sample.resolution))
@@ -187,7 +192,7 @@ def prevailing(best: CircleEstimate) -> list[Peak]:
             elif owned.size == 1 and gaps[owned[0], index] < 1.5 * _SAME_PEAK:
                 tracks[owned[0]].append(summit)
     # BIC's choice of a peaked model is evidence of its own. Cross-validation's is much weaker.
-    if not tracks and modes.size and (not sample.dependent or short_record_note(sample)):
+    if not tracks and modes.size and (not sample.dependent or short):
         tracks = [tops] if (tops := [level[0] for level in levels if level]) else []
     peaks = [_reported(track, sample, points, noise) for track in tracks]
     return sorted(peaks, key=lambda peak: -round(peak.share, 9))
