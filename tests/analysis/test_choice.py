@@ -65,7 +65,8 @@ def test_prevailing_winds_of_known_laws():
     assert directions(two) == pytest.approx([40, 230], abs=8)
     for peak, listed in zip(two.prevailing, two.to_dict()["prevailing"], strict=True):
         assert peak.share == pytest.approx(np.mean(arc(theta, peak.direction) < np.pi / 4))
-        assert listed.keys() == {"direction_deg", "share", "support"} and peak.support > 0.99
+        assert listed.keys() == {"direction_deg", "share", "support", "interval_deg"}
+        assert peak.support > 0.99
     flat = [circjax.compare(hourly_winds(rng), [2], [2]) for _ in range(8)]
     assert sum("No direction prevails" in str(result) for result in flat) >= 7
     for text in (str(one), str(one.model("von_mises"))):
