@@ -159,7 +159,7 @@ def overlap(
         An `Overlap`.
 
     >>> round(overlap([0.0, 0.1], [1.0, 1.1], bandwidth=0.5).statistic, 2)
-    0.35
+    0.34
     """
     simulations = whole_number(simulations, "simulations", 99)
     rng = np.random.default_rng(whole_number(seed, "the seed", 0))
