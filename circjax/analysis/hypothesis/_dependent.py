@@ -151,7 +151,7 @@ def _spread(samples: list[Sample], values: list[Floats]) -> Floats:
     """A root of the covariance of all these rows' values."""
     weights, rows = np.concatenate([s.weights for s in samples]), np.vstack(values)
     centred = rows - weights @ rows / weights.sum()
-    return np.linalg.qr(centred * np.sqrt(weights / (weights.sum() - 1))[:, None], "r")
+    return np.asarray(np.linalg.qr(centred * np.sqrt(weights / (weights.sum() - 1))[:, None], "r"))
 
 
 def _of_group(sample: Sample, values: Floats, pooled: Floats) -> Contrasts:
