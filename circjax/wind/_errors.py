@@ -82,7 +82,11 @@ class Errors:
         else:
             # Weights that are only shares leave as many rows as there were.
             units = IndependentRows.of(weights / min(weights.mean(), 1))
-        (variance,), (freedom,) = units.variances(influence[:, None] / units.counts.sum())
+        contrasts = units.contrasts(influence[:, None] / units.counts.sum())
+        if isinstance(units, Timeline):
+            # Long slots can look independent while their power is already falling.
+            contrasts = contrasts.slowest(30)
+        (variance,), freedom = contrasts.variances, contrasts.freedom
         t = special.stdtrit(1 / (1 / freedom + excess / 2), (1 + self.level) / 2)
         return t * np.sqrt(variance) * np.array([-1, 1])
 
