@@ -193,9 +193,13 @@ def _covered(intervals, name, samples):
 
 
 def coverage(samples=1000, only="", processes=""):
-    """Of the true direction, in percent, and in brackets the interval's median width."""
+    """Of the true direction, in percent, and in brackets the interval's median width.
+
+    Ask for the bootstrap or the posterior by name, one process at a time. Each bootstrap compiles,
+    and a Python process has room for only some hundreds of them.
+    """
     print(f"| | {' | '.join(names := chosen(PROCESSES, processes))} |")
-    intervals = chosen(INTERVALS, only)
+    intervals = chosen(INTERVALS, only or "mean+median+errors+prevailing")
     show(intervals, [_covered(intervals.values(), name, samples) for name in names])
 
 
