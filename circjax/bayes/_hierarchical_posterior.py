@@ -68,7 +68,7 @@ class HierarchicalPosterior(Posterior):
 
     @property
     def population(self) -> dict[Any, Any]:
-        """The typical subject's posterior medians, as [condition][parameter] or [parameter]."""
+        """The typical subject's posterior medians, by any condition and then by parameter."""
         return self._by_condition("")
 
     @property
