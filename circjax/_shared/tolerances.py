@@ -33,6 +33,6 @@ SINGLE = 1e-7
 # memory asks.
 
 BLOCKS_FOR_FOLDS = 30
-"""Five for each fold of cross-validation. A regression's sandwich needs as many."""
+"""Five for each fold of cross-validation."""
 BLOCKS_FOR_BOOTSTRAP = 8
 """A bootstrap's variance is biased by short blocks sooner than it is made noisy by few."""

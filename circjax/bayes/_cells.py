@@ -17,9 +17,8 @@ from circjax._shared.arrays import Leaf, total
 from circjax._shared.trig import positive_log
 from circjax.distributions.internal import Domain
 from circjax.estimators.internal import Model, Parameters
+from circjax.records import Index
 from circjax.spaces import gauss_nodes
-
-Index = NDArray[np.intp]
 
 
 class Tiles(NamedTuple):

@@ -20,7 +20,7 @@ from circjax.analysis.data import Resolution, Sample, Subjects, as_sample, node_
 from circjax.analysis.fits import Fittable, Settings, fittable, model_for
 from circjax.bayes import _hierarchical_model as numpyro_model
 from circjax.bayes._arviz import Label
-from circjax.bayes._cells import CellModel, Index, Tiles
+from circjax.bayes._cells import CellModel, Tiles
 from circjax.bayes._checks import thinned_logs
 from circjax.bayes._effects import SPREAD_START, spread_priors, within_subjects
 from circjax.bayes._hierarchical_posterior import HierarchicalPosterior
@@ -30,7 +30,7 @@ from circjax.bayes._priors import FamilyPrior, checked_family_prior
 from circjax.bayes._replicates import Replicates, _at_each_draw, rows_by_weight
 from circjax.distributions.internal import Domain, Family
 from circjax.estimators.internal import Fixed, Model, Parameters
-from circjax.records import USED, Record, as_array, checked_subjects
+from circjax.records import USED, Index, Record, as_array, checked_subjects
 
 
 class _Design(NamedTuple):

@@ -39,10 +39,11 @@ def _slow_patterns(features: Floats, shares: Floats, units: Units) -> Patterns:
     if not kept.any():
         return Patterns(np.zeros((len(scale), 0)), np.zeros(0), np.zeros(0))
     whitening = scale[:, None] * axes[:, kept] / np.sqrt(variances[kept])
-    totals = units.sums(centred @ whitening)
+    white = centred @ whitening
+    totals = units.sums(white)
     if isinstance(units, Timeline):
         # A slow pattern is one whose sums over a few steps vary most.
-        knee = units.spectrum(centred @ whitening).knee
+        knee = units.spectrum(white).knee
         totals, lag = totals.cumsum(0), int(np.clip(len(totals) / (12 * knee), 2, len(totals) // 2))
         totals = totals[lag:] - totals[:-lag]
     coefficients = whitening @ np.linalg.eigh(totals.T @ totals)[1][:, ::-1]

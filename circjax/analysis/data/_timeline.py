@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.angles import TWO_PI, Floats
-from circjax.analysis.data._units import MOST_BLOCKS, Index, Subjects, Units
+from circjax.analysis.data._units import MOST_BLOCKS, Subjects, Units
+from circjax.records import Index
 from circjax.stats.dependence import Contrasts, Spectrum
 from circjax.stats.summaries import harmonics
 

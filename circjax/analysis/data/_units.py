@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
+from circjax.records import Index
 from circjax.stats.dependence import Contrasts
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-Index = NDArray[np.intp]
 MOST_BLOCKS = 480
 
 

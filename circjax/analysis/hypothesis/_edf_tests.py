@@ -88,12 +88,12 @@ class _Null:
 
 
 def _of_units(
-    title: str, statistic: float, sample: Sample, simulations: int, seed: int
+    name: str, title: str, statistic: float, sample: Sample, simulations: int, seed: int
 ) -> Significance:
     """The error of the uniform CDF has the rows' harmonics, each divided by its order."""
     orders = orders_of(sample)
     values = harmonics(sample.angles - sample.origin, orders) / orders.repeat(2)
-    if title.startswith("Watson"):
+    if name == "watson":
         return zero_mean_test(title, "uniformity", statistic, sample, values)
     waves = (harmonics(np.arange(72) * TWO_PI / 72, orders).view(complex) * -1j).view(float).T
     total, contrasts = sample.weights @ values, own_contrasts(sample, values)
@@ -131,9 +131,9 @@ def _test(
 
     title, power = ("Kuiper's test", 2) if name == "kuiper" else ("Watson's U² test", 1)
     if sample.has_units and fit.model.family is uniform.FAMILY:
-        found, time = _of_units(title, statistic, sample, simulations, seed), sample.dependence
-        inflation = time.autocorrelation_time ** (1 / power)
-        return adjusted(found, statistic / inflation, time.effective_rows, n)
+        found = _of_units(name, title, statistic, sample, simulations, seed)
+        inflation = sample.dependence.autocorrelation_time ** (1 / power)
+        return adjusted(found, statistic / inflation, sample.dependence.effective_rows, n)
     if sample.dependent:
         simulated, inflation = null.dependent(name)
         p, method = simulated_tail(simulated, in_cells)

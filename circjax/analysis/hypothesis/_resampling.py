@@ -25,6 +25,14 @@ class Null(NamedTuple):
     width: int = 1  # the numbers that one resample holds in memory
 
 
+def drawn_statistics(null: Null, simulations: int, seed: int) -> Floats:
+    """So many values of the statistic under the null hypothesis."""
+    count = whole_number(simulations, "simulations", 19)
+    rng = np.random.default_rng(whole_number(seed, "the seed", 0))
+    batch = max(_BATCH_NUMBERS // null.width, 1)
+    return np.concatenate([null.draw(rng, min(batch, count - at)) for at in range(0, count, batch)])
+
+
 def resampled(
     name: str,
     hypothesis: str,
@@ -35,13 +43,10 @@ def resampled(
     seed: int,
 ) -> Significance:
     """The test's result, with p = (1 + resamples as extreme) / (1 + resamples)."""
-    count = whole_number(simulations, "simulations", 19)
-    rng = np.random.default_rng(whole_number(seed, "the seed", 0))
-    batch = max(_BATCH_NUMBERS // null.width, 1)
-    values = [null.draw(rng, min(batch, count - done)) for done in range(0, count, batch)]
-    p, method = simulated_tail(np.concatenate(values), null.observed, null.how)
+    values = drawn_statistics(null, simulations, seed)
+    p, method = simulated_tail(values, null.observed, null.how)
     found = Significance(name, hypothesis, float(statistic), p, method, tuple(dict.fromkeys(notes)))
-    return with_its_error(found, count)
+    return with_its_error(found, len(values))
 
 
 def is_whole(weights: Floats) -> bool:

@@ -17,7 +17,7 @@ from circjax.analysis.hypothesis import _edf_tests, _groups, _one_sample, _unifo
 from circjax.analysis.hypothesis._batches import Block
 from circjax.analysis.hypothesis._many import SHORTCUTS, Options
 from circjax.analysis.hypothesis._pool import Pool, group_samples
-from circjax.analysis.hypothesis._resampling import Null, is_whole, resampled
+from circjax.analysis.hypothesis._resampling import Null, drawn_statistics, is_whole
 from circjax.analysis.hypothesis._shuffle import MOST_ROWS
 from circjax.records import USED, Index, Record, Rows, as_radians, detect_resolution
 from circjax.stats import edf, moments, screen, summaries, tails, uniformity
@@ -50,14 +50,8 @@ def _v(blocks: Iterable[Block], found: Floats, options: Options) -> None:
 
 def _shared_tails(null: Null, observed: Floats, options: Options) -> tuple[Floats, Floats]:
     """P-values and their errors, from the very resamples that the single test draws."""
-    drawn, count = [], options["simulations"]
-
-    def draw(rng: np.random.Generator, size: int) -> Floats:
-        drawn.append(null.draw(rng, size))
-        return drawn[-1]
-
-    resampled("", "", 0.0, null._replace(draw=draw), (), count, options["seed"])
-    values = np.sort(np.concatenate(drawn))
+    values = np.sort(drawn_statistics(null, options["simulations"], options["seed"]))
+    count = len(values)
     # Rounding must not break a tie.
     least = observed * (1 - 1e-9) - 1e-6 * np.clip(values[-1], 1e-7, 1)
     p = (1 + count - np.searchsorted(values, least)) / (1 + count)

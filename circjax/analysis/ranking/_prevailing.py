@@ -175,7 +175,6 @@ def prevailing(best: CircleEstimate) -> list[Peak]:
     """The supported peaks of the best model's sample, by falling share."""
     sample, points = best.sample.merged, best.sample.condensed()
     noise, brief = sample.scales.noise(points.angles, points.weights), _is_brief(sample)
-    short = short_record_note(sample) and not sample.dependence.subjects
     modes = np.array([mode.direction for mode in best.modes])
     # A kernel much narrower than a bin would see the grid itself.
     bandwidths = np.unique(np.maximum(_BANDWIDTHS, 0.6 * sample.resolution))
@@ -192,7 +191,8 @@ def prevailing(best: CircleEstimate) -> list[Peak]:
             elif owned.size == 1 and gaps[owned[0], index] < 1.5 * _SAME_PEAK:
                 tracks[owned[0]].append(summit)
     # BIC's choice of a peaked model is evidence of its own. Cross-validation's is much weaker.
-    if not tracks and modes.size and (not sample.dependent or short):
+    unfound = not tracks and modes.size and not sample.dependence.subjects
+    if unfound and (not sample.dependent or short_record_note(sample)):
         tracks = [tops] if (tops := [level[0] for level in levels if level]) else []
     peaks = [_reported(track, sample, points, noise) for track in tracks]
     return sorted(peaks, key=lambda peak: -round(peak.share, 9))
