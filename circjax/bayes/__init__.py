@@ -11,6 +11,8 @@ _ = numpyro.sample
 from circjax.bayes import distributions, models
 from circjax.bayes._analyses import family, lfrm, mixture, nnts
 from circjax.bayes._arviz import load
+from circjax.bayes._calibration import calibrate
+from circjax.bayes._calibration_result import Calibration
 from circjax.bayes._checks import PredictiveCheck
 from circjax.bayes._hierarchical import hierarchical
 from circjax.bayes._hierarchical_posterior import HierarchicalPosterior
@@ -21,6 +23,7 @@ from circjax.bayes._sizes import components, orders
 from circjax.bayes.models import LFRMPrior, MixturePrior, NNTSPrior
 
 __all__ = [
+    "Calibration",
     "HierarchicalPosterior",
     "LFRMPrior",
     "MixturePrior",
@@ -28,6 +31,7 @@ __all__ = [
     "Posterior",
     "PredictiveCheck",
     "SizePosterior",
+    "calibrate",
     "components",
     "distributions",
     "family",

@@ -29,6 +29,7 @@ from circjax._shared.programs import program
 Method = Literal["nuts", "svi", "map"]
 # Past this many coordinates a dense metric costs more than it saves.
 _DENSE = 150
+_GUESSES = 1000
 
 
 @dataclass(frozen=True)
@@ -195,6 +196,30 @@ def _mode(model: NumPyroModel, frame: Frame) -> tuple[dict[str, Array], Array]:
         (y, optimiser.init(y)),
     )
     return _constrained(model, frame, y[None]), steepness(state) < 1e-3
+
+
+def unaided_chain(
+    model: NumPyroModel,
+    data: object,
+    options: Mapping[str, object],
+    warmup: int,
+    draws: int,
+    key: Array,
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """A chain of `explore` as one pure function, which finds its own start among prior draws."""
+
+    def guess(key: Array) -> tuple[dict[str, Array], Array]:
+        with numpyro.validation_enabled(False):
+            seeded = numpyro.handlers.seed(model.function, key)
+            sites = numpyro.handlers.trace(seeded).get_trace(data, *model.static, **options)
+        latent = (k for k, v in sites.items() if v["type"] == "sample" and not v["is_observed"])
+        return {k: sites[k]["value"] for k in latent}, sites["likelihood"]["fn"].log_factor
+
+    first, second = jax.random.split(key)
+    guesses, logliks = jax.lax.map(guess, jax.random.split(first, _GUESSES), batch_size=50)
+    start = jax.tree.map(lambda v: v[jnp.nanargmax(logliks)], guesses)
+    frame = Frame(data, options, *_whitened(model, data, options, start))
+    return _chain(model, warmup, draws, frame, second)
 
 
 class Draws(NamedTuple):

@@ -3,6 +3,7 @@
 Angles are shown as compass degrees: north is up and they run clockwise.
 """
 
+from circjax.plot._calibration import calibration
 from circjax.plot._circular import cdf, density, histogram, qq, rose
 from circjax.plot._climate import energy_rose
 from circjax.plot._map import prevailing_map
@@ -12,6 +13,7 @@ from circjax.plot._subjects import subjects
 from circjax.plot._summaries import component_probabilities, criteria, predictive_check, study
 
 __all__ = [
+    "calibration",
     "cdf",
     "clusters",
     "component_probabilities",
