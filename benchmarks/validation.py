@@ -57,10 +57,18 @@ def study():
 
 
 def calibration():
-    import calibration
-
-    for name in calibration.MODELS:
-        print(name, "300 runs, p-values", calibration.p_values(name, 300).round(3), flush=True)
+    x = np.random.default_rng(0).normal(size=(50, 3))
+    for model, options in [
+        ("mixture", {"resolution": np.pi / 18}),
+        ("nnts", {}),
+        ("lfrm", {}),
+        ("regression", {"covariates": x[:, :2], "kappa_covariates": x[:, 2]}),
+        ("wrapped_cauchy", {"background": True, "fixed": {"loc": 0.0}}),
+        ("vmf", {"size": 2}),
+        ("watson", {}),
+        ("components", {"rows": 100, "replicates": 2000}),
+    ]:
+        print(circjax.bayes.calibrate(model, **{"replicates": 300} | options), "\n", flush=True)
 
 
 def evidence():

@@ -29,7 +29,6 @@ from circjax._shared.programs import program
 Method = Literal["nuts", "svi", "map"]
 # Past this many coordinates a dense metric costs more than it saves.
 _DENSE = 150
-_GUESSES = 1000
 
 
 @dataclass(frozen=True)
@@ -198,6 +197,34 @@ def _mode(model: NumPyroModel, frame: Frame) -> tuple[dict[str, Array], Array]:
     return _constrained(model, frame, y[None]), steepness(state) < 1e-3
 
 
+def _unaided_start(
+    model: NumPyroModel, data: object, options: Mapping[str, object], key: Array
+) -> dict[str, Array]:
+    """The highest point that Adam reaches from the likeliest few of many prior draws."""
+    arguments, optimiser = (data, *model.static), optax.adam(optax.cosine_decay_schedule(0.3, 100))
+
+    def guess(key: Array) -> tuple[dict[str, Array], Array]:
+        seeded = numpyro.handlers.seed(model.function, key)
+        sites = numpyro.handlers.trace(seeded).get_trace(*arguments, **options)
+        latent = (k for k, v in sites.items() if v["type"] == "sample" and not v["is_observed"])
+        return {k: sites[k]["value"] for k in latent}, sites["likelihood"]["fn"].log_factor
+
+    def climbed(start: dict[str, Array]) -> tuple[dict[str, Array], Array]:
+        def step(carry: tuple[Any, optax.OptState], _: None) -> tuple[Any, Array]:
+            value, slope = jax.value_and_grad(util.potential_energy, 3)(*given, carry[0])
+            update, state = optimiser.update(slope, carry[1])
+            return (optax.apply_updates(carry[0], update), state), value
+
+        free = util.unconstrain_fn(*(given := (model.function, arguments, options)), start)
+        (free, _), values = jax.lax.scan(step, (free, optimiser.init(free)), length=100)
+        return util.constrain_fn(*given, free), values[-1]
+
+    guesses, logliks = jax.lax.map(guess, jax.random.split(key, 1000))
+    likeliest = jnp.argsort(-logliks)[:16]
+    peaks, energies = jax.lax.map(climbed, jax.tree.map(lambda v: v[likeliest], guesses))
+    return jax.tree.map(lambda v: v[jnp.nanargmin(energies)], peaks)
+
+
 def unaided_chain(
     model: NumPyroModel,
     data: object,
@@ -206,18 +233,9 @@ def unaided_chain(
     draws: int,
     key: Array,
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """A chain of `explore` as one pure function, which finds its own start among prior draws."""
-
-    def guess(key: Array) -> tuple[dict[str, Array], Array]:
-        with numpyro.validation_enabled(False):
-            seeded = numpyro.handlers.seed(model.function, key)
-            sites = numpyro.handlers.trace(seeded).get_trace(data, *model.static, **options)
-        latent = (k for k, v in sites.items() if v["type"] == "sample" and not v["is_observed"])
-        return {k: sites[k]["value"] for k in latent}, sites["likelihood"]["fn"].log_factor
-
+    """A chain of `explore` as one pure function, which finds its own start in place of a fit."""
     first, second = jax.random.split(key)
-    guesses, logliks = jax.lax.map(guess, jax.random.split(first, _GUESSES), batch_size=50)
-    start = jax.tree.map(lambda v: v[jnp.nanargmax(logliks)], guesses)
+    start = _unaided_start(model, data, options, first)
     frame = Frame(data, options, *_whitened(model, data, options, start))
     return _chain(model, warmup, draws, frame, second)
 

@@ -55,5 +55,6 @@ def _run(function: Callable[..., study.Study], args: Namespace) -> study.Study |
 lfrm = partial(_run, study.lfrm_bias)
 mixture = partial(_run, study.mixture_recovery)
 selection = partial(_run, study.model_selection)
+posterior = partial(_run, study.posterior)
 nnts = partial(_run, study.nnts_recovery)
 kappa = partial(_run, study.kappa_estimators)

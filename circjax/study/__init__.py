@@ -10,6 +10,7 @@ from circjax.study._batch import Interval
 from circjax.study._engine import run
 from circjax.study._lfrm import LFRMStudy, lfrm_bias
 from circjax.study._mixtures import mixture_recovery, model_selection
+from circjax.study._posterior import posterior
 from circjax.study._result import Study
 from circjax.study._single import kappa_estimators, nnts_recovery
 
@@ -29,6 +30,7 @@ __all__ = [
     "mixture_recovery",
     "model_selection",
     "nnts_recovery",
+    "posterior",
     "run",
 ]
 

@@ -22,7 +22,7 @@ from circjax.distributions import von_mises_mixture
 from circjax.estimators.internal import circle_climber, guard_of_rows
 from circjax.stats import goodness
 from circjax.study import _fitted_sampler
-from circjax.study._batch import Batched, Cell
+from circjax.study._batch import Batched, Cell, Simulate
 from circjax.study._checkpoint import Methods
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study
@@ -55,13 +55,13 @@ def _paths(theta: Array, cell: Cell) -> _Path:
     )
 
 
-Judge = Callable[[_Path, Array, Cell], dict[str, Array]]
+Judge = Callable[[_Path, Any, Cell], dict[str, Array]]
 
 
-def _estimate(data: Array, cell: Cell) -> dict[str, Array]:
+def _estimate(data: Array | tuple[Array, Array], cell: Cell) -> dict[str, Array]:
     """Fit each size, and let the cell's judge say what the study wants to know of the fits."""
-    judged = jax.vmap(lambda path, theta: OrderedDict(cell["judge"](path, theta, cell)))
-    return judged(_paths(data, cell), data)
+    judged = jax.vmap(lambda path, own: OrderedDict(cell["judge"](path, own, cell)))
+    return judged(_paths(data[0] if isinstance(data, tuple) else data, cell), data)
 
 
 def _run(
@@ -71,6 +71,7 @@ def _run(
     replicates: int,
     seed: int,
     effort: str,
+    simulate: Simulate | None = None,
     **options: Any,
 ) -> Study:
     circle_climber.effort_named(effort)
@@ -86,7 +87,7 @@ def _run(
         return {"largest": len(law[0]), **cell, **more, "float32_search": quick}
 
     return run(
-        _simulate,
+        simulate or _simulate,
         Batched(_estimate),
         grid,
         replicates,
@@ -202,9 +203,21 @@ def mixture_recovery(
     )
 
 
+def _by_criteria(fits: _Path, cell: Cell) -> dict[str, Array]:
+    """The index of the fit that each information criterion chooses."""
+    parameters = 3 * np.arange(1, cell["largest"] + 1) - 1
+    penalties = {"aic": 2, "bic": math.log(cell["n"])}
+    return {name: jnp.argmin(v * parameters - 2 * fits.loglik) for name, v in penalties.items()}
+
+
+def _choice_grid(cell: Cell, sizes: Sequence[int], largest: int | None) -> list[Cell]:
+    size = len(cell["weights"])
+    largest = size + 2 if largest is None else whole_number(largest, "the largest size", size, 32)
+    return [{"n": n, "largest": largest, **cell} for n in checked_rows(sizes, 3 * largest)]
+
+
 def _selected(fits: _Path, theta: Array, cell: Cell) -> dict[str, Array]:
-    n, theta = cell["n"], jnp.sort(theta)
-    parameters, grid = 3 * np.arange(1, cell["largest"] + 1) - 1, jnp.linspace(0, TWO_PI, 257)
+    theta, grid = jnp.sort(theta), jnp.linspace(0, TWO_PI, 257)
 
     def r_squared(fit: tuple[Array, ...]) -> Array:
         if points := cell["points"]:
@@ -214,9 +227,7 @@ def _selected(fits: _Path, theta: Array, cell: Cell) -> dict[str, Array]:
         return goodness.r_squared(jnp.ones_like(theta), jnp.interp(theta, grid, table))
 
     r2 = jax.lax.map(r_squared, fits[:3])
-    chosen = {
-        "aic": jnp.argmin(2 * parameters - 2 * fits.loglik),
-        "bic": jnp.argmin(math.log(n) * parameters - 2 * fits.loglik),
+    chosen = _by_criteria(fits, cell) | {
         "r2": jnp.argmax(r2),
         "r2_elbow": jnp.argmax(r2 >= r2.max() - 1e-3),
     }
@@ -265,13 +276,10 @@ def model_selection(
             share of right choices, and `bic_size`, the number chosen.
     """
     cell = _mixture_cell(weights, locs, kappas)
-    size = len(cell["weights"])
-    largest = size + 2 if largest is None else whole_number(largest, "the largest size", size, 32)
-    grid = [{"n": n, "largest": largest} | cell for n in checked_rows(sizes, 3 * largest)]
-    truths = {f"{name}_size": size for name in ("aic", "bic", "r2", "r2_elbow")}
+    truths = {f"{name}_size": len(cell["weights"]) for name in ("aic", "bic", "r2", "r2_elbow")}
     return _run(
         _selected,
-        grid,
+        _choice_grid(cell, sizes, largest),
         Series(resolution, autocorrelation_time),
         replicates,
         seed,

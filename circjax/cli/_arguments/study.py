@@ -77,6 +77,7 @@ def add_commands(commands: Commands) -> None:
     for name, text in {
         "mixture": "how well a mixture is recovered",
         "selection": "how often AIC, BIC and R² choose the true size",
+        "posterior": "how often the posterior chooses the true size, beside AIC and BIC",
     }.items():
         add = _study_command(studies, name, text, "8,4", "100,400")
         add("--weights", type=numbers, metavar="0.6,0.4", help="of the true components")
@@ -88,7 +89,8 @@ def add_commands(commands: Commands) -> None:
         )
         usual = "quick" if name == "mixture" else "thorough"
         add("--effort", choices=["thorough", "quick"], help=f"of the search ({usual})")
-    add("--largest", type=int, metavar="H", help="the largest size tried (two more than the truth)")
+        if name != "mixture":
+            add("--largest", type=int, metavar="H", help="the largest size tried (the truth + 2)")
     add = _study_command(studies, "nnts", "how well an NNTS density is recovered", None, "100,400")
     add(
         "--coefficients",
