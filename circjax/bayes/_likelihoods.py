@@ -181,7 +181,9 @@ def mixture_terms(counts: Counts, point: Array, size: ArrayLike) -> tuple[Array,
     """
     log_weights, locs, log_kappas = point.reshape(3, -1)
     used, bounds = jnp.arange(len(locs)) < size, jnp.asarray(counts.bounds, point.dtype)
-    limit = jnp.log(bounds[0] if len(bounds) == 1 else local_bounds(counts.bins, bounds, point))
+    limit = jnp.log(
+        bounds[0] if len(bounds) == 1 else local_bounds(counts.bins.angles, bounds, locs)
+    )
     log_weights = jax.nn.log_softmax(log_weights, where=used)
     held = jnp.concatenate([jnp.where(used, log_weights, 0), locs, jnp.minimum(log_kappas, limit)])
     logs, (by_weight, by_loc, by_kappa) = log_density_and_scores(counts.bins, held, size)

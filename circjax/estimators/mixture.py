@@ -1,4 +1,4 @@
-"""Mixtures of von Mises-Fisher distributions by EM, from a batch of starts."""
+"""Mixtures of von Mises-Fisher distributions: their fit by EM, and the posterior on their size."""
 
 from __future__ import annotations
 
@@ -20,11 +20,12 @@ from circjax.estimators._circle import climber as circle_climber
 from circjax.estimators._concentration import circle_bound, node_count
 from circjax.estimators._model import Fixed, Model
 from circjax.estimators._single import prepared
+from circjax.estimators._sizes import SizeProbabilities, size_probabilities
 from circjax.estimators._sphere import climber as sphere_climber
 from circjax.estimators._sphere import em
 from circjax.estimators._sphere.rows import UnitRows, rows_of_angles
 
-__all__ = ["MixtureEstimate", "fit"]
+__all__ = ["MixtureEstimate", "SizeProbabilities", "fit", "size_probabilities"]
 
 
 class MixtureEstimate(NamedTuple):

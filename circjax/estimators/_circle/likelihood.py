@@ -92,11 +92,11 @@ def log_density(bins: Bins, point: Array, size: ArrayLike) -> Array:
     return _moments(bins, point, jnp.arange(len(point) // 3) < size)[0]
 
 
-def local_bounds(bins: Bins, bounds: Array, point: Array) -> Array:
-    """For each slot, the bound on kappa of the bin nearest to it. The bins must be in order."""
-    opposite = (bins.angles[0] + bins.angles[-1]) / 2 - math.pi
-    edges = (bins.angles[1:] + bins.angles[:-1]) / 2 - opposite
-    return bounds[jnp.searchsorted(edges, wrap(point.reshape(3, -1)[1] - opposite))]
+def local_bounds(angles: Array, bounds: Array, locs: Array) -> Array:
+    """For each loc, the bound on kappa at the nearest of some rising angles."""
+    opposite = (angles[0] + angles[-1]) / 2 - math.pi
+    edges = (angles[1:] + angles[:-1]) / 2 - opposite
+    return bounds[jnp.searchsorted(edges, wrap(locs - opposite))]
 
 
 def _scores(moments: list[Array], kappa: Array, variance: Array) -> list[Array]:

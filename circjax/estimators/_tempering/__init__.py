@@ -1,0 +1,1 @@
+"""The posterior over a model's sizes and parameters, by tempered sequential Monte Carlo."""
