@@ -30,6 +30,7 @@ from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.programs import program
 from circjax.analysis.fits import NNTS, Fittable, fittable
 from circjax.bayes import _calibration_cases as cases
+from circjax.bayes import _regression
 from circjax.bayes._calibration_cases import Case, Options, Quantities
 from circjax.bayes._calibration_result import Calibration
 from circjax.bayes._family_model import Known
@@ -72,7 +73,7 @@ def _replicate(
     spread = jax.random.uniform(keys[2], (len(found),)) * jnp.sum(table == table[0], 0)
     ranks = (jnp.sum(table < table[0], 0) + spread) / len(table)
     ranks = jnp.where(jnp.isfinite(table).all(), ranks, jnp.nan)
-    return OrderedDict(zip(found, ranks, strict=True)), run | {"size": truth.get("size")}
+    return OrderedDict(zip(found, ranks, strict=True)), run | {"size": truth.get("size", 0)}
 
 
 def _chunk(
@@ -121,11 +122,9 @@ def _case(
 ) -> tuple[str, Case, list[Options]]:
     """A title, the case, and its options under the true prior and the assumed one."""
     named = model if isinstance(model, str) else None
-    if named not in (*_TAKES, *built_in()) and not isinstance(
-        getattr(model, "FAMILY", model), Family
-    ):
-        known = ", ".join([*_TAKES, *built_in()])
-        raise DataError(f"the model must be a Family or one of {known}, not {model!r}")
+    known = [*_TAKES, *built_in()]
+    if named not in known and not isinstance(getattr(model, "FAMILY", model), Family):
+        raise DataError(f"the model must be a Family or one of {', '.join(known)}, not {model!r}")
     family = as_family("von_mises" if named in _TAKES else model)
     usual = "size background fixed " + ("dim" if space_of(family).ndim else "resolution")
     if extra := given.keys() - set((takes := _TAKES.get(named or "", usual)).split()):
@@ -139,16 +138,16 @@ def _case(
         each = whole_number(given.get("group_size", 5), "group_size", 2)
         if rows % each:
             raise DataError(f"{rows} rows do not make whole groups of {each}")
-        own = [{"prior": checked_prior(prior, LFRMPrior)} for prior in priors]
+        own: list[Options] = [{"prior": checked_prior(prior, LFRMPrior)} for prior in priors]
         return "the LFRM", cases.LFRM(rows, width, each), own
     if named == "regression":
         x, z = _columns(given.get("covariates"), "covariates"), given.get("kappa_covariates")
         z = x[:, :0] if z is None else _columns(z, "kappa_covariates", len(x))
         for prior in priors:
-            cases._regression._laws(x, z, np.ones(len(x)), prior)
+            _regression._laws(x, z, np.ones(len(x)), prior)
         own = [{"x": x, "z": z, "prior": prior} for prior in priors]
         return "a regression", cases.Regression(len(x), width), own
-    size = given.get("size", {"mixture": 2, "nnts": 2, "components": 4}.get(named or ""))
+    size: Any = given.get("size", {"mixture": 2, "nnts": 2, "components": 4}.get(named or ""))
     if named == "nnts":
         law: Fittable = NNTS.of_size(whole_number(size, NNTS.size_name, 1, NNTS.largest))
     else:
@@ -156,12 +155,10 @@ def _case(
     own = [{"prior": prior_for(law, prior)} for prior in priors]
     if named == "components":
         assumed = given.get("size_prior", lambda size: 1 / math.factorial(size))
-        for options, chance in zip(
-            own, (given.get("true_size_prior", assumed), assumed), strict=True
-        ):
-            options["size_prior"] = _chances(chance, size)
+        own[1]["size_prior"] = _chances(assumed, size)
+        own[0]["size_prior"] = _chances(given.get("true_size_prior", assumed), size)
         return f"the number of components, up to {size}", cases.Sizes(rows, width, law), own
-    held = {"fixed": Known.of(law)} if isinstance(own[0]["prior"], dict) else {}
+    held: Options = {"fixed": Known.of(law)} if isinstance(own[0]["prior"], dict) else {}
     return law.title, cases.Points(rows, width, law), [options | held for options in own]
 
 
@@ -221,9 +218,10 @@ def calibrate(
         A `Calibration`.
     """
     sampling, tell = Sampling("nuts", 1, draws, warmup, seed), as_progress(progress)
+    draws, warmup, seed = int(sampling.draws), int(sampling.warmup), int(sampling.seed)
     replicates = whole_number(replicates, "the number of replicates", 20, 10**6)
-    given = {"size": size, "resolution": resolution or None, "background": background or None}
-    given |= {"fixed": fixed, "dim": dim, "group_size": group_size}
+    given: Options = {"size": size, "fixed": fixed, "dim": dim, "group_size": group_size}
+    given |= {"resolution": resolution or None, "background": background or None}
     given |= {"covariates": covariates, "kappa_covariates": kappa_covariates}
     given |= {"size_prior": size_prior, "true_size_prior": true_size_prior}
     title, case, options = _case(
@@ -234,14 +232,14 @@ def calibrate(
     )
     on_cpu, parts = jax.default_backend() == "cpu", []
     step, threads = (10, min(os.cpu_count() or 1, 8)) if on_cpu else (min(replicates, 1000), 1)
-    run = partial(program(_chunk, 0, 1, 2), case, warmup, draws, *options, seed_key(sampling.seed))
+    run = partial(program(_chunk, 0, 1, 2), case, warmup, draws, *options, seed_key(seed))
     chunks = (np.arange(first, first + step) for first in range(0, replicates, step))
     tell("calibrating", 0, replicates)
     for part in in_order(in_float64(run), chunks, threads):
         parts.append(part)
         tell("calibrating", min(len(parts) * step, replicates), replicates)
     ranks, runs = jax.tree.map(lambda *v: np.concatenate(v)[:replicates], *parts)
-    result = Calibration(title, case.rows, sampling.seed, dict(ranks), **runs)
+    result = Calibration(title, case.rows, seed, dict(ranks), **runs)
     if result.failed:
         message = f"{result.failed:,} of {replicates:,} replicates failed, and have no ranks"
         warnings.warn(message, FitWarning, stacklevel=3)

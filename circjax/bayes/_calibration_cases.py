@@ -124,6 +124,8 @@ class Points(Case):
             weights, *parts = given[: 1 + len(family.parameters)]
             slot = jnp.argmax(jnp.log(weights) + family.logpdf(row, *parts))
             own |= {name: v[slot] for name, v in zip(family.parameters, parts, strict=True)}
+            # A lone component's weight must tie with any other's, whatever their rounding errors.
+            weights = jnp.round(weights, 6)
             if model.size > 1:
                 found |= {"weight": weights[slot], "largest weight": weights.max()}
         domains = family.parameters | ({"background": Domain()} if model.background else {})
@@ -190,7 +192,7 @@ class Regression(Case):
 
     def target(self, data: Array, options: Options) -> tuple[NumPyroModel, Any, Options]:
         rows = _regression._WeightedRows(data, options["x"], options["z"], jnp.ones(self.rows))
-        own = {"prior": options["prior"], "known": {}, "around": None}
+        own: Options = {"prior": options["prior"], "known": {}, "around": None}
         return NumPyroModel(_regression._fitted, (self.width, self.nodes)), rows, own
 
     def quantities(self, values: Parameters, data: Array, options: Options) -> Quantities:

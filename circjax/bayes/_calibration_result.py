@@ -123,12 +123,13 @@ class Calibration(Result):
             [name, number(p, ".2g"), *(number(v, ".1%") for v in self.coverage[name].values())]
             for name, p in self.p_values.items()
         ]
-        reliability = [
-            "{low:.1f} to {high:.1f}|{count:,}|{stated:.3f}|{frequency:.3f} ± {error:.3f}".format(
-                **row
-            ).split("|")
-            for row in self.reliability
-        ]
+        cells = (
+            "{low:.1f} to {high:.1f}",
+            "{count:,}",
+            "{stated:.3f}",
+            "{frequency:.3f} ± {error:.3f}",
+        )
+        reliability = [[cell.format(**row) for cell in cells] for row in self.reliability]
         return {
             "verdict": lines(
                 self._verdict(),

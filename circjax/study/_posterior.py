@@ -25,8 +25,10 @@ def _simulate(key: Array, cell: Cell) -> tuple[Array, Array]:
 
 def _judged(fits: _mixtures._Path, data: tuple[Array, Array], cell: Cell) -> dict[str, Array]:
     (angles, counts), true = angles_and_counts(data[0], cell), len(cell["weights"]) - 1
+    # The kernel is quicker on a short sample if it has no weights.
+    weights = counts if len(angles) < cell["n"] else None
     sizes = mixture.size_probabilities(
-        data[1], angles, cell["largest"], counts, resolution=width_of(cell)
+        data[1], angles, cell["largest"], weights, resolution=width_of(cell)
     )
     chosen = {"posterior": jnp.argmax(sizes.probabilities)} | _mixtures._by_criteria(fits, cell)
     found = {"true_size_probability": sizes.probabilities[true]}

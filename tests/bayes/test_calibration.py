@@ -14,7 +14,7 @@ from circjax import DataError, FitWarning, bayes, plot
 from circjax.bayes import _calibration, _calibration_cases
 
 PRIOR = {"kappa": LogNormal(1.0, 0.5)}
-QUICK = {"rows": 10, "prior": PRIOR, "draws": 200, "warmup": 100}
+QUICK = {"rows": 10, "prior": PRIOR, "draws": 150, "warmup": 50}
 
 
 @pytest.mark.slow
@@ -38,26 +38,39 @@ def test_a_right_prior_passes_and_a_wrong_one_fails():
     plt.close("all")
 
 
-class Blind(_calibration_cases.Points):
+class Blind(_calibration_cases.Sizes):
     """Its sampler returns the prior, and breaks down on a quarter of the data sets."""
 
     def sample(self, key, data, options, warmup, draws):
-        first, second = jax.random.split(key)
-        kappa = options["prior"]["kappa"].sample(first, (draws,))
+        keys, chances = jax.random.split(key, 4), options["size_prior"]
+        size = 1 + jax.random.bernoulli(keys[0], chances[1], (draws,))
+        first = jnp.where(size == 1, 1, jax.random.uniform(keys[1], (draws,)))
+        kappas = 5 * jnp.exp(1.5 * jax.random.normal(keys[2], (draws, 2)))
         values = {
-            "loc": jax.random.uniform(second, (draws,)) * 2 * np.pi,
-            "kappa": jnp.where(data[1] < np.pi / 2, jnp.nan, kappa),
+            "size": size,
+            "weights": jnp.stack([first, 1 - first], 1),
+            "locs": jax.random.uniform(keys[3], (draws, 2)) * 2 * np.pi,
+            "kappas": jnp.where(data[1] < np.pi / 2, jnp.nan, kappas),
         }
-        return values, {"diverged": data[1] > np.pi}
+        return values, {"diverged": data[1] > np.pi, "probabilities": chances}
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*replicates failed")
 def test_the_likelihood_exposes_a_sampler_that_ignores_the_data(monkeypatch):
-    monkeypatch.setattr(_calibration_cases, "Points", Blind)
-    with pytest.warns(FitWarning, match="of 200 replicates failed"):
-        result = bayes.calibrate("von_mises", **QUICK)
-    assert result.p_values["log-likelihood"] < 0.001 < 0.01 < result.p_values["kappa"]
-    assert 30 < result.failed == np.isnan(result.ranks["loc"]).sum() < 70 < result.diverged < 130
-    assert f"{result.failed} failed and {result.diverged} diverged" in str(result)
+    monkeypatch.setattr(_calibration_cases, "Sizes", Blind)
+    run = partial(bayes.calibrate, "components", 2, rows=10, replicates=800, draws=20)
+    with pytest.warns(FitWarning, match="of 800 replicates failed"):
+        result = run()
+    assert result.p_values["log-likelihood"] < 0.001
+    assert min(result.p_values["size"], result.p_values["largest weight"]) > 0.01
+    assert 150 < result.failed == np.isnan(result.ranks["loc"]).sum() < 250
+    assert 350 < result.diverged < 450 and f"{result.failed} failed" in str(result)
+    assert [row["frequency"] for row in result.reliability] == pytest.approx(
+        [1 / 3, 2 / 3], abs=0.06
+    )
+    wrong = run(true_size_prior=lambda size: 1)
+    assert wrong.p_values["size"] < 0.001 and wrong.reliability[0]["frequency"] > 0.43
 
 
 def result_of(ranks, size=None, probabilities=None):
@@ -110,6 +123,7 @@ OWN = circjax.Family(
         ("mixture", {"resolution": np.pi / 18}, "density,weight,largest weight,loc,kappa"),
         (OWN, {"background": True, "fixed": {"a": 0.0}}, "density,b,background"),
         ("vmf", {"size": 2, "dim": 4}, "density,weight,largest weight,mean,kappa"),
+        ("components", {}, "density,weight,largest weight,loc,kappa"),
         ("nnts", {}, "density,mean,resultant"),
         ("lfrm", {}, "alpha,kappa,nu"),
         ("regression", {"covariates": X}, "loc,coefficients[0],coefficients[1],kappa"),
@@ -120,7 +134,7 @@ def test_every_kind_of_model_traces(x64, model, given, names):
     _, case, options = _calibration._case(model, 10, (None, None), given)
     replicate = partial(_calibration._replicate, case, 20, 10)
     ranks, _ = jax.eval_shape(replicate, *options, jax.random.key(0))
-    assert ",".join(ranks) == f"log-likelihood,{names}"
+    assert ",".join(ranks).removeprefix("size,") == f"log-likelihood,{names}"
 
 
 @pytest.mark.parametrize(
