@@ -14,6 +14,7 @@ from circjax.bayes._arviz import load
 from circjax.bayes._checks import PredictiveCheck
 from circjax.bayes._hierarchical import hierarchical
 from circjax.bayes._hierarchical_posterior import HierarchicalPosterior
+from circjax.bayes._many import ManyPosteriors, components_many
 from circjax.bayes._posterior import Posterior, summarise_angles
 from circjax.bayes._regression import regress
 from circjax.bayes._size_posterior import SizePosterior
@@ -23,12 +24,14 @@ from circjax.bayes.models import LFRMPrior, MixturePrior, NNTSPrior
 __all__ = [
     "HierarchicalPosterior",
     "LFRMPrior",
+    "ManyPosteriors",
     "MixturePrior",
     "NNTSPrior",
     "Posterior",
     "PredictiveCheck",
     "SizePosterior",
     "components",
+    "components_many",
     "distributions",
     "family",
     "hierarchical",

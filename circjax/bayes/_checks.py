@@ -8,18 +8,19 @@ from dataclasses import dataclass, field
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax._shared.angles import TWO_PI, Floats
-from circjax._shared.compute import in_float64
+from circjax._shared.compute import in_float64, pad, round_up
 from circjax._shared.programs import program
 from circjax._shared.results import Result, Sections, Table, Values
 from circjax.analysis.data import Sample
-from circjax.analysis.fits import grid_cells
+from circjax.analysis.fits import Partition, grid_cells
 from circjax.bayes._likelihoods import Counts, loglik
 from circjax.distributions.internal import Family
 from circjax.records import Terms
 from circjax.stats import edf
-from circjax.stats.summaries import harmonics, sector_shares
+from circjax.stats.summaries import harmonics, sector_overlaps
 
 _HARMONICS = 4
 
@@ -68,11 +69,16 @@ def thinned_logs(
     return at_each_draw(logs, points, thinned(parameters, most))
 
 
-def mode_probabilities(family: Family, parameters: tuple[Floats, ...]) -> dict[int, float]:
-    """The share of draws with each number of peaks, as seen on a half-degree grid."""
-    logs = at_each_draw(family.logpdf, np.arange(720) * TWO_PI / 720, thinned(parameters, 2000))
-    peaks = np.sum((logs > np.roll(logs, 1, 1)) & (logs >= np.roll(logs, -1, 1)), axis=1)
-    return {int(k): float(np.mean(peaks == k)) for k in np.unique(peaks)}
+def mode_counts(family: Family, parameters: tuple[Floats, ...]) -> NDArray[np.intp]:
+    """Each draw's number of peaks, as seen on a half-degree grid."""
+    count, grid = len(parameters[0]), np.arange(720) * TWO_PI / 720
+    # In lots of one size, for one program.
+    lots = zip(
+        *(np.split(pad(v, round_up(count, 100), "edge"), -(-count // 100)) for v in parameters),
+        strict=True,
+    )
+    logs = np.concatenate([at_each_draw(family.logpdf, grid, lot) for lot in lots])[:count]
+    return np.sum((logs > np.roll(logs, 1, 1)) & (logs >= np.roll(logs, -1, 1)), axis=1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -120,6 +126,17 @@ class PredictiveCheck(Result):
         return {"checks": Table(("predictive check", "p"), rows)}
 
 
+def _chances(family: Family, cells: Partition, parameters: tuple[Floats, ...]) -> Floats:
+    """The (draws, cells) probabilities. The slow CDF is needed only for a very narrow peak."""
+    offsets, rule = np.polynomial.legendre.leggauss(min(max(720 // len(cells.widths), 2), 16))
+    nodes = cells.centres[:, None] + offsets * cells.widths[:, None] / 2
+    logs = at_each_draw(family.logpdf, nodes.ravel(), parameters).reshape(-1, *nodes.shape)
+    chances = np.exp(logs) @ rule * cells.widths / 2
+    if np.abs(chances.sum(1) - 1).max() > 1e-4:
+        chances = np.maximum(np.diff(at_each_draw(family.cdf, cells.edges, parameters)), 0)
+    return (chances + 1e-300) / chances.sum(1, keepdims=True)
+
+
 def predictive_check(
     sample: Sample, family: Family, parameters: tuple[Floats, ...], sectors: int, seed: int
 ) -> PredictiveCheck:
@@ -127,18 +144,15 @@ def predictive_check(
     width = max(sample.resolution, math.radians(1))
     cells, rows = grid_cells(sample, width), max(round(sample.n), 1)
     centres, rng = cells.centres, np.random.default_rng(seed)
-    cdfs = at_each_draw(family.cdf, cells.edges, thinned(parameters, 500))
-    chances = np.maximum(np.diff(cdfs), 0) + 1e-300
-    chances /= chances.sum(1, keepdims=True)
+    chances = _chances(family, cells, thinned(parameters, 500))
     seen, drawn = cells.counts(sample) / sample.n, rng.multinomial(rows, chances) / rows
     if sample.dependent:
         noise = sample.scales.noise(centres, chances.mean(0))
         drawn = noise.dependent_shares(drawn, chances, noise.plausible_times(rng, len(chances)))
 
+    touched, shares = sector_overlaps(centres, width, sectors)
     features = {
-        "sectors": np.array(
-            [sector_shares(np.array([c]), np.ones(1), width, sectors) for c in centres]
-        ),
+        "sectors": np.einsum("ck,cks->cs", shares, np.eye(sectors)[touched]),
         "moments": harmonics(centres, range(1, _HARMONICS + 1)),
     }
     observed = {name: seen @ feature for name, feature in features.items()}

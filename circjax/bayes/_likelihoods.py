@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike, DTypeLike
+from jax.typing import ArrayLike
 
 from circjax._shared.angles import TWO_PI
 from circjax._shared.arrays import EitherArray, Leaf, full_products
@@ -153,27 +153,6 @@ def loglik(counts: Counts, logs: Array) -> Array:
     return whitening.constant - bins.rows / 2 * errors @ errors
 
 
-def loglik_and_slopes(
-    counts: Counts, logs: Array, scores: Array, dtype: DTypeLike
-) -> tuple[Array, Array, Array]:
-    """The log-likelihood in the given type, its gradient and its Fisher information.
-
-    `scores` is the (parameters, bins) gradient of each bin's log-density.
-    """
-    bins, whitening = counts.bins, counts.whitening
-    # One more row makes the last column of the products the gradient.
-    if whitening is None:
-        scaled = jnp.concatenate([scores, jnp.ones_like(logs)[None]]) * jnp.sqrt(bins.shares)
-    else:
-        scaled = whitening.linearised(bins.shares, logs, scores)
-    products = bins.rows * jnp.matmul(scaled, scaled.T, precision="highest")
-    if whitening is None:
-        value = loglik(counts, logs.astype(dtype))
-    else:
-        value = whitening.constant - products[-1, -1].astype(dtype) / 2
-    return value, products[:-1, -1], products[:-1, :-1]
-
-
 def mixture_terms(counts: Counts, point: Array, size: ArrayLike) -> tuple[Array, list[Array]]:
     """Each bin's log-density, and its gradient in each block of a point.
 
@@ -219,7 +198,7 @@ def mixture_loglik(counts: Counts, point: Array) -> Array:
 
 def nnts_coefficients(point: EitherArray) -> Array:
     """From (c_0, Re c_1..c_M, Im c_1..c_M) at any scale."""
-    return as_complex(point / jnp.linalg.norm(point, axis=-1, keepdims=True)) / math.sqrt(TWO_PI)
+    return as_complex(point / (point**2).sum(-1, keepdims=True) ** 0.5) / math.sqrt(TWO_PI)
 
 
 def nnts_logs(counts: Counts, coefficients: Array) -> Array:

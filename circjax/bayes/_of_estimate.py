@@ -12,7 +12,7 @@ from jax import Array
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64
-from circjax.analysis.data import Sample
+from circjax.analysis.data import Observations, Sample
 from circjax.analysis.fits import CircleMixture, EMMixture, Estimate, Fittable, Series
 from circjax.bayes import _likelihoods, _loo, _replicates, _sphere_checks, models
 from circjax.bayes._checks import loglik_at_each_draw, thinned, thinned_logs
@@ -104,9 +104,9 @@ def posterior_of(estimate: Estimate, prior: Prior, sampling: Sampling) -> Poster
         first, second = (loglik_at_each_draw(logs, counts, some) for counts in (whole, short))
         if np.std(first - second) < 0.1:
             if len(sample.points) > 2500:
-                return from_draws(estimate, found, sampling.method, short, False)
-            return from_draws(estimate, found, sampling.method, whole)
-    return from_draws(estimate, drawn(whole), sampling.method, whole)
+                return from_draws(sample, estimate.model, found, sampling.method, short, False)
+            return from_draws(sample, estimate.model, found, sampling.method, whole)
+    return from_draws(sample, estimate.model, drawn(whole), sampling.method, whole)
 
 
 def _identified(model: Fittable, values: Parameters, counts: Counts) -> Parameters:
@@ -114,9 +114,11 @@ def _identified(model: Fittable, values: Parameters, counts: Counts) -> Paramete
     if isinstance(model, Series):
         return {"coefficients": minimum_phase(values["coefficients"])}
     if model.mixed and model.exchangeable:
-        # A few hundred points are enough to tell the components apart.
+        # A few of the points are enough to tell the components apart.
         points, shares = counts.bins.angles, counts.bins.shares
-        some = np.sort(np.random.default_rng(0).permutation(len(points))[: 256 * points.ndim])
+        (some,) = thinned(
+            (np.flatnonzero(shares),), 512 if points.ndim > 1 else 16 * (model.size or 1) + 16
+        )
         values = relabelled(
             values, memberships(model.family, flat(values), points[some]), shares[some]
         )
@@ -126,10 +128,14 @@ def _identified(model: Fittable, values: Parameters, counts: Counts) -> Paramete
 
 @in_float64
 def from_draws(
-    estimate: Estimate, found: Draws, method: str, counts: Counts, whole: bool = True
+    sample: Observations,
+    model: Fittable,
+    found: Draws,
+    method: str,
+    counts: Counts,
+    whole: bool = True,
 ) -> Posterior:
     """The result for a sampler's draws. `counts` are the `whole` sample's, or its stand-in's."""
-    sample, model = estimate.sample, estimate.model
     values = _identified(model, found.values, counts)
     parameters, kind, sites = flat(values), Posterior, sites_of(model.law.parameters)
     if isinstance(model, Series):

@@ -194,7 +194,7 @@ class Posterior(Result):
             columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
             # A mean in hundreds of dimensions would take long to diagnose, and mixes as kappa does.
             fold = self._fold(name)
-            chains = self.method in ("nuts", "gibbs") and len(columns) <= 200
+            chains = self.method in ("nuts", "gibbs", "smc") and len(columns) <= 200
             rows = [describe(fold * column, 0.95, diagnose=chains) for column in columns]
             rows = [
                 {k: v if k in ("rhat", "ess") else v / fold for k, v in row.items()} for row in rows
@@ -359,7 +359,9 @@ class Posterior(Result):
         Returns:
             The probability of each number of modes.
         """
-        return _checks.mode_probabilities(*self._on_circle()[1:])
+        _, family, parameters = self._on_circle()
+        peaks = _checks.mode_counts(family, _checks.thinned(parameters, 2000))
+        return {int(k): float(np.mean(peaks == k)) for k in np.unique(peaks)}
 
     def predictive_check(self, sectors: int = 16, seed: int = 0) -> _checks.PredictiveCheck:
         """Compare the data with data simulated from the posterior.

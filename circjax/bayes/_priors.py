@@ -22,6 +22,7 @@ from circjax._shared.errors import DataError
 from circjax.bayes import distributions
 from circjax.bayes._supports import sinh_normal
 from circjax.distributions.internal import Domain, Family, in_order
+from circjax.estimators.internal import KAPPA_MEDIAN, KAPPA_SPREAD
 
 Prior = TypeVar("Prior")
 _SIDES = {"lower": -math.inf, "upper": math.inf}
@@ -118,7 +119,7 @@ def _default_law(domain: Domain, dim: int) -> Distribution:
 
 
 def _concentration_law(dim: int = 2) -> Distribution:
-    return LogNormal(math.log(5 * (dim - 1)), 1.5)
+    return LogNormal(math.log(KAPPA_MEDIAN * (dim - 1)), KAPPA_SPREAD)
 
 
 def _shifted(end: ArrayLike, sign: float, dim: int) -> Distribution:

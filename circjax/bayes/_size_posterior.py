@@ -1,22 +1,39 @@
-"""The posterior on a model's size, and what goes into it."""
+"""The posterior on a model's size, as users get it."""
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
-from scipy.special import softmax
-
-from circjax._shared.angles import Floats
-from circjax._shared.results import Result, Sections, Table, Values, how_many, number, sections
-from circjax.analysis.data import Dependence, Observations, VectorAccount
-from circjax.analysis.fits import Estimate, Fittable, Settings
+from circjax._shared.results import Result, Sections, Table, Values, attributes, how_many, sections
+from circjax.analysis.data import Dependence, VectorAccount
 from circjax.bayes import _checks
-from circjax.bayes._of_estimate import Prior
 from circjax.bayes._posterior import Posterior
 from circjax.records import Record
+
+
+class _OnDemand:
+    """A required field that may be given as a `partial`, which is called when it is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if instance is None:
+            raise AttributeError(self._name)
+        if isinstance(value := vars(instance)[self._name], partial):
+            value = vars(instance)[self._name] = value()
+        return value
+
+    def __set__(self, instance: object, value: object) -> None:
+        vars(instance)[self._name] = value
+
+
+def _likeliest(chances: dict[int, float]) -> int:
+    return max(chances, key=chances.__getitem__)
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,14 +41,15 @@ class SizePosterior(Result):
     """The posterior distribution of a model's size: its number of components, or its NNTS order.
 
     If the rows are autocorrelated, the likelihood is adjusted for that at each angular scale, and
-    `loo` leaves out blocks of time.
+    `loo` leaves out blocks of time. What is not printed is computed when it is first read.
 
     Attributes:
         family: the model's name, such as "mixture" or "nnts".
         data: the `Record`, or for vectors an account of what was read.
-        components: a dict for each `size`, with its `probability`, `log_evidence` (the log marginal
-            likelihood), the Monte Carlo error `log_evidence_se`, and `loo`. Its `method` is "smc",
-            for sequential Monte Carlo, or "bound" if the evidence is only a lower bound.
+        components: a dict for each `size`, with its `probability` and `log_evidence` (the log
+            marginal likelihood), their Monte Carlo errors `probability_se` and `log_evidence_se`,
+            and `loo`. Its `method` is "smc", for sequential Monte Carlo, or "bound" if the evidence
+            is only a lower bound.
         mode_probabilities: the probability of each number of modes, averaged over the sizes. It is
             empty for vectors.
         best: the `Posterior` of the most probable size.
@@ -39,22 +57,36 @@ class SizePosterior(Result):
         dependence: the rows' `autocorrelation_time` and `effective_rows`.
         independent_size: the size that BIC would choose, treating the rows as independent.
         notes: remarks on the data and the computation, as sentences.
+        sensitivity: for a "narrower" and a "wider" prior on the components' concentration, that
+            `parameter`'s name and the probabilities of the `sizes` and the `modes`.
+        shared_directions: lists of the components of `best` that have one direction.
+        rival: if there is one mode, and one component of another `family` explains the data as well
+            as `best`, its name and its `gain` in the score of `circjax.compare`; otherwise None.
     """
 
     family: str
     data: Record | VectorAccount
-    components: list[dict[str, Any]]
+    components: list[dict[str, Any]] = _OnDemand()  # type: ignore[assignment]
     mode_probabilities: dict[int, float]
     best: Posterior
     check: _checks.PredictiveCheck
     dependence: Dependence
-    independent_size: int
+    independent_size: int = _OnDemand()  # type: ignore[assignment]
     notes: list[str]
+    sensitivity: dict[str, dict[str, Any]] = field(default_factory=dict)
+    shared_directions: list[list[int]] = field(default_factory=list)
+    rival: dict[str, Any] | None = None
+    _rows: list[dict[str, Any]] | None = None  # `components`, without the slow `loo`
 
     @property
     def probabilities(self) -> dict[int, float]:
         """The posterior probability of each size."""
-        return {row["size"]: row["probability"] for row in self.components}
+        return {row["size"]: row["probability"] for row in self._rows or self.components}
+
+    @property
+    def errors(self) -> dict[int, float]:
+        """The Monte Carlo standard error of each of the `probabilities`."""
+        return {r["size"]: r.get("probability_se", math.nan) for r in self._rows or self.components}
 
     @property
     def draws(self) -> Any:
@@ -81,83 +113,81 @@ class SizePosterior(Result):
         self.best._save(path, self)
 
     def _values(self) -> Values:
-        fields, peaks = super()._values(), self.mode_probabilities.items()
-        del fields["mode_probabilities"]
-        return fields | {"modes": [{"count": count, "probability": p} for count, p in peaks]}
+        def listed(chances: dict[int, float], key: str) -> list[Values]:
+            return [{key: count, "probability": p} for count, p in chances.items()]
+
+        names = "family data components best check dependence independent_size notes"
+        priors = [
+            {"prior": label, "parameter": own["parameter"]}
+            | {"sizes": listed(own["sizes"], "size"), "modes": listed(own["modes"], "count")}
+            for label, own in self.sensitivity.items()
+        ]
+        more = {"modes": listed(self.mode_probabilities, "count"), "sensitivity": priors}
+        return attributes(self, f"{names} shared_directions rival") | more
+
+    def _finding(self) -> str:
+        size, chances, modes = self.best.size or 0, self.probabilities, self.mode_probabilities
+        what = f"order {size}" if self.family == "nnts" else how_many(size, "component")
+        what += f", with probability {chances[size]:.2f}"
+        largest, texts = len(chances) > 1 and size == max(chances), []
+        if modes:
+            count = _likeliest(modes)
+            texts.append(
+                f"The data supports {how_many(count, 'mode')}, with probability {modes[count]:.2f}."
+            )
+        if largest:
+            texts.append(
+                f"The likeliest size tried is the largest: {what}. A larger one may be likelier "
+                "still, so try more."
+            )
+        elif modes:
+            texts.append(f"The likeliest size is {what}.")
+        else:
+            texts.append(f"The data supports {what}.")
+        for *first, last in self.shared_directions:
+            texts.append(
+                f"Components {', '.join(map(str, first))} and {last} share one direction, so they "
+                "describe the shape of one peak, and are no sign of separate groups."
+            )
+        if self.rival:
+            texts.append(
+                f"One {self.rival['family']} component explains the data at least as well as these "
+                f"{size}."
+            )
+        return " ".join(texts)
 
     def _sections(self) -> Sections:
-        size = self.best.size or 0
-        what = f"order {size}" if self.family == "nnts" else how_many(size, "component")
-        finding = f"The data supports {what}, with probability {self.probabilities[size]:.2f}"
-        if peaks := self.mode_probabilities:
-            modes = max(peaks, key=peaks.__getitem__)
-            finding += f", and {how_many(modes, 'mode')}, with probability {peaks[modes]:.2f}"
-        rows = [
+        def others(key: str, count: int) -> list[str]:
+            return [f"{own[key].get(count, 0):.2f}" for own in self.sensitivity.values()]
+
+        priors = [f"{label} {own['parameter']} prior" for label, own in self.sensitivity.items()]
+        sizes = [
             (
                 r["size"],
-                f"{r['probability']:.3f}",
+                f"{r['probability']:.3f}" + ("" if math.isnan(error) else f" ± {error:.3f}"),
+                *others("sizes", r["size"]),
                 f"≥ {r['log_evidence']:.2f}"
                 if r["method"] == "bound"
                 else f"{r['log_evidence']:.2f} ± {r['log_evidence_se']:.2f}",
-                *(number((r["loo"] or {}).get(key), ".1f") for key in ("elpd", "p_loo")),
             )
-            for r in self.components
+            for r, error in zip(self._rows or self.components, self.errors.values(), strict=True)
         ]
+        modes = [(k, f"{p:.3f}", *others("modes", k)) for k, p in self.mode_probabilities.items()]
         dependence = str(self.dependence)
         if self.dependence.dependent:
             dependence += (
                 " The posterior allows for that. With independent rows, BIC would choose "
                 f"{self.independent_size}."
             )
+        best = sections(self.best)
         return {
             "data": str(self.data),
-            "finding": f"{finding}.",
-            "sizes": Table(("size", "probability", "log evidence", "LOO elpd", "p_loo"), rows),
-            "modes": Table(("modes", "probability"), [(k, f"{p:.3f}") for k, p in peaks.items()]),
+            "finding": self._finding(),
+            "modes": Table(("modes", "probability", *priors), modes),
+            "sizes": Table(("size", "probability", *priors, "log evidence"), sizes),
             "dependence": dependence,
-            "parameters": sections(self.best)["parameters"],
+            "parameters": best["parameters"],
             "check": str(self.check),
             "notes": self.notes,
-            "warnings": sections(self.best)["warnings"],
+            "warnings": best["warnings"],
         }
-
-
-class Weight(NamedTuple):
-    """What a method found for one size."""
-
-    log_evidence: float
-    log_evidence_se: float
-    method: str
-    loo: dict[str, Any] | None = None
-
-
-class Weighed(NamedTuple):
-    """What it found for them all."""
-
-    weights: list[Weight]
-    estimates: list[Estimate]
-    best: Posterior
-    modes: dict[int, float]
-    notes: list[str]
-    cautions: list[str]
-
-
-class Ladder(NamedTuple):
-    """The sizes of one model that are to be weighed, and how."""
-
-    sample: Observations
-    model: Fittable
-    sizes: list[int]
-    log_priors: Floats
-    prior: Prior
-    seed: int
-    precision: float
-    tell: Callable[[], None]  # to call when a size is done
-
-    def estimates(self) -> list[Estimate]:
-        return list(
-            self.model.path(self.sample, self.sizes, Settings(seed=self.seed, nested=False))
-        )
-
-    def chances(self, log_evidences: Iterable[float]) -> Floats:
-        return softmax(self.log_priors + list(log_evidences))

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from functools import partial
 from itertools import count
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from circjax._shared.compute import Progress, as_progress, in_float64, whole_number
@@ -16,16 +16,37 @@ from circjax._shared.errors import DataError, FitWarning
 from circjax.analysis.data import Data, Observations, Resolution, Sample, as_sample, observed
 from circjax.analysis.fits import NNTS, Fittable, SphereMixture, model_for
 from circjax.analysis.ranking import Sizes, checked_sizes, plan_for, short_record_note
-from circjax.bayes._gibbs import by_gibbs
-from circjax.bayes._of_estimate import prior_for
+from circjax.bayes import _checks, _loo, _readings
+from circjax.bayes._evidence.gibbs import by_gibbs
+from circjax.bayes._evidence.ladder import Ladder, SizePrior, Thinned, log_priors_of
+from circjax.bayes._evidence.setup import is_long
+from circjax.bayes._evidence.tempering import by_tempering
+from circjax.bayes._likelihoods import counts_of
+from circjax.bayes._of_estimate import logs_of, prior_for
+from circjax.bayes._posterior import affordable
 from circjax.bayes._priors import NNTSPrior
-from circjax.bayes._size_posterior import Ladder, SizePosterior
-from circjax.bayes._tempering import by_tempering
+from circjax.bayes._size_posterior import SizePosterior
 from circjax.distributions.internal import Family
 from circjax.estimators.internal import Fixed
 
-SizePrior = Callable[[int], float]
 _USUAL = range(1, 7)
+Row = dict[str, Any]
+
+
+@in_float64
+def _with_loo(ladder: Ladder, rows: list[Row], draws: list[Thinned | None]) -> list[Row]:
+    sample, time = ladder.sample, ladder.sample.dependence.autocorrelation_time
+    whole, short = counts_of(sample, ladder.estimates[-1] if is_long(sample) else None)
+    counts = short or whole
+
+    def score(own: Thinned) -> Row:
+        most = affordable(len(own[0]), 4 * len(counts.bins.shares))
+        logs = _checks.thinned_logs(logs_of(ladder.model), counts, own, most)
+        if isinstance(sample, Sample) and sample.dependent:
+            return _loo.by_blocks(sample, counts, logs)
+        return _loo.by_rows(logs, counts.bins.shares * sample.n, time)
+
+    return [row | {"loo": own and score(own)} for row, own in zip(rows, draws, strict=True)]
 
 
 @in_float64
@@ -42,34 +63,28 @@ def _weigh(
     checked, report, done = prior_for(model, prior), as_progress(progress), count()
     sample.require_spread()
     plan = plan_for(sample, {model: checked_sizes(model, asked)}, asked is _USUAL, asked is _USUAL)
-    sizes = plan.ladders[model]
-    # Beyond this, the default prior of 1/H! underflows.
-    whole_number(sizes[-1], model.size_name, 1, 170)
-    if not callable(size_prior):
-        raise DataError("size_prior must be a function of the size, such as lambda size: 1")
-    priors = np.array([size_prior(size) for size in sizes], float)
-    if not (np.all(np.isfinite(priors) & (priors > 0)) and precision > 0):
-        raise DataError("the prior of every size, and the precision, must be positive")
+    sizes, seed = plan.ladders[model], whole_number(seed, "seed", 0)
+    log_priors = log_priors_of(size_prior, sizes, precision)
+    ladder = Ladder(sample, model, sizes, log_priors, checked, seed, precision)
 
-    def tell(step: int | None = None) -> None:
-        report("weighing the sizes", next(done) if step is None else step, len(sizes) + 1)
+    def tell() -> None:
+        report("weighing the sizes", next(done), 3)
 
     tell()
-    seed = whole_number(seed, "seed", 0)
-    ladder = Ladder(sample, model, sizes, np.log(priors), checked, seed, precision, tell)
-    found = (by_gibbs if isinstance(model, SphereMixture) else by_tempering)(ladder)
-    tell(len(sizes) + 1)
-    rows, best, cautions = [], found.best, found.cautions
-    chances = ladder.chances(weight.log_evidence for weight in found.weights)
-    for size, chance, weight in zip(sizes, chances.tolist(), found.weights, strict=True):
-        rows.append({"size": size, "probability": chance} | weight._asdict())
-        if (error := weight.log_evidence_se) > 0.3 and chance * math.exp(min(4 * error, 50)) > 0.01:
+    # Gibbs sweeps need whole rows, and the rows of subjects count for less than one each.
+    gibbs = isinstance(model, SphereMixture) and not sample.dependent
+    pooled, methods, draws, best, remarks, cautions = (by_gibbs if gibbs else by_tempering)(
+        ladder, tell
+    )
+    names = "size", "probability", "probability_se", "log_evidence", "log_evidence_se", "method"
+    columns = zip(sizes, *(v.tolist() for v in pooled), methods, strict=True)
+    rows = [dict(zip(names, values, strict=True)) for values in columns]
+    for size, chance, error in zip(sizes, *pooled[::3], strict=True):
+        if error > 0.3 and chance * math.exp(min(4 * error, 50)) > 0.01:
             cautions.append(
                 f"The evidence for size {size} is uncertain, and more likely too low than too high."
             )
-    for text in [*cautions, *best.warnings]:
-        warnings.warn(text, FitWarning, stacklevel=4)
-    notes, check = plan.notes + cautions + found.notes, best.predictive_check(seed=seed)
+    notes, check = plan.notes + cautions + remarks, best.predictive_check(seed=seed)
     if isinstance(sample, Sample):
         notes += filter(None, [short_record_note(sample)])
     elif min(check.p_values.values()) < 0.01:
@@ -77,11 +92,33 @@ def _weigh(
             f"The clusters are not {model.family.title} in shape, so one group may take several "
             "components, and the likeliest size may overstate the number of groups."
         )
-    if len(sizes) > 1 and best.size == sizes[-1]:
-        notes.append("The largest size tried is the likeliest: a larger one may be likelier still.")
-    by_bic = sizes[int(np.argmin([estimate.bic for estimate in found.estimates]))]
+    modes, sensitivity, rival = {}, {}, None
+    if all(draws):
+        name, found = _readings.readings(ladder, pooled.probabilities, list(filter(None, draws)))
+        modes = found.pop("as given").modes
+        sensitivity = {label: {"parameter": name} | own._asdict() for label, own in found.items()}
+    if model.mixed and (best.size or 1) > 1 and modes.get(1, 0) > 0.25:
+        rival = _readings.rival_of(ladder, best.size or 1)
+    tell()
+    for text in [*cautions, *best.warnings]:
+        warnings.warn(text, FitWarning, stacklevel=4)
+    later: Any = partial(_with_loo, ladder, rows, draws), partial(Ladder.by_bic, ladder)
     return SizePosterior(
-        best.model, sample.account, rows, found.modes, best, check, sample.dependence, by_bic, notes
+        *(
+            best.model,
+            sample.account,
+            later[0],
+            modes,
+            best,
+            check,
+            sample.dependence,
+            later[1],
+            notes,
+        ),
+        sensitivity=sensitivity,
+        shared_directions=_readings.sharing_a_direction(ladder, best),
+        rival=rival,
+        _rows=rows,
     )
 
 
@@ -106,7 +143,8 @@ def components(
         p(H | data) ∝ p(H) p(data | H)
 
     Each marginal likelihood p(data | H), or evidence, is estimated by tempered sequential Monte
-    Carlo. The parameters of the most probable mixture are then sampled.
+    Carlo, whose particles jump between the sizes. They are also the draws of the most probable
+    mixture's parameters.
 
     Args:
         data: a `Record`, (n,) angles in radians, (n, d) vectors, or the result of `vectors`. For
@@ -142,9 +180,6 @@ def components(
     """
     sample = observed(data, weights, resolution, independent, seed)
     model = model_for(sample, family, 1, background, fixed)
-    if isinstance(model, SphereMixture) and sample.dependent:
-        # Gibbs sweeps need whole rows, and the rows of subjects count for less than one each.
-        model = Fittable(model.family, 1, dim=model.dim)
     if not (domains := model.family.parameters):
         raise DataError(f"{model.family.name} has no parameters, so it has no mixtures")
     if model.fixed.keys() != model.components.keys():

@@ -19,6 +19,7 @@ from circjax._shared.compute import in_float64, pad
 from circjax._shared.programs import program
 from circjax.analysis.data import Sample
 from circjax.analysis.fits import CircleEstimate, Partition, tangent_basis
+from circjax.estimators.internal import products
 from circjax.stats.dependence import widening
 
 
@@ -49,16 +50,33 @@ class Whitening(NamedTuple):
         residuals = _residuals(shares, self.widths, logs)[0]
         return jnp.matmul(residuals - self.shift, self.matrix, precision="highest")
 
-    def linearised(self, shares: Array, logs: Array, scores: Array) -> Array:
-        """The errors' gradient from that of the logs, and as a last row minus the errors."""
-        residuals, slopes = map(computed_once, _residuals(shares, self.widths, logs))
-        rows = jnp.concatenate([scores * slopes, (self.shift - residuals)[None]])
-        return jnp.matmul(rows, self.matrix, precision="highest")
-
     def padded(self, cells: int) -> "Whitening":
         """At one of the few lengths that are compiled for."""
         matrix = pad(pad(self.matrix, cells).T, cells)
         return Whitening(pad(self.widths, cells), matrix, pad(self.shift, cells), self.constant)
+
+
+class Dependent(NamedTuple):
+    """The likelihood as tempering takes it: of (cells, lanes) log-densities, without its constant."""
+
+    shares: Leaf
+    count: Leaf
+    rows: Leaf
+    whitening: Whitening
+
+    def _errors(self, logs: Array) -> tuple[Array, Array]:
+        widths, matrix, shift, _ = self.whitening
+        residuals, slopes = _residuals(self.shares[:, None], widths[:, None], logs)
+        return matrix @ (residuals - shift[:, None]), slopes
+
+    def value(self, logs: Array) -> Array:
+        return jnp.full(len(logs), -self.count / 2) @ self._errors(logs)[0] ** 2
+
+    def slopes(self, logs: Array, scores: Array) -> tuple[Array, Array]:
+        errors, slopes = self._errors(logs)
+        rows = jnp.tensordot(self.whitening.matrix, scores * computed_once(slopes)[:, None], 1)
+        sums = self.count * products(jnp.concatenate([rows, errors[:, None]], 1))
+        return -sums[:-1, -1], sums[:-1, :-1]
 
 
 def _matrix(basis: Floats, times: Floats, elsewhere: float) -> Floats:

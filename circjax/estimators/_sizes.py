@@ -10,7 +10,6 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from circjax._shared.angles import wrap
 from circjax._shared.arrays import as_floats, full_products, nan_unless
 from circjax._shared.compute import round_up, whole_number
 from circjax._shared.philox import quick_key
@@ -18,14 +17,14 @@ from circjax.estimators._tempering.mixture import Independent, MixtureProblem
 from circjax.estimators._tempering.pooling import pooled, sweeps_for
 from circjax.estimators._tempering.smc import (
     FEW_ROWS,
-    Effort,
-    Plan,
+    Allocation,
+    Population,
     Run,
-    Schedule,
+    Temperatures,
     resampled,
     temper,
 )
-from circjax.estimators._tempering.von_mises import Nodes, VonMises
+from circjax.estimators._tempering.von_mises import VonMisesNodes, VonMisesTarget
 
 _MOST_RUNS, _DRAWS = 16, 256
 
@@ -57,25 +56,27 @@ class SizeProbabilities(NamedTuple):
 
 
 def _weighed(
-    effort: Effort, key: Array, problem: MixtureProblem, log_priors: Array, precision: Array
+    population: Population, key: Array, problem: MixtureProblem, log_priors: Array, precision: Array
 ) -> SizeProbabilities:
-    target, dtype, key = VonMises(len(log_priors)), log_priors.dtype, quick_key(key)
-    schedule = Schedule.open(target.slots, dtype)
-    plan = Plan(
+    target, dtype, key = VonMisesTarget(len(log_priors)), log_priors.dtype, quick_key(key)
+    schedule = Temperatures.open(target.slots, dtype)
+    plan = Allocation(
         log_priors, jnp.ones_like(log_priors) / target.slots, sweeps_for(precision), schedule
     )
 
     def errors(count: Array, islands: Array) -> Array:
-        return pooled(islands.reshape(-1, target.slots), log_priors, count * effort.islands).errors
+        return pooled(
+            islands.reshape(-1, target.slots), log_priors, count * population.islands
+        ).errors
 
     def again(state: tuple[Array, Array, Array, Run]) -> tuple[Array, Array, Array, Run]:
         count, _, islands, last = state
         own = plan._replace(schedule=last.schedule)
-        run = temper(target, effort, problem, own, jax.random.fold_in(key, count))
+        run = temper(target, population, problem, own, jax.random.fold_in(key, count))
         islands = islands.at[count].set(run.log_evidences)
         return count + 1, errors(count + 1, islands).max(), islands, run
 
-    like = jax.eval_shape(partial(temper, target, effort), problem, plan, key)
+    like = jax.eval_shape(partial(temper, target, population), problem, plan, key)
     blank = jax.tree.map(jnp.zeros_like, like)._replace(schedule=schedule)
     islands = jnp.zeros((_MOST_RUNS, *like.log_evidences.shape), dtype)
     count, worst, islands, run = jax.lax.while_loop(
@@ -86,14 +87,11 @@ def _weighed(
     log_weights = (run.log_weights + log_priors[run.draws.sizes - 1]).reshape(1, -1)
     chosen = resampled(jnp.full(1, 0.5), log_weights, _DRAWS)[0]
     points = jnp.moveaxis(run.draws.points, 1, 0).reshape(-1, log_weights.size)[:, chosen]
-    weights, (locs, log_kappas), _ = target.in_order(points)
     return SizeProbabilities(
-        *pooled(islands.reshape(-1, target.slots), log_priors, count * effort.islands),
+        *pooled(islands.reshape(-1, target.slots), log_priors, count * population.islands),
         run.finished & (worst <= precision),
         run.draws.sizes.ravel()[chosen],
-        weights,
-        wrap(locs),
-        jnp.exp(log_kappas),
+        *target.parameters(problem, points),
     )
 
 
@@ -117,11 +115,11 @@ def _of_angles(
     angles, counts = (jnp.where(valid, v, 0) for v in (angles, counts))
     # The bins cannot tell higher kappas apart, and the quadrature would fail on them.
     bound = 64 / width**2 if width else math.inf
-    nodes = Nodes.of(angles, width, 10 if width else 1, [bound], dtype)
+    nodes = VonMisesNodes.of(angles, width, 10 if width else 1, [bound], dtype)
     problem = MixtureProblem(
         Independent(counts.astype(dtype)), jnp.asarray(prior[0], dtype), prior[1:], nodes
     )
-    weighed = partial(_weighed, Effort(8, 64, 0) if few else Effort(8, 128, 3))
+    weighed = partial(_weighed, Population(8, 64, 0) if few else Population(8, 128, 3))
     if jax.default_backend() == "cpu":
         # One sample's particles fill a core, and none then waits for another's.
         weighed = jax.custom_batching.sequential_vmap(weighed)

@@ -32,6 +32,32 @@ from circjax.estimators._single import TUNED, ascend_tuned, mean_logliks
 from circjax.estimators._sphere import climber as sphere_climber
 from circjax.estimators._sphere import em
 from circjax.estimators._sphere.rows import Sparse, UnitRows, rows_of_angles
+from circjax.estimators._tempering.lanes import products
+from circjax.estimators._tempering.langevin import Tempered
+from circjax.estimators._tempering.luck import Luck, normal
+from circjax.estimators._tempering.mixture import (
+    Independent,
+    Likelihood,
+    MixtureProblem,
+    MixtureTarget,
+)
+from circjax.estimators._tempering.pooling import Pooled, pooled, sweeps_for
+from circjax.estimators._tempering.slots import EMPTY
+from circjax.estimators._tempering.smc import (
+    FEW_ROWS,
+    Allocation,
+    Particles,
+    Population,
+    Temperatures,
+    resampled,
+    temper,
+)
+from circjax.estimators._tempering.von_mises import (
+    KAPPA_MEDIAN,
+    KAPPA_SPREAD,
+    VonMisesNodes,
+    VonMisesTarget,
+)
 from circjax.estimators.family import counted, layout, optima
 from circjax.estimators.lfrm import LFRM_DOMAINS, Solved, group_sums, lfrm_estimate, solve_lfrm
 from circjax.estimators.nnts import as_complex, nnts_design, nnts_forms, solve_nnts

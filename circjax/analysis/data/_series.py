@@ -97,6 +97,38 @@ class ManySeries:
         found = [v.item() if isinstance(v, np.number | np.str_) else v for v in found]
         return found[0] if len(found) == 1 else tuple(found)
 
+    @property
+    def names(self) -> list[Hashable]:
+        return list(map(self.name, range(len(self))))
+
+    def dataset(
+        self, arrays: Mapping[str, Any], failed: Mapping[int, str], own: Mapping[str, Any]
+    ) -> xarray.Dataset:
+        """From arrays over the series and then over their `own` dimensions, with those labels."""
+        import xarray
+
+        dims, reasons = (*self.labels, *own), [failed.get(index, "") for index in range(len(self))]
+        variables = {
+            name: (dims[: len(self.shape) + v.ndim - 1], v.reshape(*self.shape, *v.shape[1:]))
+            for name, v in {**arrays, "failure": np.array(reasons)}.items()
+        }
+        return xarray.Dataset(variables, {**self.labels, **self.coords, **own})
+
+    def listed(self, failed: Mapping[int, str]) -> dict[str, object]:
+        """The names and the failures, for JSON."""
+        return {
+            "names": [name if isinstance(name, int | float) else str(name) for name in self.names],
+            "failed": [{"index": index, "reason": reason} for index, reason in failed.items()],
+        }
+
+    def failures(self, failed: Mapping[int, str]) -> list[str]:
+        """A sentence on them, if there are any."""
+        return [
+            f"{len(failed):,} of {len(self):,} series could not be fitted, and are listed "
+            f"in `failed`. The first is {self.name(index)}: {reason}."
+            for index, reason in list(failed.items())[:1]
+        ]
+
     def block(self, start: int, stop: int) -> list[Any]:
         """These series, each as an analysis takes one. Only they are loaded."""
         if self.dim is None:

@@ -97,7 +97,7 @@ class ManyFits(Result):
     @property
     def names(self) -> list[Any]:
         """Each series' subject, key or position, or on a grid its coordinates."""
-        return list(map(self._series.name, range(len(self))))
+        return self._series.names
 
     @property
     def background(self) -> Floats:
@@ -144,9 +144,10 @@ class ManyFits(Result):
             raise DataError(f"series {self._series.name(index)} has changed since it was fitted")
         return as_fit(polished(sample, rough, bound) if seed is None else rough)
 
-    def _arrays(self) -> Values:
+    def _in_degrees(self) -> Values:
         more = [] if self._background_seed is None else ["background"]
-        return {k: getattr(self, k) for k in (*_BY_SERIES, *_BY_SIZE, *more, *_BY_COMPONENT)}
+        arrays = {k: getattr(self, k) for k in (*_BY_SERIES, *_BY_SIZE, *more, *_BY_COMPONENT)}
+        return in_degrees(arrays, ("direction", "locs"))
 
     def to_xarray(self) -> xarray.Dataset:
         """The arrays as an xarray Dataset, with angles in degrees.
@@ -154,17 +155,8 @@ class ManyFits(Result):
         Returns:
             A Dataset over the series' own dimensions, "size" and "component".
         """
-        import xarray
-
-        dims, shape = (*self._series.labels, "size", "component"), self._series.shape
-        values = self._arrays()
-        values["failure"] = np.array([self.failed.get(index, "") for index in range(len(self))])
-        variables = {
-            name: (dims[: len(shape) + v.ndim - 1], v.reshape(*shape, *v.shape[1:]))
-            for name, v in in_degrees(values, ("direction", "locs")).items()
-        }
         own = {"size": self.sizes, "component": np.arange(1, self.sizes[-1] + 1)}
-        return xarray.Dataset(variables, self._series.labels | self._series.coords | own)
+        return self._series.dataset(self._in_degrees(), self.failed, own)
 
     def to_pandas(self) -> pd.DataFrame:
         """The arrays as a pandas DataFrame, with angles in degrees.
@@ -182,20 +174,10 @@ class ManyFits(Result):
         return dataset.drop_dims("component").to_dataframe(order).reset_index()
 
     def _values(self) -> Values:
-        values = self._arrays()
-        failed = [{"index": index, "reason": reason} for index, reason in self.failed.items()]
-        names = [name if isinstance(name, int | float) else str(name) for name in self.names]
-        fields = {"names": names, "sizes": self.sizes, "failed": failed}
-        return fields | in_degrees(values, ("direction", "locs"))
+        return self._series.listed(self.failed) | {"sizes": self.sizes} | self._in_degrees()
 
     def _cautions(self) -> list[str]:
-        texts = []
-        if self.failed:
-            index, reason = next(iter(self.failed.items()))
-            texts.append(
-                f"{len(self.failed):,} of {len(self):,} series could not be fitted, and are listed "
-                f"in `failed`. The first is {self._series.name(index)}: {reason}."
-            )
+        texts = self._series.failures(self.failed)
         if loose := np.sum(~self.converged & ~np.isnan(self.loglik)):
             texts.append(f"{loose:,} fits did not converge: see `converged`.")
         return texts

@@ -1,9 +1,9 @@
 """An NNTS density as a target of tempering.
 
-A point is the coefficient vector, at the length of a standard normal one. Orders up to a number of
-slots share one program, and the unused slots just follow the prior.
+A point is the coefficient vector, at the length of a standard normal one, with zeros past its order.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -11,73 +11,66 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import NDArray
 
 from circjax._shared.angles import TWO_PI, Floats
-from circjax._shared.arrays import Leaf
-from circjax.analysis.data import Sample
-from circjax.bayes._evidence.smc import Target, Tempered
-from circjax.bayes._likelihoods import (
-    Counts,
-    counts_of,
-    loglik_and_slopes,
-    nnts_coefficients,
-)
-from circjax.bayes._priors import NNTSPrior
+from circjax._shared.arrays import Leaf, total
+from circjax.bayes._likelihoods import nnts_coefficients
 from circjax.distributions import vmf
-from circjax.estimators.internal import nnts_design, nnts_forms
+from circjax.estimators.internal import Likelihood, Luck, Particles, Tempered, nnts_forms, normal
 
 
 class SeriesProblem(NamedTuple):
-    counts: Counts
-    used: Leaf  # a mask of the coordinates
-    prior: NNTSPrior
+    likelihood: Likelihood
+    design: Leaf  # (terms, N)
+    concentration: Leaf  # of the prior, or None if that is uniform
 
 
-def _used(order: int, slots: int) -> NDArray[np.bool_]:
-    return np.r_[0 : slots + 1, 1 : slots + 1] <= order
+@dataclass(frozen=True)
+class SeriesTarget:
+    slots: int
 
+    def _used(self, sizes: Array) -> Array:
+        return np.r_[: self.slots + 1, 1 : self.slots + 1][:, None] <= sizes
 
-def problem(sample: Sample, order: int, slots: int, prior: NNTSPrior) -> SeriesProblem:
-    """Tempering from the prior."""
-    whole, short = counts_of(sample)
-    return SeriesProblem(short or whole, _used(order, slots), prior)
+    def draw(self, problem: SeriesProblem, luck: Luck, sizes: Array) -> Array:
+        used = self._used(sizes)
+        points = normal(luck.uniform(len(used))).astype(problem.design.dtype) * used
+        if problem.concentration is None:
+            return points
+        # Only the cosine with the uniform density's coefficients has another law.
+        cosines = jnp.zeros_like(points[0])
+        for order in range(1, self.slots + 1):
+            pole, key = np.eye(1, 2 * order + 1)[0], luck.at(order).key()
+            own = vmf.sample(key, pole, problem.concentration, sizes.shape)[:, 0]
+            cosines = jnp.where(sizes == order, own.astype(points.dtype), cosines)
+        rest = points[1:] * jnp.sqrt((1 - cosines**2) / total(points[1:] ** 2))
+        return jnp.concatenate([cosines[None], rest]) * jnp.sqrt(total(points**2))
 
+    def sweep(
+        self, problem: SeriesProblem, beta: Array, bias: Array, luck: Luck, particles: Particles
+    ) -> tuple[Particles, Array]:
+        return particles, jax.nn.one_hot(particles.sizes - 1, self.slots, dtype=bias.dtype, axis=0)
 
-def _log_prior(problem: SeriesProblem, point: Array) -> Array:
-    pull = problem.prior.concentration * point[0] / jnp.linalg.norm(point * problem.used)
-    return pull - point @ point / 2
+    def _log_prior(self, problem: SeriesProblem, points: Array) -> Array:
+        square, pull = total(points**2), problem.concentration
+        return (0 if pull is None else pull * points[0] / jnp.sqrt(square)) - square / 2
 
+    def terms(self, problem: SeriesProblem, beta: Array, sizes: Array, points: Array) -> Tempered:
+        (likelihood, design, _), used = problem, self._used(sizes).astype(points.dtype)
+        prior, pullback = jax.vjp(partial(self._log_prior, problem), points)
+        half = jnp.tensordot(jnp.asarray(nnts_forms(self.slots), points.dtype), points, 1) * used
+        half, square = jnp.tensordot(design.T, half, 1), total(points**2)
+        density = jnp.maximum(total((half * points).swapaxes(0, 1)), 1e-30)
+        logs = jnp.log(density / square / TWO_PI)
+        gradient, information = likelihood.slopes(
+            logs, 2 * (half / density[:, None] - points / square)
+        )
+        # The length changes nothing, and steps along it would only disturb the metric.
+        information += jnp.trace(information) / total(used) * points * points[:, None] / square
+        metric = beta * information + jnp.eye(len(points), dtype=points.dtype)[..., None]
+        gradient = beta * gradient + pullback(jnp.ones_like(prior))[0]
+        return Tempered(prior, likelihood.value(logs), gradient, metric, used)
 
-def _point_terms(problem: SeriesProblem, beta: Array, point: Array) -> Tempered:
-    (bins, width), slots = problem.counts[:2], len(point) // 2
-    log_prior, pull = jax.value_and_grad(partial(_log_prior, problem))(point)
-    point, design = point * problem.used, nnts_design(bins.angles, width, slots)
-    half_jacobian = (jnp.asarray(nnts_forms(slots), point.dtype) @ point) * problem.used
-    density, square = jnp.maximum((half_jacobian @ point) @ design, 1e-300), point @ point
-    scores = 2 * (half_jacobian.T @ design / density - point[:, None] / square)
-    logs = jnp.log(density / square / TWO_PI)
-    value, gradient, information = loglik_and_slopes(problem.counts, logs, scores, logs.dtype)
-    # The length changes nothing, and steps along it would only disturb the metric.
-    information += jnp.trace(information) / len(point) * jnp.outer(point, point) / square
-    metric = beta * information + jnp.eye(len(point))
-    return Tempered(log_prior, value, value, beta * gradient + pull, metric)
-
-
-TARGET = Target(jax.vmap(_point_terms, (None, None, -1), -1))
-
-
-def draws(
-    problem: SeriesProblem, key: Array, rng: np.random.Generator, shape: tuple[int, ...]
-) -> Floats:
-    """Points from the prior."""
-    points, used = rng.normal(size=(*shape, len(problem.used))), problem.used
-    if problem.prior.concentration:
-        directions = vmf.sample(key, np.eye(1, used.sum())[0], problem.prior.concentration, shape)
-        points[..., used] = directions * np.linalg.norm(points[..., used], axis=-1, keepdims=True)
-    return points
-
-
-def parameters(points: Floats, size: int) -> tuple[Floats, ...]:
-    """The coefficients, padded to the slots."""
-    return (np.asarray(nnts_coefficients(points * _used(size, points.shape[-1] // 2))),)
+    def parameters(self, problem: SeriesProblem, points: Floats) -> tuple[Floats, ...]:
+        """The coefficients, padded to the slots."""
+        return (np.asarray(nnts_coefficients(points.T)),)

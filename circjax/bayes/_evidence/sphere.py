@@ -23,9 +23,8 @@ from circjax._shared.arrays import Leaf, computed_once, total
 from circjax._shared.compute import pad, padded_length, round_up, seed_key
 from circjax._shared.programs import program
 from circjax._shared.trig import positive_log
-from circjax.bayes._evidence import smc
 from circjax.distributions.internal import quick_gamma, quick_vmf
-from circjax.estimators.internal import em
+from circjax.estimators.internal import em, resampled
 from circjax.special.internal import checked_dim, log_peak
 
 ISLANDS, _SWEEPS, _BLOCK = 8, 2, 128
@@ -142,7 +141,7 @@ def _stage(
     log_weights = each(
         lambda mixture: _summed(problem, start, mixture, loglik, jnp.zeros(())), particles
     )
-    chosen = smc.resampled(first, log_weights)
+    chosen = resampled(jax.random.uniform(first, shape[:1]), log_weights)
     particles = jax.tree.map(lambda v: jax.vmap(lambda own, i: own[i])(v, chosen), particles)
     gain = jax.nn.logsumexp(log_weights, 1) - math.log(shape[1])
     return gain, each(moved, jax.random.split(second, shape), particles)

@@ -20,7 +20,7 @@ from circjax._shared.arrays import Leaf, SameArray, computed_once, total
 from circjax.estimators._tempering.lanes import products
 from circjax.estimators._tempering.langevin import Tempered
 from circjax.estimators._tempering.luck import Luck, log_gamma
-from circjax.estimators._tempering.slots import EMPTY, sweep
+from circjax.estimators._tempering.slots import EMPTY, summed, sweep
 from circjax.estimators._tempering.smc import Particles
 
 
@@ -65,7 +65,7 @@ class MixtureProblem(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Mixture(ABC):
+class MixtureTarget(ABC):
     """A subclass states the components. Their k coordinates come on a first axis."""
 
     slots: int
@@ -101,6 +101,10 @@ class Mixture(ABC):
     def scores(self, nodes: Any, table: Array) -> tuple[Array, list[Array]]:
         """The same terms as (Q, N, slots, lanes), and their slopes in each coordinate."""
 
+    @abstractmethod
+    def values(self, nodes: Any, free: SameArray) -> list[SameArray]:
+        """The family's parameters at these coordinates."""
+
     def parts(self, points: SameArray) -> tuple[SameArray, SameArray]:
         """The (1 + k, slots, ...) table, and the background's row, which may be empty."""
         end = (1 + len(self.angles)) * self.slots
@@ -110,15 +114,15 @@ class Mixture(ABC):
         """The inverse of `parts`."""
         return jnp.concatenate([table.reshape(-1, table.shape[-1]), rest])
 
-    def in_order(self, points: SameArray) -> tuple[SameArray, SameArray, SameArray]:
-        """From (k, draws) points: their (draws, slots) weights, heaviest first and 0 if empty, the
-        coordinates in that order, and the background's row of weights."""
+    def parameters(self, problem: MixtureProblem, points: SameArray) -> tuple[SameArray, ...]:
+        """The mixture's, from (k, draws) points, with the heaviest first and the empty slots last."""
         (table, rest), xp = self.parts(points), with_namespace(points)[1]
         table = xp.take_along_axis(table, xp.argsort(-table[:1], axis=1), axis=1)
         gammas = xp.concatenate([table[0], rest])
         weights = xp.exp(gammas - gammas.max(0))
         weights /= weights.sum(0)
-        return weights[: self.slots].T, table[1:].mT, weights[self.slots :]
+        own = self.values(problem.nodes, table[1:].mT)
+        return weights[: self.slots].T, *own, *weights[self.slots :]
 
     def slot_prior(self, problem: MixtureProblem, own: Array) -> Array:
         """The log prior density of a slot's variate and coordinates, or 0 if it is empty."""
@@ -146,6 +150,11 @@ class Mixture(ABC):
         (table, rest), alpha = self.parts(points), problem.alpha
         flat = alpha * rest - jnp.exp(rest) - gammaln(alpha)
         return total(jnp.concatenate([self.slot_prior(problem, table), flat]))
+
+    def densities(self, problem: MixtureProblem, points: Array) -> Array:
+        """The (2, lanes) log prior and log-likelihood."""
+        logs, whole = summed(self, problem, *self.parts(points))
+        return jnp.stack([self._log_prior(problem, points), problem.likelihood.value(logs - whole)])
 
     def terms(self, problem: MixtureProblem, beta: Array, sizes: Array, points: Array) -> Tempered:
         (table, rest), slots = self.parts(points), self.slots

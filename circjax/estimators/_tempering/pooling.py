@@ -1,5 +1,6 @@
 """From the islands' estimates to the probabilities of the sizes, with their standard errors."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from circjax._shared.angles import with_namespace
@@ -15,28 +16,42 @@ class Pooled(NamedTuple):
     log_evidence_errors: Leaf
 
 
-def pooled(islands: Leaf, log_priors: Leaf, count: Leaf = None) -> Pooled:
+def _jackknifed(islands: Leaf, count: Leaf) -> Leaf:
+    """The log of the columns' means: first with every island, and then without each."""
+    islands, xp = with_namespace(islands)
+    islands = xp.maximum(
+        xp.where(xp.arange(len(islands))[:, None] < count, islands, -xp.inf), -1e30
+    )
+    each = xp.exp(islands - (top := islands.max(0)))
+    sums = each.sum(0) - xp.concatenate([0 * each[:1], each])
+    return xp.log(xp.maximum(sums, 1e-30) / count) + top
+
+
+def _error(values: Leaf, count: Leaf) -> Leaf:
+    values, xp = with_namespace(values)
+    run = xp.arange(len(values) - 1)[:, None] < count
+    changes = run * (values[1:] - values[0])
+    return xp.sqrt(xp.sum(run * (changes - changes.sum(0) / count) ** 2, 0) * (count - 1) / count)
+
+
+def pooled(
+    islands: Leaf, log_priors: Leaf, count: Leaf = None, controls: Iterable[Leaf] = ()
+) -> Pooled:
     """From the first `count` of (islands, sizes) log evidences, in NumPy or JAX.
 
-    The errors are the jackknife's, which stay accurate when one island outweighs the rest.
+    The errors are the jackknife's, which stay accurate when one island outweighs the rest. A control
+    is an (islands, 2) pair of estimates of one mass, of which the second shares the islands' luck.
+    Each size is corrected by the pair's ratio, if that makes it more precise.
     """
     islands, xp = with_namespace(islands)
     count = xp.asarray(len(islands) if count is None else count, islands.dtype)
-    run = (xp.arange(len(islands)) < count)[:, None]
-    islands = xp.maximum(xp.where(run, islands, -xp.inf), -1e30)
-    each = xp.exp(islands - (top := islands.max(0)))
-    # The first row has every island, and each other row lacks one.
-    sums = each.sum(0) - xp.concatenate([0 * each[:1], each])
-    logs = xp.log(xp.maximum(sums, 1e-30) / count)
-    joint = logs + (top + log_priors - xp.max(top + log_priors))
-    chances = xp.exp(joint - joint.max(1, keepdims=True))
+    logs = plain = _jackknifed(islands, count)
+    for pair in controls:
+        corrected = plain - xp.diff(_jackknifed(pair, count))
+        logs = xp.where(_error(corrected, count) < _error(logs, count), corrected, logs)
+    chances = xp.exp(logs + log_priors - xp.max(logs + log_priors, 1, keepdims=True))
     chances /= chances.sum(1, keepdims=True)
-
-    def error(without: Leaf) -> Leaf:
-        squares = run * (without - (run * without).sum(0) / count) ** 2
-        return xp.sqrt(squares.sum(0) * (count - 1) / count)
-
-    return Pooled(chances[0], error(chances[1:]), logs[0] + top, error(logs[1:]))
+    return Pooled(chances[0], _error(chances, count), logs[0], _error(logs, count))
 
 
 def sweeps_for(precision: Leaf) -> Leaf:

@@ -22,7 +22,7 @@ from circjax.estimators._tempering.luck import Luck, normal
 from circjax.estimators._tempering.smc import E, Particles
 
 if TYPE_CHECKING:
-    from circjax.estimators._tempering.mixture import Mixture, MixtureProblem
+    from circjax.estimators._tempering.mixture import MixtureProblem, MixtureTarget
 
 EMPTY = -1e30
 _TRIES = E("T", 6)
@@ -42,10 +42,19 @@ def _log_sum(logs: list[Array]) -> Array:
     return top + jnp.log(reduce(jnp.add, [jnp.exp(own - top) for own in logs]))
 
 
+def summed(
+    target: MixtureTarget, problem: MixtureProblem, table: Array, rest: Array
+) -> tuple[Array, Array]:
+    """The logs of the (N, lanes) densities times their variates, and of the variates' sum."""
+    terms = [term for each in target.heights(problem.nodes, table) for term in each]
+    logs = _log_sum(terms + [gamma + target.flat for gamma in rest])
+    return logs, computed_once(_log_sum([*table[0], *rest]))
+
+
 class _Proposals(NamedTuple):
     """For a slot's (1 + k, lanes) values, beside other slots whose variates add up to `others`."""
 
-    target: Mixture
+    target: MixtureTarget
     problem: MixtureProblem
     rows: Array  # that the tempered likelihood is worth
     others: Array  # in logarithms
@@ -116,7 +125,7 @@ class _Slot(NamedTuple):
 
 
 def sweep(
-    target: Mixture,
+    target: MixtureTarget,
     problem: MixtureProblem,
     beta: Array,
     bias: Array,
@@ -137,10 +146,8 @@ def sweep(
 
     def visit(slot: Array, state: tuple[Particles, Array]) -> tuple[Particles, Array]:
         (sizes, table, loglik), time = state
-        own, without = table[:, slot], table.at[0, slot].set(EMPTY)
-        terms = [term for each in target.heights(problem.nodes, without) for term in each]
-        logs = _log_sum(terms + [gamma + target.flat for gamma in rest])
-        others = computed_once(_log_sum([*without[0], *rest]))
+        own = table[:, slot]
+        logs, others = summed(target, problem, table.at[0, slot].set(EMPTY), rest)
         count, propose = (
             sizes - (own[0] > EMPTY),
             _Proposals(target, problem, likelihood.rows * beta, others),

@@ -54,7 +54,7 @@ class Target(Protocol[Problem]):
         """After its own moves, if it has any, and the (sizes, lanes) share of time at each size."""
 
 
-class Effort(NamedTuple):
+class Population(NamedTuple):
     """The shape of a run."""
 
     islands: int
@@ -62,7 +62,7 @@ class Effort(NamedTuple):
     langevin: int  # steps at each stage
 
 
-class Schedule(NamedTuple):
+class Temperatures(NamedTuple):
     """Each stage's temperature and log evidences. What is NaN is found from the particles.
 
     That costs a bias of about 30/particles in a log evidence, so later runs follow the first's.
@@ -72,26 +72,26 @@ class Schedule(NamedTuple):
     log_evidences: Leaf
 
     @classmethod
-    def open(cls, sizes: int, dtype: type) -> "Schedule":
+    def open(cls, sizes: int, dtype: type) -> "Temperatures":
         return cls(
             np.full(_MOST_STAGES, np.nan, dtype), np.full((_MOST_STAGES, sizes), np.nan, dtype)
         )
 
 
-class Plan(NamedTuple):
+class Allocation(NamedTuple):
     """For sizes 1, 2 and so on. The run is in the type of the shares."""
 
     log_priors: Leaf
     shares: Leaf  # of the particles
     sweeps: Leaf  # stages at the posterior, which are averaged; at least as many as are kept
-    schedule: Schedule
+    schedule: Temperatures
 
 
 class Run(NamedTuple):
     log_evidences: Leaf  # (islands, sizes)
     draws: Particles  # of the last sweeps, each (sweeps, ..., lanes), island after island
     log_weights: Leaf  # (sweeps, lanes): a size's add up to an island's estimate of its evidence
-    schedule: Schedule
+    schedule: Temperatures
     finished: Leaf
 
 
@@ -118,7 +118,7 @@ def resampled(offsets: Array, log_weights: Array, count: int | None = None) -> A
     return jnp.minimum(found, log_weights.shape[1] - 1)
 
 
-class _Population(NamedTuple):
+class _State(NamedTuple):
     stages: Array
     sweeps: Array
     beta: Array
@@ -128,10 +128,10 @@ class _Population(NamedTuple):
     particles: Particles
     time: Array  # (sizes, lanes): the sweeps spent at each size
     draws: Particles
-    schedule: Schedule
+    schedule: Temperatures
 
 
-def _reweighted(state: _Population, plan: Plan, luck: Luck) -> _Population:
+def _reweighted(state: _State, plan: Allocation, luck: Luck) -> _State:
     """At the next temperature, with each size brought back to its share."""
     (sizes, _, loglik), islands = state.particles, len(state.log_totals)
     members, count = marks(len(plan.shares), sizes), len(sizes) // islands
@@ -144,7 +144,7 @@ def _reweighted(state: _Population, plan: Plan, luck: Luck) -> _Population:
     own = logsumexp(log_weights + state.log_totals.repeat(count), 1, where=members) - state.bias
     masses = jnp.where(plan.shares > 0, jnp.where(jnp.isnan(masses), own, masses), -jnp.inf)
     # At the posterior, most go where they decide the probabilities.
-    shares = plan.shares + (beta == 1) * E("FOCUS", 2.0) * jax.nn.softmax(plan.log_priors + masses)
+    shares = plan.shares + (beta == 1) * E("FOCUS", 1.0) * jax.nn.softmax(plan.log_priors + masses)
     change = jnp.log(shares) - masses - state.bias
     known = jnp.isfinite(change)
     change = jnp.where(known, change - change.max(where=known, initial=-jnp.inf), 0)
@@ -156,21 +156,21 @@ def _reweighted(state: _Population, plan: Plan, luck: Luck) -> _Population:
         log_totals=state.log_totals + logsumexp(log_weights, axis=1) - math.log(count),
         particles=jax.tree.map(lambda v: v[..., chosen.ravel()], state.particles),
         schedule=jax.tree.map(
-            lambda v, new: v.at[state.stages].set(new), state.schedule, Schedule(beta, masses)
+            lambda v, new: v.at[state.stages].set(new), state.schedule, Temperatures(beta, masses)
         ),
     )
 
 
 def temper(
-    target: Target[Problem], effort: Effort, problem: Problem, plan: Plan, key: Array
+    target: Target[Problem], population: Population, problem: Problem, plan: Allocation, key: Array
 ) -> Run:
     """One run, from the prior to the posterior and some sweeps there."""
-    (islands, count, langevin), dtype = effort, plan.shares.dtype
+    (islands, count, langevin), dtype = population, plan.shares.dtype
     everyone, largest = islands * count, len(plan.shares)
     luck, on_cpu = Luck.of(key, everyone), jax.default_backend() == "cpu"
     lanes = math.gcd(_CPU_LANES[langevin > 0], everyone) if on_cpu else everyone
 
-    def stage(state: _Population) -> _Population:
+    def stage(state: _State) -> _State:
         now = luck.at(state.stages + 1)
         # The first stage stays at the prior, and finds the likelihoods.
         rising = (state.stages > 0) & (state.sweeps == 0)
@@ -213,7 +213,7 @@ def temper(
     )
     sizes = jnp.minimum(sizes, largest - jnp.argmax(plan.shares[::-1] > 0)).astype(jnp.int32)
     first = Particles(sizes, target.draw(problem, luck.at(0), sizes), jnp.zeros(everyone, dtype))
-    state = _Population(
+    state = _State(
         *jnp.zeros(2, jnp.int32),
         beta=jnp.zeros((), dtype),
         bias=jnp.log(plan.shares / plan.shares.sum()),

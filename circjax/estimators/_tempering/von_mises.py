@@ -9,18 +9,18 @@ import numpy as np
 from jax import Array
 
 from circjax._shared.angles import TWO_PI, with_namespace, wrap
-from circjax._shared.arrays import Leaf, computed_once
+from circjax._shared.arrays import Leaf, SameArray, computed_once
 from circjax._shared.trig import cos_sin
 from circjax.estimators._circle.likelihood import local_bounds
 from circjax.estimators._tempering.luck import Luck, normal
-from circjax.estimators._tempering.mixture import Mixture
+from circjax.estimators._tempering.mixture import MixtureTarget
 from circjax.special.internal import complement, log_peak
 
 # The default prior of kappa on the circle is log-normal.
 KAPPA_MEDIAN, KAPPA_SPREAD = 5.0, 1.5
 
 
-class Nodes(NamedTuple):
+class VonMisesNodes(NamedTuple):
     """Q quadrature nodes across each of N bins."""
 
     angles: Leaf  # (N,)
@@ -29,7 +29,7 @@ class Nodes(NamedTuple):
     log_bounds: Leaf  # above which a kappa acts as the bound: one for all, or one for each bin
 
     @classmethod
-    def of(cls, angles: Leaf, width: Leaf, count: int, bounds: Leaf, dtype: Any) -> "Nodes":
+    def of(cls, angles: Leaf, width: Leaf, count: int, bounds: Leaf, dtype: Any) -> "VonMisesNodes":
         (angles, xp), (offsets, rule) = (
             with_namespace(angles),
             np.polynomial.legendre.leggauss(count),
@@ -46,7 +46,7 @@ class Nodes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class VonMises(Mixture):
+class VonMisesTarget(MixtureTarget):
     """Its prior is a pair of NumPyro distributions, for loc and kappa, with None for a default."""
 
     @property
@@ -77,12 +77,12 @@ class VonMises(Mixture):
         own = usual if kappa is None else given(kappa, jnp.exp(logs)) + logs
         return own + (-math.log(TWO_PI) if loc is None else given(loc, wrap(locs)))
 
-    def _peaks(self, nodes: Nodes, table: Array) -> tuple[Array, ...]:
+    def _peaks(self, nodes: VonMisesNodes, table: Array) -> tuple[Array, ...]:
         kappas = jnp.exp(jnp.minimum(table[2], nodes.limits(table[1])))
         parts = *cos_sin(table[1]), table[0] + log_peak(None, kappas), kappas / 2
         return tuple(map(computed_once, parts))
 
-    def heights(self, nodes: Nodes, table: Array) -> list[list[Array]]:
+    def heights(self, nodes: VonMisesNodes, table: Array) -> list[list[Array]]:
         rule = nodes.log_rule if len(nodes.log_rule) > 1 else [0]
         return [
             [
@@ -92,10 +92,13 @@ class VonMises(Mixture):
             for cos, sin, peak, half in zip(*self._peaks(nodes, table), strict=True)
         ]
 
-    def scores(self, nodes: Nodes, table: Array) -> tuple[Array, list[Array]]:
+    def scores(self, nodes: VonMisesNodes, table: Array) -> tuple[Array, list[Array]]:
         cos, sin, peak, half = self._peaks(nodes, table)
         x, y = jnp.moveaxis(nodes.vectors, 1, 0)[..., None]
         fall, variance = half * ((x - cos) ** 2 + (y - sin) ** 2), complement(None, 2 * half)
         by_kappa = (computed_once(2 * half * variance) - fall) * (table[2] < nodes.limits(table[1]))
         heights = peak + nodes.log_rule[:, None, None, None] - fall
         return heights, [2 * half * (y * cos - x * sin), by_kappa]
+
+    def values(self, nodes: VonMisesNodes, free: SameArray) -> list[SameArray]:
+        return [wrap(free[0]), with_namespace(free)[1].exp(free[1])]

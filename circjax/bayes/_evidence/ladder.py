@@ -1,0 +1,73 @@
+"""The sizes of one model that are to be weighed, and what a method finds for them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from circjax._shared.angles import Floats
+from circjax._shared.compute import in_float64, whole_number
+from circjax._shared.errors import DataError
+from circjax.analysis.data import Observations
+from circjax.analysis.fits import Estimate, Fittable, Settings
+from circjax.bayes._of_estimate import Prior
+from circjax.bayes._posterior import Posterior
+from circjax.estimators.internal import Pooled
+
+SizePrior = Callable[[int], float]
+Thinned = tuple[Floats, ...]
+"""The law's parameters, with equally weighted draws on the first axis, padded past their size."""
+
+
+def log_priors_of(size_prior: SizePrior, sizes: list[int], precision: float) -> Floats:
+    """From the checked options."""
+    # Beyond this, the default prior of 1/H! underflows.
+    whole_number(sizes[-1], "the size", 1, 170)
+    if not callable(size_prior):
+        raise DataError("size_prior must be a function of the size, such as lambda size: 1")
+    priors = np.array([size_prior(size) for size in sizes], float)
+    if not (np.all(np.isfinite(priors) & (priors > 0)) and precision > 0):
+        raise DataError("the prior of every size, and the precision, must be positive")
+    return np.log(priors / priors.max())
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    sample: Observations
+    model: Fittable
+    sizes: list[int]
+    log_priors: Floats
+    prior: Prior
+    seed: int
+    precision: float
+
+    @cached_property
+    @in_float64
+    def estimates(self) -> list[Estimate]:
+        settings = Settings(seed=self.seed, nested=False)
+        return list(self.model.path(self.sample, self.sizes, settings))
+
+    def apart(self, log_evidences: Floats, errors: Floats) -> Pooled:
+        """From evidences whose errors are independent."""
+        chances = softmax(self.log_priors + log_evidences)
+        slopes = np.diag(chances) - np.outer(chances, chances)
+        return Pooled(chances, np.sqrt(slopes**2 @ errors**2), log_evidences, errors)
+
+    def by_bic(self) -> int:
+        return self.sizes[int(np.argmin([estimate.bic for estimate in self.estimates]))]
+
+
+class Weighed(NamedTuple):
+    """The lists have an entry for each size."""
+
+    pooled: Pooled
+    methods: list[str]
+    draws: list[Thinned | None]
+    best: Posterior
+    notes: list[str]
+    cautions: list[str]
