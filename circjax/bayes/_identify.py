@@ -1,6 +1,7 @@
 """Undo label switching, so that summaries of a mixture's components mean something."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
@@ -30,13 +31,18 @@ def relabelled(values: Parameters, shares: Floats, row_weights: Floats) -> Param
     `shares` are the memberships. Components then come in order of falling mean weight.
     """
     flat = {name: v.reshape(-1, *v.shape[2:]) for name, v in values.items() if v.ndim > 2}
-    draw = np.arange(len(shares))[:, None]
-    weighted, target, orders = shares * row_weights, shares[0], np.empty(0, int)
+
+    def matched(some: Floats, target: Floats) -> NDArray[np.intp]:
+        merits = some @ (row_weights * np.log(target + 1e-12)).T
+        return np.array([linear_sum_assignment(merit.T, maximize=True)[1] for merit in merits])
+
+    # A few hundred draws settle the target.
+    some, target, orders = shares[:: len(shares) // 400 + 1], shares[0], np.empty(0, int)
     for _ in range(30):
-        previous, merits = orders, weighted @ np.log(target + 1e-12).T
-        orders = np.array([linear_sum_assignment(merit.T, maximize=True)[1] for merit in merits])
+        previous, orders = orders, matched(some, target)
         if np.array_equal(orders, previous):
             break
-        target = shares[draw, orders].mean(0)
+        target = np.take_along_axis(some, orders[..., None], 1).mean(0)
+    draw, orders = np.arange(len(shares))[:, None], matched(shares, target)
     orders = orders[:, np.argsort(-flat["weights"][draw, orders].mean(0))]
     return values | {name: v[draw, orders].reshape(values[name].shape) for name, v in flat.items()}

@@ -255,6 +255,8 @@ class Posterior(Result):
                     "so that the density is better known than any one component. "
                     "Try fewer components or more draws."
                 )
+            if self.method == "smc":
+                cause = cause.replace("more draws", "a finer precision")
             texts.append(f"The chains disagree: R-hat is {self.max_rhat:.3f}, above 1.01. {cause}")
         elif self.min_ess < 100:
             texts.append(f"The effective sample size is only {self.min_ess:.0f}. Try more draws.")

@@ -93,9 +93,8 @@ def _likelihood(sample: Observations, counts: Counts) -> Likelihood:
     bins = counts.bins
     if counts.whitening is None:
         return Independent(bins.rows * bins.shares)
-    # Broad components are known from the effective rows, and narrow ones from nearly all.
-    worth = np.sqrt(bins.rows * sample.dependence.effective_rows)
-    return Dependent(bins.shares, bins.rows, worth, counts.whitening)
+    # Overlap leaves a broad component known from about half of the effective rows.
+    return Dependent(bins.shares, bins.rows, sample.dependence.effective_rows / 2, counts.whitening)
 
 
 def table_of(fit: Estimate) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -17,7 +18,7 @@ from circjax.bayes._of_estimate import from_draws
 from circjax.bayes._posterior import Posterior
 from circjax.estimators.internal import Pooled, pooled, sweeps_for
 
-_CHAINS, _DRAWS, _SWEEPS = 4, 1000, 12
+_CHAINS, _DRAWS = 4, 1000
 # The most particles at the default precision, which bounds the time of a hard case.
 _PARTICLES = 8192
 # With a larger error in a log evidence, only a few islands may have found the main mode.
@@ -109,6 +110,26 @@ def _posterior(ladder: Ladder, setup: Setup, size: int, stratum: Stratum) -> Pos
     return from_draws(sample, model, found, "smc", counts, counts is whole)
 
 
+def _sampled(ladder: Ladder, setup: Setup, k: int) -> Posterior:
+    """One size on its own, until the chains agree."""
+    if ladder.sample.dependent:
+        # One model has a likelihood of its own, which is centred on its fit.
+        fits = ladder.estimates
+        setup = set_up(
+            ladder.model, ladder.sample, ladder.sizes[-1], ladder.prior, fits[-1], fits[k]
+        )
+
+    def judge(strata: list[Stratum]) -> tuple[Posterior, float]:
+        # After so many sweeps an island has forgotten its luck, unless it is stuck in a poor mode.
+        (own,), logs = strata, strata[0].log_evidences
+        even = own.log_weights - np.maximum(logs - logs.max(), -4)[own.islands]
+        found = _posterior(ladder, setup, ladder.sizes[k], own._replace(log_weights=even))
+        return found, math.sqrt(max(found.max_rhat - 1, 0) / 0.009)
+
+    aim = Aim(judge, 2, most_runs(ladder, setup, 0.05) * 3 // 2, sweeps=20, kept=0.7)
+    return weighed(setup, ladder.sizes[k : k + 1], np.zeros(1), aim, (ladder.seed, 1))[1]
+
+
 def by_tempering(ladder: Ladder, tell: Callable[[], None]) -> Weighed:
     sizes, log_priors, setup = ladder.sizes, ladder.log_priors, _set_up(ladder)
     tell()
@@ -118,7 +139,8 @@ def by_tempering(ladder: Ladder, tell: Callable[[], None]) -> Weighed:
         errors = found.log_evidence_errors * np.sqrt(stakes(found.probabilities))
         return found, float(errors.max()) / ladder.precision
 
-    aim = Aim(judge, _CHAINS, most_runs(ladder, setup, 0.05), _SWEEPS)
+    # A short sample's error is mostly from the sweeps, and a long one's from the tempering.
+    aim = Aim(judge, _CHAINS, most_runs(ladder, setup, 0.05), 6 if is_long(ladder.sample) else 14)
     strata, result, missed = with_missed_modes(
         ladder, setup, *weighed(setup, sizes, log_priors, aim, (ladder.seed, 0))
     )
@@ -127,17 +149,12 @@ def by_tempering(ladder: Ladder, tell: Callable[[], None]) -> Weighed:
         setup.parameters(part.draws(2 * _DRAWS)) if len(part.islands) else None for part in strata
     ]
     k = int(np.argmax(result.probabilities))
-    stratum = strata[k]
-    if ladder.sample.dependent:
-        # One model's parameters have a likelihood of their own, centred on its fit.
-        fits = ladder.estimates
-        setup = set_up(ladder.model, ladder.sample, sizes[-1], ladder.prior, fits[-1], fits[k])
-        aim = Aim(lambda _: (result, 0.0), _CHAINS, _CHAINS, _SWEEPS)
-        (stratum,), _ = weighed(setup, sizes[k : k + 1], np.zeros(1), aim, (ladder.seed, 1))
+    best = None if ladder.sample.dependent else _posterior(ladder, setup, sizes[k], strata[k])
+    if best is None or (best.warnings and sizes[k] not in missed):
+        best = _sampled(ladder, setup, k)
     cautions = [
         f"The evidence for size {size} counts only the posterior around its best fit. "
         "Other modes of the posterior may add more than its standard error shows."
         for size in missed
     ]
-    best = _posterior(ladder, setup, sizes[k], stratum)
     return Weighed(result, ["smc"] * len(sizes), draws, best, [], cautions)

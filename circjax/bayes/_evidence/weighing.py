@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
 from circjax._shared.angles import Floats
-from circjax._shared.compute import seed_key
+from circjax._shared.compute import T, seed_key
 from circjax._shared.errors import DataError
 from circjax._shared.programs import program
 from circjax.bayes._evidence.setup import Setup
 from circjax.bayes._inference import side_by_side
-from circjax.estimators.internal import Allocation, Pooled, Temperatures, pooled, temper
+from circjax.estimators.internal import Allocation, Temperatures, pooled, temper
 
 # A size without a chance gets this share of another's particles, and so twice its standard error.
 _LEAST_SHARE = 0.25
@@ -49,14 +49,15 @@ class Stratum(NamedTuple):
         return self.points[:, np.concatenate(chosen)]
 
 
-class Aim(NamedTuple):
+class Aim(NamedTuple, Generic[T]):
     """When to stop."""
 
     # The answer so far, and its worst standard error over the one that is wanted.
-    judge: Callable[[list[Stratum]], tuple[Pooled, float]]
+    judge: Callable[[list[Stratum]], tuple[T, float]]
     least: int  # runs
     most: int
     sweeps: int
+    kept: float = 0.8  # of the effective particles, at each rise in temperature
 
 
 def islands_of(strata: list[Stratum]) -> Floats:
@@ -103,10 +104,10 @@ def weighed(
     setup: Setup,
     sizes: list[int],
     log_priors: Floats,
-    aim: Aim,
+    aim: Aim[T],
     labels: tuple[int, ...],
     each: Callable[..., Iterable[_Run]] = side_by_side,
-) -> tuple[list[Stratum], Pooled]:
+) -> tuple[list[Stratum], T]:
     """The evidence and the draws of each size. `labels` seed it, and `each` maps over its runs."""
     slots, places = setup.target.slots, np.subtract(sizes, 1)
 
@@ -116,8 +117,10 @@ def weighed(
             # Components change places by dying and being born, so the size below takes part.
             shares[max(places[0] - 1, 0) : places[-1]] = _LEAST_SHARE
         priors[places], shares[places] = log_priors, stake
+        # A larger size's evidence is the harder to find.
+        shares *= np.arange(1, slots + 1)
         both = priors.astype(setup.dtype), (shares / shares.sum()).astype(setup.dtype)
-        return Allocation(*both, np.int32(aim.sweeps), schedule)
+        return Allocation(*both, np.int32(aim.sweeps), schedule, np.float32(aim.kept))
 
     plan = planned(np.ones(len(sizes)), Temperatures.open(slots, setup.dtype))
     runs, wanted = list[_Run](), min(aim.least, 2)
@@ -125,14 +128,13 @@ def weighed(
         numbers = range(len(runs), wanted)
         runs += each(lambda number, plan=plan: _run(setup, sizes, plan, *labels, number), numbers)
         strata = list(map(Stratum.joined, zip(*(own for own, _ in runs), strict=True)))
-        if len(runs) < aim.least:
-            wanted, chances = aim.least, pooled(islands_of(strata), log_priors).probabilities
-        else:
+        wanted = aim.least
+        if len(runs) >= aim.least:
             found, shortfall = aim.judge(strata)
             # A size whose particles all died out has no draws.
             shortfall = shortfall if all(len(part.islands) for part in strata) else math.inf
             if not (shortfall > 1 and len(runs) < aim.most):
                 return strata, found
             wanted = min(2 * math.ceil(len(runs) * min(shortfall**2, 2) / 2), aim.most)
-            chances = found.probabilities
+        chances = pooled(islands_of(strata), log_priors).probabilities
         plan = planned(stakes(chances), runs[0][1])

@@ -11,9 +11,32 @@ from itertools import accumulate
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.polynomial.polynomial import polyfit
 
-from circjax._shared.arrays import computed_once, total
+from circjax._shared.arrays import computed_once, horner, is_double, total
+
+# Within 1e-6: exp(-x) as the 16th power of one polynomial, and log(1 + x)/x up to 1 as another.
+_FALL, _X = 16.0, np.linspace(1e-9, 1, 400)
+_ROOT = tuple(polyfit(_FALL * _X, np.exp(-_X), 4, w=np.exp(-15 * _X) + 1e-6))
+_LOG1P = tuple(polyfit(_X, np.log1p(_X) / _X, 6, w=_X))
+
+
+def _fallen(x: Array) -> Array:
+    """exp(-x), for a sum that is at least 1. In float32 it takes a third of the usual time."""
+    if is_double(x):
+        return jnp.exp(-x)
+    return jax.lax.integer_pow(horner(_ROOT, jnp.minimum(x, _FALL)), 16)
+
+
+def log_sum(logs: list[Array]) -> Array:
+    """The log of the sum of the exponentials, as one fusable expression without a gradient."""
+    top = reduce(jnp.maximum, logs)
+    if len(logs) == 2 and not is_double(top):
+        less = _fallen(jnp.abs(logs[0] - logs[1]))
+        return top + less * horner(_LOG1P, less)
+    return top + jnp.log(reduce(jnp.add, [_fallen(top - own) for own in logs]))
 
 
 def factorised(augmented: Array) -> tuple[Array, Array]:
@@ -73,5 +96,6 @@ def marks(count: int, sizes: Array) -> Array:
 
 
 def of_size(values: Array, sizes: Array) -> Array:
-    """Each lane's entry of a short list, and 0 past its ends."""
-    return total(jnp.where(marks(len(values), sizes), values[:, None], 0))
+    """Each lane's entry of a short list on the last axis, from 1, and 0 past its ends."""
+    each = enumerate(jnp.unstack(values[..., None], axis=-2), 1)
+    return reduce(jnp.add, [jnp.where(sizes == size, own, 0) for size, own in each])

@@ -7,7 +7,6 @@ component's density and one logarithm at each point, and a death nothing.
 from __future__ import annotations
 
 import math
-from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import jax
@@ -16,30 +15,16 @@ import numpy as np
 from jax import Array
 
 from circjax._shared.angles import TWO_PI, centre
-from circjax._shared.arrays import computed_once, horner, is_double, total
-from circjax.estimators._tempering.lanes import marks, of_size
+from circjax._shared.arrays import computed_once, total
+from circjax.estimators._tempering.lanes import log_sum, marks, of_size
 from circjax.estimators._tempering.luck import Luck, normal
-from circjax.estimators._tempering.smc import E, Particles
+from circjax.estimators._tempering.smc import Particles
 
 if TYPE_CHECKING:
     from circjax.estimators._tempering.mixture import MixtureProblem, MixtureTarget
 
 EMPTY = -1e30
-_TRIES = E("T", 6)
-# log(1 + x)/x from 0 to 1, to float32's precision, at a third of a logarithm's cost.
-_LOG1P = tuple(
-    np.polynomial.Chebyshev.interpolate(lambda x: np.log1p(x) / x, 7, [0, 1])
-    .convert(kind=np.polynomial.Polynomial, domain=[-1, 1])
-    .coef
-)
-
-
-def _log_sum(logs: list[Array]) -> Array:
-    top = reduce(jnp.maximum, logs)
-    if len(logs) == 2 and not is_double(top):
-        less = jnp.exp(-jnp.abs(logs[0] - logs[1]))
-        return top + less * horner(_LOG1P, less)
-    return top + jnp.log(reduce(jnp.add, [jnp.exp(own - top) for own in logs]))
+_TRIES = 6
 
 
 def summed(
@@ -47,8 +32,8 @@ def summed(
 ) -> tuple[Array, Array]:
     """The logs of the (N, lanes) densities times their variates, and of the variates' sum."""
     terms = [term for each in target.heights(problem.nodes, table) for term in each]
-    logs = _log_sum(terms + [gamma + target.flat for gamma in rest])
-    return logs, computed_once(_log_sum([*table[0], *rest]))
+    logs = log_sum(terms + [gamma + target.flat for gamma in rest])
+    return logs, computed_once(log_sum([*table[0], *rest]))
 
 
 class _Proposals(NamedTuple):
@@ -58,6 +43,7 @@ class _Proposals(NamedTuple):
     problem: MixtureProblem
     rows: Array  # that the tempered likelihood is worth
     others: Array  # in logarithms
+    spreads: Array | None = None  # of the births around each hint
 
     def precisions(self, log_odds: Array, free: Array) -> Array:
         target, share = self.target, jax.nn.sigmoid(log_odds)
@@ -71,7 +57,7 @@ class _Proposals(NamedTuple):
     def walked(self, own: Array, u: Array, noise: Array) -> tuple[Array, Array]:
         """A step of about the conditional posterior's width, and the log odds of the way back."""
         before = self.precisions(own[0] - self.others, own[1:])
-        length = E("STEP", 1.4) * jnp.exp(E("RANGE", 1.5) * (u - 0.5))
+        length = 1.25 * jnp.exp(2.0 * (u - 0.5))
         new = own + length * noise * jax.lax.rsqrt(before)
         ratios = self.precisions(new[0] - self.others, new[1:]) / before
         return new, total(jnp.log(ratios) + noise**2 * (1 - ratios)) / 2
@@ -80,27 +66,26 @@ class _Proposals(NamedTuple):
     def _logistic(self) -> tuple[Array, Array]:
         """The centre and scale of a newborn's variate. The more rows, the lighter it must be."""
         alpha = self.problem.alpha
-        return jnp.log(alpha) - E("MID", 0.2) * jnp.log1p(self.rows / 4), jnp.maximum(1, 1 / alpha)
+        return jnp.log(alpha) - 0.2 * jnp.log1p(self.rows / 4), jnp.maximum(1, 1 / alpha)
 
-    @property
-    def _hints(self) -> tuple[Array, Array]:
-        hints = self.problem.hints
-        return hints, self.precisions(hints[0], hints[1:]) * E("HW", 0.5)
+    def with_hints(self) -> _Proposals:
+        if (hints := self.problem.hints) is None:
+            return self
+        # The hints that matter are narrow peaks, which are better known than the rest.
+        precisions = 4 * self.precisions(hints[0], hints[1:])
+        return self._replace(spreads=computed_once(jax.lax.rsqrt(precisions)))
 
     def born(self, luck: Luck, u: Array, noise: Array) -> Array:
         """From the prior, or half of the time near a hint."""
         (middle, scale), problem = self._logistic, self.problem
         gamma = middle + scale * jnp.log(u[1] / (1 - u[1]))
         new = jnp.concatenate([gamma[None], self.target.components(problem.prior, luck, u[2:])])
-        if problem.hints is None:
+        if (hints := problem.hints) is None or self.spreads is None:
             return new
-        hints, precisions = self._hints
-        pick = (u[0] * 2 * hints.shape[1]).astype(jnp.int32) + 1
-        near = [
-            of_size(centres, pick) + of_size(jax.lax.rsqrt(own), pick) * z
-            for centres, own, z in zip(hints, precisions, noise, strict=True)
-        ]
-        return jnp.where(pick <= hints.shape[1], jnp.stack([near[0] + self.others, *near[1:]]), new)
+        pick = (computed_once(u[0] * 2 * hints.shape[1])).astype(jnp.int32) + 1
+        centres, spreads = computed_once(of_size(jnp.stack([hints, self.spreads]), pick))
+        near = (centres + spreads * noise).at[0].add(self.others)
+        return jnp.where(pick <= hints.shape[1], near, computed_once(new))
 
     def log_birth(self, own: Array) -> Array:
         """The log-density of `born`."""
@@ -108,13 +93,16 @@ class _Proposals(NamedTuple):
         t = jnp.abs(own[0] - middle) / scale
         logs = target.log_prior(problem.prior, own[1:]).astype(own.dtype)
         logs -= t + jnp.log(scale * (1 + jnp.exp(-t)) ** 2)
-        if problem.hints is None:
+        if self.spreads is None:
             return logs
-        hints, precisions = (v[..., None] for v in self._hints)
-        gaps = own.at[0].add(-self.others)[:, None] - hints
-        gaps = jnp.where(np.array([False, *target.angles])[:, None, None], centre(gaps), gaps)
-        near = total(jnp.log(precisions / TWO_PI) - precisions * gaps**2) / 2
-        return _log_sum([logs, *(near - math.log(len(near)))]) - math.log(2)
+        near = -computed_once(total(jnp.log(self.spreads * math.sqrt(TWO_PI))))[:, None]
+        rows = own[0] - self.others, *own[1:]
+        parts = rows, problem.hints, 1 / self.spreads, [False, *target.angles]
+        for row, centres, scales, angle in zip(*parts, strict=True):
+            gaps = row - centres[:, None]
+            near -= ((centre(gaps) if angle else gaps) * scales[:, None]) ** 2 / 2
+        near = computed_once(jnp.log(total(jnp.exp(near)) / len(near)))
+        return jnp.logaddexp(logs, near) - math.log(2)
 
 
 class _Slot(NamedTuple):
@@ -144,14 +132,13 @@ def sweep(
     )
     gains = jnp.diff(odds, prepend=-jnp.inf)
 
+    proposals = _Proposals(target, problem, likelihood.rows * beta, 0 * beta).with_hints()
+
     def visit(slot: Array, state: tuple[Particles, Array]) -> tuple[Particles, Array]:
         (sizes, table, loglik), time = state
         own = table[:, slot]
         logs, others = summed(target, problem, table.at[0, slot].set(EMPTY), rest)
-        count, propose = (
-            sizes - (own[0] > EMPTY),
-            _Proposals(target, problem, likelihood.rows * beta, others),
-        )
+        count, propose = sizes - (own[0] > EMPTY), proposals._replace(others=others)
         alone, gain = (
             jnp.where(count > 0, likelihood.value(logs - others), 0),
             of_size(gains, count + 1),
@@ -166,7 +153,7 @@ def sweep(
             # Turn 0 only finds the likelihood.
             walked = jnp.where(turn == 0, old.own, walked)
             trial = computed_once(jnp.where(filled, walked, propose.born(now, u[2:], noise)))
-            both = _log_sum([logs, *target.heights(problem.nodes, trial[:, None])[0]])
+            both = log_sum([logs, *target.heights(problem.nodes, trial[:, None])[0]])
             value = likelihood.value(both - computed_once(jnp.logaddexp(others, trial[0])))
             new = _Slot(trial, value, target.slot_prior(problem, trial), old.filled)
             log_odds = new.prior - old.prior + beta * (value - old.loglik) + back

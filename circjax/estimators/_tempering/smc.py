@@ -6,7 +6,6 @@ schedule but resample apart, so their spread gives the standard errors.
 """
 
 import math
-import os
 from functools import partial
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -21,13 +20,11 @@ from circjax.estimators._tempering.lanes import marks, of_size, running
 from circjax.estimators._tempering.langevin import Tempered, moved
 from circjax.estimators._tempering.luck import Luck
 
-E = lambda k, v: type(v)(os.environ.get(k, v))
-_KEPT_ESS, _MOST_STAGES = E("ESS", 0.8), 500
-_KEPT_SWEEPS = 4
+_MOST_STAGES, _KEPT_SWEEPS = 500, 4
 # A posterior from so few independent rows is loose, and a mixture's own moves explore it best.
 FEW_ROWS = 500
 # So many particles keep a move's arrays in a core's cache, without and with Langevin steps.
-_CPU_LANES = E("LANES", 256), 128
+_CPU_LANES = 256, 128
 Problem = TypeVar("Problem", contravariant=True)
 
 
@@ -85,6 +82,7 @@ class Allocation(NamedTuple):
     shares: Leaf  # of the particles
     sweeps: Leaf  # stages at the posterior, which are averaged; at least as many as are kept
     schedule: Temperatures
+    kept: Leaf = 0.8  # the share of the effective particles that a rise in temperature leaves
 
 
 class Run(NamedTuple):
@@ -95,8 +93,8 @@ class Run(NamedTuple):
     finished: Leaf
 
 
-def _next_temperature(beta: Array, loglik: Array, members: Array) -> Array:
-    """The highest that keeps the share `_KEPT_ESS` of the effective particles, size by size."""
+def _next_temperature(beta: Array, loglik: Array, members: Array, least: Leaf) -> Array:
+    """The highest that keeps the `least` share of the effective particles, size by size."""
     tops = jnp.where(members, loglik, -jnp.inf).max(1, keepdims=True)
     loglik, members = loglik - total(jnp.where(members, tops, 0)), members.astype(beta.dtype)
 
@@ -104,7 +102,7 @@ def _next_temperature(beta: Array, loglik: Array, members: Array) -> Array:
         trial = log_step + 32 * 0.5 ** k.astype(beta.dtype)
         weights = jnp.exp(jnp.exp(trial) * loglik)
         kept = jnp.sum((members @ weights) ** 2 / (members @ weights**2 + 1e-30)) / len(loglik)
-        return jnp.where(kept >= _KEPT_ESS, trial, log_step)
+        return jnp.where(kept >= least, trial, log_step)
 
     return jnp.minimum(beta + jnp.exp(jax.lax.fori_loop(0, 11, narrow, 0 * beta - 60)), 1)
 
@@ -138,13 +136,15 @@ def _reweighted(state: _State, plan: Allocation, luck: Luck) -> _State:
     loglik = jnp.where(jnp.isnan(loglik), -1e30, jnp.maximum(loglik, -1e30))
     beta, masses = (v[state.stages] for v in plan.schedule)
     beta = jax.lax.cond(
-        jnp.isnan(beta), lambda: _next_temperature(state.beta, loglik, members), lambda: beta
+        jnp.isnan(beta),
+        lambda: _next_temperature(state.beta, loglik, members, plan.kept),
+        lambda: beta,
     )
     log_weights = (beta - state.beta) * loglik
     own = logsumexp(log_weights + state.log_totals.repeat(count), 1, where=members) - state.bias
     masses = jnp.where(plan.shares > 0, jnp.where(jnp.isnan(masses), own, masses), -jnp.inf)
     # At the posterior, most go where they decide the probabilities.
-    shares = plan.shares + (beta == 1) * E("FOCUS", 1.0) * jax.nn.softmax(plan.log_priors + masses)
+    shares = plan.shares + (beta == 1) * jax.nn.softmax(plan.log_priors + masses)
     change = jnp.log(shares) - masses - state.bias
     known = jnp.isfinite(change)
     change = jnp.where(known, change - change.max(where=known, initial=-jnp.inf), 0)
