@@ -124,9 +124,11 @@ def _sampled(ladder: Ladder, setup: Setup, k: int) -> Posterior:
         (own,), logs = strata, strata[0].log_evidences
         even = own.log_weights - np.maximum(logs - logs.max(), -4)[own.islands]
         found = _posterior(ladder, setup, ladder.sizes[k], own._replace(log_weights=even))
-        return found, math.sqrt(max(found.max_rhat - 1, 0) / 0.009)
+        return found, math.sqrt(max(found.max_rhat - 1, 0) / 0.01)
 
-    aim = Aim(judge, 2, most_runs(ladder, setup, 0.05) * 3 // 2, sweeps=20, kept=0.7)
+    # The more components, the longer they take to change places.
+    sweeps = int(np.clip(2 * ladder.sizes[k] ** 2, 12, 100))
+    aim = Aim(judge, 2, most_runs(ladder, setup, 0.05), sweeps, kept=0.6)
     return weighed(setup, ladder.sizes[k : k + 1], np.zeros(1), aim, (ladder.seed, 1))[1]
 
 

@@ -114,8 +114,9 @@ def weighed(
     def planned(stake: Floats, schedule: Temperatures) -> Allocation:
         priors, shares = np.full(slots, -np.inf), np.zeros(slots)
         if setup.model.mixed:
-            # Components change places by dying and being born, so the size below takes part.
-            shares[max(places[0] - 1, 0) : places[-1]] = _LEAST_SHARE
+            # Components change places by dying and being born, so the sizes below take part.
+            shares[max(places[0] - 2, 0) : places[-1]] = _LEAST_SHARE
+            shares[max(places[0] - 1, 0)] = 1
         priors[places], shares[places] = log_priors, stake
         # A larger size's evidence is the harder to find.
         shares *= np.arange(1, slots + 1)
