@@ -171,7 +171,7 @@ def rose(
     sample, sectors = as_sample(data, weights), whole_number(sectors, "sectors", 2, 360)
     record, terms, ax = sample.record, sample.terms, compass(ax, sample.terms)
     sectors = -(-sectors // terms.fold)
-    weights = np.ones(record.used) if record.weights is None else record.weights
+    weights = sample.row_weights
     counts = {"": sample.weights}
     if record.speeds is not None and np.any(record.speeds > 0):
         counts = {

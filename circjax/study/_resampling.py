@@ -11,11 +11,10 @@ from circjax._shared.angles import Floats
 from circjax._shared.compute import pad, padded_length
 from circjax._shared.errors import DataError
 from circjax._shared.tolerances import BLOCKS_FOR_BOOTSTRAP
-from circjax.analysis.data import Dependence, Noise, Units, block_count
+from circjax.analysis.data import Dependence, IndependentRows, Noise, Units, blocks_of
 from circjax.analysis.fits import (
     CircleEstimate,
     Estimate,
-    IndependentRows,
     Partition,
     even_cells,
     grid_cells,
@@ -88,7 +87,7 @@ def from_units(
         n, chances = units.counts.sum(), pad(units.counts, len(points))
         cell = {"draw": _counted, "rows": max(n.round(), 2.0), "chances": chances / n}
         return cell | {"points": points}, units.freedom
-    table = units.table(units.blocks(block_count(dependence, BLOCKS_FOR_BOOTSTRAP))).tocoo()
+    table = units.table(blocks_of(units, dependence, BLOCKS_FOR_BOOTSTRAP)).tocoo()
     if (blocks := table.shape[0]) < 2:
         raise DataError("the bootstrap needs two groups at least, since they are drawn whole")
     entries = {"block": table.row, "point": table.col, "count": table.data}

@@ -10,14 +10,15 @@ from circjax._shared.tolerances import BLOCKS_FOR_FOLDS
 from circjax.analysis.data import (
     FOLDS,
     Dependence,
+    IndependentRows,
     Timeline,
     Units,
     assumed_independent,
-    block_count,
+    blocks_of,
     dependence_of,
     units_of,
+    why_independent,
 )
-from circjax.analysis.fits import IndependentRows
 from circjax.records import Index
 from circjax.stats.summaries import harmonics
 from circjax.wind._winds import Winds
@@ -36,10 +37,9 @@ class Errors:
 
     @classmethod
     def of(cls, winds: Winds, whole_years: bool, independent: bool, level: float) -> "Errors":
-        rows, weighted = len(winds.speeds), np.any(winds.weights != 1)
+        rows, weighted = len(winds.speeds), bool(np.any(winds.weights != 1))
         units = units_of(rows, winds.times, winds.subjects, winds.weights)
-        if independent or (weighted and isinstance(units, Timeline)):
-            why = "as asked" if independent else "since they are weighted"
+        if why := why_independent(independent, weighted and isinstance(units, Timeline)):
             return cls(winds, units, assumed_independent(winds.weights.sum(), why), level)
         # A mean over a whole year has no error from the seasons, though it sees each only once.
         if whole_years and isinstance(units, Timeline):
@@ -69,7 +69,7 @@ class Errors:
     @property
     def folds(self) -> Index:
         """Each row's fold, as a `Sample` has them: every sixth subject or block of time."""
-        blocks = self.units.blocks(block_count(self.dependence, BLOCKS_FOR_FOLDS))
+        blocks = blocks_of(self.units, self.dependence, BLOCKS_FOR_FOLDS)
         return (blocks % FOLDS)[np.argsort(self.units.positions)]
 
     def reach(self, influence: Floats) -> Floats:

@@ -12,9 +12,10 @@ from circjax.analysis.data._binning import (
 from circjax.analysis.data._dependence import (
     Dependence,
     assumed_independent,
-    block_count,
     block_noun,
+    blocks_of,
     dependence_of,
+    why_independent,
 )
 from circjax.analysis.data._describe import Description, Descriptions, describe
 from circjax.analysis.data._imputation import impute
@@ -42,7 +43,7 @@ from circjax.analysis.data._unit_rows import (
     doubt_columns,
     is_matrix,
 )
-from circjax.analysis.data._units import Subjects, Units
+from circjax.analysis.data._units import IndependentRows, Subjects, Units
 from circjax.analysis.data._vector_sample import Observations, VectorSample, observed
 from circjax.analysis.data._vectors import (
     VectorAccount,

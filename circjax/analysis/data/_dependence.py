@@ -11,6 +11,7 @@ from circjax._shared.errors import warn_caller
 from circjax._shared.results import Result, Sections
 from circjax.analysis.data._timeline import Timeline
 from circjax.analysis.data._units import Subjects, Units
+from circjax.records import Index
 from circjax.stats.dependence import FEWEST_COSINES, count_groups
 from circjax.stats.summaries import harmonics
 
@@ -49,9 +50,9 @@ class Dependence(Result):
         return {"note": self.note}
 
 
-def block_count(dependence: Dependence, fewest: int) -> float:
-    """How many blocks of time are nearly independent, or `fewest` if that is more."""
-    return max((dependence.degrees_of_freedom or np.inf) / _COSINES_A_BLOCK, fewest)
+def blocks_of(units: Units, dependence: Dependence, fewest: int) -> Index:
+    """Each row's subject or span of time. Spans are nearly independent, but `fewest` at least."""
+    return units.blocks(max((dependence.degrees_of_freedom or np.inf) / _COSINES_A_BLOCK, fewest))
 
 
 def block_noun(dependence: Dependence) -> str:
@@ -62,6 +63,11 @@ def block_noun(dependence: Dependence) -> str:
 def assumed_independent(rows: float, why: str) -> Dependence:
     """No dependence, with the reason for taking it so."""
     return Dependence(1.0, rows, f"Rows were treated as independent, {why}.")
+
+
+def why_independent(asked: bool, weighted: bool) -> str | None:
+    """Why no dependence is looked for. Rows that are `weighted` without subjects are no series."""
+    return "as asked" if asked else "since they are weighted" if weighted else None
 
 
 def _plain_variance(units: Units, values: Floats) -> float:

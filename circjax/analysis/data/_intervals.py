@@ -7,6 +7,7 @@ from scipy.special import stdtrit
 
 from circjax._shared.angles import TWO_PI, Floats, centre, wrap
 from circjax.analysis.data._sample import Sample
+from circjax.analysis.data._units import IndependentRows
 from circjax.records import Terms
 from circjax.stats.dependence import widening
 
@@ -16,10 +17,9 @@ _NONE = math.nan, math.nan
 
 def sum_variance(sample: Sample, values: Floats) -> tuple[float, float]:
     """The variance of the rows' sum of one value an angle, and its degrees of freedom."""
-    centred = values - sample.weights @ values / sample.n
-    variance = float(sample.weights @ centred**2) * sample.n / (sample.n - 1)
+    (variance,), _ = IndependentRows.of(sample.weights, sample.n - 1).variances(values[:, None])
     if not sample.dependent:
-        return variance, sample.n - 1
+        return float(variance), sample.n - 1
     (total,), (freedom,) = sample.units.variances(values[:, None])
     # A few units may agree by chance, but no interval is to be narrower than for independent rows.
     return float(max(total, variance / widening(freedom))), float(freedom)

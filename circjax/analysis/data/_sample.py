@@ -15,8 +15,9 @@ from circjax._shared.tolerances import BLOCKS_FOR_FOLDS
 from circjax.analysis.data._dependence import (
     Dependence,
     assumed_independent,
-    block_count,
+    blocks_of,
     of_angles,
+    why_independent,
 )
 from circjax.analysis.data._folds import Fold
 from circjax.analysis.data._nodes import Peaks, cut_into_cells, has_narrow, two_points_a_cell
@@ -110,6 +111,16 @@ class Sample:
     def row_angles(self) -> Floats:
         """Each used row's angle as the models see it."""
         return 2 * self.record.angles if self.record.axial else self.record.angles
+
+    @property
+    def row_weights(self) -> Floats:
+        """Each used row's weight."""
+        return np.ones(self.record.used) if self.record.weights is None else self.record.weights
+
+    def with_angles(self, theta: Floats) -> "Sample":
+        """Other exact angles in the used rows, with their times, weights and subjects."""
+        table = self.record.table.take(self.record.table.status == USED)
+        return as_sample(Record(table._replace(angles=wrap(theta))), None, 0.0, self.independent)
 
     @property
     def long(self) -> bool:
@@ -251,12 +262,14 @@ class Sample:
         """The same, for values that come one for each distinct angle."""
         return self.row_units.at(self.positions)
 
+    @property
+    def _is_tally(self) -> bool:
+        return self.weighted and not isinstance(self.row_units, Subjects)
+
     @cached_property
     def dependence(self) -> Dependence:
-        if self.independent:
-            return assumed_independent(self.n, "as asked")
-        if self.weighted and not isinstance(self.row_units, Subjects):
-            return assumed_independent(self.n, "since they are weighted")
+        if why := why_independent(self.independent, self._is_tally):
+            return assumed_independent(self.n, why)
         return of_angles(self.angles, self.units, self.record.subjects is not None)
 
     @property
@@ -266,7 +279,7 @@ class Sample:
     @property
     def has_units(self) -> bool:
         """Whether the rows are dependent and still at hand. A saved fit keeps only their counts."""
-        return self.dependent and (not self.weighted or isinstance(self.row_units, Subjects))
+        return self.dependent and not self._is_tally
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -292,7 +305,7 @@ class Sample:
 
     @cached_property
     def _block_of_row(self) -> NDArray[np.intp]:
-        return self.units.blocks(block_count(self.dependence, BLOCKS_FOR_FOLDS))
+        return blocks_of(self.units, self.dependence, BLOCKS_FOR_FOLDS)
 
     @property
     def fold_counts(self) -> Floats:

@@ -121,6 +121,4 @@ def units_of(
     weights: Floats | None = None,
 ) -> Units:
     """For values that come one a row: the subjects if there are several, and else the timeline."""
-    if subjects is not None and len((found := Subjects.of(subjects, weights)).names) > 1:
-        return found
-    return Timeline.of(np.arange(rows), times)
+    return Subjects.of(subjects, weights) or Timeline.of(np.arange(rows), times)

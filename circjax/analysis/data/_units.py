@@ -56,13 +56,37 @@ class Units(ABC):
     def contrasts(self, values: Floats) -> Contrasts:
         """Stand-ins for the joint error of the rows' sums of (points, k) values."""
 
-    @abstractmethod
     def variances(self, values: Floats) -> tuple[Floats, Floats]:
         """The variance of each column's sum by itself, and its degrees of freedom."""
+        found = self.contrasts(values)
+        return found.variances, np.full(values.shape[1], found.freedom)
 
     @abstractmethod
     def blocks(self, count: float) -> Index:
         """Each row's block, in rising order: its subject, or one of about `count` spans of time."""
+
+
+@dataclass(frozen=True, eq=False)
+class IndependentRows(Units):
+    """Independent rows, each of which counts as often as its weight says."""
+
+    freedom: float
+
+    @classmethod
+    def of(cls, weights: Floats, freedom: float | None = None) -> IndependentRows:
+        """Unless the degrees of freedom are given, small weights do not lower them."""
+        freedom = freedom or max(weights.sum(), len(weights), 2) - 1.0
+        return cls(np.arange(len(weights)), freedom, weights=weights)
+
+    def sums(self, values: Floats) -> Floats:
+        centred = values - self.counts @ values / self.counts.sum()
+        return centred * np.sqrt(self.counts * (1 + 1 / self.freedom))[:, None]
+
+    def contrasts(self, values: Floats) -> Contrasts:
+        return Contrasts(self.sums(values), self.freedom)
+
+    def blocks(self, count: float) -> Index:
+        return self.positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +97,15 @@ class Subjects(Units):
     names: NDArray[Any]
 
     @classmethod
-    def of(cls, subjects: NDArray[Any], weights: Floats | None = None) -> Subjects:
-        """From each row's subject. Rows of weight 0 are left out."""
+    def of(cls, subjects: NDArray[Any] | None, weights: Floats | None = None) -> Subjects | None:
+        """From each row's subject, if there are several. Rows of weight 0 are left out."""
+        if subjects is None:
+            return None
         rows = np.arange(len(subjects)) if weights is None else np.flatnonzero(weights)
         names, labels = np.unique(subjects[rows], return_inverse=True)
         order = np.argsort(labels, kind="stable")
         kept = None if weights is None else weights[rows[order]]
-        return cls(rows[order], labels[order], names, weights=kept)
+        return cls(rows[order], labels[order], names, weights=kept) if len(names) > 1 else None
 
     @cached_property
     def shares(self) -> Floats:
@@ -105,9 +131,6 @@ class Subjects(Units):
         # Centring left the sums one dimension fewer, and a reflection drops it.
         sums, lost = self.sums(values), self._shown / np.linalg.norm(self._shown)
         return Contrasts(sums[1:] - np.outer(lost[1:], sums[0]) / (1 + lost[0]), self.freedom)
-
-    def variances(self, values: Floats) -> tuple[Floats, Floats]:
-        return np.sum(self.sums(values) ** 2, 0), np.full(values.shape[1], self.freedom)
 
     def blocks(self, count: float) -> Index:
         return self.labels // math.ceil(len(self.names) / MOST_BLOCKS)

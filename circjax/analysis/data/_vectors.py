@@ -231,7 +231,7 @@ class Vectors:
         if self.subjects is None:
             return None
         weights = None if self._weights is None else checked_weights(self._weights, self.count)
-        return found if len((found := Subjects.of(self.subjects, weights)).names) > 1 else None
+        return Subjects.of(self.subjects, weights)
 
     def blocks(self) -> Iterable[UnitRows]:
         """Each block, for the estimator."""

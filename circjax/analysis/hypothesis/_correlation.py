@@ -14,7 +14,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from circjax._shared.angles import Floats, wrap
+from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data import Data, Sample, as_record, as_sample, dependence_of
 from circjax.analysis.hypothesis._dependent import rotations
@@ -38,11 +38,6 @@ Coefficient = Callable[[Floats], Any]
 """Of the (..., p, q) covariances of two sets of features."""
 
 
-def _shares(sample: Sample) -> Floats:
-    weights = sample.record.weights
-    return np.full(sample.record.used, 1 / sample.n) if weights is None else weights / sample.n
-
-
 def _whitened(features: Floats, shares: Floats, fault: str) -> Floats:
     """Features whose mean products are the identity, with the sign of determinants kept."""
     variances, axes = np.linalg.eigh((features.T * shares) @ features)
@@ -60,7 +55,7 @@ def _vectors(theta: Floats, shares: Floats) -> Floats:
 
 def _independence(sample: Sample, u: Floats, v: Floats, coefficient: Coefficient) -> Null:
     """For centred features. If either series forgets at once, its rows can be shuffled."""
-    shares, n = _shares(sample), sample.n
+    shares, n = sample.row_weights / sample.n, sample.n
     observed = abs(float(coefficient((u.T * shares) @ v)))
     units = sample.row_units
     if sample.dependent and dependence_of(units, [v]).dependent:
@@ -114,14 +109,8 @@ def _with_times(record: Record, other: Record, rows: Index) -> Record:
 
 def _vague_means(sample: Sample, second: Floats) -> tuple[str, ...]:
     """A caution if the mean of x or of y is mostly noise."""
-    table = sample.record.table.take(sample.record.table.status == USED)._replace(
-        angles=wrap(second)
-    )
-    vague, shares = [], _shares(sample)
-    for name, own in (
-        ("x", sample),
-        ("y", as_sample(Record(table), None, 0.0, sample.independent)),
-    ):
+    vague, shares = [], sample.row_weights / sample.n
+    for name, own in (("x", sample), ("y", sample.with_angles(second))):
         cos, sin = _vectors(own.row_angles, shares).T
         if math.sqrt(shares @ sin**2 / own.dependence.effective_rows) > _VAGUE_MEAN * (
             shares @ cos
@@ -183,7 +172,7 @@ def correlation(
         beside(other.table.angles * Terms.of(other).fold, rows),
         independent,
     )
-    shares, first = _shares(sample), int(method == "jammalamadaka")
+    shares, first = sample.row_weights / sample.n, int(method == "jammalamadaka")
     u, v = (
         _whitened(_vectors(theta, shares)[:, first:], shares, f"{name} is constant or on one axis")
         for name, theta in (("x", sample.row_angles), ("y", second))
@@ -240,7 +229,7 @@ def linear_correlation(
     if np.isinf(numbers).any():
         raise DataError(f"the value at index {np.isinf(numbers).argmax()} is infinite")
     sample, numbers, notes = _paired(record, beside(numbers, rows), independent)
-    shares = _shares(sample)
+    shares = sample.row_weights / sample.n
     u, v = _vectors(sample.row_angles, shares), (numbers - numbers[shares.argmax()])[:, None]
     v /= max(np.abs(v).max(), 1e-300)
     u = _whitened(u - shares @ u, shares, "the angles take fewer than three values")

@@ -15,7 +15,7 @@ from scipy.special import fdtrc
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.errors import DataError
-from circjax.analysis.data import Sample, Subjects, Timeline
+from circjax.analysis.data import IndependentRows, Sample, Subjects, Timeline
 from circjax.analysis.hypothesis._resampling import Null
 from circjax.analysis.hypothesis._significance import Significance
 from circjax.stats.dependence import FEWEST_COSINES, Contrasts
@@ -149,9 +149,9 @@ def _side_by_side(samples: list[Sample], values: list[Floats], loadings: Floats)
 
 def _spread(samples: list[Sample], values: list[Floats]) -> Floats:
     """A root of the covariance of all these rows' values."""
-    weights, rows = np.concatenate([s.weights for s in samples]), np.vstack(values)
-    centred = rows - weights @ rows / weights.sum()
-    return np.asarray(np.linalg.qr(centred * np.sqrt(weights / (weights.sum() - 1))[:, None], "r"))
+    weights = np.concatenate([s.weights for s in samples])
+    sums = IndependentRows.of(weights, weights.sum() - 1).sums(np.vstack(values))
+    return np.asarray(np.linalg.qr(sums, "r")) / weights.sum() ** 0.5
 
 
 def _of_group(sample: Sample, values: Floats, pooled: Floats) -> Contrasts:

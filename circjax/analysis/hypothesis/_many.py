@@ -15,6 +15,7 @@ import numpy as np
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError, DataWarning, warn_caller
+from circjax.analysis.data import why_independent
 from circjax.analysis.hypothesis._batches import Batch, Block, Dense, batches_of
 from circjax.analysis.hypothesis._significance import Significance
 from circjax.analysis.hypothesis._significances import Significances, adjust, series_name
@@ -135,8 +136,7 @@ class _Run:
         """Take what series it can by the shortcut, and say so."""
         if (dense := Dense.of(list(self.data.values()), self.weights, self.count)) is None:
             return []
-        why = "as asked" if self.options["independent"] else None
-        why = why or (None if dense.weights is None else "since they are weighted")
+        why = why_independent(self.options["independent"], dense.weights is not None)
         series = dense.sound if why else _unsuspected(dense, self.count)
         shortcut(dense.blocks(series), self.found, self.options)
         done = np.count_nonzero(~np.isnan(self.found[1]))

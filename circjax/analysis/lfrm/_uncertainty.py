@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import gammaincinv, stdtrit
 
 from circjax._shared.angles import Floats, wrap
-from circjax.analysis.data import Dependence, assumed_independent, dependence_of
-from circjax.analysis.fits import IndependentRows
+from circjax.analysis.data import Dependence, IndependentRows, assumed_independent, dependence_of
 from circjax.analysis.lfrm._grouping import Groups
 from circjax.estimators.internal import LFRM_DOMAINS, Solved
 

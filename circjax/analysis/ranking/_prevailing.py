@@ -154,7 +154,8 @@ def none_found(sample: Sample) -> str:
 
 def short_record_note(sample: Sample) -> str | None:
     """A sentence for a record that cannot stand for a climate."""
-    timeline = Timeline.of(sample.positions, sample.record.times)
+    if not isinstance(timeline := sample.row_units, Timeline):
+        timeline = Timeline.of(sample.positions, sample.record.times)
     days = timeline.days
     unnamed = sample.record.format == "array" and sample.terms.noun == "direction"
     of_wind = sample.record.kind == "wind" or (unnamed and not sample.dependence.subjects)

@@ -12,15 +12,23 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import fdtrc
 
-from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
+from circjax._shared.angles import Floats, centre, mean_and_variance
 from circjax._shared.compute import evaluate, in_float64, pad, padded_length, round_up, whole_number
 from circjax._shared.errors import FitWarning
 from circjax._shared.programs import program
-from circjax.analysis.data import Data, Dependence, Resolution, Units, as_record, as_sample
-from circjax.analysis.fits import IndependentRows, Leverage, whitened
+from circjax.analysis.data import (
+    Data,
+    Dependence,
+    IndependentRows,
+    Resolution,
+    Units,
+    as_record,
+    as_sample,
+)
 from circjax.analysis.hypothesis import Significance
 from circjax.analysis.regression._design import Design
 from circjax.analysis.regression._inputs import OFFSET, complete, designs, read_all
+from circjax.analysis.regression._leverage import Leverage, whitened
 from circjax.analysis.regression._result import Regression, RegressionUncertainty
 from circjax.estimators.internal import (
     Fixed,
@@ -31,7 +39,6 @@ from circjax.estimators.internal import (
     link_slope,
     solve_regression,
 )
-from circjax.records import USED, Record
 from circjax.special import bessel_ratio
 
 
@@ -256,15 +263,14 @@ def regress(
         sample.row_angles - (0 if shift is None else fold * shift),
         mean.matrix,
         spread.matrix,
-        np.ones(record.used) if record.weights is None else record.weights,
+        sample.row_weights,
         sample.resolution or None,
         starts,
         known_point(fixed, len(mean.names), len(spread.names), fold),
     )
     found, scores = rows.solve()
     residuals = centre(rows.theta - found.loc - link(rows.x @ found.coefficients))
-    table = record.table.take(record.table.status == USED)._replace(angles=wrap(residuals))
-    left = as_sample(Record(table), None, 0.0, independent)
+    left = sample.with_angles(residuals)
     errors = _Residuals(
         left.row_units if left.dependent else IndependentRows.of(rows.weights), left.dependence
     )

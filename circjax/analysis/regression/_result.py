@@ -22,8 +22,8 @@ from circjax._shared.results import (
     lines,
     number,
 )
-from circjax.analysis.data import Dependence, Units, assumed_independent
-from circjax.analysis.fits import IndependentRows, Refitter, Resampling, resampling
+from circjax.analysis.data import Dependence, IndependentRows, Units, assumed_independent
+from circjax.analysis.fits import Refitter, Resampling, resampling
 from circjax.analysis.hypothesis import Significance
 from circjax.analysis.regression._design import Covariate, Design, in_step, named_columns
 from circjax.estimators.internal import link, refit_regression, regression_domains

@@ -15,7 +15,7 @@ from circjax._shared.angles import Floats
 from circjax._shared.compute import whole_number
 from circjax._shared.results import Result, Sections, Values, in_degrees, lines
 from circjax._shared.tolerances import BLOCKS_FOR_BOOTSTRAP
-from circjax.analysis.data import Data, Resolution, Sample, Subjects, block_count
+from circjax.analysis.data import Data, Resolution, Sample, Subjects, blocks_of
 from circjax.analysis.hypothesis import GroupWeights, group_samples
 from circjax.analysis.smoothing._density import KernelDensity, curve_of, kernel_density, kernels
 from circjax.stats.dependence import widening
@@ -83,7 +83,7 @@ class _Bootstrap:
                 blocks = np.searchsorted(subjects, _subjects(whole))[units.labels] % _MOST_UNITS
                 count = units.freedom
             else:
-                blocks = units.blocks(block_count(whole.dependence, BLOCKS_FOR_BOOTSTRAP))
+                blocks = blocks_of(units, whole.dependence, BLOCKS_FOR_BOOTSTRAP)
                 count = max(blocks[-1], 1)
             table = units.table(blocks, len(shares))
             self.sizes, self.parts = table.sum(1), table @ masses

@@ -1,47 +1,15 @@
-"""What a variance needs besides `Units`: independent rows, and the leverage of a design.
-
-Every model takes its errors in one way. It works out each row's influence on its estimates, and
-the units turn that into variances with their degrees of freedom.
-"""
+"""The allowance for a regression whose coefficients rest on few of its units."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
-from circjax.analysis.data import Dependence, Units
-from circjax.stats.dependence import Contrasts
+from circjax.analysis.data import Dependence, IndependentRows, Units
 
 _WHOLE = 1 - 1e-9  # the leverage of a block that is fitted exactly
-
-
-@dataclass(frozen=True, eq=False)
-class IndependentRows(Units):
-    """Independent rows, each of which counts as often as its weight says."""
-
-    @classmethod
-    def of(cls, weights: Floats) -> IndependentRows:
-        return cls(np.arange(len(weights)), weights=weights)
-
-    @property
-    def freedom(self) -> float:
-        return max(self.counts.sum(), len(self.counts), 2) - 1.0
-
-    def sums(self, values: Floats) -> Floats:
-        centred = values - self.counts @ values / self.counts.sum()
-        return centred * np.sqrt(self.counts * (1 + 1 / self.freedom))[:, None]
-
-    def contrasts(self, values: Floats) -> Contrasts:
-        return Contrasts(self.sums(values), self.freedom)
-
-    def variances(self, values: Floats) -> tuple[Floats, Floats]:
-        return self.contrasts(values).variances, np.full(values.shape[1], self.freedom)
-
-    def blocks(self, count: float) -> NDArray[np.intp]:
-        return self.positions
 
 
 def whitened(design: Floats, weights: Floats) -> tuple[Floats, Floats]:
