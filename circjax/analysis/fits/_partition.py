@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from circjax._shared.angles import TWO_PI, Floats
@@ -26,14 +27,19 @@ class Partition(NamedTuple):
     def widths(self) -> Floats:
         return np.diff(self.edges)
 
+    def places(self, angles: Floats) -> NDArray[np.intp]:
+        """Each angle's cell."""
+        inner, turned = self.edges[1:-1] - self.edges[0], (angles - self.edges[0]) % TWO_PI
+        return np.searchsorted(inner, turned, "right")
+
     def membership(self, angles: Floats) -> sparse.csr_array:
         """The sparse (angles, cells) matrix that sums counts of angles into counts of cells."""
-        inner, turned = self.edges[1:-1] - self.edges[0], (angles - self.edges[0]) % TWO_PI
-        entries = np.arange(len(angles)), np.searchsorted(inner, turned, "right")
-        return sparse.csr_array((np.ones(len(angles)), entries), (len(angles), len(inner) + 1))
+        entries = np.ones(len(angles)), (np.arange(len(angles)), self.places(angles))
+        return sparse.csr_array(entries, (len(angles), len(self.edges) - 1))
 
     def counts(self, sample: Sample) -> Floats:
-        return sample.weights @ self.membership(sample.angles)
+        counts = np.bincount(self.places(sample.angles), sample.weights, len(self.edges) - 1)
+        return counts.astype(float)
 
     def probabilities(self, fit: CircleEstimate) -> Floats:
         chances = np.maximum(np.diff(fit.cdf(self.edges)), 0)

@@ -6,22 +6,24 @@ simulated, and each sample is refitted by one scoring step, which is a projectio
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
 from circjax._shared.tolerances import TIELESS
-from circjax.analysis.data import Data, Resolution, Sample, as_sample
+from circjax.analysis.data import Data, Noise, Resolution, Sample, as_sample
 from circjax.analysis.fits import (
     CircleEstimate,
     CircularFit,
     EMMixture,
     Fittable,
-    Partition,
     estimate_of,
     even_cells,
     grid_cells,
@@ -34,7 +36,7 @@ from circjax.analysis.hypothesis._dependent import (
     zero_mean_test,
 )
 from circjax.analysis.hypothesis._many import along_an_axis
-from circjax.analysis.hypothesis._resampling import resampled
+from circjax.analysis.hypothesis._resampling import Null, resampled
 from circjax.analysis.hypothesis._significance import (
     Significance,
     adjusted,
@@ -50,41 +52,51 @@ _CELLS, _MOST_ROWS = 255, 1000
 
 
 class _Null:
-    """A fitted model's probabilities of some cells, and samples drawn from them."""
+    """A model's probabilities `p` of some cells, and a statistic of samples drawn from them."""
 
-    def __init__(self, fit: CircleEstimate, cells: Partition, count: int, seed: int) -> None:
-        self.fit, self.cells, self.count = fit, cells, count
-        self.rng, self.p = np.random.default_rng(seed), cells.probabilities(fit)
-        self.basis, self.root = tangent_basis(fit, cells), np.sqrt(self.p + 1e-300)
+    def __init__(self, name: str, p: Floats, basis: Floats) -> None:
+        self.name, self.p, self.basis, self.root = name, p, basis, np.sqrt(p + 1e-300)
 
-    def _draw(self, n: int) -> tuple[NDArray[np.int64], Floats]:
+    def of_counts(self, counts: Floats, n: float) -> float:
+        return float(edf.of_bins(counts / n - self.p, self.p, n)[self.name])
+
+    def _draw(self, n: int, rng: Generator, count: int) -> tuple[NDArray[np.int64], Floats]:
         """Counts, and what refitting to them adds to the probabilities."""
-        counts = self.rng.multinomial(n, self.p, self.count)
+        counts = rng.multinomial(n, self.p, count)
         return counts, ((counts / n - self.p) / self.root) @ self.basis @ self.basis.T * self.root
 
-    def rounded(self, name: str, n: int) -> Floats:
-        counts, refit = self._draw(n)
-        return edf.of_bins(counts / n - self.p - refit, np.maximum(self.p + refit, 0), n)[name]
+    def rounded(self, n: int, rng: Generator, count: int) -> Floats:
+        counts, refit = self._draw(n, rng, count)
+        return edf.of_bins(counts / n - self.p - refit, np.maximum(self.p + refit, 0), n)[self.name]
 
-    def exact(self, name: str, n: int) -> Floats:
-        counts, refit = self._draw(n)
-        cell = np.repeat(np.tile(np.arange(_CELLS), self.count), counts.ravel()).reshape(-1, n)
-        within = np.sort(cell + self.rng.random(cell.shape), axis=1) - cell
+    def exact(self, n: int, rng: Generator, count: int) -> Floats:
+        counts, refit = self._draw(n, rng, count)
+        cell = np.repeat(np.tile(np.arange(_CELLS), count), counts.ravel()).reshape(-1, n)
+        within = np.sort(cell + rng.random(cell.shape), axis=1) - cell
         masses = self.p + refit
         own, upper = (np.take_along_axis(v, cell, axis=1) for v in (masses, masses.cumsum(axis=1)))
-        return edf.of_rows(upper - own * (1 - within), np.full(n, 1 / n), n)[name]
+        return edf.of_rows(upper - own * (1 - within), np.full(n, 1 / n), n)[self.name]
 
-    def dependent(self, name: str) -> tuple[Floats, float]:
+    def dependent(self, noise: Noise, rng: Generator, count: int) -> tuple[Floats, float]:
         """Statistics of dependent rows, and their mean over that of independent ones."""
-        noise = self.fit.sample.scales.noise(self.cells.centres, self.p)
-        white = self.rng.normal(size=(self.count, len(self.p)))
+        white = rng.normal(size=(count, len(self.p)))
         white -= np.outer(white @ self.root, self.root)
-        errors = white, noise.coloured(white, noise.plausible_times(self.rng, self.count))
+        errors = white, noise.coloured(white, noise.plausible_times(rng, count))
         plain, null = (
-            edf.of_bins((e - e @ self.basis @ self.basis.T) * self.root, self.p, 1)[name]
+            edf.of_bins((e - e @ self.basis @ self.basis.T) * self.root, self.p, 1)[self.name]
             for e in errors
         )
         return null, max(float(null.mean() / max(plain.mean(), 1e-300)), 1.0)
+
+
+def rounded_null(name: str, sample: Sample) -> tuple[float, Null | None]:
+    """The statistic of uniformity and its null for independent rows, if they are rounded."""
+    if sample.resolution <= TIELESS:
+        return math.nan, None
+    cells = len(counts := grid_cells(sample, sample.resolution).counts(sample))
+    null = _Null(name, np.full(cells, 1 / cells), np.empty((cells, 0)))
+    statistic = null.of_counts(counts, sample.n)
+    return statistic, Null(statistic, partial(null.rounded, round(sample.n)), "simulations", cells)
 
 
 def _of_units(
@@ -124,8 +136,9 @@ def _test(
     require_rows(sample)
     n, rounded, inflation = sample.n, sample.resolution > TIELESS, 1.0
     cells = grid_cells(sample, sample.resolution) if rounded else even_cells(fit, _CELLS)
-    null = _Null(fit, cells, simulations, seed)
-    statistic = in_cells = float(edf.of_bins(cells.counts(sample) / n - null.p, null.p, n)[name])
+    null = _Null(name, cells.probabilities(fit), tangent_basis(fit, cells))
+    statistic = in_cells = null.of_counts(cells.counts(sample), n)
+    draws = np.random.default_rng(seed), simulations
     if not rounded:
         statistic = float(edf.of_rows(fit.cdf(sample.angles), sample.weights / n, n)[name])
 
@@ -135,12 +148,14 @@ def _test(
         inflation = sample.dependence.autocorrelation_time ** (1 / power)
         return adjusted(found, statistic / inflation, sample.dependence.effective_rows, n)
     if sample.dependent:
-        simulated, inflation = null.dependent(name)
+        simulated, inflation = null.dependent(
+            fit.sample.scales.noise(cells.centres, null.p), *draws
+        )
         p, method = simulated_tail(simulated, in_cells)
     elif rounded:
-        p, method = simulated_tail(null.rounded(name, round(n)), statistic)
+        p, method = simulated_tail(null.rounded(round(n), *draws), statistic)
     elif fit.model.parameter_count:
-        p, method = simulated_tail(null.exact(name, min(round(n), _MOST_ROWS)), statistic)
+        p, method = simulated_tail(null.exact(min(round(n), _MOST_ROWS), *draws), statistic)
     elif name == "kuiper":
         p, method = tails.kuiper(statistic, n), "Stephens' series"
     else:

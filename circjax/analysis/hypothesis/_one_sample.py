@@ -90,9 +90,11 @@ def _uniform_cells(
 
 
 def spacing_null(sample: Sample) -> tuple[float, Null | None]:
-    """Rao's U in degrees, and its null for independent rows, unless its normal limit will do."""
+    """Rao's U in degrees, and a null if independent rows need more than its normal limit."""
     n = sample.n
     u = math.degrees(uniformity.rao_spacing((sample.unsnapped or sample).angles, n))
+    if sample.dependent:
+        return u, None
     if _by_rows(sample):
         return u, _uniform_rows(sample, lambda theta: n * uniformity.rao_spacing(theta, n))
     if n > _grid_points(sample) or not is_whole(sample.weights):
@@ -101,8 +103,10 @@ def spacing_null(sample: Sample) -> tuple[float, Null | None]:
 
 
 def emptiest_null(sample: Sample) -> tuple[float, Null | None]:
-    """Hodges and Ajne's m, and its null for independent rows, unless Ajne's formula will do."""
+    """Hodges and Ajne's m, and a null if independent rows need more than Ajne's formula."""
     n, m = sample.n, float(uniformity.emptiest_half(sample.angles, sample.weights))
+    if sample.dependent:
+        return m, None
     if _by_rows(sample):
         ones = np.ones(round(n))
         return m, _uniform_rows(sample, lambda theta: n - uniformity.emptiest_half(theta, ones))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -10,8 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from circjax._shared.angles import TWO_PI, Floats, wrap
-from circjax._shared.tolerances import TIELESS
+from circjax._shared.angles import Floats, wrap
 from circjax.analysis.data import Resolution, Sample, as_sample
 from circjax.analysis.hypothesis import _edf_tests, _groups, _one_sample, _uniformity
 from circjax.analysis.hypothesis._batches import Block
@@ -19,8 +17,9 @@ from circjax.analysis.hypothesis._many import SHORTCUTS, Options
 from circjax.analysis.hypothesis._pool import Pool, group_samples
 from circjax.analysis.hypothesis._resampling import Null, drawn_statistics, is_whole
 from circjax.analysis.hypothesis._shuffle import MOST_ROWS
+from circjax.analysis.hypothesis._significance import as_extreme
 from circjax.records import USED, Index, Record, Rows, as_radians, detect_resolution
-from circjax.stats import edf, moments, screen, summaries, tails, uniformity
+from circjax.stats import moments, screen, summaries, tails, uniformity
 
 Plan = Callable[[Sample], tuple[float, Null | None]]
 """A sample's statistic and its null hypothesis, if that depends only on its size and rounding."""
@@ -50,12 +49,9 @@ def _v(blocks: Iterable[Block], found: Floats, options: Options) -> None:
 
 def _shared_tails(null: Null, observed: Floats, options: Options) -> tuple[Floats, Floats]:
     """P-values and their errors, from the very resamples that the single test draws."""
-    values = np.sort(drawn_statistics(null, options["simulations"], options["seed"]))
-    count = len(values)
-    # Rounding must not break a tie.
-    least = observed * (1 - 1e-9) - 1e-6 * np.clip(values[-1], 1e-7, 1)
-    p = (1 + count - np.searchsorted(values, least)) / (1 + count)
-    return p, np.sqrt(p * (1 - p) / count)
+    values = drawn_statistics(null, options["simulations"], options["seed"])
+    p = (1 + as_extreme(values, observed)) / (1 + len(values))
+    return p, np.sqrt(p * (1 - p) / len(values))
 
 
 def _steps(theta: Floats, weights: Floats | None) -> Floats:
@@ -94,20 +90,6 @@ def _of_uniformity(plan: Plan, blocks: Iterable[Block], found: Floats, options: 
         found[1:, list(own)] = _shared_tails(nulls[key], np.array(list(own.values())), options)
 
 
-def _rounded_edf(name: str, sample: Sample) -> tuple[float, Null | None]:
-    if sample.resolution <= TIELESS:
-        return math.nan, None
-    n, cells = round(sample.n), max(round(TWO_PI / sample.resolution), 2)
-    places = np.floor((sample.angles - sample.origin) * cells / TWO_PI + 0.5).astype(int) % cells
-    counts, even = np.bincount(places, sample.weights, cells), np.full(cells, 1 / cells)
-
-    def statistic(counts: Floats | NDArray[np.int64]) -> Floats:
-        return edf.of_bins(counts / n - even, even, n)[name]
-
-    own = float(statistic(counts))
-    return own, Null(own, lambda rng, size: statistic(rng.multinomial(n, even, size)), "", cells)
-
-
 def _of_ranks(spaced: bool, blocks: Iterable[Block], found: Floats, options: Options) -> None:
     """Without ties, only the order of the groups' labels differs from one series to the next."""
     observed: dict[tuple[int, ...], list[tuple[Index, Floats]]] = defaultdict(list)
@@ -136,8 +118,8 @@ SHORTCUTS |= {
     _one_sample.v_test: _v,
     _one_sample.rao_spacing_test: partial(_of_uniformity, _one_sample.spacing_null),
     _one_sample.hodges_ajne_test: partial(_of_uniformity, _one_sample.emptiest_null),
-    _edf_tests.kuiper_test: partial(_of_uniformity, partial(_rounded_edf, "kuiper")),
-    _edf_tests.watson_test: partial(_of_uniformity, partial(_rounded_edf, "watson")),
+    _edf_tests.kuiper_test: partial(_of_uniformity, partial(_edf_tests.rounded_null, "kuiper")),
+    _edf_tests.watson_test: partial(_of_uniformity, partial(_edf_tests.rounded_null, "watson")),
     _groups.watson_two_sample_test: partial(_of_ranks, False),
     _groups.mardia_watson_wheeler_test: partial(_of_ranks, True),
 }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import stdtr
@@ -79,11 +79,17 @@ def require_rows(sample: Sample, least: int = 2) -> None:
         raise DataError(f"the test needs at least {least} rows, and there are {sample.n:g}")
 
 
-def simulated_tail(null: Floats, statistic: float, how: str = "simulations") -> tuple[float, str]:
-    """The p-value among simulated statistics, in which NaN counts as extreme, and the method."""
+def as_extreme(null: Floats, observed: Floats | float) -> Any:
+    """How many simulated statistics reach each observed one. NaN counts as extreme."""
     # Rounding must not break a tie, nor its allowance swamp a statistic that is always tiny.
     scale = np.max(np.abs(null), initial=1e-7, where=np.isfinite(null))
-    extreme = np.sum(~(null < statistic * (1 - 1e-9) - 1e-6 * min(scale, 1)))
+    least = np.fmax(observed * (1 - 1e-9) - 1e-6 * min(scale, 1), -np.inf)
+    return len(null) - np.searchsorted(np.sort(null), least)
+
+
+def simulated_tail(null: Floats, statistic: float, how: str = "simulations") -> tuple[float, str]:
+    """The p-value among simulated statistics, and the method."""
+    extreme = as_extreme(null, statistic)
     bound = "; none was as extreme, so this is an upper bound" if extreme == 0 else ""
     return (1 + extreme) / (1 + len(null)), f"{len(null):,} {how}{bound}"
 
