@@ -16,10 +16,19 @@ from circjax.analysis.data import (
     is_short,
     stand_in,
 )
-from circjax.analysis.fits._batches import Tiling, beams, by_shape, for_many, run_em, tables_of
+from circjax.analysis.fits._batches import (
+    Tiling,
+    beams,
+    by_shape,
+    each_sample,
+    fold_points,
+    for_many,
+    run_em,
+    tables_of,
+)
 from circjax.analysis.fits._circle_estimate import CircleEstimate
 from circjax.analysis.fits._circle_mixture import CircleMixture
-from circjax.analysis.fits._circle_path import for_folds, parameters_at, training_parts
+from circjax.analysis.fits._circle_path import parameters_at, training_parts
 from circjax.analysis.fits._estimate import Estimate
 from circjax.analysis.fits._settings import Settings
 from circjax.distributions import von_mises
@@ -40,12 +49,16 @@ def _slots(size: int) -> int:
     return round_up(size, 4)
 
 
-def _converged(stand_ins: Sequence[StandIn], points: Floats, tiling: Tiling) -> Fits:
+def _converged(stand_ins: list[StandIn], starts: list[Floats], tiling: Tiling) -> list[Fits]:
     """In float64, until a step gains about a millionth in log-likelihood."""
-    tables = tables_of(stand_ins, stand_ins[0].nodes, float)
-    rows = [s.weights.sum() for s in stand_ins]
-    plan = circle_climber.to_the_end(points.shape[2])
-    return run_em(tables, points, np.maximum(1e-6 / np.array(rows), POLISHED), plan, tiling)
+
+    def batch(places: list[int]) -> Fits:
+        alike, points = [stand_ins[i] for i in places], np.stack([starts[i] for i in places], -1)
+        tolerances = np.maximum([1e-6 / own.weights.sum() for own in alike], POLISHED)
+        plan = circle_climber.to_the_end(points.shape[2])
+        return run_em(tables_of(alike, alike[0].nodes, float), points, tolerances, plan, tiling)
+
+    return each_sample(groups := by_shape(stand_ins), map(batch, groups))
 
 
 class _Member(NamedTuple):
@@ -75,68 +88,32 @@ class _Member(NamedTuple):
         return CircleEstimate(self.sample, model, parameters, *state, bound=self.bound)
 
 
-def _finished(members: list[_Member], points: Floats, tiling: Tiling) -> Fits:
+def _finished(members: list[_Member], starts: list[Floats], tiling: Tiling) -> list[Fits]:
     """Converge on the stand-ins, and then on the samples themselves where those differ."""
-    found = _converged([member.stand_in for member in members], points, tiling)
-    longer = [i for i, member in enumerate(members) if not is_short(member.turned, member.bound)]
-    wholes = [members[i].whole(found.points[..., i]) for i in longer]
-    for places in by_shape(wholes):
-        own, smaller = [longer[i] for i in places], tiling._replace(samples=tiling.samples // 8)
-        again = _converged([wholes[i] for i in places], found.points[..., own], smaller)
-        for whole, part in zip(found, again, strict=True):
-            whole[..., own] = part
-    return found
+    found = dict(enumerate(_converged([member.stand_in for member in members], starts, tiling)))
+    longer = {i: found[i].points for i, m in enumerate(members) if not is_short(m.turned, m.bound)}
+    wholes = [members[i].whole(points) for i, points in longer.items()]
+    again = _converged(wholes, list(longer.values()), tiling._replace(samples=tiling.samples // 8))
+    return list((found | dict(zip(longer, again, strict=True))).values())
 
 
 def _logs(vectors: Floats, points: Floats) -> Floats:
-    """The (N, S) log-likelihoods of bins with these nodes, at (3, size, S) points."""
+    """The (N, folds) log-likelihoods of bins with these nodes, at (3, size, folds) points."""
     (log_weights, locs, log_kappas), (x, y) = points[:, :, None, None].astype(float), vectors
     kappas, rule = np.exp(log_kappas), np.polynomial.legendre.leggauss(len(x))[1] / 2
     logs = log_weights + kappas * (x * np.cos(locs) + y * np.sin(locs) - 1) - np.log(i0e(kappas))
     return logsumexp(logs + np.log(rule / TWO_PI)[:, None, None], (0, 1))
 
 
-def _held_out(
-    members: list[_Member], slots: list[int], seed: int, tiling: Tiling
-) -> list[Floats | None]:
-    """For each dependent sample, each size's log-likelihood of the rows held out."""
-    parts = [
-        training_parts(m.sample, m.stand_in, m.turned) if m.sample.dependent else []
-        for m in members
-    ]
-    owners = [i for i, own in enumerate(parts) for _ in own]
-    flat = [p for own in parts for p in own]
-    if not owners:
-        return [None] * len(parts)
-    search = beams(flat, slots, seed, for_folds(circle_climber.FOR_MANY), tiling)
-    vectors = tables_of(flat, flat[0].nodes, float).vectors
-    logs = np.stack([_logs(vectors, b.points[:, :h, 0]) for h, b in enumerate(search, 1)], 1)
-    held = [
-        members[i].stand_in.weights - part.weights for i, part in zip(owners, flat, strict=True)
-    ]
-    scores = np.einsum("nkp,pn->kp", logs, held)
-    return [scores[:, np.equal(owners, i)].sum(1) if own else None for i, own in enumerate(parts)]
+def _held_out(whole: StandIn, folds: list[StandIn], refits: list[Floats]) -> list[float]:
+    """Each size's log-likelihood of the rows that its refits have not seen.
 
-
-def _fit_alike(members: list[_Member], sizes: Sequence[int], seed: int) -> list[list[BatchFit]]:
-    tiling, results = for_many(), [list[BatchFit]() for _ in members]
-    widths = list(map(_slots, range(1, sizes[-1] + 1)))
-    search = beams(
-        [member.stand_in for member in members], widths, seed, circle_climber.FOR_MANY, tiling
-    )
-    best = [beam.points[:, :, 0] for beam in search]
-    scores = _held_out(members, widths, seed, tiling)
-    for slots in sorted(set(map(_slots, sizes))):
-        # Four sizes share their slots, and each has a lane.
-        lanes = range(slots - 3, slots + 1)
-        blank = np.full_like(best[lanes[0] - 1], np.nan)
-        starts = np.stack([best[size - 1] if size in sizes else blank for size in lanes], 2)
-        points, values, converged = _finished(members, starts, tiling)
-        for i, (member, held) in enumerate(zip(members, scores, strict=True)):
-            for lane, size in ((k, size) for k, size in enumerate(lanes) if size in sizes):
-                fit = member.fit(points[:, :size, lane, i], values[lane, i], converged[lane, i])
-                results[i].append(BatchFit(fit, None if held is None else held[size - 1]))
-    return results
+    It is taken on the stand-in and in NumPy, since a kernel's call for each fold and size would
+    add a fifth to the time of the whole batch.
+    """
+    vectors = tables_of([whole], whole.nodes, float).vectors
+    held = np.transpose([whole.weights - part.weights for part in folds])
+    return [float(np.sum(held * _logs(vectors, points))) for points in refits]
 
 
 def fit_batch(
@@ -144,9 +121,22 @@ def fit_batch(
 ) -> list[list[BatchFit]]:
     """Each sample's fit of each of the rising sizes."""
     members = [_Member.of(sample, settings.max_concentration) for sample in samples]
-    results: dict[int, list[BatchFit]] = {}
-    for places in by_shape([member.stand_in for member in members]):
-        results.update(
-            zip(places, _fit_alike([members[i] for i in places], sizes, settings.seed), strict=True)
-        )
-    return [results[place] for place in range(len(samples))]
+    tiling, results = for_many(), [list[BatchFit]() for _ in members]
+    search = list(map(_slots, range(1, sizes[-1] + 1))), settings.seed, circle_climber.FOR_MANY
+    levels = beams([member.stand_in for member in members], *search, tiling)
+    best = [[beam.points[..., 0] for beam in own] for own in zip(*levels, strict=True)]
+    folds = [
+        training_parts(m.sample, m.stand_in, m.turned) if m.sample.dependent else []
+        for m in members
+    ]
+    refits = zip(members, folds, fold_points(folds, *search, tiling), strict=True)
+    scores = [_held_out(m.stand_in, own, points) if own else [] for m, own, points in refits]
+    for slots in sorted(set(map(_slots, sizes))):
+        # Four sizes share their slots, and each has a lane.
+        lanes, blank = range(slots - 3, slots + 1), np.full((3, slots), np.nan)
+        starts = [np.dstack([own[h - 1] if h in sizes else blank for h in lanes]) for own in best]
+        for i, (points, values, converged) in enumerate(_finished(members, starts, tiling)):
+            for lane, size in ((k, size) for k, size in enumerate(lanes) if size in sizes):
+                fit = members[i].fit(points[:, :size, lane], values[lane], converged[lane])
+                results[i].append(BatchFit(fit, scores[i][size - 1] if scores[i] else None))
+    return results

@@ -1,7 +1,8 @@
 """Search for the von Mises mixtures of many samples, in blocks of a few shapes, on every device."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -76,6 +77,16 @@ def by_shape(stand_ins: Sequence[StandIn]) -> list[list[int]]:
     return list(groups.values())
 
 
+def each_sample(groups: list[list[int]], batches: Iterable[Fits]) -> list[Fits]:
+    """The fits of the groups from `by_shape`, as one for each stand-in and in their order."""
+    found = {
+        place: Fits(*(values[..., k] for values in batch))
+        for places, batch in zip(groups, batches, strict=True)
+        for k, place in enumerate(places)
+    }
+    return [found[place] for place in range(len(found))]
+
+
 @in_float64
 def run_em(
     tables: batch_em.Tables, starts: Floats, tolerances: Floats, plan: Schedule, tiling: Tiling
@@ -97,13 +108,9 @@ def run_em(
     return Fits(*(np.concatenate(parts, -1)[..., :count] for parts in zip(*blocks, strict=True)))
 
 
-def beams(
+def _beams_alike(
     stand_ins: Sequence[StandIn], slots: Sequence[int], seed: int, effort: Effort, tiling: Tiling
 ) -> Iterator[Fits]:
-    """The beams of 1 component, then of 2, and so on, each with its number of `slots`.
-
-    The stand-ins have one `shape`.
-    """
     first, dtype = stand_ins[0], stand_ins[0].search_type
     columns = zip(*((s.angles, s.width, s.weights.sum()) for s in stand_ins), strict=True)
     climber = CircleEM(
@@ -118,3 +125,25 @@ def beams(
     for size, width in enumerate(slots[1:], 2):
         parents = beam._replace(points=widened(beam.points, width))
         yield (beam := grow(climber, parents, size, seed % 2**32, effort))
+
+
+def beams(
+    stand_ins: Sequence[StandIn], slots: Sequence[int], seed: int, effort: Effort, tiling: Tiling
+) -> Iterator[list[Fits]]:
+    """Each one's beam of 1 component, then of 2, and so on, with so many `slots`."""
+    groups = by_shape(stand_ins)
+    searches = (
+        _beams_alike([stand_ins[i] for i in places], slots, seed, effort, tiling)
+        for places in groups
+    )
+    return map(partial(each_sample, groups), zip(*searches, strict=True))
+
+
+def fold_points(
+    folds: list[list[StandIn]], slots: Sequence[int], seed: int, effort: Effort, tiling: Tiling
+) -> list[list[Floats]]:
+    """For each sample's training parts and each size, (3, size, folds) optima by a short search."""
+    search = beams(list(chain(*folds)), slots, seed, effort._replace(rounds=1), tiling)
+    best = [np.dstack([b.points[:, :h, 0] for b in level]) for h, level in enumerate(search, 1)]
+    spans = pairwise(accumulate(map(len, folds), initial=0))
+    return [[points[..., start:stop] for points in best] for start, stop in spans]

@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats, wrap
 from circjax._shared.compute import pad
@@ -69,6 +70,11 @@ class CircleMixture(EMMixture):
 
     def peaks(self, parameters: Parameters) -> tuple[Floats, Floats]:
         return parameters["locs"], 1 / np.sqrt(parameters["kappas"] + 1e-9)
+
+    def narrow(self, estimate: Estimate) -> NDArray[np.bool_]:
+        # A bound that the caller set low makes no component narrow.
+        kappas = estimate.parameters["kappas"]
+        return (kappas >= 0.9 * estimate.bound) & (kappas > 100)
 
     def path(
         self, sample: Observations, sizes: list[int], settings: Settings

@@ -17,7 +17,7 @@ from circjax._shared.compute import in_float64, round_up
 from circjax._shared.programs import program
 from circjax._shared.tolerances import LEVEL
 from circjax.analysis.data import Sample, StandIn, full_bins, is_short, stand_in
-from circjax.analysis.fits._batches import FEW, beams, by_shape
+from circjax.analysis.fits._batches import FEW, beams, fold_points
 from circjax.analysis.fits._circle_estimate import CircleEstimate
 from circjax.analysis.fits._estimate import Estimate
 from circjax.analysis.fits._fittable import Fittable
@@ -26,7 +26,6 @@ from circjax.analysis.fits._uncertainty import Curvature
 from circjax.estimators.internal import (
     Ascent,
     Bins,
-    Effort,
     Parameters,
     ascend_mixture,
     circle_climber,
@@ -124,20 +123,13 @@ def polished(sample: Sample, rough: Estimate, max_concentration: float | None) -
 
 
 def _searched(stand_ins: list[StandIn], largest: int, seed: int) -> Iterator[list[Floats]]:
-    """For each size from 2, each sample's (3, slots, fits) beam. Like samples are one batch."""
-    groups = by_shape(stand_ins)
+    """For each size from 2, each sample's distinct (3, slots, fits) points."""
     slots = list(map(slots_for, range(1, largest + 1)))
-    searches = [
-        beams([stand_ins[i] for i in places], slots, seed, circle_climber.THOROUGH, FEW)
-        for places in groups
-    ]
-    for level in islice(zip(*searches, strict=True), 1, None):
-        found = {}
-        for places, beam in zip(groups, level, strict=True):
-            for k, place in enumerate(places):
-                distinct = np.unique(-beam.values[:, k].round(9), return_index=True)[1]
-                found[place] = beam.points[..., distinct, k].astype(float)
-        yield [found[place] for place in range(len(stand_ins))]
+    for level in islice(beams(stand_ins, slots, seed, circle_climber.THOROUGH, FEW), 1, None):
+        yield [
+            points[..., np.unique(-values.round(9), return_index=True)[1]].astype(float)
+            for points, values, _ in level
+        ]
 
 
 def _single_start(sample: Sample, bound: float) -> Floats:
@@ -171,11 +163,6 @@ def mixture_paths(
             starts = following.result() if following else []
 
 
-def for_folds(effort: Effort) -> Effort:
-    """The shorter search of a fold."""
-    return effort._replace(rounds=1)
-
-
 def training_parts(sample: Sample, whole: StandIn, turned: Sample) -> list[StandIn]:
     """The stand-in of the `turned` sample without each fold."""
     return [
@@ -187,25 +174,13 @@ def fold_mixtures(
     samples: Sequence[Sample], largest: int, settings: Settings
 ) -> list[list[list[Parameters]]]:
     """For each sample and each size from 1, the parameters without each fold."""
-    parts, owners = list[StandIn](), list[tuple[int, float, float]]()
-    for index, sample in enumerate(samples):
-        bound, merged = sample.bound(settings.max_concentration), sample.merged
-        turned = merged.from_origin()
-        own = training_parts(merged, stand_in(turned, bound), turned)
-        parts, owners = parts + own, owners + [(index, merged.origin, bound)] * len(own)
-    found = [[list[Parameters]() for _ in range(largest)] for _ in samples]
+    bounds, folds = [sample.bound(settings.max_concentration) for sample in samples], []
+    for sample, bound in zip(samples, bounds, strict=True):
+        turned = sample.merged.from_origin()
+        folds.append(training_parts(sample.merged, stand_in(turned, bound), turned))
     slots = list(map(slots_for, range(1, largest + 1)))
-    for places in by_shape(parts):
-        search = beams(
-            [parts[i] for i in places],
-            slots,
-            settings.seed,
-            for_folds(circle_climber.THOROUGH),
-            FEW,
-        )
-        for size, beam in enumerate(search, 1):
-            for k, (index, origin, bound) in enumerate(owners[i] for i in places):
-                found[index][size - 1].append(
-                    parameters_at(beam.points[:, :size, 0, k], origin, bound)
-                )
-    return found
+    found = fold_points(folds, slots, settings.seed, circle_climber.THOROUGH, FEW)
+    return [
+        [[parameters_at(p, s.merged.origin, bound) for p in v.transpose(2, 0, 1)] for v in own]
+        for s, bound, own in zip(samples, bounds, found, strict=True)
+    ]

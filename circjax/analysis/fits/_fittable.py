@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import softmax
 
 from circjax._shared.angles import Floats
@@ -134,6 +135,10 @@ class Fittable(Model):
         )
         locs, widths = map(np.concatenate, zip(*each, strict=True))
         return locs, widths
+
+    def narrow(self, estimate: Estimate) -> NDArray[np.bool_]:
+        """Which components are spikes at the bound on kappa. Here `spiked` says so for all."""
+        return np.zeros(self.size or 1, bool)
 
     def obstacle(self, sample: Observations, usual: bool = False) -> str | None:
         """Why the sample cannot carry it, or should not as a `usual` size. A row gives one peak."""

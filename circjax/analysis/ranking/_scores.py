@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circjax._shared.angles import centre
-from circjax.analysis.fits import CircleMixture, Estimate
+from circjax.analysis.fits import Estimate
 from circjax.analysis.ranking._cross_validation import Contributions
 
 # With more dimensions than this, BIC's penalty hides real clusters of a modest size.
@@ -91,11 +91,7 @@ def passed_over(estimate: Estimate) -> str | None:
         return "its peak rests on a few rows"
     if not model.mixed or model.used.sum() == 1:
         return None
-    weights, locs, *rest = estimate.parameters.values()
-    narrow = np.zeros(len(weights), bool)
-    if isinstance(model, CircleMixture):
-        # A bound that the caller set low makes no component narrow.
-        narrow = (rest[0] >= 0.9 * estimate.bound) & (rest[0] > 100)
+    (weights, locs, *_), narrow = estimate.parameters.values(), model.narrow(estimate)
     if np.any(weights * sample.capacity < np.where(narrow, _FEWEST_AT_BOUND, _FEWEST_ROWS) - 1e-6):
         return "a component rests on a few rows"
     # If most rows lie in such spikes, they are the data and not an accident of it.
