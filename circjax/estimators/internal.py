@@ -38,6 +38,7 @@ from circjax.estimators.nnts import as_complex, nnts_design, nnts_forms, solve_n
 from circjax.estimators.regression import (
     RegressionEstimate,
     bin_logs,
+    by_name,
     kappa_ceiling,
     known_point,
     link,

@@ -29,6 +29,7 @@ from circjax.special.internal import complement, log_peak, slope
 
 __all__ = ["RegressionEstimate", "fit"]
 
+_NAMES = "loc", "coefficients", "kappa", "kappa_coefficients"
 _SEARCH_ROWS, _FINALISTS = 1024, 2
 # So many nodes give a bin's probability until the error's σ is an eighth of the bin.
 _NODES, _SHARPEST = 16, 64.0
@@ -215,6 +216,16 @@ def _search(theta: Array, x: Array, weights: Array, starts: int, known: Array) -
     return jnp.hstack([loc, basis @ beta, jnp.log(kappa + 1e-3)])
 
 
+def by_name(values: Leaf, size: int) -> Parameters:
+    """Values that are laid out as (loc, β, log κ, γ), where β has this size."""
+    mean, spread = values[: size + 1], values[size + 1 :]
+    return dict(zip(_NAMES, (mean[0], mean[1:], spread[0], spread[1:]), strict=True))
+
+
+def _parameters(point: Array, size: int) -> Parameters:
+    return by_name(point, size) | {"loc": wrap(point[0]), "kappa": jnp.exp(point[size + 1])}
+
+
 def _ascended(terms: Callable[[Array], tuple[Local, Array]], start: Array, known: Array) -> Ascent:
     radius = np.r_[1, np.full(len(start) - 1, math.inf)].astype(start.dtype)
     lower, upper = jnp.fmax(known, -jnp.inf), jnp.fmin(known, jnp.inf)
@@ -230,9 +241,7 @@ def refit_regression(replicate: tuple[Array, Array], entries: Mapping[str, Any])
     theta, x, z = rows[:, 0], rows[:, 1 : size + 1], rows[:, size + 1 :]
     terms = partial(_local, theta, x, z, counts / counts.sum(), entries["width"])
     point, *_, converged = _ascended(terms, entries["start"], entries["known"])
-    values = {"loc": wrap(point[0]), "coefficients": point[1 : size + 1]}
-    values |= {"kappa": jnp.exp(point[size + 1]), "kappa_coefficients": point[size + 2 :]}
-    return values | {"converged": converged}
+    return _parameters(point, size) | {"converged": converged}
 
 
 @full_products
@@ -256,15 +265,10 @@ def solve_regression(
     rounds = jax.lax.scan(climb, jnp.zeros_like(z[0]), length=2 if z.shape[1] else 1)[1]
     best = jnp.argmax(jnp.nan_to_num(rounds.value, nan=-jnp.inf))
     point, value, information, converged = (part[best] for part in rounds)
-    kappa = jnp.exp(point[size + 1])
+    loc, beta, kappa, gamma = _parameters(point, size).values()
+    kappa = kappa if z.shape[1] else jnp.minimum(kappa, ceiling)
     estimate = RegressionEstimate(
-        wrap(point[0]),
-        point[1 : size + 1],
-        kappa if z.shape[1] else jnp.minimum(kappa, ceiling),
-        point[size + 2 :],
-        total * value,
-        total * information,
-        converged,
+        loc, beta, kappa, gamma, total * value, total * information, converged
     )
     return estimate, terms(point)[1]
 
@@ -272,13 +276,8 @@ def solve_regression(
 def regression_domains(p: int, q: int) -> tuple[Domains, dict[str, int]]:
     """The parameters for p columns of x and q of z, and the lengths of those that are lists."""
     sizes = {"coefficients": p, "kappa_coefficients": q}
-    domains = {
-        "loc": Domain(angle=True, direction=True),
-        "coefficients": Domain(),
-        "kappa": Domain(1e-6),
-        "kappa_coefficients": Domain(),
-    }
-    return {name: domain for name, domain in domains.items() if sizes.get(name, 1)}, sizes
+    domains = Domain(angle=True, direction=True), Domain(), Domain(1e-6), Domain()
+    return {k: d for k, d in zip(_NAMES, domains, strict=True) if sizes.get(k, 1)}, sizes
 
 
 def known_point(fixed: Fixed | None, p: int, q: int, fold: int = 1) -> Floats:

@@ -37,6 +37,7 @@ from circjax.records import Record
 if TYPE_CHECKING:
     from circjax.wind import Changes
 
+_LABELS = {"alpha": "α (rotation)", "kappa": "κ (error in x)", "nu": "ν (error in y)"}
 _UNKNOWN = assumed_independent(math.nan, "since nothing else is known of them")
 
 
@@ -122,42 +123,26 @@ class LFRMFit(Result):
         data = self.data and dict(zip("xy", self.data, strict=True))
         return in_degrees(values, ["alpha"]) | {"data": data}
 
+    def _row(self, name: str) -> list[str]:
+        value, *ends = getattr(self, name), *self.intervals[name]
+        error = self.standard_errors[name]
+        form, corrected = "{:.4g}".format, getattr(self, f"{name}_corrected", None)
+        if name == "alpha":
+            (value, *ends), error = np.degrees(centre([value, *ends])), math.degrees(error)
+            form = "{:.2f}°".format
+        if name in self.fixed:
+            return [_LABELS[name], form(value), "", "fixed", ""]
+        second = "" if corrected is None else form(corrected)
+        return [_LABELS[name], form(value), second, form(error), " to ".join(map(form, ends))]
+
     def _sections(self) -> Sections:
-        alpha, *ends = np.degrees(centre([self.alpha, *self.intervals["alpha"]]))
-        error = math.degrees(self.standard_errors["alpha"])
-        rows: list[tuple[str, ...]] = [
-            (
-                "α (rotation)",
-                f"{alpha:.2f}°",
-                "",
-                f"{error:.2f}°",
-                "{:.2f}° to {:.2f}°".format(*ends),
-            )
-        ]
-        for name, label in (("kappa", "κ (error in x)"), ("nu", "ν (error in y)")):
-            values = (
-                getattr(self, name),
-                getattr(self, f"{name}_corrected"),
-                self.standard_errors[name],
-            )
-            rows.append(
-                (
-                    label,
-                    *(f"{v:.4g}" for v in values),
-                    "{:.4g} to {:.4g}".format(*self.intervals[name]),
-                )
-            )
-        rows = [
-            (*row[:2], "", "fixed", "") if name in self.fixed else row
-            for name, row in zip(LFRM_DOMAINS, rows, strict=True)
-        ]
         header = "", "estimate", "corrected", "std. error", f"{self.level:.0%} interval"
         data = [f"{name}: {record}" for name, record in zip("xy", self.data or (), strict=False)]
         finding = f"y = x + {math.degrees(self.alpha):.2f}° (mod 360°), from {self.grouping}"
         caution = None if self.converged else "Caution: the fit did not converge."
         return {
             "finding": lines(*data, finding),
-            "parameters": Table(header, rows),
+            "parameters": Table(header, list(map(self._row, _LABELS))),
             "notes": lines(self.uncertainty, caution),
         }
 

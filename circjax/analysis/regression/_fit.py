@@ -33,6 +33,7 @@ from circjax.analysis.regression._result import Regression, RegressionUncertaint
 from circjax.estimators.internal import (
     Fixed,
     RegressionEstimate,
+    by_name,
     kappa_ceiling,
     known_point,
     link,
@@ -275,8 +276,7 @@ def regress(
         left.row_units if left.dependent else IndependentRows.of(rows.weights), left.dependence
     )
     tests = _tests(rows, mean, False, errors) | _tests(rows, spread, True, errors)
-    (loc, *beta), (kappa, *gamma) = (~free for free in rows.free)
-    held = {"loc": loc, "coefficients": beta, "kappa": kappa, "kappa_coefficients": gamma}
+    held = by_name(~np.isnan(rows.known), len(mean.names))
     cautions = _cautions(rows, found, mean)
     for text in cautions:
         warnings.warn(text, FitWarning, stacklevel=2)
@@ -297,5 +297,5 @@ def regress(
         _spread=spread,
         _offset=shift,
         _uncertainty=_uncertainty(rows, found, scores, errors),
-        fixed={name: np.array(mask)[()] for name, mask in held.items() if np.any(mask)},
+        fixed={name: mask for name, mask in held.items() if mask.any()},
     )

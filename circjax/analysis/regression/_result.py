@@ -26,7 +26,13 @@ from circjax.analysis.data import Dependence, IndependentRows, Units, assumed_in
 from circjax.analysis.fits import Refitter, Resampling, resampling
 from circjax.analysis.hypothesis import Significance
 from circjax.analysis.regression._design import Covariate, Design, in_step, named_columns
-from circjax.estimators.internal import link, refit_regression, regression_domains
+from circjax.estimators.internal import (
+    Parameters,
+    by_name,
+    link,
+    refit_regression,
+    regression_domains,
+)
 from circjax.records import Record, Terms, radians_at
 
 _CONDITIONAL = (
@@ -118,10 +124,13 @@ class Regression(Result):
         reach = stdtrit(self._uncertainty.freedom, 0.975) * self._errors
         return self._point[:, None] + np.outer(reach, [-1, 1])
 
+    def _named(self, values: Floats) -> Parameters:
+        return by_name(values, len(self.names))
+
     @property
     def standard_errors(self) -> Floats:
         """Those of `coefficients`, from the sandwich covariance of all the parameters."""
-        return self._errors[1 : len(self.names) + 1]
+        return self._named(self._errors)["coefficients"]
 
     @property
     def conditional_errors(self) -> Floats:
@@ -135,12 +144,12 @@ class Regression(Result):
     @property
     def intervals(self) -> Floats:
         """The (p, 2) ends of 95% intervals for `coefficients`, by Student's t."""
-        return self._ends[1 : len(self.names) + 1]
+        return self._named(self._ends)["coefficients"]
 
     @property
     def kappa_standard_errors(self) -> Floats:
         """Those of `kappa_coefficients`."""
-        return self._errors[len(self.names) + 2 :]
+        return self._named(self._errors)["kappa_coefficients"]
 
     @property
     def aic(self) -> float:
@@ -192,7 +201,7 @@ class Regression(Result):
         """
         z = self._spread.matrix
         z = z if kappa_covariates is None else self._spread.matrix_of(kappa_covariates, "z")
-        return np.exp(self._point[len(self.names) + 1] + z @ self.kappa_coefficients)
+        return np.exp(self._named(self._point)["kappa"] + z @ self.kappa_coefficients)
 
     def _intercepts(self) -> Values:
         fold, at = Terms.of(self.data).fold, len(self.names) + 1
@@ -214,7 +223,7 @@ class Regression(Result):
             {"data": self.data, "n": self.n}
             | in_degrees(self._intercepts(), ("loc", "loc_error", "loc_interval"))
             | attributes(self, names)
-            | {"kappa_intervals": self._ends[len(self.names) + 2 :]}
+            | {"kappa_intervals": self._named(self._ends)["kappa_coefficients"]}
             | {"tests": [{"term": k} | test.to_dict() for k, test in self.tests.items()]}
             | {"notes": self.notes}
         )
@@ -285,11 +294,7 @@ def _resampling(fit: Regression, independent: bool) -> Resampling:
     entries = {"start": fit._point, "known": np.where(fit._held, fit._point, np.nan)}
     rules = {"size": len(fit.names), "width": float(fit.data.resolution * fold) or None}
     refitter, rows = Refitter(refit_regression, entries | rules), np.column_stack(fitted_rows(fit))
-    errors = {"loc": fit._errors[0], "coefficients": fit.standard_errors}
-    errors |= {
-        "kappa": fit._intercepts()["kappa_error"],
-        "kappa_coefficients": fit.kappa_standard_errors,
-    }
+    errors = fit._named(fit._errors) | {"kappa": fit._intercepts()["kappa_error"]}
     errors = errors if dependence.dependent else {}
     return Resampling(values, domains, refitter, (rows, units), fit.n, dependence, fold, errors)
 
