@@ -124,6 +124,11 @@ def bearing(theta: float) -> str:
     return f"{degrees:.1f}° {COMPASS_POINTS[round(degrees / 22.5) % 16]}"
 
 
+def minute(time: np.datetime64) -> str:
+    """Such as "2017-03-21 14:05"."""
+    return str(time.astype("M8[m]")).replace("T", " ")
+
+
 def write_csv(path: str | os.PathLike[str], rows: Sequence[Values]) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 

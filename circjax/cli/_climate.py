@@ -6,7 +6,7 @@ from argparse import Namespace
 import circjax
 from circjax._shared.errors import DataWarning
 from circjax._shared.results import Result
-from circjax.cli._common import given, read
+from circjax.cli._common import options_for, read
 from circjax.cli._terminal import say
 from circjax.wind import exporter
 
@@ -17,9 +17,7 @@ def climate(args: Namespace) -> Result:
     for path in args.export:
         exporter(path, *site.values())
     record = read(args, args.files, args.column)
-    options = given(
-        args, "sectors", "air_density", "speed_unit", "harmonics", "seed", "independent"
-    )
+    options = options_for(circjax.fit_climate, args)
     with warnings.catch_warnings():
         if not args.json:  # the text says it itself
             warnings.filterwarnings("ignore", ".* whole years", DataWarning)

@@ -9,7 +9,7 @@ import circjax
 from circjax._shared.results import Result
 from circjax.analysis.data import VectorAccount, Vectors
 from circjax.analysis.fits import SphereFit
-from circjax.cli._common import given
+from circjax.cli._common import options_for
 from circjax.cli._terminal import say
 from circjax.io.internal import read_vectors
 from circjax.records import gives_planes
@@ -53,16 +53,7 @@ def cluster(args: Namespace) -> Result:
         axial=args.axial or gives_planes(coordinates),
     )
     data = Vectors(x if x.nbytes > 2**28 else np.array(x), origin=origin, subjects=subjects)
-    options = given(
-        args,
-        "components",
-        "concentration",
-        "max_concentration",
-        "seed",
-        "mixtures_of",
-        "background",
-    )
-    found = circjax.compare(data, **options, progress=True)
+    found = circjax.compare(data, **options_for(circjax.compare, args), progress=True)
     if args.labels:
         _write_labels(found.best, data, args.labels)
     if args.report:

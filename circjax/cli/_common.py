@@ -1,8 +1,9 @@
 """What the commands that read files share."""
 
+import inspect
 import os
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -17,23 +18,6 @@ from circjax.records import Record
 
 if TYPE_CHECKING:
     from circjax.bayes import Posterior, SizePosterior
-
-_READING = (
-    "units",
-    "resolution",
-    "speed_column",
-    "time_column",
-    "date_order",
-    "zero",
-    "encoding",
-    "sheet",
-    "calm_below",
-    "axial",
-    "weight_column",
-    "words",
-    "routine",
-    "subject_column",
-)
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,6 +39,11 @@ def given(args: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
+def options_for(function: Callable[..., object], args: Namespace) -> dict[str, Any]:
+    """The options that were given, and are named like one of the function's arguments."""
+    return given(args, *(name for name in inspect.signature(function).parameters if name in args))
+
+
 def _prepared(args: Namespace, record: Record, start: str | None, end: str | None) -> Record:
     record = circjax.impute(record) if args.impute else record
     return circjax.between(record, start or None, end or None) if start or end else record
@@ -69,14 +58,15 @@ def read(
 ) -> Record:
     start, end = (dates.split("/")[0], dates.split("/")[-1]) if dates else (args.start, args.end)
     options["need_times"] = bool(options.get("need_times") or start or end)
-    record = circjax.read(files, column, **given(args, *_READING), **options)
-    return _prepared(args, record, start, end)
+    options = options_for(circjax.read, args) | options
+    options["column"] = column
+    return _prepared(args, circjax.read(files, **options), start, end)
 
 
 def _stations(args: Namespace) -> tuple[Record, dict[str, Record]]:
     """All files together, and each on its own, from one reading: a file may be a pipe."""
-    options, timed = given(args, *_READING), bool(args.start or args.end)
-    records = [circjax.read(file, args.column, need_times=timed, **options) for file in args.files]
+    options, timed = options_for(circjax.read, args), bool(args.start or args.end)
+    records = [circjax.read(file, need_times=timed, **options) for file in args.files]
     whole, *parts = (
         _prepared(args, record, args.start, args.end)
         for record in (pool(records, args.resolution), *records)

@@ -8,16 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from circjax._shared.outputs import ENDINGS
-from circjax._shared.results import Values, attributes, in_degrees, plain, write_csv
-from circjax.analysis.fits import CircularFit, estimate_of
+from circjax._shared.results import Values, write_csv
+from circjax.analysis.fits import CircularFit, outline
+from circjax.analysis.ranking import score_values
 
 if TYPE_CHECKING:
     from circjax import Comparison, GroupComparison, LFRMFit, ManyFits
     from circjax.wind import Changes
-
-_FIGURES = "family size n parameter_count loglik aic bic converged at_bound adjusted_bic"
-_OF_SOME_FITS = "max_concentration", "optimality_gap"
-_SCORE = "score", "score_se", "passed_over"
 
 
 def _file_names(names: Iterable[str]) -> list[str]:
@@ -53,17 +50,9 @@ def write_map(many: "ManyFits", path: str) -> None:
 
 
 def _model_row(fit: CircularFit, score: Values, best: bool) -> list[Values]:
-    """A model's figures, modes, components and coefficients, with a column for every number.
-
-    The names are those of its JSON, which is not built since it needs the standard errors.
-    """
-    estimate = estimate_of(fit)
-    angles = [name for name, domain in estimate.model.law.parameters.items() if domain.angle]
-    parameters = plain(in_degrees(fit.parameters, angles))
-    single = {key: value for key, value in parameters.items() if not isinstance(value, list)}
-    figures = attributes(fit, _FIGURES) | in_degrees(fit.goodness(), ["angular_error"])
-    figures |= single | figures | attributes(estimate.sample.record, "kind axial")
-    figures |= {key: getattr(fit, key) for key in _OF_SOME_FITS if hasattr(fit, key)}
+    """A model's figures, modes, components and coefficients, with a column for every number."""
+    parameters = (found := outline(fit)).pop("parameters")
+    figures = {key: value for key, value in found.items() if not isinstance(value, list)}
     modes, components, coefficients = (dict[str, float]() for _ in range(3))
     for i, mode in enumerate(fit.modes, 1):
         modes |= {f"direction_{i}_deg": math.degrees(mode.direction), f"share_{i}": mode.share}
@@ -83,7 +72,7 @@ def write_models(whole: "Comparison", path: str, parts: "GroupComparison | None"
     rows: list[list[Values]] = []
     for name, comparison in [("all", whole), *(parts.groups.items() if parts else ())]:
         for rank, fit in enumerate(comparison.ranking):
-            score = dict(zip(_SCORE, comparison.scores[fit.name], strict=True))
+            score = score_values(comparison.scores[fit.name])
             source = {"group": name, "column": comparison.data.column}
             rows.append([source, *_model_row(fit, score, rank == 0)])
     # Columns of one kind stay together, whichever model first needs them.

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from circjax._shared.results import minute
 from circjax._shared.tolerances import FINE
 from circjax.records import USED, Index, Names, Record, detect_resolution, on_grid
 
@@ -48,7 +49,7 @@ def stuck_vane(record: Record) -> list[str]:
         return []
     worst = int(np.argmax(lengths * long))
     start = starts[worst]
-    since = "" if times is None else f" from {_minute(times[start])}"
+    since = "" if times is None else f" from {minute(times[start])}"
     since += "" if record.subjects is None else f" in subject {record.subjects[order][start]}"
     others = f", the longest of {long.sum():,} such runs" if long.sum() > 1 else ""
     return [
@@ -75,7 +76,7 @@ def duplicate_times(record: Record) -> list[str]:
     whose = "" if record.subjects is None else f" in subject {record.subjects[first]}"
     return [
         f"duplicate times: {repeats.sum():,} of the used rows repeat an earlier time, first at "
-        f"{_minute(times[first])}{whose}; they are still used"
+        f"{minute(times[first])}{whose}; they are still used"
     ]
 
 
@@ -128,7 +129,3 @@ def _interleaved_step(angles: NDArray[np.float64], whole: float) -> float:
         if spread / len(degrees) > math.degrees(whole) / step + 0.2:
             return math.radians(step)
     return 0.0
-
-
-def _minute(time: np.datetime64) -> str:
-    return str(time.astype("datetime64[m]")).replace("T", " ")

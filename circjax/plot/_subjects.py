@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from circjax._shared.angles import centre, mean_and_variance, wrap
 from circjax._shared.compute import whole_number
 from circjax._shared.errors import DataError
-from circjax.plot._axes import colour, flat, require
+from circjax.plot._axes import colour, flat, legend_above, require
 
 if TYPE_CHECKING:
     from circjax.bayes import HierarchicalPosterior
@@ -94,5 +94,5 @@ def subjects(
     ax.set_xticks(ticks[: len(texts)], texts, rotation=turn, parse_math=False)
     ax.set_xlabel("condition" if posterior.conditions else "subject")
     ax.set_ylabel(label, parse_math=False)
-    ax.legend(frameon=False, fontsize=9, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    legend_above(ax)
     return ax

@@ -13,7 +13,7 @@ from scipy import special
 
 from circjax._shared.angles import TWO_PI, Floats, centre
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, Sections, Table, Values, lines
+from circjax._shared.results import Result, Sections, Table, Values, lines, minute
 from circjax.records import Record
 from circjax.stats.dependence import Spectrum, autocorrelation_time
 from circjax.wind._vanes import (
@@ -69,12 +69,12 @@ class Changes(Result):
     def _sections(self) -> Sections:
         rows = [
             (
-                _minute(step.time),
+                minute(step.time),
                 f"{math.degrees(step.step):+.1f}°",
                 "{:+.1f}° to {:+.1f}°".format(*np.degrees(step.interval)),
                 f"{math.degrees(alpha):.1f}°",
-                _minute(step.earliest),
-                _minute(step.latest),
+                minute(step.earliest),
+                minute(step.latest),
             )
             for step, alpha in zip(self.steps, self.alphas[1:], strict=True)
         ]
@@ -164,10 +164,6 @@ def _located(
     return time, min(time, times[near[0]]), max(time, times[near[-1] + 1])
 
 
-def _minute(time: np.datetime64) -> str:
-    return str(time.astype("M8[m]")).replace("T", " ")
-
-
 def find_changes(x: Record, y: Record, level: float) -> Changes:
     """Partition the rotations of blocks of time, and then place each step among the rows."""
     pairs = working_pairs(x, y)
@@ -199,7 +195,7 @@ def find_changes(x: Record, y: Record, level: float) -> Changes:
         size, margin = float(centre(after - before)), float(reach[i])
         steps.append(Change(time, size, (size - margin, size + margin), *ends))
     note = (
-        f"{pairs.note} The rest run from {_minute(pairs.times[0])} to {_minute(pairs.times[-1])}. "
+        f"{pairs.note} The rest run from {minute(pairs.times[0])} to {minute(pairs.times[-1])}. "
         "What varies with direction was taken out first."
     )
     if (rounding := math.degrees(pairs.rounding)) > 10.5:

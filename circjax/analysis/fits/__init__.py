@@ -20,7 +20,7 @@ from circjax.analysis.fits._partition import (
     tangent_basis,
 )
 from circjax.analysis.fits._resampling import Refitter, Replicate, Resampling, resampling
-from circjax.analysis.fits._results import as_fit, estimate_of, stored, without_rows
+from circjax.analysis.fits._results import as_fit, estimate_of, outline, stored, without_rows
 from circjax.analysis.fits._series import Series
 from circjax.analysis.fits._settings import Settings
 from circjax.analysis.fits._single import fit_family, fit_nnts

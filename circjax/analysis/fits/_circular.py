@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from circjax._shared.angles import Floats, centre
 from circjax._shared.compute import whole_number
-from circjax._shared.results import Block, Sections, Table, Values, in_degrees, number
+from circjax._shared.results import Block, Sections, Table, Values, attributes, in_degrees, number
 from circjax.analysis.data import Dependence
 from circjax.analysis.fits._circle_estimate import CircleEstimate, Pairing
 from circjax.analysis.fits._fit import Fit
 from circjax.analysis.fits._models import NNTS
 from circjax.analysis.fits._modes import Mode
 from circjax.distributions.internal import Domain
+from circjax.estimators.internal import Parameters
 from circjax.records import as_radians, doubt_points
 from circjax.stats import goodness
 from circjax.stats.summaries import sector_edges
@@ -176,25 +177,28 @@ class CircularFit(Fit):
             - 2 * self.loglik / time
         )
 
-    def _values(self) -> Values:
-        record, domains = self._estimate.sample.record, self._estimate.model.law.parameters
-        angles = [name for name, domain in domains.items() if domain.angle]
+    def _in_degrees(self, values: Parameters) -> Values:
+        domains = self._estimate.model.law.parameters
+        return in_degrees(values, [name for name, domain in domains.items() if domain.angle])
+
+    def _outline(self, **details: object) -> Values:
+        """Its JSON, with only the given `details`, since those take time to work out."""
         figures = self._criteria() | {"adjusted_bic": self.adjusted_bic}
         figures |= in_degrees(self.goodness(), ["angular_error"])
-        parameters = in_degrees(self.parameters, angles)
-        details = {
-            "parameters": parameters,
-            "fixed": self.fixed,
-            "standard_errors": in_degrees(self.standard_errors, angles),
-            "modes": [in_degrees(m._asdict(), ["direction", "start", "end"]) for m in self.modes],
-            "sectors": self.sector_shares(),
-            "dependence": self.dependence,
-            "notes": self._error_notes(),
-            "kind": record.kind,
-            "axial": record.axial,
-        }
+        parameters = self._in_degrees(self.parameters)
+        details |= attributes(self._estimate.sample.record, "kind axial") | self._extras()
         # A parameter that is named like one of the figures stands only under "parameters".
-        return figures | parameters | figures | details | self._extras()
+        return figures | parameters | figures | {"parameters": parameters} | details
+
+    def _values(self) -> Values:
+        return self._outline(
+            fixed=self.fixed,
+            standard_errors=self._in_degrees(self.standard_errors),
+            modes=[in_degrees(m._asdict(), ["direction", "start", "end"]) for m in self.modes],
+            sectors=self.sector_shares(),
+            dependence=self.dependence,
+            notes=self._error_notes(),
+        )
 
     def _stored(self) -> Values:
         sample = self._estimate.sample

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, TypeVar, overload
 
-from circjax._shared.results import Values
+from circjax._shared.results import Values, plain
 from circjax.analysis.data import VectorSample
 from circjax.analysis.fits._circle_estimate import CircleEstimate
 from circjax.analysis.fits._circular import CircularFit, NNTSFit
@@ -51,3 +51,8 @@ def without_rows(fit: OnSphere) -> OnSphere:
 def stored(fit: Fit) -> Values:
     """What its saved file holds."""
     return fit._stored()
+
+
+def outline(fit: CircularFit) -> Values:
+    """Its JSON without the standard errors, modes, sectors and notes."""
+    return plain(fit._outline())

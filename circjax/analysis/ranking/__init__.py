@@ -6,4 +6,5 @@ from circjax.analysis.ranking._groups import GroupComparison, compare_groups
 from circjax.analysis.ranking._many import ManyFits, fit_many
 from circjax.analysis.ranking._plan import Sizes, checked_sizes, plan_for
 from circjax.analysis.ranking._prevailing import none_found, short_record_note
+from circjax.analysis.ranking._scores import score_values
 from circjax.analysis.ranking._sphere import SphereComparison

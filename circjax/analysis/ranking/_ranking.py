@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 from circjax._shared.errors import DataError, FitWarning
-from circjax._shared.results import Result, Values, plain
+from circjax._shared.results import Result, Values
 from circjax.analysis.fits import Fit
-from circjax.analysis.ranking._scores import Score, best_first
+from circjax.analysis.ranking._scores import Score, best_first, score_values
 
 Fitted = TypeVar("Fitted", bound=Fit)
 
@@ -61,8 +61,7 @@ class Ranking(Result, Generic[Fitted]):
         raise DataError(f"there is no such model among: {', '.join(m.name for m in self.models)}")
 
     def _model_dict(self, fit: Fitted) -> Values:
-        names = "score", "score_se", "passed_over"
-        return fit.to_dict() | plain(dict(zip(names, self.scores[fit.name], strict=True)))
+        return fit.to_dict() | score_values(self.scores[fit.name])
 
     def _model_dicts(self) -> Values:
         models = list(map(self._model_dict, self.models))

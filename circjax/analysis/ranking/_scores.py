@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circjax._shared.angles import centre
+from circjax._shared.results import Values, plain
 from circjax.analysis.fits import Estimate
 from circjax.analysis.ranking._cross_validation import Contributions
 
@@ -28,6 +29,11 @@ class Score(NamedTuple):
     value: float
     standard_error: float
     passed_over: str | None = None
+
+
+def score_values(score: Score) -> Values:
+    """As JSON and tables name them."""
+    return plain(dict(zip(("score", "score_se", "passed_over"), score, strict=True)))
 
 
 def score_of(estimate: Estimate, held_out: float | None) -> float:

@@ -1,5 +1,3 @@
 """What each publisher's columns and codes mean."""
 
 from circjax.io.formats.publishers import HKO, Format, by_header
-
-__all__ = ["HKO", "Format", "by_header"]
