@@ -93,7 +93,7 @@ def account(table: Table, options: Options, notes: Notes) -> Record:
         raise DataError("--calm-below needs speeds, and none were found; see --speed-column")
     elif options.zero is None and format.missing is None and kind != "time" and not options.axial:
         notes.messages += doubtful_zero(degrees[status == USED])
-    notes.messages += unused_columns(layout, format, columns)
+    notes.messages += unused_columns(layout, columns)
 
     subjects = _beside.subjects(beside, status, notes)
     degrees[status != USED] = np.nan

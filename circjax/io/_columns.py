@@ -136,7 +136,7 @@ def _worded_twin(layout: Layout, direction: int) -> int | None:
     return others[0] if cells and not any(map(is_number, cells)) else None
 
 
-def unused_columns(layout: Layout, format: Format, columns: Columns) -> list[str]:
+def unused_columns(layout: Layout, columns: Columns) -> list[str]:
     """Warnings for columns of speeds, times or counts that were seen and not used."""
     used = columns.used
     names = {i: name for i, name in enumerate(layout.names) if i not in used and layout.named}

@@ -123,9 +123,9 @@ def _parse_each(cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
     return values, kinds
 
 
-def parse_numbers(cells: Cells, name: str | None = None) -> NDArray[np.float64]:
+def parse_numbers(cells: Cells) -> NDArray[np.float64]:
     """The finite numbers of a column, and NaN for everything else."""
-    values, kinds = parse_amounts(cells, name)
+    values, kinds = parse_amounts(cells)
     return np.where((kinds == USED) & np.isfinite(values), values, np.nan)
 
 
