@@ -16,6 +16,7 @@ from circjax.bayes._calibration_result import Calibration
 from circjax.bayes._checks import PredictiveCheck
 from circjax.bayes._hierarchical import hierarchical
 from circjax.bayes._hierarchical_posterior import HierarchicalPosterior
+from circjax.bayes._many import ManyPosteriors, components_many
 from circjax.bayes._posterior import Posterior, summarise_angles
 from circjax.bayes._regression import regress
 from circjax.bayes._size_posterior import SizePosterior
@@ -26,6 +27,7 @@ __all__ = [
     "Calibration",
     "HierarchicalPosterior",
     "LFRMPrior",
+    "ManyPosteriors",
     "MixturePrior",
     "NNTSPrior",
     "Posterior",
@@ -33,6 +35,7 @@ __all__ = [
     "SizePosterior",
     "calibrate",
     "components",
+    "components_many",
     "distributions",
     "family",
     "hierarchical",

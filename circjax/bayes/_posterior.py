@@ -194,7 +194,7 @@ class Posterior(Result):
             columns = np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0)
             # A mean in hundreds of dimensions would take long to diagnose, and mixes as kappa does.
             fold = self._fold(name)
-            chains = self.method in ("nuts", "gibbs") and len(columns) <= 200
+            chains = self.method in ("nuts", "gibbs", "smc") and len(columns) <= 200
             rows = [describe(fold * column, 0.95, diagnose=chains) for column in columns]
             rows = [
                 {k: v if k in ("rhat", "ess") else v / fold for k, v in row.items()} for row in rows
@@ -255,6 +255,8 @@ class Posterior(Result):
                     "so that the density is better known than any one component. "
                     "Try fewer components or more draws."
                 )
+            if self.method == "smc":
+                cause = cause.replace("more draws", "a finer precision")
             texts.append(f"The chains disagree: R-hat is {self.max_rhat:.3f}, above 1.01. {cause}")
         elif self.min_ess < 100:
             texts.append(f"The effective sample size is only {self.min_ess:.0f}. Try more draws.")
@@ -359,7 +361,9 @@ class Posterior(Result):
         Returns:
             The probability of each number of modes.
         """
-        return _checks.mode_probabilities(*self._on_circle()[1:])
+        _, family, parameters = self._on_circle()
+        peaks = _checks.mode_counts(family, _checks.thinned(parameters, 2000))
+        return {int(k): float(np.mean(peaks == k)) for k in np.unique(peaks)}
 
     def predictive_check(self, sectors: int = 16, seed: int = 0) -> _checks.PredictiveCheck:
         """Compare the data with data simulated from the posterior.

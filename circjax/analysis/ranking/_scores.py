@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from circjax._shared.angles import centre
-from circjax.analysis.fits import CircleMixture, Estimate
+from circjax._shared.results import Values, plain
+from circjax.analysis.fits import Estimate
 from circjax.analysis.ranking._cross_validation import Contributions
 
 # With more dimensions than this, BIC's penalty hides real clusters of a modest size.
@@ -28,6 +29,11 @@ class Score(NamedTuple):
     value: float
     standard_error: float
     passed_over: str | None = None
+
+
+def score_values(score: Score) -> Values:
+    """As JSON and tables name them."""
+    return plain(dict(zip(("score", "score_se", "passed_over"), score, strict=True)))
 
 
 def score_of(estimate: Estimate, held_out: float | None) -> float:
@@ -91,11 +97,7 @@ def passed_over(estimate: Estimate) -> str | None:
         return "its peak rests on a few rows"
     if not model.mixed or model.used.sum() == 1:
         return None
-    weights, locs, *rest = estimate.parameters.values()
-    narrow = np.zeros(len(weights), bool)
-    if isinstance(model, CircleMixture):
-        # A bound that the caller set low makes no component narrow.
-        narrow = (rest[0] >= 0.9 * estimate.bound) & (rest[0] > 100)
+    (weights, locs, *_), narrow = estimate.parameters.values(), model.narrow(estimate)
     if np.any(weights * sample.capacity < np.where(narrow, _FEWEST_AT_BOUND, _FEWEST_ROWS) - 1e-6):
         return "a component rests on a few rows"
     # If most rows lie in such spikes, they are the data and not an accident of it.
