@@ -116,9 +116,8 @@ def _identified(model: Fittable, values: Parameters, counts: Counts) -> Paramete
     if model.mixed and model.exchangeable:
         # A few of the points are enough to tell the components apart.
         points, shares = counts.bins.angles, counts.bins.shares
-        (some,) = thinned(
-            (np.flatnonzero(shares),), 512 if points.ndim > 1 else 16 * (model.size or 1) + 16
-        )
+        most = 512 if points.ndim > 1 else 16 * (model.size or 1) + 16
+        some = np.flatnonzero(shares)[:: -(-np.count_nonzero(shares) // most)]
         values = relabelled(
             values, memberships(model.family, flat(values), points[some]), shares[some]
         )

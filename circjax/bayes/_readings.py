@@ -124,9 +124,9 @@ def sharing_a_direction(ladder: Ladder, best: Posterior) -> list[list[int]]:
         first, second = vectors[:, pair].swapaxes(0, 1)
         cosines = np.sum(first * second, 1, keepdims=True)
         gaps = first - second * (np.sign(cosines) if domain.unit == "axis" else 1)
-        # Half of the draws lie within 20°, and the mean gap is within two standard deviations.
+        # Half of the draws lie within 20°, and the mean gap is within three standard deviations.
         close = np.median(np.linalg.norm(gaps, axis=1)) < math.radians(20)
-        linked[pair] = close and np.sum(gaps.mean(0) ** 2) < 4 * gaps.var(0).sum()
+        linked[pair] = close and np.sum(gaps.mean(0) ** 2) < 9 * gaps.var(0).sum()
     labels = connected_components(linked, directed=False)[1]
     groups = (np.flatnonzero(labels == label).tolist() for label in np.unique(labels))
     return [group for group in groups if len(group) > 1]

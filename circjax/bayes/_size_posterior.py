@@ -15,23 +15,6 @@ from circjax.bayes._posterior import Posterior
 from circjax.records import Record
 
 
-class _OnDemand:
-    """A required field that may be given as a `partial`, which is called when it is first read."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, instance: object, owner: type) -> Any:
-        if instance is None:
-            raise AttributeError(self._name)
-        if isinstance(value := vars(instance)[self._name], partial):
-            value = vars(instance)[self._name] = value()
-        return value
-
-    def __set__(self, instance: object, value: object) -> None:
-        vars(instance)[self._name] = value
-
-
 def _likeliest(chances: dict[int, float]) -> int:
     return max(chances, key=chances.__getitem__)
 
@@ -66,17 +49,23 @@ class SizePosterior(Result):
 
     family: str
     data: Record | VectorAccount
-    components: list[dict[str, Any]] = _OnDemand()  # type: ignore[assignment]
+    components: list[dict[str, Any]]
     mode_probabilities: dict[int, float]
     best: Posterior
     check: _checks.PredictiveCheck
     dependence: Dependence
-    independent_size: int = _OnDemand()  # type: ignore[assignment]
+    independent_size: int
     notes: list[str]
     sensitivity: dict[str, dict[str, Any]] = field(default_factory=dict)
     shared_directions: list[list[int]] = field(default_factory=list)
     rival: dict[str, Any] | None = None
     _rows: list[dict[str, Any]] | None = None  # `components`, without the slow `loo`
+
+    def __getattribute__(self, name: str) -> Any:
+        """A field that is given as a `partial` is computed when it is first read."""
+        if isinstance(value := super().__getattribute__(name), partial):
+            value = vars(self)[name] = value()
+        return value
 
     @property
     def probabilities(self) -> dict[int, float]:

@@ -57,7 +57,7 @@ class Whitening(NamedTuple):
 
 
 class Dependent(NamedTuple):
-    """The likelihood as tempering takes it: of (cells, lanes) log-densities, without its constant."""
+    """The likelihood for tempering: of (cells, lanes) log-densities, without its constant."""
 
     shares: Leaf
     count: Leaf

@@ -78,12 +78,18 @@ def fit(args: Namespace) -> Result:
 
 def grid(args: Namespace) -> Result:
     options = given(args, "column", "components", "resolution", "independent", "seed")
-    options["background"] = args.background
-    many = circjax.fit_many(args.file, **options, progress=True)
+    if args.posterior and args.background:
+        raise DataError("--posterior is for the plain mixture, so it cannot go with --background")
+    many = (
+        circjax.bayes.components_many(args.file, **options, progress=True)
+        if args.posterior
+        else circjax.fit_many(args.file, **options, background=args.background, progress=True)
+    )
     if args.output:
         many.to_xarray().to_netcdf(args.output, engine="h5netcdf")
     if args.map:
-        _outputs.write_map(many, args.map)
+        draw = circjax.plot.size_map if args.posterior else circjax.plot.prevailing_map
+        _outputs.write_map(partial(draw, many), args.map)
     for path in filter(None, (args.output, args.map)):
         say(f"wrote {path}")
     return many

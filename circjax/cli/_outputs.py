@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from circjax._shared.outputs import ENDINGS
 from circjax._shared.results import Values, write_csv
@@ -13,7 +13,7 @@ from circjax.analysis.fits import CircularFit, outline
 from circjax.analysis.ranking import score_values
 
 if TYPE_CHECKING:
-    from circjax import Comparison, GroupComparison, LFRMFit, ManyFits
+    from circjax import Comparison, GroupComparison, LFRMFit
     from circjax.wind import Changes
 
 
@@ -40,13 +40,12 @@ def write_figures(whole: "Comparison", folder: str, parts: "GroupComparison | No
             Path(folder, f"{kind}-{word}.png").write_bytes(picture(kind, figures[kind][1], name))
 
 
-def write_map(many: "ManyFits", path: str) -> None:
-    from circjax.plot import prevailing_map
+def write_map(draw: Callable[..., Any], path: str) -> None:
     from circjax.plot.internal import picture
 
     ending = Path(path).suffix.lower()
     format = ending[1:] if ending in ENDINGS["a picture"].split() else "png"
-    Path(path).write_bytes(picture("map", partial(prevailing_map, many), format=format))
+    Path(path).write_bytes(picture("map", draw, format=format))
 
 
 def _model_row(fit: CircularFit, score: Values, best: bool) -> list[Values]:

@@ -6,7 +6,7 @@ Angles are shown as compass degrees: north is up and they run clockwise.
 from circjax.plot._calibration import calibration
 from circjax.plot._circular import cdf, density, histogram, qq, rose
 from circjax.plot._climate import energy_rose
-from circjax.plot._map import prevailing_map
+from circjax.plot._map import prevailing_map, size_map
 from circjax.plot._regression import residuals
 from circjax.plot._sphere import clusters, stereonet
 from circjax.plot._subjects import subjects
@@ -26,6 +26,7 @@ __all__ = [
     "qq",
     "residuals",
     "rose",
+    "size_map",
     "stereonet",
     "study",
     "subjects",

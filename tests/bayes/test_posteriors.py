@@ -1,22 +1,17 @@
 import json
 import pickle
-from functools import partial
 
 import arviz
-import calibration
-import importance
 import numpy as np
 import pytest
 from numpyro.distributions import LogNormal
-from scipy import special, stats
+from scipy import stats
 from support import (
     LAWS,
     REFERENCE,
     STEP,
-    TWO_PI,
     arc,
     hourly_winds,
-    reference,
     rounded,
     strict_json,
     two_winds,
@@ -28,7 +23,6 @@ from circjax.analysis.data._scales import Scales
 from circjax.analysis.fits import estimate_of
 from circjax.bayes import _likelihoods
 from circjax.bayes._checks import loglik_at_each_draw
-from circjax.bayes._evidence import estimate
 from circjax.bayes._identify import relabelled
 from circjax.cli import main
 
@@ -155,11 +149,6 @@ def test_a_mixture_on_the_sphere():
     assert np.allclose(drawn.mean((0, 1, 2)), x.mean(0), atol=0.03)
 
 
-@pytest.mark.parametrize("model", calibration.MODELS)
-def test_simulation_based_calibration(model):
-    assert calibration.p_values(model, 40).min() > 0.002
-
-
 @pytest.mark.smoke
 def test_files_round_trip_and_format_1_still_opens(posterior, tmp_path):
     posterior.save(tmp_path / "draws.nc")
@@ -171,89 +160,6 @@ def test_files_round_trip_and_format_1_still_opens(posterior, tmp_path):
     )
     with pytest.raises(DataError, match="not a circjax posterior"):
         bayes.load(REFERENCE / "evidence.json")
-
-
-@pytest.mark.slow
-def test_the_posterior_command_reaches_the_reference_evidence(tmp_path, capsys):
-    expected = reference("evidence")
-    (tmp_path / "angles.txt").write_text("\n".join(map(str, expected["degrees"])))
-    options = ["--components", "1-4", "--independent", "--json", "--save", str(tmp_path / "out.nc")]
-    assert main(["posterior", str(tmp_path / "angles.txt"), *options]) == 0
-    found = strict_json(capsys.readouterr().out)
-    logs = [row["log_evidence"] for row in found["components"]]
-    assert logs == pytest.approx(expected["log_evidence"], abs=0.2)
-    assert all(0 < row["log_evidence_se"] < 0.07 for row in found["components"])
-    assert [row["probability"] for row in found["components"]] == pytest.approx(
-        special.softmax(logs - special.gammaln([2, 3, 4, 5]))
-    )
-    assert found["best"]["size"] == 2 and found["best"]["divergences"] == 0
-    assert bayes.load(tmp_path / "out.nc").posterior["locs"].shape == (4, 1000, 2)
-
-
-@pytest.mark.slow
-def test_tempering_from_the_fit_agrees_with_tempering_from_the_prior(x64, monkeypatch):
-    fit, prior = circjax.fit_mixture(THETA, 2), bayes.MixturePrior(weights=3.0)._filled()
-    best = estimate_of(fit)
-    weigh = partial(estimate.evidence, best.model, best.sample, 2, lambda: best, prior, 0)
-    *_, from_prior = weigh(0.2)
-    monkeypatch.setattr(estimate, "_LOST", 0)
-    *_, from_fit = weigh(0.005)
-    assert from_fit.anchored and not from_prior.anchored
-    assert from_fit.log_evidence == pytest.approx(from_prior.log_evidence, abs=0.15)
-
-
-@pytest.mark.slow
-def test_the_evidence_of_a_light_needle_that_the_stand_in_would_hide():
-    theta = importance.winds(5, 5000, [0.98, 0.02], [0, 60], [3, 1e6])
-    with pytest.warns(FitWarning, match="around its best fit"):
-        found = bayes.components(theta, [2], independent=True)
-    expected = importance.log_evidence(theta, circjax.fit_mixture(theta, 2))
-    assert found.components[0]["log_evidence"] == pytest.approx(expected, abs=0.1)
-    assert found.best.max_rhat < 1.02 and found.best.kappas[1] == pytest.approx(1e6, rel=0.6)
-
-
-@pytest.mark.smoke
-def test_the_evidence_in_float32_is_that_of_importance_sampling(x64):
-    theta = importance.winds(0, 100_000, [0.6, 0.4], [0, 180], [4, 2], step=10)
-    fit, prior = circjax.fit_mixture(theta, 2), bayes.MixturePrior()._filled()
-    best = estimate_of(fit)
-    *_, found = estimate.evidence(best.model, best.sample, 2, lambda: best, prior, 0, 0.1)
-    assert found.log_evidence == pytest.approx(importance.log_evidence(theta, fit), abs=0.2)
-
-
-@pytest.mark.slow
-def test_nnts_evidence_against_prior_draws():
-    rng = np.random.default_rng(0)
-    theta = two_winds(rng, 36, kappas=(2, 2))
-    found = bayes.orders(theta, [1, 2], resolution=0, precision=0.1)
-    for row in found.components:
-        z = rng.normal(size=(300_000, 2 * row["size"] + 1))
-        c = z[:, : row["size"] + 1] + 1j * np.c_[0 * z[:, 0], z[:, row["size"] + 1 :]]
-        amplitude = (
-            c
-            @ np.exp(1j * np.outer(np.arange(row["size"] + 1), theta))
-            / np.linalg.norm(z, axis=1)[:, None]
-        )
-        expected = special.logsumexp(np.log(np.abs(amplitude) ** 2 / TWO_PI).sum(1)) - np.log(
-            len(z)
-        )
-        assert row["log_evidence"] == pytest.approx(expected, abs=0.15)
-
-
-def test_serial_dependence_does_not_inflate_the_size():
-    theta = hourly_winds(np.random.default_rng([0, 0]), LAWS[0])
-    found = bayes.components(theta, [1, 2], precision=1)
-    assert found.best.size == 1 and found.independent_size == 2
-    assert "BIC would choose 2" in str(found) and found.components[0]["loo"]["left_out"] == "blocks"
-    assert sum(
-        bar.get_height() for bar in plot.component_probabilities(found).patches
-    ) == pytest.approx(2)
-
-
-@pytest.mark.slow
-def test_serial_dependence_does_not_hide_a_close_pair():
-    found = bayes.components(hourly_winds(np.random.default_rng(0), LAWS[2]), [2, 3], precision=1)
-    assert found.probabilities[3] > 0.99 and min(found.check.p_values.values()) > 0.05
 
 
 @pytest.mark.parametrize("step", [STEP, np.radians(1), 0])

@@ -89,7 +89,7 @@ class FamilyTarget(MixtureTarget):
         return logs
 
     def _logs(self, nodes: FamilyNodes, free: Array) -> Array:
-        """One component's, at each point. NaN would spoil the others' sum, even from an empty slot."""
+        """One component's, at each point. NaN would spoil the sum, even from an empty slot."""
         values = from_free(self.family.parameters, list(free), nodes.fixed).values()
         if (widths := nodes.widths) is None:
             logs = self.family.logpdf(nodes.points, *values)

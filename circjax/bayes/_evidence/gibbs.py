@@ -64,7 +64,8 @@ def _batches(x: Floats, size: int, prior: MixturePrior, seed: int) -> Iterator[S
     for batch in range(32 if len(x) <= _SHORT else 4):
         own, draws = sphere.sequential(x, size, prior, 128, seed, batch)
         islands = np.r_[islands, own]
-        yield Sampled(*np.ravel(pooled(islands[:, None], np.zeros(1))[2:]), draws)
+        found = pooled(islands[:, None], np.zeros(1))
+        yield Sampled(found.log_evidences[0], found.log_evidence_errors[0], draws)
 
 
 def _sampled(x: Floats, ladder: Ladder, prior: MixturePrior) -> list[Sampled]:

@@ -1,6 +1,6 @@
 """An NNTS density as a target of tempering.
 
-A point is the coefficient vector, at the length of a standard normal one, with zeros past its order.
+A point is the coefficient vector, at the length of a standard normal one, and 0 past its order.
 """
 
 from dataclasses import dataclass

@@ -75,7 +75,7 @@ class Region(NamedTuple):
             own = labelled[size : size + centres.size].reshape(*centres.shape, -1)
             labelling = _Labelling(target, own.mean(2), own.std(2) + 1e-12)
         root = np.linalg.cholesky(np.cov(labelled) + 1e-24 * np.eye(len(labelled)))
-        return cls(labelling, labelled.mean(1), root, chdtri(len(root), 0.1))
+        return cls(labelling, labelled.mean(1), root.astype(float), chdtri(len(root), 0.1))
 
     @classmethod
     def of_fit(cls, fit: Estimate, setup: Setup) -> Region:

@@ -130,12 +130,12 @@ def set_up(
     problem: Any
     if isinstance(prior, NNTSPrior):
         target, dtype = SeriesTarget(slots), np.float64
-        design = np.asarray(nnts_design(bins.angles, counts.width, slots))
+        design = program(nnts_design, 2)(bins.angles, counts.width, slots)
         problem = SeriesProblem(_likelihood(sample, counts), design, prior.concentration or None)
     elif isinstance(model, CircleMixture) and isinstance(prior, MixturePrior):
-        target, laws = VonMisesTarget(slots), (prior.loc, prior.kappa)
+        target, pair = VonMisesTarget(slots), (prior.loc, prior.kappa)
         own = VonMisesNodes.of(bins.angles, counts.width, nodes, counts.bounds, dtype)
-        problem = MixtureProblem(_likelihood(sample, counts), prior.weights, laws, own, hints)
+        problem = MixtureProblem(_likelihood(sample, counts), prior.weights, pair, own, hints)
     else:
         widths = None
         if isinstance(sample, Sample):
@@ -144,11 +144,7 @@ def set_up(
             nodes = 2 * counts.bins.rule.shape[1] // 3
         flat = -float(sample.space.log_area(model.dim)) if model.background else None
         target = FamilyTarget(slots, flat, family=model.family, dim=model.dim, nodes=nodes)
-        laws = (
-            prior
-            if isinstance(prior, dict)
-            else {"weights": prior.weights, "mean": prior.loc, "kappa": prior.kappa}
-        )
+        laws = prior if isinstance(prior, dict) else prior._asdict() | {"mean": prior.loc}
         cells = FamilyNodes(
             counts.bins.angles, widths, {k: v[0] for k, v in model.components.items()}
         )

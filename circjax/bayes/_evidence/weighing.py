@@ -92,11 +92,8 @@ def _run(setup: Setup, sizes: list[int], plan: Allocation, *labels: int) -> _Run
         sums = np.bincount(islands[kept], np.exp(np.minimum(changes[kept] - usual, 600)), count)
         means = (sums + 1e-9) / (np.bincount(islands[kept], minlength=count) + 1e-9)
         logs = run.log_evidences[:, size - 1] + usual + np.log(means)
-        strata.append(
-            Stratum(
-                logs, *(v[..., kept] for v in (points, log_weights + changes, changes, islands))
-            )
-        )
+        weights = (log_weights + changes)[kept]
+        strata.append(Stratum(logs, points[:, kept], weights, changes[kept], islands[kept]))
     return strata, run.schedule
 
 
@@ -120,8 +117,8 @@ def weighed(
         priors[places], shares[places] = log_priors, stake
         # A larger size's evidence is the harder to find.
         shares *= np.arange(1, slots + 1)
-        both = priors.astype(setup.dtype), (shares / shares.sum()).astype(setup.dtype)
-        return Allocation(*both, np.int32(aim.sweeps), schedule, np.float32(aim.kept))
+        priors, shares = priors.astype(setup.dtype), (shares / shares.sum()).astype(setup.dtype)
+        return Allocation(priors, shares, np.int32(aim.sweeps), schedule, np.float32(aim.kept))
 
     plan = planned(np.ones(len(sizes)), Temperatures.open(slots, setup.dtype))
     runs, wanted = list[_Run](), min(aim.least, 2)

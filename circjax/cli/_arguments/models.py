@@ -78,17 +78,18 @@ def add_commands(commands: Commands) -> None:
     add("--resolution", type=degrees, metavar="DEG", help="the step of rounding (detected)")
     add("--independent", action="store_true", help="ignore subjects and serial dependence")
     add("--background", action="store_true", help="give each mixture a uniform component; slow")
+    add("--posterior", action="store_true", help="give the posterior on the number of components")
     add(
         "--output",
         type=output("NetCDF"),
         metavar="OUT.nc",
-        help="write every point's fits as NetCDF",
+        help="write every point's result as NetCDF",
     )
     add(
         "--map",
         type=output("a picture"),
         metavar="OUT.png",
-        help="draw the prevailing directions, as .png, .pdf or .svg",
+        help="draw the prevailing directions or the likeliest sizes, as .png, .pdf or .svg",
     )
 
     add = add_command(

@@ -95,7 +95,7 @@ class MixtureTarget(ABC):
 
     @abstractmethod
     def heights(self, nodes: Any, table: Array) -> list[list[Array]]:
-        """For each slot, (N, lanes) terms whose exponentials sum to its variate times its density."""
+        """For each slot, (N, lanes) logs of terms that sum to its variate times its density."""
 
     @abstractmethod
     def scores(self, nodes: Any, table: Array) -> tuple[Array, list[Array]]:
@@ -115,13 +115,13 @@ class MixtureTarget(ABC):
         return jnp.concatenate([table.reshape(-1, table.shape[-1]), rest])
 
     def parameters(self, problem: MixtureProblem, points: SameArray) -> tuple[SameArray, ...]:
-        """The mixture's, from (k, draws) points, with the heaviest first and the empty slots last."""
+        """The mixture's, from (k, draws) points, with the heaviest component first."""
         (table, rest), xp = self.parts(points), with_namespace(points)[1]
         table = xp.take_along_axis(table, xp.argsort(-table[:1], axis=1), axis=1)
         gammas = xp.concatenate([table[0], rest])
-        weights = xp.exp(gammas - gammas.max(0))
+        weights: SameArray = xp.exp(gammas - gammas.max(0))
         weights /= weights.sum(0)
-        own = self.values(problem.nodes, table[1:].mT)
+        own: list[SameArray] = self.values(problem.nodes, table[1:].mT)
         return weights[: self.slots].T, *own, *weights[self.slots :]
 
     def slot_prior(self, problem: MixtureProblem, own: Array) -> Array:

@@ -39,9 +39,9 @@ def pooled(
 ) -> Pooled:
     """From the first `count` of (islands, sizes) log evidences, in NumPy or JAX.
 
-    The errors are the jackknife's, which stay accurate when one island outweighs the rest. A control
-    is an (islands, 2) pair of estimates of one mass, of which the second shares the islands' luck.
-    Each size is corrected by the pair's ratio, if that makes it more precise.
+    The errors are the jackknife's, which stay accurate when one island outweighs the rest. A
+    control is an (islands, 2) pair of estimates of one mass, of which the second shares the
+    islands' luck. Each size is corrected by the pair's ratio, if that makes it more precise.
     """
     islands, xp = with_namespace(islands)
     count = xp.asarray(len(islands) if count is None else count, islands.dtype)

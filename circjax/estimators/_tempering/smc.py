@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import logsumexp
+from numpy.typing import DTypeLike
 
 from circjax._shared.arrays import Leaf, total
 from circjax.estimators._tempering.lanes import marks, of_size, running
@@ -69,7 +70,7 @@ class Temperatures(NamedTuple):
     log_evidences: Leaf
 
     @classmethod
-    def open(cls, sizes: int, dtype: type) -> "Temperatures":
+    def open(cls, sizes: int, dtype: DTypeLike) -> "Temperatures":
         return cls(
             np.full(_MOST_STAGES, np.nan, dtype), np.full((_MOST_STAGES, sizes), np.nan, dtype)
         )
@@ -214,7 +215,8 @@ def temper(
     sizes = jnp.minimum(sizes, largest - jnp.argmax(plan.shares[::-1] > 0)).astype(jnp.int32)
     first = Particles(sizes, target.draw(problem, luck.at(0), sizes), jnp.zeros(everyone, dtype))
     state = _State(
-        *jnp.zeros(2, jnp.int32),
+        stages=jnp.int32(0),
+        sweeps=jnp.int32(0),
         beta=jnp.zeros((), dtype),
         bias=jnp.log(plan.shares / plan.shares.sum()),
         scale=jnp.ones(largest, dtype),
