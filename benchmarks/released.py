@@ -6,39 +6,23 @@ import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 import numpy as np
-from common import HERE, chicago, clock, process, row
+from common import HERE, chicago, clock, row
 
 RELEASE = "e63a5d7"
 
 
 @contextmanager
-def both_versions():
+def both_versions(release=RELEASE):
     """The environments in which `import circjax` finds this checkout, and the release."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "circjax"], cwd=HERE.parent)
+        archive = subprocess.check_output(["git", "archive", release, "circjax"], cwd=HERE.parent)
         subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
         yield [
             {"PYTHONPATH": str(path), "PYTHONSAFEPATH": "1", "CIRCJAX_CACHE_DIR": f"{folder}/{i}"}
             for i, path in enumerate((HERE.parent, folder))
         ]
-
-
-def posterior():
-    folder = os.environ.get("CIRCJAX_STATION_FILES")
-    if not folder:
-        print("set CIRCJAX_STATION_FILES to time the posterior on a Chicago year", file=sys.stderr)
-        return []
-    command = "-m", "circjax", "posterior", Path(folder, "725300-94846-2017.gz")
-    with both_versions() as versions:
-        # The versions take turns, since a shared machine's speed drifts.
-        (first, _), *warm = ([process(*command, **v) for v in versions] for _ in range(3))
-    ours, theirs = np.min(warm, axis=0)
-    return [
-        row("`circjax posterior`, Chicago 2017, cache filled", ours, RELEASE, theirs, "", first)
-    ]
 
 
 def serve():
@@ -99,4 +83,4 @@ def no_slower():
     return [row("nine warm calls", sum(ours.values()), RELEASE, sum(theirs.values()), quality)]
 
 
-BENCHMARKS = [no_slower, posterior]
+BENCHMARKS = [no_slower]

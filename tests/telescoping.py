@@ -1,7 +1,7 @@
 """The posterior on a von Mises mixture's size by the telescoping Gibbs sampler, in NumPy.
 
-It is that of Frühwirth-Schnatter, Malsiner-Walli and Grün (2021), for the default priors, and shares
-no method with the package's. The samples are one float32 batch, on the last axis.
+It is that of Frühwirth-Schnatter, Malsiner-Walli and Grün (2021), for the default priors, and
+shares no method with the package's. The samples are one float32 batch, on the last axis.
 """
 
 import numpy as np

@@ -80,7 +80,7 @@ def grid(args: Namespace) -> Result:
     options = given(args, "column", "components", "resolution", "independent", "seed")
     if args.posterior and args.background:
         raise DataError("--posterior is for the plain mixture, so it cannot go with --background")
-    many = (
+    many: Any = (
         circjax.bayes.components_many(args.file, **options, progress=True)
         if args.posterior
         else circjax.fit_many(args.file, **options, background=args.background, progress=True)

@@ -114,14 +114,14 @@ class MixtureTarget(ABC):
         """The inverse of `parts`."""
         return jnp.concatenate([table.reshape(-1, table.shape[-1]), rest])
 
-    def parameters(self, problem: MixtureProblem, points: SameArray) -> tuple[SameArray, ...]:
+    def parameters(self, problem: MixtureProblem, points: Leaf) -> tuple[Leaf, ...]:
         """The mixture's, from (k, draws) points, with the heaviest component first."""
         (table, rest), xp = self.parts(points), with_namespace(points)[1]
         table = xp.take_along_axis(table, xp.argsort(-table[:1], axis=1), axis=1)
         gammas = xp.concatenate([table[0], rest])
-        weights: SameArray = xp.exp(gammas - gammas.max(0))
+        weights = xp.exp(gammas - gammas.max(0))
         weights /= weights.sum(0)
-        own: list[SameArray] = self.values(problem.nodes, table[1:].mT)
+        own = self.values(problem.nodes, table[1:].mT)
         return weights[: self.slots].T, *own, *weights[self.slots :]
 
     def slot_prior(self, problem: MixtureProblem, own: Array) -> Array:
