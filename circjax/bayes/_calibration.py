@@ -146,7 +146,7 @@ def _case(
         for prior in priors:
             _regression._laws(x, z, np.ones(len(x)), prior)
         own = [{"x": x, "z": z, "prior": prior} for prior in priors]
-        return "a regression", cases.Regression(len(x), width), own
+        return "a regression", cases.RegressionCase(len(x), width), own
     size: Any = given.get("size", {"mixture": 2, "nnts": 2, "components": 4}.get(named or ""))
     if named == "nnts":
         law: Fittable = NNTS.of_size(whole_number(size, NNTS.size_name, 1, NNTS.largest))

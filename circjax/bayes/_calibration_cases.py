@@ -184,7 +184,7 @@ class LFRM(Case):
 
 
 @dataclass(frozen=True)
-class Regression(Case):
+class RegressionCase(Case):
     def simulate(self, key: Array, options: Options) -> tuple[Parameters, Array]:
         x, z, prior = (options[name] for name in ("x", "z", "prior"))
         sites = _sites(models.regression, key, None, x, z, resolution=self.width, prior=prior)

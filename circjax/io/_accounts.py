@@ -58,7 +58,7 @@ _SHARE_UNREADABLE = 0.05
 _STATED_ORDER = re.compile(r"(?i)(d)d?\W?mm?\W?y|mm?\W?dd?\W?y")
 
 
-class Table(NamedTuple):
+class CellTable(NamedTuple):
     cells: dict[int, Cells]  # by column; blank in damaged rows
     damaged: Mask
     layout: Layout
@@ -75,7 +75,7 @@ class Wind(NamedTuple):
     kind: Kind = "wind"
 
 
-def account(table: Table, options: Options, notes: Notes) -> Record:
+def account(table: CellTable, options: Options, notes: Notes) -> Record:
     """The table's rows, oldest first. Calm comes before variable, and variable before missing."""
     cells, damaged, layout, format, columns = table
     read = _components if len(columns.direction) == 2 else _vane
@@ -127,7 +127,7 @@ def account(table: Table, options: Options, notes: Notes) -> Record:
     )
 
 
-def _vane(table: Table, options: Options, notes: Notes) -> Wind:
+def _vane(table: CellTable, options: Options, notes: Notes) -> Wind:
     cells, _, layout, format, columns = table
     (index,) = columns.direction
     name, angle = layout.names[index], cells[index]
@@ -159,7 +159,7 @@ def _vane(table: Table, options: Options, notes: Notes) -> Wind:
     return Wind(degrees, kinds, wind.speeds(speed, factor, notes), factor, format.name, kind)
 
 
-def _components(table: Table, options: Options, notes: Notes) -> Wind:
+def _components(table: CellTable, options: Options, notes: Notes) -> Wind:
     cells, _, layout, format, columns = table
     east, north = columns.direction
     degrees, kinds, speeds = wind.from_components(cells[east], cells[north], notes)
@@ -198,7 +198,7 @@ def _report_unreadable(bad: Mask, damaged: Mask, cells: Cells, width: int, notes
         notes.add(rows, f"{text}; counted as missing")
 
 
-def _times(table: Table, options: Options, notes: Notes) -> tuple[Times | None, int | None]:
+def _times(table: CellTable, options: Options, notes: Notes) -> tuple[Times | None, int | None]:
     """The rows' times, and the minutes by which they are ahead of UTC, if they say."""
     cells, damaged, layout, format, columns = table
     if not columns.times:

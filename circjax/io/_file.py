@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.errors import DataError
-from circjax.io._accounts import Mask, Table, account
+from circjax.io._accounts import CellTable, Mask, account
 from circjax.io._beside import Suspects
 from circjax.io._binary import binary_format, netcdf_text, parquet_text
 from circjax.io._columns import choose, header_tests
@@ -115,7 +115,7 @@ def _read_text(text: bytes, options: Options) -> tuple[Record, Suspects]:
         notes.messages.append(f"line {line}: {footer[:40]!r} was taken for a footer, not a row")
     if format is formats.NUMBERS and text.find(b",", layout.start, stop) >= 0:
         notes.add(np.strings.find(cells[0], b",") >= 0, "a comma was read as a decimal sign")
-    record = account(Table(cells, damaged, layout, format, columns), options, notes)
+    record = account(CellTable(cells, damaged, layout, format, columns), options, notes)
     return record, {layout.names[i]: distinct(cells[i])[0] for i in alike}
 
 
@@ -142,7 +142,7 @@ def _read_list(text: bytes, layout: Layout, options: Options) -> Record:
         notes.messages.append("all its columns were read as one list (see --column)")
     layout = layout._replace(names=layout.names[:1], sample=[])
     columns = choose(layout, formats.NUMBERS, options)
-    table = Table({0: entries}, np.zeros(len(lines), bool), layout, formats.NUMBERS, columns)
+    table = CellTable({0: entries}, np.zeros(len(lines), bool), layout, formats.NUMBERS, columns)
     return account(table, options, notes)
 
 

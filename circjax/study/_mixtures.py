@@ -26,7 +26,7 @@ from circjax.study._batch import Batched, Cell, Simulate
 from circjax.study._checkpoint import Methods
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study
-from circjax.study._series import Series, angles_and_counts, counted, drawn, width_of
+from circjax.study._series import Recording, angles_and_counts, counted, drawn, width_of
 from circjax.study._settings import checked_kappas, checked_rows
 
 _WEIGHTS, _LOCS, _KAPPAS = (0.6, 0.4), (math.pi / 4, 5 * math.pi / 4), (8.0, 4.0)
@@ -67,7 +67,7 @@ def _estimate(data: Array | tuple[Array, Array], cell: Cell) -> dict[str, Array]
 def _run(
     judge: Judge,
     grid: Sequence[Cell],
-    series: Series,
+    series: Recording,
     replicates: int,
     seed: int,
     effort: str,
@@ -193,7 +193,7 @@ def mixture_recovery(
     return _run(
         _recovered,
         grid,
-        Series(resolution, autocorrelation_time),
+        Recording(resolution, autocorrelation_time),
         replicates,
         seed,
         effort,
@@ -280,7 +280,7 @@ def model_selection(
     return _run(
         _selected,
         _choice_grid(cell, sizes, largest),
-        Series(resolution, autocorrelation_time),
+        Recording(resolution, autocorrelation_time),
         replicates,
         seed,
         effort,

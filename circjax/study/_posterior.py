@@ -15,7 +15,7 @@ from circjax.study._batch import Cell
 from circjax.study._engine import Scale
 from circjax.study._mixtures import _KAPPAS, _LOCS, _WEIGHTS
 from circjax.study._result import Study
-from circjax.study._series import Series, angles_and_counts, width_of
+from circjax.study._series import Recording, angles_and_counts, width_of
 
 
 def _simulate(key: Array, cell: Cell) -> tuple[Array, Array]:
@@ -78,5 +78,5 @@ def posterior(
             `bic_too_many`.
     """
     grid = _mixtures._choice_grid(_mixtures._mixture_cell(weights, locs, kappas), sizes, largest)
-    rest = Series(resolution, autocorrelation_time), replicates, seed, effort, _simulate
+    rest = Recording(resolution, autocorrelation_time), replicates, seed, effort, _simulate
     return _mixtures._run(_judged, grid, *rest, name="posterior on the size", **scale)

@@ -17,7 +17,7 @@ from circjax.study._batch import Cell
 _TABLE = 2**14
 
 
-class Series(NamedTuple):
+class Recording(NamedTuple):
     """The step that angles are rounded to, and the autocorrelation time of their main direction."""
 
     resolution: float

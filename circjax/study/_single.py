@@ -20,7 +20,7 @@ from circjax.study._batch import Cell, Interval
 from circjax.study._checkpoint import Methods
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study
-from circjax.study._series import Series, angles_and_counts, drawn, width_of
+from circjax.study._series import Recording, angles_and_counts, drawn, width_of
 from circjax.study._settings import Z_95, checked_kappas, checked_rows
 
 
@@ -66,7 +66,7 @@ def nnts_recovery(
     c = np.ravel(coefficients).astype(complex)
     if len(c) < 2 or not np.isfinite(c).all() or not c.any():
         raise DataError("give 2 or more finite coefficients, not all 0")
-    c, series = minimum_phase(c), Series(resolution, autocorrelation_time)
+    c, series = minimum_phase(c), Recording(resolution, autocorrelation_time)
     law = {"real": c.real, "imag": c.imag} | series.conditions()
     grid = [{"n": n} | law for n in checked_rows(sizes, 2 * len(c))]
     more = series.prepared(nnts.cdf, c)
@@ -136,7 +136,7 @@ def kappa_estimators(
     Returns:
         A `Study` with a quantity for each estimator.
     """
-    series = Series(resolution, autocorrelation_time)
+    series = Recording(resolution, autocorrelation_time)
     grid = {
         "kappa": checked_kappas(kappas, "kappas"),
         "n": checked_rows(sizes, 2),

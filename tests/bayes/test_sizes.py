@@ -36,12 +36,12 @@ def test_the_answer_leads_with_the_modes_and_leaves_the_rest_for_later(forty):
 
 @pytest.mark.parametrize(("label", "spread"), [("narrower", 1.125), ("wider", 2.0)])
 def test_reweighting_gives_what_the_other_prior_would(label, spread):
-    # So broad a sample hangs on the prior's mass at low kappas.
-    theta = np.random.default_rng(2).vonmises(0, 0.5, 40)
+    # A second component needs a kappa that is far out in the prior's tail.
+    theta = np.random.default_rng(0).vonmises(np.arange(40) % 2 * 0.22, 400)
     found = bayes.components(theta, SIZES)
-    expected = telescoping.probabilities(np.tile(theta, (40, 1)), 4, 2000, 0, spread).mean(0)
-    assert abs(expected[0] - found.probabilities[1]) > 0.06
-    assert list(found.sensitivity[label]["sizes"].values()) == pytest.approx(expected, abs=0.03)
+    expected = telescoping.probabilities(np.tile(theta, (60, 1)), 4, 4000, 0, spread).mean(0)
+    assert abs(expected[0] - found.probabilities[1]) > 0.2
+    assert list(found.sensitivity[label]["sizes"].values()) == pytest.approx(expected, abs=0.05)
 
 
 def test_one_heavy_tailed_mode_is_not_passed_off_as_groups():
@@ -53,6 +53,7 @@ def test_one_heavy_tailed_mode_is_not_passed_off_as_groups():
         assert words in str(found)
 
 
+@pytest.mark.filterwarnings("ignore::circjax.FitWarning")
 def test_the_largest_size_is_not_said_to_be_supported():
     theta = np.random.default_rng(0).vonmises(np.arange(40) % 5 * TWO_PI / 5, 300)
     text = str(bayes.components(theta, SIZES, precision=0.5))

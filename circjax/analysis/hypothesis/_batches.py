@@ -28,7 +28,7 @@ _BLOCK = 2**17
 
 
 @dataclass(frozen=True)
-class Batch:
+class SeriesStack:
     """Series that lie over `shape`. If that is (), the source is one series that serves all."""
 
     source: Any  # an array, a table or a DataArray; or a list of series
@@ -37,7 +37,9 @@ class Batch:
     names: Sequence[object] | None = None
 
     @classmethod
-    def of(cls, data: Any, axis: int | None, dim: str | None, first: Batch | None) -> Batch:
+    def of(
+        cls, data: Any, axis: int | None, dim: str | None, first: SeriesStack | None
+    ) -> SeriesStack:
         """A later argument's series are put in the order of the `first` one's."""
         if hasattr(data, "data_vars"):
             raise DataError(f"of a Dataset, pass one variable: it has {list(data.data_vars)}")
@@ -120,7 +122,7 @@ class Batch:
         return values.ravel(), np.full(count, rows)
 
 
-def _arranged(data: Any, first: Batch) -> Any:
+def _arranged(data: Any, first: SeriesStack) -> Any:
     """A DataArray with the dimensions and series of another."""
     like, dims = first.source, first.source.dims
     if set(data.dims) != set(dims):
@@ -131,14 +133,14 @@ def _arranged(data: Any, first: Batch) -> Any:
     return data.transpose(*dims)
 
 
-def batches_of(arguments: Sequence[object], axis: int | None, dim: str | None) -> list[Batch]:
+def batches_of(arguments: Sequence[object], axis: int | None, dim: str | None) -> list[SeriesStack]:
     """Arguments that hold the same series, or one series for all."""
     if axis is not None and dim is not None:
         raise DataError("give axis or dim, not both")
-    batches: list[Batch] = []
+    batches: list[SeriesStack] = []
     for data in arguments:
         first = next((own for own in batches if own.shape), None)
-        batches.append(own := Batch.of(data, axis, dim, first))
+        batches.append(own := SeriesStack.of(data, axis, dim, first))
         if first is None or not own.shape:
             continue
         if own.shape != first.shape:
@@ -170,7 +172,7 @@ class Dense:
     sound: Index  # the series that have enough rows, and nothing that a test would refuse
 
     @classmethod
-    def of(cls, groups: list[Batch], weights: list[Batch], count: int) -> Dense | None:
+    def of(cls, groups: list[SeriesStack], weights: list[SeriesStack], count: int) -> Dense | None:
         """None if the order or the weights of the rows need more than their positions."""
         weights = [own for own in weights if own.source is not None]
         for own in groups:

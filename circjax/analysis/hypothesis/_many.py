@@ -16,7 +16,7 @@ import numpy as np
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError, DataWarning, warn_caller
 from circjax.analysis.data import why_independent
-from circjax.analysis.hypothesis._batches import Batch, Block, Dense, batches_of
+from circjax.analysis.hypothesis._batches import Block, Dense, SeriesStack, batches_of
 from circjax.analysis.hypothesis._significance import Significance
 from circjax.analysis.hypothesis._significances import Significances, adjust, series_name
 from circjax.records import Index
@@ -96,7 +96,7 @@ class _Run:
             given = [named[key] for key in keys]
         batches = batches_of([*data.values(), *given], axis, dim)
         self.data, self.weights = dict(zip(data, batches, strict=False)), batches[len(data) :]
-        self.layout: Batch = max(batches, key=lambda own: (own.labelled, bool(own.shape)))
+        self.layout: SeriesStack = max(batches, key=lambda own: (own.labelled, bool(own.shape)))
         self.count = math.prod(self.layout.shape)
         self.found = np.full((3, self.count), np.nan)
         # Remarks that differ only in their figures are counted together.
