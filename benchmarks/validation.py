@@ -66,9 +66,12 @@ def calibration():
         ("wrapped_cauchy", {"background": True, "fixed": {"loc": 0.0}}),
         ("vmf", {"size": 2}),
         ("watson", {}),
-        ("components", {"rows": 100, "replicates": 2000}),
     ]:
         print(circjax.bayes.calibrate(model, **{"replicates": 300} | options), "\n", flush=True)
+
+
+def calibration_of_sizes():
+    print(circjax.bayes.calibrate("components", rows=100, replicates=2000))
 
 
 def evidence():
@@ -77,14 +80,31 @@ def evidence():
         circjax.bayes.components(
             np.radians(expected["degrees"]), range(1, 5), seed, independent=True
         )
-        for seed in range(16)
+        for seed in range(48)
     ]
     logs, errors = (
         np.array([[row[key] for row in run.components] for run in runs])
         for key in ("log_evidence", "log_evidence_se")
     )
+    print("mean error", (logs - expected["log_evidence"]).mean(0).round(3))
     print("largest error", np.abs(logs - expected["log_evidence"]).max(0).round(3))
     print("spread over seeds", logs.std(0, ddof=1).round(3), "reported", errors.mean(0).round(3))
+
+
+def seeds():
+    """Whether the posteriors of each Chicago year from four seeds agree within their errors."""
+    if "CIRCJAX_STATION_FILES" not in os.environ:
+        return print("skipped: set CIRCJAX_STATION_FILES to the folder of real station files")
+    for year in (2016, 2017, 2018):
+        record = circjax.read(Path(os.environ["CIRCJAX_STATION_FILES"], f"725300-94846-{year}.gz"))
+        runs = [circjax.bayes.components(record, seed=seed) for seed in range(4)]
+        chances = np.array([list(run.probabilities.values()) for run in runs])
+        errors = np.array([list(run.errors.values()) for run in runs])
+        first, second = np.triu_indices(len(runs), 1)
+        z = np.abs(chances[first] - chances[second]) / np.hypot(errors[first], errors[second])
+        print(year, chances.round(2), "errors up to", errors.max(1).round(3), sep="\n")
+        print("each pair's largest gap, in errors", z[:, chances.max(0) > 0.01].max(1).round(1))
+        print("R-hat", [round(run.best.max_rhat, 4) for run in runs], flush=True)
 
 
 def large():
@@ -212,7 +232,8 @@ def agreement():
             print(f"H = {size}, {dtype.__name__}: {np.sum(np.abs(gaps) < 0.05)} of 300 agree")
 
 
-CHECKS = bessel, agreement, study, calibration, evidence, large, separated
+CHECKS = bessel, agreement, study, calibration, calibration_of_sizes
+CHECKS += evidence, seeds, large, separated
 CHECKS += records, sizes, small, levels, ratio_levels, coverage, families
 CHECKS += (*validation_vectors.CHECKS, *validation_climate.CHECKS, *validation_tests.CHECKS)
 

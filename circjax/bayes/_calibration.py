@@ -16,6 +16,7 @@ import numpy as np
 import numpyro
 from jax import Array
 from numpy.typing import ArrayLike
+from scipy.special import softmax
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import (
@@ -33,6 +34,7 @@ from circjax.bayes import _calibration_cases as cases
 from circjax.bayes import _regression
 from circjax.bayes._calibration_cases import Case, Options, Quantities
 from circjax.bayes._calibration_result import Calibration
+from circjax.bayes._evidence.ladder import log_priors_of
 from circjax.bayes._family_model import Known
 from circjax.bayes._inference import Sampling
 from circjax.bayes._of_estimate import prior_for
@@ -99,12 +101,7 @@ def _columns(values: ArrayLike | None, name: str, rows: int | None = None) -> Fl
 
 
 def _chances(size_prior: Callable[[int], float], largest: int) -> Floats:
-    if not callable(size_prior):
-        raise DataError("size_prior must be a function of the size, such as lambda size: 1")
-    chances = np.array([size_prior(size) for size in range(1, largest + 1)], float)
-    if not np.all(np.isfinite(chances) & (chances > 0)):
-        raise DataError("the prior of every size must be positive")
-    return chances / chances.sum()
+    return softmax(log_priors_of(size_prior, list(range(1, largest + 1))))
 
 
 def _model(family: Family, size: int | None, given: Options) -> Fittable:

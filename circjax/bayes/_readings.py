@@ -138,7 +138,7 @@ def rival_of(ladder: Ladder, size: int) -> dict[str, Any] | None:
     assert isinstance(sample, Sample)
     options: dict[str, Any] = {"mixtures_of": model.family, "background": model.background}
     # Each family takes seconds to compile, so the first that serves ends the search.
-    for name in _RIVALS:
+    for name in (name for name in _RIVALS if name != model.family.name):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
             found = compare(sample, [size], (), seed=ladder.seed, families=name, **options)

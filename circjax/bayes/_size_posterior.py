@@ -43,8 +43,8 @@ class SizePosterior(Result):
         sensitivity: for a "narrower" and a "wider" prior on the components' concentration, that
             `parameter`'s name and the probabilities of the `sizes` and the `modes`.
         shared_directions: lists of the components of `best` that have one direction.
-        rival: if there is one mode, and one component of another `family` explains the data as well
-            as `best`, its name and its `gain` in the score of `circjax.compare`; otherwise None.
+        rival: if one mode is plausible, and one component of another `family` explains the data as
+            well as `best`, its name and its `gain` in the score of `compare`; otherwise None.
     """
 
     family: str

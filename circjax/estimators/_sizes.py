@@ -35,7 +35,8 @@ class SizeProbabilities(NamedTuple):
     Attributes:
         probabilities: (H,) that of each size.
         errors: (H,) their Monte Carlo standard errors.
-        log_evidences: (H,) the log marginal likelihoods, with densities per radian.
+        log_evidences: (H,) the log marginal likelihoods, with densities per radian. They may be
+            low by up to 0.1, alike for all sizes, which `circjax.bayes.components` corrects.
         log_evidence_errors: (H,) their standard errors.
         converged: whether every probability has the precision that was asked for.
         sizes: (256,) the sizes of some equally weighted draws from the posterior.
@@ -149,7 +150,7 @@ def size_probabilities(
 
     The sampler is that of `circjax.bayes.components`, for independent rows. That one also takes
     hints from a maximum-likelihood fit, without which a light and very narrow peak among thousands
-    of rows can be missed.
+    of rows can be missed. Up to 500 unweighted rows are sampled in float32, where κ ends at 10¹⁰.
 
     Args:
         key: a JAX random key.

@@ -24,15 +24,17 @@ Thinned = tuple[Floats, ...]
 """The law's parameters, with equally weighted draws on the first axis, padded past their size."""
 
 
-def log_priors_of(size_prior: SizePrior, sizes: list[int], precision: float) -> Floats:
+def log_priors_of(size_prior: SizePrior, sizes: list[int], precision: float = 1) -> Floats:
     """From the checked options."""
     # Beyond this, the default prior of 1/H! underflows.
     whole_number(sizes[-1], "the size", 1, 170)
     if not callable(size_prior):
         raise DataError("size_prior must be a function of the size, such as lambda size: 1")
     priors = np.array([size_prior(size) for size in sizes], float)
-    if not (np.all(np.isfinite(priors) & (priors > 0)) and precision > 0):
-        raise DataError("the prior of every size, and the precision, must be positive")
+    if not np.all(np.isfinite(priors) & (priors > 0)):
+        raise DataError("the prior of every size must be positive")
+    if not precision > 0:
+        raise DataError(f"the precision must be positive, not {precision}")
     return np.log(priors / priors.max())
 
 

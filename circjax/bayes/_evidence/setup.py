@@ -31,8 +31,8 @@ from circjax.estimators.internal import (
     nnts_design,
 )
 
-# Past this, float32 cannot tell a log-likelihood to a hundredth.
-_FLOAT32_ROWS = 30_000
+# Past these, float32 cannot tell a log-likelihood to a hundredth, or place a peak.
+_FLOAT32_ROWS, _FLOAT32_KAPPA = 30_000, 1e9
 _BLOCK = 512
 
 
@@ -122,7 +122,8 @@ def set_up(
     The likelihood of dependent rows is comparable between sizes, unless it has a `centre`.
     """
     slots, (whole, short) = round_up(largest, 2), counts_of(sample, centre or fit, bool(centre))
-    counts, dtype = short or whole, np.float32 if sample.n <= _FLOAT32_ROWS else np.float64
+    counts, rough = short or whole, sample.n <= _FLOAT32_ROWS and sample.guard <= _FLOAT32_KAPPA
+    dtype: type = np.float32 if rough else np.float64
     # Fewer nodes serve, since the particles are reweighted.
     bins, nodes = counts.bins, max(2 * counts.bins.rule.shape[1] // 3, 1)
     hints = _hints(fit, slots) if fit and model.mixed and is_long(sample) else None
