@@ -1,5 +1,7 @@
 """The posterior on the number of components of a von Mises mixture, as a pure function."""
 
+from __future__ import annotations
+
 import math
 from functools import partial
 from typing import Any, NamedTuple

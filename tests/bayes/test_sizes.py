@@ -34,14 +34,23 @@ def test_the_answer_leads_with_the_modes_and_leaves_the_rest_for_later(forty):
     assert forty.best.max_rhat < 1.01 and 0 < forty.errors[2] < 0.015
 
 
-@pytest.mark.parametrize(("label", "spread"), [("narrower", 1.125), ("wider", 2.0)])
-def test_reweighting_gives_what_the_other_prior_would(label, spread):
+def test_reweighting_gives_what_the_other_priors_would():
     # A second component needs a kappa that is far out in the prior's tail.
     theta = np.random.default_rng(0).vonmises(np.arange(40) % 2 * 0.22, 400)
-    found = bayes.components(theta, SIZES)
-    expected = telescoping.probabilities(np.tile(theta, (60, 1)), 4, 4000, 0, spread).mean(0)
-    assert abs(expected[0] - found.probabilities[1]) > 0.2
-    assert list(found.sensitivity[label]["sizes"].values()) == pytest.approx(expected, abs=0.05)
+    found, rng, logs = bayes.components(theta, SIZES), np.random.default_rng(0), []
+    for centres, log_kappa in ([0.11], 4.2), ([0, 0.22], 5.8):
+        # By importance sampling. The sizes' prior of 1/H! cancels the H! labellings.
+        laws = stats.norm(centres, 0.025), stats.norm(log_kappa, 0.5)
+        locs, z = (law.rvs((40_000, len(centres)), rng) for law in laws)
+        weights = rng.dirichlet(np.ones(len(centres)), 40_000)
+        densities = np.sum(weights * stats.vonmises.pdf(theta[:, None, None] - locs, np.exp(z)), -1)
+        own = np.log(densities).sum(0) - np.sum(np.log(TWO_PI) + laws[0].logpdf(locs), 1)
+        priors = stats.norm.logpdf(z, np.log(5), np.array([1.125, 1.5, 2])[:, None, None])
+        logs.append(special.logsumexp(own + np.sum(priors - laws[1].logpdf(z), -1), 1))
+    narrower, wider = (part["sizes"] for part in found.sensitivity.values())
+    shares = [own[1] / (own[1] + own[2]) for own in (narrower, found.probabilities, wider)]
+    assert shares == pytest.approx(special.softmax(logs, 0)[0], abs=0.05)
+    assert narrower[1] > 0.9 > 0.2 > wider[1]
 
 
 def test_one_heavy_tailed_mode_is_not_passed_off_as_groups():

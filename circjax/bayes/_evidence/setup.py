@@ -125,7 +125,7 @@ def set_up(
     counts, rough = short or whole, sample.n <= _FLOAT32_ROWS and sample.guard <= _FLOAT32_KAPPA
     dtype: type = np.float32 if rough else np.float64
     # Fewer nodes serve, since the particles are reweighted.
-    bins, nodes = counts.bins, max(2 * counts.bins.rule.shape[1] // 3, 1)
+    bins, nodes = counts.bins, max(5 * counts.bins.rule.shape[1] // 8, 1)
     hints = _hints(fit, slots) if fit and model.mixed and is_long(sample) else None
     target: Any
     problem: Any

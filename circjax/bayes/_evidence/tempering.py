@@ -38,9 +38,9 @@ def most_runs(ladder: Ladder, setup: Setup, usual: float) -> int:
 
 
 def estimated(ladder: Ladder, setup: Setup, strata: list[Stratum]) -> Pooled:
-    """With a control from each size up to the likeliest, since those have distinct components."""
+    """With a control from each size up to the likeliest's next. Larger ones have spare parts."""
     islands, rng = islands_of(strata), np.random.default_rng(ladder.seed)
-    count = np.argmax(pooled(islands, ladder.log_priors).probabilities) + 1
+    count = np.argmax(pooled(islands, ladder.log_priors).probabilities) + 2
     pairs = list(zip(ladder.sizes, strata, strict=True))[: count if ladder.model.mixed else 0]
     controls = [own for pair in pairs if (own := control(setup, *pair, rng)) is not None]
     return pooled(islands, ladder.log_priors, controls=controls)

@@ -21,7 +21,7 @@ from circjax.estimators._tempering.lanes import marks, of_size, running
 from circjax.estimators._tempering.langevin import Tempered, moved
 from circjax.estimators._tempering.luck import Luck
 
-_MOST_STAGES, _KEPT_SWEEPS = 500, 4
+_MOST_STAGES, _KEPT_SWEEPS = 500, 2
 # A posterior from so few independent rows is loose, and a mixture's own moves explore it best.
 FEW_ROWS = 500
 # So many particles keep a move's arrays in a core's cache, without and with Langevin steps.
