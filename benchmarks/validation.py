@@ -80,7 +80,7 @@ def evidence():
         circjax.bayes.components(
             np.radians(expected["degrees"]), range(1, 5), seed, independent=True
         )
-        for seed in range(48)
+        for seed in range(100)
     ]
     logs, errors = (
         np.array([[row[key] for row in run.components] for run in runs])

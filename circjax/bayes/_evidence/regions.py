@@ -19,7 +19,7 @@ from circjax._shared.programs import program
 from circjax.analysis.fits import Estimate
 from circjax.bayes._evidence.setup import Setup, table_of
 from circjax.bayes._evidence.weighing import Stratum
-from circjax.estimators.internal import EMPTY, MixtureTarget
+from circjax.estimators.internal import EMPTY, MixtureTarget, pooled
 
 Mask = NDArray[np.bool_]
 
@@ -135,25 +135,26 @@ def point_of(fit: Estimate, setup: Setup) -> Floats:
 def control(setup: Setup, size: int, stratum: Stratum, rng: np.random.Generator) -> Floats | None:
     """The (islands, 2) log of one mass: by importance sampling, and as tempering found it.
 
-    Each half of the islands has its region from the other half's draws.
+    Each half of the islands has its region from the other half's draws. A pair that would not
+    halve its own size's error is refused, since the luckiest of such pairs would understate it.
     """
     logs, points, log_weights, changes, islands = stratum
-    found, weights = (
-        np.empty((len(logs), 2)),
-        np.exp(log_weights - log_weights.max(initial=-np.inf)),
-    )
+    count, found = len(logs), np.empty((len(logs), 2))
     for half in range(2):
         own = islands % 2 == half
         others = stratum._replace(log_weights=np.where(own, -np.inf, log_weights))
         if own.all() or not (region := Region.of_draws(setup.mixture, size, others.draws(400))):
             return None
-        count = len(logs) // 2
-        found[half::2, 0] = region.sampled(
-            setup, count, max(1024 // count, 8), rng, False
-        ).log_evidences
-        inside = np.where(region.holds(points[:, own]), log_weights[own] - changes[own], -np.inf)
-        shift = np.median(changes)
-        parts = np.bincount(islands[own], np.exp(inside + shift - log_weights.max()), len(logs))
-        shares = parts / (np.bincount(islands, weights, len(logs)) + 1e-300)
-        found[half::2, 1] = (logs - shift + np.log(shares + 1e-300))[half::2]
-    return found
+        sampled = region.sampled(setup, count // 2, max(2048 // count, 8), rng, False)
+        weights, shift = np.exp(log_weights[own] - log_weights.max()), np.median(changes)
+        inside = weights * np.exp(shift - changes[own]) * region.holds(points[:, own])
+        parts, sums = (np.bincount(islands[own], v, count)[half::2] for v in (inside, weights))
+        # An island whose last sweeps left this size takes the others' share.
+        shares = np.where(sums > 0, parts, parts.sum()) / np.where(
+            sums > 0, sums, sums.sum() + 1e-300
+        )
+        found[half::2] = np.c_[
+            sampled.log_evidences, logs[half::2] - shift + np.log(shares + 1e-300)
+        ]
+    plain, better = (pooled(logs[:, None], np.zeros(1), controls=c)[3] for c in ([], [found]))
+    return found if better < plain / 2 else None
