@@ -31,6 +31,8 @@ def test_the_answer_leads_with_the_modes_and_leaves_the_rest_for_later(forty):
     assert callable(vars(copy)["components"]) and callable(vars(copy)["independent_size"])
     assert copy.independent_size == 2 and copy.to_dict() == forty.to_dict()
     assert copy.components[1]["loo"]["elpd"] == pytest.approx(forty.best.loo()["elpd"], abs=0.3)
+    # The energy of a Gaussian in six coordinates has a variance of 3.
+    assert forty.draws.sample_stats["energy"].values.var() == pytest.approx(3, abs=1.5)
     assert forty.best.max_rhat < 1.01 and 0 < forty.errors[2] < 0.015
 
 

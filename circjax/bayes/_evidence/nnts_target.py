@@ -71,6 +71,10 @@ class SeriesTarget:
         gradient = beta * gradient + pullback(jnp.ones_like(prior))[0]
         return Tempered(prior, likelihood.value(logs), gradient, metric, used)
 
+    def densities(self, problem: SeriesProblem, points: Array) -> Array:
+        """The (2, lanes) log prior and log-likelihood."""
+        return jnp.stack(self.terms(problem, points[0, 0], jnp.array([self.slots]), points)[:2])
+
     def parameters(self, problem: SeriesProblem, points: Floats) -> tuple[Floats, ...]:
         """The coefficients, padded to the slots."""
         return (np.asarray(nnts_coefficients(points.T)),)

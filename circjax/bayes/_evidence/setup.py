@@ -67,8 +67,8 @@ class Setup(NamedTuple):
         return np.zeros(len(loglik)) if self.exact else self.loglik(points) - loglik
 
     def densities(self, points: Floats) -> Floats:
-        """A mixture's (2, draws) log prior and log-likelihood, as tempering sees them."""
-        both = partial(program(MixtureTarget.densities, 0), self.target, self.problem)
+        """The (2, draws) log prior and log-likelihood, as tempering sees them."""
+        both = partial(program(type(self.target).densities, 0), self.target, self.problem)
         return _in_blocks(both, points.astype(self.dtype)).astype(float)
 
 

@@ -103,7 +103,9 @@ def _posterior(ladder: Ladder, setup: Setup, size: int, stratum: Stratum) -> Pos
         for name, v in zip(model.law.parameters, setup.parameters(points), strict=True)
     }
     values = {name: v.reshape(*shape, *v.shape[1:]) for name, v in values.items()}
-    found = Draws(values, {"diverging": np.zeros(shape, bool)}, True)
+    # Programs may read NUTS's statistics. These draws have no momentum, and take no leapfrog steps.
+    stats = {"diverging": np.zeros(shape, bool), "n_steps": np.zeros(shape, int)}
+    found = Draws(values, stats | {"energy": -setup.densities(points).sum(0).reshape(shape)}, True)
     fit = ladder.estimates[-1] if is_long(sample) else None
     whole, short = counts_of(sample, fit)
     counts = short if short and len(sample.points) > 2500 else whole
