@@ -7,8 +7,10 @@ shares no method with the package's. The samples are one float32 batch, on the l
 import numpy as np
 from scipy import special
 
+SPREAD = 1.5  # of log kappa's prior
 
-def probabilities(samples, largest, sweeps, seed, spread=1.5):
+
+def probabilities(samples, largest, sweeps, seed):
     """(samples, largest), from (samples, n) angles. The first tenth of the sweeps is left out."""
     rng, (count, n), f = np.random.default_rng(seed), samples.shape, np.float32
     x, y = (np.ascontiguousarray(part(samples.T), f) for part in (np.cos, np.sin))
@@ -23,7 +25,7 @@ def probabilities(samples, largest, sweeps, seed, spread=1.5):
     def log_density(z, counts, lengths):
         kappa = np.exp(z)
         logs = np.log(special.i0e(kappa * lengths)) - counts * np.log(special.i0e(kappa))
-        return logs + kappa * (lengths - counts) - ((z - np.log(5)) / spread) ** 2 / 2
+        return logs + kappa * (lengths - counts) - ((z - np.log(5)) / SPREAD) ** 2 / 2
 
     for sweep in range(sweeps):
         kappas = np.exp(log_kappas)
@@ -43,7 +45,7 @@ def probabilities(samples, largest, sweeps, seed, spread=1.5):
         trial = log_kappas + 2.4 * rng.normal(size=shape) / np.sqrt(0.5 + counts / 2)
         gain = log_density(trial, counts, lengths) - log_density(log_kappas, counts, lengths)
         log_kappas = np.where(gain > -rng.exponential(size=shape), trial, log_kappas)
-        log_kappas = np.where(filled, log_kappas, rng.normal(np.log(5), spread, shape))
+        log_kappas = np.where(filled, log_kappas, rng.normal(np.log(5), SPREAD, shape))
         locs = rng.vonmises(np.arctan2(north, east), np.exp(log_kappas) * lengths)
         chances = given[:, filled.sum(0) - 1]
         empty = np.sum(chances.cumsum(0) < rng.random(count), 0) + 1 - filled.sum(0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import warnings
 from collections import OrderedDict
@@ -34,7 +33,7 @@ from circjax.bayes import _calibration_cases as cases
 from circjax.bayes import _regression
 from circjax.bayes._calibration_cases import Case, Options, Quantities
 from circjax.bayes._calibration_result import Calibration
-from circjax.bayes._evidence.ladder import log_priors_of
+from circjax.bayes._evidence.ladder import inverse_factorial, log_priors_of
 from circjax.bayes._family_model import Known
 from circjax.bayes._inference import Sampling
 from circjax.bayes._of_estimate import prior_for
@@ -151,7 +150,7 @@ def _case(
         law = _model(family, size, given)
     own = [{"prior": prior_for(law, prior)} for prior in priors]
     if named == "components":
-        assumed = given.get("size_prior", lambda size: 1 / math.factorial(size))
+        assumed: Any = given.get("size_prior", inverse_factorial)
         own[1]["size_prior"] = _chances(assumed, size)
         own[0]["size_prior"] = _chances(given.get("true_size_prior", assumed), size)
         return f"the number of components, up to {size}", cases.Sizes(rows, width, law), own

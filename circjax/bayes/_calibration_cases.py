@@ -15,19 +15,25 @@ import numpyro
 from jax import Array
 
 from circjax._shared.angles import TWO_PI, centre
-from circjax.analysis.fits import CircleMixture, EMMixture, Fittable, Series
+from circjax.analysis.fits import Fittable, Series
 from circjax.bayes import _likelihoods, _regression, distributions, models
 from circjax.bayes._inference import NumPyroModel, unaided_chain
+from circjax.bayes._of_estimate import numpyro_model
 from circjax.distributions import von_mises_mixture
 from circjax.distributions.internal import Domain, space_of
 from circjax.estimators import mixture
-from circjax.estimators.internal import Bins, Parameters, group_sums, make_bins, node_count
+from circjax.estimators.internal import (
+    SHARPEST_SAMPLED,
+    Bins,
+    Parameters,
+    group_sums,
+    make_bins,
+    node_count,
+)
 
 Options = dict[str, Any]
 """A model's traced keywords, such as its prior."""
 Quantities = dict[str, Array]
-# The analyses' bound on κ w², for angles rounded to w whose counts may change sharply.
-_SHARPEST = 64
 
 
 def _sites(model: Callable[..., None], key: Array, *args: object, **options: object) -> Parameters:
@@ -56,7 +62,7 @@ class Case:
 
     @property
     def nodes(self) -> int:
-        return node_count(self.width, _SHARPEST / self.width**2) if self.width else 1
+        return node_count(self.width, SHARPEST_SAMPLED / self.width**2) if self.width else 1
 
     def simulate(self, key: Array, options: Options) -> tuple[Parameters, Any]:
         raise NotImplementedError
@@ -82,18 +88,11 @@ class Points(Case):
 
     model: Fittable
 
-    @property
-    def _function(self) -> NumPyroModel:
-        model = self.model
-        if isinstance(model, Series):
-            return NumPyroModel(models.nnts, (model.size,))
-        if isinstance(model, EMMixture):
-            plain = models.mixture if isinstance(model, CircleMixture) else models.sphere_mixture
-            return NumPyroModel(plain, (model.size,))
-        return NumPyroModel(models.family, (model.family, model.size, model.background))
-
     def simulate(self, key: Array, options: Options) -> tuple[Parameters, Array]:
-        (function, static, _), on_sphere = self._function, space_of(self.model.family).ndim
+        (function, static, _), on_sphere = (
+            numpyro_model(self.model),
+            space_of(self.model.family).ndim,
+        )
         space = {"dim": self.model.dim} if on_sphere else {"resolution": self.width}
         sites = _sites(function, key, None, *static, rows=self.rows, **space, **options)
         return sites, sites["x" if on_sphere else "angles"]
@@ -102,13 +101,13 @@ class Points(Case):
         rows, bound = jnp.ones(self.rows), np.array([1e300])
         if data.ndim > 1:
             bins = Bins(data, rows / self.rows, self.rows, None, None, np.ones((1, 1, 1)))
-            return self._function, _likelihoods.Counts(bins, 0.0, None), options
+            return numpyro_model(self.model), _likelihoods.Counts(bins, 0.0, None), options
         if self.width:
             most = min(self.rows, round(TWO_PI / self.width) + 1)
             data, rows = jnp.unique(data, return_counts=True, size=most)
-            bound = np.array([_SHARPEST / self.width**2])
+            bound = np.array([SHARPEST_SAMPLED / self.width**2])
         bins = make_bins(data, rows * 1.0, self.width, self.nodes)
-        return self._function, _likelihoods.Counts(bins, self.width, bound), options
+        return numpyro_model(self.model), _likelihoods.Counts(bins, self.width, bound), options
 
     def quantities(self, values: Parameters, data: Array, options: Options) -> Quantities:
         model, family, row = self.model, self.model.family, data[0]

@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from circjax._shared.angles import TWO_PI
 from circjax._shared.arrays import EitherArray, Leaf, full_products
@@ -29,6 +28,7 @@ from circjax.bayes._whitening import Whitening
 from circjax.distributions import nnts
 from circjax.distributions.internal import Family
 from circjax.estimators.internal import (
+    SHARPEST_SAMPLED,
     Bins,
     Sums,
     as_complex,
@@ -59,7 +59,7 @@ def _kappa_bound(sample: Sample) -> float:
         return 1e300
     counts = grid_cells(sample, width).counts(sample)
     sharp = np.any(counts > 6 * np.minimum(np.roll(counts, 1), np.roll(counts, -1)) + 20)
-    return (64 if sharp or width > math.radians(10.5) else 12) / width**2
+    return (SHARPEST_SAMPLED if sharp or width > math.radians(10.5) else 12) / width**2
 
 
 def independent_counts(
@@ -153,19 +153,16 @@ def loglik(counts: Counts, logs: Array) -> Array:
     return whitening.constant - bins.rows / 2 * errors @ errors
 
 
-def mixture_terms(counts: Counts, point: Array, size: ArrayLike) -> tuple[Array, list[Array]]:
+def mixture_terms(counts: Counts, point: Array) -> tuple[Array, list[Array]]:
     """Each bin's log-density, and its gradient in each block of a point.
 
     The blocks are log-weights at any scale, locs and log-kappas.
     """
     log_weights, locs, log_kappas = point.reshape(3, -1)
-    used, bounds = jnp.arange(len(locs)) < size, jnp.asarray(counts.bounds, point.dtype)
-    limit = jnp.log(
-        bounds[0] if len(bounds) == 1 else local_bounds(counts.bins.angles, bounds, locs)
-    )
-    log_weights = jax.nn.log_softmax(log_weights, where=used)
-    held = jnp.concatenate([jnp.where(used, log_weights, 0), locs, jnp.minimum(log_kappas, limit)])
-    logs, (by_weight, by_loc, by_kappa) = log_density_and_scores(counts.bins, held, size)
+    limit = jnp.log(local_bounds(counts.bins.angles, jnp.asarray(counts.bounds, point.dtype), locs))
+    log_weights = jax.nn.log_softmax(log_weights)
+    held = jnp.concatenate([log_weights, locs, jnp.minimum(log_kappas, limit)])
+    logs, (by_weight, by_loc, by_kappa) = log_density_and_scores(counts.bins, held, len(locs))
     by_weight -= jnp.exp(log_weights)[:, None]
     return logs, [by_weight, by_loc, by_kappa * (log_kappas < limit)[:, None]]
 
@@ -176,14 +173,14 @@ def mixture_point(weights: Array, locs: Array, kappas: Array) -> Array:
 
 def mixture_logs(counts: Counts, weights: Array, locs: Array, kappas: Array) -> Array:
     """Each bin's log-density."""
-    return mixture_terms(counts, mixture_point(weights, locs, kappas), len(weights))[0]
+    return mixture_terms(counts, mixture_point(weights, locs, kappas))[0]
 
 
 def mixture_loglik(counts: Counts, point: Array) -> Array:
     """The log-likelihood, with its gradient from the scores."""
 
     def total(at: Array) -> tuple[Array, Array]:
-        logs, scores = mixture_terms(counts, at, len(point) // 3)
+        logs, scores = mixture_terms(counts, at)
         value, weights = jax.value_and_grad(loglik, 1)(counts, logs)
         return value, jnp.sum(jnp.concatenate(scores) * weights, -1)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import warnings
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from circjax.analysis.data import ManySeries, Resolution, Sample, as_sample
 from circjax.analysis.fits import fittable
 from circjax.analysis.ranking import Sizes, checked_sizes, plan_for
 from circjax.bayes._checks import mode_counts
-from circjax.bayes._evidence.ladder import Ladder, SizePrior, log_priors_of
+from circjax.bayes._evidence.ladder import Ladder, SizePrior, inverse_factorial, log_priors_of
 from circjax.bayes._evidence.tempering import probabilities_only
 from circjax.bayes._priors import MixturePrior, checked_prior
 from circjax.distributions import von_mises
@@ -149,7 +148,7 @@ def components_many(
     *,
     resolution: Resolution = "auto",
     prior: MixturePrior | None = None,
-    size_prior: SizePrior = lambda size: 1 / math.factorial(size),
+    size_prior: SizePrior = inverse_factorial,
     dim: str = "time",
     column: str | None = None,
     progress: Progress | bool = False,

@@ -52,8 +52,17 @@ def logs_of(model: Fittable) -> Callable[..., Array]:
     return _likelihoods.mixture_logs if tuned else _likelihoods.FamilyLogs(model.law)
 
 
+def numpyro_model(model: Fittable) -> NumPyroModel:
+    """The one that NUTS samples."""
+    if isinstance(model, Series):
+        return NumPyroModel(models.nnts, (model.size,))
+    if isinstance(model, EMMixture):
+        plain = models.mixture if isinstance(model, CircleMixture) else models.sphere_mixture
+        return NumPyroModel(plain, (model.size,))
+    return NumPyroModel(models.family, (model.family, model.size, model.background))
+
+
 class _Program(NamedTuple):
-    model: NumPyroModel
     options: dict[str, Any]
     start: Parameters  # the estimate, moved to where the prior has mass
 
@@ -63,7 +72,7 @@ def _program(estimate: Estimate, prior: Prior) -> _Program:
     if isinstance(prior, NNTSPrior):
         c = estimate.parameters["coefficients"] * math.sqrt(2 * math.pi)
         start = {"direction": np.r_[c.real, c.imag[1:]]}
-        return _Program(NumPyroModel(models.nnts, (model.size,)), {"prior": prior}, start)
+        return _Program({"prior": prior}, start)
     if isinstance(prior, MixturePrior):
         (_, weights), (name, directions), (_, kappas) = estimate.parameters.items()
         start = (
@@ -71,13 +80,9 @@ def _program(estimate: Estimate, prior: Prior) -> _Program:
         )
         start[name] = supported(prior.loc, directions)
         start["kappas"] = supported(prior.kappa, np.clip(kappas, 0.05, None))
-        sites = models.mixture if isinstance(model, CircleMixture) else models.sphere_mixture
-        return _Program(NumPyroModel(sites, (model.size,)), {"prior": prior}, start)
-    return _Program(
-        NumPyroModel(models.family, (model.family, model.size, model.background)),
-        {"prior": prior, "fixed": Known.of(model)},
-        start_at(model, estimate.parameters, rows, prior),
-    )
+        return _Program({"prior": prior}, start)
+    options = {"prior": prior, "fixed": Known.of(model)}
+    return _Program(options, start_at(model, estimate.parameters, rows, prior))
 
 
 def flat(values: Parameters) -> tuple[Floats, ...]:
@@ -88,14 +93,11 @@ def flat(values: Parameters) -> tuple[Floats, ...]:
 @in_float64
 def posterior_of(estimate: Estimate, prior: Prior, sampling: Sampling) -> Posterior:
     """A long sample's stand-in is used, if it proves to have the same likelihood."""
-    sample, logs, (model, options, start) = (
-        estimate.sample,
-        logs_of(estimate.model),
-        _program(estimate, prior),
-    )
+    sample, logs = estimate.sample, logs_of(estimate.model)
+    options, start = _program(estimate, prior)
 
     def drawn(counts: Counts) -> Draws:
-        found = explore(model, counts, options, start, sampling)
+        found = explore(numpyro_model(estimate.model), counts, options, start, sampling)
         return found._replace(values={name: found.values[name] for name in estimate.parameters})
 
     whole, short = _likelihoods.counts_of(sample, estimate, centred=True)
@@ -103,9 +105,7 @@ def posterior_of(estimate: Estimate, prior: Prior, sampling: Sampling) -> Poster
         some = thinned(flat((found := drawn(short)).values), 40)
         first, second = (loglik_at_each_draw(logs, counts, some) for counts in (whole, short))
         if np.std(first - second) < 0.1:
-            if len(sample.points) > 2500:
-                return from_draws(sample, estimate.model, found, sampling.method, short, False)
-            return from_draws(sample, estimate.model, found, sampling.method, whole)
+            return from_draws(sample, estimate.model, found, sampling.method, whole, short)
     return from_draws(sample, estimate.model, drawn(whole), sampling.method, whole)
 
 
@@ -131,10 +131,11 @@ def from_draws(
     model: Fittable,
     found: Draws,
     method: str,
-    counts: Counts,
-    whole: bool = True,
+    whole: Counts,
+    short: Counts | None = None,
 ) -> Posterior:
-    """The result for a sampler's draws. `counts` are the `whole` sample's, or its stand-in's."""
+    """The result for a sampler's draws. The `short` stand-in serves where points are many."""
+    counts = short if short and len(sample.points) > 2500 else whole
     values = _identified(model, found.values, counts)
     parameters, kind, sites = flat(values), Posterior, sites_of(model.law.parameters)
     if isinstance(model, Series):
@@ -143,7 +144,7 @@ def from_draws(
     pointwise = Pointwise(
         partial(thinned_logs, logs_of(model), counts, parameters),
         counts.bins.shares * sample.n,
-        sample.positions if whole and not (sample.weighted or sample.dependent) else None,
+        sample.positions if counts is whole and not (sample.weighted or sample.dependent) else None,
     )
     result = partial(
         kind, model.law.name, model.size, method, found._replace(values=values), sample.dependence

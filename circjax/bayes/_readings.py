@@ -7,7 +7,6 @@ import warnings
 from itertools import combinations
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution
@@ -24,6 +23,7 @@ from circjax.bayes._evidence.ladder import Ladder, Thinned
 from circjax.bayes._posterior import Posterior
 from circjax.bayes._priors import MixturePrior, NNTSPrior, laws_in_order
 from circjax.distributions.internal import Domain
+from circjax.estimators.internal import log_prior_at
 
 # The prior is raised to these powers. Reweighting to a much wider one has infinite variance.
 _POWERS = {"narrower": 16 / 9, "wider": 9 / 16}
@@ -40,8 +40,7 @@ class Answer(NamedTuple):
 
 
 def _log_density(domain: Domain, law: Distribution, z: Array) -> Array:
-    value = domain.from_free(z)
-    return jnp.where(law.support(value), law.log_prob(value) + domain.log_slope(z), -jnp.inf)
+    return log_prior_at(law, domain.from_free(z)) + domain.log_slope(z)
 
 
 def _concentration(ladder: Ladder) -> tuple[str, Distribution] | None:

@@ -15,10 +15,6 @@ from circjax.bayes._posterior import Posterior
 from circjax.records import Record
 
 
-def _likeliest(chances: dict[int, float]) -> int:
-    return max(chances, key=chances.__getitem__)
-
-
 @dataclass(frozen=True, repr=False)
 class SizePosterior(Result):
     """The posterior distribution of a model's size: its number of components, or its NNTS order.
@@ -120,7 +116,7 @@ class SizePosterior(Result):
         what += f", with probability {chances[size]:.2f}"
         largest, texts = len(chances) > 1 and size == max(chances), []
         if modes:
-            count = _likeliest(modes)
+            count = max(modes, key=modes.__getitem__)
             texts.append(
                 f"The data supports {how_many(count, 'mode')}, with probability {modes[count]:.2f}."
             )

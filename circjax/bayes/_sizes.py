@@ -18,10 +18,14 @@ from circjax.analysis.fits import NNTS, Fittable, SphereMixture, model_for
 from circjax.analysis.ranking import Sizes, checked_sizes, plan_for, short_record_note
 from circjax.bayes import _checks, _loo, _readings
 from circjax.bayes._evidence.gibbs import by_gibbs
-from circjax.bayes._evidence.ladder import Ladder, SizePrior, Thinned, log_priors_of
-from circjax.bayes._evidence.setup import is_long
+from circjax.bayes._evidence.ladder import (
+    Ladder,
+    SizePrior,
+    Thinned,
+    inverse_factorial,
+    log_priors_of,
+)
 from circjax.bayes._evidence.tempering import by_tempering
-from circjax.bayes._likelihoods import counts_of
 from circjax.bayes._of_estimate import logs_of, prior_for
 from circjax.bayes._posterior import affordable
 from circjax.bayes._priors import NNTSPrior
@@ -36,7 +40,7 @@ Row = dict[str, Any]
 @in_float64
 def _with_loo(ladder: Ladder, rows: list[Row], draws: list[Thinned | None]) -> list[Row]:
     sample, time = ladder.sample, ladder.sample.dependence.autocorrelation_time
-    whole, short = counts_of(sample, ladder.estimates[-1] if is_long(sample) else None)
+    whole, short = ladder.counts
     counts = short or whole
 
     def score(own: Thinned) -> Row:
@@ -79,7 +83,9 @@ def _weigh(
     names = "size", "probability", "probability_se", "log_evidence", "log_evidence_se", "method"
     columns = zip(sizes, *(v.tolist() for v in pooled), methods, strict=True)
     rows = [dict(zip(names, values, strict=True)) for values in columns]
-    for size, chance, error in zip(sizes, *pooled[::3], strict=True):
+    for size, chance, error in zip(
+        sizes, pooled.probabilities, pooled.log_evidence_errors, strict=True
+    ):
         if error > 0.3 and chance * math.exp(min(4 * error, 50)) > 0.01:
             cautions.append(
                 f"The evidence for size {size} is uncertain, and more likely too low than too high."
@@ -102,19 +108,19 @@ def _weigh(
     tell()
     for text in [*cautions, *best.warnings]:
         warnings.warn(text, FitWarning, stacklevel=4)
-    later: Any = partial(_with_loo, ladder, rows, draws), partial(Ladder.by_bic, ladder)
+    # These two are computed when they are first read.
+    with_loo: Any = partial(_with_loo, ladder, rows, draws)
+    by_bic: Any = partial(Ladder.by_bic, ladder)
     return SizePosterior(
-        *(
-            best.model,
-            sample.account,
-            later[0],
-            modes,
-            best,
-            check,
-            sample.dependence,
-            later[1],
-            notes,
-        ),
+        family=best.model,
+        data=sample.account,
+        components=with_loo,
+        mode_probabilities=modes,
+        best=best,
+        check=check,
+        dependence=sample.dependence,
+        independent_size=by_bic,
+        notes=notes,
         sensitivity=sensitivity,
         shared_directions=_readings.sharing_a_direction(ladder, best),
         rival=rival,
@@ -130,7 +136,7 @@ def components(
     resolution: Resolution = "auto",
     weights: ArrayLike | None = None,
     prior: Any = None,
-    size_prior: SizePrior = lambda size: 1 / math.factorial(size),
+    size_prior: SizePrior = inverse_factorial,
     independent: bool = False,
     precision: float = 0.05,
     progress: Progress | bool = False,

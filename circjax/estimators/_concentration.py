@@ -15,6 +15,8 @@ from circjax.special.internal import Order, inverse_complement
 
 # Once sigma is a sixteenth of a bin, a narrower density gives the bins the same probabilities.
 SHARPEST = 256.0
+# A posterior's bound on κ w². Bins of width w can hardly tell more, and its quadrature would fail.
+SHARPEST_SAMPLED = 64
 
 
 def concentration(order: Order, variance: Array) -> Array:

@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 from circjax._shared.arrays import as_floats, full_products, nan_unless
 from circjax._shared.compute import round_up, whole_number
 from circjax._shared.philox import quick_key
+from circjax.estimators._concentration import SHARPEST_SAMPLED
 from circjax.estimators._tempering.mixture import Independent, MixtureProblem
 from circjax.estimators._tempering.pooling import pooled, sweeps_for
 from circjax.estimators._tempering.smc import (
@@ -116,8 +117,7 @@ def _of_angles(
     angles = jnp.where(counts == 0, 0, jnp.pad(theta, (0, spare)))
     valid = jnp.all(jnp.isfinite(angles + counts) & (counts >= 0)) & jnp.all(size_prior > 0)
     angles, counts = (jnp.where(valid, v, 0) for v in (angles, counts))
-    # The bins cannot tell higher kappas apart, and the quadrature would fail on them.
-    bound = 64 / width**2 if width else math.inf
+    bound = SHARPEST_SAMPLED / width**2 if width else math.inf
     nodes = VonMisesNodes.of(angles, width, 10 if width else 1, [bound], dtype)
     problem = MixtureProblem(
         Independent(counts.astype(dtype)), jnp.asarray(prior[0], dtype), prior[1:], nodes

@@ -12,6 +12,7 @@ from circjax.estimators._circle.likelihood import (
     make_bins,
 )
 from circjax.estimators._concentration import (
+    SHARPEST_SAMPLED,
     circle_bound,
     guard_concentration,
     guard_of_rows,
@@ -40,8 +41,9 @@ from circjax.estimators._tempering.mixture import (
     Likelihood,
     MixtureProblem,
     MixtureTarget,
+    log_prior_at,
 )
-from circjax.estimators._tempering.pooling import Pooled, pooled, sweeps_for
+from circjax.estimators._tempering.pooling import Pooled, pooled, pooled_alone, sweeps_for
 from circjax.estimators._tempering.slots import EMPTY
 from circjax.estimators._tempering.smc import (
     FEW_ROWS,

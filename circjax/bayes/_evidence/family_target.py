@@ -25,7 +25,7 @@ from circjax.distributions.internal import (
     unnormalised,
     wrapped,
 )
-from circjax.estimators.internal import Luck, MixtureTarget, Parameters
+from circjax.estimators.internal import Luck, MixtureTarget, Parameters, log_prior_at
 from circjax.spaces import SPHERE, gauss_nodes, log_mean
 
 # The coordinates of a uniform unit vector have a length of their own, whose log has this spread.
@@ -84,7 +84,7 @@ class FamilyTarget(MixtureTarget):
                     (lengths / _LOG_LENGTH) ** 2 / 2 + self.dim * lengths + constant, -1
                 )
             else:
-                logs += jnp.where(law.support(values[name]), law.log_prob(values[name]), -jnp.inf)
+                logs += log_prior_at(law, values[name])
                 logs += domains[name].given(values).log_slope(parts[name])
         return logs
 

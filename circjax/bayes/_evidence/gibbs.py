@@ -15,13 +15,13 @@ from circjax._shared.errors import DataError
 from circjax.analysis.data import VectorSample
 from circjax.analysis.fits import Estimate
 from circjax.bayes._evidence import sphere
-from circjax.bayes._evidence.ladder import Ladder, Weighed
+from circjax.bayes._evidence.ladder import Ladder, Thinned, Weighed
 from circjax.bayes._inference import Draws, side_by_side
 from circjax.bayes._likelihoods import counts_of
 from circjax.bayes._of_estimate import from_draws
 from circjax.bayes._posterior import Posterior
 from circjax.bayes._priors import MixturePrior
-from circjax.estimators.internal import em, pooled
+from circjax.estimators.internal import em, pooled_alone
 
 # Sampling is used up to these. In more dimensions, no draw of the prior comes near a cluster.
 _FEW_DIMENSIONS, _MOST_ROWS, _SHORT = 10, 20_000, 128
@@ -64,8 +64,7 @@ def _batches(x: Floats, size: int, prior: MixturePrior, seed: int) -> Iterator[S
     for batch in range(32 if len(x) <= _SHORT else 4):
         own, draws = sphere.sequential(x, size, prior, 128, seed, batch)
         islands = np.r_[islands, own]
-        found = pooled(islands[:, None], np.zeros(1))
-        yield Sampled(found.log_evidences[0], found.log_evidence_errors[0], draws)
+        yield Sampled(*pooled_alone(islands), draws)
 
 
 def _sampled(x: Floats, ladder: Ladder, prior: MixturePrior) -> list[Sampled]:
@@ -98,10 +97,8 @@ def by_gibbs(ladder: Ladder, tell: Callable[[], None]) -> Weighed:
     logs = np.max(
         [sphere.bounds(x, own.memberships(x), prior, sizes) for own in ladder.estimates], 0
     )
-    errors, draws = (
-        np.full(len(sizes), math.nan),
-        list[tuple[Floats, ...] | None]([None] * len(sizes)),
-    )
+    errors = np.full(len(sizes), math.nan)
+    draws: list[Thinned | None] = [None] * len(sizes)
     tell()
     exact = sample.dim <= _FEW_DIMENSIONS and len(x) <= _MOST_ROWS
     for k, own in enumerate(_sampled(x, ladder, prior) if exact else ()):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,8 @@ from circjax._shared.compute import in_float64, whole_number
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Observations
 from circjax.analysis.fits import Estimate, Fittable, Settings
+from circjax.bayes._evidence.setup import is_long
+from circjax.bayes._likelihoods import Counts, counts_of
 from circjax.bayes._of_estimate import Prior
 from circjax.bayes._posterior import Posterior
 from circjax.estimators.internal import Pooled
@@ -22,6 +25,11 @@ from circjax.estimators.internal import Pooled
 SizePrior = Callable[[int], float]
 Thinned = tuple[Floats, ...]
 """The law's parameters, with equally weighted draws on the first axis, padded past their size."""
+
+
+def inverse_factorial(size: int) -> float:
+    """The default prior on the number of components."""
+    return 1 / math.factorial(size)
 
 
 def log_priors_of(size_prior: SizePrior, sizes: list[int], precision: float = 1) -> Floats:
@@ -53,6 +61,17 @@ class Ladder:
     def estimates(self) -> list[Estimate]:
         settings = Settings(seed=self.seed, nested=False)
         return list(self.model.path(self.sample, self.sizes, settings))
+
+    @property
+    def guide(self) -> Estimate | None:
+        """The largest fit, which shows a long sample's narrow peaks. A short one needs none."""
+        return self.estimates[-1] if is_long(self.sample) else None
+
+    @cached_property
+    @in_float64
+    def counts(self) -> tuple[Counts, Counts | None]:
+        """The sample's, and any stand-in's."""
+        return counts_of(self.sample, self.guide)
 
     def apart(self, log_evidences: Floats, errors: Floats) -> Pooled:
         """From evidences whose errors are independent."""

@@ -19,7 +19,7 @@ from circjax._shared.programs import program
 from circjax.analysis.fits import Estimate
 from circjax.bayes._evidence.setup import Setup, table_of
 from circjax.bayes._evidence.weighing import Stratum
-from circjax.estimators.internal import EMPTY, MixtureTarget, pooled
+from circjax.estimators.internal import EMPTY, MixtureTarget, pooled_alone
 
 Mask = NDArray[np.bool_]
 
@@ -156,5 +156,5 @@ def control(setup: Setup, size: int, stratum: Stratum, rng: np.random.Generator)
         found[half::2] = np.c_[
             sampled.log_evidences, logs[half::2] - shift + np.log(shares + 1e-300)
         ]
-    plain, better = (pooled(logs[:, None], np.zeros(1), controls=c)[3] for c in ([], [found]))
+    (_, plain), (_, better) = pooled_alone(logs), pooled_alone(logs, [found])
     return found if better < plain / 2 else None

@@ -13,10 +13,9 @@ from circjax.bayes._evidence.regions import Region, control, point_of
 from circjax.bayes._evidence.setup import Setup, is_long, is_tight, set_up
 from circjax.bayes._evidence.weighing import Aim, Stratum, islands_of, stakes, weighed
 from circjax.bayes._inference import Draws
-from circjax.bayes._likelihoods import counts_of
 from circjax.bayes._of_estimate import from_draws
 from circjax.bayes._posterior import Posterior
-from circjax.estimators.internal import Pooled, pooled, sweeps_for
+from circjax.estimators.internal import Pooled, pooled, pooled_alone, sweeps_for
 
 _CHAINS, _DRAWS = 4, 1000
 # The most particles at the default precision, which bounds the time of a hard case.
@@ -26,8 +25,7 @@ _PRECISE = 0.15
 
 
 def _set_up(ladder: Ladder) -> Setup:
-    fit = ladder.estimates[-1] if is_long(ladder.sample) else None
-    return set_up(ladder.model, ladder.sample, ladder.sizes[-1], ladder.prior, fit)
+    return set_up(ladder.model, ladder.sample, ladder.sizes[-1], ladder.prior, ladder.guide)
 
 
 def most_runs(ladder: Ladder, setup: Setup, usual: float) -> int:
@@ -64,7 +62,7 @@ def with_missed_modes(
             if top > setup.loglik(point_of(fit, setup))[0] - ladder.sizes[k]:
                 continue
         near = Region.of_fit(fit, setup).sampled(setup, 16, 256, rng, True)
-        value, error = np.ravel(pooled(islands_of([near]), np.zeros(1))[2:])
+        value, error = pooled_alone(near.log_evidences)
         if value - 2 * error > logs[k]:
             missed.append(ladder.sizes[k])
             strata[k], logs[k], errors[k] = near, value, error
@@ -92,11 +90,7 @@ def probabilities_only(ladder: Ladder, count: int) -> tuple[Pooled, Thinned]:
 
 
 def _posterior(ladder: Ladder, setup: Setup, size: int, stratum: Stratum) -> Posterior:
-    sample, model, points = (
-        ladder.sample,
-        ladder.model.of_size(size),
-        stratum.draws(_DRAWS, _CHAINS),
-    )
+    model, points = ladder.model.of_size(size), stratum.draws(_DRAWS, _CHAINS)
     columns, shape = size + (not model.mixed), (_CHAINS, _DRAWS)
     values = {
         name: (v[:, :columns] if v.ndim > 1 else v)
@@ -106,10 +100,7 @@ def _posterior(ladder: Ladder, setup: Setup, size: int, stratum: Stratum) -> Pos
     # Programs may read NUTS's statistics. These draws have no momentum, and take no leapfrog steps.
     stats = {"diverging": np.zeros(shape, bool), "n_steps": np.zeros(shape, int)}
     found = Draws(values, stats | {"energy": -setup.densities(points).sum(0).reshape(shape)}, True)
-    fit = ladder.estimates[-1] if is_long(sample) else None
-    whole, short = counts_of(sample, fit)
-    counts = short if short and len(sample.points) > 2500 else whole
-    return from_draws(sample, model, found, "smc", counts, counts is whole)
+    return from_draws(ladder.sample, model, found, "smc", *ladder.counts)
 
 
 def _sampled(ladder: Ladder, setup: Setup, k: int) -> Posterior:

@@ -93,7 +93,9 @@ def log_density(bins: Bins, point: Array, size: ArrayLike) -> Array:
 
 
 def local_bounds(angles: Array, bounds: Array, locs: Array) -> Array:
-    """For each loc, the bound on kappa at the nearest of some rising angles."""
+    """For each loc, the bound on kappa at the nearest of some rising angles, or the only one."""
+    if len(bounds) == 1:
+        return bounds[0]
     opposite = (angles[0] + angles[-1]) / 2 - math.pi
     edges = (angles[1:] + angles[:-1]) / 2 - opposite
     return bounds[jnp.searchsorted(edges, wrap(locs - opposite))]

@@ -24,6 +24,11 @@ from circjax.estimators._tempering.slots import EMPTY, summed, sweep
 from circjax.estimators._tempering.smc import Particles
 
 
+def log_prior_at(law: Any, value: Array) -> Array:
+    """A NumPyro distribution's log-density. Its own `log_prob` may ignore its support."""
+    return jnp.where(law.support(value), law.log_prob(value), -jnp.inf)
+
+
 class Likelihood(Protocol):
     """Of N points, from their (N, lanes) log-densities."""
 

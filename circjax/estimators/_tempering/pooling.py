@@ -54,6 +54,12 @@ def pooled(
     return Pooled(chances[0], _error(chances, count), logs[0], _error(logs, count))
 
 
+def pooled_alone(islands: Leaf, controls: Iterable[Leaf] = ()) -> tuple[Leaf, Leaf]:
+    """One size's log evidence and its error, from the (islands,) estimates."""
+    found = pooled(islands[:, None], 0.0, controls=controls)
+    return found.log_evidences[0], found.log_evidence_errors[0]
+
+
 def sweeps_for(precision: Leaf) -> Leaf:
     """So many give an easy sample's probabilities this standard error, from 512 particles."""
     precision, xp = with_namespace(precision)

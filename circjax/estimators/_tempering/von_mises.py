@@ -13,7 +13,7 @@ from circjax._shared.arrays import Leaf, SameArray, computed_once
 from circjax._shared.trig import cos_sin
 from circjax.estimators._circle.likelihood import local_bounds
 from circjax.estimators._tempering.luck import Luck, normal
-from circjax.estimators._tempering.mixture import MixtureTarget
+from circjax.estimators._tempering.mixture import MixtureTarget, log_prior_at
 from circjax.special.internal import complement, log_peak
 
 # The default prior of kappa on the circle is log-normal.
@@ -41,8 +41,7 @@ class VonMisesNodes(NamedTuple):
         return cls(*(v.astype(dtype) for v in (angles, vectors, np.log(rule / 2), xp.log(bounds))))
 
     def limits(self, locs: Array) -> Array:
-        bounds = jnp.asarray(self.log_bounds)
-        return bounds[0] if len(bounds) == 1 else local_bounds(self.angles, bounds, locs)
+        return local_bounds(self.angles, jnp.asarray(self.log_bounds), locs)
 
 
 @dataclass(frozen=True)
@@ -68,14 +67,10 @@ class VonMisesTarget(MixtureTarget):
 
     def log_prior(self, prior: Any, free: Array) -> Array:
         (loc, kappa), (locs, logs) = prior, free
-
-        def given(law: Any, value: Array) -> Array:
-            return jnp.where(law.support(value), law.log_prob(value), -jnp.inf)
-
         z = (logs - math.log(KAPPA_MEDIAN)) / KAPPA_SPREAD
         usual = -z * z / 2 - math.log(KAPPA_SPREAD * math.sqrt(TWO_PI))
-        own = usual if kappa is None else given(kappa, jnp.exp(logs)) + logs
-        return own + (-math.log(TWO_PI) if loc is None else given(loc, wrap(locs)))
+        own = usual if kappa is None else log_prior_at(kappa, jnp.exp(logs)) + logs
+        return own + (-math.log(TWO_PI) if loc is None else log_prior_at(loc, wrap(locs)))
 
     def _peaks(self, nodes: VonMisesNodes, table: Array) -> tuple[Array, ...]:
         kappas = jnp.exp(jnp.minimum(table[2], nodes.limits(table[1])))
