@@ -246,20 +246,20 @@ class Posterior(Result):
                 f"{self.divergences} transitions diverged, so the "
                 "draws may miss part of the posterior."
             )
+        # The analyses that temper have no option for the number of draws.
+        remedy = "a finer precision" if self.method == "smc" else "more draws"
         if self.max_rhat > 1.01:
-            cause = "Try more draws."
+            cause = f"Try {remedy}."
             if self.model.endswith("mixture") and (self.size or 1) > 1:
                 cause = (
                     "Usually the components overlap or can be arranged in "
                     "several ways that fit about equally well, "
                     "so that the density is better known than any one component. "
-                    "Try fewer components or more draws."
+                    f"Try fewer components or {remedy}."
                 )
-            if self.method == "smc":
-                cause = cause.replace("more draws", "a finer precision")
             texts.append(f"The chains disagree: R-hat is {self.max_rhat:.3f}, above 1.01. {cause}")
         elif self.min_ess < 100:
-            texts.append(f"The effective sample size is only {self.min_ess:.0f}. Try more draws.")
+            texts.append(f"The effective sample size is only {self.min_ess:.0f}. Try {remedy}.")
         return texts
 
     def _warn(self) -> None:

@@ -14,6 +14,8 @@ from circjax.bayes import _checks
 from circjax.bayes._posterior import Posterior
 from circjax.records import Record
 
+AT_THE_EDGE = "The largest size tried is the likeliest: a larger one may be likelier still."
+
 
 @dataclass(frozen=True, repr=False)
 class SizePosterior(Result):
@@ -173,6 +175,7 @@ class SizePosterior(Result):
             "dependence": dependence,
             "parameters": best["parameters"],
             "check": str(self.check),
-            "notes": self.notes,
+            # The finding has said that one.
+            "notes": [note for note in self.notes if note != AT_THE_EDGE],
             "warnings": best["warnings"],
         }

@@ -29,7 +29,7 @@ from circjax.bayes._evidence.tempering import by_tempering
 from circjax.bayes._of_estimate import logs_of, prior_for
 from circjax.bayes._posterior import affordable
 from circjax.bayes._priors import NNTSPrior
-from circjax.bayes._size_posterior import SizePosterior
+from circjax.bayes._size_posterior import AT_THE_EDGE, SizePosterior
 from circjax.distributions.internal import Family
 from circjax.estimators.internal import Fixed
 
@@ -98,6 +98,8 @@ def _weigh(
             f"The clusters are not {model.family.title} in shape, so one group may take several "
             "components, and the likeliest size may overstate the number of groups."
         )
+    if len(sizes) > 1 and best.size == sizes[-1]:
+        notes.append(AT_THE_EDGE)
     modes, sensitivity, rival = {}, {}, None
     if all(draws):
         name, found = _readings.readings(ladder, pooled.probabilities, list(filter(None, draws)))

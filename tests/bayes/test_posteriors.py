@@ -2,6 +2,7 @@ import json
 import pickle
 
 import arviz
+import calibration
 import numpy as np
 import pytest
 from numpyro.distributions import LogNormal
@@ -147,6 +148,11 @@ def test_a_mixture_on_the_sphere():
     assert np.allclose(found.means, [[-1, 0, 0], [0, 0, 1]], atol=0.1)
     drawn = pickle.loads(pickle.dumps(found)).add_predictive().posterior_predictive["x"].values
     assert np.allclose(drawn.mean((0, 1, 2)), x.mean(0), atol=0.03)
+
+
+@pytest.mark.parametrize("model", calibration.MODELS)
+def test_simulation_based_calibration(model):
+    assert calibration.p_values(model, 40).min() > 0.002
 
 
 @pytest.mark.smoke

@@ -13,7 +13,7 @@ from support import LAWS, TWO_PI, hourly_winds, reference, strict_json, two_wind
 
 import circjax
 from circjax import DataError, FitWarning, bayes, plot
-from circjax.bayes._evidence import setup
+from circjax.bayes._evidence import tempering
 from circjax.cli import main
 
 FORTY, SIZES = np.radians(reference("evidence")["degrees"]), range(1, 5)
@@ -67,8 +67,10 @@ def test_one_heavy_tailed_mode_is_not_passed_off_as_groups():
 @pytest.mark.filterwarnings("ignore::circjax.FitWarning")
 def test_the_largest_size_is_not_said_to_be_supported():
     theta = np.random.default_rng(0).vonmises(np.arange(40) % 5 * TWO_PI / 5, 300)
-    text = str(bayes.components(theta, SIZES, precision=0.5))
+    text = str(found := bayes.components(theta, SIZES, precision=0.5))
     assert "the largest: 4 components" in text and "supports 4 components" not in text
+    # The JSON has no finding, so its notes say so, and the print does not repeat them.
+    assert "largest size" in " ".join(found.to_dict()["notes"]) and text.count("largest") == 1
 
 
 @pytest.mark.slow
@@ -101,9 +103,16 @@ def test_the_evidence_of_a_light_needle_that_the_stand_in_would_hide():
 @pytest.mark.slow
 def test_a_mode_that_tempering_misses_is_found_from_the_fit(monkeypatch):
     theta = importance.winds(5, 5000, [0.98, 0.02], [0, 60], [3, 1e6])
-    # Births near a hint that holds no needle are no help.
-    monkeypatch.setattr(setup, "_hints", lambda fit, slots: np.zeros((3, slots)))
-    found = bayes.components(theta, [2], independent=True, precision=1)
+    weighed = tempering.weighed
+
+    def blind(setup, *args):
+        # A likelihood of no rows leaves the particles where the prior put them.
+        empty = setup.problem.likelihood._replace(counts=0 * setup.problem.likelihood.counts)
+        return weighed(setup._replace(problem=setup.problem._replace(likelihood=empty)), *args)
+
+    monkeypatch.setattr(tempering, "weighed", blind)
+    with pytest.warns(FitWarning, match="around its best fit"):
+        found = bayes.components(theta, [2], independent=True, precision=1)
     expected = importance.log_evidence(theta, circjax.fit_mixture(theta, 2))
     assert found.components[0]["log_evidence"] == pytest.approx(expected, abs=0.1)
 
