@@ -1,5 +1,6 @@
 """How the analyses call JAX: in float64, and on few enough shapes to compile rarely."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -122,3 +123,18 @@ def evaluate(
     blocks = pad(flat, round_up(len(flat), size), "edge").reshape(-1, size, *each)
     values = np.concatenate([program(kernel)(part, *parameters) for part in blocks])
     return values[: len(flat)].reshape(batch)[()]
+
+
+@in_float64
+def elementwise(kernel: Callable[..., jax.Array], *arguments: ArrayLike, block: int) -> Floats:
+    """A kernel of numbers that broadcast to any shape, as NumPy, a block at a time."""
+    shape = np.broadcast_shapes(*map(np.shape, arguments))
+    if not (count := math.prod(shape)):
+        return np.empty(shape)
+    block *= 1 if count <= 16 * block else 16
+    flat = np.empty((len(arguments), round_up(count, block)))
+    for row, values in zip(flat, arguments, strict=True):
+        row[:count].reshape(shape)[...] = values
+    flat[:, count:] = flat[:, :1]
+    parts = np.split(flat, flat.shape[1] // block, 1)
+    return np.concatenate([program(kernel)(*part) for part in parts])[:count].reshape(shape)[()]

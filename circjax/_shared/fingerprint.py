@@ -21,6 +21,7 @@ from circjax._shared.source import source_digest
 # Code from anywhere else can change without a change of version.
 _VERSIONED = "circjax", "jax", "jaxlib", "numpy", "numpyro", "builtins"
 _COMPILERS = "XLA_", "TF_", "NVIDIA_", "LIBTPU_"  # the variables that compilers read
+_last_settings: tuple[object, str] = None, ""
 
 
 class _UnknownCode(Exception):
@@ -104,7 +105,14 @@ def _machine() -> str:
 
 def settings() -> str:
     """All of JAX's settings in this thread. A list of those that matter would go out of date."""
-    return repr([sorted(jax.config.values.items()), jax.sharding.get_abstract_mesh()])
+    global _last_settings
+    # A program is traced at the highest precision, whatever its caller's is.
+    values = jax.config.values | {"jax_default_matmul_precision": "highest"}
+    now, (before, text) = (values, jax.sharding.get_abstract_mesh()), _last_settings
+    # Writing them out takes as long as a small program runs.
+    if now != before:
+        _last_settings = now, (text := repr([sorted(values.items()), now[1]]))
+    return text
 
 
 def is_own_code(description: object) -> bool:

@@ -7,9 +7,10 @@ plain `jax.jit`, and so write nothing.
 import contextlib
 import gc
 import math
+import os
 import pickle
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from circjax._shared import cache
+from circjax._shared.errors import DataError
 from circjax._shared.field_order import in_fixed_order, restored
 from circjax._shared.fingerprint import fingerprint, settings
 from circjax._shared.forks import refuse_if_forked
@@ -28,7 +30,7 @@ from circjax._shared.source import source_digest
 Build = Callable[[], tuple[jax.stages.Lowered, object]]
 """() -> (a lowered function, anything else that tracing it found out)"""
 
-_thread = threading.local()
+_thread, _tracing = threading.local(), threading.RLock()
 _cholesky = jax.jit(partial(jax.lax.linalg.cholesky, symmetrize_input=False))
 
 
@@ -38,6 +40,18 @@ def _note_cache_hit(event: str, **details: object) -> None:
 
 
 jax.monitoring.register_event_listener(_note_cache_hit)
+
+
+@contextlib.contextmanager
+def _in_turn() -> Iterator[None]:
+    """Tracing holds the GIL, so threads that trace in turn start to compile sooner."""
+    # The wait is short, since a user's code that is being traced may itself wait for a thread.
+    held = _tracing.acquire(timeout=1)
+    try:
+        yield
+    finally:
+        if held:
+            _tracing.release()
 
 
 class Compiled:
@@ -67,7 +81,7 @@ class Compiled:
 
     def _compile(self, build: Build, home: Path | None, name: str | None) -> None:
         # By default a GPU rounds the factors of a float32 product to 10 bits.
-        with jax.default_matmul_precision("highest"):
+        with _in_turn(), jax.default_matmul_precision("highest"):
             lowered, self.found = build()
         _thread.from_cache_of_jax = False
         executable = lowered.compile()
@@ -144,6 +158,18 @@ def compiled(description: Hashable, build: Build, devices: tuple[jax.Device, ...
         entry = _in_memory(description, devices)
     entry.prepare(description, build, devices)
     return entry
+
+
+def compiles_loops() -> bool:
+    """Whether the mixture search and Newton's loops are compiled whole, or run in NumPy.
+
+    On a CPU they take seconds longer to compile than they save in a call. An accelerator would
+    wait for NumPy at every step.
+    """
+    choice = os.environ.get("CIRCJAX_COMPILE_LOOPS", "")
+    if choice not in ("", "0", "1"):
+        raise DataError(f"CIRCJAX_COMPILE_LOOPS must be 0 or 1, not {choice!r}")
+    return choice == "1" if choice else jax.default_backend() != "cpu"
 
 
 def _kind(leaf: Any) -> object:

@@ -1,7 +1,7 @@
 """The tuned fit of a family with one loc and one concentration."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -62,14 +62,11 @@ def is_exact(resolution: ArrayLike) -> bool:
     return not isinstance(resolution, jax.core.Tracer) and bool(resolution == 0)
 
 
-def mean_logliks(
-    family: Family, theta: Array, shares: Array, width: Array | None, points: Array
-) -> Array:
-    """The mean log-likelihood at each row of (loc, coordinate) points."""
-    parameters = from_free(family.parameters, list(points.T[..., None])).values()
+def log_terms(family: Family, arguments: Sequence[Array], theta: Array, width: Any) -> Array:
+    """The log-likelihoods of angles, which are exact if the width is None."""
     if width is None:
-        return jnp.sum(shares * family.logpdf(theta, *parameters), -1)
-    return jnp.sum(shares * family.log_bin(theta, width, *parameters), -1)
+        return family.logpdf(theta, *arguments)
+    return family.log_bin(theta, width, *arguments)
 
 
 def ascend_tuned(
@@ -78,12 +75,12 @@ def ascend_tuned(
     weights: EitherArray,
     width: Any,
     thorough: bool = True,
-    logliks: Callable[..., EitherArray] = mean_logliks,
+    terms: Callable[..., EitherArray] = log_terms,
 ) -> tuple[Ascent, Any]:
     """The best ascent over (loc, coordinate), and whether it ended at the upper bound.
 
     Unless `thorough`, only the start at the moment estimates is tried. With NumPy angles only
-    `logliks` runs in JAX.
+    `terms` runs in JAX.
     """
     xp, dtype = with_namespace(theta)[1], theta.dtype
     shares, eps = weights / weights.sum(), xp.finfo(dtype).eps
@@ -92,9 +89,9 @@ def ascend_tuned(
         # Differences give eight digits, and compile in a fifth of the time that autodiff takes.
         spread = xp.minimum(solver.spread(point[1]) + (0 if width is None else width / 4), 1)
         h = (1e-4 if is_double(theta) else 2e-2) * xp.stack([spread, xp.ones_like(spread)])
-        values = xp.asarray(
-            logliks(solver.family, theta, shares, width, point + h * _STENCIL.astype(dtype))
-        )
+        near = (point + h * _STENCIL.astype(dtype)).T[..., None]
+        arguments = list(from_free(solver.family.parameters, list(near)).values())
+        values = (shares * terms(solver.family, arguments, theta, width)).sum(-1)
         value, up, down = values[0], values[1:4], values[4:]
         bends = 2 * value - up - down
         cross = (bends[2] - bends[0] - bends[1]) / 2

@@ -31,7 +31,7 @@ from circjax.estimators._lfrm_solver import Sums
 from circjax.estimators._model import Fixed, Model, Parameters, known_values, singular
 from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.estimators._search import UNUSED, Effort, Fits, Schedule, grow, widened
-from circjax.estimators._single import TUNED, ascend_tuned, mean_logliks
+from circjax.estimators._single import TUNED, Solver, ascend_tuned
 from circjax.estimators._sphere import climber as sphere_climber
 from circjax.estimators._sphere import em
 from circjax.estimators._sphere.rows import Sparse, UnitRows, rows_of_angles

@@ -1,6 +1,6 @@
 """Search for the von Mises mixtures of many samples, in blocks of a few shapes, on every device."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple
@@ -11,33 +11,44 @@ from jax.sharding import Mesh, PartitionSpec
 
 from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64
-from circjax._shared.programs import program
+from circjax._shared.programs import compiles_loops, program
 from circjax.analysis.data import StandIn
 from circjax.estimators.internal import CircleEM, Effort, Fits, Schedule, batch_em, grow, widened
 
 
-def run_block(devices: int, tile: int, tables: Any, starts: Any, tolerances: Any, plan: Any) -> Any:
-    """EM on one block. Each device has its own samples, so their loops need no agreement."""
+def climb_block(tile: int, own: Any, plan: Schedule) -> Fits:
+    """EM on a block's tables, to its tolerances and from its starts."""
+    tables, tolerances, starts = own
+    return batch_em.run(tables, starts, plan, tolerances, tile)
 
-    def run(tables: Any, starts: Any, tolerances: Any, plan: Any) -> Fits:
-        return batch_em.run(tables, starts, plan, tolerances, tile)
 
+def grow_block(tile: int, effort: Effort, own: Any, common: Any) -> Fits:
+    """A block's beams of one more component. The effort's schedule comes with the arrays."""
+    (samples, parents), (size, seed, plan) = own, common
+
+    def run(tables: Any, starts: Any, tolerances: Any, plan: Schedule) -> Fits:
+        return batch_em.run(tables, starts, plan, tolerances.astype(starts.dtype), tile)
+
+    return grow(CircleEM(run, *samples), parents, size, seed, effort._replace(schedule=plan))
+
+
+def _on_devices(
+    function: Callable[..., Fits], options: tuple[object, ...], devices: int, own: Any, common: Any
+) -> Fits:
+    """Each device has its `own` samples, so their loops need no agreement."""
     if devices == 1:
-        return run(tables, starts, tolerances, plan)
+        return function(*options, own, common)
 
     def last(axes: int) -> Any:
         return PartitionSpec(*[None] * (axes - 1), "samples")
 
     return jax.shard_map(
-        run,
+        partial(function, *options),
         mesh=Mesh(np.array(jax.local_devices()), ("samples",)),
-        in_specs=(
-            *jax.tree.map(lambda v: last(v.ndim), (tables, starts, tolerances)),
-            PartitionSpec(),
-        ),
+        in_specs=(jax.tree.map(lambda v: last(v.ndim), own), PartitionSpec()),
         out_specs=Fits(*map(last, (4, 2, 2))),
         check_vma=False,
-    )(tables, starts, tolerances, plan)
+    )(own, common)
 
 
 class Tiling(NamedTuple):
@@ -88,24 +99,42 @@ def each_sample(groups: list[list[int]], batches: Iterable[Fits]) -> list[Fits]:
 
 
 @in_float64
+def _in_blocks(
+    function: Callable[..., Fits], options: tuple[object, ...], own: Any, common: Any, at: Tiling
+) -> Fits:
+    """A function of blocks, on arrays whose last axis has any number of samples.
+
+    The last of the `own` arrays are the starts, which are NaN for the samples that fill a block.
+    """
+    (*others, starts), count = own, jax.tree.leaves(own)[0].shape[-1]
+    run = program(_on_devices, 0, 1, 2, everywhere=at.devices > 1)
+
+    def block(first: int) -> Any:
+        places = np.arange(first, first + at.samples)
+        rest, points = jax.tree.map(lambda v: v.take(places, -1, mode="clip"), (others, starts))
+        jax.tree.leaves(points)[0][..., places >= count] = np.nan
+        return run(function, (at.tile, *options), at.devices, (*rest, points), common)
+
+    blocks = [block(first) for first in range(0, count, at.samples)]
+    return Fits(*(np.concatenate(parts, -1)[..., :count] for parts in zip(*blocks, strict=True)))
+
+
 def run_em(
     tables: batch_em.Tables, starts: Floats, tolerances: Floats, plan: Schedule, tiling: Tiling
 ) -> Fits:
     """`batch_em.run` on NumPy arrays."""
-    dtype, count = tables.shares.dtype, len(tolerances)
-    run = program(run_block, 0, 1, everywhere=tiling.devices > 1)
+    own = (np.asarray(values, tables.shares.dtype) for values in (tolerances, starts))
+    return _in_blocks(climb_block, (), (tables, *own), plan, tiling)
 
-    def block(first: int) -> Any:
-        places = np.arange(first, first + tiling.samples)
-        own = jax.tree.map(
-            lambda v: v.take(places, -1, mode="clip").astype(dtype, copy=False),
-            (tables, starts, tolerances),
-        )
-        own[1][..., places >= count] = np.nan
-        return run(tiling.devices, tiling.tile, *own, plan)
 
-    blocks = [block(first) for first in range(0, count, tiling.samples)]
-    return Fits(*(np.concatenate(parts, -1)[..., :count] for parts in zip(*blocks, strict=True)))
+def _grown(climber: CircleEM, beam: Fits, size: int, seed: int, effort: Effort, at: Tiling) -> Fits:
+    if not compiles_loops():
+        return grow(climber, beam, size, seed, effort)
+    # The moves are worked out for the samples that only fill a block, too.
+    at = at._replace(samples=1) if len(climber.rows) == at.devices == 1 else at
+    common = np.int32(size), np.uint32(seed), effort.schedule
+    options = (effort._replace(schedule=None),)  # type: ignore[arg-type]
+    return _in_blocks(grow_block, options, (climber[1:], beam), common, at)
 
 
 def _beams_alike(
@@ -124,7 +153,7 @@ def _beams_alike(
     yield (beam := beam.take(np.zeros((effort.beam, len(stand_ins)), int)))
     for size, width in enumerate(slots[1:], 2):
         parents = beam._replace(points=widened(beam.points, width))
-        yield (beam := grow(climber, parents, size, seed % 2**32, effort))
+        yield (beam := _grown(climber, parents, size, seed % 2**32, effort, tiling))
 
 
 def beams(

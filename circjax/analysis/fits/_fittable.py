@@ -17,7 +17,7 @@ from scipy.special import softmax
 
 from circjax._shared.angles import Floats
 from circjax._shared.arrays import Leaf
-from circjax._shared.compute import evaluate, seed_key
+from circjax._shared.compute import elementwise, evaluate, seed_key
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Matrix, Observations, Sample, VectorSample, dense
 from circjax.analysis.fits import _family_search, _uncertainty
@@ -30,6 +30,7 @@ from circjax.analysis.fits._traced import Solution, TracedRows
 from circjax.distributions.internal import Family, FramedFamily, centre_of, space_of, wrapped
 from circjax.estimators.internal import (
     ADAPTIVE,
+    TUNED,
     Counted,
     Model,
     Parameters,
@@ -45,8 +46,16 @@ Task = tuple[Observations, list[int]]
 """A sample, and the rising sizes to fit to it. A family on its own has the one size 1."""
 
 
-def _log_terms(family: Family, arguments: Sequence[Floats], points: Matrix, width: float) -> Floats:
+def terms_of(
+    family: Family, arguments: Sequence[Floats], points: Matrix, width: float | None
+) -> Floats:
+    """The log-likelihood of each point, in a bin of this width."""
     points = dense(points) if (ndim := space_of(family).ndim) else np.asarray(points)
+    if family in TUNED:
+        # With parameters for each angle, one program serves the density and all Newton's steps.
+        if width:
+            return elementwise(family.log_bin, points, width, *arguments, block=256)
+        return elementwise(family.logpdf, points, *arguments, block=4096)
     if width and arguments:
         block = 36 if points.size <= 72 else 1024
         return evaluate(family.log_bin, points, width, *arguments, block=block)
@@ -132,10 +141,10 @@ class Fittable(Model):
 
     def log_terms(self, parameters: Parameters, points: Matrix, width: float) -> Floats:
         """The log-likelihood of each point, in a bin of this width."""
-        return _log_terms(self.law, self.arguments(parameters), points, width)
+        return terms_of(self.law, self.arguments(parameters), points, width)
 
     def memberships(self, parameters: Parameters, points: Matrix, width: float) -> Floats:
-        logs = [_log_terms(self.family, v, points, width) for v in self.each_component(parameters)]
+        logs = [terms_of(self.family, v, points, width) for v in self.each_component(parameters)]
         weights = parameters["weights"] if self.mixed else np.ones(1)
         if self.background:
             logs.append(0 * logs[0] - space_of(self.family).log_area(self.dim))
@@ -145,7 +154,7 @@ class Fittable(Model):
     def peaks(self, parameters: Parameters) -> tuple[Floats, Floats]:
         """On the circle, the places and the widths of the density's peaks."""
         each = (
-            sharp_peaks(partial(_log_terms, self.family, own, width=0.0))
+            sharp_peaks(partial(terms_of, self.family, own, width=0.0))
             for own in self.each_component(parameters)
         )
         locs, widths = map(np.concatenate, zip(*each, strict=True))

@@ -11,19 +11,23 @@ from jax import Array
 from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
 from circjax._shared.arrays import Leaf
 from circjax._shared.compute import in_float64
-from circjax._shared.programs import program
+from circjax._shared.programs import compiles_loops, program
 from circjax.analysis.data import Observations, Sample
 from circjax.analysis.fits._circle_estimate import CircleEstimate
 from circjax.analysis.fits._estimate import Estimate
-from circjax.analysis.fits._fittable import Fittable, within_two_bins
+from circjax.analysis.fits._fittable import Fittable, terms_of, within_two_bins
 from circjax.analysis.fits._resampling import Refitter, Replicate
 from circjax.analysis.fits._settings import Settings
 from circjax.analysis.fits._traced import Solution, TracedRows
 from circjax.distributions.internal import Domains, from_free
-from circjax.estimators.internal import TUNED, Curvature, Parameters, ascend_tuned, mean_logliks
+from circjax.estimators.internal import TUNED, Ascent, Curvature, Parameters, Solver, ascend_tuned
 
-# Newton's method on two numbers takes longer to compile than to run in NumPy a hundred times.
-_ascend = in_float64(partial(ascend_tuned, logliks=program(mean_logliks, 0)))
+
+@in_float64
+def _ascend(solver: Solver, *given: Any) -> tuple[Ascent, Any]:
+    if compiles_loops():
+        return program(ascend_tuned, 0, 4)(solver, *given)
+    return ascend_tuned(solver, *given, terms=terms_of)  # type: ignore[misc]
 
 
 def _at(domains: Domains, point: Floats) -> Parameters:
@@ -37,6 +41,10 @@ def _refit(replicate: Replicate, entries: Mapping[str, Any]) -> Parameters:
 
 class TunedSingle(Fittable):
     """One of the estimators' `TUNED` families, on its own."""
+
+    def peaks(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        locs = np.atleast_1d(parameters["loc"])
+        return locs, 0.4 * np.exp(-self.log_terms(parameters, locs, 0.0))
 
     def path(
         self, sample: Observations, sizes: list[int], settings: Settings

@@ -49,8 +49,8 @@ def carry_out(
     total = sum(len(sizes) for own in tasks.values() for _, sizes in own)
 
     def paths(model: Fittable) -> Iterator[tuple[int, Estimate]]:
-        for index, found in model.paths(tasks[model], settings):
-            if isinstance(found, CircleEstimate):
+        for place, (index, found) in enumerate(model.paths(tasks[model], settings)):
+            if model.mixed and not place and isinstance(found, CircleEstimate):
                 # Printing needs the density, so compile that now, beside the other programs.
                 found.logpdf(np.zeros(1))
             if model.mixed:
