@@ -3,13 +3,13 @@
 Names load on first use, so that importing the kernels stays light and `--help` stays quick.
 """
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
 # These two must see the process from the start.
 from circjax._shared import forks as _forks  # noqa: F401
 from circjax._shared import source as _source  # noqa: F401
 from circjax._shared.errors import DataError, DataWarning, FitWarning
+from circjax._shared.loading import loaded as _loaded
 
 __version__ = "0.1.0"
 
@@ -177,9 +177,9 @@ if TYPE_CHECKING:
 
 def __getattr__(name: str) -> Any:
     if name in _SUBPACKAGES:
-        return importlib.import_module(f"circjax.{name}")
+        return _loaded(f"circjax.{name}")
     if name in _HOMES:
-        return getattr(importlib.import_module(f"circjax.{_HOMES[name]}"), name)
+        return getattr(_loaded(f"circjax.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'circjax' has no attribute {name!r}")
 
 

@@ -73,7 +73,7 @@ def maximise(
     start the loop runs in Python, and only `evaluate` need be compiled.
     """
     xp = with_namespace(start)[1]
-    rounding = 16 * xp.finfo(start.dtype).eps
+    rounding, identity = 16 * xp.finfo(start.dtype).eps, np.eye(len(start), dtype=start.dtype)
     tolerance = xp.maximum(tolerance, 0 if is_double(start) else SINGLE)
 
     def step(state: _AscentState) -> _AscentState:
@@ -91,7 +91,7 @@ def maximise(
         held = (point <= lower) & (local.gradient <= 0) | (point >= upper) & (local.gradient >= 0)
         scale = xp.where(held, 0, local.metric**-0.5)
         gradient = scale * local.gradient
-        matrix = scale[:, None] * local.information * scale + xp.diag(damping + held)
+        matrix = scale[:, None] * local.information * scale + identity * (damping + held)
         solved = _solved(matrix, gradient)
         move, decrement = scale * solved, gradient @ solved
         share = 1 / xp.maximum(1, xp.max(xp.abs(move) / radius))

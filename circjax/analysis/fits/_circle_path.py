@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -160,10 +161,13 @@ def mixture_paths(
     starts = list(map(_single_start, samples, bounds))
     for _ in range(1, least):
         starts = next(search)
-    # The search goes on to the next size while this one is finished on the whole sample.
-    with ThreadPoolExecutor(1) as pool:
+    # The search goes on to the larger sizes while each is finished on the whole sample.
+    pool = ThreadPoolExecutor(1)
+    try:
+        following = deque(pool.submit(next, search) for _ in range(least, largest))
+        # In a first call the search takes longest, so it should be the first to compile.
+        wait(islice(following, least == 1), timeout=0.05)
         for size in range(least, largest + 1):
-            following = pool.submit(next, search) if size < largest else None
             smaller, fits = fits, []
             for i, (sample, bound) in enumerate(zip(samples, bounds, strict=True)):
                 slack = 1 if is_short(sample, bound) else 3
@@ -171,7 +175,9 @@ def mixture_paths(
                 worse = smaller and fit.loglik < smaller[i].loglik
                 fits.append(_duplicated(smaller[i]) if worse else fit)
             yield fits
-            starts = following.result() if following else []
+            starts = following.popleft().result() if following else []
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def training_parts(sample: Sample, whole: StandIn, turned: Sample) -> list[StandIn]:

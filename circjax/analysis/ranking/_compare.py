@@ -9,6 +9,7 @@ from functools import partial
 from itertools import chain, count
 from typing import Any, Literal, TypedDict, Unpack, overload
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -50,7 +51,7 @@ def carry_out(
 
     def paths(model: Fittable) -> Iterator[tuple[int, Estimate]]:
         for place, (index, found) in enumerate(model.paths(tasks[model], settings)):
-            if model.mixed and not place and isinstance(found, CircleEstimate):
+            if not place and isinstance(found, CircleEstimate):
                 # Printing needs the density, so compile that now, beside the other programs.
                 found.logpdf(np.zeros(1))
             if model.mixed:
@@ -59,7 +60,7 @@ def carry_out(
 
     tell("fitting", next(done), total)
     # Compiling is most of a first call, so all but the mixtures' own fits go to a second core.
-    pool = ThreadPoolExecutor(1)
+    pool, _ = ThreadPoolExecutor(1), jax.devices()  # the threads would race to start them
     try:
         refits = {model: partial(model.refits, own, settings) for model, own in tasks.items()}
         aside = {

@@ -18,7 +18,7 @@ from jax.typing import ArrayLike
 
 from circjax._shared.angles import Floats, wrap
 from circjax._shared.arrays import Leaf, computed_once, total
-from circjax._shared.trig import cos_sin
+from circjax._shared.trig import cos_sin_once
 from circjax.estimators._concentration import concentration
 from circjax.estimators._newton import Ascent, Local, maximise
 from circjax.special.internal import complement, log_peak, slope
@@ -57,7 +57,7 @@ def _moments(bins: Bins, point: Array, used: Array) -> tuple[Array, list[Array]]
     log_weights, locs, log_kappas = point.reshape(3, -1, 1)
     kappas = jnp.exp(log_kappas)
     peak = jnp.where(used[:, None], computed_once(log_weights + log_peak(None, kappas)), -jnp.inf)
-    (x, y), (cos, sin) = bins.vectors, map(computed_once, cos_sin(locs))
+    (x, y), (cos, sin) = bins.vectors, cos_sin_once(locs)
     v, s = ((x - cos) ** 2 + (y - sin) ** 2) / 2, y * cos - x * sin
     c = 1 - v
     logs = peak - kappas * v
@@ -144,7 +144,7 @@ def evaluate(bins: Bins, point: Array, size: ArrayLike) -> Local:
             [by_kappa, loc_kappa, kappa_kappa - ~used],
         ]
     )
-    slots = jnp.eye(len(locs), dtype=point.dtype)[:, None, :]
+    slots = np.eye(len(locs), dtype=point.dtype)[:, None, :]
     hessian = (own.transpose(0, 2, 1)[..., None] * slots).reshape(len(point), len(point))
     information = jnp.einsum("in,jn->ij", scores, scores, precision="highest") - hessian
 
@@ -185,15 +185,16 @@ def ascend_mixture(
     `bound` is the largest kappa, for all slots or for each.
     """
 
-    def per_block(*values: ArrayLike) -> Array:
-        return jnp.concatenate(jnp.broadcast_arrays(*values, log_bound)[:3]).astype(start.dtype)
+    def per_block(*values: float) -> Floats:
+        return np.repeat(values, len(start) // 3).astype(start.dtype)
 
-    log_bound = jnp.broadcast_to(jnp.log(bound), len(start) // 3)
+    log_bounds = jnp.tile(jnp.broadcast_to(jnp.log(bound), len(start) // 3), 3).astype(start.dtype)
+    upper = jnp.where(per_block(0, 0, 1) > 0, log_bounds, per_block(1, np.inf, 0))
     return maximise(
         lambda point: evaluate(bins, point, size),
         start,
-        lower=per_block(_LEAST_LOG_WEIGHT, -jnp.inf, jnp.minimum(_LEAST_LOG_KAPPA, log_bound)),
-        upper=per_block(1, jnp.inf, log_bound),
+        lower=jnp.minimum(per_block(_LEAST_LOG_WEIGHT, -np.inf, _LEAST_LOG_KAPPA), upper),
+        upper=upper,
         radius=per_block(2, 1, 2),
         max_steps=max_steps,
         safe_steps=em_steps,
