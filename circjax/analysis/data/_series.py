@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from circjax._shared.errors import DataError
-from circjax.io.internal import Grid, open_grid
 from circjax.records import Record, by_subject
 
 if TYPE_CHECKING:
     import xarray
+
+    from circjax.io.internal import Grid
 
 _SLAB, _MOST_POINTS = 2**22, 2_000_000
 _OWN_DIMENSIONS = "size", "component"  # of the results
@@ -44,6 +45,8 @@ class ManySeries:
     @classmethod
     def of(cls, series: Any, dim: str, column: str | None = None) -> ManySeries:
         """From a 2-D array, a list, a dict, a DataFrame, a DataArray, a grid or a record."""
+        from circjax.io.internal import Grid, open_grid  # one sample needs no readers
+
         grid = None
         if isinstance(series, Grid | str | os.PathLike) or hasattr(series, "data_vars"):
             grid = series if isinstance(series, Grid) else open_grid(series, column, dim)

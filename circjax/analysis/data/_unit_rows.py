@@ -10,7 +10,6 @@ from scipy import sparse
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import DataError, warn_caller
-from circjax.io.tables import is_direction
 from circjax.records import (
     aligned,
     as_array,
@@ -118,6 +117,8 @@ def doubt_columns(x: Matrix, names: list[str]) -> None:
     """Warn if a matrix seems to hold angles, as from several vanes or trials, not coordinates."""
     if not isinstance(x, np.ndarray) or x.dtype.kind not in "fiu" or x.ndim != 2 or not x.size:
         return
+    from circjax.io.tables import is_direction  # angles from an array need no readers
+
     # Some of the rows are enough, and a memory map may be long.
     values = np.asarray(x[:: x.size // 2**16 + 1], float)
     named = [

@@ -17,7 +17,7 @@ from circjax._shared.angles import Floats, wrap
 from circjax._shared.arrays import Leaf
 from circjax._shared.compute import pad
 from circjax._shared.tolerances import COARSE
-from circjax.analysis.data import Observations, Sample, node_count
+from circjax.analysis.data import Matrix, Observations, Sample, node_count
 from circjax.analysis.fits._circle_estimate import CircleEstimate
 from circjax.analysis.fits._circle_path import (
     curvature_of,
@@ -28,7 +28,7 @@ from circjax.analysis.fits._circle_path import (
 )
 from circjax.analysis.fits._em_mixture import EMMixture
 from circjax.analysis.fits._estimate import Estimate
-from circjax.analysis.fits._fittable import Task
+from circjax.analysis.fits._fittable import Task, terms_of
 from circjax.analysis.fits._general_em import fit_path
 from circjax.analysis.fits._resampling import Refitter, Replicate
 from circjax.analysis.fits._settings import Settings
@@ -103,6 +103,15 @@ class CircleMixture(EMMixture):
 
     def arguments(self, parameters: Parameters) -> tuple[Floats, ...]:
         return tuple(pad(values, slots_for(self.size)) for values in parameters.values())
+
+    def log_terms(self, parameters: Parameters, points: Matrix, width: float) -> Floats:
+        if width or np.size(points) > 8192:
+            return super().log_terms(parameters, points, width)
+        # A few angles are not worth compiling the mixture's own density for.
+        weights, *each = (v.reshape(-1, *[1] * np.ndim(points)) for v in parameters.values())
+        with np.errstate(divide="ignore"):
+            logs = terms_of(self.family, each, points, 0.0) + np.log(weights)
+        return (top := logs.max(0)) + np.log(np.exp(logs - top).sum(0))
 
     def peaks(self, parameters: Parameters) -> tuple[Floats, Floats]:
         return parameters["locs"], 1 / np.sqrt(parameters["kappas"] + 1e-9)
