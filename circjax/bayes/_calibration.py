@@ -17,7 +17,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.angles import Floats
 from circjax._shared.compute import (
     Progress,
     as_progress,
@@ -40,6 +40,7 @@ from circjax.bayes._of_estimate import prior_for
 from circjax.bayes._priors import LFRMPrior, checked_prior
 from circjax.distributions.internal import Family, as_family, built_in, space_of
 from circjax.estimators.internal import Fixed, Model
+from circjax.records import whole_steps
 from circjax.spaces import AXES, CIRCLE, SPHERE, TORUS
 
 # The draws that a truth is ranked among. They are spread out, so as to be nearly independent.
@@ -130,9 +131,7 @@ def _case(
         also = ", ".join(takes.split())
         raise DataError(f"{named or family.name} takes no {min(extra)}; its options are {also}")
     width = given.get("resolution", 0.0)
-    steps = TWO_PI / width if isinstance(width, float) and width > 0 else 0
-    if width and not (3.5 < steps < 3601 and abs(steps - round(steps)) < 1e-6):
-        raise DataError("the resolution must divide the circle into 4 to 3,600 steps, or be 0")
+    whole_steps(width if isinstance(width, float) else np.nan)
     if named == "lfrm":
         each = whole_number(given.get("group_size", 5), "group_size", 2)
         if rows % each:

@@ -31,6 +31,7 @@ from circjax.bayes._replicates import Replicates, _at_each_draw, rows_by_weight
 from circjax.distributions.internal import Domain, Family
 from circjax.estimators.internal import Fixed, Model, Parameters
 from circjax.records import USED, Index, Record, as_array, checked_subjects
+from circjax.spaces import snapped
 
 
 class _Design(NamedTuple):
@@ -227,7 +228,7 @@ def _replicates(
 
     seen, theta = sample.angles[design.points[some]], _at_each_draw(simulate, key, (cells,))
     if step := sample.resolution:
-        theta = wrap(seen + np.round((theta - seen) / step) * step)
+        theta = wrap(snapped(theta, step, seen))
     return "angles", seen / sample.fold, theta / sample.fold
 
 

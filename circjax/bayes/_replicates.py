@@ -13,6 +13,7 @@ from circjax.analysis.data import Sample
 from circjax.distributions import von_mises
 from circjax.distributions.internal import Family
 from circjax.estimators.internal import Sums
+from circjax.spaces import snapped
 
 Replicates = tuple[str, Floats, Floats]
 """A variable's name, its observed values, and its (draws, ...) simulated ones."""
@@ -44,7 +45,7 @@ def on_circle(
         seen = sample.row_angles[_spaced(sample.record.used, most)]
     theta = _at_each_draw(lambda k, *own: family.sample(k, *own, seen.shape), key, parameters)
     if step := sample.resolution:
-        theta = wrap(sample.origin + np.round((theta - sample.origin) / step) * step)
+        theta = wrap(snapped(theta, step, sample.origin))
     return "angles", seen / sample.terms.fold, theta / sample.terms.fold
 
 

@@ -26,7 +26,7 @@ from circjax import distributions as kernels
 from circjax._shared.angles import wrap
 from circjax.bayes._supports import AngleSupport, angle, called_by, simplex, unit_vector
 from circjax.distributions.internal import Domain, Family, as_family, in_their_order, space_of
-from circjax.spaces import CIRCLE, TORUS
+from circjax.spaces import CIRCLE, TORUS, snapped
 from circjax.special import bessel_ratio
 
 __all__ = [
@@ -114,9 +114,7 @@ class _Circular(_Directional):
             Angles in [0, 2π), of shape sample_shape + batch_shape.
         """
         theta = super().sample(key, sample_shape)
-        return (
-            wrap(jnp.round(theta / self.resolution) * self.resolution) if self.resolution else theta
-        )
+        return wrap(snapped(theta, self.resolution)) if self.resolution else theta
 
     @validate_sample
     def log_prob(self, value: ArrayLike) -> Array:

@@ -6,7 +6,8 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from circjax._shared.angles import Floats
+from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.errors import DataError
 
 # Each usual step in degrees, with the chance that a value from a finer, commoner grid lands on it:
 # one 10° value in three is a multiple of 30°, and one whole degree in ten a multiple of 10°.
@@ -60,6 +61,16 @@ def grid_offset(angles: ArrayLike, resolution: float, weights: ArrayLike | None 
     if not (resolution and theta.size):
         return 0.0
     return math.radians(_offset(*_probe(theta, counts), round(math.degrees(resolution), 9)) or 0)
+
+
+def whole_steps(resolution: float) -> int:
+    """The steps in a turn, from a simulation's `resolution=` option; 0 for exact angles."""
+    if not resolution:
+        return 0
+    steps = TWO_PI / resolution
+    if not (3.5 < steps < 3601 and abs(steps - round(steps)) < 1e-6):
+        raise DataError("the resolution must divide the circle into 4 to 3,600 steps, or be 0")
+    return round(steps)
 
 
 def on_grid(degrees: Floats, step: float) -> NDArray[np.bool_]:

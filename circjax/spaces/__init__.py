@@ -5,7 +5,7 @@ A space knows its distances and its uniform law, and can integrate and draw from
 
 from circjax._shared.errors import DataError
 from circjax.spaces import _arcs as arcs
-from circjax.spaces._circle import Circle
+from circjax.spaces._circle import Circle, snapped
 from circjax.spaces._space import Mesh, Space, gauss_nodes, log_mean
 from circjax.spaces._sphere import Sphere
 from circjax.spaces._torus import Torus

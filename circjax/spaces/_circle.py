@@ -14,6 +14,11 @@ from circjax.spaces import _arcs
 from circjax.spaces._space import LogDensity, Mesh, Space
 
 
+def snapped(theta: Leaf, step: Leaf, origin: Leaf = 0.0) -> Leaf:
+    """The nearest point of a grid through the origin, not wrapped, in NumPy or JAX."""
+    return origin + step * with_namespace(theta)[1].round((theta - origin) / step)
+
+
 @dataclass(frozen=True)
 class Circle:
     """A `Space`."""

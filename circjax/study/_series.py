@@ -12,6 +12,7 @@ from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.compute import evaluate, pad
 from circjax._shared.errors import DataError
 from circjax.distributions.internal import rounded, walking_levels
+from circjax.records import whole_steps
 from circjax.study._batch import Cell
 
 _TABLE = 2**14
@@ -25,9 +26,7 @@ class Recording(NamedTuple):
 
     def conditions(self) -> dict[str, float]:
         """Entries for a cell. The defaults add none, since a cell's values decide its key."""
-        points = TWO_PI / self.resolution if self.resolution > 0 else math.inf
-        if self.resolution and not (3.5 < points < 3601 and abs(points - round(points)) < 1e-6):
-            raise DataError("the resolution must divide the circle into 4 to 3,600 steps, or be 0")
+        whole_steps(self.resolution)
         if not 1 <= self.autocorrelation_time < math.inf:
             raise DataError(
                 f"the autocorrelation time must be at least 1, not {self.autocorrelation_time}"
@@ -37,9 +36,7 @@ class Recording(NamedTuple):
 
     def prepared(self, cdf: Callable[..., Array], *parameters: object) -> dict[str, int | Floats]:
         """What `drawn` needs in a cell, for the distribution with this CDF."""
-        entries: dict[str, int | Floats] = {
-            "points": round(TWO_PI / self.resolution) if self.resolution else 0
-        }
+        entries: dict[str, int | Floats] = {"points": whole_steps(self.resolution)}
         if self.autocorrelation_time > 1:
             entries["table"] = _cdf_table(lambda theta: evaluate(cdf, theta, *parameters))
         return entries

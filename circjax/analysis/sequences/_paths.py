@@ -16,6 +16,7 @@ from circjax.analysis.sequences._setup import Setup
 from circjax.analysis.sequences._steps import Steps
 from circjax.estimators.internal import markov
 from circjax.records import Index
+from circjax.spaces import snapped
 
 # Closer at the ends, since the fastest few winds carry much of the energy.
 _LEVELS = (1 - np.cos(np.linspace(0, np.pi, 513))) / 2
@@ -146,6 +147,6 @@ def matched_path(
 def as_recorded(setup: Setup, angles: Floats) -> Floats:
     """On the record's grid, and halved if they are axes."""
     if setup.width:
-        angles = setup.offset + setup.width * np.round((angles - setup.offset) / setup.width)
+        angles = snapped(angles, setup.width, setup.offset)
         angles = np.where(abs(centre(angles)) < 1e-9, 0, angles)
     return wrap(angles) / setup.terms.fold

@@ -12,6 +12,7 @@ from circjax.estimators._hmm.cases import Past, Values
 from circjax.estimators._hmm.directions import Directions
 from circjax.estimators._hmm.likelihood import matrices_at
 from circjax.estimators._hmm.magnitudes import Magnitudes
+from circjax.spaces import snapped
 
 _POOL = 8192
 
@@ -71,7 +72,7 @@ def walk(
         theta = jnp.where(doubt < trust, heading + turn, TWO_PI * anywhere) % TWO_PI
         length = magnitudes.sample(second, own, past, floor) if magnitudes else 1 + 0 * theta
         # The model was fitted to rounded rows, and so remembers them rounded.
-        seen = jnp.where(width > 0, origin + width * jnp.round((theta - origin) / width), theta)
+        seen = jnp.where(width > 0, snapped(theta, width, origin), theta)
         moving = length > 0
         past = Past(
             jnp.where(moving, seen, past.last),
