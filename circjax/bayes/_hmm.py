@@ -98,8 +98,7 @@ def _start(chain: Chain, prior: Mapping[str, Distribution]) -> markov.Values:
     start["initial"] = (softmax(chain.point.initial) + 1 / states) / 2
     start["transition"] = 0.998 * softmax(logits[..., 0], 1) + 0.002 / states
     if logits.shape[-1] > 1:
-        slopes = (logits - np.einsum("iic->ic", logits)[:, None])[~np.eye(states, dtype=bool), 1:]
-        start["slopes"] = np.clip(slopes, -5, 5)
+        start["slopes"] = np.clip(chain.slopes[~np.eye(states, dtype=bool)], -5, 5)
     return start
 
 
@@ -170,7 +169,7 @@ def hmm(
     flat = aligned(flat, program(_agreements, 0)(setup.laws, series, flat, target))
     # The posterior halves axes by itself.
     factors: dict[str, Any] = {k: setup.factor(k) for k, d in setup.domains.items() if not d.angle}
-    factors["coefficients"] = 1 / np.array([spread for _, spread in setup.standards.values()])
+    factors["coefficients"] = 1 / setup.spreads
     values = {k: v.reshape(found.values[k].shape) * factors.get(k, 1) for k, v in flat.items()}
     result = HMMPosterior(
         "hidden Markov model",

@@ -36,6 +36,12 @@ class Chain(NamedTuple):
     def values(self) -> markov.Values:
         return markov.values_at(self.setup.laws, self.point, self.setup.fixed)
 
+    @property
+    def slopes(self) -> Floats:
+        """(from, to, covariates): what each adds to the log-odds of a move, against staying."""
+        logits = self.point.transition
+        return (logits - np.einsum("iic->ic", logits)[:, None])[..., 1:]
+
     def reordered(self, order: Index) -> Chain:
         states, transition, initial = self.point
         tables = tuple(table[order] for table in states)

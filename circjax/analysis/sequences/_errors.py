@@ -16,15 +16,13 @@ _NO_INFORMATION = 1e-3
 
 def estimates(chain: Chain) -> dict[str, Floats]:
     """The states' parameters, with "transition", "mean_stays" and "coefficients"."""
-    logits = chain.point.transition
-    transition = softmax(logits[..., 0], 1)
-    leaving = np.sum(transition * (1 - np.eye(len(logits))), 1)
-    spreads = np.array([spread for _, spread in chain.setup.standards.values()])
+    transition = softmax(chain.point.transition[..., 0], 1)
+    leaving = np.sum(transition * (1 - np.eye(len(transition))), 1)
     with np.errstate(divide="ignore"):
         return chain.setup.reported(chain.values) | {
             "transition": transition,
             "mean_stays": 1 / leaving,
-            "coefficients": (logits - np.einsum("iic->ic", logits)[:, None])[..., 1:] / spreads,
+            "coefficients": chain.slopes / chain.setup.spreads,
         }
 
 

@@ -165,12 +165,10 @@ def gaps(chain: Chain, record: Record, steps: Steps, level: float, seed: int) ->
         places, angles, sizes = _bridged(chain, steps, route, first[own], end[own], seed)
         summary[:, places] = _summary(angles, sizes, level)
     places = np.flatnonzero(wanted)
-    return _prediction(
-        chain, steps, places, _rows(record, steps)[1][places], summary[:, places], level
-    )
+    return _prediction(chain, steps, places, _rows(steps)[1][places], summary[:, places], level)
 
 
-def _rows(record: Record, steps: Steps) -> tuple[Index, Index]:
+def _rows(steps: Steps) -> tuple[Index, Index]:
     """The steps that have no row, and each step's row once those are put in."""
     absent = np.setdiff1d(np.arange(len(steps.angles)), steps.places)
     after = np.sort(steps.sources[absent])
@@ -180,7 +178,7 @@ def _rows(record: Record, steps: Steps) -> tuple[Index, Index]:
 
 def filled(chain: Chain, record: Record, steps: Steps, found: Prediction) -> Record:
     """The record with a row for each absent step, after the row before it in time."""
-    table, absent = record.table, _rows(record, steps)[0]
+    table, absent = record.table, _rows(steps)[0]
     if table.imputed is None:
         table = table._replace(imputed=np.zeros(record.rows, bool))
     added = table.take(steps.sources[absent])._replace(

@@ -101,6 +101,11 @@ class Setup:
         own = {name: domain for law in self.laws for name, domain in law.domains.items()}
         return {name: own[name] for name in own if math.isnan(self.fixed.get(name, math.nan))}
 
+    @property
+    def spreads(self) -> Floats:
+        """What each covariate's column was divided by."""
+        return np.array([spread for _, spread in self.standards.values()])
+
     def parameter_count(self, states: int) -> int:
         return states * len(self.domains) + (states - 1) * (states * (1 + len(self.standards)) + 1)
 
