@@ -33,6 +33,7 @@ from circjax.bayes import _calibration_cases as cases
 from circjax.bayes import _regression
 from circjax.bayes._calibration_cases import Case, Options, Quantities
 from circjax.bayes._calibration_result import Calibration
+from circjax.bayes._checks import spaced
 from circjax.bayes._evidence.ladder import inverse_factorial, log_priors_of
 from circjax.bayes._family_model import Known
 from circjax.bayes._inference import Sampling
@@ -64,8 +65,7 @@ def _replicate(
     values, run = case.sample(keys[1], data, assumed, warmup, draws)
 
     def truth_first(name: str) -> Array:
-        count = len(values[name])
-        some = np.linspace(0, count - 1, min(count, _RANKED)).astype(int)
+        some = spaced(len(values[name]), _RANKED)
         return jnp.concatenate([truth[name][None], values[name][some]])
 
     both = {name: truth_first(name) for name in values if name in truth}

@@ -56,9 +56,14 @@ def loglik_at_each_draw(
     return np.concatenate([_loglik_of_each(counts, at_each_draw(logs, counts, p)) for p in parts])
 
 
+def spaced(count: int, most: int) -> NDArray[np.intp]:
+    """At most so many evenly spaced places among `count`, and at least one."""
+    return np.linspace(0, count - 1, max(min(count, most), 1)).astype(int)
+
+
 def thinned(parameters: tuple[Floats, ...], count: int) -> tuple[Floats, ...]:
     """At most `count` evenly spaced draws."""
-    index = np.linspace(0, len(parameters[0]) - 1, min(count, len(parameters[0]))).astype(int)
+    index = spaced(len(parameters[0]), count)
     return tuple(values[index] for values in parameters)
 
 

@@ -212,7 +212,6 @@ def lfrm_loglik(
     east = kappa * cx + nu * (cy * cos + sy * sin) + x_kappa * jnp.cos(x_loc)
     north = kappa * sx + nu * (sy * cos - cy * sin) + x_kappa * jnp.sin(x_loc)
     length = jnp.sqrt(east**2 + north**2 + 1e-30)
-    peaks = log_peak(None, jnp.stack([kappa, nu, x_kappa + 0 * nu])) - jnp.stack(
-        [kappa, nu, x_kappa + 0 * nu]
-    )
+    kappas = jnp.stack([kappa, nu, x_kappa + 0 * nu])
+    peaks = log_peak(None, kappas) - kappas
     return m * peaks[0] + n * peaks[1] + peaks[2] + length - log_peak(None, length)

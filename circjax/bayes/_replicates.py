@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats, wrap
 from circjax.analysis.data import Sample
+from circjax.bayes._checks import spaced
 from circjax.distributions import von_mises
 from circjax.distributions.internal import Family
 from circjax.estimators.internal import Sums
@@ -17,10 +18,6 @@ from circjax.spaces import snapped
 
 Replicates = tuple[str, Floats, Floats]
 """A variable's name, its observed values, and its (draws, ...) simulated ones."""
-
-
-def _spaced(count: int, most: int) -> NDArray[np.intp]:
-    return np.linspace(0, count - 1, max(min(count, most), 1)).astype(int)
 
 
 def rows_by_weight(weights: Floats, most: int) -> NDArray[np.intp]:
@@ -42,7 +39,7 @@ def on_circle(
     if sample.weighted:
         seen = sample.angles[rows_by_weight(sample.weights, most)]
     else:
-        seen = sample.row_angles[_spaced(sample.record.used, most)]
+        seen = sample.row_angles[spaced(sample.record.used, most)]
     theta = _at_each_draw(lambda k, *own: family.sample(k, *own, seen.shape), key, parameters)
     if step := sample.resolution:
         theta = wrap(snapped(theta, step, sample.origin))
@@ -63,7 +60,7 @@ def on_sphere(
 def of_lfrm(sums: Sums, parameters: tuple[Floats, ...], key: Array, most: int) -> Replicates:
     """Each group's mean direction of y less that of x, in which its true direction cancels."""
     longest, both = int(sums.rows.max()), np.flatnonzero(sums.rows.min(0) > 0)
-    groups = both[_spaced(len(both), most // longest)]
+    groups = both[spaced(len(both), most // longest)]
     vectors = (sums.cos + 1j * sums.sin)[:, groups]
     present = np.arange(longest) < sums.rows[:, groups, None]
 

@@ -53,7 +53,7 @@ def overrule(
         status[said == CALM] = CALM
     if "quality" in beside:
         wrong = wind.rejected(beside["quality"], beside.get("source")) & (status == USED)
-        notes.add(wrong, "directions that the publisher marks as erroneous count as missing")
+        notes.add(wrong, wind.MARKED_WRONG)
         status[wrong] = MISSING
     if speeds is not None and "speed quality" in beside:
         wrong = wind.rejected(beside["speed quality"], beside.get("speed source")) & (speeds >= 0)

@@ -45,7 +45,7 @@ from circjax.records._record import (
     without_rows,
     wrap_in_place,
 )
-from circjax.records._spacing import Spacing, duration, spacing_of
+from circjax.records._spacing import duration, spacing_of
 from circjax.records._spells import held, subject_by_subject
 from circjax.records._subjects import NOBODY, Names, checked_subjects, has_subject, rows_by_subject
 from circjax.records._terms import UNITS, Kind, Terms

@@ -26,6 +26,12 @@ _FLOORS = 0, 0.02, 0.1, 0.3
 _OVERRULES, _EVIDENT = 3.5, 5.5
 
 
+def _dimensions(rows: Floats) -> float:
+    """Greenhouse and Geisser's estimate of how many the rows vary in."""
+    products = rows @ rows.T
+    return float(np.trace(products) ** 2 / (np.sum(products**2) + 1e-300))
+
+
 class Contrasts(NamedTuple):
     """Nearly independent stand-ins for the error of some sums, whose covariance is rowsᵀ rows."""
 
@@ -51,8 +57,8 @@ class Contrasts(NamedTuple):
         as for separate groups, they share the `freedom`.
         """
         rows = self.rows if len(self.rows) < self.rows.shape[1] else self.rows.T
-        products, k = rows @ rows.T, self.freedom
-        plain = np.clip(np.trace(products) ** 2 / (np.sum(products**2) + 1e-300), 1, max(k, 1))
+        k = self.freedom
+        plain = np.clip(_dimensions(rows), 1, max(k, 1))
         count = np.clip(((k + 1) * plain - 2) / max(k - plain, 1), plain, self.rows.shape[1])
         count = float(plain + count) / 2
         return count, count * k / split
@@ -99,8 +105,7 @@ class Spectrum:
     @cached_property
     def _columns(self) -> float:
         """How many independent columns they are worth."""
-        products = self.cosines[:64] @ self.cosines[:64].T
-        return float(np.trace(products) ** 2 / (np.sum(products**2) + 1e-300))
+        return _dimensions(self.cosines[:64])
 
     def _whittle(self, skipped: int) -> tuple[float, float, float]:
         """The knee, at which the power has halved; the floor; and the gain over a flat spectrum.

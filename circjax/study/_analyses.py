@@ -37,8 +37,7 @@ from circjax.distributions.internal import Domain, Family, as_family, space_of
 from circjax.estimators.internal import Fixed, Parameters, real_parts
 from circjax.records import checked_resolution
 from circjax.spaces import AXES, CIRCLE, SPHERE, TORUS, Space
-from circjax.study._batch import Cell
-from circjax.study._returns import Choice, Interval
+from circjax.study._returns import Cell, Choice, Interval
 from circjax.study._settings import Z_95
 
 Method = Callable[[Any, Cell], dict[str, Any]]

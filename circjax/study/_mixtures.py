@@ -23,10 +23,11 @@ from circjax.distributions import von_mises_mixture
 from circjax.estimators.internal import circle_climber
 from circjax.stats import goodness
 from circjax.study import _fitted_sampler
-from circjax.study._batch import Batched, Cell, Simulate
+from circjax.study._batch import Batched, Simulate
 from circjax.study._checkpoint import Methods
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study
+from circjax.study._returns import Cell
 from circjax.study._series import Recording, angles_and_counts, counted, drawn, width_of
 from circjax.study._settings import checked_kappas, checked_rows
 

@@ -11,10 +11,10 @@ from jax import Array
 
 from circjax.estimators import mixture
 from circjax.study import _mixtures
-from circjax.study._batch import Cell
 from circjax.study._engine import Scale
 from circjax.study._mixtures import _KAPPAS, _LOCS, _WEIGHTS
 from circjax.study._result import Study
+from circjax.study._returns import Cell
 from circjax.study._series import Recording, angles_and_counts, width_of
 
 

@@ -29,9 +29,10 @@ from circjax.distributions.internal import Family
 from circjax.estimators.internal import (
     Parameters,
 )
-from circjax.study._batch import Batched, Cell, split_cell
+from circjax.study._batch import Batched, split_cell
 from circjax.study._engine import Scale, run
 from circjax.study._resampling import as_replicate, from_model, resample
+from circjax.study._returns import Cell
 
 
 def _coarsened(null: CircleEstimate) -> Sample:

@@ -19,7 +19,7 @@ from circjax.analysis.fits import (
     even_cells,
     grid_cells,
 )
-from circjax.study._batch import Cell
+from circjax.study._returns import Cell
 
 _CELLS, _PATTERNS, _MOST_BLOCKS = 128, 24, 512
 

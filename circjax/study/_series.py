@@ -13,7 +13,7 @@ from circjax._shared.compute import evaluate, pad
 from circjax._shared.errors import DataError
 from circjax.distributions.internal import rounded, walking_levels
 from circjax.records import whole_steps
-from circjax.study._batch import Cell
+from circjax.study._returns import Cell
 
 _TABLE = 2**14
 

@@ -16,10 +16,10 @@ from circjax._shared.errors import DataError
 from circjax.distributions import nnts, von_mises
 from circjax.special.internal import slope
 from circjax.stats.phase import minimum_phase
-from circjax.study._batch import Cell, Interval
 from circjax.study._checkpoint import Methods
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study
+from circjax.study._returns import Cell, Interval
 from circjax.study._series import Recording, angles_and_counts, drawn, width_of
 from circjax.study._settings import Z_95, checked_kappas, checked_rows
 

@@ -20,7 +20,6 @@ from circjax._shared.forks import refuse_if_forked
 from circjax._shared.programs import Compiled
 from circjax.study._batch import (
     Batched,
-    Cell,
     Estimate,
     Recipe,
     Simulate,
@@ -30,7 +29,7 @@ from circjax.study._batch import (
     with_version,
 )
 from circjax.study._host import Dealer
-from circjax.study._returns import Draw, Outputs
+from circjax.study._returns import Cell, Draw, Outputs
 from circjax.study._sums import Estimates, require_alike
 from circjax.study._worker import Failure
 

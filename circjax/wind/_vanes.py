@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 from circjax._shared.angles import Floats, centre
 from circjax._shared.errors import DataError
 from circjax.analysis.lfrm import used_pairs
-from circjax.records import Record, held, pair_by_time
+from circjax.records import Index, Record, held, pair_by_time
 from circjax.stats.summaries import harmonics
 
-Index = NDArray[np.intp]
 _LIGHT = 3.0  # m/s: in less, a vane wanders
 
 

@@ -11,7 +11,7 @@ from circjax._shared.angles import Floats, wrap
 from circjax._shared.errors import DataError
 from circjax.analysis.data import Data, Resolution, Sample, as_sample
 from circjax.analysis.hypothesis._dependent import are_dependent, between_groups, f_test
-from circjax.analysis.hypothesis._significance import Significance, resampled
+from circjax.analysis.hypothesis._significance import Significance, require_rows, resampled
 from circjax.stats.groups import Tally
 from circjax.stats.summaries import harmonics
 
@@ -44,8 +44,7 @@ def group_samples(
     for name, part in named.items():
         try:
             samples.append(as_sample(part, weights[name], resolution, independent))
-            if samples[-1].n < 2:
-                raise DataError(f"the test needs at least 2 rows, and there are {samples[-1].n:g}")
+            require_rows(samples[-1])
         except DataError as error:
             raise DataError(f"group {name}: {error}") from None
     if len({sample.record.axial for sample in samples}) > 1:

@@ -10,6 +10,7 @@ from circjax.io.tables import COMPASS, UNREADABLE, Cells, Notes, parse_cells, te
 from circjax.records import CALM, FASTEST_WIND, MISSING, UNITS, USED, VARIABLE, coded_speeds
 
 Kinds = NDArray[np.int8]
+MARKED_WRONG = "directions that the publisher marks as erroneous count as missing"
 
 # Codes for "no value" that loggers and archives use, with either sign.
 _CODES = (777, 888, 997, 998, 999, 999.9, 999.99, 999.999, 6999, 7777, 7999, 8888, 9900, 9990)
@@ -117,7 +118,7 @@ def unpack_isd(cells: Cells, notes: Notes) -> tuple[Cells, Cells]:
     # A part that no cell has comes back with a width of zero.
     angle, quality, kind, speed = (part.astype("S8") for part in parts)
     wrong = np.isin(quality, _ERRONEOUS) & (angle != b"999")
-    notes.add(wrong, "directions that the publisher marks as erroneous count as missing")
+    notes.add(wrong, MARKED_WRONG)
     angle = np.where(wrong, b"999", angle)
     # Type V with a number is a wind that varies about that direction.
     angle = np.where(
