@@ -23,7 +23,7 @@ def snapped(theta: Leaf, step: Leaf, origin: Leaf = 0.0) -> Leaf:
 class Circle:
     """A `Space`."""
 
-    name, noun, ndim, usual = "circle", "angles", 0, "von_mises"
+    name, noun, ndim, usual, rarity = "circle", "angles", 0, "von_mises", 1
 
     def holds(self, other: Space) -> bool:
         return other == self

@@ -53,6 +53,10 @@ class Space(Protocol):
     def usual(self) -> str:
         """The name of the family that is fitted unless another is asked for."""
 
+    @property
+    def rarity(self) -> int:
+        """How many times fewer rows than on the circle make a cluster hard to find by chance."""
+
     def holds(self, other: "Space") -> bool:
         """Whether a density on this space is one for data on the other."""
 

@@ -50,7 +50,7 @@ class Sphere:
     """A `Space`. If it is `axial`, a vector and its opposite are one point."""
 
     axial: bool = False
-    ndim = 1
+    ndim, rarity = 1, 1
 
     @property
     def name(self) -> str:

@@ -47,6 +47,7 @@ class Torus:
     """A `Space`, whose `dim` is 2."""
 
     name, noun, ndim, usual = "torus", "pairs of angles", 1, "sine"
+    rarity = 5  # a draw from the prior has five numbers to get right
 
     def holds(self, other: Space) -> bool:
         return other == self

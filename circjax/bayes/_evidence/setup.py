@@ -30,7 +30,6 @@ from circjax.estimators.internal import (
     VonMisesTarget,
     nnts_design,
 )
-from circjax.spaces import TORUS
 
 # Past these, float32 cannot tell a log-likelihood to a hundredth, or place a peak.
 _FLOAT32_ROWS, _FLOAT32_KAPPA, _FLOAT32_LINEAR = 30_000, 1e9, 1e5
@@ -82,8 +81,7 @@ def _in_blocks(function: Callable[[Floats], Floats], points: Floats) -> Floats:
 
 def is_long(sample: Observations) -> bool:
     """Whether tempering needs hints from a fit, since a narrow peak may hold a tiny share."""
-    # On the torus, a birth from the prior has five numbers to get right.
-    return sample.n > (FEW_ROWS // 5 if sample.space == TORUS else FEW_ROWS)
+    return sample.n > FEW_ROWS // sample.space.rarity
 
 
 def is_tight(sample: Observations) -> bool:
