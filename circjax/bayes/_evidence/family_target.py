@@ -131,7 +131,11 @@ class LinearTarget(FamilyTarget):
     def information(self, free: Array) -> list[Array | float]:
         return self.linear.information(*from_free(self.family.parameters, list(free)).values())
 
+    def _logs(self, nodes: FamilyNodes, free: Array) -> Array:
+        return self.linear.coefficients(*self.values(nodes, free)) @ nodes.points
+
     def heights(self, nodes: FamilyNodes, table: Array) -> list[list[Array]]:
+        """The same sums as `_logs`, written out so that they fuse."""
         each = jax.vmap(jax.vmap(self.linear.coefficients))
         terms = jnp.moveaxis(each(*self.values(nodes, table[1:])), -1, 0)
         terms = computed_once(jnp.clip(jnp.nan_to_num(terms), -1e18, 1e18))
