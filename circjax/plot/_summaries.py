@@ -147,8 +147,9 @@ def predictive_check(
 
     Args:
         check: the result of a posterior's `predictive_check`.
-        kind: "sectors" or "moments", which get 95% bands, or "watson". For vectors, "elongation",
-            which is then the default, or "tails"; for pairs, "skewness" or "tails".
+        kind: "sectors" or "moments", which get 95% bands, or "watson". Vectors have "elongation"
+            and "tails", pairs "skewness" and "tails", and the default is then the first. A family
+            without a direction has only "tails".
         ax: the Matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
@@ -157,7 +158,8 @@ def predictive_check(
     wanted = "posterior.predictive_check(), or the .check of bayes.components"
     require(hasattr(check, "replicated"), check, wanted)
     if kind == "sectors" and "tails" in check.observed:
-        kind = "elongation" if "elongation" in check.observed else "skewness"
+        shape: Any = check.observed.keys() - {"tails"}
+        kind = shape.pop() if shape else "tails"
     if kind not in check.observed:
         raise DataError(f"kind must be one of {', '.join(check.observed)}, not {kind!r}")
     ax, observed, replicated = flat(ax), check.observed[kind], check.replicated[kind]
