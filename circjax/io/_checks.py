@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from circjax._shared.results import minute
 from circjax._shared.tolerances import FINE
-from circjax.records import USED, Record, detect_resolution, on_grid, stuck_instruments
+from circjax.records import USED, Record, coarsest_step, on_grid, stuck_instruments
 
 _COARSE = math.radians(4)
 _STRETCHES = 24
@@ -50,11 +50,10 @@ def mixed_resolutions(record: Record, files: Sequence[Record], most: int = _STRE
     stretches = np.array_split(angles, count) if count > 1 else []
     if len(files) > 1:
         stretches += [file.angles for file in files]
-    step = max((detect_resolution(stretch[:_JUDGED]) for stretch in stretches), default=0.0)
     # Finer steps than a degree come and go with significant digits, and change no fit.
-    if step < max(1.5 * whole, FINE):
-        step = _interleaved_step(angles, whole)
-    if not step:
+    finest = max(1.5 * whole, FINE)
+    steps = (coarsest_step(stretch[:_JUDGED], None, finest) for stretch in stretches)
+    if not (step := max(steps, default=0.0) or _interleaved_step(angles, whole)):
         return []
     used = f"in steps of {math.degrees(whole):g}°" if whole else "exact"
     return [

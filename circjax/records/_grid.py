@@ -43,11 +43,18 @@ def detect_resolution(angles: ArrayLike, weights: ArrayLike | None = None) -> fl
     >>> round(math.degrees(detect_resolution(np.radians(np.arange(3, 360, 40).repeat(5)))), 6)
     40.0
     """
+    return coarsest_step(angles, weights, 0.0)
+
+
+def coarsest_step(angles: ArrayLike, weights: ArrayLike | None, finest: float) -> float:
+    """As `detect_resolution`, but 0 if the step is under `finest`, which saves trying those."""
     theta, counts = _finite(angles, weights)
     if len(theta) < _FEWEST_VALUES:
         return 0.0
     allowed, probe = _SHARE_OFF_GRID * counts.sum() * (1 + 1e-9), _probe(theta, counts)
     for step, chance in sorted((_suggested_steps(*probe) | _USUAL_STEPS).items(), reverse=True):
+        if math.radians(step) < finest:
+            break
         offset = _offset(*probe, step)
         tally = None if offset is None else _tally(theta, counts, step, offset, allowed)
         if tally is not None and _beats_chance(_evidence(tally[0]), tally[1], chance):
@@ -121,11 +128,14 @@ def _suggested_steps(degrees: Floats, shares: Floats) -> dict[float, float]:
 
 def _offset(degrees: Floats, shares: Floats, step: float) -> float | None:
     """Where in [0, step) the grid starts, or None unless nine rows in ten lie on one."""
-    vector = shares @ np.exp(2j * np.pi * degrees / step)
-    if abs(vector) < 0.75:
-        return None
-    if np.abs(_residuals(degrees, step)).max() < 1e-9:
+    if np.abs(residuals := _residuals(degrees, step)).max() < 1e-9:
         return 0.0
+    # Most steps are far off, which float32 shows in a tenth of the time.
+    phases = (residuals * (TWO_PI / step)).astype(np.float32)
+    if math.hypot(shares @ np.cos(phases), shares @ np.sin(phases)) < 0.74:
+        return None
+    if abs(vector := shares @ np.exp(2j * np.pi * degrees / step)) < 0.75:
+        return None
     centre = float(np.angle(vector)) * step / (2 * np.pi)
     residuals = _residuals(degrees - centre, step)
     order = np.argsort(residuals)
