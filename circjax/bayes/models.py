@@ -32,7 +32,7 @@ from circjax.bayes._priors import (
 from circjax.bayes._regression import regression
 from circjax.distributions.internal import Family, as_family, space_of
 from circjax.estimators.internal import LFRM_DOMAINS, Fixed, Model, Sums, group_sums
-from circjax.spaces import CIRCLE, TORUS
+from circjax.spaces import CIRCLE, TORUS, snapped
 
 __all__ = [
     "LFRMPrior",
@@ -164,7 +164,7 @@ def family(
     if data is None:
         key: Any = numpyro.prng_key()
         points = model.law.sample(key, *parameters, (rows,))
-        points = wrap(jnp.round(points / resolution) * resolution) if resolution else points
+        points = wrap(snapped(points, resolution)) if resolution else points
         numpyro.deterministic("angles" if on_circle else "x", points)
     else:
         logs = _likelihoods.FamilyLogs(model.law)(data, *parameters)
