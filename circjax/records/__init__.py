@@ -30,7 +30,13 @@ from circjax.records._coordinates import (
     gives_planes,
 )
 from circjax.records._doubts import doubt_points, doubt_sample, holds_angles, looks_axial
-from circjax.records._grid import coarsest_step, detect_resolution, grid_offset, on_grid, whole_steps
+from circjax.records._grid import (
+    coarsest_step,
+    detect_resolution,
+    grid_offset,
+    on_grid,
+    whole_steps,
+)
 from circjax.records._quadrants import from_quadrants
 from circjax.records._reading import Reading
 from circjax.records._record import (
