@@ -17,7 +17,7 @@ from jax import Array
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.angles import Floats
 from circjax._shared.compute import (
     Progress,
     as_progress,
@@ -33,6 +33,7 @@ from circjax.bayes import _calibration_cases as cases
 from circjax.bayes import _regression
 from circjax.bayes._calibration_cases import Case, Options, Quantities
 from circjax.bayes._calibration_result import Calibration
+from circjax.bayes._checks import spaced
 from circjax.bayes._evidence.ladder import inverse_factorial, log_priors_of
 from circjax.bayes._family_model import Known
 from circjax.bayes._inference import Sampling
@@ -40,6 +41,7 @@ from circjax.bayes._of_estimate import prior_for
 from circjax.bayes._priors import LFRMPrior, checked_prior
 from circjax.distributions.internal import Family, as_family, built_in, space_of
 from circjax.estimators.internal import Fixed, Model
+from circjax.records import whole_steps
 from circjax.spaces import AXES, CIRCLE, SPHERE, TORUS
 
 # The draws that a truth is ranked among. They are spread out, so as to be nearly independent.
@@ -63,8 +65,7 @@ def _replicate(
     values, run = case.sample(keys[1], data, assumed, warmup, draws)
 
     def truth_first(name: str) -> Array:
-        count = len(values[name])
-        some = np.linspace(0, count - 1, min(count, _RANKED)).astype(int)
+        some = spaced(len(values[name]), _RANKED)
         return jnp.concatenate([truth[name][None], values[name][some]])
 
     both = {name: truth_first(name) for name in values if name in truth}
@@ -130,9 +131,7 @@ def _case(
         also = ", ".join(takes.split())
         raise DataError(f"{named or family.name} takes no {min(extra)}; its options are {also}")
     width = given.get("resolution", 0.0)
-    steps = TWO_PI / width if isinstance(width, float) and width > 0 else 0
-    if width and not (3.5 < steps < 3601 and abs(steps - round(steps)) < 1e-6):
-        raise DataError("the resolution must divide the circle into 4 to 3,600 steps, or be 0")
+    whole_steps(width if isinstance(width, float) else np.nan)
     if named == "lfrm":
         each = whole_number(given.get("group_size", 5), "group_size", 2)
         if rows % each:

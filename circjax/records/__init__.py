@@ -30,7 +30,13 @@ from circjax.records._coordinates import (
     gives_planes,
 )
 from circjax.records._doubts import doubt_points, doubt_sample, holds_angles, looks_axial
-from circjax.records._grid import detect_resolution, grid_offset, on_grid
+from circjax.records._grid import (
+    coarsest_step,
+    detect_resolution,
+    grid_offset,
+    on_grid,
+    whole_steps,
+)
 from circjax.records._quadrants import from_quadrants
 from circjax.records._reading import Reading
 from circjax.records._record import (
@@ -45,7 +51,7 @@ from circjax.records._record import (
     without_rows,
     wrap_in_place,
 )
-from circjax.records._spacing import Spacing, duration, spacing_of
+from circjax.records._spacing import duration, spacing_of
 from circjax.records._spells import held, subject_by_subject
 from circjax.records._subjects import NOBODY, Names, checked_subjects, has_subject, rows_by_subject
 from circjax.records._terms import UNITS, Kind, Terms

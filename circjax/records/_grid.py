@@ -6,7 +6,8 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from circjax._shared.angles import Floats
+from circjax._shared.angles import TWO_PI, Floats
+from circjax._shared.errors import DataError
 
 # Each usual step in degrees, with the chance that a value from a finer, commoner grid lands on it:
 # one 10° value in three is a multiple of 30°, and one whole degree in ten a multiple of 10°.
@@ -42,11 +43,18 @@ def detect_resolution(angles: ArrayLike, weights: ArrayLike | None = None) -> fl
     >>> round(math.degrees(detect_resolution(np.radians(np.arange(3, 360, 40).repeat(5)))), 6)
     40.0
     """
+    return coarsest_step(angles, weights, 0.0)
+
+
+def coarsest_step(angles: ArrayLike, weights: ArrayLike | None, finest: float) -> float:
+    """As `detect_resolution`, but 0 if the step is under `finest`, which saves trying those."""
     theta, counts = _finite(angles, weights)
     if len(theta) < _FEWEST_VALUES:
         return 0.0
     allowed, probe = _SHARE_OFF_GRID * counts.sum() * (1 + 1e-9), _probe(theta, counts)
     for step, chance in sorted((_suggested_steps(*probe) | _USUAL_STEPS).items(), reverse=True):
+        if math.radians(step) < finest:
+            break
         offset = _offset(*probe, step)
         tally = None if offset is None else _tally(theta, counts, step, offset, allowed)
         if tally is not None and _beats_chance(_evidence(tally[0]), tally[1], chance):
@@ -60,6 +68,16 @@ def grid_offset(angles: ArrayLike, resolution: float, weights: ArrayLike | None 
     if not (resolution and theta.size):
         return 0.0
     return math.radians(_offset(*_probe(theta, counts), round(math.degrees(resolution), 9)) or 0)
+
+
+def whole_steps(resolution: float) -> int:
+    """The steps in a turn, from a simulation's `resolution=` option; 0 for exact angles."""
+    if not resolution:
+        return 0
+    steps = TWO_PI / resolution
+    if not (3.5 < steps < 3601 and abs(steps - round(steps)) < 1e-6):
+        raise DataError("the resolution must divide the circle into 4 to 3,600 steps, or be 0")
+    return round(steps)
 
 
 def on_grid(degrees: Floats, step: float) -> NDArray[np.bool_]:
@@ -110,11 +128,14 @@ def _suggested_steps(degrees: Floats, shares: Floats) -> dict[float, float]:
 
 def _offset(degrees: Floats, shares: Floats, step: float) -> float | None:
     """Where in [0, step) the grid starts, or None unless nine rows in ten lie on one."""
-    vector = shares @ np.exp(2j * np.pi * degrees / step)
-    if abs(vector) < 0.75:
-        return None
-    if np.abs(_residuals(degrees, step)).max() < 1e-9:
+    if np.abs(residuals := _residuals(degrees, step)).max() < 1e-9:
         return 0.0
+    # Most steps are far off, which float32 shows in a tenth of the time.
+    phases = (residuals * (TWO_PI / step)).astype(np.float32)
+    if math.hypot(shares @ np.cos(phases), shares @ np.sin(phases)) < 0.74:
+        return None
+    if abs(vector := shares @ np.exp(2j * np.pi * degrees / step)) < 0.75:
+        return None
     centre = float(np.angle(vector)) * step / (2 * np.pi)
     residuals = _residuals(degrees - centre, step)
     order = np.argsort(residuals)

@@ -14,11 +14,16 @@ from circjax.spaces import _arcs
 from circjax.spaces._space import LogDensity, Mesh, Space
 
 
+def snapped(theta: Leaf, step: Leaf, origin: Leaf = 0.0) -> Leaf:
+    """The nearest point of a grid through the origin, not wrapped, in NumPy or JAX."""
+    return origin + step * with_namespace(theta)[1].round((theta - origin) / step)
+
+
 @dataclass(frozen=True)
 class Circle:
     """A `Space`."""
 
-    name, noun, ndim, usual = "circle", "angles", 0, "von_mises"
+    name, noun, ndim, usual, rarity = "circle", "angles", 0, "von_mises", 1
 
     def holds(self, other: Space) -> bool:
         return other == self
