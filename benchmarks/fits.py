@@ -1,5 +1,6 @@
 """Mixtures and NNTS on the circle. Each time includes printing the result and `to_dict()`."""
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -128,17 +129,14 @@ def many():
     for theta in series[3:5]:
         circjax.compare(theta, sizes, ())
     work = "`fit_many`, 256 rounded years, sizes 1 to 4"
-    return [
-        race(
-            work,
-            lambda: circjax.fit_many(series, sizes),
-            "a loop of `compare`",
-            loop,
-            agreement,
-            2,
-            1,
-        )
-    ]
+
+    def ours():
+        return circjax.fit_many(series, sizes)
+
+    plain = race(work, ours, "a loop of `compare`", loop, agreement, 2, 1)
+    os.environ["CIRCJAX_COMPILE_LOOPS"] = "1"
+    first, work = clock(ours)[0], "the same with CIRCJAX_COMPILE_LOOPS=1"
+    return [plain, row(work, best(ours, 2), "the same", plain["peer_seconds"], "", first)]
 
 
 def ten_thousand():

@@ -16,6 +16,7 @@ from importlib.metadata import version
 
 GROUPS = "kernels", "fits", "vectors", "studies", "resampling", "many_tests", "bayesian"
 GROUPS += (
+    "host_share",
     "power",
     "posterior",
     "hierarchical",

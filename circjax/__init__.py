@@ -11,7 +11,7 @@ from circjax._shared import source as _source  # noqa: F401
 from circjax._shared.errors import DataError, DataWarning, FitWarning
 from circjax._shared.loading import loaded as _loaded
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _SUBPACKAGES = ("bayes", "datasets", "distributions", "estimators", "plot", "special", "study")
 _HOMES = {
