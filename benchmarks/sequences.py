@@ -91,7 +91,7 @@ def our_starts(setup, steps, states):
 
 
 def with_our_tricks(setup, steps, states):
-    model, starts = prepared(steps, states), list(our_starts(setup, steps, states))
+    model, starts = prepared(steps, states), our_starts(setup, steps, states)
     with ThreadPoolExecutor(_search.THREADS) as pool:
         for passes, kept in _search.ROUNDS:
             found = pool.map(lambda start, most=passes: copy(model).climb(start, most), starts)

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
+from itertools import tee
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def without_ceilings(series: markov.Series) -> markov.Series:
 def _searched(
     setup: Setup,
     series: markov.Series,
-    points: list[markov.Point],
+    points: Iterable[markov.Point],
     rounds: Sequence[tuple[int, int]],
     tolerance: float,
 ) -> markov.Climbed:
@@ -60,8 +61,10 @@ class Candidate:
 
     def __init__(self, setup: Setup, steps: Steps, starts: Iterable[markov.Point]) -> None:
         self.setup, self.steps, self.series = setup, steps, setup.series(steps, to_fit=True)
-        self.starts = list(starts)
-        self.best = _searched(setup, self.series, self.starts, ROUNDS, CONVERGED)
+        # The first starts climb while the others are being made.
+        climbing, kept = tee(starts)
+        self.best = _searched(setup, self.series, climbing, ROUNDS, CONVERGED)
+        self.starts = list(kept)
         self.states = len(self.best.point.initial)
 
     @cached_property

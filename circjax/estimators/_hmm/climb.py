@@ -16,6 +16,7 @@ from jax.scipy.linalg import cho_solve
 from circjax._shared.arrays import Leaf, full_products, is_double
 from circjax._shared.tolerances import SINGLE
 from circjax.estimators._hmm.likelihood import Laws, Point, Series, e_step
+from circjax.estimators._hmm.recursions import in_order, stretched
 
 _MEMORY, _PLAIN_STEPS, _RADIUS = 12, 3, 2.0
 
@@ -101,11 +102,12 @@ def climb(laws: Laws, series: Series, start: Point, passes: Leaf, tolerance: Lea
         return jax.tree.map(lambda a, b: jnp.where(better, a, b), new, shorter), count + 1
 
     zero, none, memory = 0 * flat, jnp.int32(0), jnp.zeros((_MEMORY, len(flat)), flat.dtype)
-    terms = jnp.full(len(series.starts), -jnp.inf, flat.dtype)
-    place = _Place(flat, terms[0], terms, zero, zero, zero, memory, memory, none)
+    terms = jnp.full(stretched(series.starts, False).shape, -jnp.inf, flat.dtype)
+    place = _Place(flat, terms[0, 0], terms, zero, zero, zero, memory, memory, none)
     place, _ = lax.while_loop(
         lambda state: ~converged(state[0]) & (state[1] < passes) & (state[0].failures < 16),
         advance,
         (place, none),
     )
-    return Climbed(shaped(place.point), place.loglik, place.terms, place.gradient, converged(place))
+    terms = in_order(place.terms, len(series.starts))
+    return Climbed(shaped(place.point), place.loglik, terms, place.gradient, converged(place))

@@ -1,20 +1,22 @@
 """The likelihood of a hidden Markov model, with the slopes and the information of an E-step."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.linalg import block_diag
 
 from circjax._shared.arrays import Leaf
+from circjax._shared.trig import positive_log
 from circjax.distributions.internal import from_free
 from circjax.estimators._hmm.cases import Cases, Values
 from circjax.estimators._hmm.directions import Directions
 from circjax.estimators._hmm.magnitudes import Magnitudes
-from circjax.estimators._hmm.recursions import in_order, passes, scaled, stretched
+from circjax.estimators._hmm.recursions import passes, scaled, stretched
 
 Law = Directions | Magnitudes
 Laws = tuple[Law, ...]
@@ -58,15 +60,19 @@ def _of_rows(table: Array, index: Array, missing: int = 0) -> Array:
     count = table.shape[-1]
     whole = jnp.full((count + 1, *table.shape[:-1]), missing, table.dtype)
     table = whole.at[jnp.arange(count)].set(table.T).T
-    return table.at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    # One flat look-up writes the states between the first axis and the last, with no transposing.
+    if table.ndim > 1:
+        firsts = np.arange(0, table.size, count + 1, index.dtype)
+        index = index[:, None] + firsts.reshape(1, -1, *[1] * (index.ndim - 1))
+    return table.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def _densities(tables: list[Array], indices: list[Array]) -> tuple[Array, Array]:
     """The `scaled` rows, from each law's (states, cases) log-likelihoods."""
     if len(tables) > 1:
-        return scaled(jnp.moveaxis(sum(map(_of_rows, tables, indices)), 0, 1))
+        return scaled(reduce(jnp.add, map(_of_rows, tables, indices)))
     densities, top = scaled(tables[0], 0)
-    return jnp.moveaxis(_of_rows(densities, indices[0], 1), 0, 1), _of_rows(top, indices[0])
+    return _of_rows(densities, indices[0], 1), _of_rows(top, indices[0])
 
 
 def _possible(logs: Array) -> Array:
@@ -78,7 +84,7 @@ def row_logs(
 ) -> tuple[list[Array], Array]:
     """For each law the (rows, states) log-likelihoods, and the matrix or one for each row."""
     logs = [
-        _of_rows(_possible(jax.vmap(law.logs, (0, None))(values, cases)), cases.index).T
+        _of_rows(_possible(jax.vmap(law.logs, (0, None))(values, cases)), cases.index)
         for law, cases in zip(laws, series.cases, strict=True)
     ]
     index = 0 if series.design_index is None else series.design_index
@@ -109,7 +115,7 @@ def _dense(blocks: Array) -> Array:
 
 
 class Expected(NamedTuple):
-    terms: Array  # each row's log-likelihood, given the earlier rows
+    terms: Array  # each row's log-likelihood, given the earlier rows; `stretched`
     gradient: Point
     information: Array  # of the flat point, were the states known
 
@@ -129,7 +135,7 @@ def e_step(laws: Laws, series: Series) -> Callable[[Point], Expected]:
         rows = _densities([own[0] for own in scored], indices)
         initial, matrices = jax.nn.softmax(point.initial), matrices_at(point.transition, design)
         each = matrices[..., 0] if places is None else jnp.moveaxis(matrices[..., places], 2, 0)
-        found = passes(*rows, initial, each, starts, moves)
+        found = passes(*rows, initial, each, starts, moves, positive_log)
 
         slopes, blocks = [], []
         for (_, scores), index in zip(scored, indices, strict=True):
@@ -145,7 +151,6 @@ def e_step(laws: Laws, series: Series) -> Callable[[Point], Expected]:
         # With these, a Newton step on the logits is EM's own to first order.
         blocks += [(due[:, :, None] * design.T[None, None]) @ design, first_due[:, None, None]]
         gradient = Point(tuple(slopes), (counts - due) @ design, first - first_due)
-        terms = in_order(found.terms, len(series.starts))
-        return Expected(terms, gradient, block_diag(*map(_dense, blocks)))
+        return Expected(found.terms, gradient, block_diag(*map(_dense, blocks)))
 
     return expect

@@ -6,6 +6,7 @@ vectors with which both passes enter it.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -59,7 +60,13 @@ def scaled(logs: Array, axis: int = 1) -> tuple[Array, Array]:
 
 
 def passes(
-    densities: Array, top: Array, initial: Array, transition: Array, starts: Array, moves: Array
+    densities: Array,
+    top: Array,
+    initial: Array,
+    transition: Array,
+    starts: Array,
+    moves: Array,
+    log: Callable[[Array], Array] = jnp.log,
 ) -> Passes:
     """The first two are `scaled`. All are `stretched`, but for `initial` and a single matrix."""
     # With no chance below this, a product of two cannot underflow, whatever the rows are.
@@ -106,4 +113,4 @@ def passes(
     before = lax.scan(forward, first, steps)[1]
     sums, rows = lax.scan(backward, (last, zeros[0], zeros), (steps, moves, before), reverse=True)
     by_transition = sums[2].sum(-1) if single else rows[3]
-    return Passes(top + jnp.log(rows[0]), rows[1], rows[2], sums[1].sum(-1), by_transition)
+    return Passes(top + log(rows[0]), rows[1], rows[2], sums[1].sum(-1), by_transition)
