@@ -119,10 +119,10 @@ class ManyPosteriors(Result):
         header = "number", "series with so many modes", "and components", "mean probability"
         return {
             "headline": f"The posterior on the number of components, for {len(self):,} series",
-            "data": self._series.origin,
             "sizes": Table(header, rows),
             "edge": larger if edge else None,
             "cautions": self._cautions(),
+            "data": self._series.origin,
         }
 
 

@@ -18,8 +18,17 @@ from numpy.typing import ArrayLike, NDArray
 from circjax._shared.angles import Floats, centre, mean_and_variance, wrap
 from circjax._shared.compute import in_float64, seed_key, whole_number
 from circjax._shared.errors import DataError, FitWarning
-from circjax._shared.results import Result, Sections, Table, Values, attributes, in_degrees, number
-from circjax.analysis.data import Dependence, Sample
+from circjax._shared.results import (
+    Result,
+    Sections,
+    Table,
+    Values,
+    attributes,
+    in_degrees,
+    lines,
+    number,
+)
+from circjax.analysis.data import Dependence, Sample, allowance
 from circjax.bayes import _arviz, _checks, _loo, _replicates
 from circjax.bayes._arviz import Label
 from circjax.bayes._inference import Draws
@@ -429,6 +438,27 @@ class Posterior(Result):
         names = self.values if names is None else names
         rows = [self._row(name, index) for name in names for index in self._entries(name)]
         return Table(("", "mean", "sd", "2.5%", "median", "97.5%", "R-hat", "ESS"), rows, title)
+
+    def _by_component(self) -> Table | None:
+        """A row for each component of a mixture, if each has one number for each parameter."""
+        size = self.size or 0
+        if not self.model.endswith("mixture") or any(
+            draws.shape[2:] != (size,) for draws in self.values.values()
+        ):
+            return None
+        cells = [[self._row(name, (place,)) for name in self.values] for place in range(size)]
+        rows = [[h, *(f"{c[4]} ({c[3]} to {c[5]})" for c in own)] for h, own in enumerate(cells)]
+        header = ["component", *(cell[0].partition("[")[0] for cell in cells[0])]
+        return Table(header, rows, "Posterior medians, with 95% intervals")
+
+    def _brief(self) -> Sections | None:
+        if not (table := self._by_component()):
+            return None
+        return {
+            "answer": f"{self.model} {self.size}, by {self.method.upper()}.",
+            "parameters": table,
+            "notes": lines(allowance(self.dependence), *(f"Warning: {t}" for t in self.warnings)),
+        }
 
     def _sections(self) -> Sections:
         name = f"{self.model} {self.size}" if self.size else self.model

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from circjax._shared.angles import Floats, centre, wrap
 from circjax._shared.arrays import EitherArray, Leaf, full_products
 from circjax._shared.compute import in_float64, pad, padded_length
 from circjax._shared.errors import DataError
-from circjax._shared.results import Sections, Values, lines
+from circjax._shared.results import Sections, Values
 from circjax.analysis import regression as analysis
 from circjax.analysis.data import Data, Dependence, Resolution, node_count
 from circjax.bayes import distributions
@@ -285,13 +286,12 @@ class RegressionPosterior(Posterior):
 
     def _sections(self) -> Sections:
         named = {"coefficients": self.names, "kappa_coefficients": self.kappa_names}
-        legend = [f"{k}[{i}] is of {v}" for k, own in named.items() for i, v in enumerate(own)]
-        if "spread_loc" in self.values:
-            legend.append(
-                "A spread is the standard deviation between subjects of the mean or log κ."
-            )
-        shown = (name for name in self.values if not name.startswith("subject_"))
-        return super()._sections() | {"parameters": [self._table(shown), lines(*legend)]}
+        of = {f"{k}[{i}]": v for k, own in named.items() for i, v in enumerate(own)}
+        table = self._table(name for name in self.values if not name.startswith("subject_"))
+        rows = [[f"{k} {of.get(str(k), '')}".rstrip(), *rest] for k, *rest in table.rows]
+        spread = "A spread is the standard deviation between subjects of the mean or log κ."
+        legend = spread * ("spread_loc" in self.values)
+        return super()._sections() | {"parameters": [replace(table, rows=rows), legend]}
 
 
 def _distinct(rows: _WeightedRows) -> _WeightedRows:

@@ -8,11 +8,21 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from circjax._shared.results import Result, Sections, Table, Values, attributes, how_many, sections
-from circjax.analysis.data import Dependence, VectorAccount
+from circjax._shared.results import (
+    Result,
+    Sections,
+    Table,
+    Values,
+    attributes,
+    brief,
+    how_many,
+    lines,
+    sections,
+)
+from circjax.analysis.data import Dependence, VectorAccount, allowance
 from circjax.bayes import _checks
 from circjax.bayes._posterior import Posterior
-from circjax.records import Record
+from circjax.records import Record, provenance
 
 AT_THE_EDGE = "The largest size tried is the likeliest: a larger one may be likelier still."
 
@@ -143,7 +153,9 @@ class SizePosterior(Result):
             )
         return " ".join(texts)
 
-    def _sections(self) -> Sections:
+    def _tables(self) -> tuple[Table, Table]:
+        """Those of the modes and of the sizes."""
+
         def others(key: str, count: int) -> list[str]:
             return [f"{own[key].get(count, 0):.2f}" for own in self.sensitivity.values()]
 
@@ -160,7 +172,31 @@ class SizePosterior(Result):
             for r, error in zip(self._rows or self.components, self.errors.values(), strict=True)
         ]
         modes = [(k, f"{p:.3f}", *others("modes", k)) for k, p in self.mode_probabilities.items()]
-        dependence = str(self.dependence)
+        return (
+            Table(("modes", "probability", *priors), modes),
+            Table(("size", "probability", *priors, "log evidence"), sizes),
+        )
+
+    def _brief(self) -> Sections:
+        modes, sizes = self._tables()
+        misfit = min(self.check.p_values.values(), default=1)
+        check = f"A predictive check has p = {misfit:.3f}, so this model misses some of the shape."
+        return {
+            "answer": self._finding(),
+            "modes": modes,
+            "sizes": sizes.without("log evidence"),
+            "parameters": brief(self.best)["parameters"],
+            "notes": lines(
+                provenance(self.data) if isinstance(self.data, Record) else str(self.data),
+                allowance(self.dependence),
+                check if misfit < 0.01 else None,
+                *(note for note in self.notes if note != AT_THE_EDGE),
+                *(f"Warning: {text}" for text in self.best.warnings),
+            ),
+        }
+
+    def _sections(self) -> Sections:
+        (modes, sizes), dependence = self._tables(), str(self.dependence)
         if self.dependence.dependent:
             dependence += (
                 " The posterior allows for that. With independent rows, BIC would choose "
@@ -168,13 +204,13 @@ class SizePosterior(Result):
             )
         best = sections(self.best)
         return {
-            "data": str(self.data),
+            "data": self.data.full(),
             "finding": self._finding(),
-            "modes": Table(("modes", "probability", *priors), modes),
-            "sizes": Table(("size", "probability", *priors, "log evidence"), sizes),
+            "modes": modes,
+            "sizes": sizes,
             "dependence": dependence,
             "parameters": best["parameters"],
-            "check": str(self.check),
+            "check": sections(self.check)["checks"],
             # The finding has said that one.
             "notes": [note for note in self.notes if note != AT_THE_EDGE],
             "warnings": best["warnings"],

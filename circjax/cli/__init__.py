@@ -29,9 +29,14 @@ def _run(arguments: Namespace) -> None:
     _start_quickly()
     module, name = arguments.handler.split(".")
     result = getattr(importlib.import_module(f"circjax.cli.{module}"), name)(arguments)
-    if result is not None:
-        as_json = getattr(arguments, "json", False)
-        print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result, flush=True)
+    if result is None:
+        return
+    from circjax._shared.results import screen
+
+    if arguments.json:
+        print(json.dumps(result.to_dict(), allow_nan=False), flush=True)
+    else:
+        print(result.full() if arguments.full else screen(result, "--full"), flush=True)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

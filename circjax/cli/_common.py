@@ -6,13 +6,14 @@ import re
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import circjax
 from circjax._shared.errors import DataError, DataWarning
-from circjax._shared.results import Result, Sections, Values
-from circjax.analysis.data import BY_TIME
+from circjax._shared.results import Block, Result, Sections, Table, Values, brief, lines
+from circjax.analysis.data import BY_TIME, allowance
 from circjax.cli._terminal import say
 from circjax.io.internal import GROUPING, pool
 from circjax.io.tables import Source
@@ -22,19 +23,60 @@ if TYPE_CHECKING:
     from circjax.bayes import Posterior, SizePosterior
 
 
+Parts = Sequence[tuple[str, Result | str]]
+"""Results or paragraphs, each under its heading."""
+
+_OF_ONE_COLUMN = (
+    "weight_column words routine resolution speed_column zero sheet calm_below start end impute "
+    "interpolate clean flow"
+)
+
+
 @dataclass(frozen=True, repr=False)
 class Combined(Result):
     """Several results as one output. Each form is made only if it is printed."""
 
-    parts: Sequence[tuple[str, object]]
+    parts: Parts
     fields: dict[str, object]
     merged: tuple[Result, ...] = ()
+    short: Callable[[], Sections] | None = None  # by default, the parts' short forms `together`
 
     def _values(self) -> Values:
         return {k: v for part in self.merged for k, v in part.to_dict().items()} | self.fields
 
     def _sections(self) -> Sections:
-        return {"parts": [f"== {k} ==\n{part}" if k else str(part) for k, part in self.parts]}
+        return {
+            "parts": [
+                lines(k and f"== {k} ==", part.full() if isinstance(part, Result) else part)
+                for k, part in self.parts
+            ]
+        }
+
+    def _brief(self) -> Sections:
+        return self.short() if self.short else together(self.parts)
+
+
+def together(parts: Parts, *omitted: str) -> Sections:
+    """The short forms without the sections so named, and then the notes that each adds."""
+    blocks, notes = list[Block](), list[str]()
+    for heading, part in parts:
+        whole = brief(part) if isinstance(part, Result) else {"answer": list[Block]([part])}
+        own = {name: section for name, section in whole.items() if name not in omitted}
+        said = allowance(lines(*own.pop("notes", ()))).splitlines()
+        notes += [line for line in said if line not in notes]
+        first, *rest = chain(*own.values())
+        heading = heading and f"== {heading} =="
+        if isinstance(first, Table):
+            blocks += [replace(first, title=first.title or heading), *rest]
+        else:
+            blocks += [lines(heading, first), *rest]
+    return {"parts": blocks, "notes": lines(*notes)}
+
+
+def stray_option(args: Namespace, others: str) -> str | None:
+    """The first given of the options that only one column of angles has, or of these `others`."""
+    names = (name for name in f"{others} {_OF_ONE_COLUMN}".split() if getattr(args, name))
+    return next((f"--{name.replace('_', '-')}" for name in names), None)
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:

@@ -8,7 +8,8 @@ from typing import Any
 
 import circjax
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result
+from circjax._shared.results import Result, Sections, Table, brief
+from circjax.analysis.data import Description, interval_text
 from circjax.cli import _outputs
 from circjax.cli._common import (
     Combined,
@@ -17,10 +18,26 @@ from circjax.cli._common import (
     read,
     record_and_groups,
     save_draws,
+    together,
 )
 from circjax.cli._terminal import say
 from circjax.cli._vectors import describe_vectors
 from circjax.io.internal import has_pairs, open_grid
+from circjax.records import Record, Terms
+
+
+def _by_group(whole: Description, groups: dict[str, Record], parts: dict[str, Any]) -> Sections:
+    """A line for each group, under the answer for all rows."""
+    terms, rows, own = Terms.of(whole.data), [], brief(whole)
+    for name, record in groups.items():
+        cells = ["-"] * 4
+        if part := parts.get(name):
+            commonest = math.tau * part.sectors.argmax() / len(part.sectors) / terms.fold
+            cells = [terms.angle(part.mean), interval_text(terms, part.mean_interval)]
+            cells += [f"{part.resultant:.2f}", terms.angle(commonest)]
+        rows.append([name, f"{record.used:,}", *cells])
+    header = "group", "used", f"mean {terms.noun}", "95% interval", "resultant", "commonest sector"
+    return {"answer": own["answer"], "groups": Table(header, rows), "notes": own["notes"]}
 
 
 def describe(args: Namespace) -> Result:
@@ -40,6 +57,7 @@ def describe(args: Namespace) -> Result:
         [("all rows", whole), *((name, parts.get(name, part)) for name, part in groups.items())],
         {"groups": rows},
         (whole,),
+        partial(_by_group, whole, groups, parts),
     )
 
 
@@ -68,7 +86,7 @@ def fit(args: Namespace) -> Result:
         _outputs.write_models(whole, args.csv, parts)
     for path in filter(None, (args.report, args.figures, args.save, args.csv)):
         say(f"wrote {path}")
-    sections: list[tuple[str, object]] = [("all rows" if parts else "", whole)]
+    sections: list[tuple[str, Result | str]] = [("all rows" if parts else "", whole)]
     fields: dict[str, object] = {}
     if args.bootstrap is not None:
         drawn = None
@@ -76,9 +94,15 @@ def fit(args: Namespace) -> Result:
             drawn = circjax.study.bootstrap(whole.best, args.bootstrap, args.seed, progress=True)
         fields["bootstrap"] = drawn
         sections.append(("bootstrap", drawn or "The uniform distribution has nothing to estimate."))
+    # What was asked for takes the room of the whole's tables.
+    omitted = ["parameters", "caveats", "ranking"] * bool(parts or fields)
     if parts:
-        return Combined([*sections, ("groups", parts)], fields, (whole, parts))
-    return Combined(sections, fields, (whole,))
+        sections.append(("groups", parts))
+        omitted.append("prevailing")
+    merged = (whole, parts) if parts else (whole,)
+    return Combined(
+        sections, fields, merged, partial(together, [("", whole), *sections[1:]], *omitted)
+    )
 
 
 def grid(args: Namespace) -> Result:

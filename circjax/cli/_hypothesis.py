@@ -7,11 +7,11 @@ from functools import partial
 
 import circjax
 from circjax._shared.errors import DataError, DataWarning
-from circjax._shared.results import Result
-from circjax.analysis.data import LEFT_OVER
+from circjax._shared.results import Result, Sections, Table, Values, lines, listed
+from circjax.analysis.data import LEFT_OVER, allowance
 from circjax.analysis.hypothesis import Choice, Significance, attempt, tests_of_groups
 from circjax.cli._common import Combined, given, record_and_groups
-from circjax.records import Record
+from circjax.records import Record, provenance
 
 
 def _direction(text: str) -> float:
@@ -56,12 +56,57 @@ def _unsuited_means(groups: dict[str, Record], why: str, independent: bool) -> l
     return [replace(means, notes=(*means.notes, f"Do not rely on it. {why}"))] if means else []
 
 
+def _verdicts(tests: list[Significance], opening: str) -> list[str]:
+    """Which hypotheses fall at the 5% level, and by how many of their tests."""
+    votes: dict[str, list[bool]] = {}
+    for result in tests:
+        votes.setdefault(result.hypothesis, []).append(result.p_value <= 0.05)
+    fallen = [
+        name + f" ({sum(own)} of {len(own)} tests)" * (len(own) > 1)
+        for name, own in votes.items()
+        if any(own)
+    ]
+    standing = [name for name, own in votes.items() if not any(own)]
+    verdicts = {"rejected at the 5% level": fallen, "not rejected": standing}
+    return [f"{opening}, {word}: {'; '.join(own)}." for word, own in verdicts.items() if own]
+
+
+def _summary(
+    record: Record, tests: list[Significance], refused: list[Choice], choices: list[Choice]
+) -> Sections:
+    between = [choice.result for choice in choices if choice.result]
+    rows = [
+        (
+            own.name.rstrip(","),
+            own.hypothesis,
+            f"{'≤ ' * ('upper bound' in own.method)}{own.p_value:.3g}",
+        )
+        for own in tests + between
+    ]
+    unrun = [choice.name for choice in refused + choices if not choice.result]
+    notes = (
+        note for own in tests + between for note in own.notes if "assumptions fail" not in note
+    )
+    return {
+        "answer": lines(
+            *_verdicts(tests, "For all rows"), *_verdicts(between, "Between the groups")
+        ),
+        "tests": Table(("test", "hypothesis", "p"), rows, main=3),
+        "notes": lines(
+            provenance(record),
+            *map(allowance, dict.fromkeys(notes)),
+            f"Not run, as they do not suit the data: {listed(unrun, 8)}." * bool(unrun),
+        ),
+    }
+
+
 def test(args: Namespace) -> Result:
     record, groups = record_and_groups(args)
     tests, refused = _of_one_sample(args, record)
-    lines = [str(result).splitlines()[0] for result in tests] + list(map(str, refused))
+    alone, heads = list(tests), [result.full().splitlines()[0] for result in tests]
     notes = dict.fromkeys(note for result in tests for note in result.notes)
-    parts = [("", part) for part in (record, "\n".join(lines), *notes)]
+    parts: list[tuple[str, Result | str]] = [("", record)]
+    parts += [("", text) for text in (lines(*heads, *map(str, refused)), *notes)]
     choices = []
     if groups:
         compared = {name: part for name, part in groups.items() if name != LEFT_OVER}
@@ -76,4 +121,5 @@ def test(args: Namespace) -> Result:
         if not choices[-1].result:
             tests += _unsuited_means(compared, choices[-1].why, args.independent)
     reasons = [choice.to_dict() for choice in refused + choices]
-    return Combined(parts, {"data": record.to_dict(), "tests": tests, "choices": reasons})
+    fields: Values = {"data": record.to_dict(), "tests": tests, "choices": reasons}
+    return Combined(parts, fields, short=partial(_summary, record, alone, refused, choices))

@@ -50,13 +50,11 @@ def lfrm(args: Namespace) -> Result:
         _outputs.write_lfrm_table(fitted, args.csv)
     for path in filter(None, (args.figures, args.csv)):
         say(f"wrote {path}")
-    result: Result = fitted
-    if changes:
-        result = Combined([("", fitted), ("changes", changes)], {}, (fitted, changes))
-    if not args.bayes:
-        return result
-    drawn = circjax.bayes.lfrm(
-        x, y, prior=prior, **given(args, "group_size", "seed", "independent")
-    )
-    save_draws(args, drawn)
-    return Combined([("", result), ("posterior", drawn)], {"posterior": drawn}, (result,))
+    found: tuple[Result, ...] = (fitted, changes) if changes else (fitted,)
+    parts, fields = list(zip(("", "changes"), found, strict=False)), dict[str, object]()
+    if args.bayes:
+        options = given(args, "group_size", "seed", "independent")
+        fields["posterior"] = drawn = circjax.bayes.lfrm(x, y, prior=prior, **options)
+        save_draws(args, drawn)
+        parts.append(("posterior", drawn))
+    return Combined(parts, fields, found)

@@ -9,13 +9,10 @@ import circjax
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.results import Result, write_csv
 from circjax.analysis.sequences import CYCLES, HMMFit
-from circjax.cli._common import Combined, given, options_for, read
+from circjax.cli._common import Combined, given, options_for, read, stray_option
 from circjax.cli._terminal import say
 from circjax.io.internal import holds_track
 from circjax.records import Record
-
-_OF_ANGLES = "column units axial weight_column words routine resolution zero speed_column sheet"
-_OF_ANGLES += " calm_below start end impute interpolate clean flow"
 
 
 def _data(args: Namespace) -> Record:
@@ -24,8 +21,8 @@ def _data(args: Namespace) -> Record:
         return read(args, args.files, args.column)
     if len(args.files) > 1:
         raise DataError("tracks are read from one file, with a column that names the subjects")
-    if unused := [name for name in _OF_ANGLES.split() if getattr(args, name)]:
-        raise DataError(f"--{unused[0].replace('_', '-')} does not apply to a table of positions")
+    if option := stray_option(args, "column units axial"):
+        raise DataError(f"{option} does not apply to a table of positions")
     columns = [name for name in args.covariates or () if name not in CYCLES]
     options = options_for(circjax.read_track, args)
     options["covariates"] = columns

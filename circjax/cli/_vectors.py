@@ -11,14 +11,10 @@ from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.errors import DataError, warn_caller
 from circjax._shared.results import Result
 from circjax.analysis.data import AnglePairs, VectorAccount, Vectors
+from circjax.cli._common import stray_option
 from circjax.io.internal import read_vectors
 from circjax.io.tables import Index, angle_unit
 from circjax.records import gives_planes
-
-_OF_A_RECORD = (
-    "by season weight_column words routine resolution speed_column time_column date_order zero "
-    "encoding sheet calm_below start end impute interpolate clean flow"
-)
 
 
 def _radians(pairs: Floats, columns: tuple[str, ...], units: str | None) -> tuple[Floats, str]:
@@ -62,11 +58,10 @@ def vectors_of(args: Namespace, file: str, asked: str | None) -> tuple[Vectors, 
 def describe_vectors(args: Namespace) -> Result:
     if len(args.files) > 1:
         raise DataError("vectors and pairs of angles are described one file at a time")
-    for name in _OF_A_RECORD.split():
-        if getattr(args, name) not in (None, False):
-            raise DataError(
-                f"--{name.replace('_', '-')} is for one column of angles, and this file has "
-                "vectors or pairs: name one column with --column, or leave the option out"
-            )
+    if option := stray_option(args, "by season time_column date_order encoding"):
+        raise DataError(
+            f"{option} is for one column of angles, and this file has vectors or pairs: name one "
+            "column with --column, or leave the option out"
+        )
     data, _ = vectors_of(args, args.files[0], args.column)
     return circjax.describe(data, independent=args.independent)

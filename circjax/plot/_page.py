@@ -10,7 +10,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from circjax import __version__
-from circjax._shared.results import Block, Table
+from circjax._shared.results import Block
+from circjax._shared.results import html as html
+from circjax._shared.results import tag as tag
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1b2430; background: #fff; margin: 2rem auto;
@@ -28,29 +30,6 @@ th, td { padding: .2rem .6rem; text-align: right; white-space: nowrap;
 th:first-child, td:first-child { text-align: left }
 """
 Draw = Callable[..., object]
-
-
-def tag(name: str, text: object) -> str:
-    return f"<{name}>{escape(str(text))}</{name}>"
-
-
-def _table(table: Table) -> str:
-    lines = [
-        "".join(tag("th", c) for c in table.header),
-        *("".join(tag("td", c) for c in row) for row in table.rows),
-    ]
-    title, rows = table.title and tag("h3", table.title), "".join(f"<tr>{v}</tr>" for v in lines)
-    return f'{title}<div class="table"><table>{rows}</table></div>'
-
-
-def html(*blocks: Block) -> str:
-    """A result's tables, and a paragraph for each line of its text."""
-    return "".join(
-        _table(block)
-        if isinstance(block, Table)
-        else "".join(tag("p", v) for v in block.splitlines())
-        for block in blocks
-    )
 
 
 def finding(*blocks: Block) -> str:

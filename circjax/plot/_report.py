@@ -11,7 +11,12 @@ from circjax._shared.results import Block, Table, sections
 from circjax.analysis.data import describe
 from circjax.analysis.fits import CircularFit, estimate_of
 from circjax.analysis.hypothesis import rayleigh_test, watson_test
-from circjax.analysis.ranking import Comparison, GroupComparison, none_found, short_record_note
+from circjax.analysis.ranking import (
+    Comparison,
+    GroupComparison,
+    short_record_note,
+    where_they_gather,
+)
 from circjax.analysis.smoothing import kernel_density
 from circjax.plot import _circular, _summaries
 from circjax.plot._axes import require
@@ -71,27 +76,13 @@ def figures_of(
     return figures
 
 
-def _directions(comparison: Comparison) -> str:
-    terms = Terms.of(comparison.data)
-    peaks = [
-        f"{terms.angle(p.direction)} ({p.share:.0%} of rows within {terms.near})"
-        for p in comparison.prevailing
-    ]
-    if not peaks:
-        return none_found(estimate_of(comparison.best).sample).lower()
-    if terms.kind != "wind" or terms.axial:
-        return f"the {terms.nouns} gather round {', then round '.join(peaks)}."
-    if len(peaks) == 1:
-        return f"the wind has one prevailing direction, from {peaks[0]}."
-    return f"the wind blows mainly from {peaks[0]}, then from {' and '.join(peaks[1:])}."
-
-
 def _finding(comparison: Comparison, groups: GroupComparison | None) -> list[Block]:
-    best, record, opening = comparison.best, comparison.data, _directions(comparison)
+    best, record, opening = comparison.best, comparison.data, where_they_gather(comparison)
     estimate, shares = estimate_of(best), f"Shares are of the {record.used:,} used rows"
     texts = [opening[0].upper() + opening[1:], *filter(None, [short_record_note(estimate.sample)])]
     texts += [
-        f"{name}: {_directions(group)}" for name, group in (groups.groups if groups else {}).items()
+        f"{name}: {where_they_gather(group)}"
+        for name, group in (groups.groups if groups else {}).items()
     ]
     if record.weights is not None:
         shares += ", by their weights"
@@ -145,7 +136,7 @@ def report(
         _group_sections(groups, comparison) if groups else "",
         models(parts, best.name, _LEGEND),
         tag("h3", "Tests"),
-        html(*(str(test).splitlines()[0] for test in tests)),
+        html(*(test.full().splitlines()[0] for test in tests)),
         tag("h2", "Summaries and sectors"),
         html(*sections(summary)["summary"], Table(("sector", "observed", "fitted"), shares)),
     ]

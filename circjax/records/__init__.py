@@ -42,6 +42,7 @@ from circjax.records._record import (
     checked_resolution,
     checked_weights,
     joined_rows,
+    provenance,
     without_rows,
     wrap_in_place,
 )

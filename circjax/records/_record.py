@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from circjax._shared.angles import wrap
 from circjax._shared.errors import DataError, warn_caller
-from circjax._shared.results import Result, Sections, Values, attributes, how_many
+from circjax._shared.results import Result, Sections, Values, attributes, how_many, lines, listed
 from circjax.records._clocks import Clock, clock_of, read_clock
 from circjax.records._containers import aligned, as_array, as_numbers, mask_of, without_unit
 from circjax.records._doubts import doubt_sample, looks_axial
@@ -324,30 +325,47 @@ class Record(Result):
         }
 
     def _sections(self) -> Sections:
-        terms = Terms.of(self)
-        step = f"in steps of {terms.arc(self.resolution, 'g')}" if self.resolution else "exact"
-        step += f" from {terms.arc(self.offset, 'g')}" if self.offset else ""
-        lines = [f"{accounts(self)}; {terms.nouns} {step}"]
-        if self._subject_count:
-            lines[0] += f"; {how_many(self._subject_count, 'subject')}"
-        if self.weights is not None:
-            lines.append(f"with their weights, the used rows count as {self.weights.sum():,.10g}")
-        if self.kind == "wind" and self.speeds is None:
-            lines.append("no speed was found, so a calm is known only by its word or its code")
-        if self.table.flags is not None:
-            lines.append(_set_aside(self))
+        texts = _counts(self)
         if self.reading.units:
-            lines.insert(0, self.reading.sentence(terms.noun == "direction"))
+            texts.insert(0, self.reading.sentence(Terms.of(self).noun == "direction"))
         if self.source:
-            lines.insert(0, f"{self.source} ({self.format}), column {self.column}")
+            texts.insert(0, f"{self.source} ({self.format}), column {self.column}")
         first, last = _span(self.table.times)
         if first and last:
             span = f"from {first} to {last}".replace("T", " ")
-            lines.append(f"{span} UTC" if self.utc else span)
-        return {"accounts": "\n".join(lines)}
+            texts.append(f"{span} UTC" if self.utc else span)
+        return {"accounts": "\n".join(texts)}
 
     def __repr__(self) -> str:
         return f"<Record {'; '.join(str(self).splitlines())}>"
+
+
+def _counts(record: Record) -> list[str]:
+    terms = Terms.of(record)
+    step = f"in steps of {terms.arc(record.resolution, 'g')}" if record.resolution else "exact"
+    step += f" from {terms.arc(record.offset, 'g')}" if record.offset else ""
+    texts = [f"{accounts(record)}; {terms.nouns} {step}"]
+    if record._subject_count:
+        texts[0] += f"; {how_many(record._subject_count, 'subject')}"
+    if record.weights is not None:
+        texts.append(f"with their weights, the used rows count as {record.weights.sum():,.10g}")
+    if record.kind == "wind" and record.speeds is None:
+        texts.append("no speed was found, so a calm is known only by its word or its code")
+    if record.table.flags is not None:
+        texts.append(_set_aside(record))
+    return texts
+
+
+def provenance(record: Record) -> str:
+    """How the angles were read and what became of the rows, for a result's short form."""
+    reading = record.reading._replace(speed_column=None, time_column=None)
+    read = [f"{listed(record.source.split(', '), 2)}, column {record.column}"] * bool(record.source)
+    read += [reading.sentence(Terms.of(record).noun == "direction")] if reading.units else []
+    # The list of spells is left out.
+    counts = (
+        re.sub(r"(; the longest \d+)?:\n.*", "", text, flags=re.S) for text in _counts(record)
+    )
+    return lines(": ".join(read), *counts)
 
 
 def accounts(record: Record) -> str:

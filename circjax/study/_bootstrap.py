@@ -98,6 +98,9 @@ class Bootstrap(Study):
             "degrees_of_freedom": self.degrees_of_freedom,
         }
 
+    def _brief(self) -> None:
+        """Its one table is narrow, and has no cells to sum up."""
+
     def _sections(self) -> Sections:
         rows = []
         for row, ends in zip(self.figures[0], self.intervals().values(), strict=True):
@@ -106,8 +109,8 @@ class Bootstrap(Study):
         header = "quantity", "estimate", "bias", "std. error", "2.5%", "97.5%"
         return {
             "headline": self._headline(),
-            "figures": Table(header, rows),
-            "notes": ["Angles are in radians.", *self.notes],
+            "figures": Table(header, rows, "Angles are in radians."),
+            "notes": self.notes,
         }
 
 

@@ -15,7 +15,7 @@ from jax import Array
 
 from circjax._shared.compute import pad, whole_number
 from circjax._shared.errors import DataError
-from circjax._shared.results import Sections, Table, Values, number
+from circjax._shared.results import Sections, Table, Values, lines, number
 from circjax._shared.trig import cos_sin, versine
 from circjax.estimators.internal import Sums, lfrm_estimate
 from circjax.stats.runs import paper_group_count, run_lengths, sized_runs
@@ -127,6 +127,39 @@ class LFRMStudy(Study):
 
     def _values(self) -> Values:
         return super()._values() | {"cells": self.cells}
+
+    def _brief(self) -> Sections:
+        cells, names = self.cells, [row["quantity"] for row in self.figures[0][1:]]
+
+        def span(values: list[float], spec: str) -> str:
+            return " to ".join(dict.fromkeys(number(v, spec) for v in (min(values), max(values))))
+
+        shares = {
+            name: span([c[f"{name}_bias"] / c[name.partition("_")[0]] for c in cells], "+.1%")
+            for name in names
+        }
+        rows = [
+            [
+                *(f"{c[name]:g}" for name in ("kappa", "nu")),
+                c["n"],
+                *(
+                    f"{own['bias']:z.{places}f} ± {own['mean_se']:.{places}f}"
+                    for own, places in zip(figures, (4, 3, 3, 3, 3), strict=False)
+                ),
+            ]
+            for c, figures in zip(cells, self.figures, strict=True)
+        ]
+        largest = max(c["alpha_distance"] for c in cells)
+        header = ["κ", "ν", "n", "alpha (radians)", *names]
+        return {
+            "answer": lines(
+                f"The bias of alpha is at most {largest:.4f} radians, and its 95% intervals cover "
+                f"{span([c['alpha_coverage'] for c in cells], '.1%')}.",
+                f"The bias is {', and '.join(f'{v} in {k}' for k, v in shares.items())}.",
+            ),
+            "figures": Table(header, rows, "Bias, ± its Monte Carlo error"),
+            "notes": lines(self._headline(), *self.notes),
+        }
 
     def _sections(self) -> Sections:
         cells = [

@@ -15,7 +15,17 @@ import numpy as np
 
 from circjax._shared.angles import Floats, centre
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, Sections, Table, Values, attributes, number, write_csv
+from circjax._shared.results import (
+    HEIGHT,
+    Result,
+    Sections,
+    Table,
+    Values,
+    attributes,
+    number,
+    sections,
+    write_csv,
+)
 from circjax.study import _paper
 from circjax.study._figures import contrast
 from circjax.study._moments import Moments
@@ -252,7 +262,7 @@ class Study(Result):
             value, error = shown_figure(row, name)
             return f"{value:z.4f} ± {number(error, '.4f')}"
 
-        lines = [
+        texts = [
             [
                 row["quantity"],
                 *(cell.get(name, "") for name in varying),
@@ -263,7 +273,37 @@ class Study(Result):
             ]
             for (cell, row), own in zip(rows, told, strict=True)
         ]
-        return Table(["quantity", *varying, *labels, *truths, *shown, self._COUNT], lines)
+        names = ["quantity", *varying, *labels, *truths]
+        return Table([*names, *shown, self._COUNT], texts, main=len(names) + 1)
+
+    def _ranges(self, figures: Sequence[str]) -> Table:
+        """Each figure's least and greatest value over the cells."""
+        groups: dict[str, list[Row]] = {}
+        for _, row in chosen_rows(self):
+            groups.setdefault(f"{row['quantity']} {row.get('method', '')}".strip(), []).append(row)
+
+        def span(rows: list[Row], name: str) -> str:
+            own = [shown_figure(r, name)[0] for r in rows if name in telling_figures(self, r)]
+            return f"{min(own):z.3g} to {max(own):z.3g}" if own else "-"
+
+        spans = [[label, *(span(own, name) for name in figures)] for label, own in groups.items()]
+        title = f"From least to greatest, over the {len(self.conditions):,} cells"
+        return Table(["quantity", *figures], spans, title)
+
+    def _brief(self) -> Sections | None:
+        parts = sections(self)
+        (table,) = parts["figures"]
+        assert isinstance(table, Table)
+        long = len(table.rows) > HEIGHT - 10 and len(self.conditions) > 1
+        if not long and table.narrowed() is table:
+            return None
+        # Beside the truth and the bias, the mean says nothing new.
+        biased = all(
+            math.isnan(r["mean"]) or not math.isnan(r["bias"]) for _, r in chosen_rows(self)
+        )
+        table = table.without(*["mean"] * biased, *["failed"] * (not self.failed))
+        ranges = [self._ranges([n for n in table.header if n in self._FIGURES])] if long else []
+        return {**parts, "figures": [*ranges, table]}
 
     def _sections(self) -> Sections:
         angles = any(not math.isnan(row["resultant"]) for _, row in each_row(self))

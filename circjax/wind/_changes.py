@@ -13,7 +13,7 @@ from scipy import special
 
 from circjax._shared.angles import TWO_PI, Floats, centre
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, Sections, Table, Values, lines, minute
+from circjax._shared.results import Result, Sections, Table, Values, minute
 from circjax.records import Record
 from circjax.stats.dependence import Spectrum, autocorrelation_time
 from circjax.wind._vanes import (
@@ -84,7 +84,7 @@ class Changes(Result):
             if self.steps
             else f"No lasting step of {math.degrees(_SMALLEST):g}° or more was found."
         )
-        return {"steps": Table(header, rows), "notes": lines(finding, self.note)}
+        return {"answer": finding, "steps": Table(header, rows), "notes": self.note}
 
 
 def through_time(found: Changes) -> tuple[NDArray[np.datetime64], Floats]:

@@ -211,6 +211,9 @@ class Climate(Result):
         }
         return values | {"model": model}
 
+    def _brief(self) -> Sections:
+        return _text.summary(self)
+
     def _sections(self) -> Sections:
         return _text.wording(self)
 

@@ -97,7 +97,7 @@ def fit_climate(
         direction=direction,
         notes=[*winds.notes, errors.note],
         warnings=[seasons] if seasons else [],
-        _accounts=str(record),
+        _accounts=str(record.full()),
         _speeds=speeds,
         _histogram=histogram.shares,
     )

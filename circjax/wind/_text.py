@@ -8,6 +8,8 @@ from circjax.analysis.fits import estimate_of
 if TYPE_CHECKING:
     from circjax.wind._climate import Climate
 
+_MEANS = "mean (m/s)", "power (W/m²)"
+
 
 def _finding(climate: "Climate") -> str:
     speed, power = climate.intervals["mean_speed"], climate.intervals["power_density"]
@@ -50,8 +52,8 @@ def _model(climate: "Climate") -> str:
     return text
 
 
-def wording(climate: "Climate") -> Sections:
-    sectors = [
+def _sectors(climate: "Climate", by_energy: bool = False) -> Table:
+    rows = [
         (
             bearing(s.centre),
             f"{s.share:.1%}",
@@ -60,8 +62,23 @@ def wording(climate: "Climate") -> Sections:
             f"{s.energy_share:.1%}",
             "{:.1%} to {:.1%}".format(*s.energy_interval),
         )
-        for s in climate.sectors
+        for s in sorted(climate.sectors, key=lambda s: -s.energy_share * by_energy)
     ]
+    interval = f"its {climate.level * 100:g}% interval"
+    header = ["sector", "time", "A (m/s)", "k", *_MEANS, "energy", interval]
+    return Table(header, rows, "The sectors with the most energy first" * by_energy)
+
+
+def summary(climate: "Climate") -> Sections:
+    return {
+        "answer": _finding(climate),
+        # A screen has no room to go round the circle in smaller steps.
+        "sectors": _sectors(climate, by_energy=len(climate.sectors) > 16),
+        "notes": lines(climate._accounts, *climate.notes),
+    }
+
+
+def wording(climate: "Climate") -> Sections:
     months = [
         (
             m.month,
@@ -72,7 +89,6 @@ def wording(climate: "Climate") -> Sections:
         )
         for m in climate.months
     ]
-    means, interval = ["mean (m/s)", "power (W/m²)"], f"its {climate.level * 100:g}% interval"
     rule = (
         "A and k follow WAsP's rule: the Weibull has the sector's mean cube, and its share above "
         "the mean."
@@ -81,10 +97,10 @@ def wording(climate: "Climate") -> Sections:
         "data": climate._accounts,
         "finding": _finding(climate),
         "sectors": [
-            Table(["sector", "time", "A (m/s)", "k", *means, "energy", interval], sectors),
+            _sectors(climate),
             f"{rule} Each sector has a part of the calms." if climate.calm_share else rule,
         ],
-        "months": Table(["month", "years", "coverage", *means], months),
+        "months": Table(["month", "years", "coverage", *_MEANS], months),
         "model": _model(climate),
         "notes": lines(*climate.notes),
     }

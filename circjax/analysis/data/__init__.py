@@ -23,6 +23,7 @@ from circjax.analysis.data._folds import FOLDS, folds_for
 from circjax.analysis.data._imitation import Imitation, filled_with, points_in_a_turn
 from circjax.analysis.data._imputation import impute
 from circjax.analysis.data._intervals import (
+    allowance,
     independent_variance,
     interval_text,
     mean_reach,

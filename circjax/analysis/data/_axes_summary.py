@@ -71,9 +71,9 @@ class AxesDescription(Result):
             )
         p = f"= {self.p_value:.2g}" if self.p_value > 1e-300 else "< 1e-300"
         return {
-            "data": str(self.data),
-            "summary": Table(list(rows[0]), [list(row.values()) for row in rows]),
             "shape": " ".join([*texts, f"Bingham's test of uniformity has p {p}."]),
+            "summary": Table(list(rows[0]), [list(row.values()) for row in rows]),
+            "data": str(self.data),
             "notes": str(self.dependence or "Rows were treated as independent."),
         }
 

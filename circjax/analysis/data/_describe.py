@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -25,7 +26,13 @@ from circjax._shared.results import (
     number,
 )
 from circjax.analysis.data._axes_summary import describe_axes
-from circjax.analysis.data._intervals import Interval, interval_text, mean_interval, median_interval
+from circjax.analysis.data._intervals import (
+    Interval,
+    allowance,
+    interval_text,
+    mean_interval,
+    median_interval,
+)
 from circjax.analysis.data._pairs import AnglePairs
 from circjax.analysis.data._sample import Data, Resolution, Sample, as_sample
 from circjax.analysis.data._sphere_summary import describe_vectors
@@ -41,6 +48,7 @@ from circjax.records import (
     aligned,
     as_masked,
     observed_radians,
+    provenance,
 )
 from circjax.special.internal import inverse_complement
 from circjax.stats import summaries
@@ -134,22 +142,44 @@ class Description(Result):
             ),
         ]
 
-    def _sections(self) -> Sections:
+    def _bars(self, order: Iterable[int], title: str = "") -> Table:
         terms = Terms.of(self.data)
-        centres = np.arange(len(self.sectors)) * 2 * math.pi / len(self.sectors) / terms.fold
+        step = 2 * math.pi / len(self.sectors) / terms.fold
         bars = [
             (
-                terms.angle(centre),
-                f"{share:.1%}",
-                ("█" * round(30 * share / self.sectors.max())).ljust(30),
+                terms.angle(place * step),
+                f"{self.sectors[place]:.1%}",
+                ("█" * round(30 * self.sectors[place] / self.sectors.max())).ljust(30),
             )
-            for centre, share in zip(centres, self.sectors, strict=True)
+            for place in order
         ]
+        return Table(("sector", "share", ""), bars, title)
+
+    def _sections(self) -> Sections:
         return {
-            "data": str(self.data),
+            "data": self.data.full(),
             "summary": Table(("summary", "value"), self._summary_rows()),
             "dependence": self._confidence[2],
-            "sectors": Table(("sector", "share", ""), bars),
+            "sectors": self._bars(range(len(self.sectors))),
+        }
+
+    def _brief(self) -> Sections:
+        (name, mean), (_, interval), median, _, length, _, spread, kappa, *_ = self._summary_rows()
+        commonest = self._bars(
+            np.argsort(-self.sectors, stable=True), "The commonest sectors first"
+        )
+        where, share, _ = commonest.rows[0]
+        return {
+            "answer": lines(
+                f"The {name} is {mean} (95% interval {interval}).",
+                f"The commonest sector is {where}, with {share} of the used rows.",
+            ),
+            "summary": Table(("summary", "value"), [median, length, spread, kappa]),
+            # A screen has no room to go round the circle in smaller steps.
+            "sectors": commonest
+            if len(self.sectors) > 16
+            else self._bars(range(len(self.sectors))),
+            "notes": lines(provenance(self.data), allowance(self._confidence[2])),
         }
 
 
@@ -195,8 +225,8 @@ class Descriptions(Result):
             [i, *(number(v[i], ".5g") for v in columns.values())]
             for i in range(min(len(columns["n"]), 20))
         ]
-        more = f"… of {len(columns['n']):,}" if len(columns["n"]) > 20 else None
-        return {"series": lines(Table(["series", *columns], rows), more)}
+        more = len(columns["n"]) - len(rows)
+        return {"series": Table(["series", *columns], rows, more=more)}
 
 
 def _along(data: Any, weights: Any, axis: int | None, dim: str | None) -> Descriptions:
@@ -292,9 +322,9 @@ class TorusDescription(Result):
         # These angles are no compass directions.
         rows = [(a[0], *(re.sub(" [NESW]+", "", v) for v in (a[1], b[1]))) for a, b in pairs]
         return {
-            "data": str(self.data),
             "summary": Table(("summary", *self.data.angle_names), rows),
             "correlation": f"Fisher and Lee's correlation is {number(self.correlation, '.3f')}.",
+            "data": str(self.data),
             "dependence": list(dict.fromkeys(own._confidence[2] for own in self.angles)),
         }
 

@@ -1,12 +1,14 @@
 """Confidence intervals for the mean and the median direction that assume no family."""
 
 import math
+import re
 
 import numpy as np
 from scipy.special import stdtrit
 
 from circjax._shared.angles import TWO_PI, Floats, centre, with_namespace, wrap
 from circjax._shared.arrays import Leaf
+from circjax.analysis.data._dependence import Dependence
 from circjax.analysis.data._sample import Sample
 from circjax.analysis.data._units import IndependentRows
 from circjax.records import Terms
@@ -34,6 +36,15 @@ def sum_variance(sample: Sample, values: Floats) -> tuple[float, float]:
 def interval_text(terms: Terms, interval: Interval) -> str:
     """Its two ends, as directions, axes or times."""
     return "unbounded" if math.isnan(interval[0]) else " to ".join(map(terms.angle, interval))
+
+
+def allowance(note: Dependence | str) -> str:
+    """A note with the figures of a dependence cut to the main one, for a result's short form."""
+    return re.sub(
+        r": [^:\n]*rows count as (\S+) independent ones, and [^\n]*? degrees of freedom",
+        r": the rows count as \1 independent ones, which is allowed for",
+        str(note),
+    )
 
 
 def _ends(sample: Sample, low: float, high: float) -> Interval:

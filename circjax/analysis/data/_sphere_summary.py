@@ -81,7 +81,7 @@ class SphereDescription(Result):
         assumed = str(self.dependence or assumed)
         if self.ellipse95 is not None:
             assumed += " The ellipse assumes no distribution, but is too small for under 100 rows."
-        return {"data": str(self.data), "summary": Table(("summary", ""), rows), "notes": assumed}
+        return {"summary": Table(("summary", ""), rows), "data": str(self.data), "notes": assumed}
 
 
 def _kappa(resultant: float, dim: int) -> float:

@@ -8,7 +8,7 @@ from circjax.analysis.fits._circular import CircularFit, NNTSFit
 from circjax.analysis.fits._components import ComponentsFit, FamilyMixtureFit, MixtureFit
 from circjax.analysis.fits._em_mixture import EMMixture
 from circjax.analysis.fits._estimate import Estimate
-from circjax.analysis.fits._fit import VERSION, Fit
+from circjax.analysis.fits._fit import VERSION, Fit, parameters_of
 from circjax.analysis.fits._fittable import Fittable, Task
 from circjax.analysis.fits._mixture import fit_mixture
 from circjax.analysis.fits._models import NNTS, TORUS_NNTS, fittable, model_for

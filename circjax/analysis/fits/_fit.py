@@ -243,3 +243,8 @@ class Fit(Result):
             f"{self.name} on {self.n:,} rows: log-likelihood {self.loglik:.2f}, "
             f"AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         )
+
+
+def parameters_of(fit: Fit) -> tuple[Table, list[str], list[str]]:
+    """Its table, the notes on its errors and its cautions, without the cost of its other text."""
+    return fit._parameter_table(), fit._error_notes(), [f"Caution: {t}." for t in fit._cautions()]

@@ -32,7 +32,7 @@ class Choice(NamedTuple):
         return {"name": self.name, "run": self.result is not None, "why": self.why}
 
     def __str__(self) -> str:
-        head = str(self.result).splitlines()[0] if self.result else f"{self.name}: not run"
+        head = self.result.full().splitlines()[0] if self.result else f"{self.name}: not run"
         return f"{head}\n  {self.why}"
 
 

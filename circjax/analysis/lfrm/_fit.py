@@ -17,7 +17,7 @@ from circjax._shared.compute import in_float64, pad, padded_length
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.programs import program
 from circjax._shared.results import Result, Sections, Table, Values, in_degrees, lines
-from circjax.analysis.data import Data, Dependence, Units, assumed_independent
+from circjax.analysis.data import Data, Dependence, Units, allowance, assumed_independent
 from circjax.analysis.fits import Refitter, Replicate, Resampling, Simulator, resampling
 from circjax.analysis.lfrm._grouping import Groups, make_groups
 from circjax.analysis.lfrm._simulator import simulator_of
@@ -33,7 +33,7 @@ from circjax.estimators.internal import (
     lfrm_estimate,
     solve_lfrm,
 )
-from circjax.records import Record
+from circjax.records import Record, provenance
 
 if TYPE_CHECKING:
     from circjax.wind import Changes
@@ -159,9 +159,24 @@ class LFRMFit(Result):
         second = "" if corrected is None else form(corrected)
         return [_LABELS[name], form(value), second, form(error), " to ".join(map(form, ends))]
 
+    def _brief(self) -> Sections:
+        _, alpha, _, _, interval = self._row("alpha")
+        known = f"{self.level:.0%} interval {interval}" if interval else "fixed"
+        data = [
+            f"{name}: {provenance(own)}" for name, own in zip("xy", self.data or (), strict=False)
+        ]
+        whole = self._sections()
+        return {
+            "answer": f"y is x turned by {alpha} ({known}).",
+            "parameters": whole["parameters"],
+            "notes": lines(*data, f"From {self.grouping}.", allowance(str(whole["notes"]))),
+        }
+
     def _sections(self) -> Sections:
         header = "", "estimate", "corrected", "std. error", f"{self.level:.0%} interval"
-        data = [f"{name}: {record}" for name, record in zip("xy", self.data or (), strict=False)]
+        data = [
+            f"{name}: {record.full()}" for name, record in zip("xy", self.data or (), strict=False)
+        ]
         finding = f"y = x + {math.degrees(self.alpha):.2f}° (mod 360°), from {self.grouping}"
         caution = None if self.converged else "Caution: the fit did not converge."
         return {

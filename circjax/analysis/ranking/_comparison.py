@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from circjax._shared.angles import TWO_PI
-from circjax._shared.results import Sections, Table, Values, number, sections
-from circjax.analysis.data import Dependence, Sample, block_noun, interval_text
-from circjax.analysis.fits import CircleEstimate, CircularFit, as_fit, estimate_of
+from circjax._shared.results import Sections, Table, Values, lines, number, sections
+from circjax.analysis.data import Dependence, Sample, allowance, block_noun, interval_text
+from circjax.analysis.fits import CircleEstimate, CircularFit, as_fit, estimate_of, parameters_of
 from circjax.analysis.ranking import _prevailing
 from circjax.analysis.ranking._cross_validation import Contributions, Validated
 from circjax.analysis.ranking._prevailing import Peak
 from circjax.analysis.ranking._ranking import Ranking, unconverged
 from circjax.analysis.ranking._scores import Score, best_first, passed_over, verdicts, with_errors
-from circjax.records import Record
+from circjax.records import Record, Terms, provenance
+
+AT_BOUND = "'At bound' marks a fit with a concentration or another parameter at its limit."
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,7 +148,7 @@ class Comparison(Ranking[CircularFit]):
         best, short = self.best, _prevailing.short_record_note(self._sample)
         chosen, errors = sections(best), " (± one standard error)" if best.parameters else ""
         return {
-            "data": str(self.data),
+            "data": self.data.full(),
             "prevailing": self._prevailing_table() or _prevailing.none_found(self._sample),
             "short_record": short,
             "ranking": self._ranking_table(),
@@ -155,6 +157,44 @@ class Comparison(Ranking[CircularFit]):
             "best": f"Best model: {best.name}{errors}",
             **{name: chosen[name] for name in ("parameters", "notes")},
         }
+
+    def _brief(self) -> Sections:
+        best, title = self.best, "The best model's parameters, ± one standard error"
+        table, caveats, cautions = parameters_of(best)
+        opening = where_they_gather(self, shares=False)
+        chosen = f"Best model: {best.name}, of {len(self.models)} tried."
+        return {
+            "answer": lines(
+                opening[0].upper() + opening[1:],
+                " ".join([chosen, *self._rivals()]),
+                *cautions,
+            ),
+            "prevailing": self._prevailing_table(),
+            "parameters": replace(table, title=title),
+            "caveats": lines(*(text.split(". ")[0].rstrip(".") + "." for text in caveats)),
+            "ranking": self._leaders(),
+            "notes": lines(
+                provenance(self.data),
+                allowance(self.dependence),
+                *(note for note in self.notes if note != AT_BOUND),
+            ),
+        }
+
+
+def where_they_gather(comparison: Comparison, shares: bool = True) -> str:
+    """The prevailing directions, as a sentence that starts in lower case."""
+    terms = Terms.of(comparison.data)
+    peaks = [
+        terms.angle(p.direction) + f" ({p.share:.0%} of rows within {terms.near})" * shares
+        for p in comparison.prevailing
+    ]
+    if not peaks:
+        return _prevailing.none_found(comparison._sample).lower()
+    if terms.kind != "wind" or terms.axial:
+        return f"the {terms.nouns} gather round {', then round '.join(peaks)}."
+    if len(peaks) == 1:
+        return f"the wind has one prevailing direction, from {peaks[0]}."
+    return f"the wind blows mainly from {peaks[0]}, then from {' and '.join(peaks[1:])}."
 
 
 def on_circle(sample: Sample, found: list[Validated], notes: list[str]) -> Comparison:
@@ -170,9 +210,7 @@ def on_circle(sample: Sample, found: list[Validated], notes: list[str]) -> Compa
     if any(estimate.model.parameter_count >= bins for estimate in estimates):
         notes.append(f"{bins} sectors cannot determine a model of {bins} parameters or more.")
     if any(estimate.at_bound and not passed_over(estimate) for estimate in estimates):
-        notes.append(
-            "'At bound' marks a fit with a concentration or another parameter at its limit."
-        )
+        notes.append(AT_BOUND)
     models = list(map(as_fit, estimates))
     notes += unconverged(models)
     return Comparison(sample.record, models, sample.dependence, notes, _held_out=held or None)

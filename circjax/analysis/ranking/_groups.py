@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 from circjax._shared.compute import Progress
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, Sections, Table, Values, number
+from circjax._shared.results import Result, Sections, Table, Values, lines, listed, number
 from circjax.analysis.data import Data, Resolution, as_sample
 from circjax.analysis.fits import Settings
 from circjax.analysis.ranking._compare import carry_out
-from circjax.analysis.ranking._comparison import Comparison, on_circle
+from circjax.analysis.ranking._comparison import AT_BOUND, Comparison, on_circle
 from circjax.analysis.ranking._plan import USUAL_SIZES, Families, Sizes, checked_ladders, plan_for
+from circjax.analysis.ranking._prevailing import short_record_note
 from circjax.records import Terms
 from circjax.spaces import CIRCLE
 
@@ -90,7 +91,7 @@ class GroupComparison(Result):
         ]
         peaks = f"prevailing (rows within {next(iter(terms.values())).near})"
         header = "group", "rows", "effective", "model", peaks
-        return Table(header, rows, "Best model of each group")
+        return Table(header, rows, "Best model of each group", main=len(header))
 
     def _by_size(self, criterion: str) -> Table | None:
         values, (title, spec) = self.table(criterion), _CRITERIA[criterion]
@@ -107,6 +108,22 @@ class GroupComparison(Result):
             for note in assumed + group.notes:
                 by_note.setdefault(note, []).append(name)
         return notes + [f"{', '.join(names)}: {note}" for note, names in by_note.items()]
+
+    def _brief(self) -> Sections:
+        by_note: dict[str, list[str]] = {}
+        for name, why in self.skipped.items():
+            by_note.setdefault(f"Not fitted: {why}.", []).append(name)
+        for name, group in self.groups.items():
+            short, best = short_record_note(group._sample), group.best
+            notes = [note for note in group.notes if note not in (short, AT_BOUND)]
+            notes += ["Too short a record to generalise from."] * bool(short)
+            notes += ["The best model has a parameter at its bound."] * best.at_bound
+            for note in notes:
+                by_note.setdefault(note, []).append(name)
+        return {
+            "summary": self._summary(),
+            "notes": lines(*(f"{listed(names)}: {note}" for note, names in by_note.items())),
+        }
 
     def _sections(self) -> Sections:
         tables = {criterion: self._by_size(criterion) for criterion in ("r2", "mape", "bic")}

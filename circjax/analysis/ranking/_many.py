@@ -17,7 +17,7 @@ from scipy.special import i0e
 from circjax._shared.angles import Floats, wrap
 from circjax._shared.compute import Progress, as_progress, in_order, whole_number
 from circjax._shared.errors import DataError, FitWarning
-from circjax._shared.results import Result, Sections, Table, Values, in_degrees
+from circjax._shared.results import Result, Sections, Table, Values, how_many, in_degrees
 from circjax.analysis.data import ManySeries, Resolution, Sample, as_sample
 from circjax.analysis.fits import (
     BatchFit,
@@ -187,14 +187,16 @@ class ManyFits(Result):
         rows = [
             (size, f"{counts[size]:,}", f"{counts[size] / len(self):.1%}") for size in self.sizes
         ]
+        usual = max(self.sizes, key=counts.__getitem__)
         edge = counts[self.sizes[-1]] if len(self.sizes) > 1 else 0
         larger = f"For {edge:,} the largest size tried is the best: a larger may be better."
         return {
-            "headline": f"Von Mises mixtures for {len(self):,} series",
-            "data": self._series.origin,
+            "headline": f"Von Mises mixtures for {len(self):,} series: {counts[usual]:,} are best "
+            f"fitted by {how_many(usual, 'component')}.",
             "sizes": Table(("best size", "series", "share"), rows),
             "edge": larger if edge else None,
             "cautions": self._cautions(),
+            "data": self._series.origin,
         }
 
 

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 from circjax._shared.errors import DataError, FitWarning
-from circjax._shared.results import Result, Values
+from circjax._shared.results import Result, Table, Values, listed, number
 from circjax.analysis.fits import Fit, Simulator
 from circjax.analysis.ranking._scores import Score, best_first, score_values
 
 Fitted = TypeVar("Fitted", bound=Fit)
+_LEADERS = 4
 
 
 def unconverged(models: Sequence[Fit]) -> list[str]:
@@ -71,6 +72,38 @@ class Ranking(Result, Generic[Fitted]):
             That of `best`.
         """
         return self.best.simulator(independent=independent, exact=exact)
+
+    def _leaders(self) -> Table:
+        """The top of the ranking, for the short form."""
+        ranking, rows = self.ranking, list[list[object]]()
+        for fit in ranking[:_LEADERS]:
+            score = self.scores[fit.name]
+            remark = "passed over" if score.passed_over else "at bound" * fit.at_bound
+            rows.append(
+                [
+                    fit.name,
+                    fit.parameter_count,
+                    f"{score.value - self.scores[ranking[0].name].value:z.1f}",
+                    number(score.standard_error, ".1f") if rows else "",
+                    *(f"{value:.1f}" for value in (fit.aic, fit.bic)),
+                    remark if fit.converged else "NOT CONVERGED",
+                ]
+            )
+        header = "model", "parameters", "score against the best", "±", "AIC", "BIC", ""
+        return Table(header, rows, more=len(ranking) - len(rows))
+
+    def _rivals(self) -> list[str]:
+        """Sentences on the models that score as well as the best, or better."""
+        best, *others = ((fit.name, self.scores[fit.name]) for fit in self.ranking)
+        # A mixture of one is its family under another name.
+        gaps = [(name, s, best[1].value - s.value) for name, s in others]
+        tied = [n for n, s, gap in gaps if not s.passed_over and 1e-3 < gap <= s.standard_error]
+        better = [n for n, s, gap in gaps if s.passed_over and gap < 0]
+        texts = [f"Tied with it, within one standard error: {listed(tied)}."] * bool(tied)
+        if better:
+            why = self.scores[better[0]].passed_over
+            texts.append(f"Passed over despite a higher score: {listed(better)} ({why}).")
+        return texts
 
     def _model_dict(self, fit: Fitted) -> Values:
         return fit.to_dict() | score_values(self.scores[fit.name])

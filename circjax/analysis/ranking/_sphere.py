@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats
-from circjax._shared.results import Sections, Table, Values, number, plain, sections
-from circjax.analysis.data import Dependence, VectorAccount, VectorSample
+from circjax._shared.results import Sections, Table, Values, lines, number, plain, sections
+from circjax.analysis.data import Dependence, VectorAccount, VectorSample, allowance
 from circjax.analysis.fits import PointsFit, as_fit
 from circjax.analysis.ranking._cross_validation import Validated
 from circjax.analysis.ranking._ranking import Ranking, unconverged
@@ -127,6 +127,20 @@ class SphereComparison(Ranking[Any]):
         if tried or self.data.dim != 3 or self.data.axial:
             return []
         return ["For oval clusters, try mixtures of 'kent' (mixtures_of=, or --mixtures-of)."]
+
+    def _brief(self) -> Sections:
+        own = sections(self.best)
+        notes = dict.fromkeys([*self.notes, *map(str, own["notes"])])
+        return {
+            "answer": lines(" ".join(self._finding()), *self._rivals(), *own["cautions"]),
+            **{name: own[name] for name in ("parameters", "shape")},
+            "ranking": self._leaders(),
+            "notes": lines(
+                str(self.data),
+                allowance(self.dependence),
+                *(note for note in notes if note != str(self.dependence)),
+            ),
+        }
 
     def _sections(self) -> Sections:
         own = sections(self.best)

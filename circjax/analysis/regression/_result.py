@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,9 +22,10 @@ from circjax._shared.results import (
     attributes,
     in_degrees,
     lines,
+    listed,
     number,
 )
-from circjax.analysis.data import Dependence, IndependentRows, Units, assumed_independent
+from circjax.analysis.data import Dependence, IndependentRows, Units, allowance, assumed_independent
 from circjax.analysis.fits import Refitter, Resampling, Simulator, imitation, resampling
 from circjax.analysis.hypothesis import Significance
 from circjax.analysis.regression._design import Covariate, Design, in_step, named_columns
@@ -36,8 +38,9 @@ from circjax.estimators.internal import (
     refit_regression,
     regression_domains,
 )
-from circjax.records import Record, Terms, radians_at
+from circjax.records import Record, Terms, provenance, radians_at
 
+_HEADER = "", "estimate", "standard error", "2.5%", "97.5%", "conditional error"
 _CONDITIONAL = (
     'The "conditional" error is Fisher and Lee\'s, which R prints. It takes loc as known and the '
     "rows as independent, so it is often too small."
@@ -289,16 +292,29 @@ class Regression(Result):
             for row, held in zip(rows, self._held, strict=True)
         ]
 
+    def _brief(self) -> Sections:
+        found = defaultdict[str, list[str]](list)
+        for name, test in self.tests.items():
+            if math.isnan(test.p_value):
+                found["Could not be tested"].append(name)
+            else:
+                verdict = "An effect" if test.p_value <= 0.05 else "No clear effect"
+                found[f"{verdict} at the 5% level"].append(f"{name} (p = {test.p_value:.2g})")
+        return {
+            "answer": lines(*(f"{k}: {listed(found[k], 8)}." for k in sorted(found))),
+            "parameters": Table(_HEADER, self._rows()).without(_HEADER[-1]),
+            "notes": lines(self._formula(), provenance(self.data), *map(allowance, self.notes)),
+        }
+
     def _sections(self) -> Sections:
-        header = "", "estimate", "standard error", "2.5%", "97.5%", "conditional error"
         tests = [
             (name, number(test.statistic, ".2f"), number(test.p_value, ".3g"), test.method)
             for name, test in self.tests.items()
         ]
         fit = f"log-likelihood {self.loglik:,.2f}, AIC {self.aic:,.2f}, BIC {self.bic:,.2f}"
         return {
-            "model": f"{self.data}\n{self._formula()}",
-            "parameters": Table(header, self._rows()),
+            "model": lines(self.data.full(), self._formula()),
+            "parameters": Table(_HEADER, self._rows()),
             "tests": Table(("score test of no effect", "F", "p", ""), tests),
             "notes": lines(fit, *self.notes, _CONDITIONAL if self.names else None),
         }

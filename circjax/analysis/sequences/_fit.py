@@ -25,7 +25,7 @@ from circjax.analysis.sequences._prediction import Prediction, checked_level
 from circjax.analysis.sequences._search import Candidate, climb, without_ceilings
 from circjax.analysis.sequences._steps import Covariates, Steps, steps_of, with_covariates
 from circjax.analysis.sequences._synthetic import synthetic
-from circjax.analysis.sequences._text import sections_of
+from circjax.analysis.sequences._text import brief_of, sections_of
 from circjax.distributions.internal import built_in
 from circjax.records import USED, Index, Record, Track, accounts
 
@@ -412,6 +412,9 @@ class HMMFit(Result):
             "parameters": in_degrees(self.parameters, angles),
             "standard_errors": in_degrees(self.standard_errors, angles),
         }
+
+    def _brief(self) -> Sections:
+        return brief_of(self, self._chain.setup)
 
     def _sections(self) -> Sections:
         return sections_of(self, self._chain.setup)

@@ -55,7 +55,7 @@ class Prediction(Result):
     def _sections(self) -> Sections:
         angle, interval = self._terms.angle, f"{100 * self.level:g}% interval"
         header, rows = ["row" if self.times is None else "time", self._terms.noun, interval], []
-        for i in range(min(len(self.rows), 30)):
+        for i in range(len(self.rows)):
             when = self.rows[i] if self.times is None else minute(self.times[i])
             rows.append(
                 [when, angle(self.direction[i]), f"{angle(self.low[i])} to {angle(self.high[i])}"]
@@ -64,8 +64,7 @@ class Prediction(Result):
             if shown := [number(size[i], ".3g") for size in sizes if size is not None]:
                 rows[-1] += [shown[0], " to ".join(shown[1:])]
         header += [] if self.magnitude is None else ["magnitude", interval]
-        more = f"and {len(self.rows) - 30:,} more" if len(self.rows) > 30 else None
-        return {"table": Table(header, rows) or "There is nothing to predict.", "more": more}
+        return {"table": Table(header, rows) or "There is nothing to predict."}
 
 
 def _quantiles(values: Floats, kept: Mask, level: float) -> Floats:

@@ -94,25 +94,41 @@ def _choice(fit: HMMFit) -> str:
     )
 
 
-def sections_of(fit: HMMFit, setup: Setup) -> Sections:
+def _headline(fit: HMMFit, setup: Setup) -> str:
     law = {"gamma": "gamma", "weibull": "Weibull", None: ""}[setup.magnitude]
     sizes = law and f", with {law} {'steps' if setup.of_track else 'speeds'}"
     moves = f" Switching depends on {', '.join(setup.covariates)}." if setup.covariates else ""
-    headline = (
+    return (
         f"{how_many(fit.states, f'{setup.family.title} state')}"
         f"{_LEANING[setup.autoregressive].replace('lean', 'lean' if fit.states > 1 else 'leans')}"
         f"{sizes}.{moves}"
     )
+
+
+def _accounts(fit: HMMFit, setup: Setup) -> str:
     origin = " Directions are where the wind blows from." if setup.kind == "wind" else ""
+    return f"{fit.accounts}.{origin}"
+
+
+def brief_of(fit: HMMFit, setup: Setup) -> Sections:
+    opening = f"The {'track' if setup.of_track else 'record'} is described by "
+    return {
+        "answer": lines(opening + _headline(fit, setup), *(f"Warning: {t}." for t in fit.cautions)),
+        "states": _states(fit, setup),
+        "notes": lines(_accounts(fit, setup), _choice(fit), *(f"Note: {t}." for t in fit.notes)),
+    }
+
+
+def sections_of(fit: HMMFit, setup: Setup) -> Sections:
     notes = [f"Note: {note}." for note in fit.notes]
     criteria = (
         f"Log-likelihood {fit.loglik:.3f} with {fit.parameter_count} parameters, "
         f"AIC {fit.aic:.2f}, BIC {fit.bic:.2f}."
     )
     return {
-        "finding": headline,
+        "finding": _headline(fit, setup),
         "states": _states(fit, setup),
         "parameters": _parameters(fit, setup),
-        "notes": lines(f"{fit.accounts}.{origin}", criteria, _choice(fit), *notes),
+        "notes": lines(_accounts(fit, setup), criteria, _choice(fit), *notes),
         "warnings": lines(*(f"Warning: {caution}." for caution in fit.cautions)),
     }

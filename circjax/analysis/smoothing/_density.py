@@ -91,7 +91,7 @@ class KernelDensity(Result):
             f"Kernel density with a bandwidth of {terms.arc(self.bandwidth, '.3g')} "
             f"(κ = {self.kappa:.4g}), highest at {terms.angle(grid[np.argmax(self.pdf(grid))])}."
         )
-        return {"density": lines(str(self.data), line, *self.notes)}
+        return {"density": lines(line, self.data.full(), *self.notes)}
 
 
 def curve_of(density: KernelDensity) -> tuple[Sample, Floats, Floats]:

@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 
 from circjax import __version__
 from circjax.cli._arguments import hypothesis, models, sequences, study, wind
+from circjax.cli._arguments.common import add_full
 from circjax.cli._paths import Folder
 
 
@@ -23,5 +24,6 @@ def parser() -> ArgumentParser:
         metavar="DIR",
         help="for the figures and the report (demo-output)",
     )
-    demo.set_defaults(handler="_demo.demo")
+    add_full(demo.add_argument)
+    demo.set_defaults(handler="_demo.demo", json=False)
     return top

@@ -84,10 +84,15 @@ def add_flow(add: AddArgument) -> None:
     )
 
 
+def add_full(add: AddArgument) -> None:
+    add("--full", action="store_true", help="print everything, and not just one screen")
+
+
 def add_command(commands: Commands, name: str, handler: str, text: str) -> ArgumentParser:
     command = commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
     command.set_defaults(handler=handler)
     command.add_argument("--json", action="store_true", help="print one JSON document")
+    add_full(command.add_argument)
     command.add_argument(
         "--seed", type=int, default=0, metavar="N", help="of the random numbers (0)"
     )
