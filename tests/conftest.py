@@ -40,6 +40,21 @@ def room_for_programs():
         gc.collect()
 
 
+@pytest.fixture(autouse=True)
+def one_screen(monkeypatch):
+    """Whatever result a test prints must fit a screen, and show in a notebook."""
+    from support import assert_one_screen
+
+    from circjax._shared import results
+
+    def checked(result, *how, screen=results.screen):
+        assert_one_screen(text := screen(result, *how))
+        assert text._repr_html_().startswith("<")
+        return text
+
+    monkeypatch.setattr(results, "screen", checked)
+
+
 @pytest.fixture(scope="session")
 def station_files() -> Path:
     """The folder of real station files, which are not part of the repository."""

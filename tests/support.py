@@ -57,6 +57,12 @@ def strict_json(text):
     return json.loads(text, parse_constant=refuse)
 
 
+def assert_one_screen(text):
+    """At most 35 lines as a terminal of 100 columns wraps them, with no sentence cut off."""
+    assert sum(max(1, -(-len(line) // 100)) for line in text.splitlines()) <= 35, text
+    assert "which may include warnings" not in text, text
+
+
 def as_released(row):
     """A study's row without the figures that a checkpoint of version 1 has no sums for."""
     return {

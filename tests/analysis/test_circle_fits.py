@@ -259,7 +259,7 @@ def test_stations_fitted_as_one_batch_match_their_own_fits():
     for name, row in result.table("loglik").items():
         assert list(row.values()) == pytest.approx(sets[name][0]["mixture"][:4], abs=0.01)
     assert "no data" in result.to_dict()["skipped"]["calm"]
-    assert "H = 4" in str(result)
+    assert "H = 4" in result.full()
 
 
 @pytest.mark.long

@@ -22,7 +22,7 @@ def test_textbook_values():
     assert np.degrees(describe(axes).mean) == pytest.approx(35.9, abs=0.05)
     assert circjax.rayleigh_test(axes).p_value == pytest.approx(0.15, abs=0.01)
     arrivals = describe(Record.from_angles(BOOKS["intensive_care"]["times"]))
-    assert re.search(r"mean time +17:15", str(arrivals))
+    assert str(arrivals).startswith("The mean time is 17:15")
     birds = describe(np.radians(BOOKS["mallards"]["degrees"]), weights=BOOKS["mallards"]["counts"])
     assert (birds.n, round(np.degrees(birds.mean), 1)) == (714, 314.3)
 

@@ -88,7 +88,7 @@ def test_a_model_is_chosen_on_subjects_that_it_has_not_seen():
     theta = rng.vonmises(rng.vonmises(1, 3, 10)[subject], 40)
     found = circjax.compare(Record.from_angles(theta, subjects=subject), [1, 2, 3, 4], ())
     assert len(found.best.modes) == 1 and found.best_independent.size >= 3
-    assert "10 subjects that were held out" in str(found)
+    assert "10 subjects that were held out" in found.full() and "10 subjects" in str(found)
     assert found.to_dict()["dependence"]["subjects"] == 10
 
 

@@ -25,7 +25,7 @@ def forty():
 
 
 def test_the_answer_leads_with_the_modes_and_leaves_the_rest_for_later(forty):
-    assert str(forty).split("\n\n")[1].startswith("The data supports 2 modes")
+    assert str(forty).startswith("The data supports 2 modes")
     assert "largest" not in str(forty) and not forty.shared_directions and forty.rival is None
     copy = pickle.loads(pickle.dumps(forty))
     assert callable(vars(copy)["components"]) and callable(vars(copy)["independent_size"])
@@ -149,7 +149,9 @@ def test_serial_dependence_does_not_inflate_the_size():
     theta = hourly_winds(np.random.default_rng([0, 0]), LAWS[0])
     found = bayes.components(theta, [1, 2], precision=1)
     assert found.best.size == 1 and found.independent_size == 2
-    assert "BIC would choose 2" in str(found) and found.components[0]["loo"]["left_out"] == "blocks"
+    assert (
+        "BIC would choose 2" in found.full() and found.components[0]["loo"]["left_out"] == "blocks"
+    )
     assert sum(
         bar.get_height() for bar in plot.component_probabilities(found).patches
     ) == pytest.approx(2)

@@ -33,6 +33,8 @@ def test_one_command_gives_a_report_and_a_tab(tmp_path, capsys):
     tab, page, saved = (tmp_path / name for name in ("a.tab", "a.html", "a.json"))
     site = ["--latitude", "55.3", "--longitude", "-160.5", "--height", "10"]
     outputs = ["--export", str(tab), "--report", str(page), "--save", str(saved)]
+    assert main(["climate", SAND_POINT]) == 0
+    assert "power density" in capsys.readouterr().out.splitlines()[0]
     assert main(["climate", SAND_POINT, "--json", *site, *outputs]) == 0
     found, rows = strict_json(capsys.readouterr().out), pd.read_csv(SAND_POINT)
     speeds = rows["speed (m/s)"] * (rows["direction (degrees)"] != "calm")

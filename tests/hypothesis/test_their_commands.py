@@ -90,6 +90,13 @@ def test_regress_reads_each_kind_of_covariate(capsys, tmp_path, table):
     assert_allclose(found["coefficients"], fit.coefficients, rtol=1e-5)
 
 
+def test_regress_says_first_what_has_an_effect(capsys, tmp_path, table):
+    table.to_csv(tmp_path / "a.csv", index=False)
+    flags = ["--column", "heading", "--on", "x", "--resolution", "0"]
+    assert main(["regress", str(tmp_path / "a.csv"), *flags]) == 0
+    assert capsys.readouterr().out.startswith("An effect at the 5% level: x (p = ")
+
+
 def test_regress_reads_a_pipe_and_writes_figures(capsys, tmp_path, table):
     reader, writer = os.pipe()
     os.write(writer, table[["heading", "x"]].to_csv(index=False).encode())

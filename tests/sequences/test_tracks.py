@@ -103,6 +103,8 @@ def test_the_elk_by_the_command(station_files, tmp_path, capsys):
     assert (tmp_path / "r.html").read_text().count("<img") == 6
     rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
     assert len(rows) == 735 and {r["state"] for r in rows if float(r["step"] or 0) > 5} == {"2"}
+    assert main(command[:-1]) == 0
+    assert capsys.readouterr().out.startswith("The track is described by 2 von Mises states")
     assert main([*command, "--covariates", "dist_water"]) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["loglik"] == pytest.approx(-1884.747, abs=1e-3)

@@ -40,7 +40,7 @@ def test_all_16_cells_agree_with_an_independent_implementation():
 
 def test_the_table_of_alpha_gives_both_units_and_the_monte_carlo_error():
     result = study.lfrm_bias([3], [50], alpha=np.radians(-10))
-    title, header, row = str(result).split("\n\n")[1].splitlines()
+    title, header, row = result.full().split("\n\n")[1].splitlines()
     assert "-0.1745" in title and "-10°" in title and "MC error" in header
     mean, _, error, resultant = map(float, row.split()[3:7])
     assert mean == pytest.approx(-0.1745, abs=0.01) and result.cells[0]["alpha_mean"] > 6

@@ -219,14 +219,17 @@ class Descriptions(Result):
         values = {name: np.asarray(array) for name, array in vars(self).items()}
         return in_degrees(values, ("mean", "std", "median"))
 
-    def _sections(self) -> Sections:
+    def _table(self, most: int | None = None) -> Table:
         columns = {name: np.ravel(np.array(v, float)) for name, v in self.to_dict().items()}
-        rows = [
-            [i, *(number(v[i], ".5g") for v in columns.values())]
-            for i in range(min(len(columns["n"]), 20))
-        ]
-        more = len(columns["n"]) - len(rows)
-        return {"series": Table(["series", *columns], rows, more=more)}
+        places = range(len(columns["n"]))
+        rows = [[i, *(number(v[i], ".5g") for v in columns.values())] for i in places[:most]]
+        return Table(["series", *columns], rows, more=len(places) - len(rows))
+
+    def _sections(self) -> Sections:
+        return {"series": self._table()}
+
+    def _brief(self) -> Sections | None:
+        return {"series": table} if (table := self._table(20)).more else None
 
 
 def _along(data: Any, weights: Any, axis: int | None, dim: str | None) -> Descriptions:
