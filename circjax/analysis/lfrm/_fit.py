@@ -161,7 +161,7 @@ class LFRMFit(Result):
 
     def _brief(self) -> Sections:
         _, alpha, _, _, interval = self._row("alpha")
-        known = f"{self.level:.0%} interval {interval}" if interval else "fixed"
+        known = f"{self.level:.0%} interval {interval}" if interval else "as given"
         data = [
             f"{name}: {provenance(own)}" for name, own in zip("xy", self.data or (), strict=False)
         ]

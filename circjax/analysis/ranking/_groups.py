@@ -116,6 +116,7 @@ class GroupComparison(Result):
         for name, group in self.groups.items():
             short, best = short_record_note(group._sample), group.best
             notes = [note for note in group.notes if note not in (short, AT_BOUND)]
+            notes += [] if group.dependence.dependent else [group.dependence.note]
             notes += ["Too short a record to generalise from."] * bool(short)
             notes += ["The best model has a parameter at its bound."] * best.at_bound
             for note in notes:
