@@ -119,9 +119,10 @@ def frame_evidence():
     for family, values in (bingham, [np.c_[-sizes.T, np.zeros(count)]]), (kent, sizes):
         logs = np.sum(family.logpdf(x[:, None], frames, *values), 0)
         row = bayes.components(x, [1], family=family, precision=0.2).components[0]
+        error = np.std(special.softmax(logs)) * count**0.5
         print(
             f"{family.FAMILY.name}: {row['log_evidence']:.2f} ± {row['log_evidence_se']:.2f}; "
-            f"the prior {special.logsumexp(logs) - np.log(count):.2f}",
+            f"the prior {special.logsumexp(logs) - np.log(count):.2f} ± {error:.2f}",
             flush=True,
         )
 

@@ -1,6 +1,7 @@
 """Data and tools that several test files use."""
 
 import json
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -48,6 +49,17 @@ def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     # In CI the smoke tests run at a low priority, beside all the others.
     return subprocess.run(command, capture_output=True, text=True, timeout=4000, **options)
+
+
+def free_address():
+    """For the coordinator of several processes."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+def unit(vectors):
+    return vectors / (vectors**2).sum(-1, keepdims=True) ** 0.5
 
 
 def strict_json(text):

@@ -77,6 +77,13 @@ def whole_number(value: object, name: str, least: int = 1, most: float = np.inf)
     return int(value)
 
 
+def checked_level(level: float) -> float:
+    """A `level=` option."""
+    if isinstance(level, str | None) or np.ndim(level) or not 0 < level < 1:
+        raise DataError(f"the level must lie between 0 and 1, not {level!r}")
+    return float(level)
+
+
 def seed_key(seed: int, *labels: int) -> jax.Array:
     """A key that depends only on the seed and the labels."""
     words = np.random.SeedSequence(whole_number(seed, "the seed", 0), spawn_key=labels)

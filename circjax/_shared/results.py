@@ -1,6 +1,7 @@
 """The one way from a result to its text, its HTML and its JSON."""
 
 import csv
+import json
 import math
 import os
 from abc import ABC, abstractmethod
@@ -8,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from html import escape
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -280,6 +282,11 @@ def bearing(theta: float) -> str:
 def minute(time: np.datetime64) -> str:
     """Such as "2017-03-21 14:05"."""
     return str(time.astype("M8[m]")).replace("T", " ")
+
+
+def write_json(path: str | os.PathLike[str], content: object) -> None:
+    """A saved file, in strict JSON."""
+    Path(path).write_text(json.dumps(plain(content), allow_nan=False) + "\n", encoding="utf-8")
 
 
 def write_csv(path: str | os.PathLike[str], rows: Sequence[Values]) -> None:

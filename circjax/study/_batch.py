@@ -20,9 +20,7 @@ from circjax._shared.compute import enable_x64
 from circjax._shared.fingerprint import is_own_code
 from circjax._shared.philox import PHILOX
 from circjax._shared.programs import Compiled, compiled
-from circjax.study._returns import Cell as Cell
-from circjax.study._returns import Choice, Draw, Output, as_draw, columns, named
-from circjax.study._returns import Interval as Interval
+from circjax.study._returns import Cell, Choice, Draw, Output, as_draw, columns, named
 from circjax.study._tracing import code_version
 from circjax.study._worker import takes_random_numbers
 

@@ -10,16 +10,17 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from circjax._shared.angles import Floats, centre, wrap
-from circjax._shared.errors import DataError
+from circjax._shared.compute import checked_level
 from circjax._shared.results import Sections, Table, Values
 from circjax.analysis.data import Sample
 from circjax.analysis.fits import Fit, Replicate, Resampling, estimate_of, resampling
 from circjax.distributions.internal import Domain
 from circjax.estimators.internal import Parameters, real_parts
-from circjax.study._batch import Batched, Cell
+from circjax.study._batch import Batched
 from circjax.study._engine import Scale, run
 from circjax.study._resampling import from_model, from_units, resample
 from circjax.study._result import Study, near_truth
+from circjax.study._returns import Cell
 
 if TYPE_CHECKING:
     from circjax.analysis.lfrm import LFRMFit
@@ -78,8 +79,7 @@ class Bootstrap(Study):
             The two ends for each quantity. An angle's are in radians, and its interval runs
                 clockwise from the first.
         """
-        if not 0 < level < 1:
-            raise DataError(f"the level must lie between 0 and 1, not {level}")
+        level = checked_level(level)
         found, freedom = {}, self.degrees_of_freedom
         for row, draws in zip(self.figures[0], (self.draws or [{}])[0].values(), strict=True):
             own = self._widenings.get(row["quantity"], _Widening())

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from circjax._shared.compute import Progress, as_progress, enable_x64, whole_number
+from circjax._shared.compute import Progress, as_progress, checked_level, enable_x64, whole_number
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.results import plain
 from circjax.study._batch import (
@@ -235,8 +235,7 @@ def run(
     chunk_size = None if chunk_size is None else whole_number(chunk_size, "the chunk size")
     angles = [angles] if isinstance(angles, str) else angles
     _check_choices(dtype, prng)
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise DataError(f"the level must lie between 0 and 1, not {level!r}")
+    level = checked_level(level)
     if not memory_mb > 0:
         raise DataError(f"the memory budget must be positive, not {memory_mb}")
     if keep and checkpoint is not None:
@@ -277,7 +276,7 @@ def run(
     batches: dict[Recipe, Batch] = {}
     fitted, turning = _of_fit(simulate)
     # An older folder has no sums of the p-values that rejected.
-    level = 0.0 if store and store.version < 3 else float(level)
+    level = 0.0 if store and store.version < 3 else level
 
     def placed(array: NDArray[np.generic]) -> NDArray[np.generic] | jax.Array:
         """A large table is copied once, not for each chunk of each cell that shares it."""

@@ -20,10 +20,11 @@ from circjax._shared.trig import cos_sin, versine
 from circjax.estimators.internal import Sums, lfrm_estimate
 from circjax.stats.runs import paper_group_count, run_lengths, sized_runs
 from circjax.study import _fitted_sampler
-from circjax.study._batch import Cell, Interval, as_array
+from circjax.study._batch import as_array
 from circjax.study._checkpoint import Methods
 from circjax.study._engine import Scale, run
 from circjax.study._result import Study, near_truth
+from circjax.study._returns import Cell, Interval
 from circjax.study._settings import Z_95, checked_kappas, checked_rows
 
 _LAWS = "kappa", "nu", "x_kappa"

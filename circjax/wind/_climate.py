@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +12,8 @@ from numpy.typing import ArrayLike
 from circjax._shared.angles import Floats
 from circjax._shared.compute import in_float64, whole_number
 from circjax._shared.errors import DataError
-from circjax._shared.results import Result, Sections, Values, in_degrees, plain
+from circjax._shared.outputs import Location
+from circjax._shared.results import Result, Sections, Values, in_degrees, write_json
 from circjax.analysis.fits import CircularFit, stored
 from circjax.records import as_numbers, radians_at
 from circjax.wind import _directions, _exports, _text
@@ -25,7 +24,6 @@ from circjax.wind._sectors import Sector
 from circjax.wind._speed_model import SpeedModel
 
 FORMAT, VERSION = "circjax-climate", 1
-Location = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -172,7 +170,7 @@ class Climate(Result):
         fields |= {"direction": stored(self.direction), "_speeds": vars(self._speeds)}
         content = {"format": FORMAT, "version": VERSION}
         content |= {name.lstrip("_"): value for name, value in fields.items()}
-        Path(path).write_text(json.dumps(plain(content), allow_nan=False) + "\n", encoding="utf-8")
+        write_json(path, content)
 
     def _rows(self) -> dict[str, list[dict[str, Any]]]:
         return {name: [row._asdict() for row in vars(self)[name]] for name in ("sectors", "months")}

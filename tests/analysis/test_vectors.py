@@ -1,7 +1,6 @@
 """Summaries, the choice of size, standard errors and the command, for vectors."""
 
 import pickle
-import socket
 import subprocess
 import sys
 
@@ -12,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 from sklearn.metrics import adjusted_rand_score
 from sphere_oracles import clusters
-from support import reference, strict_json
+from support import free_address, reference, strict_json
 
 import circjax
 from circjax import DataError, plot
@@ -186,9 +185,7 @@ circjax.fit_mixture(rows, 3, distributed=True).save(f"{folder}/{index}.json")
 def test_two_processes_of_two_devices_give_one_processs_fit(tmp_path):
     x = clusters(3, [10, 6, 20], [9000, 7000, 4000])[0]
     np.save(tmp_path / "x.npy", x)
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    address = free_address()
     runs = [subprocess.Popen([sys.executable, "-c", PART, tmp_path, address, i]) for i in "01"]
     whole = circjax.fit_mixture(x, 3)
     assert [run.wait(300) for run in runs] == [0, 0]

@@ -15,7 +15,6 @@ from support import strict_json
 import circjax
 from circjax.cli import main
 
-MAST = str(circjax.datasets.path("mast"))
 RNG = np.random.default_rng(0)
 
 

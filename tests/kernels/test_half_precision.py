@@ -6,14 +6,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from support import unit
 
 from circjax.distributions import nnts, vmf, vmf_mixture, von_mises_mixture
 
 pytestmark = pytest.mark.parametrize("half", [jnp.bfloat16, jnp.float16])
-
-
-def unit(x):
-    return x / np.linalg.norm(x, axis=-1, keepdims=True)
 
 
 def test_mean_vectors(half):

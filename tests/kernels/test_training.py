@@ -11,15 +11,12 @@ from numpy.testing import assert_allclose
 from numpyro.distributions import kl_divergence
 from numpyro.infer import TraceMeanField_ELBO
 from scipy import special, stats
+from support import unit
 
 from circjax.bayes import distributions as laws
 from circjax.distributions import vmf, vmf_mixture
 
 KEY = jax.random.key(0)
-
-
-def unit(vectors):
-    return vectors / (vectors**2).sum(-1, keepdims=True) ** 0.5
 
 
 def test_pairwise_values_and_gradients(x64):

@@ -169,3 +169,12 @@ def test_gaps_are_filled_as_well_as_by_interpolation(years, wind):
     ours = filled.table.angles[found.rows[own]]
     assert abs(centre(ours - truth)).mean() < 1.05 * abs(centre(line - truth)).mean()
     assert 0.85 < covered(truth, found, own).mean() < 0.95
+
+
+def test_filling_a_record_warns_of_its_steps_once():
+    theta, minutes = switching(), 60 * np.arange(240)
+    fit = plain(Record.from_angles(theta, HOURS[0] + minutes.astype("m8[m]")))
+    minutes[100:] += 140
+    with pytest.warns(circjax.DataWarning, match="not evenly spaced") as caught:
+        filled = fit.fill(Record.from_angles(theta, HOURS[0] + minutes.astype("m8[m]")))
+    assert sum("evenly" in str(own.message) for own in caught) == 1 and filled.imputed == 2

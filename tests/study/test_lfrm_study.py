@@ -1,7 +1,6 @@
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -10,7 +9,15 @@ import jax
 import numpy as np
 import pytest
 from scipy import special, stats
-from support import REFERENCE, as_released, assert_same_row, python, reference, strict_json
+from support import (
+    REFERENCE,
+    as_released,
+    assert_same_row,
+    free_address,
+    python,
+    reference,
+    strict_json,
+)
 
 from circjax import cli, study
 from circjax._shared import programs
@@ -111,9 +118,7 @@ def start(*arguments):
 
 
 def two_processes(*options):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    address = free_address()
     return [
         start(*options, "--coordinator", address, "--processes", 2, "--process-id", i)
         for i in (0, 1)

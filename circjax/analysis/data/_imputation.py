@@ -10,6 +10,7 @@ from circjax._shared.angles import Floats, wrap
 from circjax._shared.errors import DataError, warn_caller
 from circjax.analysis.data._sample import Data, as_record
 from circjax.records import MISSING, USED, Index, Record, Terms, rows_by_subject
+from circjax.spaces import snapped
 
 
 def _donors(used: Index, gaps: Index) -> Index:
@@ -37,7 +38,7 @@ def _interpolated(record: Record, used: Index, gaps: Index) -> Floats:
     vectors = np.exp(1j * fold * table.angles[used[order]])
     angles = np.angle(np.interp(wanted, known[order], vectors)) / fold
     if step := record.resolution:
-        angles = record.offset + step * np.round((angles - record.offset) / step)
+        angles = snapped(angles, step, record.offset)
     return wrap(angles, 2 * np.pi / fold)
 
 

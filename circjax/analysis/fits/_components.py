@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.angles import TWO_PI, Floats
-from circjax._shared.compute import evaluate
 from circjax._shared.results import Values
 from circjax.analysis.data import Data, as_angles, as_record, is_matrix
 from circjax.analysis.fits._circle_mixture import CircleMixture
 from circjax.analysis.fits._circular import CircularFit
 from circjax.analysis.fits._fit import Fit
+from circjax.analysis.fits._fittable import terms_of
 from circjax.distributions import von_mises
 
 # Two equal normal components overlap this much when they are three standard deviations apart.
@@ -97,7 +97,7 @@ class ComponentsFit(Components, CircularFit):
             grid[:: math.ceil(len(grid) / 256)],
             model.each_component(self._estimate.parameters),
         )
-        logs = [evaluate(model.family.logpdf, grid, *own) for own in each]
+        logs = [terms_of(model.family, own, grid, 0.0) for own in each]
         roots = np.exp(np.array(logs) / 2) * np.sqrt(np.diff(grid, append=grid[0] + TWO_PI))
         roots /= np.linalg.norm(roots, axis=1, keepdims=True) + 1e-300
         return float(np.triu(roots @ roots.T, 1).max())

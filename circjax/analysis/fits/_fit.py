@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import json
 import os
 import warnings
 from functools import cached_property, partial
 from itertools import zip_longest
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from circjax._shared.angles import Floats
 from circjax._shared.errors import FitWarning
-from circjax._shared.results import Result, Table, Values, attributes, number, plain
+from circjax._shared.results import Result, Table, Values, attributes, number, write_json
 from circjax.analysis.data import Observations
 from circjax.analysis.fits._circle_estimate import estimate_class
 from circjax.analysis.fits._em_mixture import EMMixture
@@ -174,8 +172,7 @@ class Fit(Result):
         Args:
             path: the file to write.
         """
-        text = json.dumps(plain(self._stored()), allow_nan=False)
-        Path(path).write_text(text + "\n", encoding="utf-8")
+        write_json(path, self._stored())
 
     def _stored(self) -> Values:
         """The content of the file, which docs/saved-files.md describes."""

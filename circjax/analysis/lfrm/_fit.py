@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from circjax._shared.angles import Floats, centre, wrap
-from circjax._shared.compute import in_float64, pad, padded_length
+from circjax._shared.compute import checked_level, in_float64, pad, padded_length
 from circjax._shared.errors import DataError, FitWarning
 from circjax._shared.programs import program
 from circjax._shared.results import Result, Sections, Table, Values, in_degrees, lines
@@ -285,8 +285,7 @@ def fit_lfrm(
         >>> round(math.degrees(fit_lfrm(*circjax.datasets.mast()).alpha))
         355
     """
-    if not 0 < level < 1:
-        raise DataError(f"the level must lie between 0 and 1, not {level}")
+    level = checked_level(level)
     held = known_values(fixed, LFRM_DOMAINS, {})
     known = np.array([held.get(name, [np.nan])[0] for name in LFRM_DOMAINS])
     groups = make_groups(x, y, group_size, pairs=ratio is not None)

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from scipy.special import softmax
 
 from circjax._shared.angles import Floats, centre, wrap
-from circjax._shared.compute import in_float64, whole_number
+from circjax._shared.compute import checked_level, in_float64, whole_number
 from circjax._shared.errors import DataError, warn_caller
-from circjax._shared.results import Result, Sections, Values, attributes, in_degrees, plain
+from circjax._shared.results import (
+    Result,
+    Sections,
+    Values,
+    attributes,
+    in_degrees,
+    write_json,
+)
 from circjax.analysis.data import Data, as_record
 from circjax.analysis.sequences import _errors, _prediction
 from circjax.analysis.sequences._chain import Chain
 from circjax.analysis.sequences._paths import Margins
-from circjax.analysis.sequences._prediction import Prediction, checked_level
+from circjax.analysis.sequences._prediction import Prediction
 from circjax.analysis.sequences._search import Candidate, climb, without_ceilings
 from circjax.analysis.sequences._steps import Covariates, Steps, steps_of, with_covariates
 from circjax.analysis.sequences._synthetic import synthetic
@@ -355,10 +360,13 @@ class HMMFit(Result):
         Returns:
             A `Prediction`, whose `rows` are those of the filled record.
         """
+        own = self._with_gaps(record, covariates)
+        return _prediction.gaps(self._chain, *own, checked_level(level), seed)
+
+    def _with_gaps(self, record: Data | None, covariates: Covariates) -> tuple[Record, Steps]:
         if self._chain.setup.of_track:
             raise DataError("a track's gaps cannot be filled: its turns would miss the next fix")
-        own = self._steps(record, covariates)
-        return _prediction.gaps(self._chain, *own, checked_level(level), seed)
+        return self._steps(record, covariates)
 
     @in_float64
     def fill(
@@ -375,8 +383,7 @@ class HMMFit(Result):
             A `Record` with the median direction and speed in each, which its `imputed` counts.
                 Calm and variable rows stay as they were. `gaps` gives the intervals.
         """
-        found = self.gaps(record, covariates=covariates, seed=seed)
-        return _prediction.filled(self._chain, *self._steps(record, covariates), found)
+        return _prediction.filled(self._chain, *self._with_gaps(record, covariates), seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, which `circjax.load` reads. It holds no rows or positions.
@@ -395,7 +402,7 @@ class HMMFit(Result):
             "standard_errors": self.standard_errors,
             "margins": self._margins._asdict(),
         }
-        Path(path).write_text(json.dumps(plain(content), allow_nan=False) + "\n", encoding="utf-8")
+        write_json(path, content)
 
     def _values(self) -> Values:
         setup = self._chain.setup

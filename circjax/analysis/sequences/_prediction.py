@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circjax._shared.angles import Floats, centre, wrap
-from circjax._shared.errors import DataError
 from circjax._shared.results import Result, Sections, Table, Values, in_degrees, minute, number
 from circjax.analysis.sequences._chain import Chain
 from circjax.analysis.sequences._paths import as_recorded, paths
@@ -92,12 +91,6 @@ def _prediction(
     return Prediction(rows, times, direction, low, high, size, least, most, level, setup.terms)
 
 
-def checked_level(level: float) -> float:
-    if not (isinstance(level, float) and 0 < level < 1):
-        raise DataError(f"level must lie between 0 and 1, not {level!r}")
-    return level
-
-
 def _route(chain: Chain, steps: Steps) -> markov.Route:
     setup = chain.setup
     return markov.Route(
@@ -175,8 +168,9 @@ def _rows(steps: Steps) -> tuple[Index, Index]:
     return absent, rows + np.arange(len(rows)) - steps.places[steps.sources]
 
 
-def filled(chain: Chain, record: Record, steps: Steps, found: Prediction) -> Record:
+def filled(chain: Chain, record: Record, steps: Steps, seed: int) -> Record:
     """The record with a row for each absent step, after the row before it in time."""
+    found = gaps(chain, record, steps, 0.9, seed)  # only its medians are used
     table, absent = record.table, _rows(steps)[0]
     if table.imputed is None:
         table = table._replace(imputed=np.zeros(record.rows, bool))
