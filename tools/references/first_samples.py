@@ -33,6 +33,7 @@ def fit_2(folder: Path) -> None:
 
 
 def fit_3(folder: Path) -> None:
+    """The stored fit's own rows are not known. These are like them."""
     rng = np.random.default_rng(0)
     x = np.repeat([[0, 0, 7], [6, 0, 0], [0, 0, 0]], [60, 40, 30], 0) + rng.normal(size=(130, 3))
     x /= np.linalg.norm(x, axis=1, keepdims=True)

@@ -20,7 +20,7 @@ FIRST_SAMPLES = {
     "fit-2": ("650f6a6", "fit-2-mixture.json"),
     "fit-3": ("808a99d", "fit-3-watson.json"),
     "climate-1": ("088f4e9", "climate-1.json"),
-    "hmm-1": ("6defdd5", "hmm-1.json", "hmm-1-expected.json"),
+    "hmm-1": ("fa3f019", "hmm-1.json", "hmm-1-expected.json"),
     "posterior-1": ("c5226c7", "posterior-1.nc"),
     "checkpoint-1": ("ad8a754", "checkpoint-1"),
     "checkpoint-1-lfrm": ("5aa4cb1", "checkpoint-1-lfrm"),
@@ -28,6 +28,16 @@ FIRST_SAMPLES = {
     "checkpoint-3": ("b4aaaeb", "checkpoint-3"),
 }
 SAME = within(1e-5, 1e-8)  # as in tests/test_saved_files.py
+
+
+def tolerance(place: Place, value: float) -> float:
+    """A chain magnifies the last bit of a sum, so its draws and their figures are not compared."""
+    if place[0] == "formats/fit-3-watson.json":  # the rows behind it are not known
+        return math.inf if isinstance(value, float) else 0
+    sampled = any(str(part).endswith(".nc") for part in place)
+    drawn = isinstance(value, float) or {"data", "warnings", "divergences"} & set(place)
+    given = {"coords", "observed_data", "dependence"} & set(place)
+    return math.inf if sampled and drawn and not given else SAME(place, value)
 
 
 def run_at(commit: str, script: str, *arguments: str | Path) -> None:
@@ -55,12 +65,12 @@ def samples(commit: str, folder: Path, effort: float) -> Tolerance:
     if not version("arviz").startswith("0."):
         raise Unavailable("needs ArviZ 0.23, which Python 3.11 gets")
     run_at(commit, "tools/write_saved_samples.py", folder / "formats" / commit)
-    return SAME
+    return tolerance
 
 
 def first_sample(commit: str, name: str, folder: Path, effort: float) -> Tolerance:
     run_at(commit, "tools/references/first_samples.py", name.replace("-", "_"), folder / "formats")
-    return SAME
+    return tolerance
 
 
 RECIPES = {

@@ -8,7 +8,7 @@ from from_stations import read
 from recipe import Place, Recipe, Tolerance, write
 from scipy import optimize, special
 
-STARTS = 60  # for each size of mixture
+STARTS = 120  # for each size of mixture
 CERTIFIED = 0.001
 CHICAGO = [f"725300-94846-{year}.gz" for year in (2016, 2017, 2018)]
 SAND_POINT, HONG_KONG = "tmy3_sandpoint_703165TY.csv.gz", "hko_daily_SC_PDIR_ALL.csv.gz"
@@ -29,7 +29,7 @@ class Bins(NamedTuple):
 
 
 def mixtures(bins: Bins, largest: int, bound: float, starts: int) -> list[float]:
-    """Half of the starts are random, and half add a component to the best of the size below."""
+    """A start is random, or the size below with one more component, or the best with one moved."""
     nodes, rule = np.polynomial.legendre.leggauss(8 if bins.width else 1)
     points = (bins.theta[:, None] + nodes * bins.width / 2).ravel()
     units, shares = np.array([np.cos(points), np.sin(points)]), bins.counts / bins.counts.sum()
@@ -57,10 +57,14 @@ def mixtures(bins: Bins, largest: int, bound: float, starts: int) -> list[float]
     for size in range(1, largest + 1):
         ends = []
         for index in range(starts):
-            locs = rng.choice(bins.theta, size, p=shares if index % 4 < 2 else None)
+            locs = rng.choice(bins.theta, size, p=shares if index % 2 else None)
             start = np.array([np.zeros(size), locs, rng.uniform(0, np.log(bound), size)])
-            if index % 2 and size > 1:
-                start[:, :-1], start[0, -1] = best, best[0].max() - 3
+            if index % 3 and size > 1:
+                kept = best
+                if index % 3 == 2:
+                    leader = min(ends, key=lambda end: end.fun).x.reshape(3, -1)
+                    kept = np.delete(leader, rng.integers(size), 1)
+                start[:, :-1], start[0, -1] = kept, kept[0].max() - 3
             ends.append(climb(start.ravel(), 1e-8))
         leaders = sorted(ends, key=lambda end: end.fun)[:5]
         top = min((climb(end.x, 1e-15) for end in leaders), key=lambda end: end.fun)

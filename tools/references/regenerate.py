@@ -41,7 +41,7 @@ def contents(path: Path) -> Any:
 
 
 def leaves(value: Any, place: Place) -> Iterator[tuple[Place, Any]]:
-    if not isinstance(value, dict | list | tuple) or not value:
+    if not isinstance(value, dict | list | tuple) or not value or place[-1] == "warnings":
         yield place, value
         return
     for key, part in value.items() if isinstance(value, dict) else enumerate(value):
@@ -59,13 +59,13 @@ def agrees(file: str, folder: Path, tolerance: Tolerance) -> bool:
     faults, gaps, free = [], [], 0
     for place in old | new:
         before, after = old.get(place, "<absent>"), new.get(place, "<absent>")
-        if is_number(before) and is_number(after):
-            gap, allowed = abs(after - before), tolerance(place, before)
-            same = gap <= allowed
-            if allowed == math.inf:
-                free += 1
-            else:
-                gaps.append((gap, allowed))
+        numbers = is_number(before) and is_number(after)
+        allowed = tolerance(place, before if numbers else 0) if place in old and place in new else 0
+        if allowed == math.inf:
+            free, same = free + 1, type(before) is type(after)
+        elif numbers:
+            gaps.append((abs(after - before), allowed))
+            same = abs(after - before) <= allowed
         else:
             same = repr(before) == repr(after)
         if not same:
@@ -73,7 +73,7 @@ def agrees(file: str, folder: Path, tolerance: Tolerance) -> bool:
     report = f"{file}: {len(faults) or 'none'} of {len(old) - free:,} values differ"
     gap, allowed = max(gaps, default=(0, 0))
     report += f"; the largest gap is {gap:.2g}" + f", with {allowed:.2g} allowed" * (gap > 0)
-    report += f"; {free:,} more have only their place checked" * (free > 0)
+    report += f"; {free:,} more have only their type checked" * (free > 0)
     print(report, *faults[:SHOWN], *["  and others"] * (len(faults) > SHOWN), sep="\n", flush=True)
     return not faults
 
