@@ -1,7 +1,8 @@
 """Gather the manual, a gallery and a reference into build/manual, for `make site`.
 
-The pages in docs/ stay plain Markdown. Their formulas become MathML here, so the site needs no
-script from elsewhere. The gallery shows what the examples' tests left in build/examples.
+The README is the first page. It and the pages in docs/ stay plain Markdown. Their formulas become
+MathML here, so the site needs no script from elsewhere. The gallery shows what the examples' tests
+left in build/examples.
 """
 
 import ast
@@ -25,6 +26,7 @@ def page(text):
         text,
         flags=re.DOTALL,
     )
+    text = text.replace("](../examples)", "](gallery.md)")
     text = re.sub(r"\]\(\.\./examples/(\w+)\.py\)", r"](gallery.md#\1)", text)
     return re.sub(r"\]\(\.\./examples/(\w+\.ipynb)\)", r"](\1)", text)
 
@@ -58,6 +60,9 @@ def reference(name):
 def main():
     shutil.rmtree(PAGES, ignore_errors=True)
     shutil.copytree(ROOT / "docs", PAGES)
+    shutil.copy(ROOT / "LICENSE", PAGES / "LICENSE.txt")
+    readme = (ROOT / "README.md").read_text().replace("](LICENSE)", "](LICENSE.txt)")
+    (PAGES / "index.md").write_text(re.sub(r'(?<=[("])docs/', "", readme))
     for path in PAGES.glob("*.md"):
         path.write_text(page(path.read_text()))
     for notebook in (ROOT / "examples").glob("*.ipynb"):
