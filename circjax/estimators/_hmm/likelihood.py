@@ -62,7 +62,7 @@ def _of_rows(table: Array, index: Array, missing: int = 0) -> Array:
     table = whole.at[jnp.arange(count)].set(table.T).T
     # One flat look-up writes the states between the first axis and the last, with no transposing.
     if table.ndim > 1:
-        firsts = np.arange(0, table.size, count + 1, index.dtype)
+        firsts = np.arange(0, table.size, count + 1, dtype=index.dtype)
         index = index[:, None] + firsts.reshape(1, -1, *[1] * (index.ndim - 1))
     return table.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
