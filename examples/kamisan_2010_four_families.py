@@ -5,7 +5,7 @@ from circjax import plot
 
 record = circjax.datasets.sand_point()
 comparison = circjax.compare(record, components=(), orders=())
-print(comparison)
+print(comparison.full())
 
 # The paper pairs each row with a random draw, which favours the most concentrated model.
 for fit in comparison.ranking:

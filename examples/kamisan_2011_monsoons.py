@@ -6,5 +6,5 @@ Alaska has no monsoon, so here the two periods are simply its winter and its sum
 import circjax
 
 seasons = circjax.split(circjax.datasets.sand_point(), "monsoon")
-print(circjax.compare_groups(seasons, components=(), orders=()))
+print(circjax.compare_groups(seasons, components=(), orders=()).full())
 print(circjax.watson_williams_test([seasons["northeast monsoon"], seasons["southwest monsoon"]]))

@@ -9,5 +9,5 @@ print(circjax.fit_lfrm(upper, lower, ratio=1))  # the unreplicated model that it
 plot.rose(upper).figure.savefig("upper_vane_rose.png")
 
 study = circjax.study.lfrm_bias()
-print(study)
+print(study.full())
 plot.study(study, "kappa").figure.savefig("kappa_bias.png")
