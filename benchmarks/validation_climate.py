@@ -1,4 +1,4 @@
-"""The checks of the wind climate behind docs/wind-climate.md.
+"""The checks of the wind climate behind docs/validation.md.
 
 python benchmarks/validation_climate.py [CHECK ...], where a check is the name of one of `CHECKS`
 

@@ -1,7 +1,7 @@
 """Von Mises errors from a table of quantiles made once for each kappa: no rejection, no sine.
 
 A draw takes 16 random bits and one look-up. The table is data, so a new kappa compiles nothing.
-docs/studies.md gives the error.
+docs/validation.md gives the error.
 """
 
 import math

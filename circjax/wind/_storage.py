@@ -1,4 +1,4 @@
-"""Rebuild a saved climate, whose format docs/wind-climate.md describes."""
+"""Rebuild a saved climate, whose format docs/saved-files.md describes."""
 
 from __future__ import annotations
 
