@@ -105,6 +105,7 @@ def _weigh(
         name, found = _readings.readings(ladder, pooled.probabilities, list(filter(None, draws)))
         modes = found.pop("as given").modes
         sensitivity = {label: {"parameter": name} | own._asdict() for label, own in found.items()}
+    # One skewed or heavy-tailed component can be a rival only if a single mode is plausible.
     if model.mixed and not model.fixed and (best.size or 1) > 1 and modes.get(1, 0) > 0.25:
         rival = _readings.rival_of(ladder, best.size or 1)
     tell()

@@ -15,6 +15,7 @@ from circjax._shared.errors import DataError
 from circjax.stats.moments import cosines_and_sines
 from circjax.stats.resampling import Null, is_whole
 
+# Beyond so many rows, the large-sample limit takes the place of permutations.
 _MOST_ROWS = 1000
 
 

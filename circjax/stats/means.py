@@ -12,6 +12,7 @@ from circjax._shared.compute import evaluate
 from circjax.special import inverse_bessel_ratio
 from circjax.stats.moments import cosines_and_sines, mean_direction
 
+# Welch's test is a large-sample one, so it needs so many rows in every group.
 _LARGE_SAMPLE = 25
 _fisher_kappa = partial(inverse_bessel_ratio, method="fisher")
 

@@ -22,6 +22,7 @@ from circjax.study._worker import Role, end_with, run_task
 
 # Long enough to hide the cost of sending a task, and short enough to end all workers together.
 _TASK_SECONDS = 0.1
+# A worker that dies is replaced, until the same replicates have met so many deaths.
 _ATTEMPTS = 3
 
 

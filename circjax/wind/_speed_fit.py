@@ -94,7 +94,10 @@ def _fitted(cells: _Cells, design: Floats, counts: Floats, start: Floats) -> tup
 
 
 def _above_floor(cells: _Cells, start: Floats) -> _Cells:
-    """The cells above the speed, if any, under which a plain Weibull expects far more rows."""
+    """The cells above the speed, if any, under which a plain Weibull expects far more rows.
+
+    Airports report a wind under 3 knots as calm, which leaves such a gap.
+    """
     counts = cells.counts.sum(0)
     scale, shape = np.exp(_fitted(cells, basis(cells.angles, 0), counts, start)[0][:, 0])
     speeds, index = np.unique(cells.speeds, return_inverse=True)

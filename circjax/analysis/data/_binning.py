@@ -15,6 +15,8 @@ from circjax.estimators.internal import (
     node_count,
 )
 
+# A search sees at most twice so many cells, of two points each. A spare component, which could only
+# fit a chance cluster of a dozen rows, may then miss the best such cluster.
 _CELLS = 64
 
 

@@ -48,6 +48,7 @@ if TYPE_CHECKING:
 
 Data = Record | ArrayLike
 Resolution = float | Literal["auto"] | None
+# More distinct angles are reduced to so many Gauss points, so that a step's cost stops growing.
 _MOST_NODES = 4096
 
 

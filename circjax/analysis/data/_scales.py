@@ -114,6 +114,7 @@ class Scales:
         features = _features(angles, ranks)
         patterns = _slow_patterns(features, shares, units)
         slow = (features - shares @ features) @ patterns.coefficients
+        # The next two harmonics of the rank give the time of all finer detail.
         finer = harmonics(ranks, range(_OF_RANK + 1, _OF_RANK + 3))
         finer -= shares @ finer + slow @ ((slow.T * shares) @ finer)
         variance, fine_time = np.sum(shares @ finer**2), min(patterns.times, default=1.0)

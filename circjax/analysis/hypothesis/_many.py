@@ -32,6 +32,8 @@ SHORTCUTS: dict[object, Shortcut] = {}
 # The tests' arguments that hold series.
 _DATA = "data", "a", "b", "x", "y", "theta", "values"
 _UNTESTED, _WARNED = " could not be tested", " had a warning"
+# The single test's check for dependence is slow, so a shortcut has a cheaper screen. Up to so many
+# series, any whose screen gives a p-value under this goes to the single test.
 _SUSPECT, _FEW_SERIES = 0.1, 2000
 
 

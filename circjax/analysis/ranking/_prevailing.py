@@ -20,6 +20,7 @@ from circjax.stats.summaries import harmonics
 _BANDWIDTHS = np.radians([8, 11, 16, 22, 32, 45])
 _GRID = np.arange(360) * TWO_PI / 360
 _OFFSETS = np.r_[0, np.geomspace(1e-4, 0.1, 50), np.linspace(0.11, math.pi, 150)]
+# Directions that are nearer than this stand for one peak.
 _SAME_PEAK = math.radians(20)
 # The support that a peak needs: the highest; another, if the best model has it too; and if not.
 _HIGHEST, _MODELLED, _ALONE = 0.95, 0.7, 0.99
@@ -126,6 +127,7 @@ def _listed(level: list[_Summit], modes: Floats, as_it_is: bool) -> list[_Summit
 
     def counts(summit: _Summit) -> bool:
         direction, share, support = summit.peak
+        # In a brief record, a tall peak that holds many rows counts whatever its support.
         if as_it_is and summit.rise >= 0.6 and share >= 0.25:
             return True
         if summit is level[0]:

@@ -15,6 +15,7 @@ from circjax.analysis.sequences._steps import Mask, Steps
 from circjax.estimators.internal import markov
 from circjax.records import MISSING, USED, Index, Record, Terms, joined_rows
 
+# The paths that are drawn, and those of them that end near enough to the next row to bridge a gap.
 _PATHS, _KEPT = 1024, 256
 # The steps that are drawn at once, and those before a forecast that can still matter to it.
 _BATCH, _RECALLED = 2400, 1000
