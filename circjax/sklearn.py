@@ -34,7 +34,8 @@ class VonMisesFisherMixture(
     """A von Mises-Fisher mixture for the directions of the rows of X, dense or sparse.
 
     It follows scikit-learn's `GaussianMixture`. `score` is the mean log-likelihood, so a grid
-    search can choose `n_components`.
+    search can choose `n_components`. A row of zeros has no direction and is refused, so the four
+    checks of `check_estimator` that have such a row fail.
 
     Args:
         n_components: the number of components, H.

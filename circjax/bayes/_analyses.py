@@ -124,7 +124,8 @@ def family(
         weights: (n,) frequency weights: each row counts that many times.
         prior: a dict of NumPyro distributions by parameter. By default a direction or a parameter
             in an interval is uniform, a positive one is LogNormal(log(5 (d − 1)), 1.5), and a real
-            one Normal(0, 2).
+            one Normal(0, 2). For Watson's κ and the sine model's λ, the inverse sinh is
+            Normal(0, 1 + log(5 (d − 1))).
         independent: ignore subjects and serial dependence.
         method: "nuts" for MCMC; "svi" for a variational approximation, which is quicker but tends
             to be too narrow; or "map" for the posterior mode alone.

@@ -188,6 +188,10 @@ def calibrate(
     Each replicate draws parameters from the prior and independent rows from them, samples the
     posterior, and ranks the truth among the draws. If the posterior is right, ranks are uniform.
 
+    A chain starts at the highest point found from draws of the prior, and never sees the truth. A
+    pass rules out only errors wider than the `band`, whose half-width is about 0.13 at 200
+    replicates and 0.04 at 2,000.
+
     Args:
         model: a `Family` or a built-in one's name; "mixture", of von Mises distributions; "nnts";
             "lfrm"; "regression"; or "components", for the posterior on their number.

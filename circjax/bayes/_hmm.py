@@ -133,6 +133,11 @@ def hmm(
     Each draw's states are relabelled to agree with the maximum-likelihood fit's, in its order. Each
     row of the transition matrix, and the initial distribution, has a uniform prior.
 
+    The family has the priors of `bayes.family`. A magnitude's scale and shape, or mean and sd, are
+    LogNormal(0, 1.5), with magnitudes in units of their mean. `memory` is LogNormal(2, 2.5) and
+    `pull` LogNormal(−2, 1.5). `zero_mass` and `persistence` are uniform. The powers, `momentum` and
+    the coefficients of the standardised covariates are Normal(0, 2).
+
     Args:
         data: a `Record`, a `Track`, or (n,) radians in order, with NaN for a missing row.
         states: their number, 2 or more.
@@ -149,6 +154,7 @@ def hmm(
 
     Returns:
         A `Posterior` of the states' parameters, "initial", "transition" and any "coefficients".
+            It has no `loo` or predictive check: use the `score` and `residuals` of `fit_hmm`.
     """
     sampling = Sampling(method, chains, draws, warmup, seed)
     if not isinstance(states, int | np.integer) or states < 2:

@@ -381,6 +381,8 @@ class Posterior(Result):
     def predictive_check(self, sectors: int = 16, seed: int = 0) -> _checks.PredictiveCheck:
         """Compare the data with data simulated from the posterior.
 
+        The LFRM, regression, hierarchical and hidden Markov models have no such check.
+
         Args:
             sectors: on the circle, the number of equal sectors in which rows are counted.
             seed: the random seed.

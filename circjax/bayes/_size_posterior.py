@@ -49,7 +49,8 @@ class SizePosterior(Result):
         independent_size: the size that BIC would choose, treating the rows as independent.
         notes: remarks on the data and the computation, as sentences.
         sensitivity: for a "narrower" and a "wider" prior on the components' concentration, that
-            `parameter`'s name and the probabilities of the `sizes` and the `modes`.
+            `parameter`'s name and the probabilities of the `sizes` and the `modes`. They come from
+            reweighting the draws, and so are rougher than the main answer.
         shared_directions: lists of the components of `best` that have one direction.
         rival: if one mode is plausible, and one component of another `family` explains the data as
             well as `best`, its name and its `gain` in the score of `compare`; otherwise None.

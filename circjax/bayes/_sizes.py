@@ -157,8 +157,9 @@ def components(
 
     Args:
         data: a `Record`, (n,) angles in radians, (n, d) vectors, or the result of `vectors` or
-            `torus`. For the von Mises-Fisher mixture in over 10 dimensions the evidence is a lower
-            bound, and the result says how far to trust it.
+            `torus`. For the von Mises-Fisher mixture of independent rows, in over 10 dimensions or
+            with over 20,000 rows, the evidence is a lower bound, and the result says how far to
+            trust it.
         components: the numbers of components H to consider.
         seed: the random seed.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles. By

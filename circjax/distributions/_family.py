@@ -263,6 +263,9 @@ class Family:
     def sample(self, key: Array, /, *values: Any, **named: Any) -> Array:
         """Random draws. On the circle they are differentiable in the parameters.
 
+        Off the circle, a family without a sampler of its own draws by Metropolis steps. Those have
+        no gradients, and on a sphere are inexact for contours over ten times as long as wide.
+
         Args:
             key: a JAX random key.
             *values: the family's parameters in order, and optionally the shape of the sample.

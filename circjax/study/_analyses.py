@@ -218,7 +218,7 @@ def fitted(
         background: add a uniform component to the mixture.
         fixed: parameters to hold at known values, as for `fit_mixture`.
         errors: False for the estimates alone. Otherwise a replicate fails if an error is undefined,
-            as it is for a κ at its bound.
+            as it is for a κ at its bound. For vectors in many dimensions, the errors are slow.
 
     Returns:
         JAX code `(rows, cell) -> dict`, for (n,) radians or (n, d) vectors. It gives an `Interval`
@@ -274,7 +274,8 @@ def chosen_size(
 
     Dependent rows are scored by cross-validation, and independent ones by BIC with its correction
     for few rows. A fit with a component on a few rows or on one favoured reading is passed over.
-    Unlike `compare`, the method is told of the rows' dependence, and does not look for it.
+    Vectors in over 10 dimensions are always cross-validated. Unlike `compare`, the method is told
+    of the rows' dependence, and does not look for it.
 
     Args:
         components: the numbers of components to try.

@@ -40,7 +40,11 @@ class OnHost:
 def on_host(function: Callable[..., object], executor: Executor | None = None) -> OnHost:
     """Use plain Python, such as SciPy or a checked analysis, as a simulator or a method of `run`.
 
-    An exception is that replicate's failure, and the study keeps the first message.
+    An exception is that replicate's failure, and the study keeps the first message. Warnings go to
+    the worker's standard error, under its own filters.
+
+    A function of your own module travels with that module's globals as they are now, and workers
+    import any other module. Between two plain functions, the data may be anything that pickles.
 
     Args:
         function: a simulator `(rng, cell) -> data`, with a NumPy `Generator`, or a method

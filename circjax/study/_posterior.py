@@ -55,7 +55,8 @@ def posterior(
     """Study how often the posterior, AIC and BIC choose the true number of von Mises components.
 
     The posterior has the default priors of `bayes.components`, and chooses its likeliest size. With
-    the same settings and seed, the samples are those of `model_selection`.
+    the same settings and seed, the samples are those of `model_selection`. A replicate fails if a
+    fit did not converge, or if a probability's Monte Carlo error stayed above 0.03.
 
     Args:
         weights: the true weights of the components, which sum to 1.

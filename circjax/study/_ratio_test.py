@@ -104,6 +104,7 @@ def likelihood_ratio_test(
 
     Args:
         data: a `Record`, (n,) angles in radians, (n, d) vectors, or the result of `vectors`.
+            Vectors with subjects are refused, unless they are taken as `independent`.
         components: the number of components H under the null hypothesis.
         replicates: the number of data sets simulated from the null model.
         seed: the random seed of the fit and the simulation.

@@ -95,6 +95,7 @@ class Study(Result):
         methods: for a dict of methods or for plain Python, a dict for each `cell` and `method`: its
             `replicates`, how many `failed`, the `seconds` that they took in all, and the first
             failure's message as `error`. Times are kept out of `rows`, which a seed reproduces.
+            They leave out simulating and compiling, but plain Python's include its first call.
     """
 
     name: str

@@ -39,8 +39,11 @@ class Climate(Result):
         air_density: in kg/m³.
         calm_share: of the same rows.
         sectors: each with `centre` (radians), `share`, `weibull_a`, `weibull_k`, `mean_speed`,
-            `power_density`, `energy_share` and `energy_interval`.
+            `power_density`, `energy_share` and `energy_interval`. The speed and the power are those
+            while the wind is in that sector. Each takes a part of the calms, by its share.
         months: January to December, each with `years`, `coverage`, `mean_speed`, `power_density`.
+            `years` is how many times over the rows fill that month. `coverage` is the share that
+            they fill of its time within the record, or of one whole month if that is longer.
         direction: the fitted model of direction.
         notes: which rows were left out, and what the intervals allow for.
         warnings: why the record may not stand for whole years.
@@ -146,7 +149,8 @@ class Climate(Result):
         """Write the measured shares of each sector and speed, for a wind tool.
 
         Args:
-            path: ending in .tab (WAsP, windkit), .yaml (windIO) or .csv (FLORIS).
+            path: ending in .tab (WAsP, windkit), .yaml (windIO) or .csv (FLORIS). windkit reads
+                a .yaml too, by `read_bwc(path, crs=4326, level="energy_resource")`.
             latitude: degrees north. A .tab has 0 for each of these three that is not given.
             longitude: degrees east.
             height: of the anemometer above the ground, in metres.

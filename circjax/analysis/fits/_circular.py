@@ -170,7 +170,10 @@ class CircularFit(Fit):
 
     @property
     def adjusted_bic(self) -> float:
-        """BIC with the log-likelihood and the rows divided by the autocorrelation time."""
+        """BIC with the log-likelihood and the rows divided by the autocorrelation time.
+
+        It favours too simple a model, so `compare` does not choose by it.
+        """
         time = self.dependence.autocorrelation_time
         return (
             self.parameter_count * math.log(max(self.n / time, min(self.n, 2)))

@@ -140,7 +140,8 @@ def fit_mixture(
         resolution: the step in radians that the angles were rounded to; 0 for exact angles. By
             default it is detected.
         max_concentration: an upper bound on each component's κ. By default it is set from the data,
-            so that no component can collapse onto a few rows.
+            so that no component can collapse onto a few rows. For angles rounded to a step w it is
+            at most 256/w², beyond which κ no longer changes the bins' probabilities.
         seed: the random seed of the starting values.
         weights: (n,) frequency weights: each row counts that many times.
         assignment: "soft", "hard" or "stochastic" EM.
@@ -152,7 +153,7 @@ def fit_mixture(
         max_iterations: the most iterations in the last run of EM.
         nested: fit every smaller mixture first, so that the log-likelihood cannot fall as
             `components` grows. By default this is done up to 8 components, or for data of up to
-            200,000 numbers.
+            200,000 numbers. It costs about H/2 times as much.
         chunk_size: read this many vectors at a time.
         family: that of the components, as a `Family` or a built-in one's name. The default stands
             for "vmf" on vectors, "watson" on axes and "sine" on the torus.
@@ -160,7 +161,8 @@ def fit_mixture(
         distributed: the vectors are this process's part of the rows. Every process of the
             `jax.distributed` job makes the call, and gets the fit to all parts.
         fixed: parameters to hold at known values, by name, such as `{"loc": 0.0}`. A list has a
-            value or None for each component, and the components then keep that order.
+            value or None for each component, and the components then keep that order. "weights" and
+            "background" may be fixed too.
 
     Returns:
         For angles or a plain (n, 2) array a `MixtureFit`, and for other vectors a

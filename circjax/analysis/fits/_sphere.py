@@ -57,7 +57,11 @@ class SphereFit(PointsFit):
 
     @property
     def alpha95(self) -> Floats:
-        """The half-angle in radians of each direction's large-sample 95% cone of confidence."""
+        """The half-angle in radians of each direction's large-sample 95% cone of confidence.
+
+        For a column of a frame, it is that of a round cone with the same mean squared error. It
+        means little where two concentrations are nearly equal, or Kent's β is near 0.
+        """
         return _cones(
             self._estimate.model.directions(self.standard_errors), self._sample.dependence
         )

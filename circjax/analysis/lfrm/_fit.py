@@ -101,8 +101,9 @@ class LFRMFit(Result):
         """Find when the rotation stepped, as it does when a vane slips on its mount.
 
         Light winds and stuck or iced vanes are set aside, and a rotation that varies with
-        direction is allowed for. A step must be 2° or more, and last about five days. x and y must
-        be series with times, of one period.
+        direction is allowed for. A step must be 2° or more, and last about five days. One that is
+        smaller than the directions' rounding may be missed. x and y must be series with times, of
+        one period and one subject.
 
         Returns:
             A result whose `steps` each have a `time`, the `step` in α in radians, its `interval`,
@@ -268,7 +269,8 @@ def fit_lfrm(
         x: directions in radians. Either true replicates, as a (groups, replicates) array or a list
             of lists of any lengths; or a series, as a `Record` or (n,) angles, which is cut into
             runs of consecutive rows. If a record has subjects, no run holds rows of two.
-        y: the other directions, in the same form. Two series with times are matched by time.
+        y: the other directions, in the same form. Two series of one period are matched by time, and
+            others are taken in order. With subjects, x and y must be in pairs.
         group_size: the number of rows in a run. By default there are p runs, the largest divisor
             of n with p <= n/p.
         ratio: a known nu/kappa. Series are then fitted pair by pair (the Caires-Wyatt model),

@@ -153,7 +153,8 @@ class ManyFits(Result):
         """The arrays as an xarray Dataset, with angles in degrees.
 
         Returns:
-            A Dataset over the series' own dimensions, "size" and "component".
+            A Dataset over the series' own dimensions, "size" and "component". An own dimension of
+                one of those names gains an underscore.
         """
         own = {"size": self.sizes, "component": np.arange(1, self.sizes[-1] + 1)}
         return self._series.dataset(self._in_degrees(), self.failed, own)
@@ -263,8 +264,8 @@ def fit_many(
 ) -> ManyFits:
     """Fit von Mises mixtures to many series, and choose each one's number of components.
 
-    The series are read a block at a time, and fitted in batches on every device, from fewer
-    starting values than `compare` uses. One that cannot be fitted is marked, with a warning.
+    The series are read a block at a time, and fitted in batches on every device. One that cannot be
+    fitted is marked, with a warning.
 
     Args:
         series: angles in radians, with NaN for a missing one: a 2-D array with a series in each

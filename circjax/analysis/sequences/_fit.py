@@ -139,7 +139,12 @@ class HMMFit(Result):
 
     @property
     def parameters(self) -> dict[str, Floats]:
-        """Each of the states' parameters by name, with a value for each state."""
+        """Each of the states' parameters by name, with a value for each state.
+
+        Beside the family's own, a gamma magnitude has `mean` and `sd`, and a Weibull one `scale`
+        and `shape`, in the data's unit. `zero_mass` is the chance of a calm or a step of 0. The
+        manual's page on methods defines those of autoregression, such as `memory`.
+        """
         return self._chain.setup.reported(self._chain.values)
 
     @property

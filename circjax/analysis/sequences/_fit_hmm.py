@@ -123,9 +123,10 @@ def fit_hmm(
 ) -> HMMFit:
     """Fit a hidden Markov model to directions in sequence, or to a track.
 
-    It searches from many starts. A sequence begins anew with each subject. Rounding, calms and gaps
-    in time are respected. Of several models it takes the simplest that predicts held-out blocks of
-    time within a standard error of the best.
+    It searches from many starts. A sequence begins anew with each subject, and after a gap of over
+    1,000 steps. Rounding, calms and shorter gaps are respected. Of several models it takes the
+    simplest that predicts held-out blocks of time within a standard error of the best: first the
+    order of autoregression, and then the number of states.
 
     Args:
         data: a `Record`, a `Track`, or (n,) radians in order, with NaN for a missing row.

@@ -144,6 +144,7 @@ def overlap(
 
     This is Ridout and Linkie's Δ₁, with the bandwidths of `kernel_density`. The interval resamples
     subjects if there are any, blocks of time if the rows are serially dependent, and else rows.
+    Two series are resampled apart, even if they cover the same hours.
 
     Args:
         a: a record, or (n,) angles in radians.

@@ -2,7 +2,10 @@
 
 Each is named as the checked function without "_test", and runs its code. The rows must be
 independent, unrounded and unweighted. An `Outcome` is NaN if a value is not finite, or if the
-checked function would refuse the data.
+checked function would refuse the data. Too few rows or a wrong shape raise a `DataError`.
+
+A table of p-values is made when a kernel is first traced for a number of rows, which can take some
+seconds. In float32, `common_median` may take a neighbouring row for the median.
 
 A simulated p-value comes from the checked function's own resamples, which `simulations` and `seed`
 decide. Those two are static under `jit`.
