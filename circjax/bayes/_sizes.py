@@ -105,6 +105,7 @@ def _weigh(
         name, found = _readings.readings(ladder, pooled.probabilities, list(filter(None, draws)))
         modes = found.pop("as given").modes
         sensitivity = {label: {"parameter": name} | own._asdict() for label, own in found.items()}
+    # One skewed or heavy-tailed component can be a rival only if a single mode is plausible.
     if model.mixed and not model.fixed and (best.size or 1) > 1 and modes.get(1, 0) > 0.25:
         rival = _readings.rival_of(ladder, best.size or 1)
     tell()
@@ -156,8 +157,9 @@ def components(
 
     Args:
         data: a `Record`, (n,) angles in radians, (n, d) vectors, or the result of `vectors` or
-            `torus`. For the von Mises-Fisher mixture in over 10 dimensions the evidence is a lower
-            bound, and the result says how far to trust it.
+            `torus`. For the von Mises-Fisher mixture of independent rows, in over 10 dimensions or
+            with over 20,000 rows, the evidence is a lower bound, and the result says how far to
+            trust it.
         components: the numbers of components H to consider.
         seed: the random seed.
         resolution: the step in radians that the angles were rounded to; 0 for exact angles. By

@@ -22,6 +22,7 @@ from circjax.study._worker import Role, end_with, run_task
 
 # Long enough to hide the cost of sending a task, and short enough to end all workers together.
 _TASK_SECONDS = 0.1
+# A worker that dies is replaced, until the same replicates have met so many deaths.
 _ATTEMPTS = 3
 
 
@@ -39,7 +40,11 @@ class OnHost:
 def on_host(function: Callable[..., object], executor: Executor | None = None) -> OnHost:
     """Use plain Python, such as SciPy or a checked analysis, as a simulator or a method of `run`.
 
-    An exception is that replicate's failure, and the study keeps the first message.
+    An exception is that replicate's failure, and the study keeps the first message. Warnings go to
+    the worker's standard error, under its own filters.
+
+    A function of your own module travels with that module's globals as they are now, and workers
+    import any other module. Between two plain functions, the data may be anything that pickles.
 
     Args:
         function: a simulator `(rng, cell) -> data`, with a NumPy `Generator`, or a method
