@@ -13,7 +13,7 @@ REFERENCE = ROOT / "tests" / "reference"
 Place = tuple[str | int, ...]
 """The way to a value: its file's name, and then keys and indices."""
 Tolerance = Callable[[Place, float], float]
-"""How far a new number may be from the committed one at a place. Infinity asks only for its type."""
+"""How far a new number may be from the committed one at a place. Infinity checks only its type."""
 
 
 class Unavailable(Exception):
