@@ -30,7 +30,7 @@ _COARSE = math.radians(4.9)
 class AnglePairs(Vectors):
     """Rows of two angles in radians, in memory."""
 
-    def _checked(self, piece: Any, offset: int) -> Floats:
+    def _checked(self, piece: Any, offset: int, _: int) -> Floats:
         pairs = np.asarray(piece, float)
         if (bad := ~np.isfinite(pairs).all(1)).any():
             raise DataError(f"row {offset + bad.argmax()} has an angle that is not finite")

@@ -43,8 +43,11 @@ def _aligned(shape: tuple[int, ...]) -> Floats:
     return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
-def unit_rows(x: Any, offset: int = 0) -> Matrix:
-    """A float64 copy with rows of length 1. `offset` is the number of the first row."""
+def unit_rows(x: Any, offset: int = 0, spare: int = 0) -> Matrix:
+    """A float64 copy with rows of length 1. `offset` is the number of the first row.
+
+    A dense one ends with `spare` repeats of its last row, so that padding it takes no second copy.
+    """
     try:
         if sparse.issparse(x) and np.iscomplexobj(x):
             raise TypeError("they are complex")
@@ -77,10 +80,12 @@ def unit_rows(x: Any, offset: int = 0) -> Matrix:
     if sparse.issparse(x):
         x.data /= largest[row]
         x.data /= np.sqrt(np.bincount(row, x.data**2))[row]
-    else:
-        x = np.divide(x, largest[:, None], out=_aligned(x.shape), dtype=float)
-        x /= np.sqrt(np.einsum("ij,ij->i", x, x))[:, None]
-    return x
+        return x
+    whole = _aligned((len(x) + spare, x.shape[1]))
+    x = np.divide(x, largest[:, None], out=whole[: len(x)], dtype=float)
+    x /= np.sqrt(np.einsum("ij,ij->i", x, x))[:, None]
+    whole[len(x) :] = x[-1:]
+    return whole
 
 
 def plain_vectors(x: Any, weights: Any) -> tuple[Any, Any]:

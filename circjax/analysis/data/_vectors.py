@@ -47,7 +47,7 @@ from circjax.spaces import AXES, SPHERE, TORUS, Space
 
 # A block's products with the means are held for each stored entry, so sparse blocks stay short.
 _SPARSE_ENTRIES, _DENSE_ENTRIES = 2**17, 2**23
-_UNCOPIED = 2**26
+_UNPADDED = 2**26
 Drawn = tuple[Matrix, Floats, Floats]  # rows, their weights and their random tickets
 
 
@@ -90,15 +90,17 @@ class VectorAccount(Result):
         return {"accounts": f"{self.source}: {text}" if self.source else text}
 
 
-def as_rows(x: Matrix, weights: Floats, tight: bool = False) -> UnitRows:
-    """Unit rows for the estimator, lengthened with rows of weight 0 to a usual shape.
+def _tight_length(count: int, dim: int) -> int:
+    """Rows that EM passes over many times are padded by an eighth at most.
 
-    Rows that EM passes over many times are `tight`: they grow by an eighth at most. The largest
-    are not copied at all, since compiling is a small part of their time.
+    The largest are not padded at all, since compiling is a small part of their time.
     """
-    length = padded_length(count := len(weights))
-    if tight:
-        length = count if x.size > _UNCOPIED else round_up(count, 1 << count.bit_length() - 4)
+    return count if count * dim > _UNPADDED else round_up(count, 1 << (count >> 4).bit_length())
+
+
+def as_rows(x: Matrix, weights: Floats, tight: bool = False) -> UnitRows:
+    """Unit rows for the estimator, lengthened with rows of weight 0 to a usual shape."""
+    length = _tight_length(len(weights), x.shape[1]) if tight else padded_length(len(weights))
     if isinstance(x, np.ndarray):
         x = x if length == len(x) else pad(x, length, "edge")
     else:
@@ -193,8 +195,8 @@ class Vectors:
                 "fit_mixture or compare"
             )
 
-    def _checked(self, piece: Any, offset: int) -> Matrix:
-        return unit_rows(piece, offset)
+    def _checked(self, piece: Any, offset: int, spare: int) -> Matrix:
+        return unit_rows(piece, offset, spare)
 
     def counted(self) -> Self:
         """With every row checked now, unless they are streamed."""
@@ -219,19 +221,24 @@ class Vectors:
                 yield whole[start : start + step]
                 _release(whole)
 
-    def matrices(self) -> Iterator[tuple[Matrix, Floats]]:
-        """Each block of unit rows with its weights, for NumPy."""
+    def matrices(self, padded: bool = False) -> Iterator[tuple[Matrix, Floats]]:
+        """Each block of unit rows with its weights, for NumPy.
+
+        If `padded`, a block may have more rows than weights, on the way to `as_rows`.
+        """
         given = self._weights
         weights = None if given is None else checked_weights(given, np.size(given))
         start = 0
         for piece in self._pieces():
-            x = self._checked(piece, self.first_row + start)
+            count = piece.shape[0]
+            spare = _tight_length(count, piece.shape[-1]) - count if padded else 0
+            x = self._checked(piece, self.first_row + start, spare)
             self.dim = self.dim or x.shape[1]
             if x.shape[1] != self.dim:
                 raise DataError(f"row {start} has {x.shape[1]} coordinates, not {self.dim}")
-            start, rows = start + x.shape[0], slice(start, start + x.shape[0])
+            start, rows = start + count, slice(start, start + count)
             if weights is None or start <= len(weights):
-                yield x, np.ones(x.shape[0]) if weights is None else weights[rows]
+                yield x, np.ones(count) if weights is None else weights[rows]
         if weights is not None:
             checked_weights(weights, start)
         if self._own_count and start != self._own_count:
@@ -283,12 +290,12 @@ class Vectors:
             self.first_row = int(sum(counts[: jax.process_index()]))
             rng.bit_generator.advance(self.first_row)  # type: ignore[attr-defined]
         with together():
-            for x, weights in self.matrices():
+            for x, weights in self.matrices(padded=not self.streamed):
                 self.n += float(weights.sum())
                 if not self.streamed:
-                    tight = not sparse.issparse(x) and len(x) > self._pool_size
+                    tight = not sparse.issparse(x) and len(weights) > self._pool_size
                     self._kept.append(as_rows(x, weights, tight))
-                held = _drawn(held, x, weights, rng, self._pool_size)
+                held = _drawn(held, x[: len(weights)], weights, rng, self._pool_size)
             if not self.n:
                 raise DataError("no data: there is no row, or every weight is zero")
         self.count = self._own_count
