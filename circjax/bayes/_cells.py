@@ -34,7 +34,8 @@ class Tiles(NamedTuple):
         """From points in the order of their cells. A tile's parameters `cost` so many points."""
         present, firsts, sizes = np.unique(cells, return_index=True, return_counts=True)
         length = min(
-            range(1, min(sizes.max(), 512) + 1), key=lambda n: np.ceil(sizes / n).sum() * (n + cost)
+            range(1, min(int(sizes.max()), 512) + 1),
+            key=lambda n: np.ceil(sizes / n).sum() * (n + cost),
         )
         each = -(-sizes // length)
         owner = np.arange(len(each)).repeat(each)
@@ -128,7 +129,7 @@ class CellModel:
         density = reduce(jnp.add, terms)
         for name, slot in self.places:
             if name in names:
-                row = rows[slot, names.index(name)]
+                row = int(rows[slot, names.index(name)])
                 ones = jnp.ones_like(table[row])
                 scores = jax.jvp(partial(height, slot, row), (table[row],), (ones,))[1]
                 slopes[row] = weights[slot] * total(parts[slot] * scores)

@@ -51,7 +51,7 @@ def site_unless_known(name: str, law: Distribution, known: Mapping[str, ArrayLik
 
 def start_unless_known(start: Parameters, known: Mapping[str, ArrayLike]) -> Parameters:
     """The start of the sites that `site_unless_known` draws."""
-    if all(name in known and not np.isnan(known[name]).any() for name in start):
+    if all(name in known and not np.isnan(np.asarray(known[name])).any() for name in start):
         raise DataError("every parameter is fixed, so there is no posterior")
     drawn = {name: value for name, value in start.items() if name not in known or np.ndim(value)}
     return {f"{name}_free" if name in known else name: value for name, value in drawn.items()}

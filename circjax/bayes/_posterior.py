@@ -50,7 +50,7 @@ def _unwrapped(angles: Floats) -> Floats:
 
 
 def _summary(draws: Floats, level: float, diagnose: bool) -> dict[str, float]:
-    low, median, high = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2])
+    low, median, high = np.quantile(draws, [(1 - level) / 2, 0.5, (1 + level) / 2]).tolist()
     moving = diagnose and draws.shape[1] >= 10 and np.ptp(draws) > 0
     rhat, ess = _arviz.rhat_and_ess(draws) if moving else (math.nan, math.nan)
     if draws.size == 1:

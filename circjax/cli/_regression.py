@@ -86,7 +86,7 @@ def _numbers_or_labels(name: str, labels: Labels, factor: bool) -> NDArray[np.ge
     """A column is a factor if it is asked for as one, or if most of its cells are words."""
     cells, place = np.unique(labels, return_inverse=True)
     parsed = parse_amounts(np.strings.encode(cells), None if factor else name)
-    values, kinds = (column[place] for column in parsed)
+    values, kinds = parsed[0][place], parsed[1][place]
     numbers = kinds == USED
     words = ~numbers & (kinds != MISSING)
     if factor or words.sum() > numbers.sum() or not numbers.any():

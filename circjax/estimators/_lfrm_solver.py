@@ -144,7 +144,8 @@ def solve(sums: Sums, start: Array | None, lam: Array | None, known: Array | Non
         share = jnp.where((x > 0) & (y > 0), y / (x + y), 0.5)
     share = share if lam is None else 1 / (1 + lam)
     if known is not None:
-        turn = tuple(jnp.where(jnp.isnan(known[0]), jnp.stack(turn), jnp.stack(cos_sin(known[0]))))
+        both = jnp.where(jnp.isnan(known[0]), jnp.stack(turn), jnp.stack(cos_sin(known[0])))
+        turn = both[0], both[1]
     state = _State(Solution(*turn, rows, rows, one < 0), share)
     return jax.lax.while_loop(
         lambda s: ~jnp.all(s[1].solution.converged) & (s[0] < 500),

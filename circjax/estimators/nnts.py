@@ -110,7 +110,7 @@ def solve_nnts(
         return found.point, found
 
     barriers = 0.1 ** np.arange(0, 12 if is_double(theta) else 6, dtype=theta.dtype)
-    point, path = jax.lax.scan(lower_barrier, first, barriers)
+    point, path = jax.lax.scan(lower_barrier, first, jnp.asarray(barriers))
     point = point / jnp.linalg.norm(point)
     _, _, pull, value = likelihood(point)
 

@@ -296,8 +296,9 @@ def _times(table: CellTable, options: Options, notes: Notes) -> tuple[Times | No
     parts = {part: cells[index] for part, index in columns.times.items()}
     lead = next(iter(columns.times.values()))
     if cells[lead].dtype.kind == "M":
-        notes.add(np.isnat(cells[lead]), "the time is no real date; the row is kept without one")
-        return cells[lead].astype("M8[ms]"), None
+        times = cells[lead].astype("M8[ms]")
+        notes.add(np.isnat(times), "the time is no real date; the row is kept without one")
+        return times, None
     stated = _STATED_ORDER.search(f"{layout.names[lead]} {layout.units[lead]}")
     order = options.date_order or format.date_order or (stated and ("dmy" if stated[1] else "mdy"))
     try:

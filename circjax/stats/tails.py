@@ -57,7 +57,7 @@ def rayleigh(variance: float, n: int) -> float:
     return min(math.exp(_log_rayleigh(variance, n)), 1.0)
 
 
-def _leading_term(squares: Floats, n: Floats | int) -> Floats:
+def _leading_term(squares: Floats, n: NDArray[Any] | int) -> Floats:
     return (n - 1) / 2 * np.log1p(-squares)
 
 
@@ -117,7 +117,7 @@ def rao(u: float, n: float, points: float) -> float:
     steps, part = divmod(points / n, 1)
     arcs = {int(steps): 1 - part, int(steps) + 1: part}
 
-    def empty(length: Floats | int) -> Floats:
+    def empty(length: NDArray[Any] | int) -> Floats | np.float64:
         return np.exp(n * np.log1p(-length / points))
 
     def covariance(a: int, b: int) -> float:

@@ -46,7 +46,7 @@ class _Widening(NamedTuple):
             return np.array(ends)
         stretch = self.shortfall * stdtrit(freedom, (1 + level) / 2) / ndtri((1 + level) / 2)
         had, room = np.abs(np.subtract.outer([middle, estimate], self.bounds)).clip(1e-300, 1e100)
-        used = np.minimum(np.abs(ends - middle) / had, 1 - 1e-16)
+        used = np.minimum(np.abs(np.subtract(ends, middle)) / had, 1 - 1e-16)
         return np.clip(
             estimate + room * np.expm1(stretch * np.log1p(-used)) * [1, -1], *self.bounds
         )

@@ -212,7 +212,7 @@ class Dense:
         cuts = np.flatnonzero(np.diff(self.counts[:, series]).any(0)) + 1
         for alike in np.split(series, cuts) if len(series) else ():
             sizes = self.counts[:, alike[0]]
-            step = max(_BLOCK // sizes.sum(), 1)
+            step = max(_BLOCK // int(sizes.sum()), 1)
             for part in np.split(alike, np.arange(step, len(alike), step)):
                 groups = list(map(_windows, self.angles, starts[:, part], sizes))
                 if self.weights is None:

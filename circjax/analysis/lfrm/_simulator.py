@@ -30,7 +30,7 @@ def _copied(groups: Groups, like: Imitation, n: int) -> tuple[Index, Index, Inde
     """For each of n pairs: the filled place of the data that it copies, its group and its place."""
     of_place = np.nonzero(groups.filled)[0]
     if like.sizes is None and like.time <= 1:
-        sizes = groups.filled.sum(1)
+        sizes = groups.filled.sum(1, float)
         copied = filled_with(sizes[sizes > 0], n)[1].astype(np.intp)
     else:
         copied = like.places(n, len(of_place)).astype(np.intp)

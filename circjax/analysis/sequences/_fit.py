@@ -104,7 +104,7 @@ class HMMFit(Result):
         loglik = float(climb(setup, without_ceilings(found.series), best.point, 1).loglik)
         return cls(
             loglik + setup.change_of_units(steps),
-            int(np.any(~np.isnan(setup.observed(steps)), 0).sum()),
+            int((~np.isnan(np.stack(setup.observed(steps)))).any(0).sum()),
             bool(best.converged),
             bool(loglik - best.loglik > 1e-3),
             {name: values[order] for name, values in summary.items()},

@@ -30,7 +30,7 @@ class SeriesTarget:
     slots: int
 
     def _used(self, sizes: Array) -> Array:
-        return np.r_[: self.slots + 1, 1 : self.slots + 1][:, None] <= sizes
+        return sizes >= np.r_[: self.slots + 1, 1 : self.slots + 1][:, None]
 
     def draw(self, problem: SeriesProblem, luck: Luck, sizes: Array) -> Array:
         used = self._used(sizes)

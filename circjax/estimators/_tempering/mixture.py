@@ -165,7 +165,7 @@ class MixtureTarget(ABC):
         (table, rest), slots = self.parts(points), self.slots
         log_weights = computed_once(jax.nn.log_softmax(jnp.concatenate([table[0], rest]), 0))
         heights, slopes = self.scores(problem.nodes, table.at[0].set(log_weights[:slots]))
-        flat = [own + self.flat for own in log_weights[slots:]]
+        flat = [] if self.flat is None else [log_weights[slots] + self.flat]
         top = computed_once(
             reduce(jnp.maximum, [*jnp.unstack(reduce(jnp.maximum, heights), axis=1), *flat])
         )

@@ -32,7 +32,7 @@ def summed(
 ) -> tuple[Array, Array]:
     """The logs of the (N, lanes) densities times their variates, and of the variates' sum."""
     terms = [term for each in target.heights(problem.nodes, table) for term in each]
-    logs = log_sum(terms + [gamma + target.flat for gamma in rest])
+    logs = log_sum(terms if target.flat is None else [*terms, rest[0] + target.flat])
     return logs, computed_once(log_sum([*table[0], *rest]))
 
 

@@ -50,7 +50,8 @@ def parse_cell(cell: str) -> tuple[float, int]:
 def parse_cells(cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.int8]]:
     """`parse_cell` for a column of angles or speeds, in which thousands are rare, and codes."""
     if cells.dtype.kind == "f":  # a NetCDF file's own numbers
-        return cells.astype(float), np.where(np.isnan(cells), MISSING, USED).astype(np.int8)
+        values = cells.astype(float)
+        return values, np.where(np.isnan(values), MISSING, USED).astype(np.int8)
     values, kinds = _parse_each(cells)
     if 2 * np.count_nonzero(marked := _marked(cells)) < len(cells):
         rows, large, _ = _in_thousands(cells, marked)
