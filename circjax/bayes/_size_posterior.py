@@ -138,6 +138,8 @@ class SizePosterior(Result):
                 f"The likeliest size tried is the largest: {what}. A larger one may be likelier "
                 "still, so try more."
             )
+        elif len(chances) == 1:
+            texts.append(f"Only size {size} was tried: to weigh several, give a range of them.")
         elif modes:
             texts.append(f"The likeliest size is {what}.")
         else:

@@ -40,6 +40,9 @@ def _write_states(path: str, fit: HMMFit, record: Record) -> None:
         "step" if isinstance(record, circjax.Track) else "speed": table.speeds,
         "state": fit.viterbi() + 1,
     } | {f"probability_{state + 1}": column for state, column in enumerate(chances.T)}
+    if isinstance(record, circjax.Track):
+        names = ("lon", "lat") if record.coordinates == "lon-lat" else ("x", "y")
+        columns |= dict(zip(names, record.positions.T, strict=True))
     lists = {name: column.tolist() for name, column in columns.items() if column is not None}
     write_csv(
         path, [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]

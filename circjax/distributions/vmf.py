@@ -56,7 +56,7 @@ def logpdf(x: ArrayLike, mean: ArrayLike, kappa: ArrayLike) -> Array:
 
     Args:
         x: (..., d) unit vectors.
-        mean: (..., d) mean directions μ, as unit vectors.
+        mean: (..., d) mean directions μ, as unit vectors. Any other length gives NaN.
         kappa: (...) concentrations κ ≥ 0.
 
     Returns:

@@ -22,6 +22,7 @@ from circjax.io.tables import (
     Layout,
     Notes,
     Times,
+    angle_pairs,
     angle_unit,
     distinct,
     is_axis,
@@ -108,7 +109,16 @@ def account(table: CellTable, options: Options, notes: Notes) -> Record:
     degrees[status != USED] = np.nan
     name, turn = layout.names[columns.direction[0]], 180.0 if options.axial else 360.0
     unsigned = kind == "direction" and not (options.axial or reading.sense)
-    if unsigned and (is_axis(name) or looks_axial(degrees, 180)):
+    pairs = (
+        () if options.column is not None else angle_pairs(layout.names, range(len(layout.names)))
+    )
+    paired = [k for k, (first, _) in pairs if first == columns.direction[0] and k != "torus"]
+    if unsigned and paired:
+        notes.messages.append(
+            f"{name!r} was read alone, on the circle; for {paired[0]} on the sphere, use "
+            "circjax.vectors, or the commands describe and cluster"
+        )
+    elif unsigned and (is_axis(name) or looks_axial(degrees, 180)):
         why = f"{name!r} may name lines" if is_axis(name) else "all values lie under 180°"
         notes.messages.append(f"{why}, but they were read as directions; for axes, use --axial")
     angles = wrap_in_place(

@@ -21,6 +21,7 @@ from circjax.io.tables import (
     Layout,
     Notes,
     Source,
+    angle_pairs,
     check_size,
     display_name,
     distinct,
@@ -33,7 +34,6 @@ from circjax.io.tables import (
     parse_numbers,
     stem,
 )
-from circjax.io.tables.names import angle_pairs
 from circjax.records import FIELD_COORDINATES, Names, checked_subjects, from_degrees, from_quadrants
 
 _SIDE = re.compile("(dip)?(quad(rant)?|dir(ection)?|side|sense|azimuth|azi?)")

@@ -47,7 +47,7 @@ def _listed(fits: Any, kinds: Any = CircularFit) -> list[Any]:
         return list(firsts.values())[:3]
     listed = list(fits) if isinstance(fits, Iterable) else [fits]
     if not listed or not all(isinstance(fit, kinds) for fit in listed):
-        hint = "; for a posterior, use plot.predictive_check(posterior.predictive_check())"
+        hint = "; for a posterior, use plot.predictive_check(posterior)"
         raise DataError(
             "this figure takes a fit on the circle, a list of them or a comparison, not "
             + type(fits).__name__

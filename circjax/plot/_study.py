@@ -11,7 +11,15 @@ from matplotlib.ticker import PercentFormatter
 
 from circjax._shared.angles import TWO_PI, centre, wrap
 from circjax._shared.errors import DataError
-from circjax.plot._axes import DATA_COLOUR, colour, flat, legend, legend_above, require
+from circjax.plot._axes import (
+    DATA_COLOUR,
+    colour,
+    flat,
+    legend,
+    legend_above,
+    legend_beside,
+    require,
+)
 from circjax.study.internal import (
     Contrasts,
     Row,
@@ -116,7 +124,7 @@ def study(
         ax.axhline(ideal, color=_GREY, linewidth=1)
     ax.set(xlabel=x, ylabel=_title(result, rows[0][1], figure))
     if others or any(names):
-        legend(ax)
+        (legend_beside if len(lines) > 5 else legend)(ax)
     return ax
 
 

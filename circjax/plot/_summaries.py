@@ -21,7 +21,7 @@ from circjax.plot._axes import (
 )
 
 if TYPE_CHECKING:
-    from circjax.bayes import PredictiveCheck, SizePosterior
+    from circjax.bayes import Posterior, PredictiveCheck, SizePosterior
 
 _CRITERIA = {
     "score": "Predictive score",
@@ -137,8 +137,16 @@ def component_probabilities(posterior: SizePosterior | Any, *, ax: Axes | None =
     return ax
 
 
+def _check_of(result: Any) -> PredictiveCheck:
+    if hasattr(result, "predictive_check"):
+        return result.predictive_check()
+    check = getattr(result, "check", result)
+    require(hasattr(check, "replicated"), result, "a posterior, or its predictive_check()")
+    return check
+
+
 def predictive_check(
-    check: PredictiveCheck,
+    check: PredictiveCheck | Posterior | SizePosterior,
     kind: Literal["sectors", "moments", "watson", "elongation", "skewness", "tails"] = "sectors",
     *,
     ax: Axes | None = None,
@@ -146,7 +154,7 @@ def predictive_check(
     """Plot statistics of the data against those of data simulated from the posterior.
 
     Args:
-        check: the result of a posterior's `predictive_check`.
+        check: a posterior, or the result of its `predictive_check`.
         kind: "sectors" or "moments", which get 95% bands, or "watson". Vectors have "elongation"
             and "tails", pairs "skewness" and "tails", and the default is then the first. A family
             without a direction has only "tails".
@@ -155,8 +163,7 @@ def predictive_check(
     Returns:
         The axes.
     """
-    wanted = "posterior.predictive_check(), or the .check of bayes.components"
-    require(hasattr(check, "replicated"), check, wanted)
+    check = _check_of(check)
     if kind == "sectors" and "tails" in check.observed:
         shape: Any = check.observed.keys() - {"tails"}
         kind = shape.pop() if shape else "tails"

@@ -34,7 +34,7 @@ from circjax.study._result import Study
 from circjax.study._returns import Cell, as_draw, stem
 from circjax.study._stages import Batch, Design, Inputs, batch_for, each_data_set
 from circjax.study._tabulate import tabulated, troubles
-from circjax.study._worker import Role, generator
+from circjax.study._worker import Role, generator, require_two_arguments
 
 Method = Estimate | Batched | OnHost
 Grid = Mapping[str, object] | Sequence[Cell]
@@ -113,6 +113,8 @@ def _design(simulate: object, estimate: object, workers: Workers) -> Design:
         if not (callable(code) or isinstance(code, Batched)):
             which = f"the {role}" if name is None else f"the method {name!r}"
             raise DataError(f"{which} must be a function, not {code!r:.80}")
+        if role == "method" and not isinstance(code, Batched):
+            require_two_arguments(code.function if isinstance(code, OnHost) else code, name)
         if isinstance(code, OnHost) and jax.process_count() > 1:
             raise DataError("on_host cannot go with jax.distributed: give it a cluster's executor")
         return Dealer(workers, code, role) if isinstance(code, OnHost) else code

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from circjax._shared.angles import Floats
+from circjax._shared.angles import TWO_PI, Floats, centre
 from circjax.study._figures import summary
 from circjax.study._jobs import Job, Limits
 from circjax.study._moments import FEATURES
 from circjax.study._quantities import Quantity, in_common
 from circjax.study._result import Pair, Study, failures, first_errors
+from circjax.study._returns import stem
 from circjax.study._sums import pairs_of
 
 
@@ -72,12 +73,46 @@ def tabulated(study: Study, jobs: list[Job], names: list[str] | None) -> Study:
     )
 
 
+def _wraps(quantity: Quantity, estimates: Floats) -> bool:
+    """Whether some estimates are a whole turn from the truth, and all are near it on the circle."""
+    estimates = estimates[np.isfinite(estimates)]
+    errors = estimates - quantity.truth
+    return bool(
+        not quantity.circular
+        and np.all((estimates >= -np.pi) & (estimates <= TWO_PI))
+        and np.all(np.abs(centre(errors)) < np.pi / 2)
+        and np.any(np.abs(errors) > np.pi)
+    )
+
+
+def _undeclared_angles(jobs: list[Job]) -> list[str]:
+    """Judged by the first few replicates of each cell, which every study keeps."""
+    return sorted(
+        {
+            stem(quantity.name)
+            for job in jobs
+            if job.merged
+            for tally, quantities in zip(job.merged.methods, job.quantities(), strict=True)
+            for quantity, estimates in zip(quantities, tally.first, strict=False)
+            if _wraps(quantity, estimates)
+        }
+    )
+
+
 def troubles(study: Study, jobs: list[Job], limits: Limits | None) -> Iterator[str]:
     """What a user must be warned of."""
     if study.failed:
         whose = ", ".join(f"{n:,} of {name}" for name, n in failures(study).items() if name and n)
         count = f"{study.failed:,} replicates failed{whose and f' ({whose})'}"
-        yield "\n".join([f"{count}; the figures leave them out", *first_errors(study)])
+        texts = [f"{count}; the figures leave them out", *first_errors(study)]
+        if any(not run.outputs for job in jobs if job.merged for run in job.merged.methods):
+            texts.append("A method takes the data and the cell, and returns a dict of estimates.")
+        yield "\n".join(texts)
+    if names := _undeclared_angles(jobs):
+        yield (
+            f"some estimates of {', '.join(names)} are a whole turn from the truth. If they are "
+            f"angles, the figures are wrong: pass angles={names}"
+        )
     if limits and (short := sum(not job.is_precise(limits) for job in jobs)):
         yield (
             f"{short} of {len(jobs)} cells did not reach the precision in {study.replicates:,} "

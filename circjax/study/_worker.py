@@ -25,6 +25,17 @@ class Failure(NamedTuple):
     message: str
 
 
+def require_two_arguments(method: Callable[..., object], name: object) -> None:
+    """Refuse a method that has no place for the cell."""
+    try:
+        inspect.signature(method).bind_partial(None, None)
+    except TypeError:
+        which = "the method" if name is None else f"the method {name!r}"
+        raise DataError(f"{which} must take two arguments, the data and the cell") from None
+    except ValueError:  # a built-in without a signature
+        pass
+
+
 def takes_random_numbers(method: Callable[..., object]) -> bool:
     """Whether a method needs a third argument, which is then a key or a generator of its own."""
     try:

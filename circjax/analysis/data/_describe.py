@@ -324,11 +324,15 @@ class TorusDescription(Result):
         pairs = zip(*(own._summary_rows()[:8] for own in self.angles), strict=True)
         # These angles are no compass directions.
         rows = [(a[0], *(re.sub(" [NESW]+", "", v) for v in (a[1], b[1]))) for a, b in pairs]
+        names, notes = self.data.angle_names, [own._confidence[2] for own in self.angles]
+        named = list(map("{}: {}".format, names, notes))
+        means = " and ".join(map("{} {}".format, names, rows[0][1:]))
         return {
-            "summary": Table(("summary", *self.data.angle_names), rows),
-            "correlation": f"Fisher and Lee's correlation is {number(self.correlation, '.3f')}.",
+            "correlation": f"The means are {means}. Fisher and Lee's correlation is "
+            f"{number(self.correlation, '.3f')}.",
+            "summary": Table(("summary", *names), rows),
             "data": str(self.data),
-            "dependence": list(dict.fromkeys(own._confidence[2] for own in self.angles)),
+            "dependence": notes[0] if notes[0] == notes[1] else named,
         }
 
 

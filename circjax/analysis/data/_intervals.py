@@ -42,7 +42,7 @@ def allowance(note: Dependence | str) -> str:
     """A note with the figures of a dependence cut to the main one, for a result's short form."""
     return re.sub(
         r": [^:\n]*rows count as (\S+) independent ones, and [^\n]*? degrees of freedom",
-        r": the rows count as \1 independent ones, which is allowed for",
+        r": for the main direction they count as \1 independent ones, which is allowed for",
         str(note),
     )
 

@@ -366,7 +366,8 @@ def as_record(
     if nested or len(getattr(data, "shape", ())) == 2:
         raise DataError(
             "the angles must be one-dimensional. Of a table, pass one column. For many series, use "
-            "fit_many, or describe with axis=. For (n, d) vectors, use compare"
+            "fit_many, or describe with axis=. For (n, d) vectors, use compare. For "
+            "positions, use track"
         )
     return Record.from_angles(data, resolution=resolution, weights=weights)
 

@@ -122,8 +122,17 @@ def doubt_columns(x: Matrix, names: list[str]) -> None:
     """Warn if a matrix seems to hold angles, as from several vanes or trials, not coordinates."""
     if not isinstance(x, np.ndarray) or x.dtype.kind not in "fiu" or x.ndim != 2 or not x.size:
         return
-    from circjax.io.tables import is_direction  # angles from an array need no readers
+    from circjax.io.tables import angle_pairs, is_direction  # an array's angles need no readers
 
+    for kind, pair in angle_pairs(names, range(len(names) if len(names) <= 8 else 0)):
+        first, second = (names[i] for i in pair)
+        if min(len(first), len(second)) > 1 or kind == "torus":  # d and i may be mere letters
+            call = "torus(x)" if kind == "torus" else f"vectors(x, {kind!r})"
+            warn_caller(
+                f"{first} and {second} look like directions, but were taken as Cartesian "
+                f"coordinates: use circjax.{call}"
+            )
+            return
     # Some of the rows are enough, and a memory map may be long.
     values = np.asarray(x[:: x.size // 2**16 + 1], float)
     named = [

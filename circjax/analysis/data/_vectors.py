@@ -19,6 +19,7 @@ from circjax._shared.compute import pad, padded_length, round_up
 from circjax._shared.errors import DataError, warn_caller
 from circjax._shared.processes import failing_together, from_each
 from circjax._shared.results import Result, Sections, Values
+from circjax.analysis.data._degree_pairs import degree_pairs
 from circjax.analysis.data._unit_rows import (
     Matrix,
     as_angles,
@@ -31,15 +32,11 @@ from circjax.analysis.data._units import Subjects
 from circjax.estimators.internal import Sparse, UnitRows
 from circjax.records import (
     COORDINATES,
-    FIELD_COORDINATES,
     aligned,
-    as_array,
     as_masked,
-    as_numbers,
     checked_subjects,
     checked_weights,
     from_degrees,
-    from_quadrants,
     gives_planes,
     without_unit,
 )
@@ -345,19 +342,6 @@ def _subjects_of(x: Any, subjects: object) -> NDArray[Any]:
     return checked_subjects(subjects, len(kept), kept)[kept]
 
 
-def _degrees(x: Any, coordinates: str) -> Floats:
-    """Two columns of numbers, or of bearings with quadrant letters."""
-    cells = as_array(x) if coordinates in FIELD_COORDINATES and is_matrix(x) else np.empty(0)
-    if cells.dtype.kind in "UO" and cells.shape[1:] in ((2,), (3,)):
-        x = from_quadrants(cells, coordinates)
-        if (bad := np.isnan(x).any(1)).any():
-            row = ", ".join(map(str, cells[bad.argmax()]))
-            raise DataError(f"row {bad.argmax()} ({row}) cannot be read as {coordinates}")
-    if (x := as_numbers(x, coordinates)).shape[1:] != (2,):
-        raise DataError(f"{coordinates} must have shape (n, 2), not {x.shape}")
-    return x
-
-
 def vectors(
     x: Any,
     coordinates: str = "cartesian",
@@ -368,7 +352,8 @@ def vectors(
     """Directions or axes on a sphere, which every analysis of vectors takes as its data.
 
     Args:
-        x: (n, d) vectors in any form that `fit_mixture` takes, or (n, 2) degrees.
+        x: (n, d) vectors in any form that `fit_mixture` takes, or (n, 2) degrees. In a table
+            such as a DataFrame, the two columns are found by their names.
         coordinates: "cartesian", or the order of the two columns of degrees: "dec-inc", "lat-lon",
             "trend-plunge", "strike-dip" or "dipdirection-dip". x then points north, y east and z
             down; for "lat-lon", x to longitude 0 and z to the north pole. A plane becomes its pole,
@@ -393,7 +378,7 @@ def vectors(
         weights, (x, unit) = aligned(weights, x, "weights"), without_unit(x)
         if unit and not str(unit).startswith(("deg", "°")):
             raise DataError(f"{coordinates} must be in degrees, not {unit}")
-        x = from_degrees(_degrees(x, coordinates), coordinates)
+        x = from_degrees(degree_pairs(x, coordinates), coordinates)
     elif not (is_chunked(x) or is_matrix(x)):
         raise DataError("vectors must have shape (n, d); for angles on the circle, use a Record")
     names = None if subjects is None else _subjects_of(x, subjects)

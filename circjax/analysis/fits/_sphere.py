@@ -77,7 +77,9 @@ class SphereFit(PointsFit):
 
     def _parameter_table(self) -> Table:
         if not isinstance(self._estimate.model.family, FramedFamily):
-            return super()._parameter_table()
+            table = super()._parameter_table()
+            rows = [(label, *row) for label, row in enumerate(table.rows)]
+            return Table(["label", *table.header], rows) if self.size else table
         cones = _cones(self.standard_errors["frame"].mT, self._sample.dependence)
         return frame_table(self._estimate, cones, self._sample.account.coordinates)
 

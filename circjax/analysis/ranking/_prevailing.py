@@ -160,7 +160,8 @@ def short_record_note(sample: Sample) -> str | None:
         timeline = Timeline.of(sample.positions, sample.record.times)
     days = timeline.days
     unnamed = sample.record.format == "array" and sample.terms.noun == "direction"
-    of_wind = sample.record.kind == "wind" or (unnamed and not sample.dependence.subjects)
+    timed = sample.record.times is not None
+    of_wind = sample.record.kind == "wind" or (unnamed and timed and not sample.dependence.subjects)
     if of_wind and days is not None and days < 1.5 * YEAR and (days := timeline.covered_days) < 330:
         extent = f"{days:.0f} days" if days >= 2 else f"{24 * days:.2g} hours"
         extent = f"covers only {extent}"
@@ -171,6 +172,8 @@ def short_record_note(sample: Sample) -> str | None:
     return (
         f"The record {extent}, too short to {'stand for a climate' if of_wind else 'generalise'}. "
         "The results describe these rows as they are, and another period may differ."
+    ) + " If their order is not that of time, take them as independent." * (
+        not (timed or sample.dependence.subjects)
     )
 
 

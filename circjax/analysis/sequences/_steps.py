@@ -87,7 +87,7 @@ def _named(covariates: Covariates, record: Record | None) -> dict[str, Any]:
         if lacking := [name for name in names if name not in own]:
             raise DataError(
                 f"the covariate {lacking[0]!r} is not one of {', '.join(own)}: give its values, "
-                f"as covariates={{{lacking[0]!r}: values}}"
+                f"as covariates={{{lacking[0]!r}: values}}, or name it in read_track's covariates"
             )
         return {name: own[name] for name in names}
     table = as_numbers(covariates, "covariates")

@@ -43,6 +43,7 @@ from circjax.io.tables._workbook import sheet_text
 from circjax.io.tables.names import (
     KNOT,
     MILE_PER_HOUR,
+    angle_pairs,
     angle_unit,
     is_axis,
     is_direction,

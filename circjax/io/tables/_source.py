@@ -36,17 +36,22 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 def display_name(source: Source) -> str:
     """The file's name without its folders."""
-    if source == "-":
+    if isinstance(source, str) and source == "-":
         return "standard input"
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
     if not isinstance(name, str | os.PathLike):
-        return "stream"
+        return "stream" if hasattr(source, "read") else "the input"
     # A name that the locale cannot decode holds surrogates, which cannot be printed.
     return os.fsencode(Path(name).name or name).decode(errors="replace")
 
 
 def load(source: Source) -> bytes | str:
     """The whole content, decompressed. Only a text stream gives a string."""
+    if not (isinstance(source, str | os.PathLike) or hasattr(source, "read")):
+        raise DataError(
+            f"expected a path or an open file, not {type(source).__name__}. For columns in memory, "
+            "use Record.from_angles, track or vectors"
+        )
     if source == "-":
         data = _standard_input(sys.stdin)
     elif isinstance(source, str | os.PathLike):
