@@ -71,7 +71,7 @@ def test_times_decide_the_order_and_the_steps():
     assert weight_error(np.tile(YEAR, 2), np.tile(HOURS, 2)) == pytest.approx(expected)
     often = (HOURS[:, None] + np.arange(6) * np.timedelta64(10, "m")).ravel()
     assert weight_error(YEAR.repeat(6), often) == pytest.approx(expected, rel=0.1)
-    unknown = np.where(np.arange(8760) % 50, HOURS, np.datetime64("NaT"))
+    unknown = np.where(np.arange(8760) % 50, HOURS, np.datetime64("NaT", "h"))
     assert weight_error(YEAR, unknown) == pytest.approx(expected, rel=0.02)
 
 
@@ -92,7 +92,7 @@ def test_a_yearly_cycle_is_not_sampling_error():
     rng, days = np.random.default_rng(5), np.arange(6 * 365)
     summer = rng.random(len(days)) < 0.5 + 0.45 * np.cos(TWO_PI * days / 365.25)
     theta = rounded(rng.vonmises(np.where(summer, 1, 4), 8))
-    error = weight_error(theta, np.datetime64("2010-01-01") + days)
+    error = weight_error(theta, np.datetime64("2010-01-01") + days.astype("m8[D]"))
     assert error == pytest.approx(np.sqrt(0.25 / len(days)), rel=0.15)
 
 

@@ -150,7 +150,7 @@ def test_two_subjects_show_no_prevailing_direction_and_a_constant_no_dependence(
     subject = np.arange(2).repeat(30)
     theta = np.random.default_rng(16).vonmises(2.5 * subject, 20)
     assert not circjax.compare(Record.from_angles(theta, subjects=subject), (), ()).prevailing
-    still = Record.from_angles(np.ones(50), np.datetime64("2020-01-01T00") + np.arange(50))
+    still = Record.from_angles(np.ones(50), np.arange(50).astype("M8[h]"))
     assert "treated as independent" in str(circjax.rayleigh_test(still))
 
 

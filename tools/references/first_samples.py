@@ -3,6 +3,7 @@
 python tools/references/first_samples.py FUNCTION FOLDER
 """
 
+import json
 import runpy
 import sys
 import warnings
@@ -51,6 +52,11 @@ def climate_1(folder: Path) -> None:
 def hmm_1(folder: Path) -> None:
     tool, path = runpy.run_path(str(ROOT / "tools/write_saved_samples.py")), folder / "hmm-1.json"
     circjax.fit_hmm(tool["windy"](), autoregressive=2, covariates="hour").save(path)
+    # The sample predates these accounts of the rows, and the first commit that can run has them.
+    content, later = json.loads(path.read_text()), "flagged spells units sense north time_column"
+    for key in (*later.split(), "speed_column", "speed_units"):
+        del content["data"][key]
+    path.write_text(json.dumps(content) + "\n")
     write(folder / "hmm-1-expected.json", tool["contents"](path))
 
 

@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import platform
 import subprocess
 import sys
 import tarfile
@@ -52,6 +53,9 @@ def run_at(commit: str, script: str, *arguments: str | Path) -> None:
             "PYTHONPATH": os.pathsep.join([checkout, f"{checkout}/tests"]),
             "CIRCJAX_CACHE_DIR": f"{checkout}/programs",
         }
+        if platform.machine() == "x86_64":
+            # f7b1b4e asks for 512-bit vectors, with which JAX 0.10.2 compiles wrong code.
+            settings["XLA_FLAGS"] = "--xla_cpu_max_isa=AVX2"
         command = [sys.executable, ROOT / script, *arguments]
         subprocess.run(command, cwd=checkout, env=os.environ | settings, check=True)
 
