@@ -1,4 +1,4 @@
-"""Run every benchmark beside its peer, and print the table of docs/performance.md.
+"""Run every benchmark beside its peer, and print the figures of docs/performance.md.
 
     python benchmarks/run.py [GROUP ...]    # one of `GROUPS`, or one benchmark, as fits.grid
 
