@@ -1,3 +1,5 @@
+import re
+
 import model_choice
 import numpy as np
 import pytest
@@ -85,7 +87,8 @@ def test_a_short_record_is_described_as_it_is(hours, timed):
         )
         result = circjax.compare(record, [1, 2], [2])
         if timed or result.dependence.effective_rows < min(hours, 30):
-            assert "too short to stand for a climate" in str(result)
+            advice = "stand for a climate" if timed else "generalise.*take them as independent"
+            assert re.search(f"too short to {advice}", str(result))
         if circjax.describe(record).resultant > 0.4:
             assert result.best.family != "uniform" and result.prevailing
     assert "too short" not in str(circjax.compare(year, [1], ()))

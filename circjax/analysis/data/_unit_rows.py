@@ -130,7 +130,7 @@ def doubt_columns(x: Matrix, names: list[str]) -> None:
             call = "torus(x)" if kind == "torus" else f"vectors(x, {kind!r})"
             warn_caller(
                 f"{first} and {second} look like directions, but were taken as Cartesian "
-                f"coordinates: use circjax.{call}"
+                f"coordinates: use circjax.{call}, or for each column apart, describe with axis="
             )
             return
     # Some of the rows are enough, and a memory map may be long.
