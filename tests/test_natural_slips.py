@@ -53,7 +53,10 @@ def test_the_columns_of_a_table_of_planes_are_found_by_name():
     assert_allclose(poles(wider, "strike-dip"), expected)
     assert_allclose(poles(pytest.importorskip("polars").from_pandas(wider), "strike-dip"), expected)
     other_end = wider.assign(Strike=PLANES.Strike + 180, Q="SE")
-    assert_allclose(poles(other_end, "strike-dip"), expected, atol=1e-12)
+    with pytest.warns(DataWarning, match="'Q' was taken as the side"):
+        assert_allclose(poles(other_end, "strike-dip"), expected, atol=1e-12)
+    tiny = PLANES.assign(Strike=1e-5)  # which would print with an exponent
+    assert_allclose(poles(tiny, "strike-dip"), poles(tiny.to_numpy(), "strike-dip"))
     with pytest.raises(DataError, match="strike-dip several times"):
         poles(
             pd.concat([PLANES.add_prefix(name) for name in ("bed ", "joint ")], axis=1),

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circjax._shared.angles import TWO_PI, Floats
 from circjax._shared.errors import DataError, warn_caller
@@ -12,6 +13,18 @@ from circjax.analysis.data._unit_rows import column_names, is_matrix
 from circjax.records import FIELD_COORDINATES, as_array, as_numbers, from_quadrants, gives_planes
 
 _SIDE = re.compile("(?i)[nsew]{1,3}")
+
+
+def _side(x: Any, others: list[str]) -> list[NDArray[np.object_]]:
+    """The first of a table's other columns that holds only compass letters, if one does."""
+    for name in others:
+        cells = [v.strip() if isinstance(v, str) else "" for v in np.asarray(x[name], object)]
+        if any(cells) and all(map(_SIDE.fullmatch, filter(None, cells))):
+            # A lone third column is the side by convention. Among several, that is a guess.
+            if len(others) > 1:
+                warn_caller(f"{name!r} was taken as the side to which each row slopes")
+            return [np.array(cells, object)]
+    return []
 
 
 def _by_name(x: Any, coordinates: str) -> Any:
@@ -31,14 +44,10 @@ def _by_name(x: Any, coordinates: str) -> Any:
                 first, second = (names[i] for i in pair)
                 warn_caller(f"{first} and {second} name {kind}, but were taken as {coordinates}")
         return x
-    columns = [np.asarray(x[name], object) for name in names]
-    sides = [
-        np.array([v.strip() if isinstance(v, str) else "" for v in column], object)
-        for i, column in enumerate(columns)
-        if i not in own[0] and coordinates in FIELD_COORDINATES
-    ]
-    sides = [v for v in sides if any(v) and all(map(_SIDE.fullmatch, filter(None, v)))]
-    return np.stack([columns[i] for i in own[0]] + sides[:1], 1)
+    columns = [np.asarray(x[names[i]]) for i in own[0]]
+    if coordinates in FIELD_COORDINATES:
+        columns += _side(x, [name for i, name in enumerate(names) if i not in own[0]])
+    return np.stack(columns, 1)
 
 
 def degree_pairs(x: Any, coordinates: str) -> Floats:
