@@ -109,11 +109,9 @@ def account(table: CellTable, options: Options, notes: Notes) -> Record:
     degrees[status != USED] = np.nan
     name, turn = layout.names[columns.direction[0]], 180.0 if options.axial else 360.0
     unsigned = kind == "direction" and not (options.axial or reading.sense)
-    pairs = (
-        () if options.column is not None else angle_pairs(layout.names, range(len(layout.names)))
-    )
+    pairs = angle_pairs(layout.names) if unsigned and options.column is None else ()
     paired = [k for k, (first, _) in pairs if first == columns.direction[0] and k != "torus"]
-    if unsigned and paired:
+    if paired:
         notes.messages.append(
             f"{name!r} was read alone, on the circle; for {paired[0]} on the sphere, use "
             "circjax.vectors, or the commands describe and cluster"

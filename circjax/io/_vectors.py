@@ -155,7 +155,7 @@ def _chosen(
     if subject is not None and subject in given:
         raise DataError(f"{names[subject]!r} cannot be both the subject and a coordinate")
     numeric, coordinates = [i for i in numeric if i != subject], asked.coordinates
-    pairs = angle_pairs(names, given or range(len(names)))
+    pairs = angle_pairs(names, given)
     pairs = [(kind, pair) for kind, pair in pairs if coordinates in (None, kind)]
     if pairs and len(given) in (0, 2):
         kind, pair = pairs[0]
@@ -362,7 +362,7 @@ def has_pairs(source: Source, columns: str | None = None) -> bool:
         given = _given(names, columns, "--column")
     except DataError:
         return False
-    pairs = angle_pairs(names, given or range(len(names)))
+    pairs = angle_pairs(names, given)
     return any(
         kind != "lat-lon" and {stem(names[i]) for i in pair} != {"d", "i"} for kind, pair in pairs
     )

@@ -139,12 +139,10 @@ def stereonet(fit: Any, data: Any = None, *, ax: Axes | None = None) -> Axes:
     sides: Any = ("full", "-", "poles" if planes else below), ("none", "--", above)
     marks = [Line2D([], [], color="k", marker="o", fillstyle=f, ls=s, label=t) for f, s, t in sides]
     fits = _mark_axes(ax, fit, planes) if fitted and axial else []
-    labels = np.arange((fit.size or 0) if mixed else 0)
-    sets = [
-        Line2D([], [], color=own, marker="o", ls="", label=f"label {label}")
-        for label, own in zip(labels, colours_of(labels, 0) if labels.size else (), strict=True)
-    ]
-    legend_beside(ax, handles=marks[: 2 - axial] + fits + sets)
+    if mixed and fit.size:
+        for label, own in enumerate(colours_of(np.arange(fit.size), fit.size)):
+            fits.append(Line2D([], [], color=own, marker="o", ls="", label=f"label {label}"))
+    legend_beside(ax, handles=marks[: 2 - axial] + fits)
     ax.set(aspect="equal", xlim=(-1.1, 1.1), ylim=(-1.05, 1.12))
     ax.set_axis_off()
     return ax

@@ -34,7 +34,7 @@ from circjax.study._result import Study
 from circjax.study._returns import Cell, as_draw, stem
 from circjax.study._stages import Batch, Design, Inputs, batch_for, each_data_set
 from circjax.study._tabulate import tabulated, troubles
-from circjax.study._worker import Role, generator, require_two_arguments
+from circjax.study._worker import Role, generator, takes_the_cell
 
 Method = Estimate | Batched | OnHost
 Grid = Mapping[str, object] | Sequence[Cell]
@@ -110,11 +110,12 @@ def _check_choices(dtype: str, prng: str) -> None:
 
 def _design(simulate: object, estimate: object, workers: Workers) -> Design:
     def ready(code: Any, role: Role, name: object = None) -> Any:
+        which = f"the {role}" if name is None else f"the method {name!r}"
         if not (callable(code) or isinstance(code, Batched)):
-            which = f"the {role}" if name is None else f"the method {name!r}"
             raise DataError(f"{which} must be a function, not {code!r:.80}")
-        if role == "method" and not isinstance(code, Batched):
-            require_two_arguments(code.function if isinstance(code, OnHost) else code, name)
+        function = code.function if isinstance(code, OnHost) else code
+        if role == "method" and not (isinstance(code, Batched) or takes_the_cell(function)):
+            raise DataError(f"{which} must take two arguments, the data and the cell")
         if isinstance(code, OnHost) and jax.process_count() > 1:
             raise DataError("on_host cannot go with jax.distributed: give it a cluster's executor")
         return Dealer(workers, code, role) if isinstance(code, OnHost) else code

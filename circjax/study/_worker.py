@@ -25,15 +25,15 @@ class Failure(NamedTuple):
     message: str
 
 
-def require_two_arguments(method: Callable[..., object], name: object) -> None:
-    """Refuse a method that has no place for the cell."""
+def takes_the_cell(method: Callable[..., object]) -> bool:
+    """Whether a method has a place for a second argument."""
     try:
         inspect.signature(method).bind_partial(None, None)
     except TypeError:
-        which = "the method" if name is None else f"the method {name!r}"
-        raise DataError(f"{which} must take two arguments, the data and the cell") from None
+        return False
     except ValueError:  # a built-in without a signature
         pass
+    return True
 
 
 def takes_random_numbers(method: Callable[..., object]) -> bool:

@@ -53,8 +53,9 @@ def hmm_1(folder: Path) -> None:
     tool, path = runpy.run_path(str(ROOT / "tools/write_saved_samples.py")), folder / "hmm-1.json"
     circjax.fit_hmm(tool["windy"](), autoregressive=2, covariates="hour").save(path)
     # The sample predates these accounts of the rows, and the first commit that can run has them.
-    content, later = json.loads(path.read_text()), "flagged spells units sense north time_column"
-    for key in (*later.split(), "speed_column", "speed_units"):
+    content = json.loads(path.read_text())
+    later = "flagged spells units sense north time_column speed_column speed_units"
+    for key in later.split():
         del content["data"][key]
     path.write_text(json.dumps(content) + "\n")
     write(folder / "hmm-1-expected.json", tool["contents"](path))

@@ -32,7 +32,7 @@ def _by_name(x: Any, coordinates: str) -> Any:
     from circjax.io.tables import angle_pairs  # an array needs no readers
 
     names = column_names(x)
-    found = angle_pairs(names, range(len(names)))
+    found = angle_pairs(names)
     own = [pair for kind, pair in found if kind == coordinates]
     if len(own) > 1:
         listed = "; ".join(", ".join(names[i] for i in pair) for pair in own)

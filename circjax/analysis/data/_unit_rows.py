@@ -124,7 +124,7 @@ def doubt_columns(x: Matrix, names: list[str]) -> None:
         return
     from circjax.io.tables import angle_pairs, is_direction  # an array's angles need no readers
 
-    for kind, pair in angle_pairs(names, range(len(names) if len(names) <= 8 else 0)):
+    for kind, pair in angle_pairs(names) if len(names) <= 8 else ():
         first, second = (names[i] for i in pair)
         if min(len(first), len(second)) > 1 or kind == "torus":  # d and i may be mere letters
             call = "torus(x)" if kind == "torus" else f"vectors(x, {kind!r})"

@@ -169,12 +169,13 @@ def short_record_note(sample: Sample) -> str | None:
         extent = f"has an effective sample size of only {sample.dependence.effective_rows:.0f}"
     else:
         return None
-    return (
+    note = (
         f"The record {extent}, too short to {'stand for a climate' if of_wind else 'generalise'}. "
         "The results describe these rows as they are, and another period may differ."
-    ) + " If their order is not that of time, take them as independent." * (
-        not (timed or sample.dependence.subjects)
     )
+    if not (timed or sample.dependence.subjects):
+        note += " If their order is not that of time, take them as independent."
+    return note
 
 
 def prevailing(best: CircleEstimate) -> list[Peak]:

@@ -33,12 +33,7 @@ def add_commands(commands: Commands) -> None:
     add("--positions", metavar="X,Y", help="the columns of a track (found by name)")
     add("--coordinates", choices=["planar", "lon-lat"], help="of those columns (by their names)")
     add("--forecast", type=int, metavar="STEPS", help="add a forecast, with 90%% intervals")
-    add(
-        "--csv",
-        type=output("CSV"),
-        metavar="OUT.csv",
-        help="write the rows' states, from 1",
-    )
+    add("--csv", type=output("CSV"), metavar="OUT.csv", help="write the rows' states, from 1")
     add("--report", type=output("HTML"), metavar="OUT.html", help="write a report")
     add("--save", type=output("JSON"), metavar="OUT.json", help="save the model, for circjax.load")
     add_reading(command)

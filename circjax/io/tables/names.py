@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 _DIRECTION = re.compile(
@@ -210,8 +210,12 @@ def is_stamp(name: str) -> bool:
     return bool(_STAMP.search(stem(name)))
 
 
-def angle_pairs(names: Sequence[str], among: Iterable[int]) -> list[tuple[str, list[int]]]:
-    """Each two columns that give a point by two angles, with the kind of their coordinates."""
+def angle_pairs(names: Sequence[str], among: Sequence[int] = ()) -> list[tuple[str, list[int]]]:
+    """Each two columns that give a point by two angles, with the kind of their coordinates.
+
+    They are sought `among` some columns, or else among all.
+    """
+    among = among or range(len(names))
     stems = {i: re.sub("(deg(rees)?|rad(ians)?)$", "", stem(names[i])) for i in among}
     pairs = []
     for kind, patterns in _PAIRS.items():
